@@ -1,0 +1,17 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from funestim.curves import Curves
+
+REFERENCE = Path(__file__).parent / "reference"
+
+
+@pytest.fixture(params=["n50_m20", "n100_m30", "n200_m50"])
+def reference(request):
+    """A data set, and what R computed from it."""
+    curve, t, y = np.loadtxt(REFERENCE / f"{request.param}.csv", delimiter=",", skiprows=1).T
+    cuts = np.flatnonzero(np.diff(curve)) + 1
+    curves = Curves.from_lists(np.split(t, cuts), np.split(y, cuts), domain=(0, 1))
+    return curves, dict(np.load(REFERENCE / f"{request.param}.npz"))
