@@ -1,0 +1,1 @@
+"""The data-generating processes: calibration, their true moments, and exact sampling."""

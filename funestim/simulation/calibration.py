@@ -1,0 +1,77 @@
+"""Measure H, L and the mean on dense curves."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from funestim.arrays import Floats
+from funestim.curves import Curves
+from funestim.errors import InputError
+from funestim.estimators import gkp
+from funestim.regularity.increments import spacing
+from funestim.simulation.blas import one_blas_thread
+from funestim.simulation.measured import Calibration
+
+MEAN_TIMES = np.linspace(0, 1, 1440)
+FEWEST_POINTS = 20
+
+
+def calibrate_matrix(values: ArrayLike, *, points: int = 40, margin: float = 0.1) -> Calibration:
+    """Calibrate on a complete matrix with a curve in each row, at equally spaced times."""
+    matrix = np.asarray(values, dtype=float)
+    if matrix.ndim != 2 or not np.isfinite(matrix).all():
+        raise InputError("Calibration needs a matrix of finite values, with a curve in each row.")
+    n_curves, m = matrix.shape
+    times = np.tile(np.linspace(0, 1, m), n_curves)
+    curves = Curves(times, matrix.ravel(), m * np.arange(n_curves + 1))
+    return calibrate(curves, points=points, margin=margin)
+
+
+def calibrate(curves: Curves, *, points: int = 40, margin: float = 0.1) -> Calibration:
+    """Calibrate on dense curves, with H and L at ``points`` times in [margin, 1 − margin]."""
+    if points < 3 or not 0 < margin < 0.5:
+        raise InputError(
+            f"Calibration needs points ≥ 3 and 0 < margin < 0.5, not {points} and {margin}."
+        )
+    if len(curves) < 2 or curves.mean_count < FEWEST_POINTS:
+        raise InputError(
+            f"Calibration needs dense curves: 2 or more, with {FEWEST_POINTS} points each on "
+            f"average. Got {len(curves)}, with {len(curves.times):,} points in all."
+        )
+    curves = curves.on_unit_interval()
+    mean = _empirical_mean(curves)
+    residuals = curves.values - np.interp(curves.times, MEAN_TIMES, mean)
+    if residuals.std() <= 1e-14 * np.abs(mean).max():
+        raise InputError("Calibration needs curves that differ from one another.")
+    delta = spacing(curves.mean_count)
+    where = np.linspace(margin, 1 - margin, points)
+    with one_blas_thread():
+        raw = gkp.regularity(curves, where, presmoothing_bandwidth=delta / 4, adapt=False)
+    if (unknown := ~np.isfinite(raw.H + raw.L)).any():
+        raise InputError(
+            f"Calibration found too few points near {where[unknown][0]:.0%} of the domain. "
+            "It needs curves without long gaps, or a wider margin."
+        )
+    return Calibration(
+        points=where,
+        H=raw.H,
+        L=raw.L,
+        mean=mean,
+        sigma=float(raw.sigma),
+        start_sd=float(np.sqrt(max(residuals[curves.offsets[:-1]].var() - raw.sigma**2, 0))),
+        mean_count=curves.mean_count,
+        spacing=float(delta),
+        unit=float(10 ** np.floor(np.log10(residuals.std()))),
+    )
+
+
+def _empirical_mean(curves: Curves) -> Floats:
+    """The mean of the linearly joined curves, each counted between its first and last time."""
+    total, count = np.zeros((2, len(MEAN_TIMES)))
+    cuts = curves.offsets[1:-1]
+    for t, y in zip(np.split(curves.times, cuts), np.split(curves.values, cuts), strict=True):
+        covered = (t[0] <= MEAN_TIMES) & (t[-1] >= MEAN_TIMES)
+        total += covered * np.interp(MEAN_TIMES, t, y)
+        count += covered
+    if not (seen := count > 0).any():
+        raise InputError("Calibration needs curves that each cover a stretch of the domain.")
+    return np.interp(MEAN_TIMES, MEAN_TIMES[seen], total[seen] / count[seen])

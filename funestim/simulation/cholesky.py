@@ -1,0 +1,62 @@
+"""Cholesky factors of covariance matrices that may be singular.
+
+A time that repeats an earlier one, or nearly, has no variance of its own left. Its column of the
+factor stays zero, so its value is the one that the earlier times determine.
+"""
+
+import numpy as np
+
+from funestim.arrays import Floats, Ints
+from funestim.compiled import vectorised
+
+# Below this share of a point's variance, what remains of it is rounding error.
+NEGLIGIBLE = 1e-12
+
+
+def cholesky(covariance: Floats) -> Floats:
+    """A lower triangular F with F Fᵀ = ``covariance``."""
+    size = len(covariance)
+    factor = np.zeros((size, size))
+    _continue_factor(covariance[np.tri(size, dtype=bool)], np.empty((size, 0)), factor)
+    return factor
+
+
+@vectorised
+def conditional_draws(packed: Floats, loadings: Floats, offsets: Ints, normals: Floats) -> Floats:
+    """For each curve, a draw from N(0, C − B Bᵀ), where B is its rows of ``loadings``.
+
+    ``packed`` holds the lower triangles of the curves' C, row after row.
+    """
+    draws = np.zeros(len(normals))
+    position = 0
+    for curve in range(len(offsets) - 1):
+        start, stop = offsets[curve], offsets[curve + 1]
+        size = stop - start
+        factor = np.zeros((size, size))
+        _continue_factor(packed[position:], loadings[start:stop], factor)
+        position += size * (size + 1) // 2
+        for row in range(size):
+            for column in range(row + 1):
+                draws[start + row] += factor[row, column] * normals[start + column]
+    return draws
+
+
+@vectorised
+def _continue_factor(packed: Floats, loadings: Floats, factor: Floats) -> None:
+    """Fill ``factor`` with the rows of a joint factor whose first columns are ``loadings``."""
+    # Column by column, the entries do not wait for one another.
+    for column in range(len(factor)):
+        inverse = 0.0
+        for row in range(column, len(factor)):
+            covariance = packed[row * (row + 1) // 2 + column]
+            explained = 0.0
+            for k in range(loadings.shape[1]):
+                explained += loadings[row, k] * loadings[column, k]
+            for k in range(column):
+                explained += factor[row, k] * factor[column, k]
+            rest = covariance - explained
+            if row == column:
+                if rest <= NEGLIGIBLE * covariance or covariance <= 0:
+                    break
+                inverse = 1 / np.sqrt(rest)
+            factor[row, column] = rest * inverse

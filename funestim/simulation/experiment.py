@@ -1,0 +1,113 @@
+"""The settings of one data-generating process."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import Any
+
+from funestim.errors import InputError
+
+CHOICES = {
+    "process": ("calibrated", "integrated", "fbm", "ornstein-uhlenbeck", "low-rank"),
+    "mean": ("calibrated", "sines", "smooth", "peak", "zero"),
+    "noise_profile": ("constant", "varying"),
+    "design": ("uniform", "beta", "common"),
+}
+
+_NUMBERS: dict[str, tuple[str, Callable[[float], bool]]] = {
+    "log_penalty": ("a number from -100 to 100", lambda x: abs(x) <= 100),
+    "fourier_functions": ("an odd positive whole number", lambda x: x > 0 and x % 2 == 1),
+    "exponent_points": ("a number above 1", lambda x: x > 1),
+    "shift_sd": ("a number, at least 0", lambda x: x >= 0),
+    "hurst": ("a number strictly between 0 and 1", lambda x: 0 < x < 1),
+    "noise_sd": ("a number, at least 0", lambda x: x >= 0),
+    "tail_df": ("a number above 2", lambda x: x > 2),
+    "beta_shape": ("a positive number", lambda x: x > 0),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Experiment:
+    """A process, a design and a noise. The defaults are the paper's Experiment 1.
+
+    ``log_penalty`` is the logarithm of the paper's s, ``shift_sd`` is ϖ and ``noise_sd`` is σ.
+    docs/simulation.md describes every setting.
+    """
+
+    process: str = "calibrated"
+    mean: str = "calibrated"
+    log_penalty: float = -6.0
+    fourier_functions: int = 9
+    exponent_points: float | None = None
+    shift_sd: float = 2.5
+    hurst: float = 0.5
+    noise_sd: float = 0.5
+    noise_profile: str = "constant"
+    tail_df: float | None = None
+    design: str = "uniform"
+    beta_shape: float = 2.0
+    point_range: tuple[int, int] | None = None
+
+    def __post_init__(self) -> None:
+        for name, choices in CHOICES.items():
+            if getattr(self, name) not in choices:
+                raise self._refusal(name, f"one of {', '.join(choices)}")
+        for name, (wanted, holds) in _NUMBERS.items():
+            value = getattr(self, name)
+            if value is None and getattr(Experiment, name) is None:
+                continue
+            number = isinstance(value, Real) and not isinstance(value, bool)
+            if not (number and math.isfinite(value) and holds(value)):
+                raise self._refusal(name, wanted)
+            kind = int if name == "fourier_functions" else float
+            object.__setattr__(self, name, kind(value))
+        if self.point_range is not None:
+            match self.point_range:
+                case [Integral() as low, Integral() as high] if 1 <= int(low) <= int(high):
+                    object.__setattr__(self, "point_range", (int(low), int(high)))
+                case _:
+                    raise self._refusal("point_range", "[low, high], whole and 1 ≤ low ≤ high")
+            if self.design == "common":
+                raise self._refusal("point_range", "left out under a common design")
+
+    def _refusal(self, name: str, wanted: str) -> InputError:
+        return InputError(f"The setting {name} must be {wanted}, not {getattr(self, name)!r}.")
+
+    @classmethod
+    def from_settings(cls, settings: Mapping[str, Any]) -> Experiment:
+        """An experiment from a block of the config. An unknown key is named."""
+        known = [field.name for field in fields(cls)]
+        for name in settings:
+            if name not in known:
+                raise InputError(f"Unknown setting {name!r}. Choose from: {', '.join(known)}.")
+        return cls(**settings)
+
+    @property
+    def multifractional(self) -> bool:
+        """Whether the paths rest on the calibrated H and L."""
+        return self.process in ("calibrated", "integrated")
+
+    @property
+    def needs_calibration(self) -> bool:
+        """Whether the paths or the mean are learnt from dense curves."""
+        return self.multifractional or self.mean == "calibrated"
+
+    @property
+    def differentiable(self) -> bool:
+        """Whether the paths are integrals, as in Experiment 8."""
+        return self.process == "integrated"
+
+
+PAPER_EXPERIMENTS = {
+    "1": Experiment(),
+    "2": Experiment(noise_sd=0.25),
+    "3": Experiment(noise_sd=1),
+    "4": Experiment(log_penalty=-3),
+    "5": Experiment(fourier_functions=7),
+    "6": Experiment(design="beta", beta_shape=2),
+    "7": Experiment(shift_sd=1),
+    "8": Experiment(process="integrated", mean="sines"),
+}

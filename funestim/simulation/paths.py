@@ -1,0 +1,150 @@
+"""Centred random paths, drawn at each curve's own times and on a common grid at once."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from numpy.random import Generator
+
+from funestim.arrays import Floats, Ints
+from funestim.curves import Curves
+from funestim.simulation.cholesky import cholesky, conditional_draws
+from funestim.simulation.kernels import Kernel
+
+BLOCK_POINTS = 128  # A block's covariances with the grid stay in the processor's cache.
+INTEGRATION_STEPS = 500
+
+
+class Paths(Protocol):
+    """The law of a centred process."""
+
+    def covariance(self) -> Floats:
+        """The covariance on the grid."""
+
+    def draw(self, design: Curves, rng: Generator) -> tuple[Floats, Floats]:
+        """One path for each curve of ``design``: at its times, flat, and on the grid, in rows."""
+
+
+@dataclass(frozen=True, eq=False)
+class GaussianPaths:
+    """Exact draws from ``kernel``, plus a constant of s.d. ``shift_sd``.
+
+    The grid comes first in each curve's joint Cholesky factor, so its block is computed once.
+    """
+
+    kernel: Kernel
+    shift_sd: float
+    grid: Floats
+
+    def covariance(self) -> Floats:
+        return self.shift_sd**2 + self.kernel.matrix(self.grid)
+
+    def draw(self, design: Curves, rng: Generator) -> tuple[Floats, Floats]:
+        shifts = self.shift_sd * rng.standard_normal(len(design))
+        if design.common_times is None:
+            at_times, on_grid = self._draw_apart(design, rng)
+        else:
+            factor = cholesky(self.kernel.matrix(np.append(self.grid, design.common_times)))
+            joint = rng.standard_normal((len(design), len(factor))) @ factor.T
+            at_times, on_grid = joint[:, len(self.grid) :].ravel(), joint[:, : len(self.grid)]
+        return at_times + shifts[design.curve_index], on_grid + shifts[:, None]
+
+    @cached_property
+    def _grid_factor(self) -> tuple[Floats, Floats, Floats]:
+        """The grid's factor, its inverse, and the features of the points that carry variance."""
+        factor = cholesky(self.kernel.matrix(self.grid))
+        free = factor.diagonal() > 0
+        inverse = np.linalg.inv(factor[np.ix_(free, free)])
+        return factor[:, free], inverse, self.kernel.features(self.grid[free])
+
+    def _draw_apart(self, design: Curves, rng: Generator) -> tuple[Floats, Floats]:
+        factor, inverse, grid_features = self._grid_factor
+        grid_normals = rng.standard_normal((len(design), len(inverse)))
+        normals = rng.standard_normal(len(design.times))
+        features = self.kernel.features(design.times)
+        at_times = np.empty(len(normals))
+        for first, last in _blocks(design.offsets):
+            offsets = design.offsets[first : last + 1]
+            points = slice(offsets[0], offsets[-1])
+            offsets = offsets - offsets[0]
+            own = features[:, points]
+            loadings = self.kernel.between(own[:, :, None], grid_features[:, None, :]) @ inverse.T
+            repeats, columns = _lower_triangles(offsets)
+            packed = self.kernel.between(own.repeat(repeats, axis=1), own.take(columns, axis=1))
+            given_grid = np.vecdot(loadings, grid_normals[design.curve_index[points]])
+            rest = conditional_draws(packed, loadings, offsets, normals[points])
+            at_times[points] = given_grid + rest
+        return at_times, grid_normals @ factor.T
+
+
+def _blocks(offsets: Ints) -> Iterator[tuple[int, int]]:
+    """Ranges of whole curves with about BLOCK_POINTS points each."""
+    _, firsts = np.unique(offsets[:-1] // BLOCK_POINTS, return_index=True)
+    return zip(firsts, [*firsts[1:], len(offsets) - 1], strict=True)
+
+
+def _lower_triangles(offsets: Ints) -> tuple[Ints, Ints]:
+    """The length of each row of the curves' lower triangles, and each entry's column."""
+    starts = offsets[:-1].repeat(np.diff(offsets))
+    lengths = np.arange(1, offsets[-1] + 1) - starts
+    ends = lengths.cumsum()
+    return lengths, np.arange(ends[-1]) - (ends - lengths - starts).repeat(lengths)
+
+
+@dataclass(frozen=True, eq=False)
+class IntegratedPaths:
+    """Integrals from 0 of Gaussian paths, which are drawn on ``steps`` equal steps and joined.
+
+    The joined path is integrated exactly, and ``covariance`` is that of those very integrals.
+    """
+
+    kernel: Kernel
+    shift_sd: float
+    grid: Floats
+    steps: int = INTEGRATION_STEPS
+
+    @cached_property
+    def _factor(self) -> Floats:
+        nodes = np.linspace(0, 1, self.steps + 1)
+        return cholesky(GaussianPaths(self.kernel, self.shift_sd, nodes).covariance())
+
+    def covariance(self) -> Floats:
+        loadings = self._integrals(self._factor.T, np.arange(self.steps + 1)[:, None], self.grid)
+        return loadings.T @ loadings
+
+    def draw(self, design: Curves, rng: Generator) -> tuple[Floats, Floats]:
+        slopes = rng.standard_normal((len(design), self.steps + 1)) @ self._factor.T
+        at_times = self._integrals(slopes, design.curve_index, design.times)
+        return at_times, self._integrals(slopes, np.arange(len(design))[:, None], self.grid)
+
+    def _integrals(self, slopes: Floats, rows: Ints, times: Floats) -> Floats:
+        cell = np.minimum(times * self.steps, self.steps - 1).astype(np.int64)
+        part = times * self.steps - cell
+        left, right = slopes[rows, cell], slopes[rows, cell + 1]
+        whole_cells = slopes.cumsum(axis=1)[rows, cell] - (slopes[rows, 0] + left) / 2
+        return (whole_cells + part * left + part**2 * (right - left) / 2) / self.steps
+
+
+@dataclass(frozen=True, eq=False)
+class LowRankPaths:
+    """Smooth paths: √2 sin 2πt, √2 cos 2πt and √2 sin 4πt, with score variances 2, 1 and 1/2."""
+
+    shift_sd: float
+    grid: Floats
+
+    def _loadings(self, times: Floats) -> Floats:
+        angle = 2 * np.pi * times
+        waves = 2 * np.sin(angle), np.sqrt(2) * np.cos(angle), np.sin(2 * angle)
+        return np.column_stack([np.full_like(times, self.shift_sd), *waves])
+
+    def covariance(self) -> Floats:
+        loadings = self._loadings(self.grid)
+        return loadings @ loadings.T
+
+    def draw(self, design: Curves, rng: Generator) -> tuple[Floats, Floats]:
+        on_grid = self._loadings(self.grid)
+        scores = rng.standard_normal((len(design), on_grid.shape[1]))
+        at_times = np.vecdot(self._loadings(design.times), scores[design.curve_index])
+        return at_times, scores @ on_grid.T

@@ -1,0 +1,138 @@
+"""A data-generating process, with its true mean and covariance."""
+
+from __future__ import annotations
+
+import json
+import os
+import zipfile
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from funestim.arrays import Floats
+from funestim.atomic import atomic_path
+from funestim.errors import InputError
+from funestim.simulation.blas import one_blas_thread
+from funestim.simulation.experiment import Experiment
+from funestim.simulation.fourier import fourier_sum
+from funestim.simulation.kernels import (
+    FractionalBrownian,
+    Kernel,
+    Multifractional,
+    OrnsteinUhlenbeck,
+)
+from funestim.simulation.means import FORMULAS
+from funestim.simulation.paths import GaussianPaths, IntegratedPaths, LowRankPaths, Paths
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Process:
+    """An experiment with its fitted parts. ``mean``, ``covariance``, H, L and A are on ``grid``.
+
+    ``mean_series`` holds the calibrated mean's slope in t, then its Fourier coefficients. The
+    paths and the noise are drawn in multiples of ``unit``, which is 1 for the voltage data.
+    """
+
+    experiment: Experiment
+    grid: Floats
+    mean_series: Floats | None = None
+    multifractional: Multifractional | None = None
+    unit: float = 1.0
+
+    @cached_property
+    def kernel(self) -> Kernel | None:
+        """The covariance function of the rough part of the paths, if they have one."""
+        if self.experiment.process == "fbm":
+            return FractionalBrownian(self.experiment.hurst)
+        if self.experiment.process == "ornstein-uhlenbeck":
+            return OrnsteinUhlenbeck()
+        return self.multifractional
+
+    @cached_property
+    def paths(self) -> Paths:
+        """The law of the centred paths, in multiples of ``unit``."""
+        if self.kernel is None:
+            return LowRankPaths(self.experiment.shift_sd, self.grid)
+        law = IntegratedPaths if self.experiment.differentiable else GaussianPaths
+        return law(self.kernel, self.experiment.shift_sd, self.grid)
+
+    def mean_at(self, times: ArrayLike) -> Floats:
+        """The true mean μ(t)."""
+        t = np.array(times, dtype=float, ndmin=1)
+        if self.mean_series is None:
+            return self.unit * FORMULAS[self.experiment.mean](t)
+        return self.mean_series[0] * t + fourier_sum(self.mean_series[1:], t)
+
+    def noise_sd_at(self, times: ArrayLike) -> Floats:
+        """The true σ(t)."""
+        t = np.array(times, dtype=float, ndmin=1)
+        varying = self.experiment.noise_profile == "varying"
+        profile = 0.25 + 1.5 * t if varying else np.ones_like(t)
+        return self.unit * self.experiment.noise_sd * profile
+
+    def regularity_at(self, times: ArrayLike) -> tuple[Floats | None, Floats | None, Floats | None]:
+        """The true H, L and A, or None. Integrated paths have those of their derivative."""
+        if self.kernel is None:
+            return None, None, None
+        hurst, holder, deformed = self.kernel.regularity(np.array(times, dtype=float, ndmin=1))
+        return hurst, self.unit * holder, deformed
+
+    @cached_property
+    def mean(self) -> Floats:
+        """μ on the grid."""
+        return self.mean_at(self.grid)
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """Γ on the grid."""
+        with one_blas_thread():
+            return self.unit**2 * self.paths.covariance()
+
+    @property
+    def H(self) -> Floats | None:
+        """The local regularity on the grid."""
+        return self.regularity_at(self.grid)[0]
+
+    @property
+    def L(self) -> Floats | None:
+        """The Hölder constant on the grid."""
+        return self.regularity_at(self.grid)[1]
+
+    @property
+    def A(self) -> Floats | None:
+        """The time deformation on the grid."""
+        return self.regularity_at(self.grid)[2]
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write as .npz: what defines the process and, for a reader, its truth on the grid."""
+        names = ("grid", "unit", "mean_series", "mean", "covariance", "H", "L", "A")
+        stored: dict[str, Any] = {
+            "format": FORMAT,
+            "experiment": json.dumps(asdict(self.experiment)),
+            **{name: value for name in names if (value := getattr(self, name)) is not None},
+            **(asdict(self.multifractional) if self.multifractional else {}),
+        }
+        with atomic_path(path) as temporary, temporary.open("wb") as file:
+            np.savez(file, **stored)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Process:
+        """Read what :meth:`save` wrote."""
+        try:
+            with open(path, "rb") as file, np.load(file) as stored:
+                if (version := stored["format"]) != FORMAT:
+                    raise ValueError(f"its format is {version}, and this version reads {FORMAT}")
+                experiment = Experiment.from_settings(json.loads(str(stored["experiment"])))
+                kernel = None
+                if experiment.multifractional:
+                    series = stored["hurst_series"], stored["holder_series"]
+                    kernel = Multifractional(*series, float(stored["margin"]))
+                mean_series = stored.get("mean_series")
+                return cls(experiment, stored["grid"], mean_series, kernel, float(stored["unit"]))
+        except (ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+            raise InputError(f"{path} is not a process that can be read: {error}.") from error

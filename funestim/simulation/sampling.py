@@ -1,0 +1,71 @@
+"""Data sets drawn from a process."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from funestim.arrays import Floats
+from funestim.curves import Curves
+from funestim.errors import InputError
+from funestim.simulation.blas import one_blas_thread
+from funestim.simulation.experiment import Experiment
+from funestim.simulation.process import Process
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Noisy ``curves``, their noise-free ``signal``, and the true ``paths`` on the grid."""
+
+    curves: Curves
+    signal: Floats
+    paths: Floats
+
+
+def dataset_seed(study_seed: int, experiment: str, n_curves: int, m: int, replicate: int) -> int:
+    """A 128-bit seed that depends on a data set's coordinates and on nothing else."""
+    coordinates = [int(study_seed), str(experiment), int(n_curves), int(m), int(replicate)]
+    return int.from_bytes(hashlib.sha256(json.dumps(coordinates).encode()).digest()[:16], "big")
+
+
+def simulate(process: Process, n_curves: int, m: int, seed: int) -> Sample:
+    """Draw ``n_curves`` curves (the paper's N), with ``m`` points each on average."""
+    if n_curves < 1 or m < 1:
+        raise InputError(f"N and m must be at least 1, not {n_curves} and {m}.")
+    rng = np.random.default_rng(seed)
+    design = _draw_design(process.experiment, n_curves, m, rng)
+    with one_blas_thread():
+        at_times, on_grid = process.paths.draw(design, rng)
+    tail_df = process.experiment.tail_df
+    scales = process.unit * _tail_scales(tail_df, n_curves, rng)
+    signal = process.mean_at(design.times) + scales[design.curve_index] * at_times
+    noise = rng.standard_normal(len(signal)) * _tail_scales(tail_df, len(signal), rng)
+    curves = design.with_values(signal + process.noise_sd_at(design.times) * noise)
+    return Sample(curves, signal, process.mean + scales[:, None] * on_grid)
+
+
+def _draw_design(experiment: Experiment, n_curves: int, m: int, rng: Generator) -> Curves:
+    """The curves' times, with values of 0."""
+    if experiment.design == "common":
+        counts, times = np.full(n_curves, m), np.tile(np.linspace(0, 1, m), n_curves)
+    else:
+        if experiment.point_range is None:
+            counts = np.maximum(rng.poisson(m, n_curves), 1)
+        else:
+            counts = rng.integers(*experiment.point_range, size=n_curves, endpoint=True)
+        times = rng.random(counts.sum())
+        if experiment.design == "beta":
+            rising = times ** (1 / experiment.beta_shape)  # B(b, 1), whose mirror is B(1, b).
+            times = np.where(rng.random(len(times)) < 0.5, rising, 1 - rising)
+        for own_times in np.split(times, counts.cumsum()[:-1]):
+            own_times.sort()
+    return Curves(times, np.zeros(len(times)), np.append(0, counts.cumsum()))
+
+
+def _tail_scales(tail_df: float | None, size: int, rng: Generator) -> Floats:
+    """Factors of mean square 1 that turn normal draws into Student's t."""
+    if tail_df is None:
+        return np.ones(size)
+    return np.sqrt((tail_df - 2) / rng.chisquare(tail_df, size))
