@@ -1,0 +1,1 @@
+"""What the study's table of errors shows: ratios, verdicts and comparisons between runs."""
