@@ -22,12 +22,14 @@ def cholesky(covariance: Floats) -> Floats:
 
 
 @vectorised
-def conditional_draws(packed: Floats, loadings: Floats, offsets: Ints, normals: Floats) -> Floats:
-    """For each curve, a draw from N(0, C − B Bᵀ), where B is its rows of ``loadings``.
+def conditional_draws(
+    packed: Floats, loadings: Floats, offsets: Ints, given: Floats, normals: Floats
+) -> Floats:
+    """For each curve, a draw from N(Bz, C − BBᵀ): B is its ``loadings``, z its row of ``given``.
 
     ``packed`` holds the lower triangles of the curves' C, row after row.
     """
-    draws = np.zeros(len(normals))
+    draws = np.empty(len(normals))
     position = 0
     for curve in range(len(offsets) - 1):
         start, stop = offsets[curve], offsets[curve + 1]
@@ -36,8 +38,12 @@ def conditional_draws(packed: Floats, loadings: Floats, offsets: Ints, normals: 
         _continue_factor(packed[position:], loadings[start:stop], factor)
         position += size * (size + 1) // 2
         for row in range(size):
-            for column in range(row + 1):
-                draws[start + row] += factor[row, column] * normals[start + column]
+            total = 0.0
+            for k in range(loadings.shape[1]):
+                total += loadings[start + row, k] * given[curve, k]
+            for k in range(row + 1):
+                total += factor[row, k] * normals[start + k]
+            draws[start + row] = total
     return draws
 
 
@@ -56,7 +62,7 @@ def _continue_factor(packed: Floats, loadings: Floats, factor: Floats) -> None:
                 explained += factor[row, k] * factor[column, k]
             rest = covariance - explained
             if row == column:
-                if rest <= NEGLIGIBLE * covariance or covariance <= 0:
+                if rest <= NEGLIGIBLE * max(covariance, NEGLIGIBLE):
                     break
                 inverse = 1 / np.sqrt(rest)
             factor[row, column] = rest * inverse

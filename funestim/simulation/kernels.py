@@ -1,4 +1,4 @@
-"""Covariance functions of the centred Gaussian processes."""
+"""The centred Gaussian processes. Each is a multifractional Brownian motion in deformed time."""
 
 import math
 from abc import ABC, abstractmethod
@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.polynomial import Chebyshev, Polynomial
 
 from funestim.arrays import Floats
-from funestim.compiled import vectorised
+from funestim.simulation.covariance import cross_covariance, features_of
 from funestim.simulation.fourier import fourier_sum
 
 FINE_TIMES = np.linspace(0, 1, 10_001)
@@ -18,24 +17,20 @@ LocalRegularity = tuple[Floats, Floats, Floats | None]
 
 
 class Kernel(ABC):
-    """A covariance function, split so that what depends on one time is computed once."""
+    """A covariance function."""
 
     @abstractmethod
     def features(self, times: Floats) -> Floats:
-        """What :meth:`between` needs to know of each time, one quantity a row."""
-
-    @abstractmethod
-    def between(self, first: Floats, second: Floats) -> Floats:
-        """The covariances of two sets of features, broadcast against each other."""
+        """What the covariance needs to know of each time."""
 
     @abstractmethod
     def regularity(self, times: Floats) -> LocalRegularity:
-        """H, L, and the time deformation A if there is one."""
+        """H, L, and the time deformation A where it is the paper's."""
 
     def matrix(self, times: Floats) -> Floats:
         """The covariance on ``times`` × ``times``."""
         features = self.features(times)
-        lower = np.tril(self.between(features[:, :, None], features[:, None, :]))
+        lower = np.tril(cross_covariance(features, features))
         return lower + np.tril(lower, -1).T
 
 
@@ -46,10 +41,7 @@ class FractionalBrownian(Kernel):
     hurst: float
 
     def features(self, times: Floats) -> Floats:
-        return np.array([times, times ** (2 * self.hurst)])
-
-    def between(self, first: Floats, second: Floats) -> Floats:
-        return (first[1] + second[1] - np.abs(first[0] - second[0]) ** (2 * self.hurst)) / 2
+        return features_of(np.full_like(times, self.hurst), times)
 
     def regularity(self, times: Floats) -> LocalRegularity:
         return np.full_like(times, self.hurst), np.ones_like(times), times
@@ -62,10 +54,9 @@ class OrnsteinUhlenbeck(Kernel):
     rate: float = 4.0
 
     def features(self, times: Floats) -> Floats:
-        return self.rate * times[None]
-
-    def between(self, first: Floats, second: Floats) -> Floats:
-        return np.exp(-np.abs(first[0] - second[0]))
+        # It is W(exp(2 rate t)) / exp(rate t), for a Brownian motion W.
+        growth = np.exp(self.rate * times)
+        return features_of(np.full_like(times, 0.5), growth**2, 1 / growth)
 
     def regularity(self, times: Floats) -> LocalRegularity:
         return np.full_like(times, 0.5), np.full_like(times, math.sqrt(2 * self.rate)), None
@@ -101,52 +92,4 @@ class Multifractional(Kernel):
         return hurst, holder, self.deformation(times)
 
     def features(self, times: Floats) -> Floats:
-        hurst, deformed = self.series_at(self.hurst_series, times), self.deformation(times)
-        # D(x, x) = 1/2 gives the factor of D that belongs to one time.
-        own_factor = (2 * _times_joint_factor(np.ones_like(hurst), 2 * hurst)) ** -0.5
-        with np.errstate(divide="ignore"):
-            return np.array([hurst, deformed, np.log(deformed), own_factor])
-
-    def between(self, first: Floats, second: Floats) -> Floats:
-        exponent = first[0] + second[0]
-        powers = np.empty((3, *exponent.shape))
-        total, other, gap = powers
-        np.abs(np.subtract(first[1], second[1], out=gap), out=gap)
-        with np.errstate(divide="ignore"):
-            np.log(gap, out=gap)
-        gap *= exponent
-        np.multiply(first[2], exponent, out=total)
-        np.multiply(second[2], exponent, out=other)
-        np.exp(powers, out=powers)
-        total += other
-        total -= gap
-        total *= first[3]
-        total *= second[3]
-        return _times_joint_factor(total, exponent)
-
-
-def _without_poles(centred: Floats) -> Floats:
-    x = centred + 1
-    return x * (2 - x) / (2 * np.vectorize(math.gamma)(x + 1) * np.sin(np.pi * x / 2))
-
-
-# D's denominator depends on x = H_s + H_t alone. With its poles at 0 and 2 taken out, a
-# polynomial in x − 1 matches it to rounding error, so no entry needs a gamma function.
-_HORNER = tuple(Chebyshev.interpolate(_without_poles, 17).convert(kind=Polynomial).coef[::-1])
-
-
-def _times_joint_factor(values: Floats, exponent: Floats) -> Floats:
-    """``values`` / (2 Γ(x + 1) sin(πx/2)) at x = ``exponent``, overwriting ``values``."""
-    flat = values.ravel()
-    _apply_polynomial(flat, exponent.ravel(), _HORNER)
-    return flat.reshape(values.shape)
-
-
-@vectorised
-def _apply_polynomial(values: Floats, exponent: Floats, horner: tuple[float, ...]) -> None:
-    for i in range(len(values)):
-        x = exponent[i]
-        total = 0.0
-        for coefficient in horner:
-            total = total * (x - 1) + coefficient
-        values[i] *= total / (x * (2 - x))
+        return features_of(self.series_at(self.hurst_series, times), self.deformation(times))

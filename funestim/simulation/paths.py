@@ -7,13 +7,15 @@ from typing import Protocol
 
 import numpy as np
 from numpy.random import Generator
+from scipy.linalg.blas import dtrmm
 
 from funestim.arrays import Floats, Ints
 from funestim.curves import Curves
 from funestim.simulation.cholesky import cholesky, conditional_draws
+from funestim.simulation.covariance import cross_covariance, packed_covariances
 from funestim.simulation.kernels import Kernel
 
-BLOCK_POINTS = 128  # A block's covariances with the grid stay in the processor's cache.
+BLOCK_POINTS = 192  # A block's covariances with the grid stay in the processor's cache.
 INTEGRATION_STEPS = 500
 
 
@@ -47,7 +49,7 @@ class GaussianPaths:
             at_times, on_grid = self._draw_apart(design, rng)
         else:
             factor = cholesky(self.kernel.matrix(np.append(self.grid, design.common_times)))
-            joint = rng.standard_normal((len(design), len(factor))) @ factor.T
+            joint = _transform_rows(factor, rng.standard_normal((len(design), len(factor))))
             at_times, on_grid = joint[:, len(self.grid) :].ravel(), joint[:, : len(self.grid)]
         return at_times + shifts[design.curve_index], on_grid + shifts[:, None]
 
@@ -70,27 +72,26 @@ class GaussianPaths:
             points = slice(offsets[0], offsets[-1])
             offsets = offsets - offsets[0]
             own = features[:, points]
-            loadings = self.kernel.between(own[:, :, None], grid_features[:, None, :]) @ inverse.T
-            repeats, columns = _lower_triangles(offsets)
-            packed = self.kernel.between(own.repeat(repeats, axis=1), own.take(columns, axis=1))
-            given_grid = np.vecdot(loadings, grid_normals[design.curve_index[points]])
-            rest = conditional_draws(packed, loadings, offsets, normals[points])
-            at_times[points] = given_grid + rest
+            loadings = _transform_rows(inverse, cross_covariance(own, grid_features))
+            at_times[points] = conditional_draws(
+                packed_covariances(own, offsets),
+                loadings,
+                offsets,
+                grid_normals[first:last],
+                normals[points],
+            )
         return at_times, grid_normals @ factor.T
+
+
+def _transform_rows(lower: Floats, rows: Floats) -> Floats:
+    """``rows @ lower.T`` in place, at half the cost since ``lower`` is triangular."""
+    return dtrmm(1.0, lower.T, rows.T, trans_a=True, overwrite_b=True).T if rows.size else rows
 
 
 def _blocks(offsets: Ints) -> Iterator[tuple[int, int]]:
     """Ranges of whole curves with about BLOCK_POINTS points each."""
     _, firsts = np.unique(offsets[:-1] // BLOCK_POINTS, return_index=True)
     return zip(firsts, [*firsts[1:], len(offsets) - 1], strict=True)
-
-
-def _lower_triangles(offsets: Ints) -> tuple[Ints, Ints]:
-    """The length of each row of the curves' lower triangles, and each entry's column."""
-    starts = offsets[:-1].repeat(np.diff(offsets))
-    lengths = np.arange(1, offsets[-1] + 1) - starts
-    ends = lengths.cumsum()
-    return lengths, np.arange(ends[-1]) - (ends - lengths - starts).repeat(lengths)
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +116,7 @@ class IntegratedPaths:
         return loadings.T @ loadings
 
     def draw(self, design: Curves, rng: Generator) -> tuple[Floats, Floats]:
-        slopes = rng.standard_normal((len(design), self.steps + 1)) @ self._factor.T
+        slopes = _transform_rows(self._factor, rng.standard_normal((len(design), self.steps + 1)))
         at_times = self._integrals(slopes, design.curve_index, design.times)
         return at_times, self._integrals(slopes, np.arange(len(design))[:, None], self.grid)
 

@@ -59,8 +59,8 @@ def _draw_design(experiment: Experiment, n_curves: int, m: int, rng: Generator) 
         if experiment.design == "beta":
             rising = times ** (1 / experiment.beta_shape)  # B(b, 1), whose mirror is B(1, b).
             times = np.where(rng.random(len(times)) < 0.5, rising, 1 - rising)
-        for own_times in np.split(times, counts.cumsum()[:-1]):
-            own_times.sort()
+        for stop, count in zip(counts.cumsum(), counts, strict=True):
+            times[stop - count : stop].sort()
     return Curves(times, np.zeros(len(times)), np.append(0, counts.cumsum()))
 
 
