@@ -1,0 +1,1 @@
+"""The numerics of the two competing methods, cy and zw."""
