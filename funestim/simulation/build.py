@@ -4,6 +4,7 @@ import numpy as np
 
 from funestim.arrays import Floats
 from funestim.errors import InputError
+from funestim.regularity.increments import exponent_shift, spacing
 from funestim.simulation.blas import one_blas_thread
 from funestim.simulation.experiment import Experiment
 from funestim.simulation.fourier import fourier_basis
@@ -48,8 +49,8 @@ def _fit_regularity(experiment: Experiment, calibration: Calibration) -> Multifr
         )
     holder = calibration.L / calibration.unit
     if experiment.exponent_points is not None:
-        own, wanted = np.log([calibration.mean_count, experiment.exponent_points]) ** -1.01
-        holder = holder * (calibration.spacing / 2) ** (wanted - own)
+        change = exponent_shift(experiment.exponent_points) - exponent_shift(calibration.mean_count)
+        holder = holder * (spacing(calibration.mean_count) / 2) ** change
     basis = fourier_basis(np.linspace(0, 1, len(points)), size)
     series = np.linalg.lstsq(basis, np.column_stack([calibration.H, holder]))[0]
     kernel = Multifractional(series[:, 0], series[:, 1], float(points[0]))

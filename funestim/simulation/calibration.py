@@ -6,9 +6,7 @@ from numpy.typing import ArrayLike
 from funestim.arrays import Floats
 from funestim.curves import Curves
 from funestim.errors import InputError
-from funestim.estimators import gkp
-from funestim.regularity.increments import spacing
-from funestim.simulation.blas import one_blas_thread
+from funestim.regularity import increments, noise, presmoothing
 from funestim.simulation.measured import Calibration
 
 MEAN_TIMES = np.linspace(0, 1, 1440)
@@ -42,26 +40,36 @@ def calibrate(curves: Curves, *, points: int = 40, margin: float = 0.1) -> Calib
     residuals = curves.values - np.interp(curves.times, MEAN_TIMES, mean)
     if residuals.std() <= 1e-14 * np.abs(mean).max():
         raise InputError("Calibration needs curves that differ from one another.")
-    delta = spacing(curves.mean_count)
     where = np.linspace(margin, 1 - margin, points)
-    with one_blas_thread():
-        raw = gkp.regularity(curves, where, presmoothing_bandwidth=delta / 4, adapt=False)
-    if (unknown := ~np.isfinite(raw.H + raw.L)).any():
+    hurst, holder = _regularity(curves, where)
+    if (unknown := ~np.isfinite(hurst + holder)).any():
         raise InputError(
             f"Calibration found too few points near {where[unknown][0]:.0%} of the domain. "
             "It needs curves without long gaps, or a wider margin."
         )
+    noise_variance = noise.constant_variance(curves)
+    start_variance = residuals[curves.offsets[:-1]].var() - noise_variance
     return Calibration(
         points=where,
-        H=raw.H,
-        L=raw.L,
+        H=hurst,
+        L=holder,
         mean=mean,
-        sigma=float(raw.sigma),
-        start_sd=float(np.sqrt(max(residuals[curves.offsets[:-1]].var() - raw.sigma**2, 0))),
+        sigma=float(np.sqrt(noise_variance)),
+        start_sd=float(np.sqrt(max(start_variance, 0))),
         mean_count=curves.mean_count,
-        spacing=float(delta),
         unit=float(10 ** np.floor(np.log10(residuals.std()))),
     )
+
+
+def _regularity(curves: Curves, points: Floats) -> tuple[Floats, Floats]:
+    """gkp's H and L, presmoothed at Δ/4. Its steps are called directly, so that a change to the
+    rest of the estimator does not make the simulated data stale."""
+    delta = increments.spacing(curves.mean_count)
+    triples = increments.midpoints(points, delta) + np.array([[-0.5], [0], [0.5]]) * delta
+    x1, x2, x3 = np.split(presmoothing.presmooth(curves, triples.ravel(), delta / 4), 3)
+    hurst = increments.exponent(x1, x2, x3)
+    power = hurst - increments.exponent_shift(curves.mean_count)
+    return hurst, increments.holder_constant(x1, x2, x3, delta, power)
 
 
 def _empirical_mean(curves: Curves) -> Floats:

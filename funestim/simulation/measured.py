@@ -21,8 +21,8 @@ class Calibration:
     """Raw H and L at ``points`` of [0, 1], and the empirical ``mean`` at equally spaced times.
 
     ``sigma`` is the noise's s.d., and ``start_sd`` that of the curves at their start.
-    ``mean_count`` and ``spacing`` are the paper's m and Δ. ``unit`` is the power of ten in which
-    the curves' s.d. lies between 1 and 10, as the voltage's does in volts.
+    ``mean_count`` is the paper's m. ``unit`` is the power of ten in which the curves' s.d.
+    lies between 1 and 10, as the voltage's does in volts.
     """
 
     points: Floats
@@ -32,7 +32,6 @@ class Calibration:
     sigma: float
     start_sd: float
     mean_count: float
-    spacing: float
     unit: float
 
     @property
