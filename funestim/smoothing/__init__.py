@@ -1,0 +1,1 @@
+"""Kernel smoothing of each curve by itself."""

@@ -1,0 +1,80 @@
+"""A linear smoother, applied to each curve of a block."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from funestim.arrays import Floats, Ints
+from funestim.smoothing import loops
+from funestim.smoothing.blocks import Block
+from funestim.smoothing.kernels import Kernel
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """Points, each with its own row of bandwidths.
+
+    The loops take each row sorted; ``slots`` leads back to the order in which it was given.
+    """
+
+    points: Floats
+    bandwidths: Floats
+    slots: Ints
+
+    @classmethod
+    def at(cls, points: Floats, bandwidths: Floats | float) -> "Windows":
+        """``bandwidths`` broadcasts to a matrix with a row for each point."""
+        rows = np.zeros((len(points), 1)) + bandwidths
+        slots = np.argsort(rows, axis=1)
+        ordered = np.take_along_axis(rows, slots, axis=1)
+        return cls(np.array(points), np.ascontiguousarray(ordered), np.ascontiguousarray(slots))
+
+
+@dataclass(frozen=True)
+class Smoother:
+    """Local constant (Nadaraya–Watson) or local linear weights W.
+
+    A curve counts at t when it has ``min_points`` in the window and its fit is not degenerate.
+    Each method gives an array [point, bandwidth, curve] that is NaN where it does not count.
+    """
+
+    kernel: Kernel
+    degree: int = 0
+    min_points: int = 1
+
+    def fits(self, block: Block, windows: Windows) -> Floats:
+        """The smoothed curves, less the grand mean."""
+        return self._run(block, windows, loops.FIT, windows.points)
+
+    def noise_factors(self, block: Block, windows: Windows) -> Floats:
+        """Σ|W| · max|W|, which bounds the share of the noise's variance that a fit keeps."""
+        return self._run(block, windows, loops.NOISE, windows.points)
+
+    def bias_factors(self, block: Block, windows: Windows, powers: Floats) -> Floats:
+        """Σ|W| · Σ|W| |T − t|^α, with one power α for each point."""
+        return self._run(block, windows, loops.BIAS, np.array(powers))
+
+    def _run(self, block: Block, windows: Windows, quantity: int, powers: Floats) -> Floats:
+        out = np.empty((*windows.bandwidths.shape, len(block.levels)))
+        where = block.levels, windows.points, windows.bandwidths, windows.slots, self.kernel.inner
+        what = self.min_points, quantity, powers, out
+        if self.degree == 0:
+            loops.local_constant(*block.pooled, *where, self.kernel.coefficients, *what)
+        else:
+            data = block.times, block.values, block.offsets
+            loops.local_linear(*data, *where, self.kernel.outer, *what)
+        return out
+
+
+def slopes(block: Block, points: Floats, bandwidth: float) -> Floats:
+    """[point, curve]: derivatives by local quadratic regression; NaN where it is degenerate."""
+    out = np.empty((len(points), len(block.levels)))
+    loops.quadratic_slopes(block.times, block.values, block.offsets, points, bandwidth, out)
+    return out
+
+
+def distances(block: Block, points: Floats, rank: int = 1) -> Floats:
+    """[point, curve]: the distance to the curve's rank-th nearest time."""
+    out = np.empty((len(points), len(block.levels)))
+    loops.nearest_distances(block.times, block.offsets, np.array(points), rank, out)
+    return out
