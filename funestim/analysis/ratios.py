@@ -28,7 +28,6 @@ class Cell(NamedTuple):
 
 
 CELL = list(Cell._fields)
-COLUMNS = [*CELL, "replicate", "method", "ise"]
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Iterator
+import textwrap
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
 from cycler import cycler
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from funestim.atomic import atomic_path
@@ -82,6 +84,23 @@ def method_colour(method: str) -> str:
 def literal(text: object) -> str:
     """A user's text, escaped so that Matplotlib does not read it as mathematics."""
     return str(text).replace("$", r"\$")
+
+
+def heading(figure: Figure, text: str) -> None:
+    """Give the figure a title, which may be a user's text and may be long."""
+    figure.suptitle(textwrap.fill(literal(text), 95))
+
+
+def footer(figure: Figure, handles: Sequence[Artist], note: str) -> None:
+    """Put a line of small print and a legend under the figure."""
+    figure.legend(
+        handles=handles,
+        loc="outside lower center",
+        ncols=len(handles),
+        title=textwrap.fill(literal(note), 110),
+        title_fontsize=8.5,
+        borderpad=0.1,
+    )
 
 
 def to_bytes(figure: Figure, kind: str = "png", *, dpi: int = 200) -> bytes:
