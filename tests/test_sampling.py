@@ -9,21 +9,21 @@ from threadpoolctl import threadpool_limits
 from funestim.curves import Curves
 from funestim.errors import InputError
 from funestim.simulation.build import build_process
-from funestim.simulation.experiment import PAPER_EXPERIMENTS, Experiment
+from funestim.simulation.experiment import EXPERIMENTS, Experiment
 from funestim.simulation.kernels import FractionalBrownian, Multifractional, OrnsteinUhlenbeck
 from funestim.simulation.paths import GaussianPaths
 from funestim.simulation.presets import voltage_process
 from funestim.simulation.process import Process
 from funestim.simulation.sampling import dataset_seed, simulate
 
-EXPERIMENTS = {
+KINDS = {
     "1": Experiment(),
-    "8": PAPER_EXPERIMENTS["8"],
-    "common": Experiment(design="common"),
+    "8": EXPERIMENTS["8"],
+    "common": EXPERIMENTS["common-design"],
     "tails": Experiment(tail_df=9, noise_profile="varying"),
     "fbm": Experiment(process="fbm", hurst=0.8, mean="zero", shift_sd=0),
-    "peak": Experiment(process="ornstein-uhlenbeck", mean="peak", shift_sd=0),
-    "low-rank": Experiment(process="low-rank", mean="smooth", point_range=(3, 8)),
+    "peak": EXPERIMENTS["peaked"],
+    "low-rank": EXPERIMENTS["low-rank"],
 }
 
 
@@ -85,9 +85,9 @@ def test_joint_law_is_exact_even_where_times_coincide(process, hurst):
     np.testing.assert_allclose(factor.T @ factor, truth, rtol=0, atol=1e-8)
 
 
-@pytest.mark.parametrize("name", EXPERIMENTS)
+@pytest.mark.parametrize("name", KINDS)
 def test_curves_have_the_true_mean_and_covariance(name):
-    process = voltage_process(EXPERIMENTS[name])
+    process = voltage_process(KINDS[name])
     n_curves = 6000
     sample = simulate(process, n_curves, 5, seed=1)
     curves, variance = sample.curves, process.covariance.diagonal()
@@ -122,7 +122,7 @@ def test_heavy_tails_reach_the_paths():
 
 
 def test_integrals_are_those_of_experiment_1(process):
-    integrated = voltage_process(PAPER_EXPERIMENTS["8"])
+    integrated = voltage_process(EXPERIMENTS["8"])
     t = np.linspace(0, 1, 1001)
     once = integrate.cumulative_trapezoid(6.25 + process.kernel.matrix(t), t, initial=0)
     twice = integrate.cumulative_trapezoid(once, t, axis=0, initial=0)[::10, ::10]
@@ -158,9 +158,9 @@ def test_counts_of_other_designs():
     assert min(counts(1)) == 1
 
 
-@pytest.mark.parametrize("name", EXPERIMENTS)
+@pytest.mark.parametrize("name", KINDS)
 def test_a_stored_process_repeats_bit_for_bit(tmp_path, name):
-    process = voltage_process(EXPERIMENTS[name])
+    process = voltage_process(KINDS[name])
     process.save(tmp_path / "a.npz")
     with threadpool_limits(2):
         loaded = Process.load(tmp_path / "a.npz")

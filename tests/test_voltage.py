@@ -110,7 +110,7 @@ def test_files_are_cleaned_to_the_complete_days(tmp_path, text, expected, form, 
         (lambda t: t.replace(";", ",").replace(".", ","), "header has 9 cells and its rows 16"),
         (lambda t: t.replace("Voltage", "U"), "no header names the columns"),
         (lambda t: "PK\x03\x04" + t, "not a zip file"),
-        (lambda t: HEADER, "cannot be read"),
+        (lambda t: HEADER, "no rows"),
     ],
 )
 def test_bad_files_are_refused_with_the_cause(tmp_path, text, spoil, message):

@@ -101,7 +101,8 @@ class Experiment:
         return self.process == "integrated"
 
 
-PAPER_EXPERIMENTS = {
+# The numbered experiments are the paper's, and the named ones are ours.
+EXPERIMENTS = {
     "1": Experiment(),
     "2": Experiment(noise_sd=0.25),
     "3": Experiment(noise_sd=1),
@@ -110,4 +111,11 @@ PAPER_EXPERIMENTS = {
     "6": Experiment(design="beta", beta_shape=2),
     "7": Experiment(shift_sd=1),
     "8": Experiment(process="integrated", mean="sines"),
+    "uneven": Experiment(design="beta", beta_shape=3),
+    "low-rank": Experiment(process="low-rank", mean="smooth", shift_sd=1, point_range=(3, 8)),
+    "peaked": Experiment(process="ornstein-uhlenbeck", mean="peak", shift_sd=0),
+    "heavy-tails": Experiment(tail_df=5),
+    "varying-noise": Experiment(noise_sd=1, noise_profile="varying"),
+    "heavy-noise": Experiment(noise_sd=4),
+    "common-design": Experiment(design="common"),
 }

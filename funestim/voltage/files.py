@@ -29,6 +29,8 @@ def read_readings(path: str | os.PathLike[str]) -> pd.Series:
         with file_path.open("rb") as file:
             zipped = file.read(4) == b"PK\x03\x04"
             table = _read_table(_only_table(file) if zipped else file)
+    except pd.errors.EmptyDataError as error:
+        raise InputError(f"{path} has a header, and no rows below it.") from error
     except (ValueError, EOFError, csv.Error, zipfile.BadZipFile, zlib.error) as error:
         reason = " ".join(str(error).split())
         raise InputError(f"{path} cannot be read as UCI's zip, text or CSV: {reason}.") from error
