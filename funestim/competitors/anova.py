@@ -13,15 +13,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from funestim.arrays import Floats
+from funestim.arrays import Floats, Ints
 from funestim.competitors.pairs import batches
 from funestim.competitors.search import brent, quasi_newton
 from funestim.curves import Curves
-from funestim.errors import EstimationError
 
 FREEDOM_COST = 1.4  # The α of Kim and Gu's GCV score, which guards against undersmoothing.
 MARGIN = 0.05  # The splines' domain passes the observed times by this share of their range.
 LOG_10 = math.log(10)
+# The data are symmetric in s and t, so mirrored parts start with equal weights and have equal
+# slopes. Searching in these orthonormal directions stops rounding from parting them.
+MIRROR = np.eye(3)[[0, 0, 1, 1, 2]] / np.sqrt([2, 2, 1])
 
 
 class Marginal:
@@ -58,12 +60,11 @@ class Marginal:
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """The fit u(s)ᵀ ``coefficients`` u(t) to so many ``pairs``."""
+    """The fit u(s)ᵀ ``coefficients`` u(t)."""
 
     marginal: Marginal
     coefficients: Floats
     degrees_of_freedom: float
-    pairs: int
 
     def __call__(self, grid: Floats) -> Floats:
         """The surface on ``grid`` × ``grid``."""
@@ -105,7 +106,7 @@ def pair_sums(curves: Curves, residuals: Floats, marginal: Marginal) -> PairSums
     return PairSums(gram, moments.ravel(), squares, pairs + len(marginal.knots) ** 2)
 
 
-def _distinct_products(terms: Floats, starts: np.ndarray) -> Floats:
+def _distinct_products(terms: Floats, starts: Ints) -> Floats:
     totals = np.add.reduceat(terms, starts, axis=1)
     return totals @ totals.T - terms @ terms.T
 
@@ -211,14 +212,17 @@ class Ridge:
 
 def fit_surface(curves: Curves, residuals: Floats, knots: int) -> Surface:
     """Fit the products of the residuals within curves, on ``knots`` × ``knots`` knots."""
-    paired = curves.times[(curves.counts > 1)[curves.curve_index]]
-    pairs = int(curves.counts @ (curves.counts - 1))
-    if not pairs:
-        raise EstimationError("A covariance needs curves with two points or more; each has one.")
-    marginal = Marginal(float(paired.min()), float(paired.max()), knots)
+    marginal = Marginal(float(curves.times.min()), float(curves.times.max()), knots)
     scale = float(np.abs(residuals).max()) or 1.0
-    ridge = Ridge(pair_sums(curves, residuals / scale, marginal), marginal)
-    start = np.log10(ridge.starting_weights())
-    weights = 10 ** quasi_newton(ridge.score, start, tolerance=1e-7)
-    coefficients, freedom = ridge.coefficients(weights)
-    return Surface(marginal, scale**2 * coefficients.reshape(knots + 2, -1), freedom, pairs)
+    sums = pair_sums(curves, residuals / scale, marginal)
+    if sums.squares <= 1e-14:  # Every product is zero, but for rounding.
+        return Surface(marginal, np.zeros((knots + 2, knots + 2)), 4.0)
+    ridge = Ridge(sums, marginal)
+
+    def score(point: Floats) -> tuple[float, Floats]:
+        value, slope = ridge.score(MIRROR @ point)
+        return value, slope @ MIRROR
+
+    best = quasi_newton(score, np.log10(ridge.starting_weights()) @ MIRROR, tolerance=1e-7)
+    coefficients, freedom = ridge.coefficients(10 ** (MIRROR @ best))
+    return Surface(marginal, scale**2 * coefficients.reshape(knots + 2, -1), freedom)

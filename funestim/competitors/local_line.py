@@ -8,10 +8,11 @@ from funestim.compiled import compiled
 from funestim.errors import EstimationError
 
 
-def local_line(pooled: Pooled, at: Floats, bandwidth: float) -> Floats:
-    """The fit at increasing times, measured from the pooled level.
+def local_line(pooled: Pooled, at: Floats, bandwidth: float) -> tuple[Floats, Floats]:
+    """The fit at increasing times, measured from the pooled level, and its leverage.
 
-    It is NaN where the window holds no time, or a single time other than its centre.
+    The leverage is the squared distance from the window's times to its centre, in their standard
+    deviations. The fit is NaN where the window holds no time, or only one that is off its centre.
     """
     return _smooth(pooled.times, pooled.counts, pooled.means, np.array(at), bandwidth)
 
@@ -28,7 +29,7 @@ def gcv_bandwidth(pooled: Pooled) -> float:
     candidates = narrowest * (pooled.span / 4 / narrowest) ** (np.arange(10) / 9)
 
     def score(bandwidth: float) -> float:
-        errors = pooled.means - local_line(pooled, times, bandwidth)
+        errors = pooled.means - local_line(pooled, times, bandwidth)[0]
         misfit = pooled.scatter + float(pooled.counts @ errors**2)
         return misfit / (1 - 0.75 * pooled.span / (pooled.size * bandwidth)) ** 2
 
@@ -36,13 +37,15 @@ def gcv_bandwidth(pooled: Pooled) -> float:
 
 
 @compiled
-def _smooth(times: Floats, counts: Floats, means: Floats, at: Floats, bandwidth: float) -> Floats:
+def _smooth(
+    times: Floats, counts: Floats, means: Floats, at: Floats, bandwidth: float
+) -> tuple[Floats, Floats]:
     """Slide a window along the times, keeping the sums of xᵖ and xᵖy for x = (t − origin)/h.
 
     The kernel is a polynomial, so those sums give the fit anywhere in the window. They start
     afresh, with the origin at the centre, once it is a bandwidth behind or digits are at risk.
     """
-    fitted = np.empty(len(at))
+    fitted, leverage = np.empty(len(at)), np.zeros(len(at))
     scale = 1 / bandwidth
     x0 = x1 = x2 = x3 = x4 = y0 = y1 = y2 = y3 = 0.0
     added0 = added2 = 0.0  # All that x0 and x2 have received, which bounds their rounding error.
@@ -81,10 +84,11 @@ def _smooth(times: Floats, counts: Floats, means: Floats, at: Floats, bandwidth:
         if mass > margin * added0 and spread > margin * added2:
             slope = (flat * y1 + tilt * y2 - y3 - mass * mean_x * mean_y) / spread
             fitted[i] = mean_y + slope * (shift - mean_x)
+            leverage[i] = (shift - mean_x) ** 2 * mass / spread
         elif fresh:
             fitted[i] = mean_y if abs(mean_x) < 1e-9 else np.nan
         else:
             origin = -np.inf
             continue
         i += 1
-    return fitted
+    return fitted, leverage

@@ -139,10 +139,13 @@ def _remove_ties(
 
 
 @compiled
-def local_planes(sums: Floats) -> Floats:
-    """The height of each fitted plane. It is NaN where the window's pairs lie on a line."""
+def local_planes(sums: Floats) -> tuple[Floats, Floats]:
+    """The height of each fitted plane, NaN where the window's pairs lie on a line; its leverage.
+
+    The leverage is the squared Mahalanobis distance from the window's pairs to its centre.
+    """
     size = sums.shape[1]
-    values = np.empty((size, size))
+    values, leverages = np.empty((size, size)), np.empty((size, size))
     for s in range(size):
         for t in range(s, size):
             mass, floor = sums[W, s, t], 1e-10 * sums[GROSS, s, t]
@@ -151,8 +154,10 @@ def local_planes(sums: Floats) -> Floats:
             xy = sums[WXY, s, t] - mass * x * y
             zx, zy = sums[WZX, s, t] - mass * z * x, sums[WZX, t, s] - mass * z * y
             determinant = xx * yy - xy * xy
-            value = np.nan
+            value, leverage = np.nan, 0.0
             if mass > floor and xx + yy > floor and determinant > floor * (xx + yy):
                 value = z - (x * (yy * zx - xy * zy) + y * (xx * zy - xy * zx)) / determinant
+                leverage = mass * (x * x * yy - 2 * x * y * xy + y * y * xx) / determinant
             values[s, t] = values[t, s] = value
-    return values
+            leverages[s, t] = leverages[t, s] = leverage
+    return values, leverages

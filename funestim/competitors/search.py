@@ -59,13 +59,13 @@ def quasi_newton(
     """A local minimiser of a score that also returns its gradient, by steps no longer than 1.
 
     BFGS with backtracking: Dennis and Schnabel (1983), *Numerical Methods for Unconstrained
-    Optimization and Nonlinear Equations*, sections 6.3 and 9.4. It ends when no slope exceeds
-    ``tolerance``.
+    Optimization and Nonlinear Equations*, sections 6.3 and 9.4. Five full steps in a row mean that
+    the Hessian is stale, and it starts anew. The search ends when no slope exceeds ``tolerance``.
     """
     point = start
     value, slope = score(point)
-    hessian = None
-    for _ in range(500):
+    hessian, full_steps = None, 0
+    for _ in range(200):
         if np.abs(slope).max() <= tolerance:
             break
         step = -slope if hessian is None else -np.linalg.solve(hessian, slope)
@@ -89,4 +89,7 @@ def quasi_newton(
             hessian += change[:, None] * (change / curvature)
             hessian -= pushed[:, None] * (pushed / (step @ pushed))
         point, value, slope = point + step, new_value, new_slope
+        full_steps = full_steps + 1 if step @ step > 0.98 else 0
+        if full_steps == 5:
+            hessian, full_steps = None, 0
     return point

@@ -1,25 +1,56 @@
 """Cai and Yuan's (2010, 2011) smoothing splines, as the paper ran them in R."""
 
+from numbers import Integral
+
 from funestim.arrays import Floats
 from funestim.competitors.anova import fit_surface
+from funestim.competitors.coverage import coverage_notes, require_pairs
 from funestim.competitors.pooled import pool
 from funestim.competitors.spline import Spline, fit_spline
 from funestim.curves import Curves
+from funestim.errors import InputError
 from funestim.results import CovarianceEstimate, MeanEstimate
+from funestim.smoothing.coverage import covered_pairs, covered_points
+
+MAX_KNOTS = 20
+
+
+def mean(curves: Curves, grid: Floats) -> MeanEstimate:
+    """A cubic smoothing spline through the pooled points, with its penalty chosen by GCV."""
+    spline = _spline(curves)
+    values = spline.pooled.level + spline(grid)
+    return MeanEstimate(
+        grid,
+        values,
+        details={
+            "degrees_of_freedom": spline.degrees_of_freedom,
+            "basis_size": len(spline.coefficients),
+            "spar": spline.spar,
+        },
+        notes=coverage_notes(values, covered_points(curves, grid)),
+    )
+
+
+def covariance(curves: Curves, grid: Floats, *, knots: int = 5) -> CovarianceEstimate:
+    """A tensor-product smoothing spline through the products of residuals within curves.
+
+    Its basis has ``knots`` × ``knots`` functions and 4 more. The paper ran it with 5.
+    """
+    if not isinstance(knots, Integral) or not 3 <= knots <= MAX_KNOTS:
+        raise InputError(f"knots must be a whole number from 3 to {MAX_KNOTS}, not {knots!r}.")
+    require_pairs(curves)
+    spline = _spline(curves)
+    residuals = spline.pooled.residuals(curves, spline(spline.pooled.times))
+    surface = fit_surface(curves, residuals, knots)
+    values, covered = surface(grid), covered_pairs(curves, grid)
+    return CovarianceEstimate(
+        grid,
+        values,
+        extrapolated=~covered,
+        details={"degrees_of_freedom": surface.degrees_of_freedom, "basis_size": knots**2 + 4},
+        notes=coverage_notes(values, covered),
+    )
 
 
 def _spline(curves: Curves) -> Spline:
     return curves.memo("cy-spline", lambda: fit_spline(pool(curves)))
-
-
-def mean(curves: Curves, grid: Floats) -> MeanEstimate:
-    """The mean."""
-    spline = _spline(curves)
-    return MeanEstimate(grid, spline.pooled.level + spline(grid))
-
-
-def covariance(curves: Curves, grid: Floats, *, knots: int = 5) -> CovarianceEstimate:
-    """The covariance."""
-    spline = _spline(curves)
-    residuals = spline.pooled.residuals(curves, spline(spline.pooled.times))
-    return CovarianceEstimate(grid, fit_surface(curves, residuals, knots)(grid))

@@ -1,27 +1,77 @@
 """Zhang and Wang's (2016) pooled local linear smoothers, as R's fdapace runs them."""
 
+from numbers import Real
+from typing import Literal
+
 import numpy as np
 
 from funestim.arrays import Floats
+from funestim.competitors.coverage import coverage_notes, require_pairs
+from funestim.competitors.cross_validation import cross_validated_bandwidth
 from funestim.competitors.local_line import gcv_bandwidth, local_line
 from funestim.competitors.local_plane import Products, local_planes
 from funestim.competitors.pooled import pool
 from funestim.curves import Curves
+from funestim.errors import EstimationError, InputError
 from funestim.results import CovarianceEstimate, MeanEstimate
+from funestim.smoothing.coverage import covered_pairs, covered_points
+
+COVARIANCE_BANDWIDTH = 0.1
+RESIDUAL_BANDWIDTH = 0.05  # A share of the range of the observed times.
+# A fit is extrapolated where its window's data lie five of their standard deviations away. At a
+# corner of evenly spread data, they lie at about two.
+MAX_LEVERAGE = 25
 
 
 def mean(curves: Curves, grid: Floats, *, bandwidth: float | None = None) -> MeanEstimate:
-    """The mean."""
+    """A local linear fit to the pooled points. By default, GCV chooses the ``bandwidth``."""
     pooled = pool(curves)
-    width = gcv_bandwidth(pooled) if bandwidth is None else bandwidth
-    values = pooled.level + local_line(pooled, grid, width)
-    return MeanEstimate(grid, values, np.full(values.shape, width))
+    width = gcv_bandwidth(pooled) if bandwidth is None else _number(bandwidth, "a positive number")
+    fitted, leverage = local_line(pooled, grid, width)
+    values = _require_some(pooled.level + fitted, "`bandwidth`")
+    notes = coverage_notes(values, covered_points(curves, grid) & (leverage <= MAX_LEVERAGE))
+    return MeanEstimate(grid, values, np.full(values.shape, width), notes=notes)
 
 
-def covariance(curves: Curves, grid: Floats, *, bandwidth: float = 0.1) -> CovarianceEstimate:
-    """The covariance."""
+def covariance(
+    curves: Curves, grid: Floats, *, bandwidth: float | Literal["cv"] | None = None
+) -> CovarianceEstimate:
+    """A local linear fit to the products of residuals at distinct times within curves.
+
+    By default the ``bandwidth`` is a tenth of the domain, as the paper ran it. "cv" chooses it by
+    cross-validation over curves.
+    """
+    require_pairs(curves)
     pooled = pool(curves)
-    fitted = local_line(pooled, pooled.times, 0.05 * pooled.span)
-    products = Products.of(curves.with_values(pooled.residuals(curves, fitted)), pooled)
-    values = local_planes(products.sums(grid, bandwidth))
-    return CovarianceEstimate(grid, values, np.full(values.shape, bandwidth))
+    fitted, _ = local_line(pooled, pooled.times, RESIDUAL_BANDWIDTH * pooled.span)
+    residuals = curves.with_values(pooled.residuals(curves, fitted))
+    if bandwidth is None:
+        width = COVARIANCE_BANDWIDTH
+    elif isinstance(bandwidth, str) and bandwidth == "cv":
+        width = cross_validated_bandwidth(residuals)
+    else:
+        width = _number(bandwidth, 'a positive number or "cv"')
+    values, leverage = local_planes(Products.of(residuals, pooled).sums(grid, width))
+    values = _require_some(values, '`bandwidth`, or bandwidth="cv"')
+    covered = covered_pairs(curves, grid) & (leverage <= MAX_LEVERAGE)
+    return CovarianceEstimate(
+        grid,
+        values,
+        np.full(values.shape, width),
+        extrapolated=~covered & ~np.isnan(values),
+        notes=coverage_notes(values, covered),
+    )
+
+
+def _number(bandwidth: object, expected: str) -> float:
+    if not isinstance(bandwidth, Real) or not 0 < float(bandwidth) < np.inf:
+        raise InputError(f"bandwidth must be {expected}, not {bandwidth!r}.")
+    return float(bandwidth)
+
+
+def _require_some(values: Floats, remedy: str) -> Floats:
+    if np.isnan(values).all():
+        raise EstimationError(
+            f"zw finds too few distinct times in every window of the grid. Try a larger {remedy}."
+        )
+    return values

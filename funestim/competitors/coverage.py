@@ -1,0 +1,34 @@
+"""What the competitors refuse, and what they say about values that the data do not support."""
+
+import numpy as np
+
+from funestim.arrays import Bools, Floats
+from funestim.curves import Curves
+from funestim.errors import EstimationError
+
+
+def require_pairs(curves: Curves) -> None:
+    """Refuse curves that say nothing about a covariance between two times."""
+    if not (curves.times[curves.offsets[1:] - 1] > curves.times[curves.offsets[:-1]]).any():
+        raise EstimationError("A covariance needs a curve that is observed at two different times.")
+
+
+def coverage_notes(values: Floats, covered: Bools) -> tuple[str, ...]:
+    """Count the values of a mean or a covariance that are unknown, or far from the data."""
+    unknown = np.isnan(values)
+    if values.ndim == 1:
+        places, cause = "times", "Few or no curves are observed near"
+    else:
+        places, cause = "pairs of times", "Few or no curves are observed near both times for"
+    notes = []
+    if count := np.count_nonzero(unknown):
+        notes.append(
+            f"The estimate is unknown (NaN) at {count:,} of the {values.size:,} {places}, where "
+            "the window holds too few observations. A larger `bandwidth` reaches further."
+        )
+    if count := np.count_nonzero(~covered & ~unknown):
+        notes.append(
+            f"{cause} {count:,} of the {values.size:,} {places}. "
+            "The values there are extrapolated, and may be far off."
+        )
+    return tuple(notes)
