@@ -1,0 +1,62 @@
+"""Ours: penalised generalised least squares in a Gaussian mixed model. See docs/gls.md."""
+
+import numpy as np
+
+from funestim.arrays import Floats
+from funestim.curves import Curves
+from funestim.errors import EstimationError
+from funestim.mixed.bands import confidence_limits
+from funestim.mixed.basis import interpolate, interpolate_surface, midpoints
+from funestim.mixed.model import NODES, Model, fit
+from funestim.results import CovarianceEstimate, MeanEstimate
+from funestim.smoothing.coverage import covered_pairs, covered_points
+
+
+def mean(curves: Curves, grid: Floats, *, level: float | None = None) -> MeanEstimate:
+    """The mean. With ``level``, also its pointwise interval and its simultaneous band."""
+    model = fit(curves)
+    interval, band = (None, None)
+    if level is not None:
+        interval, band = confidence_limits(model.mean, len(curves), grid, level)
+    notes = []
+    if unseen := int((~covered_points(curves, grid)).sum()):
+        notes.append(
+            f"No curve was observed near {unseen:,} of the {len(grid):,} grid points. "
+            "The mean there is the model's extrapolation."
+        )
+    return MeanEstimate(
+        grid,
+        interpolate(model.mean.values, model.mean.nodes, grid),
+        noise_variance=_noise_variance(model, grid),
+        details={"degrees_of_freedom": model.mean.degrees_of_freedom},
+        notes=tuple(notes),
+        interval=interval,
+        band=band,
+    )
+
+
+def covariance(curves: Curves, grid: Floats) -> CovarianceEstimate:
+    """The covariance, which is positive semi-definite on any grid."""
+    if curves.counts.max() < 2:
+        raise EstimationError(
+            "Every curve has a single point, so the covariance cannot be told from the noise."
+        )
+    model = fit(curves)
+    extrapolated = ~covered_pairs(curves, grid)
+    notes = []
+    if extrapolated.any():
+        notes.append(
+            f"No curve covers {extrapolated.sum():,} of the {extrapolated.size:,} pairs (s, t). "
+            "The covariance there is the model's extrapolation, and is marked `extrapolated`."
+        )
+    return CovarianceEstimate(
+        grid,
+        interpolate_surface(model.covariance, NODES, grid),
+        noise_variance=_noise_variance(model, grid),
+        notes=tuple(notes),
+        extrapolated=extrapolated,
+    )
+
+
+def _noise_variance(model: Model, grid: Floats) -> Floats:
+    return np.interp(grid, midpoints(NODES), model.noise)

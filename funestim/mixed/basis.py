@@ -1,0 +1,44 @@
+"""Functions that are linear between nodes, held as their values at the nodes."""
+
+import numpy as np
+
+from funestim.arrays import Floats, Ints
+
+
+def locate(nodes: Floats, times: Floats) -> tuple[Ints, Floats]:
+    """The cell that holds each time, and how far across it lies. Outer times go to the ends."""
+    cells = np.clip(np.searchsorted(nodes, times, side="right") - 1, 0, len(nodes) - 2)
+    return cells, np.clip((times - nodes[cells]) / np.diff(nodes)[cells], 0, 1)
+
+
+def interpolate(values: Floats, nodes: Floats, times: Floats) -> Floats:
+    """Interpolate along the last axis."""
+    cells, across = locate(nodes, times)
+    return values[..., cells] * (1 - across) + values[..., cells + 1] * across
+
+
+def interpolate_surface(values: Floats, nodes: Floats, times: Floats) -> Floats:
+    """Interpolate a covariance along both axes, which keeps it positive semi-definite."""
+    surface = interpolate(interpolate(values, nodes, times).T, nodes, times)
+    return (surface + surface.T) / 2
+
+
+def interpolate_variance(covariance: Floats, nodes: Floats, times: Floats) -> Floats:
+    """The diagonal of ``interpolate_surface``, without the surface."""
+    cells, across = locate(nodes, times)
+    variance = (
+        (1 - across) ** 2 * covariance[cells, cells]
+        + 2 * across * (1 - across) * covariance[cells, cells + 1]
+        + across**2 * covariance[cells + 1, cells + 1]
+    )
+    return np.maximum(variance, 0)
+
+
+def midpoints(nodes: Floats) -> Floats:
+    """The middle of each cell."""
+    return (nodes[1:] + nodes[:-1]) / 2
+
+
+def cosines(times: Floats, count: int) -> Floats:
+    """Columns 1, cos(πt), cos(2πt), …"""
+    return np.cos(np.pi * np.outer(times, np.arange(count)))

@@ -1,0 +1,70 @@
+"""A quasi-Newton descent that starts from the model's own approximate curvature.
+
+Every evaluation visits every curve. SciPy's L-BFGS takes no preconditioner that changes on the
+way, and needs several times as many.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from funestim.arrays import Floats
+
+Preconditioner = Callable[[Floats], Floats]
+
+MAX_STEPS = 100
+MAX_MOVE = 2.0  # The parameters are logarithms or relative changes.
+REFRESH = 4  # Steps between updates of the preconditioner.
+MEMORY = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """An objective's value and slope. ``preconditioner()`` builds a rough inverse Hessian."""
+
+    value: float
+    slope: Floats
+    preconditioner: Callable[[], Preconditioner]
+
+
+def minimise(
+    objective: Callable[[Floats], Point], start: Floats, tolerance: float, steps: int = MAX_STEPS
+) -> Floats:
+    """Descend by L-BFGS until a step promises to gain less than ``tolerance``."""
+    position, point = start, objective(start)
+    history: list[tuple[Floats, Floats]] = []
+    for step in range(steps):
+        if step % REFRESH == 0:
+            precondition = point.preconditioner()
+        move = -_newton_step(point.slope, history[-MEMORY:], precondition)
+        if not -(move @ point.slope) / 2 > tolerance:
+            break
+        move *= min(1, MAX_MOVE / np.abs(move).max())
+        for _ in range(12):
+            trial, promised = objective(position + move), move @ point.slope
+            if trial.value <= point.value + 1e-4 * promised:
+                break
+            # To the lowest point of the parabola through what is known.
+            excess = trial.value - point.value - promised
+            move *= max(0.1, -promised / (2 * excess)) if np.isfinite(excess) else 0.1
+        else:
+            break
+        change = trial.slope - point.slope
+        if move @ change > 0:
+            history.append((move, change))
+        position, point = position + move, trial
+    return position
+
+
+def _newton_step(
+    slope: Floats, history: list[tuple[Floats, Floats]], precondition: Preconditioner
+) -> Floats:
+    """The two-loop recursion, unrolled from the newest pair inwards."""
+    if not history:
+        return precondition(slope)
+    move, change = history[-1]
+    curvature = move @ change
+    share = move @ slope / curvature
+    step = _newton_step(slope - share * change, history[:-1], precondition)
+    return step + (share - change @ step / curvature) * move

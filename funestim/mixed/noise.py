@@ -1,0 +1,49 @@
+"""The noise variance, as a smooth positive function of time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from funestim.arrays import Floats
+from funestim.mixed.basis import cosines, midpoints
+from funestim.mixed.likelihood import Scores
+
+TERMS = 10
+# The prior's standard deviations: the level is free, and wiggles are the less likely the faster.
+SPREAD = np.r_[10.0, 1 / np.arange(1, TERMS)]
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseModel:
+    """The variance in each cell is ``floor`` + exp(a cosine series).
+
+    The floor keeps the systems solvable when the curves have no noise.
+    """
+
+    basis: Floats
+    floor: float
+
+    @classmethod
+    def between(cls, nodes: Floats, floor: float) -> "NoiseModel":
+        """The model for the cells between ``nodes``."""
+        return cls(cosines(midpoints(nodes), TERMS), floor)
+
+    def variance(self, terms: Floats) -> Floats:
+        """The variance in each cell."""
+        return self.floor + np.exp(self.basis @ terms)
+
+    def penalty(self, terms: Floats) -> float:
+        """−2 log prior."""
+        return float(((terms / SPREAD) ** 2).sum())
+
+    def slope(self, terms: Floats, scores: Scores) -> Floats:
+        """The derivative of deviance plus penalty."""
+        return scores.noise_slope @ self._jacobian(terms) + 2 * terms / SPREAD**2
+
+    def curvature(self, terms: Floats, scores: Scores) -> Floats:
+        """Roughly their second derivative."""
+        jacobian = self._jacobian(terms)
+        return (jacobian.T * scores.noise_curvature) @ jacobian + np.diag(2 / SPREAD**2)
+
+    def _jacobian(self, terms: Floats) -> Floats:
+        return np.exp(self.basis @ terms)[:, None] * self.basis
