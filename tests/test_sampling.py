@@ -14,16 +14,16 @@ from funestim.simulation.kernels import FractionalBrownian, Multifractional, Orn
 from funestim.simulation.paths import GaussianPaths
 from funestim.simulation.presets import voltage_process
 from funestim.simulation.process import Process
-from funestim.simulation.sampling import dataset_seed, simulate
+from funestim.simulation.sampling import dataset_seed, simulate, true_paths
 
 KINDS = {
     "1": Experiment(),
     "8": EXPERIMENTS["8"],
-    "common": EXPERIMENTS["common-design"],
+    "common": EXPERIMENTS["common"],
     "tails": Experiment(tail_df=9, noise_profile="varying"),
     "fbm": Experiment(process="fbm", hurst=0.8, mean="zero", shift_sd=0),
-    "peak": EXPERIMENTS["peaked"],
-    "low-rank": EXPERIMENTS["low-rank"],
+    "peak": EXPERIMENTS["peak"],
+    "low-rank": EXPERIMENTS["sparse"],
 }
 
 
@@ -171,6 +171,7 @@ def test_a_stored_process_repeats_bit_for_bit(tmp_path, name):
     assert (tmp_path / "a.npz").read_bytes() == (tmp_path / "b.npz").read_bytes()
     np.testing.assert_array_equal(first.curves.values, again.curves.values)
     np.testing.assert_array_equal(first.paths, again.paths)
+    np.testing.assert_array_equal(first.paths, true_paths(loaded, 40, 20, seed=5))
 
 
 def test_a_newer_or_damaged_process_is_refused(tmp_path):

@@ -112,10 +112,10 @@ EXPERIMENTS = {
     "7": Experiment(shift_sd=1),
     "8": Experiment(process="integrated", mean="sines"),
     "uneven": Experiment(design="beta", beta_shape=3),
-    "low-rank": Experiment(process="low-rank", mean="smooth", shift_sd=1, point_range=(3, 8)),
-    "peaked": Experiment(process="ornstein-uhlenbeck", mean="peak", shift_sd=0),
+    "sparse": Experiment(process="low-rank", mean="smooth", shift_sd=1, point_range=(3, 8)),
+    "peak": Experiment(process="ornstein-uhlenbeck", mean="peak", shift_sd=0),
     "heavy-tails": Experiment(tail_df=5),
     "varying-noise": Experiment(noise_sd=1, noise_profile="varying"),
     "heavy-noise": Experiment(noise_sd=4),
-    "common-design": Experiment(design="common"),
+    "common": Experiment(design="common"),
 }

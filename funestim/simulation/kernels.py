@@ -79,7 +79,9 @@ class Multifractional(Kernel):
 
     def deformation(self, times: Floats) -> Floats:
         """A(t), the integral of L^(1/H) from 0 to t."""
-        return np.interp(times, FINE_TIMES, self._fine_deformation)
+        fine, steps = self._fine_deformation, len(FINE_TIMES) - 1
+        cell = (times * steps).astype(np.int64).clip(0, steps - 1)  # np.interp would search for it.
+        return fine[cell] + (times * steps - cell) * (fine[cell + 1] - fine[cell])
 
     @cached_property
     def _fine_deformation(self) -> Floats:

@@ -1,9 +1,9 @@
 """Centred random paths, drawn at each curve's own times and on a common grid at once."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 from numpy.random import Generator
@@ -15,22 +15,28 @@ from funestim.simulation.cholesky import cholesky, conditional_draws
 from funestim.simulation.covariance import cross_covariance, packed_covariances
 from funestim.simulation.kernels import Kernel
 
-BLOCK_POINTS = 192  # A block's covariances with the grid stay in the processor's cache.
+BLOCK_POINTS = 256  # A block's covariances with the grid stay in the processor's cache.
 INTEGRATION_STEPS = 500
 
 
-class Paths(Protocol):
+class Paths(ABC):
     """The law of a centred process."""
 
+    @abstractmethod
     def covariance(self) -> Floats:
         """The covariance on the grid."""
 
+    @abstractmethod
     def draw(self, design: Curves, rng: Generator) -> tuple[Floats, Floats]:
         """One path for each curve of ``design``: at its times, flat, and on the grid, in rows."""
 
+    def draw_on_grid(self, design: Curves, rng: Generator) -> Floats:
+        """What :meth:`draw` gives on the grid, by a shorter route where there is one."""
+        return self.draw(design, rng)[1]
+
 
 @dataclass(frozen=True, eq=False)
-class GaussianPaths:
+class GaussianPaths(Paths):
     """Exact draws from ``kernel``, plus a constant of s.d. ``shift_sd``.
 
     The grid comes first in each curve's joint Cholesky factor, so its block is computed once.
@@ -52,6 +58,13 @@ class GaussianPaths:
             joint = _transform_rows(factor, rng.standard_normal((len(design), len(factor))))
             at_times, on_grid = joint[:, len(self.grid) :].ravel(), joint[:, : len(self.grid)]
         return at_times + shifts[design.curve_index], on_grid + shifts[:, None]
+
+    def draw_on_grid(self, design: Curves, rng: Generator) -> Floats:
+        if design.common_times is not None:
+            return super().draw_on_grid(design, rng)
+        shifts = self.shift_sd * rng.standard_normal(len(design))
+        factor = self._grid_factor[0]
+        return rng.standard_normal((len(design), factor.shape[1])) @ factor.T + shifts[:, None]
 
     @cached_property
     def _grid_factor(self) -> tuple[Floats, Floats, Floats]:
@@ -95,7 +108,7 @@ def _blocks(offsets: Ints) -> Iterator[tuple[int, int]]:
 
 
 @dataclass(frozen=True, eq=False)
-class IntegratedPaths:
+class IntegratedPaths(Paths):
     """Integrals from 0 of Gaussian paths, which are drawn on ``steps`` equal steps and joined.
 
     The joined path is integrated exactly, and ``covariance`` is that of those very integrals.
@@ -129,7 +142,7 @@ class IntegratedPaths:
 
 
 @dataclass(frozen=True, eq=False)
-class LowRankPaths:
+class LowRankPaths(Paths):
     """Smooth paths: √2 sin 2πt, √2 cos 2πt and √2 sin 4πt, with score variances 2, 1 and 1/2."""
 
     shift_sd: float

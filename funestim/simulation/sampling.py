@@ -32,18 +32,31 @@ def dataset_seed(study_seed: int, experiment: str, n_curves: int, m: int, replic
 
 def simulate(process: Process, n_curves: int, m: int, seed: int) -> Sample:
     """Draw ``n_curves`` curves (the paper's N), with ``m`` points each on average."""
-    if n_curves < 1 or m < 1:
-        raise InputError(f"N and m must be at least 1, not {n_curves} and {m}.")
     rng = np.random.default_rng(seed)
-    design = _draw_design(process.experiment, n_curves, m, rng)
+    design, scales = _draw_layout(process, n_curves, m, rng)
     with one_blas_thread():
         at_times, on_grid = process.paths.draw(design, rng)
-    tail_df = process.experiment.tail_df
-    scales = process.unit * _tail_scales(tail_df, n_curves, rng)
     signal = process.mean_at(design.times) + scales[design.curve_index] * at_times
-    noise = rng.standard_normal(len(signal)) * _tail_scales(tail_df, len(signal), rng)
+    noise = rng.standard_normal(len(signal))
+    noise *= _tail_scales(process.experiment.tail_df, len(signal), rng)
     curves = design.with_values(signal + process.noise_sd_at(design.times) * noise)
     return Sample(curves, signal, process.mean + scales[:, None] * on_grid)
+
+
+def true_paths(process: Process, n_curves: int, m: int, seed: int) -> Floats:
+    """``simulate(…).paths``, bit for bit, without the cost of the observations."""
+    rng = np.random.default_rng(seed)
+    design, scales = _draw_layout(process, n_curves, m, rng)
+    with one_blas_thread():
+        return process.mean + scales[:, None] * process.paths.draw_on_grid(design, rng)
+
+
+def _draw_layout(process: Process, n_curves: int, m: int, rng: Generator) -> tuple[Curves, Floats]:
+    """What is drawn before the paths: their times, and the factor that scales each."""
+    if n_curves < 1 or m < 1:
+        raise InputError(f"N and m must be at least 1, not {n_curves} and {m}.")
+    design = _draw_design(process.experiment, n_curves, m, rng)
+    return design, process.unit * _tail_scales(process.experiment.tail_df, n_curves, rng)
 
 
 def _draw_design(experiment: Experiment, n_curves: int, m: int, rng: Generator) -> Curves:
