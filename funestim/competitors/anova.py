@@ -15,10 +15,13 @@ import numpy as np
 
 from funestim.arrays import Floats, Ints
 from funestim.competitors.pairs import batches
-from funestim.competitors.search import brent, quasi_newton
+from funestim.competitors.search import nearest_minimum, quasi_newton
 from funestim.curves import Curves
 
-FREEDOM_COST = 1.4  # The α of Kim and Gu's GCV score, which guards against undersmoothing.
+# The α of Kim and Gu's GCV score guards against undersmoothing. It rises to its second value as a
+# weight goes from 10⁵ to 10⁶ times its balanced size.
+EXCESS, FREEDOM_COST = (5.0, 6.0), (1.4, 3.0)
+ROUNDING = 0.02
 MARGIN = 0.05  # The splines' domain passes the observed times by this share of their range.
 LOG_10 = math.log(10)
 # The data are symmetric in s and t, so mirrored parts start with equal weights and have equal
@@ -30,7 +33,8 @@ class Marginal:
     """The functions u: a constant, a line, and an orthonormal basis of the knots' kernels.
 
     The basis is turned so that its first two functions carry the constant and the line at the
-    knots, with the sizes ``loadings``. That makes the penalty diagonal for every θ.
+    knots, with the sizes ``loadings``. That makes the penalty diagonal for every θ. ``metric``
+    turns a sum of squares over this basis into one over the kernels.
     """
 
     def __init__(self, first: float, last: float, count: int) -> None:
@@ -44,6 +48,8 @@ class Marginal:
         turn, triangle = np.linalg.qr(whitening @ free, mode="complete")
         self.loadings = np.diag(triangle)
         self._to_basis = turn.T @ whitening
+        from_basis = np.linalg.inv(self._to_basis)
+        self.metric = from_basis.T @ from_basis
         self.traces = np.array([*(free**2).sum(axis=0), np.trace(kernel)])
 
     def __call__(self, times: Floats) -> Floats:
@@ -111,6 +117,22 @@ def _distinct_products(terms: Floats, starts: Ints) -> Floats:
     return totals @ totals.T - terms @ terms.T
 
 
+def freedom_cost(*excess: float) -> tuple[float, list[float]]:
+    """α for weights that are 10^excess times their balanced sizes, and its gradient.
+
+    α follows the largest excess. The minimum often lies at the corner where α starts to rise, on
+    which a search by slopes would stall. So a soft maximum rounds that corner.
+    """
+    top = max(EXCESS[0], *excess)
+    shares = [math.exp((each - top) / ROUNDING) for each in (EXCESS[0], *excess)]
+    total = sum(shares)
+    largest = top + ROUNDING * math.log(total)
+    if largest >= EXCESS[1]:
+        return FREEDOM_COST[1], [0.0] * len(excess)
+    rise = (FREEDOM_COST[1] - FREEDOM_COST[0]) / (EXCESS[1] - EXCESS[0])
+    return FREEDOM_COST[0] + rise * (largest - EXCESS[0]), [rise * x / total for x in shares[1:]]
+
+
 class Ridge:
     """The fit at given θ, as a ridge regression from which the free part is projected out."""
 
@@ -126,6 +148,7 @@ class Ridge:
         self.parts = parts.reshape(5, (count + 2) ** 2, count**2)
         self.penalties = (self.parts**2).sum(axis=1)
         self.traces = marginal.traces[left] * marginal.traces[right]
+        self.metric = np.kron(marginal.metric, marginal.metric)
 
         self.free = [0, 1, count + 2, count + 3]
         self.projection = np.linalg.solve(
@@ -142,28 +165,34 @@ class Ridge:
         sizes = np.sqrt(weights @ self.penalties)
         return (weights @ self.parts.reshape(5, -1)).reshape(-1, len(sizes)) / sizes, sizes
 
-    def log_score(self, misfit: float, freedom: float) -> float:
-        """The logarithm of the GCV score, up to a constant."""
-        left = 1 - FREEDOM_COST * freedom / self.sums.size
+    def log_score(self, misfit: float, freedom: float, cost: float) -> float:
+        """The logarithm of the GCV score with α = ``cost``, up to a constant."""
+        left = 1 - cost * freedom / self.sums.size
         if left <= 0:
             return math.inf
         return math.log(max(misfit, 1e-12 * self.sums.squares) / left**2)
 
-    def best_multiple(self, weights: Floats) -> Floats:
-        """The multiple of θ with the lowest score, which is the search for λ."""
-        basis, _ = self.basis(weights)
+    def balanced(self, weights: Floats) -> Floats:
+        """The multiple of θ at which the kernels' sum of squares equals the penalty's trace."""
+        kernels = np.tensordot(weights, self.parts, 1)
+        squares = np.vdot(self.sums.gram @ kernels, kernels @ self.metric)
+        return weights * (weights @ self.traces) / squares
+
+    def best_excess(self, balanced: Floats) -> float:
+        """The search for λ: the power of ten that takes θ to the nearest minimum of the score."""
+        basis, _ = self.basis(balanced)
         spectrum, vectors = np.linalg.eigh(basis.T @ self.gram @ basis)
         spectrum = np.maximum(spectrum, 0)
         signal = (self.moments @ basis @ vectors) ** 2
 
-        def score(log_lambda: float) -> float:
-            penalty = 10**log_lambda
+        def score(excess: float) -> float:
+            penalty = 10**-excess
             inverse = 1 / (spectrum + penalty)
             explained = signal @ (inverse * (1 + penalty * inverse))
-            return self.log_score(self.squares - explained, 4 + spectrum @ inverse)
+            cost, _ = freedom_cost(excess)
+            return self.log_score(self.squares - explained, 4 + spectrum @ inverse, cost)
 
-        centre = math.log10(np.sum(basis * (self.sums.gram @ basis)) / basis.shape[1])
-        return weights / 10 ** brent(score, centre - 6, centre + 6, tolerance=1e-3)
+        return nearest_minimum(score, reach=EXCESS[1])
 
     def solve(self, basis: Floats) -> tuple[Floats, Floats, Floats]:
         """The coefficients, the inverse of their system, and the Gram matrix times the basis."""
@@ -175,31 +204,35 @@ class Ridge:
         """The trace of the smoother."""
         return 4 + len(inverse) - float(inverse.trace())
 
-    def score(self, log_weights: Floats) -> tuple[float, Floats]:
-        """The logarithm of the GCV score, and its gradient in log₁₀ θ."""
-        weights = 10**log_weights
+    def score(self, excess: Floats, balanced: Floats) -> tuple[float, Floats]:
+        """The logarithm of the GCV score at θ = 10^excess × balanced, and its gradient."""
+        weights = 10**excess * balanced
+        cost, rises = freedom_cost(*excess.tolist())
         basis, sizes = self.basis(weights)
         coefficients, inverse, pushed = self.solve(basis)
         unexplained = self.moments - pushed @ coefficients
         misfit = self.squares - (self.moments + unexplained) @ (basis @ coefficients)
         freedom = self.freedom(inverse)
-        value = self.log_score(misfit, freedom)
+        value = self.log_score(misfit, freedom, cost)
         # The derivative with respect to each entry of the basis, then the chain rule.
+        room = self.sums.size - cost * freedom
         shrunk = inverse @ coefficients
         slope = (pushed @ shrunk - unexplained)[:, None] * coefficients
         slope -= unexplained[:, None] * shrunk
         slope *= 2 / max(misfit, 1e-12 * self.sums.squares)
-        slope += pushed @ (inverse @ inverse) * (4 / (self.sums.size / FREEDOM_COST - freedom))
+        slope += pushed @ (inverse @ inverse) * (4 * cost / room)
         direct = self.parts.reshape(5, -1) @ (slope / sizes).ravel()
         through_sizes = self.penalties @ ((slope * basis).sum(axis=0) / (2 * sizes**2))
-        return value, LOG_10 * weights * (direct - through_sizes)
+        through_cost = 2 * freedom / room * np.array(rises)
+        return value, LOG_10 * weights * (direct - through_sizes) + through_cost
 
     def starting_weights(self) -> Floats:
         """Gu and Wahba's (1991) algorithm 3.2: weigh each part by its norm in a first fit."""
-        weights = self.best_multiple(1 / self.traces)
+        weights = self.balanced(1 / self.traces)
+        weights *= 10 ** self.best_excess(weights)
         basis, sizes = self.basis(weights)
         norms = weights**2 * (self.penalties @ (self.solve(basis)[0] / sizes) ** 2)
-        return self.best_multiple(norms / norms.max())
+        return self.balanced(norms / norms.max())
 
     def coefficients(self, weights: Floats) -> tuple[Floats, float]:
         """The fit on u(s) ⊗ u(t), and its degrees of freedom."""
@@ -218,11 +251,12 @@ def fit_surface(curves: Curves, residuals: Floats, knots: int) -> Surface:
     if sums.squares <= 1e-14:  # Every product is zero, but for rounding.
         return Surface(marginal, np.zeros((knots + 2, knots + 2)), 4.0)
     ridge = Ridge(sums, marginal)
+    balanced = ridge.starting_weights()
 
     def score(point: Floats) -> tuple[float, Floats]:
-        value, slope = ridge.score(MIRROR @ point)
+        value, slope = ridge.score(MIRROR @ point, balanced)
         return value, slope @ MIRROR
 
-    best = quasi_newton(score, np.log10(ridge.starting_weights()) @ MIRROR, tolerance=1e-7)
-    coefficients, freedom = ridge.coefficients(10 ** (MIRROR @ best))
+    best = quasi_newton(score, ridge.best_excess(balanced) * MIRROR.sum(axis=0), tolerance=1e-7)
+    coefficients, freedom = ridge.coefficients(10 ** (MIRROR @ best) * balanced)
     return Surface(marginal, scale**2 * coefficients.reshape(knots + 2, -1), freedom)

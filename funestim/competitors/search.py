@@ -53,6 +53,17 @@ def brent(score: Callable[[float], float], low: float, high: float, tolerance: f
             third, at_third = trial, at_trial
 
 
+def nearest_minimum(score: Callable[[float], float], reach: float) -> float:
+    """The local minimiser that lies downhill from 0, at most ``reach`` away."""
+    best = 0.0
+    for _ in range(round(2 * reach)):
+        low, high = max(best - 1, -reach), min(best + 1, reach)
+        best = brent(score, low, high, tolerance=1e-3)
+        if min(best - low, high - best) >= 0.1 or abs(best) > reach - 0.1:
+            break
+    return best
+
+
 def quasi_newton(
     score: Callable[[Floats], tuple[float, Floats]], start: Floats, tolerance: float
 ) -> Floats:

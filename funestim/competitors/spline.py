@@ -38,13 +38,16 @@ class Spline:
         return values + (times - inside) * np.where(times < inside, left, right)
 
 
-def knot_count(distinct: int) -> int:
-    """R's number of knots for so many distinct times."""
+def knot_ranks(distinct: int) -> Ints:
+    """Which of so many distinct times R takes as knots."""
     if distinct < 50:
-        return distinct
+        return np.arange(distinct)
     if distinct < 3200:
-        return int(2 ** np.interp(distinct, [50, 200, 800, 3200], np.log2([50, 100, 140, 200])))
-    return int(200 + (distinct - 3200) ** 0.2)
+        count = int(2 ** np.interp(distinct, [50, 200, 800, 3200], np.log2([50, 100, 140, 200])))
+    else:
+        count = int(200 + (distinct - 3200) ** 0.2)
+    # R truncates ranks that count from 1, in floating point. Exact arithmetic moves some knots.
+    return np.linspace(1, distinct, count).astype(np.int64) - 1
 
 
 def fit_spline(pooled: Pooled) -> Spline:
@@ -55,11 +58,10 @@ def fit_spline(pooled: Pooled) -> Spline:
         raise EstimationError(
             f"cy needs at least 4 distinct times for its spline, and the curves have {len(times)}."
         )
-    count = knot_count(len(times))
-    ranks = np.clip(np.arange(-3, count + 3), 0, count - 1) * (len(times) - 1) // (count - 1)
-    knots = times[ranks]
+    ranks = knot_ranks(len(times))
+    knots = times[np.concatenate(([0] * 3, ranks, [-1] * 3))]
     first, basis = _basis(knots, times)
-    gram, moments = _normal_equations(first, basis, pooled.counts, pooled.means, count + 2)
+    gram, moments = _normal_equations(first, basis, pooled.counts, pooled.means, len(ranks) + 2)
     penalty = _penalty(knots)
     penalty *= gram[2:-3, 0].sum() / penalty[2:-3, 0].sum()
 
