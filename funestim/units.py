@@ -14,6 +14,7 @@ from funestim.errors import InputError
 from funestim.results import Estimate, MeanEstimate, Regularity, RiskCurves, Times
 
 DEFAULT_GRID_SIZE = 101
+MAX_SPREAD = 1e60  # The risks hold fourth powers, which must stay within floating point.
 
 E = TypeVar("E", bound=Estimate)
 
@@ -27,6 +28,12 @@ def require_curves(curves: Curves) -> None:
         )
     if len(curves) < 2:
         raise InputError(f"Too few curves: got {len(curves)}, and at least 2 are needed.")
+    spread = float(curves.values.max()) - float(curves.values.min())
+    if spread and not 1 / MAX_SPREAD <= spread <= MAX_SPREAD:
+        raise InputError(
+            f"The values span {spread:.1e}, outside {1 / MAX_SPREAD:.0e} to {MAX_SPREAD:.0e}. "
+            "Rescale them."
+        )
 
 
 @dataclass(frozen=True)

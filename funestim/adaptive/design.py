@@ -41,7 +41,8 @@ class Design:
         low = most ** (-1 / (2 * exponents.min() + 1))
         high = 5 * fewest ** (-1 / (2 * (exponents.max() + derivative) + 1))
         if self.adapted:
-            low, high = min(low, self._smallest(curves)), 0.5
+            smallest = self._smallest(curves)
+            low, high = min(low, smallest) if self.shared_times is None else smallest, 0.5
         return np.geomspace(low, high, 151)
 
     def covariance_bandwidths(self, curves: Curves) -> Floats:

@@ -21,6 +21,9 @@ from funestim.smoothing.blocks import grand_mean, reduce_blocks
 from funestim.smoothing.coverage import covered_points
 from funestim.smoothing.smoother import Smoother, Windows, distances
 
+# An interval's window is widened to hold this many curves: fewer give no usable variance.
+_INTERVAL_CURVES = 5
+
 
 def adaptive_mean(
     curves: Curves, grid: Floats, settings: Settings, level: float | None
@@ -112,7 +115,8 @@ def _interval(
     from scipy.special import stdtrit  # Only intervals pay for this import.
 
     smaller = bandwidth / log(log(max(len(curves.times), 16)))
-    smaller, (used, total, squares) = _smoothed(curves, smoother, nodes, smaller, fewest=2)
+    fewest = max(2, min(_INTERVAL_CURVES, len(curves) // 2))
+    smaller, (used, total, squares) = _smoothed(curves, smoother, nodes, smaller, fewest)
     used = np.where(used > 1, used, np.nan)
     error = np.sqrt(np.maximum(squares - total**2 / used, 0) / (used - 1) / used)
     centre, error, half = (

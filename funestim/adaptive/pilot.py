@@ -9,7 +9,7 @@ from funestim.adaptive.settings import Settings
 from funestim.arrays import Floats
 from funestim.curves import Curves
 from funestim.errors import EstimationError
-from funestim.regularity import increments, noise, presmoothing
+from funestim.regularity import correction, increments, neighbours, noise, presmoothing
 from funestim.results import Regularity
 
 
@@ -42,9 +42,12 @@ def _noise_level(curves: Curves, settings: Settings) -> float:
 
 
 def local_regularity(
-    curves: Curves, points: Floats, settings: Settings
+    curves: Curves, points: Floats, settings: Settings, *, less_noise: bool = False
 ) -> tuple[Regularity, Floats]:
-    """H and L, NaN where no curve has the values for them; and the presmoothed curves at t₂."""
+    """H and L, NaN where no curve has the values for them; and the presmoothed curves at t₂.
+
+    With ``less_noise``, what the presmoothing leaves of the noise is taken out of the increments.
+    """
     if curves.counts.max() < 2:
         raise EstimationError(
             "Every curve has a single point, so the regularity cannot be estimated. "
@@ -68,6 +71,13 @@ def local_regularity(
     shift = increments.exponent_shift(max(m, SPARSE_BELOW) if settings.adapt else m)
     power = exponent if "constant" in printed else exponent - shift
     constant = increments.holder_constant(x1, x2, x3, delta, power, printed="constant" in printed)
+    notes = []
+    # Wider windows blur the increments themselves, and σ̂² then holds much of the curves' changes.
+    if less_noise and not settings.differentiable and bandwidth <= delta / 2:
+        pilot = triples.reshape(3, -1), np.array([x1, x2, x3]), bandwidth
+        variance = noise_variance(curves, middle, settings)
+        exponent, constant = correction.less_noise(curves, *pilot, variance, exponent, constant)
+        notes.append("For the bandwidths, H and L were cleared of the noise left by presmoothing.")
     result = Regularity(
         points.copy(),
         exponent,
@@ -78,6 +88,7 @@ def local_regularity(
         else None,
         bandwidth=np.full(len(points), bandwidth),
         derivative=int(settings.differentiable),
+        notes=tuple(notes),
     )
     return result, centre
 
@@ -86,14 +97,16 @@ def pilot_of(curves: Curves, design: Design, settings: Settings) -> Pilot:
     """The pilot estimates, computed once for the mean and the covariance."""
 
     def compute() -> Pilot:
-        regularity, presmoothed = local_regularity(curves, design.points, settings)
-        regularity = _completed(curves, regularity, design.few_points)
+        regularity, presmoothed = local_regularity(
+            curves, design.points, settings, less_noise=design.adapted
+        )
+        regularity = _completed(curves, regularity, design)
         return Pilot(regularity, noise_variance(curves, design.points, settings), presmoothed)
 
     return curves.memo(("pilot", settings), compute)
 
 
-def _completed(curves: Curves, regularity: Regularity, few_points: bool) -> Regularity:
+def _completed(curves: Curves, regularity: Regularity, design: Design) -> Regularity:
     """Fill in H and L where the presmoothed curves cannot give them."""
     points, exponent, constant = regularity.points, regularity.H, regularity.L
     known = np.isfinite(exponent) & np.isfinite(constant)
@@ -101,7 +114,7 @@ def _completed(curves: Curves, regularity: Regularity, few_points: bool) -> Regu
         raise EstimationError(
             "The curves have too few points for their derivatives. Drop `differentiable`."
         )
-    notes = []
+    notes = list(regularity.notes)
     if not known.any():
         exponent = np.full(len(points), 0.5)
         notes.append("No curve is seen over a long enough stretch to estimate H, so H = ½ is used.")
@@ -113,26 +126,13 @@ def _completed(curves: Curves, regularity: Regularity, few_points: bool) -> Regu
             f"H and L could not be estimated at {np.sum(~known)} of {len(points)} points, "
             "and were taken from the neighbouring ones."
         )
-    if not regularity.derivative and (few_points or not known.any()):
-        constant = _constant_from_neighbours(curves, points, exponent)
+    if not regularity.derivative and (design.few_points or not known.any()):
+        constant = neighbours.holder_constant(curves, points, exponent)
         notes.append(
             "Presmoothing flattens curves with so few points, so L comes from the differences "
-            "of neighbouring observations."
+            "of neighbouring observations. The method 'gls' is made for such data."
         )
+    if not regularity.derivative and design.shared_times is not None:
+        least = neighbours.least_constant(curves, design.shared_times, points, exponent)
+        constant = np.maximum(constant, least)
     return replace(regularity, H=exponent, L=constant, notes=tuple(notes))
-
-
-def _constant_from_neighbours(curves: Curves, points: Floats, exponent: Floats) -> Floats:
-    """L² = Σ(ΔY)² / Σ|ΔT|^(2H) over the neighbours around each point; it includes the noise."""
-    gaps, squares, later = noise.neighbour_pairs(curves)
-    if not gaps.any():
-        raise EstimationError(
-            "No curve is seen at two different times, so the regularity cannot be estimated. "
-            "For the mean, give a `bandwidth`, or use the method 'zw'."
-        )
-    centres = curves.times[later] - gaps / 2
-    constant = np.empty(len(points))
-    for k, (t, power) in enumerate(zip(points, 2 * exponent, strict=True)):
-        weights = np.exp(-0.5 * ((centres - t) / 0.1) ** 2)
-        constant[k] = np.sqrt(weights @ squares / (weights @ gaps**power))
-    return constant
