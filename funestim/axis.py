@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from funestim.arrays import Floats
 
 _MICROSECONDS = {"date": 86_400e6, "clock": 3_600e6}
+_DTYPES = {"number": "iuf", "date": "M", "clock": "m"}
 
 
 @dataclass(frozen=True)
@@ -22,12 +23,15 @@ class TimeAxis:
     origin: np.datetime64 | None = None
 
     def encode(self, times: ArrayLike) -> Floats:
-        """Numbers for times in the user's units."""
+        """Numbers for times in the user's units, which may also be written as text."""
+        array = np.asarray(times)
+        if array.dtype.kind not in _DTYPES[self.kind]:
+            from funestim.io.times import on_axis
+
+            array = on_axis(array, self)
         if self.kind == "number":
-            return np.asarray(times, dtype=float)
-        if self.kind == "date":
-            times = np.asarray(times, dtype="datetime64[us]") - self.origin
-        spans = np.asarray(times, dtype="timedelta64[us]")
+            return np.asarray(array, dtype=float)
+        spans = array - self.origin if self.kind == "date" else array
         return spans / np.timedelta64(1, "us") / _MICROSECONDS[self.kind]
 
     def decode(self, numbers: Floats) -> NDArray[Any]:

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,10 +13,14 @@ from numpy.typing import ArrayLike
 from funestim.arrays import Floats, Ints
 from funestim.axis import TimeAxis
 
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
 T = TypeVar("T")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Curves:
     """Curves as flat arrays: curve ``i`` is ``offsets[i]:offsets[i + 1]``.
 
@@ -41,23 +45,96 @@ class Curves:
             view.flags.writeable = False
             object.__setattr__(self, name, view)
 
-    @classmethod
+    @staticmethod
     def from_lists(
-        cls,
-        times: Sequence[ArrayLike],
-        values: Sequence[ArrayLike],
+        times: Iterable[ArrayLike],
+        values: Iterable[ArrayLike],
         domain: tuple[Any, Any] | None = None,
+        *,
+        ids: Iterable[Any] | None = None,
     ) -> Curves:
-        """One array of times and one of values for each curve."""
-        counts = [np.size(t) for t in times]
-        t = np.concatenate([np.asarray(x, dtype=float) for x in times])
-        y = np.concatenate([np.asarray(x, dtype=float) for x in values])
-        order = np.lexsort((y, t, np.repeat(np.arange(len(counts)), counts)))
-        low, high = (t.min(), t.max()) if domain is None else domain
-        return cls(t[order], y[order], np.cumsum([0, *counts]), (float(low), float(high)))
+        """One array of times and one of values for each curve.
+
+        Times are numbers, dates or durations, in any order. Missing values and empty curves are
+        dropped, and ``notes`` says so. ``domain`` defaults to the observed range.
+
+        >>> Curves.from_lists([[2, 0], [1, 3]], [[5.0, 4.0], [6.0, 7.0]])
+        Curves: 2 curves of 2 points, times 0 to 3
+        """
+        from funestim.io import arrays
+
+        return arrays.from_lists(times, values, domain, ids)
+
+    @staticmethod
+    def from_matrix(
+        values: ArrayLike | pd.DataFrame,
+        times: ArrayLike | None = None,
+        domain: tuple[Any, Any] | None = None,
+        *,
+        ids: Iterable[Any] | None = None,
+    ) -> Curves:
+        """A row for each curve and a column for each time, with NaN where nothing was seen.
+
+        A DataFrame's labels are the default times and ids. An array's times default to equal
+        steps from 0 to 1.
+        """
+        from funestim.io import arrays
+
+        return arrays.from_matrix(values, times, domain, ids)
+
+    @staticmethod
+    def from_frame(
+        frame: pd.DataFrame,
+        *,
+        id: Hashable = None,
+        time: Hashable = None,
+        value: Hashable = None,
+        domain: tuple[Any, Any] | None = None,
+        date_order: str | None = None,
+    ) -> Curves:
+        """A long table, with a row for each point. The options are those of ``read_curves``."""
+        from funestim.io import reader
+
+        return reader.from_frame(frame, id, time, value, domain, date_order)
+
+    @staticmethod
+    def from_skfda(data: Any, domain: tuple[Any, Any] | None = None) -> Curves:
+        """scikit-fda's ``FDataGrid`` or ``FDataIrregular``, with its domain and sample names."""
+        from funestim.io import arrays
+
+        return arrays.from_skfda(data, domain)
+
+    @staticmethod
+    def from_fdapy(data: Any, domain: tuple[Any, Any] | None = None) -> Curves:
+        """FDApy's ``DenseFunctionalData`` or ``IrregularFunctionalData``."""
+        from funestim.io import arrays
+
+        return arrays.from_fdapy(data, domain)
+
+    def __repr__(self) -> str:
+        from funestim.views import describe_curves
+
+        return describe_curves(self)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The long table ``id, t, y``."""
+        from funestim.views import curves_frame
+
+        return curves_frame(self)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the curves on ``ax``, or on a new figure."""
+        from funestim.plots.curves import plot_curves
+
+        return plot_curves(self, ax)
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
+
+    @cached_property
+    def labels(self) -> tuple[str, ...]:
+        """The curves' ids, or their numbers from 1 if they have none."""
+        return self.ids or tuple(map(str, range(1, len(self) + 1)))
 
     @cached_property
     def counts(self) -> Ints:

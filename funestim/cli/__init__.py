@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from funestim import __version__
+from funestim.cli.messages import with_flags
 from funestim.errors import FunestimError
 
 COMMANDS = {
@@ -55,7 +56,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception as error:
         if os.environ.get("FUNESTIM_DEBUG"):
             raise
-        print("funestim: error:", *_explain(error).split(), file=sys.stderr)
+        print("funestim: error:", with_flags(_explain(error)), file=sys.stderr)
         return 2 if isinstance(error, UsageError) else 1
 
 

@@ -1,0 +1,27 @@
+"""The library's messages, reworded for the command line."""
+
+import re
+
+_FLAGS = (
+    "layout|id|time|value|domain|sheet|header_row|encoding|separator|decimal|date_order|missing|"
+    "method|grid|points|level|kernel|degree|min_points|noise|differentiable|bandwidth|"
+    "presmoothing_bandwidth|knots|components"
+)
+_OPTION = re.compile(rf'`({_FLAGS})(?:="?([^"`]*)"?)?`')
+
+
+def with_flags(message: str) -> str:
+    """Turn each option in backticks into its flag, on one line of printable text.
+
+    >>> with_flags('Give `date_order="dmy"` or `sheet`.')
+    'Give --date-order dmy or --sheet.'
+    """
+
+    def flag(option: re.Match[str]) -> str:
+        name, value = f"--{option[1].replace('_', '-')}", option[2]
+        if value is None:
+            return name
+        return f"{name} {value if value.isalnum() else repr(value)}"
+
+    line = " ".join(_OPTION.sub(flag, message).split())
+    return "".join(letter if letter.isprintable() else "?" for letter in line)

@@ -1,0 +1,50 @@
+"""The flags of every command that reads a user's curves."""
+
+import argparse
+import os
+from typing import Any
+
+from funestim.curves import Curves
+
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "layout": {
+        "choices": ("long", "wide", "columns"),
+        "help": "a row for each point, a row for each curve, or a column for each curve",
+    },
+    "id": {"metavar": "COLUMN", "help": "the column of the curves' ids"},
+    "time": {"metavar": "COLUMN", "help": "the column of the times"},
+    "value": {"metavar": "COLUMN", "help": "the column of the values"},
+    "domain": {
+        "nargs": 2,
+        "metavar": ("FIRST", "LAST"),
+        "help": "the span of time (default: the observed one)",
+    },
+    "sheet": {"metavar": "NAME", "help": "the sheet of a workbook"},
+    "header_row": {"type": int, "metavar": "ROW", "help": "the header's row, or 0 for no header"},
+    "encoding": {"metavar": "NAME", "help": "such as cp1251 or shift_jis"},
+    "separator": {"metavar": "CHARACTER", "help": "such as ';', tab or space"},
+    "decimal": {"choices": (".", ","), "metavar": "MARK", "help": "the decimal mark, '.' or ','"},
+    "date_order": {"choices": ("dmy", "mdy", "ymd"), "help": "for dates such as 03/04/2020"},
+    "missing": {
+        "action": "append",
+        "default": [],
+        "metavar": "MARK",
+        "help": "another mark of a missing value, such as -999; may be repeated",
+    },
+}
+
+
+def add_reading_options(parser: argparse.ArgumentParser) -> None:
+    """Add a flag for each option of ``read_curves``."""
+    group = parser.add_argument_group("reading the file (worked out from it where possible)")
+    for name, settings in _OPTIONS.items():
+        group.add_argument(f"--{name.replace('_', '-')}", **settings)
+
+
+def read(path: str | os.PathLike[str], args: argparse.Namespace) -> Curves:
+    """The curves in a file, read as the flags say."""
+    from funestim.cli.writing import progress
+    from funestim.io import read_curves
+
+    with progress("Reading"):
+        return read_curves(path, **{name: getattr(args, name) for name in _OPTIONS})

@@ -1,0 +1,87 @@
+"""The one place where loose points become checked curves."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from funestim.arrays import Floats, Ints
+from funestim.axis import TimeAxis
+from funestim.curves import Curves
+from funestim.errors import InputError
+from funestim.io.cells import counted, listed
+from funestim.io.limits import MAX_MAGNITUDE
+from funestim.io.times import axis_of, midnight_notes, on_axis
+
+Domain = tuple[Any, Any] | None
+
+
+def assemble(
+    curve: Ints,
+    times: NDArray[Any],
+    values: Floats,
+    ids: Sequence[str],
+    domain: Domain,
+    notes: Sequence[str] = (),
+) -> Curves:
+    """Drop what is missing, sort the rest, and say so. ``curve`` holds positions in ``ids``."""
+    notes = list(notes)
+    kept = ~np.isnan(times) & ~np.isnan(values)
+    if not kept.any():
+        raise InputError("There are no observations: no point has both a time and a value.")
+    if not kept.all():
+        notes.append(
+            f"Dropped {(~kept).sum():,} of {len(kept):,} values, "
+            "because the value or its time is missing."
+        )
+        curve, times, values = curve[kept], times[kept], values[kept]
+    if 0 < np.abs(values).max() < 1 / MAX_MAGNITUDE:
+        raise InputError(f"All values are within ±{1 / MAX_MAGNITUDE:g}. Change their unit.")
+
+    counts = np.bincount(curve, minlength=len(ids))
+    if empty := [ids[i] for i in np.flatnonzero(counts == 0)]:
+        notes.append(f"Dropped {counted(len(empty), 'curve')} with no points: {listed(empty)}.")
+
+    axis = axis_of(times)
+    numbers = axis.encode(times)
+    steps = np.diff(curve)
+    if not ((steps > 0) | ((steps == 0) & (np.diff(numbers) > 0))).all():
+        order = np.lexsort((values, numbers, curve))
+        curve, numbers, values = curve[order], numbers[order], values[order]
+        if ties := int(((np.diff(curve) == 0) & (np.diff(numbers) == 0)).sum()):
+            notes.append(
+                f"A curve has the same time more than once ({counted(ties, 'repeat')} in all). "
+                "Each value counts as a measurement of its own."
+            )
+    if axis.kind == "clock":
+        notes += midnight_notes(numbers)
+    return Curves(
+        numbers,
+        values,
+        np.concatenate([[0], counts[counts > 0].cumsum()]),
+        _domain(numbers, axis, domain),
+        tuple(ids[i] for i in np.flatnonzero(counts)),
+        axis,
+        tuple(notes),
+    )
+
+
+def _domain(numbers: Floats, axis: TimeAxis, domain: Domain) -> tuple[float, float]:
+    seen = np.array([numbers.min(), numbers.max()])
+    first, last = axis.decode(seen)
+    if domain is None:
+        if seen[0] == seen[1]:
+            raise InputError(f"Every point is at the same time, {first}, so there is no `domain`.")
+        return float(seen[0]), float(seen[1])
+    if np.shape(domain) != (2,):
+        raise InputError(f"`domain` must be a first and a last time, not {domain!r}.")
+    low, high = axis.encode(on_axis(domain, axis, "`domain`"))
+    if not low < high:
+        raise InputError(f"`domain` must increase, but runs from {domain[0]} to {domain[1]}.")
+    if seen[0] < low or seen[1] > high:
+        raise InputError(
+            f"The times run from {first} to {last}, outside the `domain` "
+            f"{domain[0]} to {domain[1]}. Widen it, or leave those points out."
+        )
+    return float(low), float(high)

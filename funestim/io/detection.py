@@ -1,0 +1,92 @@
+"""Which layout a table has. Where two are plausible, the user has to say."""
+
+import pyarrow as pa
+
+from funestim.errors import InputError
+from funestim.io import dates
+from funestim.io.cells import listed, matches
+from funestim.io.headings import Headings, find_headings
+from funestim.io.roles import CALENDAR, ROLES, Columns, candidates, rank, words
+from funestim.io.table import Table
+from funestim.io.times import TIME
+
+_UNNAMED = {"", "v", "x"}  # what R and pandas put in front of a column's number
+
+
+def detect_layout(table: Table, columns: Columns) -> str:
+    """One of "long", "wide" and "columns"."""
+    if columns.value is not None:
+        return "long"
+    if table.header == "none":
+        raise _undecided("A table without a header does not show its layout")
+    names, found = table.names, candidates(table.names, columns)
+    groups = find_headings(names)
+    series = groups[0] if groups and sum(len(g.columns) for g in groups) >= len(names) / 2 else None
+    if all(found.values()) and not (series and _unique(table, found["id"][0])):
+        return "long"
+    if found["id"]:
+        repeated = not _unique(table, found["id"][0])
+        if not series or (repeated and found["time"] and not series.plain):
+            return "long"
+        return "wide"
+    if found["time"]:
+        return _beside_times(table, found, series, named=columns.time is not None)
+    if series and _heads_times(series) and not _first_holds_times(table, series):
+        return "wide"
+    if not series and len(names) > 2 and any(found[role] for role in ROLES):
+        return "long"
+    if len(names) == 1:
+        raise InputError(f"Found only one column, {listed(names)}. Check `separator`.")
+    raise _undecided(f"Cannot tell the layout from the columns {listed(names)}")
+
+
+def _beside_times(
+    table: Table, found: dict[str, list[int]], series: Headings | None, *, named: bool
+) -> str:
+    """The layout of a table that has a column named like times, and none named like ids."""
+    column = found["time"][0]
+    name = table.names[column]
+    if series and not named and _heads_times(series):
+        if matches(pa.array(series.times), dates.CLOCK).all():
+            return "wide"
+        sure = rank(name, "time") in (0, 1) and not set(words(name)) & CALENDAR
+        if not sure or not _unique(table, column) or column > 1 or not _counts(series):
+            raise _undecided(f"Both the column {name!r} and the header could hold the times")
+    if (found["value"] and not series) or not _unique(table, column):
+        return "long"
+    if len(table.names) < 4 and not series and not named:
+        raise _undecided(f"Found no ids among the columns {listed(table.names)}")
+    return "columns"
+
+
+def _heads_times(series: Headings) -> bool:
+    """Whether names such as these usually stand for times, as week2 does and boy02 does not."""
+    stem = "".join(words(series.prefix))
+    return stem in _UNNAMED | {"h", "d", "w", "wk", "min"} or rank(stem, "time") is not None
+
+
+def _counts(series: Headings) -> bool:
+    """Whether the names could number curves."""
+    return all(time.isdecimal() for time in series.times)
+
+
+def _first_holds_times(table: Table, series: Headings) -> bool:
+    """Whether the rows are labelled with times, and the columns perhaps with curves' numbers."""
+    if series.columns[0] == 0 or not _counts(series):
+        return False
+    cells = table.cells([0])
+    if not cells.is_text:
+        return not pa.types.is_integer(cells.array.type)
+    return bool(matches(cells.array, TIME).all() and not matches(cells.array, r"\d+").all())
+
+
+def _unique(table: Table, column: int) -> bool:
+    return len(table.take([column]).unique()) == len(table.rows)
+
+
+def _undecided(cause: str) -> InputError:
+    return InputError(
+        f'{cause}. Give `layout="long"` (a row a point, with `id`, `time` and `value`), '
+        '`layout="wide"` (a row a curve) or `layout="columns"` (a column a curve), '
+        "and `header_row=0` if there is no header."
+    )

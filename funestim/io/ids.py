@@ -1,0 +1,75 @@
+"""The curves' names, which stay text."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from funestim.arrays import Ints
+from funestim.io.cells import Cells, listed, to_text
+
+_FORMULA = re.compile(r"'*[-=+@\t\r]")
+_WHOLE = re.compile(r"(-?\d+)(\.0+)?")
+
+
+def guard(text: str) -> str:
+    """Text that a spreadsheet will show, and not run as a formula."""
+    return f"'{text}" if _FORMULA.match(text) and not re.fullmatch(r"-\d+", text) else text
+
+
+def clean(names: Iterable[str]) -> list[str]:
+    """Names without a guard, and without the differences that nobody can see."""
+    names = [unicodedata.normalize("NFC", name).replace("\u00a0", " ") for name in names]
+    names = [name[1:] if name[:1] == "'" and _FORMULA.match(name) else name for name in names]
+    if all(not name or _WHOLE.fullmatch(name) for name in names):
+        return [name.partition(".")[0] for name in names]  # One blank makes pandas write 7.0.
+    return names
+
+
+def texts(cells: Cells) -> list[str]:
+    """One name for each cell."""
+    return clean((cells.array if cells.is_text else to_text(cells.array.to_pandas())).to_pylist())
+
+
+def group(cells: Cells) -> tuple[Ints, list[str]]:
+    """Each row's curve, or −1 where it has no id, and the ids in their natural order.
+
+    That order makes the curves the same whatever the order of the rows.
+    """
+    encoded = cells.array.dictionary_encode(null_encoding="encode")
+    spellings = texts(Cells(encoded.dictionary, cells.place))
+    ids = sorted(set(spellings) - {""}, key=_natural)
+    positions = pd.Index(ids, dtype=object).get_indexer(pd.Index(spellings, dtype=object))
+    return positions[np.asarray(encoded.indices)].astype(np.int64), ids
+
+
+def distinct(ids: list[str]) -> tuple[list[str], list[str]]:
+    """Ids for curves that are known to be separate, and a note if some had to be numbered."""
+    ids = [name or f"({position})" for position, name in enumerate(ids, 1)]
+    counts = Counter(ids)
+    if not (repeated := [name for name, count in counts.items() if count > 1]):
+        return ids, []
+    note = f"Several curves share an id ({listed(repeated)}). They stay apart, and are numbered."
+    return [f"{name} ({i})" if counts[name] > 1 else name for i, name in enumerate(ids, 1)], [note]
+
+
+def lookalike_notes(ids: list[str]) -> list[str]:
+    """A warning for ids that may be slips of the pen, or marks of a missing id."""
+    keys = [name.casefold().lstrip("0") for name in ids]
+    counts, notes = Counter(keys), []
+    if alike := [name for name, key in zip(ids, keys, strict=True) if counts[key] > 1]:
+        notes.append(
+            f"Ids that differ only in case or leading zeros are separate curves: {listed(alike)}."
+        )
+    if marks := [name for name in ids if name.lower() in ("na", "n/a", "nan", "null", "?")]:
+        notes.append(f"The id {listed(marks)} was read as a curve's name, not as a missing id.")
+    return notes
+
+
+def _natural(name: str) -> tuple[list[tuple[int, str]], str]:
+    """Sorts boy2 before boy10."""
+    pieces = re.split(r"0*(\d+)", name)
+    return [(i % 2 * len(piece), piece) for i, piece in enumerate(pieces)], name

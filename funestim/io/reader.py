@@ -1,0 +1,154 @@
+"""Reading curves from a file or a DataFrame."""
+
+import gzip
+import io
+import os
+import sys
+import zlib
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from funestim.curves import Curves
+from funestim.errors import InputError
+from funestim.io import binary, layouts, limits, text
+from funestim.io.cells import Dialect
+from funestim.io.detection import detect_layout
+from funestim.io.numbers import evident_decimal
+from funestim.io.roles import Columns
+from funestim.io.sheet import find_table
+from funestim.io.table import frame_table
+
+LAYOUTS = {"long": layouts.from_long, "wide": layouts.from_wide, "columns": layouts.from_columns}
+
+
+def read_curves(
+    path: str | os.PathLike[str],
+    *,
+    layout: str | None = None,
+    id: str | None = None,
+    time: str | None = None,
+    value: str | None = None,
+    domain: tuple[Any, Any] | None = None,
+    sheet: str | None = None,
+    header_row: int | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    missing: str | float | Iterable[str | float] = (),
+) -> Curves:
+    """Read curves from a CSV, TSV, xlsx or Parquet file.
+
+    Every option is worked out from the file if it can be. Where the file is ambiguous, an
+    ``InputError`` names the option that settles it. The result's ``notes`` say what was dropped.
+
+    Parameters
+    ----------
+    path
+        The file, which may be gzipped, or "-" for standard input.
+    layout
+        "long" (a row for each point), "wide" (a row for each curve, with the times in the header)
+        or "columns" (a column of times, and a column for each curve).
+    id, time, value
+        The columns' names. In a wide table, ``value`` is the text in front of the times.
+    domain
+        The first and the last time. By default, the observed range.
+    sheet
+        The name of a workbook's sheet.
+    header_row
+        The header's row, from 1. With 0 there is none, and the columns are named 1, 2, 3, ….
+    encoding, separator, decimal
+        Such as "cp1251", ";" and ",".
+    date_order
+        "dmy", "mdy" or "ymd", for dates such as 03/04/2020.
+    missing
+        More marks of a missing value, such as -999.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, funestim as fe
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "heights.csv")
+    ...     _ = path.write_text("Child;Age;Value\\nAda;1,5;80\\nAda;3;95\\nBo;2;86\\nBo;4;NA\\n")
+    ...     fe.read_curves(path)
+    Curves: 2 curves of 1 to 2 points (1.5 on average), times 1.5 to 3
+      Note: Dropped 1 of 4 values, because the value or its time is missing.
+    """
+    if layout not in (None, *LAYOUTS):
+        raise InputError(f"`layout` must be long, wide or columns, not {layout!r}.")
+    if header_row is not None and not (isinstance(header_row, int) and header_row >= 0):
+        raise InputError(f"`header_row` must be a row's number, or 0, not {header_row!r}.")
+    marks = [missing] if isinstance(missing, str | int | float) else missing
+    dialect = Dialect(decimal, date_order, tuple(str(mark).strip() for mark in marks))
+    columns = _columns(id, time, value)
+
+    content = _content(path)
+    if content.startswith(b"PK\x03\x04"):
+        cells = binary.read_workbook(content, sheet, decimal)
+        table = find_table(cells, header_row, columns.given)
+    elif sheet is not None:
+        raise InputError("`sheet` was given, but the file is not an xlsx workbook.")
+    elif content.startswith(b"PAR1") and b"\0" in content[:4096]:
+        table = binary.read_parquet(content)
+    else:
+        content, notes = text.to_utf8(content, encoding)
+        cells, separator = text.read_sheet(content, separator)
+        table = find_table(cells, header_row, columns.given)
+        table = replace(table, notes=(*notes, *table.notes))
+        if separator != ",":
+            usual = evident_decimal(cells.cells[:100_000]) or ("," if separator == ";" else ".")
+            dialect = replace(dialect, usual_decimal=usual)
+    del content
+    return LAYOUTS[layout or detect_layout(table, columns)](table, columns, dialect, domain)
+
+
+def from_frame(
+    frame: pd.DataFrame,
+    id: Hashable,
+    time: Hashable,
+    value: Hashable,
+    domain: tuple[Any, Any] | None,
+    date_order: str | None,
+) -> Curves:
+    """See :meth:`Curves.from_frame`."""
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"Expected a pandas DataFrame, got {type(frame).__name__}.")
+    dialect = Dialect(date_order=date_order)
+    return layouts.from_long(frame_table(frame), _columns(id, time, value), dialect, domain)
+
+
+def _columns(*names: Hashable) -> Columns:
+    return Columns(*(None if name is None else str(name) for name in names))
+
+
+def _content(path: str | os.PathLike[str]) -> bytes:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"Expected a path, got {type(path).__name__}. See Curves.from_frame.")
+    try:
+        if os.fspath(path) == "-":
+            content = _bounded(sys.stdin.buffer)
+        else:
+            limits.require_bytes(Path(path).stat().st_size)
+            with Path(path).open("rb") as file:
+                content = _bounded(file)
+        if content.startswith(b"\x1f\x8b"):
+            content = _bounded(gzip.GzipFile(fileobj=io.BytesIO(content)))
+    except (OSError, EOFError, zlib.error) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"Cannot read {os.fspath(path)}: {cause}.") from error
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("This is an old .xls or an encrypted workbook. Save it as xlsx or CSV.")
+    return content
+
+
+def _bounded(file: Any) -> bytes:
+    """All of a stream, which need not know its size."""
+    content = io.BytesIO()
+    while chunk := file.read(1 << 24):
+        content.write(chunk)
+        limits.require_bytes(content.tell())
+    return content.getvalue()
