@@ -17,28 +17,29 @@ def clock_text(span: np.timedelta64) -> str:
     return "-" * int(span < np.timedelta64(0)) + text + f".{micro:06}".rstrip("0").rstrip(".")
 
 
-def extent(values: NDArray[Any] | list[float], *, lengths: bool = False) -> str:
-    """The range of the known values, with enough digits to tell its ends apart.
+def texts(values: NDArray[Any]) -> list[str]:
+    """Numbers, dates or clock times, with enough digits to tell them apart."""
+    if values.dtype.kind == "M":
+        return [str(pd.Timestamp(value)).removesuffix(" 00:00:00") for value in values]
+    if values.dtype.kind == "m":
+        return [clock_text(value) for value in values]
+    known = values[np.isfinite(values)]
+    size, spread = (np.abs(known).max(), np.ptp(known)) if len(known) else (0, 0)
+    digits = 4 + int(np.log10(size / spread)) if spread > 1e-12 * size else 4
+    if 1 <= size < 1e12:
+        digits = max(digits, int(np.log10(size)) + 1)
+    return ["unknown" if np.isnan(value) else f"{value:.{digits}g}" for value in values]
 
-    ``lengths`` shows durations in a unit that suits them, and not as clock times.
-    """
+
+def extent(values: NDArray[Any] | list[float], *, lengths: bool = False) -> str:
+    """The range of the known values. ``lengths`` gives durations a unit, and not a clock."""
     known = np.asarray(values)[~np.isnan(values)]
     if not len(known):
         return "unknown"
     ends, unit = np.array([known.min(), known.max()]), ""
     if lengths and ends.dtype.kind == "m":
-        ends, name = in_handy_unit(ends)
-        unit = f" {name}"
-    if ends.dtype.kind == "M":
-        texts = [str(pd.Timestamp(end)).removesuffix(" 00:00:00") for end in ends]
-    elif ends.dtype.kind == "m":
-        texts = [clock_text(end) for end in ends]
-    else:
-        size = np.abs(ends).max()
-        digits = 4 + int(np.log10(size / np.ptp(ends))) if np.ptp(ends) > 1e-13 * size else 4
-        whole = int(np.log10(size)) + 1 if 1 <= size < 1e12 else 0
-        texts = [f"{end:.{max(digits, whole)}g}" for end in ends]
-    return " to ".join(dict.fromkeys(texts)) + unit
+        ends, unit = in_handy_unit(ends)
+    return f"{' to '.join(dict.fromkeys(texts(ends)))} {unit}".rstrip()
 
 
 def in_handy_unit(spans: NDArray[Any]) -> tuple[NDArray[Any], str]:

@@ -13,8 +13,8 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from funestim import __version__
-from funestim.cli.messages import with_flags
 from funestim.errors import FunestimError
+from funestim.messages import with_flags
 
 COMMANDS = {
     "mean": "estimate the mean function of the curves in a file",

@@ -6,13 +6,13 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from funestim.atomic import atomic_path
-from funestim.cli.messages import with_flags
+from funestim.messages import with_flags
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,19 +24,23 @@ def write_table(frame: pd.DataFrame, path: str | os.PathLike[str] | None) -> Non
     """Write CSV to standard output, or a file in the format of its suffix, whole or not at all."""
     from funestim.io.export import table_bytes
 
-    write_bytes(table_bytes(frame, Path(path or "-").suffix), path)
+    path = os.fspath(path or "-")
+    write_all({path: table_bytes(frame, Path(path).suffix)})
 
 
-def write_bytes(content: bytes, path: str | os.PathLike[str] | None) -> None:
-    """Write to standard output for None or "-", and otherwise to a file, whole or not at all."""
-    if path is None or os.fspath(path) == "-":
+def write_all(contents: Mapping[str, bytes]) -> None:
+    """Write each content to its path, or "-" to standard output. A failure replaces no file."""
+    with ExitStack() as files:
+        for path, content in contents.items():
+            if path == "-":
+                continue
+            if Path(path).exists() and not Path(path).is_file():
+                Path(path).write_bytes(content)  # A pipe or a device cannot be replaced.
+            else:
+                files.enter_context(atomic_path(path)).write_bytes(content)
+    if "-" in contents:
         sys.stdout.flush()
-        sys.stdout.buffer.write(content)
-    elif Path(path).exists() and not Path(path).is_file():
-        Path(path).write_bytes(content)  # A pipe or a device must be written to, not replaced.
-    else:
-        with atomic_path(path) as temporary:
-            temporary.write_bytes(content)
+        sys.stdout.buffer.write(contents["-"])
 
 
 def say(notes: Iterable[str]) -> None:

@@ -1,0 +1,51 @@
+"""Axes for a user's times: numbers, dates or clock times."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import dates, ticker
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from numpy.typing import NDArray
+
+from funestim.arrays import Floats
+from funestim.plots.style import WIDTH
+from funestim.views import clock_text
+
+_CLOCK_STEPS = np.array([1, 5, 15, 30, 60, 300, 600, 900, 1800, 3600, 7200, 14400, 21600]) / 3600
+
+
+def axes_or_new(ax: Axes | None, height: float = 3.6, width: float = WIDTH) -> Axes:
+    """``ax``, or the axes of a new figure that a notebook or ``pyplot.show`` will display."""
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=(width, height), layout="constrained").add_subplot()
+
+
+def time_values(times: NDArray[Any]) -> Floats:
+    """Times as the numbers that :func:`label_time` labels."""
+    if times.dtype.kind == "M":
+        return dates.date2num(times)
+    return times / np.timedelta64(1, "h") if times.dtype.kind == "m" else times
+
+
+def label_time(axis: Axis, times: NDArray[Any], name: str = "$t$") -> None:
+    """Name the axis, and write its ticks as the user writes times."""
+    axis.set_label_text(name)
+    if times.dtype.kind == "M":
+        locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+        axis.set_major_locator(locator)
+        axis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    elif times.dtype.kind == "m":
+        hours = np.ptp(time_values(times))
+        if 1 / 3600 < hours <= 36:
+            axis.set_major_locator(
+                ticker.MultipleLocator(_CLOCK_STEPS[hours <= 6 * _CLOCK_STEPS][0])
+            )
+        axis.set_major_formatter(lambda value, _: _clock_tick(value))
+
+
+def _clock_tick(hours: float) -> str:
+    return clock_text(np.timedelta64(round(hours * 3.6e9), "us")).removesuffix(":00")

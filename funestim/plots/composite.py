@@ -1,0 +1,28 @@
+"""Whole figures of components and predictions, for the command line and the report."""
+
+from matplotlib.figure import Figure
+
+from funestim.components import Components
+from funestim.plots.style import new_figure, styled
+from funestim.prediction import Prediction
+
+
+@styled()
+def components_figure(components: Components) -> Figure:
+    """The first eigenfunctions, and the scores if there are two or more for each curve."""
+    figure = new_figure(3.2)
+    if components.scores is None or len(components.eigenvalues) < 2:
+        components.plot(figure.add_subplot())
+    else:
+        left, right = figure.subplots(1, 2, width_ratios=(3, 2))
+        components.plot(left)
+        components.plot_scores(right)
+    return figure
+
+
+@styled()
+def prediction_figure(prediction: Prediction) -> Figure:
+    """A few predicted curves."""
+    figure = new_figure(3.6)
+    prediction.plot(figure.add_subplot())
+    return figure

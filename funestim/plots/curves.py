@@ -1,0 +1,75 @@
+"""Figures of the observed curves and of their design."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from funestim.arrays import Ints
+from funestim.curves import Curves
+from funestim.plots.axes import axes_or_new, label_time, time_values
+from funestim.plots.style import BLUE, GREY, PALETTE, literal, new_figure, styled
+
+_MOST_CURVES = 400
+_MOST_POINTS = 60_000
+_HIGHLIGHTED = 5
+
+
+@styled()
+def plot_curves(curves: Curves, ax: Axes | None = None) -> Axes:
+    """The curves in grey, and a few of them in colour. Of very many, an evenly spaced choice."""
+    ax = axes_or_new(ax)
+    shown = _spread(len(curves), int(np.clip(_MOST_POINTS / curves.mean_count, 5, _MOST_CURVES)))
+    lines = []
+    for i in shown:
+        points = slice(curves.offsets[i], curves.offsets[i + 1])
+        times = time_values(curves.axis.decode(curves.times[points]))
+        lines.append(np.column_stack([times, curves.values[points]]))
+    ax.add_collection(LineCollection(lines, colors=GREY, linewidths=0.5, alpha=0.35))
+    few_points = curves.mean_count <= 40
+    if dots := [line for line in lines if len(line) == 1 or curves.mean_count < 8]:
+        ax.plot(*np.concatenate(dots).T, ".", color=GREY, markersize=2, alpha=0.5)
+    handles, labels = [], []
+    for colour, i in zip(PALETTE, _spread(len(shown), _HIGHLIGHTED), strict=False):
+        style = {"marker": "o", "markersize": 2.5} if few_points else {"linewidth": 0.7}
+        handles += ax.plot(*lines[i].T, color=colour, **style)
+        labels.append(_short(curves.labels[shown[i]]))
+    ax.legend(
+        handles, labels, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5, columnspacing=1
+    )
+    label_time(ax.xaxis, curves.axis.decode(np.array(curves.domain)))
+    subset = f" ({len(shown):,} of {len(curves):,} curves)" if len(shown) < len(curves) else ""
+    ax.set_ylabel(f"Observed value{subset}")
+    return ax
+
+
+@styled()
+def design_figure(curves: Curves) -> Figure:
+    """When the curves were observed, and how often."""
+    figure = new_figure(2.6)
+    when, how_often = figure.subplots(1, 2, width_ratios=(3, 2))
+    shown = _spread(len(curves), int(np.clip(_MOST_POINTS / curves.mean_count, 5, 60)))
+    starts = curves.times[curves.offsets[:-1]]
+    for row, i in enumerate(np.argsort(starts, kind="stable")[shown], 1):
+        times = curves.axis.decode(curves.times[curves.offsets[i] : curves.offsets[i + 1]])
+        when.plot(time_values(times), np.full(len(times), row), ".", color=BLUE, markersize=2)
+    label_time(when.xaxis, curves.axis.decode(np.array(curves.domain)))
+    when.set(yticks=[], ylabel=f"{len(shown):,} curves, by first time")
+
+    fewest, most = curves.counts.min(), curves.counts.max()
+    edges = np.arange(fewest - 0.5, most + 1 + (most - fewest) // 30, 1 + (most - fewest) // 30)
+    how_often.hist(curves.counts, edges, color=BLUE, rwidth=0.85)
+    how_often.set(xlabel="Points per curve", ylabel="Curves", xlim=(edges[0] - 1, edges[-1] + 1))
+    for axis in (how_often.xaxis, how_often.yaxis):
+        axis.set_major_locator(MaxNLocator(5, integer=True))
+    return figure
+
+
+def _spread(total: int, most: int) -> Ints:
+    return np.linspace(0, total - 1, min(total, most)).round().astype(np.int64)
+
+
+def _short(label: str) -> str:
+    label = "".join(letter if letter.isprintable() else " " for letter in label)
+    return literal(label if len(label) <= 14 else f"{label[:6]}…{label[-7:]}")
