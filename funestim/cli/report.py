@@ -29,7 +29,7 @@ def run(args: argparse.Namespace) -> int:
     curves = read(args.file, args)
     analysis = analyse(curves, args.grid, args.method, estimating.method_options(args), progress)
     with progress("Drawing"):
-        page = render_report.user_analysis, source.name)
+        page = render_report(analysis, source.name)
     write_all({args.output: page.encode(errors="replace")})
     say(curves.notes)
     if args.output != "-":
