@@ -1,0 +1,109 @@
+"""``funestim reproduce``: run the workflow in any folder."""
+
+import argparse
+import json
+import os
+import re
+import subprocess
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+
+from funestim.atomic import atomic_path
+from funestim.errors import InputError
+from funestim.study import config, locks
+from funestim.study.hashing import digest
+from funestim.study.project import ROOT
+from funestim.study.settings import Config
+
+# Snakemake's lines that tell neither of progress nor of trouble.
+_CHATTER = re.compile(
+    r"Select jobs|Execute \d+ jobs|Finished jobid|\[\w{3} \w{3} .*\d{4}\]$|Using (shell|workflow)"
+    r"|Assuming unrestricted|Rules claiming|Conda environments: ignored|Config file .* is extended"
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--out", type=Path, default=Path(), metavar="DIR", help="writes DIR/results (default: .)")
+    add("--config-file", action="append", default=[], metavar="FILE", help="your own settings")
+    add("--replications", metavar="COUNT", help="data sets in each cell (default: 500)")
+    add("--experiments", nargs="+", metavar="NAME", help="run only these, such as 1 8")
+    add("--methods", nargs="+", metavar="NAME", help="run only these, such as gkp zw")
+    add("--source", help="bundled (the default), uci, or the path of UCI's file")
+    add("--config", nargs="+", default=[], metavar="KEY=VALUE", help="any other setting")
+    add("--cores", "-c", metavar="COUNT", help="jobs at a time on this machine (default: all)")
+    add("--profile", help="slurm, or a Snakemake profile of your own")
+    add("--verbose", action="store_true", help="show each job, and why it runs")
+    parser.epilog = "Other arguments, such as --dry-run or a target, go to Snakemake."
+    parser.set_defaults(extra=[])
+
+
+def run(args: argparse.Namespace) -> int:
+    settings = config.load(*map(config.read, args.config_file), *_overrides(args))
+    if args.cores not in (None, "all") and not (args.cores.isdecimal() and int(args.cores)):
+        raise InputError(f"--cores must be a positive whole number or all, not {args.cores!r}.")
+    folder = args.out.resolve()
+    extra = [argument for argument in args.extra if argument != "--"]
+    dry = not {"-n", "--dry-run", "--dryrun"}.isdisjoint(extra)
+
+    # Snakemake's options take many values each, so ours come last and targets stay targets.
+    command = [sys.executable, "-m", "snakemake", *extra, "--snakefile", str(ROOT / "Snakefile")]
+    command += ["--directory", str(folder), "--configfile", str(_freeze(settings, folder))]
+    if args.profile:
+        shipped = ROOT / "profiles" / args.profile
+        command += ["--profile", str(shipped if shipped.is_dir() else args.profile)]
+    if args.cores or not args.profile:
+        command += ["--cores", args.cores or "all"]
+    brief = not (args.verbose or dry or {"-q", "--quiet"} & set(extra))
+    if brief:
+        command += ["--quiet", "rules", "host"]
+
+    if not dry:
+        locks.wait_for(folder / locks.RUN, f"another run in {folder}")
+    status = _call(command, brief)
+    if status == 0 and not dry:
+        print(f"funestim: the results are in {folder / 'results'}", file=sys.stderr)
+    return 128 - status if status < 0 else status
+
+
+def _overrides(args: argparse.Namespace) -> list[Config]:
+    flags = {
+        "replications": args.replications,
+        "source": args.source,
+        "only_experiments": _names(args.experiments),
+        "only_methods": _names(args.methods),
+    }
+    given = {key: value for key, value in flags.items() if value is not None}
+    return [*map(config.assignment, args.config), config.interpret(given, Path.cwd())]
+
+
+def _names(words: list[str] | None) -> list[str] | None:
+    return words and " ".join(words).replace(",", " ").split()
+
+
+def _freeze(settings: Config, folder: Path) -> Path:
+    """The settings in a file of their own, since a cluster's jobs read them again later."""
+    path = folder / ".snakemake" / f"funestim-config-{digest(settings)}.json"
+    with atomic_path(path) as temporary:
+        temporary.write_text(json.dumps(settings, ensure_ascii=False), encoding="utf-8")
+    return path
+
+
+def _call(command: list[str], brief: bool) -> int:
+    # Snakemake looks for `python` on the PATH.
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", os.defpath)])
+    errors = subprocess.PIPE if brief else None
+    with subprocess.Popen(command, env=os.environ | {"PATH": path}, stderr=errors) as snakemake:
+        try:
+            _relay(snakemake.stderr or ())
+            return snakemake.wait()
+        except KeyboardInterrupt:
+            snakemake.communicate()  # It got the same signal, and is ending its jobs.
+            raise
+
+
+def _relay(lines: Iterable[bytes]) -> None:
+    for line in lines:
+        if not _CHATTER.match(text := line.decode(errors="replace")):
+            print(text, end="", file=sys.stderr, flush=True)

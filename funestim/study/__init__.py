@@ -1,0 +1,1 @@
+"""The simulation study: its settings, its jobs and the records of its results."""

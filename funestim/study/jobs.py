@@ -1,0 +1,70 @@
+"""What every job of the workflow does around its work: one thread, a log, and plain errors."""
+
+import json
+import resource
+import sys
+import time
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from funestim.errors import FunestimError
+from funestim.study.locks import job_lock
+
+USAGE_SUFFIX = ".usage.json"
+
+
+@dataclass
+class Clock:
+    """The CPU seconds that each data set took."""
+
+    laps: list[float] = field(default_factory=list)
+
+    @contextmanager
+    def lap(self) -> Iterator[None]:
+        start = time.process_time()
+        yield
+        self.laps.append(time.process_time() - start)
+
+    @property
+    def work(self) -> float:
+        """Their sum. The first also loads or compiles code, so it counts as the second does."""
+        return sum(self.laps[1:]) + sum(self.laps[1:2])
+
+
+@contextmanager
+def job(snakemake: Any) -> Iterator[Clock]:
+    """Run the body of a rule's script, and record what it used beside its log."""
+    log, clock, start = Path(snakemake.log[0]), Clock(), time.monotonic()
+    try:
+        with job_lock():
+            yield clock
+        usage = resource.getrusage(resource.RUSAGE_SELF)
+        record = {
+            "rule": snakemake.rule,
+            "method": snakemake.wildcards.get("method", ""),
+            "datasets": len(clock.laps),
+            "cpu": usage.ru_utime + usage.ru_stime,
+            "work": clock.work,
+            "wall": time.monotonic() - start,
+            "memory_mb": _peak_bytes(usage.ru_maxrss) / 1e6,
+        }
+        log.with_suffix(USAGE_SUFFIX).write_text(json.dumps(record) + "\n")
+        log.write_text("".join(f"Wrote {path}\n" for path in snakemake.output), encoding="utf-8")
+    except Exception as error:
+        with suppress(OSError):
+            log.write_text(traceback.format_exc(), encoding="utf-8")
+        if not isinstance(error, FunestimError | OSError):
+            raise
+        sys.exit(f"funestim: error: {error}")
+
+
+def _peak_bytes(maxrss: int) -> int:
+    with suppress(OSError):
+        # On Linux, maxrss starts from the peak of the parent, which is Snakemake.
+        status = Path("/proc/self/status").read_text()
+        return 1024 * int(status.partition("VmHWM:")[2].split()[0])
+    return maxrss

@@ -1,0 +1,22 @@
+"""The oracle: the empirical mean and covariance of the true paths, which no estimator sees."""
+
+import numpy as np
+
+from funestim.arrays import Floats
+from funestim.results import CovarianceEstimate, MeanEstimate
+from funestim.simulation.process import Process
+from funestim.simulation.sampling import true_paths
+from funestim.study.datasets import Key
+
+
+def observe(process: Process, key: Key, seed: int) -> Floats:
+    """A data set's paths on the grid. They are drawn again, since they would triple its size."""
+    return true_paths(process, key.N, key.m, seed)
+
+
+def mean(paths: Floats, grid: Floats) -> MeanEstimate:
+    return MeanEstimate(grid, paths.mean(axis=0))
+
+
+def covariance(paths: Floats, grid: Floats) -> CovarianceEstimate:
+    return CovarianceEstimate(grid, np.cov(paths, rowvar=False))

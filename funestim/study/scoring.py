@@ -1,0 +1,103 @@
+"""One method's errors on simulated data sets."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from funestim.arrays import Floats
+from funestim.errors import InputError
+from funestim.simulation.process import Process
+from funestim.study import methods
+from funestim.study.datasets import Key, read_datasets
+from funestim.study.draws import Draws
+from funestim.study.ise import integrated_squared_error, trapezoid_weights
+from funestim.study.storage import Location
+
+SCHEMA = pa.schema(
+    {
+        "experiment": pa.string(),
+        **dict.fromkeys(Key._fields, pa.int64()),
+        "target": pa.string(),
+        "method": pa.string(),
+        "epsilon": pa.float64(),
+        "ise": pa.float64(),
+        "reason": pa.string(),
+        "widened": pa.int64(),
+    }
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """What a method returned and its ``values``, or else the ``reason`` why it failed."""
+
+    result: Any = None
+    values: Floats | None = None
+    reason: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Scorer:
+    """A method on an experiment, as the ``recipe`` of its scores describes it."""
+
+    experiment: str
+    label: str
+    process: Process
+    recipe: Mapping[str, Any]
+
+    @cached_property
+    def module(self) -> ModuleType:
+        return methods.load(self.recipe["estimator"])
+
+    @cached_property
+    def draws(self) -> Draws:
+        return Draws(**self.recipe["draws"])
+
+    @cached_property
+    def _weights(self) -> dict[float, Floats]:
+        return {eps: trapezoid_weights(self.process.grid, eps) for eps in self.recipe["epsilon"]}
+
+    def datasets(self, path: Location) -> Iterator[tuple[Key, Any]]:
+        """The stored data sets. The oracle has no use for them."""
+        if self.recipe["estimator"] == "oracle":
+            return ((key, None) for key in self.draws)
+        return read_datasets(path)
+
+    def fits(self, key: Key, data: Any) -> dict[str, Fit]:
+        """The fit of each target to one data set."""
+        if self.recipe["estimator"] == "oracle":
+            data = self.module.observe(self.process, key, self.draws.seed_of(key))
+        return {target: self._fit(target, data) for target in self.recipe["options"]}
+
+    def _fit(self, target: str, data: Any) -> Fit:
+        function, options = getattr(self.module, target), self.recipe["options"][target]
+        result, reason = methods.attempt(function, data, self.process.grid.copy(), options)
+        if reason:
+            return Fit(reason=reason)
+        values = np.asarray(getattr(result, "values", result), dtype=float)
+        if values.shape != (shape := getattr(self.process, target).shape):
+            raise InputError(
+                f"The {target} of {self.label} must have the shape {shape}, not {values.shape}."
+            )
+        if unknown := np.count_nonzero(~np.isfinite(values)):
+            return Fit(result, reason=f"{unknown:,} of the {values.size:,} values are not finite.")
+        return Fit(result, values)
+
+    def rows(self, key: Key, fits: Mapping[str, Fit]) -> list[tuple[Any, ...]]:
+        """One data set's rows of the ISE table."""
+        rows = []
+        for target, fit in fits.items():
+            widened = int(getattr(fit.result, "details", {}).get("widened", 0))
+            for epsilon, weights in self._weights.items():
+                ise = None
+                if fit.values is not None:
+                    truth = getattr(self.process, target)
+                    ise = integrated_squared_error(fit.values, truth, weights)
+                place = (self.experiment, *key, target, self.label, epsilon)
+                rows.append((*place, ise, fit.reason, widened))
+        return rows

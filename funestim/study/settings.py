@@ -1,0 +1,146 @@
+"""A checked config as objects. They hold only what is selected, in the config's order."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+from funestim.simulation.experiment import Experiment
+
+Config = Mapping[str, Any]
+
+TARGETS = ("mean", "covariance")
+ORACLE = "oracle"
+PROCESS_KEYS = tuple(field.name for field in fields(Experiment))
+
+
+@dataclass(frozen=True)
+class Setting:
+    """An experiment of the study: a process, its sizes, and what is estimated on it."""
+
+    name: str
+    title: str
+    ours: bool
+    process: Experiment
+    N: tuple[int, ...]
+    m: tuple[int, ...]
+    targets: tuple[str, ...]
+    methods: Sequence[str] | None
+    options: Mapping[str, Config]
+    seeds_of: str
+
+    @classmethod
+    def from_config(cls, config: Config, name: str) -> Setting:
+        block = config["experiments"][name]
+        process = config["baseline"] | {key: block[key] for key in PROCESS_KEYS if key in block}
+        return cls(
+            name=name,
+            title=block.get("title", ""),
+            ours=block.get("ours", False),
+            process=Experiment.from_settings(process),
+            N=tuple(sorted(block.get("N", config["N"]))),
+            m=tuple(sorted(block.get("m", config["m"]))),
+            targets=_targets(block),
+            methods=block.get("methods"),
+            options=block.get("options", {}),
+            seeds_of=block.get("seeds_of", name),
+        )
+
+
+@dataclass(frozen=True)
+class Method:
+    """An estimator under a label, with its ``options`` for each target."""
+
+    label: str
+    title: str
+    ours: bool
+    estimator: str
+    targets: tuple[str, ...]
+    options: Mapping[str, Config]
+
+    @classmethod
+    def from_config(cls, config: Config, label: str) -> Method:
+        block = config["methods"][label]
+        shared = block.get("options", {})
+        return cls(
+            label=label,
+            title=block.get("title", ""),
+            ours=block.get("ours", False),
+            estimator=block.get("estimator", label),
+            targets=_targets(block),
+            options={target: shared | block.get(f"{target}_options", {}) for target in TARGETS},
+        )
+
+
+@dataclass(frozen=True)
+class Study:
+    """What a run computes."""
+
+    config: Config
+    seed: int
+    replications: int
+    batch_size: int
+    epsilon: tuple[float, ...]
+    grid_size: int
+    experiments: Mapping[str, Setting]
+    methods: Mapping[str, Method]
+    regularity_experiments: tuple[str, ...]
+    regularity_methods: tuple[str, ...]
+
+    @classmethod
+    def from_config(cls, config: Config, part: str | None = None) -> Study:
+        """The study of a checked config, or of its block ``part`` laid over it."""
+        if part is not None:
+            config = merge(config, config[part])
+        names, labels = _selected(config, "experiments"), _selected(config, "methods")
+        regularity = config["regularity"]
+        measured = regularity["experiments"] if regularity["methods"] else ()
+        return cls(
+            config=config,
+            seed=config["seed"],
+            replications=config["replications"],
+            batch_size=config["batch_size"],
+            epsilon=tuple(sorted(map(float, config["epsilon"]))),
+            grid_size=config["grid_size"],
+            experiments={name: Setting.from_config(config, name) for name in names},
+            methods={label: Method.from_config(config, label) for label in labels},
+            regularity_experiments=tuple(name for name in names if name in measured),
+            regularity_methods=tuple(regularity["methods"]),
+        )
+
+    def labels(self, name: str) -> list[str]:
+        """The methods that run on an experiment."""
+        return [label for label in self.methods if self.targets(name, label)]
+
+    def targets(self, name: str, label: str) -> list[str]:
+        """What a method estimates on an experiment."""
+        setting = self.experiments[name]
+        if setting.methods is not None and label not in setting.methods:
+            return []
+        return [target for target in setting.targets if target in self.methods[label].targets]
+
+    def options(self, name: str, label: str) -> dict[str, dict[str, Any]]:
+        """A method's options on an experiment, by target. The experiment's have the last word."""
+        method, own = self.methods[label], self.experiments[name].options
+        extra = {**own.get(method.estimator, {}), **own.get(label, {})}
+        return {target: {**method.options[target], **extra} for target in self.targets(name, label)}
+
+
+def merge(base: Config, changes: Config) -> dict[str, Any]:
+    """``changes`` laid over ``base``: mappings key by key, and anything else as a whole."""
+    merged = dict(base)
+    for key, value in changes.items():
+        nested = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
+        merged[key] = merge(base[key], value) if nested else value
+    return merged
+
+
+def _targets(block: Config) -> tuple[str, ...]:
+    return tuple(target for target in TARGETS if target in block.get("targets", TARGETS))
+
+
+def _selected(config: Config, kind: str) -> list[str]:
+    if (only := config.get(f"only_{kind}")) is not None:
+        return [name for name in config[kind] if name in only]
+    return [name for name, block in config[kind].items() if block.get("enabled", True)]

@@ -1,0 +1,116 @@
+"""Checks of a whole config. Each error names the setting."""
+
+import difflib
+import inspect
+from collections.abc import Collection, Iterable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jsonschema
+import yaml
+
+from funestim import estimators
+from funestim.errors import InputError
+from funestim.simulation.experiment import Experiment
+from funestim.study.project import WORKFLOW
+from funestim.study.settings import ORACLE, PROCESS_KEYS, Config, Setting, Study, merge
+
+
+def validate(config: Config) -> None:
+    """Raise an InputError unless the config describes a study that can run."""
+    _validate(config)
+    try:
+        _validate(merge(config, config.get("sensitivity", {})))
+    except InputError as error:
+        raise InputError(f"With the block `sensitivity`: {error}") from error
+
+
+def _validate(config: Config) -> None:
+    if error := next(_validator().iter_errors(config), None):
+        raise InputError(_explain(error))
+    if config["first_day"] > config["last_day"]:
+        raise InputError("The setting first_day must not come after last_day.")
+    if config["source"] not in ("bundled", "uci"):
+        _require_file("source", config["source"], "bundled, uci or a file")
+    if config["calibration"]["file"] is not None:
+        _require_file("calibration.file", config["calibration"]["file"])
+    if config["calibration"]["read"]:
+        from funestim.io import read_curves  # It is slow to import, and seldom needed.
+
+        options = list(inspect.signature(read_curves).parameters)[1:]
+        _require_known("calibration.read", config["calibration"]["read"], options)
+    _check_methods(config)
+    _check_experiments(config)
+    study = Study.from_config(config)
+    if not study.experiments:
+        raise InputError("The setting experiments enables no experiment.")
+    for name in study.experiments:
+        if not study.labels(name):
+            raise InputError(f"No selected method estimates a target of experiments.{name}.")
+
+
+@cache
+def _validator() -> jsonschema.Draft202012Validator:
+    schema = yaml.safe_load((WORKFLOW / "schemas" / "config.schema.yaml").read_bytes())
+    for block in (schema["properties"]["baseline"], schema["$defs"]["experiment"]):
+        block["properties"] |= dict.fromkeys(PROCESS_KEYS, True)
+    return jsonschema.Draft202012Validator(schema, format_checker=jsonschema.FormatChecker())
+
+
+def _explain(error: Any) -> str:
+    keys = [key for key in error.absolute_path if isinstance(key, str)]
+    if error.validator == "additionalProperties":
+        known = error.schema["properties"]
+        key = next(key for key in error.instance if key not in known)
+        return f"Unknown setting {'.'.join([*keys, key])}. {_offer(key, known)}"
+    if error.validator == "required":
+        return f"In the settings, {error.message}."
+    wanted = error.schema.get("description", "a block of `key: value` lines")
+    subject = "A name in" if "propertyNames" in error.absolute_schema_path else "The setting"
+    found = "empty" if error.instance is None else repr(error.instance)
+    return f"{subject} {'.'.join(keys)} must be {wanted}, not {found}."
+
+
+def _offer(name: str, known: Collection[str]) -> str:
+    by_case = {word.lower(): word for word in known}
+    if close := difflib.get_close_matches(name.lower(), by_case, n=1, cutoff=0.7):
+        return f"Did you mean {by_case[close[0]]}?"
+    return f"Choose from: {', '.join(known)}."
+
+
+def _require_known(setting: str, names: Iterable[str] | None, known: Collection[str]) -> None:
+    for name in names or ():
+        if name not in known:
+            raise InputError(f"Unknown name {name!r} in {setting}. {_offer(name, known)}")
+
+
+def _require_file(setting: str, path: str, wanted: str = "a file") -> None:
+    if not Path(path).is_file():
+        raise InputError(f"The setting {setting} must be {wanted}, and there is no file {path}.")
+
+
+def _check_methods(config: Config) -> None:
+    _require_known("only_methods", config.get("only_methods"), config["methods"])
+    for label, block in config["methods"].items():
+        estimator, setting = block.get("estimator", label), f"methods.{label}.estimator"
+        if estimator.endswith(".py"):
+            _require_file(setting, estimator)
+        else:
+            _require_known(setting, [estimator], [*estimators.names(), ORACLE])
+
+
+def _check_experiments(config: Config) -> None:
+    names, labels = config["experiments"], config["methods"]
+    _require_known("only_experiments", config.get("only_experiments"), names)
+    _require_known("regularity.experiments", config["regularity"]["experiments"], names)
+    where = "baseline"
+    try:
+        Experiment.from_settings(config["baseline"])
+        for name, block in names.items():
+            where = f"experiments.{name}"
+            _require_known("seeds_of", [Setting.from_config(config, name).seeds_of], names)
+            _require_known("methods", block.get("methods"), labels)
+            _require_known("options", block.get("options"), {*labels, *estimators.names()})
+    except InputError as error:
+        raise InputError(f"In {where}: {error}") from error

@@ -1,0 +1,31 @@
+rule process:
+    """An experiment's smoothed H and L, its A, its mean and its true covariance."""
+    input:
+        calibration,
+    output:
+        process=plan.PROCESS,
+        truth=plan.TRUTH,
+    log:
+        "{root}/logs/process/{experiment}.log",
+    conda:
+        ENVIRONMENT
+    params:
+        recipe=recipe,
+    script:
+        "../scripts/process.py"
+
+
+rule simulate:
+    """A batch of data sets in each cell of an experiment."""
+    input:
+        plan.PROCESS,
+    output:
+        plan.DATASETS,
+    log:
+        "{root}/logs/simulate/{experiment}/{batch}.log",
+    conda:
+        ENVIRONMENT
+    params:
+        recipe=recipe,
+    script:
+        "../scripts/simulate.py"
