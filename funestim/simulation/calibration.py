@@ -47,15 +47,12 @@ def calibrate(curves: Curves, *, points: int = 40, margin: float = 0.1) -> Calib
             f"Calibration found too few points near {where[unknown][0]:.0%} of the domain. "
             "It needs curves without long gaps, or a wider margin."
         )
-    noise_variance = noise.constant_variance(curves)
-    start_variance = residuals[curves.offsets[:-1]].var() - noise_variance
     return Calibration(
         points=where,
         H=hurst,
         L=holder,
         mean=mean,
-        sigma=float(np.sqrt(noise_variance)),
-        start_sd=float(np.sqrt(max(start_variance, 0))),
+        sigma=float(np.sqrt(noise.constant_variance(curves))),
         mean_count=curves.mean_count,
         unit=float(10 ** np.floor(np.log10(residuals.std()))),
     )

@@ -20,9 +20,8 @@ FORMAT = 1
 class Calibration:
     """Raw H and L at ``points`` of [0, 1], and the empirical ``mean`` at equally spaced times.
 
-    ``sigma`` is the noise's s.d., and ``start_sd`` that of the curves at their start.
-    ``mean_count`` is the paper's m. ``unit`` is the power of ten in which the curves' s.d.
-    lies between 1 and 10, as the voltage's does in volts.
+    ``sigma`` is the noise's s.d., and ``mean_count`` the paper's m. ``unit`` is the power of ten
+    in which the curves' s.d. lies between 1 and 10, as the voltage's does in volts.
     """
 
     points: Floats
@@ -30,7 +29,6 @@ class Calibration:
     L: Floats
     mean: Floats
     sigma: float
-    start_sd: float
     mean_count: float
     unit: float
 

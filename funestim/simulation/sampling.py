@@ -14,6 +14,10 @@ from funestim.simulation.blas import one_blas_thread
 from funestim.simulation.experiment import Experiment
 from funestim.simulation.process import Process
 
+MAX_CURVES = 1_000_000
+MAX_COUNT = 5_000  # An exact draw costs m³ in time and m² in memory.
+MAX_POINTS = 50_000_000
+
 
 @dataclass(frozen=True, eq=False)
 class Sample:
@@ -53,8 +57,14 @@ def true_paths(process: Process, n_curves: int, m: int, seed: int) -> Floats:
 
 def _draw_layout(process: Process, n_curves: int, m: int, rng: Generator) -> tuple[Curves, Floats]:
     """What is drawn before the paths: their times, and the factor that scales each."""
-    if n_curves < 1 or m < 1:
-        raise InputError(f"N and m must be at least 1, not {n_curves} and {m}.")
+    typical = max(process.experiment.point_range or [m])
+    if not (1 <= n_curves <= MAX_CURVES and m >= 1 and typical <= MAX_COUNT):
+        raise InputError(
+            f"N must be from 1 to {MAX_CURVES:,} and m from 1 to {MAX_COUNT:,}, "
+            f"not {n_curves:,} and {m if m < 1 else typical:,}."
+        )
+    if n_curves * typical > MAX_POINTS:
+        raise InputError(f"N × m must be at most {MAX_POINTS:,}, not {n_curves * typical:,}.")
     design = _draw_design(process.experiment, n_curves, m, rng)
     return design, process.unit * _tail_scales(process.experiment.tail_df, n_curves, rng)
 

@@ -61,7 +61,10 @@ def _fetch(timeout: float) -> pd.Series:
     previous = socket.getdefaulttimeout()
     socket.setdefaulttimeout(timeout)  # The only way to reach the client's sockets.
     try:
-        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+        with (
+            warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning),
+            pd.option_context("future.infer_string", False),  # Saves a third of the memory.
+        ):
             table = ucimlrepo.fetch_ucirepo(id=DATASET).data.original
     finally:
         socket.setdefaulttimeout(previous)

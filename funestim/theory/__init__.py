@@ -1,0 +1,1 @@
+"""Checks of the paper's theorems, by simulation on fractional Brownian motion."""
