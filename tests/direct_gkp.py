@@ -53,7 +53,7 @@ def local_noise(data, t, reach=np.inf):
 
 
 class Direct:
-    """With ``printed``, the formulas of the paper; without, the conventions of its authors' code."""
+    """With ``printed``, the paper's formulas; without, the conventions of its authors' code."""
 
     def __init__(self, curves, printed=False, differentiable=False, noise="constant", **smoother):
         data = split(curves)

@@ -42,7 +42,8 @@ class Design:
         high = 5 * fewest ** (-1 / (2 * (exponents.max() + derivative) + 1))
         if self.adapted:
             smallest = self._smallest(curves)
-            low, high = min(low, smallest) if self.shared_times is None else smallest, 0.5
+            low = min(low, smallest) if self.shared_times is None else smallest
+            high = np.clip(high, 2 * low, 0.5) if curves.mean_count > DENSE_ABOVE else 0.5
         return np.geomspace(low, high, 151)
 
     def covariance_bandwidths(self, curves: Curves) -> Floats:

@@ -9,7 +9,6 @@ from funestim.regularity.correction import LEAST_SIGNAL
 
 _LAGS = (1, 2, 3)
 _WIDTH = 0.1
-_STANDARD_ERRORS = 3
 
 
 def holder_constant(curves: Curves, points: Floats, exponent: Floats) -> Floats:
@@ -45,7 +44,8 @@ def least_constant(
     with np.errstate(divide="ignore", invalid="ignore"):
         mean = np.bincount(step, change, size - 1) / count
         error = np.bincount(step, (change - mean[step]) ** 2, size - 1) / count / (count - 1)
-    clear = np.sqrt(np.fmax(mean**2 - _STANDARD_ERRORS**2 * error, 0))
+    # Three standard errors, and more where many steps give chance more tries.
+    clear = np.sqrt(np.fmax(mean**2 - (9 + 2 * np.log(size)) * error, 0))
     around = np.clip(np.searchsorted(shared_times, points) + np.arange(-2, 2)[:, None], 0, size - 2)
     return (clear[around] / np.diff(shared_times)[around] ** exponent).max(axis=0)
 
