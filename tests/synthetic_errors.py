@@ -1,4 +1,4 @@
-"""ISE tables whose true median ratios are known."""
+"""A study's tables, made up so that their true summaries are known."""
 
 from itertools import product
 
@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from funestim.analysis import paper
+from funestim.study import config
+from funestim.study.settings import Study
 
 
 def as_the_paper_says(rows):
@@ -42,7 +44,20 @@ def ise_table(
         ise = shared * levels.get(method, 1.0) * rng.lognormal(sigma=spread, size=len(fits))
         parts.append(fits.assign(method=method, epsilon=0.0, ise=ise))
         parts.append(fits.assign(method=method, epsilon=0.05, ise=0.8 * ise))
-    return pd.concat(parts, ignore_index=True)
+    return pd.concat(parts, ignore_index=True).assign(reason="", widened=0)
+
+
+def regularity_table():
+    """Experiment 1, where gkp is 0.2 too high and the variogram is off by 0.05 either way."""
+    keys = product([50, 100], [20, 30], [1, 2], ["gkp", "variogram"], [0.2, 0.5, 0.8])
+    rows = pd.DataFrame(keys, columns=["N", "m", "replicate", "method", "t"])
+    error = np.where(rows["method"] == "gkp", 0.2, 0.05 * (-1) ** rows["replicate"])
+    return rows.assign(experiment="1", true_H=rows["t"] / 2, H=rows["t"] / 2 + error)
+
+
+def study_of(**settings):
+    """The default study with some settings changed."""
+    return Study.from_config(config.load(settings))
 
 
 def scaled(ise, where, factor):

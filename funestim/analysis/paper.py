@@ -4,6 +4,7 @@ METHOD = "gkp"
 AS_PRINTED = "gkp-text"
 COMPETITORS = ("cy", "zw")
 ORACLE = "oracle"
+REFERENCES = (METHOD, *COMPETITORS, ORACLE)  # what any other method is measured against
 
 EXPERIMENTS = ("1", "2", "3", "4", "5", "6", "7", "8")
 TARGETS = ("mean", "covariance")

@@ -1,0 +1,226 @@
+"""Box plots of the study's errors, and the overview of all experiments."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from funestim.analysis import paper
+from funestim.analysis.catalogue import Entry
+from funestim.analysis.ratios import Cell, Sample, errors_of, samples, split
+from funestim.arrays import Floats
+from funestim.plots import style
+
+Size = tuple[int, int]
+_GAP = 0.6  # between two values of N, in units of one cell's width
+
+
+def draw_all(ise: pd.DataFrame, entries: Iterable[Entry]) -> Iterator[tuple[Entry, Figure]]:
+    """Draw each entry of the kinds "boxes" and "overview"."""
+
+    @cache
+    def sampled(method: str, against: str) -> dict[Cell, Sample]:
+        if against:
+            return samples(ise, method, against)
+        errors = split(errors_of(ise, method), "ise")
+        return {cell: Sample(x, int(np.isinf(x).sum()), 0) for cell, (x,) in errors.items()}
+
+    for entry in entries:
+        series = {
+            against: {
+                cell: sample
+                for cell, sample in sampled(entry.method, against).items()
+                if cell.experiment in entry.experiments and cell.epsilon == entry.epsilon
+            }
+            for against in entry.against or [""]
+        }
+        yield entry, (boxes if entry.kind == "boxes" else overview)(entry, series)
+
+
+@style.styled()
+def boxes(entry: Entry, series: Mapping[str, Mapping[Cell, Sample]]) -> Figure:
+    """A panel per target, with a box per cell and rival. The rival "" gives the errors as such."""
+    series = {
+        against: {cell: sample for cell, sample in cells.items() if cell.target in entry.targets}
+        for against, cells in series.items()
+    }
+    sizes = sorted({(cell.N, cell.m) for cells in series.values() for cell in cells})
+    groups = sorted({n for n, _ in sizes})
+    places = {size: i + _GAP * groups.index(size[0]) for i, size in enumerate(sizes)}
+    figure, axes = _panels(entry, entry.targets)
+    width = 0.84 / max(len(series), 6 / len(sizes))
+    for ax, target in zip(axes, entry.targets, strict=True):
+        drawn = []
+        for i, (against, cells) in enumerate(series.items()):
+            offset = (i - (len(series) - 1) / 2) * width
+            found = {
+                places[cell.N, cell.m] + offset: sample
+                for cell, sample in cells.items()
+                if cell.target == target
+            }
+            drawn.append((style.method_colour(against or entry.method), found))
+        _log_axis(ax, entry, [s.ratios for _, found in drawn for s in found.values()])
+        for colour, found in drawn:
+            _draw_boxes(ax, found, 0.82 * width, colour)
+        _cell_axis(ax, places, headings=ax is axes[0])
+    axes[-1].set_xlabel(r"Mean number of points per curve, $m$")
+    colours = {against: style.method_colour(against or entry.method) for against in series}
+    handles = [
+        Patch(facecolor=to_rgba(colour, 0.45), edgecolor=colour, label=_name(entry, against))
+        for against, colour in colours.items()
+    ]
+    _footer(figure, handles, entry.method, series)
+    return figure
+
+
+@style.styled()
+def overview(entry: Entry, series: Mapping[str, Mapping[Cell, Sample]]) -> Figure:
+    """A panel per target, with a dot for each cell's median ratio, by experiment and rival."""
+    present = {cell.target for cells in series.values() for cell in cells}
+    targets = [target for target in paper.TARGETS if target in present] or ["mean"]
+    figure, axes = _panels(entry, targets)
+    width = 0.8 / len(series)
+    for ax, target in zip(axes, targets, strict=True):
+        medians = {
+            (i, j): np.array(found)
+            for i, experiment in enumerate(entry.experiments)
+            for j, cells in enumerate(series.values())
+            if (
+                found := [
+                    np.median(sample.ratios)
+                    for cell, sample in cells.items()
+                    if (cell.experiment, cell.target) == (experiment, target)
+                ]
+            )
+        }
+        _log_axis(ax, entry, list(medians.values()))
+        for (i, j), values in medians.items():
+            centre = i + (j - (len(series) - 1) / 2) * width
+            spread = (np.arange(values.size) - (values.size - 1) / 2) / values.size
+            shown = np.clip(values, *ax.get_ylim())
+            colour = style.method_colour(entry.against[j])
+            ax.plot(centre + 0.7 * width * spread, shown, "o", ms=2.2, mew=0, color=colour)
+            bar = centre + 0.42 * width * np.array([-1, 1])
+            ax.plot(bar, [np.median(shown)] * 2, color=style.INK, linewidth=0.9)
+        names = [
+            name if name in paper.EXPERIMENTS else f"{style.literal(name)}*".replace("-", "-\n")
+            for name in entry.experiments
+        ]
+        ax.set_xticks(range(len(names)), names)
+        ax.set_xlim(-0.6, len(names) - 0.4)
+    starred = any(name not in paper.EXPERIMENTS for name in entry.experiments)
+    axes[-1].set_xlabel("Experiment (* not in the paper)" if starred else "Experiment")
+    handles = [
+        Line2D([], [], ls="", marker="o", ms=4, color=style.method_colour(a), label=_name(entry, a))
+        for a in series
+    ]
+    _footer(figure, handles, entry.method, series)
+    return figure
+
+
+def _name(entry: Entry, against: str) -> str:
+    return style.literal(f"{entry.method} / {against}" if against else entry.method)
+
+
+def _panels(entry: Entry, targets: Sequence[str]) -> tuple[Figure, list[Axes]]:
+    figure = style.new_figure(1.4 + 1.9 * len(targets))
+    style.heading(figure, entry.title)
+    axes = list(figure.subplots(len(targets), squeeze=False, sharex=True)[:, 0])
+    for ax, target in zip(axes, targets, strict=True):
+        error = rf"ISE$_{{{entry.epsilon:g}}}$" + (" ratio" if entry.against else "")
+        ax.set_ylabel(f"{target.capitalize()}: {error}")
+    return figure, axes
+
+
+def _log_axis(ax: Axes, entry: Entry, values: Sequence[Floats]) -> None:
+    """A log scale that holds every finite value, and 1 if the values are ratios."""
+    pooled = np.concatenate([*values, [1.0] if entry.against else []])
+    finite = pooled[np.isfinite(pooled) & (pooled > 0)]
+    low, high = (finite.min(), finite.max()) if finite.size else (1.0, 1.0)
+    room = max((high / low) ** 0.07, 2 / np.sqrt(high / low))
+    ax.set_yscale("log")
+    ax.set_ylim(low / room, high * room)
+    decades = np.log10(high / low * room**2)
+    steps = (1, 1.5, 2, 3, 5, 7) if decades < 1 else (1, 2, 5) if decades < 3 else (1,)
+    ax.yaxis.set_major_locator(ticker.LogLocator(subs=steps, numticks=9))
+    ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    ax.yaxis.set_minor_locator(ticker.NullLocator())
+    ax.grid(axis="y")
+    if entry.against:
+        ax.axhline(1, color=style.INK, linewidth=0.7, linestyle=(0, (4, 2)), zorder=1)
+
+
+def _cell_axis(ax: Axes, places: Mapping[Size, float], *, headings: bool) -> None:
+    ax.set_xticks(list(places.values()), [str(m) for _, m in places])
+    ax.set_xlim(-0.65, max(places.values()) + 0.65)
+    for n in sorted({n for n, _ in places}):
+        xs = [x for size, x in places.items() if size[0] == n]
+        if xs[0] > 0:
+            ax.axvline(xs[0] - (1 + _GAP) / 2, color=style.GREY, linewidth=0.5)
+        if headings:
+            where = ax.get_xaxis_transform()
+            ax.text(float(np.mean(xs)), 1.02, f"$N$ = {n}", transform=where, ha="center")
+
+
+def _draw_boxes(ax: Axes, found: Mapping[float, Sample], width: float, colour: str) -> None:
+    """Tukey's boxes on the log scale, as a few collections: Axes.bxp is ten times slower."""
+    bodies, whiskers, medians, outliers = [], [], [], []
+    for x, sample in found.items():
+        values = np.clip(sample.ratios, *ax.get_ylim())  # failed fits sit on the panel's edge
+        first, median, third = np.quantile(values, [0.25, 0.5, 0.75])
+        reach = (third / first) ** 1.5
+        inside = (values >= first / reach) & (values <= third * reach)
+        left, right = x - width / 2, x + width / 2
+        bodies.append([(left, first), (right, first), (right, third), (left, third)])
+        medians.append([(left, median), (right, median)])
+        whiskers.append([(x, first), (x, values[inside].min(initial=first))])
+        whiskers.append([(x, third), (x, values[inside].max(initial=third))])
+        outliers += [(x, value) for value in values[~inside]]
+        for count, edge in ((sample.failures, "top"), (sample.failures_against, "bottom")):
+            if count:
+                ax.text(
+                    x,
+                    0.985 if edge == "top" else 0.015,
+                    f"×{count}",
+                    transform=ax.get_xaxis_transform(),
+                    rotation=90,
+                    ha="center",
+                    va=edge,
+                    fontsize=7,
+                    bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.5},
+                )
+    for collection in (
+        LineCollection(whiskers, colors=colour, linewidths=0.7),
+        PolyCollection(bodies, facecolors=to_rgba(colour, 0.45), edgecolors=colour, linewidths=0.7),
+        LineCollection(medians, colors=style.INK, linewidths=1.0),
+    ):
+        ax.add_collection(collection, autolim=False)
+    ax.plot(*np.reshape(outliers, (-1, 2)).T, "o", ms=1.6, mew=0, color=colour)
+
+
+def _footer(
+    figure: Figure,
+    handles: Sequence[Patch | Line2D],
+    method: str,
+    series: Mapping[str, Mapping[Cell, Sample]],
+) -> None:
+    """The legend, under a line that counts the replications and the failed fits."""
+    own = {cell: sample for cells in series.values() for cell, sample in cells.items()}
+    failures = {method: sum(sample.failures for sample in own.values())}
+    for against, cells in series.items():
+        failures[against] = sum(sample.failures_against for sample in cells.values())
+    failed = ", ".join(f"{name} {count}" for name, count in failures.items() if count)
+    replications = max((sample.ratios.size for sample in own.values()), default=0)
+    note = f"Replications: {replications}. Failed fits: "
+    note += f"{failed}; each counts as an infinite error." if failed else "none."
+    style.footer(figure, handles, note)
