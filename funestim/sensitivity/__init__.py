@@ -1,0 +1,1 @@
+"""Experiment 1 with one convention changed at a time."""

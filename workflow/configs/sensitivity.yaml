@@ -1,0 +1,66 @@
+# `make sensitivity`: Experiment 1 with one convention changed at a time. These settings are laid
+# over the main ones. A labelled method takes the place of its estimator in the comparison, and a
+# further experiment that of Experiment 1. The titles name the rows of the table.
+sensitivity:
+  replications: 60
+  only_experiments: ["1", calibration-25]
+  only_methods: null
+  epsilon: [0, 0.05]
+  regularity:
+    experiments: []
+  experiments:
+    calibration-25:
+      title: Calibration with A(1) = 15.8
+      ours: true
+      exponent_points: 25
+      seeds_of: "1"
+      methods: [gkp, cy, zw]
+  methods:
+    gls: { enabled: false }
+    oracle: { enabled: false }
+    printed-spacing:
+      title: Spacing Δ as printed
+      estimator: gkp
+      options: { printed: [spacing] }
+    printed-exponent:
+      title: H as printed
+      estimator: gkp
+      options: { printed: [exponent] }
+    printed-constant:
+      title: L as printed
+      estimator: gkp
+      options: { printed: [constant] }
+    printed-noise:
+      title: Noise variance as printed
+      estimator: gkp
+      options: { printed: [noise] }
+    printed-bias:
+      title: Bias constant as printed
+      estimator: gkp
+      options: { printed: [bias] }
+    printed-risk-kernel:
+      title: Covariance's risk as printed
+      estimator: gkp
+      targets: [covariance]
+      options: { printed: [risk-kernel] }
+    printed-band:
+      title: Diagonal band as printed
+      estimator: gkp
+      targets: [covariance]
+      options: { printed: [band] }
+    gkp-text:
+      title: All seven as printed
+    two-points:
+      title: Two points per window
+      estimator: gkp
+      options: { min_points: 2 }
+    zw-cv:
+      title: zw with a cross-validated bandwidth
+      estimator: zw
+      targets: [covariance]
+      covariance_options: { bandwidth: cv }
+    cy-large:
+      title: cy with 10 × 10 knots
+      estimator: cy
+      targets: [covariance]
+      covariance_options: { knots: 10 }

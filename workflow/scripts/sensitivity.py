@@ -1,0 +1,14 @@
+from funestim.analysis.files import write_csv, write_text
+from funestim.plots.style import save
+from funestim.sensitivity import figure, table
+from funestim.sensitivity.variants import Variant
+from funestim.study.jobs import job
+from funestim.study.storage import read_table
+
+with job(snakemake):
+    ise = read_table(snakemake.input[0])
+    variants = [Variant(*row) for row in snakemake.params.variants]
+    summary = table.summary(ise, variants)
+    write_csv(summary, snakemake.output.csv)
+    write_text(table.to_markdown(summary), snakemake.output.markdown)
+    save(figure.draw(summary, table.ratios(ise, variants)), *snakemake.output.figure)
