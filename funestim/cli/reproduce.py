@@ -4,6 +4,7 @@ import argparse
 import json
 import os
 import re
+import signal
 import subprocess
 import sys
 from collections.abc import Iterable
@@ -95,12 +96,15 @@ def _call(command: list[str], brief: bool) -> int:
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", os.defpath)])
     errors = subprocess.PIPE if brief else None
     with subprocess.Popen(command, env=os.environ | {"PATH": path}, stderr=errors) as snakemake:
+        previous = signal.signal(signal.SIGTERM, lambda *_: snakemake.send_signal(signal.SIGINT))
         try:
             _relay(snakemake.stderr or ())
             return snakemake.wait()
         except KeyboardInterrupt:
             snakemake.communicate()  # It got the same signal, and is ending its jobs.
             raise
+        finally:
+            signal.signal(signal.SIGTERM, previous)
 
 
 def _relay(lines: Iterable[bytes]) -> None:

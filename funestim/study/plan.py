@@ -31,7 +31,7 @@ BATCH = r"\d+-\d+"
 
 
 def code(script: str, *data: str) -> str:
-    """The hash of a workflow script with its imports, and of funestim's files that match ``data``."""
+    """The hash of a workflow script, its imports, and funestim's files that match ``data``."""
     files = [path for pattern in data for path in sorted(PACKAGE.glob(pattern))]
     return code_hash(WORKFLOW / "scripts" / script, *files)
 
@@ -125,36 +125,34 @@ class Plan:
             "code": code("process.py"),
         }
 
-    def datasets(self, experiment: str, batch: str) -> Recipe:
+    def draws(self, experiment: str, batch: str) -> Recipe:
+        """The arguments of a batch's ``Draws``."""
         setting, numbers = self.study.experiments[experiment], replicates(batch)
+        seeds = {"seed": self.study.seed, "seeds_of": setting.seeds_of}
+        return seeds | {"N": setting.N, "m": setting.m, "first": numbers[0], "last": numbers[-1]}
+
+    def datasets(self, experiment: str, batch: str) -> Recipe:
         return {
-            "draws": {
-                "seed": self.study.seed,
-                "seeds_of": setting.seeds_of,
-                "N": setting.N,
-                "m": setting.m,
-                "first": numbers[0],
-                "last": numbers[-1],
-            },
+            "draws": self.draws(experiment, batch),
             "process": digest(self.process(experiment)),
             "code": code("simulate.py"),
         }
 
-    def scores(self, experiment: str, method: str, batch: str) -> Recipe:
-        estimator = self.study.methods[method].estimator
-        datasets = self.datasets(experiment, batch)
-        if estimator.endswith(".py"):
-            module = Path(estimator)
-        else:
-            module = module_file(
-                "study.oracle" if estimator == ORACLE else f"estimators.{estimator}"
-            )
+    def fitting(self, experiment: str, method: str, batch: str) -> Recipe:
+        """The settings in the recipe of a batch's scores."""
         return {
-            "estimator": estimator,
+            "estimator": self.study.methods[method].estimator,
             "options": self.study.options(experiment, method),
             "epsilon": self.study.epsilon,
-            "draws": datasets["draws"],
-            "datasets": digest(datasets),
+            "draws": self.draws(experiment, batch),
+        }
+
+    def scores(self, experiment: str, method: str, batch: str) -> Recipe:
+        estimator = self.study.methods[method].estimator
+        name = "study.oracle" if estimator == ORACLE else f"estimators.{estimator}"
+        module = Path(estimator) if estimator.endswith(".py") else module_file(name)
+        return self.fitting(experiment, method, batch) | {
+            "datasets": digest(self.datasets(experiment, batch)),
             "code": [code("score.py"), code_hash(module)],
         }
 

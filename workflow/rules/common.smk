@@ -1,10 +1,11 @@
 import sys
+import time
 from contextlib import contextmanager
 from pathlib import Path
 
 from funestim.errors import FunestimError
 from funestim.study import config as settings
-from funestim.study import plan
+from funestim.study import plan, usage
 from funestim.study.hashing import digest
 from funestim.study.ledger import Step, folder_of
 from funestim.study.plan import Plan, code
@@ -96,6 +97,12 @@ onstart:
         for root in {folder_of(s.outputs[0]) for s in steps if s.rule == "score" and s.runs}:
             check_methods(STUDIES[root], trial=True)
         RUN.begin(steps, PLANS)
+
+
+onsuccess:
+    logs = [str(log) for job in workflow.dag.jobs for log in job.log]
+    with plain_errors():
+        usage.summarise(logs, time.process_time(), Path("results/logs/usage.csv"))
 
 
 onerror:

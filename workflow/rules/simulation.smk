@@ -7,6 +7,7 @@ rule process:
         truth=plan.TRUTH,
     log:
         "{root}/logs/process/{experiment}.log",
+    localrule: True  # It takes a second, less than a cluster takes to start a job.
     conda:
         ENVIRONMENT
     params:

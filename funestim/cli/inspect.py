@@ -1,0 +1,47 @@
+"""``funestim inspect``: rebuild and draw one data set of a study."""
+
+import argparse
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from funestim.errors import FunestimError, InputError
+from funestim.plots import inspection as drawing
+from funestim.plots import style
+from funestim.study import manifest
+from funestim.study.datasets import Key
+from funestim.study.inspection import inspect
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("results", type=Path, nargs="?", default=Path("results"), help="the study's folder")
+    add("--experiment", default="1", help="its name (default: 1)")
+    add("-N", type=int, required=True, help="the number of curves")
+    add("-m", type=int, required=True, help="the mean number of points on a curve")
+    add("--replicate", type=int, default=1, help="counted from 1 (default: 1)")
+    add("--methods", nargs="+", metavar="NAME", help="only these (default: all)")
+    add("-o", "--output", type=Path, help="the figure: .png, .pdf or .svg (default: inspect-….png)")
+
+
+def run(args: argparse.Namespace) -> int:
+    key = Key(args.N, args.m, args.replicate)
+    path = args.output or Path(f"inspect-{args.experiment}-N{key.N}-m{key.m}-{key.replicate}.png")
+    if path.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"The figure's name must end in .png, .pdf or .svg, not {path.name}.")
+    with threadpool_limits(1):  # As in a job, so that sums are rounded alike.
+        found = inspect(manifest.locate(args.results), args.experiment, key, args.methods)
+
+    errors, curves = found.errors, found.curves
+    shown = errors if errors["reason"].ne("").any() else errors.drop(columns="reason")
+    print(f"Data set: {len(curves):,} curves, {len(curves.times):,} points: {found.data_state}")
+    print(shown.to_string(index=False, float_format="{:.9g}".format, na_rep="none"))
+    style.save(drawing.sheet(found), path, dpi=150)
+    print(f"Figure: {path}")
+    if "DIFFERENT" in (found.data_state, *errors["state"]):
+        raise FunestimError(
+            "What was rebuilt differs from what is stored. Either the files were changed, which "
+            "`funestim verify` shows, or the code was, and the study must be run again."
+        )
+    print(f"Confirmed: all {len(errors)} stored ISEs match.")
+    return 0
