@@ -30,7 +30,8 @@ def confidence_limits(
 ) -> tuple[Interval, Interval]:
     """The pointwise interval, and the band that holds over the grid's whole span at once."""
     centre = interpolate(mean.values, mean.nodes, grid)
-    error = np.sqrt(interpolate_variance(mean.error, mean.nodes, grid))
+    diagonals = np.diag(mean.error), np.diag(mean.error, 1)
+    error = np.sqrt(interpolate_variance(*diagonals, mean.nodes, grid))
     pointwise = student_quantile(level, curve_count)
     simultaneous = max(pointwise, _largest_error(mean, curve_count, grid, level))
     interval, band = (

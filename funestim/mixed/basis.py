@@ -23,13 +23,21 @@ def interpolate_surface(values: Floats, nodes: Floats, times: Floats) -> Floats:
     return (surface + surface.T) / 2
 
 
-def interpolate_variance(covariance: Floats, nodes: Floats, times: Floats) -> Floats:
-    """The diagonal of ``interpolate_surface``, without the surface."""
+def interpolate_known(values: Floats, nodes: Floats, times: Floats) -> Floats:
+    """Interpolate across the values that are NaN."""
+    known = np.isfinite(values)
+    return np.interp(times, nodes[known], values[known])
+
+
+def interpolate_variance(
+    variances: Floats, neighbours: Floats, nodes: Floats, times: Floats
+) -> Floats:
+    """The diagonal of ``interpolate_surface``, from the diagonal and the one beside it."""
     cells, across = locate(nodes, times)
     variance = (
-        (1 - across) ** 2 * covariance[cells, cells]
-        + 2 * across * (1 - across) * covariance[cells, cells + 1]
-        + across**2 * covariance[cells + 1, cells + 1]
+        (1 - across) ** 2 * variances[..., cells]
+        + 2 * across * (1 - across) * neighbours[..., cells]
+        + across**2 * variances[..., cells + 1]
     )
     return np.maximum(variance, 0)
 

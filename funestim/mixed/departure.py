@@ -9,76 +9,81 @@ import numpy as np
 
 from funestim.arrays import Floats
 from funestim.mixed.descent import Point, Preconditioner, minimise
-from funestim.mixed.likelihood import Likelihood
+from funestim.mixed.likelihood import Fit, Likelihood, Scores
 from funestim.mixed.noise import NoiseModel
 
-TOLERANCE = 0.3
-# The prior variance of entry (k, l) is size · (kl)^(−decay), averaged over these candidates.
+RANK = 30
+TOLERANCE = 1.0
+MAX_STEPS = 30
+# The prior variance of entry (k, l) of 2E is size · (kl)^(−decay), averaged over these candidates.
 SIZES = np.geomspace(1e-3, 3, 12)
 DECAYS = np.array([0.0, 0.5, 1.0, 1.5])
-RANK=40
+MULT=1
 
-def fit_departure(
-    likelihood: Likelihood, target: Floats, noise_model: NoiseModel, noise_terms: Floats
-) -> tuple[Floats, Floats]:
-    """Σ and the noise's terms, by penalised maximum likelihood."""
-    eigenvalues, eigenvectors = np.linalg.eigh(target)
+
+def fit_departure(likelihood: Likelihood, noise_model: NoiseModel, target: Fit) -> Fit:
+    """Σ and the noise, by penalised maximum likelihood."""
+    eigenvalues, eigenvectors = np.linalg.eigh(target.covariance)
     rank = min(RANK, int((eigenvalues > 1e-11 * eigenvalues[-1]).sum()))
     factor = (eigenvectors[:, -rank:] * np.sqrt(eigenvalues[-rank:]))[:, ::-1].copy()
-    rest = target - factor @ factor.T
-    noise = noise_model.variance(noise_terms)
-    prior, information = _prior_variances(likelihood, target, noise, factor)
-    identity, count = np.eye(rank), rank * rank
+    rest = target.covariance - factor @ factor.T
+    spread = _prior_spread(target.scores, factor, likelihood.curve_count)
+    prior, count = np.outer(spread, spread) ** 2, rank * rank
 
-    def covariance(parameters: Floats) -> Floats:
-        root = factor @ (identity + parameters[:count].reshape(rank, rank))
-        return rest + root @ root.T
-
-    def objective(parameters: Floats) -> Point:
+    def objective(parameters: Floats) -> Point[Fit]:
         departure, terms = parameters[:count].reshape(rank, rank), parameters[count:]
-        scores = likelihood.scores(covariance(parameters), noise_model.variance(terms))
-        half = factor.T @ scores.slope @ factor @ (identity + departure)
+        stretch = np.eye(rank) + departure
+        fit = target
+        if departure.any():
+            root = factor @ stretch
+            fit = likelihood.fit(rest + root @ root.T, noise_model.variance(terms), terms)
+        half = factor.T @ fit.scores.slope @ factor @ stretch
         slope = half + half.T + 4 * departure / prior
 
         def preconditioner() -> Preconditioner:
-            diagonal = (4 * information + 4 / prior).ravel()
-            inverse = np.linalg.inv(noise_model.curvature(terms, scores))
-            return lambda v: np.concatenate([v[:count] / diagonal, inverse @ v[count:]])
+            precision = factor.T @ fit.scores.precision @ factor / np.sqrt(likelihood.curve_count)
+            solve = _kronecker_solver(precision, stretch @ precision @ stretch, spread)
+            inverse = np.linalg.inv(noise_model.curvature(terms, fit.scores))
+            return lambda v: np.concatenate([solve(v[:count]) / 4, inverse @ v[count:]])
 
         return Point(
-            scores.deviance + 2 * (departure**2 / prior).sum() + noise_model.penalty(terms),
-            np.concatenate([slope.ravel(), noise_model.slope(terms, scores)]),
+            fit.scores.deviance + 2 * (departure**2 / prior).sum() + noise_model.penalty(terms),
+            np.concatenate([slope.ravel(), noise_model.slope(terms, fit.scores)]),
             preconditioner,
+            fit,
         )
 
-    best = minimise(objective, np.concatenate([np.zeros(count), noise_terms]), TOLERANCE)
-    return covariance(best), best[count:]
+    start = np.concatenate([np.zeros(count), target.noise_terms])
+    return minimise(objective, start, TOLERANCE, MAX_STEPS)[1]
 
 
-def _prior_variances(
-    likelihood: Likelihood, target: Floats, noise: Floats, factor: Floats
-) -> tuple[Floats, Floats]:
-    rank, count = factor.shape[1], likelihood.curve_count
-    precision = factor.T @ likelihood.scores(target, noise).precision @ factor
-    outer, fourth = np.zeros((rank, rank)), np.zeros((rank, rank))
-    for _, gradients in likelihood.gradients(target, noise):
-        scores = gradients @ factor
-        outer += scores.T @ scores
-        fourth += (scores**2).T @ scores**2
-    seen, expected = np.diag(outer), np.diag(precision)
-    information = np.outer(expected, expected) / count
-    doubled = 1 + np.eye(rank)
-    excess = max(1, (fourth / doubled.clip(1,1) / (1 + 2 * np.eye(rank)) / np.outer(seen, seen) * count * information).sum() / information.sum())
-    upper = np.triu_indices(rank)
-    squares = ((outer - precision) ** 2 / (doubled * information * excess))[upper]
-    order = np.outer(np.arange(1, rank + 1), np.arange(1, rank + 1))
-    shapes = order ** -DECAYS[:, None, None]
-    variances = 1 + SIZES[:, None, None] * (shapes * information / excess)[:, upper[0], upper[1]]
+def _kronecker_solver(left: Floats, right: Floats, spread: Floats) -> Preconditioner:
+    """Solves left · E · right + E / prior = slope for E, and makes that symmetric."""
+    (a, u), (b, v) = (np.linalg.eigh(side * np.outer(spread, spread)) for side in (left, right))
+    u, v, divisor = u * spread[:, None], v * spread[:, None], 1 + np.abs(np.outer(a, b))
+
+    def solve(slope: Floats) -> Floats:
+        move = u @ (u.T @ slope.reshape(left.shape) @ v / divisor) @ v.T
+        return (move + move.T).ravel() / 2
+
+    return solve
+
+
+def _prior_spread(scores: Scores, factor: Floats, curve_count: int) -> Floats:
+    """s such that entry (k, l) has the prior variance (sₖ sₗ)², by empirical Bayes.
+
+    At Σ₀ the entries of the score are nearly independent normals, whose variances the prior adds to.
+    """
+    rank = factor.shape[1]
+    expected = ((scores.precision @ factor) * factor).sum(axis=0)
+    rows, columns = np.triu_indices(rank)
+    information = np.maximum(expected[rows] * expected[columns] / curve_count, 1e-12)
+    squares = (factor.T @ scores.slope @ factor)[rows, columns] ** 2 / information
+    squares[rows == columns] /= 2
+    shapes = ((rows + 1) * (columns + 1)) ** -DECAYS[:, None]
+    variances = 1 + SIZES[:, None, None] * shapes * information
     evidence = -(np.log(variances) + squares / variances).sum(axis=2) / 2
     weights = np.exp(evidence - evidence.max())
     weights /= weights.sum()
     size, decay = np.exp(weights.sum(axis=1) @ np.log(SIZES)), weights.sum(axis=0) @ DECAYS
-    DEBUG.update(size=size, decay=decay, excess=excess)
-    return MULT * size * order**-decay / excess, information
-DEBUG={}
-MULT=1
+    return (MULT*size)**0.25 * np.arange(1, rank + 1) ** (-decay / 2)

@@ -6,31 +6,36 @@ way, and needs several times as many.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from funestim.arrays import Floats
 
 Preconditioner = Callable[[Floats], Floats]
+T = TypeVar("T")
 
-MAX_STEPS = 100
 MAX_MOVE = 2.0  # The parameters are logarithms or relative changes.
 REFRESH = 4  # Steps between updates of the preconditioner.
 MEMORY = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
-    """An objective's value and slope. ``preconditioner()`` builds a rough inverse Hessian."""
+class Point(Generic[T]):
+    """An objective's value and slope, and a ``result`` that the caller wants of the best point.
+
+    ``preconditioner()`` builds a rough inverse Hessian.
+    """
 
     value: float
     slope: Floats
     preconditioner: Callable[[], Preconditioner]
+    result: T
 
 
 def minimise(
-    objective: Callable[[Floats], Point], start: Floats, tolerance: float, steps: int = MAX_STEPS
-) -> Floats:
+    objective: Callable[[Floats], Point[T]], start: Floats, tolerance: float, steps: int
+) -> tuple[Floats, T]:
     """Descend by L-BFGS until a step promises to gain less than ``tolerance``."""
     position, point = start, objective(start)
     history: list[tuple[Floats, Floats]] = []
@@ -54,7 +59,7 @@ def minimise(
         if move @ change > 0:
             history.append((move, change))
         position, point = position + move, trial
-    return position
+    return position, point.result
 
 
 def _newton_step(

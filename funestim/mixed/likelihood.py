@@ -11,11 +11,12 @@ import numpy as np
 
 from funestim.arrays import Floats, Ints
 from funestim.curves import Curves
-from funestim.mixed import loops
+from funestim.mixed import loops, rows
 from funestim.mixed.basis import locate
 from funestim.threads import map_in_order
 
 CHUNK = 1024  # Curves solved at a time. Fixed, so that sums do not depend on the threads.
+BATCH = 128  # Curves whose Bᵢ are held at a time.
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,16 @@ class Scores:
         return self.precision - self.outer
 
 
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A covariance at the nodes, a noise variance in each cell, and the scores that they give."""
+
+    covariance: Floats
+    noise: Floats
+    noise_terms: Floats
+    scores: Scores
+
+
 class Likelihood:
     """Curves reduced to at most one row per node, so that dense ones cost no more than that."""
 
@@ -49,9 +60,9 @@ class Likelihood:
         # Curves with the same times become neighbours, and share one inverse.
         sums = np.add.reduceat(np.sqrt(curves.times), curves.offsets[:-1])
         self._order = np.lexsort((sums, curves.counts))
-        self._same = loops.repeats(curves.times, curves.offsets, self._order)
+        self._same = rows.repeats(curves.times, curves.offsets, self._order)
         cells, across = curves.memo(("cells", nodes.tobytes()), lambda: locate(nodes, curves.times))
-        *self._rows, self._starts, self._spare_counts, self._spare_squares = loops.compress(
+        *self._rows, self._starts, self._spare_counts, self._spare_squares = rows.compress(
             cells, across, values, curves.offsets, self._order, len(nodes)
         )
         self._chunks = range(0, len(curves), CHUNK)
@@ -68,6 +79,7 @@ class Likelihood:
         for part in parts:
             sums = [a + b for a, b in zip(sums, part, strict=True)]
         deviance, total, outer, half, noise_score, noise_information = sums
+        half = half[:, : len(half)]
         counts, squares = self._spare_counts, self._spare_squares
         return Scores(
             float(deviance + counts @ np.log(noise) + (squares / noise).sum()),
@@ -78,13 +90,34 @@ class Likelihood:
             counts / noise**2 + noise_information,
         )
 
-    def gradients(self, covariance: Floats, noise: Floats) -> Iterator[tuple[Ints, Floats]]:
-        """Some curves' positions and their gᵢ, a chunk at a time. Σ gᵢ predicts curve i."""
+    def fit(self, covariance: Floats, noise: Floats, noise_terms: Floats) -> Fit:
+        """These parameters with their scores."""
+        return Fit(covariance, noise, noise_terms, self.scores(covariance, noise))
+
+    def gradients(self, covariance: Floats, noise: Floats) -> Floats:
+        """gᵢ, with a row for each curve. Σ gᵢ predicts curve i."""
+        gradients = np.empty((self.curve_count, len(self.nodes)))
         for first in self._chunks:
-            yield self._order[first : first + CHUNK], self._solve(first, covariance, noise)[1]
+            gradients[self._order[first : first + CHUNK]] = self._solve(first, covariance, noise)[1]
+        return gradients
+
+    def designs(self) -> Iterator[tuple[Ints, Floats, Ints, Floats]]:
+        """Batches of curves with equally many rows: positions, Bᵢ, each row's cell, and values."""
+        sizes = np.diff(self._starts)
+        for size in np.unique(sizes):
+            members = np.flatnonzero(sizes == size)
+            for batch in np.array_split(members, -(-len(members) // BATCH)):
+                where = self._starts[batch, None] + np.arange(size)
+                cells, left, right, values = (column[where] for column in self._rows)
+                design = np.zeros((len(batch), size, len(self.nodes)))
+                np.put_along_axis(design, cells[..., None], left[..., None], axis=2)
+                np.put_along_axis(design, cells[..., None] + 1, right[..., None], axis=2)
+                yield self._order[batch], design, cells, values
 
     def _solve(self, first: int, covariance: Floats, noise: Floats) -> tuple:
         starts, same = self._starts[first : first + CHUNK + 1], self._same[first : first + CHUNK]
         cells, left, right, values = self._rows
-        covariance = np.ascontiguousarray(covariance)
-        return loops.solve(cells, left, right, values, starts, same, covariance, noise)
+        size = len(covariance)
+        padded = np.zeros((size, size + -size % loops.LANES))
+        padded[:, :size] = covariance
+        return loops.solve(cells, left, right, values, starts, same, padded, noise)

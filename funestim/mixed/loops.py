@@ -1,79 +1,48 @@
-"""The compiled loops over curves.
+"""The compiled loop that solves every curve's linear system."""
 
-A curve is a few *rows*. A row observes ``left · x[cell] + right · x[cell + 1]`` plus noise, where
-x holds the curve's values at the nodes.
-"""
+from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core.cgutils import get_item_pointer
+from numba.extending import intrinsic
 
 from funestim.arrays import Bools, Floats, Ints
-from funestim.compiled import compiled, vectorised
+from funestim.compiled import vectorised
 
+LANES = 8  # Entries that ``_add_rows`` handles at once. Rows are padded to a multiple of it.
 BLOCK = 4  # Pivots that ``_invert`` eliminates in one visit to the matrix.
 
 
-@compiled
-def compress(
-    cells: Ints, across: Floats, values: Floats, offsets: Ints, order: Ints, node_count: int
-) -> tuple[Ints, Floats, Floats, Floats, Ints, Floats, Floats]:
-    """Rotate each curve's points into at most one row per node.
+@intrinsic
+def _add_rows(_: Any, target: Any, i: Any, source: Any, k: Any, factors: Any, j: Any) -> Any:
+    """target[i, j:j + LANES] += Σₚ factors[p] · source[k + p, j:j + LANES].
 
-    Givens rotations keep white noise white. What they leave over is pure noise, which is returned
-    as a count and a sum of squares for each cell. Curves come out in the given ``order``.
+    The compiler leaves loops as short as ours mostly scalar, which is four times slower.
     """
-    size = 0
-    for curve in order:
-        size += min(offsets[curve + 1] - offsets[curve], node_count)
-    row_cells = np.empty(size, np.int64)
-    left, right, rotated = np.empty(size), np.empty(size), np.empty(size)
-    starts = np.zeros(len(order) + 1, np.int64)
-    spare_counts, spare_squares = np.zeros(node_count - 1), np.zeros(node_count - 1)
-    end = 0
-    for position in range(len(order)):
-        curve = order[position]
-        current, used = -2, 0  # The cell in hand, and how many of the last rows belong to it.
-        for point in range(offsets[curve], offsets[curve + 1]):
-            cell = cells[point]
-            if cell != current:
-                # A cell's second row touches only its right node, so the next cell can take it.
-                used = 1 if used == 2 and cell == current + 1 else 0
-                if used:
-                    row_cells[end - 1], left[end - 1], right[end - 1] = cell, right[end - 1], 0.0
-                current = cell
-            a, b, y = 1 - across[point], across[point], values[point]
-            for step in range(used):
-                row = end - used + step
-                kept, removed = (left[row], a) if step == 0 else (right[row], b)
-                norm = np.sqrt(kept * kept + removed * removed)
-                if norm > 0:
-                    cos, sin = kept / norm, removed / norm
-                    left[row], a = cos * left[row] + sin * a, 0.0
-                    right[row], b = cos * right[row] + sin * b, cos * b - sin * right[row]
-                    rotated[row], y = cos * rotated[row] + sin * y, cos * y - sin * rotated[row]
-            if used == 2:
-                spare_counts[cell] += 1
-                spare_squares[cell] += y * y
-            else:
-                row_cells[end], left[end], right[end], rotated[end] = cell, a, b, y
-                end += 1
-                used += 1
-        starts[position + 1] = end
-    return row_cells[:end], left[:end], right[:end], rotated[:end], starts, spare_counts, spare_squares
 
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        vector = ir.VectorType(ir.DoubleType(), LANES)
 
-@compiled
-def repeats(times: Floats, offsets: Ints, order: Ints) -> Bools:
-    """For each curve of ``order``, whether it has the same times as the one before."""
-    same = np.zeros(len(order), np.bool_)
-    for position in range(1, len(order)):
-        this, last = offsets[order[position]], offsets[order[position - 1]]
-        count = offsets[order[position] + 1] - this
-        if count == offsets[order[position - 1] + 1] - last:
-            point = 0
-            while point < count and times[this + point] == times[last + point]:
-                point += 1
-            same[position] = point == count
-    return same
+        def address(kind: Any, array: Any, row: Any) -> Any:
+            array = context.make_array(kind)(context, builder, array)
+            pointer = get_item_pointer(context, builder, kind, array, [row, arguments[5]])
+            return builder.bitcast(pointer, vector.as_pointer())
+
+        place = address(target, arguments[0], arguments[1])
+        total = builder.load(place, align=8)
+        for p in range(len(factors)):
+            factor = ir.Constant(vector, None)
+            for lane in range(LANES):
+                value = builder.extract_value(arguments[4], p)
+                factor = builder.insert_element(factor, value, ir.IntType(32)(lane))
+            row = builder.add(arguments[3], arguments[3].type(p))
+            term = builder.load(address(source, arguments[2], row), align=8)
+            total = builder.fadd(total, builder.fmul(factor, term))
+        builder.store(total, place, align=8)
+
+    return types.void(target, types.intp, source, types.intp, factors, types.intp), generate
 
 
 @vectorised
@@ -86,10 +55,11 @@ def _invert(matrix: Floats, size: int, rows: Floats, pivots: Floats) -> float:
     log_determinant = 0.0
     for first in range(0, size, BLOCK):
         for p in range(BLOCK):
-            for j in range(first + p):
-                rows[p, j] = matrix[first + p, j]
-            for j in range(np.uint64(first + p), np.uint64(size)):
-                rows[p, j] = matrix[j, first + p]
+            k = np.uint64(first + p)
+            for j in range(k):
+                rows[p, j] = matrix[k, j]
+            for j in range(k, np.uint64(size)):
+                rows[p, j] = matrix[j, k]
         product = 1.0
         for p in range(BLOCK):
             k = first + p
@@ -100,31 +70,27 @@ def _invert(matrix: Floats, size: int, rows: Floats, pivots: Floats) -> float:
             inverse = 1 / pivot
             for j in range(size):
                 pivots[p, j] = rows[p, j]
+                rows[p, j] *= inverse
+            rows[p, k] = -inverse
             for q in range(BLOCK):
-                factor = pivots[p, first + q] * inverse
-                if q == p:
-                    for j in range(size):
-                        rows[q, j] *= inverse
-                    rows[q, k] = -inverse
-                else:
-                    for j in range(size):
-                        rows[q, j] -= factor * pivots[p, j]
+                if q != p:
+                    factor = pivots[p, first + q] * inverse
+                    for j in range(0, size, LANES):
+                        _add_rows(rows, q, pivots, p, (-factor,), j)
                     rows[q, k] = factor
         log_determinant += np.log(product)
-        d0, d1 = 1 / pivots[0, first], 1 / pivots[1, first + 1]
-        d2, d3 = 1 / pivots[2, first + 2], 1 / pivots[3, first + 3]
+        d0, d1 = -1 / pivots[0, first], -1 / pivots[1, first + 1]
+        d2, d3 = -1 / pivots[2, first + 2], -1 / pivots[3, first + 3]
         for i in range(size):
-            c0, c1 = pivots[0, i] * d0, pivots[1, i] * d1
-            c2, c3 = pivots[2, i] * d2, pivots[3, i] * d3
-            for j in range((i + 8) & ~7):  # Whole vectors, at the price of some upper entries.
-                matrix[i, j] -= (
-                    c0 * pivots[0, j] + c1 * pivots[1, j] + c2 * pivots[2, j] + c3 * pivots[3, j]
-                )
+            factors = pivots[0, i] * d0, pivots[1, i] * d1, pivots[2, i] * d2, pivots[3, i] * d3
+            for j in range(0, i + 1, LANES):  # Spoils some upper entries, which nobody reads.
+                _add_rows(matrix, i, pivots, 0, factors, j)
         for p in range(BLOCK):
-            for j in range(first + p):
-                matrix[first + p, j] = rows[p, j]
-            for j in range(np.uint64(first + p), np.uint64(size)):
-                matrix[j, first + p] = rows[p, j]
+            k = np.uint64(first + p)
+            for j in range(k):
+                matrix[k, j] = rows[p, j]
+            for j in range(k, np.uint64(size)):
+                matrix[j, k] = rows[p, j]
     return log_determinant
 
 
@@ -143,16 +109,18 @@ def solve(
 
     Returns Σᵢ (log det V + yᵀα); Bᵀα for each curve; a matrix that, added to its transpose, is
     Σᵢ BᵀV⁻¹B; and for each cell the sums over its rows of α² − (V⁻¹)ⱼⱼ and of (V⁻¹)ⱼⱼ².
-    A curve marked ``same`` reuses the inverse of the one before.
+    A curve marked ``same`` reuses the inverse of the one before. The rows of ``covariance``, and
+    of the matrix returned, are padded to a multiple of ``LANES``.
     """
     curve_count, node_count = len(starts) - 1, len(covariance)
-    width = 8
+    width = LANES
     for curve in range(curve_count):
-        width = max(width, (starts[curve + 1] - starts[curve] + 7) & ~7)
+        width = max(width, (starts[curve + 1] - starts[curve] + LANES - 1) // LANES * LANES)
     matrix = np.zeros((width, width))
     rows, pivots = np.zeros((BLOCK, width)), np.zeros((BLOCK, width))
-    alpha, line = np.zeros(width), np.zeros(node_count)
-    gradients, half = np.zeros((curve_count, node_count)), np.zeros((node_count, node_count))
+    alpha, lines = np.zeros(width), np.zeros((1, covariance.shape[1]))
+    line = lines[0]
+    gradients, half = np.zeros((curve_count, node_count)), np.zeros(covariance.shape)
     noise_score, noise_information = np.zeros(node_count - 1), np.zeros(node_count - 1)
     deviance = 0.0
     one = np.uint64(1)  # Unsigned indices spare the test for negative ones.
@@ -166,12 +134,13 @@ def solve(
                 copies += 1
             for j in range(size):
                 cell, aj, bj = at[j], a[j], b[j]
-                for node in range(cell + 2):
-                    line[node] = aj * covariance[cell, node] + bj * covariance[cell + 1, node]
+                for node in range(0, cell + 2, LANES):
+                    _add_rows(lines, 0, covariance, cell, (aj, bj), node)
                 for k in range(j + 1):
                     other = np.uint64(at[k])
                     matrix[j, k] = a[k] * line[other] + b[k] * line[other + one]
                 matrix[j, j] += noise[cell]
+                line[:] = 0.0
             padded = (size + BLOCK - 1) // BLOCK * BLOCK
             for j in range(size, padded):
                 for k in range(j):
@@ -180,17 +149,15 @@ def solve(
             deviance += copies * _invert(matrix, padded, rows, pivots)
             for j in range(size):
                 cell, aj, bj = at[j], copies * a[j], copies * b[j]
-                for node in range(cell + 2):
-                    line[node] = 0.0
                 for k in range(j + 1):
                     other = np.uint64(at[k])
                     entry = matrix[j, k] if k < j else matrix[j, j] / 2
                     line[other] -= entry * a[k]
                     line[other + one] -= entry * b[k]
-                for node in range(cell + 2):
-                    half[cell, node] += aj * line[node]
-                for node in range(cell + 2):
-                    half[cell + 1, node] += bj * line[node]
+                for node in range(0, cell + 2, LANES):
+                    _add_rows(half, cell, lines, 0, (aj,), node)
+                    _add_rows(half, cell + 1, lines, 0, (bj,), node)
+                line[:] = 0.0
                 noise_score[cell] += copies * matrix[j, j]
                 noise_information[cell] += copies * matrix[j, j] ** 2
         for j in range(size):

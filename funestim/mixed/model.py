@@ -7,17 +7,16 @@ import numpy as np
 from funestim.arrays import Floats
 from funestim.curves import Curves
 from funestim.mixed import target
-from funestim.mixed.basis import interpolate_surface, midpoints
 from funestim.mixed.departure import fit_departure
-from funestim.mixed.likelihood import Likelihood
-from funestim.mixed.mean import PILOT_PRIORS, PRIORS, MeanFit, Prior, fit_mean
+from funestim.mixed.likelihood import Fit, Likelihood, Scores
+from funestim.mixed.mean import PILOT_PRIORS, PRIORS, MeanFit, fit_mean
 from funestim.mixed.noise import NoiseModel
 from funestim.mixed.target import NOISE, Target, fit_target
 
 NODES = np.linspace(0, 1, 101)
 NOISE_FLOOR = 1e-7
 PILOT_STEPS = 3
-
+DEP=True;EM=1;SAND=1
 
 @dataclass(frozen=True, eq=False)
 class Model:
@@ -38,25 +37,28 @@ def _fit(curves: Curves) -> Model:
     scale = _spread(curves, curves.values - level)
     values = (curves.values - level) / scale
     noise_model = NoiseModel.between(NODES, NOISE_FLOOR)
-    raw = Likelihood(curves, values, NODES)
-
-    def mean_given(covariance, terms, priors):
-        scores = raw.scores(covariance, noise_model.variance(terms))
-        return fit_mean(scores.precision, scores.total, priors)
+    count = len(curves)
 
     parameters = target.START
-    for steps in (PILOT_STEPS, 100):
-        mean = mean_given(Target.at(parameters, NODES).covariance, parameters[NOISE], PILOT_PRIORS)
-        residuals = Likelihood(curves, values - np.interp(curves.times, NODES, mean.values), NODES)
-        parameters = fit_target(residuals, noise_model, parameters, steps)
-    covariance, terms = fit_departure(
-        residuals, Target.at(parameters, NODES).covariance, noise_model, parameters[NOISE]
-    )
-    mean = mean_given(covariance, terms, PRIORS)
+    centre = np.zeros(len(NODES))
+    scores = Likelihood(curves, values, NODES).scores(Target.at(parameters, NODES).covariance, noise_model.variance(parameters[NOISE]))
+    for steps in (PILOT_STEPS, 30):
+        centre = fit_mean(scores.precision, scores.total + scores.precision @ centre, PILOT_PRIORS).values
+        residuals = Likelihood(curves, values - np.interp(curves.times, NODES, centre), NODES)
+        parameters, best = fit_target(residuals, noise_model, parameters, steps)
+        scores = best.scores
+    if DEP:
+        best = fit_departure(residuals, noise_model, best)
+    scores = best.scores
+    mean = fit_mean(scores.precision, scores.total + scores.precision @ centre, PRIORS)
+    outer = (scores.outer - np.outer(scores.total, scores.total) / count) * count / (count - 1)
+    excess = outer - scores.precision
+    covariance = best.covariance + EM*best.covariance @ excess @ best.covariance / count
+    error = mean.error + SAND*mean.error @ excess @ mean.error
     return Model(
-        MeanFit(NODES, level + scale * mean.values, scale**2 * mean.error, mean.degrees_of_freedom),
-        scale**2 * covariance,
-        scale**2 * noise_model.variance(terms),
+        MeanFit(NODES, level + scale * mean.values, scale**2 * error, mean.degrees_of_freedom),
+        scale**2 * covariance * (count - 1) / (count + 1),
+        scale**2 * best.noise,
     )
 
 
@@ -67,3 +69,17 @@ def _spread(curves: Curves, values: Floats) -> float:
     sizes = np.bincount(bins)
     means = np.bincount(bins, values) / np.maximum(sizes, 1)
     return float(max(np.std(values - means[bins]), 1e-3 * np.std(values)))
+
+
+def pilot_residuals(curves: Curves) -> Floats:
+    """The values less a quick estimate of the mean, which needs no fitted covariance."""
+    if (shared := curves.common_times) is not None:
+        table = curves.values.reshape(len(curves), len(shared))
+        table = table - table[0]
+        return (table - table.mean(axis=0)).ravel() * np.sqrt(len(curves) / (len(curves) - 1))
+    values = curves.values - curves.values.mean()
+    scale = _spread(curves, values) or 1.0
+    noise = NoiseModel.between(NODES, NOISE_FLOOR).variance(target.START[NOISE])
+    scores = Likelihood(curves, values / scale, NODES).scores(Target.at(target.START, NODES).covariance, noise)
+    mean = fit_mean(scores.precision, scores.total, PILOT_PRIORS)
+    return values - scale * np.interp(curves.times, NODES, mean.values)

@@ -6,7 +6,8 @@ import numpy as np
 
 from funestim.arrays import Floats
 from funestim.mixed.basis import cosines, midpoints
-from funestim.mixed.likelihood import Scores
+from funestim.mixed.descent import Point, minimise
+from funestim.mixed.likelihood import Likelihood, Scores
 
 TERMS = 10
 # The prior's standard deviations: the level is free, and wiggles are the less likely the faster.
@@ -47,3 +48,19 @@ class NoiseModel:
 
     def _jacobian(self, terms: Floats) -> Floats:
         return np.exp(self.basis @ terms)[:, None] * self.basis
+
+
+def fit_noise(likelihood: Likelihood, covariance: Floats) -> Floats:
+    """The noise variance in each cell that suits a given covariance, of size about one."""
+    model = NoiseModel.between(likelihood.nodes, 1e-7)
+
+    def objective(terms: Floats) -> Point[Floats]:
+        scores = likelihood.scores(covariance, model.variance(terms))
+        return Point(
+            scores.deviance + model.penalty(terms),
+            model.slope(terms, scores),
+            lambda: np.linalg.inv(model.curvature(terms, scores)).dot,
+            model.variance(terms),
+        )
+
+    return minimise(objective, np.zeros(TERMS), 0.01, 50)[1]

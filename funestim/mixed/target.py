@@ -13,8 +13,8 @@ import numpy as np
 from funestim.arrays import Floats
 from funestim.mixed import noise
 from funestim.mixed.basis import cosines, midpoints
-from funestim.mixed.descent import MAX_STEPS, Point, Preconditioner, minimise
-from funestim.mixed.likelihood import Likelihood
+from funestim.mixed.descent import Point, Preconditioner, minimise
+from funestim.mixed.likelihood import Fit, Likelihood
 from funestim.mixed.noise import NoiseModel
 
 TERMS = 12
@@ -91,13 +91,14 @@ class Target:
 
 
 def fit_target(
-    likelihood: Likelihood, noise_model: NoiseModel, start: Floats, steps: int = MAX_STEPS
-) -> Floats:
+    likelihood: Likelihood, noise_model: NoiseModel, start: Floats, steps: int
+) -> tuple[Floats, Fit]:
     """The parameters of Σ₀ and of the noise, by penalised maximum likelihood."""
 
-    def objective(parameters: Floats) -> Point:
+    def objective(parameters: Floats) -> Point[Fit]:
         target, terms = Target.at(parameters, likelihood.nodes), parameters[NOISE]
-        scores = likelihood.scores(target.covariance, noise_model.variance(terms))
+        fit = likelihood.fit(target.covariance, noise_model.variance(terms), terms)
+        scores = fit.scores
         standard = (parameters[PROCESS] - CENTRE) / SPREAD
 
         def preconditioner() -> Preconditioner:
@@ -112,6 +113,7 @@ def fit_target(
             scores.deviance + standard @ standard + noise_model.penalty(terms),
             np.concatenate([slope, noise_model.slope(terms, scores)]),
             preconditioner,
+            fit,
         )
 
     return minimise(objective, start, TOLERANCE, steps)

@@ -1,0 +1,39 @@
+"""Plots of principal components."""
+
+from matplotlib.axes import Axes
+
+from funestim.arrays import Floats
+from funestim.plots.axes import axes_or_new, label_time, time_values
+from funestim.plots.style import BLUE, GREY, PALETTE, styled
+from funestim.results import Times
+
+SHOWN = 4
+
+
+@styled()
+def plot_eigenfunctions(grid: Times, functions: Floats, shares: Floats, ax: Axes | None) -> Axes:
+    """The first eigenfunctions, each with its share of the variance."""
+    ax = axes_or_new(ax)
+    ax.axhline(0, color=GREY, linewidth=0.6)
+    for k, function in enumerate(functions[:SHOWN]):
+        label = rf"$\varphi_{k + 1}$: {shares[k]:.1%}"
+        ax.plot(time_values(grid), function, color=PALETTE[k], label=label)
+    label_time(ax.xaxis, grid)
+    ax.set_ylabel("Eigenfunction")
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=SHOWN, borderaxespad=0)
+    return ax
+
+
+@styled()
+def plot_scores(scores: Floats, shares: Floats, ax: Axes | None) -> Axes:
+    """The second score against the first, or a histogram of the only one."""
+    ax = axes_or_new(ax)
+    ax.set_xlabel(f"Score 1 ({shares[0]:.1%} of the variance)")
+    if scores.shape[1] == 1:
+        ax.hist(scores[:, 0], bins="sturges", color=BLUE)
+        ax.set_ylabel("Curves")
+    else:
+        many = len(scores) > 2000
+        ax.scatter(*scores.T[:2], s=2 if many else 10, c=BLUE, alpha=0.6, lw=0, rasterized=many)
+        ax.set_ylabel(f"Score 2 ({shares[1]:.1%})")
+    return ax

@@ -1,0 +1,47 @@
+"""The plot of predicted curves."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import cycle
+from typing import TYPE_CHECKING
+
+from matplotlib.axes import Axes
+
+from funestim.errors import InputError
+from funestim.plots.axes import axes_or_new, label_time, time_values
+from funestim.plots.style import INK, PALETTE, literal, styled
+
+if TYPE_CHECKING:
+    from funestim.prediction import Prediction
+
+SHOWN = 4
+LONGEST_LABEL = 14
+
+
+@styled()
+def plot_prediction(result: Prediction, ax: Axes | None, ids: Sequence[str] | None) -> Axes:
+    """Some curves' predictions, with their intervals and their points, and the mean."""
+    rows = {name: row for row, name in enumerate(result.ids)}
+    if ids is None:
+        ids = result.ids[:SHOWN]
+    names = [ids] if isinstance(ids, str) else [str(name) for name in ids]
+    for name in names:
+        if name not in rows:
+            raise InputError(f"No curve has the id {name!r}. The first is {result.ids[0]!r}.")
+    ax = axes_or_new(ax)
+    grid, curves = time_values(result.grid), result.curves
+    lines = ax.plot(grid, result.mean, "--", color=INK, linewidth=0.9)
+    for name, colour in zip(names, cycle(PALETTE)):
+        row = rows[name]
+        own = slice(*curves.offsets[row : row + 2])
+        times = time_values(curves.axis.decode(curves.times[own]))
+        ax.fill_between(grid, result.lower[row], result.upper[row], color=colour, alpha=0.15, lw=0)
+        ax.plot(times, curves.values[own], "o", color=colour, ms=3 if len(times) < 100 else 0.6)
+        lines += ax.plot(grid, result.values[row], color=colour)
+    label_time(ax.xaxis, result.grid)
+    ax.set_ylabel(f"Prediction, with its {100 * result.level:g}% interval")
+    short = [n if len(n) <= LONGEST_LABEL else n[: LONGEST_LABEL - 1] + "…" for n in names]
+    labels = ["Mean", *(f"Curve {literal(name)}" for name in short)]
+    ax.legend(lines, labels, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5, borderaxespad=0)
+    return ax
