@@ -28,6 +28,8 @@ def detect_layout(table: Table, columns: Columns) -> str:
         repeated = not _unique(table, found["id"][0])
         if not series or (repeated and found["time"] and not series.plain):
             return "long"
+        if len(table.take(found["id"][:1]).unique()) <= len(table.rows) / 2 and series.plain:
+            raise _undecided("The header holds times, but the ids repeat")
         return "wide"
     if found["time"]:
         return _beside_times(table, found, series, named=columns.time is not None)

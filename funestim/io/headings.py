@@ -9,10 +9,11 @@ import numpy as np
 import pyarrow as pa
 
 from funestim.errors import InputError
-from funestim.io.cells import matches, quoted
+from funestim.io.cells import MISSING, matches, quoted
 from funestim.io.times import TIME
 
 _AFFIXED = re.compile(r"(\D*?|.*_)(-?\d+(?:[.,]\d+)?(?:e-?\d+)?)(\D*)")
+_MISTYPED = re.compile(r"(?<!\w)\d|^#.*[!?]$|^-?inf(inity)?$")
 
 
 @dataclass(frozen=True)
@@ -42,20 +43,29 @@ def find_headings(names: Sequence[str]) -> list[Headings]:
     return sorted(found, key=lambda headings: -len(headings.columns))
 
 
-def require_unbroken(headings: Headings, names: Sequence[str], others: set[int]) -> None:
-    """Refuse a column among the times that is not named like them, and may be a mistyped one."""
-    chosen = set(headings.columns) | others
-    for column in range(headings.columns[0], headings.columns[-1]):
-        if column not in chosen:
-            raise InputError(
-                f"Column {column + 1} lies among the times, but its name {quoted(names[column])} "
-                f"is not a time like {quoted(names[headings.columns[0]])}."
-            )
-    if headings.prefix in ("x", "x.") and (odd := [n for n in names if n.startswith("X.")]):
+def require_unmangled(names: Sequence[str]) -> None:
+    """Refuse R's X.5, which stands for −5 and looks like 0.5."""
+    odd = [name for name in names if re.fullmatch(r"X\.\d[\d.]*|X[\d.]+e\.\d+", name)]
+    if odd:
         raise InputError(
-            f"The column name {quoted(odd[0])} is what R makes of a negative time or of other "
-            "text. Write the table again after reading it with check.names = FALSE."
+            f"The column name {quoted(odd[0])} is what R makes of a minus sign. "
+            "Write the table again after reading it with check.names = FALSE."
         )
+
+
+def require_unbroken(headings: Headings, names: Sequence[str], others: set[int]) -> None:
+    """Refuse a column among or next to the times whose name may be a mistyped time."""
+    chosen = set(headings.columns) | others
+    first, last = headings.columns[0], headings.columns[-1]
+    for column in range(max(first - 1, 0 if names[0] else 1), min(last + 2, len(names))):
+        name = names[column].lower()
+        if column not in chosen and (
+            first < column < last or name in MISSING or _MISTYPED.search(name)
+        ):
+            raise InputError(
+                f"Column {column + 1} lies with the times, but its name {quoted(names[column])} "
+                f"is not a time like {quoted(names[first])}. Correct it, or remove the column."
+            )
 
 
 def _signed(times: list[str], prefix: str) -> list[str]:

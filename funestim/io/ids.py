@@ -56,7 +56,7 @@ def distinct(ids: list[str]) -> tuple[list[str], list[str]]:
     return [f"{name} ({i})" if counts[name] > 1 else name for i, name in enumerate(ids, 1)], [note]
 
 
-def lookalike_notes(ids: list[str]) -> list[str]:
+def slip_notes(curve: Ints, ids: list[str]) -> list[str]:
     """A warning for ids that may be slips of the pen, or marks of a missing id."""
     keys = [name.casefold().lstrip("0") for name in ids]
     counts, notes = Counter(keys), []
@@ -66,6 +66,12 @@ def lookalike_notes(ids: list[str]) -> list[str]:
         )
     if marks := [name for name in ids if name.lower() in ("na", "n/a", "nan", "null", "?")]:
         notes.append(f"The id {listed(marks)} was read as a curve's name, not as a missing id.")
+    rows = np.bincount(curve[curve >= 0], minlength=len(ids))
+    if 0 < (rows == 1).sum() <= max(1, len(ids) / 50) and np.median(rows) >= 8:
+        lone = listed([ids[i] for i in np.flatnonzero(rows == 1)])
+        notes.append(
+            f"An id with a single row, where the others have many, may be mistyped: {lone}."
+        )
     return notes
 
 

@@ -1,5 +1,6 @@
 """From a table in one of the three layouts to curves."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -11,9 +12,9 @@ from funestim.errors import InputError
 from funestim.io import ids
 from funestim.io.assembly import Domain, assemble
 from funestim.io.cells import Cells, Dialect, listed, matches, quoted
-from funestim.io.headings import Headings, find_headings, require_unbroken
+from funestim.io.headings import Headings, find_headings, require_unbroken, require_unmangled
 from funestim.io.numbers import parse_numbers
-from funestim.io.roles import ROLES, Columns, candidates
+from funestim.io.roles import ROLES, SUMMARY, Columns, candidates, words
 from funestim.io.table import Table
 from funestim.io.times import TIME, parse_times
 
@@ -33,7 +34,11 @@ def from_long(table: Table, columns: Columns, dialect: Dialect, domain: Domain) 
             f"{id_cells.place(int(nameless.argmax()))}: the id is missing. "
             "Every row with a value needs its curve's id."
         )
-    notes = [*table.notes, *notes, *times.notes, *ids.lookalike_notes(names)]
+    notes = [*table.notes, *notes, *times.notes, *ids.slip_notes(curve, names)]
+    if "date" in words(table.names[chosen["time"]]) and times.values.dtype.kind == "f":
+        notes.append(
+            "The dates are plain numbers, such as a spreadsheet's day counts, and stay numbers."
+        )
     return assemble(curve, times.values, values, names, domain, notes)
 
 
@@ -67,7 +72,10 @@ def from_wide(table: Table, columns: Columns, dialect: Dialect, domain: Domain) 
     )
     times = parse_times(header, replace(dialect, missing=()))
     values = parse_numbers(table.cells(headings.columns), dialect).reshape(len(labels), -1)
-    if table.header == "guessed" and headings.plain and not found and all(names[:1]):
+    # A word above numbered curves is a header's: in a row of data, it would be numbered too.
+    titled = id_column is not None and not re.search(r"\d", names[id_column])
+    titled = titled and all(re.search(r"\d", label) for label in labels)
+    if table.header == "guessed" and headings.plain and names[0] and not (found or titled):
         _require_header(times.values, values)
     curve = np.repeat(np.arange(len(labels)), values.shape[1])
     notes = [*table.notes, *notes, *times.notes]
@@ -85,12 +93,16 @@ def from_columns(table: Table, columns: Columns, dialect: Dialect, domain: Domai
         raise _several(table, "time", found)
     # A nameless first column holds row names.
     chosen = [i for i, name in enumerate(table.names) if i != found[0] and (name or i)]
+    summaries = [table.names[i] for i in chosen if SUMMARY.fullmatch(table.names[i])]
+    chosen = [i for i in chosen if table.names[i] not in summaries]
     if not chosen:
         raise InputError("There is no column of values beside the times.")
     times = parse_times(table.cells(found), dialect)
     values = parse_numbers(table.cells(chosen), dialect).reshape(-1, len(chosen))
     labels, notes = ids.distinct(ids.clean(table.names[i] for i in chosen))
-    notes.append(f"Read each column as a curve, at the times in {quoted(table.names[found[0]])}.")
+    notes.append(f"Read each column as a curve, at the times in column {found[0] + 1}.")
+    if summaries:
+        notes.append(f"Ignored {listed(summaries)}, as a summary of the other columns.")
     curve = np.repeat(np.arange(len(chosen)), len(values))
     notes = [*table.notes, *notes, *times.notes]
     return assemble(
@@ -138,6 +150,7 @@ def _time_headings(table: Table, columns: Columns, id_columns: list[int]) -> Hea
     if columns.time is not None:
         raise InputError("A wide table has its times in the header, so `time` has no meaning.")
     names = ["" if i in id_columns else name for i, name in enumerate(table.names)]
+    require_unmangled(names)
     groups = chosen = find_headings(names)
     if columns.value is not None:
         stem = columns.value.casefold().rstrip("_.- ")
@@ -154,6 +167,8 @@ def _time_headings(table: Table, columns: Columns, id_columns: list[int]) -> Hea
             'Give `layout="wide"`, and as `value` the text in front of the times.'
         )
     others = {i for group in groups for i in group.columns} | set(id_columns)
+    if table.cells([0]).is_text and not matches(table.take([0]), TIME).any():
+        others.add(0)  # Names of curves, whatever stands above them.
     require_unbroken(chosen[0], table.names, others)
     return chosen[0]
 

@@ -81,9 +81,8 @@ def _choose_decimal(cells: Cells, fits: dict[str, Bools], dialect: Dialect) -> s
         decimal = dialect.usual_decimal or "."
         doubtful = matches(text, ".*[.,].*")
         # 548 beside 1.234 is how thousands look, whatever the rest of the file does.
-        settled = not (
-            matches(text, f".*[{_OTHER[decimal]}].*").any() or matches(text, r"-?\d{3}").any()
-        )
+        grouped = dialect.usual_decimal is not None and matches(text, r"-?\d{3}").any()
+        settled = not grouped and not matches(text, f".*[{_OTHER[decimal]}].*").any()
     if doubtful.any() and not settled:
         raise cells.error(
             doubtful,

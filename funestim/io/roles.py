@@ -13,6 +13,8 @@ ROLES = ("id", "time", "value")
 # A column with one of these names may hold the times, or name curves such as one for each day.
 CALENDAR = {"date", "day", "week", "month", "year"}
 
+SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average|median|sd|std):?", re.I)
+
 # From the surest names to the least sure.
 _NAMES = {
     "id": (

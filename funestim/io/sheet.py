@@ -1,7 +1,6 @@
 """A sheet of text cells, and where the table lies in it."""
 
 import itertools
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -11,14 +10,13 @@ import pyarrow.compute as pc
 
 from funestim.arrays import Bools, Ints
 from funestim.errors import InputError
-from funestim.io.cells import counted, matches, quoted, trimmed
+from funestim.io.cells import Cells, Dialect, counted, matches, quoted, trimmed
 from funestim.io.limits import require_cells
-from funestim.io.roles import roles_among
+from funestim.io.roles import SUMMARY, roles_among
 from funestim.io.table import Table
-from funestim.io.times import TIME
+from funestim.io.times import TIME, parse_times
 
 _TOP = 100  # rows in which the header is looked for
-_SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average|median|sd|std):?", re.I)
 
 
 @dataclass(frozen=True)
@@ -96,6 +94,8 @@ def _header(sheet: Sheet, rows: Ints, wanted: Sequence[str]) -> int:
         cells = sheet.block([row], columns)
         numeric = matches(cells, TIME).sum() > sheet.filled[row].sum() / 2
         found = roles_among(cells.to_pylist(), wanted)
+        if numeric and row > full[0] and not _rising(cells):
+            break
         if found > most and (row >= full[0] or found > 1):
             best, most = int(row), found
         if row >= full[0] and (numeric or most > 1):
@@ -103,11 +103,20 @@ def _header(sheet: Sheet, rows: Ints, wanted: Sequence[str]) -> int:
     return best
 
 
+def _rising(cells: pa.Array) -> bool:
+    """Whether a row could hold times."""
+    times = Cells(cells.filter(matches(cells, TIME)), str)
+    try:
+        return bool((np.diff(parse_times(times, Dialect()).values).astype(float) > 0).all())
+    except InputError:
+        return False
+
+
 def _summary_label(sheet: Sheet, body: Ints, columns: Ints) -> str | None:
     """A word such as "Total" at the start of the last row, unless it is a curve's id."""
     for column in columns[sheet.filled[body[-1], columns]][:2]:
         label = sheet.block(body[-1:], [column])[0].as_py()
-        if _SUMMARY.fullmatch(label):
+        if SUMMARY.fullmatch(label):
             alone = pc.sum(pc.equal(sheet.block(body, [column]), label)).as_py() == 1
             return label if alone else None
     return None

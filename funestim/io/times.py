@@ -1,5 +1,6 @@
 """Times of any kind, as numbers on an axis."""
 
+import contextlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -52,6 +53,8 @@ def parse_times(cells: Cells, dialect: Dialect) -> ParsedTimes:
             np.asarray(text.is_valid()),
             "is not a time. Write a number, a date such as 2020-04-03, or a time such as 14:30.",
         )
+    with contextlib.suppress(pa.ArrowInvalid):  # ISO 8601 without a zone, at Arrow's speed
+        return ParsedTimes(text.cast(pa.timestamp("us")).to_numpy(zero_copy_only=False))
     codes, distinct = pd.factorize(text.to_numpy(zero_copy_only=False))
     spellings = pd.Series(distinct, dtype=object)
     if forms[1] > forms[2]:
@@ -102,7 +105,8 @@ def _dates(
     except dates.AmbiguousDatesError as error:
         raise cells.error(
             error.differing.to_numpy()[codes] & (codes >= 0),
-            f"is ambiguous: no date shows the order of day, month and year. Give {error}.",
+            f"is ambiguous: no date shows the order of day, month and year. "
+            f"Give {error}, or write dates as 2020-04-03.",
         ) from None
     if not zoned.any():
         return moments, ()
