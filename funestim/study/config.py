@@ -72,15 +72,17 @@ def interpret(settings: Config, folder: Path) -> dict[str, Any]:
     """
     budget = iter(range(MAX_VALUES))
 
-    def convert(value: Any, where: str, in_list: bool = False) -> Any:
-        if next(budget, None) is None or where.count("/") > 10:
+    def convert(value: Any, where: str, depth: int = 0, in_list: bool = False) -> Any:
+        if next(budget, None) is None or depth > 10:
             raise InputError("The settings are too many, or too deeply nested.")
         place = where.removeprefix("sensitivity/")
         if isinstance(value, Mapping):
             prefix = f"{where}/" if where else ""
-            return {str(key): convert(item, f"{prefix}{key}") for key, item in value.items()}
+            return {
+                str(key): convert(item, f"{prefix}{key}", depth + 1) for key, item in value.items()
+            }
         if isinstance(value, list | tuple):
-            return [convert(item, where, True) for item in value]
+            return [convert(item, where, depth + 1, True) for item in value]
         scalar = _scalar(value, text=_matches(place, _TEXT))
         if scalar is None:
             return {} if re.fullmatch(r"(experiments|methods)/[^/]+", place) else None

@@ -15,7 +15,7 @@ from funestim.study.project import PACKAGE
 _LIBRARIES = ("numpy", "scipy", "numba")
 
 # What these import inside a function reads or shows data, and never takes part in an estimate.
-_FACADES = (PACKAGE / "curves.py", PACKAGE / "results.py")
+_FACADES = [PACKAGE / name for name in ("axis.py", "curves.py", "results.py")]
 
 # These only keep records, or name other modules.
 _NEUTRAL = (PACKAGE / "study" / "jobs.py", PACKAGE / "__init__.py")

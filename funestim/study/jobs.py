@@ -42,15 +42,14 @@ def job(snakemake: Any) -> Iterator[Clock]:
     try:
         with job_lock():
             yield clock
-        usage = resource.getrusage(resource.RUSAGE_SELF)
         record = {
             "rule": snakemake.rule,
             "method": snakemake.wildcards.get("method", ""),
             "datasets": len(clock.laps),
-            "cpu": usage.ru_utime + usage.ru_stime,
+            "cpu": time.process_time(),
             "work": clock.work,
             "wall": time.monotonic() - start,
-            "memory_mb": _peak_bytes(usage.ru_maxrss) / 1e6,
+            "memory_mb": peak_megabytes(),
         }
         log.with_suffix(USAGE_SUFFIX).write_text(json.dumps(record) + "\n")
         log.write_text("".join(f"Wrote {path}\n" for path in snakemake.output), encoding="utf-8")
@@ -62,9 +61,10 @@ def job(snakemake: Any) -> Iterator[Clock]:
         sys.exit(f"funestim: error: {error}")
 
 
-def _peak_bytes(maxrss: int) -> int:
+def peak_megabytes() -> float:
+    """The most memory that this process has held."""
     with suppress(OSError):
-        # On Linux, maxrss starts from the peak of the parent, which is Snakemake.
+        # On Linux, ru_maxrss starts from the peak of the parent process.
         status = Path("/proc/self/status").read_text()
-        return 1024 * int(status.partition("VmHWM:")[2].split()[0])
-    return maxrss
+        return 1024 * int(status.partition("VmHWM:")[2].split()[0]) / 1e6
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6

@@ -1,40 +1,59 @@
-"""What the jobs behind a results folder used, from the records beside their logs."""
+"""The time and memory that each run used, summed from the records beside its jobs' logs."""
 
 import csv
 import json
+import resource
+import time
 from collections.abc import Collection
 from pathlib import Path
+from typing import Any
 
 from funestim.atomic import atomic_path
-from funestim.study.jobs import USAGE_SUFFIX
+from funestim.study.jobs import USAGE_SUFFIX, peak_megabytes
 
-_COLUMNS = (
-    *("rule", "method", "jobs", "datasets", "cpu_s", "work_s"),
-    *("overhead", "longest_s", "memory_mb"),
-)
+TABLE = Path("logs", "usage.csv")
+
+Row = dict[str, Any]
 
 
-def summarise(logs: Collection[str], own_cpu: float, path: Path) -> None:
-    """Write a row for each rule and method, one for Snakemake's ``own_cpu``, and the total.
+def read(results: Path) -> list[Row]:
+    """The rows of every finished run in a results folder, oldest first, as text."""
+    if not (results / TABLE).exists():
+        return []
+    with (results / TABLE).open(newline="") as file:
+        return list(csv.DictReader(file))
 
-    Work is simulating, estimating and integrating the error. Overhead is the share of CPU time
-    spent on anything else: start-up, imports, compilation, files, tables and figures.
-    """
-    groups: dict[tuple[str, str], list[dict[str, float]]] = {}
-    for log in logs:
-        try:
-            record = json.loads(Path(log).with_suffix(USAGE_SUFFIX).read_bytes())
-        except (OSError, ValueError):  # Logs may be deleted at will.
-            continue
-        groups.setdefault((record["rule"], record["method"]), []).append(record)
-    own = {"datasets": 0, "cpu": own_cpu, "work": 0, "wall": 0, "memory_mb": 0}
-    groups = dict(sorted(groups.items())) | {("snakemake", ""): [own]}
-    groups["total", ""] = [record for records in groups.values() for record in records]
-    with atomic_path(path) as temporary, temporary.open("w", newline="") as file:
-        table = csv.writer(file, lineterminator="\n")
-        table.writerow(_COLUMNS)
-        for name, records in groups.items():
-            count, cpu, work = (sum(r[key] for r in records) for key in ("datasets", "cpu", "work"))
-            peaks = (round(max(r[key] for r in records)) for key in ("wall", "memory_mb"))
-            sums = round(cpu, 1), round(work, 1), round(1 - work / cpu, 3)
-            table.writerow([*name, sum(r is not own for r in records), count, *sums, *peaks])
+
+def record(results: Path, logs: Collection[str], started: float) -> None:
+    """Add this run: a row for each rule and method, one for Snakemake itself, and the total."""
+    paths = (Path(log).with_suffix(USAGE_SUFFIX) for log in logs)
+    jobs = [json.loads(path.read_bytes()) for path in paths if path.exists()]
+    # The children include what no job can measure of itself, such as its shell and its exit.
+    children = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    cpu = time.process_time() + max(children - sum(job["cpu"] for job in jobs), 0)
+    own = {"rule": "snakemake", "method": "", "datasets": 0, "cpu": cpu, "work": 0}
+    own |= {"wall": time.time() - started, "memory_mb": peak_megabytes()}
+
+    groups: dict[tuple[str, str], list[Row]] = {}
+    for job in [*sorted(jobs, key=lambda job: (job["rule"], job["method"])), own]:
+        groups.setdefault((job["rule"], job["method"]), []).append(job)
+    groups["total", ""] = [*jobs, own]
+    run = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(started))
+    rows = [{"run": run, "rule": r, "method": m, **_sums(part)} for (r, m), part in groups.items()]
+    with atomic_path(results / TABLE) as temporary, temporary.open("w", newline="") as file:
+        table = csv.DictWriter(file, list(rows[0]), extrasaction="ignore", lineterminator="\n")
+        table.writeheader()
+        table.writerows([*read(results), *rows])
+
+
+def _sums(jobs: list[Row]) -> Row:
+    cpu, work = (sum(job[key] for job in jobs) for key in ("cpu", "work"))
+    return {
+        "jobs": sum(job["rule"] != "snakemake" for job in jobs),
+        "datasets": sum(job["datasets"] for job in jobs),
+        "cpu_s": round(cpu, 2),
+        "work_s": round(work, 2),
+        "overhead": round(1 - work / cpu, 3),
+        "wall_s": round(max(job["wall"] for job in jobs), 1),
+        "memory_mb": round(max(job["memory_mb"] for job in jobs)),
+    }

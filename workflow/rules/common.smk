@@ -14,6 +14,8 @@ from funestim.study.project import ROOT
 from funestim.study.run import Run, prepare_jobs
 from funestim.study.settings import Study
 
+STARTED = time.time()
+
 
 @contextmanager
 def plain_errors():
@@ -100,9 +102,9 @@ onstart:
 
 
 onsuccess:
-    logs = [str(log) for job in workflow.dag.jobs for log in job.log]
+    logs = [str(log) for job in workflow.dag.finished_jobs for log in job.log]
     with plain_errors():
-        usage.summarise(logs, time.process_time(), Path("results/logs/usage.csv"))
+        usage.record(Path("results"), logs, STARTED)
 
 
 onerror:

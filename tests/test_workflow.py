@@ -1,0 +1,172 @@
+"""The real Snakefile on a tiny study, in folders with a space in their names."""
+
+import json
+import os
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from funestim.cli import main
+from funestim.study import storage, usage
+
+TABLE = "results/tables/ise.parquet"
+SETTINGS = """
+replications: 3
+N: [30]
+m: [20]
+only_experiments: [1]
+only_methods: [gkp, mine]
+methods:
+  mine: {estimator: mine.py, targets: [mean]}
+regularity: {methods: [gkp]}
+"""
+# It fails on the data sets with an odd number of points, and hangs when the test asks.
+METHOD = """
+import os, pathlib, time
+import numpy as np
+
+def mean(curves, grid):
+    if flag := os.environ.get("HANG"):
+        pathlib.Path(flag).touch()
+        time.sleep(600)
+    if len(curves.times) % 2:
+        raise ValueError("an odd number")
+    return np.full(len(grid), curves.values.mean())
+"""
+
+
+class Project:
+    def __init__(self, folder):
+        self.folder, self.results = folder, folder / "results"
+        (folder / "settings.yaml").write_text(SETTINGS)
+        (folder / "mine.py").write_text(METHOD)
+
+    def command(self, *arguments):
+        options = ["--out", self.folder, "--config-file", self.folder / "settings.yaml"]
+        return [sys.executable, "-m", "funestim", "reproduce", *options, *arguments]
+
+    def run(self, *arguments, status=0, **options):
+        done = subprocess.run(self.command(*arguments), capture_output=True, text=True, **options)
+        assert done.returncode == status, done.stdout + done.stderr
+        return done.stdout + done.stderr
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    project = Project(tmp_path_factory.mktemp("a study"))
+    assert "(100%) done" in project.run("--cores", "2")
+    return project
+
+
+@pytest.fixture
+def copy(finished, tmp_path):
+    """The finished results elsewhere, without the .snakemake folder."""
+    shutil.copytree(finished.results, tmp_path / "results")
+    return tmp_path / "results"
+
+
+def inspect(results, figure, *arguments):
+    return main(["inspect", str(results), "-N", "30", "-m", "20", "-o", str(figure), *arguments])
+
+
+def test_a_run_goes_from_the_data_to_the_report(finished):
+    table = pd.read_parquet(finished.folder / TABLE)
+    assert len(table) == 3 * 3 * 2
+    assert set(table["experiment"]) == {"1"}
+    points = pd.read_parquet(finished.results / "datasets/1").groupby("replicate").size()
+    odd = table["replicate"].map(points % 2 == 1) & (table["method"] == "mine")
+    assert 0 < odd.sum() < 6
+    assert (table["ise"].isna() == odd).all()
+    assert set(table.loc[odd, "reason"]) == {"ValueError: an odd number"}
+
+    manifest = json.loads((finished.results / "manifest.json").read_text())
+    rules = {name: entry["rule"] for name, entry in manifest["artefacts"].items()}
+    assert {"report.html", "figures/covariance-1.pdf", "data/voltage.parquet"} <= set(rules)
+    assert rules["datasets/1/0001-0003.parquet"] == "simulate"
+    assert manifest["config"]["replications"] == 3
+    assert manifest["packages"]["numpy"] == np.__version__
+    assert manifest["data"]["source"] == "bundled"
+    assert usage.read(finished.results)[-1]["datasets"] == str(3 * 4)
+
+
+def test_verify_names_every_changed_or_lost_file(copy, capsys):
+    assert main(["verify", str(copy)]) == 0
+    (copy / "figures/mean-1.png").unlink()
+    (copy / "tables/claims.csv").write_text("all reproduced")
+    (copy / "notes.txt").touch()
+    capsys.readouterr()
+    assert main(["verify", str(copy)]) == 1
+    assert capsys.readouterr().out.replace(f"{copy}/", "").splitlines() == [
+        "lost: figures/mean-1.png",
+        "changed: tables/claims.csv",
+        "unlisted: notes.txt",
+    ]
+
+
+def test_inspect_confirms_the_stored_errors_and_sees_a_changed_one(copy, tmp_path, capsys):
+    figure = tmp_path / "sheet.svg"
+    assert inspect(copy, figure, "--replicate", "2") == 0
+    assert capsys.readouterr().out.count("identical") == 1 + 3 * 2
+    assert figure.stat().st_size > 10_000
+
+    table = storage.read_table(copy / "tables/ise.parquet")
+    storage.write_table(table.assign(ise=table["ise"] * 1.0001), copy / "tables/ise.parquet")
+    assert inspect(copy, figure, "--methods", "gkp") == 1
+    assert capsys.readouterr().out.count("DIFFERENT") == 2 * 2
+    assert inspect(copy, figure, "--replicate", "4") == 1
+    assert "from 1 to 3" in capsys.readouterr().err
+
+
+def test_changed_code_reruns_one_method_and_leaves_nothing_stale(finished, copy):
+    # The records travel with the results, so even a copy knows what is current.
+    project = Project(copy.parent)
+    method = finished.folder / "mine.py"
+    same_place = ["--config", f"methods.mine.estimator={method}"]
+    assert "Nothing to be done" in project.run(TABLE, "--dry-run", *same_place)
+    method.write_text(METHOD.replace("values.mean()", "values.min()"))
+    try:
+        project.run(TABLE, *same_place)
+    finally:
+        method.write_text(METHOD)
+    rows = usage.read(copy)[len(usage.read(finished.results)) : -2]
+    assert [(row["rule"], row["method"]) for row in rows] == [("collect", ""), ("score", "mine")]
+    before, after = (pd.read_parquet(p.folder / TABLE).dropna() for p in (finished, project))
+    assert ((before["ise"] != after["ise"]) == (after["method"] == "mine")).all()
+    assert not any((copy / name).exists() for name in ("report.html", "manifest.json"))
+    assert not (copy / "figures/mean-1.png").exists()
+
+
+def small_disk():
+    resource.setrlimit(resource.RLIMIT_FSIZE, (500_000, 500_000))
+
+
+def test_a_full_disk_a_kill_and_other_batches_change_no_bit(finished, tmp_path_factory):
+    project = Project(tmp_path_factory.mktemp("hard times"))
+    arguments = [TABLE, "--cores", "1", "--config", "batch_size=2"]
+
+    output = project.run(*arguments, status=1, preexec_fn=small_disk)
+    assert "File too large: 'results/data/voltage.parquet'" in output
+    assert "the same command" in output
+    assert not list(project.results.rglob("*.parquet"))
+
+    hanging = project.folder / "hanging"
+    options = {"env": os.environ | {"HANG": str(hanging)}, "start_new_session": True}
+    with subprocess.Popen(project.command(*arguments), **options) as run:
+        while not hanging.exists():
+            assert run.poll() is None
+            time.sleep(0.05)
+        os.killpg(run.pid, signal.SIGKILL)
+    partial = Path(project.results, "datasets", ".partial-0123.parquet")
+    partial.touch()
+
+    project.run(*arguments)
+    assert (project.folder / TABLE).read_bytes() == (finished.folder / TABLE).read_bytes()
+    assert not partial.exists()
