@@ -207,6 +207,7 @@ def test_a_seed_follows_every_coordinate_and_never_changes():
         {"tail_df": 2},
         {"design": "grid"},
         {"point_range": [8, 3]},
+        {"point_range": 5},
         {"point_range": [3, 8], "design": "common"},
     ],
 )

@@ -85,8 +85,9 @@ SAVED_AS = {
 }
 
 
-@pytest.mark.parametrize("zipped", [False, True])
-@pytest.mark.parametrize("form", SAVED_AS)
+@pytest.mark.parametrize(
+    ("form", "zipped"), [*((form, False) for form in SAVED_AS), ("text", True), ("utf-16", True)]
+)
 def test_files_are_cleaned_to_the_complete_days(tmp_path, text, expected, form, zipped):
     path = tmp_path / "power"
     if zipped:

@@ -65,11 +65,11 @@ class Experiment:
             kind = int if name == "fourier_functions" else float
             object.__setattr__(self, name, kind(value))
         if self.point_range is not None:
-            match self.point_range:
-                case [Integral() as low, Integral() as high] if 1 <= int(low) <= int(high):
-                    object.__setattr__(self, "point_range", (int(low), int(high)))
-                case _:
-                    raise self._refusal("point_range", "[low, high], whole and 1 ≤ low ≤ high")
+            ends = self.point_range if isinstance(self.point_range, list | tuple) else ()
+            whole = len(ends) == 2 and all(isinstance(end, Integral) for end in ends)
+            if not (whole and 1 <= ends[0] <= ends[1]):
+                raise self._refusal("point_range", "[low, high], whole and 1 ≤ low ≤ high")
+            object.__setattr__(self, "point_range", tuple(map(int, ends)))
             if self.design == "common":
                 raise self._refusal("point_range", "left out under a common design")
 

@@ -71,7 +71,7 @@ class GaussianPaths(Paths):
         """The grid's factor, its inverse, and the features of the points that carry variance."""
         factor = cholesky(self.kernel.matrix(self.grid))
         free = factor.diagonal() > 0
-        inverse = np.linalg.inv(factor[np.ix_(free, free)])
+        inverse = np.linalg.inv(factor[np.ix_(free, free)]).astype(float)
         return factor[:, free], inverse, self.kernel.features(self.grid[free])
 
     def _draw_apart(self, design: Curves, rng: Generator) -> tuple[Floats, Floats]:

@@ -3,6 +3,7 @@
 import os
 import socket
 import warnings
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import pandas as pd
@@ -61,10 +62,10 @@ def _fetch(timeout: float) -> pd.Series:
     previous = socket.getdefaulttimeout()
     socket.setdefaulttimeout(timeout)  # The only way to reach the client's sockets.
     try:
-        with (
-            warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning),
-            pd.option_context("future.infer_string", False),  # Saves a third of the memory.
-        ):
+        # pandas warns of the column of mixed types, and that the option will go.
+        with warnings.catch_warnings(action="ignore"), ExitStack() as options:
+            with suppress(pd.errors.OptionError):  # While it lasts, it saves 450 MB.
+                options.enter_context(pd.option_context("future.infer_string", False))
             table = ucimlrepo.fetch_ucirepo(id=DATASET).data.original
     finally:
         socket.setdefaulttimeout(previous)
