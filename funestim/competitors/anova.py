@@ -197,7 +197,7 @@ class Ridge:
     def solve(self, basis: Floats) -> tuple[Floats, Floats, Floats]:
         """The coefficients, the inverse of their system, and the Gram matrix times the basis."""
         pushed = self.gram @ basis
-        inverse = np.linalg.inv(basis.T @ pushed + self._identity)
+        inverse: Floats = np.linalg.inv(basis.T @ pushed + self._identity)
         return inverse @ (self.moments @ basis), inverse, pushed
 
     def freedom(self, inverse: Floats) -> float:
@@ -211,7 +211,7 @@ class Ridge:
         basis, sizes = self.basis(weights)
         coefficients, inverse, pushed = self.solve(basis)
         unexplained = self.moments - pushed @ coefficients
-        misfit = self.squares - (self.moments + unexplained) @ (basis @ coefficients)
+        misfit = float(self.squares - (self.moments + unexplained) @ (basis @ coefficients))
         freedom = self.freedom(inverse)
         value = self.log_score(misfit, freedom, cost)
         # The derivative with respect to each entry of the basis, then the chain rule.
@@ -234,6 +234,16 @@ class Ridge:
         norms = weights**2 * (self.penalties @ (self.solve(basis)[0] / sizes) ** 2)
         return self.balanced(norms / norms.max())
 
+    def search(self, balanced: Floats) -> Floats:
+        """The excess of each weight at the minimum of the score, starting from the best λ."""
+
+        def score(point: Floats) -> tuple[float, Floats]:
+            value, slope = self.score(MIRROR @ point, balanced)
+            return value, slope @ MIRROR
+
+        start = self.best_excess(balanced) * MIRROR.sum(axis=0)
+        return MIRROR @ quasi_newton(score, start, tolerance=1e-7)
+
     def coefficients(self, weights: Floats) -> tuple[Floats, float]:
         """The fit on u(s) ⊗ u(t), and its degrees of freedom."""
         basis, _ = self.basis(weights)
@@ -252,11 +262,5 @@ def fit_surface(curves: Curves, residuals: Floats, knots: int) -> Surface:
         return Surface(marginal, np.zeros((knots + 2, knots + 2)), 4.0)
     ridge = Ridge(sums, marginal)
     balanced = ridge.starting_weights()
-
-    def score(point: Floats) -> tuple[float, Floats]:
-        value, slope = ridge.score(MIRROR @ point, balanced)
-        return value, slope @ MIRROR
-
-    best = quasi_newton(score, ridge.best_excess(balanced) * MIRROR.sum(axis=0), tolerance=1e-7)
-    coefficients, freedom = ridge.coefficients(10 ** (MIRROR @ best) * balanced)
+    coefficients, freedom = ridge.coefficients(10 ** ridge.search(balanced) * balanced)
     return Surface(marginal, scale**2 * coefficients.reshape(knots + 2, -1), freedom)

@@ -13,20 +13,19 @@ def require_pairs(curves: Curves) -> None:
         raise EstimationError("A covariance needs a curve that is observed at two different times.")
 
 
-def coverage_notes(values: Floats, covered: Bools) -> tuple[str, ...]:
+def coverage_notes(values: Floats, extrapolated: Bools) -> tuple[str, ...]:
     """Count the values of a mean or a covariance that are unknown, or far from the data."""
-    unknown = np.isnan(values)
     if values.ndim == 1:
         places, cause = "times", "Few or no curves are observed near"
     else:
         places, cause = "pairs of times", "Few or no curves are observed near both times for"
     notes = []
-    if count := np.count_nonzero(unknown):
+    if count := np.count_nonzero(np.isnan(values)):
         notes.append(
             f"The estimate is unknown (NaN) at {count:,} of the {values.size:,} {places}, where "
             "the window holds too few observations. A larger `bandwidth` reaches further."
         )
-    if count := np.count_nonzero(~covered & ~unknown):
+    if count := np.count_nonzero(extrapolated):
         notes.append(
             f"{cause} {count:,} of the {values.size:,} {places}. "
             "The values there are extrapolated, and may be far off."

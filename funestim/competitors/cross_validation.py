@@ -29,7 +29,7 @@ class HeldOut:
         def by_curve(left: Floats, right: Floats) -> Floats:
             index, length = curves.curve_index * size + cell, len(curves) * size
             totals = np.bincount(index, left, length) + np.bincount(index + 1, right, length)
-            return totals.reshape(-1, size)
+            return totals.astype(float).reshape(-1, size)
 
         mixed = by_curve(2 * share * (1 - share), np.zeros_like(share))[:, :-1]
         hats = np.hstack([by_curve((1 - share) ** 2, share**2), mixed])

@@ -43,7 +43,7 @@ class Products:
         group, position = np.cumsum(new) - 1, pooled.position[new]
         pairs = np.bincount(position, np.bincount(group) ** 2)
         products = np.bincount(position, np.bincount(group, residuals.values) ** 2)
-        return cls(residuals, pooled.times, pairs, products)
+        return cls(residuals, pooled.times, pairs.astype(float), products.astype(float))
 
     def sums(self, grid: Floats, bandwidth: float) -> Floats:
         """The weighted sums at each pair of the grid."""

@@ -41,7 +41,7 @@ class Pooled:
         if starts.all():
             return self
         group = np.cumsum(starts) - 1
-        counts = np.bincount(group, self.counts)
+        counts = np.bincount(group, self.counts).astype(float)
         means = np.bincount(group, self.counts * self.means) / counts
         scatter = self.scatter + float(self.counts @ (self.means - means[group]) ** 2)
         return Pooled(self.times[starts], counts, means, scatter, self.level, group[self.position])

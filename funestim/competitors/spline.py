@@ -70,14 +70,14 @@ def fit_spline(pooled: Pooled) -> Spline:
 
     def score(spar: float) -> float:
         coefficients, freedom = solve(spar)
-        if not freedom < size:  # Also NaN, from a system that rounding left indefinite.
+        if not 1 < freedom < size:  # Rounding has ruined the system, or the fit interpolates.
             return np.inf
         misfit = _misfit(first, basis, pooled.counts, pooled.means, coefficients)
         return (misfit + pooled.scatter) / (size - freedom) ** 2
 
     spar = brent(score, -1.5, 1.5, tolerance=1e-4)
     coefficients, freedom = solve(spar)
-    if not np.isfinite(coefficients).all():
+    if not 1 < freedom < size + 1:
         raise EstimationError("cy cannot solve for its spline: the times are too unevenly spread.")
     return Spline(pooled, knots, coefficients, freedom, spar)
 

@@ -2,6 +2,8 @@
 
 from numbers import Integral
 
+import numpy as np
+
 from funestim.arrays import Floats
 from funestim.competitors.anova import fit_surface
 from funestim.competitors.coverage import coverage_notes, require_pairs
@@ -19,6 +21,12 @@ def mean(curves: Curves, grid: Floats) -> MeanEstimate:
     """A cubic smoothing spline through the pooled points, with its penalty chosen by GCV."""
     spline = _spline(curves)
     values = spline.pooled.level + spline(grid)
+    notes = coverage_notes(values, ~covered_points(curves, grid))
+    if np.abs(values - spline.pooled.level).max() > 2 * np.ptp(curves.values):
+        notes += (
+            "The spline swings far outside the range of the data, as it can where times are few "
+            "or crowded together. Try another method.",
+        )
     return MeanEstimate(
         grid,
         values,
@@ -27,7 +35,7 @@ def mean(curves: Curves, grid: Floats) -> MeanEstimate:
             "basis_size": len(spline.coefficients),
             "spar": spline.spar,
         },
-        notes=coverage_notes(values, covered_points(curves, grid)),
+        notes=notes,
     )
 
 
@@ -42,13 +50,13 @@ def covariance(curves: Curves, grid: Floats, *, knots: int = 5) -> CovarianceEst
     spline = _spline(curves)
     residuals = spline.pooled.residuals(curves, spline(spline.pooled.times))
     surface = fit_surface(curves, residuals, knots)
-    values, covered = surface(grid), covered_pairs(curves, grid)
+    values, extrapolated = surface(grid), ~covered_pairs(curves, grid)
     return CovarianceEstimate(
         grid,
         values,
-        extrapolated=~covered,
+        extrapolated=extrapolated,
         details={"degrees_of_freedom": surface.degrees_of_freedom, "basis_size": knots**2 + 4},
-        notes=coverage_notes(values, covered),
+        notes=coverage_notes(values, extrapolated),
     )
 
 

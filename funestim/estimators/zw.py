@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from funestim.arrays import Floats
+from funestim.arrays import Bools, Floats
 from funestim.competitors.coverage import coverage_notes, require_pairs
 from funestim.competitors.cross_validation import cross_validated_bandwidth
 from funestim.competitors.local_line import gcv_bandwidth, local_line
@@ -28,8 +28,9 @@ def mean(curves: Curves, grid: Floats, *, bandwidth: float | None = None) -> Mea
     pooled = pool(curves)
     width = gcv_bandwidth(pooled) if bandwidth is None else _number(bandwidth, "a positive number")
     fitted, leverage = local_line(pooled, grid, width)
-    values = _require_some(pooled.level + fitted, "`bandwidth`")
-    notes = coverage_notes(values, covered_points(curves, grid) & (leverage <= MAX_LEVERAGE))
+    covered = covered_points(curves, grid)
+    values, extrapolated = _screen(pooled.level + fitted, leverage, covered)
+    notes = coverage_notes(values, extrapolated)
     return MeanEstimate(grid, values, np.full(values.shape, width), notes=notes)
 
 
@@ -51,15 +52,14 @@ def covariance(
         width = cross_validated_bandwidth(residuals)
     else:
         width = _number(bandwidth, 'a positive number or "cv"')
-    values, leverage = local_planes(Products.of(residuals, pooled).sums(grid, width))
-    values = _require_some(values, '`bandwidth`, or bandwidth="cv"')
-    covered = covered_pairs(curves, grid) & (leverage <= MAX_LEVERAGE)
+    fitted, leverage = local_planes(Products.of(residuals, pooled).sums(grid, width))
+    values, extrapolated = _screen(fitted, leverage, covered_pairs(curves, grid))
     return CovarianceEstimate(
         grid,
         values,
         np.full(values.shape, width),
-        extrapolated=~covered & ~np.isnan(values),
-        notes=coverage_notes(values, covered),
+        extrapolated=extrapolated,
+        notes=coverage_notes(values, extrapolated),
     )
 
 
@@ -69,9 +69,15 @@ def _number(bandwidth: object, expected: str) -> float:
     return float(bandwidth)
 
 
-def _require_some(values: Floats, remedy: str) -> Floats:
+def _screen(fitted: Floats, leverage: Floats, covered: Bools) -> tuple[Floats, Bools]:
+    """The values, and which of them are extrapolated.
+
+    Where no curve is near and the leverage is high too, a line can give any value: it is unknown.
+    """
+    steady = leverage <= MAX_LEVERAGE
+    values = np.where(covered | steady, fitted, np.nan)
     if np.isnan(values).all():
         raise EstimationError(
-            f"zw finds too few distinct times in every window of the grid. Try a larger {remedy}."
+            "zw finds too few distinct times in every window of the grid. Try a larger `bandwidth`."
         )
-    return values
+    return values, ~(covered & steady) & ~np.isnan(values)

@@ -1,6 +1,7 @@
 """The figure of the sensitivity study."""
 
 import textwrap
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from funestim.analysis import paper
 from funestim.plots import style
 from funestim.sensitivity.table import CLAIMS, size_sentence
 
-_VERDICTS = {
+_VERDICTS: dict[str, dict[str, Any]] = {
     "reproduced": {"marker": "o", "color": style.GREEN},
     "inconclusive": {"marker": "o", "color": style.GREY, "markerfacecolor": "white"},
     "not reproduced": {"marker": "X", "color": style.VERMILION},
@@ -33,7 +34,7 @@ def draw(table: pd.DataFrame, ratios: pd.DataFrame) -> Figure:
         ax.tick_params(axis="y", length=0)
         for row in range(0, len(table), 2):
             ax.axhspan(row - 0.5, row + 0.5, color="#F2F2F2", linewidth=0, zorder=0)
-    titles = [textwrap.fill(style.literal(title), 26, max_lines=2) for title in table["title"]]
+    titles = [textwrap.fill(style.literal(title), 30, max_lines=2) for title in table["title"]]
     panels[0].set_yticks(range(len(table)), titles, linespacing=0.9)
     panels[0].set_ylim(len(table) - 0.5, -0.5)
     handles = [
@@ -61,7 +62,9 @@ def _ratios(ax: Axes, target: str, table: pd.DataFrame, ratios: pd.DataFrame) ->
         ax.plot(overall, table.index + shift, "|", ms=7, color=style.INK)
     ax.axvline(1, color=style.INK, linewidth=0.7, linestyle=(0, (4, 2)), zorder=1)
     ax.set(xscale="log", xlim=limits, title=target.capitalize(), xlabel="ISE$_0$ ratio")
-    ax.xaxis.set_major_locator(ticker.LogLocator(base=2, numticks=6))
+    decades = np.log10(limits[1] / limits[0])
+    steps = (1, 1.5, 2, 3, 5, 7) if decades < 0.7 else (1, 2, 5) if decades < 2 else (1,)
+    ax.xaxis.set_major_locator(ticker.LogLocator(subs=steps, numticks=6))
     ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:.3g}"))
     ax.xaxis.set_minor_locator(ticker.NullLocator())
 

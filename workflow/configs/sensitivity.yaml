@@ -2,7 +2,7 @@
 # over the main ones. A labelled method takes the place of its estimator in the comparison, and a
 # further experiment that of Experiment 1. The titles name the rows of the table.
 sensitivity:
-  replications: 60
+  replications: 100
   only_experiments: ["1", calibration-25]
   only_methods: null
   epsilon: [0, 0.05]
@@ -18,6 +18,8 @@ sensitivity:
   methods:
     gls: { enabled: false }
     oracle: { enabled: false }
+    gkp-text:
+      title: Every step as printed
     printed-spacing:
       title: Spacing Δ as printed
       estimator: gkp
@@ -48,19 +50,17 @@ sensitivity:
       estimator: gkp
       targets: [covariance]
       options: { printed: [band] }
-    gkp-text:
-      title: All seven as printed
     two-points:
       title: Two points per window
       estimator: gkp
       options: { min_points: 2 }
     zw-cv:
-      title: zw with a cross-validated bandwidth
+      title: zw, cross-validated bandwidth
       estimator: zw
       targets: [covariance]
       covariance_options: { bandwidth: cv }
     cy-large:
-      title: cy with 10 × 10 knots
+      title: cy, 10 × 10 knots
       estimator: cy
       targets: [covariance]
       covariance_options: { knots: 10 }
