@@ -197,7 +197,7 @@ class Ridge:
     def solve(self, basis: Floats) -> tuple[Floats, Floats, Floats]:
         """The coefficients, the inverse of their system, and the Gram matrix times the basis."""
         pushed = self.gram @ basis
-        inverse: Floats = np.linalg.inv(basis.T @ pushed + self._identity)
+        inverse = np.linalg.inv(basis.T @ pushed + self._identity).astype(float)
         return inverse @ (self.moments @ basis), inverse, pushed
 
     def freedom(self, inverse: Floats) -> float:
