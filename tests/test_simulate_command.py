@@ -94,9 +94,13 @@ def test_a_files_units_are_kept(tmp_path, printed, dense):
         ("--set noise=1", "Unknown setting 'noise'"),
         ("--set noise_sd=high", "noise_sd must be a number"),
         ("--calibrate absent.csv", "absent.csv"),
+        ("--calibrate curves.csv", "would overwrite"),
     ],
 )
-def test_a_refusal_is_one_line_and_keeps_the_output(tmp_path, capsys, options, message):
+def test_a_refusal_is_one_line_and_keeps_the_output(
+    tmp_path, monkeypatch, capsys, options, message
+):
+    monkeypatch.chdir(tmp_path)
     (output := tmp_path / "curves.csv").write_text("precious")
     assert main(["simulate", *options.split(), "-o", str(output)]) != 0
     (line,) = capsys.readouterr().err.splitlines()

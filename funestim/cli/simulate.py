@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from funestim.axis import TimeAxis
+from funestim.cli.estimating import check_outputs
 from funestim.cli.reading import add_reading_options, read
 from funestim.cli.writing import progress, say, write_table
 from funestim.curves import Curves
@@ -32,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--calibrate",
+        dest="file",
         metavar="FILE",
         help="learn the process and the noise from these dense curves, not from the voltage data",
     )
@@ -58,12 +60,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    check_outputs(args)
     experiment, settings = EXPERIMENTS[args.experiment], dict(args.set)
     changed = Experiment.from_settings(asdict(experiment) | settings)
-    if args.calibrate is None:
+    if args.file is None:
         original, process, notes = None, voltage_process(changed), []
     else:
-        original = read(args.calibrate, args)
+        original = read(args.file, args)
         with progress("Calibrating"):
             imitation = imitate(original, experiment, settings)
         process, notes = imitation.process, [*original.notes, *imitation.notes]
