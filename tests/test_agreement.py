@@ -5,7 +5,6 @@ from synthetic_errors import ise_table, scaled
 from funestim.analysis import agreement
 from funestim.analysis.files import write_csv
 from funestim.cli import main
-from funestim.errors import InputError
 from funestim.study.storage import write_table
 
 SIZES = [(50, 20), (100, 30), (200, 50)]
@@ -62,12 +61,6 @@ def test_a_run_agrees_with_itself_after_rounding_and_with_failures(tmp_path):
     found = agreement.compare(ise, agreement.read_published(tmp_path / "published.csv"))
     assert found.unpublished == 0
     assert (found.tests["p"] == 1).all()
-
-
-def test_another_format_is_refused(published, tmp_path):
-    write_csv(published.assign(format=2), tmp_path / "published.csv")
-    with pytest.raises(InputError, match="format 1"):
-        agreement.read_published(tmp_path / "published.csv")
 
 
 @pytest.mark.parametrize(

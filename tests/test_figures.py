@@ -86,6 +86,13 @@ def test_failed_fits_are_counted_in_the_figure():
     assert any("gkp 5, zw 2" in text for text in shown)
 
 
+def test_a_median_that_failures_make_infinite_is_drawn_on_the_edge():
+    ise = ise_table(["1"], ["gkp", "cy"], replications=4, sizes=[(50, 20)])
+    ise = scaled(ise, "method == 'gkp' and replicate < 3", np.nan)
+    (ax,) = drawn(ise, entries()["mean-1"]).axes
+    assert ax.collections[2].get_segments()[0][0, 1] == ax.get_ylim()[1]
+
+
 def test_the_overview_has_a_dot_at_each_cells_median():
     ise = ise_table(["1", "8"], ["gkp", "cy"], replications=3, spread=0)
     entry = entries(only_experiments=["1", "8"], only_methods=["gkp", "cy"])["overview-gkp"]

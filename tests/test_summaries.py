@@ -6,6 +6,7 @@ from synthetic_errors import ise_table, regularity_table, scaled, study_of
 from funestim.analysis import latex, summaries
 from funestim.analysis.changes import changes
 from funestim.analysis.files import read_csv, write_csv
+from funestim.errors import InputError
 
 
 def test_fits_are_counted_once_with_their_commonest_reason():
@@ -47,6 +48,12 @@ def test_names_come_back_from_a_file_as_text(tmp_path):
     )
     write_csv(table, tmp_path / "table.csv")
     pd.testing.assert_frame_equal(read_csv(tmp_path / "table.csv"), table)
+
+
+def test_a_later_format_is_refused(tmp_path):
+    (tmp_path / "table.csv").write_text("x,format\n1,2\n")
+    with pytest.raises(InputError, match="has format 2"):
+        read_csv(tmp_path / "table.csv")
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,6 @@ from funestim.arrays import Floats
 from funestim.errors import InputError
 
 PUBLISHED = Path(__file__).with_name("published.csv")
-FORMAT = 1
 FALSE_ALARMS = 0.01  # the chance that a faithful run fails any test at all
 KEY = [*CELL, "method", "against"]
 
@@ -72,21 +71,17 @@ def _middle_rank(size: int) -> int:
 def middle_values(ise: pd.DataFrame) -> pd.DataFrame:
     """What a run must publish for others to be compared with it."""
     rows = [
-        (FORMAT, *cell, method, against, x.size, np.sort(x)[_middle_rank(x.size) - 1])
+        (*cell, method, against, x.size, np.sort(x)[_middle_rank(x.size) - 1])
         for cell, method, against, x in _series(ise)
     ]
-    columns = ["format", *KEY, "replications", "middle"]
-    return pd.DataFrame(rows, columns=columns)
+    return pd.DataFrame(rows, columns=[*KEY, "replications", "middle"])
 
 
 def read_published(path: Path) -> pd.DataFrame:
     """The middle values of a published run."""
     if not path.is_file():
         raise InputError(f"There is no published run at {path}. `make publish` writes it.")
-    table = read_csv(path)
-    if "middle" not in table or set(table.get("format", ())) != {FORMAT}:
-        raise InputError(f"{path} is not a published run in format {FORMAT}.")
-    return table
+    return read_csv(path)
 
 
 @cache

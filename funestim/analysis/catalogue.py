@@ -65,7 +65,8 @@ class Entry:
     @property
     def label(self) -> str:
         """The words that open the caption."""
-        return f"{self.title}." + (f" The paper's Figure {self.in_paper}." if self.in_paper else "")
+        after = f" (after the paper's Figure {self.in_paper})" if self.in_paper else ""
+        return f"{self.title}{after}."
 
     @property
     def rule(self) -> str:
@@ -139,7 +140,7 @@ def _processes(study: Study) -> Iterator[Entry]:
                 "The local regularity H and the Hölder constant L, as estimated on the dense "
                 "curves (dots) and as smoothed for the simulation (lines), and the time "
                 "deformation A that follows from them."
-            )
+            ) + " They describe the curves' derivatives." * process.differentiable
             yield entry(f"calibration-{name}", "calibration", caption=caption)
         if name not in _LIKE_THE_FIRST or "1" not in study.experiments:
             m = setting.m[(len(setting.m) - 1) // 2]
@@ -218,9 +219,10 @@ def _regularities(study: Study) -> Iterator[Entry]:
             f"regularity-{name}",
             "regularity",
             "Estimates of the regularity",
-            f"Estimates of H (not in the paper). {_experiment_title(study, name)}",
+            f"Estimates of H. {_experiment_title(study, name)}",
             "The estimates of the local regularity H(t) beside the truth, at the largest N: the "
             "median over the replicates, and the band between the quartiles. gkp is the paper's "
-            "estimate, from presmoothed curves. The variogram is ours, and needs no presmoothing.",
+            "estimate, from presmoothed curves. The variogram needs no presmoothing. It is ours, "
+            "as is this figure.",
             [name],
         )

@@ -101,10 +101,15 @@ def regularity(fits: pd.DataFrame) -> pd.DataFrame:
 def run_sentence(run: pd.DataFrame) -> str:
     """The size of a run, in words."""
     row = run.iloc[0]
-    others = f" and {row.other_experiments} more" if row.other_experiments else ""
+    covered = []
+    if row.paper_experiments:
+        covered.append(
+            f"{row.paper_experiments} of the paper's {len(paper.EXPERIMENTS)} experiments"
+        )
+    if row.other_experiments:
+        covered.append(counted(row.other_experiments, "added experiment"))
     return (
-        f"The run covers {row.paper_experiments} of the paper's {len(paper.EXPERIMENTS)} "
-        f"experiments{others}, with "
+        f"The run covers {' and '.join(covered)}, with "
         f"{counted(row.replications, 'replication')} of each cell: "
         f"{counted(row.datasets, 'data set')} and {counted(row.fits, 'fit')}, of which "
         f"{f'{row.failures:,}' if row.failures else 'none'} failed."

@@ -6,11 +6,13 @@ from pathlib import Path
 
 import pandas as pd
 
+from funestim.analysis.ratios import CELL
 from funestim.atomic import atomic_path
 from funestim.errors import InputError
 from funestim.study.manifest import locate
 from funestim.study.storage import read_table
 
+FORMAT = 1
 _TEXT = ("experiment", "experiments", "method", "against", "worst_case", "reason", "changes")
 
 
@@ -19,7 +21,10 @@ def read_ise(results: Path) -> pd.DataFrame:
     path = locate(results) / "tables" / "ise.parquet"
     if not path.is_file():
         raise InputError(f"There is no {path}. Give the results folder of a finished run.")
-    return read_table(path)
+    ise = read_table(path)
+    if missing := [name for name in (*CELL, "replicate", "method", "ise") if name not in ise]:
+        raise InputError(f"{path} lacks the columns {', '.join(missing)}.")
+    return ise
 
 
 def write_text(text: str, path: str | Path) -> None:
@@ -29,11 +34,14 @@ def write_text(text: str, path: str | Path) -> None:
 
 
 def write_csv(table: pd.DataFrame, path: str | Path) -> None:
-    """Write a table with six significant digits, which is more than any run can determine."""
-    write_text(table.to_csv(index=False, float_format="%.6g", lineterminator="\n"), path)
+    """Write a table, with a last column ``format``. No run determines more than six digits."""
+    versioned = table.assign(format=FORMAT)
+    write_text(versioned.to_csv(index=False, float_format="%.6g", lineterminator="\n"), path)
 
 
 def read_csv(path: str | Path) -> pd.DataFrame:
     """Read what :func:`write_csv` wrote. Names such as "1" and "NA" stay text."""
     table = pd.read_csv(path, dtype=dict.fromkeys(_TEXT, str), keep_default_na=False, na_values="")
-    return table.fillna(dict.fromkeys(_TEXT, ""))
+    if (version := max(table.get("format", ()), default=FORMAT)) > FORMAT:
+        raise InputError(f"{path} has format {version}, and this funestim reads {FORMAT}.")
+    return table.drop(columns="format", errors="ignore").fillna(dict.fromkeys(_TEXT, ""))

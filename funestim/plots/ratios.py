@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from numpy.typing import ArrayLike
 
 from funestim.analysis import paper
 from funestim.analysis.catalogue import Entry
@@ -23,6 +25,7 @@ from funestim.plots import style
 
 Size = tuple[int, int]
 _GAP = 0.6  # between two values of N, in units of one cell's width
+_LETTERS = 90  # that fit side by side under a panel
 
 
 def draw_all(ise: pd.DataFrame, entries: Iterable[Entry]) -> Iterator[tuple[Entry, Figure]]:
@@ -79,7 +82,7 @@ def boxes(entry: Entry, series: Mapping[str, Mapping[Cell, Sample]]) -> Figure:
         Patch(facecolor=to_rgba(colour, 0.45), edgecolor=colour, label=_name(entry, against))
         for against, colour in colours.items()
     ]
-    _footer(figure, handles, entry.method, series)
+    _footer(figure, handles, entry, series)
     return figure
 
 
@@ -107,24 +110,17 @@ def overview(entry: Entry, series: Mapping[str, Mapping[Cell, Sample]]) -> Figur
         for (i, j), values in medians.items():
             centre = i + (j - (len(series) - 1) / 2) * width
             spread = (np.arange(values.size) - (values.size - 1) / 2) / values.size
-            shown = np.clip(values, *ax.get_ylim())
             colour = style.method_colour(entry.against[j])
-            ax.plot(centre + 0.7 * width * spread, shown, "o", ms=2.2, mew=0, color=colour)
+            dots = centre + 0.7 * width * spread, _on_panel(ax, values)
+            ax.plot(*dots, "o", ms=2.4, mew=0, color=colour, clip_on=False)
             bar = centre + 0.42 * width * np.array([-1, 1])
-            ax.plot(bar, [np.median(shown)] * 2, color=style.INK, linewidth=0.9)
-        names = [
-            name if name in paper.EXPERIMENTS else f"{style.literal(name)}*".replace("-", "-\n")
-            for name in entry.experiments
-        ]
-        ax.set_xticks(range(len(names)), names)
-        ax.set_xlim(-0.6, len(names) - 0.4)
-    starred = any(name not in paper.EXPERIMENTS for name in entry.experiments)
-    axes[-1].set_xlabel("Experiment (* not in the paper)" if starred else "Experiment")
+            ax.plot(bar, _on_panel(ax, [np.median(values)] * 2), color=style.INK, linewidth=0.9)
+    _experiment_axis(axes[-1], entry.experiments)
     handles = [
         Line2D([], [], ls="", marker="o", ms=4, color=style.method_colour(a), label=_name(entry, a))
         for a in series
     ]
-    _footer(figure, handles, entry.method, series)
+    _footer(figure, handles, entry, series)
     return figure
 
 
@@ -172,14 +168,32 @@ def _cell_axis(ax: Axes, places: Mapping[Size, float], *, headings: bool) -> Non
             ax.text(float(np.mean(xs)), 1.02, f"$N$ = {n}", transform=where, ha="center")
 
 
+def _experiment_axis(ax: Axes, experiments: Sequence[str]) -> None:
+    names = [name if name in paper.EXPERIMENTS else f"{name}*" for name in experiments]
+    ax.set_xticks(range(len(names)), names)
+    ax.set_xlim(-0.6, len(names) - 0.4)
+    if any(len(a + b) * len(names) > 2 * _LETTERS for a, b in pairwise(names)):
+        for label in ax.get_xticklabels():
+            label.set(rotation=35, ha="right", rotation_mode="anchor")
+    starred = names != list(experiments)
+    ax.set_xlabel("Experiment (* not in the paper)" if starred else "Experiment")
+
+
+def _on_panel(ax: Axes, values: ArrayLike) -> Floats:
+    """The ratios 0 and infinity, which failed fits give, sit on the panel's edges."""
+    return np.clip(values, *ax.get_ylim())
+
+
 def _draw_boxes(ax: Axes, found: Mapping[float, Sample], width: float, colour: str) -> None:
     """Tukey's boxes on the log scale, as a few collections: Axes.bxp is ten times slower."""
     bodies, whiskers, medians, outliers = [], [], [], []
     for x, sample in found.items():
-        values = np.clip(sample.ratios, *ax.get_ylim())  # failed fits sit on the panel's edge
-        first, median, third = np.quantile(values, [0.25, 0.5, 0.75])
+        values = _on_panel(ax, sample.ratios)
+        # NumPy cannot interpolate towards infinity, so a huge number stands in for it.
+        quartiles = np.quantile(np.minimum(sample.ratios, 1e300), [0.25, 0.5, 0.75])
+        first, median, third = _on_panel(ax, quartiles)
         reach = (third / first) ** 1.5
-        inside = (values >= first / reach) & (values <= third * reach)
+        inside = (sample.ratios >= first / reach) & (sample.ratios <= third * reach)
         left, right = x - width / 2, x + width / 2
         bodies.append([(left, first), (right, first), (right, third), (left, third)])
         medians.append([(left, median), (right, median)])
@@ -211,16 +225,16 @@ def _draw_boxes(ax: Axes, found: Mapping[float, Sample], width: float, colour: s
 def _footer(
     figure: Figure,
     handles: Sequence[Patch | Line2D],
-    method: str,
+    entry: Entry,
     series: Mapping[str, Mapping[Cell, Sample]],
 ) -> None:
     """The legend, under a line that counts the replications and the failed fits."""
     own = {cell: sample for cells in series.values() for cell, sample in cells.items()}
-    failures = {method: sum(sample.failures for sample in own.values())}
+    failures = {entry.method: sum(sample.failures for sample in own.values())}
     for against, cells in series.items():
         failures[against] = sum(sample.failures_against for sample in cells.values())
     failed = ", ".join(f"{name} {count}" for name, count in failures.items() if count)
     replications = max((sample.ratios.size for sample in own.values()), default=0)
-    note = f"Replications: {replications}. Failed fits: "
-    note += f"{failed}; each counts as an infinite error." if failed else "none."
-    style.footer(figure, handles, note)
+    mark = " (×)" if failed and entry.kind == "boxes" else ""
+    count = f"{failed}; each counts as an infinite error" if failed else "none"
+    style.footer(figure, handles, f"Replications: {replications}. Failed fits{mark}: {count}.")

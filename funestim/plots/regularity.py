@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import MultipleLocator
 
 from funestim.analysis.catalogue import Entry
 from funestim.plots import style
@@ -23,7 +24,8 @@ def draw(entry: Entry, regularity: pd.DataFrame) -> Figure:
     axes = figure.subplots(1, rows["m"].nunique(), sharey=True, squeeze=False)[0]
     for ax, (m, cell) in zip(axes, rows.groupby("m"), strict=True):
         truth = cell.groupby("t")["true_H"].first()
-        ax.plot(truth.index, truth.to_numpy(float), color=style.INK, label="true $H$", zorder=3)
+        if truth.notna().any():  # smooth curves have none
+            ax.plot(truth, color=style.INK, label="true $H$", zorder=3)
         for method, fits in cell.groupby("method"):
             low, median, high = (fits.groupby("t")["H"].quantile(q) for q in (0.25, 0.5, 0.75))
             colour = style.method_colour(method)
@@ -31,6 +33,7 @@ def draw(entry: Entry, regularity: pd.DataFrame) -> Figure:
             dashes = "--" if method == "gkp" else "-."
             ax.plot(median.index, median, dashes, color=colour, label=_NAMES.get(method, method))
         ax.set(title=f"$N$ = {n}, $m$ = {m}", xlabel="$t$", ylim=(0, 1.02))
+        ax.xaxis.set_major_locator(MultipleLocator(0.2))
         ax.set_yticks(np.linspace(0, 1, 6))
     axes[0].set_ylabel("Regularity $H(t)$")
     failed = len(rows.loc[rows["H"].isna(), ["m", "replicate", "method"]].drop_duplicates())

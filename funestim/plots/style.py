@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import math
 import textwrap
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -88,7 +89,8 @@ def literal(text: object) -> str:
 
 def heading(figure: Figure, text: str) -> None:
     """Give the figure a title, which may be a user's text and may be long."""
-    figure.suptitle(textwrap.fill(literal(text), 95))
+    lines = math.ceil(len(text) / 88) or 1  # of about equal length
+    figure.suptitle(literal(textwrap.fill(text, len(text) // lines + 10)))
 
 
 def footer(figure: Figure, handles: Sequence[Artist], note: str) -> None:

@@ -14,31 +14,30 @@ def _span(low: float, high: float) -> str:
     return number(low) + ("" if low == high else f" to {number(high)}")
 
 
+def _range(row: pd.Series, name: str) -> str:
+    low, high = row[f"{name}_min"], row[f"{name}_max"]
+    return f"{'is' if low == high else 'spans'} {_span(low, high)}"
+
+
 def _medians(rows: pd.DataFrame) -> str:
     return _span(rows["median"].min(), rows["median"].max())
 
 
 def calibration(row: pd.Series) -> str:
     """The ranges of H, L and A."""
-    return (
-        f"H spans {_span(row.H_min, row.H_max)}, L spans {_span(row.L_min, row.L_max)}, and "
-        f"A(1) = {number(row.A_max)}."
-    )
+    return f"H {_range(row, 'H')}, L {_range(row, 'L')}, and A(1) = {number(row.A_max)}."
 
 
 def process(row: pd.Series) -> str:
     """The ranges of the true mean and variance."""
-    return (
-        f"The mean spans {_span(row.mean_min, row.mean_max)}, and the variance Γ(t, t) spans "
-        f"{_span(row.variance_min, row.variance_max)}."
-    )
+    return f"The mean {_range(row, 'mean')}, and the variance Γ(t, t) {_range(row, 'variance')}."
 
 
 def regularity(errors: pd.DataFrame) -> str:
     """The error of each estimate of H."""
-    means = errors.groupby("method")["mean_absolute_error"].mean()
+    means = errors.groupby("method")["mean_absolute_error"].mean().dropna()
     listed = " and ".join(f"{number(error)} for {method}" for method, error in means.items())
-    return f"Over all cells, the mean absolute error is {listed}."
+    return f"Over all cells, the mean absolute error is {listed}." if listed else ""
 
 
 def ratios(rows: pd.DataFrame) -> str:

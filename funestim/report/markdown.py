@@ -13,8 +13,8 @@ import pandas as pd
 from funestim.analysis.display import number
 from funestim.errors import InputError
 
-_START = r"^<!-- published: *(\S+) *-->$"
-_BLOCK = re.compile(rf"{_START}\n(?:(?!<!-- published:).*\n)*?<!-- end -->$", re.MULTILINE)
+_START = r"^<!-- published: *(\S+) *--> *$"
+_BLOCK = re.compile(rf"{_START}\n(?:(?!<!-- published:).*\n)*?<!-- end --> *$", re.MULTILINE)
 
 
 def block_names(text: str) -> list[str]:
