@@ -28,17 +28,17 @@ methods:
   mine: {estimator: mine.py, targets: [mean]}
 regularity: {methods: [gkp]}
 """
-# It fails on the data sets with an odd number of points, and hangs when the test asks.
+# It fails on the data sets with over 600 points, and hangs when the test asks.
 METHOD = """
 import os, pathlib, time
 import numpy as np
 
 def mean(curves, grid):
-    if flag := os.environ.get("HANG"):
-        pathlib.Path(flag).touch()
+    if "HANG" in os.environ and len(grid) == 101:
+        pathlib.Path(os.environ["HANG"]).touch()
         time.sleep(600)
-    if len(curves.times) % 2:
-        raise ValueError("an odd number")
+    if len(curves.times) > 600:
+        raise ValueError("too many points")
     return np.full(len(grid), curves.values.mean())
 """
 
@@ -82,10 +82,10 @@ def test_a_run_goes_from_the_data_to_the_report(finished):
     assert len(table) == 3 * 3 * 2
     assert set(table["experiment"]) == {"1"}
     points = pd.read_parquet(finished.results / "datasets/1").groupby("replicate").size()
-    odd = table["replicate"].map(points % 2 == 1) & (table["method"] == "mine")
-    assert 0 < odd.sum() < 6
-    assert (table["ise"].isna() == odd).all()
-    assert set(table.loc[odd, "reason"]) == {"ValueError: an odd number"}
+    failed = table["replicate"].map(points > 600) & (table["method"] == "mine")
+    assert 0 < failed.sum() < 6
+    assert (table["ise"].isna() == failed).all()
+    assert set(table.loc[failed, "reason"]) == {"ValueError: too many points"}
 
     manifest = json.loads((finished.results / "manifest.json").read_text())
     rules = {name: entry["rule"] for name, entry in manifest["artefacts"].items()}

@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import os
 import re
 import signal
 import subprocess
@@ -92,10 +91,8 @@ def _freeze(settings: Config, folder: Path) -> Path:
 
 
 def _call(command: list[str], brief: bool) -> int:
-    # Snakemake looks for `python` on the PATH.
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", os.defpath)])
     errors = subprocess.PIPE if brief else None
-    with subprocess.Popen(command, env=os.environ | {"PATH": path}, stderr=errors) as snakemake:
+    with subprocess.Popen(command, stderr=errors) as snakemake:
         previous = signal.signal(signal.SIGTERM, lambda *_: snakemake.send_signal(signal.SIGINT))
         try:
             _relay(snakemake.stderr or ())

@@ -1,5 +1,6 @@
 """What every job of the workflow does around its work: one thread, a log, and plain errors."""
 
+import gc
 import json
 import resource
 import sys
@@ -42,6 +43,7 @@ def job(snakemake: Any) -> Iterator[Clock]:
     try:
         with job_lock():
             yield clock
+        gc.freeze()  # Spares Python a third of a second of tidying up as it exits.
         record = {
             "rule": snakemake.rule,
             "method": snakemake.wildcards.get("method", ""),

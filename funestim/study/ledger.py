@@ -82,6 +82,12 @@ def begin(steps: Collection[Step], worth_keeping: Callable[[str, Entry], bool]) 
     whole = {folder_of(path) for path in planned if Path(path).name == MANIFEST}
     stale = {path for path, step in planned.items() if step.runs}
     for path, entry in entries.items():
+        kept = path in planned and path not in stale and Path(path).exists()
+        if kept and planned[path].recipe != entry.recipe:
+            raise InputError(
+                f"{path} is stale, but Snakemake would keep it. "
+                "Run without --rerun-triggers, or delete the file."
+            )
         if path not in planned and folder_of(path) in whole:
             entry.used = False
             if not (Path(path).exists() and worth_keeping(path, entry)):

@@ -1,8 +1,10 @@
 """What happens in the working folder before a run's first job."""
 
 import os
+import shlex
 import shutil
 import socket
+import sys
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -23,6 +25,10 @@ def prepare_jobs(*, on_cluster: bool) -> None:
     """Set the environment that the jobs inherit."""
     os.environ.update(dict.fromkeys(_THREADS, "1"))
     os.environ["FUNESTIM_HOME"] = str(PACKAGE.parent)  # For envs/environment.post-deploy.sh.
+    if shlex.quote(sys.executable) != sys.executable:
+        # Snakemake puts this path into shell commands unquoted, where a space would split it.
+        folder, sys.executable = os.path.split(sys.executable)
+        os.environ["PATH"] = os.pathsep.join([folder, *os.get_exec_path()])
     if on_cluster:
         # Numba's cache has no locks. A folder for each node keeps machines apart, and is writable
         # even where the installation is not.

@@ -57,8 +57,9 @@ wildcard_constraints:
     batch=plan.BATCH,
 
 
-def recipe(wildcards, output):
-    return PLANS[wildcards.root].recipe(output[0])
+def recipe(pattern):
+    # Snakemake ignores a change in a param that is a function of more than the wildcards.
+    return lambda wildcards: PLANS[wildcards.root].recipe(pattern.format(**wildcards))
 
 
 def calibration(wildcards):
@@ -95,6 +96,8 @@ def step(job):
 
 onstart:
     with plain_errors():
+        if workflow.touch:
+            raise FunestimError("--touch would make stale results look current.")
         steps = [step(job) for job in workflow.dag.jobs]
         for root in {folder_of(s.outputs[0]) for s in steps if s.rule == "score" and s.runs}:
             check_methods(STUDIES[root], trial=True)

@@ -8,7 +8,7 @@ rule voltage:
     conda:
         ENVIRONMENT
     params:
-        recipe=recipe,
+        recipe=recipe(plan.VOLTAGE),
     script:
         "../scripts/voltage.py"
 
@@ -24,6 +24,6 @@ rule calibrate:
     conda:
         ENVIRONMENT
     params:
-        recipe=recipe,
+        recipe=recipe(plan.CALIBRATION),
     script:
         "../scripts/calibrate.py"

@@ -10,7 +10,7 @@ rule score:
     conda:
         ENVIRONMENT
     params:
-        recipe=recipe,
+        recipe=recipe(plan.SCORES),
     script:
         "../scripts/score.py"
 
@@ -27,7 +27,7 @@ rule regularity:
     conda:
         ENVIRONMENT
     params:
-        recipe=recipe,
+        recipe=recipe(plan.REGULARITY),
     script:
         "../scripts/regularity.py"
 

@@ -11,7 +11,7 @@ rule process:
     conda:
         ENVIRONMENT
     params:
-        recipe=recipe,
+        recipe=recipe(plan.PROCESS),
     script:
         "../scripts/process.py"
 
@@ -27,6 +27,6 @@ rule simulate:
     conda:
         ENVIRONMENT
     params:
-        recipe=recipe,
+        recipe=recipe(plan.DATASETS),
     script:
         "../scripts/simulate.py"
