@@ -25,10 +25,10 @@ m: [20]
 only_experiments: [1]
 only_methods: [gkp, mine]
 methods:
-  mine: {estimator: mine.py, targets: [mean]}
+  mine: {estimator: mine.py}
 regularity: {methods: [gkp]}
 """
-# It fails on the data sets with over 600 points, and hangs when the test asks.
+# Its covariance always fails, and its mean hangs when the test asks.
 METHOD = """
 import os, pathlib, time
 import numpy as np
@@ -37,9 +37,10 @@ def mean(curves, grid):
     if "HANG" in os.environ and len(grid) == 101:
         pathlib.Path(os.environ["HANG"]).touch()
         time.sleep(600)
-    if len(curves.times) > 600:
-        raise ValueError("too many points")
     return np.full(len(grid), curves.values.mean())
+
+def covariance(curves, grid):
+    raise ValueError("not written yet")
 """
 
 
@@ -79,13 +80,11 @@ def inspect(results, figure, *arguments):
 
 def test_a_run_goes_from_the_data_to_the_report(finished):
     table = pd.read_parquet(finished.folder / TABLE)
-    assert len(table) == 3 * 3 * 2
+    assert len(table) == 3 * 2 * 2 * 2
     assert set(table["experiment"]) == {"1"}
-    points = pd.read_parquet(finished.results / "datasets/1").groupby("replicate").size()
-    failed = table["replicate"].map(points > 600) & (table["method"] == "mine")
-    assert 0 < failed.sum() < 6
+    failed = (table["method"] == "mine") & (table["target"] == "covariance")
     assert (table["ise"].isna() == failed).all()
-    assert set(table.loc[failed, "reason"]) == {"ValueError: too many points"}
+    assert set(table.loc[failed, "reason"]) == {"ValueError: not written yet"}
 
     manifest = json.loads((finished.results / "manifest.json").read_text())
     rules = {name: entry["rule"] for name, entry in manifest["artefacts"].items()}
@@ -114,7 +113,7 @@ def test_verify_names_every_changed_or_lost_file(copy, capsys):
 def test_inspect_confirms_the_stored_errors_and_sees_a_changed_one(copy, tmp_path, capsys):
     figure = tmp_path / "sheet.svg"
     assert inspect(copy, figure, "--replicate", "2") == 0
-    assert capsys.readouterr().out.count("identical") == 1 + 3 * 2
+    assert capsys.readouterr().out.count("identical") == 1 + 2 * 2 * 2
     assert figure.stat().st_size > 10_000
 
     table = storage.read_table(copy / "tables/ise.parquet")
