@@ -1,0 +1,75 @@
+"""One large data set at a time: the voltage curves, and time against size."""
+
+import multiprocessing
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+import funestim as fe
+from benchmarks.timing import Row, fit, seconds, threads
+from funestim.plots import style
+from funestim.study.jobs import peak_megabytes
+
+BY_CURVES = [(n, 50) for n in (100, 1_000, 10_000, 100_000)]
+BY_POINTS = [(1_000, m) for m in (50, 500, 5_000)]
+
+
+def rows(plot: Path) -> Iterator[Row]:
+    days = fe.load_voltage().to_numpy()
+    voltage = fe.Curves.from_matrix(days)
+    for method, limit in (("gkp", 2), ("gls", 10)):
+        taken = _warm_seconds(voltage, method)
+        what = f"{method} on the 708 × 1440 voltage curves"
+        yield Row(what, f"{limit} s", f"{taken:.2f} s", taken <= limit)
+
+    times, memory = {}, {}
+    for size in dict.fromkeys(BY_CURVES + BY_POINTS):
+        # A process of its own, so that the peak of memory is this size's.
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            times[size], memory[size] = pool.submit(_measure, *size).result()
+    taken, peak = times[BY_CURVES[-1]], memory[BY_CURVES[-1]] / 1e3
+    measured, met = f"{taken:.1f} s, {peak:.2f} GB", taken <= 30 and peak <= 2
+    yield Row("gkp on 100,000 curves of 50 points", "30 s, 2 GB", measured, met)
+    for what, sizes in (("curves", BY_CURVES), ("points", BY_POINTS)):
+        taken_by_size = np.array([times[size] for size in sizes])
+        worst = (taken_by_size[1:] / taken_by_size[:-1]).max()
+        yield Row(
+            f"Ten times the {what}, worst step", "12 times", f"{worst:.1f} times", worst <= 12
+        )
+    _draw(times, plot)
+
+
+def _brownian(n: int, m: int) -> fe.Curves:
+    rng = np.random.default_rng(0)
+    times = np.sort(rng.random((n, m)), axis=1)
+    paths = np.cumsum(rng.normal(0, np.sqrt(np.diff(times, prepend=0))), axis=1)
+    values = rng.normal(240 + paths, 0.1)
+    return fe.Curves(times.ravel(), values.ravel(), m * np.arange(n + 1))
+
+
+def _warm_seconds(curves: fe.Curves, method: str) -> float:
+    with threads(2):
+        fit(curves.with_values(curves.values), method)
+        return seconds(lambda c: fit(c, method), curves, 3)
+
+
+def _measure(n: int, m: int) -> tuple[float, float]:
+    return _warm_seconds(_brownian(n, m), "gkp"), peak_megabytes()
+
+
+@style.styled()
+def _draw(times: dict[tuple[int, int], float], path: Path) -> None:
+    figure = style.new_figure(3.0, 4.5)
+    ax = figure.subplots()
+    for label, sizes, marker in (
+        ("more curves, of 50 points", BY_CURVES, "o-"),
+        ("more points, on 1,000 curves", BY_POINTS, "s-"),
+    ):
+        ax.loglog([n * m for n, m in sizes], [times[size] for size in sizes], marker, label=label)
+    ends = np.array([np.prod(BY_CURVES[0]), np.prod(BY_CURVES[-1])])
+    ax.loglog(ends, times[BY_CURVES[-1]] * ends / ends[1], ":", color=style.GREY, label="linear")
+    ax.set(xlabel="Observations", ylabel="Seconds", title="gkp mean and covariance, two threads")
+    ax.legend()
+    style.save(figure, path, dpi=130)
