@@ -48,7 +48,7 @@ def cells(ratios: pd.DataFrame) -> pd.DataFrame:
         shown[f"vs {row.against}"] = with_interval(row.median, row.lower, row.upper)
         wins = f"{100 * row.win_rate:.0f}%"
         if row.failures or row.failures_against:
-            wins += f" (failed: {row.failures}, {row.failures_against})"
+            wins += f" ({row.failures} vs {row.failures_against} failed)"
         shown[f"wins vs {row.against}"] = wins
     keys = sorted(rows, key=lambda key: (_ORDER[key[0]], *key[1:]))
     table = pd.DataFrame([{"target": t, "N": n, "m": m, **rows[t, n, m]} for t, n, m in keys])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from funestim.analysis import display
+from funestim.analysis import display, paper
 
 _ESCAPES = str.maketrans(
     {
@@ -23,10 +23,12 @@ def _escape(text: object) -> str:
 
 
 def ratio_tables(ratios: pd.DataFrame) -> str:
-    """One table for each method, experiment and ε, ready for \\input."""
-    lines = [r"% Needs \usepackage{booktabs,longtable}."]
-    groups = ratios.groupby(["method", "experiment", "epsilon"], sort=False)
-    for (method, experiment, epsilon), rows in groups:
+    """Tables for each method, experiment and ε, ready for \\input."""
+    lines = [r"% Needs \usepackage{booktabs,longtable}, and two runs of LaTeX."]
+    # A page has room for two rivals, so the competitors get tables of their own.
+    ratios = ratios.assign(competitor=ratios["against"].isin(paper.COMPETITORS))
+    groups = ratios.groupby(["method", "competitor", "experiment", "epsilon"], sort=False)
+    for (method, _, experiment, epsilon), rows in groups:
         table = display.cells(rows)
         headings = ["wins" if name.startswith("wins") else name for name in table.columns]
         lines += [

@@ -107,6 +107,8 @@ def overview(entry: Entry, series: Mapping[str, Mapping[Cell, Sample]]) -> Figur
             )
         }
         _log_axis(ax, entry, list(medians.values()))
+        for i in range(1, len(entry.experiments)):
+            ax.axvline(i - 0.5, color=style.GREY, alpha=0.3, linewidth=0.5)
         for (i, j), values in medians.items():
             centre = i + (j - (len(series) - 1) / 2) * width
             spread = (np.arange(values.size) - (values.size - 1) / 2) / values.size
