@@ -8,6 +8,7 @@ A method's module defines ``mean(curves, grid, *, options…) -> MeanEstimate``,
 
 import importlib
 import pkgutil
+from functools import cache
 from types import ModuleType
 
 from funestim.errors import InputError
@@ -19,6 +20,7 @@ def names() -> list[str]:
     return sorted(m.name.replace("_", "-") for m in modules if not m.name.startswith("_"))
 
 
+@cache
 def load(method: str) -> ModuleType:
     """The module of a method."""
     if method not in names():
