@@ -38,7 +38,7 @@ _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
 def load(*changes: Config) -> dict[str, Any]:
     """The defaults with ``changes`` laid over them in turn, checked."""
     parts = (WORKFLOW / "configs" / f"{part}.yaml" for part in PARTS)
-    defaults = [read(path) for path in (ROOT / "config.yaml", *parts) if path.exists()]
+    defaults = [read(path) for path in (ROOT / "config.yaml", *parts)]
     config: dict[str, Any] = reduce(merge, [*defaults, *changes], {})
     validate(config)
     return config

@@ -6,7 +6,7 @@ recipe, so none can be left out of it.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
@@ -168,10 +168,16 @@ class Plan:
 
     def recipe(self, path: str) -> Recipe | None:
         """The recipe of a file, or None if this study has no such file in any batch."""
-        whole = {VOLTAGE: lambda: self.voltage, CALIBRATION: lambda: self.calibration}
-        parts = {PROCESS: self.process, TRUTH: self.process, DATASETS: self.datasets}
-        makers: dict[str, Any] = {SCORES: self.scores, REGULARITY: self.regularity}
-        for pattern, make in (makers | whole | parts).items():
+        makers: dict[str, Callable[..., Recipe]] = {
+            VOLTAGE: lambda: self.voltage,
+            CALIBRATION: lambda: self.calibration,
+            PROCESS: self.process,
+            TRUTH: self.process,
+            DATASETS: self.datasets,
+            SCORES: self.scores,
+            REGULARITY: self.regularity,
+        }
+        for pattern, make in makers.items():
             if (wildcards := parse(pattern, self.root, path)) is not None:
                 try:
                     return make(**wildcards)

@@ -31,7 +31,7 @@ def record(results: Path, logs: Collection[str], started: float) -> None:
     # The children include what no job can measure of itself, such as its shell and its exit.
     children = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
     cpu = time.process_time() + max(children - sum(job["cpu"] for job in jobs), 0)
-    own = {"rule": "snakemake", "method": "", "datasets": 0, "cpu": cpu, "work": 0}
+    own: Row = {"rule": "snakemake", "method": "", "datasets": 0, "cpu": cpu, "work": 0}
     own |= {"wall": time.time() - started, "memory_mb": peak_megabytes()}
 
     groups: dict[tuple[str, str], list[Row]] = {}

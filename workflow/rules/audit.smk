@@ -23,3 +23,27 @@ for part in PARTS:
         input:
             PARTS[part],
             f"results/{part}/manifest.json",
+
+
+onstart:
+    with plain_errors():
+        if workflow.touch:
+            raise FunestimError("--touch would make stale results look current.")
+        steps = [step(job) for job in workflow.dag.jobs]
+        for root in {folder_of(s.outputs[0]) for s in steps if s.rule == "score" and s.runs}:
+            check_methods(STUDIES[root], trial=True)
+        RUN.begin(steps, PLANS)
+
+
+onsuccess:
+    logs = [str(log) for job in workflow.dag.finished_jobs for log in job.log]
+    with plain_errors():
+        usage.record(Path("results"), logs, STARTED)
+
+
+onerror:
+    print(
+        "funestim: the run stopped, for the cause above. Once that is mended, "
+        "the same command goes on from where it stopped.",
+        file=sys.stderr,
+    )

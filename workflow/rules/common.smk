@@ -4,6 +4,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from funestim.errors import FunestimError
+from funestim.sensitivity.variants import variants
 from funestim.study import config as settings
 from funestim.study import plan, usage
 from funestim.study.hashing import digest
@@ -36,9 +37,7 @@ with plain_errors():
         )
     )
     study = Study.from_config(config)
-    STUDIES = {"results": study}
-    if "sensitivity" in config:
-        STUDIES["results/sensitivity"] = Study.from_config(config, "sensitivity")
+    STUDIES = {"results": study, "results/sensitivity": Study.from_config(config, "sensitivity")}
     PLANS = {root: Plan(STUDIES[root], root) for root in STUDIES}
 
     prepare_jobs(on_cluster=workflow.remote_exec)
@@ -62,6 +61,16 @@ def recipe(pattern):
     return lambda wildcards: PLANS[wildcards.root].recipe(pattern.format(**wildcards))
 
 
+def whereabouts(wildcards, output):
+    """Where the data lie, and how to fetch them. As it takes the output, a change reruns nothing."""
+    own = STUDIES[wildcards.root].config
+    return {key: own[key] for key in ("source", "download", "calibration")}
+
+
+def dense_curves(wildcards):
+    return [] if STUDIES[wildcards.root].config["calibration"]["file"] else plan.VOLTAGE
+
+
 def calibration(wildcards):
     process = STUDIES[wildcards.root].experiments[wildcards.experiment].process
     return plan.CALIBRATION if process.needs_calibration else []
@@ -70,6 +79,11 @@ def calibration(wildcards):
 def batches(wildcards):
     kind = plan.SCORES if wildcards.table == "ise" else plan.REGULARITY
     return PLANS[wildcards.root].files(kind)
+
+
+def sensitivity_rows(wildcards):
+    with plain_errors():
+        return [list(row) for row in variants(STUDIES["results/sensitivity"])]
 
 
 def artefacts(wildcards):
@@ -92,27 +106,3 @@ def step(job):
     inputs, outputs = (list(map(str, files)) for files in (job.input, job.output))
     runs = workflow.dag.needrun(job)
     return Step(job.rule.name, inputs, outputs, own and digest(own), runs)
-
-
-onstart:
-    with plain_errors():
-        if workflow.touch:
-            raise FunestimError("--touch would make stale results look current.")
-        steps = [step(job) for job in workflow.dag.jobs]
-        for root in {folder_of(s.outputs[0]) for s in steps if s.rule == "score" and s.runs}:
-            check_methods(STUDIES[root], trial=True)
-        RUN.begin(steps, PLANS)
-
-
-onsuccess:
-    logs = [str(log) for job in workflow.dag.finished_jobs for log in job.log]
-    with plain_errors():
-        usage.record(Path("results"), logs, STARTED)
-
-
-onerror:
-    print(
-        "funestim: the run stopped, for the cause above. Once that is mended, "
-        "the same command goes on from where it stopped.",
-        file=sys.stderr,
-    )

@@ -9,6 +9,7 @@ rule voltage:
         ENVIRONMENT
     params:
         recipe=recipe(plan.VOLTAGE),
+        whereabouts=whereabouts,
     script:
         "../scripts/voltage.py"
 
@@ -16,7 +17,7 @@ rule voltage:
 rule calibrate:
     """H, L and the mean, as measured on the dense curves."""
     input:
-        lambda w: [] if STUDIES[w.root].config["calibration"]["file"] else plan.VOLTAGE,
+        dense_curves,
     output:
         plan.CALIBRATION,
     log:
@@ -25,5 +26,6 @@ rule calibrate:
         ENVIRONMENT
     params:
         recipe=recipe(plan.CALIBRATION),
+        whereabouts=whereabouts,
     script:
         "../scripts/calibrate.py"

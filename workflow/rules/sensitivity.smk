@@ -1,11 +1,3 @@
-from funestim.sensitivity.variants import variants
-
-
-def sensitivity_rows(wildcards):
-    with plain_errors():
-        return [list(row) for row in variants(STUDIES["results/sensitivity"])]
-
-
 rule sensitivity_summary:
     """Decide Experiment 1's claims again under each changed convention."""
     input:

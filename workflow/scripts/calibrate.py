@@ -10,7 +10,8 @@ with job(snakemake):
     else:
         from funestim.io import read_curves
 
-        curves = read_curves(snakemake.config["calibration"]["file"], **recipe["read"])
+        file = snakemake.params.whereabouts["calibration"]["file"]
+        curves = read_curves(file, **recipe["read"])
         for note in curves.notes:
             print(f"funestim: note: {note}")
         measured = calibrate(curves, **recipe["where"])

@@ -3,7 +3,7 @@ from funestim.study.storage import write_table
 from funestim.voltage import load_voltage
 
 with job(snakemake):
-    config, window = snakemake.config, snakemake.params.recipe["window"]
+    config, window = snakemake.params.whereabouts, snakemake.params.recipe["window"]
     days = load_voltage(config["source"], **window, **config["download"])
     days.columns = [f"{minute // 60:02}:{minute % 60:02}" for minute in days.columns]
     write_table(days.reset_index(), snakemake.output[0])
