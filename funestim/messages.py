@@ -5,7 +5,7 @@ import re
 _FLAGS = (
     "layout|id|time|value|domain|sheet|header_row|encoding|separator|decimal|date_order|missing|"
     "method|grid|points|level|kernel|degree|min_points|noise|differentiable|bandwidth|"
-    "presmoothing_bandwidth|knots|window|max_gap|count|explained|new"
+    "presmoothing_bandwidth|knots|count|explained|new"
 )
 _OPTION = re.compile(rf'`({_FLAGS})(?:="?([^"`]*)"?)?`')
 

@@ -157,6 +157,7 @@ def test_clock_times(read):
     curves = read("id,t,y\na,12:30 am,1\na,9:15:36,2\na,1:30 PM,3\na,25:00,4\n")
     np.testing.assert_allclose(curves.times, [0.5, 9.26, 13.5, 25])
     assert "midnight" in read("id,t,y\na,23:00,1\na,01:00,2\n").notes[0]
+    assert read("day,h0,h6\n1,1,2\n2,3,4\n").domain == (0, 6)
     days = read("date,00:00,12:00\n2020-04-03,1,2\n2020-04-04,3,4\n")
     assert (days.labels, days.domain) == (("2020-04-03", "2020-04-04"), (0, 12))
 
@@ -197,6 +198,7 @@ def test_the_decimal_mark_settles_an_ambiguous_file(read):
         ("id,t,y\na,spring,1\na,summer,2\n", {}, "'spring' is not a time"),
         ("id,date,time,y\na,2020-04-03,10:00,1\n", {}, "'date', 'time'. Give `time`"),
         ("id,age,height,weight\na,1,2,3\na,2,3,4\n", {}, "Give `value`"),
+        ("id,subject,t,y\n1,a,1,2\n2,a,2,3\n", {}, "'id', 'subject'. Give `id`"),
         ("a,b,c\n1,2,3\n", {}, "`layout"),
         ("1,0.5,7\n1,0.7,8\n2,0.5,9\n", {}, "`header_row"),
         ("1,2,4,7,9,12,17\n2,3,5,8,9,13,18\n", {}, "`header_row"),

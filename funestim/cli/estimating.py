@@ -62,14 +62,12 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "help": "a step of gkp to take as the paper prints it; may be repeated",
     },
     "knots": {"type": int, "metavar": "K", "help": "the knots on each axis of cy's covariance"},
-    "window": {"type": float, "metavar": "SHARE", "help": "variogram: how far around t it looks"},
-    "max_gap": {"type": float, "metavar": "SHARE", "help": "variogram: the widest pair it uses"},
 }
 _SMOOTHING = ("kernel", "degree", "min_points", "bandwidth")
 _PILOT = ("noise", "presmoothing_bandwidth", "adapt", "printed")
 MEAN_OPTIONS = ("level", *_SMOOTHING, *_PILOT, "differentiable")
 COVARIANCE_OPTIONS = (*_SMOOTHING, *_PILOT, "knots")
-REGULARITY_OPTIONS = (*_PILOT, "differentiable", "window", "max_gap")
+REGULARITY_OPTIONS = (*_PILOT, "differentiable", "bandwidth")
 
 
 def add_common(

@@ -4,6 +4,7 @@ import argparse
 import os
 from typing import Any
 
+from funestim.cli.writing import progress
 from funestim.curves import Curves
 
 _OPTIONS: dict[str, dict[str, Any]] = {
@@ -43,7 +44,6 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
 
 def read(path: str | os.PathLike[str], args: argparse.Namespace) -> Curves:
     """The curves in a file, read as the flags say."""
-    from funestim.cli.writing import progress
     from funestim.io import read_curves
 
     with progress("Reading"):

@@ -104,7 +104,8 @@ def from_fdapy(data: Any, domain: Domain) -> Curves:
     if data.n_dimension != 1:
         raise InputError(f"Expected curves with one argument, got {data.n_dimension}.")
     if not hasattr(data.values, "keys"):
-        return from_matrix(np.asarray(data.values), *data.argvals.values(), domain, None)
+        (grid,) = data.argvals.values()
+        return from_matrix(np.asarray(data.values), grid, domain, None)
     keys = list(data.values)
     times = [next(iter(data.argvals[key].values())) for key in keys]
     return from_lists(times, [data.values[key] for key in keys], domain, keys)
@@ -126,7 +127,7 @@ def _vectors(rows: Any, name: str) -> list[NDArray[Any]]:
 
 def _vector(row: Any) -> NDArray[Any]:
     if isinstance(row, np.ma.MaskedArray):
-        return np.where(np.ma.getmaskarray(row), None, row.data)
+        return np.array(row.tolist())  # with None for each masked entry
     return np.asarray(row)
 
 

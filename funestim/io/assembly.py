@@ -21,7 +21,7 @@ def assemble(
     curve: Ints,
     times: NDArray[Any],
     values: Floats,
-    ids: Sequence[str],
+    ids: list[str],
     domain: Domain,
     notes: Sequence[str] = (),
 ) -> Curves:
@@ -45,15 +45,13 @@ def assemble(
 
     axis = axis_of(times)
     numbers = axis.encode(times)
-    steps = np.diff(curve)
-    if not ((steps > 0) | ((steps == 0) & (np.diff(numbers) > 0))).all():
-        order = np.lexsort((values, numbers, curve))
-        curve, numbers, values = curve[order], numbers[order], values[order]
-        if ties := int(((np.diff(curve) == 0) & (np.diff(numbers) == 0)).sum()):
-            notes.append(
-                f"A curve has the same time more than once ({counted(ties, 'repeat')} in all). "
-                "Each value counts as a measurement of its own."
-            )
+    order = _order(curve, numbers, values)
+    curve, numbers, values = curve[order], numbers[order], values[order]
+    if ties := int(((np.diff(curve) == 0) & (np.diff(numbers) == 0)).sum()):
+        notes.append(
+            f"A curve has the same time more than once ({counted(ties, 'repeat')} in all). "
+            "Each value counts as a measurement of its own."
+        )
     if axis.kind == "clock":
         notes += midnight_notes(numbers)
     return Curves(
@@ -65,6 +63,17 @@ def assemble(
         axis,
         tuple(notes),
     )
+
+
+def _order(curve: Ints, times: Floats, values: Floats) -> Ints:
+    """By curve, time and value. One key sorts much faster, so only its ties need all three."""
+    key = 2 * curve + (times - times.min()) / (np.ptp(times) or 1)
+    order = np.argsort(key)
+    same = np.flatnonzero(np.diff(key[order]) == 0)
+    places = np.union1d(same, same + 1)
+    tied = order[places]
+    order[places] = tied[np.lexsort((values[tied], times[tied], curve[tied]))]
+    return order
 
 
 def _domain(numbers: Floats, axis: TimeAxis, domain: Domain) -> tuple[float, float]:

@@ -12,7 +12,19 @@ import pyarrow.compute as pc
 from funestim.arrays import Bools
 from funestim.errors import InputError
 
-MISSING = ("", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "missing")
+MISSING: tuple[str, ...] = (
+    "",
+    "na",
+    "n/a",
+    "n.a.",
+    "#n/a",
+    "<na>",
+    "nan",
+    "nat",
+    "null",
+    "none",
+    "missing",
+)
 MISSING += ("?", ".", "-", "--", "–", "—")
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 

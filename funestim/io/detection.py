@@ -22,10 +22,10 @@ def detect_layout(table: Table, columns: Columns) -> str:
     names, found = table.names, candidates(table.names, columns)
     groups = find_headings(names)
     series = groups[0] if groups and sum(len(g.columns) for g in groups) >= len(names) / 2 else None
-    if all(found.values()) and not (series and _unique(table, found["id"][0])):
+    if all(found.values()) and not (series and table.is_key(found["id"][0])):
         return "long"
     if found["id"]:
-        repeated = not _unique(table, found["id"][0])
+        repeated = not table.is_key(found["id"][0])
         if not series or (repeated and found["time"] and not series.plain):
             return "long"
         if len(table.take(found["id"][:1]).unique()) <= len(table.rows) / 2 and series.plain:
@@ -49,12 +49,14 @@ def _beside_times(
     column = found["time"][0]
     name = table.names[column]
     if series and not named and _heads_times(series):
-        if matches(pa.array(series.times), dates.CLOCK).all():
-            return "wide"
-        sure = rank(name, "time") in (0, 1) and not set(words(name)) & CALENDAR
-        if not sure or not _unique(table, column) or column > 1 or not _counts(series):
+        calendar = bool(set(words(name)) & CALENDAR)
+        numbering = _counts(series) and _stem(series) in _UNNAMED
+        if calendar and not numbering and not matches(pa.array(series.times), dates.DATE).any():
+            return "wide"  # such as a row for each day, and a column for each hour
+        sure = rank(name, "time") in (0, 1) and not calendar and numbering
+        if not sure or not table.is_key(column) or column > 1:
             raise _undecided(f"Both the column {name!r} and the header could hold the times")
-    if (found["value"] and not series) or not _unique(table, column):
+    if (found["value"] and not series) or not table.is_key(column):
         return "long"
     if len(table.names) < 4 and not series and not named:
         raise _undecided(f"Found no ids among the columns {listed(table.names)}")
@@ -63,8 +65,12 @@ def _beside_times(
 
 def _heads_times(series: Headings) -> bool:
     """Whether names such as these usually stand for times, as week2 does and boy02 does not."""
-    stem = "".join(words(series.prefix))
+    stem = _stem(series)
     return stem in _UNNAMED | {"h", "d", "w", "wk", "min"} or rank(stem, "time") is not None
+
+
+def _stem(series: Headings) -> str:
+    return "".join(words(series.prefix))
 
 
 def _counts(series: Headings) -> bool:
@@ -80,10 +86,6 @@ def _first_holds_times(table: Table, series: Headings) -> bool:
     if not cells.is_text:
         return not pa.types.is_integer(cells.array.type)
     return bool(matches(cells.array, TIME).all() and not matches(cells.array, r"\d+").all())
-
-
-def _unique(table: Table, column: int) -> bool:
-    return len(table.take([column]).unique()) == len(table.rows)
 
 
 def _undecided(cause: str) -> InputError:

@@ -7,6 +7,8 @@ from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from funestim.arrays import Ints
 from funestim.io.cells import Cells, listed, to_text
@@ -20,10 +22,16 @@ def guard(text: str) -> str:
     return f"'{text}" if _FORMULA.match(text) and not re.fullmatch(r"-\d+", text) else text
 
 
+def unguarded(cells: pa.Array) -> pa.Array:
+    """Undo :func:`guard`."""
+    if not pc.any(pc.starts_with(cells, "'")).as_py():
+        return cells
+    return pc.replace_substring_regex(cells, f"^'({_FORMULA.pattern})", r"\1")
+
+
 def clean(names: Iterable[str]) -> list[str]:
-    """Names without a guard, and without the differences that nobody can see."""
+    """Names without the differences that nobody can see."""
     names = [unicodedata.normalize("NFC", name).replace("\u00a0", " ") for name in names]
-    names = [name[1:] if name[:1] == "'" and _FORMULA.match(name) else name for name in names]
     if all(not name or _WHOLE.fullmatch(name) for name in names):
         return [name.partition(".")[0] for name in names]  # One blank makes pandas write 7.0.
     return names

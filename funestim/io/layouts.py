@@ -14,7 +14,7 @@ from funestim.io.assembly import Domain, assemble
 from funestim.io.cells import Cells, Dialect, listed, matches, quoted
 from funestim.io.headings import Headings, find_headings, require_unbroken, require_unmangled
 from funestim.io.numbers import parse_numbers
-from funestim.io.roles import ROLES, SUMMARY, Columns, candidates, words
+from funestim.io.roles import ROLES, SUMMARY, Columns, candidates, rank, words
 from funestim.io.table import Table
 from funestim.io.times import TIME, parse_times
 
@@ -50,7 +50,7 @@ def from_wide(table: Table, columns: Columns, dialect: Dialect, domain: Domain) 
     rest = sorted(set(range(len(names))) - set(headings.columns))
     # Failing a usual name, the first named column in front serves, and then R's row names.
     leading = sorted((i for i in rest if i < headings.columns[0]), key=lambda i: not names[i])
-    unique = (i for i in leading if len(table.take([i]).unique()) == len(table.rows))
+    unique = (i for i in leading if table.is_key(i))
     id_column = found[0] if found else next(unique, None)
     if id_column is None:
         labels = [str(row + 1) for row in range(len(table.rows))]
@@ -117,6 +117,10 @@ def _long_columns(table: Table, columns: Columns) -> tuple[dict[str, int], list[
             raise _several(table, role, found[role])
     chosen = {role: found[role][0] for role in ROLES if found[role]}
     rest = [i for i, name in enumerate(names) if name and i not in chosen.values()]
+    # A column "id" may only number the rows, beside one that names the curves.
+    others = [i for i in rest if rank(names[i], "id") is not None]
+    if others and columns.id is None and table.is_key(chosen["id"]):
+        raise _several(table, "id", [chosen["id"], *others])
     lacking = [role for role in ROLES if role not in chosen]
     if len(lacking) == 1:
         able = [i for i in rest if _could_hold(table.cells([i]), lacking[0])]

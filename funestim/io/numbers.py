@@ -76,7 +76,7 @@ def _choose_decimal(cells: Cells, fits: dict[str, Bools], dialect: Dialect) -> s
     if any(evidence.values()):
         decimal = max(evidence, key=evidence.__getitem__)
         doubtful = matches(text, rf"[^.,]*[{_OTHER[decimal]}][^.,]*") & fits[decimal]
-        settled = matches(text, ".*[.,].*[.,].*").any()
+        settled = bool(matches(text, ".*[.,].*[.,].*").any())
     else:
         decimal = dialect.usual_decimal or "."
         doubtful = matches(text, ".*[.,].*")

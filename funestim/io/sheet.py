@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from funestim.arrays import Bools, Ints
 from funestim.errors import InputError
 from funestim.io.cells import Cells, Dialect, counted, matches, quoted, trimmed
+from funestim.io.ids import unguarded
 from funestim.io.limits import require_cells
 from funestim.io.roles import SUMMARY, roles_among
 from funestim.io.table import Table
@@ -31,12 +32,13 @@ class Sheet:
         """Gather rows of any lengths, without keeping a Python object for each cell."""
         chunks, lengths, width = [], list[int](), 0
         rows = iter(rows)
-        while batch := list(itertools.islice(rows, 500)):
+        while batch := list(itertools.islice(rows, 200)):
             lengths += map(len, batch)
             width = max(width, *map(len, batch))
             require_cells(len(lengths) * width)
-            chunks.append(pa.array(itertools.chain.from_iterable(batch), pa.large_string()))
+            chunks.append(pa.array(list(itertools.chain.from_iterable(batch)), pa.large_string()))
         cells = trimmed(pa.chunked_array(chunks, pa.large_string()).combine_chunks())
+        cells = unguarded(cells)
         present = np.arange(width) < np.array(lengths)[:, None]
         if not present.all():
             cells = cells.take(pa.array(present.cumsum() - 1, mask=~present.ravel())).fill_null("")

@@ -26,6 +26,10 @@ class Table:
     header: str = "sure"
     notes: tuple[str, ...] = ()
 
+    def is_key(self, column: int) -> bool:
+        """Whether no two rows agree in a column."""
+        return len(self.take([column]).unique()) == len(self.rows)
+
     def cells(self, columns: Sequence[int]) -> Cells:
         """The cells of some columns, row by row."""
 

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterable, Iterator
 
 from funestim.errors import InputError
+from funestim.io.limits import require_cells
 from funestim.io.sheet import Sheet
 
 _MARKS = {
@@ -55,6 +56,8 @@ def read_sheet(content: bytes, separator: str | None) -> tuple[Sheet, str]:
     separator = _SPELLED.get(separator, separator)
     if len(separator) != 1 or separator in '"\r\n':
         raise InputError(f"`separator` must be one character, tab or space, not {separator!r}.")
+    if separator != " ":  # Counting is much quicker than splitting.
+        require_cells(content.count(separator.encode()) + content.count(b"\n"))
     lines = io.TextIOWrapper(io.BytesIO(content), "utf-8", newline="")
     return Sheet.of(_rows(lines, separator)), separator
 

@@ -35,6 +35,7 @@ class ParsedTimes:
 
 def parse_times(cells: Cells, dialect: Dialect) -> ParsedTimes:
     """Times of the kind that most of the cells have."""
+    notes: tuple[str, ...]
     if pa.types.is_temporal(cells.array.type):
         notes = (_IN_UTC,) if getattr(cells.array.type, "tz", None) else ()
         return ParsedTimes(cells.array.to_numpy(zero_copy_only=False), notes)

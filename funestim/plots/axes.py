@@ -9,7 +9,7 @@ from matplotlib.axis import Axis
 from numpy.typing import NDArray
 
 from funestim.arrays import Floats
-from funestim.plots.style import WIDTH
+from funestim.plots.style import WIDTH, literal
 from funestim.views import clock_text
 
 _CLOCK_STEPS = np.array([1, 5, 15, 30, 60, 300, 600, 900, 1800, 3600, 7200, 14400, 21600]) / 3600
@@ -45,6 +45,12 @@ def label_time(axis: Axis, times: NDArray[Any], name: str = "$t$") -> None:
                 ticker.MultipleLocator(_CLOCK_STEPS[hours <= 6 * _CLOCK_STEPS][0])
             )
         axis.set_major_formatter(lambda value, _: _clock_tick(value))
+
+
+def short_label(label: str) -> str:
+    """A curve's id as plain text that fits in a legend."""
+    label = "".join(letter if letter.isprintable() else " " for letter in label)
+    return literal(label if len(label) <= 14 else f"{label[:6]}…{label[-7:]}")
 
 
 def _clock_tick(hours: float) -> str:

@@ -10,12 +10,13 @@ from funestim.prediction import Prediction
 @styled()
 def components_figure(components: Components) -> Figure:
     """The first eigenfunctions, and the scores if there are two or more for each curve."""
-    figure = new_figure(3.2)
+    figure = new_figure(3.4)
     if components.scores is None or len(components.eigenvalues) < 2:
         components.plot(figure.add_subplot())
     else:
-        left, right = figure.subplots(1, 2, width_ratios=(3, 2))
+        left, right = figure.subplots(1, 2, width_ratios=(5, 4))
         components.plot(left)
+        left.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
         components.plot_scores(right)
     return figure
 

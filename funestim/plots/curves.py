@@ -8,8 +8,8 @@ from matplotlib.ticker import MaxNLocator
 
 from funestim.arrays import Ints
 from funestim.curves import Curves
-from funestim.plots.axes import axes_or_new, label_time, time_values
-from funestim.plots.style import BLUE, GREY, PALETTE, literal, new_figure, styled
+from funestim.plots.axes import axes_or_new, label_time, short_label, time_values
+from funestim.plots.style import BLUE, GREY, PALETTE, new_figure, styled
 
 _MOST_CURVES = 400
 _MOST_POINTS = 60_000
@@ -34,7 +34,7 @@ def plot_curves(curves: Curves, ax: Axes | None = None) -> Axes:
     for colour, i in zip(PALETTE, _spread(len(shown), _HIGHLIGHTED), strict=False):
         style = {"marker": "o", "markersize": 2.5} if few_points else {"linewidth": 0.7}
         handles += ax.plot(*lines[i].T, color=colour, **style)
-        labels.append(_short(curves.labels[shown[i]]))
+        labels.append(short_label(curves.labels[shown[i]]))
     ax.legend(
         handles, labels, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5, columnspacing=1
     )
@@ -68,8 +68,3 @@ def design_figure(curves: Curves) -> Figure:
 
 def _spread(total: int, most: int) -> Ints:
     return np.linspace(0, total - 1, min(total, most)).round().astype(np.int64)
-
-
-def _short(label: str) -> str:
-    label = "".join(letter if letter.isprintable() else " " for letter in label)
-    return literal(label if len(label) <= 14 else f"{label[:6]}…{label[-7:]}")

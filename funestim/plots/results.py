@@ -79,12 +79,13 @@ def _name(method: str) -> str:
 
 
 def _line(ax: Axes, times: np.ndarray, values: np.ndarray, **style: Any) -> None:
-    ax.plot(time_values(times), values, **{"marker": "o" if len(times) == 1 else ""} | style)
+    style.setdefault("marker", "o" if len(times) == 1 else "")
+    ax.plot(time_values(times), values, **style)
     label_time(ax.xaxis, times)
 
 
-def _legend(ax: Axes, **options: Any) -> None:
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, **options)
+def _legend(ax: Axes) -> None:
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
 
 
 def _mean(result: MeanEstimate, ax: Axes) -> Axes:
@@ -109,14 +110,14 @@ def _mean(result: MeanEstimate, ax: Axes) -> Axes:
 
 
 def _observations(curves: Curves, ax: Axes) -> None:
-    """The points behind the mean. The view keeps the middle half of them, and the whole mean."""
+    """The points behind the mean. The view keeps the middle 80% of them, and the whole mean."""
     (low, high), span = ax.get_ylim(), ax.get_xlim()
     count = min(len(curves.times), _MOST_POINTS)
     shown = np.random.default_rng(0).choice(len(curves.times), count, replace=False)
     times, values = time_values(curves.axis.decode(curves.times[shown])), curves.values[shown]
     ax.plot(times, values, ".", color=GREY, markersize=2, alpha=0.3, zorder=1, rasterized=True)
-    first, third = np.quantile(values, [0.25, 0.75])
-    ax.set(ylim=(min(low, first), max(high, third)), xlim=span)
+    bottom, top = np.quantile(values, [0.1, 0.9])
+    ax.set(ylim=(min(low, bottom), max(high, top)), xlim=span)
 
 
 def _covariance(
