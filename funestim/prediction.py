@@ -14,12 +14,11 @@ from funestim.arrays import Floats
 from funestim.curves import Curves
 from funestim.errors import EstimationError, InputError
 from funestim.mixed.bands import require_level, student_quantile
-from funestim.mixed.basis import interpolate_known, interpolate_surface, midpoints
+from funestim.mixed.basis import NODES, interpolate_known, interpolate_surface, midpoints
 from funestim.mixed.completion import complete, positive_part
 from funestim.mixed.conditional import conditional_curves, unresolved_variance
 from funestim.mixed.likelihood import Likelihood
-from funestim.mixed.mean import MeanFit
-from funestim.mixed.model import NODES, Model, fit
+from funestim.mixed.model import MeanFit, Model, fit
 from funestim.mixed.noise import fit_noise
 from funestim.results import Result, Times
 from funestim.units import Units, require_curves

@@ -6,8 +6,8 @@ from funestim.arrays import Floats
 from funestim.curves import Curves
 from funestim.errors import EstimationError
 from funestim.mixed.bands import confidence_limits
-from funestim.mixed.basis import interpolate, interpolate_surface, midpoints
-from funestim.mixed.model import NODES, Model, fit
+from funestim.mixed.basis import NODES, interpolate, interpolate_surface, midpoints
+from funestim.mixed.model import Model, fit
 from funestim.results import CovarianceEstimate, MeanEstimate
 from funestim.smoothing.coverage import covered_pairs, covered_points
 

@@ -8,7 +8,7 @@ from scipy.special import stdtrit
 from funestim.arrays import Floats
 from funestim.errors import InputError
 from funestim.mixed.basis import interpolate, interpolate_variance
-from funestim.mixed.mean import MeanFit
+from funestim.mixed.model import MeanFit
 from funestim.results import Interval
 
 DRAWS = 4000

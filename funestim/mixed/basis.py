@@ -1,8 +1,12 @@
 """Functions that are linear between nodes, held as their values at the nodes."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from funestim.arrays import Floats, Ints
+
+NODES = np.linspace(0, 1, 101)
 
 
 def locate(nodes: Floats, times: Floats) -> tuple[Ints, Floats]:
@@ -47,6 +51,18 @@ def midpoints(nodes: Floats) -> Floats:
     return (nodes[1:] + nodes[:-1]) / 2
 
 
-def cosines(times: Floats, count: int) -> Floats:
-    """Columns 1, cos(πt), cos(2πt), …"""
-    return np.cos(np.pi * np.outer(times, np.arange(count)))
+def waves(times: Floats, count: int) -> Floats:
+    """Cubic splines that equal 1, cos(πt), cos(2πt), … at their ``count`` knots, as columns.
+
+    True cosines would ring over the whole domain to fit one abrupt change.
+    """
+    return _waves(times.tobytes(), count)
+
+
+@lru_cache(maxsize=16)
+def _waves(times: bytes, count: int) -> Floats:
+    knots = np.arange(-1, count + 1)
+    distance = np.abs(np.frombuffer(times)[:, None] * (count - 1) - knots)
+    splines = ((2 - distance).clip(0) ** 3 - 4 * (1 - distance).clip(0) ** 3) / 6
+    angles = np.pi * np.arange(count) / (count - 1)
+    return splines @ (np.cos(np.outer(knots, angles)) * 3 / (2 + np.cos(angles)))

@@ -13,12 +13,11 @@ from funestim.mixed.likelihood import Fit, Likelihood, Scores
 from funestim.mixed.noise import NoiseModel
 
 RANK = 30
-TOLERANCE = 1.0
+TOLERANCE, SHARE = 3.0, 0.05
 MAX_STEPS = 30
 # The prior variance of entry (k, l) of 2E is size · (kl)^(−decay), averaged over these candidates.
 SIZES = np.geomspace(1e-3, 3, 12)
 DECAYS = np.array([0.0, 0.5, 1.0, 1.5])
-MULT=1
 
 
 def fit_departure(likelihood: Likelihood, noise_model: NoiseModel, target: Fit) -> Fit:
@@ -37,14 +36,19 @@ def fit_departure(likelihood: Likelihood, noise_model: NoiseModel, target: Fit) 
         if departure.any():
             root = factor @ stretch
             fit = likelihood.fit(rest + root @ root.T, noise_model.variance(terms), terms)
-        half = factor.T @ fit.scores.slope @ factor @ stretch
+        whitened = factor.T @ fit.scores.slope @ factor
+        half = whitened @ stretch
         slope = half + half.T + 4 * departure / prior
 
         def preconditioner() -> Preconditioner:
-            precision = factor.T @ fit.scores.precision @ factor / np.sqrt(likelihood.curve_count)
-            solve = _kronecker_solver(precision, stretch @ precision @ stretch, spread)
+            precision = factor.T @ fit.scores.precision @ factor
+            information = np.outer(np.diag(precision), np.diag(stretch @ precision @ stretch))
+            # Σ is quadratic in E, so a steep slope in Σ bends the objective too.
+            bend = np.linalg.norm(whitened, axis=0)
+            diagonal = 2 * information / likelihood.curve_count + bend / 2 + 2 / prior
+            diagonal = (diagonal + diagonal.T).ravel()
             inverse = np.linalg.inv(noise_model.curvature(terms, fit.scores))
-            return lambda v: np.concatenate([solve(v[:count]) / 4, inverse @ v[count:]])
+            return lambda v: np.concatenate([v[:count] / diagonal, inverse @ v[count:]])
 
         return Point(
             fit.scores.deviance + 2 * (departure**2 / prior).sum() + noise_model.penalty(terms),
@@ -54,19 +58,7 @@ def fit_departure(likelihood: Likelihood, noise_model: NoiseModel, target: Fit) 
         )
 
     start = np.concatenate([np.zeros(count), target.noise_terms])
-    return minimise(objective, start, TOLERANCE, MAX_STEPS)[1]
-
-
-def _kronecker_solver(left: Floats, right: Floats, spread: Floats) -> Preconditioner:
-    """Solves left · E · right + E / prior = slope for E, and makes that symmetric."""
-    (a, u), (b, v) = (np.linalg.eigh(side * np.outer(spread, spread)) for side in (left, right))
-    u, v, divisor = u * spread[:, None], v * spread[:, None], 1 + np.abs(np.outer(a, b))
-
-    def solve(slope: Floats) -> Floats:
-        move = u @ (u.T @ slope.reshape(left.shape) @ v / divisor) @ v.T
-        return (move + move.T).ravel() / 2
-
-    return solve
+    return minimise(objective, start, TOLERANCE, SHARE, MAX_STEPS)[1]
 
 
 def _prior_spread(scores: Scores, factor: Floats, curve_count: int) -> Floats:
@@ -86,4 +78,4 @@ def _prior_spread(scores: Scores, factor: Floats, curve_count: int) -> Floats:
     weights = np.exp(evidence - evidence.max())
     weights /= weights.sum()
     size, decay = np.exp(weights.sum(axis=1) @ np.log(SIZES)), weights.sum(axis=0) @ DECAYS
-    return (MULT*size)**0.25 * np.arange(1, rank + 1) ** (-decay / 2)
+    return size**0.25 * np.arange(1, rank + 1) ** (-decay / 2)

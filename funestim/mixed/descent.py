@@ -16,7 +16,7 @@ Preconditioner = Callable[[Floats], Floats]
 T = TypeVar("T")
 
 MAX_MOVE = 2.0  # The parameters are logarithms or relative changes.
-REFRESH = 4  # Steps between updates of the preconditioner.
+REFRESH = 5  # Steps between updates of the preconditioner.
 MEMORY = 8
 
 
@@ -34,16 +34,26 @@ class Point(Generic[T]):
 
 
 def minimise(
-    objective: Callable[[Floats], Point[T]], start: Floats, tolerance: float, steps: int
+    objective: Callable[[Floats], Point[T]], start: Floats, tolerance: float, share: float, steps: int
 ) -> tuple[Floats, T]:
-    """Descend by L-BFGS until a step promises to gain less than ``tolerance``."""
+    """Descend by L-BFGS until a step promises a negligible gain.
+
+    That is at most ``tolerance``, and hardly more than a ``share`` of the gain so far: where
+    the likelihood is flat, small gains go with large moves.
+    """
     position, point = start, objective(start)
+    first_value = point.value
     history: list[tuple[Floats, Floats]] = []
     for step in range(steps):
         if step % REFRESH == 0:
             precondition = point.preconditioner()
-        move = -_newton_step(point.slope, history[-MEMORY:], precondition)
-        if not -(move @ point.slope) / 2 > tolerance:
+        scale = 1.0
+        if history:  # The last step shows how far the preconditioner overshoots.
+            move, change = history[-1]
+            scale = min(1, move @ change / (change @ precondition(change)))
+        move = -_newton_step(point.slope, history[-MEMORY:], precondition, scale)
+        negligible = min(tolerance, 0.1 + share * (first_value - point.value))
+        if not -(move @ point.slope) / 2 > negligible:
             break
         move *= min(1, MAX_MOVE / np.abs(move).max())
         for _ in range(12):
@@ -63,13 +73,13 @@ def minimise(
 
 
 def _newton_step(
-    slope: Floats, history: list[tuple[Floats, Floats]], precondition: Preconditioner
+    slope: Floats, history: list[tuple[Floats, Floats]], precondition: Preconditioner, scale: float
 ) -> Floats:
     """The two-loop recursion, unrolled from the newest pair inwards."""
     if not history:
-        return precondition(slope)
+        return scale * precondition(slope)
     move, change = history[-1]
     curvature = move @ change
     share = move @ slope / curvature
-    step = _newton_step(slope - share * change, history[:-1], precondition)
+    step = _newton_step(slope - share * change, history[:-1], precondition, scale)
     return step + (share - change @ step / curvature) * move

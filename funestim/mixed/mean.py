@@ -15,22 +15,27 @@ from funestim.arrays import Floats
 # A Matérn prior of order k acts as a penalty on the kth derivative. Order 0 is the Gaussian
 # kernel, which suits analytic means.
 Prior = tuple[int, float]  # The order and the length scale.
-PRIORS: tuple[Prior, ...] = ((1, 1.0), (2, 0.5), (3, 0.5), (0, 0.5), (0, 0.25), (0, 0.12), (0, 0.06))
-PILOT_PRIORS = PRIORS[1:2]
+MATERN_PRIORS: tuple[Prior, ...] = ((1, 1.0), (2, 0.5), (3, 0.5))
+PRIORS = (*MATERN_PRIORS, (0, 0.5), (0, 0.25), (0, 0.12), (0, 0.06))
+PILOT_PRIORS = MATERN_PRIORS[1:2]
 STRENGTHS = np.exp(np.arange(-3, 32, 0.5))  # Relative to the least that the data could detect.
+HOPELESS = 8.0  # A loss of log evidence after which no smoother prior is tried.
 
 
 @dataclass(frozen=True, eq=False)
-class MeanFit:
-    """The mean at the nodes, the covariance of its error, and its effective degrees of freedom."""
+class Posterior:
+    """The mean at the nodes, and two parts of the covariance of its error.
 
-    nodes: Floats
+    ``gain`` is the error given the penalty, and also maps the equations' right side to the mean.
+    ``doubt`` is the spread between the penalties.
+    """
+
     values: Floats
-    error: Floats
-    degrees_of_freedom: float
+    gain: Floats
+    doubt: Floats
 
 
-def fit_mean(precision: Floats, total: Floats, priors: Sequence[Prior]) -> MeanFit:
+def fit_mean(precision: Floats, total: Floats, priors: Sequence[Prior]) -> Posterior:
     """The posterior for the normal equations ``precision`` μ = ``total`` on equidistant nodes."""
     # The level has no penalty, so it is profiled out of the equations.
     level_precision = precision.sum()
@@ -49,18 +54,20 @@ def fit_mean(precision: Floats, total: Floats, priors: Sequence[Prior]) -> MeanF
         variances = strengths / (1 + strengths * information * known)
         evidences.append((variances * signal**2 + np.log(variances / strengths)).sum(axis=1) / 2)
         fits.append((basis, variances, variances * signal))
+        if prior in MATERN_PRIORS and evidences[-1].max() < np.max(evidences) - HOPELESS:
+            break
 
     weights = np.exp(np.array(evidences) - np.max(evidences))
+    weights[weights < 1e-9] = 0  # Denormal numbers are slow.
     weights /= weights.sum()
-    shapes = [coefficients @ basis.T for basis, _, coefficients in fits]
-    shape = sum(w @ s for w, s in zip(weights, shapes, strict=True))
-    error = np.full_like(precision, 1 / level_precision)
-    for weight, (basis, variances, _) in zip(weights, fits, strict=True):
-        error += (basis * (weight @ variances)) @ basis.T
-    degrees_of_freedom = float((error * precision).sum())
-    for weight, candidates in zip(weights, shapes, strict=True):
-        error += ((candidates - shape).T * weight) @ (candidates - shape)
-    return MeanFit(np.linspace(0, 1, len(total)), level + shape, error, degrees_of_freedom)
+    gain, shapes = np.full_like(precision, 1 / level_precision), []
+    for weight, (basis, variances, coefficients) in zip(weights, fits, strict=True):
+        if weight.any():
+            gain += (basis * (weight @ variances)) @ basis.T
+            shapes.append(coefficients[weight > 0] @ basis.T)
+    candidates, weights = np.concatenate(shapes), weights[weights > 0]
+    shape = weights @ candidates
+    return Posterior(level + shape, gain, ((candidates - shape).T * weights) @ (candidates - shape))
 
 
 @cache

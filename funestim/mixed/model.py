@@ -1,4 +1,4 @@
-"""Fitting the mean, the covariance and the noise in turn."""
+"""Fitting the mean, the covariance and the noise in turn. docs/gls.md has the formulas."""
 
 from dataclasses import dataclass
 
@@ -6,17 +6,28 @@ import numpy as np
 
 from funestim.arrays import Floats
 from funestim.curves import Curves
-from funestim.mixed import target
+from funestim.mixed.basis import NODES, interpolate_surface, locate, midpoints
 from funestim.mixed.departure import fit_departure
+from funestim.mixed.detail import FINE_NODES, needs_detail
 from funestim.mixed.likelihood import Fit, Likelihood, Scores
-from funestim.mixed.mean import PILOT_PRIORS, PRIORS, MeanFit, fit_mean
-from funestim.mixed.noise import NoiseModel
-from funestim.mixed.target import NOISE, Target, fit_target
+from funestim.mixed.mean import MATERN_PRIORS, PRIORS, Posterior, fit_mean
+from funestim.mixed.start import Start
+from funestim.mixed.target import fit_target
 
-NODES = np.linspace(0, 1, 101)
-NOISE_FLOOR = 1e-7
-PILOT_STEPS = 3
-DEP=True;EM=1;SAND=1
+ROUNDS = 4
+EM_SHARE = 0.75
+DBG={};C=1
+
+
+@dataclass(frozen=True, eq=False)
+class MeanFit:
+    """The mean at the nodes, the covariance of its error, and its effective degrees of freedom."""
+
+    nodes: Floats
+    values: Floats
+    error: Floats
+    degrees_of_freedom: float
+
 
 @dataclass(frozen=True, eq=False)
 class Model:
@@ -33,53 +44,71 @@ def fit(curves: Curves) -> Model:
 
 
 def _fit(curves: Curves) -> Model:
-    level = curves.values.mean()
-    scale = _spread(curves, curves.values - level)
-    values = (curves.values - level) / scale
-    noise_model = NoiseModel.between(NODES, NOISE_FLOOR)
-    count = len(curves)
+    if (curves.values == curves.values[0]).all():
+        zeros = np.zeros((len(NODES), len(NODES)))
+        return Model(MeanFit(NODES, zeros[0] + curves.values[0], zeros, 1.0), zeros, zeros[0, 1:])
+    start, count = Start.of(curves), len(curves)
+    nodes, centre, parameters = NODES, start.mean, start.parameters
+    for rnd in range(ROUNDS):
+        residuals = start.values - np.interp(curves.times, nodes, centre)
+        likelihood = Likelihood(curves, residuals, NODES)
+        parameters, best = fit_target(likelihood, start.noise_model, parameters)
+        best = fit_departure(likelihood, start.noise_model, best)
+        if nodes is NODES and needs_detail(curves, residuals, likelihood, best):
+            nodes, centre = FINE_NODES, np.interp(FINE_NODES, NODES, centre)
+        covariance, scores, priors = best.covariance, best.scores, PRIORS
+        if nodes is FINE_NODES:
+            covariance, priors = interpolate_surface(covariance, NODES, nodes), MATERN_PRIORS
+            noise = best.noise[locate(NODES, midpoints(nodes))[0]]
+            scores = Likelihood(curves, residuals, nodes).scores(covariance, noise)
+        posterior = fit_mean(scores.precision, scores.total + scores.precision @ centre, priors)
+        change, centre = posterior.values - centre, posterior.values
+        total = scores.total - scores.precision @ change
+        # Fit the covariance again only if the new mean explains much of what it was fitted to.
+        if change @ (scores.total + total) < 50 + 0.05 * len(residuals):
+            break
 
-    parameters = target.START
-    centre = np.zeros(len(NODES))
-    scores = Likelihood(curves, values, NODES).scores(Target.at(parameters, NODES).covariance, noise_model.variance(parameters[NOISE]))
-    for steps in (PILOT_STEPS, 30):
-        centre = fit_mean(scores.precision, scores.total + scores.precision @ centre, PILOT_PRIORS).values
-        residuals = Likelihood(curves, values - np.interp(curves.times, NODES, centre), NODES)
-        parameters, best = fit_target(residuals, noise_model, parameters, steps)
-        scores = best.scores
-    if DEP:
-        best = fit_departure(residuals, noise_model, best)
-    scores = best.scores
-    mean = fit_mean(scores.precision, scores.total + scores.precision @ centre, PRIORS)
-    outer = (scores.outer - np.outer(scores.total, scores.total) / count) * count / (count - 1)
-    excess = outer - scores.precision
-    covariance = best.covariance + EM*best.covariance @ excess @ best.covariance / count
-    error = mean.error + SAND*mean.error @ excess @ mean.error
+    values = centre + _restored(posterior, scores.precision, total, covariance / count)
+    DBG.update(m=start.level+start.scale*centre,left=start.scale*covariance@total/count,rnd=rnd,fine=nodes is FINE_NODES,c0=start.scale**2*best.covariance,c1=start.scale**2*(best.covariance + best.covariance @ _excess(best.scores, count) @ best.covariance / count))
+    # The sandwich: the curves' own scatter replaces the one that the model expects.
+    gain = posterior.gain
+    error = gain + gain @ _excess(scores, count) @ gain + posterior.doubt
+    freedom = float((gain * scores.precision).sum())
     return Model(
-        MeanFit(NODES, level + scale * mean.values, scale**2 * error, mean.degrees_of_freedom),
-        scale**2 * covariance * (count - 1) / (count + 1),
-        scale**2 * best.noise,
+        MeanFit(nodes, start.level + start.scale * values, start.scale**2 * error, freedom),
+        start.scale**2 * _final_covariance(best, count),
+        start.scale**2 * best.noise,
     )
 
 
-def _spread(curves: Curves, values: Floats) -> float:
-    """Roughly the standard deviation around the mean function, from bins of time."""
-    count = int(np.clip(len(values) // 10, 1, 100))
-    bins = np.rint(curves.times * (count - 1)).astype(int)
-    sizes = np.bincount(bins)
-    means = np.bincount(bins, values) / np.maximum(sizes, 1)
-    return float(max(np.std(values - means[bins]), 1e-3 * np.std(values)))
+def _excess(scores: Scores, count: int) -> Floats:
+    """The scatter of the gᵢ around their mean, less its expectation under the model."""
+    scatter = scores.outer - np.outer(scores.total, scores.total) / count
+    return scatter * count / (count - 1) - scores.precision
 
 
-def pilot_residuals(curves: Curves) -> Floats:
-    """The values less a quick estimate of the mean, which needs no fitted covariance."""
-    if (shared := curves.common_times) is not None:
-        table = curves.values.reshape(len(curves), len(shared))
-        table = table - table[0]
-        return (table - table.mean(axis=0)).ravel() * np.sqrt(len(curves) / (len(curves) - 1))
-    values = curves.values - curves.values.mean()
-    scale = _spread(curves, values) or 1.0
-    noise = NoiseModel.between(NODES, NOISE_FLOOR).variance(target.START[NOISE])
-    scores = Likelihood(curves, values / scale, NODES).scores(Target.at(target.START, NODES).covariance, noise)
-    mean = fit_mean(scores.precision, scores.total, PILOT_PRIORS)
-    return values - scale * np.interp(curves.times, NODES, mean.values)
+def _restored(posterior: Posterior, precision: Floats, total: Floats, share: Floats) -> Floats:
+    """The part of the curves' average predicted residual that chance does not explain.
+
+    A smoothness prior can be badly wrong along the few directions in which the curves vary most.
+    This James–Stein step bounds the harm.
+    """
+    average, weighted = share @ total, share @ precision
+    chance = (weighted - weighted @ posterior.gain @ precision) @ share
+    expected, size = np.trace(chance), average @ average
+    if not (expected > 0 and size > 0):
+        return np.zeros_like(average)
+    # Chance gets d / (d + 1) of its due in d effective dimensions, since few allow little gain.
+    expected /= 1 + (chance**2).sum() / expected**2
+    DBG.update(r=expected/size,d=np.trace(chance)**2/(chance**2).sum())
+    return average * max(0, 1 - expected / size)
+
+
+def _final_covariance(best: Fit, count: int) -> Floats:
+    """Most of an EM step, which leads to the sample covariance wherever the curves are well seen.
+
+    The divisor N + 1 gives a variance its least squared error.
+    """
+    step = best.covariance @ _excess(best.scores, count) @ best.covariance / count
+    covariance = best.covariance + EM_SHARE * (step + step.T) / 2
+    return covariance * (count - 1) / (count + 1)

@@ -5,18 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from funestim.arrays import Floats
-from funestim.mixed.basis import cosines, midpoints
+from funestim.mixed.basis import midpoints, waves
 from funestim.mixed.descent import Point, minimise
 from funestim.mixed.likelihood import Likelihood, Scores
+from funestim.mixed.prior import SeriesPrior
 
 TERMS = 10
-# The prior's standard deviations: the level is free, and wiggles are the less likely the faster.
-SPREAD = np.r_[10.0, 1 / np.arange(1, TERMS)]
+PRIOR = SeriesPrior(TERMS, centre=0.0, spread=10.0, wiggle=1.0)
 
 
 @dataclass(frozen=True, eq=False)
 class NoiseModel:
-    """The variance in each cell is ``floor`` + exp(a cosine series).
+    """The variance in each cell is ``floor`` + exp(a spline).
 
     The floor keeps the systems solvable when the curves have no noise.
     """
@@ -27,7 +27,7 @@ class NoiseModel:
     @classmethod
     def between(cls, nodes: Floats, floor: float) -> "NoiseModel":
         """The model for the cells between ``nodes``."""
-        return cls(cosines(midpoints(nodes), TERMS), floor)
+        return cls(waves(midpoints(nodes), TERMS), floor)
 
     def variance(self, terms: Floats) -> Floats:
         """The variance in each cell."""
@@ -35,16 +35,16 @@ class NoiseModel:
 
     def penalty(self, terms: Floats) -> float:
         """−2 log prior."""
-        return float(((terms / SPREAD) ** 2).sum())
+        return PRIOR.penalty(terms)
 
     def slope(self, terms: Floats, scores: Scores) -> Floats:
         """The derivative of deviance plus penalty."""
-        return scores.noise_slope @ self._jacobian(terms) + 2 * terms / SPREAD**2
+        return scores.noise_slope @ self._jacobian(terms) + PRIOR.slope(terms)
 
     def curvature(self, terms: Floats, scores: Scores) -> Floats:
         """Roughly their second derivative."""
         jacobian = self._jacobian(terms)
-        return (jacobian.T * scores.noise_curvature) @ jacobian + np.diag(2 / SPREAD**2)
+        return (jacobian.T * scores.noise_curvature) @ jacobian + np.diag(PRIOR.curvature(terms))
 
     def _jacobian(self, terms: Floats) -> Floats:
         return np.exp(self.basis @ terms)[:, None] * self.basis
@@ -63,4 +63,4 @@ def fit_noise(likelihood: Likelihood, covariance: Floats) -> Floats:
             model.variance(terms),
         )
 
-    return minimise(objective, np.zeros(TERMS), 0.01, 50)[1]
+    return minimise(objective, np.zeros(TERMS), 0.01, 0, 50)[1]

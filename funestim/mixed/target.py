@@ -2,7 +2,7 @@
 
     Σ₀(s, t) = c + a(s) a(t) exp(−|w(s) − w(t)|^(2H))
 
-The amplitude a and the clock's speed w′ are exponentials of short cosine series. H runs from very
+The amplitude a and the clock's speed w′ are exponentials of splines. H runs from very
 rough paths, through Ornstein–Uhlenbeck and Brownian ones at 1/2, to analytic ones at 1.
 """
 
@@ -12,23 +12,27 @@ import numpy as np
 
 from funestim.arrays import Floats
 from funestim.mixed import noise
-from funestim.mixed.basis import cosines, midpoints
+from funestim.mixed.basis import midpoints, waves
 from funestim.mixed.descent import Point, Preconditioner, minimise
 from funestim.mixed.likelihood import Fit, Likelihood
 from funestim.mixed.noise import NoiseModel
+from funestim.mixed.prior import SeriesPrior
 
-TERMS = 12
+TERMS = 14
 LOWEST_H = 0.1
-TOLERANCE = 1.0
+TOLERANCE, SHARE = 0.5, 0.004
+MAX_STEPS = 30
 
 # The parameters are log c, the logit of H, the series of log a and of log w′, then the noise's.
-AMPLITUDE, SPEED, NOISE = slice(2, 2 + TERMS), slice(2 + TERMS, 2 + 2 * TERMS), slice(-noise.TERMS, None)
-PROCESS = slice(None, -noise.TERMS)
-_WIGGLES = 1 / np.arange(1, TERMS)
-# A weak Gaussian prior, for residuals of variance one.
-CENTRE = np.r_[-1.5, 1.0, -0.2, 0 * _WIGGLES, 0.7, 0 * _WIGGLES]
-SPREAD = np.r_[2.0, 3.0, 2.0, 0.3 * _WIGGLES, 2.0, 0.7 * _WIGGLES]
-START = np.r_[-1.5, 0.0, CENTRE[2:], -2.5, np.zeros(noise.TERMS - 1)]
+AMPLITUDE, SPEED = slice(2, 2 + TERMS), slice(2 + TERMS, 2 + 2 * TERMS)
+PROCESS, NOISE = slice(None, -noise.TERMS), slice(-noise.TERMS, None)
+# Weak priors, for residuals of variance one.
+PRIORS = (
+    (slice(0, 1), SeriesPrior(1, centre=-1.5, spread=2.0, wiggle=1.0)),
+    (slice(1, 2), SeriesPrior(1, centre=1.0, spread=3.0, wiggle=1.0)),
+    (AMPLITUDE, SeriesPrior(TERMS, centre=-0.2, spread=2.0, wiggle=0.6)),
+    (SPEED, SeriesPrior(TERMS, centre=0.7, spread=2.0, wiggle=1.2)),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +52,7 @@ class Target:
         constant = np.exp(parameters[0])
         share = 1 / (1 + np.exp(-parameters[1]))
         power = 2 * (LOWEST_H + (1 - LOWEST_H) * share)
-        node_basis, cell_basis = cosines(nodes, TERMS), cosines(midpoints(nodes), TERMS)
+        node_basis, cell_basis = waves(nodes, TERMS), waves(midpoints(nodes), TERMS)
         amplitude = np.exp(node_basis @ parameters[AMPLITUDE])
         ticks = np.exp(cell_basis @ parameters[SPEED]) * np.diff(nodes)
         clock_slopes = np.zeros_like(node_basis)
@@ -90,8 +94,18 @@ class Target:
         return np.block([[blocks[i, j] for j in sides] for i in sides])
 
 
+def first_guess(noise_variance: float) -> Floats:
+    """Nearly an Ornstein–Uhlenbeck process plus a constant, which with the noise has variance 1."""
+    parameters = np.zeros(2 + 2 * TERMS + noise.TERMS)
+    parameters[0] = np.log(0.25 * (1 - noise_variance))
+    parameters[AMPLITUDE.start] = np.log(0.75 * (1 - noise_variance)) / 2
+    parameters[SPEED.start] = 0.5
+    parameters[NOISE.start] = np.log(noise_variance)
+    return parameters
+
+
 def fit_target(
-    likelihood: Likelihood, noise_model: NoiseModel, start: Floats, steps: int
+    likelihood: Likelihood, noise_model: NoiseModel, start: Floats
 ) -> tuple[Floats, Fit]:
     """The parameters of Σ₀ and of the noise, by penalised maximum likelihood."""
 
@@ -99,22 +113,22 @@ def fit_target(
         target, terms = Target.at(parameters, likelihood.nodes), parameters[NOISE]
         fit = likelihood.fit(target.covariance, noise_model.variance(terms), terms)
         scores = fit.scores
-        standard = (parameters[PROCESS] - CENTRE) / SPREAD
+        priors = [(prior, parameters[part]) for part, prior in PRIORS]
 
         def preconditioner() -> Preconditioner:
             hessian = np.zeros((len(parameters), len(parameters)))
             hessian[PROCESS, PROCESS] = BOOST * target.curvature(scores.precision) / likelihood.curve_count
-            hessian[PROCESS, PROCESS] += np.diag(2 / SPREAD**2)
+            hessian[PROCESS, PROCESS] += np.diag(np.concatenate([p.curvature(x) for p, x in priors]))
             hessian[NOISE, NOISE] = noise_model.curvature(terms, scores)
             return np.linalg.inv(hessian).dot
 
-        slope = target.slope(scores.slope) + 2 * standard / SPREAD
+        slope = target.slope(scores.slope) + np.concatenate([p.slope(x) for p, x in priors])
         return Point(
-            scores.deviance + standard @ standard + noise_model.penalty(terms),
+            scores.deviance + sum(p.penalty(x) for p, x in priors) + noise_model.penalty(terms),
             np.concatenate([slope, noise_model.slope(terms, scores)]),
             preconditioner,
             fit,
         )
 
-    return minimise(objective, start, TOLERANCE, steps)
+    return minimise(objective, start, TOLERANCE * likelihood.curve_count**0.5, SHARE, MAX_STEPS)
 BOOST = 1.5

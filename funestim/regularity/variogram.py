@@ -12,7 +12,7 @@ from funestim.adaptive.design import PAPER_POINTS
 from funestim.arrays import Bools, Floats
 from funestim.curves import Curves
 from funestim.errors import EstimationError, InputError
-from funestim.mixed.model import pilot_residuals
+from funestim.mixed.start import pilot_residuals
 from funestim.regularity.power_law import Variograms, fit_nugget, fit_power_law
 from funestim.results import Regularity
 from funestim.smoothing.coverage import covered_points
