@@ -16,5 +16,5 @@ include: "workflow/rules/audit.smk"
 rule all:
     default_target: True
     input:
-        FINAL,
+        artefacts("results"),
         "results/manifest.json",

@@ -20,7 +20,9 @@ from funestim.study.settings import Config
 _CHATTER = re.compile(
     r"Select jobs|Execute \d+ jobs|Finished jobid|\[\w{3} \w{3} .*\d{4}\]$|Using (shell|workflow)"
     r"|Assuming unrestricted|Rules claiming|Conda environments: ignored|Config file .* is extended"
+    r"|host: |Using profiles"
 )
+_JOB = re.compile(r"(local)?rule \w+:$")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -55,13 +57,10 @@ def run(args: argparse.Namespace) -> int:
         command += ["--profile", str(shipped if shipped.is_dir() else args.profile)]
     if args.cores or not args.profile:
         command += ["--cores", args.cores or "all"]
-    brief = not (args.verbose or dry or {"-q", "--quiet"} & set(extra))
-    if brief:
-        command += ["--quiet", "rules", "host"]
 
     if not dry:
         locks.wait_for(folder / locks.RUN, f"another run in {folder}")
-    status = _call(command, brief)
+    status = _call(command, brief=not (args.verbose or dry))
     if status == 0 and not dry:
         print(f"funestim: the results are in {folder / 'results'}", file=sys.stderr)
     return 128 - status if status < 0 else status
@@ -105,6 +104,10 @@ def _call(command: list[str], brief: bool) -> int:
 
 
 def _relay(lines: Iterable[bytes]) -> None:
+    """Show progress and trouble. Snakemake's own --quiet would hide why a job failed."""
+    in_job = False  # Within the indented lines that describe a job as it starts.
     for line in lines:
-        if not _CHATTER.match(text := line.decode(errors="replace")):
+        text = line.decode(errors="replace")
+        in_job = bool(_JOB.match(text)) or (in_job and text.startswith("    "))
+        if text.strip() and not in_job and not _CHATTER.match(text):
             print(text, end="", file=sys.stderr, flush=True)

@@ -1,7 +1,7 @@
 rule manifest:
     """The hash and the rule of each file in a folder, with the run's settings and versions."""
     input:
-        artefacts,
+        lambda w: artefacts(w.folder),
     output:
         "{folder,results(/theory|/sensitivity)?}/manifest.json",
     log:
@@ -21,7 +21,7 @@ for part in PARTS:
         name:
             part
         input:
-            PARTS[part],
+            artefacts(f"results/{part}"),
             f"results/{part}/manifest.json",
 
 

@@ -86,9 +86,8 @@ def sensitivity_rows(wildcards):
         return [list(row) for row in variants(STUDIES["results/sensitivity"])]
 
 
-def artefacts(wildcards):
+def artefacts(folder):
     """All of a folder's files, so that a lost one is made again."""
-    folder = wildcards.folder
     final = FINAL if folder == "results" else PARTS[Path(folder).name]
     return [*(PLANS[folder].stages() if folder in PLANS else []), *final]
 
