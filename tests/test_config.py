@@ -111,6 +111,7 @@ def test_a_file_gives_each_value_its_type(tmp_path, encoding):
         (b"seed: 1\nseed: 2", "line 2, is not valid YAML: seed is set twice"),
         (b"experiments:\n\t1: {}", "line 2, is not valid YAML"),
         (b"seed: 1\n# caf\xe9", "line 2 is not UTF-8"),
+        (b"", "must hold settings"),
         (b"replications 20", "must hold settings"),
         (b"a: &a {b: *a}", "too deeply nested"),
         (b"a: &a [*a]", "too deeply nested"),

@@ -22,7 +22,8 @@ _CHATTER = re.compile(
     r"|Assuming unrestricted|Rules claiming|Conda environments: ignored|Config file .* is extended"
     r"|host: |Using profiles"
 )
-_JOB = re.compile(r"(local)?rule \w+:$")
+# The first line of its banner, or of its description of a job. Indented lines follow.
+_BLOCK = re.compile(r"((local)?rule \w+:|SNAKEMAKE|=+)$")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -105,9 +106,9 @@ def _call(command: list[str], brief: bool) -> int:
 
 def _relay(lines: Iterable[bytes]) -> None:
     """Show progress and trouble. Snakemake's own --quiet would hide why a job failed."""
-    in_job = False  # Within the indented lines that describe a job as it starts.
+    in_block = False
     for line in lines:
         text = line.decode(errors="replace")
-        in_job = bool(_JOB.match(text)) or (in_job and text.startswith("    "))
-        if text.strip() and not in_job and not _CHATTER.match(text):
+        in_block = bool(_BLOCK.match(text)) or (in_block and text.startswith("  "))
+        if text.strip() and not in_block and not _CHATTER.match(text):
             print(text, end="", file=sys.stderr, flush=True)

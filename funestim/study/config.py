@@ -48,9 +48,9 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The settings in a YAML or JSON file. Paths in it count from the file's folder."""
     path = Path(path)
     settings = _parse(_text(path), str(path))
-    if not isinstance(settings, Mapping | None):
+    if not isinstance(settings, Mapping):
         raise InputError(f"{path} must hold settings such as `replications: 20`, one a line.")
-    return interpret(settings or {}, path.resolve().parent)
+    return interpret(settings, path.resolve().parent)
 
 
 def assignment(text: str) -> dict[str, Any]:
