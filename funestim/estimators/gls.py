@@ -5,8 +5,9 @@ import numpy as np
 from funestim.arrays import Floats
 from funestim.curves import Curves
 from funestim.errors import EstimationError
-from funestim.mixed.bands import confidence_limits
+from funestim.mixed.bands import confidence_limits, require_level
 from funestim.mixed.basis import NODES, interpolate, interpolate_surface, midpoints
+from funestim.mixed.conditional import unresolved_variance
 from funestim.mixed.model import Model, fit
 from funestim.results import CovarianceEstimate, MeanEstimate
 from funestim.smoothing.coverage import covered_pairs, covered_points
@@ -14,6 +15,8 @@ from funestim.smoothing.coverage import covered_pairs, covered_points
 
 def mean(curves: Curves, grid: Floats, *, level: float | None = None) -> MeanEstimate:
     """The mean. With ``level``, also its pointwise interval and its simultaneous band."""
+    if level is not None:
+        require_level(level)
     model = fit(curves)
     interval, band = (None, None)
     if level is not None:
@@ -27,7 +30,7 @@ def mean(curves: Curves, grid: Floats, *, level: float | None = None) -> MeanEst
     return MeanEstimate(
         grid,
         interpolate(model.mean.values, model.mean.nodes, grid),
-        noise_variance=_noise_variance(model, grid),
+        noise_variance=_noise_variance(curves, model, grid),
         details={"degrees_of_freedom": model.mean.degrees_of_freedom},
         notes=tuple(notes),
         interval=interval,
@@ -52,11 +55,14 @@ def covariance(curves: Curves, grid: Floats) -> CovarianceEstimate:
     return CovarianceEstimate(
         grid,
         interpolate_surface(model.covariance, NODES, grid),
-        noise_variance=_noise_variance(model, grid),
+        noise_variance=_noise_variance(curves, model, grid),
         notes=tuple(notes),
         extrapolated=extrapolated,
     )
 
 
-def _noise_variance(model: Model, grid: Floats) -> Floats:
-    return np.interp(grid, midpoints(NODES), model.noise)
+def _noise_variance(curves: Curves, model: Model, grid: Floats) -> Floats:
+    """The model's noise, less the curves' own wiggles between nodes, which it takes for noise."""
+    across = curves.times * (len(NODES) - 1) % 1
+    wiggles = unresolved_variance(model.covariance) * 6 * np.mean(across * (1 - across))
+    return np.interp(grid, midpoints(NODES), np.maximum(model.noise - wiggles, 0))

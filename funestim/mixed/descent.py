@@ -34,7 +34,11 @@ class Point(Generic[T]):
 
 
 def minimise(
-    objective: Callable[[Floats], Point[T]], start: Floats, tolerance: float, share: float, steps: int
+    objective: Callable[[Floats], Point[T]],
+    start: Floats,
+    tolerance: float,
+    share: float,
+    steps: int,
 ) -> tuple[Floats, T]:
     """Descend by L-BFGS until a step promises a negligible gain.
 

@@ -14,7 +14,10 @@ SURPRISE = 6.0  # Standard deviations.
 def needs_detail(curves: Curves, residuals: Floats, likelihood: Likelihood, fit: Fit) -> bool:
     """Whether what the predicted curves leave of the ``residuals`` still has a mean."""
     cells, across = locate(NODES, curves.times)
-    paths, owners = likelihood.gradients(fit.covariance, fit.noise) @ fit.covariance, curves.curve_index
+    paths, owners = (
+        likelihood.gradients(fit.covariance, fit.noise) @ fit.covariance,
+        curves.curve_index,
+    )
     left = residuals - paths[owners, cells] * (1 - across) - paths[owners, cells + 1] * across
     left /= np.sqrt(fit.noise)[cells]
     bins = (curves.times * (len(FINE_NODES) - 1) + 0.5001).astype(int)

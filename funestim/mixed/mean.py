@@ -15,7 +15,7 @@ from funestim.arrays import Floats
 # A Matérn prior of order k acts as a penalty on the kth derivative. Order 0 is the Gaussian
 # kernel, which suits analytic means.
 Prior = tuple[int, float]  # The order and the length scale.
-MATERN_PRIORS: tuple[Prior, ...] = ((1, 1.0), (2, 0.5), (3, 0.5))
+MATERN_PRIORS: tuple[Prior, ...] = ((1, 0.2), (2, 0.3), (3, 0.4))
 PRIORS = (*MATERN_PRIORS, (0, 0.5), (0, 0.25), (0, 0.12), (0, 0.06))
 PILOT_PRIORS = MATERN_PRIORS[1:2]
 STRENGTHS = np.exp(np.arange(-3, 32, 0.5))  # Relative to the least that the data could detect.
@@ -27,12 +27,13 @@ class Posterior:
     """The mean at the nodes, and two parts of the covariance of its error.
 
     ``gain`` is the error given the penalty, and also maps the equations' right side to the mean.
-    ``doubt`` is the spread between the penalties.
+    ``doubt`` is the spread between the penalties. ``roughness`` is the weight of orders 1 and 2.
     """
 
     values: Floats
     gain: Floats
     doubt: Floats
+    roughness: float
 
 
 def fit_mean(precision: Floats, total: Floats, priors: Sequence[Prior]) -> Posterior:
@@ -65,9 +66,11 @@ def fit_mean(precision: Floats, total: Floats, priors: Sequence[Prior]) -> Poste
         if weight.any():
             gain += (basis * (weight @ variances)) @ basis.T
             shapes.append(coefficients[weight > 0] @ basis.T)
+    roughness = sum(w.sum() for w, (k, _) in zip(weights, priors, strict=False) if k in (1, 2))
     candidates, weights = np.concatenate(shapes), weights[weights > 0]
     shape = weights @ candidates
-    return Posterior(level + shape, gain, ((candidates - shape).T * weights) @ (candidates - shape))
+    doubt = ((candidates - shape).T * weights) @ (candidates - shape)
+    return Posterior(level + shape, gain, doubt, float(roughness))
 
 
 @cache

@@ -15,8 +15,7 @@ from funestim.mixed.start import Start
 from funestim.mixed.target import fit_target
 
 ROUNDS = 4
-EM_SHARE = 0.75
-DBG={};C=1
+EM_SHARE = 2 / 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +48,7 @@ def _fit(curves: Curves) -> Model:
         return Model(MeanFit(NODES, zeros[0] + curves.values[0], zeros, 1.0), zeros, zeros[0, 1:])
     start, count = Start.of(curves), len(curves)
     nodes, centre, parameters = NODES, start.mean, start.parameters
-    for rnd in range(ROUNDS):
+    for _ in range(ROUNDS):
         residuals = start.values - np.interp(curves.times, nodes, centre)
         likelihood = Likelihood(curves, residuals, NODES)
         parameters, best = fit_target(likelihood, start.noise_model, parameters)
@@ -69,7 +68,6 @@ def _fit(curves: Curves) -> Model:
             break
 
     values = centre + _restored(posterior, scores.precision, total, covariance / count)
-    DBG.update(m=start.level+start.scale*centre,left=start.scale*covariance@total/count,rnd=rnd,fine=nodes is FINE_NODES,c0=start.scale**2*best.covariance,c1=start.scale**2*(best.covariance + best.covariance @ _excess(best.scores, count) @ best.covariance / count))
     # The sandwich: the curves' own scatter replaces the one that the model expects.
     gain = posterior.gain
     error = gain + gain @ _excess(scores, count) @ gain + posterior.doubt
@@ -90,18 +88,13 @@ def _excess(scores: Scores, count: int) -> Floats:
 def _restored(posterior: Posterior, precision: Floats, total: Floats, share: Floats) -> Floats:
     """The part of the curves' average predicted residual that chance does not explain.
 
-    A smoothness prior can be badly wrong along the few directions in which the curves vary most.
-    This James–Stein step bounds the harm.
+    A very smooth prior extrapolates into the few directions in which the curves vary most, and can
+    be badly wrong there. This James–Stein step bounds the harm. Rough priors seldom need it.
     """
     average, weighted = share @ total, share @ precision
-    chance = (weighted - weighted @ posterior.gain @ precision) @ share
-    expected, size = np.trace(chance), average @ average
-    if not (expected > 0 and size > 0):
-        return np.zeros_like(average)
-    # Chance gets d / (d + 1) of its due in d effective dimensions, since few allow little gain.
-    expected /= 1 + (chance**2).sum() / expected**2
-    DBG.update(r=expected/size,d=np.trace(chance)**2/(chance**2).sum())
-    return average * max(0, 1 - expected / size)
+    chance = ((weighted - weighted @ posterior.gain @ precision) * share).sum()
+    allowed, size = chance * (0.5 + 3.5 * posterior.roughness), average @ average
+    return average * (1 - allowed / size) if size > allowed > 0 else np.zeros_like(average)
 
 
 def _final_covariance(best: Fit, count: int) -> Floats:

@@ -56,7 +56,15 @@ def compress(
                 end += 1
                 used += 1
         starts[position + 1] = end
-    return row_cells[:end], left[:end], right[:end], rotated[:end], starts, spare_counts, spare_squares
+    return (
+        row_cells[:end],
+        left[:end],
+        right[:end],
+        rotated[:end],
+        starts,
+        spare_counts,
+        spare_squares,
+    )
 
 
 @compiled
@@ -72,5 +80,3 @@ def repeats(times: Floats, offsets: Ints, order: Ints) -> Bools:
                 point += 1
             same[position] = point == count
     return same
-
-

@@ -117,8 +117,12 @@ def fit_target(
 
         def preconditioner() -> Preconditioner:
             hessian = np.zeros((len(parameters), len(parameters)))
-            hessian[PROCESS, PROCESS] = BOOST * target.curvature(scores.precision) / likelihood.curve_count
-            hessian[PROCESS, PROCESS] += np.diag(np.concatenate([p.curvature(x) for p, x in priors]))
+            hessian[PROCESS, PROCESS] = (
+                BOOST * target.curvature(scores.precision) / likelihood.curve_count
+            )
+            hessian[PROCESS, PROCESS] += np.diag(
+                np.concatenate([p.curvature(x) for p, x in priors])
+            )
             hessian[NOISE, NOISE] = noise_model.curvature(terms, scores)
             return np.linalg.inv(hessian).dot
 
@@ -131,4 +135,6 @@ def fit_target(
         )
 
     return minimise(objective, start, TOLERANCE * likelihood.curve_count**0.5, SHARE, MAX_STEPS)
+
+
 BOOST = 1.5
