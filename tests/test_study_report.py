@@ -1,5 +1,6 @@
 import json
 import re
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,11 @@ from funestim.study.storage import write_table
 ROOT = Path(__file__).parents[1]
 
 
+def write_manifest(folder):
+    listed = {str(p.relative_to(folder)): {"sha256": file_hash(p)} for p in folder.rglob("*.*")}
+    (folder / "manifest.json").write_text(json.dumps({"format": 1, "artefacts": listed}))
+
+
 def finished_run(folder, ise, changes=(), **settings):
     """A results folder with real tables, and figures that hold only their names."""
     results = folder / "results"
@@ -33,8 +39,7 @@ def finished_run(folder, ise, changes=(), **settings):
     for entry in entries:
         (folder / entry.path("png")).write_text(entry.name)
     study.write(results / "report.html", entries)
-    listed = {str(p.relative_to(results)): {"sha256": file_hash(p)} for p in results.rglob("*.*")}
-    (results / "manifest.json").write_text(json.dumps({"format": 1, "artefacts": listed}))
+    write_manifest(results)
     return results
 
 
@@ -134,6 +139,17 @@ def test_a_bad_block_stops_publishing_before_any_write(page, message, results, r
     with pytest.raises(InputError, match=message):
         publish(results, repository)
     assert contents(repository) == before
+
+
+def test_a_table_of_the_theory_is_published_without_its_format(results, repository):
+    copy = shutil.copytree(results, repository / "results")
+    write_csv(
+        pd.DataFrame({"design": ["a|b"], "slope": [-0.51234]}), copy / "theory" / "slopes.csv"
+    )
+    write_manifest(copy / "theory")
+    (repository / "README.md").write_text(block("theory/slopes.csv"))
+    publish(copy, repository)
+    assert "\n| a\\|b | -0.512 |\n" in text_of(repository / "README.md")
 
 
 def test_an_edited_table_is_not_published(repository):

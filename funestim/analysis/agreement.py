@@ -109,7 +109,7 @@ def compare(ise: pd.DataFrame, published: pd.DataFrame) -> Agreement:
             factor = np.median(x) / middle
         rows.append((*cell, method, against, x.size, int(size), below, above, factor))
     if not rows:
-        raise InputError("The run has no experiment, cell and method that the published one has.")
+        raise InputError("The two runs have no experiment, cell and method in common.")
 
     names = [*KEY, "n", "published", "below", "above", "factor"]
     counts = pd.DataFrame(rows, columns=names)

@@ -66,7 +66,9 @@ class Published:
 def _run(files: Published, name: str) -> str:
     run = files.table(name)
     changes = run["changes"].iloc[0]
-    return display.run_sentence(run) + (changes and f" It differs from the paper's: {changes}.")
+    return display.run_sentence(run) + (
+        changes and f" It differs from the paper's setup: {changes}."
+    )
 
 
 def _verdicts(files: Published) -> str:
@@ -94,7 +96,7 @@ def _evidence(files: Published, name: str) -> str:
 
 def _rules(files: Published) -> str:
     claims = files.table("claims.csv").itertuples()
-    return "\n".join(f"- `{row.claim}`: {row.rule}" for row in claims)
+    return "\n".join(f"- `{row.claim}`: **{row.statement}** {row.rule}" for row in claims)
 
 
 def _spans(files: Published, method: str, name: str = "ratios.csv") -> str:

@@ -19,8 +19,8 @@ def _range(row: pd.Series, name: str) -> str:
     return f"{'is' if low == high else 'spans'} {_span(low, high)}"
 
 
-def _medians(rows: pd.DataFrame) -> str:
-    return _span(rows["median"].min(), rows["median"].max())
+def _across(values: pd.Series) -> str:
+    return _span(values.min(), values.max())
 
 
 def calibration(row: pd.Series) -> str:
@@ -46,7 +46,7 @@ def ratios(rows: pd.DataFrame) -> str:
     def against(rival: object, cells: pd.DataFrame) -> str:
         better, worse = (cells["upper"] < 1).sum(), (cells["lower"] > 1).sum()
         return (
-            f"{_medians(cells)} against {rival} (clearly better in {better} of "
+            f"{_across(cells['median'])} against {rival} (clearly better in {better} of "
             f"{counted(len(cells), 'cell')}, clearly worse in {worse})"
         )
 
@@ -67,7 +67,7 @@ def conventions(tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
     ):
         rows = first[(first["method"] == method) & (first["against"] == against)]
         spans = [
-            f"{_medians(cells)} for the {target}"
+            f"{_across(cells['median'])} for the {target}"
             for target in paper.TARGETS
             if len(cells := rows[rows["target"] == target])
         ]
@@ -86,7 +86,8 @@ def conventions(tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
 
     errors = tables["regularity-errors"].query(f"experiment == '1' & method == {paper.METHOD!r}")
     if errors["bias"].notna().any():
+        bias, size = (_across(errors[name]) for name in ("bias", "mean_absolute_error"))
         yield (
-            "Presmoothing makes curves look smoother than they are. Over the cells of Experiment "
-            f"1, the bias of gkp's H is {_span(errors['bias'].min(), errors['bias'].max())}."
+            "gkp estimates H from presmoothed curves. Over the cells of Experiment 1, its bias is "
+            f"{bias}, and its mean absolute error is {size}."
         )

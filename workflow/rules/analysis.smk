@@ -1,19 +1,4 @@
-from funestim.analysis import catalogue
-from funestim.analysis.changes import changes
-
-# The tables that `snakemake --report` shows, with their captions.
-REPORTED_TABLES = {
-    "claims.csv": "../report/claims.rst",
-    "ratios.csv": "../report/ratios.rst",
-    "gls-targets.csv": "../report/gls-targets.rst",
-}
-
-
-def table_file(name):
-    path = f"results/tables/{name}"
-    if name not in REPORTED_TABLES:
-        return path
-    return report(path, caption=REPORTED_TABLES[name], category="Verdicts and tables")
+include: "catalogue.smk"
 
 
 rule summarise:

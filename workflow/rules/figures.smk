@@ -1,35 +1,3 @@
-import os
-from dataclasses import asdict
-
-FIGURES = catalogue.figures(study)
-
-
-def drawn_by(rule_name):
-    return [entry for entry in FIGURES if entry.rule == rule_name]
-
-
-def figure_settings(rule_name):
-    """As plain values, since Snakemake notices a change only in those."""
-    return [asdict(entry) for entry in drawn_by(rule_name)]
-
-
-def figure_files(rule_name):
-    files = []
-    for entry in drawn_by(rule_name):
-        shown = report(
-            entry.path("png"),
-            caption=os.path.abspath(entry.path("rst")),
-            category=entry.section,
-            labels={"figure": entry.name, "in the paper": entry.in_paper or "no"},
-        )
-        files += [shown, entry.path("pdf"), entry.path("rst")]
-    return files
-
-
-DESCRIBED = list(dict.fromkeys(e.experiments[0] for e in drawn_by("process_figures")))
-CALIBRATED = any(entry.kind == "calibration" for entry in FIGURES)
-
-
 rule process_figures:
     """Draw H, L and A, and each experiment's mean, covariance and ten curves."""
     input:
