@@ -102,7 +102,8 @@ def facts(result: Regularity | Estimate) -> dict[str, str]:
         found["noise s.d."] = extent(np.sqrt(result.noise_variance))
     if result.regime is not None:
         found["regime"] = result.regime
-    return found | {name.replace("_", " "): f"{x:.4g}" for name, x in result.details.items()}
+    details = {name.replace("_", " "): f"{x:.4g}" for name, x in result.details.items() if x}
+    return found | details
 
 
 def curves_frame(curves: Curves) -> pd.DataFrame:

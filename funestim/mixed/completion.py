@@ -1,5 +1,7 @@
 """From any covariance estimate to a complete, positive semi-definite one."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from funestim.arrays import Floats
@@ -27,6 +29,9 @@ def complete(covariance: Floats) -> Floats:
 
 def positive_part(covariance: Floats) -> Floats:
     """The nearest positive semi-definite matrix."""
+    with suppress(np.linalg.LinAlgError):
+        np.linalg.cholesky(covariance)  # A far quicker test than the eigenvalues.
+        return covariance
     eigenvalues, eigenvectors = np.linalg.eigh(covariance)
     root = eigenvectors * np.sqrt(eigenvalues.clip(0))
     return root @ root.T

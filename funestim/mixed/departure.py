@@ -64,7 +64,7 @@ def fit_departure(likelihood: Likelihood, noise_model: NoiseModel, target: Fit) 
 def _prior_spread(scores: Scores, factor: Floats, curve_count: int) -> Floats:
     """s such that entry (k, l) has the prior variance (sₖ sₗ)², by empirical Bayes.
 
-    At Σ₀ the entries of the score are nearly independent normals, whose variances the prior adds to.
+    At Σ₀ the score's entries are nearly independent normals, to whose variances the prior adds.
     """
     rank = factor.shape[1]
     expected = ((scores.precision @ factor) * factor).sum(axis=0)

@@ -7,6 +7,7 @@ import numpy as np
 from funestim.arrays import Floats
 from funestim.curves import Curves
 from funestim.mixed.basis import NODES, interpolate_surface, locate, midpoints
+from funestim.mixed.completion import positive_part
 from funestim.mixed.departure import fit_departure
 from funestim.mixed.detail import FINE_NODES, needs_detail
 from funestim.mixed.likelihood import Fit, Likelihood, Scores
@@ -104,4 +105,5 @@ def _final_covariance(best: Fit, count: int) -> Floats:
     """
     step = best.covariance @ _excess(best.scores, count) @ best.covariance / count
     covariance = best.covariance + EM_SHARE * (step + step.T) / 2
-    return covariance * (count - 1) / (count + 1)
+    # The step keeps the eigenvalues positive, but for rounding.
+    return positive_part(covariance) * (count - 1) / (count + 1)

@@ -20,7 +20,14 @@ def plot_eigenfunctions(grid: Times, functions: Floats, shares: Floats, ax: Axes
         ax.plot(time_values(grid), function, color=PALETTE[k], label=label)
     label_time(ax.xaxis, grid)
     ax.set_ylabel("Eigenfunction")
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=SHOWN, borderaxespad=0)
+    ax.legend(
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=SHOWN,
+        borderaxespad=0,
+        columnspacing=1,
+        handlelength=1.4,
+    )
     return ax
 
 
@@ -28,7 +35,7 @@ def plot_eigenfunctions(grid: Times, functions: Floats, shares: Floats, ax: Axes
 def plot_scores(scores: Floats, shares: Floats, ax: Axes | None) -> Axes:
     """The second score against the first, or a histogram of the only one."""
     ax = axes_or_new(ax)
-    ax.set_xlabel(f"Score 1 ({shares[0]:.1%} of the variance)")
+    ax.set_xlabel(f"Score 1 ({shares[0]:.1%})")
     if scores.shape[1] == 1:
         ax.hist(scores[:, 0], bins="sturges", color=BLUE)
         ax.set_ylabel("Curves")

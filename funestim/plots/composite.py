@@ -1,10 +1,14 @@
 """Whole figures of components and predictions, for the command line and the report."""
 
+from typing import Any
+
 from matplotlib.figure import Figure
 
 from funestim.components import Components
 from funestim.plots.style import new_figure, styled
 from funestim.prediction import Prediction
+
+_ABOVE: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}
 
 
 @styled()
@@ -16,7 +20,7 @@ def components_figure(components: Components) -> Figure:
     else:
         left, right = figure.subplots(1, 2, width_ratios=(5, 4))
         components.plot(left)
-        left.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+        left.legend(ncols=2, **_ABOVE)
         components.plot_scores(right)
     return figure
 
@@ -25,5 +29,5 @@ def components_figure(components: Components) -> Figure:
 def prediction_figure(prediction: Prediction) -> Figure:
     """A few predicted curves."""
     figure = new_figure(3.6)
-    prediction.plot(figure.add_subplot())
+    prediction.plot(figure.add_subplot()).legend(ncols=3, **_ABOVE)
     return figure

@@ -9,14 +9,13 @@ from typing import TYPE_CHECKING
 from matplotlib.axes import Axes
 
 from funestim.errors import InputError
-from funestim.plots.axes import axes_or_new, label_time, time_values
-from funestim.plots.style import INK, PALETTE, literal, styled
+from funestim.plots.axes import axes_or_new, label_time, short_label, time_values
+from funestim.plots.style import INK, PALETTE, styled
 
 if TYPE_CHECKING:
     from funestim.prediction import Prediction
 
 SHOWN = 4
-LONGEST_LABEL = 14
 
 
 @styled()
@@ -41,7 +40,16 @@ def plot_prediction(result: Prediction, ax: Axes | None, ids: Sequence[str] | No
         lines += ax.plot(grid, result.values[row], color=colour)
     label_time(ax.xaxis, result.grid)
     ax.set_ylabel(f"Prediction, with its {100 * result.level:g}% interval")
-    short = [n if len(n) <= LONGEST_LABEL else n[: LONGEST_LABEL - 1] + "…" for n in names]
-    labels = ["Mean", *(f"Curve {literal(name)}" for name in short)]
-    ax.legend(lines, labels, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5, borderaxespad=0)
+    labels = ["Mean", *map(short_label, names)]
+    columns = 5 if max(map(len, names), default=0) <= 8 else 2
+    ax.legend(
+        lines,
+        labels,
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=columns,
+        borderaxespad=0,
+        columnspacing=1,
+        handlelength=1.4,
+    )
     return ax

@@ -50,8 +50,9 @@ def regularity(
     # On a coarse grid, reach far enough for three different gaps.
     max_gap = max(MAX_GAP, 3 * float(np.quantile(gaps[gaps > 0], 0.1))) * (1 + 1e-6)
     flat = (curves.values[later] == curves.values[later - 1]).all()
-    pairs = _Pairs.of(curves.with_values(pilot_residuals(curves)), max_gap)
-    if flat or not pairs.sums[1].any():
+    residuals = np.zeros_like(curves.values) if flat else pilot_residuals(curves)
+    pairs = _Pairs.of(curves.with_values(residuals), max_gap)
+    if not (residuals[later] != residuals[later - 1]).any():
         note = "The curves differ by constants alone, so L is 0 and H is unknown (NaN)."
         return Regularity(points, np.full(len(points), np.nan), 0 * points, 0.0, notes=(note,))
 

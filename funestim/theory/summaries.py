@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from funestim.analysis.summaries import write_csv, write_text
+from funestim.analysis.files import write_csv, write_text
 from funestim.plots import theory as plots
 from funestim.plots.style import save
 from funestim.report import markdown
