@@ -1,31 +1,51 @@
-"""Coverage of gkp's 95% interval for the mean in Experiment 1: `python -m benchmarks.coverage`."""
+"""Coverage of the 95% limits in Experiment 1: `python -m benchmarks.coverage`."""
 
 import argparse
 
 import numpy as np
+import pandas as pd
 
 import funestim as fe
 from funestim.analysis.paper import SIZES
+from funestim.arrays import Floats
+from funestim.report import markdown
 from funestim.simulation.experiment import Experiment
 from funestim.simulation.presets import voltage_process
-from funestim.simulation.sampling import dataset_seed, simulate
+from funestim.simulation.sampling import Sample, dataset_seed, simulate
+
+
+def shares_covered(sample: Sample, mean: Floats) -> dict[str, float]:
+    """The share of the grid at which each kind of limit holds. A band holds at all or at none."""
+    gkp, gls = (fe.estimate_mean(sample.curves, method=m, level=0.95) for m in ("gkp", "gls"))
+    limits = {
+        "`gkp` interval": (gkp.interval, mean, np.mean),
+        "`gls` interval": (gls.interval, mean, np.mean),
+        "`gls` band": (gls.band, mean, np.all),
+        "Prediction": (fe.predict_curves(sample.curves), sample.paths, np.mean),
+    }
+    return {
+        name: float(summary((limit.lower <= truth) & (truth <= limit.upper)))
+        for name, (limit, truth, summary) in limits.items()
+    }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replications", type=int, default=200)
-    replications = parser.parse_args().replications
+    parser.add_argument("--replications", type=int, default=400)
+    replicates = range(parser.parse_args().replications)
     process = voltage_process(Experiment())
-    print("| N | m | Coverage, % | Standard error | Worst point, % |\n|---|---|---|---|---|")
+    cells = {}
     for n, m in SIZES:
-        covered = np.empty((replications, len(process.grid)), dtype=bool)
-        for r in range(replications):
-            curves = simulate(process, n, m, dataset_seed(0, "coverage", n, m, r)).curves
-            interval = fe.estimate_mean(curves, level=0.95).interval
-            covered[r] = (interval.lower <= process.mean) & (process.mean <= interval.upper)
-        shares = 100 * covered.mean(axis=1)
-        error, worst = shares.std(ddof=1) / np.sqrt(replications), 100 * covered.mean(axis=0).min()
-        print(f"| {n} | {m} | {shares.mean():.1f} | {error:.1f} | {worst:.0f} |")
+        samples = (
+            simulate(process, n, m, dataset_seed(0, "coverage", n, m, r)) for r in replicates
+        )
+        cells[f"N = {n}, m = {m}"] = pd.DataFrame(shares_covered(s, process.mean) for s in samples)
+    cells["All"] = pd.concat(cells.values())
+    rows = {
+        cell: {name: f"{100 * x.mean():.1f} ± {100 * x.sem():.1f}" for name, x in shares.items()}
+        for cell, shares in cells.items()
+    }
+    print(markdown.table(pd.DataFrame(rows).T.reset_index(names="Cell")))
 
 
 if __name__ == "__main__":

@@ -14,18 +14,14 @@ from funestim.arrays import Bools, Floats
 from funestim.axis import TimeAxis
 from funestim.curves import Curves
 from funestim.errors import EstimationError, InputError
-from funestim.mixed.basis import interpolate_known
 from funestim.mixed.completion import complete
-from funestim.mixed.likelihood import Likelihood
-from funestim.mixed.noise import fit_noise
+from funestim.mixed.scores import expected_scores, within
 from funestim.results import CovarianceEstimate, MeanEstimate, Result, Times
 from funestim.units import require_curves
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
-
-MAX_SCORE_NODES = 201
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -174,12 +170,12 @@ def principal_components(
             method = covariance.method if covariance.method in estimators.names() else "gls"
             mean = estimate_mean(curves, method=method)
         span = curves.axis.encode(covariance.grid[known])
-        inside = _inside(curves, span) & _inside(curves, curves.axis.encode(mean.grid))
+        inside = within(curves, span) & within(curves, curves.axis.encode(mean.grid))
         if not inside.any():
             raise InputError("No point of these curves lies within the estimates' grids.")
         if not inside.all():
             notes.append(f"The scores leave out {(~inside).sum():,} points beyond the grid's ends.")
-        scores = _scores(curves, inside, mean, span, positive, functions, count)
+        scores = expected_scores(curves, inside, mean, span, positive, functions, count)
     return Components(
         covariance.grid,
         positive[:count],
@@ -240,38 +236,3 @@ def _repairs(values: Floats, known: Bools, eigenvalues: Floats) -> list[str]:
     if negative > 1e-3:
         notes.append(f"Negative eigenvalues, {negative:.1%} of the positive ones, were dropped.")
     return notes
-
-
-def _inside(curves: Curves, grid: Floats) -> Bools:
-    slack = 1e-6 * (grid[-1] - grid[0])  # Dates are rounded on their way to the grid and back.
-    return (curves.times >= grid[0] - slack) & (curves.times <= grid[-1] + slack)
-
-
-def _scores(
-    curves: Curves,
-    inside: Bools,
-    mean: MeanEstimate,
-    grid: Floats,
-    eigenvalues: Floats,
-    functions: Floats,
-    count: int,
-) -> Floats:
-    """λₖ φₖᵀ V⁻¹ (y − μ), with the noise that best suits the covariance."""
-    chosen = np.linspace(0, len(grid) - 1, min(len(grid), MAX_SCORE_NODES)).round().astype(int)
-    functions = functions[:, chosen]
-    covariance = (functions.T * eigenvalues) @ functions
-    times, width = curves.times[inside], grid[-1] - grid[0]
-    centre = interpolate_known(mean.values, curves.axis.encode(mean.grid), times)
-    seen, starts = np.unique(curves.curve_index[inside], return_index=True)
-    residuals = Curves(
-        np.clip((times - grid[0]) / width, 0, 1),
-        curves.values[inside] - centre,
-        np.append(starts, len(times)),
-    )
-    scale = np.sqrt(np.diag(covariance).mean())
-    likelihood = Likelihood(residuals, residuals.values / scale, (grid[chosen] - grid[0]) / width)
-    covariance /= scale**2
-    gradients = likelihood.gradients(covariance, fit_noise(likelihood, covariance))
-    scores = np.zeros((len(curves), count))
-    scores[seen] = gradients @ functions[:count].T * (eigenvalues[:count] / scale)
-    return scores

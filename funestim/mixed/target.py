@@ -22,6 +22,7 @@ TERMS = 14
 LOWEST_H = 0.1
 TOLERANCE, SHARE = 0.5, 0.004
 MAX_STEPS = 30
+BOOST = 1.5  # The curvature at the average precision understates that of uneven curves.
 
 # The parameters are log c, the logit of H, the series of log a and of log w′, then the noise's.
 AMPLITUDE, SPEED = slice(2, 2 + TERMS), slice(2 + TERMS, 2 + 2 * TERMS)
@@ -135,6 +136,3 @@ def fit_target(
         )
 
     return minimise(objective, start, TOLERANCE * likelihood.curve_count**0.5, SHARE, MAX_STEPS)
-
-
-BOOST = 1.5

@@ -1,14 +1,10 @@
 """Whole figures of components and predictions, for the command line and the report."""
 
-from typing import Any
-
 from matplotlib.figure import Figure
 
 from funestim.components import Components
 from funestim.plots.style import new_figure, styled
 from funestim.prediction import Prediction
-
-_ABOVE: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}
 
 
 @styled()
@@ -20,7 +16,7 @@ def components_figure(components: Components) -> Figure:
     else:
         left, right = figure.subplots(1, 2, width_ratios=(5, 4))
         components.plot(left)
-        left.legend(ncols=2, **_ABOVE)
+        left.legend(ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
         components.plot_scores(right)
     return figure
 
@@ -29,5 +25,5 @@ def components_figure(components: Components) -> Figure:
 def prediction_figure(prediction: Prediction) -> Figure:
     """A few predicted curves."""
     figure = new_figure(3.6)
-    prediction.plot(figure.add_subplot()).legend(ncols=3, **_ABOVE)
+    prediction.plot(figure.add_subplot())
     return figure
