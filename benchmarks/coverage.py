@@ -1,6 +1,7 @@
 """Coverage of the 95% limits in Experiment 1: `python -m benchmarks.coverage`."""
 
 import argparse
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from funestim.simulation.sampling import Sample, dataset_seed, simulate
 def shares_covered(sample: Sample, mean: Floats) -> dict[str, float]:
     """The share of the grid at which each kind of limit holds. A band holds at all or at none."""
     gkp, gls = (fe.estimate_mean(sample.curves, method=m, level=0.95) for m in ("gkp", "gls"))
-    limits = {
+    limits: dict[str, tuple[Any, Floats, Any]] = {
         "`gkp` interval": (gkp.interval, mean, np.mean),
         "`gls` interval": (gls.interval, mean, np.mean),
         "`gls` band": (gls.band, mean, np.all),

@@ -9,6 +9,7 @@ import funestim as fe
 from funestim.simulation.experiment import Experiment
 from funestim.simulation.presets import voltage_process
 from funestim.simulation.sampling import simulate
+from funestim.theory.data import lattice_paths
 
 GRID = np.linspace(0, 1, 101)
 COVARIANCE = 1 + np.minimum.outer(GRID, GRID)
@@ -104,9 +105,10 @@ def test_single_points_give_no_covariance():
 
 
 def test_the_interval_and_the_band_cover():
-    truth, inside, whole = brownian.true_mean(GRID), [], []
+    process = voltage_process(Experiment())
+    truth, inside, whole = process.mean, [], []
     for seed in range(60):
-        mean = fe.estimate_mean(brownian.curves(40, 10, seed), method="gls", level=0.8)
+        mean = fe.estimate_mean(simulate(process, 50, 20, seed).curves, method="gls", level=0.8)
         assert (mean.band.upper > mean.interval.upper).all()
         inside.append(np.mean((mean.interval.lower < truth) & (truth < mean.interval.upper)))
         whole.append(np.all((mean.band.lower < truth) & (truth < mean.band.upper)))
@@ -114,7 +116,8 @@ def test_the_interval_and_the_band_cover():
 
 
 def test_the_standard_error_of_well_seen_curves_is_that_of_their_average():
-    curves = brownian.curves_at([GRID] * 100, noise=0.01)
+    jagged = np.random.default_rng(1).normal(size=101)  # A mean that leaves nothing to smooth.
+    curves = fe.Curves.from_matrix(jagged + brownian.at([GRID] * 100, noise=0.01))
     error = fe.estimate_mean(curves, method="gls", level=0.95).interval.standard_error
     assert_allclose(error, curves.values.reshape(100, -1).std(axis=0, ddof=1) / 10, rtol=0.05)
 
@@ -134,6 +137,14 @@ def test_the_variogram_finds_the_regularity(hurst):
     assert np.median([fit.L for fit in fits]) == pytest.approx(1, rel=0.15)
     if hurst >= 0.5:  # Rougher curves hide the noise.
         assert_allclose([fit.sigma for fit in fits], 0.1, rtol=0.15)
+
+
+def test_the_variogram_keeps_a_real_change_of_regularity():
+    rng, times = np.random.default_rng(0), np.linspace(0, 1, 81)
+    rough, smooth = (lattice_paths(hurst, 200, 40, rng) for hurst in (0.3, 0.7))
+    paths = np.hstack([rough, rough[:, -1:] + smooth[:, 1:]])
+    fit = fe.estimate_regularity(fe.Curves.from_matrix(paths, times), [0.2, 0.8], "variogram")
+    assert_allclose(fit.H, [0.3, 0.7], atol=0.05)
 
 
 def test_the_variogram_answers_in_the_units_of_the_curves():

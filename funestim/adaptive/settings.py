@@ -41,7 +41,10 @@ class Settings:
         }
         for name in ("bandwidth", "presmoothing_bandwidth"):
             value = getattr(self, name)
-            checks[name] = value is None or (isinstance(value, Real) and value > 0), "positive"
+            checks[name] = (
+                value is None or (isinstance(value, Real) and float(value) > 0),
+                "positive",
+            )
         for name, (valid, expected) in checks.items():
             if not valid:
                 value = sorted(steps) if name == "printed" else getattr(self, name)

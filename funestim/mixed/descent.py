@@ -54,7 +54,7 @@ def minimise(
         scale = 1.0
         if history:  # The last step shows how far the preconditioner overshoots.
             move, change = history[-1]
-            scale = min(1, move @ change / (change @ precondition(change)))
+            scale = min(1.0, float(move @ change / (change @ precondition(change))))
         move = -_newton_step(point.slope, history[-MEMORY:], precondition, scale)
         negligible = min(tolerance, 0.1 + share * (first_value - point.value))
         if not -(move @ point.slope) / 2 > negligible:
@@ -66,7 +66,7 @@ def minimise(
                 break
             # To the lowest point of the parabola through what is known.
             excess = trial.value - point.value - promised
-            move *= max(0.1, -promised / (2 * excess)) if np.isfinite(excess) else 0.1
+            move *= max(0.1, float(-promised / (2 * excess))) if np.isfinite(excess) else 0.1
         else:
             break
         change = trial.slope - point.slope

@@ -62,9 +62,9 @@ class Likelihood:
         self._order = np.lexsort((sums, curves.counts))
         self._same = rows.repeats(curves.times, curves.offsets, self._order)
         cells, across = curves.memo(("cells", nodes.tobytes()), lambda: locate(nodes, curves.times))
-        *self._rows, self._starts, self._spare_counts, self._spare_squares = rows.compress(
-            cells, across, values, curves.offsets, self._order, len(nodes)
-        )
+        compressed = rows.compress(cells, across, values, curves.offsets, self._order, len(nodes))
+        self._rows = compressed[:4]
+        self._starts, self._spare_counts, self._spare_squares = compressed[4:]
         self._chunks = range(0, len(curves), CHUNK)
 
     def scores(self, covariance: Floats, noise: Floats) -> Scores:

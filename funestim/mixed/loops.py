@@ -14,8 +14,10 @@ from funestim.compiled import vectorised
 LANES = 8  # Entries that ``_add_rows`` handles at once. Rows are padded to a multiple of it.
 BLOCK = 4  # Pivots that ``_invert`` eliminates in one visit to the matrix.
 
+_intrinsic: Any = intrinsic  # Its annotations miss that Numba supplies the first argument.
 
-@intrinsic
+
+@_intrinsic
 def _add_rows(_: Any, target: Any, i: Any, source: Any, k: Any, factors: Any, j: Any) -> Any:
     """target[i, j:j + LANES] += Σₚ factors[p] · source[k + p, j:j + LANES].
 
@@ -62,7 +64,7 @@ def _invert(matrix: Floats, size: int, rows: Floats, pivots: Floats) -> float:
                 rows[p, j] = matrix[j, k]
         product = 1.0
         for p in range(BLOCK):
-            k = first + p
+            k = np.uint64(first + p)
             pivot = rows[p, k]
             if not pivot > 0:
                 return np.nan

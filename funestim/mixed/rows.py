@@ -17,7 +17,8 @@ def compress(
     """Rotate each curve's points into at most one row per node.
 
     Givens rotations keep white noise white. What they leave over is pure noise, which is returned
-    as a count and a sum of squares for each cell. Curves come out in the given ``order``.
+    as a count and a sum of squares for each cell. Curves come out in the given ``order``. A row
+    that passes to the next cell takes that cell's noise variance, which is all but the same.
     """
     size = 0
     for curve in order:

@@ -50,13 +50,3 @@ def _binned_mean(times: Floats, values: Floats) -> Floats:
     # The offset keeps round times off the bins' edges, where rounding would decide.
     bins = (times * (count - 1) + 0.5001).astype(int)
     return (np.bincount(bins, values) / np.maximum(np.bincount(bins), 1))[bins]
-
-
-def pilot_residuals(curves: Curves) -> Floats:
-    """The values less a quick estimate of the mean, which needs no fitted covariance."""
-    if (shared := curves.common_times) is not None:
-        table = curves.values.reshape(len(curves), len(shared))
-        table = table - table[0]
-        return (table - table.mean(axis=0)).ravel() * np.sqrt(len(curves) / (len(curves) - 1))
-    start = Start.of(curves)
-    return start.scale * (start.values - np.interp(curves.times, NODES, start.mean))

@@ -20,8 +20,8 @@ from funestim.mixed.prior import SeriesPrior
 
 TERMS = 14
 LOWEST_H = 0.1
-TOLERANCE, SHARE = 0.5, 0.004
-MAX_STEPS = 30
+TOLERANCE, SHARE = 0.01, 0.004
+MAX_STEPS = 40
 BOOST = 1.5  # The curvature at the average precision understates that of uneven curves.
 
 # The parameters are log c, the logit of H, the series of log a and of log w′, then the noise's.

@@ -41,6 +41,7 @@ def plot_scores(scores: Floats, shares: Floats, ax: Axes | None) -> Axes:
         ax.set_ylabel("Curves")
     else:
         many = len(scores) > 2000
-        ax.scatter(*scores.T[:2], s=2 if many else 10, c=BLUE, alpha=0.6, lw=0, rasterized=many)
+        first, second = scores.T[:2]
+        ax.scatter(first, second, s=2 if many else 10, c=BLUE, alpha=0.6, lw=0, rasterized=many)
         ax.set_ylabel(f"Score 2 ({shares[1]:.1%})")
     return ax

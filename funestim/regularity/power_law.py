@@ -9,8 +9,8 @@ from funestim.arrays import Bools, Floats
 LOWEST_H = 0.05
 STEPS = 12
 CANDIDATES, ZOOMS = 13, 4
-# Twice the 95% point of χ²₁, since neighbouring differences are dependent.
-PLAUSIBLE = 7.7
+DEPENDENCE = 2.0  # Neighbouring differences share points, and say about half as much.
+PLAUSIBLE = DEPENDENCE * 3.85  # The 95% point of χ²₁.
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +30,38 @@ class Variograms:
         return (self.weights * terms).sum(axis=-1) / self.weights.sum(axis=-1)
 
 
-def fit_power_law(data: Variograms, nugget: Floats) -> tuple[Floats, Floats, Floats]:
-    """H, L and the Gamma deviance, by Fisher scoring. ``nugget`` broadcasts over the variograms."""
+@dataclass(frozen=True, eq=False)
+class PowerLaw:
+    """H with its sampling variance, L, and the Gamma deviance."""
+
+    exponent: Floats
+    variance: Floats
+    constant: Floats
+    deviance: Floats
+
+
+@dataclass(frozen=True)
+class ExponentPrior:
+    """A normal prior on H."""
+
+    centre: float = 0.5
+    variance: float = np.inf
+
+    @classmethod
+    def of(cls, local: PowerLaw) -> "ExponentPrior":
+        """Empirical Bayes: as much spread as the local fits have beyond their sampling errors."""
+        weights = 1 / (local.variance + np.median(local.variance))
+        centre = np.average(local.exponent, weights=weights)
+        spread = np.average((local.exponent - centre) ** 2 - local.variance, weights=weights)
+        return cls(float(centre), max(float(spread), 0.1 * float(local.variance.min())))
+
+
+FLAT = ExponentPrior()
+
+
+def fit_power_law(data: Variograms, nugget: Floats, prior: ExponentPrior = FLAT) -> PowerLaw:
+    """Fisher scoring. ``nugget`` broadcasts over the variograms."""
+    pull = 2 * DEPENDENCE / prior.variance
     scale = data.average(data.squares)
     squares, floor = data.squares / scale[:, None], (nugget / scale)[..., None] + 1e-12
     centre = data.average(np.maximum(data.log_gaps, -12))
@@ -46,13 +76,15 @@ def fit_power_law(data: Variograms, nugget: Floats) -> tuple[Floats, Floats, Flo
         i0, s0 = information.sum(axis=-1) + 1e-9, score.sum(axis=-1)
         mean_x = np.vecdot(information, x) / i0
         spread = np.vecdot(information, x * x) - i0 * mean_x**2 + 1e-9
-        move = np.clip((np.vecdot(score, x) - mean_x * s0) / spread, -0.2, 0.2)
+        slope = np.vecdot(score, x) - mean_x * s0 - pull * (exponent - prior.centre)
+        move = np.clip(slope / (spread + pull), -0.2, 0.2)
         move = np.clip(exponent + move, LOWEST_H, 1) - exponent
         exponent = exponent + move
         height = height + np.clip(s0 / i0, -1, 1) - mean_x * move
     fitted = floor + np.exp(np.maximum(height[..., None] + exponent[..., None] * x, -100))
     deviance = np.vecdot(data.weights, squares / fitted + np.log(fitted))
-    return exponent, np.sqrt(scale) * np.exp(height / 2 - exponent * centre), deviance
+    constant = np.sqrt(scale) * np.exp(height / 2 - exponent * centre)
+    return PowerLaw(exponent, 2 * DEPENDENCE / spread, constant, deviance)
 
 
 def fit_nugget(data: Variograms, *, shared: bool = False) -> Floats:
@@ -66,7 +98,7 @@ def fit_nugget(data: Variograms, *, shared: bool = False) -> Floats:
     tried, deviances = [], []
     for _ in range(ZOOMS):
         roots = np.linspace(low, high, CANDIDATES)
-        deviance = fit_power_law(data, roots**2)[2]
+        deviance = fit_power_law(data, roots**2).deviance
         deviance = deviance.sum(axis=1, keepdims=True) if shared else deviance
         best = deviance.argmin(axis=0)
         low = roots[np.maximum(best - 1, 0), columns]

@@ -12,8 +12,8 @@ from funestim.adaptive.design import PAPER_POINTS
 from funestim.arrays import Bools, Floats
 from funestim.curves import Curves
 from funestim.errors import EstimationError, InputError
-from funestim.mixed.start import pilot_residuals
-from funestim.regularity.power_law import Variograms, fit_nugget, fit_power_law
+from funestim.mixed.model import fit
+from funestim.regularity.power_law import FLAT, ExponentPrior, Variograms, fit_nugget, fit_power_law
 from funestim.results import Regularity
 from funestim.smoothing.coverage import covered_points
 
@@ -34,7 +34,8 @@ def regularity(
 ) -> Regularity:
     """H, L and σ from the pairs whose midpoint is within ``bandwidth`` of each point.
 
-    ``noise`` is "constant", or "varying" for a σ² of its own at each point.
+    ``noise`` is "constant", or "varying" for a σ² of its own at each point. Unless
+    ``bandwidth`` is given, H is drawn towards its average as far as its variation could be chance.
     """
     if noise not in ("constant", "varying"):
         raise InputError(f"noise must be 'constant' or 'varying', not {noise!r}.")
@@ -45,12 +46,13 @@ def regularity(
     gaps = curves.times[later] - curves.times[later - 1]
     if not gaps.any():
         raise EstimationError("No curve has two distinct times, so there is no variogram.")
+    pooled = bandwidth is None
     if bandwidth is None:
         bandwidth = min(0.5, 0.9 * len(gaps) ** -0.2)
     # On a coarse grid, reach far enough for three different gaps.
     max_gap = max(MAX_GAP, 3 * float(np.quantile(gaps[gaps > 0], 0.1))) * (1 + 1e-6)
     flat = (curves.values[later] == curves.values[later - 1]).all()
-    residuals = np.zeros_like(curves.values) if flat else pilot_residuals(curves)
+    residuals = np.zeros_like(curves.values) if flat else _residuals(curves)
     pairs = _Pairs.of(curves.with_values(residuals), max_gap)
     if not (residuals[later] != residuals[later - 1]).any():
         note = "The curves differ by constants alone, so L is 0 and H is unknown (NaN)."
@@ -63,14 +65,21 @@ def regularity(
             f"The variogram needs {MIN_PAIRS} nearby pairs of points within curves, at three "
             "different distances, and these curves have too few."
         )
-    nugget, low, high = np.sqrt(fit_nugget(everywhere[usable], shared=True) / 2)[:, 0]
+    everywhere = everywhere[usable]
+    nugget, low, high = np.sqrt(fit_nugget(everywhere, shared=True) / 2)[:, 0]
+
+    def nuggets(data: Variograms) -> Floats:
+        return fit_nugget(data)[0] if noise == "varying" else 2 * nugget**2
+
+    prior = ExponentPrior.of(fit_power_law(everywhere, nuggets(everywhere))) if pooled else FLAT
     local = pairs.near(points, bandwidth)
     known = _usable(local) & covered_points(curves, points)
     exponent, constant, variance = np.full((3, len(points)), np.nan)
     if known.any():
         local = local[known]
-        variance[known] = fit_nugget(local)[0] / 2 if noise == "varying" else nugget**2
-        exponent[known], constant[known], _ = fit_power_law(local, 2 * variance[known])
+        variance[known] = nuggets(local) / 2
+        law = fit_power_law(local, 2 * variance[known], prior)
+        exponent[known], constant[known] = law.exponent, law.constant
 
     notes = []
     if not known.all():
@@ -87,6 +96,16 @@ def regularity(
     return Regularity(
         points, exponent, constant, float(nugget), noise_variance=varying, notes=tuple(notes)
     )
+
+
+def _residuals(curves: Curves) -> Floats:
+    """The values less their mean. What is left of a rough mean would pass for the curves'."""
+    if (shared := curves.common_times) is not None:
+        table = curves.values.reshape(len(curves), len(shared))
+        table = table - table[0]
+        return (table - table.mean(axis=0)).ravel() * np.sqrt(len(curves) / (len(curves) - 1))
+    mean = fit(curves).mean
+    return curves.values - np.interp(curves.times, mean.nodes, mean.values)
 
 
 @dataclass(frozen=True, eq=False)

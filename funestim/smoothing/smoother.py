@@ -59,10 +59,11 @@ class Smoother:
         where = block.levels, windows.points, windows.bandwidths, windows.slots, self.kernel.inner
         what = self.min_points, quantity, powers, out
         if self.degree == 0:
-            loops.local_constant(*block.pooled, *where, self.kernel.coefficients, *what)
+            pooled = (*block.pooled, *where, self.kernel.coefficients, *what)
+            loops.local_constant(*pooled)
         else:
-            data = block.times, block.values, block.offsets
-            loops.local_linear(*data, *where, self.kernel.outer, *what)
+            by_curve = (block.times, block.values, block.offsets, *where, self.kernel.outer, *what)
+            loops.local_linear(*by_curve)
         return out
 
 
