@@ -131,7 +131,7 @@ def test_a_level_is_a_share(level):
 @pytest.mark.parametrize("hurst", [0.2, 0.5, 0.8])
 def test_the_variogram_finds_the_regularity(hurst):
     process = voltage_process(Experiment(process="fbm", hurst=hurst, mean="smooth", noise_sd=0.1))
-    samples = (simulate(process, 200, 30, seed).curves for seed in range(5))
+    samples = (simulate(process, 200, 30, seed).curves for seed in range(20))
     fits = [fe.estimate_regularity(curves, method="variogram") for curves in samples]
     assert np.abs([fit.H - hurst for fit in fits]).mean() <= 0.05
     assert np.median([fit.L for fit in fits]) == pytest.approx(1, rel=0.15)
