@@ -17,6 +17,7 @@ from funestim.mixed.bands import require_level, student_quantile
 from funestim.mixed.basis import NODES, interpolate_known, interpolate_surface, midpoints
 from funestim.mixed.completion import complete, positive_part
 from funestim.mixed.conditional import conditional_curves, unresolved_variance
+from funestim.mixed.crowding import crowded_nodes
 from funestim.mixed.likelihood import Likelihood
 from funestim.mixed.model import MeanFit, Model, fit
 from funestim.mixed.noise import fit_noise
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MAX_VALUES = 50_000_000
+SMOOTHERS = ("cy", "zw")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -130,13 +132,14 @@ def predict_curves(
     model, notes = _model(curves, method)
     mean = np.interp(unit, model.mean.nodes, model.mean.values)
     # Around the estimated mean, a curve also varies by that estimate's error.
-    covariance = model.covariance + interpolate_surface(model.mean.error, model.mean.nodes, NODES)
+    nodes = model.nodes
+    covariance = model.covariance + interpolate_surface(model.mean.error, model.mean.nodes, nodes)
     values, variances = np.zeros((2, len(subjects), len(unit)))
     if covariance.any():
         centre = np.interp(unit_subjects.times, model.mean.nodes, model.mean.values)
-        likelihood = Likelihood(unit_subjects, unit_subjects.values - centre, NODES)
+        likelihood = Likelihood(unit_subjects, unit_subjects.values - centre, nodes)
         values, variances = conditional_curves(likelihood, covariance, model.noise, unit)
-        variances += np.interp(unit, midpoints(NODES), unresolved_variance(model.covariance))
+        variances += np.interp(unit, midpoints(nodes), unresolved_variance(model.covariance))
     values += mean
     error = np.sqrt(variances)
     margin = student_quantile(level, len(curves)) * error
@@ -171,9 +174,13 @@ def _on_domain(subjects: Curves, curves: Curves) -> Curves:
 
 def _model(curves: Curves, method: str) -> tuple[Model, tuple[str, ...]]:
     """A method's estimates as a model, with their notes."""
-    covariance = estimate_covariance(curves, len(NODES), method)
-    mean = estimate_mean(curves, len(NODES), method)
-    notes, unit = mean.notes + covariance.notes, curves.on_unit_interval()
+    unit = curves.on_unit_interval()
+    crowded = None if method == "gls" else crowded_nodes(unit)
+    nodes = NODES if crowded is None else crowded
+    grid = len(NODES) if crowded is None else Units(curves).times(nodes)
+    covariance = estimate_covariance(curves, grid, method)
+    mean = estimate_mean(curves, grid, method)
+    notes = mean.notes + covariance.notes
     if method == "gls":
         return fit(unit), notes
     known = np.isfinite(np.diag(covariance.values))
@@ -184,11 +191,16 @@ def _model(curves: Curves, method: str) -> tuple[Model, tuple[str, ...]]:
             "Unknown values of the estimates were filled in, and the intervals ignore that. "
             "Method 'gls' suits such designs better.",
         )
+    if method in SMOOTHERS:
+        notes += (
+            f"The {method} covariance is smooth, so it takes the curves' own wiggles for noise. "
+            "For rough curves the intervals are far too narrow. Method 'gls' allows for them.",
+        )
     matrix = positive_part(complete(covariance.values[np.ix_(known, known)]))
-    matrix = interpolate_surface(matrix, NODES[known], NODES)
-    centre = interpolate_known(mean.values, NODES, NODES)
-    noise = np.zeros(len(NODES) - 1)
+    matrix = interpolate_surface(matrix, nodes[known], nodes)
+    centre = interpolate_known(mean.values, nodes, nodes)
+    noise = np.zeros(len(nodes) - 1)
     if variance := np.diag(matrix).mean():
-        residuals = (unit.values - np.interp(unit.times, NODES, centre)) / np.sqrt(variance)
-        noise = variance * fit_noise(Likelihood(unit, residuals, NODES), matrix / variance)
-    return Model(MeanFit(NODES, centre, matrix / len(curves), np.nan), matrix, noise), notes
+        residuals = (unit.values - np.interp(unit.times, nodes, centre)) / np.sqrt(variance)
+        noise = variance * fit_noise(Likelihood(unit, residuals, nodes), matrix / variance)
+    return Model(MeanFit(nodes, centre, matrix / len(curves), np.nan), nodes, matrix, noise), notes

@@ -6,7 +6,7 @@ from funestim.arrays import Floats
 from funestim.curves import Curves
 from funestim.errors import EstimationError
 from funestim.mixed.bands import confidence_limits, require_level
-from funestim.mixed.basis import NODES, interpolate, interpolate_surface, midpoints
+from funestim.mixed.basis import interpolate, interpolate_surface, locate, midpoints
 from funestim.mixed.conditional import unresolved_variance
 from funestim.mixed.model import Model, fit
 from funestim.results import CovarianceEstimate, MeanEstimate
@@ -54,7 +54,7 @@ def covariance(curves: Curves, grid: Floats) -> CovarianceEstimate:
         )
     return CovarianceEstimate(
         grid,
-        interpolate_surface(model.covariance, NODES, grid),
+        interpolate_surface(model.covariance, model.nodes, grid),
         noise_variance=_noise_variance(curves, model, grid),
         notes=tuple(notes),
         extrapolated=extrapolated,
@@ -63,6 +63,6 @@ def covariance(curves: Curves, grid: Floats) -> CovarianceEstimate:
 
 def _noise_variance(curves: Curves, model: Model, grid: Floats) -> Floats:
     """The model's noise, less the curves' own wiggles between nodes, which it takes for noise."""
-    across = curves.times * (len(NODES) - 1) % 1
+    across = locate(model.nodes, curves.times)[1] % 1
     wiggles = unresolved_variance(model.covariance) * 6 * np.mean(across * (1 - across))
-    return np.interp(grid, midpoints(NODES), np.maximum(model.noise - wiggles, 0))
+    return np.interp(grid, midpoints(model.nodes), np.maximum(model.noise - wiggles, 0))

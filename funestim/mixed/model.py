@@ -1,6 +1,6 @@
 """Fitting the mean, the covariance and the noise in turn. docs/gls.md has the formulas."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from funestim.arrays import Floats
 from funestim.curves import Curves
 from funestim.mixed.basis import NODES, interpolate_surface, locate, midpoints
 from funestim.mixed.completion import positive_part
+from funestim.mixed.crowding import crowded_nodes
 from funestim.mixed.departure import fit_departure
 from funestim.mixed.detail import FINE_NODES, needs_detail
 from funestim.mixed.likelihood import Fit, Likelihood, Scores
@@ -17,6 +18,7 @@ from funestim.mixed.target import fit_target
 
 ROUNDS = 4
 EM_SHARE = 2 / 3
+CLEAR_GAIN = 30.0  # In deviance: what uneven nodes must gain over even ones.
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,22 +33,39 @@ class MeanFit:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A fitted model. ``covariance`` is at ``NODES``, and ``noise`` in the cells between them."""
+    """A fitted model. ``covariance`` is at ``nodes``, and ``noise`` in the cells between them."""
 
     mean: MeanFit
+    nodes: Floats
     covariance: Floats
     noise: Floats
 
 
 def fit(curves: Curves) -> Model:
     """The model of curves on [0, 1]. It is fitted once, whoever asks."""
-    return curves.memo("mixed model", lambda: _fit(curves))
+    return curves.memo("mixed model", lambda: _best_fit(curves))
 
 
-def _fit(curves: Curves) -> Model:
+def _best_fit(curves: Curves) -> Model:
+    """On even nodes, unless the times are crowded and nodes that follow them fit far better."""
     if (curves.values == curves.values[0]).all():
         zeros = np.zeros((len(NODES), len(NODES)))
-        return Model(MeanFit(NODES, zeros[0] + curves.values[0], zeros, 1.0), zeros, zeros[0, 1:])
+        level = MeanFit(NODES, zeros[0] + curves.values[0], zeros, 1.0)
+        return Model(level, NODES, zeros, zeros[0, 1:])
+    even, even_deviance = _fit(curves)
+    if (nodes := crowded_nodes(curves)) is None:
+        return even
+    # Time is warped linearly within each cell, so the fit stays linear between its nodes.
+    warped = Curves(np.interp(curves.times, nodes, NODES), curves.values, curves.offsets)
+    model, deviance = _fit(warped)
+    if not deviance < even_deviance - CLEAR_GAIN:
+        return even
+    mean = replace(model.mean, nodes=np.interp(model.mean.nodes, NODES, nodes))
+    return replace(model, mean=mean, nodes=nodes)
+
+
+def _fit(curves: Curves) -> tuple[Model, float]:
+    """The model on even nodes, and its deviance in the values' own unit."""
     start, count = Start.of(curves), len(curves)
     nodes, centre, parameters = NODES, start.mean, start.parameters
     for _ in range(ROUNDS):
@@ -73,11 +92,14 @@ def _fit(curves: Curves) -> Model:
     gain = posterior.gain
     error = gain + gain @ _excess(scores, count) @ gain + posterior.doubt
     freedom = float((gain * scores.precision).sum())
-    return Model(
+    model = Model(
         MeanFit(nodes, start.level + start.scale * values, start.scale**2 * error, freedom),
+        NODES,
         start.scale**2 * _final_covariance(best, count),
         start.scale**2 * best.noise,
     )
+    gained = change @ (scores.total + total)
+    return model, float(scores.deviance - gained + 2 * len(residuals) * np.log(start.scale))
 
 
 def _excess(scores: Scores, count: int) -> Floats:
