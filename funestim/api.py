@@ -131,7 +131,27 @@ def _estimate(
     units = Units(curves)
     shown, unit = units.grid(grid, limit)
     result = units.estimate(_call(function, method, units, unit, options))
-    return replace(result, grid=shown, method=method, notes=curves.notes + result.notes)
+    notes = curves.notes + result.notes + units.grid_notes(grid)
+    if target == "covariance":
+        notes += _impossible_values(result.values, curves)
+    return replace(result, grid=shown, method=method, notes=notes)
+
+
+def _impossible_values(covariance: np.ndarray, curves: Curves) -> tuple[str, ...]:
+    """Smoothers that fit each pair of times alone can give what no covariance has."""
+    variances, spread = np.diag(covariance), float(np.ptp(curves.values)) ** 2
+    notes = []
+    if count := np.count_nonzero(variances < -1e-12 * spread):
+        notes.append(
+            f"The estimated variance is negative at {count:,} of the {len(variances):,} times. "
+            "Method 'gls' always gives a valid covariance."
+        )
+    if count := np.count_nonzero(np.abs(covariance) > spread):
+        notes.append(
+            f"At {count:,} pairs of times the covariance exceeds the square of the values' whole "
+            "range, and should not be trusted."
+        )
+    return tuple(notes)
 
 
 def _call(

@@ -15,9 +15,10 @@ from funestim.axis import TimeAxis
 from funestim.curves import Curves
 from funestim.errors import EstimationError, InputError
 from funestim.mixed.completion import complete
+from funestim.mixed.crowding import crowded_nodes
 from funestim.mixed.scores import expected_scores, within
 from funestim.results import CovarianceEstimate, MeanEstimate, Result, Times
-from funestim.units import require_curves
+from funestim.units import Units, require_curves
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -168,7 +169,10 @@ def principal_components(
     if curves is not None:
         if mean is None:
             method = covariance.method if covariance.method in estimators.names() else "gls"
-            mean = estimate_mean(curves, method=method)
+            nodes = crowded_nodes(curves.on_unit_interval())
+            mean = estimate_mean(
+                curves, nodes if nodes is None else Units(curves).times(nodes), method
+            )
         span = curves.axis.encode(covariance.grid[known])
         inside = within(curves, span) & within(curves, curves.axis.encode(mean.grid))
         if not inside.any():

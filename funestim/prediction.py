@@ -143,7 +143,7 @@ def predict_curves(
     values += mean
     error = np.sqrt(variances)
     margin = student_quantile(level, len(curves)) * error
-    notes = tuple(dict.fromkeys(notes + subjects.notes))
+    notes = tuple(dict.fromkeys(notes + subjects.notes + Units(curves).grid_notes(grid)))
     return Prediction(
         shown, values, values - margin, values + margin, error, level, mean, subjects, method, notes
     )

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from funestim.arrays import Floats
 from funestim.curves import Curves
 from funestim.errors import InputError
+from funestim.mixed.crowding import crowded_nodes
 from funestim.results import Estimate, MeanEstimate, Regularity, RiskCurves, Times
 
 DEFAULT_GRID_SIZE = 101
@@ -74,6 +75,15 @@ class Units:
                 "Keep inside it, or give the curves a wider `domain`."
             )
         return axis.decode(numbers), np.clip(unit, 0, 1)
+
+    def grid_notes(self, grid: ArrayLike | None) -> tuple[str, ...]:
+        """Say if the default grid is used on times that it cannot follow."""
+        if grid is not None or crowded_nodes(self.curves.on_unit_interval()) is None:
+            return ()
+        return (
+            "Many of the times crowd into a short stretch, where the evenly spaced default grid "
+            "may miss detail. Give a `grid` that is finer there.",
+        )
 
     def options(self, options: dict[str, Any]) -> dict[str, Any]:
         """The options, with each numeric ``…bandwidth`` moved to [0, 1]."""

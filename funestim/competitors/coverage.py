@@ -6,11 +6,25 @@ from funestim.arrays import Bools, Floats
 from funestim.curves import Curves
 from funestim.errors import EstimationError
 
+MIN_EFFECTIVE_SHARE = 0.2
+
 
 def require_pairs(curves: Curves) -> None:
     """Refuse curves that say nothing about a covariance between two times."""
     if not (curves.times[curves.offsets[1:] - 1] > curves.times[curves.offsets[:-1]]).any():
         raise EstimationError("A covariance needs a curve that is observed at two different times.")
+
+
+def weight_notes(curves: Curves, *, pairs: bool = False) -> tuple[str, ...]:
+    """Say if pooling the points, or their ``pairs``, leaves the estimate to a few long curves."""
+    weights = curves.counts * (curves.counts - 1.0) if pairs else curves.counts.astype(float)
+    effective = weights.sum() ** 2 / (weights**2).sum()
+    if effective >= MIN_EFFECTIVE_SHARE * np.count_nonzero(weights):
+        return ()
+    return (
+        "This method pools all points, so the longest curves outweigh the rest: the estimate is "
+        f"worth about {effective:.0f} of the {len(curves):,} curves. Try method 'gls' or 'gkp'.",
+    )
 
 
 def coverage_notes(values: Floats, extrapolated: Bools) -> tuple[str, ...]:

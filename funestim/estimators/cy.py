@@ -6,7 +6,7 @@ import numpy as np
 
 from funestim.arrays import Floats
 from funestim.competitors.anova import fit_surface
-from funestim.competitors.coverage import coverage_notes, require_pairs
+from funestim.competitors.coverage import coverage_notes, require_pairs, weight_notes
 from funestim.competitors.pooled import pool
 from funestim.competitors.spline import Spline, fit_spline
 from funestim.curves import Curves
@@ -21,7 +21,7 @@ def mean(curves: Curves, grid: Floats) -> MeanEstimate:
     """A cubic smoothing spline through the pooled points, with its penalty chosen by GCV."""
     spline = _spline(curves)
     values = spline.pooled.level + spline(grid)
-    notes = coverage_notes(values, ~covered_points(curves, grid))
+    notes = coverage_notes(values, ~covered_points(curves, grid)) + weight_notes(curves)
     if np.abs(values - spline.pooled.level).max() > 2 * np.ptp(curves.values):
         notes += (
             "The spline swings far outside the range of the data, as it can where times are few "
@@ -56,7 +56,7 @@ def covariance(curves: Curves, grid: Floats, *, knots: int = 5) -> CovarianceEst
         values,
         extrapolated=extrapolated,
         details={"degrees_of_freedom": surface.degrees_of_freedom, "basis_size": knots**2 + 4},
-        notes=coverage_notes(values, extrapolated),
+        notes=coverage_notes(values, extrapolated) + weight_notes(curves, pairs=True),
     )
 
 

@@ -7,6 +7,7 @@ from funestim.curves import Curves
 from funestim.errors import EstimationError
 from funestim.mixed.bands import confidence_limits, require_level
 from funestim.mixed.basis import interpolate, interpolate_surface, locate, midpoints
+from funestim.mixed.cautions import cautions
 from funestim.mixed.conditional import unresolved_variance
 from funestim.mixed.model import Model, fit
 from funestim.results import CovarianceEstimate, MeanEstimate
@@ -21,7 +22,7 @@ def mean(curves: Curves, grid: Floats, *, level: float | None = None) -> MeanEst
     interval, band = (None, None)
     if level is not None:
         interval, band = confidence_limits(model.mean, len(curves), grid, level)
-    notes = []
+    notes = cautions(curves, model.mean)
     if unseen := int((~covered_points(curves, grid)).sum()):
         notes.append(
             f"No curve was observed near {unseen:,} of the {len(grid):,} grid points. "
@@ -46,7 +47,7 @@ def covariance(curves: Curves, grid: Floats) -> CovarianceEstimate:
         )
     model = fit(curves)
     extrapolated = ~covered_pairs(curves, grid)
-    notes = []
+    notes = cautions(curves, model.mean)
     if extrapolated.any():
         notes.append(
             f"No curve covers {extrapolated.sum():,} of the {extrapolated.size:,} pairs (s, t). "

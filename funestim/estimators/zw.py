@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from funestim.arrays import Bools, Floats
-from funestim.competitors.coverage import coverage_notes, require_pairs
+from funestim.competitors.coverage import coverage_notes, require_pairs, weight_notes
 from funestim.competitors.cross_validation import cross_validated_bandwidth
 from funestim.competitors.local_line import gcv_bandwidth, local_line
 from funestim.competitors.local_plane import Products, local_planes
@@ -30,7 +30,7 @@ def mean(curves: Curves, grid: Floats, *, bandwidth: float | None = None) -> Mea
     fitted, leverage = local_line(pooled, grid, width)
     covered = covered_points(curves, grid)
     values, extrapolated = _screen(pooled.level + fitted, leverage, covered)
-    notes = coverage_notes(values, extrapolated)
+    notes = coverage_notes(values, extrapolated) + weight_notes(curves)
     return MeanEstimate(grid, values, np.full(values.shape, width), notes=notes)
 
 
@@ -59,7 +59,7 @@ def covariance(
         values,
         np.full(values.shape, width),
         extrapolated=extrapolated,
-        notes=coverage_notes(values, extrapolated),
+        notes=coverage_notes(values, extrapolated) + weight_notes(curves, pairs=True),
     )
 
 

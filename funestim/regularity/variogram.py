@@ -23,6 +23,7 @@ GAP_BINS, BINS_PER_LOG = 40, 3.0
 TIE = -600.0  # Stands for log 0.
 NOISE_POINTS = np.linspace(0.05, 0.95, 10)
 MIN_PAIRS = 10
+UNEVEN_NOISE = 25.0  # A gain in deviance. Under constant noise it seldom exceeds 15.
 
 
 def regularity(
@@ -71,7 +72,9 @@ def regularity(
     def nuggets(data: Variograms) -> Floats:
         return fit_nugget(data)[0] if noise == "varying" else 2 * nugget**2
 
-    prior = ExponentPrior.of(fit_power_law(everywhere, nuggets(everywhere))) if pooled else FLAT
+    own_nuggets = fit_nugget(everywhere)[0]
+    own, shared = (fit_power_law(everywhere, each) for each in (own_nuggets, 2 * nugget**2))
+    prior = ExponentPrior.of(own if noise == "varying" else shared) if pooled else FLAT
     local = pairs.near(points, bandwidth)
     known = _usable(local) & covered_points(curves, points)
     exponent, constant, variance = np.full((3, len(points)), np.nan)
@@ -87,10 +90,18 @@ def regularity(
             f"H and L are unknown (NaN) at {(~known).sum():,} of {len(points):,} points, "
             "because too few pairs of points vary around them."
         )
-    if not 0.7 * nugget <= low <= high <= 1.3 * nugget:
+    if noise == "varying":
+        nugget = np.sqrt(own_nuggets.mean() / 2)
+    elif (shared.deviance - own.deviance).sum() > UNEVEN_NOISE:
+        notes.append(
+            "The noise seems to vary with time. Taken as constant, its excess passes for "
+            'roughness, and H comes out too low. Give `noise="varying"`.'
+        )
+    elif not 0.7 * nugget <= low <= high <= 1.3 * nugget:
+        low, high = (float(f"{end:.2g}") for end in (low, high))  # 160, and not 1.6e+02.
         notes.append(
             "These data hardly tell the noise from the curves' roughness: "
-            f"any σ from {low:.2g} to {high:.2g} fits about as well."
+            f"any σ from {low:g} to {high:g} fits about as well."
         )
     varying = variance if noise == "varying" else None
     return Regularity(

@@ -56,7 +56,7 @@ def analyse(
             return []
 
     taken = _accepted(method, "mean", options) | _accepted(method, "covariance", options)
-    if refused := sorted(options.keys() - taken.keys() - {"level"}):
+    if refused := sorted(options.keys() - taken.keys() - {"level", "noise"}):
         raise InputError(f"The method {method!r} has no option `{refused[0]}`.")
     options = {"level": 0.95} | options
     level = options["level"]
@@ -74,7 +74,8 @@ def analyse(
 
     papers = method if method in api.REGULARITY_METHODS else "gkp"
     regularities = []
-    for name, given in ((papers, _accepted(papers, "regularity", options)), ("variogram", {})):
+    noise = {"noise": options["noise"]} if "noise" in options else {}
+    for name, given in ((papers, _accepted(papers, "regularity", options)), ("variogram", noise)):
         given.pop("differentiable", None)  # So that both describe the curves themselves.
         regularities += attempt(
             f"H by {name}", api.estimate_regularity, curves, None, name, **given
