@@ -64,6 +64,7 @@ def test_options_go_from_the_method_to_the_target_to_the_experiment():
         ("experiments.3.noise_sd=-1", "In experiments.3: The setting noise_sd must be"),
         ("baseline.fourier_functions=8", "In baseline: The setting fourier_functions must be"),
         ("experiments={../x: {}}", "A name in experiments must be"),
+        ("methods.GKP.estimator=gkp", "The methods gkp and GKP differ only in case"),
         ("only_experiments=[9]", "Unknown name '9' in only_experiments"),
         ("methods.mine={}", "Unknown name 'mine' in methods.mine.estimator"),
         ("methods.mine.estimator=absent.py", "there is no file"),

@@ -14,7 +14,17 @@ from funestim.errors import FunestimError, InputError
 from funestim.simulation.build import build_process
 from funestim.simulation.experiment import Experiment
 from funestim.simulation.sampling import simulate
-from funestim.study import config, datasets, hashing, ledger, manifest, plan, storage
+from funestim.study import (
+    config,
+    datasets,
+    edits,
+    hashing,
+    ledger,
+    manifest,
+    methods,
+    plan,
+    storage,
+)
 from funestim.study.datasets import Key
 from funestim.study.draws import Draws
 from funestim.study.hashing import closure, digest, module_file
@@ -177,6 +187,35 @@ def test_a_users_method_depends_on_its_neighbours_and_on_the_public_names(tmp_pa
     assert {tmp_path / "helper.py", module_file("adaptive.risk")} <= files
 
 
+def test_a_users_method_depends_on_the_whole_of_a_package_beside_it(tmp_path):
+    (tmp_path / "tools").mkdir()
+    (tmp_path / "mine.py").write_text("from tools.outer import x")
+    (tmp_path / "tools/outer.py").write_text("from tools.inner import x")
+    (tmp_path / "tools/inner.py").write_text("x = 1")
+    assert tmp_path / "tools/inner.py" in closure(tmp_path / "mine.py")
+
+
+def test_a_syntax_error_is_named(tmp_path):
+    (tmp_path / "mine.py").write_text("x = 1\ndef mean(:")
+    with pytest.raises(InputError, match=r"mine\.py, line 2, is not Python"):
+        closure(tmp_path / "mine.py")
+
+
+def test_code_that_is_edited_during_a_run_stops_the_jobs_that_load_it(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(edits, "HASHED", {})
+    monkeypatch.setattr(hashing, "HASHED", edits.HASHED)
+    path = tmp_path / "edited.py"
+    path.write_text("x = 1")
+    hashing.code_hash(path)
+    Run().begin([], {})
+    path.write_text("x = 2")
+    edits.require_none()
+    methods.load(str(path))
+    with pytest.raises(FunestimError, match=r"edited\.py was edited during the run"):
+        edits.require_none()
+
+
 def test_the_recipes_hold_all_the_code_that_a_fit_loads():
     """Catches an import that the syntax tree cannot show."""
     program = """
@@ -244,6 +283,44 @@ def test_remaking_a_file_deletes_what_was_made_from_it(tmp_path, monkeypatch):
         Path(path).touch()
     ledger.begin(steps[:1], lambda *_: False)
     assert list(Path("results").glob("[!.]*")) == [Path(other)]
+
+
+def test_nothing_is_built_on_a_changed_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    scores, table = "results/scores", "results/table"
+
+    def steps(*runs):
+        chain = [([], scores), ([scores], table)]
+        return [ledger.Step("rule", inputs, [path], None, path in runs) for inputs, path in chain]
+
+    ledger.begin(steps(scores, table), lambda *_: False)
+    for path in (scores, table):
+        Path(path).write_text("as made")
+    manifest.write("results", {}, {})
+    Path(scores).write_text("improved")
+    with pytest.raises(InputError, match="changed after they were made: results/scores"):
+        ledger.begin(steps(table), lambda *_: False)
+    assert Path(table).exists()
+    ledger.begin(steps(scores, table), lambda *_: False)
+
+
+@pytest.mark.parametrize(
+    ("assignment", "message"),
+    [
+        ("first_day=2005-01-01", "The bundled data cover"),
+        ("calibration.file=sparse.csv", "Calibration needs dense curves"),
+        ("baseline.fourier_functions=99", "In experiments.1: fourier_functions is 99"),
+    ],
+)
+def test_a_setting_that_cannot_work_deletes_nothing(assignment, message, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("sparse.csv").write_text("id,t,y\na,0,1\na,1,2\nb,0,3\nb,0.5,5\n")
+    files = pretend_to_run(plan_of("only_experiments=[1]"))
+    layout = plan_of("only_experiments=[1]", assignment)
+    steps = [ledger.Step("stage", [], [path], "new", True) for path in layout.stages()]
+    with pytest.raises(InputError, match=message):
+        Run().begin(steps, {"results": layout})
+    assert all(Path("results", file).exists() for file in files)
 
 
 def test_results_without_their_records_are_not_taken_for_current(tmp_path, monkeypatch):

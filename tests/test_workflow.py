@@ -129,6 +129,9 @@ def test_changed_code_reruns_one_method_and_leaves_nothing_stale(finished, copy)
     project = Project(copy.parent)
     method = finished.folder / "mine.py"
     same_place = ["--config", f"methods.mine.estimator={method}"]
+    for age, name in enumerate(["data", "calibration", "processes", "datasets"]):
+        for path in (copy / name).rglob("*.*"):  # As `cp -r` may leave them: the inputs newest.
+            os.utime(path, (time.time() - age / 100,) * 2)
     assert "Nothing to be done" in project.run(TABLE, "--dry-run", *same_place)
     method.write_text(METHOD.replace("values.mean()", "values.min()"))
     try:

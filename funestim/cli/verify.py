@@ -24,7 +24,8 @@ def run(args: argparse.Namespace) -> int:
     for folder in parts if only_parts else [results, *parts]:
         try:
             checks = manifest.check(folder)
-            for path, state in tqdm(checks, "Checking", unit=" files", delay=2, leave=False):
+            shown = tqdm(checks, "Checking", unit=" files", delay=2, leave=False, disable=None)
+            for path, state in shown:
                 states[state] += 1
                 if state != "ok":
                     tqdm.write(f"{state}: {path}")

@@ -9,6 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from funestim.errors import InputError
 from funestim.study.project import PACKAGE
 
 # Their versions can move the last digits of a result.
@@ -19,6 +20,9 @@ _FACADES = [PACKAGE / name for name in ("axis.py", "curves.py", "results.py")]
 
 # These only keep records, or name other modules.
 _NEUTRAL = (PACKAGE / "study" / "jobs.py", PACKAGE / "__init__.py")
+
+# Each file of code that went into a hash, as it was then.
+HASHED: dict[str, str] = {}
 
 
 def file_hash(path: str | Path) -> str:
@@ -35,8 +39,9 @@ def digest(value: Any) -> str:
 @cache
 def code_hash(*files: Path, skip: tuple[Path, ...] = ()) -> str:
     """A hash of ``files``, of the modules that they import, and of the libraries' versions."""
-    hashes = sorted((path.name, file_hash(path)) for path in closure(*files, skip=skip))
-    return digest([hashes, _versions()])
+    hashes = {path: file_hash(path) for path in closure(*files, skip=skip)}
+    HASHED.update((str(path), value) for path, value in hashes.items())
+    return digest([sorted((path.name, value) for path, value in hashes.items()), _versions()])
 
 
 @cache
@@ -46,12 +51,14 @@ def _versions() -> list[str]:
 
 def closure(*files: Path, skip: Collection[Path] = ()) -> set[Path]:
     """``files`` and what they import, however indirectly, from funestim or from beside them."""
-    found, waiting = set(), list(files)
+    found, waiting = set(), [(path, path.parent) for path in files]
     while waiting:
-        path = waiting.pop()
+        path, home = waiting.pop()
         if path not in found and path not in skip and path not in _NEUTRAL:
             found.add(path)
-            waiting += _imports(path) if path.suffix == ".py" else []
+            if path.suffix == ".py":
+                home = PACKAGE if path.is_relative_to(PACKAGE) else home
+                waiting += ((file, home) for file in _imports(path, home))
     return found
 
 
@@ -61,20 +68,28 @@ def module_file(name: str) -> Path:
 
 
 @cache
-def _imports(path: Path) -> list[Path]:
+def _imports(path: Path, home: Path) -> list[Path]:
+    """The files that ``path`` imports. A user's absolute imports count from the folder ``home``."""
     files: list[Path] = []
-    for node in _statements(ast.parse(path.read_bytes(), path), path not in _FACADES):
+    for node in _statements(_tree(path), path not in _FACADES):
         if isinstance(node, ast.Import):
             for alias in node.names:
-                files += _resolve(alias.name, path, 0)
+                files += _resolve(alias.name, path, 0, home)
                 files += _everything() if alias.name == PACKAGE.name else []
         elif isinstance(node, ast.ImportFrom):
             for alias in node.names:
                 dotted = f"{node.module}.{alias.name}" if node.module else alias.name
-                files += (found := _resolve(dotted, path, node.level))
+                files += (found := _resolve(dotted, path, node.level, home))
                 lazy = node.module == PACKAGE.name and len(found) == 1
                 files += _everything() if lazy and not alias.name.startswith("__") else []
     return files
+
+
+def _tree(path: Path) -> ast.AST:
+    try:
+        return ast.parse(path.read_bytes(), path)
+    except SyntaxError as error:
+        raise InputError(f"{path}, line {error.lineno}, is not Python: {error.msg}.") from error
 
 
 def _statements(node: ast.AST, into_functions: bool) -> Iterator[ast.AST]:
@@ -86,7 +101,7 @@ def _statements(node: ast.AST, into_functions: bool) -> Iterator[ast.AST]:
             yield from _statements(child, into_functions)
 
 
-def _resolve(dotted: str, importer: Path, level: int) -> list[Path]:
+def _resolve(dotted: str, importer: Path, level: int, home: Path) -> list[Path]:
     """The files that run when ``dotted`` is imported. Its last part may be a mere attribute."""
     parts = dotted.split(".")
     if level:
@@ -96,7 +111,7 @@ def _resolve(dotted: str, importer: Path, level: int) -> list[Path]:
     elif importer.is_relative_to(PACKAGE):
         return []
     else:
-        folder = importer.parent
+        folder = home
     stems = [folder.joinpath(*parts[: count + 1]) for count in range(len(parts))]
     candidates = [file for stem in stems for file in (stem / "__init__.py", Path(f"{stem}.py"))]
     return [file for file in candidates if file.is_file()]

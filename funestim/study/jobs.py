@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from funestim.errors import FunestimError
+from funestim.study import edits
 from funestim.study.locks import job_lock
 
 USAGE_SUFFIX = ".usage.json"
@@ -42,7 +43,9 @@ def job(snakemake: Any) -> Iterator[Clock]:
     log, clock, start = Path(snakemake.log[0]), Clock(), time.monotonic()
     try:
         with job_lock():
+            edits.require_none()
             yield clock
+            edits.require_none()
         gc.freeze()  # Spares Python a third of a second of tidying up as it exits.
         record = {
             "rule": snakemake.rule,

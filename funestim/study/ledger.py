@@ -15,6 +15,7 @@ from pathlib import Path
 from funestim.atomic import atomic_path
 from funestim.errors import InputError
 from funestim.study.config import PARTS
+from funestim.study.hashing import file_hash
 
 FORMAT = 1
 RESULTS = "results"
@@ -92,6 +93,8 @@ def begin(steps: Collection[Step], worth_keeping: Callable[[str, Entry], bool]) 
             entry.used = False
             if not (Path(path).exists() and worth_keeping(path, entry)):
                 stale.add(path)
+    read_again = {path for step in steps if step.runs for path in _sources(step)} - stale
+    _require_unchanged({path: entries[path] for path in sorted(read_again & entries.keys())})
     while made_from_stale := {
         path
         for path, entry in entries.items()
@@ -108,6 +111,25 @@ def begin(steps: Collection[Step], worth_keeping: Callable[[str, Entry], bool]) 
         known = entries[path].sha256 if path in entries else None
         entries[path] = Entry(step.rule, step.inputs, step.recipe, known)
     write(entries)
+
+
+def _sources(step: Step) -> Sequence[str]:
+    """The inputs whose content goes into a step's files. A manifest only lists its inputs."""
+    return step.inputs if any(Path(path).name != MANIFEST for path in step.outputs) else []
+
+
+def _require_unchanged(entries: dict[str, Entry]) -> None:
+    """Or a new manifest would vouch for what was made from a changed file."""
+    changed = [
+        path
+        for path, entry in entries.items()
+        if entry.sha256 and Path(path).exists() and file_hash(path) != entry.sha256
+    ]
+    if changed:
+        raise InputError(
+            f"These files were changed after they were made: {', '.join(changed)}. "
+            "Delete them, and run again to remake them."
+        )
 
 
 def _delete(paths: Iterable[str | Path]) -> None:

@@ -11,10 +11,11 @@ from pathlib import Path
 from typing import IO
 
 from funestim.errors import FunestimError
-from funestim.study import ledger, locks
+from funestim.study import edits, ledger, locks
 from funestim.study.hashing import digest
 from funestim.study.plan import DATASETS, REGULARITY, SCORES, Plan, parse, replicates
 from funestim.study.project import PACKAGE
+from funestim.study.rehearsal import rehearse
 from funestim.study.settings import Study
 
 _THREADS = ("FUNESTIM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -57,7 +58,10 @@ class Run:
         if self._busy:
             raise FunestimError(f"Another run is using {Path.cwd()}. Wait for it to end.")
         locks.wait_for(locks.JOBS, "the jobs of an interrupted run")
+        for plan in plans.values():
+            rehearse(plan, steps)
         ledger.begin(steps, lambda path, entry: _worth_keeping(path, entry, plans))
+        edits.record()
         for name in _RECORDS:
             (ledger.STATE / name).mkdir(parents=True, exist_ok=True)
         _link_records()

@@ -40,6 +40,8 @@ def _validate(config: Config) -> None:
 
         options = list(inspect.signature(read_curves).parameters)[1:]
         _require_known("calibration.read", config["calibration"]["read"], options)
+    for kind in ("experiments", "methods"):
+        _require_distinct(kind, config[kind])
     _check_methods(config)
     _check_experiments(config)
     study = Study.from_config(config)
@@ -83,6 +85,14 @@ def _require_known(setting: str, names: Iterable[str] | None, known: Collection[
     for name in names or ():
         if name not in known:
             raise InputError(f"Unknown name {name!r} in {setting}. {_offer(name, known)}")
+
+
+def _require_distinct(kind: str, names: Iterable[str]) -> None:
+    """Names become folders, and some file systems ignore case."""
+    seen: dict[str, str] = {}
+    for name in names:
+        if (other := seen.setdefault(name.lower(), name)) != name:
+            raise InputError(f"The {kind} {other} and {name} differ only in case. Rename one.")
 
 
 def _require_file(setting: str, path: str, wanted: str = "a file") -> None:
