@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import resource
 import shutil
 import signal
@@ -144,6 +145,13 @@ def test_changed_code_reruns_one_method_and_leaves_nothing_stale(finished, copy)
     assert ((before["ise"] != after["ise"]) == (after["method"] == "mine")).all()
     assert not any((copy / name).exists() for name in ("report.html", "manifest.json"))
     assert not (copy / "figures/mean-1.png").exists()
+
+
+def test_a_change_at_the_start_reaches_every_later_stage(finished):
+    plan = finished.run(TABLE, "--dry-run", "--config", "last_day=2007-12-31")
+    assert {"voltage", "calibrate", "process", "simulate", "score", "collect"} <= set(
+        re.findall(r"^(\w+) +\d+$", plan, re.MULTILINE)
+    )
 
 
 def small_disk():

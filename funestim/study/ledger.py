@@ -7,6 +7,7 @@ plan. So each run first deletes both kinds. Only files in the ledger or the plan
 from __future__ import annotations
 
 import json
+import os
 from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass
@@ -70,6 +71,22 @@ def write(entries: dict[str, Entry]) -> None:
     files = {path: asdict(entry) for path, entry in entries.items()}
     with atomic_path(LEDGER) as temporary:
         temporary.write_text(json.dumps({"format": FORMAT, "files": files}))
+
+
+def restore_dates() -> None:
+    """Date no input after a finished file with a recipe. A copy, as by `cp -r`, may have.
+
+    Snakemake would run the study again. Its `ancient` is no cure, since that hides changed recipes.
+    """
+    finished = {path: entry for path, entry in read().items() if entry.sha256}
+    waiting = [path for path, entry in finished.items() if entry.recipe]
+    while waiting:
+        path = waiting.pop()
+        for source in finished.keys() & finished[path].inputs:
+            with suppress(OSError):
+                if os.stat(source).st_mtime_ns > (date := os.stat(path).st_mtime_ns):
+                    os.utime(source, ns=(date, date))
+                    waiting.append(source)
 
 
 def begin(steps: Collection[Step], worth_keeping: Callable[[str, Entry], bool]) -> None:

@@ -52,6 +52,7 @@ class Run:
         if not self._busy:
             _require_records()
             _link_records()
+            ledger.restore_dates()
 
     def begin(self, steps: Collection[ledger.Step], plans: Mapping[str, Plan]) -> None:
         """Clear away what is stale, once it is certain that jobs will run."""

@@ -61,11 +61,6 @@ def recipe(pattern):
     return lambda wildcards: PLANS[wildcards.root].recipe(pattern.format(**wildcards))
 
 
-def covered(path):
-    """An input that the recipe covers. Its date, which a mere copy changes, reruns nothing."""
-    return ancient(path)
-
-
 def whereabouts(wildcards, output):
     """Where the data lie, and how to fetch them. As it takes the output, a change reruns nothing."""
     own = STUDIES[wildcards.root].config
@@ -73,12 +68,12 @@ def whereabouts(wildcards, output):
 
 
 def dense_curves(wildcards):
-    return [] if STUDIES[wildcards.root].config["calibration"]["file"] else covered(plan.VOLTAGE)
+    return [] if STUDIES[wildcards.root].config["calibration"]["file"] else plan.VOLTAGE
 
 
 def calibration(wildcards):
     process = STUDIES[wildcards.root].experiments[wildcards.experiment].process
-    return covered(plan.CALIBRATION) if process.needs_calibration else []
+    return plan.CALIBRATION if process.needs_calibration else []
 
 
 def batches(wildcards):

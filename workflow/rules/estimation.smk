@@ -1,8 +1,8 @@
 rule score:
     """One method's errors on a batch of data sets."""
     input:
-        process=covered(plan.PROCESS),
-        datasets=covered(plan.DATASETS),
+        process=plan.PROCESS,
+        datasets=plan.DATASETS,
     output:
         plan.SCORES,
     log:
@@ -18,8 +18,8 @@ rule score:
 rule regularity:
     """One method's estimates of H on a batch of data sets."""
     input:
-        process=covered(plan.PROCESS),
-        datasets=covered(plan.DATASETS),
+        process=plan.PROCESS,
+        datasets=plan.DATASETS,
     output:
         plan.REGULARITY,
     log:

@@ -19,7 +19,7 @@ rule process:
 rule simulate:
     """A batch of data sets in each cell of an experiment."""
     input:
-        covered(plan.PROCESS),
+        plan.PROCESS,
     output:
         plan.DATASETS,
     log:
