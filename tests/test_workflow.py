@@ -130,9 +130,11 @@ def test_changed_code_reruns_one_method_and_leaves_nothing_stale(finished, copy)
     project = Project(copy.parent)
     method = finished.folder / "mine.py"
     same_place = ["--config", f"methods.mine.estimator={method}"]
-    for age, name in enumerate(["data", "calibration", "processes", "datasets"]):
-        for path in (copy / name).rglob("*.*"):  # As `cp -r` may leave them: the inputs newest.
-            os.utime(path, (time.time() - age / 100,) * 2)
+    # Nor do dates matter: these are before the scripts', and have the inputs newest.
+    stages = ["scores", "tables", "datasets", "processes", "calibration", "data"]
+    for seconds, name in enumerate(stages):
+        for path in (copy / name).rglob("*.*"):
+            os.utime(path, (1e9 + seconds,) * 2)
     assert "Nothing to be done" in project.run(TABLE, "--dry-run", *same_place)
     method.write_text(METHOD.replace("values.mean()", "values.min()"))
     try:
