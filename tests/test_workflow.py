@@ -156,6 +156,13 @@ def test_a_change_at_the_start_reaches_every_later_stage(finished):
     )
 
 
+def test_a_misspelt_option_is_one_line(tmp_path):
+    output = Project(tmp_path).run("--replicatons=3", status=2)
+    assert output.splitlines() == [
+        "funestim: error: Unknown option --replicatons=3. See `funestim reproduce --help`."
+    ]
+
+
 def small_disk():
     resource.setrlimit(resource.RLIMIT_FSIZE, (500_000, 500_000))
 

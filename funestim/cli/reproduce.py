@@ -22,8 +22,10 @@ _CHATTER = re.compile(
     r"|Assuming unrestricted|Rules claiming|Conda environments: ignored|Config file .* is extended"
     r"|host: |Using profiles"
 )
-# The first line of its banner, or of its description of a job. Indented lines follow.
-_BLOCK = re.compile(r"((local)?rule \w+:|SNAKEMAKE|=+)$")
+# The first line of its banner, its usage, or its description of a job. Indented lines follow.
+_BLOCK = re.compile(r"((local)?rule \w+:|SNAKEMAKE|=+|usage: .*)$")
+_UNKNOWN = re.compile(r".*: error: unrecognized arguments: (.*)")
+_UNKNOWN_SAID = r"funestim: error: Unknown option \1. See `funestim reproduce --help`."
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -111,4 +113,4 @@ def _relay(lines: Iterable[bytes]) -> None:
         text = line.decode(errors="replace")
         in_block = bool(_BLOCK.match(text)) or (in_block and text.startswith("  "))
         if text.strip() and not in_block and not _CHATTER.match(text):
-            print(text, end="", file=sys.stderr, flush=True)
+            print(_UNKNOWN.sub(_UNKNOWN_SAID, text), end="", file=sys.stderr, flush=True)
