@@ -139,6 +139,12 @@ def test_a_new_curve_of_one_point_is_predicted(run, tmp_path):
     assert 3 < out["prediction"][0] < out["upper"][0] < 5
 
 
+def test_a_new_curve_beyond_the_fitted_ones_is_refused(run, tmp_path):
+    (tmp_path / "new.csv").write_text("id,t,y\nlate,30,4\n")
+    _, err = run("predict curves.csv --new new.csv", status=1)
+    assert "outside the fitted curves' domain" in err and "with --domain" in err
+
+
 def test_standard_input_and_dropped_values(run, tmp_path, monkeypatch):
     content = (tmp_path / "curves.csv").read_bytes() + b"1,3,NA\n"
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(content)))

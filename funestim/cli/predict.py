@@ -41,4 +41,8 @@ def _read_new(args: argparse.Namespace, fitted: Curves) -> Curves:
     try:
         return read(args.new, argparse.Namespace(**vars(args) | {"domain": domain}))
     except InputError as error:
-        raise InputError(f"{args.new}: {error}") from error
+        cause = str(error)
+        if args.domain is None:  # Do not blame a flag that was not given.
+            cause = cause.replace("the `domain`", "the fitted curves' domain")
+            cause = cause.replace("Widen it", "Widen it with `domain`")
+        raise InputError(f"{args.new}: {cause}") from error
