@@ -1,4 +1,4 @@
-"""Coverage of the 95% limits in Experiment 1: `python -m benchmarks.coverage`."""
+"""Coverage of the 95% limits in an experiment: `python -m benchmarks.coverage`."""
 
 import argparse
 from typing import Any
@@ -10,7 +10,7 @@ import funestim as fe
 from funestim.analysis.paper import SIZES
 from funestim.arrays import Floats
 from funestim.report import markdown
-from funestim.simulation.experiment import Experiment
+from funestim.simulation.experiment import EXPERIMENTS
 from funestim.simulation.presets import voltage_process
 from funestim.simulation.sampling import Sample, dataset_seed, simulate
 
@@ -33,8 +33,9 @@ def shares_covered(sample: Sample, mean: Floats) -> dict[str, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replications", type=int, default=400)
-    replicates = range(parser.parse_args().replications)
-    process = voltage_process(Experiment())
+    parser.add_argument("--experiment", choices=EXPERIMENTS, default="1")
+    args = parser.parse_args()
+    replicates, process = range(args.replications), voltage_process(EXPERIMENTS[args.experiment])
     cells = {}
     for n, m in SIZES:
         samples = (

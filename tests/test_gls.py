@@ -41,6 +41,16 @@ def test_it_is_nearer_the_oracle_than_gkp_is():
             assert gls.std() < gkp.std()
 
 
+def test_a_smooth_mean_of_smooth_curves_is_not_oversmoothed():
+    process, errors = voltage_process(Experiment(process="integrated", mean="sines")), []
+    for seed in range(40):
+        sample = simulate(process, 50, 20, seed)
+        estimates = fe.estimate_mean(sample.curves, method="gls").values, sample.paths.mean(axis=0)
+        errors.append(np.square(estimates - process.mean).mean(axis=1))
+    gls, oracle = np.mean(errors, axis=0)
+    assert gls < 1.35 * oracle
+
+
 @pytest.mark.parametrize(("shift", "scale"), [(1e9, 1), (0, 1e-9), (240, -3)])
 def test_shifting_and_scaling(shift, scale):
     curves = brownian.curves(40, 12)

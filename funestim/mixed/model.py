@@ -87,10 +87,13 @@ def _fit(curves: Curves) -> tuple[Model, float]:
         if change @ (scores.total + total) < 50 + 0.05 * len(residuals):
             break
 
-    values = centre + _restored(posterior, scores.precision, total, covariance / count)
+    restored = _restored(posterior, scores.precision, total, covariance / count)
+    values = centre + restored
     # The sandwich: the curves' own scatter replaces the one that the model expects.
     gain = posterior.gain
-    error = gain + gain @ _excess(scores, count) @ gain + posterior.doubt
+    error = (
+        gain + gain @ _excess(scores, count) @ gain + posterior.doubt + np.outer(restored, restored)
+    )
     freedom = float((gain * scores.precision).sum())
     model = Model(
         MeanFit(nodes, start.level + start.scale * values, start.scale**2 * error, freedom),
@@ -109,15 +112,15 @@ def _excess(scores: Scores, count: int) -> Floats:
 
 
 def _restored(posterior: Posterior, precision: Floats, total: Floats, share: Floats) -> Floats:
-    """The part of the curves' average predicted residual that chance does not explain.
+    """What to add back of the curves' average predicted residual.
 
     A very smooth prior extrapolates into the few directions in which the curves vary most, and can
-    be badly wrong there. This James–Stein step bounds the harm. Rough priors seldom need it.
+    be badly wrong there. So it gets all of that average, and a rough prior a James–Stein share.
     """
     average, weighted = share @ total, share @ precision
     chance = ((weighted - weighted @ posterior.gain @ precision) * share).sum()
-    allowed, size = chance * (0.5 + 3.5 * posterior.roughness), average @ average
-    return average * (1 - allowed / size) if size > allowed > 0 else np.zeros_like(average)
+    allowed, size = posterior.roughness * max(chance, 0), average @ average
+    return average * (1 - allowed / size) if size > allowed else np.zeros_like(average)
 
 
 def _final_covariance(best: Fit, count: int) -> Floats:
