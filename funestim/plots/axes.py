@@ -47,6 +47,12 @@ def label_time(axis: Axis, times: NDArray[Any], name: str = "$t$") -> None:
         axis.set_major_formatter(lambda value, _: _clock_tick(value))
 
 
+def legend_above(ax: Axes, columns: int, *entries: Any) -> None:
+    """A tight legend above the axes, where it hides no curve."""
+    spacing: dict[str, Any] = {"borderaxespad": 0, "columnspacing": 1, "handlelength": 1.4}
+    ax.legend(*entries, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, **spacing)
+
+
 def short_label(label: str) -> str:
     """A curve's id as plain text that fits in a legend."""
     label = "".join(letter if letter.isprintable() else " " for letter in label)

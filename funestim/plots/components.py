@@ -3,7 +3,7 @@
 from matplotlib.axes import Axes
 
 from funestim.arrays import Floats
-from funestim.plots.axes import axes_or_new, label_time, time_values
+from funestim.plots.axes import axes_or_new, label_time, legend_above, time_values
 from funestim.plots.style import BLUE, GREY, PALETTE, styled
 from funestim.results import Times
 
@@ -20,14 +20,7 @@ def plot_eigenfunctions(grid: Times, functions: Floats, shares: Floats, ax: Axes
         ax.plot(time_values(grid), function, color=PALETTE[k], label=label)
     label_time(ax.xaxis, grid)
     ax.set_ylabel("Eigenfunction")
-    ax.legend(
-        loc="lower center",
-        bbox_to_anchor=(0.5, 1),
-        ncols=SHOWN,
-        borderaxespad=0,
-        columnspacing=1,
-        handlelength=1.4,
-    )
+    legend_above(ax, SHOWN)
     return ax
 
 

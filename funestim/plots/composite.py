@@ -3,6 +3,7 @@
 from matplotlib.figure import Figure
 
 from funestim.components import Components
+from funestim.plots.axes import legend_above
 from funestim.plots.style import new_figure, styled
 from funestim.prediction import Prediction
 
@@ -16,7 +17,7 @@ def components_figure(components: Components) -> Figure:
     else:
         left, right = figure.subplots(1, 2, width_ratios=(5, 4))
         components.plot(left)
-        left.legend(ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
+        legend_above(left, 2)
         components.plot_scores(right)
     return figure
 

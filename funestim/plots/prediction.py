@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from matplotlib.axes import Axes
 
 from funestim.errors import InputError
-from funestim.plots.axes import axes_or_new, label_time, short_label, time_values
+from funestim.plots.axes import axes_or_new, label_time, legend_above, short_label, time_values
 from funestim.plots.style import INK, PALETTE, styled
 
 if TYPE_CHECKING:
@@ -42,14 +42,5 @@ def plot_prediction(result: Prediction, ax: Axes | None, ids: Sequence[str] | No
     ax.set_ylabel(f"Prediction, with its {100 * result.level:g}% interval")
     labels = ["Mean", *map(short_label, names)]
     columns = 5 if max(map(len, names), default=0) <= 8 else 2
-    ax.legend(
-        lines,
-        labels,
-        loc="lower center",
-        bbox_to_anchor=(0.5, 1),
-        ncols=columns,
-        borderaxespad=0,
-        columnspacing=1,
-        handlelength=1.4,
-    )
+    legend_above(ax, columns, lines, labels)
     return ax
