@@ -41,6 +41,14 @@ def test_it_is_nearer_the_oracle_than_gkp_is():
             assert gls.std() < gkp.std()
 
 
+def test_the_models_bias_fades_with_many_curves():
+    sample = simulate(voltage_process(Experiment(shift_sd=1)), 400, 50, 0)
+    oracle = np.cov(sample.paths.T)
+    variance = np.diag(oracle)
+    sampling_error = np.mean(np.outer(variance, variance) + oracle**2) / 400
+    assert np.mean((both(sample.curves)[1] - oracle) ** 2) < 0.1 * sampling_error
+
+
 def test_a_smooth_mean_of_smooth_curves_is_not_oversmoothed():
     process, errors = voltage_process(Experiment(process="integrated", mean="sines")), []
     for seed in range(40):

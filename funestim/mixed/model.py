@@ -17,7 +17,7 @@ from funestim.mixed.start import Start
 from funestim.mixed.target import fit_target
 
 ROUNDS = 4
-EM_SHARE = 2 / 3
+MODEL_SHARE, FEW_CURVES = 1 / 3, 50
 CLEAR_GAIN = 30.0  # In deviance: what uneven nodes must gain over even ones.
 
 
@@ -126,9 +126,11 @@ def _restored(posterior: Posterior, precision: Floats, total: Floats, share: Flo
 def _final_covariance(best: Fit, count: int) -> Floats:
     """Most of an EM step, which leads to the sample covariance wherever the curves are well seen.
 
-    The divisor N + 1 gives a variance its least squared error.
+    The model's bias does not fall with N as the sample's error does, so its share must. The divisor
+    N + 1 gives a variance its least squared error.
     """
     step = best.covariance @ _excess(best.scores, count) @ best.covariance / count
-    covariance = best.covariance + EM_SHARE * (step + step.T) / 2
+    share = 1 - MODEL_SHARE * min(1, FEW_CURVES / count) ** 2
+    covariance = best.covariance + share * (step + step.T) / 2
     # The step keeps the eigenvalues positive, but for rounding.
     return positive_part(covariance) * (count - 1) / (count + 1)
