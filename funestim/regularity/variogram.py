@@ -54,11 +54,11 @@ def regularity(
     max_gap = max(MAX_GAP, 3 * float(np.quantile(gaps[gaps > 0], 0.1))) * (1 + 1e-6)
     flat = (curves.values[later] == curves.values[later - 1]).all()
     residuals = np.zeros_like(curves.values) if flat else _residuals(curves)
-    pairs = _Pairs.of(curves.with_values(residuals), max_gap)
     if not (residuals[later] != residuals[later - 1]).any():
         note = "The curves differ by constants alone, so L is 0 and H is unknown (NaN)."
         return Regularity(points, np.full(len(points), np.nan), 0 * points, 0.0, notes=(note,))
 
+    pairs = _Pairs.of(curves.with_values(residuals), max_gap)
     everywhere = pairs.near(NOISE_POINTS, max(bandwidth, 0.1))
     usable = _usable(everywhere)
     if not usable.any():
@@ -68,10 +68,6 @@ def regularity(
         )
     everywhere = everywhere[usable]
     nugget, low, high = np.sqrt(fit_nugget(everywhere, shared=True) / 2)[:, 0]
-
-    def nuggets(data: Variograms) -> Floats:
-        return fit_nugget(data)[0] if noise == "varying" else 2 * nugget**2
-
     own_nuggets = fit_nugget(everywhere)[0]
     own, shared = (fit_power_law(everywhere, each) for each in (own_nuggets, 2 * nugget**2))
     prior = ExponentPrior.of(own if noise == "varying" else shared) if pooled else FLAT
@@ -80,7 +76,7 @@ def regularity(
     exponent, constant, variance = np.full((3, len(points)), np.nan)
     if known.any():
         local = local[known]
-        variance[known] = nuggets(local) / 2
+        variance[known] = fit_nugget(local)[0] / 2 if noise == "varying" else nugget**2
         law = fit_power_law(local, 2 * variance[known], prior)
         exponent[known], constant[known] = law.exponent, law.constant
 
