@@ -19,7 +19,7 @@ sensitivity theory: install
 	$(BIN)/python -m funestim reproduce $@ --cores $(CORES) $(ARGS)
 
 publish: install
-	$(BIN)/python -m funestim.report.publish results $(if $(wildcard results-unlike/results),--unlike results-unlike/results)
+	$(BIN)/python -m funestim.study.report.publish results $(if $(wildcard results-unlike/results),--unlike results-unlike/results)
 
 bench: install
 	$(BIN)/python -m benchmarks

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 import funestim as fe
-from funestim.analysis.paper import SIZES
-from funestim.arrays import Floats
-from funestim.report import markdown
+from funestim.core.arrays import Floats
 from funestim.simulation.experiment import EXPERIMENTS
 from funestim.simulation.presets import voltage_process
 from funestim.simulation.sampling import Sample, dataset_seed, simulate
+from funestim.study.analysis.paper import SIZES
+from funestim.study.report import markdown
 
 
 def shares_covered(sample: Sample, mean: Floats) -> dict[str, float]:

@@ -6,8 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.timing import Row
-from funestim.analysis import paper
 from funestim.study import usage
+from funestim.study.analysis import paper
 
 DATASETS = len(paper.EXPERIMENTS) * len(paper.SIZES) * 500
 METHODS = {paper.METHOD, *paper.COMPETITORS, paper.ORACLE}

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 import funestim as fe
-from funestim.report import markdown
 from funestim.simulation.experiment import Experiment
 from funestim.simulation.presets import voltage_process
 from funestim.simulation.sampling import dataset_seed, simulate
+from funestim.study.report import markdown
 
 N, M, NOISE_SD = 200, 30, 0.1
 

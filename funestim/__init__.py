@@ -3,17 +3,20 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from funestim import _aliases
+
 if TYPE_CHECKING:
     from funestim.api import estimate_covariance, estimate_mean, estimate_regularity
-    from funestim.components import principal_components
-    from funestim.curves import Curves
-    from funestim.errors import EstimationError, FunestimError, InputError
+    from funestim.core.curves import Curves
+    from funestim.core.errors import EstimationError, FunestimError, InputError
+    from funestim.core.results import CovarianceEstimate, MeanEstimate, Regularity
     from funestim.io import read_curves
-    from funestim.prediction import predict_curves
-    from funestim.results import CovarianceEstimate, MeanEstimate, Regularity
-    from funestim.voltage import load_voltage
+    from funestim.model.components import principal_components
+    from funestim.model.prediction import predict_curves
+    from funestim.simulation.voltage import load_voltage
 
 __version__ = "0.1.0"
+_aliases.install()
 
 __all__ = [
     "CovarianceEstimate",
@@ -35,13 +38,13 @@ __all__ = [
 # Names load on first use, so that a workflow job imports only what it runs.
 _HOMES = {
     "api": ("estimate_covariance", "estimate_mean", "estimate_regularity"),
-    "components": ("principal_components",),
-    "curves": ("Curves",),
-    "errors": ("EstimationError", "FunestimError", "InputError"),
+    "model.components": ("principal_components",),
+    "core.curves": ("Curves",),
+    "core.errors": ("EstimationError", "FunestimError", "InputError"),
     "io": ("read_curves",),
-    "prediction": ("predict_curves",),
-    "results": ("CovarianceEstimate", "MeanEstimate", "Regularity"),
-    "voltage": ("load_voltage",),
+    "model.prediction": ("predict_curves",),
+    "core.results": ("CovarianceEstimate", "MeanEstimate", "Regularity"),
+    "simulation.voltage": ("load_voltage",),
 }
 
 

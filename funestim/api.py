@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from funestim import estimators
-from funestim.curves import Curves
-from funestim.errors import InputError
-from funestim.results import CovarianceEstimate, MeanEstimate, Regularity
-from funestim.units import Units, require_curves
+from funestim.core.curves import Curves
+from funestim.core.errors import InputError
+from funestim.core.results import CovarianceEstimate, MeanEstimate, Regularity
+from funestim.model.units import Units, require_curves
 
 MAX_MEAN_GRID = 100_000
 MAX_COVARIANCE_GRID = 2_000
@@ -53,7 +53,7 @@ def estimate_regularity(
     units = Units(curves)
     shown, unit = (None, None) if points is None else units.grid(points, MAX_MEAN_GRID, "points")
     if method == "variogram":
-        function = importlib.import_module("funestim.regularity.variogram").regularity
+        function = importlib.import_module("funestim.estimators.variogram").regularity
     else:
         function = estimators.load(method).regularity
     result = units.regularity(_call(function, method, units, unit, options))

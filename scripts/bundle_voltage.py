@@ -10,9 +10,9 @@ import zipfile
 import numpy as np
 import pandas as pd
 
-from funestim.atomic import atomic_path
-from funestim.voltage import snapshot
-from funestim.voltage.days import complete_days
+from funestim.core.atomic import atomic_path
+from funestim.simulation.voltage import snapshot
+from funestim.simulation.voltage.days import complete_days
 
 # The wheel fills each of UCI's missing rows with the one a day earlier. Some real rows look the
 # same, so the days with gaps can only be told by their dates.

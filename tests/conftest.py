@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from funestim.curves import Curves
+from funestim.core.curves import Curves
 
 REFERENCE = Path(__file__).parent / "reference"
 

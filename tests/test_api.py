@@ -1,10 +1,10 @@
 """The public entry points refuse what they cannot use, and say why."""
 
-import brownian
 import numpy as np
 import pytest
 
 import funestim as fe
+from tests import brownian
 
 CURVES = brownian.curves(20, 20)
 

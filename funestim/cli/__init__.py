@@ -14,8 +14,8 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from funestim import __version__
-from funestim.errors import FunestimError
-from funestim.messages import with_flags
+from funestim.core.errors import FunestimError
+from funestim.core.messages import with_flags
 
 COMMANDS = {
     "mean": "estimate the mean function of the curves in a file",

@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from funestim.analysis import agreement
-from funestim.analysis.files import read_ise
+from funestim.study.analysis import agreement
+from funestim.study.analysis.files import read_ise
 
 _SHOWN = 15
 

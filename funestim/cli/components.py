@@ -6,7 +6,7 @@ from funestim.api import estimate_covariance
 from funestim.cli import estimating
 from funestim.cli.reading import read
 from funestim.cli.writing import progress, say
-from funestim.components import principal_components
+from funestim.model.components import principal_components
 from funestim.plots.composite import components_figure
 
 

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from funestim import estimators
 from funestim.cli.reading import add_reading_options
 from funestim.cli.writing import write_all
-from funestim.curves import Curves
-from funestim.errors import InputError
+from funestim.core.curves import Curves
+from funestim.core.errors import InputError
 from funestim.io.export import table_bytes
 from funestim.plots.style import to_bytes
 

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from funestim.errors import FunestimError, InputError
-from funestim.plots import inspection as drawing
+from funestim.core.errors import FunestimError, InputError
 from funestim.plots import style
 from funestim.study import manifest
 from funestim.study.datasets import Key
+from funestim.study.figures import inspection as drawing
 from funestim.study.inspection import inspect
 
 

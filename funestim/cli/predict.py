@@ -7,10 +7,10 @@ import numpy as np
 from funestim.cli import estimating
 from funestim.cli.reading import read
 from funestim.cli.writing import progress, say
-from funestim.curves import Curves
-from funestim.errors import InputError
+from funestim.core.curves import Curves
+from funestim.core.errors import InputError
+from funestim.model.prediction import predict_curves
 from funestim.plots.composite import prediction_figure
-from funestim.prediction import predict_curves
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -5,7 +5,7 @@ import os
 from typing import Any
 
 from funestim.cli.writing import progress
-from funestim.curves import Curves
+from funestim.core.curves import Curves
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "layout": {

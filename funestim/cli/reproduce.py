@@ -9,8 +9,8 @@ import sys
 from collections.abc import Iterable
 from pathlib import Path
 
-from funestim.atomic import atomic_path
-from funestim.errors import InputError
+from funestim.core.atomic import atomic_path
+from funestim.core.errors import InputError
 from funestim.study import config, locks
 from funestim.study.hashing import digest
 from funestim.study.project import ROOT

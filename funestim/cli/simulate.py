@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from funestim.axis import TimeAxis
 from funestim.cli.estimating import check_outputs
 from funestim.cli.reading import add_reading_options, read
 from funestim.cli.writing import progress, say, write_table
-from funestim.curves import Curves
-from funestim.results import CovarianceEstimate, MeanEstimate
+from funestim.core.axis import TimeAxis
+from funestim.core.curves import Curves
+from funestim.core.results import CovarianceEstimate, MeanEstimate
 from funestim.simulation.experiment import EXPERIMENTS, Experiment
 from funestim.simulation.imitation import imitate
 from funestim.simulation.presets import voltage_process

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from funestim.errors import FunestimError, InputError
+from funestim.core.errors import FunestimError, InputError
 from funestim.study import manifest
 from funestim.study.config import PARTS
 

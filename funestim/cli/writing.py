@@ -11,8 +11,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from funestim.atomic import atomic_path
-from funestim.messages import with_flags
+from funestim.core.atomic import atomic_path
+from funestim.core.messages import with_flags
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,16 +8,26 @@ A method's module defines ``mean(curves, grid, *, options…) -> MeanEstimate``,
 
 import importlib
 import pkgutil
-from functools import cache
-from types import ModuleType
+from functools import cache, partial
+from types import ModuleType, SimpleNamespace
+from typing import Any
 
-from funestim.errors import InputError
+from funestim.core.errors import InputError
 
 
 def names() -> list[str]:
     """The methods that this package holds."""
     modules = pkgutil.iter_modules(__path__)
-    return sorted(m.name.replace("_", "-") for m in modules if not m.name.startswith("_"))
+    found = (m.name.replace("_", "-") for m in modules if not m.name.startswith("_"))
+    return sorted(name for name in found if name != "variogram")
+
+
+def bind(module: ModuleType, curves: Any) -> Any:
+    """A method on one data set: an object with ``mean(grid, …)`` and the like."""
+    if hasattr(module, "Estimator"):
+        return module.Estimator(curves)
+    targets = (name for name in ("mean", "covariance", "regularity") if hasattr(module, name))
+    return SimpleNamespace(**{name: partial(getattr(module, name), curves) for name in targets})
 
 
 @cache

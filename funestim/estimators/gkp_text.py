@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from funestim.adaptive.settings import STEPS
 from funestim.estimators import gkp
+from funestim.estimators.gkp.settings import STEPS
 
 regularity = partial(gkp.regularity, printed=STEPS)
 mean = partial(gkp.mean, printed=STEPS)

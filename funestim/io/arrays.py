@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from funestim.curves import Curves
-from funestim.errors import InputError
+from funestim.core.curves import Curves
+from funestim.core.errors import InputError
 from funestim.io import ids as names
 from funestim.io.assembly import Domain, assemble
 from funestim.io.cells import Cells, Dialect, quoted, to_arrow, to_text

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from funestim.arrays import Floats, Ints
-from funestim.axis import TimeAxis
-from funestim.curves import Curves
-from funestim.errors import InputError
+from funestim.core.arrays import Floats, Ints
+from funestim.core.axis import TimeAxis
+from funestim.core.curves import Curves
+from funestim.core.errors import InputError
 from funestim.io.cells import counted, listed
 from funestim.io.limits import MAX_MAGNITUDE
 from funestim.io.times import axis_of, midnight_notes, on_axis

@@ -9,7 +9,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from funestim.errors import InputError
+from funestim.core.errors import InputError
 from funestim.io.cells import listed
 from funestim.io.limits import require_bytes, require_cells
 from funestim.io.sheet import Sheet

@@ -9,8 +9,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from funestim.arrays import Bools
-from funestim.errors import InputError
+from funestim.core.arrays import Bools
+from funestim.core.errors import InputError
 
 MISSING: tuple[str, ...] = (
     "",

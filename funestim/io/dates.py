@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from funestim.errors import InputError
+from funestim.core.errors import InputError
 from funestim.io.cells import DATE_ORDERS
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")

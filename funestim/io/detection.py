@@ -2,7 +2,7 @@
 
 import pyarrow as pa
 
-from funestim.errors import InputError
+from funestim.core.errors import InputError
 from funestim.io import dates
 from funestim.io.cells import listed, matches
 from funestim.io.headings import Headings, find_headings

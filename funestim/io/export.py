@@ -6,9 +6,9 @@ import re
 import numpy as np
 import pandas as pd
 
-from funestim.errors import InputError
+from funestim.core.errors import InputError
 from funestim.io.ids import guard
-from funestim.views import clock_text
+from funestim.io.views import clock_text
 
 _SHEET_ROWS = 1_048_575
 

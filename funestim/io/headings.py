@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from funestim.errors import InputError
+from funestim.core.errors import InputError
 from funestim.io.cells import MISSING, matches, quoted
 from funestim.io.times import TIME
 

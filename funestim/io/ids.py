@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from funestim.arrays import Ints
+from funestim.core.arrays import Ints
 from funestim.io.cells import Cells, listed, to_text
 
 _FORMULA = re.compile(r"'*[-=+@\t\r]")

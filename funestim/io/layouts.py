@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from funestim.arrays import Floats
-from funestim.curves import Curves
-from funestim.errors import InputError
+from funestim.core.arrays import Floats
+from funestim.core.curves import Curves
+from funestim.core.errors import InputError
 from funestim.io import ids
 from funestim.io.assembly import Domain, assemble
 from funestim.io.cells import Cells, Dialect, listed, matches, quoted

@@ -1,6 +1,6 @@
 """How much input is accepted."""
 
-from funestim.errors import InputError
+from funestim.core.errors import InputError
 
 MAX_BYTES = 2_000_000_000  # of a file, and again once it is unpacked
 MAX_CELLS = 200_000_000  # rows × columns of a table or a matrix

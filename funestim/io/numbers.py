@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from funestim.arrays import Bools, Floats
+from funestim.core.arrays import Bools, Floats
 from funestim.io.cells import Cells, Dialect, matches
 from funestim.io.limits import MAX_MAGNITUDE
 

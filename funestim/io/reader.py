@@ -12,8 +12,8 @@ from typing import Any
 
 import pandas as pd
 
-from funestim.curves import Curves
-from funestim.errors import InputError
+from funestim.core.curves import Curves
+from funestim.core.errors import InputError
 from funestim.io import binary, layouts, limits, text
 from funestim.io.cells import Dialect
 from funestim.io.detection import detect_layout

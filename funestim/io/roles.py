@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from funestim.errors import InputError
+from funestim.core.errors import InputError
 from funestim.io.cells import listed, quoted
 from funestim.io.ids import clean
 

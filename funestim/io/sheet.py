@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from funestim.arrays import Bools, Ints
-from funestim.errors import InputError
+from funestim.core.arrays import Bools, Ints
+from funestim.core.errors import InputError
 from funestim.io.cells import Cells, Dialect, counted, matches, quoted, trimmed
 from funestim.io.ids import unguarded
 from funestim.io.limits import require_cells

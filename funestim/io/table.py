@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from funestim.arrays import Ints
+from funestim.core.arrays import Ints
 from funestim.io.cells import Cells, quoted, to_arrow, to_text
 from funestim.io.limits import require_cells
 

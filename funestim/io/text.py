@@ -6,7 +6,7 @@ import io
 import re
 from collections.abc import Iterable, Iterator
 
-from funestim.errors import InputError
+from funestim.core.errors import InputError
 from funestim.io.limits import require_cells
 from funestim.io.sheet import Sheet
 

@@ -9,9 +9,9 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from funestim.arrays import Floats
-from funestim.axis import TimeAxis
-from funestim.errors import InputError
+from funestim.core.arrays import Floats
+from funestim.core.axis import TimeAxis
+from funestim.core.errors import InputError
 from funestim.io import dates
 from funestim.io.cells import Cells, Dialect, matches, quoted, to_arrow
 from funestim.io.numbers import NUMBER, parse_numbers

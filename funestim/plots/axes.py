@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from numpy.typing import NDArray
 
-from funestim.arrays import Floats
+from funestim.core.arrays import Floats
+from funestim.io.views import clock_text
 from funestim.plots.style import WIDTH, literal
-from funestim.views import clock_text
 
 _CLOCK_STEPS = np.array([1, 5, 15, 30, 60, 300, 600, 900, 1800, 3600, 7200, 14400, 21600]) / 3600
 

@@ -2,10 +2,10 @@
 
 from matplotlib.axes import Axes
 
-from funestim.arrays import Floats
+from funestim.core.arrays import Floats
+from funestim.core.results import Times
 from funestim.plots.axes import axes_or_new, label_time, legend_above, time_values
 from funestim.plots.style import BLUE, GREY, PALETTE, styled
-from funestim.results import Times
 
 SHOWN = 4
 

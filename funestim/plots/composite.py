@@ -2,10 +2,10 @@
 
 from matplotlib.figure import Figure
 
-from funestim.components import Components
+from funestim.model.components import Components
+from funestim.model.prediction import Prediction
 from funestim.plots.axes import legend_above
 from funestim.plots.style import new_figure, styled
-from funestim.prediction import Prediction
 
 
 @styled()

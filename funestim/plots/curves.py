@@ -6,8 +6,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from funestim.arrays import Ints
-from funestim.curves import Curves
+from funestim.core.arrays import Ints
+from funestim.core.curves import Curves
 from funestim.plots.axes import axes_or_new, label_time, short_label, time_values
 from funestim.plots.style import BLUE, GREY, PALETTE, new_figure, styled
 

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 
 from matplotlib.axes import Axes
 
-from funestim.errors import InputError
+from funestim.core.errors import InputError
 from funestim.plots.axes import axes_or_new, label_time, legend_above, short_label, time_values
 from funestim.plots.style import INK, PALETTE, styled
 
 if TYPE_CHECKING:
-    from funestim.prediction import Prediction
+    from funestim.model.prediction import Prediction
 
 SHOWN = 4
 

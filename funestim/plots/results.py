@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from funestim.curves import Curves
+from funestim.core.curves import Curves
+from funestim.core.results import CovarianceEstimate, MeanEstimate, Regularity, Result
+from funestim.io.views import in_handy_unit
 from funestim.plots.axes import axes_or_new, label_time, time_values
 from funestim.plots.style import GREY, INK, literal, method_colour, new_figure, styled
-from funestim.results import CovarianceEstimate, MeanEstimate, Regularity, Result
-from funestim.views import in_handy_unit
 
 _MOST_POINTS = 5_000
 _UNKNOWN = "#CFCFCF"

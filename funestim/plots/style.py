@@ -15,8 +15,8 @@ from cycler import cycler
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
-from funestim.atomic import atomic_path
-from funestim.errors import InputError
+from funestim.core.atomic import atomic_path
+from funestim.core.errors import InputError
 
 WIDTH = 6.5  # inches: a journal's text block
 

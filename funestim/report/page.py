@@ -8,7 +8,7 @@ from typing import Any
 
 import jinja2
 
-from funestim.atomic import atomic_path
+from funestim.core.atomic import atomic_path
 
 TEMPLATES = Path(__file__).with_name("templates")
 

@@ -9,11 +9,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from funestim import api, estimators
-from funestim.components import Components, principal_components
-from funestim.curves import Curves
-from funestim.errors import FunestimError, InputError
-from funestim.prediction import Prediction, predict_curves
-from funestim.results import CovarianceEstimate, MeanEstimate, Regularity
+from funestim.core.curves import Curves
+from funestim.core.errors import FunestimError, InputError
+from funestim.core.results import CovarianceEstimate, MeanEstimate, Regularity
+from funestim.model.components import Components, principal_components
+from funestim.model.prediction import Prediction, predict_curves
 
 T = TypeVar("T")
 

@@ -3,15 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from funestim import __version__, views
-from funestim.curves import Curves
-from funestim.messages import with_flags
+from funestim import __version__
+from funestim.core.curves import Curves
+from funestim.core.messages import with_flags
+from funestim.core.results import CovarianceEstimate, MeanEstimate, Regularity
+from funestim.io import views
 from funestim.plots import composite, results
 from funestim.plots.curves import design_figure, plot_curves
 from funestim.plots.style import new_figure, styled, to_bytes
 from funestim.report import page
 from funestim.report.user_analysis import Analysis
-from funestim.results import CovarianceEstimate, MeanEstimate, Regularity
 
 FEW_CURVES = 20
 FAR_OUT = 10  # times the range of the middle 90% of the values

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from funestim.arrays import Floats
-from funestim.errors import InputError
-from funestim.regularity.increments import exponent_shift, spacing
+from funestim.core.arrays import Floats
+from funestim.core.errors import InputError
+from funestim.estimators.gkp.increments import exponent_shift, spacing
 from funestim.simulation.blas import one_blas_thread
 from funestim.simulation.experiment import Experiment
 from funestim.simulation.fourier import fourier_basis

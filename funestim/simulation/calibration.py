@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from funestim.arrays import Floats
-from funestim.curves import Curves
-from funestim.errors import InputError
-from funestim.regularity import increments, noise, presmoothing
+from funestim.core.arrays import Floats
+from funestim.core.curves import Curves
+from funestim.core.errors import InputError
+from funestim.estimators.gkp import increments, noise, presmoothing
 from funestim.simulation.measured import Calibration
 
 MEAN_TIMES = np.linspace(0, 1, 1440)

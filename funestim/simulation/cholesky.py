@@ -6,8 +6,8 @@ factor stays zero, so its value is the one that the earlier times determine.
 
 import numpy as np
 
-from funestim.arrays import Floats, Ints
-from funestim.compiled import vectorised
+from funestim.core.arrays import Floats, Ints
+from funestim.core.compiled import vectorised
 
 # Below this share of a point's variance, what remains of it is rounding error.
 NEGLIGIBLE = 1e-12

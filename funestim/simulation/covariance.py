@@ -10,8 +10,8 @@ import math
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
-from funestim.arrays import Floats, Ints
-from funestim.compiled import vectorised
+from funestim.core.arrays import Floats, Ints
+from funestim.core.compiled import vectorised
 
 
 def _without_poles(centred: Floats) -> Floats:

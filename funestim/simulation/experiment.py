@@ -8,7 +8,7 @@ from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any
 
-from funestim.errors import InputError
+from funestim.core.errors import InputError
 
 CHOICES = {
     "process": ("calibrated", "integrated", "fbm", "ornstein-uhlenbeck", "low-rank"),

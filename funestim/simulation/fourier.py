@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from funestim.arrays import Floats
+from funestim.core.arrays import Floats
 
 
 def fourier_basis(times: Floats, size: int) -> Floats:

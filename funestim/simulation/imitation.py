@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from funestim.curves import Curves
-from funestim.errors import InputError
+from funestim.core.curves import Curves
+from funestim.core.errors import InputError
 from funestim.simulation.build import build_process
 from funestim.simulation.calibration import calibrate
 from funestim.simulation.experiment import Experiment

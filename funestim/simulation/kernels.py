@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from funestim.arrays import Floats
+from funestim.core.arrays import Floats
 from funestim.simulation.covariance import cross_covariance, features_of
 from funestim.simulation.fourier import fourier_sum
 

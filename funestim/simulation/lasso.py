@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from funestim.arrays import Floats
-from funestim.errors import EstimationError
+from funestim.core.arrays import Floats
+from funestim.core.errors import EstimationError
 
 TOLERANCE = 1e-12
 MAX_STEPS = 200_000

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from funestim.arrays import Floats
+from funestim.core.arrays import Floats
 
 
 def _sines(times: Floats) -> Floats:

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from funestim.arrays import Floats
-from funestim.atomic import atomic_path
-from funestim.errors import InputError
+from funestim.core.arrays import Floats
+from funestim.core.atomic import atomic_path
+from funestim.core.errors import InputError
 
 FORMAT = 1
 

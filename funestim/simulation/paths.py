@@ -9,8 +9,8 @@ import numpy as np
 from numpy.random import Generator
 from scipy.linalg.blas import dtrmm
 
-from funestim.arrays import Floats, Ints
-from funestim.curves import Curves
+from funestim.core.arrays import Floats, Ints
+from funestim.core.curves import Curves
 from funestim.simulation.cholesky import cholesky, conditional_draws
 from funestim.simulation.covariance import cross_covariance, packed_covariances
 from funestim.simulation.kernels import Kernel

@@ -7,7 +7,7 @@ from funestim.simulation.calibration import calibrate_matrix
 from funestim.simulation.experiment import Experiment
 from funestim.simulation.measured import Calibration
 from funestim.simulation.process import Process
-from funestim.voltage import load_voltage
+from funestim.simulation.voltage import load_voltage
 
 
 @cache

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from funestim.arrays import Floats
-from funestim.atomic import atomic_path
-from funestim.errors import InputError
+from funestim.core.arrays import Floats
+from funestim.core.atomic import atomic_path
+from funestim.core.errors import InputError
 from funestim.simulation.blas import one_blas_thread
 from funestim.simulation.experiment import Experiment
 from funestim.simulation.fourier import fourier_sum

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from funestim.arrays import Floats
-from funestim.curves import Curves
-from funestim.errors import InputError
+from funestim.core.arrays import Floats
+from funestim.core.curves import Curves
+from funestim.core.errors import InputError
 from funestim.simulation.blas import one_blas_thread
 from funestim.simulation.experiment import Experiment
 from funestim.simulation.process import Process

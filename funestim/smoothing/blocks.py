@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from funestim.arrays import Floats, Ints
-from funestim.curves import Curves
-from funestim.threads import map_in_order
+from funestim.core.arrays import Floats, Ints
+from funestim.core.curves import Curves
+from funestim.core.threads import map_in_order
 
 BLOCK_SIZE = 64
 # Below this many points, starting threads costs more than it saves.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from funestim.arrays import Bools, Floats
-from funestim.curves import Curves
+from funestim.core.arrays import Bools, Floats
+from funestim.core.curves import Curves
 from funestim.smoothing.blocks import blocks
 from funestim.smoothing.smoother import distances
 

@@ -5,8 +5,8 @@ from math import comb
 
 import numpy as np
 
-from funestim.arrays import Floats
-from funestim.errors import InputError
+from funestim.core.arrays import Floats
+from funestim.core.errors import InputError
 
 
 @dataclass(frozen=True)

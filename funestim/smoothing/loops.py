@@ -10,8 +10,8 @@ curve does not count:
 
 import numpy as np
 
-from funestim.arrays import Floats, Ints
-from funestim.compiled import compiled, vectorised
+from funestim.core.arrays import Floats, Ints
+from funestim.core.compiled import compiled, vectorised
 
 FIT, NOISE, BIAS = range(3)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from funestim.arrays import Floats, Ints
+from funestim.core.arrays import Floats, Ints
 from funestim.smoothing import loops
 from funestim.smoothing.blocks import Block
 from funestim.smoothing.kernels import Kernel

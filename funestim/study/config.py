@@ -11,7 +11,7 @@ from typing import Any
 
 import yaml
 
-from funestim.errors import InputError
+from funestim.core.errors import InputError
 from funestim.study.project import ROOT, WORKFLOW
 from funestim.study.settings import Config, merge
 from funestim.study.validation import validate

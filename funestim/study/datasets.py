@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from funestim.curves import Curves
+from funestim.core.curves import Curves
 from funestim.study import storage
 
 _INDICES = ["N", "m", "replicate", "curve"]

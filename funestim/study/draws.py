@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 
-from funestim.curves import Curves
+from funestim.core.curves import Curves
 from funestim.simulation.process import Process
 from funestim.simulation.sampling import dataset_seed, simulate
 from funestim.study.datasets import Key

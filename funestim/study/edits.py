@@ -7,8 +7,8 @@ import json
 import sys
 from pathlib import Path
 
-from funestim.atomic import atomic_path
-from funestim.errors import FunestimError
+from funestim.core.atomic import atomic_path
+from funestim.core.errors import FunestimError
 from funestim.study.hashing import HASHED, file_hash
 
 RECORD = Path(".snakemake", "funestim-code.json")

@@ -9,17 +9,17 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from funestim.errors import InputError
+from funestim.core.errors import InputError
 from funestim.study.project import PACKAGE
 
 # Their versions can move the last digits of a result.
 _LIBRARIES = ("numpy", "scipy", "numba")
 
 # What these import inside a function reads or shows data, and never takes part in an estimate.
-_FACADES = [PACKAGE / name for name in ("axis.py", "curves.py", "results.py")]
+_FACADES = [PACKAGE / "core" / name for name in ("axis.py", "curves.py", "results.py")]
 
 # These only keep records, or name other modules.
-_NEUTRAL = (PACKAGE / "study" / "jobs.py", PACKAGE / "__init__.py")
+_NEUTRAL = (PACKAGE / "study" / "jobs.py", PACKAGE / "__init__.py", PACKAGE / "_aliases.py")
 
 # Each file of code that went into a hash, as it was then.
 HASHED: dict[str, str] = {}
@@ -64,7 +64,8 @@ def closure(*files: Path, skip: Collection[Path] = ()) -> set[Path]:
 
 def module_file(name: str) -> Path:
     """The file of a module of funestim, such as "estimators.gkp"."""
-    return PACKAGE / f"{name.replace('.', '/').replace('-', '_')}.py"
+    stem = PACKAGE / name.replace(".", "/").replace("-", "_")
+    return stem / "__init__.py" if stem.is_dir() else stem.with_suffix(".py")
 
 
 @cache
@@ -119,6 +120,6 @@ def _resolve(dotted: str, importer: Path, level: int, home: Path) -> list[Path]:
 
 def _everything() -> list[Path]:
     """What the package's top-level names, which load on first use, can reach in an estimate."""
-    entries = [module_file(name) for name in ("api", "components", "prediction")]
-    found = [*entries, module_file("regularity.variogram"), *PACKAGE.glob("estimators/*.py")]
+    entries = [module_file(name) for name in ("api", "model.components", "model.prediction")]
+    found = [*entries, *PACKAGE.glob("estimators/**/*.py")]
     return [path for path in found if path.is_file()]

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from funestim.curves import Curves
-from funestim.errors import InputError
+from funestim.core.curves import Curves
+from funestim.core.errors import InputError
 from funestim.simulation.process import Process
 from funestim.study import manifest, plan, scoring
 from funestim.study.datasets import Key, read_datasets

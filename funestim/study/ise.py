@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from funestim.arrays import Floats
+from funestim.core.arrays import Floats
 
 
 def trapezoid_weights(grid: Floats, epsilon: float) -> Floats:

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from funestim.errors import FunestimError
+from funestim.core.errors import FunestimError
 from funestim.study import edits
 from funestim.study.locks import job_lock
 

@@ -13,8 +13,8 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from funestim.atomic import atomic_path
-from funestim.errors import InputError
+from funestim.core.atomic import atomic_path
+from funestim.core.errors import InputError
 from funestim.study.config import PARTS
 from funestim.study.hashing import file_hash
 

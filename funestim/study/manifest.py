@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from funestim.atomic import atomic_path
-from funestim.errors import InputError
+from funestim.core.atomic import atomic_path
+from funestim.core.errors import InputError
 from funestim.study import ledger
 from funestim.study.hashing import file_hash
 from funestim.study.ledger import MANIFEST

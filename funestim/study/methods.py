@@ -10,7 +10,7 @@ from types import ModuleType
 from typing import Any
 
 from funestim import estimators
-from funestim.errors import FunestimError, InputError
+from funestim.core.errors import FunestimError, InputError
 
 
 @cache

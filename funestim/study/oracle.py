@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from funestim.arrays import Floats
-from funestim.results import CovarianceEstimate, MeanEstimate
+from funestim.core.arrays import Floats
+from funestim.core.results import CovarianceEstimate, MeanEstimate
 from funestim.simulation.process import Process
 from funestim.simulation.sampling import true_paths
 from funestim.study.datasets import Key

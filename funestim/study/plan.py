@@ -91,11 +91,11 @@ class Plan:
     @cached_property
     def voltage(self) -> Recipe:
         config = self.study.config
-        source, unused = config["source"], ["voltage.download"]
+        source, unused = config["source"], ["simulation.voltage.download"]
         if source == "bundled":
-            unused += ["voltage.files", "voltage.readings"]
+            unused += ["simulation.voltage.files", "simulation.voltage.readings"]
         elif source == "uci":
-            unused = ["voltage.files"]
+            unused = ["simulation.voltage.files"]
         else:
             source = file_hash(source)
         script = WORKFLOW / "scripts" / "voltage.py"
@@ -158,7 +158,7 @@ class Plan:
 
     def regularity(self, experiment: str, method: str, batch: str) -> Recipe:
         smooth = self.study.experiments[experiment].process.differentiable
-        module = "regularity.variogram" if method == "variogram" else f"estimators.{method}"
+        module = f"estimators.{method}"
         return {
             "module": module.replace("-", "_"),
             "options": {"differentiable": True} if smooth and method != "variogram" else {},

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from funestim.curves import Curves
-from funestim.errors import InputError
+from funestim.core.curves import Curves
+from funestim.core.errors import InputError
 from funestim.study import methods
 from funestim.study.settings import ORACLE, Study
 

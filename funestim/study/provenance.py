@@ -8,10 +8,10 @@ from importlib import metadata
 from typing import Any
 
 from funestim import __version__
+from funestim.simulation.voltage import CREDIT
 from funestim.study.hashing import file_hash
 from funestim.study.project import PACKAGE, ROOT
 from funestim.study.settings import Config
-from funestim.voltage import CREDIT
 
 
 def describe(config: Config) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from funestim.curves import Curves
+from funestim.core.curves import Curves
 from funestim.simulation.process import Process
 from funestim.study.datasets import Key
 from funestim.study.methods import attempt

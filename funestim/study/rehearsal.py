@@ -6,7 +6,7 @@ Some bad settings, such as a file with the wrong data, show only there.
 from collections.abc import Collection
 from pathlib import Path
 
-from funestim.errors import InputError
+from funestim.core.errors import InputError
 from funestim.simulation.measured import Calibration
 from funestim.study.ledger import Step
 from funestim.study.plan import CALIBRATION, PROCESS, Plan, parse
@@ -37,7 +37,7 @@ def rehearse(plan: Plan, steps: Collection[Step]) -> None:
 def _calibrate(plan: Plan) -> Calibration:
     from funestim.io import read_curves
     from funestim.simulation.calibration import calibrate, calibrate_matrix
-    from funestim.voltage import load_voltage
+    from funestim.simulation.voltage import load_voltage
 
     config, where = plan.study.config, plan.calibration["where"]
     if file := config["calibration"]["file"]:

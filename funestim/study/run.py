@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import IO
 
-from funestim.errors import FunestimError
+from funestim.core.errors import FunestimError
 from funestim.study import edits, ledger, locks
 from funestim.study.hashing import digest
 from funestim.study.plan import DATASETS, REGULARITY, SCORES, Plan, parse, replicates

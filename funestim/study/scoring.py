@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from funestim.arrays import Floats
-from funestim.errors import InputError
+from funestim.core.arrays import Floats
+from funestim.core.errors import InputError
 from funestim.simulation.process import Process
 from funestim.study import methods
 from funestim.study.datasets import Key, read_datasets

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from funestim.atomic import atomic_path
-from funestim.errors import InputError
+from funestim.core.atomic import atomic_path
+from funestim.core.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,7 +8,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from funestim.atomic import atomic_path
+from funestim.core.atomic import atomic_path
 from funestim.study.jobs import USAGE_SUFFIX, peak_megabytes
 
 TABLE = Path("logs", "usage.csv")

@@ -11,7 +11,7 @@ import jsonschema
 import yaml
 
 from funestim import estimators
-from funestim.errors import InputError
+from funestim.core.errors import InputError
 from funestim.simulation.experiment import Experiment
 from funestim.study.project import WORKFLOW
 from funestim.study.settings import ORACLE, PROCESS_KEYS, Config, Setting, Study, merge

@@ -2,8 +2,8 @@
 import os
 from dataclasses import asdict
 
-from funestim.analysis import catalogue
-from funestim.analysis.changes import changes
+from funestim.study.analysis import catalogue
+from funestim.study.analysis.changes import changes
 
 # The tables that `snakemake --report` shows, with their captions.
 REPORTED_TABLES = {

@@ -3,8 +3,8 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
-from funestim.errors import FunestimError
-from funestim.sensitivity.variants import variants
+from funestim.core.errors import FunestimError
+from funestim.study.sensitivity.variants import variants
 from funestim.study import config as settings
 from funestim.study import plan, usage
 from funestim.study.hashing import digest

@@ -1,9 +1,9 @@
 from pathlib import Path
 
-from funestim.analysis.catalogue import Entry
-from funestim.report import study
+from funestim.study.analysis.catalogue import Entry
 from funestim.study.jobs import job
+from funestim.study.report import page
 
 with job(snakemake):
     entries = [Entry(**fields) for fields in snakemake.params.figures]
-    study.write(Path(snakemake.output[0]), entries)
+    page.write(Path(snakemake.output[0]), entries)

@@ -1,6 +1,6 @@
 import numpy as np
 
-from funestim.atomic import atomic_path
+from funestim.core.atomic import atomic_path
 from funestim.simulation.build import build_process
 from funestim.simulation.experiment import Experiment
 from funestim.simulation.measured import Calibration

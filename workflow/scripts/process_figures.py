@@ -1,8 +1,8 @@
-from funestim.analysis.catalogue import Entry
-from funestim.analysis.files import write_csv
-from funestim.plots import exhibits, process
 from funestim.simulation.measured import Calibration
 from funestim.simulation.process import Process
+from funestim.study.analysis.catalogue import Entry
+from funestim.study.analysis.files import write_csv
+from funestim.study.figures import exhibits, process
 from funestim.study.jobs import job
 
 with job(snakemake):

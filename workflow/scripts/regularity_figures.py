@@ -1,5 +1,5 @@
-from funestim.analysis.catalogue import Entry
-from funestim.plots import exhibits, regularity
+from funestim.study.analysis.catalogue import Entry
+from funestim.study.figures import exhibits, regularity
 from funestim.study.jobs import job
 from funestim.study.storage import read_table
 

@@ -1,8 +1,8 @@
-from funestim.analysis.files import write_csv, write_text
 from funestim.plots.style import save
-from funestim.sensitivity import figure, table
-from funestim.sensitivity.variants import Variant
+from funestim.study.analysis.files import write_csv, write_text
 from funestim.study.jobs import job
+from funestim.study.sensitivity import figure, table
+from funestim.study.sensitivity.variants import Variant
 from funestim.study.storage import read_table
 
 with job(snakemake):

@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from funestim.analysis.summaries import summarise
+from funestim.study.analysis.summaries import summarise
 from funestim.study.jobs import job
 from funestim.study.storage import read_table
 

@@ -1,6 +1,6 @@
 from funestim.study.jobs import job
 from funestim.study.storage import write_table
-from funestim.theory import concentration, normality, rates
+from funestim.study.theory import concentration, normality, rates
 
 CHECKS = {"concentration": concentration, "rates": rates, "normality": normality}
 

@@ -4,7 +4,7 @@ import pandas as pd
 
 from funestim.study.jobs import job
 from funestim.study.storage import read_table
-from funestim.theory.summaries import write_summaries
+from funestim.study.theory.summaries import write_summaries
 
 with job(snakemake):
     draws = {

@@ -1,6 +1,6 @@
+from funestim.simulation.voltage import load_voltage
 from funestim.study.jobs import job
 from funestim.study.storage import write_table
-from funestim.voltage import load_voltage
 
 with job(snakemake):
     config, window = snakemake.params.whereabouts, snakemake.params.recipe["window"]

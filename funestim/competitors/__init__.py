@@ -1,1 +1,0 @@
-"""The numerics of the two competing methods, cy and zw."""

@@ -1,0 +1,1 @@
+"""Curves, their time axis, results and errors, and what every other part shares."""

@@ -1,0 +1,204 @@
+"""The container for irregularly observed curves."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from funestim.core.arrays import Floats, Ints
+from funestim.core.axis import TimeAxis
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Curves:
+    """Curves as flat arrays: curve ``i`` is ``offsets[i]:offsets[i + 1]``.
+
+    The plain constructor trusts its input: finite float64 arrays, times sorted within each curve
+    (ties are allowed) and inside ``domain``, and no empty curve. The ``from_*`` constructors check
+    and arrange all that. ``groups`` names the group of each curve, if there are groups.
+    """
+
+    times: Floats
+    values: Floats
+    offsets: Ints
+    domain: tuple[float, float] = (0.0, 1.0)
+    ids: tuple[str, ...] | None = None
+    axis: TimeAxis = field(default_factory=TimeAxis)
+    notes: tuple[str, ...] = ()
+    groups: tuple[str, ...] | None = None
+    _memo: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        # Read-only views keep the memo valid, and give the compiled loops one signature.
+        for name, dtype in (("times", float), ("values", float), ("offsets", np.int64)):
+            view = np.ascontiguousarray(getattr(self, name), dtype=dtype).view()
+            view.flags.writeable = False
+            object.__setattr__(self, name, view)
+
+    @staticmethod
+    def from_lists(
+        times: Iterable[ArrayLike],
+        values: Iterable[ArrayLike],
+        domain: tuple[Any, Any] | None = None,
+        *,
+        ids: Iterable[Any] | None = None,
+    ) -> Curves:
+        """One array of times and one of values for each curve.
+
+        Times are numbers, dates or durations, in any order. Missing values and empty curves are
+        dropped, and ``notes`` says so. ``domain`` defaults to the observed range.
+
+        >>> Curves.from_lists([[2, 0], [1, 3]], [[5.0, 4.0], [6.0, 7.0]])
+        Curves: 2 curves of 2 points, times 0 to 3
+        """
+        from funestim.io import arrays
+
+        return arrays.from_lists(times, values, domain, ids)
+
+    @staticmethod
+    def from_matrix(
+        values: ArrayLike | pd.DataFrame,
+        times: ArrayLike | None = None,
+        domain: tuple[Any, Any] | None = None,
+        *,
+        ids: Iterable[Any] | None = None,
+    ) -> Curves:
+        """A row for each curve and a column for each time, with NaN where nothing was seen.
+
+        A DataFrame's labels are the default times and ids. An array's times default to equal
+        steps from 0 to 1.
+        """
+        from funestim.io import arrays
+
+        return arrays.from_matrix(values, times, domain, ids)
+
+    @staticmethod
+    def from_frame(
+        frame: pd.DataFrame,
+        *,
+        id: Hashable = None,
+        time: Hashable = None,
+        value: Hashable = None,
+        domain: tuple[Any, Any] | None = None,
+        date_order: str | None = None,
+    ) -> Curves:
+        """A long table, with a row for each point. The options are those of ``read_curves``."""
+        from funestim.io import reader
+
+        return reader.from_frame(frame, id, time, value, domain, date_order)
+
+    @staticmethod
+    def from_skfda(data: Any, domain: tuple[Any, Any] | None = None) -> Curves:
+        """scikit-fda's ``FDataGrid`` or ``FDataIrregular``, with its domain and sample names."""
+        from funestim.io import arrays
+
+        return arrays.from_skfda(data, domain)
+
+    @staticmethod
+    def from_fdapy(data: Any, domain: tuple[Any, Any] | None = None) -> Curves:
+        """FDApy's ``DenseFunctionalData`` or ``IrregularFunctionalData``."""
+        from funestim.io import arrays
+
+        return arrays.from_fdapy(data, domain)
+
+    def __repr__(self) -> str:
+        from funestim.io.views import describe_curves
+
+        return describe_curves(self)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The long table ``id, t, y``."""
+        from funestim.io.views import curves_frame
+
+        return curves_frame(self)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the curves on ``ax``, or on a new figure."""
+        from funestim.plots.curves import plot_curves
+
+        return plot_curves(self, ax)
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    @cached_property
+    def labels(self) -> tuple[str, ...]:
+        """The curves' ids, or their numbers from 1 if they have none."""
+        return self.ids or tuple(map(str, range(1, len(self) + 1)))
+
+    @cached_property
+    def counts(self) -> Ints:
+        """The number of points of each curve (the paper's Mᵢ)."""
+        return np.diff(self.offsets)
+
+    @property
+    def mean_count(self) -> float:
+        """The mean number of points per curve (the paper's m)."""
+        return len(self.times) / len(self)
+
+    @cached_property
+    def curve_index(self) -> Ints:
+        """For each point, the position of its curve."""
+        return np.repeat(np.arange(len(self)), self.counts)
+
+    @cached_property
+    def common_times(self) -> Floats | None:
+        """The times that every curve shares under a common design, and otherwise None."""
+        first = self.times[: self.counts[0]]
+        if (self.counts != len(first)).any():
+            return None
+        return first if (self.times.reshape(len(self), -1) == first).all() else None
+
+    def to_unit(self, times: Floats) -> Floats:
+        """Map numeric times from the domain to [0, 1]."""
+        low, high = self.domain
+        return (times - low) / (high - low)
+
+    def on_unit_interval(self) -> Curves:
+        """The same curves with their domain mapped to [0, 1], as the estimators take them."""
+        if self.domain == (0.0, 1.0):
+            return self
+        return self.memo(
+            "unit", lambda: Curves(self.to_unit(self.times), self.values, self.offsets)
+        )
+
+    def with_values(self, values: Floats) -> Curves:
+        """The same design with other values, such as residuals."""
+        return Curves(self.times, values, self.offsets, self.domain, self.ids, self.axis)
+
+    def select(self, positions: ArrayLike) -> Curves:
+        """The curves at these positions, or under this mask, on the same domain."""
+        chosen = np.arange(len(self))[np.asarray(positions)]
+        offsets = np.append(0, self.counts[chosen].cumsum())
+        starts = np.repeat(self.offsets[chosen] - offsets[:-1], self.counts[chosen])
+        points = starts + np.arange(offsets[-1])
+        return replace(
+            self,
+            times=self.times[points],
+            values=self.values[points],
+            offsets=offsets,
+            ids=tuple(self.labels[i] for i in chosen),
+            groups=self.groups and tuple(self.groups[i] for i in chosen),
+        )
+
+    def by_group(self) -> dict[str, Curves]:
+        """The curves of each group, in the order in which the groups first appear."""
+        groups = np.array(self.groups or (), dtype=object)
+        return {name: self.select(groups == name) for name in dict.fromkeys(groups)}
+
+    def memo(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """Compute once what a method's mean and covariance both need."""
+        if key not in self._memo:
+            self._memo[key] = compute()
+        return self._memo[key]

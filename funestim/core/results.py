@@ -1,0 +1,133 @@
+"""What the estimators return.
+
+Times and bandwidths are in the curves' own units. NaN marks a value that the data cannot
+determine. ``notes`` says, in plain words, whatever was dropped, adapted or left unknown.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+from numpy.typing import NDArray
+
+from funestim.core.arrays import Bools, Floats, Ints
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+Times = NDArray[Any]  # float64, datetime64 or timedelta64
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The ways to look at a result. Their imports wait, so that estimating stays light."""
+
+    def __repr__(self) -> str:
+        from funestim.io.views import describe
+
+        return describe(self)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The result as a long table."""
+        from funestim.io.views import to_frame
+
+        return to_frame(self)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the result on ``ax``, or on a new figure."""
+        from funestim.plots.results import plot
+
+        return plot(self, ax)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Regularity(Result):
+    """E(Xᵤ − Xᵥ)² ≈ L² |u − v|^(2H) near each of ``points``; ``sigma`` is the noise's s.d.
+
+    With ``derivative=1``, H and L describe the curves' derivatives. ``noise_variance`` is σ̂²(t)
+    at ``points`` where the noise may vary. ``bandwidth`` is that of the presmoothing.
+    """
+
+    points: Times
+    H: Floats
+    L: Floats
+    sigma: float
+    method: str = ""
+    noise_variance: Floats | None = None
+    bandwidth: Times | None = None
+    derivative: int = 0
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Interval:
+    """Confidence limits on the estimate's grid, around ``centre``.
+
+    ``bandwidth`` is the smaller one that a kernel method's interval needs.
+    """
+
+    lower: Floats
+    upper: Floats
+    level: float
+    centre: Floats
+    standard_error: Floats
+    bandwidth: Times | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class RiskCurves:
+    """The risk that chose the bandwidths.
+
+    ``values`` has one axis over ``points`` for the mean and two for the covariance, then one over
+    ``bandwidths``; it is inf where no curve counts. ``best`` holds the minimisers.
+    """
+
+    points: Times
+    bandwidths: Times
+    values: Floats
+    best: Times
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate(Result):
+    """What a mean and a covariance have in common. What a method lacks is None.
+
+    ``bandwidth`` and ``curves_used`` have the shape of ``values``. ``noise_variance`` is on
+    ``grid``. ``regime`` is "dense" if m^(2H) ≥ N for the median H. ``details`` holds a method's
+    own scalars, such as a spline's degrees of freedom.
+    """
+
+    grid: Times
+    values: Floats
+    bandwidth: Times | None = None
+    method: str = ""
+    curves_used: Ints | None = None
+    noise_variance: Floats | None = None
+    regularity: Regularity | None = None
+    risk: RiskCurves | None = None
+    regime: Literal["sparse", "dense"] | None = None
+    details: Mapping[str, float] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MeanEstimate(Estimate):
+    """The mean on ``grid``, with its pointwise ``interval`` and simultaneous ``band`` if asked."""
+
+    interval: Interval | None = None
+    band: Interval | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CovarianceEstimate(Estimate):
+    """The covariance on ``grid`` × ``grid``.
+
+    ``diagonal_band`` marks the values repeated from the band's edge. ``extrapolated`` marks the
+    pairs that no curve covers, where a model supplied the value.
+    """
+
+    diagonal_band: Bools | None = None
+    extrapolated: Bools | None = None

@@ -1,0 +1,36 @@
+"""Threads for one large data set."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from funestim.core.errors import InputError
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+def thread_count() -> int:
+    """``FUNESTIM_THREADS`` if it is set, and otherwise the cores this process may use."""
+    setting = os.environ.get("FUNESTIM_THREADS")
+    if not setting:
+        affinity = getattr(os, "sched_getaffinity", None)
+        return len(affinity(0)) if affinity else os.cpu_count() or 1
+    if not setting.isdecimal() or int(setting) < 1:
+        raise InputError(f"FUNESTIM_THREADS must be a positive whole number, not {setting!r}.")
+    return int(setting)
+
+
+def map_in_order(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
+    """Like ``map``, on threads. Results keep their order, so sums do not depend on timing."""
+    threads = min(thread_count(), len(items))
+    if threads <= 1:
+        yield from map(function, items)
+        return
+    with threadpool_limits(1), ThreadPoolExecutor(threads) as pool:
+        batch = 8 * threads  # Bounds the memory of results that wait for their turn.
+        for start in range(0, len(items), batch):
+            yield from pool.map(function, items[start : start + batch])

@@ -1,0 +1,106 @@
+"""The local searches that choose smoothing parameters.
+
+A GCV score may have several minima, and which one is found is part of the method. So these follow
+the textbook algorithms that R's functions use, with the same starts and steps.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from funestim.core.arrays import Floats
+
+GOLDEN = (3 - math.sqrt(5)) / 2
+
+
+def brent(score: Callable[[float], float], low: float, high: float, tolerance: float) -> float:
+    """A local minimiser in [low, high], by golden sections and parabolas.
+
+    Brent (1973), *Algorithms for Minimization without Derivatives*, chapter 5.
+    """
+    best = second = third = low + GOLDEN * (high - low)
+    at_best = at_second = at_third = score(best)
+    step = earlier_step = 0.0
+    while True:
+        middle = (low + high) / 2
+        least = 2e-8 * abs(best) + tolerance / 3
+        if abs(best - middle) <= 2 * least - (high - low) / 2:
+            return best
+        near = (best - second) * (at_best - at_third)
+        far = (best - third) * (at_best - at_second)
+        vertex = math.inf
+        if abs(earlier_step) > least and near != far:
+            vertex = ((best - third) * far - (best - second) * near) / (2 * (near - far))
+        if abs(vertex) < abs(earlier_step) / 2 and low < best + vertex < high:
+            earlier_step, step = step, vertex
+            if min(best + step - low, high - best - step) < 2 * least:
+                step = math.copysign(least, middle - best)
+        else:
+            earlier_step = (low if best >= middle else high) - best
+            step = GOLDEN * earlier_step
+        trial = best + math.copysign(max(abs(step), least), step)
+        at_trial = score(trial)
+        if at_trial <= at_best:
+            low, high = (best, high) if trial >= best else (low, best)
+            third, second, best = second, best, trial
+            at_third, at_second, at_best = at_second, at_best, at_trial
+            continue
+        low, high = (trial, high) if trial < best else (low, trial)
+        if at_trial <= at_second or second == best:
+            third, at_third, second, at_second = second, at_second, trial, at_trial
+        elif at_trial <= at_third or third in (best, second):
+            third, at_third = trial, at_trial
+
+
+def nearest_minimum(score: Callable[[float], float], reach: float) -> float:
+    """The local minimiser that lies downhill from 0, at most ``reach`` away."""
+    best = 0.0
+    for _ in range(round(2 * reach)):
+        low, high = max(best - 1, -reach), min(best + 1, reach)
+        best = brent(score, low, high, tolerance=1e-3)
+        if min(best - low, high - best) >= 0.1 or abs(best) > reach - 0.1:
+            break
+    return best
+
+
+def quasi_newton(
+    score: Callable[[Floats], tuple[float, Floats]], start: Floats, tolerance: float
+) -> Floats:
+    """A local minimiser of a score that also returns its gradient, by steps no longer than 1.
+
+    BFGS with backtracking: Dennis and Schnabel (1983), *Numerical Methods for Unconstrained
+    Optimization and Nonlinear Equations*, sections 6.3 and 9.4. Five full steps in a row mean that
+    the Hessian is stale, and it starts anew. The search ends when no slope exceeds ``tolerance``.
+    """
+    point = start
+    value, slope = score(point)
+    hessian, full_steps = None, 0
+    for _ in range(200):
+        if np.abs(slope).max() <= tolerance:
+            break
+        step = -slope if hessian is None else -np.linalg.solve(hessian, slope)
+        length = math.sqrt(step @ step)
+        if hessian is None or length > 1:
+            step /= length
+        while True:
+            new_value, new_slope = score(point + step)
+            descent = float(slope @ step)
+            if new_value <= value + 1e-4 * descent:
+                break
+            if np.abs(step).max() < 1e-7:
+                return point
+            step *= max(0.1, descent / (2 * (value + descent - new_value)))
+        change = new_slope - slope
+        curvature = float(change @ step)
+        if curvature > 1e-8 * math.sqrt((change @ change) * (step @ step)):
+            if hessian is None:
+                hessian = np.eye(len(step)) * curvature / (step @ step)
+            pushed = hessian @ step
+            hessian += change[:, None] * (change / curvature)
+            hessian -= pushed[:, None] * (pushed / (step @ pushed))
+        point, value, slope = point + step, new_value, new_slope
+        full_steps = full_steps + 1 if step @ step > 0.98 else 0
+        if full_steps == 5:
+            hessian, full_steps = None, 0
+    return point

@@ -1,0 +1,192 @@
+"""A cubic smoothing spline chosen by GCV, with the defaults of R's ``smooth.spline``.
+
+Symmetric band matrices are held by rows: ``band[i, d]`` is the entry (i, i + d).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from funestim.core.arrays import Floats, Ints
+from funestim.core.compiled import compiled
+from funestim.core.errors import EstimationError
+from funestim.estimators.cy.search import brent
+from funestim.smoothing.pooled import Pooled
+
+# R's penalty matrix has this where the exact integral has 1/3.
+THIRD = 0.333
+
+
+@dataclass(frozen=True, eq=False)
+class Spline:
+    """A fit to ``pooled``, measured from its level. ``knots`` repeats each end four times."""
+
+    pooled: Pooled
+    knots: Floats
+    coefficients: Floats
+    degrees_of_freedom: float
+    spar: float
+
+    def __call__(self, times: Floats) -> Floats:
+        """The spline at increasing times. It goes on as a straight line past the data."""
+        knots, c = self.knots, self.coefficients
+        inside = np.clip(times, knots[0], knots[-1])
+        first, basis = _basis(knots, inside)
+        values = (basis * c[first[:, None] + np.arange(4)]).sum(axis=1)
+        left = 3 * (c[1] - c[0]) / (knots[4] - knots[0])
+        right = 3 * (c[-1] - c[-2]) / (knots[-1] - knots[-5])
+        return values + (times - inside) * np.where(times < inside, left, right)
+
+
+def knot_ranks(distinct: int) -> Ints:
+    """Which of so many distinct times R takes as knots."""
+    if distinct < 50:
+        return np.arange(distinct)
+    if distinct < 3200:
+        count = int(2 ** np.interp(distinct, [50, 200, 800, 3200], np.log2([50, 100, 140, 200])))
+    else:
+        count = int(200 + (distinct - 3200) ** 0.2)
+    # R truncates ranks that count from 1, in floating point. Exact arithmetic moves some knots.
+    return np.linspace(1, distinct, count).astype(np.int64) - 1
+
+
+def fit_spline(pooled: Pooled) -> Spline:
+    """Minimise RSS + λ ∫ f″², where λ = r 256^(3 spar − 1) and spar minimises the GCV score."""
+    pooled = _merge_close_times(pooled)
+    times, size = pooled.times, pooled.size
+    if len(times) < 4:
+        raise EstimationError(
+            f"cy needs at least 4 distinct times for its spline, and the curves have {len(times)}."
+        )
+    ranks = knot_ranks(len(times))
+    knots = times[np.concatenate(([0] * 3, ranks, [-1] * 3))]
+    first, basis = _basis(knots, times)
+    gram, moments = _normal_equations(first, basis, pooled.counts, pooled.means, len(ranks) + 2)
+    penalty = _penalty(knots)
+    penalty *= gram[2:-3, 0].sum() / penalty[2:-3, 0].sum()
+
+    def solve(spar: float) -> tuple[Floats, float]:
+        return _solve(gram + 256 ** (3 * spar - 1) * penalty, gram, moments)
+
+    def score(spar: float) -> float:
+        coefficients, freedom = solve(spar)
+        if not 1 < freedom < size:  # Rounding has ruined the system, or the fit interpolates.
+            return np.inf
+        misfit = _misfit(first, basis, pooled.counts, pooled.means, coefficients)
+        return (misfit + pooled.scatter) / (size - freedom) ** 2
+
+    spar = brent(score, -1.5, 1.5, tolerance=1e-4)
+    coefficients, freedom = solve(spar)
+    if not 1 < freedom < size + 1:
+        raise EstimationError("cy cannot solve for its spline: the times are too unevenly spread.")
+    return Spline(pooled, knots, coefficients, freedom, spar)
+
+
+def _merge_close_times(pooled: Pooled) -> Pooled:
+    """Times count as one within a millionth of their interquartile range."""
+    ranks = (pooled.size - 1) * np.array([0.25, 0.75])
+    ends = np.cumsum(pooled.counts)
+    below, above = pooled.times[np.searchsorted(ends, [np.floor(ranks), np.ceil(ranks)], "right")]
+    lower, upper = below + (above - below) * (ranks % 1)
+    tolerance = 1e-6 * (upper - lower or pooled.span or 1.0)
+    centre = pooled.counts @ pooled.times / pooled.size
+    return pooled.merged(np.round((pooled.times - centre) / tolerance))
+
+
+@compiled
+def _basis(knots: Floats, times: Floats) -> tuple[Ints, Floats]:
+    """For each of the increasing times, the first of its four B-splines and their values."""
+    first = np.empty(len(times), np.int64)
+    basis = np.empty((len(times), 4))
+    k = 3
+    for i in range(len(times)):
+        t = times[i]
+        while k < len(knots) - 5 and t >= knots[k + 1]:
+            k += 1
+        first[i] = k - 3
+        basis[i, 0] = 1.0
+        for degree in range(1, 4):  # The Cox–de Boor recurrence.
+            carried = 0.0
+            for j in range(degree):
+                left, right = knots[k + 1 + j - degree], knots[k + 1 + j]
+                share = basis[i, j] / (right - left)
+                basis[i, j] = carried + (right - t) * share
+                carried = (t - left) * share
+            basis[i, degree] = carried
+    return first, basis
+
+
+@compiled
+def _normal_equations(
+    first: Ints, basis: Floats, counts: Floats, means: Floats, size: int
+) -> tuple[Floats, Floats]:
+    gram, moments = np.zeros((size, 4)), np.zeros(size)
+    for i in range(len(first)):
+        for a in range(4):
+            weight = counts[i] * basis[i, a]
+            moments[first[i] + a] += weight * means[i]
+            for b in range(a, 4):
+                gram[first[i] + a, b - a] += weight * basis[i, b]
+    return gram, moments
+
+
+def _penalty(knots: Floats) -> Floats:
+    """The band of ∫ Bᵢ″ Bⱼ″. Each B″ is a broken line, and three are not zero at a knot."""
+    before, after = knots[4:-2] - knots[1:-5], knots[5:-1] - knots[2:-4]
+    outer = 6 / (knots[4:-2] - knots[2:-4])
+    bends = np.stack([outer / before, -outer / before - outer / after, outer / after], axis=1)
+    start, rise = np.zeros((2, len(bends) - 1, 4))
+    start[:, :3], rise[:, 1:] = bends[:-1], bends[1:]
+    rise -= start
+    widths = np.diff(knots[3:-3])
+    band = np.zeros((len(knots) - 4, 4))
+    for a in range(4):
+        products = (start[:, a, None] + rise[:, a, None] / 2) * start[:, a:]
+        products += (start[:, a, None] / 2 + THIRD * rise[:, a, None]) * rise[:, a:]
+        band[a : a + len(widths), : 4 - a] += widths[:, None] * products
+    return band
+
+
+@compiled
+def _solve(band: Floats, gram: Floats, moments: Floats) -> tuple[Floats, float]:
+    """band⁻¹ moments and tr(band⁻¹ gram). ``band`` is overwritten by its LDLᵀ factors.
+
+    The trace needs only the band of the inverse, which Takahashi's recurrence gives.
+    """
+    size = len(moments)
+    solution = moments.copy()
+    for i in range(size):
+        if not band[i, 0] > 0:
+            band[i, 0] = np.nan
+        for a in range(1, min(4, size - i)):
+            factor = band[i, a] / band[i, 0]
+            for b in range(a, 4):
+                band[i + a, b - a] -= factor * band[i, b]
+            band[i, a] = factor
+            solution[i + a] -= factor * solution[i]
+    inverse = np.zeros((size, 4))
+    trace = 0.0
+    for i in range(size - 1, -1, -1):
+        solution[i] /= band[i, 0]
+        inverse[i, 0] = 1 / band[i, 0]
+        for a in range(1, min(4, size - i)):
+            solution[i] -= band[i, a] * solution[i + a]
+            for b in range(1, min(4, size - i)):
+                inverse[i, a] -= band[i, b] * inverse[i + min(a, b), abs(a - b)]
+            inverse[i, 0] -= band[i, a] * inverse[i, a]
+            trace += 2 * inverse[i, a] * gram[i, a]
+        trace += inverse[i, 0] * gram[i, 0]
+    return solution, trace
+
+
+@compiled
+def _misfit(
+    first: Ints, basis: Floats, counts: Floats, means: Floats, coefficients: Floats
+) -> float:
+    total = 0.0
+    for i in range(len(first)):
+        residual = means[i]
+        for a in range(4):
+            residual -= basis[i, a] * coefficients[first[i] + a]
+        total += counts[i] * residual * residual
+    return total

@@ -1,0 +1,170 @@
+"""The adaptive covariance (section 4.2) and its diagonal band (section 4.3)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from funestim.core.arrays import Bools, Floats
+from funestim.core.curves import Curves
+from funestim.core.errors import EstimationError
+from funestim.core.results import CovarianceEstimate, RiskCurves
+from funestim.estimators.gkp.design import STANDARD_GRID, design_of
+from funestim.estimators.gkp.diagnostics import explanation
+from funestim.estimators.gkp.interpolation import interpolate
+from funestim.estimators.gkp.pilot import pilot_of
+from funestim.estimators.gkp.risk import covariance_risk
+from funestim.estimators.gkp.settings import Settings
+from funestim.estimators.gkp.sums import product_sums
+from funestim.estimators.gkp.widening import widened
+from funestim.smoothing.blocks import Block, reduce_blocks
+from funestim.smoothing.coverage import covered_pairs
+from funestim.smoothing.smoother import Smoother, Windows, distances
+
+# Pairs are smoothed in square tiles, so that memory does not grow with the grid.
+_TILE = 128
+# With more shared times than this, the steps between them are too fine to matter.
+_MAX_SHARED_NODES = 256
+
+
+@dataclass(frozen=True, eq=False)
+class _Surface:
+    values: Floats
+    bandwidth: Floats
+    used: Floats
+    band: Bools
+    widened: int
+
+    def moved(self, nodes: Floats, grid: Floats) -> "_Surface":
+        values, bandwidth, used, band = (
+            interpolate(surface, nodes, grid)
+            for surface in (self.values, self.bandwidth, self.used, self.band.astype(float))
+        )
+        return _Surface(values, bandwidth, used.round(), band > 0, self.widened)
+
+
+def adaptive_covariance(curves: Curves, grid: Floats, settings: Settings) -> CovarianceEstimate:
+    """Γ̂(s, t) = γ̂(s, t) − μ̂(s) μ̂(t), with one bandwidth for each pair."""
+    if curves.counts.max() < 2:
+        raise EstimationError("Every curve has a single point, so no covariance can be estimated.")
+    design = design_of(curves, settings.adapt)
+    risk, shared = None, None
+    if settings.bandwidth is None:
+        risk = covariance_risk(curves, design, pilot_of(curves, design, settings), settings)
+        shared = design.shared_times
+
+    on_nodes = shared is not None and len(shared) <= _MAX_SHARED_NODES
+    if shared is not None and on_nodes:
+        surface = _surface(curves, shared, risk, settings).moved(shared, grid)
+    else:
+        surface = _surface(curves, grid, risk, settings)
+    values = surface.values
+    if not on_nodes and not _can_walk(grid):
+        standard = _surface(curves, STANDARD_GRID, risk, settings).moved(STANDARD_GRID, grid)
+        values = np.where(surface.band, standard.values, values)
+    values = np.where(_covered(curves, grid), values, np.nan)
+
+    notes = []
+    # Between dense shared times, widening to the nearest one is the interpolation that was chosen.
+    if surface.widened and (shared is None or on_nodes):
+        notes.append(f"The windows held no curve at {surface.widened:,} pairs, and were widened.")
+    unknown = np.isnan(values)
+    if unknown.any():
+        notes.append(
+            f"The covariance is unknown (NaN) at {unknown.sum():,} of {unknown.size:,} pairs of "
+            "times, because no curve was observed near both."
+        )
+    return CovarianceEstimate(
+        grid,
+        values,
+        surface.bandwidth,
+        curves_used=np.where(unknown, 0, surface.used).astype(np.int64),
+        risk=risk,
+        diagonal_band=surface.band,
+        details={"widened": surface.widened},
+        **explanation(curves, grid, design, settings, notes),
+    )
+
+
+def _covered(curves: Curves, grid: Floats) -> Bools:
+    return curves.memo(("covered pairs", grid.tobytes()), lambda: covered_pairs(curves, grid))
+
+
+def _can_walk(grid: Floats) -> bool:
+    """Whether the grid's anti-diagonals are the domain's, in steps finer than the band."""
+    return len(grid) > 20 and np.allclose(grid, np.linspace(0, 1, len(grid)), rtol=0, atol=1e-9)
+
+
+def _surface(
+    curves: Curves, nodes: Floats, risk: RiskCurves | None, settings: Settings
+) -> _Surface:
+    """The estimate on nodes × nodes, with the diagonal band filled in."""
+    smoother = settings.smoother
+    if risk is None:
+        chosen = np.full((len(nodes), len(nodes)), settings.bandwidth)
+    else:
+        chosen = interpolate(risk.best, risk.points, nodes)
+
+    def needed(short: Bools) -> Floats:
+        s, t = np.nonzero(short)
+
+        def smallest(block: Block) -> Floats:
+            out = np.full(len(s), np.inf)
+            for away in distances(block, nodes, smoother.min_points).T:
+                np.minimum(out, np.maximum(away[s], away[t]), out=out)
+            return out
+
+        return reduce_blocks(curves, smallest, np.minimum)
+
+    covered = _covered(curves, nodes)
+    bandwidth, (used, values) = widened(
+        chosen, lambda h: _off_diagonal(curves, smoother, nodes, h), needed, covered
+    )
+    values[~covered] = np.nan
+    apart = np.abs(nodes[:, None] - nodes)
+    band = apart < 2 * bandwidth if "band" in settings.printed else apart <= bandwidth
+    source = _band_sources(band)
+    count = int(np.triu(bandwidth > chosen).sum())
+    return _Surface(values.flat[source], bandwidth, used.flat[source], band, count)
+
+
+def _off_diagonal(curves: Curves, smoother: Smoother, nodes: Floats, bandwidth: Floats) -> Floats:
+    """𝒲(s, t) and γ̂ − μ̂μ̂ at every pair, the band's included."""
+    out = np.empty((2, *bandwidth.shape))
+    tiles = [slice(start, start + _TILE) for start in range(0, len(nodes), _TILE)]
+    for k, rows in enumerate(tiles):
+        for columns in tiles[k:]:
+            out[:, rows, columns] = _tile(curves, smoother, nodes, bandwidth, rows, columns)
+    return np.where(np.tri(len(nodes), dtype=bool), out.transpose(0, 2, 1), out)
+
+
+def _tile(
+    curves: Curves,
+    smoother: Smoother,
+    nodes: Floats,
+    bandwidth: Floats,
+    rows: slice,
+    columns: slice,
+) -> tuple[Floats, Floats]:
+    square = rows == columns
+    around_s = Windows.at(nodes[rows], bandwidth[rows, columns])
+    around_t = around_s if square else Windows.at(nodes[columns], bandwidth[columns, rows])
+
+    def sums(block: Block) -> Floats:
+        at_s = smoother.fits(block, around_s)
+        return product_sums(at_s, at_s if square else smoother.fits(block, around_t), square)
+
+    used, products, n_s, sum_s, n_t, sum_t = reduce_blocks(curves, sums)
+    with np.errstate(invalid="ignore"):
+        return used, products / used - sum_s / n_s * sum_t / n_t
+
+
+def _band_sources(band: Bools) -> np.ndarray:
+    """For each pair, the flat index of the pair whose value it takes.
+
+    Each anti-diagonal is walked inwards from the edge. A pair in the band repeats the last one
+    outside it, or else the edge's own.
+    """
+    source = np.arange(band.size).reshape(band.shape)
+    for s in range(1, len(band)):
+        np.copyto(source[s, s:-1], source[s - 1, s + 1 :], where=band[s, s:-1])
+    return np.where(np.tri(len(band), dtype=bool), source.T, source)

@@ -1,0 +1,128 @@
+"""The adaptive mean (section 4.1) and its confidence interval (the supplement's limit theorem)."""
+
+from math import log
+from numbers import Real
+
+import numpy as np
+
+from funestim.core.arrays import Bools, Floats
+from funestim.core.curves import Curves
+from funestim.core.errors import EstimationError, InputError
+from funestim.core.results import Interval, MeanEstimate
+from funestim.estimators.gkp.design import design_of
+from funestim.estimators.gkp.diagnostics import explanation
+from funestim.estimators.gkp.interpolation import interpolate
+from funestim.estimators.gkp.pilot import pilot_of
+from funestim.estimators.gkp.risk import mean_risk
+from funestim.estimators.gkp.settings import Settings
+from funestim.estimators.gkp.sums import moment_sums
+from funestim.estimators.gkp.widening import widened
+from funestim.smoothing.blocks import grand_mean, reduce_blocks
+from funestim.smoothing.coverage import covered_points
+from funestim.smoothing.smoother import Smoother, Windows, distances
+
+# An interval's window is widened to hold this many curves: fewer give no usable variance.
+_INTERVAL_CURVES = 5
+
+
+def adaptive_mean(
+    curves: Curves, grid: Floats, settings: Settings, level: float | None
+) -> MeanEstimate:
+    """μ̂(t): the average of the smoothed curves that count at t."""
+    if level is not None and not (isinstance(level, Real) and 0 < level < 1):
+        raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
+    design = design_of(curves, settings.adapt)
+    if settings.bandwidth is None:
+        risk = mean_risk(curves, design, pilot_of(curves, design, settings), settings)
+        nodes = _nodes(design.shared_times, grid)
+        chosen = interpolate(risk.best, risk.points, nodes)
+    else:
+        risk, nodes, chosen = None, grid, np.full(len(grid), settings.bandwidth)
+
+    bandwidth, (used, total, _) = _smoothed(curves, settings.smoother, nodes, chosen, fewest=1)
+    if not used.all():
+        raise EstimationError(
+            "No curve has enough points for these weights, however wide the window. "
+            "Use degree=0 and min_points=1."
+        )
+    notes = []
+    if count := int(np.sum(bandwidth > chosen)):
+        notes.append(f"The window held no curve at {count} of {len(nodes)} times, and was widened.")
+    covered = covered_points(curves, grid)
+    if not covered.all():
+        notes.append(
+            f"Nothing was observed near {np.sum(~covered)} of {len(grid)} grid points. "
+            "The mean there is carried over from the nearest observations."
+        )
+    interval = None
+    if level is not None:
+        interval = _interval(curves, settings.smoother, nodes, bandwidth, grid, covered, level)
+        if nodes is not grid:
+            notes.append("Between the shared times, the interval ignores interpolation error.")
+    return MeanEstimate(
+        grid,
+        interpolate(total / used, nodes, grid) + grand_mean(curves),
+        interpolate(bandwidth, nodes, grid),
+        curves_used=np.where(covered, interpolate(used, nodes, grid).round(), 0).astype(np.int64),
+        risk=risk,
+        interval=interval,
+        details={"widened": count},
+        **explanation(curves, grid, design, settings, notes),
+    )
+
+
+def _nodes(shared_times: Floats | None, grid: Floats) -> Floats:
+    """Where to smooth: under a common design, at the shared times on either side of the grid's.
+
+    Between shared times a narrow window sees only the nearest one, and would draw steps.
+    """
+    if shared_times is None:
+        return grid
+    above = np.searchsorted(shared_times, grid)
+    return shared_times[np.unique(np.clip([above - 1, above], 0, len(shared_times) - 1))]
+
+
+def _smoothed(
+    curves: Curves, smoother: Smoother, nodes: Floats, bandwidth: Floats, fewest: int
+) -> tuple[Floats, Floats]:
+    """The bandwidths, widened where needed; and the count, sum and sum of squares of the fits."""
+
+    def sums_at(h: Floats) -> Floats:
+        windows = Windows.at(nodes, h[:, None])
+        return reduce_blocks(curves, lambda b: moment_sums(smoother.fits(b, windows)))[..., 0]
+
+    def needed(short: Bools) -> Floats:
+        rank = smoother.min_points
+        return reduce_blocks(curves, lambda b: distances(b, nodes[short], rank).min(1), np.minimum)
+
+    return widened(bandwidth, sums_at, needed, np.ones(len(nodes), dtype=bool), fewest)
+
+
+def _interval(
+    curves: Curves,
+    smoother: Smoother,
+    nodes: Floats,
+    bandwidth: Floats,
+    grid: Floats,
+    covered: Bools,
+    level: float,
+) -> Interval:
+    """μ̂ ± t · √((Var(Xₜ) + Σ(t)) / 𝒲), at a bandwidth small enough to neglect the bias.
+
+    The theorem needs h/h* → 0, and we divide by log log(N m). The variance of the smoothed curves
+    estimates Var(Xₜ) + Σ(t) as a whole, whatever the noise does.
+    """
+    from scipy.special import stdtrit  # Only intervals pay for this import.
+
+    smaller = bandwidth / log(log(max(len(curves.times), 16)))
+    fewest = max(2, min(_INTERVAL_CURVES, len(curves) // 2))
+    smaller, (used, total, squares) = _smoothed(curves, smoother, nodes, smaller, fewest)
+    used = np.where(used > 1, used, np.nan)
+    error = np.sqrt(np.maximum(squares - total**2 / used, 0) / (used - 1) / used)
+    centre, error, half = (
+        np.where(covered, interpolate(values, nodes, grid), np.nan)
+        for values in (total / used, error, error * stdtrit(used - 1, (1 + level) / 2))
+    )
+    centre = centre + grand_mean(curves)
+    smaller = interpolate(smaller, nodes, grid)
+    return Interval(centre - half, centre + half, level, centre, error, smaller)

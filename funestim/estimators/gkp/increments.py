@@ -1,0 +1,53 @@
+"""H and L from the mean squared increments θ of presmoothed curves (sections 3.2 and 4.4)."""
+
+from math import exp, log
+
+import numpy as np
+
+from funestim.core.arrays import Floats
+
+MAX_SPACING = 0.2
+MIN_EXPONENT = 0.1
+
+
+def spacing(m: float, *, printed: bool = False) -> float:
+    """Δ = t₃ − t₁, for curves of m points."""
+    log_m = log(max(m, 2))
+    return min(exp(-(log_m ** (1 / 3))) if printed else log_m**-1.1, MAX_SPACING)
+
+
+def midpoints(points: Floats, delta: float, *, printed: bool = False) -> Floats:
+    """t₂ for each t: t itself, except near the ends, where [t₁, t₃] is set against the end."""
+    margin = (delta if printed else delta / 2) + 1e-14
+    low, high = delta / 2, 1 - delta / 2
+    return np.where(points <= margin, low, np.where(points >= 1 - margin, high, points))
+
+
+def mean_of_known(values: Floats) -> Floats:
+    """The mean over the last axis of what is not NaN; NaN, without a warning, if all is."""
+    known = ~np.isnan(values)
+    with np.errstate(invalid="ignore"):
+        return np.where(known, values, 0).sum(axis=-1) / known.sum(axis=-1)
+
+
+def exponent(x1: Floats, x2: Floats, x3: Floats, *, printed: bool = False) -> Floats:
+    """H from the curves' values [point, curve] at t₁, t₂ and t₃. Flat curves get H = 1."""
+    wide, left, right = (mean_of_known((a - b) ** 2) for a, b in ((x3, x1), (x2, x1), (x3, x2)))
+    narrow = left if printed else np.sqrt(left) * np.sqrt(right)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        estimate = np.log(wide / narrow) / log(4)
+    return np.where((wide == 0) & (narrow == 0), 1.0, np.clip(estimate, MIN_EXPONENT, 1))
+
+
+def exponent_shift(m: float) -> float:
+    """What the authors' package takes off H in the formula for L."""
+    return log(m) ** -1.01
+
+
+def holder_constant(
+    x1: Floats, x2: Floats, x3: Floats, delta: float, power: Floats, *, printed: bool = False
+) -> Floats:
+    """L, such that an increment over Δ/2 has the mean square L² (Δ/2)^(2 · power)."""
+    left, right = (x2 - x1) ** 2, (x3 - x2) ** 2
+    both = mean_of_known(left) + mean_of_known(right) if printed else mean_of_known(left + right)
+    return np.sqrt(both / 2) / (delta / 2) ** power

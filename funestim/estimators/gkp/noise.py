@@ -1,0 +1,84 @@
+"""The noise's variance, from the differences of neighbouring observations (section 4.4).
+
+These estimates include the curves' own increments, so they are upper bounds.
+"""
+
+from math import exp, log
+
+import numpy as np
+
+from funestim.core.arrays import Floats, Ints
+from funestim.core.compiled import compiled
+from funestim.core.curves import Curves
+
+NEIGHBOUR_GAP = 0.2
+
+
+def neighbour_pairs(curves: Curves) -> tuple[Floats, Floats, Ints]:
+    """For each pair of successive points of a curve: gap, squared difference, later index."""
+    follows = np.ones(len(curves.times), dtype=bool)
+    follows[curves.offsets[:-1]] = False
+    pair = follows[1:]
+    return np.diff(curves.times)[pair], np.diff(curves.values)[pair] ** 2, np.flatnonzero(follows)
+
+
+def constant_variance(curves: Curves) -> float:
+    """σ̂²: the mean over curves of half the mean squared difference of close neighbours.
+
+    Where no neighbours are close, all count. NaN if no curve has two points.
+    """
+
+    def compute() -> float:
+        gaps, squares, later = neighbour_pairs(curves)
+        if not len(gaps):
+            return np.nan
+        close = gaps <= NEIGHBOUR_GAP + 1e-14
+        if not close.any():
+            close = ~close
+        owners = curves.curve_index[later[close]]
+        pairs = np.bincount(owners)
+        sums = np.bincount(owners, squares[close])
+        return float(np.mean(sums[pairs > 0] / pairs[pairs > 0]) / 2)
+
+    return curves.memo("noise variance", compute)
+
+
+def local_variance(curves: Curves, points: Floats, reach: float = NEIGHBOUR_GAP) -> Floats:
+    """σ̂²(t), from each curve's K₀ differences that end nearest to t, and within ``reach`` of it.
+
+    ``points`` must increase. Where there is no such difference, σ̂² stands in.
+    """
+    m = max(curves.mean_count, np.e)
+    neighbours = max(1, int(m * exp(-(log(log(m)) ** 2))))
+    sums, counts = np.zeros((2, len(points)))
+    data = curves.times, curves.values, curves.offsets
+    _add_nearest_differences(*data, np.array(points), neighbours, reach, sums, counts)
+    return np.where(counts > 0, sums / np.maximum(counts, 1), constant_variance(curves))
+
+
+@compiled
+def _add_nearest_differences(
+    times: Floats,
+    values: Floats,
+    offsets: Ints,
+    points: Floats,
+    neighbours: int,
+    reach: float,
+    sums: Floats,
+    counts: Floats,
+) -> None:
+    for i in range(len(offsets) - 1):
+        low, end = offsets[i] + 1, offsets[i + 1]
+        size = min(neighbours, end - low)
+        for p in range(len(points)):
+            t = points[p]
+            while low + size < end and times[low + size] - t < t - times[low] - 1e-14:
+                low += 1
+            total, used = 0.0, 0
+            for j in range(low, low + size):
+                if abs(times[j] - t) <= reach + 1e-14:
+                    total += (values[j] - values[j - 1]) ** 2
+                    used += 1
+            if used:
+                sums[p] += total / (2 * used)
+                counts[p] += 1

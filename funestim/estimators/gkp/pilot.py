@@ -1,0 +1,138 @@
+"""What the risks need to know of the process: H, L, the noise and a few moments."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from funestim.core.arrays import Floats
+from funestim.core.curves import Curves
+from funestim.core.errors import EstimationError
+from funestim.core.results import Regularity
+from funestim.estimators.gkp import correction, increments, neighbours, noise, presmoothing
+from funestim.estimators.gkp.design import SPARSE_BELOW, STANDARD_GRID, Design
+from funestim.estimators.gkp.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Pilot:
+    """Estimates at the design's points, with no unknown left.
+
+    ``presmoothed`` is [point, curve], less the grand mean, with NaN for an empty window.
+    """
+
+    regularity: Regularity
+    noise_variance: Floats
+    presmoothed: Floats
+
+
+def noise_variance(curves: Curves, points: Floats, settings: Settings) -> Floats:
+    """σ̂² at each point, as the settings define it."""
+    if settings.noise == "varying":
+        return noise.local_variance(curves, points)
+    return np.full(len(points), _noise_level(curves, settings))
+
+
+def _noise_level(curves: Curves, settings: Settings) -> float:
+    if "noise" not in settings.printed:
+        return noise.constant_variance(curves)
+    return curves.memo(
+        "largest noise variance",
+        lambda: float(noise.local_variance(curves, STANDARD_GRID, reach=np.inf).max()),
+    )
+
+
+def local_regularity(
+    curves: Curves, points: Floats, settings: Settings, *, less_noise: bool = False
+) -> tuple[Regularity, Floats]:
+    """H and L, NaN where no curve has the values for them; and the presmoothed curves at t₂.
+
+    With ``less_noise``, what the presmoothing leaves of the noise is taken out of the increments.
+    """
+    if curves.counts.max() < 2:
+        raise EstimationError(
+            "Every curve has a single point, so the regularity cannot be estimated. "
+            "For the mean, give a `bandwidth`, or use the method 'zw'."
+        )
+    m, printed = curves.mean_count, settings.printed
+    delta = increments.spacing(m, printed="spacing" in printed)
+    middle = increments.midpoints(points, delta, printed="spacing" in printed)
+    triples = np.concatenate([middle - delta / 2, middle, middle + delta / 2])
+    bandwidth = settings.presmoothing_bandwidth or presmoothing.default_bandwidth(curves, delta)
+    if settings.differentiable:
+        centre = presmoothing.presmooth(curves, middle, bandwidth)
+        bandwidth = settings.presmoothing_bandwidth or 3 / m
+        x1, x2, x3 = np.split(presmoothing.derivatives(curves, triples, bandwidth), 3)
+    else:
+        x1, x2, x3 = np.split(presmoothing.presmooth(curves, triples, bandwidth), 3)
+        centre = x2
+
+    exponent = increments.exponent(x1, x2, x3, printed="exponent" in printed)
+    # The shift grows without bound as m falls to 1.
+    shift = increments.exponent_shift(max(m, SPARSE_BELOW) if settings.adapt else m)
+    power = exponent if "constant" in printed else exponent - shift
+    constant = increments.holder_constant(x1, x2, x3, delta, power, printed="constant" in printed)
+    notes = []
+    # Wider windows blur the increments themselves, and σ̂² then holds much of the curves' changes.
+    if less_noise and not settings.differentiable and bandwidth <= delta / 2:
+        pilot = triples.reshape(3, -1), np.array([x1, x2, x3]), bandwidth
+        variance = noise_variance(curves, middle, settings)
+        exponent, constant = correction.less_noise(curves, *pilot, variance, exponent, constant)
+        notes.append("For the bandwidths, H and L were cleared of the noise left by presmoothing.")
+    result = Regularity(
+        points.copy(),
+        exponent,
+        constant,
+        float(np.sqrt(_noise_level(curves, settings))),
+        noise_variance=noise.local_variance(curves, points)
+        if settings.noise == "varying"
+        else None,
+        bandwidth=np.full(len(points), bandwidth),
+        derivative=int(settings.differentiable),
+        notes=tuple(notes),
+    )
+    return result, centre
+
+
+def pilot_of(curves: Curves, design: Design, settings: Settings) -> Pilot:
+    """The pilot estimates, computed once for the mean and the covariance."""
+
+    def compute() -> Pilot:
+        regularity, presmoothed = local_regularity(
+            curves, design.points, settings, less_noise=design.adapted
+        )
+        regularity = _completed(curves, regularity, design)
+        return Pilot(regularity, noise_variance(curves, design.points, settings), presmoothed)
+
+    return curves.memo(("pilot", settings), compute)
+
+
+def _completed(curves: Curves, regularity: Regularity, design: Design) -> Regularity:
+    """Fill in H and L where the presmoothed curves cannot give them."""
+    points, exponent, constant = regularity.points, regularity.H, regularity.L
+    known = np.isfinite(exponent) & np.isfinite(constant)
+    if regularity.derivative and not known.any():
+        raise EstimationError(
+            "The curves have too few points for their derivatives. Drop `differentiable`."
+        )
+    notes = list(regularity.notes)
+    if not known.any():
+        exponent = np.full(len(points), 0.5)
+        notes.append("No curve is seen over a long enough stretch to estimate H, so H = ½ is used.")
+    elif not known.all():
+        exponent, constant = (
+            np.interp(points, points[known], values[known]) for values in (exponent, constant)
+        )
+        notes.append(
+            f"H and L could not be estimated at {np.sum(~known)} of {len(points)} points, "
+            "and were taken from the neighbouring ones."
+        )
+    if not regularity.derivative and (design.few_points or not known.any()):
+        constant = neighbours.holder_constant(curves, points, exponent)
+        notes.append(
+            "Presmoothing flattens curves with so few points, so L comes from the differences "
+            "of neighbouring observations. The method 'gls' is made for such data."
+        )
+    if not regularity.derivative and design.shared_times is not None:
+        least = neighbours.least_constant(curves, design.shared_times, points, exponent)
+        constant = np.maximum(constant, least)
+    return replace(regularity, H=exponent, L=constant, notes=tuple(notes))

@@ -1,0 +1,56 @@
+"""The pilot estimates of the curves, from which H, L and the risks' moments come."""
+
+from math import log
+
+import numpy as np
+
+from funestim.core.arrays import Floats
+from funestim.core.curves import Curves
+from funestim.estimators.gkp.noise import constant_variance
+from funestim.smoothing.blocks import blocks
+from funestim.smoothing.kernels import KERNELS
+from funestim.smoothing.smoother import Smoother, Windows, slopes
+
+_SMOOTHER = Smoother(KERNELS["triangular"])
+
+
+def presmooth(curves: Curves, points: Floats, bandwidth: float) -> Floats:
+    """[point, curve]: the curves less their grand mean; NaN where a window is empty."""
+    windows = Windows.at(points, bandwidth)
+    return np.hstack([_SMOOTHER.fits(block, windows)[:, 0] for block in blocks(curves)])
+
+
+def derivatives(curves: Curves, points: Floats, bandwidth: float) -> Floats:
+    """[point, curve]: the curves' derivatives; NaN where a fit is degenerate."""
+    return np.hstack([slopes(block, points, bandwidth) for block in blocks(curves)])
+
+
+def default_bandwidth(curves: Curves, spacing: float) -> float:
+    """max(min((σ̂² g / (L² m))^⅓, Δ/4), log(m)/m), with g the design's lowest density.
+
+    The floor decides up to about 90 points a curve. Beyond that, L² is the mean squared
+    increment over Δ, divided by Δ as for H = ½, which frees the rule from the values' unit.
+    """
+    m = max(curves.mean_count, np.e)  # log(m)/m peaks at e.
+    floor, ceiling = log(m) / m, spacing / 4
+    if floor >= ceiling:
+        return floor
+    pilot = presmooth(curves, np.arange(spacing / 2, 1, spacing), ceiling)
+    squares = np.diff(pilot, axis=0) ** 2
+    if not np.nansum(squares) > 0:
+        return ceiling
+    roughness = np.nanmean(squares) / spacing
+    balance = constant_variance(curves) * _lowest_density(curves.times) / (roughness * m)
+    return max(min(balance ** (1 / 3), ceiling), floor)
+
+
+def _lowest_density(times: Floats) -> float:
+    """The minimum over [0.1, 0.9] of a Gaussian density estimate with Silverman's bandwidth."""
+    ordered = np.sort(times)
+    low, high = np.quantile(ordered, [0.25, 0.75])
+    width = 0.9 * (min(ordered.std(ddof=1), (high - low) / 1.34) or 1.0) * len(times) ** -0.2
+    lowest = np.inf
+    for t in np.linspace(0.1, 0.9, 33):
+        start, stop = np.searchsorted(ordered, [t - 8 * width, t + 8 * width])
+        lowest = min(lowest, np.exp(-0.5 * ((ordered[start:stop] - t) / width) ** 2).sum())
+    return lowest / (len(times) * width * np.sqrt(2 * np.pi))

@@ -1,0 +1,67 @@
+"""The options of the paper's estimator, checked in one place."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from funestim.core.errors import InputError
+from funestim.smoothing.kernels import KERNELS, kernel_named
+from funestim.smoothing.smoother import Smoother
+
+# The steps in which the authors' package departs from the printed formulas.
+STEPS = ("spacing", "exponent", "constant", "noise", "bias", "risk-kernel", "band")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """See :mod:`funestim.estimators.gkp` for what each option does."""
+
+    printed: Collection[str] = ()
+    kernel: str = "epanechnikov"
+    degree: int | None = None
+    min_points: int = 1
+    noise: str = "constant"
+    differentiable: bool = False
+    bandwidth: float | None = None
+    presmoothing_bandwidth: float | None = None
+    adapt: bool = True
+
+    def __post_init__(self) -> None:
+        steps = frozenset([self.printed] if isinstance(self.printed, str) else self.printed)
+        object.__setattr__(self, "printed", steps)
+        kernel_named(self.kernel)
+        whole = isinstance(self.min_points, Integral)
+        checks = {
+            "printed": (steps <= set(STEPS), f"a list out of {', '.join(STEPS)}"),
+            "degree": (self.degree in (None, 0, 1), "0 or 1"),
+            "min_points": (whole and self.min_points >= 1, "a positive whole number"),
+            "noise": (self.noise in ("constant", "varying"), "'constant' or 'varying'"),
+            "differentiable": (self.differentiable in (True, False), "True or False"),
+            "adapt": (self.adapt in (True, False), "True or False"),
+        }
+        for name in ("bandwidth", "presmoothing_bandwidth"):
+            value = getattr(self, name)
+            checks[name] = (
+                value is None or (isinstance(value, Real) and float(value) > 0),
+                "positive",
+            )
+        for name, (valid, expected) in checks.items():
+            if not valid:
+                value = sorted(steps) if name == "printed" else getattr(self, name)
+                raise InputError(f"{name} must be {expected}, not {value!r}.")
+        if self.differentiable and self.degree == 0:
+            raise InputError("Differentiable curves need local linear weights: drop degree=0.")
+
+    @property
+    def smoother(self) -> Smoother:
+        """The smoother of the final estimate."""
+        degree = self.differentiable if self.degree is None else self.degree
+        return Smoother(KERNELS[self.kernel], int(degree), int(self.min_points))
+
+    @property
+    def covariance_risk_smoother(self) -> Smoother:
+        """With the default kernel, the authors' package puts the biweight in this risk."""
+        smoother = self.smoother
+        if self.kernel != "epanechnikov" or "risk-kernel" in self.printed:
+            return smoother
+        return Smoother(KERNELS["biweight"], smoother.degree, smoother.min_points)

@@ -1,0 +1,68 @@
+"""Functions that are linear between nodes, held as their values at the nodes."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from funestim.core.arrays import Floats, Ints
+
+NODES = np.linspace(0, 1, 101)
+
+
+def locate(nodes: Floats, times: Floats) -> tuple[Ints, Floats]:
+    """The cell that holds each time, and how far across it lies. Outer times go to the ends."""
+    cells = np.clip(np.searchsorted(nodes, times, side="right") - 1, 0, len(nodes) - 2)
+    return cells, np.clip((times - nodes[cells]) / np.diff(nodes)[cells], 0, 1)
+
+
+def interpolate(values: Floats, nodes: Floats, times: Floats) -> Floats:
+    """Interpolate along the last axis."""
+    cells, across = locate(nodes, times)
+    return values[..., cells] * (1 - across) + values[..., cells + 1] * across
+
+
+def interpolate_surface(values: Floats, nodes: Floats, times: Floats) -> Floats:
+    """Interpolate a covariance along both axes, which keeps it positive semi-definite."""
+    surface = interpolate(interpolate(values, nodes, times).T, nodes, times)
+    return (surface + surface.T) / 2
+
+
+def interpolate_known(values: Floats, nodes: Floats, times: Floats) -> Floats:
+    """Interpolate across the values that are NaN."""
+    known = np.isfinite(values)
+    return np.interp(times, nodes[known], values[known])
+
+
+def interpolate_variance(
+    variances: Floats, neighbours: Floats, nodes: Floats, times: Floats
+) -> Floats:
+    """The diagonal of ``interpolate_surface``, from the diagonal and the one beside it."""
+    cells, across = locate(nodes, times)
+    variance = (
+        (1 - across) ** 2 * variances[..., cells]
+        + 2 * across * (1 - across) * neighbours[..., cells]
+        + across**2 * variances[..., cells + 1]
+    )
+    return np.maximum(variance, 0)
+
+
+def midpoints(nodes: Floats) -> Floats:
+    """The middle of each cell."""
+    return (nodes[1:] + nodes[:-1]) / 2
+
+
+def waves(times: Floats, count: int) -> Floats:
+    """Cubic splines that equal 1, cos(πt), cos(2πt), … at their ``count`` knots, as columns.
+
+    True cosines would ring over the whole domain to fit one abrupt change.
+    """
+    return _waves(times.tobytes(), count)
+
+
+@lru_cache(maxsize=16)
+def _waves(times: bytes, count: int) -> Floats:
+    knots = np.arange(-1, count + 1)
+    distance = np.abs(np.frombuffer(times)[:, None] * (count - 1) - knots)
+    splines = ((2 - distance).clip(0) ** 3 - 4 * (1 - distance).clip(0) ** 3) / 6
+    angles = np.pi * np.arange(count) / (count - 1)
+    return splines @ (np.cos(np.outer(knots, angles)) * 3 / (2 + np.cos(angles)))

@@ -1,0 +1,29 @@
+"""Uneven nodes, for times that crowd into a short stretch, as samples do after a dose."""
+
+import numpy as np
+
+from funestim.core.arrays import Floats
+from funestim.core.curves import Curves
+from funestim.estimators.gls.basis import NODES
+
+STRETCH = 0.05  # Of the domain.
+CROWD = 0.25  # Of the distinct times.
+PIECES = 4  # Few, so that the scatter of visits around their planned times is not followed.
+EVEN_SHARE = 0.3  # Of the nodes, so that no stretch is left without any.
+
+
+def crowded_nodes(curves: Curves) -> Floats | None:
+    """As many nodes as usual, but closer where the times are. None if those are not crowded."""
+    return curves.memo("crowded nodes", lambda: _nodes_for(np.unique(curves.times)))
+
+
+def _nodes_for(times: Floats) -> Floats | None:
+    steps = max(2, int(CROWD * len(times)))
+    if len(times) <= steps or (times[steps:] - times[:-steps]).min() > STRETCH:
+        return None
+    shares = np.linspace(0, 1, PIECES + 1)
+    quantiles = np.quantile(times, shares)
+    knots = np.unique(np.r_[0, quantiles, 1])
+    warped = EVEN_SHARE * knots + (1 - EVEN_SHARE) * np.interp(knots, quantiles, shares)
+    nodes = np.interp(NODES, warped, knots)
+    return nodes if (np.diff(nodes) > 0).all() else None

@@ -1,0 +1,81 @@
+"""The covariance's free departure from its parametric target.
+
+With Σ₀ = F Fᵀ, the columns of F being its scaled eigenvectors in falling order, the estimate is
+Σ = F (I + E)² Fᵀ for a symmetric E. That is positive semi-definite whatever E is. The entries of E
+have independent Gaussian priors, whose variances the data choose.
+"""
+
+import numpy as np
+
+from funestim.core.arrays import Floats
+from funestim.estimators.gls.descent import Point, Preconditioner, minimise
+from funestim.estimators.gls.likelihood import Fit, Likelihood, Scores
+from funestim.estimators.gls.noise import NoiseModel
+
+RANK = 30
+TOLERANCE, SHARE = 3.0, 0.05
+MAX_STEPS = 30
+# The prior variance of entry (k, l) of 2E is size · (kl)^(−decay), averaged over these candidates.
+SIZES = np.geomspace(1e-3, 3, 12)
+DECAYS = np.array([0.0, 0.5, 1.0, 1.5])
+
+
+def fit_departure(likelihood: Likelihood, noise_model: NoiseModel, target: Fit) -> Fit:
+    """Σ and the noise, by penalised maximum likelihood."""
+    eigenvalues, eigenvectors = np.linalg.eigh(target.covariance)
+    rank = min(RANK, int((eigenvalues > 1e-11 * eigenvalues[-1]).sum()))
+    factor = (eigenvectors[:, -rank:] * np.sqrt(eigenvalues[-rank:]))[:, ::-1].copy()
+    rest = target.covariance - factor @ factor.T
+    spread = _prior_spread(target.scores, factor, likelihood.curve_count)
+    prior, count = np.outer(spread, spread) ** 2, rank * rank
+
+    def objective(parameters: Floats) -> Point[Fit]:
+        departure, terms = parameters[:count].reshape(rank, rank), parameters[count:]
+        stretch = np.eye(rank) + departure
+        fit = target
+        if departure.any():
+            root = factor @ stretch
+            fit = likelihood.fit(rest + root @ root.T, noise_model.variance(terms), terms)
+        whitened = factor.T @ fit.scores.slope @ factor
+        half = whitened @ stretch
+        slope = half + half.T + 4 * departure / prior
+
+        def preconditioner() -> Preconditioner:
+            precision = factor.T @ fit.scores.precision @ factor
+            information = np.outer(np.diag(precision), np.diag(stretch @ precision @ stretch))
+            # Σ is quadratic in E, so a steep slope in Σ bends the objective too.
+            bend = np.linalg.norm(whitened, axis=0)
+            diagonal = 2 * information / likelihood.curve_count + bend / 2 + 2 / prior
+            diagonal = (diagonal + diagonal.T).ravel()
+            inverse = np.linalg.inv(noise_model.curvature(terms, fit.scores))
+            return lambda v: np.concatenate([v[:count] / diagonal, inverse @ v[count:]])
+
+        return Point(
+            fit.scores.deviance + 2 * (departure**2 / prior).sum() + noise_model.penalty(terms),
+            np.concatenate([slope.ravel(), noise_model.slope(terms, fit.scores)]),
+            preconditioner,
+            fit,
+        )
+
+    start = np.concatenate([np.zeros(count), target.noise_terms])
+    return minimise(objective, start, TOLERANCE, SHARE, MAX_STEPS)[1]
+
+
+def _prior_spread(scores: Scores, factor: Floats, curve_count: int) -> Floats:
+    """s such that entry (k, l) has the prior variance (sₖ sₗ)², by empirical Bayes.
+
+    At Σ₀ the score's entries are nearly independent normals, to whose variances the prior adds.
+    """
+    rank = factor.shape[1]
+    expected = ((scores.precision @ factor) * factor).sum(axis=0)
+    rows, columns = np.triu_indices(rank)
+    information = np.maximum(expected[rows] * expected[columns] / curve_count, 1e-12)
+    squares = (factor.T @ scores.slope @ factor)[rows, columns] ** 2 / information
+    squares[rows == columns] /= 2
+    shapes = ((rows + 1) * (columns + 1)) ** -DECAYS[:, None]
+    variances = 1 + SIZES[:, None, None] * shapes * information
+    evidence = -(np.log(variances) + squares / variances).sum(axis=2) / 2
+    weights = np.exp(evidence - evidence.max())
+    weights /= weights.sum()
+    size, decay = np.exp(weights.sum(axis=1) @ np.log(SIZES)), weights.sum(axis=0) @ DECAYS
+    return size**0.25 * np.arange(1, rank + 1) ** (-decay / 2)

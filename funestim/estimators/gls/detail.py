@@ -1,0 +1,29 @@
+"""Finer nodes for a mean that has more detail than the usual ones can hold."""
+
+import numpy as np
+
+from funestim.core.arrays import Floats
+from funestim.core.curves import Curves
+from funestim.estimators.gls.basis import NODES, locate
+from funestim.estimators.gls.likelihood import Fit, Likelihood
+
+FINE_NODES = np.linspace(0, 1, 401)
+SURPRISE = 6.0  # Standard deviations.
+
+
+def needs_detail(curves: Curves, residuals: Floats, likelihood: Likelihood, fit: Fit) -> bool:
+    """Whether what the predicted curves leave of the ``residuals`` still has a mean."""
+    cells, across = locate(NODES, curves.times)
+    paths, owners = (
+        likelihood.gradients(fit.covariance, fit.noise) @ fit.covariance,
+        curves.curve_index,
+    )
+    left = residuals - paths[owners, cells] * (1 - across) - paths[owners, cells + 1] * across
+    left /= np.sqrt(fit.noise)[cells]
+    bins = (curves.times * (len(FINE_NODES) - 1) + 0.5001).astype(int)
+    sizes = np.bincount(bins)
+    squares = np.bincount(bins, left)[sizes > 0] ** 2 / sizes[sizes > 0]
+    squares /= max((left**2).mean(), 1e-6)
+    widespread = squares.mean() > 1 + SURPRISE * np.sqrt(2 / len(squares))
+    # One outlier in a small bin is no detail.
+    return bool(widespread or (squares[sizes[sizes > 0] >= 8] > SURPRISE**2).any())

@@ -1,0 +1,123 @@
+"""The Gaussian likelihood of centred curves, with its derivatives.
+
+Curve i has the covariance Vᵢ = Bᵢ Σ Bᵢᵀ + noise, where Σ is the covariance at the nodes, Bᵢ
+interpolates from the nodes to the curve's times, and the noise variance has one value per cell.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from funestim.core.arrays import Floats, Ints
+from funestim.core.curves import Curves
+from funestim.core.threads import map_in_order
+from funestim.estimators.gls import loops, rows
+from funestim.estimators.gls.basis import locate
+
+CHUNK = 1024  # Curves solved at a time. Fixed, so that sums do not depend on the threads.
+BATCH = 128  # Curves whose Bᵢ are held at a time.
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """Sums over curves, with gᵢ = Bᵢᵀ Vᵢ⁻¹ yᵢ.
+
+    ``deviance`` is −2 log-likelihood, less a constant. ``total`` is Σ gᵢ, ``outer`` is Σ gᵢgᵢᵀ,
+    and ``precision`` is Σ BᵢᵀVᵢ⁻¹Bᵢ. For each cell, ``noise_slope`` is the deviance's derivative
+    in the noise variance, and ``noise_curvature`` is roughly its second derivative.
+    """
+
+    deviance: float
+    total: Floats
+    outer: Floats
+    precision: Floats
+    noise_slope: Floats
+    noise_curvature: Floats
+
+    @property
+    def slope(self) -> Floats:
+        """The deviance's derivative in Σ."""
+        return self.precision - self.outer
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A covariance at the nodes, a noise variance in each cell, and the scores that they give."""
+
+    covariance: Floats
+    noise: Floats
+    noise_terms: Floats
+    scores: Scores
+
+
+class Likelihood:
+    """Curves reduced to at most one row per node, so that dense ones cost no more than that."""
+
+    def __init__(self, curves: Curves, values: Floats, nodes: Floats) -> None:
+        self.nodes = nodes
+        self.curve_count = len(curves)
+        # Curves with the same times become neighbours, and share one inverse.
+        sums = np.add.reduceat(np.sqrt(curves.times), curves.offsets[:-1])
+        self._order = np.lexsort((sums, curves.counts))
+        self._same = rows.repeats(curves.times, curves.offsets, self._order)
+        cells, across = curves.memo(("cells", nodes.tobytes()), lambda: locate(nodes, curves.times))
+        compressed = rows.compress(cells, across, values, curves.offsets, self._order, len(nodes))
+        self._rows = compressed[:4]
+        self._starts, self._spare_counts, self._spare_squares = compressed[4:]
+        self._chunks = range(0, len(curves), CHUNK)
+
+    def scores(self, covariance: Floats, noise: Floats) -> Scores:
+        """The deviance and its derivatives. The deviance is NaN if some Vᵢ is singular."""
+
+        def chunk_sums(first: int) -> list[Floats]:
+            deviance, gradients, *rest = self._solve(first, covariance, noise)
+            return [deviance, gradients.sum(axis=0), gradients.T @ gradients, *rest]
+
+        parts = map_in_order(chunk_sums, self._chunks)
+        sums = next(parts)
+        for part in parts:
+            sums = [a + b for a, b in zip(sums, part, strict=True)]
+        deviance, total, outer, half, noise_score, noise_information = sums
+        half = half[:, : len(half)]
+        counts, squares = self._spare_counts, self._spare_squares
+        return Scores(
+            float(deviance + counts @ np.log(noise) + (squares / noise).sum()),
+            total,
+            outer,
+            half + half.T,
+            (counts - squares / noise) / noise - noise_score,
+            counts / noise**2 + noise_information,
+        )
+
+    def fit(self, covariance: Floats, noise: Floats, noise_terms: Floats) -> Fit:
+        """These parameters with their scores."""
+        return Fit(covariance, noise, noise_terms, self.scores(covariance, noise))
+
+    def gradients(self, covariance: Floats, noise: Floats) -> Floats:
+        """gᵢ, with a row for each curve. Σ gᵢ predicts curve i."""
+        gradients = np.empty((self.curve_count, len(self.nodes)))
+        for first in self._chunks:
+            gradients[self._order[first : first + CHUNK]] = self._solve(first, covariance, noise)[1]
+        return gradients
+
+    def designs(self) -> Iterator[tuple[Ints, Floats, Ints, Floats]]:
+        """Batches of curves with equally many rows: positions, Bᵢ, each row's cell, and values."""
+        sizes = np.diff(self._starts)
+        for size in np.unique(sizes):
+            members = np.flatnonzero(sizes == size)
+            for batch in np.array_split(members, -(-len(members) // BATCH)):
+                where = self._starts[batch, None] + np.arange(size)
+                cells, left, right, values = (column[where] for column in self._rows)
+                design = np.zeros((len(batch), size, len(self.nodes)))
+                np.put_along_axis(design, cells[..., None], left[..., None], axis=2)
+                np.put_along_axis(design, cells[..., None] + 1, right[..., None], axis=2)
+                yield self._order[batch], design, cells, values
+
+    def _solve(self, first: int, covariance: Floats, noise: Floats) -> tuple:
+        starts, same = self._starts[first : first + CHUNK + 1], self._same[first : first + CHUNK]
+        cells, left, right, values = self._rows
+        size = len(covariance)
+        padded = np.zeros((size, size + -size % loops.LANES))
+        padded[:, :size] = covariance
+        return loops.solve(cells, left, right, values, starts, same, padded, noise)

@@ -1,0 +1,83 @@
+"""Curves reduced to rows.
+
+A curve is a few *rows*. A row observes ``left · x[cell] + right · x[cell + 1]`` plus noise, where
+x holds the curve's values at the nodes.
+"""
+
+import numpy as np
+
+from funestim.core.arrays import Bools, Floats, Ints
+from funestim.core.compiled import compiled
+
+
+@compiled
+def compress(
+    cells: Ints, across: Floats, values: Floats, offsets: Ints, order: Ints, node_count: int
+) -> tuple[Ints, Floats, Floats, Floats, Ints, Floats, Floats]:
+    """Rotate each curve's points into at most one row per node.
+
+    Givens rotations keep white noise white. What they leave over is pure noise, which is returned
+    as a count and a sum of squares for each cell. Curves come out in the given ``order``. A row
+    that passes to the next cell takes that cell's noise variance, which is all but the same.
+    """
+    size = 0
+    for curve in order:
+        size += min(offsets[curve + 1] - offsets[curve], node_count)
+    row_cells = np.empty(size, np.int64)
+    left, right, rotated = np.empty(size), np.empty(size), np.empty(size)
+    starts = np.zeros(len(order) + 1, np.int64)
+    spare_counts, spare_squares = np.zeros(node_count - 1), np.zeros(node_count - 1)
+    end = 0
+    for position in range(len(order)):
+        curve = order[position]
+        current, used = -2, 0  # The cell in hand, and how many of the last rows belong to it.
+        for point in range(offsets[curve], offsets[curve + 1]):
+            cell = cells[point]
+            if cell != current:
+                # A cell's second row touches only its right node, so the next cell can take it.
+                used = 1 if used == 2 and cell == current + 1 else 0
+                if used:
+                    row_cells[end - 1], left[end - 1], right[end - 1] = cell, right[end - 1], 0.0
+                current = cell
+            a, b, y = 1 - across[point], across[point], values[point]
+            for step in range(used):
+                row = end - used + step
+                kept, removed = (left[row], a) if step == 0 else (right[row], b)
+                norm = np.sqrt(kept * kept + removed * removed)
+                if norm > 0:
+                    cos, sin = kept / norm, removed / norm
+                    left[row], a = cos * left[row] + sin * a, 0.0
+                    right[row], b = cos * right[row] + sin * b, cos * b - sin * right[row]
+                    rotated[row], y = cos * rotated[row] + sin * y, cos * y - sin * rotated[row]
+            if used == 2:
+                spare_counts[cell] += 1
+                spare_squares[cell] += y * y
+            else:
+                row_cells[end], left[end], right[end], rotated[end] = cell, a, b, y
+                end += 1
+                used += 1
+        starts[position + 1] = end
+    return (
+        row_cells[:end],
+        left[:end],
+        right[:end],
+        rotated[:end],
+        starts,
+        spare_counts,
+        spare_squares,
+    )
+
+
+@compiled
+def repeats(times: Floats, offsets: Ints, order: Ints) -> Bools:
+    """For each curve of ``order``, whether it has the same times as the one before."""
+    same = np.zeros(len(order), np.bool_)
+    for position in range(1, len(order)):
+        this, last = offsets[order[position]], offsets[order[position - 1]]
+        count = offsets[order[position] + 1] - this
+        if count == offsets[order[position - 1] + 1] - last:
+            point = 0
+            while point < count and times[this + point] == times[last + point]:
+                point += 1
+            same[position] = point == count
+    return same

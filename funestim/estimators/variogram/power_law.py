@@ -1,0 +1,110 @@
+"""Fitting nugget + L² h^(2H) to many empirical variograms at once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from funestim.core.arrays import Bools, Floats
+
+LOWEST_H = 0.05
+STEPS = 12
+CANDIDATES, ZOOMS = 13, 4
+DEPENDENCE = 2.0  # Neighbouring differences share points, and say about half as much.
+PLAUSIBLE = DEPENDENCE * 3.85  # The 95% point of χ²₁.
+
+
+@dataclass(frozen=True, eq=False)
+class Variograms:
+    """One row a variogram: each bin's weight, mean squared difference and mean log gap."""
+
+    weights: Floats
+    squares: Floats
+    log_gaps: Floats
+
+    def __getitem__(self, rows: Bools) -> "Variograms":
+        bins = np.ix_(rows, self.weights[rows].any(axis=0))
+        return Variograms(self.weights[bins], self.squares[bins], self.log_gaps[bins])
+
+    def average(self, terms: Floats) -> Floats:
+        """The weighted mean over each variogram's bins."""
+        return (self.weights * terms).sum(axis=-1) / self.weights.sum(axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class PowerLaw:
+    """H with its sampling variance, L, and the Gamma deviance."""
+
+    exponent: Floats
+    variance: Floats
+    constant: Floats
+    deviance: Floats
+
+
+@dataclass(frozen=True)
+class ExponentPrior:
+    """A normal prior on H."""
+
+    centre: float = 0.5
+    variance: float = np.inf
+
+    @classmethod
+    def of(cls, local: PowerLaw) -> "ExponentPrior":
+        """Empirical Bayes: as much spread as the local fits have beyond their sampling errors."""
+        weights = 1 / (local.variance + np.median(local.variance))
+        centre = np.average(local.exponent, weights=weights)
+        spread = np.average((local.exponent - centre) ** 2 - local.variance, weights=weights)
+        return cls(float(centre), max(float(spread), 0.1 * float(local.variance.min())))
+
+
+FLAT = ExponentPrior()
+
+
+def fit_power_law(data: Variograms, nugget: Floats, prior: ExponentPrior = FLAT) -> PowerLaw:
+    """Fisher scoring. ``nugget`` broadcasts over the variograms."""
+    pull = 2 * DEPENDENCE / prior.variance
+    scale = data.average(data.squares)
+    squares, floor = data.squares / scale[:, None], (nugget / scale)[..., None] + 1e-12
+    centre = data.average(np.maximum(data.log_gaps, -12))
+    x = 2 * (data.log_gaps - centre[:, None])
+    exponent = np.full(floor.shape[:-1], 0.5)
+    height = np.log(np.maximum(1 - floor[..., 0], 0.01) / data.average(np.exp(x / 2)))
+    for _ in range(STEPS):
+        power = np.exp(np.maximum(height[..., None] + exponent[..., None] * x, -100))
+        share = power / (floor + power)
+        score = data.weights * share * (squares / (floor + power) - 1)
+        information = data.weights * share**2
+        i0, s0 = information.sum(axis=-1) + 1e-9, score.sum(axis=-1)
+        mean_x = np.vecdot(information, x) / i0
+        spread = np.vecdot(information, x * x) - i0 * mean_x**2 + 1e-9
+        slope = np.vecdot(score, x) - mean_x * s0 - pull * (exponent - prior.centre)
+        move = np.clip(slope / (spread + pull), -0.2, 0.2)
+        move = np.clip(exponent + move, LOWEST_H, 1) - exponent
+        exponent = exponent + move
+        height = height + np.clip(s0 / i0, -1, 1) - mean_x * move
+    fitted = floor + np.exp(np.maximum(height[..., None] + exponent[..., None] * x, -100))
+    deviance = np.vecdot(data.weights, squares / fitted + np.log(fitted))
+    constant = np.sqrt(scale) * np.exp(height / 2 - exponent * centre)
+    return PowerLaw(exponent, 2 * DEPENDENCE / spread, constant, deviance)
+
+
+def fit_nugget(data: Variograms, *, shared: bool = False) -> Floats:
+    """Three rows: the best nugget, and the ends of the range that fits about as well.
+
+    There is a column for each variogram, or a single one if they share their nugget.
+    """
+    ceiling = np.sqrt(data.average(data.squares))
+    high = ceiling.max(keepdims=True) if shared else ceiling
+    low, columns = np.zeros_like(high), np.arange(len(high))
+    tried, deviances = [], []
+    for _ in range(ZOOMS):
+        roots = np.linspace(low, high, CANDIDATES)
+        deviance = fit_power_law(data, roots**2).deviance
+        deviance = deviance.sum(axis=1, keepdims=True) if shared else deviance
+        best = deviance.argmin(axis=0)
+        low = roots[np.maximum(best - 1, 0), columns]
+        high = roots[np.minimum(best + 1, CANDIDATES - 1), columns]
+        tried.append(roots)
+        deviances.append(deviance)
+    candidates, profile = np.concatenate(tried), np.concatenate(deviances)
+    plausible = np.where(profile <= profile.min(axis=0) + PLAUSIBLE, candidates, np.nan)
+    return np.array([roots[best, columns], np.nanmin(plausible, 0), np.nanmax(plausible, 0)]) ** 2

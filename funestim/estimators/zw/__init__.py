@@ -1,0 +1,83 @@
+"""Zhang and Wang's (2016) pooled local linear smoothers, as R's fdapace runs them."""
+
+from numbers import Real
+from typing import Literal
+
+import numpy as np
+
+from funestim.core.arrays import Bools, Floats
+from funestim.core.curves import Curves
+from funestim.core.errors import EstimationError, InputError
+from funestim.core.results import CovarianceEstimate, MeanEstimate
+from funestim.estimators.zw.cross_validation import cross_validated_bandwidth
+from funestim.estimators.zw.local_line import gcv_bandwidth, local_line
+from funestim.estimators.zw.local_plane import Products, local_planes
+from funestim.smoothing.cautions import coverage_notes, require_pairs, weight_notes
+from funestim.smoothing.coverage import covered_pairs, covered_points
+from funestim.smoothing.pooled import pool
+
+COVARIANCE_BANDWIDTH = 0.1
+RESIDUAL_BANDWIDTH = 0.05  # A share of the range of the observed times.
+# A fit is extrapolated where its window's data lie five of their standard deviations away. At a
+# corner of evenly spread data, they lie at about two.
+MAX_LEVERAGE = 25
+
+
+def mean(curves: Curves, grid: Floats, *, bandwidth: float | None = None) -> MeanEstimate:
+    """A local linear fit to the pooled points. By default, GCV chooses the ``bandwidth``."""
+    pooled = pool(curves)
+    width = gcv_bandwidth(pooled) if bandwidth is None else _number(bandwidth, "a positive number")
+    fitted, leverage = local_line(pooled, grid, width)
+    covered = covered_points(curves, grid)
+    values, extrapolated = _screen(pooled.level + fitted, leverage, covered)
+    notes = coverage_notes(values, extrapolated) + weight_notes(curves)
+    return MeanEstimate(grid, values, np.full(values.shape, width), notes=notes)
+
+
+def covariance(
+    curves: Curves, grid: Floats, *, bandwidth: float | Literal["cv"] | None = None
+) -> CovarianceEstimate:
+    """A local linear fit to the products of residuals at distinct times within curves.
+
+    By default the ``bandwidth`` is a tenth of the domain, as the paper ran it. "cv" chooses it by
+    cross-validation over curves.
+    """
+    require_pairs(curves)
+    pooled = pool(curves)
+    fitted, _ = local_line(pooled, pooled.times, RESIDUAL_BANDWIDTH * pooled.span)
+    residuals = curves.with_values(pooled.residuals(curves, fitted))
+    if bandwidth is None:
+        width = COVARIANCE_BANDWIDTH
+    elif isinstance(bandwidth, str) and bandwidth == "cv":
+        width = cross_validated_bandwidth(residuals)
+    else:
+        width = _number(bandwidth, 'a positive number or "cv"')
+    fitted, leverage = local_planes(Products.of(residuals, pooled).sums(grid, width))
+    values, extrapolated = _screen(fitted, leverage, covered_pairs(curves, grid))
+    return CovarianceEstimate(
+        grid,
+        values,
+        np.full(values.shape, width),
+        extrapolated=extrapolated,
+        notes=coverage_notes(values, extrapolated) + weight_notes(curves, pairs=True),
+    )
+
+
+def _number(bandwidth: object, expected: str) -> float:
+    if not isinstance(bandwidth, Real) or not 0 < float(bandwidth) < np.inf:
+        raise InputError(f"bandwidth must be {expected}, not {bandwidth!r}.")
+    return float(bandwidth)
+
+
+def _screen(fitted: Floats, leverage: Floats, covered: Bools) -> tuple[Floats, Bools]:
+    """The values, and which of them are extrapolated.
+
+    Where no curve is near and the leverage is high too, a line can give any value: it is unknown.
+    """
+    steady = leverage <= MAX_LEVERAGE
+    values = np.where(covered | steady, fitted, np.nan)
+    if np.isnan(values).all():
+        raise EstimationError(
+            "zw finds too few distinct times in every window of the grid. Try a larger `bandwidth`."
+        )
+    return values, ~(covered & steady) & ~np.isnan(values)

@@ -1,0 +1,145 @@
+"""Curves and results as text and as tables."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from funestim.core.curves import Curves
+from funestim.core.results import CovarianceEstimate, Estimate, MeanEstimate, Regularity, Result
+
+
+def clock_text(span: np.timedelta64) -> str:
+    """A duration as hours, minutes and seconds."""
+    seconds, micro = divmod(abs(int(span.astype("timedelta64[us]").astype(np.int64))), 10**6)
+    text = f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+    return "-" * int(span < np.timedelta64(0)) + text + f".{micro:06}".rstrip("0").rstrip(".")
+
+
+def texts(values: NDArray[Any]) -> list[str]:
+    """Numbers, dates or clock times, with enough digits to tell them apart."""
+    if values.dtype.kind == "M":
+        return [str(pd.Timestamp(value)).removesuffix(" 00:00:00") for value in values]
+    if values.dtype.kind == "m":
+        return [clock_text(value) for value in values]
+    known = values[np.isfinite(values)]
+    size, spread = (np.abs(known).max(), np.ptp(known)) if len(known) else (0, 0)
+    digits = 4 + int(np.log10(size / spread)) if spread > 1e-12 * size else 4
+    if 1 <= size < 1e12:
+        digits = max(digits, int(np.log10(size)) + 1)
+    return ["unknown" if np.isnan(value) else f"{value:.{digits}g}" for value in values]
+
+
+def extent(values: NDArray[Any] | list[float], *, lengths: bool = False) -> str:
+    """The range of the known values. ``lengths`` gives durations a unit, and not a clock."""
+    known = np.asarray(values)[~np.isnan(values)]
+    if not len(known):
+        return "unknown"
+    ends, unit = np.array([known.min(), known.max()]), ""
+    if lengths and ends.dtype.kind == "m":
+        ends, unit = in_handy_unit(ends)
+    return f"{' to '.join(dict.fromkeys(texts(ends)))} {unit}".rstrip()
+
+
+def in_handy_unit(spans: NDArray[Any]) -> tuple[NDArray[Any], str]:
+    """Durations as numbers, and their unit."""
+    seconds = spans / np.timedelta64(1, "s")
+    largest = np.nanmax(seconds, initial=0)
+    for name, size in (("days", 86_400), ("hours", 3_600), ("minutes", 60)):
+        if largest >= 2 * size:
+            return seconds / size, name
+    return seconds, "seconds"
+
+
+def describe_curves(curves: Curves) -> str:
+    """How many curves there are, how they were observed, and what was dropped."""
+    fewest, most = curves.counts.min(), curves.counts.max()
+    points = f"{most:,} point{'s' * int(most > 1)}"
+    if fewest < most:
+        points = f"{fewest:,} to {points} ({curves.mean_count:,.1f} on average)"
+    domain = extent(curves.axis.decode(np.array(curves.domain)))
+    title = f"Curves: {len(curves):,} curve{'s' * (len(curves) > 1)} of {points}, times {domain}"
+    return _lines(title, {}, curves.notes)
+
+
+def describe(result: Result) -> str:
+    """A result in a few lines."""
+    if isinstance(result, Regularity):
+        where = f"{len(result.points):,} points, times {extent(result.points)}"
+    elif isinstance(result, Estimate):
+        size = " × ".join(f"{length:,}" for length in result.values.shape)
+        where = f"{size} points, times {extent(result.grid)}"
+    else:
+        return object.__repr__(result)
+    method = f" by {result.method}" if result.method else ""
+    return _lines(f"{type(result).__name__}{method} at {where}", facts(result), result.notes)
+
+
+def facts(result: Regularity | Estimate) -> dict[str, str]:
+    """What a result holds, as labelled ranges."""
+    if isinstance(result, Regularity):
+        of = " of the derivative" * result.derivative
+        found = {f"H{of}": extent(result.H), f"L{of}": extent(result.L)}
+        return found | {"noise s.d.": extent([result.sigma])}
+    found = {"values": extent(result.values)}
+    if unknown := int(np.isnan(result.values).sum()):
+        found["unknown"] = f"{unknown:,} of {result.values.size:,} values"
+    if isinstance(result, MeanEstimate):
+        for name, limits in (("interval", result.interval), ("band", result.band)):
+            if limits is not None:
+                width = extent((limits.upper - limits.lower) / 2)
+                found[f"{100 * limits.level:g}% {name}"] = f"± {width}"
+    if result.bandwidth is not None:
+        found["bandwidth"] = extent(result.bandwidth, lengths=True)
+    if result.curves_used is not None:
+        found["curves used"] = extent(result.curves_used)
+    if result.regularity is not None:
+        found["H" + " of the derivative" * result.regularity.derivative] = extent(
+            result.regularity.H
+        )
+    if result.noise_variance is not None:
+        found["noise s.d."] = extent(np.sqrt(result.noise_variance))
+    if result.regime is not None:
+        found["regime"] = result.regime
+    details = {name.replace("_", " "): f"{x:.4g}" for name, x in result.details.items() if x}
+    return found | details
+
+
+def curves_frame(curves: Curves) -> pd.DataFrame:
+    """A row for each point."""
+    ids = np.array(curves.labels, dtype=object)[curves.curve_index]
+    return pd.DataFrame({"id": ids, "t": curves.axis.decode(curves.times), "y": curves.values})
+
+
+def to_frame(result: Result) -> pd.DataFrame:
+    """A row for each point of the grid, or each pair. What a method lacks has no column."""
+    columns: dict[str, Any]
+    if isinstance(result, Regularity):
+        columns = {"t": result.points, "H": result.H, "L": result.L, "sigma": result.sigma}
+        columns |= {"noise_variance": result.noise_variance}
+    elif isinstance(result, MeanEstimate):
+        columns = {"t": result.grid, "mean": result.values}
+        if (interval := result.interval) is not None:
+            columns |= {"lower": interval.lower, "upper": interval.upper}
+            columns |= {"standard_error": interval.standard_error}
+        if (band := result.band) is not None:
+            columns |= {"band_lower": band.lower, "band_upper": band.upper}
+        columns |= {"bandwidth": result.bandwidth, "curves_used": result.curves_used}
+        columns |= {"noise_variance": result.noise_variance}
+    elif isinstance(result, CovarianceEstimate):
+        s, t = np.meshgrid(result.grid, result.grid, indexing="ij")
+        columns = {"s": s, "t": t, "covariance": result.values}
+        for name in ("bandwidth", "curves_used", "diagonal_band", "extrapolated"):
+            columns[name] = getattr(result, name)
+    else:
+        raise TypeError(f"{type(result).__name__} must define its own to_frame.")
+    return pd.DataFrame(
+        {name: np.ravel(x) if np.ndim(x) else x for name, x in columns.items() if x is not None}
+    )
+
+
+def _lines(title: str, found: dict[str, str], notes: tuple[str, ...]) -> str:
+    width = max(map(len, found), default=0)
+    lines = [f"  {name:{width}}  {text}" for name, text in found.items()]
+    return "\n".join([title, *lines, *(f"  Note: {note}" for note in notes)])

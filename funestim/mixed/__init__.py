@@ -1,1 +1,0 @@
-"""The mixed model behind "gls": each curve is the mean, plus a Gaussian process, plus noise."""

@@ -1,0 +1,1 @@
+"""What is fitted once, and the questions that it then answers."""

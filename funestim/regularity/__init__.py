@@ -1,1 +1,0 @@
-"""Local regularity and noise."""

@@ -1,0 +1,228 @@
+"""Which tables and figures a study has, with captions. Light enough to import in a Snakefile."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from funestim.study.analysis import paper
+from funestim.study.settings import Study
+
+OURS = "ours, not in the paper"
+
+TABLES = (
+    "run.csv",
+    "claims.csv",
+    "claims-gkp-text.csv",
+    "gls-targets.csv",
+    "ratios.csv",
+    "ratios.tex",
+    "errors.csv",
+    "fits.csv",
+    "regularity-errors.csv",
+)
+
+# The supplement's figures are numbered S1 to S17 in their order there.
+IN_PAPER = {
+    "calibration-1": "1",
+    "process-1": "2",
+    "mean-1": "3",
+    "covariance-1": "4",
+    "process-4": "S1a",
+    "process-5": "S1b",
+    "mean-1-eps0.05": "S2",
+    **{f"mean-{number}": f"S{number + 1}" for number in range(2, 8)},
+    "covariance-1-eps0.05": "S9",
+    **{f"covariance-{number}": f"S{number + 8}" for number in range(2, 8)},
+    "process-8": "S16",
+    "mean-8": "S17",
+}
+_LIKE_THE_FIRST = ("2", "3", "6", "7")  # their descriptions would look like Experiment 1's
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A figure. ``kind`` says which function draws it, and the later fields what it shows."""
+
+    name: str
+    kind: str
+    section: str
+    title: str
+    caption: str
+    experiments: Sequence[str]
+    method: str = ""
+    against: Sequence[str] = ()
+    targets: Sequence[str] = ()
+    epsilon: float = 0.0
+    m: int = 0
+
+    @property
+    def in_paper(self) -> str:
+        """The number of the paper's figure that this one stands for, if any."""
+        return IN_PAPER.get(self.name, "")
+
+    @property
+    def label(self) -> str:
+        """The words that open the caption."""
+        after = f" (after the paper's Figure {self.in_paper})" if self.in_paper else ""
+        return f"{self.title}{after}."
+
+    @property
+    def rule(self) -> str:
+        """The workflow's rule that draws the figure."""
+        if self.method:
+            return "paper_figures" if self.method == paper.METHOD else "method_figures"
+        return "regularity_figures" if self.kind == "regularity" else "process_figures"
+
+    def path(self, suffix: str) -> str:
+        """The figure's "png" or "pdf" file or its "rst" caption, from the working folder."""
+        return f"results/figures/{'captions/' if suffix == 'rst' else ''}{self.name}.{suffix}"
+
+
+def figures(study: Study) -> list[Entry]:
+    """Every figure of the selected experiments and methods, in the report's order."""
+    entries = list(_processes(study))
+    for method in _subjects(list(study.methods)):
+        entries += _errors(study, method)
+    return entries + list(_regularities(study))
+
+
+def _subjects(present: Sequence[str]) -> list[str]:
+    """The methods that get figures: all but the yardsticks, or else the first of those."""
+    yardsticks = [label for label in (*paper.COMPETITORS, paper.ORACLE) if label in present]
+    others = [label for label in present if label not in yardsticks]
+    return sorted(others, key=lambda label: label != paper.METHOD) or yardsticks[:1]
+
+
+def _rivals(study: Study, method: str, names: Sequence[str], targets: Sequence[str]) -> list[str]:
+    """The methods that one is drawn against: the paper's pair for the paper's estimator."""
+    others = [
+        label
+        for label in paper.REFERENCES
+        if label != method
+        and any(
+            set(targets).intersection(study.targets(name, label), study.targets(name, method))
+            for name in names
+            if label in study.labels(name)
+        )
+    ]
+    competitors = [label for label in others if label in paper.COMPETITORS]
+    return competitors if competitors and method in (paper.METHOD, paper.AS_PRINTED) else others
+
+
+def _mark(ours: bool, in_paper: bool) -> str:
+    return f" ({OURS})" if ours else "" if in_paper else " (not in the paper)"
+
+
+def _experiment_title(study: Study, name: str) -> str:
+    experiment = study.experiments[name]
+    title = f"Experiment {name}" if name in paper.EXPERIMENTS else f"Experiment “{name}”"
+    if experiment.title and experiment.title != name:
+        title += f": {experiment.title}"
+    return title + _mark(experiment.ours, name in paper.EXPERIMENTS)
+
+
+def _processes(study: Study) -> Iterator[Entry]:
+    calibrations = set()
+    for name, setting in study.experiments.items():
+        entry = partial(
+            Entry,
+            section="The simulated data",
+            title=_experiment_title(study, name),
+            experiments=[name],
+        )
+        process = setting.process
+        calibration = (process.fourier_functions, process.exponent_points)
+        if process.multifractional and calibration not in calibrations:
+            calibrations.add(calibration)
+            caption = (
+                "The local regularity H and the Hölder constant L, as estimated on the dense "
+                "curves (dots) and as smoothed for the simulation (lines), and the time "
+                "deformation A that follows from them."
+            ) + " They describe the curves' derivatives." * process.differentiable
+            yield entry(f"calibration-{name}", "calibration", caption=caption)
+        if name not in _LIKE_THE_FIRST or "1" not in study.experiments:
+            m = setting.m[(len(setting.m) - 1) // 2]
+            caption = f"The true mean, the true covariance and ten simulated curves, at m = {m}."
+            yield entry(f"process-{name}", "process", caption=caption, m=m)
+
+
+def _errors(study: Study, method: str) -> Iterator[Entry]:
+    label = method + _mark(
+        study.methods[method].ours, method in (*paper.REFERENCES, paper.AS_PRINTED)
+    )
+    section = {
+        paper.METHOD: "The paper’s estimator",
+        paper.AS_PRINTED: "The estimator as printed",
+    }.get(method, label)
+    entry = partial(Entry, section=section, method=method, epsilon=min(study.epsilon))
+    names = [name for name in study.experiments if method in study.labels(name)]
+
+    if len(names) > 1 and (against := _rivals(study, method, names, paper.TARGETS)):
+        yield entry(
+            f"overview-{method}",
+            "overview",
+            title=f"{label}: all experiments",
+            caption=f"The median ratio of the integrated squared error of {method} to that of "
+            f"{_listed(against)}, on a log scale. A dot is one cell (N, m), and a bar is the "
+            f"median of the dots. Below 1, {method} is better.",
+            experiments=names,
+            against=against,
+        )
+
+    for name in names:
+        title, targets = _experiment_title(study, name), list(study.targets(name, method))
+        if method == paper.METHOD:
+            drawn = [
+                (f"{target}-{name}" + (f"-eps{epsilon:g}" if epsilon else ""), [target], epsilon)
+                for target in targets
+                for epsilon in study.epsilon[: None if name == "1" else 1]
+            ]
+        else:
+            title = f"{label}. {title}"
+            drawn = [(f"ratios-{method}-{name}", targets, min(study.epsilon))] if targets else []
+        for stem, shown, epsilon in drawn:
+            against = _rivals(study, method, [name], shown)
+            yield entry(
+                stem,
+                "boxes",
+                title=title,
+                caption=_box_caption(method, against, shown, epsilon),
+                experiments=[name],
+                against=against,
+                targets=shown,
+                epsilon=epsilon,
+            )
+
+
+def _listed(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, (", ".join(words[:-1]), words[-1])))
+
+
+def _box_caption(
+    method: str, against: Sequence[str], targets: Sequence[str], epsilon: float
+) -> str:
+    error = f"integrated squared error of the {' and the '.join(targets)}"
+    error += f" over [{epsilon:g}, {1 - epsilon:g}]"
+    if not against:
+        return f"The {error} for {method}, on a log scale."
+    return (
+        f"The {error}: that of {method} divided by that of {_listed(against)} on the same data "
+        f"set, on a log scale. Below 1, {method} is better."
+    )
+
+
+def _regularities(study: Study) -> Iterator[Entry]:
+    for name in study.regularity_experiments:
+        yield Entry(
+            f"regularity-{name}",
+            "regularity",
+            "Estimates of the regularity",
+            f"Estimates of H. {_experiment_title(study, name)}",
+            "The estimates of the local regularity H(t) beside the truth, at the largest N: the "
+            "median over the replicates, and the band between the quartiles. gkp is the paper's "
+            "estimate, from presmoothed curves. The variogram needs no presmoothing. It is ours, "
+            "as is this figure.",
+            [name],
+        )

@@ -1,0 +1,106 @@
+"""The study's summary tables."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import astuple
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from funestim.study.analysis import claims, latex, paper, targets
+from funestim.study.analysis.files import write_csv, write_text
+from funestim.study.analysis.intervals import median_interval
+from funestim.study.analysis.paper import REFERENCES
+from funestim.study.analysis.ratios import CELL, cell_table, errors_of, split
+
+
+def method_pairs(ise: pd.DataFrame) -> list[tuple[str, str]]:
+    """Each method that was run, against each of gkp, cy, zw and the oracle that comes after it."""
+    present = set(ise["method"].unique())
+    references = [label for label in REFERENCES if label in present]
+    among = [(a, b) for i, a in enumerate(references) for b in references[i + 1 :]]
+    return among + [(a, b) for a in sorted(present - set(references)) for b in references]
+
+
+def ratio_table(ise: pd.DataFrame) -> pd.DataFrame:
+    """The median ratio, its interval and the win rate, for every cell and pair of methods."""
+    return cell_table(ise, method_pairs(ise))
+
+
+def error_table(ise: pd.DataFrame) -> pd.DataFrame:
+    """The median ISE and its interval, for every cell and method."""
+    rows = [
+        (*cell, method, *astuple(median_interval(errors)), errors.size, np.isinf(errors).sum())
+        for method in sorted(ise["method"].unique())
+        for cell, (errors,) in split(errors_of(ise, method), "ise").items()
+    ]
+    names = ["method", "median", "lower", "upper", "replications", "failures"]
+    return pd.DataFrame(rows, columns=[*CELL, *names])
+
+
+def fit_table(ise: pd.DataFrame) -> pd.DataFrame:
+    """Per experiment, target and method: the fits, those that failed, the commonest reason for
+    it, and those that had to widen a bandwidth somewhere."""
+    fits = ise[ise["epsilon"] == ise["epsilon"].min()]
+    fits = fits.assign(failed=fits["ise"].isna(), widened=fits["widened"] > 0)
+    keys = ["experiment", "target", "method"]
+    table = fits.groupby(keys).agg(
+        fits=("failed", "size"), widened=("widened", "sum"), failures=("failed", "sum")
+    )
+    reasons = fits[fits["failed"]].groupby(keys)["reason"].agg(lambda texts: texts.mode().iloc[0])
+    return table.assign(reason=[reasons.get(key, "") for key in table.index]).reset_index()
+
+
+def regularity_table(regularity: pd.DataFrame) -> pd.DataFrame:
+    """The bias and the mean absolute error of each estimate of H, over the fits that worked."""
+    cell = ["experiment", "N", "m", "method"]
+    error = regularity["H"].astype(float) - regularity["true_H"].astype(float)
+    rows = regularity.assign(error=error, size=error.abs(), failed=regularity["H"].isna())
+    fits = rows.groupby([*cell, "replicate"]).agg(
+        {"error": "mean", "size": "mean", "failed": "any"}
+    )
+    table = fits.groupby(cell).agg(
+        bias=("error", "mean"),
+        mean_absolute_error=("size", "mean"),
+        replications=("failed", "size"),
+        failures=("failed", "sum"),
+    )
+    return table.reset_index()
+
+
+def run_summary(ise: pd.DataFrame, changes: Sequence[str]) -> pd.DataFrame:
+    """The size of a run and its ``changes`` to the paper's setup, in one row."""
+    fits = fit_table(ise)
+    datasets = ise[["experiment", "N", "m", "replicate"]].drop_duplicates()
+    row = {
+        "replications": ise["replicate"].nunique(),
+        "datasets": len(datasets),
+        "paper_experiments": sum(name in paper.EXPERIMENTS for name in set(fits["experiment"])),
+        "other_experiments": sum(name not in paper.EXPERIMENTS for name in set(fits["experiment"])),
+        "fits": fits["fits"].sum(),
+        "failures": fits["failures"].sum(),
+        "changes": "; ".join(changes),
+    }
+    return pd.DataFrame([row])
+
+
+def summarise(
+    ise: pd.DataFrame, regularity: pd.DataFrame, changes: Sequence[str], folder: Path
+) -> None:
+    """Write every file of ``catalogue.TABLES``."""
+    ratios = ratio_table(ise)
+    tables = {
+        "run": run_summary(ise, changes),
+        "claims": claims.judge(ise),
+        "claims-gkp-text": claims.judge(ise, paper.AS_PRINTED),
+        "gls-targets": targets.check(ise),
+        "ratios": ratios,
+        "errors": error_table(ise),
+        "fits": fit_table(ise),
+        "regularity-errors": regularity_table(regularity),
+    }
+    for name, table in tables.items():
+        write_csv(table, folder / f"{name}.csv")
+    write_text(latex.ratio_tables(ratios), folder / "ratios.tex")

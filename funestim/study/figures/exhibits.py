@@ -1,0 +1,22 @@
+"""The files of one of the study's figures."""
+
+from __future__ import annotations
+
+import re
+
+from matplotlib.figure import Figure
+
+from funestim.plots import style
+from funestim.study.analysis.catalogue import Entry
+from funestim.study.analysis.files import write_text
+
+
+def save(entry: Entry, figure: Figure) -> None:
+    """Write a figure as PDF and PNG, and its caption for ``snakemake --report``."""
+    style.save(figure, entry.path("pdf"), entry.path("png"))
+    write_text(f"**{_escape(entry.label)}** {_escape(entry.caption)}\n", entry.path("rst"))
+
+
+def _escape(text: str) -> str:
+    """Text that neither Jinja nor reStructuredText will read as markup."""
+    return re.sub(r"[\\*`_|{}\[\]<>%#]", r"\\\g<0>", " ".join(text.split()))

@@ -1,0 +1,1 @@
+"""The study's report, and its publication in the manual."""

@@ -1,0 +1,163 @@
+"""What each marked block of the manual shows, from the files in docs/results/."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+
+import pandas as pd
+
+from funestim.study.analysis import display, paper, targets
+from funestim.study.analysis.files import read_csv
+from funestim.study.report import markdown
+
+PARTS = ("theory", "sensitivity")
+UNLIKE = "unlike"
+
+FIGURES = {
+    "headline-figure": (
+        "covariance-1.png",
+        "Error of the paper's covariance estimator over each competitor's, in Experiment 1",
+    ),
+    "mean-figure": (
+        "mean-1.png",
+        "Error of the paper's mean estimator over each competitor's, in Experiment 1",
+    ),
+    "overview-figure": ("overview-gkp.png", "Median error ratios of gkp in all experiments"),
+    "gkp-text-figure": ("overview-gkp-text.png", "Median error ratios of gkp-text"),
+    "gls-figure": ("overview-gls.png", "Median error ratios of gls in all experiments"),
+    "gls-unlike-figure": (f"{UNLIKE}/overview-gls.png", "Median error ratios of gls elsewhere"),
+    "regularity-figure": ("regularity-1.png", "Two estimates of H beside the truth"),
+}
+
+
+class NotPublished(Exception):
+    """What a block shows is not among the published files."""
+
+
+@dataclass(frozen=True)
+class Published:
+    """The published files, as seen from a page on which ``link`` leads to their ``folder``."""
+
+    folder: Path
+    link: str
+
+    def file(self, name: str) -> Path:
+        """A file that must be there."""
+        if not (self.folder / name).is_file():
+            raise NotPublished
+        return self.folder / name
+
+    def table(self, name: str, where: str | None = None) -> pd.DataFrame:
+        """The rows of a table that match a query, of which there must be some."""
+        table = read_csv(self.file(name))
+        rows = table.query(where) if where else table
+        if rows.empty:
+            raise NotPublished
+        return rows
+
+    def image(self, name: str, description: str) -> str:
+        """A figure, as Markdown."""
+        self.file(name)
+        return f"![{description}]({self.link}/{name})"
+
+
+def _run(files: Published, name: str) -> str:
+    run = files.table(name)
+    changes = run["changes"].iloc[0]
+    return display.run_sentence(run) + (
+        changes and f" It differs from the paper's setup: {changes}."
+    )
+
+
+def _verdicts(files: Published) -> str:
+    headline, printed = files.table("claims.csv"), files.table("claims-gkp-text.csv")
+    table = {
+        "The paper's claim": headline["statement"],
+        "`gkp`, as the authors' package computes it": headline["verdict"],
+        "`gkp-text`, as printed": printed["verdict"],
+    }
+    return markdown.table(pd.DataFrame(table))
+
+
+def _evidence(files: Published, name: str) -> str:
+    claims = files.table(name)
+    table = {
+        "Claim": "`" + claims["claim"] + "`",
+        "Verdict": claims["verdict"],
+        "Worst ratio [95% interval]": display.estimates(claims),
+        "Bound": claims["bound"],
+        "Worst case": claims["worst_case"],
+        "Basis": claims["reason"],
+    }
+    return markdown.table(pd.DataFrame(table))
+
+
+def _rules(files: Published) -> str:
+    claims = files.table("claims.csv").itertuples()
+    return "\n".join(f"- `{row.claim}`: **{row.statement}** {row.rule}" for row in claims)
+
+
+def _spans(files: Published, method: str, name: str = "ratios.csv") -> str:
+    return markdown.table(display.spans(files.table(name, f"method == {method!r} & epsilon == 0")))
+
+
+def _first_experiment(files: Published) -> str:
+    where = (
+        f"method == {paper.METHOD!r} & against in {paper.COMPETITORS} "
+        "& experiment == '1' & epsilon == 0"
+    )
+    return markdown.table(display.cells(files.table("ratios.csv", where)))
+
+
+def _goals(files: Published) -> str:
+    goals = files.table("gls-targets.csv")
+    if (files.folder / UNLIKE / "gls-targets.csv").is_file():
+        elsewhere = files.table(f"{UNLIKE}/gls-targets.csv", "comparisons > 0")
+        goals = pd.concat([goals, elsewhere]).drop_duplicates(list(goals.columns[:4]))
+    return markdown.table(display.goals(goals))
+
+
+def _regularity(files: Published) -> str:
+    return markdown.table(
+        display.regularity(files.table("regularity-errors.csv", "experiment == '1'"))
+    )
+
+
+_TEXTS: dict[str, Callable[[Published], str]] = {
+    "run": lambda files: _run(files, "run.csv"),
+    "unlike-run": lambda files: _run(files, f"{UNLIKE}/run.csv"),
+    "verdicts": _verdicts,
+    "rules": _rules,
+    "gkp-evidence": lambda files: _evidence(files, "claims.csv"),
+    "gkp-text-evidence": lambda files: _evidence(files, "claims-gkp-text.csv"),
+    "experiment-1": _first_experiment,
+    "gkp-experiments": lambda files: _spans(files, paper.METHOD),
+    "gls-experiments": lambda files: _spans(files, targets.METHOD),
+    "gls-unlike": lambda files: _spans(files, targets.METHOD, f"{UNLIKE}/ratios.csv"),
+    "gls-targets": _goals,
+    "regularity": _regularity,
+}
+
+_BY_SUFFIX: dict[str, Callable[[Published, str], str]] = {
+    ".csv": lambda files, name: markdown.table(files.table(name)),
+    ".md": lambda files, name: files.file(name).read_text(encoding="utf-8"),
+    ".png": lambda files, name: files.image(name, name.removesuffix(".png").replace("/", ": ")),
+}
+SUFFIXES = tuple(_BY_SUFFIX)
+
+
+def exists(name: str) -> bool:
+    """Whether a block may have this name."""
+    path = PurePosixPath(name)
+    return name in _TEXTS | FIGURES or (str(path.parent) in PARTS and path.suffix in SUFFIXES)
+
+
+def content(files: Published, name: str) -> str:
+    """A block's Markdown."""
+    if name in _TEXTS:
+        return _TEXTS[name](files)
+    if name in FIGURES:
+        return files.image(*FIGURES[name])
+    return _BY_SUFFIX[PurePosixPath(name).suffix](files, name)

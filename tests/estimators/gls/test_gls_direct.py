@@ -1,0 +1,137 @@
+"""The mixed model's fast routines against dense linear algebra and finite differences."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from threadpoolctl import threadpool_limits
+
+import funestim as fe
+from funestim.estimators.gls import target
+from funestim.estimators.gls.basis import NODES, locate, midpoints
+from funestim.estimators.gls.completion import complete, positive_part
+from funestim.estimators.gls.conditional import conditional_curves
+from funestim.estimators.gls.likelihood import Likelihood
+from funestim.estimators.gls.penalised_mean import STRENGTHS, fit_mean
+from funestim.estimators.gls.prior import SeriesPrior
+from tests import brownian
+
+COVARIANCE = 1 + np.minimum.outer(NODES, NODES)
+DESIGNS = {
+    "sparse": lambda: brownian.random_times(9, 4),
+    "several points a cell": lambda: brownian.random_times(3, 400),
+    "common": lambda: [np.linspace(0, 1, 26)] * 5,
+    "repeated times": lambda: [np.repeat(t, 3) for t in brownian.random_times(4, 6)],
+}
+
+
+@pytest.fixture(params=DESIGNS)
+def curves(request):
+    return brownian.curves_at(DESIGNS[request.param]())
+
+
+@pytest.fixture
+def noise(curves):
+    """Rotating the points of neighbouring cells together is exact under equal noise only."""
+    return 0.05 + midpoints(NODES) / 10 * (curves.counts.max() < 100)
+
+
+def systems(curves, noise):
+    """B, V and y of each curve."""
+    for start, stop in zip(curves.offsets, curves.offsets[1:], strict=False):
+        times = curves.times[start:stop]
+        design = np.array([np.interp(times, NODES, unit) for unit in np.eye(len(NODES))]).T
+        system = design @ COVARIANCE @ design.T + np.diag(noise[locate(NODES, times)[0]])
+        yield design, system, curves.values[start:stop]
+
+
+def deviance(curves, noise):
+    return sum(
+        np.linalg.slogdet(v)[1] + y @ np.linalg.solve(v, y) for _, v, y in systems(curves, noise)
+    )
+
+
+def test_the_likelihood_and_its_sums(curves, noise):
+    likelihood = Likelihood(curves, curves.values, NODES)
+    scores = likelihood.scores(COVARIANCE, noise)
+    gradients = np.array([b.T @ np.linalg.solve(v, y) for b, v, y in systems(curves, noise)])
+    precision = sum(b.T @ np.linalg.solve(v, b) for b, v, _ in systems(curves, noise))
+    assert scores.deviance == pytest.approx(deviance(curves, noise), rel=1e-9)
+    assert_allclose(likelihood.gradients(COVARIANCE, noise), gradients, atol=1e-8)
+    assert_allclose(scores.total, gradients.sum(axis=0), atol=1e-8)
+    assert_allclose(scores.outer, gradients.T @ gradients, atol=1e-7)
+    assert_allclose(scores.precision, precision, atol=1e-8)
+
+
+def test_the_slope_in_the_noise(curves, noise):
+    step = 1e-4 * noise**2
+    slope = Likelihood(curves, curves.values, NODES).scores(COVARIANCE, noise).noise_slope
+    change = deviance(curves, noise + step) - deviance(curves, noise - step)
+    assert slope @ step == pytest.approx(change / 2, rel=1e-4)
+
+
+def test_conditional_curves(curves, noise):
+    grid = np.array([0, 0.123, 0.5, 0.987])
+    onto = np.array([np.interp(grid, NODES, unit) for unit in np.eye(len(NODES))]).T
+    likelihood = Likelihood(curves, curves.values, NODES)
+    means, variances = conditional_curves(likelihood, COVARIANCE, noise, grid)
+    for i, (b, v, y) in enumerate(systems(curves, noise)):
+        cross = onto @ COVARIANCE @ b.T
+        left = onto @ COVARIANCE @ onto.T - cross @ np.linalg.solve(v, cross.T)
+        assert_allclose(means[i], cross @ np.linalg.solve(v, y), atol=1e-9)
+        assert_allclose(variances[i], np.diag(left), atol=1e-9)
+
+
+def test_the_target_family_has_the_stated_derivatives():
+    rng = np.random.default_rng(0)
+    parameters = rng.normal(0, 0.1, target.SPEED.stop)
+    weights = rng.normal(size=COVARIANCE.shape)
+    weights += weights.T
+
+    def value(x):
+        return (target.Target.at(x, NODES).covariance * weights).sum()
+
+    steps = 1e-6 * np.eye(len(parameters))
+    numeric = [(value(parameters + step) - value(parameters - step)) / 2e-6 for step in steps]
+    assert_allclose(target.Target.at(parameters, NODES).slope(weights), numeric, atol=1e-5)
+
+
+def test_the_series_prior_has_the_stated_slope():
+    prior, series = SeriesPrior(5, 0.3, 2.0, 0.6), np.array([1, -0.5, 0.2, 0.4, -0.1])
+    steps = 1e-6 * np.eye(5)
+    numeric = [(prior.penalty(series + s) - prior.penalty(series - s)) / 2e-6 for s in steps]
+    assert_allclose(prior.slope(series), numeric, rtol=1e-6)
+
+
+def test_the_mean_is_the_posterior_averaged_over_strengths():
+    nodes, rng = np.linspace(0, 1, 12), np.random.default_rng(0)
+    precision = np.diag(rng.uniform(5, 20, 12))
+    seen = np.sin(6 * nodes) + rng.normal(0, 0.3, 12)
+    kernel = np.exp(-np.abs(nodes[:, None] - nodes) / 0.2)
+    level_free = precision - np.outer(precision.sum(0), precision.sum(0)) / precision.sum()
+    fits, evidences = [], []
+    for strength in STRENGTHS / np.linalg.eigvals(level_free @ kernel).real.max():
+        inverse = np.linalg.inv(strength * kernel + np.linalg.inv(precision))
+        level = (inverse @ seen).sum() / inverse.sum()
+        fits.append(level + strength * kernel @ inverse @ (seen - level))
+        square = (seen - level) @ inverse @ (seen - level)
+        evidences.append((np.linalg.slogdet(inverse)[1] - np.log(inverse.sum()) - square) / 2)
+    expected = np.average(fits, axis=0, weights=np.exp(evidences - np.max(evidences)))
+    assert_allclose(fit_mean(precision, precision @ seen, [(1, 0.2)]).values, expected, atol=1e-7)
+
+
+def test_completion_recovers_a_markov_covariance():
+    banded = np.where(np.abs(NODES[:, None] - NODES) < 0.1, COVARIANCE, np.nan)
+    assert_allclose(complete(banded), COVARIANCE, rtol=1e-12)
+
+
+def test_the_positive_part_drops_negative_eigenvalues():
+    assert_allclose(positive_part(np.array([[1.0, 3], [3, 1]])), np.full((2, 2), 2))
+
+
+def test_threads_change_no_bit(monkeypatch):
+    fits = []
+    for threads in "12":
+        monkeypatch.setenv("FUNESTIM_THREADS", threads)
+        with threadpool_limits(1):
+            fits.append(fe.estimate_covariance(brownian.curves(2100, 3), method="gls").values)
+    assert (fits[0] == fits[1]).all()

@@ -1,0 +1,167 @@
+import json
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from funestim.core.errors import InputError
+from funestim.study.analysis import agreement, catalogue
+from funestim.study.analysis.files import write_csv
+from funestim.study.analysis.summaries import summarise
+from funestim.study.hashing import file_hash
+from funestim.study.report import blocks, markdown
+from funestim.study.report import page as study
+from funestim.study.report.publish import publish
+from funestim.study.storage import write_table
+from tests.study.synthetic_errors import ise_table, regularity_table, scaled, study_of
+
+ROOT = Path(__file__).parents[3]
+
+
+def write_manifest(folder):
+    listed = {str(p.relative_to(folder)): {"sha256": file_hash(p)} for p in folder.rglob("*.*")}
+    (folder / "manifest.json").write_text(json.dumps({"format": 1, "artefacts": listed}))
+
+
+def finished_run(folder, ise, changes=(), **settings):
+    """A results folder with real tables, and figures that hold only their names."""
+    results = folder / "results"
+    selected = {f"only_{key}s": list(ise[key].unique()) for key in ("experiment", "method")}
+    entries = catalogue.figures(study_of(**selected, **settings))
+    write_table(ise, results / "tables" / "ise.parquet")
+    summarise(ise, regularity_table(), changes, results / "tables")
+    ranges = [f"{x}_{end}" for x in ("mean", "variance", *"HLA") for end in ("min", "max")]
+    processes = pd.DataFrame({"experiment": ise["experiment"].unique(), **dict.fromkeys(ranges, 1)})
+    write_csv(processes, results / "tables" / "processes.csv")
+    (results / "figures").mkdir()
+    for entry in entries:
+        (folder / entry.path("png")).write_text(entry.name)
+    study.write(results / "report.html", entries)
+    write_manifest(results)
+    return results
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    ise = ise_table(["1", "8"], ["gkp", "gkp-text", "cy", "zw", "gls"], replications=12, spread=0)
+    ise = scaled(ise, "method == 'zw' and experiment == '8' and N == 50 and replicate == 1", np.nan)
+    ise["reason"] = np.where(ise["ise"].isna(), "a <b>reason", "")
+    return finished_run(tmp_path_factory.mktemp("run"), ise, ["replications = 12 (not 500)"])
+
+
+@pytest.fixture
+def repository(tmp_path):
+    (tmp_path / "docs").mkdir()
+    (tmp_path / "docs" / "results.md").write_bytes((ROOT / "docs" / "results.md").read_bytes())
+    (tmp_path / "README.md").write_text(block("headline-figure") + "Kept.\n" + block("verdicts"))
+    return tmp_path
+
+
+def block(name):
+    return f"<!-- published: {name} -->\nold\n<!-- end -->\n"
+
+
+def text_of(path):
+    return path.read_text(encoding="utf-8")
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_the_report_gives_verdicts_then_figures_then_departures(results):
+    page = text_of(results / "report.html")
+    marks = ["replications = 12", ">reproduced<", "Figure 3", "ours, not in", 'id="departures"']
+    places = [page.rindex(mark) for mark in marks]
+    assert places == sorted(places)
+    assert page.count("<figure>") == len(list((results / "figures").iterdir()))
+    assert "0.700 to 1.05 against cy (clearly better in 8 of 12 cells, clearly worse in 4)" in page
+    assert "gkp-text / gkp is 2.00 for the mean and 2.00 for the covariance" in page
+    assert "of which 4 failed" in page
+    assert "a &lt;b&gt;reason" in page
+
+
+def test_the_report_is_offline_and_its_links_lead_somewhere(results):
+    page = text_of(results / "report.html")
+    for address in re.findall(r'(?:src|href)="([^"]*)"', page):
+        assert address.startswith("data:") or f'id="{address.removeprefix("#")}"' in page
+
+
+@pytest.mark.parametrize("methods", [["gkp"], ["cy", "zw"], ["gkp", "gls"]])
+def test_a_report_of_one_data_set_on_which_every_fit_failed(methods, tmp_path):
+    ise = ise_table(["mine"], methods, replications=1, sizes=[(50, 20)]).assign(ise=np.nan)
+    page = text_of(finished_run(tmp_path, ise, experiments={"mine": {}}) / "report.html")
+    assert page.count(">inconclusive</span>") == 7
+    assert "∞ [0, ∞]" in page
+    assert not re.search(r"\b(nan|inf|None)\b", page)
+
+
+def test_publishing_fills_the_blocks_and_changes_nothing_the_second_time(results, repository):
+    assert publish(results, repository) == []
+    readme = text_of(repository / "README.md")
+    assert "in every case. | reproduced | not reproduced |" in readme
+    assert "Kept.\n" in readme
+    assert "\nold\n" not in readme
+    assert text_of(repository / re.search(r"\]\((.*)\)", readme)[1]) == "covariance-1"
+    assert "replications = 12 (not 500)" in text_of(repository / "docs" / "results.md")
+    stored = agreement.read_published(repository / "funestim/study/analysis" / "published.csv")
+    assert set(stored["replications"]) == {12}
+    before = contents(repository)
+    publish(results, repository)
+    assert contents(repository) == before
+
+
+def test_a_smaller_run_leaves_nothing_of_the_last_but_the_other_processes(results, repository):
+    small, other = (
+        finished_run(repository / name, ise_table([name], ["gkp", "gls"], 1, [(50, 20)]))
+        for name in ("8", "heavy-noise")
+    )
+    publish(results, repository, other)
+    assert "README.md: headline-figure" in publish(small, repository)
+    assert not (repository / "docs" / "results" / "covariance-1.png").exists()
+    stored = agreement.read_published(repository / "funestim/study/analysis" / "published.csv")
+    assert set(stored["experiment"]) == {"8", "heavy-noise"}
+
+
+@pytest.mark.parametrize(
+    ("page", "message"),
+    [
+        (block("verdict"), "no such block as verdict"),
+        ("<!-- published: run -->\n" + block("verdicts"), "run has no <!-- end -->"),
+        ("<!-- published: run -->\nProse.\n" + block("run"), "run has no <!-- end -->"),
+    ],
+)
+def test_a_bad_block_stops_publishing_before_any_write(page, message, results, repository):
+    (repository / "README.md").write_text(page)
+    before = contents(repository)
+    with pytest.raises(InputError, match=message):
+        publish(results, repository)
+    assert contents(repository) == before
+
+
+def test_a_table_of_the_theory_is_published_without_its_format(results, repository):
+    copy = shutil.copytree(results, repository / "results")
+    write_csv(
+        pd.DataFrame({"design": ["a|b"], "slope": [-0.51234]}), copy / "theory" / "slopes.csv"
+    )
+    write_manifest(copy / "theory")
+    (repository / "README.md").write_text(block("theory/slopes.csv"))
+    publish(copy, repository)
+    assert "\n| a\\|b | -0.512 |\n" in text_of(repository / "README.md")
+
+
+def test_an_edited_table_is_not_published(repository):
+    edited = finished_run(repository, ise_table(["8"], ["gkp"], 1, [(50, 20)]))
+    (edited / "tables" / "claims.csv").write_text("claim,verdict\n")
+    with pytest.raises(InputError, match=r"claims\.csv is changed"):
+        publish(edited, repository)
+
+
+def test_every_block_of_the_manual_exists():
+    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    names = [name for page in pages for name in markdown.block_names(text_of(page))]
+    assert "gkp-evidence" in names
+    assert [name for name in names if not blocks.exists(name)] == []

@@ -1,0 +1,105 @@
+"""The sensitivity study's rows, its table and its figure."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from funestim import InputError
+from funestim.estimators.gkp.settings import STEPS
+from funestim.plots.style import to_bytes
+from funestim.study import config
+from funestim.study.sensitivity import figure, table
+from funestim.study.sensitivity.variants import Variant, variants
+from funestim.study.settings import Study
+from tests.study.synthetic_errors import ise_table, scaled
+
+
+def study(**block):
+    return Study.from_config(config.load({"sensitivity": block}), "sensitivity")
+
+
+def test_the_default_rows_change_each_convention_and_nothing_else():
+    default = study()
+    rows = {row.name: row for row in variants(default)}
+    changes = [
+        (row.replaces, default.options(row.experiment, row.method)["covariance"])
+        for row in rows.values()
+    ]
+    wanted = [("gkp", {"printed": [step]}) for step in STEPS]
+    wanted += [("gkp", {"min_points": 2}), ("zw", {"bandwidth": "cv"}), ("cy", {"knots": 10})]
+    assert [change for change in changes if change[1]] == wanted
+    first, other = default.experiments.values()
+    assert vars(other.process) == vars(first.process) | {"exponent_points": 25}
+    assert other.seeds_of == first.name
+    assert rows[other.name].experiment == other.name
+    assert rows["gkp-text"].replaces == "gkp"
+
+
+def test_a_block_of_settings_adds_a_row():
+    added = study(methods={"linear": {"estimator": "gkp", "options": {"degree": 1}}})
+    assert Variant("linear", "linear", "1", "linear", "gkp") in variants(added)
+
+
+@pytest.mark.parametrize(
+    ("block", "cause"),
+    [
+        ({"only_experiments": ["2"]}, "Experiment 1"),
+        ({"only_methods": ["gkp", "cy"]}, "must run zw"),
+        ({"methods": {"cy": {"targets": ["mean"]}}}, "must run cy"),
+        ({"epsilon": [0.05]}, "epsilon"),
+    ],
+)
+def test_settings_without_the_baseline_are_refused(block, cause):
+    with pytest.raises(InputError, match=cause):
+        variants(study(**block))
+
+
+ROWS = [
+    Variant("baseline", "No change"),
+    Variant("gkp-text", "Twice the error", method="gkp-text"),
+    Variant("better", "A better zw covariance", method="better", replaces="zw"),
+    Variant("2", "Where cy fails", experiment="2"),
+]
+
+
+@pytest.fixture(scope="module")
+def ise():
+    ise = ise_table(["1", "2"], ["gkp", "gkp-text", "cy", "zw", "better"])
+    ise = ise.query("method != 'better' or target == 'covariance'")
+    ise = scaled(ise, "method == 'better'", 0.25)
+    return scaled(ise, "experiment == '2' and method == 'cy' and target == 'mean'", np.nan)
+
+
+@pytest.fixture(scope="module")
+def summary(ise):
+    return table.summary(ise, ROWS)
+
+
+def test_each_change_moves_its_own_ratios_and_verdicts(summary):
+    medians = summary[["mean_cy", "mean_zw", "covariance_cy", "covariance_zw"]].to_numpy()
+    expected = [[1, 1, 1, 1], [2, 2, 2, 2], [1, 1, 1, 4], [0, 1, 1, 1]]
+    np.testing.assert_allclose(medians / medians[0], expected, rtol=0.04)
+    assert medians[0, 2] == pytest.approx(0.7 * 0.5**0.3, rel=0.03)
+    yes, no = "reproduced", "not reproduced"
+    assert list(summary["mean-wins"]) == [yes, no, yes, yes]
+    assert list(summary["covariance-wins"]) == [yes, no, no, yes]
+    assert list(summary["failed_fits"]) == [0, 0, 0, 240]
+
+
+def test_the_table_gives_the_basis_of_a_verdict_and_counts_failures(summary):
+    text = table.to_markdown(summary)
+    assert "**not reproduced** (12 of 24 fail)" in text.splitlines()[4]
+    assert "Failed fits (Where cy fails: 240)" in text
+
+
+def test_the_figure_has_a_dot_for_every_cell(ise, summary):
+    drawn = figure.draw(summary, table.ratios(ise, ROWS))
+    for ax in drawn.axes[:2]:
+        dots = np.concatenate([line.get_xdata() for line in ax.lines if line.get_marker() == "o"])
+        assert pd.Series(dots).between(*ax.get_xlim()).sum() == len(ROWS) * 2 * 12
+    assert to_bytes(drawn, dpi=40).startswith(b"\x89PNG")
+
+
+def test_claims_that_need_other_cells_are_not_run(ise):
+    text = table.to_markdown(table.summary(ise.query("N == 50 and m == 20"), ROWS[:1]))
+    assert text.count("not run") == 4
