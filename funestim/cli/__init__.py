@@ -29,6 +29,8 @@ COMMANDS = {
     "verify": "check a results folder against its manifest",
     "inspect": "rebuild and draw one data set of a study",
     "compare": "compare a study's results with the published ones",
+    "runs": "list the runs that a results folder holds",
+    "clean": "free the room that earlier runs take",
 }
 
 
