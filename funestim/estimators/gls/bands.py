@@ -9,7 +9,7 @@ from funestim.core.arrays import Floats
 from funestim.core.errors import InputError
 from funestim.core.results import Interval
 from funestim.estimators.gls.basis import interpolate, interpolate_variance
-from funestim.estimators.gls.model import MeanFit
+from funestim.estimators.gls.fitted import MeanFit
 
 DRAWS = 4000
 
@@ -25,10 +25,10 @@ def student_quantile(level: float, curve_count: int) -> float:
     return float(stdtrit(curve_count - 1, (1 + level) / 2))
 
 
-def confidence_limits(
-    mean: MeanFit, curve_count: int, grid: Floats, level: float
-) -> tuple[Interval, Interval]:
+def confidence_limits(mean: MeanFit, grid: Floats, level: float) -> tuple[Interval, Interval]:
     """The pointwise interval, and the band that holds over the grid's whole span at once."""
+    require_level(level)
+    curve_count = int(mean.error_freedom[0]) + 1
     centre = interpolate(mean.values, mean.nodes, grid)
     diagonals = np.diag(mean.error), np.diag(mean.error, 1)
     error = np.sqrt(interpolate_variance(*diagonals, mean.nodes, grid))

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from funestim.core.curves import Curves
-from funestim.estimators.gls.model import MeanFit
+from funestim.estimators.gls.fitted import MeanFit
 
 FEW_TIMES = 3
 CHANCE = 1e-6  # Of a false alarm about detail.

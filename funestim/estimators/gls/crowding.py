@@ -14,10 +14,7 @@ EVEN_SHARE = 0.3  # Of the nodes, so that no stretch is left without any.
 
 def crowded_nodes(curves: Curves) -> Floats | None:
     """As many nodes as usual, but closer where the times are. None if those are not crowded."""
-    return curves.memo("crowded nodes", lambda: _nodes_for(np.unique(curves.times)))
-
-
-def _nodes_for(times: Floats) -> Floats | None:
+    times = np.unique(curves.times)
     steps = max(2, int(CROWD * len(times)))
     if len(times) <= steps or (times[steps:] - times[:-steps]).min() > STRETCH:
         return None

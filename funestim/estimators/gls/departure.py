@@ -9,7 +9,7 @@ import numpy as np
 
 from funestim.core.arrays import Floats
 from funestim.estimators.gls.descent import Point, Preconditioner, minimise
-from funestim.estimators.gls.likelihood import Fit, Likelihood, Scores
+from funestim.estimators.gls.likelihood import CovarianceFit, Likelihood, Scores
 from funestim.estimators.gls.noise import NoiseModel
 
 RANK = 30
@@ -20,7 +20,9 @@ SIZES = np.geomspace(1e-3, 3, 12)
 DECAYS = np.array([0.0, 0.5, 1.0, 1.5])
 
 
-def fit_departure(likelihood: Likelihood, noise_model: NoiseModel, target: Fit) -> Fit:
+def fit_departure(
+    likelihood: Likelihood, noise_model: NoiseModel, target: CovarianceFit
+) -> CovarianceFit:
     """Σ and the noise, by penalised maximum likelihood."""
     eigenvalues, eigenvectors = np.linalg.eigh(target.covariance)
     rank = min(RANK, int((eigenvalues > 1e-11 * eigenvalues[-1]).sum()))
@@ -29,7 +31,7 @@ def fit_departure(likelihood: Likelihood, noise_model: NoiseModel, target: Fit) 
     spread = _prior_spread(target.scores, factor, likelihood.curve_count)
     prior, count = np.outer(spread, spread) ** 2, rank * rank
 
-    def objective(parameters: Floats) -> Point[Fit]:
+    def objective(parameters: Floats) -> Point[CovarianceFit]:
         departure, terms = parameters[:count].reshape(rank, rank), parameters[count:]
         stretch = np.eye(rank) + departure
         fit = target

@@ -5,13 +5,15 @@ import numpy as np
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.estimators.gls.basis import NODES, locate
-from funestim.estimators.gls.likelihood import Fit, Likelihood
+from funestim.estimators.gls.likelihood import Likelihood
 
 FINE_NODES = np.linspace(0, 1, 401)
 SURPRISE = 6.0  # Standard deviations.
 
 
-def needs_detail(curves: Curves, residuals: Floats, likelihood: Likelihood, fit: Fit) -> bool:
+def needs_detail(
+    curves: Curves, residuals: Floats, likelihood: Likelihood, fit: CovarianceFit
+) -> bool:
     """Whether what the predicted curves leave of the ``residuals`` still has a mean."""
     cells, across = locate(NODES, curves.times)
     paths, owners = (

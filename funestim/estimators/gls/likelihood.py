@@ -42,7 +42,7 @@ class Scores:
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class CovarianceFit:
     """A covariance at the nodes, a noise variance in each cell, and the scores that they give."""
 
     covariance: Floats
@@ -61,7 +61,7 @@ class Likelihood:
         sums = np.add.reduceat(np.sqrt(curves.times), curves.offsets[:-1])
         self._order = np.lexsort((sums, curves.counts))
         self._same = rows.repeats(curves.times, curves.offsets, self._order)
-        cells, across = curves.memo(("cells", nodes.tobytes()), lambda: locate(nodes, curves.times))
+        cells, across = locate(nodes, curves.times)
         compressed = rows.compress(cells, across, values, curves.offsets, self._order, len(nodes))
         self._rows = compressed[:4]
         self._starts, self._spare_counts, self._spare_squares = compressed[4:]
@@ -90,9 +90,9 @@ class Likelihood:
             counts / noise**2 + noise_information,
         )
 
-    def fit(self, covariance: Floats, noise: Floats, noise_terms: Floats) -> Fit:
+    def fit(self, covariance: Floats, noise: Floats, noise_terms: Floats) -> CovarianceFit:
         """These parameters with their scores."""
-        return Fit(covariance, noise, noise_terms, self.scores(covariance, noise))
+        return CovarianceFit(covariance, noise, noise_terms, self.scores(covariance, noise))
 
     def gradients(self, covariance: Floats, noise: Floats) -> Floats:
         """gᵢ, with a row for each curve. Σ gᵢ predicts curve i."""

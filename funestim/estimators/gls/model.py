@@ -1,6 +1,6 @@
 """Fitting the mean, the covariance and the noise in turn. docs/gls.md has the formulas."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,10 +8,12 @@ from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.estimators.gls.basis import NODES, interpolate_surface, locate, midpoints
 from funestim.estimators.gls.completion import positive_part
+from funestim.estimators.gls.conditional import unresolved_variance
 from funestim.estimators.gls.crowding import crowded_nodes
 from funestim.estimators.gls.departure import fit_departure
 from funestim.estimators.gls.detail import FINE_NODES, needs_detail
-from funestim.estimators.gls.likelihood import Fit, Likelihood, Scores
+from funestim.estimators.gls.fitted import MeanFit, MixedModel
+from funestim.estimators.gls.likelihood import CovarianceFit, Likelihood, Scores
 from funestim.estimators.gls.penalised_mean import MATERN_PRIORS, PRIORS, Posterior, fit_mean
 from funestim.estimators.gls.start import Start
 from funestim.estimators.gls.target import fit_target
@@ -21,37 +23,15 @@ MODEL_SHARE, FEW_CURVES = 1 / 3, 50
 CLEAR_GAIN = 30.0  # In deviance: what uneven nodes must gain over even ones.
 
 
-@dataclass(frozen=True, eq=False)
-class MeanFit:
-    """The mean at the nodes, the covariance of its error, and its effective degrees of freedom."""
-
-    nodes: Floats
-    values: Floats
-    error: Floats
-    degrees_of_freedom: float
+Model = MixedModel  # The former name.
 
 
-@dataclass(frozen=True, eq=False)
-class Model:
-    """A fitted model. ``covariance`` is at ``nodes``, and ``noise`` in the cells between them."""
-
-    mean: MeanFit
-    nodes: Floats
-    covariance: Floats
-    noise: Floats
-
-
-def fit(curves: Curves) -> Model:
-    """The model of curves on [0, 1]. It is fitted once, whoever asks."""
-    return curves.memo("mixed model", lambda: _best_fit(curves))
-
-
-def _best_fit(curves: Curves) -> Model:
+def fit(curves: Curves) -> MixedModel:
     """On even nodes, unless the times are crowded and nodes that follow them fit far better."""
     if (curves.values == curves.values[0]).all():
         zeros = np.zeros((len(NODES), len(NODES)))
-        level = MeanFit(NODES, zeros[0] + curves.values[0], zeros, 1.0)
-        return Model(level, NODES, zeros, zeros[0, 1:])
+        level = MeanFit(NODES, zeros[0] + curves.values[0], zeros, 1.0, zeros[0] + len(curves) - 1)
+        return MixedModel(level, NODES, zeros, zeros[0, 1:], zeros[0, 1:])
     even, even_deviance = _fit(curves)
     if (nodes := crowded_nodes(curves)) is None:
         return even
@@ -64,7 +44,7 @@ def _best_fit(curves: Curves) -> Model:
     return replace(model, mean=mean, nodes=nodes)
 
 
-def _fit(curves: Curves) -> tuple[Model, float]:
+def _fit(curves: Curves) -> tuple[MixedModel, float]:
     """The model on even nodes, and its deviance in the values' own unit."""
     start, count = Start.of(curves), len(curves)
     nodes, centre, parameters = NODES, start.mean, start.parameters
@@ -95,11 +75,22 @@ def _fit(curves: Curves) -> tuple[Model, float]:
         gain + gain @ _excess(scores, count) @ gain + posterior.doubt + np.outer(restored, restored)
     )
     freedom = float((gain * scores.precision).sum())
-    model = Model(
-        MeanFit(nodes, start.level + start.scale * values, start.scale**2 * error, freedom),
+    final = start.scale**2 * _final_covariance(best, count)
+    across = locate(NODES, curves.times)[1] % 1
+    wiggles = unresolved_variance(final) * 6 * np.mean(across * (1 - across))
+    noise = start.scale**2 * best.noise
+    model = MixedModel(
+        MeanFit(
+            nodes,
+            start.level + start.scale * values,
+            start.scale**2 * error,
+            freedom,
+            np.full(len(nodes), count - 1.0),
+        ),
         NODES,
-        start.scale**2 * _final_covariance(best, count),
-        start.scale**2 * best.noise,
+        final,
+        noise,
+        wiggles,
     )
     gained = change @ (scores.total + total)
     return model, float(scores.deviance - gained + 2 * len(residuals) * np.log(start.scale))
@@ -123,7 +114,7 @@ def _restored(posterior: Posterior, precision: Floats, total: Floats, share: Flo
     return average * (1 - allowed / size) if size > allowed else np.zeros_like(average)
 
 
-def _final_covariance(best: Fit, count: int) -> Floats:
+def _final_covariance(best: CovarianceFit, count: int) -> Floats:
     """Most of an EM step, which leads to the sample covariance wherever the curves are well seen.
 
     The model's bias does not fall with N as the sample's error does, so its share must. The divisor

@@ -10,7 +10,7 @@ from funestim.estimators.gls.basis import NODES
 from funestim.estimators.gls.likelihood import Likelihood
 from funestim.estimators.gls.noise import NoiseModel
 from funestim.estimators.gls.penalised_mean import PILOT_PRIORS, fit_mean
-from funestim.estimators.gls.target import NOISE, Target, first_guess
+from funestim.estimators.gls.target import NOISE, ParametricCovariance, first_guess
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,8 @@ class Start:
         parameters = first_guess(ceiling * (1 + 2 * ceiling) / 3.5)
         values /= scale
         scores = Likelihood(curves, values, NODES).scores(
-            Target.at(parameters, NODES).covariance, noise_model.variance(parameters[NOISE])
+            ParametricCovariance.at(parameters, NODES).covariance,
+            noise_model.variance(parameters[NOISE]),
         )
         mean = fit_mean(scores.precision, scores.total, PILOT_PRIORS).values
         return cls(level, scale, values, noise_model, parameters, mean)

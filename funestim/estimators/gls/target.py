@@ -14,7 +14,7 @@ from funestim.core.arrays import Floats
 from funestim.estimators.gls import noise
 from funestim.estimators.gls.basis import midpoints, waves
 from funestim.estimators.gls.descent import Point, Preconditioner, minimise
-from funestim.estimators.gls.likelihood import Fit, Likelihood
+from funestim.estimators.gls.likelihood import CovarianceFit, Likelihood
 from funestim.estimators.gls.noise import NoiseModel
 from funestim.estimators.gls.prior import SeriesPrior
 
@@ -37,7 +37,7 @@ PRIORS = (
 
 
 @dataclass(frozen=True, eq=False)
-class Target:
+class ParametricCovariance:
     """Σ₀ at the nodes, and its derivatives.
 
     ``derivatives`` holds pairs (D, F), in the parameters' order. The derivative for a column f
@@ -48,7 +48,7 @@ class Target:
     derivatives: list[tuple[Floats, Floats]]
 
     @classmethod
-    def at(cls, parameters: Floats, nodes: Floats) -> "Target":
+    def at(cls, parameters: Floats, nodes: Floats) -> "ParametricCovariance":
         """The member of the family with these parameters."""
         constant = np.exp(parameters[0])
         share = 1 / (1 + np.exp(-parameters[1]))
@@ -107,11 +107,11 @@ def first_guess(noise_variance: float) -> Floats:
 
 def fit_target(
     likelihood: Likelihood, noise_model: NoiseModel, start: Floats
-) -> tuple[Floats, Fit]:
+) -> tuple[Floats, CovarianceFit]:
     """The parameters of Σ₀ and of the noise, by penalised maximum likelihood."""
 
-    def objective(parameters: Floats) -> Point[Fit]:
-        target, terms = Target.at(parameters, likelihood.nodes), parameters[NOISE]
+    def objective(parameters: Floats) -> Point[CovarianceFit]:
+        target, terms = ParametricCovariance.at(parameters, likelihood.nodes), parameters[NOISE]
         fit = likelihood.fit(target.covariance, noise_model.variance(terms), terms)
         scores = fit.scores
         priors = [(prior, parameters[part]) for part, prior in PRIORS]

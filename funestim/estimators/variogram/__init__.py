@@ -12,8 +12,7 @@ from funestim.core.arrays import Bools, Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import EstimationError, InputError
 from funestim.core.results import Regularity
-from funestim.estimators.gkp.design import PAPER_POINTS
-from funestim.estimators.gls.model import fit
+from funestim.estimators import gls
 from funestim.estimators.variogram.power_law import (
     FLAT,
     ExponentPrior,
@@ -23,6 +22,7 @@ from funestim.estimators.variogram.power_law import (
 )
 from funestim.smoothing.coverage import covered_points
 
+POINTS = np.linspace(0.2, 0.8, 20)  # The paper's.
 MAX_GAP = 0.2
 TIME_BINS = 200
 GAP_BINS, BINS_PER_LOG = 40, 3.0
@@ -32,6 +32,101 @@ MIN_PAIRS = 10
 UNEVEN_NOISE = 25.0  # A gain in deviance. Under constant noise it seldom exceeds 15.
 
 
+class Estimator:
+    """The variogram of curves on [0, 1]. Give ``mixed`` to share its fit of the mean."""
+
+    def __init__(self, curves: Curves, mixed: gls.Estimator | None = None) -> None:
+        self.curves, self.mixed = curves, mixed or gls.Estimator(curves)
+
+    def regularity(
+        self,
+        points: Floats | None = None,
+        *,
+        bandwidth: float | None = None,
+        noise: str = "constant",
+    ) -> Regularity:
+        """H, L and σ from the pairs whose midpoint is within ``bandwidth`` of each point.
+
+        ``noise`` is "constant", or "varying" for a σ² of its own at each point. Unless
+        ``bandwidth`` is given, H is drawn towards its average as far as its variation could be chance.
+        """
+        if noise not in ("constant", "varying"):
+            raise InputError(f"noise must be 'constant' or 'varying', not {noise!r}.")
+        if not (bandwidth is None or isinstance(bandwidth, float)):
+            raise InputError(f"bandwidth must be a length of time, not {bandwidth!r}.")
+        curves, points = self.curves, POINTS if points is None else points
+        later = np.flatnonzero(np.diff(curves.curve_index) == 0) + 1
+        gaps = curves.times[later] - curves.times[later - 1]
+        if not gaps.any():
+            raise EstimationError("No curve has two distinct times, so there is no variogram.")
+        pooled = bandwidth is None
+        if bandwidth is None:
+            bandwidth = min(0.5, 0.9 * len(gaps) ** -0.2)
+        # On a coarse grid, reach far enough for three different gaps.
+        max_gap = max(MAX_GAP, 3 * float(np.quantile(gaps[gaps > 0], 0.1))) * (1 + 1e-6)
+        flat = (curves.values[later] == curves.values[later - 1]).all()
+        residuals = np.zeros_like(curves.values) if flat else self._residuals()
+        if not (residuals[later] != residuals[later - 1]).any():
+            note = "The curves differ by constants alone, so L is 0 and H is unknown (NaN)."
+            return Regularity(points, np.full(len(points), np.nan), 0 * points, 0.0, notes=(note,))
+
+        pairs = _Pairs.of(curves.with_values(residuals), max_gap)
+        everywhere = pairs.near(NOISE_POINTS, max(bandwidth, 0.1))
+        usable = _usable(everywhere)
+        if not usable.any():
+            raise EstimationError(
+                f"The variogram needs {MIN_PAIRS} nearby pairs of points within curves, at three "
+                "different distances, and these curves have too few."
+            )
+        everywhere = everywhere[usable]
+        nugget, low, high = np.sqrt(fit_nugget(everywhere, shared=True) / 2)[:, 0]
+        own_nuggets = fit_nugget(everywhere)[0]
+        own, shared = (fit_power_law(everywhere, each) for each in (own_nuggets, 2 * nugget**2))
+        prior = ExponentPrior.of(own if noise == "varying" else shared) if pooled else FLAT
+        local = pairs.near(points, bandwidth)
+        known = _usable(local) & covered_points(curves, points)
+        exponent, constant, variance = np.full((3, len(points)), np.nan)
+        if known.any():
+            local = local[known]
+            variance[known] = fit_nugget(local)[0] / 2 if noise == "varying" else nugget**2
+            law = fit_power_law(local, 2 * variance[known], prior)
+            exponent[known], constant[known] = law.exponent, law.constant
+
+        notes = []
+        if not known.all():
+            notes.append(
+                f"H and L are unknown (NaN) at {(~known).sum():,} of {len(points):,} points, "
+                "because too few pairs of points vary around them."
+            )
+        if noise == "varying":
+            nugget = np.sqrt(own_nuggets.mean() / 2)
+        elif (shared.deviance - own.deviance).sum() > UNEVEN_NOISE:
+            notes.append(
+                "The noise seems to vary with time. Taken as constant, its excess passes for "
+                'roughness, and H comes out too low. Give `noise="varying"`.'
+            )
+        elif not 0.7 * nugget <= low <= high <= 1.3 * nugget:
+            low, high = (float(f"{end:.2g}") for end in (low, high))  # 160, and not 1.6e+02.
+            notes.append(
+                "These data hardly tell the noise from the curves' roughness: "
+                f"any σ from {low:g} to {high:g} fits about as well."
+            )
+        varying = variance if noise == "varying" else None
+        return Regularity(
+            points, exponent, constant, float(nugget), noise_variance=varying, notes=tuple(notes)
+        )
+
+    def _residuals(self) -> Floats:
+        """The values less their mean. What is left of a rough mean would pass for the curves'."""
+        curves = self.curves
+        if (shared := curves.common_times) is not None:
+            table = curves.values.reshape(len(curves), len(shared))
+            table = table - table[0]
+            return (table - table.mean(axis=0)).ravel() * np.sqrt(len(curves) / (len(curves) - 1))
+        mean = self.mixed.model.mean
+        return curves.values - np.interp(curves.times, mean.nodes, mean.values)
+
+
 def regularity(
     curves: Curves,
     points: Floats | None = None,
@@ -39,86 +134,8 @@ def regularity(
     bandwidth: float | None = None,
     noise: str = "constant",
 ) -> Regularity:
-    """H, L and σ from the pairs whose midpoint is within ``bandwidth`` of each point.
-
-    ``noise`` is "constant", or "varying" for a σ² of its own at each point. Unless
-    ``bandwidth`` is given, H is drawn towards its average as far as its variation could be chance.
-    """
-    if noise not in ("constant", "varying"):
-        raise InputError(f"noise must be 'constant' or 'varying', not {noise!r}.")
-    if not (bandwidth is None or isinstance(bandwidth, float)):
-        raise InputError(f"bandwidth must be a length of time, not {bandwidth!r}.")
-    points = PAPER_POINTS if points is None else points
-    later = np.flatnonzero(np.diff(curves.curve_index) == 0) + 1
-    gaps = curves.times[later] - curves.times[later - 1]
-    if not gaps.any():
-        raise EstimationError("No curve has two distinct times, so there is no variogram.")
-    pooled = bandwidth is None
-    if bandwidth is None:
-        bandwidth = min(0.5, 0.9 * len(gaps) ** -0.2)
-    # On a coarse grid, reach far enough for three different gaps.
-    max_gap = max(MAX_GAP, 3 * float(np.quantile(gaps[gaps > 0], 0.1))) * (1 + 1e-6)
-    flat = (curves.values[later] == curves.values[later - 1]).all()
-    residuals = np.zeros_like(curves.values) if flat else _residuals(curves)
-    if not (residuals[later] != residuals[later - 1]).any():
-        note = "The curves differ by constants alone, so L is 0 and H is unknown (NaN)."
-        return Regularity(points, np.full(len(points), np.nan), 0 * points, 0.0, notes=(note,))
-
-    pairs = _Pairs.of(curves.with_values(residuals), max_gap)
-    everywhere = pairs.near(NOISE_POINTS, max(bandwidth, 0.1))
-    usable = _usable(everywhere)
-    if not usable.any():
-        raise EstimationError(
-            f"The variogram needs {MIN_PAIRS} nearby pairs of points within curves, at three "
-            "different distances, and these curves have too few."
-        )
-    everywhere = everywhere[usable]
-    nugget, low, high = np.sqrt(fit_nugget(everywhere, shared=True) / 2)[:, 0]
-    own_nuggets = fit_nugget(everywhere)[0]
-    own, shared = (fit_power_law(everywhere, each) for each in (own_nuggets, 2 * nugget**2))
-    prior = ExponentPrior.of(own if noise == "varying" else shared) if pooled else FLAT
-    local = pairs.near(points, bandwidth)
-    known = _usable(local) & covered_points(curves, points)
-    exponent, constant, variance = np.full((3, len(points)), np.nan)
-    if known.any():
-        local = local[known]
-        variance[known] = fit_nugget(local)[0] / 2 if noise == "varying" else nugget**2
-        law = fit_power_law(local, 2 * variance[known], prior)
-        exponent[known], constant[known] = law.exponent, law.constant
-
-    notes = []
-    if not known.all():
-        notes.append(
-            f"H and L are unknown (NaN) at {(~known).sum():,} of {len(points):,} points, "
-            "because too few pairs of points vary around them."
-        )
-    if noise == "varying":
-        nugget = np.sqrt(own_nuggets.mean() / 2)
-    elif (shared.deviance - own.deviance).sum() > UNEVEN_NOISE:
-        notes.append(
-            "The noise seems to vary with time. Taken as constant, its excess passes for "
-            'roughness, and H comes out too low. Give `noise="varying"`.'
-        )
-    elif not 0.7 * nugget <= low <= high <= 1.3 * nugget:
-        low, high = (float(f"{end:.2g}") for end in (low, high))  # 160, and not 1.6e+02.
-        notes.append(
-            "These data hardly tell the noise from the curves' roughness: "
-            f"any σ from {low:g} to {high:g} fits about as well."
-        )
-    varying = variance if noise == "varying" else None
-    return Regularity(
-        points, exponent, constant, float(nugget), noise_variance=varying, notes=tuple(notes)
-    )
-
-
-def _residuals(curves: Curves) -> Floats:
-    """The values less their mean. What is left of a rough mean would pass for the curves'."""
-    if (shared := curves.common_times) is not None:
-        table = curves.values.reshape(len(curves), len(shared))
-        table = table - table[0]
-        return (table - table.mean(axis=0)).ravel() * np.sqrt(len(curves) / (len(curves) - 1))
-    mean = fit(curves).mean
-    return curves.values - np.interp(curves.times, mean.nodes, mean.values)
+    """``Estimator(curves).regularity``."""
+    return Estimator(curves).regularity(points, bandwidth=bandwidth, noise=noise)
 
 
 @dataclass(frozen=True, eq=False)

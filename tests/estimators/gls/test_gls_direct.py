@@ -88,11 +88,13 @@ def test_the_target_family_has_the_stated_derivatives():
     weights += weights.T
 
     def value(x):
-        return (target.Target.at(x, NODES).covariance * weights).sum()
+        return (target.ParametricCovariance.at(x, NODES).covariance * weights).sum()
 
     steps = 1e-6 * np.eye(len(parameters))
     numeric = [(value(parameters + step) - value(parameters - step)) / 2e-6 for step in steps]
-    assert_allclose(target.Target.at(parameters, NODES).slope(weights), numeric, atol=1e-5)
+    assert_allclose(
+        target.ParametricCovariance.at(parameters, NODES).slope(weights), numeric, atol=1e-5
+    )
 
 
 def test_the_series_prior_has_the_stated_slope():
