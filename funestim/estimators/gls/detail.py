@@ -5,7 +5,7 @@ import numpy as np
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.estimators.gls.basis import NODES, locate
-from funestim.estimators.gls.likelihood import Likelihood
+from funestim.estimators.gls.likelihood import CovarianceFit, Likelihood
 
 FINE_NODES = np.linspace(0, 1, 401)
 SURPRISE = 6.0  # Standard deviations.

@@ -48,7 +48,7 @@ class Estimator:
         """H, L and σ from the pairs whose midpoint is within ``bandwidth`` of each point.
 
         ``noise`` is "constant", or "varying" for a σ² of its own at each point. Unless
-        ``bandwidth`` is given, H is drawn towards its average as far as its variation could be chance.
+        ``bandwidth`` is given, H is drawn to its average as far as its variation could be chance.
         """
         if noise not in ("constant", "varying"):
             raise InputError(f"noise must be 'constant' or 'varying', not {noise!r}.")
