@@ -1,6 +1,7 @@
 """Cai and Yuan's (2010, 2011) smoothing splines, as the paper ran them in R."""
 
 from numbers import Integral
+from typing import Annotated
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.core.results import CovarianceEstimate, MeanEstimate
+from funestim.estimators import Option
 from funestim.estimators.cy.anova import fit_surface
 from funestim.estimators.cy.spline import Spline, fit_spline
 from funestim.smoothing.cautions import coverage_notes, require_pairs, weight_notes
@@ -15,6 +17,7 @@ from funestim.smoothing.coverage import covered_pairs, covered_points
 from funestim.smoothing.pooled import pool
 
 MAX_KNOTS = 20
+Knots = Annotated[int, Option("the knots on each axis of the covariance", low=3, high=MAX_KNOTS)]
 
 
 def mean(curves: Curves, grid: Floats) -> MeanEstimate:
@@ -39,7 +42,7 @@ def mean(curves: Curves, grid: Floats) -> MeanEstimate:
     )
 
 
-def covariance(curves: Curves, grid: Floats, *, knots: int = 5) -> CovarianceEstimate:
+def covariance(curves: Curves, grid: Floats, *, knots: Knots = 5) -> CovarianceEstimate:
     """A tensor-product smoothing spline through the products of residuals within curves.
 
     Its basis has ``knots`` × ``knots`` functions and 4 more. The paper ran it with 5.

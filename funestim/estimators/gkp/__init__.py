@@ -24,7 +24,6 @@ printed
     "risk-kernel" and "band".
 """
 
-from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -32,11 +31,21 @@ import numpy as np
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.core.results import CovarianceEstimate, MeanEstimate, Regularity
+from funestim.estimators import Bandwidth, Level, Noise
 from funestim.estimators.gkp.adaptive_covariance import adaptive_covariance
 from funestim.estimators.gkp.adaptive_mean import adaptive_mean
 from funestim.estimators.gkp.design import PAPER_POINTS, SPARSE_BELOW
 from funestim.estimators.gkp.pilot import local_regularity
-from funestim.estimators.gkp.settings import Settings
+from funestim.estimators.gkp.settings import (
+    Adapt,
+    Degree,
+    Differentiable,
+    KernelName,
+    MinPoints,
+    Presmoothing,
+    Printed,
+    Settings,
+)
 from funestim.smoothing.coverage import covered_points
 
 
@@ -44,11 +53,11 @@ def regularity(
     curves: Curves,
     points: Floats | None = None,
     *,
-    noise: str = "constant",
-    differentiable: bool = False,
-    presmoothing_bandwidth: float | None = None,
-    adapt: bool = True,
-    printed: Collection[str] = (),
+    noise: Noise = "constant",
+    differentiable: Differentiable = False,
+    presmoothing_bandwidth: Presmoothing = None,
+    adapt: Adapt = True,
+    printed: Printed = (),
 ) -> Regularity:
     """H, L and σ from presmoothed curves."""
     settings = Settings(
@@ -80,16 +89,16 @@ def mean(
     curves: Curves,
     grid: Floats,
     *,
-    kernel: str = "epanechnikov",
-    degree: int | None = None,
-    min_points: int = 1,
-    noise: str = "constant",
-    differentiable: bool = False,
-    level: float | None = None,
-    bandwidth: float | None = None,
-    presmoothing_bandwidth: float | None = None,
-    adapt: bool = True,
-    printed: Collection[str] = (),
+    kernel: KernelName = "epanechnikov",
+    degree: Degree = None,
+    min_points: MinPoints = 1,
+    noise: Noise = "constant",
+    differentiable: Differentiable = False,
+    level: Level = None,
+    bandwidth: Bandwidth = None,
+    presmoothing_bandwidth: Presmoothing = None,
+    adapt: Adapt = True,
+    printed: Printed = (),
 ) -> MeanEstimate:
     """The adaptive mean."""
     smoother = kernel, degree, min_points
@@ -102,14 +111,14 @@ def covariance(
     curves: Curves,
     grid: Floats,
     *,
-    kernel: str = "epanechnikov",
-    degree: int | None = None,
-    min_points: int = 1,
-    noise: str = "constant",
-    bandwidth: float | None = None,
-    presmoothing_bandwidth: float | None = None,
-    adapt: bool = True,
-    printed: Collection[str] = (),
+    kernel: KernelName = "epanechnikov",
+    degree: Degree = None,
+    min_points: MinPoints = 1,
+    noise: Noise = "constant",
+    bandwidth: Bandwidth = None,
+    presmoothing_bandwidth: Presmoothing = None,
+    adapt: Adapt = True,
+    printed: Printed = (),
 ) -> CovarianceEstimate:
     """The adaptive covariance."""
     smoother = kernel, degree, min_points

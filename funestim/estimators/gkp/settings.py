@@ -3,13 +3,29 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 from numbers import Integral, Real
+from typing import Annotated, Literal, get_args
 
 from funestim.core.errors import InputError
+from funestim.estimators import Option
 from funestim.smoothing.kernels import KERNELS, kernel_named
 from funestim.smoothing.smoother import Smoother
 
 # The steps in which the authors' package departs from the printed formulas.
-STEPS = ("spacing", "exponent", "constant", "noise", "bias", "risk-kernel", "band")
+Step = Literal["spacing", "exponent", "constant", "noise", "bias", "risk-kernel", "band"]
+STEPS = get_args(Step)
+
+KernelName = Annotated[
+    Literal["epanechnikov", "uniform", "triangular", "biweight", "triweight", "tricube"],
+    Option("the kernel that smooths each curve"),
+]
+Degree = Annotated[
+    Literal[0, 1] | None, Option("0 for Nadaraya–Watson weights, 1 for local linear")
+]
+MinPoints = Annotated[int, Option("the points that a curve needs in a window", low=1)]
+Differentiable = Annotated[bool, Option("take H and L from the curves' derivatives")]
+Presmoothing = Annotated[float | None, Option("the bandwidth for H and L", low=0)]
+Adapt = Annotated[bool, Option("adapt the paper's constants to designs unlike its own")]
+Printed = Annotated[Collection[Step], Option("a step to take as the paper prints it")]
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Zhang and Wang's (2016) pooled local linear smoothers, as R's fdapace runs them."""
 
 from numbers import Real
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from funestim.core.arrays import Bools, Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import EstimationError, InputError
 from funestim.core.results import CovarianceEstimate, MeanEstimate
+from funestim.estimators import Bandwidth, Option
 from funestim.estimators.zw.cross_validation import cross_validated_bandwidth
 from funestim.estimators.zw.local_line import gcv_bandwidth, local_line
 from funestim.estimators.zw.local_plane import Products, local_planes
@@ -22,8 +23,12 @@ RESIDUAL_BANDWIDTH = 0.05  # A share of the range of the observed times.
 # corner of evenly spread data, they lie at about two.
 MAX_LEVERAGE = 25
 
+SurfaceBandwidth = Annotated[
+    float | Literal["cv"] | None, Option("a bandwidth, or cv for cross-validation", low=0)
+]
 
-def mean(curves: Curves, grid: Floats, *, bandwidth: float | None = None) -> MeanEstimate:
+
+def mean(curves: Curves, grid: Floats, *, bandwidth: Bandwidth = None) -> MeanEstimate:
     """A local linear fit to the pooled points. By default, GCV chooses the ``bandwidth``."""
     pooled = pool(curves)
     width = gcv_bandwidth(pooled) if bandwidth is None else _number(bandwidth, "a positive number")
@@ -35,7 +40,7 @@ def mean(curves: Curves, grid: Floats, *, bandwidth: float | None = None) -> Mea
 
 
 def covariance(
-    curves: Curves, grid: Floats, *, bandwidth: float | Literal["cv"] | None = None
+    curves: Curves, grid: Floats, *, bandwidth: SurfaceBandwidth = None
 ) -> CovarianceEstimate:
     """A local linear fit to the products of residuals at distinct times within curves.
 
