@@ -1,23 +1,30 @@
-"""Compilation of the hot loops.
+"""Compilation of the hot loops, with a cache that can only save time.
 
-Numba's cache notices changes in a function's own file only. So a compiled function may call
-compiled functions of its own file, and no others.
+The cache notices changes in a function's own file only. So a compiled function may call compiled
+functions of its own file, and no others.
+
+Numba's own cache files will not do. They carry no checksum, so damaged machine code is run. And
+they are numbered through an index, which two writers or a full disk can leave pointing at the
+code for other types, or for an older source. Here each entry is one file that vouches for itself.
+This module alone knows Numba's internals.
 """
 
+import hashlib
+import pickle
+import sys
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.serialize import dumps
+
+from funestim.core.atomic import atomic_path
 
 F = TypeVar("F", bound=Callable[..., Any])
-
-
-def _compile(function: F, **options: Any) -> F:
-    options.update(nogil=True, error_model="numpy")
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # No folder is writable, so each process compiles for itself.
-        return numba.njit(**options)(function)
 
 
 def compiled(function: F) -> F:
@@ -28,3 +35,56 @@ def compiled(function: F) -> F:
 def vectorised(function: F) -> F:
     """Compile with sums free to be reordered, which lets them use SIMD. NaN and inf survive."""
     return _compile(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+def _compile(function: F, **options: Any) -> F:
+    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    with suppress(Exception):  # Where no folder is writable, each process compiles for itself.
+        dispatcher._cache = _Cache(function)
+    return dispatcher
+
+
+class _Cache(FunctionCache):
+    """Numba's choice of folder and of key. Whatever goes wrong, the function is compiled anew."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        code = function.__code__
+        sources = b"".join(Path(file).read_bytes() for file in (code.co_filename, __file__))
+        origin = f"{sys.version} {numba.__version__} {code.co_firstlineno}".encode() + sources
+        stem = Path(self.cache_path, f"{function.__module__}.{function.__name__}")
+        self._cache_file = _Entries(stem, hashlib.sha256(origin).digest())
+
+    def load_overload(self, *arguments: Any) -> Any:
+        with suppress(Exception):
+            return super().load_overload(*arguments)
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(*arguments)
+
+
+@dataclass(frozen=True)
+class _Entries:
+    """A file for each ``key`` (types and processor), with a checksum that covers its ``origin``."""
+
+    stem: Path
+    origin: bytes
+
+    def load(self, key: Any) -> Any:
+        checksum, _, content = self._path(key).read_bytes().partition(b"\n")
+        if checksum != self._checksum(content):
+            return None
+        stored_key, code = pickle.loads(content)
+        return code if stored_key == key else None
+
+    def save(self, key: Any, code: Any) -> None:
+        content = dumps((key, code))
+        with atomic_path(self._path(key)) as temporary:
+            temporary.write_bytes(self._checksum(content) + b"\n" + content)
+
+    def _path(self, key: Any) -> Path:
+        return Path(f"{self.stem}-{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.nbc")
+
+    def _checksum(self, content: bytes) -> bytes:
+        return hashlib.sha256(self.origin + content).hexdigest().encode()
