@@ -1,6 +1,10 @@
 import json
+import shutil
 import socket
+import ssl
+import subprocess
 import threading
+import urllib.request
 import zipfile
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
@@ -150,14 +154,15 @@ class Repository(BaseHTTPRequestHandler):
                 "additional_info": None,
                 "intro_paper": None,
             }
-            body, fault = json.dumps({"status": 200, "data": about}).encode(), state.api_fault
+            answer = {"status": state.api_status, "data": about}
+            body, fault = json.dumps(answer).encode(), state.api_fault
         else:
             state.downloads += 1
             body, fault = state.csv, state.faults.pop(0) if state.faults else None
         if fault == "hang":
             state.finished.wait(30)
-        elif fault == "502":
-            self.send_error(502)
+        elif fault in ("403", "404", "429", "502"):
+            self.send_error(int(fault))
         else:
             self.send_response(200)
             if fault != "cut without length":
@@ -171,15 +176,36 @@ class Repository(BaseHTTPRequestHandler):
         pass
 
 
+@pytest.fixture(scope="module")
+def certificate(tmp_path_factory):
+    """A self-signed certificate. In a test that asks for it, the server speaks HTTPS."""
+    if not shutil.which("openssl"):
+        pytest.skip("openssl is not installed.")
+    folder = tmp_path_factory.mktemp("tls")
+    command = (
+        "openssl req -x509 -newkey rsa:2048 -nodes -days 2 -keyout key.pem -out certificate.pem "
+        "-subj /CN=test -addext subjectAltName=IP:127.0.0.1"
+    )
+    subprocess.run(command.split(), cwd=folder, check=True, capture_output=True)
+    return folder / "certificate.pem"
+
+
 @pytest.fixture
-def uci(monkeypatch, tmp_path, text):
+def uci(request, monkeypatch, tmp_path, text):
     """The real client, pointed at a loopback server and unable to reach anything else."""
     server = ThreadingHTTPServer(("127.0.0.1", 0), Repository)
+    scheme = "https" if "certificate" in request.fixturenames else "http"
+    if scheme == "https":
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        certificate = request.getfixturevalue("certificate")
+        context.load_cert_chain(certificate, certificate.with_name("key.pem"))
+        server.socket = context.wrap_socket(server.socket, server_side=True)
     server.state = state = SimpleNamespace(
-        address=f"http://127.0.0.1:{server.server_port}",
+        address=f"{scheme}://127.0.0.1:{server.server_port}",
         csv=text.replace(";", ",").encode(),
         faults=[],
         api_fault=None,
+        api_status=200,
         downloads=0,
         finished=threading.Event(),
         load=lambda **options: fe.load_voltage("uci", **{**WINDOW, "cache": tmp_path, **options}),
@@ -194,6 +220,8 @@ def uci(monkeypatch, tmp_path, text):
     monkeypatch.setattr(socket, "getaddrinfo", only_the_server)
     monkeypatch.setattr(ucimlrepo.fetch, "API_BASE_URL", f"{state.address}/api")
     monkeypatch.setenv("no_proxy", "*")
+    monkeypatch.delenv("SSL_CERT_FILE", raising=False)
+    monkeypatch.setattr(urllib.request, "_opener", None)  # It may remember whom it trusts.
     monkeypatch.setattr(download, "FIRST_PAUSE", 0)
     threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
     yield state
@@ -235,14 +263,50 @@ def test_a_lasting_fault_is_named_and_not_cached(uci, tmp_path, fault):
 @pytest.mark.parametrize("fault", ["502", "hang"])
 def test_a_fault_of_the_api_is_named(uci, fault):
     uci.api_fault = fault
-    with pytest.raises(fe.FunestimError, match=f"attempts: 2.*{FAULTS[fault]}"):
+    with pytest.raises(fe.FunestimError, match=f"attempts: 2.*{FAULTS[fault]}.*Try later"):
         uci.load(retries=1, timeout=0.3 if fault == "hang" else 20)
 
 
 def test_passing_faults_are_retried(uci, expected):
-    uci.faults = ["502", "cut", "cut without length"]
-    pd.testing.assert_frame_equal(uci.load(retries=3), expected)
-    assert uci.downloads == 4
+    uci.faults = ["502", "429", "cut", "cut without length"]
+    pd.testing.assert_frame_equal(uci.load(retries=4), expected)
+    assert uci.downloads == 5
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        ({"faults": ["404"]}, "404"),
+        ({"faults": ["403"]}, "403"),
+        ({"api_fault": "404"}, "404"),
+        ({"api_status": 404}, "not found"),
+    ],
+)
+def test_a_refusal_is_final(uci, fault, message):
+    vars(uci).update(fault)
+    with pytest.raises(fe.FunestimError, match=f"attempts: 1.*{message}.*'bundled'") as refusal:
+        uci.load(retries=3)
+    assert "later" not in str(refusal.value)
+
+
+def test_an_untrusted_certificate_is_final(uci, certificate):
+    with pytest.raises(fe.FunestimError, match=r"attempts: 1.*verify.*SSL_CERT_FILE") as refusal:
+        uci.load(retries=3)
+    assert "later" not in str(refusal.value)
+
+
+def test_both_requests_trust_ssl_cert_file(uci, certificate, monkeypatch, expected):
+    monkeypatch.setenv("SSL_CERT_FILE", str(certificate))
+    pd.testing.assert_frame_equal(uci.load(retries=0), expected)
+
+
+@pytest.mark.parametrize("content", [None, "no certificate"])
+def test_a_useless_ssl_cert_file_is_named(uci, tmp_path, monkeypatch, content):
+    if content:
+        (tmp_path / "ca.pem").write_text(content)
+    monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "ca.pem"))
+    with pytest.raises(fe.InputError, match=r"SSL_CERT_FILE is .*ca\.pem"):
+        uci.load()
 
 
 def test_a_damaged_cache_is_replaced(uci, tmp_path, expected):
