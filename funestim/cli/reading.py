@@ -1,11 +1,13 @@
 """The flags of every command that reads a user's curves."""
 
 import argparse
+import contextlib
 import os
 from typing import Any
 
 from funestim.cli.writing import progress
 from funestim.core.curves import Curves
+from funestim.core.errors import InputError
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "layout": {
@@ -15,6 +17,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "id": {"metavar": "COLUMN", "help": "the column of the curves' ids"},
     "time": {"metavar": "COLUMN", "help": "the column of the times"},
     "value": {"metavar": "COLUMN", "help": "the column of the values"},
+    "group": {"metavar": "COLUMN", "help": "the column of the curves' groups"},
     "domain": {
         "nargs": 2,
         "metavar": ("FIRST", "LAST"),
@@ -48,3 +51,17 @@ def read(path: str | os.PathLike[str], args: argparse.Namespace) -> Curves:
 
     with progress("Reading"):
         return read_curves(path, **{name: getattr(args, name) for name in _OPTIONS})
+
+
+def read_new(path: str, args: argparse.Namespace, domain: Any) -> Curves:
+    """New curves for a fit on ``domain``. They may pass its ends, and need no column of groups."""
+    from funestim.io.assembly import LeastDomain
+
+    flags = vars(args) | {"domain": LeastDomain(*domain)}
+    if args.group is not None:
+        with contextlib.suppress(InputError):
+            return read(path, argparse.Namespace(**flags))
+    try:
+        return read(path, argparse.Namespace(**flags | {"group": None}))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error

@@ -26,9 +26,9 @@ class TimeAxis:
         """Numbers for times in the user's units, which may also be written as text."""
         array = np.asarray(times)
         if array.dtype.kind not in _DTYPES[self.kind]:
-            from funestim.io.times import on_axis
+            from funestim.core.parsing.times import of_kind  # It loads pandas, which is slow.
 
-            array = on_axis(array, self)
+            array = of_kind(array, self.kind)
         if self.kind == "number":
             return np.asarray(array, dtype=float)
         spans = array - self.origin if self.kind == "date" else array

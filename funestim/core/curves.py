@@ -90,13 +90,14 @@ class Curves:
         id: Hashable = None,
         time: Hashable = None,
         value: Hashable = None,
+        group: Hashable = None,
         domain: tuple[Any, Any] | None = None,
         date_order: str | None = None,
     ) -> Curves:
         """A long table, with a row for each point. The options are those of ``read_curves``."""
         from funestim.io import reader
 
-        return reader.from_frame(frame, id, time, value, domain, date_order)
+        return reader.from_frame(frame, id, time, value, group, domain, date_order)
 
     @staticmethod
     def from_skfda(data: Any, domain: tuple[Any, Any] | None = None) -> Curves:
@@ -175,7 +176,7 @@ class Curves:
 
     def with_values(self, values: Floats) -> Curves:
         """The same design with other values, such as residuals."""
-        return Curves(self.times, values, self.offsets, self.domain, self.ids, self.axis)
+        return replace(self, values=values, notes=())
 
     def select(self, positions: ArrayLike) -> Curves:
         """The curves at these positions, or under this mask, on the same domain."""

@@ -5,7 +5,8 @@ import re
 _FLAGS = (
     "layout|id|time|value|domain|sheet|header_row|encoding|separator|decimal|date_order|missing|"
     "method|grid|points|level|kernel|degree|min_points|noise|differentiable|bandwidth|"
-    "presmoothing_bandwidth|knots|count|explained|new"
+    "presmoothing_bandwidth|knots|count|explained|new|model|group|derivative|robust|"
+    "columns|ignore|where|from_start|duplicates"
 )
 _OPTION = re.compile(rf'`({_FLAGS})(?:="?([^"`]*)"?)?`')
 
@@ -19,7 +20,7 @@ def with_flags(message: str) -> str:
 
     def flag(option: re.Match[str]) -> str:
         name, value = f"--{option[1].replace('_', '-')}", option[2]
-        if value is None:
+        if value in (None, "True"):
             return name
         return f"{name} {value if value.isalnum() else repr(value)}"
 

@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
+from funestim.core.parsing.cells import Cells, Dialect, quoted, to_arrow, to_text
+from funestim.core.parsing.numbers import parse_numbers
+from funestim.core.parsing.times import parse_times
 from funestim.io import ids as names
 from funestim.io.assembly import Domain, assemble
-from funestim.io.cells import Cells, Dialect, quoted, to_arrow, to_text
 from funestim.io.limits import require_cells
-from funestim.io.numbers import parse_numbers
-from funestim.io.times import parse_times
 
 
 def from_lists(times: Any, values: Any, domain: Domain, ids: Iterable[Any] | None) -> Curves:

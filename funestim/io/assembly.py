@@ -1,7 +1,7 @@
 """The one place where loose points become checked curves."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,11 +10,18 @@ from funestim.core.arrays import Floats, Ints
 from funestim.core.axis import TimeAxis
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
-from funestim.io.cells import counted, listed
-from funestim.io.limits import MAX_MAGNITUDE
-from funestim.io.times import axis_of, midnight_notes, on_axis
+from funestim.core.parsing.cells import counted, listed
+from funestim.core.parsing.numbers import MAX_MAGNITUDE
+from funestim.core.parsing.times import KINDS, midnight_notes, of_kind
 
 Domain = tuple[Any, Any] | None
+
+
+class LeastDomain(NamedTuple):
+    """A domain that grows to hold every point, for new curves beside fitted ones."""
+
+    first: Any
+    last: Any
 
 
 def assemble(
@@ -24,6 +31,7 @@ def assemble(
     ids: list[str],
     domain: Domain,
     notes: Sequence[str] = (),
+    groups: Sequence[str] | None = None,
 ) -> Curves:
     """Drop what is missing, sort the rest, and say so. ``curve`` holds positions in ``ids``."""
     notes = list(notes)
@@ -43,7 +51,8 @@ def assemble(
     if empty := [ids[i] for i in np.flatnonzero(counts == 0)]:
         notes.append(f"Dropped {counted(len(empty), 'curve')} with no points: {listed(empty)}.")
 
-    axis = axis_of(times)
+    kind = KINDS[times.dtype.kind]
+    axis = TimeAxis(kind, times.min().astype("datetime64[us]") if kind == "date" else None)
     numbers = axis.encode(times)
     order = _order(curve, numbers, values)
     curve, numbers, values = curve[order], numbers[order], values[order]
@@ -62,6 +71,7 @@ def assemble(
         tuple(ids[i] for i in np.flatnonzero(counts)),
         axis,
         tuple(notes),
+        None if groups is None else tuple(groups[i] for i in np.flatnonzero(counts)),
     )
 
 
@@ -85,9 +95,11 @@ def _domain(numbers: Floats, axis: TimeAxis, domain: Domain) -> tuple[float, flo
         return float(seen[0]), float(seen[1])
     if np.shape(domain) != (2,):
         raise InputError(f"`domain` must be a first and a last time, not {domain!r}.")
-    low, high = axis.encode(on_axis(domain, axis, "`domain`"))
+    low, high = axis.encode(of_kind(domain, axis.kind, "`domain`"))
     if not low < high:
         raise InputError(f"`domain` must increase, but runs from {domain[0]} to {domain[1]}.")
+    if isinstance(domain, LeastDomain):
+        return float(min(low, seen[0])), float(max(high, seen[1]))
     if seen[0] < low or seen[1] > high:
         raise InputError(
             f"The times run from {first} to {last}, outside the `domain` "

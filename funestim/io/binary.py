@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from funestim.core.errors import InputError
-from funestim.io.cells import listed
+from funestim.core.parsing.cells import listed
 from funestim.io.limits import require_bytes, require_cells
 from funestim.io.sheet import Sheet
 from funestim.io.table import Table, frame_table

@@ -3,12 +3,12 @@
 import pyarrow as pa
 
 from funestim.core.errors import InputError
-from funestim.io import dates
-from funestim.io.cells import listed, matches
+from funestim.core.parsing import dates
+from funestim.core.parsing.cells import listed, matches
+from funestim.core.parsing.times import TIME
 from funestim.io.headings import Headings, find_headings
 from funestim.io.roles import CALENDAR, ROLES, Columns, candidates, rank, words
 from funestim.io.table import Table
-from funestim.io.times import TIME
 
 _UNNAMED = {"", "v", "x"}  # what R and pandas put in front of a column's number
 

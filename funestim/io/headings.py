@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 
 from funestim.core.errors import InputError
-from funestim.io.cells import MISSING, matches, quoted
-from funestim.io.times import TIME
+from funestim.core.parsing.cells import MISSING, matches, quoted
+from funestim.core.parsing.times import TIME
 
 _AFFIXED = re.compile(r"(\D*?|.*_)(-?\d+(?:[.,]\d+)?(?:e-?\d+)?)(\D*)")
 _MISTYPED = re.compile(r"(?<!\w)\d|^#.*[!?]$|^-?inf(inity)?$")

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from funestim.core.arrays import Ints
-from funestim.io.cells import Cells, listed, to_text
+from funestim.core.parsing.cells import Cells, listed, to_text
 
 _FORMULA = re.compile(r"'*[-=+@\t\r]")
 _WHOLE = re.compile(r"(-?\d+)(\.0+)?")

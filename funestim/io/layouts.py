@@ -9,14 +9,14 @@ import pyarrow as pa
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
+from funestim.core.parsing.cells import Cells, Dialect, listed, matches, quoted
+from funestim.core.parsing.numbers import parse_numbers
+from funestim.core.parsing.times import TIME, parse_times
 from funestim.io import ids
 from funestim.io.assembly import Domain, assemble
-from funestim.io.cells import Cells, Dialect, listed, matches, quoted
 from funestim.io.headings import Headings, find_headings, require_unbroken, require_unmangled
-from funestim.io.numbers import parse_numbers
-from funestim.io.roles import ROLES, SUMMARY, Columns, candidates, rank, words
+from funestim.io.roles import ROLES, SUMMARY, Columns, _named, candidates, rank, words
 from funestim.io.table import Table
-from funestim.io.times import TIME, parse_times
 
 _HOLDS = {"id": "the curves' ids", "time": "the times", "value": "the values"}
 
@@ -39,7 +39,16 @@ def from_long(table: Table, columns: Columns, dialect: Dialect, domain: Domain) 
         notes.append(
             "The dates are plain numbers, such as a spreadsheet's day counts, and stay numbers."
         )
-    return assemble(curve, times.values, values, names, domain, notes)
+    groups = None
+    if columns.group is not None:
+        level, levels = ids.group(table.cells([_named(table.names, columns.group, "group")]))
+        if (level < 0).any():
+            raise InputError(f"Row {table.rows[level.argmin()]}: the group is missing.")
+        pairs, curve = np.unique(level * len(names) + curve, return_inverse=True)
+        groups = [levels[pair // len(names)] for pair in pairs]
+        prefixes = [f"{group}/" * (len(pairs) > len(names)) for group in groups]
+        names = [x + names[pair % len(names)] for x, pair in zip(prefixes, pairs, strict=True)]
+    return assemble(curve, times.values, values, names, domain, notes, groups)
 
 
 def from_wide(table: Table, columns: Columns, dialect: Dialect, domain: Domain) -> Curves:

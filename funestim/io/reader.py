@@ -14,10 +14,10 @@ import pandas as pd
 
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
+from funestim.core.parsing.cells import Dialect
+from funestim.core.parsing.numbers import evident_decimal
 from funestim.io import binary, layouts, limits, text
-from funestim.io.cells import Dialect
 from funestim.io.detection import detect_layout
-from funestim.io.numbers import evident_decimal
 from funestim.io.roles import Columns
 from funestim.io.sheet import find_table
 from funestim.io.table import frame_table
@@ -32,6 +32,7 @@ def read_curves(
     id: str | None = None,
     time: str | None = None,
     value: str | None = None,
+    group: str | None = None,
     domain: tuple[Any, Any] | None = None,
     sheet: str | None = None,
     header_row: int | None = None,
@@ -84,7 +85,7 @@ def read_curves(
         raise InputError(f"`header_row` must be a row's number, or 0, not {header_row!r}.")
     marks = [missing] if isinstance(missing, str | int | float) else missing
     dialect = Dialect(decimal, date_order, tuple(str(mark).strip() for mark in marks))
-    columns = _columns(id, time, value)
+    columns = _columns(id, time, value, group)
 
     content = _content(path)
     if content.startswith(b"PK\x03\x04"):
@@ -111,6 +112,7 @@ def from_frame(
     id: Hashable,
     time: Hashable,
     value: Hashable,
+    group: Hashable,
     domain: tuple[Any, Any] | None,
     date_order: str | None,
 ) -> Curves:
@@ -118,7 +120,7 @@ def from_frame(
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"Expected a pandas DataFrame, got {type(frame).__name__}.")
     dialect = Dialect(date_order=date_order)
-    return layouts.from_long(frame_table(frame), _columns(id, time, value), dialect, domain)
+    return layouts.from_long(frame_table(frame), _columns(id, time, value, group), dialect, domain)
 
 
 def _columns(*names: Hashable) -> Columns:

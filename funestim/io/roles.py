@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from funestim.core.errors import InputError
-from funestim.io.cells import listed, quoted
+from funestim.core.parsing.cells import listed, quoted
 from funestim.io.ids import clean
 
 ROLES = ("id", "time", "value")
@@ -43,6 +43,7 @@ class Columns:
     id: str | None = None
     time: str | None = None
     value: str | None = None
+    group: str | None = None
 
     @property
     def given(self) -> list[str]:

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from funestim.core.arrays import Ints
-from funestim.io.cells import Cells, quoted, to_arrow, to_text
+from funestim.core.parsing.cells import Cells, quoted, to_arrow, to_text
 from funestim.io.limits import require_cells
 
 

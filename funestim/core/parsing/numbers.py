@@ -8,8 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from funestim.core.arrays import Bools, Floats
-from funestim.io.cells import Cells, Dialect, matches
-from funestim.io.limits import MAX_MAGNITUDE
+from funestim.core.parsing.cells import Cells, Dialect, matches
+
+MAX_MAGNITUDE = 1e60  # The estimators take fourth powers, which must stay finite.
 
 _SPACERS = " \u00a0\u202f\u2009'’"
 _OTHER = {".": ",", ",": "."}

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from funestim.core.errors import InputError
-from funestim.io.cells import DATE_ORDERS
+from funestim.core.parsing.cells import DATE_ORDERS
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*"

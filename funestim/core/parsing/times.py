@@ -10,17 +10,16 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from funestim.core.arrays import Floats
-from funestim.core.axis import TimeAxis
 from funestim.core.errors import InputError
-from funestim.io import dates
-from funestim.io.cells import Cells, Dialect, matches, quoted, to_arrow
-from funestim.io.numbers import NUMBER, parse_numbers
+from funestim.core.parsing import dates
+from funestim.core.parsing.cells import Cells, Dialect, matches, quoted, to_arrow
+from funestim.core.parsing.numbers import NUMBER, parse_numbers
 
 _DATE = f"{dates.DATE}|{dates.YEAR_MONTH}"
 _COMPACT_DATE = r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])"
 TIME = f"{NUMBER}|{dates.CLOCK}|{_DATE}"
 
-_KINDS = {"f": "number", "M": "date", "m": "clock"}
+KINDS: dict[str, Any] = {"f": "number", "M": "date", "m": "clock"}
 _WORDS = {"number": "numbers", "date": "dates", "clock": "clock times or durations"}
 _IN_UTC = "The times have a time zone, so the results are in UTC."
 
@@ -70,20 +69,14 @@ def parse_times(cells: Cells, dialect: Dialect) -> ParsedTimes:
     return ParsedTimes(values, notes)
 
 
-def axis_of(times: NDArray[Any]) -> TimeAxis:
-    """The axis for parsed times, none of them missing."""
-    kind: Any = _KINDS[times.dtype.kind]
-    return TimeAxis(kind, times.min().astype("datetime64[us]") if kind == "date" else None)
-
-
-def on_axis(times: Any, axis: TimeAxis, name: str = "times") -> NDArray[Any]:
+def of_kind(times: Any, kind: str, name: str = "times") -> NDArray[Any]:
     """A grid or a domain, however it is written, as times of the same kind as the curves'."""
     shape = np.shape(times)
     cells = Cells(to_arrow(np.ravel(times)), lambda i: f"Entry {i + 1} of the {name}")
     parsed = parse_times(cells, Dialect()).values
-    if (kind := _KINDS[parsed.dtype.kind]) != axis.kind:
+    if (found := KINDS[parsed.dtype.kind]) != kind:
         raise InputError(
-            f"The curves' times are {_WORDS[axis.kind]}, but got {_WORDS[kind]} for the {name}."
+            f"The curves' times are {_WORDS[kind]}, but got {_WORDS[found]} for the {name}."
         )
     return parsed.reshape(shape)
 
