@@ -1,53 +1,186 @@
-"""Coverage of the 95% limits in an experiment: `python -m benchmarks.coverage`."""
+"""Coverage and width of the 95% limits of gls on unlike designs: `python -m benchmarks.coverage`.
+
+A width is relative to that of the limits which the true distribution of the error would give.
+"""
 
 import argparse
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.random import Generator
+from scipy.special import expit
 
 import funestim as fe
 from funestim.core.arrays import Floats
 from funestim.simulation.experiment import EXPERIMENTS
 from funestim.simulation.presets import voltage_process
-from funestim.simulation.sampling import Sample, dataset_seed, simulate
-from funestim.study.analysis.paper import SIZES
+from funestim.simulation.process import Process
+from funestim.simulation.sampling import dataset_seed, simulate
 from funestim.study.report import markdown
 
+GRID = np.linspace(0, 1, 101)
+LEVEL = 0.95
+Paths = Callable[[Generator, Floats], Floats]  # Their values at times that have a row a curve.
+Schedule = Callable[[Generator, int], Floats]  # Such times, for so many curves.
 
-def shares_covered(sample: Sample, mean: Floats) -> dict[str, float]:
-    """The share of the grid at which each kind of limit holds. A band holds at all or at none."""
-    gkp, gls = (fe.estimate_mean(sample.curves, method=m, level=0.95) for m in ("gkp", "gls"))
-    limits: dict[str, tuple[Any, Floats, Any]] = {
-        "`gkp` interval": (gkp.interval, mean, np.mean),
-        "`gls` interval": (gls.interval, mean, np.mean),
-        "`gls` band": (gls.band, mean, np.all),
-        "Prediction": (fe.predict_curves(sample.curves), sample.paths, np.mean),
-    }
+
+def growers_and_blanks(rng: Generator, t: Floats) -> Floats:
+    size, middle, rate = rng.normal([1.3, 0.4, 16], [0.1, 0.03, 1.5], (len(t), 1, 3)).T.mT
+    return 0.09 + (rng.random((len(t), 1)) < 0.5) * size * expit(rate * (t - middle))
+
+
+def shifted_steps(rng: Generator, t: Floats) -> Floats:
+    rise, fall = rng.normal([0.3, 0.7], 0.04, (len(t), 1, 2)).T.mT
+    return 2 * (expit((t - rise) / 0.01) - expit((t - fall) / 0.01))
+
+
+def shifted_peaks(rng: Generator, t: Floats) -> Floats:
+    level, height, place = rng.normal([0, 2, 0.5], [0.2, 0.3, 0.08], (len(t), 1, 3)).T.mT
+    return level + height * np.exp(-(((t - place) / 0.1) ** 2))
+
+
+def wander(rng: Generator, t: Floats) -> Floats:
+    """Brownian motion from a random start, of variance (1 + t) / 2."""
+    return (rng.normal(size=t.shape) * np.diff(t, prepend=-1) ** 0.5).cumsum(axis=1) / 2**0.5
+
+
+def brownian(rng: Generator, t: Floats) -> Floats:
+    return np.sin(2 * np.pi * t) + wander(rng, t)
+
+
+def lognormal(rng: Generator, t: Floats) -> Floats:
+    return (1 + 4 * t * np.exp(-3 * t)) * np.exp(0.6 * wander(rng, t))
+
+
+def heavy_tailed(rng: Generator, t: Floats) -> Floats:
+    return np.cos(5 * t) + wander(rng, t) * np.sqrt(2 / rng.chisquare(4, (len(t), 1)))
+
+
+def decay(rng: Generator, t: Floats) -> Floats:
+    a, b, fast, slow = rng.lognormal(np.log([1.6, 0.55, 18, 2.3]), 0.15, (len(t), 1, 4)).T.mT
+    return a * np.exp(-fast * t) + b * np.exp(-slow * t)
+
+
+def growth(rng: Generator, t: Floats) -> Floats:
+    level, slope, spurt = rng.normal([0, 3, 0.6], [0.5, 0.5, 0.05], (len(t), 1, 3)).T.mT
+    return level + slope * t + expit((t - spurt) / 0.06)
+
+
+def common(times: Floats) -> Schedule:
+    return lambda _, n: np.tile(times, (n, 1))
+
+
+def jittered(m: int) -> Schedule:
+    return lambda rng, n: (np.linspace(0, 1, m) + rng.uniform(-0.2, 0.2, (n, m)) / m).clip(0, 1)
+
+
+def scattered(m: int) -> Schedule:
+    return lambda rng, n: np.sort(rng.random((n, m)))
+
+
+def snippets(rng: Generator, n: int) -> Floats:
+    return rng.uniform(0, 0.85, (n, 1)) + np.linspace(0, 0.15, 4)
+
+
+@dataclass(frozen=True)
+class Drawn:
+    """A design of our own."""
+
+    n: int
+    paths: Paths
+    schedule: Schedule
+    noise_sd: float
+
+    @cached_property
+    def mean(self) -> Floats:
+        rng, times = np.random.default_rng(0), np.tile(GRID, (10_000, 1))
+        return np.mean([self.paths(rng, times).mean(axis=0) for _ in range(20)], axis=0)
+
+    def curves(self, seed: int) -> fe.Curves:
+        rng = np.random.default_rng(seed)
+        times = self.schedule(rng, self.n)
+        values = rng.normal(self.paths(rng, times), self.noise_sd)
+        return fe.Curves(times.ravel(), values.ravel(), np.arange(self.n + 1) * times.shape[1])
+
+
+@dataclass(frozen=True)
+class Studied:
+    """A cell of the study."""
+
+    n: int
+    m: int
+    experiment: str
+
+    @cached_property
+    def process(self) -> Process:
+        return voltage_process(EXPERIMENTS[self.experiment])
+
+    @property
+    def mean(self) -> Floats:
+        return self.process.mean
+
+    def curves(self, seed: int) -> fe.Curves:
+        return simulate(self.process, self.n, self.m, seed).curves
+
+
+VISITS = np.array([0, 1, 2, 3, 4, 7, 11, 15, 19, 23, 31]) / 31
+DESIGNS: dict[str, Drawn | Studied] = {
+    "Experiment 1, 20 random times": Studied(50, 20, "1"),
+    "Experiment 8, 20 random times": Studied(50, 20, "8"),
+    "Narrow peak, 30 random times": Studied(100, 30, "peak"),
+    "Low rank, 3 to 8 random times": Studied(200, 5, "sparse"),
+    "Growers and blanks, 49 common times": Drawn(
+        48, growers_and_blanks, common(np.linspace(0, 1, 49)), 0.003
+    ),
+    "Shifted steps, 101 common times": Drawn(50, shifted_steps, common(GRID), 0.01),
+    "Shifted peaks, 12 random times": Drawn(100, shifted_peaks, scattered(12), 0.1),
+    "Lognormal, 12 jittered visits": Drawn(40, lognormal, jittered(12), 0.1),
+    "Student's t₄, 10 random times": Drawn(60, heavy_tailed, scattered(10), 0.2),
+    "Decay, 11 uneven visits": Drawn(10, decay, common(VISITS), 0.01),
+    "Growth, snippets of 4 visits": Drawn(400, growth, snippets, 0.1),
+    "Brownian, 25 random times": Drawn(10, brownian, scattered(25), 0.2),
+    "Brownian in heavy noise, 40 common times": Drawn(
+        15, brownian, common(np.linspace(0, 1, 40)), 1.5
+    ),
+    "Growth, 8 jittered visits": Drawn(15, growth, jittered(8), 0.15),
+}
+
+
+def summary(errors: Floats, intervals: Floats, bands: Floats) -> dict[str, str]:
+    """Coverage and relative width, from errors and half-widths with a row for each data set."""
+    errors = np.abs(errors)
+    spread = np.sqrt((errors**2).mean(axis=0))
+    needed_interval = np.quantile(errors, LEVEL, axis=0).mean()
+    needed_band = np.quantile((errors / spread).max(axis=1), LEVEL) * spread.mean()
     return {
-        name: float(summary((limit.lower <= truth) & (truth <= limit.upper)))
-        for name, (limit, truth, summary) in limits.items()
+        "Interval covers": f"{(errors <= intervals).mean():.1%}",
+        "Its width": f"{intervals.mean() / needed_interval:.2f}",
+        "Band covers": f"{(errors <= bands).all(axis=1).mean():.1%}",
+        "Its width ": f"{bands.mean() / needed_band:.2f}",
     }
+
+
+def row(name: str, seed: int, replications: int) -> dict[str, str]:
+    """One design's line of the table."""
+    design, results = DESIGNS[name], []
+    for replicate in range(replications):
+        curves = design.curves(dataset_seed(seed, name, design.n, 0, replicate))
+        mean = fe.estimate_mean(curves, GRID, "gls", level=LEVEL)
+        assert mean.interval and mean.band
+        limits = mean.interval.upper, mean.band.upper
+        results.append(np.array([design.mean, *limits]) - mean.values)
+    return {"Design": name, "N": str(design.n), **summary(*np.stack(results, axis=1))}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replications", type=int, default=400)
-    parser.add_argument("--experiment", choices=EXPERIMENTS, default="1")
+    parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
-    replicates, process = range(args.replications), voltage_process(EXPERIMENTS[args.experiment])
-    cells = {}
-    for n, m in SIZES:
-        samples = (
-            simulate(process, n, m, dataset_seed(0, "coverage", n, m, r)) for r in replicates
-        )
-        cells[f"N = {n}, m = {m}"] = pd.DataFrame(shares_covered(s, process.mean) for s in samples)
-    cells["All"] = pd.concat(cells.values())
-    rows = {
-        cell: {name: f"{100 * x.mean():.1f} ± {100 * x.sem():.1f}" for name, x in shares.items()}
-        for cell, shares in cells.items()
-    }
-    print(markdown.table(pd.DataFrame(rows).T.reset_index(names="Cell")))
+    print(markdown.table(pd.DataFrame(row(name, args.seed, args.replications) for name in DESIGNS)))
 
 
 if __name__ == "__main__":
