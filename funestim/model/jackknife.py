@@ -1,0 +1,161 @@
+"""A mean that is linear in the curves, with its error from leaving out each curve in turn.
+
+Differences and derivatives both rest on it. docs/inference.md has the formulas.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from funestim.core.arrays import Floats
+from funestim.core.curves import Curves
+from funestim.estimators import gls
+from funestim.estimators.gls.likelihood import Likelihood
+
+MAX_FOLDS = 200  # More curves are left out several at a time. That blurs an error by under 5%.
+EMPHASIS = 20.0  # Cuts the prior's pull to a twentieth, which leaves no bias that shows.
+STRENGTHS = np.exp(np.arange(-3, 32, 0.25))  # Relative to the least that the data could detect.
+FAINT = 1e-3  # The weight below which the data are ignored in a direction.
+MATERN = {1: [1], 2: [1, 1], 3: [1 / 3, 1, 1], 4: [1 / 15, 2 / 5, 1, 1]}
+
+
+@dataclass(frozen=True, eq=False)
+class Equations:
+    """A Σᵢ (gᵢ − Pᵢ μ) = Λμ, with Pᵢ = BᵢᵀVᵢ⁻¹Bᵢ and gᵢ = BᵢᵀVᵢ⁻¹yᵢ for each fold of curves.
+
+    Where the curves vary most the data say least, and a prior alone would move the mean far from
+    their average. The ``emphasis`` A gives the data more weight in those directions.
+    """
+
+    nodes: Floats
+    precisions: Floats
+    totals: Floats
+    emphasis: Floats
+
+    @classmethod
+    def of(cls, curves: Curves, model: gls.MixedModel, rank: int) -> "Equations":
+        """For curves on [0, 1], with a model's weights, emphasising ``rank`` of its components."""
+        scale = float(np.diag(model.covariance).mean() + model.noise.mean()) or 1.0
+        noise = model.noise / scale if model.noise.all() else np.ones(len(model.noise))
+        # Folds by rank of the curves' sums do not depend on the order of the curves.
+        ranked = np.argsort(np.add.reduceat(curves.values, curves.offsets[:-1]), kind="stable")
+        shuffled = ranked[np.random.default_rng(0).permutation(len(curves))]
+        precisions, totals = [], []
+        for members in np.array_split(shuffled, min(len(curves), MAX_FOLDS)):
+            fold = _bare(curves, members)
+            likelihood = Likelihood(fold, fold.values, model.nodes)
+            scores = likelihood.scores(model.covariance / scale, noise)
+            precisions.append(scores.precision)
+            totals.append(scores.total)
+        sizes, directions = np.linalg.eigh(model.covariance / scale)
+        leading = (directions * sizes)[:, -rank:] @ directions[:, -rank:].T
+        emphasis = np.eye(len(sizes)) + EMPHASIS * sum(precisions) @ leading / len(curves)
+        return cls(model.nodes, np.array(precisions) / scale, np.array(totals) / scale, emphasis)
+
+
+@dataclass(frozen=True, eq=False)
+class Smoother:
+    """A Gaussian prior with a free level, in a basis in which it and AΣPᵢ are both diagonal.
+
+    The level is the first column of ``basis``. ``information`` and ``signal`` are AΣPᵢ and AΣgᵢ.
+    ``variance`` is the prior's likeliest, and ``evidence`` its restricted log-likelihood.
+    """
+
+    basis: Floats
+    information: Floats
+    signal: Floats
+    variance: float
+    evidence: float
+
+    @property
+    def fitted(self) -> Floats:
+        """The mean at the nodes, under the likeliest variance."""
+        return self.basis @ (self.signal / (self.information + self.penalty(self.variance)))
+
+    def penalty(self, variance: float) -> Floats:
+        """The diagonal of the prior's precision, Λ."""
+        return np.append(0, np.full(len(self.signal) - 1, 1 / variance))
+
+
+@dataclass(frozen=True, eq=False)
+class LinearMean:
+    """A mean at the nodes. Every other array has a column for each node too.
+
+    Summed over the rows, the squares of ``influences`` give its variance, and those of ``biases``
+    its squared bias as the prior expects it. ``freedom`` is Student's, for that variance.
+    """
+
+    values: Floats
+    influences: Floats
+    biases: Floats
+    freedom: Floats
+
+
+def best_smoother(equations: Equations, priors: Iterable[tuple[int, float]]) -> Smoother:
+    """The likeliest of some Matérn priors, each given by its order and its length scale."""
+    precision = equations.emphasis @ equations.precisions.sum(axis=0)
+    total = equations.emphasis @ equations.totals.sum(axis=0)
+    clock = _clock(equations.nodes)
+    level = np.full(len(clock), precision.sum() ** -0.5)
+    smoothers = []
+    for order, length in priors:
+        lag = np.abs(clock[:, None] - clock) / length
+        sizes, directions = np.linalg.eigh(np.polyval(MATERN[order], lag) * np.exp(-lag))
+        root = (directions * np.sqrt(sizes.clip(0)))[:, sizes > 1e-14 * sizes[-1]]
+        root -= np.outer(level, level @ precision @ root)
+        information, rotation = np.linalg.eigh(root.T @ precision @ root)
+        largest = max(information[-1], 1e-9 * precision.sum())
+        information *= information > 1e-14 * largest
+        basis = np.c_[level, root @ rotation]
+        signal = total @ basis * np.append(1, information > 0)
+        variances = STRENGTHS[:, None] / largest
+        widened = 1 + variances * information
+        evidences = (variances * signal[1:] ** 2 / widened - np.log(widened)).sum(axis=1) / 2
+        best = evidences.argmax()
+        smoothers.append(
+            Smoother(basis, np.append(1, information), signal, variances[best, 0], evidences[best])
+        )
+    return max(smoothers, key=lambda smoother: smoother.evidence)
+
+
+def linear_mean(
+    equations: Equations, smoother: Smoother, variance: float, operator: Floats
+) -> LinearMean:
+    """``operator`` applied to the equations' solution, under a prior of this ``variance``."""
+    penalty = smoother.penalty(variance)
+    seen = smoother.information > FAINT * penalty
+    gain = seen / (smoother.information + penalty)
+    outputs = (operator @ smoother.basis).T
+    biases = outputs * (1 - gain * smoother.information)[:, None] * np.sqrt(smoother.variance)
+
+    # In these coordinates AΣPᵢ + Λ is the identity.
+    basis, outputs = (x[:, seen] * np.sqrt(gain[seen]) for x in (smoother.basis, outputs.T))
+    weights = equations.emphasis.T @ basis
+    totals, leverages = equations.totals @ weights, weights.T @ equations.precisions @ basis
+    coefficients = totals.sum(axis=0)
+    scores = totals - leverages @ coefficients
+    influences = np.linalg.solve(np.eye(seen.sum()) - leverages, scores[..., None])[..., 0]
+    influences = influences @ outputs.T
+    count = len(scores)
+    influences = (influences - influences.mean(axis=0)) * np.sqrt((count - 1) / count)
+    # Satterthwaite's rule, with each fold's part of the variance as the model expects it.
+    responses = weights @ outputs.T
+    shares = (responses * (equations.precisions @ responses)).sum(axis=1).clip(np.finfo(float).tiny)
+    shares /= shares.sum(axis=0)
+    freedom = np.maximum(1 / (shares**2).sum(axis=0) - 1, 1)
+    return LinearMean(outputs @ coefficients, influences, biases, freedom)
+
+
+def _bare(curves: Curves, members: Floats) -> Curves:
+    spans = [slice(curves.offsets[i], curves.offsets[i + 1]) for i in members]
+    times, values = (np.concatenate([x[s] for s in spans]) for x in (curves.times, curves.values))
+    return Curves(times, values, np.append(0, curves.counts[members].cumsum()))
+
+
+def _clock(nodes: Floats) -> Floats:
+    """A smooth clock from 0 to 1, which runs fast where the nodes are close."""
+    cells = np.arange(len(nodes) - 1)
+    weights = np.exp(-(((cells[:, None] - cells) / (0.1 * len(cells))) ** 2) / 2)
+    ticks = np.diff(nodes) / np.exp(weights @ np.log(np.diff(nodes)) / weights.sum(axis=1))
+    return np.append(0, ticks.cumsum()) / ticks.sum()

@@ -1,0 +1,174 @@
+"""Wild points: those far from what the other points of their curve predict.
+
+They are found under the mixed model of gls, and left out, so that any method can follow.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from funestim.core.arrays import Bools, Floats
+from funestim.core.curves import Curves
+from funestim.core.results import Times
+from funestim.estimators import gls
+from funestim.estimators.gls.basis import locate
+from funestim.model.checks import suspects, usual_size, usual_within
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+LIMIT = 5.0  # In standard deviations. A Gaussian point passes it once in two million.
+SUSPECT = 2.5  # In usual steps. Low, as a point that is wrongly set aside at first comes back.
+ROUNDS = 4
+SETTLED = 0.1  # The share of the wild points whose change is not worth another fit.
+STRETCH = 32  # Neighbours that predict a point. More tell little, and cost their cube.
+BATCH = 512  # Stretches held at a time.
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class WildPoints:
+    """The points that were left out, and what the rest of their curves made ``expected``."""
+
+    ids: tuple[str, ...]
+    times: Times
+    values: Floats
+    expected: Floats
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __repr__(self) -> str:
+        title = f"{len(self):,} wild point{'s' * (len(self) != 1)}"
+        if not len(self):
+            return title
+        return f"{title}\n{self.to_frame().to_string(index=False, max_rows=20)}"
+
+    def to_frame(self) -> pd.DataFrame:
+        """The table ``id, t, y, expected``."""
+        import pandas as pd
+
+        columns = {"id": self.ids, "t": self.times, "y": self.values, "expected": self.expected}
+        return pd.DataFrame(columns)
+
+
+def screen(curves: Curves) -> tuple[Curves, WildPoints]:
+    """Split the wild points from the rest.
+
+    Parameters
+    ----------
+    curves
+        The data, in the user's units.
+
+    Returns
+    -------
+    The curves without their wild points, with a note that counts them; and those points.
+    """
+    unit = curves.on_unit_interval()
+    wild = suspects(unit, SUSPECT)
+    for _ in range(ROUNDS):
+        if len(rest := _without(unit, wild)) < 2:
+            rest = unit
+        scores, expected = _judge(unit, gls.Estimator(rest).model)
+        # What many curves do at one time, or one curve does throughout, is not wild.
+        before, wild = wild, scores > LIMIT * usual_size(unit, scores).clip(1)
+        if np.sum(wild != before) <= SETTLED * wild.sum() or not wild.any():
+            break
+    points = WildPoints(
+        tuple(curves.labels[i] for i in curves.curve_index[wild]),
+        curves.axis.decode(curves.times[wild]),
+        curves.values[wild],
+        expected[wild],
+    )
+    if not wild.any():
+        return curves, points
+    kept = _without(curves, wild)
+    note = f"Left out as wild: {len(points):,} of the {len(wild):,} points"
+    if lost := len(curves) - len(kept):
+        note += f", and with them {lost:,} of the {len(curves):,} curves"
+    return replace(kept, notes=(*curves.notes, f"{note}.")), points
+
+
+def without_wild(curves: Curves, model: gls.MixedModel) -> tuple[Curves, int]:
+    """New curves without the points that a fitted model finds wild.
+
+    Parameters
+    ----------
+    curves
+        The new curves, on [0, 1]. One whose points are all wild keeps them.
+    model
+        The fit to other curves.
+
+    Returns
+    -------
+    The same curves, and the number of points that they lost.
+    """
+    scores, _ = _judge(curves, model)
+    wild = scores > LIMIT * usual_within(curves.curve_index, scores).clip(1)
+    wild &= (np.bincount(curves.curve_index, wild) < curves.counts)[curves.curve_index]
+    return _without(curves, wild), int(wild.sum())
+
+
+def _without(curves: Curves, wild: Bools) -> Curves:
+    counts = np.bincount(curves.curve_index[~wild], minlength=len(curves))
+    left = curves if counts.all() else curves.select(counts > 0)
+    offsets = np.append(0, counts[counts > 0].cumsum())
+    return replace(left, times=curves.times[~wild], values=curves.values[~wild], offsets=offsets)
+
+
+def _judge(curves: Curves, model: gls.MixedModel) -> tuple[Floats, Floats]:
+    """Each point's distance, in standard deviations, from its prediction; and that prediction."""
+    residuals = curves.values - np.interp(curves.times, model.mean.nodes, model.mean.values)
+    surprises, variances = np.empty((2, len(residuals)))
+    if not model.noise.all():  # The other points are all equal.
+        return np.where(residuals == 0, 0, np.inf), curves.values - residuals
+    # Each curve is cut into stretches of nearly equal length.
+    owners, counts = curves.curve_index, curves.counts[curves.curve_index]
+    pieces = (np.arange(len(owners)) - curves.offsets[owners]) * -(-counts // STRETCH) // counts
+    starts = np.flatnonzero(np.append(True, (np.diff(pieces) != 0) | (np.diff(owners) != 0)))
+    sizes = np.diff(starts, append=len(owners))
+    for size in np.unique(sizes):
+        members = starts[sizes == size]
+        for batch in np.array_split(members, -(-len(members) // BATCH)):
+            points = batch[:, None] + np.arange(size)
+            covariances = _covariances(model, curves.times[points])
+            surprises[points], variances[points] = _peel(residuals[points], covariances)
+    return np.abs(surprises) / np.sqrt(variances), curves.values - surprises
+
+
+def _covariances(model: gls.MixedModel, times: Floats) -> Floats:
+    """V = B Σ Bᵀ + noise, for each row of ``times``."""
+    cells, across = locate(model.nodes, times)
+    ends = (cells, 1 - across), (cells + 1, across)
+    signal = sum(
+        model.covariance[i[:, :, None], j[:, None]] * a[:, :, None] * b[:, None]
+        for i, a in ends
+        for j, b in ends
+    )
+    return signal + model.noise[cells][..., None] * np.eye(times.shape[1])
+
+
+def _peel(residuals: Floats, covariances: Floats) -> tuple[Floats, Floats]:
+    """How far each point lies from what the tame others of its row predict, and the variance.
+
+    With Q = V⁻¹ these are (Qr)ⱼ / Qⱼⱼ and 1 / Qⱼⱼ. While a row's worst point is beyond the limit,
+    it is taken out of Q, so that it cannot accuse its neighbours.
+    """
+    surprises, variances = np.empty((2, *residuals.shape))
+    tame, rows = np.ones(residuals.shape, dtype=bool), np.arange(len(residuals))
+    while len(rows):
+        v, r, used = covariances[rows], residuals[rows], tame[rows]
+        both = used[:, :, None] & used[:, None]
+        q = np.linalg.inv(np.where(both, v, np.eye(r.shape[1])))
+        inside, weights = 1 / np.einsum("ijj->ij", q), v @ (q * both)
+        outside = np.einsum("ijj->ij", v) - np.einsum("ijk,ijk->ij", weights, v)
+        variances[rows] = np.where(used, inside, np.abs(outside))
+        whitened, predicted = np.einsum("aijk,ik->aij", [q, weights], r)
+        surprises[rows] = np.where(used, inside * whitened, r - predicted)
+        squares = used * surprises[rows] ** 2 / variances[rows]
+        found = squares.max(axis=1) > LIMIT**2
+        rows = rows[found]
+        tame[rows, squares.argmax(axis=1)[found]] = False
+    return surprises, variances
