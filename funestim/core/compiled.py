@@ -26,15 +26,22 @@ from funestim.core.atomic import atomic_path
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_REORDERED = {"reassoc", "contract", "nsz"}
+
 
 def compiled(function: F) -> F:
     """Compile with strict floating-point rules."""
-    return _compile(function)
+    return _compile(function, fastmath=False)  # Unless told, it would take its first caller's.
 
 
 def vectorised(function: F) -> F:
     """Compile with sums free to be reordered, which lets them use SIMD. NaN and inf survive."""
-    return _compile(function, fastmath={"reassoc", "contract", "nsz"})
+    return _compile(function, fastmath=_REORDERED)
+
+
+def inlined(function: F) -> F:
+    """Compile a helper into the loops of its ``vectorised`` callers, as a call would stop SIMD."""
+    return _compile(function, fastmath=_REORDERED, forceinline=True)
 
 
 def _compile(function: F, **options: Any) -> F:
