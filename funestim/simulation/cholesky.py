@@ -15,9 +15,8 @@ NEGLIGIBLE = 1e-12
 
 def cholesky(covariance: Floats) -> Floats:
     """A lower triangular F with F Fᵀ = ``covariance``."""
-    size = len(covariance)
-    factor = np.zeros((size, size))
-    _continue_factor(covariance[np.tri(size, dtype=bool)], np.empty((size, 0)), factor)
+    factor = np.zeros(covariance.shape)
+    _continue_factor(covariance[np.tri(len(covariance), dtype=bool)], factor)
     return factor
 
 
@@ -33,36 +32,31 @@ def conditional_draws(
     position = 0
     for curve in range(len(offsets) - 1):
         start, stop = offsets[curve], offsets[curve + 1]
-        size = stop - start
-        factor = np.zeros((size, size))
-        _continue_factor(packed[position:], loadings[start:stop], factor)
-        position += size * (size + 1) // 2
-        for row in range(size):
+        own, own_normals = loadings[start:stop], normals[start:stop]
+        factor = np.dot(own, own.T)
+        _continue_factor(packed[position:], factor)
+        position += len(own) * (len(own) + 1) // 2
+        for row in range(len(own)):
             total = 0.0
-            for k in range(loadings.shape[1]):
-                total += loadings[start + row, k] * given[curve, k]
+            for k in range(own.shape[1]):
+                total += own[row, k] * given[curve, k]
             for k in range(row + 1):
-                total += factor[row, k] * normals[start + k]
+                total += factor[row, k] * own_normals[k]
             draws[start + row] = total
     return draws
 
 
 @vectorised
-def _continue_factor(packed: Floats, loadings: Floats, factor: Floats) -> None:
-    """Fill ``factor`` with the rows of a joint factor whose first columns are ``loadings``."""
+def _continue_factor(packed: Floats, factor: Floats) -> None:
+    """Turn the lower triangle of ``factor``, which holds BBᵀ, into the factor of C − BBᵀ."""
     # Column by column, the entries do not wait for one another.
     for column in range(len(factor)):
         inverse = 0.0
         for row in range(column, len(factor)):
             covariance = packed[row * (row + 1) // 2 + column]
-            explained = 0.0
-            for k in range(loadings.shape[1]):
-                explained += loadings[row, k] * loadings[column, k]
+            rest = covariance - factor[row, column]
             for k in range(column):
-                explained += factor[row, k] * factor[column, k]
-            rest = covariance - explained
-            if row == column:
-                if rest <= NEGLIGIBLE * max(covariance, NEGLIGIBLE):
-                    break
+                rest -= factor[row, k] * factor[column, k]
+            if row == column and rest > NEGLIGIBLE * max(covariance, NEGLIGIBLE):
                 inverse = 1 / np.sqrt(rest)
             factor[row, column] = rest * inverse

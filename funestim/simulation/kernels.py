@@ -16,8 +16,8 @@ FINE_TIMES = np.linspace(0, 1, 10_001)
 LocalRegularity = tuple[Floats, Floats, Floats | None]
 
 
-class Kernel(ABC):
-    """A covariance function."""
+class CovarianceFunction(ABC):
+    """The covariance of a centred Gaussian process, and its local regularity."""
 
     @abstractmethod
     def features(self, times: Floats) -> Floats:
@@ -35,7 +35,7 @@ class Kernel(ABC):
 
 
 @dataclass(frozen=True)
-class FractionalBrownian(Kernel):
+class FractionalBrownian(CovarianceFunction):
     """Fractional Brownian motion, with L = 1."""
 
     hurst: float
@@ -48,7 +48,7 @@ class FractionalBrownian(Kernel):
 
 
 @dataclass(frozen=True)
-class OrnsteinUhlenbeck(Kernel):
+class OrnsteinUhlenbeck(CovarianceFunction):
     """The stationary process of variance 1, whose correlation is exp(−rate |s − t|)."""
 
     rate: float = 4.0
@@ -63,7 +63,7 @@ class OrnsteinUhlenbeck(Kernel):
 
 
 @dataclass(frozen=True, eq=False)
-class Multifractional(Kernel):
+class Multifractional(CovarianceFunction):
     """Multifractional Brownian motion in deformed time: the paper's C_A.
 
     H and L are Fourier series over [margin, 1 − margin], and constant outside it.
@@ -95,3 +95,6 @@ class Multifractional(Kernel):
 
     def features(self, times: Floats) -> Floats:
         return features_of(self.series_at(self.hurst_series, times), self.deformation(times))
+
+
+Kernel = CovarianceFunction

@@ -13,9 +13,9 @@ from funestim.core.arrays import Floats, Ints
 from funestim.core.curves import Curves
 from funestim.simulation.cholesky import cholesky, conditional_draws
 from funestim.simulation.covariance import cross_covariance, packed_covariances
-from funestim.simulation.kernels import Kernel
+from funestim.simulation.kernels import CovarianceFunction
 
-BLOCK_POINTS = 256  # A block's covariances with the grid stay in the processor's cache.
+BLOCK_POINTS = 512  # A block's covariances with the grid stay in the processor's cache.
 INTEGRATION_STEPS = 500
 
 
@@ -42,7 +42,7 @@ class GaussianPaths(Paths):
     The grid comes first in each curve's joint Cholesky factor, so its block is computed once.
     """
 
-    kernel: Kernel
+    kernel: CovarianceFunction
     shift_sd: float
     grid: Floats
 
@@ -114,7 +114,7 @@ class IntegratedPaths(Paths):
     The joined path is integrated exactly, and ``covariance`` is that of those very integrals.
     """
 
-    kernel: Kernel
+    kernel: CovarianceFunction
     shift_sd: float
     grid: Floats
     steps: int = INTEGRATION_STEPS
@@ -124,14 +124,22 @@ class IntegratedPaths(Paths):
         nodes = np.linspace(0, 1, self.steps + 1)
         return cholesky(GaussianPaths(self.kernel, self.shift_sd, nodes).covariance())
 
+    @cached_property
+    def _grid_loadings(self) -> Floats:
+        """What each normal draw adds to the integrals on the grid."""
+        return self._integrals(self._factor.T, np.arange(self.steps + 1)[:, None], self.grid)
+
     def covariance(self) -> Floats:
-        loadings = self._integrals(self._factor.T, np.arange(self.steps + 1)[:, None], self.grid)
-        return loadings.T @ loadings
+        return self._grid_loadings.T @ self._grid_loadings
 
     def draw(self, design: Curves, rng: Generator) -> tuple[Floats, Floats]:
-        slopes = _transform_rows(self._factor, rng.standard_normal((len(design), self.steps + 1)))
-        at_times = self._integrals(slopes, design.curve_index, design.times)
-        return at_times, self._integrals(slopes, np.arange(len(design))[:, None], self.grid)
+        normals = rng.standard_normal((len(design), self.steps + 1))
+        on_grid = normals @ self._grid_loadings
+        slopes = _transform_rows(self._factor, normals)
+        return self._integrals(slopes, design.curve_index, design.times), on_grid
+
+    def draw_on_grid(self, design: Curves, rng: Generator) -> Floats:
+        return rng.standard_normal((len(design), self.steps + 1)) @ self._grid_loadings
 
     def _integrals(self, slopes: Floats, rows: Ints, times: Floats) -> Floats:
         cell = np.minimum(times * self.steps, self.steps - 1).astype(np.int64)
