@@ -160,7 +160,8 @@ def usual_within(bins: Ints, sizes: Floats) -> Floats:
 def _shared_residuals(curves: Curves, residuals: Floats, visible: float) -> Floats:
     """For each point, the mean residual of a bin of times that fails Student's test, or 0.
 
-    A curve counts once in a bin. Bins of three widths find both narrow and wide misses.
+    A curve counts once in a bin. Bins of three widths find both narrow and wide misses. Once a
+    miss is certain, each narrow bin is judged on its own, so that all the times are named.
     """
     from scipy.special import stdtrit  # Slow to import.
 
@@ -180,9 +181,13 @@ def _shared_residuals(curves: Curves, residuals: Floats, visible: float) -> Floa
         # A bin of skewed values can lack its large ones, and then has a small variance too.
         padded = np.pad(variances, 1, mode="reflect")
         variances = np.maximum(variances, (padded[:-2] + padded[2:]) / 2)
-        limits = -stdtrit(freedom, FALSE_ALARM / (6 * len(counts))) * np.sqrt(variances / counts)
-        failed = ((counts > 2) & (np.abs(means) > np.maximum(limits, visible)))[bins]
-        misses[known[failed]] = means[bins[failed]]
+        errors = np.sqrt(variances / counts)
+        tested = (counts > 2) & (np.abs(means) > visible)
+        # Two tails, and three widths.
+        failed = tested & (np.abs(means) > -stdtrit(freedom, FALSE_ALARM / 6 / len(counts)) * errors)
+        if bins is finest and (failed.any() or misses.any()):
+            failed |= tested & (np.abs(means) > -stdtrit(freedom, FALSE_ALARM / 4) * errors)
+        misses[known[failed[bins]]] = means[bins[failed[bins]]]
     return misses
 
 
