@@ -68,10 +68,12 @@ class Option:
             return lambda x: isinstance(x, Hashable) and x in choices, words
         if get_origin(kind) is Collection:  # One item may stand for the list of it.
             test, words = self._rule(get_args(kind)[0])
-            return (
-                lambda x: test(x) or (isinstance(x, Collection) and all(map(test, x))),
-                f"a list out of {words}",
-            )
+
+            def each(x: Any) -> bool:
+                several = isinstance(x, Collection) and not isinstance(x, str)
+                return all(map(test, x)) if several else test(x)
+
+            return each, f"a list out of {words}"
         if kind is str:
             return lambda x: isinstance(x, str), "text"
         return lambda x: True, "any value"

@@ -1,10 +1,17 @@
 """The estimator of Golovkine, Klutchnikoff and Patilea with every step as the paper prints it."""
 
-from functools import partial
+from functools import partialmethod
 
-from funestim.estimators import gkp
+from funestim.estimators import as_functions, gkp
 from funestim.estimators.gkp.settings import STEPS
 
-regularity = partial(gkp.regularity, printed=STEPS)
-mean = partial(gkp.mean, printed=STEPS)
-covariance = partial(gkp.covariance, printed=STEPS)
+
+class Estimator(gkp.Estimator):
+    """gkp, with all the steps as the default of ``printed``."""
+
+    mean = partialmethod(gkp.Estimator.mean, printed=STEPS)  # type: ignore[assignment]
+    covariance = partialmethod(gkp.Estimator.covariance, printed=STEPS)  # type: ignore[assignment]
+    regularity = partialmethod(gkp.Estimator.regularity, printed=STEPS)  # type: ignore[assignment]
+
+
+mean, covariance, regularity = as_functions(Estimator)

@@ -8,6 +8,7 @@ from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.estimators.gkp import increments, noise, presmoothing
 from funestim.simulation.measured import Calibration
+from funestim.smoothing.blocks import Blocks
 
 MEAN_TIMES = np.linspace(0, 1, 1440)
 FEWEST_POINTS = 20
@@ -63,7 +64,7 @@ def _regularity(curves: Curves, points: Floats) -> tuple[Floats, Floats]:
     rest of the estimator does not make the simulated data stale."""
     delta = increments.spacing(curves.mean_count)
     triples = increments.midpoints(points, delta) + np.array([[-0.5], [0], [0.5]]) * delta
-    x1, x2, x3 = np.split(presmoothing.presmooth(curves, triples.ravel(), delta / 4), 3)
+    x1, x2, x3 = np.split(presmoothing.presmooth(Blocks(curves), triples.ravel(), delta / 4), 3)
     hurst = increments.exponent(x1, x2, x3)
     power = hurst - increments.exponent_shift(curves.mean_count)
     return hurst, increments.holder_constant(x1, x2, x3, delta, power)

@@ -1,6 +1,6 @@
 """Curves cut into blocks that fit the processor's cache, and sums over those blocks."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,7 +17,7 @@ THREADED_FROM = 50_000
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Some curves. An observation is ``grand_mean(curves)`` + its curve's level + its value.
+    """Some curves. An observation is the grand mean + its curve's level + its value.
 
     Sums of such small values keep their digits at any level, and a constant curve is exactly 0.
     """
@@ -35,37 +35,35 @@ class Block:
         return self.times[order], self.values[order], owners[order]
 
 
-def grand_mean(curves: Curves) -> float:
-    """The mean of the curves' means."""
+class Blocks:
+    """The ``curves`` in blocks. The cuts do not depend on the threads, so neither do the sums.
 
-    def compute() -> float:
-        first = curves.values[0]
+    ``grand_mean`` is the mean of the curves' means.
+    """
+
+    def __init__(self, curves: Curves) -> None:
+        self.curves, first = curves, curves.values[0]
         sums = np.add.reduceat(curves.values - first, curves.offsets[:-1])
-        return float(first + np.mean(sums / curves.counts))
+        self.grand_mean = float(first + np.mean(sums / curves.counts))
+        self._blocks = [self._cut(start) for start in range(0, len(curves), BLOCK_SIZE)]
 
-    return curves.memo("grand mean", compute)
+    def map(self, function: Callable[[Block], Floats]) -> Iterator[Floats]:
+        """What ``function`` gives for each block, in order."""
+        run = map_in_order if len(self.curves.times) >= THREADED_FROM else map
+        return iter(run(function, self._blocks))
 
+    def reduce(self, function: Callable[[Block], Floats], combine: np.ufunc = np.add) -> Floats:
+        """Combine what ``function`` gives for each block; by default, add it up."""
+        results = self.map(function)
+        total = next(results)
+        for result in results:
+            combine(total, result, out=total)
+        return total
 
-def blocks(curves: Curves) -> list[Block]:
-    """The curves in blocks. The cuts do not depend on the threads, so neither do the sums."""
-
-    def cut(start: int) -> Block:
-        offsets = curves.offsets[start : start + BLOCK_SIZE + 1]
+    def _cut(self, start: int) -> Block:
+        offsets = self.curves.offsets[start : start + BLOCK_SIZE + 1]
         span = slice(offsets[0], offsets[-1])
-        firsts = curves.values[offsets[:-1]]
-        values = curves.values[span] - np.repeat(firsts, np.diff(offsets))
-        return Block(curves.times[span], values, offsets - offsets[0], firsts - grand_mean(curves))
-
-    return curves.memo("blocks", lambda: [cut(i) for i in range(0, len(curves), BLOCK_SIZE)])
-
-
-def reduce_blocks(
-    curves: Curves, function: Callable[[Block], Floats], combine: np.ufunc = np.add
-) -> Floats:
-    """Combine what ``function`` gives for each block; by default, add it up."""
-    run = map_in_order if len(curves.times) >= THREADED_FROM else map
-    results = iter(run(function, blocks(curves)))
-    total = next(results)
-    for result in results:
-        combine(total, result, out=total)
-    return total
+        firsts = self.curves.values[offsets[:-1]]
+        values = self.curves.values[span] - np.repeat(firsts, np.diff(offsets))
+        levels = firsts - self.grand_mean
+        return Block(self.curves.times[span], values, offsets - offsets[0], levels)

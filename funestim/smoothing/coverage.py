@@ -1,43 +1,53 @@
 """Which times, and which pairs of times, the data say anything about."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from funestim.core.arrays import Bools, Floats
 from funestim.core.curves import Curves
-from funestim.smoothing.blocks import blocks
+from funestim.smoothing.blocks import BLOCK_SIZE
 from funestim.smoothing.smoother import distances
 
 MIN_REACH = 0.02
+_SLACK = 1 + 1e-9  # So that rounding decides nothing on grids.
 
 
 def reach(curves: Curves) -> float:
     """How far an observation speaks: the upper quartile of the gaps within curves."""
-
-    def compute() -> float:
-        gaps = np.diff(curves.times)
-        gaps[curves.offsets[1:-1] - 1] = 0
-        gaps = gaps[gaps > 0]
-        return max(MIN_REACH, float(np.quantile(gaps, 0.75))) if len(gaps) else 0.1
-
-    return curves.memo("reach", compute) * (1 + 1e-9)  # So that rounding decides nothing on grids.
+    gaps = np.diff(curves.times)
+    gaps[curves.offsets[1:-1] - 1] = 0
+    gaps = gaps[gaps > 0]
+    return _SLACK * (max(MIN_REACH, float(np.quantile(gaps, 0.75))) if len(gaps) else 0.1)
 
 
 def covered_points(curves: Curves, grid: Floats) -> Bools:
     """Whether some curve has a point within reach of each time."""
-    covered = np.zeros(len(grid), dtype=bool)
-    for block in blocks(curves):
-        covered[~covered] = distances(block, grid[~covered]).min(axis=1) <= reach(curves)
-        if covered.all():
-            break
-    return covered
+    return _covered(curves, grid, lambda near: near.any(axis=1))
 
 
 def covered_pairs(curves: Curves, grid: Floats) -> Bools:
     """Whether one and the same curve has points within reach of both times."""
-    covered = np.zeros((len(grid), len(grid)), dtype=bool)
-    for block in blocks(curves):
-        near = (distances(block, grid) <= reach(curves)).astype(np.float32)
-        covered |= near @ near.T > 0
-        if covered.all():
-            break
+
+    def by_one_curve(near: Bools) -> Bools:
+        ones = near.astype(np.float32)
+        return ones @ ones.T > 0
+
+    return _covered(curves, grid, by_one_curve)
+
+
+def _covered(curves: Curves, grid: Floats, covers: Callable[[Bools], Bools]) -> Bools:
+    """What ``covers`` finds for any block of curves, given which are near as [time, curve]."""
+
+    def away(start: int) -> Floats:
+        return distances(curves.times, curves.offsets[start : start + BLOCK_SIZE + 1], grid)
+
+    # Mostly a few curves cover everything at the least reach, and the true one is not needed.
+    covered = covers(away(0) <= _SLACK * MIN_REACH)
+    if not covered.all():
+        radius = reach(curves)
+        for start in range(0, len(curves), BLOCK_SIZE):
+            covered |= covers(away(start) <= radius)
+            if covered.all():
+                break
     return covered

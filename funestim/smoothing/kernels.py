@@ -6,11 +6,10 @@ from math import comb
 import numpy as np
 
 from funestim.core.arrays import Floats
-from funestim.core.errors import InputError
 
 
 @dataclass(frozen=True)
-class Kernel:
+class PolynomialKernel:
     """``inner`` is q and ``outer`` is p; both are at most 3."""
 
     inner: int
@@ -29,17 +28,10 @@ class Kernel:
 
 
 KERNELS = {
-    "epanechnikov": Kernel(2, 1),
-    "uniform": Kernel(1, 0),
-    "triangular": Kernel(1, 1),
-    "biweight": Kernel(2, 2),
-    "triweight": Kernel(2, 3),
-    "tricube": Kernel(3, 3),
+    "epanechnikov": PolynomialKernel(2, 1),
+    "uniform": PolynomialKernel(1, 0),
+    "triangular": PolynomialKernel(1, 1),
+    "biweight": PolynomialKernel(2, 2),
+    "triweight": PolynomialKernel(2, 3),
+    "tricube": PolynomialKernel(3, 3),
 }
-
-
-def kernel_named(name: str) -> Kernel:
-    """Look a kernel up."""
-    if name not in KERNELS:
-        raise InputError(f"Unknown kernel {name!r}. Choose from: {', '.join(KERNELS)}.")
-    return KERNELS[name]

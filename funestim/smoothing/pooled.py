@@ -52,15 +52,11 @@ class Pooled:
 
 
 def pool(curves: Curves) -> Pooled:
-    """Pool the curves, once."""
-
-    def compute() -> Pooled:
-        times, position = np.unique(curves.times, return_inverse=True)
-        level = float(curves.values.min() / 2 + curves.values.max() / 2)
-        values = curves.values - level
-        counts = np.bincount(position).astype(float)
-        means = np.bincount(position, values) / counts
-        scatter = float(np.sum((values - means[position]) ** 2))
-        return Pooled(times, counts, means, scatter, level, position)
-
-    return curves.memo("pooled", compute)
+    """Pool the curves."""
+    times, position = np.unique(curves.times, return_inverse=True)
+    level = float(curves.values.min() / 2 + curves.values.max() / 2)
+    values = curves.values - level
+    counts = np.bincount(position).astype(float)
+    means = np.bincount(position, values) / counts
+    scatter = float(np.sum((values - means[position]) ** 2))
+    return Pooled(times, counts, means, scatter, level, position)

@@ -7,7 +7,7 @@ import numpy as np
 from funestim.core.arrays import Floats, Ints
 from funestim.smoothing import loops
 from funestim.smoothing.blocks import Block
-from funestim.smoothing.kernels import Kernel
+from funestim.smoothing.kernels import PolynomialKernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class Smoother:
     Each method gives an array [point, bandwidth, curve] that is NaN where it does not count.
     """
 
-    kernel: Kernel
+    kernel: PolynomialKernel
     degree: int = 0
     min_points: int = 1
 
@@ -74,8 +74,8 @@ def slopes(block: Block, points: Floats, bandwidth: float) -> Floats:
     return out
 
 
-def distances(block: Block, points: Floats, rank: int = 1) -> Floats:
+def distances(times: Floats, offsets: Ints, points: Floats, rank: int = 1) -> Floats:
     """[point, curve]: the distance to the curve's rank-th nearest time."""
-    out = np.empty((len(points), len(block.levels)))
-    loops.nearest_distances(block.times, block.offsets, np.array(points), rank, out)
+    out = np.empty((len(points), len(offsets) - 1))
+    loops.nearest_distances(times, offsets, np.array(points), rank, out)
     return out

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.interpolate import RegularGridInterpolator
-from scipy.optimize import minimize, rosen, rosen_der
+from scipy.optimize import minimize, minimize_scalar, rosen, rosen_der
 
 import funestim as fe
 from funestim.estimators.cy import anova, search
@@ -121,6 +121,15 @@ def test_another_search_over_all_five_weights_finds_nothing_better(reference):
     start = best + np.array([0.1, -0.1, 0, -0.1, 0])
     other = minimize(ridge.score, start, (balanced,), jac=True, tol=1e-9)
     assert ridge.score(best, balanced)[0] < other.fun + 1e-6
+
+
+@pytest.mark.parametrize("frequency", [1, 4, 9, 23])
+def test_the_bounded_search_stops_at_the_same_local_minimum_as_scipys(frequency):
+    def score(x):
+        return np.cos(frequency * x) + x / 5
+
+    theirs = minimize_scalar(score, bounds=(1, 5), method="bounded", options={"xatol": 1e-6})
+    assert search.brent(score, 1, 5, tolerance=1e-6) == pytest.approx(theirs.x, abs=1e-6)
 
 
 def test_the_searches_find_known_minima():

@@ -17,7 +17,8 @@ GOLDEN = (3 - math.sqrt(5)) / 2
 def brent(score: Callable[[float], float], low: float, high: float, tolerance: float) -> float:
     """A local minimiser in [low, high], by golden sections and parabolas.
 
-    Brent (1973), *Algorithms for Minimization without Derivatives*, chapter 5.
+    Brent (1973), *Algorithms for Minimization without Derivatives*, chapter 5. SciPy's bounded
+    search finds the same point, but its overhead on each step is more than a score costs here.
     """
     best = second = third = low + GOLDEN * (high - low)
     at_best = at_second = at_third = score(best)

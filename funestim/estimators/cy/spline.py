@@ -95,7 +95,10 @@ def _merge_close_times(pooled: Pooled) -> Pooled:
 
 @compiled
 def _basis(knots: Floats, times: Floats) -> tuple[Ints, Floats]:
-    """For each of the increasing times, the first of its four B-splines and their values."""
+    """For each of the increasing times, the first of its four B-splines and their values.
+
+    SciPy's ``BSpline.design_matrix`` takes six times as long, which is as much as the whole fit.
+    """
     first = np.empty(len(times), np.int64)
     basis = np.empty((len(times), 4))
     k = 3

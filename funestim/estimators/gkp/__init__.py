@@ -1,27 +1,6 @@
 """The estimator of Golovkine, Klutchnikoff and Patilea, as their R package computes it.
 
-Options
--------
-kernel
-    "epanechnikov", "uniform", "triangular", "biweight", "triweight" or "tricube".
-degree
-    0 for Nadaraya–Watson weights (the default), 1 for local linear ones.
-min_points
-    How many points a curve needs in a window to count there.
-noise
-    "constant", or "varying" for σ̂²(t).
-differentiable
-    The supplement's estimator for differentiable curves: H and L of the derivatives, local linear
-    weights, and h^(2(1 + H)) in the risk.
-level
-    The level of a pointwise confidence interval for the mean, such as 0.95.
-bandwidth, presmoothing_bandwidth
-    A number in place of the rule's choice.
-adapt
-    Whether to adapt the paper's constants to designs unlike the paper's.
-printed
-    The steps to do as printed, out of "spacing", "exponent", "constant", "noise", "bias",
-    "risk-kernel" and "band".
+Its options are declared in ``settings.py``, and docs/method.md gives its formulas.
 """
 
 from dataclasses import replace
@@ -30,12 +9,12 @@ import numpy as np
 
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
+from funestim.core.errors import EstimationError
 from funestim.core.results import CovarianceEstimate, MeanEstimate, Regularity
-from funestim.estimators import Bandwidth, Level, Noise
-from funestim.estimators.gkp.adaptive_covariance import adaptive_covariance
-from funestim.estimators.gkp.adaptive_mean import adaptive_mean
-from funestim.estimators.gkp.design import PAPER_POINTS, SPARSE_BELOW
-from funestim.estimators.gkp.pilot import local_regularity
+from funestim.estimators import Bandwidth, Level, Noise, as_functions
+from funestim.estimators.gkp import adaptive_covariance, adaptive_mean
+from funestim.estimators.gkp.design import PAPER_POINTS, SPARSE_BELOW, design_of
+from funestim.estimators.gkp.pilot import Pilot, local_regularity, noise_level, pilot_of
 from funestim.estimators.gkp.settings import (
     Adapt,
     Degree,
@@ -46,82 +25,109 @@ from funestim.estimators.gkp.settings import (
     Printed,
     Settings,
 )
+from funestim.smoothing.blocks import Blocks
 from funestim.smoothing.coverage import covered_points
 
 
-def regularity(
-    curves: Curves,
-    points: Floats | None = None,
-    *,
-    noise: Noise = "constant",
-    differentiable: Differentiable = False,
-    presmoothing_bandwidth: Presmoothing = None,
-    adapt: Adapt = True,
-    printed: Printed = (),
-) -> Regularity:
-    """H, L and σ from presmoothed curves."""
-    settings = Settings(
-        printed,
-        noise=noise,
-        differentiable=differentiable,
-        presmoothing_bandwidth=presmoothing_bandwidth,
-        adapt=adapt,
-    )
-    points = PAPER_POINTS if points is None else points
-    result, _ = local_regularity(curves, points, settings)
-    unknown = np.isnan(result.H) | np.isnan(result.L) | ~covered_points(curves, points)
-    notes = []
-    if unknown.any():
-        notes.append(
-            f"H and L are unknown (NaN) at {unknown.sum()} of {len(points)} points, "
-            "because no curve was observed around them."
+class Estimator:
+    """gkp on one data set. Its mean and covariance share the sorted times and the pilot.
+
+    Parameters
+    ----------
+    curves
+        Curves on [0, 1].
+    """
+
+    def __init__(self, curves: Curves) -> None:
+        self.blocks = Blocks(curves)
+        self._pilots: dict[Settings, Pilot] = {}
+
+    def mean(
+        self,
+        grid: Floats,
+        *,
+        kernel: KernelName = "epanechnikov",
+        degree: Degree = None,
+        min_points: MinPoints = 1,
+        noise: Noise = "constant",
+        differentiable: Differentiable = False,
+        level: Level = None,
+        bandwidth: Bandwidth = None,
+        presmoothing_bandwidth: Presmoothing = None,
+        adapt: Adapt = True,
+        printed: Printed = (),
+    ) -> MeanEstimate:
+        """The adaptive mean. With ``level``, also its pointwise interval."""
+        smoother = kernel, degree, min_points
+        bandwidths = bandwidth, presmoothing_bandwidth
+        settings = Settings(printed, *smoother, noise, differentiable, *bandwidths, adapt)
+        return adaptive_mean.estimate(self.blocks, grid, self._pilot(settings), settings, level)
+
+    def covariance(
+        self,
+        grid: Floats,
+        *,
+        kernel: KernelName = "epanechnikov",
+        degree: Degree = None,
+        min_points: MinPoints = 1,
+        noise: Noise = "constant",
+        bandwidth: Bandwidth = None,
+        presmoothing_bandwidth: Presmoothing = None,
+        adapt: Adapt = True,
+        printed: Printed = (),
+    ) -> CovarianceEstimate:
+        """The adaptive covariance."""
+        if self.blocks.curves.counts.max() < 2:
+            raise EstimationError(
+                "Every curve has a single point, so no covariance can be estimated."
+            )
+        smoother = kernel, degree, min_points
+        bandwidths = bandwidth, presmoothing_bandwidth
+        settings = Settings(printed, *smoother, noise, False, *bandwidths, adapt)
+        return adaptive_covariance.estimate(self.blocks, grid, self._pilot(settings), settings)
+
+    def regularity(
+        self,
+        points: Floats | None = None,
+        *,
+        noise: Noise = "constant",
+        differentiable: Differentiable = False,
+        presmoothing_bandwidth: Presmoothing = None,
+        adapt: Adapt = True,
+        printed: Printed = (),
+    ) -> Regularity:
+        """H, L and σ from presmoothed curves."""
+        settings = Settings(
+            printed,
+            noise=noise,
+            differentiable=differentiable,
+            presmoothing_bandwidth=presmoothing_bandwidth,
+            adapt=adapt,
         )
-    if curves.mean_count < SPARSE_BELOW:
-        notes.append(
-            f"With {curves.mean_count:.1f} points a curve, presmoothing flattens the curves: H and "
-            "L are rough guesses, and σ includes the curves' own changes. Try method 'variogram'."
-        )
-    exponent, constant = np.where(unknown, np.nan, [result.H, result.L])
-    return replace(result, H=exponent, L=constant, notes=tuple(notes))
+        curves, points = self.blocks.curves, PAPER_POINTS if points is None else points
+        result, _ = local_regularity(self.blocks, points, noise_level(curves, settings), settings)
+        unknown = np.isnan(result.H) | np.isnan(result.L) | ~covered_points(curves, points)
+        notes = []
+        if unknown.any():
+            notes.append(
+                f"H and L are unknown (NaN) at {unknown.sum()} of {len(points)} points, "
+                "because no curve was observed around them."
+            )
+        if curves.mean_count < SPARSE_BELOW:
+            notes.append(
+                f"With {curves.mean_count:.1f} points a curve, presmoothing flattens the curves: "
+                "H and L are rough guesses, and σ includes the curves' own changes. "
+                "Try method 'variogram'."
+            )
+        exponent, constant = np.where(unknown, np.nan, [result.H, result.L])
+        return replace(result, H=exponent, L=constant, notes=tuple(notes))
+
+    def _pilot(self, settings: Settings) -> Pilot | None:
+        """What chooses the bandwidths, unless the user has."""
+        if settings.bandwidth is None and settings not in self._pilots:
+            design = design_of(self.blocks.curves, settings.adapt)
+            self._pilots[settings] = pilot_of(self.blocks, design, settings)
+        return self._pilots.get(settings)
 
 
-def mean(
-    curves: Curves,
-    grid: Floats,
-    *,
-    kernel: KernelName = "epanechnikov",
-    degree: Degree = None,
-    min_points: MinPoints = 1,
-    noise: Noise = "constant",
-    differentiable: Differentiable = False,
-    level: Level = None,
-    bandwidth: Bandwidth = None,
-    presmoothing_bandwidth: Presmoothing = None,
-    adapt: Adapt = True,
-    printed: Printed = (),
-) -> MeanEstimate:
-    """The adaptive mean."""
-    smoother = kernel, degree, min_points
-    bandwidths = bandwidth, presmoothing_bandwidth
-    settings = Settings(printed, *smoother, noise, differentiable, *bandwidths, adapt)
-    return adaptive_mean(curves, grid, settings, level)
-
-
-def covariance(
-    curves: Curves,
-    grid: Floats,
-    *,
-    kernel: KernelName = "epanechnikov",
-    degree: Degree = None,
-    min_points: MinPoints = 1,
-    noise: Noise = "constant",
-    bandwidth: Bandwidth = None,
-    presmoothing_bandwidth: Presmoothing = None,
-    adapt: Adapt = True,
-    printed: Printed = (),
-) -> CovarianceEstimate:
-    """The adaptive covariance."""
-    smoother = kernel, degree, min_points
-    bandwidths = bandwidth, presmoothing_bandwidth
-    settings = Settings(printed, *smoother, noise, False, *bandwidths, adapt)
-    return adaptive_covariance(curves, grid, settings)
+mean, covariance, regularity = as_functions(Estimator)

@@ -5,19 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from funestim.core.arrays import Bools, Floats
-from funestim.core.curves import Curves
-from funestim.core.errors import EstimationError
 from funestim.core.results import CovarianceEstimate, RiskCurves
-from funestim.estimators.gkp.design import STANDARD_GRID, design_of
+from funestim.estimators.gkp.design import STANDARD_GRID
 from funestim.estimators.gkp.diagnostics import explanation
-from funestim.estimators.gkp.interpolation import interpolate
-from funestim.estimators.gkp.pilot import pilot_of
+from funestim.estimators.gkp.pilot import Pilot
 from funestim.estimators.gkp.risk import covariance_risk
 from funestim.estimators.gkp.settings import Settings
 from funestim.estimators.gkp.sums import product_sums
 from funestim.estimators.gkp.widening import widened
-from funestim.smoothing.blocks import Block, reduce_blocks
+from funestim.smoothing.blocks import Block, Blocks
 from funestim.smoothing.coverage import covered_pairs
+from funestim.smoothing.interpolation import interpolate_surface
 from funestim.smoothing.smoother import Smoother, Windows, distances
 
 # Pairs are smoothed in square tiles, so that memory does not grow with the grid.
@@ -27,41 +25,45 @@ _MAX_SHARED_NODES = 256
 
 
 @dataclass(frozen=True, eq=False)
-class _Surface:
+class _Banded:
+    """An estimate whose diagonal band is filled in."""
+
     values: Floats
     bandwidth: Floats
     used: Floats
     band: Bools
     widened: int
 
-    def moved(self, nodes: Floats, grid: Floats) -> "_Surface":
+    def moved(self, nodes: Floats, grid: Floats) -> "_Banded":
         values, bandwidth, used, band = (
-            interpolate(surface, nodes, grid)
+            interpolate_surface(surface, nodes, grid)
             for surface in (self.values, self.bandwidth, self.used, self.band.astype(float))
         )
-        return _Surface(values, bandwidth, used.round(), band > 0, self.widened)
+        return _Banded(values, bandwidth, used.round(), band > 0, self.widened)
 
 
-def adaptive_covariance(curves: Curves, grid: Floats, settings: Settings) -> CovarianceEstimate:
+def estimate(
+    blocks: Blocks, grid: Floats, pilot: Pilot | None, settings: Settings
+) -> CovarianceEstimate:
     """Γ̂(s, t) = γ̂(s, t) − μ̂(s) μ̂(t), with one bandwidth for each pair."""
-    if curves.counts.max() < 2:
-        raise EstimationError("Every curve has a single point, so no covariance can be estimated.")
-    design = design_of(curves, settings.adapt)
-    risk, shared = None, None
-    if settings.bandwidth is None:
-        risk = covariance_risk(curves, design, pilot_of(curves, design, settings), settings)
-        shared = design.shared_times
+    curves, risk, shared = blocks.curves, None, None
+    if pilot:
+        risk, shared = covariance_risk(blocks, pilot, settings), pilot.design.shared_times
+    covered = covered_pairs(curves, grid)
+
+    def by_way_of(nodes: Floats) -> _Banded:
+        there = covered_pairs(curves, nodes)
+        return _surface(blocks, nodes, there, risk, settings).moved(nodes, grid)
 
     on_nodes = shared is not None and len(shared) <= _MAX_SHARED_NODES
     if shared is not None and on_nodes:
-        surface = _surface(curves, shared, risk, settings).moved(shared, grid)
+        surface = by_way_of(shared)
     else:
-        surface = _surface(curves, grid, risk, settings)
+        surface = _surface(blocks, grid, covered, risk, settings)
     values = surface.values
     if not on_nodes and not _can_walk(grid):
-        standard = _surface(curves, STANDARD_GRID, risk, settings).moved(STANDARD_GRID, grid)
-        values = np.where(surface.band, standard.values, values)
-    values = np.where(_covered(curves, grid), values, np.nan)
+        values = np.where(surface.band, by_way_of(STANDARD_GRID).values, values)
+    values = np.where(covered, values, np.nan)
 
     notes = []
     # Between dense shared times, widening to the nearest one is the interpolation that was chosen.
@@ -81,12 +83,8 @@ def adaptive_covariance(curves: Curves, grid: Floats, settings: Settings) -> Cov
         risk=risk,
         diagonal_band=surface.band,
         details={"widened": surface.widened},
-        **explanation(curves, grid, design, settings, notes),
+        **explanation(curves, grid, pilot, settings, notes),
     )
-
-
-def _covered(curves: Curves, grid: Floats) -> Bools:
-    return curves.memo(("covered pairs", grid.tobytes()), lambda: covered_pairs(curves, grid))
 
 
 def _can_walk(grid: Floats) -> bool:
@@ -95,50 +93,49 @@ def _can_walk(grid: Floats) -> bool:
 
 
 def _surface(
-    curves: Curves, nodes: Floats, risk: RiskCurves | None, settings: Settings
-) -> _Surface:
+    blocks: Blocks, nodes: Floats, covered: Bools, risk: RiskCurves | None, settings: Settings
+) -> _Banded:
     """The estimate on nodes × nodes, with the diagonal band filled in."""
     smoother = settings.smoother
     if risk is None:
         chosen = np.full((len(nodes), len(nodes)), settings.bandwidth)
     else:
-        chosen = interpolate(risk.best, risk.points, nodes)
+        chosen = interpolate_surface(risk.best, risk.points, nodes)
 
     def needed(short: Bools) -> Floats:
         s, t = np.nonzero(short)
 
         def smallest(block: Block) -> Floats:
             out = np.full(len(s), np.inf)
-            for away in distances(block, nodes, smoother.min_points).T:
+            for away in distances(block.times, block.offsets, nodes, smoother.min_points).T:
                 np.minimum(out, np.maximum(away[s], away[t]), out=out)
             return out
 
-        return reduce_blocks(curves, smallest, np.minimum)
+        return blocks.reduce(smallest, np.minimum)
 
-    covered = _covered(curves, nodes)
     bandwidth, (used, values) = widened(
-        chosen, lambda h: _off_diagonal(curves, smoother, nodes, h), needed, covered
+        chosen, lambda h: _off_diagonal(blocks, smoother, nodes, h), needed, covered
     )
     values[~covered] = np.nan
     apart = np.abs(nodes[:, None] - nodes)
     band = apart < 2 * bandwidth if "band" in settings.printed else apart <= bandwidth
     source = _band_sources(band)
     count = int(np.triu(bandwidth > chosen).sum())
-    return _Surface(values.flat[source], bandwidth, used.flat[source], band, count)
+    return _Banded(values.flat[source], bandwidth, used.flat[source], band, count)
 
 
-def _off_diagonal(curves: Curves, smoother: Smoother, nodes: Floats, bandwidth: Floats) -> Floats:
+def _off_diagonal(blocks: Blocks, smoother: Smoother, nodes: Floats, bandwidth: Floats) -> Floats:
     """𝒲(s, t) and γ̂ − μ̂μ̂ at every pair, the band's included."""
     out = np.empty((2, *bandwidth.shape))
     tiles = [slice(start, start + _TILE) for start in range(0, len(nodes), _TILE)]
     for k, rows in enumerate(tiles):
         for columns in tiles[k:]:
-            out[:, rows, columns] = _tile(curves, smoother, nodes, bandwidth, rows, columns)
+            out[:, rows, columns] = _tile(blocks, smoother, nodes, bandwidth, rows, columns)
     return np.where(np.tri(len(nodes), dtype=bool), out.transpose(0, 2, 1), out)
 
 
 def _tile(
-    curves: Curves,
+    blocks: Blocks,
     smoother: Smoother,
     nodes: Floats,
     bandwidth: Floats,
@@ -153,7 +150,7 @@ def _tile(
         at_s = smoother.fits(block, around_s)
         return product_sums(at_s, at_s if square else smoother.fits(block, around_t), square)
 
-    used, products, n_s, sum_s, n_t, sum_t = reduce_blocks(curves, sums)
+    used, products, n_s, sum_s, n_t, sum_t = blocks.reduce(sums)
     with np.errstate(invalid="ignore"):
         return used, products / used - sum_s / n_s * sum_t / n_t
 

@@ -1,45 +1,40 @@
 """The adaptive mean (section 4.1) and its confidence interval (the supplement's limit theorem)."""
 
 from math import log
-from numbers import Real
 
 import numpy as np
 
 from funestim.core.arrays import Bools, Floats
-from funestim.core.curves import Curves
-from funestim.core.errors import EstimationError, InputError
+from funestim.core.errors import EstimationError
 from funestim.core.results import Interval, MeanEstimate
-from funestim.estimators.gkp.design import design_of
 from funestim.estimators.gkp.diagnostics import explanation
-from funestim.estimators.gkp.interpolation import interpolate
-from funestim.estimators.gkp.pilot import pilot_of
+from funestim.estimators.gkp.pilot import Pilot
 from funestim.estimators.gkp.risk import mean_risk
 from funestim.estimators.gkp.settings import Settings
 from funestim.estimators.gkp.sums import moment_sums
 from funestim.estimators.gkp.widening import widened
-from funestim.smoothing.blocks import grand_mean, reduce_blocks
+from funestim.smoothing.blocks import Blocks
 from funestim.smoothing.coverage import covered_points
+from funestim.smoothing.interpolation import interpolate
 from funestim.smoothing.smoother import Smoother, Windows, distances
 
 # An interval's window is widened to hold this many curves: fewer give no usable variance.
 _INTERVAL_CURVES = 5
 
 
-def adaptive_mean(
-    curves: Curves, grid: Floats, settings: Settings, level: float | None
+def estimate(
+    blocks: Blocks, grid: Floats, pilot: Pilot | None, settings: Settings, level: float | None
 ) -> MeanEstimate:
     """μ̂(t): the average of the smoothed curves that count at t."""
-    if level is not None and not (isinstance(level, Real) and 0 < level < 1):
-        raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
-    design = design_of(curves, settings.adapt)
-    if settings.bandwidth is None:
-        risk = mean_risk(curves, design, pilot_of(curves, design, settings), settings)
-        nodes = _nodes(design.shared_times, grid)
+    curves = blocks.curves
+    if pilot:
+        risk = mean_risk(blocks, pilot, settings)
+        nodes = _nodes(pilot.design.shared_times, grid)
         chosen = interpolate(risk.best, risk.points, nodes)
     else:
         risk, nodes, chosen = None, grid, np.full(len(grid), settings.bandwidth)
 
-    bandwidth, (used, total, _) = _smoothed(curves, settings.smoother, nodes, chosen, fewest=1)
+    bandwidth, (used, total, _) = _smoothed(blocks, settings.smoother, nodes, chosen, fewest=1)
     if not used.all():
         raise EstimationError(
             "No curve has enough points for these weights, however wide the window. "
@@ -56,18 +51,18 @@ def adaptive_mean(
         )
     interval = None
     if level is not None:
-        interval = _interval(curves, settings.smoother, nodes, bandwidth, grid, covered, level)
+        interval = _interval(blocks, settings.smoother, nodes, bandwidth, grid, covered, level)
         if nodes is not grid:
             notes.append("Between the shared times, the interval ignores interpolation error.")
     return MeanEstimate(
         grid,
-        interpolate(total / used, nodes, grid) + grand_mean(curves),
+        interpolate(total / used, nodes, grid) + blocks.grand_mean,
         interpolate(bandwidth, nodes, grid),
         curves_used=np.where(covered, interpolate(used, nodes, grid).round(), 0).astype(np.int64),
         risk=risk,
         interval=interval,
         details={"widened": count},
-        **explanation(curves, grid, design, settings, notes),
+        **explanation(curves, grid, pilot, settings, notes),
     )
 
 
@@ -83,23 +78,23 @@ def _nodes(shared_times: Floats | None, grid: Floats) -> Floats:
 
 
 def _smoothed(
-    curves: Curves, smoother: Smoother, nodes: Floats, bandwidth: Floats, fewest: int
+    blocks: Blocks, smoother: Smoother, nodes: Floats, bandwidth: Floats, fewest: int
 ) -> tuple[Floats, Floats]:
     """The bandwidths, widened where needed; and the count, sum and sum of squares of the fits."""
 
     def sums_at(h: Floats) -> Floats:
         windows = Windows.at(nodes, h[:, None])
-        return reduce_blocks(curves, lambda b: moment_sums(smoother.fits(b, windows)))[..., 0]
+        return blocks.reduce(lambda b: moment_sums(smoother.fits(b, windows)))[..., 0]
 
     def needed(short: Bools) -> Floats:
-        rank = smoother.min_points
-        return reduce_blocks(curves, lambda b: distances(b, nodes[short], rank).min(1), np.minimum)
+        at, rank = nodes[short], smoother.min_points
+        return blocks.reduce(lambda b: distances(b.times, b.offsets, at, rank).min(1), np.minimum)
 
     return widened(bandwidth, sums_at, needed, np.ones(len(nodes), dtype=bool), fewest)
 
 
 def _interval(
-    curves: Curves,
+    blocks: Blocks,
     smoother: Smoother,
     nodes: Floats,
     bandwidth: Floats,
@@ -114,15 +109,16 @@ def _interval(
     """
     from scipy.special import stdtrit  # Only intervals pay for this import.
 
+    curves = blocks.curves
     smaller = bandwidth / log(log(max(len(curves.times), 16)))
     fewest = max(2, min(_INTERVAL_CURVES, len(curves) // 2))
-    smaller, (used, total, squares) = _smoothed(curves, smoother, nodes, smaller, fewest)
+    smaller, (used, total, squares) = _smoothed(blocks, smoother, nodes, smaller, fewest)
     used = np.where(used > 1, used, np.nan)
     error = np.sqrt(np.maximum(squares - total**2 / used, 0) / (used - 1) / used)
     centre, error, half = (
         np.where(covered, interpolate(values, nodes, grid), np.nan)
         for values in (total / used, error, error * stdtrit(used - 1, (1 + level) / 2))
     )
-    centre = centre + grand_mean(curves)
+    centre = centre + blocks.grand_mean
     smaller = interpolate(smaller, nodes, grid)
     return Interval(centre - half, centre + half, level, centre, error, smaller)

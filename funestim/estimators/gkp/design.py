@@ -62,7 +62,7 @@ class Design:
 
 def design_of(curves: Curves, adapt: bool) -> Design:
     """The paper's constants, unless ``adapt`` is set and the design is unlike the paper's."""
-    return curves.memo("design", lambda: _adapted(curves)) if adapt else Design(PAPER_POINTS)
+    return _adapted(curves) if adapt else Design(PAPER_POINTS)
 
 
 def _adapted(curves: Curves) -> Design:

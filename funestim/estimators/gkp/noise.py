@@ -27,20 +27,16 @@ def constant_variance(curves: Curves) -> float:
 
     Where no neighbours are close, all count. NaN if no curve has two points.
     """
-
-    def compute() -> float:
-        gaps, squares, later = neighbour_pairs(curves)
-        if not len(gaps):
-            return np.nan
-        close = gaps <= NEIGHBOUR_GAP + 1e-14
-        if not close.any():
-            close = ~close
-        owners = curves.curve_index[later[close]]
-        pairs = np.bincount(owners)
-        sums = np.bincount(owners, squares[close])
-        return float(np.mean(sums[pairs > 0] / pairs[pairs > 0]) / 2)
-
-    return curves.memo("noise variance", compute)
+    gaps, squares, later = neighbour_pairs(curves)
+    if not len(gaps):
+        return np.nan
+    close = gaps <= NEIGHBOUR_GAP + 1e-14
+    if not close.any():
+        close = ~close
+    owners = curves.curve_index[later[close]]
+    pairs = np.bincount(owners)
+    sums = np.bincount(owners, squares[close])
+    return float(np.mean(sums[pairs > 0] / pairs[pairs > 0]) / 2)
 
 
 def local_variance(curves: Curves, points: Floats, reach: float = NEIGHBOUR_GAP) -> Floats:
@@ -53,7 +49,8 @@ def local_variance(curves: Curves, points: Floats, reach: float = NEIGHBOUR_GAP)
     sums, counts = np.zeros((2, len(points)))
     data = curves.times, curves.values, curves.offsets
     _add_nearest_differences(*data, np.array(points), neighbours, reach, sums, counts)
-    return np.where(counts > 0, sums / np.maximum(counts, 1), constant_variance(curves))
+    stand_in = np.nan if counts.all() else constant_variance(curves)
+    return np.where(counts > 0, sums / np.maximum(counts, 1), stand_in)
 
 
 @compiled

@@ -11,43 +11,47 @@ from funestim.core.results import Regularity
 from funestim.estimators.gkp import correction, increments, neighbours, noise, presmoothing
 from funestim.estimators.gkp.design import SPARSE_BELOW, STANDARD_GRID, Design
 from funestim.estimators.gkp.settings import Settings
+from funestim.smoothing.blocks import Blocks
 
 
 @dataclass(frozen=True, eq=False)
 class Pilot:
     """Estimates at the design's points, with no unknown left.
 
-    ``presmoothed`` is [point, curve], less the grand mean, with NaN for an empty window.
+    ``noise_level`` is the constant σ̂². ``presmoothed`` is [point, curve], less the grand mean,
+    with NaN for an empty window.
     """
 
+    design: Design
     regularity: Regularity
+    noise_level: float
     noise_variance: Floats
     presmoothed: Floats
 
 
-def noise_variance(curves: Curves, points: Floats, settings: Settings) -> Floats:
-    """σ̂² at each point, as the settings define it."""
+def noise_level(curves: Curves, settings: Settings) -> float:
+    """The constant σ̂². As printed, it is the largest local one."""
+    if "noise" in settings.printed:
+        return float(noise.local_variance(curves, STANDARD_GRID, reach=np.inf).max())
+    return noise.constant_variance(curves)
+
+
+def noise_variance(curves: Curves, points: Floats, level: float, settings: Settings) -> Floats:
+    """σ̂² at each point: the constant ``level``, unless the noise may vary."""
     if settings.noise == "varying":
         return noise.local_variance(curves, points)
-    return np.full(len(points), _noise_level(curves, settings))
-
-
-def _noise_level(curves: Curves, settings: Settings) -> float:
-    if "noise" not in settings.printed:
-        return noise.constant_variance(curves)
-    return curves.memo(
-        "largest noise variance",
-        lambda: float(noise.local_variance(curves, STANDARD_GRID, reach=np.inf).max()),
-    )
+    return np.full(len(points), level)
 
 
 def local_regularity(
-    curves: Curves, points: Floats, settings: Settings, *, less_noise: bool = False
+    blocks: Blocks, points: Floats, level: float, settings: Settings, *, less_noise: bool = False
 ) -> tuple[Regularity, Floats]:
     """H and L, NaN where no curve has the values for them; and the presmoothed curves at t₂.
 
-    With ``less_noise``, what the presmoothing leaves of the noise is taken out of the increments.
+    ``level`` is σ̂². With ``less_noise``, what the presmoothing leaves of the noise is taken out
+    of the increments.
     """
+    curves = blocks.curves
     if curves.counts.max() < 2:
         raise EstimationError(
             "Every curve has a single point, so the regularity cannot be estimated. "
@@ -57,13 +61,13 @@ def local_regularity(
     delta = increments.spacing(m, printed="spacing" in printed)
     middle = increments.midpoints(points, delta, printed="spacing" in printed)
     triples = np.concatenate([middle - delta / 2, middle, middle + delta / 2])
-    bandwidth = settings.presmoothing_bandwidth or presmoothing.default_bandwidth(curves, delta)
+    bandwidth = settings.presmoothing_bandwidth or presmoothing.default_bandwidth(blocks, delta)
     if settings.differentiable:
-        centre = presmoothing.presmooth(curves, middle, bandwidth)
+        centre = presmoothing.presmooth(blocks, middle, bandwidth)
         bandwidth = settings.presmoothing_bandwidth or 3 / m
-        x1, x2, x3 = np.split(presmoothing.derivatives(curves, triples, bandwidth), 3)
+        x1, x2, x3 = np.split(presmoothing.derivatives(blocks, triples, bandwidth), 3)
     else:
-        x1, x2, x3 = np.split(presmoothing.presmooth(curves, triples, bandwidth), 3)
+        x1, x2, x3 = np.split(presmoothing.presmooth(blocks, triples, bandwidth), 3)
         centre = x2
 
     exponent = increments.exponent(x1, x2, x3, printed="exponent" in printed)
@@ -75,14 +79,14 @@ def local_regularity(
     # Wider windows blur the increments themselves, and σ̂² then holds much of the curves' changes.
     if less_noise and not settings.differentiable and bandwidth <= delta / 2:
         pilot = triples.reshape(3, -1), np.array([x1, x2, x3]), bandwidth
-        variance = noise_variance(curves, middle, settings)
+        variance = noise_variance(curves, middle, level, settings)
         exponent, constant = correction.less_noise(curves, *pilot, variance, exponent, constant)
         notes.append("For the bandwidths, H and L were cleared of the noise left by presmoothing.")
     result = Regularity(
         points.copy(),
         exponent,
         constant,
-        float(np.sqrt(_noise_level(curves, settings))),
+        float(np.sqrt(level)),
         noise_variance=noise.local_variance(curves, points)
         if settings.noise == "varying"
         else None,
@@ -93,17 +97,14 @@ def local_regularity(
     return result, centre
 
 
-def pilot_of(curves: Curves, design: Design, settings: Settings) -> Pilot:
-    """The pilot estimates, computed once for the mean and the covariance."""
-
-    def compute() -> Pilot:
-        regularity, presmoothed = local_regularity(
-            curves, design.points, settings, less_noise=design.adapted
-        )
-        regularity = _completed(curves, regularity, design)
-        return Pilot(regularity, noise_variance(curves, design.points, settings), presmoothed)
-
-    return curves.memo(("pilot", settings), compute)
+def pilot_of(blocks: Blocks, design: Design, settings: Settings) -> Pilot:
+    """The pilot estimates, which serve both the mean and the covariance."""
+    curves, level = blocks.curves, noise_level(blocks.curves, settings)
+    regularity, presmoothed = local_regularity(
+        blocks, design.points, level, settings, less_noise=design.adapted
+    )
+    variance = noise_variance(curves, design.points, level, settings)
+    return Pilot(design, _completed(curves, regularity, design), level, variance, presmoothed)
 
 
 def _completed(curves: Curves, regularity: Regularity, design: Design) -> Regularity:

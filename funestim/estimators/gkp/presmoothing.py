@@ -5,37 +5,37 @@ from math import log
 import numpy as np
 
 from funestim.core.arrays import Floats
-from funestim.core.curves import Curves
 from funestim.estimators.gkp.noise import constant_variance
-from funestim.smoothing.blocks import blocks
+from funestim.smoothing.blocks import Blocks
 from funestim.smoothing.kernels import KERNELS
 from funestim.smoothing.smoother import Smoother, Windows, slopes
 
 _SMOOTHER = Smoother(KERNELS["triangular"])
 
 
-def presmooth(curves: Curves, points: Floats, bandwidth: float) -> Floats:
+def presmooth(blocks: Blocks, points: Floats, bandwidth: float) -> Floats:
     """[point, curve]: the curves less their grand mean; NaN where a window is empty."""
     windows = Windows.at(points, bandwidth)
-    return np.hstack([_SMOOTHER.fits(block, windows)[:, 0] for block in blocks(curves)])
+    return np.hstack(list(blocks.map(lambda block: _SMOOTHER.fits(block, windows)[:, 0])))
 
 
-def derivatives(curves: Curves, points: Floats, bandwidth: float) -> Floats:
+def derivatives(blocks: Blocks, points: Floats, bandwidth: float) -> Floats:
     """[point, curve]: the curves' derivatives; NaN where a fit is degenerate."""
-    return np.hstack([slopes(block, points, bandwidth) for block in blocks(curves)])
+    return np.hstack(list(blocks.map(lambda block: slopes(block, points, bandwidth))))
 
 
-def default_bandwidth(curves: Curves, spacing: float) -> float:
+def default_bandwidth(blocks: Blocks, spacing: float) -> float:
     """max(min((σ̂² g / (L² m))^⅓, Δ/4), log(m)/m), with g the design's lowest density.
 
     The floor decides up to about 90 points a curve. Beyond that, L² is the mean squared
     increment over Δ, divided by Δ as for H = ½, which frees the rule from the values' unit.
     """
+    curves = blocks.curves
     m = max(curves.mean_count, np.e)  # log(m)/m peaks at e.
     floor, ceiling = log(m) / m, spacing / 4
     if floor >= ceiling:
         return floor
-    pilot = presmooth(curves, np.arange(spacing / 2, 1, spacing), ceiling)
+    pilot = presmooth(blocks, np.arange(spacing / 2, 1, spacing), ceiling)
     squares = np.diff(pilot, axis=0) ** 2
     if not np.nansum(squares) > 0:
         return ceiling

@@ -6,21 +6,20 @@ from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import EstimationError
 from funestim.core.results import RiskCurves
-from funestim.estimators.gkp.design import Design
 from funestim.estimators.gkp.increments import mean_of_known
 from funestim.estimators.gkp.pilot import Pilot
 from funestim.estimators.gkp.settings import Settings
 from funestim.estimators.gkp.sums import moment_sums
-from funestim.smoothing.blocks import Block, reduce_blocks
+from funestim.smoothing.blocks import Block, Blocks
 from funestim.smoothing.smoother import Smoother, Windows
 
 
-def mean_risk(curves: Curves, design: Design, pilot: Pilot, settings: Settings) -> RiskCurves:
+def mean_risk(blocks: Blocks, pilot: Pilot, settings: Settings) -> RiskCurves:
     """ℛ_μ(t; h) = C̄ L² h^(2H) + σ² / 𝒩_μ + Var(Xₜ) (1/𝒲 − 1/N)."""
-    regularity = pilot.regularity
+    curves, design, regularity = blocks.curves, pilot.design, pilot.regularity
     bandwidths = design.mean_bandwidths(curves, regularity.H, regularity.derivative)
     smoother = settings.smoother
-    used, noise, bias = _factors(curves, design, pilot, settings, smoother, bandwidths, False)
+    used, noise, bias = _factors(blocks, pilot, settings, smoother, bandwidths, False)
     x = pilot.presmoothed
     count = (~np.isnan(x)).sum(axis=1)
     variance = _variance(count, np.nansum(x, axis=1), np.nansum(x**2, axis=1))
@@ -35,14 +34,15 @@ def mean_risk(curves: Curves, design: Design, pilot: Pilot, settings: Settings) 
     return _minimised(design.points, bandwidths, np.where(used > 0, risk, np.inf))
 
 
-def covariance_risk(curves: Curves, design: Design, pilot: Pilot, settings: Settings) -> RiskCurves:
+def covariance_risk(blocks: Blocks, pilot: Pilot, settings: Settings) -> RiskCurves:
     """ℛ_Γ(s | t; h) + ℛ_Γ(t | s; h), where ℛ_Γ(t | s; h) is
 
     E(Xₛ²) (2 C̄ Lₜ² h^(2Hₜ) + σ² / 𝒩_Γ(t | s)) + Var(Xₛ Xₜ) (1/𝒲 − 1/N) / 2.
     """
+    curves, design = blocks.curves, pilot.design
     bandwidths = design.covariance_bandwidths(curves)
     smoother = settings.covariance_risk_smoother
-    used, noise, bias = _factors(curves, design, pilot, settings, smoother, bandwidths, True)
+    used, noise, bias = _factors(blocks, pilot, settings, smoother, bandwidths, True)
     known = (~np.isnan(pilot.presmoothed)).astype(float)
     x = np.nan_to_num(pilot.presmoothed)
     second_moment = _known_or(mean_of_known(pilot.presmoothed**2), curves.values.var())
@@ -63,8 +63,7 @@ def covariance_risk(curves: Curves, design: Design, pilot: Pilot, settings: Sett
 
 
 def _factors(
-    curves: Curves,
-    design: Design,
+    blocks: Blocks,
     pilot: Pilot,
     settings: Settings,
     smoother: Smoother,
@@ -72,6 +71,7 @@ def _factors(
     pairs: bool,
 ) -> tuple[Floats, Floats, Floats]:
     """What the design contributes: 𝒲, 1/𝒩 and C̄ h^(2H), as [t, h] or, for pairs, [s, t, h]."""
+    curves, design = blocks.curves, pilot.design
     powers = 2 * (pilot.regularity.H + pilot.regularity.derivative)
     # The integral stands for C̄ only where the times fill the window evenly.
     empirical = "bias" in settings.printed or design.adapted
@@ -90,10 +90,10 @@ def _factors(
         return np.stack([(at_s @ term.transpose(1, 2, 0)).transpose(1, 2, 0) for term in terms])
 
     if (times := curves.common_times) is None:
-        totals = reduce_blocks(curves, sums)
+        totals = blocks.reduce(sums)
     else:  # One curve's weights are everyone's.
         one = Curves(times, np.zeros(len(times)), np.array([0, len(times)]))
-        totals = len(curves) * reduce_blocks(one, sums)
+        totals = len(curves) * Blocks(one).reduce(sums)
     used = totals[0]
     with np.errstate(divide="ignore", invalid="ignore"):
         if empirical:

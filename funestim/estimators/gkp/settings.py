@@ -1,13 +1,12 @@
-"""The options of the paper's estimator, checked in one place."""
+"""The options of the paper's estimator."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from numbers import Integral, Real
 from typing import Annotated, Literal, get_args
 
 from funestim.core.errors import InputError
 from funestim.estimators import Option
-from funestim.smoothing.kernels import KERNELS, kernel_named
+from funestim.smoothing.kernels import KERNELS
 from funestim.smoothing.smoother import Smoother
 
 # The steps in which the authors' package departs from the printed formulas.
@@ -30,7 +29,7 @@ Printed = Annotated[Collection[Step], Option("a step to take as the paper prints
 
 @dataclass(frozen=True)
 class Settings:
-    """See :mod:`funestim.estimators.gkp` for what each option does."""
+    """One choice of the options above. docs/method.md says more about each."""
 
     printed: Collection[str] = ()
     kernel: str = "epanechnikov"
@@ -43,28 +42,8 @@ class Settings:
     adapt: bool = True
 
     def __post_init__(self) -> None:
-        steps = frozenset([self.printed] if isinstance(self.printed, str) else self.printed)
-        object.__setattr__(self, "printed", steps)
-        kernel_named(self.kernel)
-        whole = isinstance(self.min_points, Integral)
-        checks = {
-            "printed": (steps <= set(STEPS), f"a list out of {', '.join(STEPS)}"),
-            "degree": (self.degree in (None, 0, 1), "0 or 1"),
-            "min_points": (whole and self.min_points >= 1, "a positive whole number"),
-            "noise": (self.noise in ("constant", "varying"), "'constant' or 'varying'"),
-            "differentiable": (self.differentiable in (True, False), "True or False"),
-            "adapt": (self.adapt in (True, False), "True or False"),
-        }
-        for name in ("bandwidth", "presmoothing_bandwidth"):
-            value = getattr(self, name)
-            checks[name] = (
-                value is None or (isinstance(value, Real) and float(value) > 0),
-                "positive",
-            )
-        for name, (valid, expected) in checks.items():
-            if not valid:
-                value = sorted(steps) if name == "printed" else getattr(self, name)
-                raise InputError(f"{name} must be {expected}, not {value!r}.")
+        steps = [self.printed] if isinstance(self.printed, str) else self.printed
+        object.__setattr__(self, "printed", frozenset(steps))
         if self.differentiable and self.degree == 0:
             raise InputError("Differentiable curves need local linear weights: drop degree=0.")
 

@@ -1,15 +1,14 @@
 """Zhang and Wang's (2016) pooled local linear smoothers, as R's fdapace runs them."""
 
-from numbers import Real
 from typing import Annotated, Literal
 
 import numpy as np
 
 from funestim.core.arrays import Bools, Floats
 from funestim.core.curves import Curves
-from funestim.core.errors import EstimationError, InputError
+from funestim.core.errors import EstimationError
 from funestim.core.results import CovarianceEstimate, MeanEstimate
-from funestim.estimators import Bandwidth, Option
+from funestim.estimators import Bandwidth, Option, as_functions
 from funestim.estimators.zw.cross_validation import cross_validated_bandwidth
 from funestim.estimators.zw.local_line import gcv_bandwidth, local_line
 from funestim.estimators.zw.local_plane import Products, local_planes
@@ -28,50 +27,50 @@ SurfaceBandwidth = Annotated[
 ]
 
 
-def mean(curves: Curves, grid: Floats, *, bandwidth: Bandwidth = None) -> MeanEstimate:
-    """A local linear fit to the pooled points. By default, GCV chooses the ``bandwidth``."""
-    pooled = pool(curves)
-    width = gcv_bandwidth(pooled) if bandwidth is None else _number(bandwidth, "a positive number")
-    fitted, leverage = local_line(pooled, grid, width)
-    covered = covered_points(curves, grid)
-    values, extrapolated = _screen(pooled.level + fitted, leverage, covered)
-    notes = coverage_notes(values, extrapolated) + weight_notes(curves)
-    return MeanEstimate(grid, values, np.full(values.shape, width), notes=notes)
+class Estimator:
+    """zw on one data set. Its mean and covariance share the pooled points.
 
-
-def covariance(
-    curves: Curves, grid: Floats, *, bandwidth: SurfaceBandwidth = None
-) -> CovarianceEstimate:
-    """A local linear fit to the products of residuals at distinct times within curves.
-
-    By default the ``bandwidth`` is a tenth of the domain, as the paper ran it. "cv" chooses it by
-    cross-validation over curves.
+    Parameters
+    ----------
+    curves
+        Curves on [0, 1].
     """
-    require_pairs(curves)
-    pooled = pool(curves)
-    fitted, _ = local_line(pooled, pooled.times, RESIDUAL_BANDWIDTH * pooled.span)
-    residuals = curves.with_values(pooled.residuals(curves, fitted))
-    if bandwidth is None:
-        width = COVARIANCE_BANDWIDTH
-    elif isinstance(bandwidth, str) and bandwidth == "cv":
-        width = cross_validated_bandwidth(residuals)
-    else:
-        width = _number(bandwidth, 'a positive number or "cv"')
-    fitted, leverage = local_planes(Products.of(residuals, pooled).sums(grid, width))
-    values, extrapolated = _screen(fitted, leverage, covered_pairs(curves, grid))
-    return CovarianceEstimate(
-        grid,
-        values,
-        np.full(values.shape, width),
-        extrapolated=extrapolated,
-        notes=coverage_notes(values, extrapolated) + weight_notes(curves, pairs=True),
-    )
 
+    def __init__(self, curves: Curves) -> None:
+        self.curves, self.pooled = curves, pool(curves)
 
-def _number(bandwidth: object, expected: str) -> float:
-    if not isinstance(bandwidth, Real) or not 0 < float(bandwidth) < np.inf:
-        raise InputError(f"bandwidth must be {expected}, not {bandwidth!r}.")
-    return float(bandwidth)
+    def mean(self, grid: Floats, *, bandwidth: Bandwidth = None) -> MeanEstimate:
+        """A local linear fit to the pooled points. By default, GCV chooses the ``bandwidth``."""
+        curves, pooled = self.curves, self.pooled
+        width = gcv_bandwidth(pooled) if bandwidth is None else float(bandwidth)
+        fitted, leverage = local_line(pooled, grid, width)
+        covered = covered_points(curves, grid)
+        values, extrapolated = _screen(pooled.level + fitted, leverage, covered)
+        notes = coverage_notes(values, extrapolated) + weight_notes(curves)
+        return MeanEstimate(grid, values, np.full(values.shape, width), notes=notes)
+
+    def covariance(self, grid: Floats, *, bandwidth: SurfaceBandwidth = None) -> CovarianceEstimate:
+        """A local linear fit to the products of residuals at distinct times within curves.
+
+        By default the ``bandwidth`` is a tenth of the domain, as the paper ran it. "cv" chooses it
+        by cross-validation over curves.
+        """
+        curves, pooled = self.curves, self.pooled
+        require_pairs(curves)
+        fitted, _ = local_line(pooled, pooled.times, RESIDUAL_BANDWIDTH * pooled.span)
+        residuals = curves.with_values(pooled.residuals(curves, fitted))
+        if bandwidth == "cv":
+            bandwidth = cross_validated_bandwidth(residuals)
+        width = COVARIANCE_BANDWIDTH if bandwidth is None else float(bandwidth)
+        fitted, leverage = local_planes(Products.of(residuals, pooled).sums(grid, width))
+        values, extrapolated = _screen(fitted, leverage, covered_pairs(curves, grid))
+        return CovarianceEstimate(
+            grid,
+            values,
+            np.full(values.shape, width),
+            extrapolated=extrapolated,
+            notes=coverage_notes(values, extrapolated) + weight_notes(curves, pairs=True),
+        )
 
 
 def _screen(fitted: Floats, leverage: Floats, covered: Bools) -> tuple[Floats, Bools]:
@@ -86,3 +85,6 @@ def _screen(fitted: Floats, leverage: Floats, covered: Bools) -> tuple[Floats, B
             "zw finds too few distinct times in every window of the grid. Try a larger `bandwidth`."
         )
     return values, ~(covered & steady) & ~np.isnan(values)
+
+
+mean, covariance = as_functions(Estimator)

@@ -5,9 +5,10 @@ Pairs from one curve are dependent, so leaving out single pairs would undersmoot
 
 import numpy as np
 
-from funestim.core.arrays import Bools, Floats, Ints
+from funestim.core.arrays import Floats, Ints
 from funestim.core.curves import Curves
 from funestim.estimators.zw.local_plane import GROSS, Products, local_planes
+from funestim.smoothing.interpolation import locate
 from funestim.smoothing.pooled import pool
 
 CANDIDATES = 0.1 * 2 ** (np.arange(-4, 5) / 2)
@@ -24,7 +25,7 @@ class HeldOut:
 
     def __init__(self, products: Products, nodes: Floats) -> None:
         curves, size = products.residuals, len(nodes)
-        cell, share = _locate(curves.times, nodes)
+        cell, share = locate(nodes, curves.times)
 
         def by_curve(left: Floats, right: Floats) -> Floats:
             index, length = curves.curve_index * size + cell, len(curves) * size
@@ -37,7 +38,7 @@ class HeldOut:
         self.quadratic, self.linear = hats.T @ hats, values.T @ values
         self.a, self.b = np.r_[:size, : size - 1], np.r_[:size, 1:size]
         self.products = products
-        self.cell, self.share = _locate(products.times, nodes)
+        self.cell, self.share = locate(nodes, products.times)
 
     def error(self, surface: Floats) -> float:
         """The error of a symmetric surface given at the nodes."""
@@ -59,7 +60,7 @@ def cross_validated_bandwidth(residuals: Curves) -> float:
     """
     nodes = np.linspace(residuals.times.min(), residuals.times.max(), NODES)
     fold_of = _folds(residuals)
-    parts = [_subset(residuals, fold_of == fold) for fold in range(fold_of.max() + 1)]
+    parts = [residuals.select(fold_of == fold) for fold in range(fold_of.max() + 1)]
     folds = [HeldOut(Products.of(part, pool(part)), nodes) for part in parts]
     errors, known, on_diagonal = np.zeros((3, len(CANDIDATES)))
     for k, bandwidth in enumerate(CANDIDATES):
@@ -75,21 +76,8 @@ def cross_validated_bandwidth(residuals: Curves) -> float:
     return float(CANDIDATES[::-1][np.argmin(errors[::-1])])
 
 
-def _locate(times: Floats, nodes: Floats) -> tuple[Ints, Floats]:
-    """For each time, its cell between the even nodes and how far into it the time lies."""
-    position = (times - nodes[0]) / (nodes[1] - nodes[0])
-    cell = np.minimum(position.astype(np.int64), len(nodes) - 2)
-    return cell, position - cell
-
-
 def _folds(residuals: Curves) -> Ints:
     """Deal out the curves in an order that depends on what they hold, not on how they came."""
     starts = residuals.offsets[:-1]
     keys = [np.add.reduceat(x, starts) for x in (residuals.values**2, residuals.times)]
     return np.argsort(np.lexsort(keys)) % FOLDS
-
-
-def _subset(curves: Curves, chosen: Bools) -> Curves:
-    points = chosen[curves.curve_index]
-    offsets = np.concatenate(([0], np.cumsum(curves.counts[chosen])))
-    return Curves(curves.times[points], curves.values[points], offsets)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from funestim.estimators import gkp, gkp_text
-from funestim.study.theory.data import POINTS, Cell
+from funestim.study.theory.data import POINTS, Scenario
 
 # The theorem's bound tends to 0 only if N grows with m.
 SIZES = [(round(10 * m**0.5), m) for m in (20, 40, 80, 160, 320, 640, 1280)]
@@ -18,7 +18,7 @@ def draw(hurst: float, seed: int, replications: int) -> pd.DataFrame:
     """Ĥ − H, for each m, replicate, reading of the estimator and point."""
     rows = []
     for (n_curves, m), replicate in product(SIZES, range(1, replications + 1)):
-        curves, _ = Cell("concentration", hurst, n_curves, m).draw(seed, replicate)
+        curves, _ = Scenario("concentration", hurst, n_curves, m).draw(seed, replicate)
         for name, method in METHODS.items():
             errors = method.regularity(curves, POINTS, adapt=False).H - hurst
             place = name, hurst, n_curves, m, replicate

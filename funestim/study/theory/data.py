@@ -21,7 +21,7 @@ LATTICE_FINENESS = 10
 
 
 @dataclass(frozen=True)
-class Cell:
+class Scenario:
     """One kind of data set. ``design`` is "independent" or "common", and 10 divides ``m``."""
 
     check: str

@@ -9,7 +9,7 @@ from scipy import stats
 
 from funestim.core.curves import Curves
 from funestim.estimators import gkp
-from funestim.study.theory.data import NOISE_SD, Cell
+from funestim.study.theory.data import NOISE_SD, Scenario
 
 SIZES = ((50, 20), (200, 50))
 POINT = 0.5
@@ -20,7 +20,7 @@ def draw(hurst: float, seed: int, replications: int) -> pd.DataFrame:
     """The standardised mean at POINT, as in the theorem and as in gkp's confidence interval."""
     rows = []
     for (n_curves, m), replicate in product(SIZES, range(DRAWS_PER_REPLICATION * replications)):
-        curves, _ = Cell("normality", hurst, n_curves, m).draw(seed, replicate + 1)
+        curves, _ = Scenario("normality", hurst, n_curves, m).draw(seed, replicate + 1)
         place = hurst, n_curves, m, replicate + 1
         rows.append(("theorem", *place, _as_in_theorem(curves, hurst, m)))
         rows.append(("estimated", *place, _as_in_interval(curves)))

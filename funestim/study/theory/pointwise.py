@@ -14,7 +14,7 @@ from funestim.estimators.gkp.design import Design
 from funestim.estimators.gkp.pilot import pilot_of
 from funestim.estimators.gkp.risk import covariance_risk, mean_risk
 from funestim.estimators.gkp.settings import Settings
-from funestim.smoothing.blocks import blocks, grand_mean
+from funestim.smoothing.blocks import Blocks
 from funestim.smoothing.smoother import Windows
 from funestim.study.theory.data import POINTS
 
@@ -36,26 +36,28 @@ class _WideSearch(Design):
 
 def best_bandwidths(curves: Curves, hurst: float | None) -> tuple[Floats, Floats]:
     """h*_μ at POINTS and h*_Γ at PAIRS. With ``hurst``, the risks know H and L = 1."""
-    design = _WideSearch(POINTS)
-    pilot = pilot_of(curves, design, SETTINGS)
+    blocks = Blocks(curves)
+    pilot = pilot_of(blocks, _WideSearch(POINTS), SETTINGS)
     if hurst is not None:
         known = replace(pilot.regularity, H=np.full_like(POINTS, hurst), L=np.ones_like(POINTS))
         pilot = replace(pilot, regularity=known)
-    for_pairs = covariance_risk(curves, design, pilot, SETTINGS).best
-    return mean_risk(curves, design, pilot, SETTINGS).best, for_pairs[PAIRS]
+    for_pairs = covariance_risk(blocks, pilot, SETTINGS).best
+    return mean_risk(blocks, pilot, SETTINGS).best, for_pairs[PAIRS]
 
 
 def mean_at(curves: Curves, bandwidths: Floats) -> Floats:
     """μ̂ at POINTS."""
-    return np.nanmean(_smoothed(curves, POINTS, bandwidths), axis=1) + grand_mean(curves)
+    blocks = Blocks(curves)
+    return np.nanmean(_smoothed(blocks, POINTS, bandwidths), axis=1) + blocks.grand_mean
 
 
 def covariance_at(curves: Curves, bandwidths: Floats) -> Floats:
     """Γ̂ at PAIRS."""
-    at_s, at_t = (_smoothed(curves, POINTS[side], bandwidths) for side in PAIRS)
+    blocks = Blocks(curves)
+    at_s, at_t = (_smoothed(blocks, POINTS[side], bandwidths) for side in PAIRS)
     return np.nanmean(at_s * at_t, axis=1) - np.nanmean(at_s, axis=1) * np.nanmean(at_t, axis=1)
 
 
-def _smoothed(curves: Curves, points: Floats, bandwidths: Floats) -> Floats:
+def _smoothed(blocks: Blocks, points: Floats, bandwidths: Floats) -> Floats:
     windows = Windows.at(points, bandwidths[:, None])
-    return np.hstack([SETTINGS.smoother.fits(block, windows)[:, 0] for block in blocks(curves)])
+    return np.hstack(list(blocks.map(lambda block: SETTINGS.smoother.fits(block, windows)[:, 0])))

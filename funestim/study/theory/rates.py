@@ -10,7 +10,8 @@ from scipy.special import stdtrit
 
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
-from funestim.study.theory.data import Cell, process_of
+from funestim.estimators import TARGETS
+from funestim.study.theory.data import Scenario, process_of
 from funestim.study.theory.pointwise import (
     CANDIDATES,
     PAIRS,
@@ -25,7 +26,6 @@ REGIMES = {
     "dense": [(n, n * n) for n in (20, 30, 50, 80)],
 }
 DESIGNS = ("independent", "common")
-TARGETS = ("mean", "covariance")
 # "excess" is the distance to the empirical mean or covariance of the true paths.
 QUANTITIES = ("bandwidth", "excess", "error")
 SERIES = ["regularity", "target", "quantity", "design", "regime", "H"]
@@ -39,7 +39,7 @@ def draw(hurst: float, seed: int, replications: int) -> pd.DataFrame:
             # Small data sets are cheap, and pin down a slope as well as large ones.
             repeats = replications * round((prod(sizes[-1]) / (n_curves * m)) ** (1 / 3))
             for replicate in range(1, repeats + 1):
-                data = Cell("rates", hurst, n_curves, m, design).draw(seed, replicate)
+                data = Scenario("rates", hurst, n_curves, m, design).draw(seed, replicate)
                 place = design, regime, hurst, n_curves, m, replicate
                 rows += [(*names, *place, *values) for names, values in _measure(*data, hurst)]
     return pd.DataFrame(rows, columns=[*SERIES, "N", "m", "replicate", "value", "at_edge"])

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from funestim.estimators import TARGETS
 from funestim.plots.style import save
 from funestim.study.analysis.files import write_csv, write_text
 from funestim.study.report import markdown
@@ -30,7 +31,7 @@ def write_summaries(draws: Mapping[str, pd.DataFrame], folder: Path) -> None:
     figures = {
         "concentration": plots.concentration_figure(errors),
         "normality": plots.normality_figure(draws["normality"]),
-        **{f"rates-{target}": plots.rates_figure(sizes, target) for target in rates.TARGETS},
+        **{f"rates-{target}": plots.rates_figure(sizes, target) for target in TARGETS},
     }
     for name, figure in figures.items():
         save(figure, folder / f"{name}.pdf", folder / f"{name}.png")

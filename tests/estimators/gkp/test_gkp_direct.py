@@ -25,10 +25,6 @@ OPTIONS = [
 ]
 
 
-def fresh():
-    return CURVES.with_values(CURVES.values)
-
-
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
     monkeypatch.setattr(blocks, "BLOCK_SIZE", 10)
@@ -42,9 +38,9 @@ def small_blocks(monkeypatch):
 )
 def test_mean(method, options):
     direct = Direct(CURVES, printed=method == "gkp-text", **options)
-    result = fe.estimate_mean(fresh(), method=method, **options)
+    result = fe.estimate_mean(CURVES, method=method, **options)
     regularity = fe.estimate_regularity(
-        fresh(), method=method, differentiable="differentiable" in options
+        CURVES, method=method, differentiable="differentiable" in options
     )
     assert_allclose(regularity.H, direct.H, rtol=1e-9)
     assert_allclose(regularity.L, direct.L, rtol=1e-9)
@@ -62,7 +58,7 @@ def test_mean(method, options):
 @pytest.mark.parametrize(("method", "options"), OPTIONS)
 def test_covariance(method, options):
     direct = Direct(CURVES, printed=method == "gkp-text", **options)
-    result = fe.estimate_covariance(fresh(), method=method, **options)
+    result = fe.estimate_covariance(CURVES, method=method, **options)
     risk, grid = result.risk, result.grid
     assert_allclose(risk.bandwidths, np.geomspace(0.01, 0.1, 41))
     for j, k in ((0, 19), (7, 8)):
@@ -86,12 +82,12 @@ def test_covariance(method, options):
 
 
 def test_the_printed_noise_level_is_the_largest_local_one():
-    sigma = fe.estimate_regularity(fresh(), method="gkp-text").sigma
+    sigma = fe.estimate_regularity(CURVES, method="gkp-text").sigma
     assert_allclose(sigma**2, Direct(CURVES, printed=True).noise[0], rtol=1e-12)
 
 
 def test_interval_is_students_on_the_curves_smoothed_with_a_smaller_bandwidth():
-    result = fe.estimate_mean(fresh(), [0.25, 0.5], level=0.9)
+    result = fe.estimate_mean(CURVES, [0.25, 0.5], level=0.9)
     interval = result.interval
     assert (interval.bandwidth < result.bandwidth).all()
     for k, t in enumerate(result.grid):
@@ -102,7 +98,7 @@ def test_interval_is_students_on_the_curves_smoothed_with_a_smaller_bandwidth():
 
 def test_an_empty_window_is_widened_to_the_nearest_point_and_no_further():
     nearest = np.abs(CURVES.times - 0.5).argmin()
-    result = fe.estimate_mean(fresh(), [0.5], bandwidth=1e-7)
+    result = fe.estimate_mean(CURVES, [0.5], bandwidth=1e-7)
     assert_allclose(result.bandwidth, abs(CURVES.times[nearest] - 0.5), rtol=1e-6)
     assert_allclose(result.values, CURVES.values[nearest], rtol=1e-12)
     assert result.details["widened"] == 1

@@ -6,7 +6,7 @@ from scipy import stats
 from funestim.estimators import gkp
 from funestim.plots.style import save
 from funestim.study.theory import concentration, normality, pointwise, rates, summaries
-from funestim.study.theory.data import NOISE_SD, POINTS, Cell, lattice_paths, process_of
+from funestim.study.theory.data import NOISE_SD, POINTS, Scenario, lattice_paths, process_of
 
 
 @pytest.mark.parametrize("hurst", [0.2, 0.8])
@@ -22,7 +22,7 @@ def test_lattice_paths_are_independent_fractional_brownian_motions(hurst):
     ("design", "m"), [("independent", 50), ("independent", 200), ("common", 50)]
 )
 def test_observations_belong_to_the_true_paths(design, m):
-    curves, paths = Cell("test", 0.5, 1000, m, design).draw(seed=0, replicate=1)
+    curves, paths = Scenario("test", 0.5, 1000, m, design).draw(seed=0, replicate=1)
     assert curves.mean_count == pytest.approx(m, rel=0.02)
     assert (curves.common_times is None) == (design == "independent")
     gaps = np.abs(curves.times - POINTS[1])
@@ -32,7 +32,7 @@ def test_observations_belong_to_the_true_paths(design, m):
 
 
 def test_pointwise_estimates_are_the_public_ones():
-    curves, _ = Cell("test", 0.5, 30, 20).draw(seed=0, replicate=1)
+    curves, _ = Scenario("test", 0.5, 30, 20).draw(seed=0, replicate=1)
     mean = gkp.mean(curves, POINTS, bandwidth=0.03).values
     covariance = gkp.covariance(curves, POINTS, bandwidth=0.03).values[pointwise.PAIRS]
     np.testing.assert_allclose(pointwise.mean_at(curves, np.full(4, 0.03)), mean, atol=1e-12)
