@@ -1,24 +1,62 @@
-"""Measure the speed targets, print them as a table, and plot time against size."""
+"""Measure the speed targets beside the first release, and plot time against size."""
 
 import argparse
-from itertools import chain
+import runpy
+import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks import beside_r, scaling, study
+from benchmarks.timing import Row
+from benchmarks.trees import RELEASE, Tree, side_by_side
+
+PARTS = ("steps", "report", "runs", "r", "scaling")
+# Benchmarks of accuracy, each a program with its own options.
+PROGRAMS = ("coverage", "variogram", "model", "inference")
 
 
 def main() -> None:
+    if sys.argv[1:] and sys.argv[1] in PROGRAMS:
+        runpy.run_module(f"benchmarks.{sys.argv.pop(1)}", run_name="__main__", alter_sys=True)
+        return
+    args = _parser().parse_args()
+    with side_by_side(not args.no_release) as trees:
+        print(f"| What | Target | Measured | | Ratio to {RELEASE} |\n|---|---|---|---|---|")
+        for row in _rows(trees, args):
+            verdict = "" if row.met is None else "met" if row.met else "**missed**"
+            cells = row.what, row.target, row.measured, verdict, row.ratio
+            print(f"| {' | '.join(cells)} |", flush=True)
+    if "scaling" in args.only:
+        print(f"\nTime against size: {args.plot}")
+
+
+def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("--results", type=Path, default="results", help="a run of the study")
-    parser.add_argument("--plot", type=Path, default="results-bench/scaling.png")
-    parser.add_argument("--no-r", action="store_true", help="leave out R's minute or two")
-    args = parser.parse_args()
-    rows = study.rows(args.results), beside_r.rows(not args.no_r), scaling.rows(args.plot)
-    print("| What | Target | Measured | |\n|---|---|---|---|")
-    for row in chain(*rows):
-        verdict = "" if row.met is None else "met" if row.met else "**missed**"
-        print(f"| {row.what} | {row.target} | {row.measured} | {verdict} |", flush=True)
-    print(f"\nTime against size: {args.plot}")
+    parser.epilog = f"Other benchmarks: python -m benchmarks {{{','.join(PROGRAMS)}}} --help"
+    add = parser.add_argument
+    add("--only", nargs="+", choices=PARTS, default=PARTS, help="measure only these parts")
+    add("--runs", nargs="+", choices=study.RUNS, default=[], help="time these long runs too")
+    add("--rounds", type=int, choices=range(1, 10), default=3, help="a median is of so many")
+    add("--report-file", type=Path, metavar="FILE", help="time the report on these curves")
+    add("--results", type=Path, default="results", help="a run whose largest job is shown")
+    add("--plot", type=Path, default="results-bench/scaling.png")
+    add("--no-r", action="store_true", help="leave out R's minute or two")
+    add("--no-release", action="store_true", help=f"leave out {RELEASE}, and so the ratios")
+    return parser
+
+
+def _rows(trees: list[Tree], args: argparse.Namespace) -> Iterator[Row]:
+    if "steps" in args.only:
+        yield from study.step_rows(trees, args.rounds)
+    if "report" in args.only:
+        yield from study.report_rows(trees, args.report_file, args.rounds)
+    if "runs" in args.only or args.runs:
+        yield from study.run_rows(trees, args.runs)
+        yield from study.memory_rows(args.results, f"the last run in `{args.results}`")
+    if "r" in args.only:
+        yield from beside_r.rows(not args.no_r)
+    if "scaling" in args.only:
+        yield from scaling.rows(args.plot)
 
 
 if __name__ == "__main__":

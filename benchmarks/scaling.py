@@ -39,6 +39,11 @@ def rows(plot: Path) -> Iterator[Row]:
             f"Ten times the {what}, worst step", "12 times", f"{worst:.1f} times", worst <= 12
         )
     _draw(times, plot)
+    with threads(2):
+        sizes = BY_CURVES[1:]  # The first only loads the code.
+        *_, small, large = (seconds(lambda c: fit(c, "gls"), _brownian(*s), 1) for s in sizes)
+    measured = f"{large / small:.1f} times, to {large:.1f} s"
+    yield Row("gls, from 10,000 curves to 100,000", "12 times", measured, large <= 12 * small)
 
 
 def _brownian(n: int, m: int) -> fe.Curves:

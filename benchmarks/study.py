@@ -1,43 +1,103 @@
-"""The workflow's speed, from the record that a run leaves in its results folder."""
+"""The speed of the study, step by step and whole, and of a user's report."""
 
-from collections.abc import Iterator
+import json
+from collections.abc import Collection, Iterator
 from pathlib import Path
+from statistics import median
 
+import numpy as np
 import pandas as pd
 
 from benchmarks.timing import Row
-from funestim.study import usage
-from funestim.study.analysis import paper
+from benchmarks.trees import CORES, ROOT, Target, Tree
 
-DATASETS = len(paper.EXPERIMENTS) * len(paper.SIZES) * 500
-METHODS = {paper.METHOD, *paper.COMPETITORS, paper.ORACLE}
-COMMAND = 'make paper ARGS="--experiments 1 2 3 4 5 6 7 8 --methods gkp cy zw oracle"'
+STUDY = Target("The paper's 48,000 data sets, with its methods and the oracle", "min", 10, 21)
+PAPER = Target("All of `make paper`", "min", 25, 55)
+PAPERS_METHODS = Target("Mean and covariance by `gkp`, `cy` and `zw`", "ms", 14, 31)
+GLS = Target("Mean and covariance by `gls`", "ms", 18, 54)
+SIMULATION = Target("Simulation of a data set", "ms", 5, 11)
+MAKE = Target("`make`, compilation included", "min", 1.5, 3.2)
+FIRST_REPORT = Target("A first `funestim report`, with nothing compiled", "s", 7, 13)
+LATER_REPORT = Target("A later `funestim report`", "s", 2.5, 4)
 
-
-def rows(results: Path) -> Iterator[Row]:
-    what = "The paper's study: 48,000 data sets"
-    run = _full_run(results)
-    if run is None:
-        yield Row(what, "30 min", f"not measured: from an empty results/, run `{COMMAND}`", None)
-        return
-    total = run[run["rule"] == "total"].iloc[0]
-    minutes, cpu = total["wall_s"] / 60, 1e3 * total["cpu_s"] / DATASETS
-    yield Row(what, "30 min", f"{minutes:.1f} min", minutes <= 30)
-    yield Row("Its CPU time for a data set, all included", "75 ms", f"{cpu:.1f} ms", cpu <= 75)
-    overhead, memory = total["overhead"], total["memory_mb"]
-    yield Row("Its overhead", "under 15%", f"{overhead:.1%}", overhead < 0.15)
-    yield Row("Its largest job", "under 1 GB", f"{memory / 1e3:.2f} GB", memory < 1e3)
+DATASETS, REPLICATIONS, QUICK_REPLICATIONS = 48_000, 500, 20
+RUNS = {
+    "make": ["--replications", str(QUICK_REPLICATIONS)],
+    "study": ["--experiments", *"12345678", "--methods", "gkp", "cy", "zw", "oracle"],
+    "paper": [],
+}
+SHARES = pd.Series({"1": 7 / 8, "8": 1 / 8})  # Of the paper's data sets, as steps.py explains.
 
 
-def _full_run(results: Path) -> pd.DataFrame | None:
-    """The last run that did the paper's study with the paper's methods, whole and alone."""
-    table = pd.DataFrame(usage.read(results))
-    if table.empty:
-        return None
-    numbers = table.columns.difference(["run", "rule", "method"])
-    table[numbers] = table[numbers].astype(float)
-    for _, run in reversed(list(table.groupby("run"))):
-        scored = run[run["rule"] == "score"]
-        if set(scored["method"]) == METHODS and (scored["datasets"] == DATASETS).all():
-            return run
-    return None
+def step_rows(trees: list[Tree], rounds: int) -> Iterator[Row]:
+    """The steps' CPU times. The trees take turns, so that the machine's moods hit both alike."""
+    script = ROOT / "benchmarks" / "steps.py"
+    turns = [
+        [pd.DataFrame(json.loads(t.run(script, 2 * r, 2 * r + 2, threads=1))) for t in trees]
+        for r in range(rounds)
+    ]
+    steps = [pd.concat(own).groupby(level=0).median() for own in zip(*turns, strict=True)]
+    yield PAPERS_METHODS.row([table.loc[["gkp", "cy", "zw"], "1"].sum() for table in steps])
+    yield GLS.row([table.loc["gls", "1"] for table in steps])
+    averages = [table @ SHARES for table in steps]
+    yield SIMULATION.row([average["simulation"] for average in averages])
+    for step in ("gkp", "cy", "zw", "oracle"):
+        ours, *release = (average[step] for average in averages)
+        beside = "".join(f"{ours / x:.2f} of {x:.1f} ms" for x in release)
+        yield Row(f"`{step}` alone, over the eight experiments", "", f"{ours:.1f} ms", None, beside)
+    minutes = [average.drop("gls").sum() * DATASETS / CORES / 60e3 for average in averages]
+    note = f"extrapolated from {48 * rounds} of them; without start-up, files and figures"
+    yield STUDY.row(minutes, note)
+
+
+def run_rows(trees: list[Tree], chosen: Collection[str]) -> Iterator[Row]:
+    """Whole runs of the workflow, each in an empty folder and with nothing compiled."""
+    for name, target in ("make", MAKE), ("study", STUDY), ("paper", PAPER):
+        if name not in chosen:
+            yield target.skipped(f"--runs {name}")
+            continue
+        command = ["reproduce", "--out", name, "--cores", CORES, *RUNS[name]]
+        minutes = np.array([tree.seconds(*command, cache=f"numba-{name}") / 60 for tree in trees])
+        yield target.row(list(minutes))
+        if name == "make" and "paper" not in chosen:
+            # Only the loops over data sets grow with the replications, and they use every core.
+            loops = np.array([_total(t.folder / name / "results")["work_s"] / 60 for t in trees])
+            more = (REPLICATIONS / QUICK_REPLICATIONS - 1) * loops / CORES
+            yield PAPER.row(list(minutes + more), "extrapolated from the loops of `make`")
+        yield from memory_rows(trees[0].folder / name / "results", f"`--runs {name}`")
+
+
+def memory_rows(results: Path, label: str) -> Iterator[Row]:
+    """The largest job of the last run in a results folder, if there was one."""
+    if (results / "logs" / "usage.csv").exists():
+        memory = _total(results)["memory_mb"] / 1e3
+        yield Row(f"The largest job of {label}", "1 GB", f"{memory:.2f} GB", memory < 1)
+
+
+def _total(results: Path) -> pd.Series:
+    return pd.read_csv(results / "logs" / "usage.csv").query("rule == 'total'").iloc[-1]
+
+
+def report_rows(trees: list[Tree], file: Path | None, rounds: int) -> Iterator[Row]:
+    """The wall time of `funestim report` on ``file``, or on curves of the CD4 file's shape."""
+    note = file.name if file else "simulated curves of the CD4 file's shape"
+    source = file.resolve() if file else _like_cd4(trees[0].folder / "curves.csv")
+    first, *later = (
+        [tree.seconds("report", source, "--output", f"{r}.html", cache="report") for tree in trees]
+        for r in range(1 + rounds)
+    )
+    yield FIRST_REPORT.row(first, note)
+    yield LATER_REPORT.row([median(own) for own in zip(*later, strict=True)], note)
+
+
+def _like_cd4(path: Path) -> Path:
+    """366 subjects, with 1 to 9 counts each at whole months from −18 to 42."""
+    rng = np.random.default_rng(0)
+    subjects = []
+    for subject in range(366):
+        months = np.sort(rng.choice(np.arange(-18, 43), rng.integers(1, 10), replace=False))
+        level = rng.normal(800, 250) - rng.normal(250, 120) * np.tanh(months / 12)
+        counts = np.abs(rng.normal(level, 200)).round()
+        subjects.append(pd.DataFrame({"id": subject, "t": months, "y": counts}))
+    pd.concat(subjects).to_csv(path, index=False)
+    return path

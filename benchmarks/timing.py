@@ -8,19 +8,24 @@ from dataclasses import dataclass
 from statistics import median
 from unittest import mock
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 import funestim as fe
+from funestim import estimators
+
+GRID = np.linspace(0, 1, 101)
 
 
 @dataclass(frozen=True)
 class Row:
-    """A measurement beside its target. ``met`` is None for what was not measured."""
+    """A measurement beside its target. ``met`` is None where there is no verdict."""
 
     what: str
     target: str
     measured: str
     met: bool | None
+    ratio: str = ""
 
 
 @contextmanager
@@ -31,10 +36,11 @@ def threads(count: int) -> Iterator[None]:
 
 
 def fit(curves: fe.Curves, *methods: str) -> None:
-    """The mean and the covariance by each method."""
+    """The mean and the covariance by each method, which share their work as in the study."""
     for method in methods:
-        fe.estimate_mean(curves, method=method)
-        fe.estimate_covariance(curves, method=method)
+        bound = estimators.bind(estimators.load(method), curves)
+        bound.mean(GRID)
+        bound.covariance(GRID)
 
 
 def seconds(work: Callable[[fe.Curves], object], curves: fe.Curves, runs: int) -> float:
