@@ -23,6 +23,9 @@ EDGE = 4e-15
 MAX_LINEAR_WEIGHT = 5.0
 MAX_SLOPE_WEIGHT = 10.0
 
+# A Gaussian kernel is cut at so many standard deviations, so that long curves take linear time.
+GAUSSIAN_REACH = 4.0
+
 
 @compiled
 def _first_from(times: Floats, low: int, high: int, t: float) -> int:
@@ -182,17 +185,30 @@ def local_linear(
 
 @compiled
 def quadratic_slopes(
-    times: Floats, values: Floats, offsets: Ints, points: Floats, h: float, out: Floats
+    times: Floats,
+    values: Floats,
+    offsets: Ints,
+    points: Floats,
+    bandwidths: Floats,
+    gaussian: bool,
+    out: Floats,
 ) -> None:
-    """``out[point, curve]``: the derivative by local quadratic Epanechnikov regression."""
-    for p in range(len(points)):
-        for i in range(len(offsets) - 1):
-            low = _first_from(times, offsets[i], offsets[i + 1], points[p] - h)
-            high = _first_from(times, low, offsets[i + 1], points[p] + h)
+    """``out[point, curve]``: the derivative by local quadratic regression.
+
+    Each curve has its bandwidth: a Gaussian kernel's standard deviation, or else the half-width
+    of an Epanechnikov kernel.
+    """
+    kernel = np.empty(len(times))
+    for i in range(len(offsets) - 1):
+        h = bandwidths[i]
+        reach = h * GAUSSIAN_REACH if gaussian else h
+        for p in range(len(points)):
+            low = _first_from(times, offsets[i], offsets[i + 1], points[p] - reach)
+            high = _first_from(times, low, offsets[i + 1], points[p] + reach)
             s0 = s1 = s2 = s3 = s4 = 0.0
             for j in range(low, high):
                 u = (times[j] - points[p]) / h
-                k = 1 - u * u
+                k = kernel[j] = np.exp(-u * u / 2) if gaussian else 1 - u * u
                 s0 += k
                 s1 += k * u
                 s2 += k * u * u
@@ -204,7 +220,7 @@ def quadratic_slopes(
             slope = absolute = 0.0
             for j in range(low, high):
                 u = (times[j] - points[p]) / h
-                w = (1 - u * u) * (a + b * u + c * u * u) / determinant
+                w = kernel[j] * (a + b * u + c * u * u) / determinant
                 slope += w * values[j]
                 absolute += abs(w)
             regular = determinant > 1e-9 * s0 * s2 * s4 and absolute <= MAX_SLOPE_WEIGHT

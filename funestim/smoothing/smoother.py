@@ -67,10 +67,12 @@ class Smoother:
         return out
 
 
-def slopes(block: Block, points: Floats, bandwidth: float) -> Floats:
+def slopes(block: Block, points: Floats, bandwidths: Floats, gaussian: bool) -> Floats:
     """[point, curve]: derivatives by local quadratic regression; NaN where it is degenerate."""
     out = np.empty((len(points), len(block.levels)))
-    loops.quadratic_slopes(block.times, block.values, block.offsets, points, bandwidth, out)
+    loops.quadratic_slopes(
+        block.times, block.values, block.offsets, points, bandwidths, gaussian, out
+    )
     return out
 
 

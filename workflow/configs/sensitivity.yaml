@@ -1,9 +1,10 @@
-# `make sensitivity`: Experiment 1 with one convention changed at a time. These settings are laid
-# over the main ones. A labelled method takes the place of its estimator in the comparison, and a
-# further experiment that of Experiment 1. The titles name the rows of the table.
+# `make sensitivity`: Experiments 1 and 8 with one convention changed at a time. These settings are
+# laid over the main ones. A labelled method takes the place of its estimator in Experiment 1. A
+# further experiment takes that of Experiment 1, or of Experiment 8 if it has its seeds. The titles
+# name the rows of the table.
 sensitivity:
   replications: 100
-  only_experiments: ["1", calibration-25]
+  only_experiments: ["1", calibration-25, "8", 8-linear, 8-printed, 8-printed-linear]
   only_methods: null
   epsilon: [0, 0.05]
   regularity:
@@ -15,6 +16,29 @@ sensitivity:
       exponent_points: 25
       seeds_of: "1"
       methods: [gkp, cy, zw]
+    "8":
+      title: "Exp. 8: Gaussian, Nadaraya–Watson (gkp)"
+      methods: [gkp, cy, zw]
+    8-linear: &differentiable
+      title: "Exp. 8: Gaussian, local linear"
+      ours: true
+      process: integrated
+      mean: sines
+      targets: [mean]
+      seeds_of: "8"
+      methods: [gkp, cy, zw]
+      options:
+        gkp: { differentiable: true, degree: 1 }
+    8-printed:
+      <<: *differentiable
+      title: "Exp. 8: Epanechnikov, Nadaraya–Watson"
+      options:
+        gkp: { differentiable: true, printed: [derivatives] }
+    8-printed-linear:
+      <<: *differentiable
+      title: "Exp. 8: Epanechnikov, local linear"
+      options:
+        gkp: { differentiable: true, printed: [derivatives], degree: 1 }
   methods:
     gls: { enabled: false }
     oracle: { enabled: false }

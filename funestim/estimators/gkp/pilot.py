@@ -64,8 +64,10 @@ def local_regularity(
     bandwidth = settings.presmoothing_bandwidth or presmoothing.default_bandwidth(blocks, delta)
     if settings.differentiable:
         centre = presmoothing.presmooth(blocks, middle, bandwidth)
-        bandwidth = settings.presmoothing_bandwidth or 3 / m
-        x1, x2, x3 = np.split(presmoothing.derivatives(blocks, triples, bandwidth), 3)
+        given = settings.presmoothing_bandwidth
+        slopes = presmoothing.derivatives(blocks, triples, given, printed="derivatives" in printed)
+        x1, x2, x3 = np.split(slopes, 3)
+        bandwidth = given or presmoothing.SLOPE_POINTS / m
     else:
         x1, x2, x3 = np.split(presmoothing.presmooth(blocks, triples, bandwidth), 3)
         centre = x2

@@ -6,10 +6,11 @@ import numpy as np
 
 from funestim.core.arrays import Floats
 from funestim.estimators.gkp.noise import constant_variance
-from funestim.smoothing.blocks import Blocks
+from funestim.smoothing.blocks import Block, Blocks
 from funestim.smoothing.kernels import KERNELS
 from funestim.smoothing.smoother import Smoother, Windows, slopes
 
+SLOPE_POINTS = 3  # The supplement's bandwidth for derivatives, in mean gaps between points.
 _SMOOTHER = Smoother(KERNELS["triangular"])
 
 
@@ -19,9 +20,23 @@ def presmooth(blocks: Blocks, points: Floats, bandwidth: float) -> Floats:
     return np.hstack(list(blocks.map(lambda block: _SMOOTHER.fits(block, windows)[:, 0])))
 
 
-def derivatives(blocks: Blocks, points: Floats, bandwidth: float) -> Floats:
-    """[point, curve]: the curves' derivatives; NaN where a fit is degenerate."""
-    return np.hstack(list(blocks.map(lambda block: slopes(block, points, bandwidth))))
+def derivatives(
+    blocks: Blocks, points: Floats, bandwidth: float | None, *, printed: bool
+) -> Floats:
+    """[point, curve]: the curves' derivatives; NaN where a fit is degenerate.
+
+    By default the kernel is Gaussian, with the standard deviation 3/Mᵢ. As printed, it is
+    Epanechnikov's, with the half-width 3/m.
+    """
+
+    def of(block: Block) -> Floats:
+        counts = np.diff(block.offsets).astype(float)
+        if printed:
+            counts[:] = blocks.curves.mean_count
+        widths = np.full(len(counts), float(bandwidth)) if bandwidth else SLOPE_POINTS / counts
+        return slopes(block, points, widths, gaussian=not printed)
+
+    return np.hstack(list(blocks.map(of)))
 
 
 def default_bandwidth(blocks: Blocks, spacing: float) -> float:

@@ -4,13 +4,14 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Annotated, Literal, get_args
 
-from funestim.core.errors import InputError
 from funestim.estimators import Option
 from funestim.smoothing.kernels import KERNELS
 from funestim.smoothing.smoother import Smoother
 
-# The steps in which the authors' package departs from the printed formulas.
-Step = Literal["spacing", "exponent", "constant", "noise", "bias", "risk-kernel", "band"]
+# The steps in which the authors' code departs from the printed formulas.
+Step = Literal[
+    "spacing", "exponent", "constant", "noise", "bias", "risk-kernel", "band", "derivatives"
+]
 STEPS = get_args(Step)
 
 KernelName = Annotated[
@@ -44,14 +45,11 @@ class Settings:
     def __post_init__(self) -> None:
         steps = [self.printed] if isinstance(self.printed, str) else self.printed
         object.__setattr__(self, "printed", frozenset(steps))
-        if self.differentiable and self.degree == 0:
-            raise InputError("Differentiable curves need local linear weights: drop degree=0.")
 
     @property
     def smoother(self) -> Smoother:
         """The smoother of the final estimate."""
-        degree = self.differentiable if self.degree is None else self.degree
-        return Smoother(KERNELS[self.kernel], int(degree), int(self.min_points))
+        return Smoother(KERNELS[self.kernel], int(self.degree or 0), int(self.min_points))
 
     @property
     def covariance_risk_smoother(self) -> Smoother:

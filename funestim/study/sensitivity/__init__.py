@@ -1,1 +1,1 @@
-"""Experiment 1 with one convention changed at a time."""
+"""Experiments 1 and 8 with one convention changed at a time."""

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from funestim.estimators import TARGETS
 from funestim.plots import style
 from funestim.study.analysis import paper
 from funestim.study.sensitivity.table import CLAIMS, size_sentence
@@ -25,8 +26,8 @@ _VERDICTS: dict[str, dict[str, Any]] = {
 def draw(table: pd.DataFrame, ratios: pd.DataFrame) -> Figure:
     """A line per change: its ratios for the mean and the covariance, then its verdicts."""
     figure = style.new_figure(2 + 0.28 * len(table))
-    *panels, verdicts = figure.subplots(1, 3, sharey=True, width_ratios=[2, 2, 0.95])
-    for ax, target in zip(panels, paper.TARGETS, strict=True):
+    *panels, verdicts = figure.subplots(1, 3, sharey=True, width_ratios=[2, 2, 1.1])
+    for ax, target in zip(panels, TARGETS, strict=True):
         _ratios(ax, target, table, ratios[ratios["target"] == target])
     _verdicts(verdicts, table)
     for ax in figure.axes:
@@ -43,8 +44,8 @@ def draw(table: pd.DataFrame, ratios: pd.DataFrame) -> Figure:
     ]
     handles += [Line2D([], [], linestyle="", label=v, **look) for v, look in _VERDICTS.items()]
     note = (
-        "A dot is the median in one cell (N, m) of Experiment 1, and a bar the median over all "
-        f"cells. Left of 1, the paper's estimator wins. {size_sentence(table)}"
+        "A dot is the median in one cell (N, m), and a bar the median over all cells. "
+        f"Left of 1, the paper's estimator wins. {size_sentence(table)}"
     )
     style.footer(figure, handles, note)
     return figure
@@ -70,9 +71,10 @@ def _ratios(ax: Axes, target: str, table: pd.DataFrame, ratios: pd.DataFrame) ->
 
 
 def _verdicts(ax: Axes, table: pd.DataFrame) -> None:
-    for column, claim in enumerate(CLAIMS):
+    claims = {k: v for name in table["stands_for"] for k, v in CLAIMS[name].items()}
+    for column, claim in enumerate(claims):
         for verdict, look in _VERDICTS.items():
             rows = np.flatnonzero(table[claim] == verdict)
             ax.plot(np.full(len(rows), column), rows, linestyle="", **look)
-    ax.set_xticks(range(len(CLAIMS)), CLAIMS.values(), rotation=90)
-    ax.set(xlim=(-0.6, len(CLAIMS) - 0.4), title="Claims")
+    ax.set_xticks(range(len(claims)), claims.values(), rotation=90)
+    ax.set(xlim=(-0.6, len(claims) - 0.4), title="Claims")

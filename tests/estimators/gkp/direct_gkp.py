@@ -1,5 +1,6 @@
 """The paper's estimator, one curve and one formula at a time. Slow on purpose."""
 
+from functools import partial
 from math import exp, log
 
 import numpy as np
@@ -40,6 +41,17 @@ def smoothed(data, t, h, **smoother):
     return np.array([np.nan if w is None else w @ y for w, y in fits])
 
 
+def slopes(data, t, m, printed):
+    if printed:
+        return smoothed(data, t, 3 / m, degree=2, derivative=1)
+    found = []
+    for times, y in data:
+        near = abs(times - t) < 4 * (sd := 3 / len(times))
+        x = times[near] - t
+        found.append(np.polyfit(x, y[near], 2, w=np.exp(-((x / sd) ** 2) / 4))[1])
+    return np.array(found)
+
+
 def local_noise(data, t, reach=np.inf):
     m = np.mean([len(times) for times, _ in data])
     size = int(m * exp(-(log(log(m)) ** 2)))
@@ -61,8 +73,6 @@ class Direct:
         self.data = [(times, y - self.level) for times, y in data]
         self.printed, self.smoother, self.n = printed, smoother, len(data)
         self.order = int(differentiable)
-        if differentiable:
-            smoother["degree"] = 1
         m = curves.mean_count
         delta = min(exp(-(log(m) ** (1 / 3))) if printed else log(m) ** -1.1, 0.2)
         self.H, self.L, self.X = [], [], []
@@ -70,10 +80,11 @@ class Direct:
             if printed and min(t, 1 - t) <= delta + 1e-12:
                 t = delta / 2 if t < 0.5 else 1 - delta / 2
             self.X.append(smoothed(self.data, t, log(m) / m, kernel="triangular"))
-            pilot = {"h": log(m) / m, "kernel": "triangular"}
             if differentiable:
-                pilot = {"h": 3 / m, "degree": 2, "derivative": 1}
-            x1, x2, x3 = (smoothed(self.data, t + k * delta / 2, **pilot) for k in (-1, 0, 1))
+                pilot = partial(slopes, self.data, m=m, printed=printed)
+            else:
+                pilot = partial(smoothed, self.data, h=log(m) / m, kernel="triangular")
+            x1, x2, x3 = (pilot(t + k * delta / 2) for k in (-1, 0, 1))
             t12, t23, t13 = (np.nanmean((a - b) ** 2) for a, b in ((x1, x2), (x2, x3), (x1, x3)))
             if printed:
                 h = np.clip(log(t13 / t12) / log(4), 0.1, 1)

@@ -34,7 +34,12 @@ def small_blocks(monkeypatch):
 @pytest.mark.filterwarnings("ignore:Mean of empty slice")  # No slope is usable at the very end.
 @pytest.mark.parametrize(
     ("method", "options"),
-    [*OPTIONS, ("gkp", {"differentiable": True}), ("gkp-text", {"differentiable": True})],
+    [
+        *OPTIONS,
+        ("gkp", {"differentiable": True}),
+        ("gkp", {"differentiable": True, "degree": 1}),
+        ("gkp-text", {"differentiable": True}),
+    ],
 )
 def test_mean(method, options):
     direct = Direct(CURVES, printed=method == "gkp-text", **options)

@@ -24,15 +24,39 @@ def test_the_default_rows_change_each_convention_and_nothing_else():
     changes = [
         (row.replaces, default.options(row.experiment, row.method)["covariance"])
         for row in rows.values()
+        if row.stands_for == "1"
     ]
-    wanted = [("gkp", {"printed": [step]}) for step in STEPS]
+    wanted = [("gkp", {"printed": [step]}) for step in STEPS if step != "derivatives"]
     wanted += [("gkp", {"min_points": 2}), ("zw", {"bandwidth": "cv"}), ("cy", {"knots": 10})]
     assert [change for change in changes if change[1]] == wanted
-    first, other = default.experiments.values()
+    first, other = (default.experiments[name] for name in ("1", "calibration-25"))
     assert vars(other.process) == vars(first.process) | {"exponent_points": 25}
     assert other.seeds_of == first.name
     assert rows[other.name].experiment == other.name
     assert rows["gkp-text"].replaces == "gkp"
+
+
+def test_the_four_readings_of_experiment_8_share_its_data():
+    default = study()
+    rows = [row for row in variants(default) if row.stands_for == "8"]
+    options = [default.options(row.experiment, "gkp")["mean"] for row in rows]
+    assert all(each["differentiable"] for each in options)
+    readings = [(each.get("printed", []), each.get("degree", 0)) for each in options]
+    assert readings == [([], 0), ([], 1), (["derivatives"], 0), (["derivatives"], 1)]
+    for row in rows:
+        assert default.experiments[row.experiment].process == default.experiments["8"].process
+
+
+def test_a_reading_of_experiment_8_is_judged_by_its_own_claim():
+    ise = ise_table(["1", "8", "worse"], ["gkp", "cy", "zw"])
+    ise = scaled(ise, "experiment == 'worse' and method == 'gkp'", 2)
+    ise = ise.query("experiment == '1' or target == 'mean'")
+    rows = [ROWS[0], *(Variant(name, name, name, stands_for="8") for name in ("8", "worse"))]
+    summary = table.summary(ise, rows)
+    assert list(summary["differentiable-wins"].fillna("")) == ["", "reproduced", "not reproduced"]
+    assert summary["mean-wins"].isna().tolist() == [False, True, True]
+    assert "(24 of 24 fail)" in table.to_markdown(summary).split("Reading")[1]
+    assert to_bytes(figure.draw(summary, table.ratios(ise, rows)), dpi=20).startswith(b"\x89PNG")
 
 
 def test_a_block_of_settings_adds_a_row():
