@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -56,9 +56,22 @@ class Curves:
     ) -> Curves:
         """One array of times and one of values for each curve.
 
-        Times are numbers, dates or durations, in any order. Missing values and empty curves are
-        dropped, and ``notes`` says so. ``domain`` defaults to the observed range.
+        Parameters
+        ----------
+        times, values
+            Times are numbers, dates or durations, in any order.
+        domain
+            The first and the last time. By default, the observed range.
+        ids
+            A name for each curve. By default, their numbers from 1.
 
+        Returns
+        -------
+        Curves
+            Without missing values and empty curves, which its ``notes`` count.
+
+        Examples
+        --------
         >>> Curves.from_lists([[2, 0], [1, 3]], [[5.0, 4.0], [6.0, 7.0]])
         Curves: 2 curves of 2 points, times 0 to 3
         """
@@ -76,8 +89,21 @@ class Curves:
     ) -> Curves:
         """A row for each curve and a column for each time, with NaN where nothing was seen.
 
-        A DataFrame's labels are the default times and ids. An array's times default to equal
-        steps from 0 to 1.
+        Parameters
+        ----------
+        values
+            An array or a DataFrame.
+        times
+            By default, a DataFrame's column labels, or else equal steps from 0 to 1.
+        domain
+            The first and the last time. By default, the observed range.
+        ids
+            By default, a DataFrame's index, or else the rows' numbers from 1.
+
+        Returns
+        -------
+        Curves
+            Without empty curves, which its ``notes`` name.
         """
         from funestim.io import arrays
 
@@ -87,28 +113,85 @@ class Curves:
     def from_frame(
         frame: pd.DataFrame,
         *,
-        id: Hashable = None,
+        id: Hashable | Sequence[Hashable] = None,
         time: Hashable = None,
         value: Hashable = None,
         group: Hashable = None,
+        columns: Hashable | Sequence[Hashable] = None,
+        ignore: Hashable | Sequence[Hashable] = None,
+        where: str | Sequence[str] | Mapping[Hashable, Any] | None = None,
+        from_start: bool = False,
+        duplicates: str | None = None,
         domain: tuple[Any, Any] | None = None,
         date_order: str | None = None,
     ) -> Curves:
-        """A long table, with a row for each point. The options are those of ``read_curves``."""
+        """A long table, with a row for each point.
+
+        Parameters
+        ----------
+        frame
+            The table. A named index counts among its columns.
+        id, time, value, group, columns, ignore, where, from_start, duplicates, domain, date_order
+            As in :func:`read_curves`, which also says what is worked out without them.
+
+        Returns
+        -------
+        Curves
+            Sorted by id. Its ``notes`` say what was chosen and dropped.
+        """
         from funestim.io import reader
 
-        return reader.from_frame(frame, id, time, value, group, domain, date_order)
+        return reader.from_frame(
+            frame,
+            date_order,
+            id,
+            time,
+            value,
+            group,
+            columns,
+            ignore,
+            where,
+            from_start,
+            duplicates,
+            domain,
+        )
 
     @staticmethod
     def from_skfda(data: Any, domain: tuple[Any, Any] | None = None) -> Curves:
-        """scikit-fda's ``FDataGrid`` or ``FDataIrregular``, with its domain and sample names."""
+        """scikit-fda's ``FDataGrid`` or ``FDataIrregular``.
+
+        Parameters
+        ----------
+        data
+            Curves with one argument and one value.
+        domain
+            The first and the last time. By default, that of ``data``.
+
+        Returns
+        -------
+        Curves
+            With the sample names as ids.
+        """
         from funestim.io import arrays
 
         return arrays.from_skfda(data, domain)
 
     @staticmethod
     def from_fdapy(data: Any, domain: tuple[Any, Any] | None = None) -> Curves:
-        """FDApy's ``DenseFunctionalData`` or ``IrregularFunctionalData``."""
+        """FDApy's ``DenseFunctionalData`` or ``IrregularFunctionalData``.
+
+        Parameters
+        ----------
+        data
+            Curves with one argument.
+        domain
+            The first and the last time. By default, the observed range.
+
+        Returns
+        -------
+        Curves
+            In the order of ``data``.
+        """
         from funestim.io import arrays
 
         return arrays.from_fdapy(data, domain)
@@ -119,19 +202,41 @@ class Curves:
         return describe_curves(self)
 
     def to_frame(self) -> pd.DataFrame:
-        """The long table ``id, t, y``."""
+        """The curves as a long table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each point: ``id, t, y``, and ``group`` if there are groups.
+        """
         from funestim.io.views import curves_frame
 
         return curves_frame(self)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the curves on ``ax``, or on a new figure."""
+        """Draw the curves.
+
+        Parameters
+        ----------
+        ax
+            Where to draw. By default, on a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         from funestim.plots.curves import plot_curves
 
         return plot_curves(self, ax)
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
+
+    def __getitem__(self, positions: Any) -> Curves:
+        if isinstance(positions, slice):
+            return self.select(np.arange(len(self))[positions])
+        return self.select(np.atleast_1d(positions))
 
     @cached_property
     def labels(self) -> tuple[str, ...]:
@@ -179,8 +284,19 @@ class Curves:
         return replace(self, values=values, notes=())
 
     def select(self, positions: ArrayLike) -> Curves:
-        """The curves at these positions, or under this mask, on the same domain."""
-        chosen = np.arange(len(self))[np.asarray(positions)]
+        """Some of the curves. ``curves[positions]`` does the same, and also takes a slice.
+
+        Parameters
+        ----------
+        positions
+            The curves' positions from 0, or a mask.
+
+        Returns
+        -------
+        Curves
+            With their ids and groups, on the same domain.
+        """
+        chosen = np.arange(len(self))[np.asarray(positions) if np.size(positions) else []]
         offsets = np.append(0, self.counts[chosen].cumsum())
         starts = np.repeat(self.offsets[chosen] - offsets[:-1], self.counts[chosen])
         points = starts + np.arange(offsets[-1])
@@ -194,7 +310,13 @@ class Curves:
         )
 
     def by_group(self) -> dict[str, Curves]:
-        """The curves of each group, in the order in which the groups first appear."""
+        """The curves of each group.
+
+        Returns
+        -------
+        dict of str to Curves
+            In the order of each group's first curve, and empty if there are no groups.
+        """
         groups = np.array(self.groups or (), dtype=object)
         return {name: self.select(groups == name) for name in dict.fromkeys(groups)}
 

@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from funestim.core.arrays import Floats, Ints
+from funestim.core.arrays import Bools, Floats, Ints
 from funestim.core.axis import TimeAxis
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.core.parsing.cells import counted, listed
 from funestim.core.parsing.numbers import MAX_MAGNITUDE
 from funestim.core.parsing.times import KINDS, midnight_notes, of_kind
+from funestim.io.doubts import Doubt
 
 Domain = tuple[Any, Any] | None
 
@@ -31,7 +32,9 @@ def assemble(
     ids: list[str],
     domain: Domain,
     notes: Sequence[str] = (),
+    *,
     groups: Sequence[str] | None = None,
+    duplicates: str | None = "keep",
 ) -> Curves:
     """Drop what is missing, sort the rest, and say so. ``curve`` holds positions in ``ids``."""
     notes = list(notes)
@@ -56,6 +59,12 @@ def assemble(
     numbers = axis.encode(times)
     order = _order(curve, numbers, values)
     curve, numbers, values = curve[order], numbers[order], values[order]
+    if duplicates != "keep":
+        kept, copy_notes = _without_copies(curve, numbers, values, duplicates == "drop")
+        if not kept.all():
+            curve, numbers, values = curve[kept], numbers[kept], values[kept]
+            counts = np.bincount(curve, minlength=len(ids))
+        notes += copy_notes
     if ties := int(((np.diff(curve) == 0) & (np.diff(numbers) == 0)).sum()):
         notes.append(
             f"A curve has the same time more than once ({counted(ties, 'repeat')} in all). "
@@ -73,6 +82,32 @@ def assemble(
         tuple(notes),
         None if groups is None else tuple(groups[i] for i in np.flatnonzero(counts)),
     )
+
+
+def _without_copies(
+    curve: Ints, times: Floats, values: Floats, always: bool
+) -> tuple[Bools, list[str]]:
+    """Which sorted points to keep. A copy of a point would pass for a measurement without noise."""
+    same_curve, same_value = np.diff(curve) == 0, np.diff(values) == 0
+    tied = same_curve & (np.diff(times) == 0)
+    first, everything = np.append(True, ~(tied & same_value)), np.ones(len(curve), dtype=bool)
+    if not (copies := int((~first).sum())):
+        return everything, []
+    if always:
+        return first, [f"Dropped {counted(copies, 'duplicate point')}."]
+    fold = int(np.gcd.reduce(np.diff(np.flatnonzero(first), append=len(curve))))
+    if fold > 1:
+        note = f'Every point appears {fold} times, and was read once. See `duplicates="keep"`.'
+        return np.arange(len(curve)) % fold == 0, [note]
+    # Counts and rounded values agree by chance, but then they also do from one time to the next.
+    chance = same_value[same_curve & ~tied].sum() / max(1, (same_curve & ~tied).sum())
+    if copies < max(3, len(curve) / 50) or copies / tied.sum() < min(0.99, 0.5 + 2 * chance):
+        return everything, []
+    doubt = (
+        f"{copies:,} points repeat another's id, time and value exactly, which makes the noise "
+        'look too small. If they are copies, give `duplicates="drop"`.'
+    )
+    return everything, [Doubt(doubt)]
 
 
 def _order(curve: Ints, times: Floats, values: Floats) -> Ints:

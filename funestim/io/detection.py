@@ -7,36 +7,40 @@ from funestim.core.parsing import dates
 from funestim.core.parsing.cells import listed, matches
 from funestim.core.parsing.times import TIME
 from funestim.io.headings import Headings, find_headings
-from funestim.io.roles import CALENDAR, ROLES, Columns, candidates, rank, words
-from funestim.io.table import Table
+from funestim.io.request import Request
+from funestim.io.roles import CALENDAR, ROLES, candidates, rank, words
+from funestim.io.table import Table, levels
 
 _UNNAMED = {"", "v", "x"}  # what R and pandas put in front of a column's number
 
 
-def detect_layout(table: Table, columns: Columns) -> str:
+def detect_layout(table: Table, request: Request) -> str:
     """One of "long", "wide" and "columns"."""
-    if columns.value is not None:
+    if request.value is not None:
         return "long"
     if table.header == "none":
         raise _undecided("A table without a header does not show its layout")
-    names, found = table.names, candidates(table.names, columns)
+    names, found = table.names, candidates(table.names, request)
     groups = find_headings(names)
     series = groups[0] if groups and sum(len(g.columns) for g in groups) >= len(names) / 2 else None
-    if all(found.values()) and not (series and table.is_key(found["id"][0])):
+    labels = found["group"] + (found["id"] if request.id else found["id"][:1])
+    if all(found[role] for role in ROLES) and not (series and table.is_key(*labels)):
         return "long"
     if found["id"]:
-        repeated = not table.is_key(found["id"][0])
+        repeated = not table.is_key(*labels)
         if not series or (repeated and found["time"] and not series.plain):
             return "long"
-        if len(table.take(found["id"][:1]).unique()) <= len(table.rows) / 2 and series.plain:
+        if levels(table.codes(*labels)) <= len(table.rows) / 2 and series.plain:
             raise _undecided("The header holds times, but the ids repeat")
         return "wide"
     if found["time"]:
-        return _beside_times(table, found, series, named=columns.time is not None)
+        return _beside_times(table, found, series, named=request.time is not None)
     if series and _heads_times(series) and not _first_holds_times(table, series):
         return "wide"
-    if not series and len(names) > 2 and any(found[role] for role in ROLES):
-        return "long"
+    if not series and len(names) > 2:
+        repeating = (levels(table.codes(i)) <= len(table.rows) / 2 for i in range(len(names)))
+        if any(found.values()) or any(repeating):
+            return "long"
     if len(names) == 1:
         raise InputError(f"Found only one column, {listed(names)}. Check `separator`.")
     raise _undecided(f"Cannot tell the layout from the columns {listed(names)}")

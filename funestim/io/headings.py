@@ -64,7 +64,7 @@ def require_unbroken(headings: Headings, names: Sequence[str], others: set[int])
         ):
             raise InputError(
                 f"Column {column + 1} lies with the times, but its name {quoted(names[column])} "
-                f"is not a time like {quoted(names[first])}. Correct it, or remove the column."
+                f"is not a time like {quoted(names[first])}. Correct it, or name it in `ignore`."
             )
 
 

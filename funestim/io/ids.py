@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -52,6 +52,18 @@ def group(cells: Cells) -> tuple[Ints, list[str]]:
     ids = sorted(set(spellings) - {""}, key=_natural)
     positions = pd.Index(ids, dtype=object).get_indexer(pd.Index(spellings, dtype=object))
     return positions[np.asarray(encoded.indices)].astype(np.int64), ids
+
+
+def join(parts: Sequence[tuple[Ints, list[str]]]) -> tuple[Ints, list[str]]:
+    """Like :func:`group`, for ids made of several columns, such as treated/7."""
+    curve, ids = parts[0]
+    for part, names in parts[1:]:
+        known = (curve >= 0) & (part >= 0)
+        pairs, positions = np.unique((curve * len(names) + part)[known], return_inverse=True)
+        ids = [f"{ids[pair // len(names)]}/{names[pair % len(names)]}" for pair in pairs]
+        curve = np.full(len(known), -1)
+        curve[known] = positions
+    return curve, ids
 
 
 def distinct(ids: list[str]) -> tuple[list[str], list[str]]:

@@ -2,71 +2,102 @@
 
 import re
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
+from numpy.typing import NDArray
 
-from funestim.core.arrays import Floats
+from funestim.core.arrays import Bools, Floats, Ints
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.core.parsing.cells import Cells, Dialect, listed, matches, quoted
 from funestim.core.parsing.numbers import parse_numbers
-from funestim.core.parsing.times import TIME, parse_times
+from funestim.core.parsing.times import TIME, midnight_notes, parse_times
 from funestim.io import ids
-from funestim.io.assembly import Domain, assemble
+from funestim.io.assembly import assemble
+from funestim.io.contents import choice_notes, long_columns, several
+from funestim.io.doubts import apart_in_time, strays
 from funestim.io.headings import Headings, find_headings, require_unbroken, require_unmangled
-from funestim.io.roles import ROLES, SUMMARY, Columns, _named, candidates, rank, words
+from funestim.io.request import Request
+from funestim.io.restarts import find_restart
+from funestim.io.roles import SUMMARY, candidates, words
+from funestim.io.selection import dose_rows
 from funestim.io.table import Table
 
-_HOLDS = {"id": "the curves' ids", "time": "the times", "value": "the values"}
 
-
-def from_long(table: Table, columns: Columns, dialect: Dialect, domain: Domain) -> Curves:
+def from_long(table: Table, request: Request, dialect: Dialect) -> Curves:
     """A row for each point."""
-    if table.header == "none" and not columns.given and len(table.names) == 3:
-        columns = Columns(*table.names)
-    chosen, notes = _long_columns(table, columns)
-    id_cells, time_cells, value_cells = (table.cells([chosen[role]]) for role in ROLES)
-    times, values = parse_times(time_cells, dialect), parse_numbers(value_cells, dialect)
-    curve, names = ids.group(id_cells)
-    if (nameless := (curve < 0) & ~np.isnan(values) & ~np.isnan(times.values)).any():
-        raise InputError(
-            f"{id_cells.place(int(nameless.argmax()))}: the id is missing. "
-            "Every row with a value needs its curve's id."
-        )
-    notes = [*table.notes, *notes, *times.notes, *ids.slip_notes(curve, names)]
-    if "date" in words(table.names[chosen["time"]]) and times.values.dtype.kind == "f":
+    names = table.names
+    if table.header == "none" and not request.given and len(names) == 3:
+        request = replace(request, id=(names[0],), time=names[1], value=names[2])
+    found, rest = long_columns(table, request)
+    usual = candidates(names, request)
+    unsaid = (rest or found != usual) and not (request.id and request.time and request.value)
+    times = parse_times(table.cells(found["time"]), dialect)
+    values = parse_numbers(table.cells(found["value"]), dialect)
+    events, doses, notes = dose_rows(table, names[found["value"][0]], values, dialect)
+    observed = ~events & ~np.isnan(values) & ~np.isnan(times.values)
+
+    curve, labels = ids.join([_labels(table, i, "id", observed) for i in found["id"]])
+    notes += [*times.notes, *ids.slip_notes(curve, labels)]
+    numbers = np.where(observed, times.values.astype(float), np.nan)
+    parting, doubts = found["group"], list[str]()
+    while True:  # Ids may restart in each arm, and again in each centre.
+        for column in parting:
+            parted = ids.join([_labels(table, column, "group", observed), (curve, labels)])
+            if len(np.unique(parted[0][observed])) > len(np.unique(curve[observed])):
+                curve, labels = parted
+                found["id"] = [column, *found["id"]]
+                notes.append(
+                    f"The same ids occur under several values of {quoted(names[column])}, and "
+                    f"are separate curves there, such as {quoted(labels[0])}."
+                )
+        rest = [i for i in rest if i not in parting]
+        restart, doubts = find_restart(table, rest, curve, numbers, values)
+        if restart is None:
+            break
+        parting = [restart]
+
+    groups = None
+    if found["group"]:
+        level, levels = _labels(table, found["group"][0], "group", observed)
+        of_curve = np.zeros(len(labels), dtype=int)
+        of_curve[curve[observed]] = level[observed]
+        groups = [levels[i] for i in of_curve] if levels else None
+    if unsaid:
+        notes = choice_notes(table, found, rest) + notes
+    if "date" in words(names[found["time"][0]]) and times.values.dtype.kind == "f":
         notes.append(
             "The dates are plain numbers, such as a spreadsheet's day counts, and stay numbers."
         )
-    groups = None
-    if columns.group is not None:
-        level, levels = ids.group(table.cells([_named(table.names, columns.group, "group")]))
-        if (level < 0).any():
-            raise InputError(f"Row {table.rows[level.argmin()]}: the group is missing.")
-        pairs, curve = np.unique(level * len(names) + curve, return_inverse=True)
-        groups = [levels[pair // len(names)] for pair in pairs]
-        prefixes = [f"{group}/" * (len(pairs) > len(names)) for group in groups]
-        names = [x + names[pair % len(names)] for x, pair in zip(prefixes, pairs, strict=True)]
-    return assemble(curve, times.values, values, names, domain, notes, groups)
+    moments, notes = times.values, [*table.notes, *notes, *doubts]
+    if request.from_start:
+        moments, remarks = _from_start(curve, moments, observed | doses)
+        notes += remarks
+    if events.any():
+        curve, moments, values = curve[~events], moments[~events], values[~events]
+    return _curves(curve, moments, values, labels, groups, request, notes)
 
 
-def from_wide(table: Table, columns: Columns, dialect: Dialect, domain: Domain) -> Curves:
+def from_wide(table: Table, request: Request, dialect: Dialect) -> Curves:
     """A row for each curve, and a column for each time."""
     names = table.names
-    found = candidates(names, Columns(columns.id))["id"]
-    headings = _time_headings(table, columns, found)
-    rest = sorted(set(range(len(names))) - set(headings.columns))
+    roles = candidates(names, Request(request.id, group=request.group))
+    found, grouping = roles["id"], roles["group"]
+    headings = _time_headings(table, request, found + grouping)
+    rest = sorted(set(range(len(names))) - {*headings.columns, *grouping})
     # Failing a usual name, the first named column in front serves, and then R's row names.
     leading = sorted((i for i in rest if i < headings.columns[0]), key=lambda i: not names[i])
     unique = (i for i in leading if table.is_key(i))
-    id_column = found[0] if found else next(unique, None)
-    if id_column is None:
-        labels = [str(row + 1) for row in range(len(table.rows))]
-    else:
-        labels = ids.texts(table.cells([id_column]))
-    labels, notes = ids.distinct(labels)
-    if ignored := [names[i] for i in rest if i != id_column and names[i]]:
+    id_columns = found if request.id else (found or list(unique))[:1]
+    parts = [ids.texts(table.cells([i])) for i in id_columns]
+    if parts and not table.is_key(*id_columns):
+        parts = [ids.texts(table.cells([i])) for i in grouping if i not in id_columns] + parts
+    labels = ["/".join(row) for row in zip(*parts, strict=True)]
+    labels, notes = ids.distinct(labels or [str(row + 1) for row in range(len(table.rows))])
+    if ignored := [names[i] for i in rest if i not in id_columns and names[i]]:
         notes.append(f"Ignored the columns that are not times: {listed(ignored)}.")
     if not headings.plain:
         first, last = (quoted(names[headings.columns[i]]) for i in (0, -1))
@@ -82,91 +113,128 @@ def from_wide(table: Table, columns: Columns, dialect: Dialect, domain: Domain) 
     times = parse_times(header, replace(dialect, missing=()))
     values = parse_numbers(table.cells(headings.columns), dialect).reshape(len(labels), -1)
     # A word above numbered curves is a header's: in a row of data, it would be numbered too.
-    titled = id_column is not None and not re.search(r"\d", names[id_column])
+    titled = bool(id_columns) and not re.search(r"\d", names[id_columns[0]])
     titled = titled and all(re.search(r"\d", label) for label in labels)
     if table.header == "guessed" and headings.plain and names[0] and not (found or titled):
         _require_header(times.values, values)
-    curve = np.repeat(np.arange(len(labels)), values.shape[1])
+    groups = None
+    if grouping:
+        level, levels = _labels(table, grouping[0], "group", ~np.isnan(values).all(axis=1))
+        groups = [levels[i] for i in level] if levels else None
     notes = [*table.notes, *notes, *times.notes]
-    return assemble(
-        curve, np.tile(times.values, len(labels)), values.ravel(), labels, domain, notes
-    )
+    checked = None if request.id else "row"
+    return _on_grid(times.values, values, labels, groups, request, notes, checked)
 
 
-def from_columns(table: Table, columns: Columns, dialect: Dialect, domain: Domain) -> Curves:
+def from_columns(table: Table, request: Request, dialect: Dialect) -> Curves:
     """A column of times, and a column for each curve."""
-    if columns.id is not None or columns.value is not None:
-        raise InputError("With a column for each curve, `id` and `value` have no meaning.")
-    found = candidates(table.names, columns)["time"] or [0]
+    if request.id or request.value is not None or request.group is not None:
+        raise InputError("With a column for each curve, `id`, `value` and `group` have no meaning.")
+    names = table.names
+    found = candidates(names, request)["time"] or [0]
     if len(found) > 1:
-        raise _several(table, "time", found)
+        raise several(table, "time", found)
     # A nameless first column holds row names.
-    chosen = [i for i, name in enumerate(table.names) if i != found[0] and (name or i)]
-    summaries = [table.names[i] for i in chosen if SUMMARY.fullmatch(table.names[i])]
-    chosen = [i for i in chosen if table.names[i] not in summaries]
+    chosen = [i for i, name in enumerate(names) if i != found[0] and (name or i)]
+    summaries = [names[i] for i in chosen if SUMMARY.fullmatch(names[i]) and not request.columns]
+    chosen = [i for i in chosen if names[i] not in summaries]
     if not chosen:
         raise InputError("There is no column of values beside the times.")
     times = parse_times(table.cells(found), dialect)
-    values = parse_numbers(table.cells(chosen), dialect).reshape(-1, len(chosen))
-    labels, notes = ids.distinct(ids.clean(table.names[i] for i in chosen))
-    notes.append(f"Read each column as a curve, at the times in column {found[0] + 1}.")
+    cells = table.cells(chosen)
+    try:
+        values = parse_numbers(cells, dialect).reshape(-1, len(chosen))
+    except InputError as error:
+        raise InputError(f"{error} If the column is no curve, name it in `ignore`.") from None
+    labels, notes = ids.distinct(ids.clean(names[i] for i in chosen))
+    where = quoted(names[found[0]]) if names[found[0]] else found[0] + 1
+    notes.append(f"Read each column as a curve, at the times in column {where}.")
     if summaries:
         notes.append(f"Ignored {listed(summaries)}, as a summary of the other columns.")
-    curve = np.repeat(np.arange(len(chosen)), len(values))
     notes = [*table.notes, *notes, *times.notes]
-    return assemble(
-        curve, np.tile(times.values, len(chosen)), values.T.ravel(), labels, domain, notes
-    )
+    checked = None if request.columns else "column"
+    return _on_grid(times.values, values.T, labels, None, request, notes, checked)
 
 
-def _long_columns(table: Table, columns: Columns) -> tuple[dict[str, int], list[str]]:
-    names, found = table.names, candidates(table.names, columns)
-    for role in ROLES:
-        if len(found[role]) > 1:
-            raise _several(table, role, found[role])
-    chosen = {role: found[role][0] for role in ROLES if found[role]}
-    rest = [i for i, name in enumerate(names) if name and i not in chosen.values()]
-    # A column "id" may only number the rows, beside one that names the curves.
-    others = [i for i in rest if rank(names[i], "id") is not None]
-    if others and columns.id is None and table.is_key(chosen["id"]):
-        raise _several(table, "id", [chosen["id"], *others])
-    lacking = [role for role in ROLES if role not in chosen]
-    if len(lacking) == 1:
-        able = [i for i in rest if _could_hold(table.cells([i]), lacking[0])]
-        if len(able) == 1:
-            chosen[lacking[0]] = able[0]
-    if len(chosen) < len(ROLES):
+def _labels(table: Table, column: int, role: str, needed: Bools) -> tuple[Ints, list[str]]:
+    """A column of ids or groups, which the ``needed`` rows must not lack."""
+    cells = table.cells([column])
+    codes, labels = ids.group(cells)
+    lacking = codes < 0
+    if role == "group":  # NA may be somebody's initials, but is no group.
+        lacking |= np.isin(codes, [i for i, x in enumerate(labels) if x in ("NA", "NaN", ".")])
+    if (lacking & needed).any():
         raise InputError(
-            f"Cannot tell which column holds {' or '.join(_HOLDS[role] for role in lacking)}. "
-            f"The columns are {listed(names, 12)}. "
-            f"Give {' and '.join(f'`{role}`' for role in lacking)}."
+            f"{cells.place(int((lacking & needed).argmax()))}: the {role} is missing. "
+            f"Every row with a value needs its curve's {role}. Fill it in, or see `where`."
         )
-    if not rest or len(columns.given) == len(ROLES):
-        return chosen, []
-    taken = ", ".join(f"{_HOLDS[role]} from {quoted(names[chosen[role]])}" for role in ROLES)
-    ignored = [names[i] for i in rest if i not in chosen.values()]
-    return chosen, [f"Took {taken}{f', and ignored {listed(ignored)}' if ignored else ''}."]
+    return codes, labels
 
 
-def _could_hold(cells: Cells, role: str) -> bool:
-    if role == "id":
-        return 1 < len(cells.array.unique()) < len(cells.array)
-    return not cells.is_text or bool(matches(cells.array, TIME).any())
+def _on_grid(
+    times: NDArray[Any],
+    values: Floats,
+    labels: list[str],
+    groups: list[str] | None,
+    request: Request,
+    notes: list[str],
+    checked: str | None,
+) -> Curves:
+    """Curves from the rows of ``values``. ``checked`` says what a stray one was in the table."""
+    if checked:
+        stray, remarks = strays(labels, values, checked)
+        kept, notes = np.flatnonzero(~stray), notes + remarks
+        values, labels = values[kept], [labels[i] for i in kept]
+        groups = groups and [groups[i] for i in kept]
+    curve, times = np.arange(len(labels)).repeat(len(times)), np.tile(times, len(labels))
+    if request.from_start:
+        times, remarks = _from_start(curve, times, ~np.isnan(values.ravel()))
+        notes = notes + remarks
+    return _curves(curve, times, values.ravel(), labels, groups, request, notes)
 
 
-def _several(table: Table, role: str, found: list[int]) -> InputError:
-    names = listed([table.names[i] for i in found])
-    return InputError(f"Several columns could hold {_HOLDS[role]}: {names}. Give `{role}`.")
+def _from_start(curve: Ints, times: NDArray[Any], counts: Bools) -> tuple[NDArray[Any], list[str]]:
+    """Times since each curve's first row that ``counts``. Dates become days or durations."""
+    known = times[~np.isnan(times)]
+    start = pd.Series(times).where(counts).groupby(curve).transform("min").to_numpy()
+    since, notes = times - start, ["Times count from each curve's start."]
+    if times.dtype.kind == "M" and (known == known.astype("datetime64[D]")).all():
+        return since / np.timedelta64(1, "D"), ["Times count in days from each curve's start."]
+    if times.dtype.kind == "m" and len(known):
+        notes += midnight_notes(known / np.timedelta64(1, "h"))
+    if times.dtype.kind == "f" and len(known):
+        # Subtraction leaves rounding errors, which would make one shared time into several.
+        digits = 13 - int(np.log10(np.abs(known).max() or 1))
+        since = since.round(digits) if abs(digits) < 20 else since
+    return since, notes
 
 
-def _time_headings(table: Table, columns: Columns, id_columns: list[int]) -> Headings:
-    if columns.time is not None:
+def _curves(
+    curve: Ints,
+    times: NDArray[Any],
+    values: Floats,
+    labels: list[str],
+    groups: list[str] | None,
+    request: Request,
+    notes: list[str],
+) -> Curves:
+    domain, duplicates = request.domain, request.duplicates
+    curves = assemble(
+        curve, times, values, labels, domain, notes, groups=groups, duplicates=duplicates
+    )
+    if domain is None and not request.from_start:
+        return replace(curves, notes=(*curves.notes, *apart_in_time(curves)))
+    return curves
+
+
+def _time_headings(table: Table, request: Request, id_columns: list[int]) -> Headings:
+    if request.time is not None:
         raise InputError("A wide table has its times in the header, so `time` has no meaning.")
     names = ["" if i in id_columns else name for i, name in enumerate(table.names)]
     require_unmangled(names)
     groups = chosen = find_headings(names)
-    if columns.value is not None:
-        stem = columns.value.casefold().rstrip("_.- ")
+    if request.value is not None:
+        stem = request.value.casefold().rstrip("_.- ")
         chosen = [group for group in groups if group.prefix.rstrip("_.- ") == stem]
     if not chosen:
         raise InputError(

@@ -1,12 +1,13 @@
 """Which column holds the ids, the times and the values."""
 
+import fnmatch
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from funestim.core.errors import InputError
 from funestim.core.parsing.cells import listed, quoted
 from funestim.io.ids import clean
+from funestim.io.request import Request
 
 ROLES = ("id", "time", "value")
 
@@ -15,11 +16,15 @@ CALENDAR = {"date", "day", "week", "month", "year"}
 
 SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average|median|sd|std):?", re.I)
 
+# What R, pandas and SAS put above a first column of row numbers.
+ROW_NAMES = re.compile(r"|X|\.{3}1|(?i:row[._ ]?(names?|id|number)?|unnamed: 0|index|obs|_n_?)")
+
 # From the surest names to the least sure.
 _NAMES = {
     "id": (
         "id",
-        "curve subject subj patient individual participant person child animal series sid",
+        "curve subject subj patient individual participant person child animal series sid "
+        "usubjid subjid",
         "sample unit name label case station site sensor trial replicate obs",
     ),
     "time": (
@@ -30,25 +35,10 @@ _NAMES = {
     ),
     "value": (
         "y",
-        "value values val ly response measurement outcome wert valeur",
+        "value values val ly dv response measurement outcome wert valeur",
         "signal reading",
     ),
 }
-
-
-@dataclass(frozen=True)
-class Columns:
-    """The names that the user gave."""
-
-    id: str | None = None
-    time: str | None = None
-    value: str | None = None
-    group: str | None = None
-
-    @property
-    def given(self) -> list[str]:
-        """Those that are not None."""
-        return [name for name in (self.id, self.time, self.value) if name is not None]
 
 
 def words(name: str) -> list[str]:
@@ -73,37 +63,57 @@ def rank(name: str, role: str) -> int | None:
 
 def roles_among(cells: Sequence[str], wanted: Sequence[str]) -> int:
     """How many roles, or names that the user gave, a row holds."""
+    wanted = [*wanted, *(part for name in wanted if "," in name for part in name.split(","))]
     cells = [cell for cell in cells if (cell and not cell[-1].isdigit()) or cell in wanted]
     usual = sum(any(rank(cell, role) is not None for cell in cells) for role in ROLES)
     return max(usual, sum(name.casefold() in map(str.casefold, cells) for name in wanted))
 
 
-def candidates(names: Sequence[str], columns: Columns) -> dict[str, list[int]]:
-    """For each role, the column that the user named, or else those with the surest usual name."""
-    found = {
-        role: [_named(names, name, role)]
-        for role in ROLES
-        if (name := getattr(columns, role)) is not None
-    }
-    taken = {column for (column,) in found.values()}
-    if len(taken) < len(found):
-        raise InputError("`id`, `time` and `value` must name different columns.")
-    free = [i for i, name in enumerate(names) if i not in taken and not name[-1:].isdigit()]
+def surest(names: Sequence[str], columns: Sequence[int], role: str) -> list[int]:
+    """Those of some columns whose names mark a role most surely."""
+    unnumbered = [i for i in columns if not names[i][-1:].isdigit()]
+    ranks = {i: level for i in unnumbered if (level := rank(names[i], role)) is not None}
+    return [i for i, level in ranks.items() if level == min(ranks.values())]
+
+
+def candidates(names: Sequence[str], request: Request) -> dict[str, list[int]]:
+    """For each role and for "group", the columns that the user named, or else the usual ones."""
+    found = {"id": matching(names, request.id, "id")}
+    for role in ("time", "value", "group"):
+        name = getattr(request, role)
+        found[role] = [] if name is None else [named(names, name, role)]
+    given = [i for role in ROLES for i in found[role]]
+    if len(set(given)) < len(given) or {*found["group"]} & {*found["time"], *found["value"]}:
+        raise InputError("`id`, `time`, `value` and `group` must name different columns.")
     for role in ROLES:
-        if role not in found:
-            ranks = {i: level for i in free if (level := rank(names[i], role)) is not None}
-            found[role] = [i for i, level in ranks.items() if level == min(ranks.values())]
-            free = [i for i in free if i not in found[role]]
+        taken = {i for columns in found.values() for i in columns}
+        free = [i for i in range(len(names)) if i not in taken]
+        found[role] = found[role] or surest(names, free, role)
     return found
 
 
-def _named(names: Sequence[str], name: str, role: str) -> int:
-    found = [i for i, each in enumerate(names) if each == name]
-    loose = clean([name.strip()])[0].casefold()
-    found = found or [i for i, each in enumerate(clean(names)) if each.casefold() == loose]
-    if len(found) != 1:
+def named(names: Sequence[str], name: str, option: str) -> int:
+    """The one column of that name."""
+    if len(found := _alike(names, name)) != 1:
         count = "several columns are" if found else "no column is"
         raise InputError(
-            f"`{role}`: {count} named {quoted(name)}. The columns are {listed(names, 12)}."
+            f"`{option}`: {count} named {quoted(name)}. The columns are {listed(names, 12)}."
         )
     return found[0]
+
+
+def matching(names: Sequence[str], wanted: Sequence[str], option: str) -> list[int]:
+    """The columns for some names. One that no column has may be a list a,b or a pattern A*."""
+    found = []
+    for entry in wanted:
+        for name in [entry] if _alike(names, entry) else entry.split(","):
+            fitting = [i for i, each in enumerate(names) if fnmatch.fnmatchcase(each, name.strip())]
+            several = [] if option == "id" else _alike(names, name) or fitting
+            found += several or [named(names, name, option)]
+    return list(dict.fromkeys(found))
+
+
+def _alike(names: Sequence[str], name: str) -> list[int]:
+    found = [i for i, each in enumerate(names) if each == name]
+    loose = clean([name.strip()])[0].casefold()
+    return found or [i for i, each in enumerate(clean(names)) if each.casefold() == loose]

@@ -15,7 +15,7 @@ from funestim.core.parsing.times import TIME, parse_times
 from funestim.io.ids import unguarded
 from funestim.io.limits import require_cells
 from funestim.io.roles import SUMMARY, roles_among
-from funestim.io.table import Table
+from funestim.io.table import Table, calculated
 
 _TOP = 100  # rows in which the header is looked for
 
@@ -126,7 +126,8 @@ def _summary_label(sheet: Sheet, body: Ints, columns: Ints) -> str | None:
 
 def _names(sheet: Sheet, top: int, body: Ints, columns: Ints) -> list[str]:
     """The header's cells, moved along if R left out the one above its row names."""
-    names = sheet.block([top], columns).to_pylist()
+    header = Cells(sheet.block([top], columns), lambda i: f"The header, column {columns[i] + 1}")
+    names = calculated(header).array.to_pylist()
     named = int(np.flatnonzero(sheet.filled[top, columns])[-1]) + 1
     if named == len(columns):
         return names

@@ -1,15 +1,20 @@
 """A table with named columns, whatever it was read from."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from funestim.core.arrays import Ints
+from funestim.core.arrays import Bools, Ints
+from funestim.core.errors import InputError
 from funestim.core.parsing.cells import Cells, quoted, to_arrow, to_text
 from funestim.io.limits import require_cells
+
+UNCALCULATED = "\uf8f0"  # A private-use letter in front of a formula that has no stored value.
 
 
 @dataclass(frozen=True)
@@ -26,9 +31,14 @@ class Table:
     header: str = "sure"
     notes: tuple[str, ...] = ()
 
-    def is_key(self, column: int) -> bool:
-        """Whether no two rows agree in a column."""
-        return len(self.take([column]).unique()) == len(self.rows)
+    def codes(self, *columns: int) -> Ints:
+        """Numbers from 0, equal for the rows that agree in these columns."""
+        encoded = (self.take([i]).dictionary_encode(null_encoding="encode") for i in columns)
+        return crossed(*(np.asarray(each.indices, dtype=np.int64) for each in encoded))
+
+    def is_key(self, *columns: int) -> bool:
+        """Whether no two rows agree in these columns."""
+        return levels(self.codes(*columns)) == len(self.rows)
 
     def cells(self, columns: Sequence[int]) -> Cells:
         """The cells of some columns, row by row."""
@@ -38,7 +48,49 @@ class Table:
             name = self.names[columns[column]]
             return f"Row {self.rows[row]}, column {quoted(name) if name else columns[column] + 1}"
 
-        return Cells(self.take(columns), place)
+        return calculated(Cells(self.take(columns), place))
+
+    def with_rows(self, kept: Bools, note: str) -> Self:
+        """Some of the rows, under their old numbers."""
+        return replace(
+            self,
+            rows=self.rows[kept],
+            take=lambda columns: self.take(columns).filter(kept.repeat(len(columns))),
+            notes=(*self.notes, note),
+        )
+
+    def with_columns(self, kept: Sequence[int]) -> Self:
+        """Some of the columns."""
+        names = [self.names[i] for i in kept]
+        return replace(self, names=names, take=lambda some: self.take([kept[i] for i in some]))
+
+
+def crossed(first: Ints, *others: Ints) -> Ints:
+    """Codes that are equal where all of the given ones are."""
+    for other in others:
+        first = pd.factorize(first * levels(other) + other)[0]
+    return first
+
+
+def levels(codes: Ints) -> int:
+    """How many distinct codes there are."""
+    return int(codes.max(initial=-1)) + 1
+
+
+def runs(codes: Ints) -> int:
+    """How many stretches of equal codes there are."""
+    return int(np.count_nonzero(np.diff(codes))) + 1
+
+
+def calculated(cells: Cells) -> Cells:
+    """Refuse a formula without a value, which would otherwise pass for an empty cell."""
+    if cells.is_text and (found := np.asarray(pc.starts_with(cells.array, UNCALCULATED))).any():
+        raise InputError(
+            f"{cells.place(int(found.argmax()))}: the formula "
+            f"{quoted(cells.array[found.argmax()].as_py()[1:])} has no stored value. Open the "
+            "workbook in a spreadsheet program, recalculate it and save it."
+        )
+    return cells
 
 
 def frame_table(frame: pd.DataFrame) -> Table:

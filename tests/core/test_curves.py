@@ -102,8 +102,17 @@ def test_clock_times_count_in_hours(hour):
     assert list(curves.axis.encode(["1:30"])) == [1.5]
 
 
+def test_some_of_the_curves():
+    curves = fe.Curves.from_frame(FRAME.assign(arm=list("babab")), group="arm")
+    for second in (curves[1], curves[-1:], curves[[False, True]], curves.by_group()["b"]):
+        assert (second.labels, second.groups, second.domain) == (("2",), ("b",), (0, 4))
+        assert (list(second.times), list(second.values)) == (TIMES[1], VALUES[1])
+    assert [each.labels for each in curves] == [("1",), ("2",)]
+
+
 def test_scikit_fda():
-    skfda = pytest.importorskip("skfda")
+    import skfda  # It is slow to import.
+
     labelled = {"domain_range": (0, 5), "sample_names": ["a", "b"]}
     grid = skfda.FDataGrid(MATRIX, GRID, **labelled)
     for data in (grid, skfda.FDataIrregular.from_fdatagrid(grid, **labelled)):

@@ -1,0 +1,231 @@
+"""The columns of a long table, told by their names and, failing those, by what they hold."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from funestim.core.arrays import Floats, Ints
+from funestim.core.errors import InputError
+from funestim.core.parsing.cells import Cells, Dialect, listed, matches, quoted
+from funestim.core.parsing.numbers import NUMBER
+from funestim.core.parsing.times import TIME
+from funestim.io.request import Request
+from funestim.io.roles import CALENDAR, ROLES, ROW_NAMES, candidates, rank, surest, words
+from funestim.io.table import Table, crossed, levels, runs
+
+HOLDS = {"id": "the curves' ids", "time": "the times", "value": "the values"}
+
+_OCCASIONS = {"period", "occasion", "wave", "session", "cycle"}
+_DOSING = {"dose", "amt", "evid", "mdv"}
+_REGIMEN = {"rate", "interval", "ii", "ss", "addl", "cmt", "tad", "occ"}  # only beside _DOSING
+# An age at entry may be corrected in a few subjects, and is still no time of observation.
+_MOSTLY = 0.8
+
+
+def long_columns(table: Table, request: Request) -> tuple[dict[str, list[int]], list[int]]:
+    """The columns of each role, and the other columns. Only the ids may take several."""
+    names, found = table.names, candidates(table.names, request)
+    contents = _Contents(table)
+
+    def free() -> list[int]:
+        taken = {i for columns in found.values() for i in columns}
+        return [i for i, name in enumerate(names) if name and i not in taken]
+
+    def settle(role: str, columns: list[int]) -> None:
+        if len(columns) > 1:
+            raise several(table, role, columns)
+        if not columns:
+            lacking = [each for each in ROLES if each == role or not found[each]]
+            raise InputError(
+                f"Cannot tell which column holds {' or '.join(HOLDS[each] for each in lacking)}. "
+                f"The columns are {listed(names, 12)}. "
+                f"Give {' and '.join(f'`{each}`' for each in lacking)}, "
+                "or `layout` if a row is not one point."
+            )
+        found[role] = columns
+
+    if not request.id:
+        # A column "id" may only number the rows, beside one that names the curves.
+        others = [i for i in free() if rank(names[i], "id") is not None]
+        if others and len(found["id"]) == 1 and table.is_key(*found["id"]):
+            found["id"] += others
+        settle("id", found["id"] or contents.ids(free(), found) or found["group"])
+    if free() or len(found["time"]) > 1 or len(found["value"]) > 1:
+        curve = table.codes(*found["id"])
+        guessed = not request.id and rank(names[found["id"][0]], "id") is None
+        if request.time is None:
+            settle("time", contents.times(free(), found, curve, guessed))
+        if request.value is None:
+            settle("value", contents.values(free(), found, curve))
+    for role in ("time", "value"):
+        settle(role, found[role])
+    return found, free()
+
+
+def several(table: Table, role: str, found: list[int]) -> InputError:
+    """The error for rival columns."""
+    names = listed([table.names[i] for i in found])
+    more = ", with several columns if it takes them all to tell the curves apart" * (role == "id")
+    return InputError(f"Several columns could hold {HOLDS[role]}: {names}. Give `{role}`{more}.")
+
+
+def choice_notes(table: Table, found: dict[str, list[int]], rest: list[int]) -> list[str]:
+    """Which columns were used, and which were not."""
+    taken = ", ".join(
+        f"{HOLDS[role]} from {' and '.join(quoted(table.names[i]) for i in found[role])}"
+        for role in ROLES
+    )
+    ignored = f", and ignored {listed([table.names[i] for i in rest])}" if rest else ""
+    return [f"Took {taken}{ignored}."]
+
+
+class _Contents:
+    """What a table's columns could be. Each method gives all the columns that remain possible."""
+
+    def __init__(self, table: Table) -> None:
+        self.table, self.size = table, len(table.rows)
+        self.codes: Callable[[int], Ints] = cache(table.codes)
+        self.numbers: Callable[[int], Floats] = cache(self._numbers)
+
+    def ids(self, free: list[int], found: dict[str, list[int]]) -> list[int]:
+        """The finest labels whose rows lie together, or never have a time twice."""
+        repeating = [i for i in free if 1 < levels(self.codes(i)) < self.size]
+        if len(repeating) == 1 and found["time"] and found["value"]:
+            return repeating
+        time = self.codes(found["time"][0]) if len(found["time"]) == 1 else None
+        possible, sure = [], []
+        for i in repeating:
+            codes, numbers = self.codes(i), self.numbers(i)
+            if levels(codes) > self.size / 2 or (numbers % 1 > 0).any():
+                continue
+            together, apart = runs(codes) == levels(codes), False
+            if time is not None:
+                distinct = levels(crossed(codes, time))
+                together &= distinct >= max(self.size / 3, 2 * levels(codes))
+                apart = distinct == self.size
+                # Counts never meet a time twice either, if the times are all different.
+                if apart and (np.isnan(numbers).all() or levels(time) <= self.size / 2):
+                    sure.append(i)
+            possible += [i] * (together or apart)
+            sure += [i] * together
+        # Of columns that part the rows alike, the first stands for all.
+        order = sorted(possible, key=lambda i: -levels(self.codes(i)))
+        finest = [
+            i
+            for place, i in enumerate(order)
+            if not any(_within(self.codes(other), self.codes(i)) for other in order[:place])
+        ]
+        return [i for i in finest if i in sure]
+
+    def times(
+        self, free: list[int], found: dict[str, list[int]], curve: Ints, guessed: bool
+    ) -> list[int]:
+        """Named columns that move within the curves, or else the one that the curves step along."""
+        names, usual = self.table.names, found["time"]
+        # One time for each curve is a design too, unless the name suggests a time of entry.
+        if len(usual) == 1 and not {"age", "x", *CALENDAR} & {*words(names[usual[0]])}:
+            return usual
+
+        def moves(i: int) -> bool:
+            return self._constant_share(i, curve) < _MOSTLY and not self._row_names(i)
+
+        if left := list(filter(moves, usual)):
+            return left
+        moving = list(filter(moves, free))
+        if usual:
+            others = surest(names, moving, "time")
+            others = others or [i for i in moving if names[i].lower() in _OCCASIONS]
+            if others or not self._row_names(usual[0]):
+                return others or usual
+        able = [i for i in moving if self._holds(i, TIME)]
+        if len(able) == 1 and found["value"]:
+            return able
+        # A design's times rise within each curve, and recur from curve to curve.
+        able = [i for i in able if not self._counts_rows(i)]
+        steps = [
+            i for i in able if levels(self.codes(i)) <= self.size / 2 and self._rises(i, curve)
+        ]
+        if len(steps) != 1 or len(able) + len(found["value"]) != 2:
+            return []
+        # In a table sorted by time, numbered ids look just like that, and the times like ids.
+        labels = self.numbers(found["id"][0])
+        clear = np.isnan(labels).any() or _consecutive(labels)
+        return [] if guessed and (_consecutive(self.numbers(steps[0])) or not clear) else steps
+
+    def values(self, free: list[int], found: dict[str, list[int]], curve: Ints) -> list[int]:
+        """Numbers that neither count the rows, nor stay constant, nor follow from the design."""
+        names, usual = self.table.names, found["value"]
+
+        position = pd.Series(curve).groupby(curve).cumcount().to_numpy()
+
+        def varies(i: int) -> bool:
+            counts_points = position.max() > 2 and (self.numbers(i) == position + 1).all()
+            return (
+                not counts_points
+                and not self._counts_rows(i)
+                and self._constant_share(i, curve) < 1
+            )
+
+        if left := list(filter(varies, usual)):
+            return left
+        design = self.codes(found["time"][0]), position
+
+        def measured(i: int) -> bool:
+            return not any(levels(x) <= self.size / 2 and _within(x, self.codes(i)) for x in design)
+
+        possible = [i for i in free if self._holds(i, NUMBER) and varies(i)]
+        left = [i for i in possible if measured(i)]
+        if _DOSING & {name.lower() for name in names}:
+            left = [i for i in left if names[i].lower() not in _DOSING | _REGIMEN] or left
+        return surest(names, left, "value") or left or usual or possible
+
+    def _numbers(self, column: int) -> Floats:
+        """Roughly, and with NaN for text: enough to see a pattern."""
+        cells = self.table.take([column])
+        if pa.types.is_temporal(cells.type):
+            return np.full(self.size, np.nan)
+        encoded = cells.dictionary_encode(null_encoding="encode")
+        distinct = encoded.dictionary.to_pandas().astype(str).str.replace(",", ".")
+        numbers = pd.to_numeric(distinct, errors="coerce").to_numpy(float, na_value=np.nan)
+        return np.where(np.isfinite(numbers), numbers, np.nan)[np.asarray(encoded.indices)]
+
+    def _holds(self, column: int, form: str) -> bool:
+        cells = self.table.cells([column])
+        if cells.is_text:
+            return any(matches(some, form).any() for some in (cells.array[:100], cells.array))
+        typed = form == TIME or not pa.types.is_temporal(cells.array.type)
+        return typed and cells.array.null_count < self.size
+
+    def _row_names(self, column: int) -> bool:
+        named = column == 0 and ROW_NAMES.fullmatch(self.table.names[0])
+        return bool(named) and self.table.is_key(0) and not (self.numbers(0) % 1 > 0).any()
+
+    def _counts_rows(self, column: int) -> bool:
+        numbers = self.numbers(column)
+        if self.size < 6 or levels(self.codes(column)) < self.size:  # Few rows count by chance.
+            return self._row_names(column)
+        return self._row_names(column) or np.mean(np.diff(np.sort(numbers)) == 1) >= _MOSTLY
+
+    def _constant_share(self, column: int, curve: Ints) -> float:
+        """Of the curves with several rows, the share in which a column has one value at most."""
+        cells = Cells(self.table.take([column]), str)
+        filled = np.asarray((cells.blanked(Dialect()) if cells.is_text else cells.array).is_valid())
+        distinct = pd.Series(self.codes(column)).where(filled).groupby(curve).nunique().to_numpy()
+        long = np.bincount(curve) > 1
+        return float(np.mean(distinct[long] <= 1)) if long.any() else 0
+
+    def _rises(self, column: int, curve: Ints) -> bool:
+        steps = pd.Series(self.numbers(column)).groupby(curve).diff().dropna()
+        return bool((steps >= 0).all() and (steps > 0).mean() > 1 / 4)  # Up to four replicates.
+
+
+def _within(fine: Ints, coarse: Ints) -> bool:
+    """Whether the rows that agree in ``fine`` always agree in ``coarse``."""
+    return levels(crossed(fine, coarse)) == levels(fine)
+
+
+def _consecutive(numbers: Floats) -> bool:
+    return bool((np.diff(np.unique(numbers)) == 1).all())

@@ -1,0 +1,93 @@
+"""Signs that a table, though it can be read, does not hold the curves that it seems to."""
+
+import re
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+
+from funestim.core.arrays import Bools, Floats
+from funestim.core.curves import Curves
+from funestim.core.errors import InputError
+from funestim.core.parsing.cells import listed
+
+# What instruments log beside their curves.
+_LOGGED = re.compile(
+    r"(?<![^\W\d_])(temp|temperat\w+|humidity|rh|pressure|co2|o2|cycles?|time|elapsed|zeit|index"
+    r"|rownames|row|unnamed)(?![^\W\d_])|^\D*[°º℃]|^t\W+c?\W*$",
+    re.I,
+)
+_BRIEF = 0.02  # of the whole axis: under two steps of the default grid
+
+
+class Doubt(str):
+    """A note that the reader also raises as a warning."""
+
+
+def strays(labels: list[str], values: Floats, kind: str) -> tuple[Bools, list[str]]:
+    """Which rows of ``values`` are surely no curves, and notes on those and on doubtful ones.
+
+    Sure are those with a name such as "Temp", if their name and their values also stand out
+    in two ways.
+    """
+    logged = np.array([bool(_LOGGED.search(label)) for label in labels])
+    if (~logged).sum() < max(2, logged.sum()):
+        logged[:] = False  # Then such things are what the curves measure.
+    forms = [re.sub(r"[^\W\d_]+", "a", re.sub(r"\d+", "0", label)) for label in labels]
+    usual, count = Counter(np.array(forms)[~logged]).most_common(1)[0]
+    numbered = "0" in usual and count >= max(2, 0.7 * (~logged).sum())
+    odd = numbered & (np.array(forms) != usual)
+    frame = pd.DataFrame(values)
+    low, high, middle = (getattr(frame, each)(axis=1) for each in ("min", "max", "median"))
+    if kind == "column" and not (logged | odd).any() and len(labels) > 3:
+        odd = np.arange(len(labels)) == (middle - middle.median()).abs().fillna(0).argmax()
+    rest = ~logged & ~odd
+    bottom, top = low[rest].min(), high[rest].max()
+    gap = np.maximum(low - top, bottom - high).to_numpy()
+    far, flat = gap > top - bottom, (high - low < (high - low)[rest].median() / 10).to_numpy()
+    signs = np.sum([odd, far, flat, (middle < bottom) | (middle > top)], axis=0)
+    sure = logged & (signs > 1)
+    for i in np.flatnonzero(logged):  # A counter or a second clock rises in equal steps.
+        steps = frame.iloc[i].diff()
+        sure[i] |= steps.count() > 2 and steps.std() < steps.mean() / 10
+    doubtful = ~sure & ((logged & (signs > 0)) | (odd & far) | (numbered & odd & flat & (gap > 0)))
+    names = np.array(labels, dtype=object)
+    keep, drop = ("`columns`", "`ignore`") if kind == "column" else ("`id`", "`where`")
+    notes = []
+    if sure.any():
+        notes.append(
+            f"Left out the {kind} {listed(list(names[sure]))}, which is no curve like the others. "
+            f"To read it all the same, give {keep}."
+        )
+    if doubtful.any():
+        notes.append(
+            Doubt(
+                f"The {kind} {listed(list(names[doubtful]))} is unlike the others, but was read "
+                f"as a curve. If it is none, leave it out with {drop}."
+            )
+        )
+    return sure, notes
+
+
+def apart_in_time(curves: Curves) -> list[str]:
+    """Refuse dated curves that share no stretch of time, and doubt others that share little."""
+    first, last = curves.times[curves.offsets[:-1]], curves.times[curves.offsets[1:] - 1]
+    # A few scattered points are apart by chance.
+    if len(curves) < 2 or np.median(curves.counts) < 3:
+        return []
+    begun = np.searchsorted(np.sort(first), last, "left")
+    met = begun - np.searchsorted(np.sort(last), first, "right") - 1
+    alone = np.mean(met <= 0) > 1 / 2
+    brief = np.median(last - first) < _BRIEF * np.ptp(curves.times)
+    # Among dates, curves that each meet few of the others are seldom meant for one axis.
+    dated = curves.axis.kind == "date"
+    if not (alone or brief or (dated and np.median(met) < (len(curves) - 1) / 4)):
+        return []
+    message = (
+        f"The curves share {'no' if alone else 'hardly any'} stretch of time: each covers its own "
+        "part of the axis. Give `from_start=True` to count time from each curve's start, "
+        "or a `domain` to keep them on one axis."
+    )
+    if alone and dated and len(curves) > 2:
+        raise InputError(message)
+    return [Doubt(message)]

@@ -1,0 +1,111 @@
+"""Ids that stand for several curves, as when each arm of a trial numbers its subjects from 1."""
+
+import numpy as np
+import pandas as pd
+
+from funestim.core.arrays import Bools, Floats, Ints
+from funestim.core.errors import InputError
+from funestim.core.parsing.cells import quoted
+from funestim.io.doubts import Doubt
+from funestim.io.roles import words
+from funestim.io.table import Table, crossed, levels, runs
+
+_GROUPS = {
+    *("group", "grp", "gruppe", "groupe", "grupo", "arm", "cohort", "treatment", "treat", "trt"),
+    *("condition", "diet", "formulation", "genotype", "strain", "species", "sex", "gender"),
+    *("site", "centre", "center", "clinic", "study", "experiment", "plate", "batch"),
+}
+_REPLICATES = {"rep", "repl", "replicate", "replication", "repeat", "duplicate"}
+_QUANTITIES = {"variable", "analyte", "parameter", "param", "paramcd", "dvid", "ytype", "cmt"}
+# Replicates of one curve are up to 4/3 as rough together as apart, and two curves that lie two
+# noise deviations apart are 4 times as rough.
+_ROUGHER = 3
+_SURE = 4  # standard errors, which chance exceeds in 1 file of 30,000
+
+
+def find_restart(
+    table: Table, others: list[int], curve: Ints, times: Floats, values: Floats
+) -> tuple[int | None, list[str]]:
+    """A column that surely parts the ids into separate curves, or else the doubts about any."""
+    seen = (curve >= 0) & ~np.isnan(times) & ~np.isnan(values)
+    if not others or not seen.any():
+        return None, []
+    curve, times, values = pd.factorize(curve[seen])[0], times[seen], values[seen]
+    doubts: list[str] = []
+    groupings = [i for i in others if _GROUPS & {*words(table.names[i])}]
+    for column in sorted(others, key=lambda i: i not in groupings):
+        level = table.codes(column)[seen]
+        piece = crossed(curve, level)
+        if not levels(curve) < levels(piece) <= len(piece) / 2:
+            continue
+        moments = crossed(curve, pd.factorize(times)[0])
+        if levels(moments) == levels(crossed(moments, pd.factorize(values)[0])) <= len(curve) / 2:
+            break  # The pieces are copies of each other, as after a join.
+        name = table.names[column]
+        grouping, replicates, quantities = (
+            bool(kind & {*words(name)}) for kind in (_GROUPS, _REPLICATES, _QUANTITIES)
+        )
+        parted = pd.Series(piece).groupby(curve).transform("nunique").to_numpy() > 1
+        # A covariate that changes once, such as the phase of a trial, gives pieces in succession.
+        overlapping = _overlap(curve[parted], piece[parted], times[parted])
+        finest = crossed(curve, table.codes(*groupings)[seen]) if grouping else piece
+        separate = overlapping and any(
+            runs(each) == levels(each) or _unties(curve, each, times, parted)
+            for each in (piece, finest)
+        )
+        if separate and grouping:
+            return column, []
+        cure = (
+            f'Give `group="{name}"` or add it to `id` to keep them apart, `where` to choose one, '
+            f'or `ignore="{name}"` if they belong to one curve.'
+        )
+        cause = f"The same id has points under several values of the column {quoted(name)}"
+        points = curve[parted], piece[parted], times[parted], values[parted]
+        unlike = overlapping and (_rougher_together(*points) or _keep_their_sides(*points))
+        if unlike and not replicates and (separate or quantities):
+            raise InputError(f"{cause}, and they form different curves. {cure}")
+        stacked = runs(level) == len(np.unique(level)) < levels(curve)
+        if (separate and (unlike or not replicates)) or (
+            (grouping or quantities) and (overlapping or stacked)
+        ):
+            doubts.append(Doubt(f"{cause}. They were read as one curve. {cure}"))
+    return None, doubts[:1]
+
+
+def _overlap(curve: Ints, piece: Ints, times: Floats) -> bool:
+    """Whether the pieces of a curve often last longer, added up, than the curve does."""
+    points = pd.DataFrame({"curve": curve, "piece": piece, "t": times})
+    pieces, whole = points.groupby(["curve", "piece"])["t"], points.groupby("curve")["t"]
+    added = (pieces.max() - pieces.min()).groupby("curve").sum()
+    return bool((added > (1 + 1e-9) * (whole.max() - whole.min())).mean() > 1 / 4)
+
+
+def _unties(curve: Ints, piece: Ints, times: Floats, parted: Bools) -> bool:
+    """Whether many times occur twice in a curve, and hardly any in a piece."""
+    time = pd.factorize(times[parted])[0]
+    before, after = (len(time) - levels(crossed(each[parted], time)) for each in (curve, piece))
+    return before >= len(time) / 10 and after <= before / 10
+
+
+def _rougher_together(curve: Ints, piece: Ints, times: Floats, values: Floats) -> bool:
+    """Whether the points zigzag between the pieces."""
+
+    def roughness(part: Ints) -> float:
+        """The mean squared distance of a point from the line between its two neighbours."""
+        order = np.lexsort((times, part))
+        t, y, inside = times[order], values[order], part[order][2:] == part[order][:-2]
+        span = t[2:] - t[:-2]
+        share = np.divide(t[1:-1] - t[:-2], span, out=np.full(len(span), 0.5), where=span > 0)
+        misses = y[1:-1] - y[:-2] - share * (y[2:] - y[:-2])
+        return float(np.mean(misses[inside] ** 2)) if inside.any() else np.inf
+
+    return roughness(curve) > _ROUGHER * roughness(piece)
+
+
+def _keep_their_sides(curve: Ints, piece: Ints, times: Floats, values: Floats) -> bool:
+    """Whether a piece above the others at one time is so at the next, as replicates are not."""
+    sides = np.sign(values - pd.Series(values).groupby([curve, times]).transform("median"))
+    order = np.lexsort((times, piece))
+    agree = (sides.to_numpy()[order][1:] * sides.to_numpy()[order][:-1])[np.diff(piece[order]) == 0]
+    # Two pieces mirror each other, so that only half of the signs are independent.
+    return bool(agree.sum() > _SURE * np.sqrt(2 * np.count_nonzero(agree)))

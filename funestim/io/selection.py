@@ -1,0 +1,166 @@
+"""The rows and columns of a table that hold observations, and that the user wants."""
+
+import contextlib
+import operator
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from funestim.core.arrays import Bools, Floats
+from funestim.core.errors import InputError
+from funestim.core.parsing.cells import Cells, Dialect, counted, listed, quoted
+from funestim.core.parsing.numbers import parse_numbers
+from funestim.core.parsing.times import KINDS, of_kind, parse_times
+from funestim.io import ids
+from funestim.io.request import Request, as_texts
+from funestim.io.roles import ROW_NAMES, candidates, matching, named
+from funestim.io.table import Table
+
+_CONDITION = re.compile(r"(.+?)(==|!=|<=|>=|=|<|>)(.*)", re.S)
+_ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+_SAME = {"true": 1.0, "false": 0.0, "na": "", "nan": ""}
+# NONMEM's codes, of which 0 marks an observation.
+_EVENTS = {"evid": (0, 1, 2, 3, 4), "mdv": (0, 1, 100, 101)}
+
+
+def select(table: Table, request: Request, dialect: Dialect) -> Table:
+    """Apply ``where``, ``ignore`` and ``columns``, and undo a repetition of the whole table."""
+    for name, sign, wanted in _conditions(request):
+        table = _filtered(table, name, sign, wanted, dialect)
+    names = table.names
+    kept = set(range(len(names))) - set(matching(names, request.ignore, "ignore"))
+    if request.columns:
+        kept &= {*matching(names, request.columns, "columns"), *_needed(names, request)}
+    if not kept:
+        raise InputError("`ignore` leaves no column.")
+    table = table.with_columns(sorted(kept))
+    return table if request.duplicates == "keep" else _once(table, request.duplicates == "drop")
+
+
+def dose_rows(
+    table: Table, value: str, values: Floats, dialect: Dialect
+) -> tuple[Bools, Bools, list[str]]:
+    """In a pharmacometric table: the rows that are no observation, the doses, and a note."""
+    found: dict[str, Floats] = {}
+    for i, name in enumerate(map(str.lower, table.names)):
+        if name in (*_EVENTS, "amt"):
+            with contextlib.suppress(InputError):  # Text means that the column is something else.
+                found[name] = np.nan_to_num(parse_numbers(table.cells([i]), dialect))
+    marks = {
+        name: found[name] != 0
+        for name, codes in _EVENTS.items()
+        if name in found and np.isin(found[name], codes).all()
+    }
+    none = np.zeros(len(table.rows), dtype=bool)
+    doses = np.isin(found["evid"], (1, 4)) if "evid" in marks else found.get("amt", none) > 0
+    if not marks and not doses.all() and not np.nan_to_num(values[doses]).any():
+        marks = {"amt": doses}
+    events = np.any([none, *marks.values()], axis=0)
+    if not events.any() or value.lower() in (*_EVENTS, "amt"):
+        return none, none, []
+    note = (
+        f"Left out {counted(int(events.sum()), 'row')} of doses or other events, "
+        f"where {' or '.join(map(str.upper, marks))} is not 0."
+    )
+    return events, doses & events, [note]
+
+
+def _needed(names: list[str], request: Request) -> list[int]:
+    """The columns that ``columns`` need not list: those that say whose a value is, and when."""
+    found = candidates(names, request)
+    needed = found["id"] + found["time"] or [0]
+    needed += [i for i, name in enumerate(names) if name.lower() in _EVENTS]
+    return needed + found["group"] + (found["value"] if request.value else [])
+
+
+def _conditions(request: Request) -> Iterator[tuple[str, str, tuple[str, ...]]]:
+    if isinstance(request.where, Mapping):
+        yield from ((str(name), "=", as_texts(x) or ("",)) for name, x in request.where.items())
+        return
+    for condition in request.where:
+        if not (parts := _CONDITION.fullmatch(condition)):
+            raise InputError(
+                f"`where` needs a column, one of = != < <= > >=, and a value, such as "
+                f"'arm=placebo' or 't<=24', not {quoted(condition)}."
+            )
+        yield parts[1].strip(), parts[2], (parts[3].strip(),)
+
+
+def _filtered(
+    table: Table, name: str, sign: str, wanted: tuple[str, ...], dialect: Dialect
+) -> Table:
+    cells = table.cells([named(table.names, name, "where")])
+    condition = quoted(f"{name}{sign}{','.join(wanted)}")
+    if sign in _ORDERS:
+        values = parse_times(cells, dialect).values
+        bound = of_kind(wanted, KINDS[values.dtype.kind], f"`where` condition {condition}")
+        kept, remark = _ORDERS[sign](values, bound[0]), ""
+    else:
+        equal, remark = _among(cells, wanted)
+        kept = equal != (sign == "!=")
+    if not kept.any():
+        raise InputError(f"`where`: no row has {condition}.{remark}")
+    note = f"Kept {kept.sum():,} of {len(kept):,} rows, with {condition}.{remark}"
+    return table.with_rows(kept, note)
+
+
+def _among(cells: Cells, wanted: tuple[str, ...]) -> tuple[Bools, str]:
+    """Whether each cell is one of those wanted, and a remark on any that is never there."""
+    encoded = cells.array.dictionary_encode(null_encoding="encode")
+    present = ids.texts(Cells(encoded.dictionary, cells.place))
+    keys = [_meaning(text) for text in present]
+    if len(wanted) == 1 and _meaning(wanted[0]) not in keys:
+        wanted = tuple(wanted[0].split(","))
+    meanings = {_meaning(text): text for text in wanted}
+    absent = [text for meaning, text in meanings.items() if meaning not in keys]
+    remark = f" The column holds {listed(present)}, and never {listed(absent)}." if absent else ""
+    return np.array([key in meanings for key in keys], bool)[np.asarray(encoded.indices)], remark
+
+
+def _meaning(text: str) -> Any:
+    """Equal for 1, 1.0 and TRUE, but not for the ids 7 and 007."""
+    text = ids.clean([text.strip().strip("'\"").removesuffix(" 00:00:00")])[0]
+    if re.fullmatch(r"-?(0|[1-9]\d{0,14})(\.\d+)?", text):
+        return float(text)
+    return _SAME.get(text.lower(), text)
+
+
+def _once(table: Table, always: bool) -> Table:
+    """Each row once, if all of them appear several times over, or ``always``."""
+    columns = [i for i, name in enumerate(table.names) if i or not ROW_NAMES.fullmatch(name)]
+    if not columns or not (always or _first_recurs(table, columns)):
+        return table
+    if len(columns) < len(table.names) and not _numbered(table):
+        columns = [0, *columns]
+    codes = table.codes(*columns)
+    counts = np.bincount(codes)
+    fold = int(np.gcd.reduce(counts))
+    copy = pd.Series(codes).groupby(codes).cumcount().to_numpy()
+    if always and copy.any():
+        return table.with_rows(copy == 0, f"Dropped {counted(np.sum(copy > 0), 'duplicate row')}.")
+    if fold == 1 or len(counts) == 1:
+        return table
+    note = f'Every row appears {fold} times, and was read once. See `duplicates="keep"`.'
+    return table.with_rows(copy % fold == 0, note)
+
+
+def _numbered(table: Table) -> bool:
+    """Whether the first column only numbers the rows, and is neither times nor names."""
+    labels = ids.texts(table.cells([0]))
+    return all(label.isdecimal() for label in labels) and table.is_key(0)
+
+
+def _first_recurs(table: Table, columns: list[int]) -> bool:
+    """A quick test, which nearly every table fails within a column or two."""
+    same = np.ones(len(table.rows), dtype=bool)
+    for column in reversed(columns):
+        cells = table.take([column])
+        equal = pc.equal(cells, cells[0]) if cells[0].is_valid else cells.is_null()
+        same &= np.asarray(equal.fill_null(False))
+        if same.sum() < 2:
+            return False
+    return True
