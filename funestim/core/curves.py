@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,8 +16,6 @@ from funestim.core.axis import TimeAxis
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
-
-T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,10 +35,9 @@ class Curves:
     axis: TimeAxis = field(default_factory=TimeAxis)
     notes: tuple[str, ...] = ()
     groups: tuple[str, ...] | None = None
-    _memo: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
-        # Read-only views keep the memo valid, and give the compiled loops one signature.
+        # Read-only views keep the cached properties true, and give the compiled loops one signature.
         for name, dtype in (("times", float), ("values", float), ("offsets", np.int64)):
             view = np.ascontiguousarray(getattr(self, name), dtype=dtype).view()
             view.flags.writeable = False
@@ -275,9 +272,7 @@ class Curves:
         """The same curves with their domain mapped to [0, 1], as the estimators take them."""
         if self.domain == (0.0, 1.0):
             return self
-        return self.memo(
-            "unit", lambda: Curves(self.to_unit(self.times), self.values, self.offsets)
-        )
+        return Curves(self.to_unit(self.times), self.values, self.offsets)
 
     def with_values(self, values: Floats) -> Curves:
         """The same design with other values, such as residuals."""
@@ -319,9 +314,3 @@ class Curves:
         """
         groups = np.array(self.groups or (), dtype=object)
         return {name: self.select(groups == name) for name in dict.fromkeys(groups)}
-
-    def memo(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """Compute once what a method's mean and covariance both need."""
-        if key not in self._memo:
-            self._memo[key] = compute()
-        return self._memo[key]

@@ -44,8 +44,10 @@ def read_table(
     except (InputError, MemoryError):
         raise
     except Exception as error:  # These parsers have no error class of their own.
+        cause = str(error) or type(error).__name__
+        cure = "Save the data frame alone with saveRDS, or" if program == "R" else "Save the table"
         raise InputError(
-            f"This is not a readable {program} file ({error}). Export the table as CSV."
+            f"This is not a readable {program} file ({cause}). {cure} as CSV."
         ) from error
 
 
