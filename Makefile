@@ -4,7 +4,7 @@ CORES ?= all
 BIN = .venv/bin
 REPRODUCE = $(BIN)/python -m funestim reproduce --cores $(CORES)
 
-.PHONY: quick paper unlike sensitivity theory publish bench test test-cluster lint install
+.PHONY: quick paper unlike sensitivity theory publish bench test test-cluster test-conda lint install
 
 quick: install
 	$(REPRODUCE) --replications 20 $(ARGS)
@@ -22,14 +22,17 @@ publish: install
 	$(BIN)/python -m funestim.study.report.publish results $(if $(wildcard results-unlike/results),--unlike results-unlike/results)
 
 bench: install
-	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks $(ARGS)
 
 test: install
 	$(BIN)/python -m pytest
 
 # The SLURM plugin slows every Snakemake call where SLURM is stopped, so it has its own environment.
 test-cluster: .venv-slurm/installed
-	.venv-slurm/bin/python -m pytest -m cluster -s tests/test_cluster.py
+	.venv-slurm/bin/python -m pytest -m cluster -s tests/study/test_cluster.py
+
+test-conda: install
+	$(BIN)/python -m pytest -m conda -s tests/study/test_conda.py
 
 lint: install
 	$(BIN)/ruff check

@@ -1,20 +1,38 @@
 # From the voltage data to the paper's figures. docs/architecture.md has the rule graph.
+from funestim.study.launch import Launch, plain_errors
+from funestim.study.project import ROOT
+
+
+configfile: ROOT / "config.yaml"
+
+
+report: "workflow/report/workflow.rst"
+
+
+with plain_errors():
+    # Checks the settings against workflow/schemas/. A module runs under its own name.
+    launch = Launch(config, imported=__name__ != "snakemake.workflow")
 
 
 include: "workflow/rules/common.smk"
-include: "workflow/rules/data.smk"
 include: "workflow/rules/simulation.smk"
 include: "workflow/rules/estimation.smk"
 include: "workflow/rules/analysis.smk"
-include: "workflow/rules/figures.smk"
-include: "workflow/rules/report.smk"
 include: "workflow/rules/theory.smk"
-include: "workflow/rules/sensitivity.smk"
-include: "workflow/rules/audit.smk"
+include: "workflow/rules/latest.smk"
 
 
 rule all:
     default_target: True
     input:
-        artefacts("results"),
         "results/manifest.json",
+
+
+rule sensitivity:
+    input:
+        "results/sensitivity/manifest.json",
+
+
+rule theory:
+    input:
+        "results/theory/manifest.json",

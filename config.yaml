@@ -14,8 +14,8 @@ only_experiments: null
 only_methods: null
 
 source: bundled # or uci, or the path of UCI's zip, text or CSV file
-first_day: 2006-12-17
-last_day: 2008-12-31
+first_day: "2006-12-17"
+last_day: "2008-12-31"
 download:
   timeout: 60 # seconds
   retries: 3
@@ -78,6 +78,10 @@ experiments:
     ours: true
     design: beta
     beta_shape: 3
+  real:
+    title: real curves, resampled and thinned
+    ours: true
+    process: real
 
   # Processes unlike the paper's. `make unlike` runs them.
   sparse:
@@ -125,6 +129,10 @@ methods:
   zw: {}
   oracle: {}
   gls: { ours: true }
+  mgcv: # a method in R
+    title: penalised splines by mgcv
+    estimator: workflow/methods/mgcv.R
+    enabled: false
 
 # Estimates of H, stored beside the truth.
 regularity:

@@ -11,10 +11,10 @@ from types import ModuleType
 
 _PARTS = {
     "core": ("arrays", "axis", "curves", "errors", "results"),
-    "model": ("components", "prediction"),
     "simulation": ("voltage",),
 }
 HOMES = {f"funestim.{n}": f"funestim.{part}.{n}" for part, names in _PARTS.items() for n in names}
+HOMES |= dict.fromkeys(("funestim.components", "funestim.prediction"), "funestim.api")
 
 
 class _Aliases(MetaPathFinder, Loader):

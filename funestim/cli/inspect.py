@@ -38,10 +38,7 @@ def run(args: argparse.Namespace) -> int:
     print(shown.to_string(index=False, float_format="{:.9g}".format, na_rep="none"))
     style.save(drawing.sheet(found), path, dpi=150)
     print(f"Figure: {path}")
-    if "DIFFERENT" in (found.data_state, *errors["state"]):
-        raise FunestimError(
-            "What was rebuilt differs from what is stored. Either the files were changed, which "
-            "`funestim verify` shows, or the code was, and the study must be run again."
-        )
+    if found.cause:
+        raise FunestimError(f"What was rebuilt differs from what is stored. {found.cause}")
     print(f"Confirmed: all {len(errors)} stored ISEs match.")
     return 0

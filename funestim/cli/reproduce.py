@@ -8,10 +8,11 @@ import subprocess
 import sys
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from funestim.core.atomic import atomic_path
 from funestim.core.errors import InputError
-from funestim.study import config, locks
+from funestim.study import config
 from funestim.study.hashing import digest
 from funestim.study.project import ROOT
 from funestim.study.settings import Config
@@ -30,14 +31,24 @@ _UNKNOWN_SAID = r"funestim: error: Unknown option \1. See `funestim reproduce --
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--out", type=Path, default=Path(), metavar="DIR", help="writes DIR/results (default: .)")
-    add("--config-file", action="append", default=[], metavar="FILE", help="your own settings")
+    # The further names are Snakemake's, which it would otherwise take, and we then override.
+    out, files = ("--out", "--directory", "-d"), ("--config-file", "--configfile", "--configfiles")
+    add(*out, type=Path, default=Path(), metavar="DIR", help="writes DIR/results (default: .)")
+    add(files[0], action="append", default=[], metavar="FILE", help="your own settings")
+    add(*files[1:], dest="config_file", action="extend", nargs="+", help=argparse.SUPPRESS)
     add("--replications", metavar="COUNT", help="data sets in each cell (default: 500)")
     add("--experiments", nargs="+", metavar="NAME", help="run only these, such as 1 8")
     add("--methods", nargs="+", metavar="NAME", help="run only these, such as gkp zw")
     add("--source", help="bundled (the default), uci, or the path of UCI's file")
-    add("--config", nargs="+", default=[], metavar="KEY=VALUE", help="any other setting")
+    settings: dict[str, Any] = {
+        "action": "extend",
+        "nargs": "+",
+        "default": [],
+        "metavar": "KEY=VALUE",
+    }
+    add("--config", "-C", **settings, help="any other setting")
     add("--cores", "-c", metavar="COUNT", help="jobs at a time on this machine (default: all)")
+    add("--jobs", "-j", metavar="COUNT", help="jobs at a time, here or with --profile on a cluster")
     add("--profile", help="slurm, or a Snakemake profile of your own")
     add("--verbose", action="store_true", help="show each job, and why it runs")
     parser.epilog = "Other arguments, such as --dry-run or a target, go to Snakemake."
@@ -52,17 +63,18 @@ def run(args: argparse.Namespace) -> int:
     extra = [argument for argument in args.extra if argument != "--"]
     dry = not {"-n", "--dry-run", "--dryrun"}.isdisjoint(extra)
 
-    # Snakemake's options take many values each, so ours come last and targets stay targets.
-    command = [sys.executable, "-m", "snakemake", *extra, "--snakefile", str(ROOT / "Snakefile")]
-    command += ["--directory", str(folder), "--configfile", str(_freeze(settings, folder))]
+    # Ours come first, so that the user's win, and end in one that cannot swallow a target.
+    command = [sys.executable, "-m", "snakemake", "--configfile", str(_freeze(settings, folder))]
+    command += ["--workflow-profile", str(ROOT / "profiles" / "default")]
     if args.profile:
         shipped = ROOT / "profiles" / args.profile
         command += ["--profile", str(shipped if shipped.is_dir() else args.profile)]
     if args.cores or not args.profile:
-        command += ["--cores", args.cores or "all"]
+        command += ["--cores", args.cores or args.jobs or "all"]
+    if args.jobs:
+        command += ["--jobs", args.jobs]
+    command += ["--snakefile", str(ROOT / "Snakefile"), "--directory", str(folder), *extra]
 
-    if not dry:
-        locks.wait_for(folder / locks.RUN, f"another run in {folder}")
     status = _call(command, brief=not (args.verbose or dry))
     if status == 0 and not dry:
         print(f"funestim: the results are in {folder / 'results'}", file=sys.stderr)
@@ -86,7 +98,7 @@ def _names(words: list[str] | None) -> list[str] | None:
 
 def _freeze(settings: Config, folder: Path) -> Path:
     """The settings in a file of their own, since a cluster's jobs read them again later."""
-    path = folder / ".snakemake" / f"funestim-config-{digest(settings)}.json"
+    path = folder / ".snakemake" / "funestim" / f"config-{digest(settings)}.json"
     with atomic_path(path) as temporary:
         temporary.write_text(json.dumps(settings, ensure_ascii=False), encoding="utf-8")
     return path

@@ -1,14 +1,17 @@
-"""``funestim verify``: check a results folder against its manifest."""
+"""``funestim verify``: check a results folder, and its earlier runs, against their manifests."""
 
 import argparse
 from collections import Counter
+from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
 from tqdm import tqdm
 
 from funestim.core.errors import FunestimError, InputError
-from funestim.study import manifest
+from funestim.study import manifest, runs, store
 from funestim.study.config import PARTS
+from funestim.study.hashing import file_hash
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,25 +20,43 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     results = manifest.locate(args.results)
-    parts = [results / part for part in PARTS if (results / part).is_dir()]
-    only_parts = parts and all(p in parts or p.name[0] == "." for p in results.iterdir())
-    states: Counter[str] = Counter()
-    unchecked = []
-    for folder in parts if only_parts else [results, *parts]:
-        try:
-            checks = manifest.check(folder)
-            shown = tqdm(checks, "Checking", unit=" files", delay=2, leave=False, disable=None)
-            for path, state in shown:
-                states[state] += 1
-                if state != "ok":
-                    tqdm.write(f"{state}: {path}")
-        except InputError as error:
-            unchecked.append(str(error))
-    faults = [f"{states[s]:,} {s}" for s in ("changed", "lost", "unreadable") if states[s]]
-    if faults:
+    states: dict[Path, str] = {}
+    unchecked: list[str] = []
+    checks = tqdm(
+        _checks(results, unchecked), "Checking", unit=" files", delay=2, leave=False, disable=None
+    )
+    for path, state in checks:
+        real = path.resolve()
+        if state != "ok" and states.get(real) != state:  # Several runs may share a stored file.
+            tqdm.write(f"{state}: {path}" + f" (a link to {real})" * path.is_symlink())
+        if states.get(real, "ok") == "ok":
+            states[real] = state
+    counts = Counter(states.values())
+    if faults := [f"{counts[s]:,} {s}" for s in ("changed", "lost", "unreadable") if counts[s]]:
         advice = "Delete what was changed, and run the study's command again to remake it."
         unchecked.insert(0, f"Files that differ from the manifest: {', '.join(faults)}. {advice}")
     if unchecked:
         raise FunestimError(" ".join(unchecked))
-    print(f"All {states['ok']:,} files match the manifest.")
+    print(f"All {counts['ok']:,} files match the manifest.")
     return 0
+
+
+def _checks(results: Path, unchecked: list[str]) -> Iterator[tuple[Path, str]]:
+    """The latest runs, the earlier ones, and what unfinished ones have stored."""
+    hash_of = cache(file_hash)
+    parts = [results / part for part in PARTS if (results / part).is_dir()]
+    begun = not parts or any((results / name).exists() for name in ("tables", "processes"))
+    for folder in (*[results] * begun, *parts, *sorted((results / store.RUNS).glob("[!.]*"))):
+        try:
+            yield from manifest.check(folder, hash_of)
+        except InputError as error:
+            unchecked.append(str(error))
+    for folder in runs.stored(results):
+        if files := store.files(folder):
+            try:
+                known = store.record(folder)["sha256"]
+            except InputError as error:
+                unchecked.append(str(error))
+                continue
+            for name in files & known.keys():
+                yield folder / name, manifest.state(folder / name, known[name], hash_of)

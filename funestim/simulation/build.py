@@ -3,6 +3,7 @@
 import numpy as np
 
 from funestim.core.arrays import Floats
+from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.estimators.gkp.increments import exponent_shift, spacing
 from funestim.simulation.blas import one_blas_thread
@@ -11,6 +12,7 @@ from funestim.simulation.fourier import fourier_basis
 from funestim.simulation.kernels import FINE_TIMES, Multifractional
 from funestim.simulation.lasso import lasso
 from funestim.simulation.measured import Calibration
+from funestim.simulation.population import Population
 from funestim.simulation.process import Process
 
 MEAN_FUNCTIONS = 101  # A constant and the paper's 50 pairs.
@@ -21,6 +23,8 @@ def build_process(
 ) -> Process:
     """The experiment's process, with its truth on ``grid_size`` equally spaced points of [0, 1]."""
     grid = np.linspace(0, 1, grid_size)
+    if experiment.resampled:
+        raise InputError("This experiment draws real curves: pass them to `resample`.")
     if not experiment.needs_calibration:
         return Process(experiment, grid)
     if calibration is None:
@@ -29,6 +33,14 @@ def build_process(
         mean = _fit_mean(experiment, calibration) if experiment.mean == "calibrated" else None
         kernel = _fit_regularity(experiment, calibration) if experiment.multifractional else None
     return Process(experiment, grid, mean, kernel, calibration.unit)
+
+
+def resample(experiment: Experiment, curves: Curves, *, grid_size: int = 101) -> Process:
+    """The process that draws from these dense curves."""
+    if len(curves) < 2:
+        raise InputError("Resampling needs 2 curves or more.")
+    grid = np.linspace(0, 1, grid_size)
+    return Process(experiment, grid, population=Population(curves.on_unit_interval(), grid))
 
 
 def _fit_mean(experiment: Experiment, calibration: Calibration) -> Floats:

@@ -10,8 +10,12 @@ from typing import Any
 
 from funestim.core.errors import InputError
 
+MAX_CURVES = 1_000_000
+MAX_COUNT = 5_000  # An exact draw costs m³ in time and m² in memory.
+MAX_POINTS = 50_000_000
+
 CHOICES = {
-    "process": ("calibrated", "integrated", "fbm", "ornstein-uhlenbeck", "low-rank"),
+    "process": ("calibrated", "integrated", "fbm", "ornstein-uhlenbeck", "low-rank", "real"),
     "mean": ("calibrated", "sines", "smooth", "peak", "zero"),
     "noise_profile": ("constant", "varying"),
     "design": ("uniform", "beta", "common"),
@@ -93,12 +97,29 @@ class Experiment:
     @property
     def needs_calibration(self) -> bool:
         """Whether the paths or the mean are learnt from dense curves."""
-        return self.multifractional or self.mean == "calibrated"
+        return self.multifractional or (self.mean == "calibrated" and not self.resampled)
+
+    @property
+    def resampled(self) -> bool:
+        """Whether the curves are real ones, drawn as they are. No other setting then applies."""
+        return self.process == "real"
 
     @property
     def differentiable(self) -> bool:
         """Whether the paths are integrals, as in Experiment 8."""
         return self.process == "integrated"
+
+
+def require_size(experiment: Experiment, n_curves: int, m: int) -> None:
+    """Refuse a data set that is too large to draw."""
+    typical = max(experiment.point_range or [m])
+    if not (1 <= n_curves <= MAX_CURVES and m >= 1 and typical <= MAX_COUNT):
+        raise InputError(
+            f"N must be from 1 to {MAX_CURVES:,} and m from 1 to {MAX_COUNT:,}, "
+            f"not {n_curves:,} and {m if m < 1 else typical:,}."
+        )
+    if n_curves * typical > MAX_POINTS:
+        raise InputError(f"N × m must be at most {MAX_POINTS:,}, not {n_curves * typical:,}.")
 
 
 # The numbered experiments are the paper's, and the named ones are ours.
@@ -112,6 +133,7 @@ EXPERIMENTS = {
     "7": Experiment(shift_sd=1),
     "8": Experiment(process="integrated", mean="sines"),
     "uneven": Experiment(design="beta", beta_shape=3),
+    "real": Experiment(process="real"),
     "sparse": Experiment(process="low-rank", mean="smooth", shift_sd=1, point_range=(3, 8)),
     "peak": Experiment(process="ornstein-uhlenbeck", mean="peak", shift_sd=0),
     "heavy-tails": Experiment(tail_df=5),

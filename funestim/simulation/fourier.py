@@ -1,9 +1,9 @@
 """Fourier series of period 1: a constant, then a cosine and a sine for each frequency."""
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval
 
 from funestim.core.arrays import Floats
+from funestim.core.compiled import vectorised
 
 
 def fourier_basis(times: Floats, size: int) -> Floats:
@@ -16,5 +16,20 @@ def fourier_basis(times: Floats, size: int) -> Floats:
 
 def fourier_sum(coefficients: Floats, times: Floats) -> Floats:
     """``fourier_basis(times) @ coefficients``, as a polynomial in exp(2πit): one sine a time."""
-    terms = np.append(coefficients[0], coefficients[1::2] - 1j * coefficients[2::2])
-    return polyval(np.exp(2j * np.pi * times), terms).real
+    angles = 2 * np.pi * np.ravel(times)
+    sums = _horner(np.array(coefficients, dtype=float), np.cos(angles), np.sin(angles))
+    return sums.reshape(np.shape(times))
+
+
+@vectorised
+def _horner(coefficients: Floats, cos: Floats, sin: Floats) -> Floats:
+    """The real part of a₀ + Σ (aₖ − i bₖ) zᵏ, at each z = ``cos`` + i ``sin``."""
+    real, imaginary = np.zeros(len(cos)), np.zeros(len(cos))
+    for k in range(len(coefficients) // 2, 0, -1):
+        a, b = coefficients[2 * k - 1], coefficients[2 * k]
+        for i in range(len(cos)):
+            x, y = real[i] + a, imaginary[i] - b
+            real[i], imaginary[i] = x * cos[i] - y * sin[i], x * sin[i] + y * cos[i]
+    for i in range(len(cos)):
+        real[i] += coefficients[0]
+    return real

@@ -9,7 +9,7 @@ import numpy as np
 
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
-from funestim.simulation.build import build_process
+from funestim.simulation.build import build_process, resample
 from funestim.simulation.calibration import calibrate
 from funestim.simulation.experiment import Experiment
 from funestim.simulation.measured import Calibration
@@ -33,12 +33,14 @@ def imitate(curves: Curves, experiment: Experiment, settings: Mapping[str, Any])
     The curves' noise and shift stand for Experiment 1's, and another experiment changes them in
     proportion. ``settings`` have the last word, and are in the curves' units.
     """
+    wanted = Experiment.from_settings(asdict(experiment) | dict(settings))
+    if wanted.resampled:
+        return Imitation(resample(wanted, curves), ())
     raw, curves = calibrate(curves), curves.on_unit_interval()
     # A steep mean would pass for smoothness, and for noise.
     centred = curves.with_values(curves.values - np.interp(curves.times, raw.times, raw.mean))
     calibration = calibrate(centred)
     calibration = replace(calibration, mean=raw.mean, H=calibration.H.clip(max=HIGHEST_H))
-    wanted = Experiment.from_settings(asdict(experiment) | dict(settings))
     unshifted = replace(wanted, shift_sd=0)
     build = build_process if "fourier_functions" in settings else _with_most_functions
     process = build(unshifted, calibration)

@@ -95,6 +95,3 @@ class Multifractional(CovarianceFunction):
 
     def features(self, times: Floats) -> Floats:
         return features_of(self.series_at(self.hurst_series, times), self.deformation(times))
-
-
-Kernel = CovarianceFunction

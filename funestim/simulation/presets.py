@@ -2,10 +2,11 @@
 
 from functools import cache
 
-from funestim.simulation.build import build_process
+from funestim.simulation.build import build_process, resample
 from funestim.simulation.calibration import calibrate_matrix
 from funestim.simulation.experiment import Experiment
 from funestim.simulation.measured import Calibration
+from funestim.simulation.population import as_curves
 from funestim.simulation.process import Process
 from funestim.simulation.voltage import load_voltage
 
@@ -18,6 +19,8 @@ def voltage_calibration() -> Calibration:
 
 def voltage_process(experiment: Experiment) -> Process:
     """The experiment's process, calibrated as in the paper."""
+    if experiment.resampled:
+        return resample(experiment, as_curves(load_voltage().to_numpy()))
     return build_process(
         experiment, voltage_calibration() if experiment.needs_calibration else None
     )

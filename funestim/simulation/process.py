@@ -14,20 +14,23 @@ from numpy.typing import ArrayLike
 
 from funestim.core.arrays import Floats
 from funestim.core.atomic import atomic_path
+from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.simulation.blas import one_blas_thread
 from funestim.simulation.experiment import Experiment
 from funestim.simulation.fourier import fourier_sum
 from funestim.simulation.kernels import (
+    CovarianceFunction,
     FractionalBrownian,
-    Kernel,
     Multifractional,
     OrnsteinUhlenbeck,
 )
 from funestim.simulation.means import FORMULAS
 from funestim.simulation.paths import GaussianPaths, IntegratedPaths, LowRankPaths, Paths
+from funestim.simulation.population import Population
 
 FORMAT = 1
+_CURVES = ("times", "values", "offsets")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +39,7 @@ class Process:
 
     ``mean_series`` holds the calibrated mean's slope in t, then its Fourier coefficients. The
     paths and the noise are drawn in multiples of ``unit``, which is 1 for the voltage data.
+    With a ``population`` of real curves, the data sets and the truth come from those alone.
     """
 
     experiment: Experiment
@@ -43,9 +47,10 @@ class Process:
     mean_series: Floats | None = None
     multifractional: Multifractional | None = None
     unit: float = 1.0
+    population: Population | None = None
 
     @cached_property
-    def kernel(self) -> Kernel | None:
+    def kernel(self) -> CovarianceFunction | None:
         """The covariance function of the rough part of the paths, if they have one."""
         if self.experiment.process == "fbm":
             return FractionalBrownian(self.experiment.hurst)
@@ -64,6 +69,8 @@ class Process:
     def mean_at(self, times: ArrayLike) -> Floats:
         """The true mean μ(t)."""
         t = np.array(times, dtype=float, ndmin=1)
+        if self.population:
+            return self.population.paths_at(t).mean(axis=0)
         if self.mean_series is None:
             return self.unit * FORMULAS[self.experiment.mean](t)
         return self.mean_series[0] * t + fourier_sum(self.mean_series[1:], t)
@@ -91,6 +98,8 @@ class Process:
     def covariance(self) -> Floats:
         """Γ on the grid."""
         with one_blas_thread():
+            if self.population:
+                return self.population.covariance()
             return self.unit**2 * self.paths.covariance()
 
     @property
@@ -117,8 +126,18 @@ class Process:
             **{name: value for name in names if (value := getattr(self, name)) is not None},
             **(asdict(self.multifractional) if self.multifractional else {}),
         }
+        if self.population:
+            stored |= {name: getattr(self.population.curves, name) for name in _CURVES}
         with atomic_path(path) as temporary, temporary.open("wb") as file:
             np.savez(file, **stored)
+
+    def save_truth(self, path: str | os.PathLike[str]) -> None:
+        """Write as CSV: the mean, the variance and any H, L and A on the grid."""
+        truth = {"t": self.grid, "mean": self.mean, "variance": self.covariance.diagonal()}
+        truth |= {name: value for name in "HLA" if (value := getattr(self, name)) is not None}
+        with atomic_path(path) as temporary:
+            table = np.column_stack(list(truth.values()))
+            np.savetxt(temporary, table, "%.12g", ",", header=",".join(truth), comments="")
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Process:
@@ -128,6 +147,9 @@ class Process:
                 if (version := stored["format"]) != FORMAT:
                     raise ValueError(f"its format is {version}, and this version reads {FORMAT}")
                 experiment = Experiment.from_settings(json.loads(str(stored["experiment"])))
+                if experiment.resampled:
+                    curves, grid = Curves(*(stored[name] for name in _CURVES)), stored["grid"]
+                    return cls(experiment, grid, population=Population(curves, grid))
                 kernel = None
                 if experiment.multifractional:
                     series = stored["hurst_series"], stored["holder_series"]

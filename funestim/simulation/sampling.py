@@ -9,14 +9,9 @@ from numpy.random import Generator
 
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
-from funestim.core.errors import InputError
 from funestim.simulation.blas import one_blas_thread
-from funestim.simulation.experiment import Experiment
+from funestim.simulation.experiment import Experiment, require_size
 from funestim.simulation.process import Process
-
-MAX_CURVES = 1_000_000
-MAX_COUNT = 5_000  # An exact draw costs m³ in time and m² in memory.
-MAX_POINTS = 50_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +31,11 @@ def dataset_seed(study_seed: int, experiment: str, n_curves: int, m: int, replic
 
 def simulate(process: Process, n_curves: int, m: int, seed: int) -> Sample:
     """Draw ``n_curves`` curves (the paper's N), with ``m`` points each on average."""
+    require_size(process.experiment, n_curves, m)
     rng = np.random.default_rng(seed)
+    if process.population:
+        curves, paths = process.population.draw(n_curves, m, rng)
+        return Sample(curves, curves.values, paths)
     design, scales = _draw_layout(process, n_curves, m, rng)
     with one_blas_thread():
         at_times, on_grid = process.paths.draw(design, rng)
@@ -49,6 +48,9 @@ def simulate(process: Process, n_curves: int, m: int, seed: int) -> Sample:
 
 def true_paths(process: Process, n_curves: int, m: int, seed: int) -> Floats:
     """``simulate(…).paths``, bit for bit, without the cost of the observations."""
+    if process.population:
+        return simulate(process, n_curves, m, seed).paths
+    require_size(process.experiment, n_curves, m)
     rng = np.random.default_rng(seed)
     design, scales = _draw_layout(process, n_curves, m, rng)
     with one_blas_thread():
@@ -57,14 +59,6 @@ def true_paths(process: Process, n_curves: int, m: int, seed: int) -> Floats:
 
 def _draw_layout(process: Process, n_curves: int, m: int, rng: Generator) -> tuple[Curves, Floats]:
     """What is drawn before the paths: their times, and the factor that scales each."""
-    typical = max(process.experiment.point_range or [m])
-    if not (1 <= n_curves <= MAX_CURVES and m >= 1 and typical <= MAX_COUNT):
-        raise InputError(
-            f"N must be from 1 to {MAX_CURVES:,} and m from 1 to {MAX_COUNT:,}, "
-            f"not {n_curves:,} and {m if m < 1 else typical:,}."
-        )
-    if n_curves * typical > MAX_POINTS:
-        raise InputError(f"N × m must be at most {MAX_POINTS:,}, not {n_curves * typical:,}.")
     design = _draw_design(process.experiment, n_curves, m, rng)
     return design, process.unit * _tail_scales(process.experiment.tail_df, n_curves, rng)
 

@@ -13,7 +13,7 @@ import yaml
 
 from funestim.core.errors import InputError
 from funestim.study.project import ROOT, WORKFLOW
-from funestim.study.settings import Config, merge
+from funestim.study.settings import Config, merge, names_a_file
 from funestim.study.validation import validate
 
 PARTS = ("sensitivity", "theory")
@@ -21,7 +21,7 @@ MAX_BYTES = 1_000_000
 MAX_VALUES = 100_000
 
 # Where a setting sits, with "/" between its keys.
-_PATHS = ("source", "download/cache", "calibration/file", "methods/*/estimator")
+_PATHS = ("source", "download/cache", "calibration/file", "methods/*/estimator", "methods/*/conda")
 _TEXT = (
     *_PATHS,
     "*/title",
@@ -29,7 +29,7 @@ _TEXT = (
     "regularity/experiments",
     "experiments/*/methods",
     "experiments/*/seeds_of",
-    *(f"calibration/read/{key}" for key in ("id", "time", "value", "missing", "encoding")),
+    *(f"calibration/read/{key}" for key in ("id", "time", "value", "group", "missing", "encoding")),
 )
 _LISTS = ("N", "m", "epsilon", "only_*", "experiments/*/[Nm]", "*/targets", "regularity/*")
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
@@ -64,8 +64,8 @@ def assignment(text: str) -> dict[str, Any]:
     return interpret(settings, Path.cwd())
 
 
-def interpret(settings: Config, folder: Path) -> dict[str, Any]:
-    """Give each value its type, and make paths absolute from ``folder``.
+def interpret(settings: Config, *folders: Path) -> dict[str, Any]:
+    """Give each value its type, and make paths absolute from the first folder that has them.
 
     Values arrive as text from a file and, inside lists, from Snakemake's ``--config``. Typing
     them here keeps an experiment "1" a name and 1e-3 a number, wherever they were written.
@@ -78,16 +78,19 @@ def interpret(settings: Config, folder: Path) -> dict[str, Any]:
         place = where.removeprefix("sensitivity/")
         if isinstance(value, Mapping):
             prefix = f"{where}/" if where else ""
-            return {
-                str(key): convert(item, f"{prefix}{key}", depth + 1) for key, item in value.items()
-            }
+            # Merged, since Snakemake takes the keys 1 and "1" for two.
+            items = ({str(k): convert(v, f"{prefix}{k}", depth + 1)} for k, v in value.items())
+            return reduce(merge, items, {})
         if isinstance(value, list | tuple):
             return [convert(item, where, depth + 1, True) for item in value]
         scalar = _scalar(value, text=_matches(place, _TEXT))
         if scalar is None:
             return {} if re.fullmatch(r"(experiments|methods)/[^/]+", place) else None
-        if _matches(place, _PATHS) and _names_a_file(place, scalar):
-            return os.path.abspath(folder / os.path.expanduser(scalar))
+        if _matches(place, _PATHS) and _is_path(place, scalar):
+            paths = [os.path.abspath(folder / os.path.expanduser(scalar)) for folder in folders]
+            if scalar.startswith("workflow/methods/"):  # Shipped, even to a copy of config.yaml.
+                paths.append(str(ROOT / scalar))
+            return next(filter(os.path.exists, paths), paths[0])
         return [scalar] if _matches(place, _LISTS) and not in_list else scalar
 
     return convert(settings, "")
@@ -97,9 +100,9 @@ def _matches(place: str, patterns: tuple[str, ...]) -> bool:
     return any(fnmatchcase(place, pattern) for pattern in patterns)
 
 
-def _names_a_file(place: str, value: str) -> bool:
+def _is_path(place: str, value: str) -> bool:
     if place.endswith("estimator"):
-        return value.endswith(".py")
+        return names_a_file(value)
     return place != "source" or value not in ("bundled", "uci")
 
 

@@ -1,28 +1,24 @@
-"""Hashes of files, of settings, and of the code that a job depends on."""
+"""Hashes of files, of settings, and of what a file of code means."""
 
 import ast
 import hashlib
 import json
-from collections.abc import Collection, Iterator
-from functools import cache
+import re
+from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from funestim.core.errors import InputError
-from funestim.study.project import PACKAGE
 
-# Their versions can move the last digits of a result.
+# Their versions can move the last digits of a result, or change the random numbers.
 _LIBRARIES = ("numpy", "scipy", "numba")
 
-# What these import inside a function reads or shows data, and never takes part in an estimate.
-_FACADES = [PACKAGE / "core" / name for name in ("axis.py", "curves.py", "results.py")]
-
-# These only keep records, or name other modules.
-_NEUTRAL = (PACKAGE / "study" / "jobs.py", PACKAGE / "__init__.py", PACKAGE / "_aliases.py")
-
-# Each file of code that went into a hash, as it was then.
-HASHED: dict[str, str] = {}
+_R_TOKEN = re.compile(
+    r"""[rR](["'])(-*)[(\[{].*?[)\]}]\2\1|(["'`])(?:\\.|(?!\3)[^\\])*\3|#[^\n]*|%[^%\n]*%"""
+    r"|[\w.]+|<<-|<-|\S|\n",
+    re.DOTALL,
+)
 
 
 def file_hash(path: str | Path) -> str:
@@ -36,90 +32,55 @@ def digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
 
 
-@cache
-def code_hash(*files: Path, skip: tuple[Path, ...] = ()) -> str:
-    """A hash of ``files``, of the modules that they import, and of the libraries' versions."""
-    hashes = {path: file_hash(path) for path in closure(*files, skip=skip)}
-    HASHED.update((str(path), value) for path, value in hashes.items())
-    return digest([sorted((path.name, value) for path, value in hashes.items()), _versions()])
+def meaning(path: Path) -> str:
+    """A hash of a file that, in Python and R, ignores comments, docstrings and formatting."""
+    if path.suffix == ".py":
+        return digest(_nodes(syntax_tree(path)))
+    if path.suffix.lower() == ".r":
+        return digest(list(r_tokens(path)))
+    return file_hash(path)
 
 
-@cache
-def _versions() -> list[str]:
-    return [version(library) for library in _LIBRARIES]
+def library_versions() -> dict[str, str]:
+    """The versions that belong to every recipe."""
+    return {library: version(library) for library in _LIBRARIES}
 
 
-def closure(*files: Path, skip: Collection[Path] = ()) -> set[Path]:
-    """``files`` and what they import, however indirectly, from funestim or from beside them."""
-    found, waiting = set(), [(path, path.parent) for path in files]
-    while waiting:
-        path, home = waiting.pop()
-        if path not in found and path not in skip and path not in _NEUTRAL:
-            found.add(path)
-            if path.suffix == ".py":
-                home = PACKAGE if path.is_relative_to(PACKAGE) else home
-                waiting += ((file, home) for file in _imports(path, home))
-    return found
-
-
-def module_file(name: str) -> Path:
-    """The file of a module of funestim, such as "estimators.gkp"."""
-    stem = PACKAGE / name.replace(".", "/").replace("-", "_")
-    return stem / "__init__.py" if stem.is_dir() else stem.with_suffix(".py")
-
-
-@cache
-def _imports(path: Path, home: Path) -> list[Path]:
-    """The files that ``path`` imports. A user's absolute imports count from the folder ``home``."""
-    files: list[Path] = []
-    for node in _statements(_tree(path), path not in _FACADES):
-        if isinstance(node, ast.Import):
-            for alias in node.names:
-                files += _resolve(alias.name, path, 0, home)
-                files += _everything() if alias.name == PACKAGE.name else []
-        elif isinstance(node, ast.ImportFrom):
-            for alias in node.names:
-                dotted = f"{node.module}.{alias.name}" if node.module else alias.name
-                files += (found := _resolve(dotted, path, node.level, home))
-                lazy = node.module == PACKAGE.name and len(found) == 1
-                files += _everything() if lazy and not alias.name.startswith("__") else []
-    return files
-
-
-def _tree(path: Path) -> ast.AST:
+def syntax_tree(path: Path) -> ast.AST:
+    """A Python file, parsed."""
     try:
         return ast.parse(path.read_bytes(), path)
     except SyntaxError as error:
         raise InputError(f"{path}, line {error.lineno}, is not Python: {error.msg}.") from error
 
 
-def _statements(node: ast.AST, into_functions: bool) -> Iterator[ast.AST]:
-    for child in ast.iter_child_nodes(node):
-        typing_only = isinstance(child, ast.If) and "TYPE_CHECKING" in ast.unparse(child.test)
-        hidden = isinstance(child, ast.FunctionDef) and not into_functions
-        if not (typing_only or hidden or isinstance(child, ast.expr)):
-            yield child
-            yield from _statements(child, into_functions)
+def _nodes(node: Any) -> Any:
+    """Like ``ast.dump``, but the same in every version of Python, which adds empty fields."""
+    if isinstance(node, list):
+        return [_nodes(item) for item in node if not _is_docstring(item)]
+    if not isinstance(node, ast.AST):
+        return repr(node)
+    fields = ((name, _nodes(value)) for name, value in ast.iter_fields(node) if value is not None)
+    return [type(node).__name__, {name: value for name, value in fields if value}]
 
 
-def _resolve(dotted: str, importer: Path, level: int, home: Path) -> list[Path]:
-    """The files that run when ``dotted`` is imported. Its last part may be a mere attribute."""
-    parts = dotted.split(".")
-    if level:
-        folder = importer.parents[level - 1]
-    elif parts[0] == PACKAGE.name:
-        folder = PACKAGE.parent
-    elif importer.is_relative_to(PACKAGE):
-        return []
-    else:
-        folder = home
-    stems = [folder.joinpath(*parts[: count + 1]) for count in range(len(parts))]
-    candidates = [file for stem in stems for file in (stem / "__init__.py", Path(f"{stem}.py"))]
-    return [file for file in candidates if file.is_file()]
+def _is_docstring(node: Any) -> bool:
+    return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
 
 
-def _everything() -> list[Path]:
-    """What the package's top-level names, which load on first use, can reach in an estimate."""
-    entries = [module_file(name) for name in ("api", "model.components", "model.prediction")]
-    found = [*entries, *PACKAGE.glob("estimators/**/*.py")]
-    return [path for path in found if path.is_file()]
+def r_tokens(path: Path) -> Iterator[str]:
+    """An R file's words and signs, with only those line ends that can end an expression."""
+    brackets, last = ["{"], "\n"
+    for match in _R_TOKEN.finditer(path.read_text("utf-8-sig", "surrogateescape")):
+        token = match[0]
+        if token in ("(", "[", "{"):
+            brackets.append(token)
+        elif token in (")", "]", "}") and len(brackets) > 1:
+            brackets.pop()
+        goes_on = brackets[-1] != "{" or last[-1] in "\n{+-*/^=<>&|~%"
+        if token[0] != "#" and not (token == "\n" and goes_on):
+            if last == "\n" and token != "}":
+                yield last
+            if token != "\n":
+                yield token
+            last = token

@@ -1,5 +1,7 @@
 """One data set of a finished study, made again and set beside what was stored."""
 
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,32 +16,40 @@ from funestim.simulation.process import Process
 from funestim.study import manifest, plan, scoring
 from funestim.study.datasets import Key, read_datasets
 from funestim.study.draws import Draws
-from funestim.study.scoring import Fit, Scorer
-from funestim.study.settings import Study
+from funestim.study.scoring import Outcome, Scorer
+from funestim.study.settings import Config, Study
 from funestim.study.storage import read_table
+from funestim.study.tasks import Task
 
 # One machine gives the same bits again. Another may round its sums differently.
 TOLERANCE = 1e-6
+_SOURCES = (plan.PROCESS, plan.DATASETS, plan.TABLE.format(table="ise"))
 
 
 @dataclass(frozen=True, eq=False)
 class Inspection:
-    """``fits`` is by method and then by target. ``errors`` has each ISE, stored and rebuilt."""
+    """``fits`` is by method and then by target. ``errors`` has each ISE, stored and rebuilt.
+
+    If anything differs, ``cause`` says why.
+    """
 
     experiment: str
     key: Key
     process: Process
     curves: Curves
     data_state: str
-    fits: dict[str, dict[str, Fit]]
+    fits: dict[str, dict[str, Outcome]]
     errors: pd.DataFrame
+    cause: str
 
 
 def inspect(
     results: Path, experiment: str, key: Key, labels: list[str] | None = None
 ) -> Inspection:
     """Simulate a data set from its seed, and run the study's methods on it."""
-    study = Study.from_config(manifest.read(results)["config"])
+    if "config" not in (about := manifest.read(results)):
+        raise InputError(f"The run in {results} ended before its settings were recorded.")
+    study = Study.from_config(about["config"])
     _require("experiment", experiment, study.experiments)
     _require("N", key.N, study.experiments[experiment].N)
     _require("m", key.m, study.experiments[experiment].m)
@@ -48,22 +58,41 @@ def inspect(
     if not 1 <= key.replicate <= study.replications:
         raise InputError(f"The replicates run from 1 to {study.replications}, not {key.replicate}.")
 
-    layout = plan.Plan(study, str(results))
+    layout = plan.Plan(study)
     batch = next(batch for batch in layout.batches if key.replicate in plan.replicates(batch))
-    names = {"root": results, "experiment": experiment, "batch": batch}
-    process = Process.load(plan.PROCESS.format(**names))
+    names = [name.format(experiment=experiment, batch=batch) for name in _SOURCES]
+    process = Process.load(results / names[0])
     curves = Draws(**layout.draws(experiment, batch)).curves(process, key)
 
     fits, rows = {}, []
-    for label in labels or study.labels(experiment):
-        scorer = Scorer(experiment, label, process, layout.fitting(experiment, label, batch))
-        # As in a job, each method gets curves of its own, with nothing computed on them yet.
-        fits[label] = scorer.fits(key, curves.with_values(curves.values))
+    tasks = {
+        each: layout.scores(experiment, each, batch) for each in labels or study.labels(experiment)
+    }
+    for label, task in tasks.items():
+        scorer = Scorer(process, {**task.settings, **task.whereabouts})
+        fits[label] = scorer.fits(key, curves)
         rows += scorer.rows(key, fits[label])
     rebuilt = pa.table(list(zip(*rows, strict=True)), schema=scoring.SCHEMA).to_pandas()
-    errors = _beside_stored(rebuilt, results / "tables" / "ise.parquet")
-    state = _data_state(curves, Path(plan.DATASETS.format(**names)), key)
-    return Inspection(experiment, key, process, curves, state, fits, errors)
+    errors = _beside_stored(rebuilt, results / names[2])
+    state = _data_state(curves, results / names[1], key)
+    differs = "DIFFERENT" in (state, *errors["state"])
+    cause = _cause(results, about, names, tasks.values()) if differs else ""
+    return Inspection(experiment, key, process, curves, state, fits, errors, cause)
+
+
+def _cause(results: Path, about: Config, names: list[str], tasks: Iterable[Task]) -> str:
+    listed = about["artefacts"]
+    for name in filter(listed.__contains__, names):
+        if manifest.state(results / name, listed[name]["sha256"]) == "changed":
+            return f"{results / name} was changed after it was made."
+    with suppress(OSError):  # A file of the recipe is gone, so the recipe is another.
+        if all(listed.get(task.names[0], {}).get("recipe") == task.digest for task in tasks):
+            return "The files and the code are the same: does a method draw unseeded numbers?"
+    made_by = f"commit {about['commit'][:7]}" if about.get("commit") else "another version"
+    return (
+        f"The files are as they were made, but the code differs: they come from {made_by}"
+        f"{' with edits' * bool(about.get('modified'))}. Inspect with that code, or run again."
+    )
 
 
 def _require(name: str, value: Any, known: Any) -> None:

@@ -1,44 +1,29 @@
-"""The manifest of a results folder, and the check of a folder against it."""
+"""The manifest of a run, and the check of a folder against it."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from funestim.core.atomic import atomic_path
 from funestim.core.errors import InputError
-from funestim.study import ledger
+from funestim.study.config import PARTS
 from funestim.study.hashing import file_hash
-from funestim.study.ledger import MANIFEST
-from funestim.study.settings import Config
+from funestim.study.store import RUNS, STORE
 
 FORMAT = 1
-
-
-def write(folder: str, config: Config, provenance: Config) -> None:
-    """List a folder's files. One that was not remade keeps its hash, so a change stays visible."""
-    entries, artefacts = ledger.read(), {}
-    for path, entry in sorted(entries.items()):
-        if ledger.folder_of(path) == folder and Path(path).name != MANIFEST:
-            entry.sha256 = entry.sha256 or file_hash(path)
-            listed = {key: getattr(entry, key) for key in ("sha256", "rule", "recipe", "used")}
-            artefacts[path.removeprefix(f"{folder}/")] = listed
-    ledger.write(entries)
-    content = {"format": FORMAT, **provenance, "config": config, "artefacts": artefacts}
-    with atomic_path(Path(folder, MANIFEST)) as temporary:
-        temporary.write_text(json.dumps(content, indent=1) + "\n")
+MANIFEST = "manifest.json"
 
 
 def locate(folder: Path) -> Path:
     """A results folder, given itself or the working folder that holds it."""
     if not folder.is_dir():
         raise InputError(f"There is no folder {folder}.")
-    inner = folder / ledger.RESULTS
+    inner = folder / "results"
     return inner if inner.is_dir() and not (folder / MANIFEST).exists() else folder
 
 
 def read(folder: Path) -> dict[str, Any]:
-    """The manifest of a finished run."""
+    """The manifest of a run."""
     path = folder / MANIFEST
     if not path.is_file():
         raise InputError(
@@ -56,18 +41,23 @@ def read(folder: Path) -> dict[str, Any]:
     return content
 
 
-def check(folder: Path) -> Iterator[tuple[Path, str]]:
-    """Each file with its state: "ok", "changed", "lost", "unreadable" or "unlisted"."""
+def state(path: Path, sha256: str, hash_of: Callable[[Path], str] = file_hash) -> str:
+    """Whether a file is "ok", "changed", "lost" or "unreadable"."""
+    try:
+        return "ok" if hash_of(path.resolve()) == sha256 else "changed"
+    except OSError as error:
+        return "lost" if isinstance(error, FileNotFoundError) else "unreadable"
+
+
+def check(folder: Path, hash_of: Callable[[Path], str] = file_hash) -> Iterator[tuple[Path, str]]:
+    """Each file with its state. One that the manifest does not know is "unlisted"."""
     artefacts = read(folder)["artefacts"]
     for name, entry in artefacts.items():
-        try:
-            state = "ok" if file_hash(folder / name) == entry["sha256"] else "changed"
-        except OSError as error:
-            state = "lost" if isinstance(error, FileNotFoundError) else "unreadable"
-        yield folder / name, state
-    others = {"logs", MANIFEST, *ledger.PARTS}
-    for path in sorted(folder.rglob("*")):
-        name = path.relative_to(folder)
-        hidden = any(part.startswith(".") for part in name.parts)
-        if path.is_file() and not (hidden or name.parts[0] in others or str(name) in artefacts):
-            yield path, "unlisted"
+        yield folder / name, state(folder / name, entry["sha256"], hash_of)
+    others = {"logs", MANIFEST, STORE, RUNS, *PARTS}
+    for top in sorted(path for path in folder.iterdir() if path.name not in others):
+        for path in (top, *sorted(top.rglob("*"))):
+            name = path.relative_to(folder)
+            hidden = any(part.startswith(".") for part in name.parts)
+            if path.is_file() and not (hidden or str(name) in artefacts):
+                yield path, "unlisted"

@@ -3,10 +3,9 @@
 import importlib
 import importlib.util
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 from funestim import estimators
@@ -14,14 +13,16 @@ from funestim.core.errors import FunestimError, InputError
 
 
 @cache
-def load(estimator: str) -> ModuleType:
-    """The module of a method of funestim's, of the oracle, or in a user's .py file."""
-    if estimator == "oracle":
-        # By name, which keeps the oracle's code out of the other methods' hashes.
-        return importlib.import_module("funestim.study.oracle")
-    if not estimator.endswith(".py"):
-        return estimators.load(estimator)
+def load(estimator: str) -> Any:
+    """The module of a method of funestim's, of the oracle, or in a user's .py or .R file."""
     path = Path(estimator)
+    # By name, which keeps this code out of the other methods' recipes.
+    if estimator == "oracle":
+        return importlib.import_module("funestim.study.oracle")
+    if path.suffix.lower() == ".r":
+        return importlib.import_module("funestim.study.r_method").load(path)
+    if path.suffix != ".py":
+        return estimators.load(estimator)
     spec = importlib.util.spec_from_file_location(f"funestim_method_{path.stem}", path)
     assert spec and spec.loader
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
@@ -33,16 +34,28 @@ def load(estimator: str) -> ModuleType:
     return module
 
 
-def attempt(
-    function: Callable[..., Any], data: Any, grid: Any, options: Mapping[str, Any]
-) -> tuple[Any, str]:
+def attempt(fit: Callable[[], Any]) -> tuple[Any, str]:
     """A fit and "", or None and the reason. A bad option or a failing machine stops the job."""
     try:
-        return function(data, grid, **options), ""
-    except (InputError, MemoryError, OSError):
+        return fit(), ""
+    except InputError:
         raise
     except Exception as error:
+        if _is_the_machines(error):
+            raise FunestimError(f"Not the method, but the machine: {_reason(error)}") from error
         return None, _reason(error)
+
+
+def _is_the_machines(error: BaseException | None) -> bool:
+    """Whether memory, the disk or the installation failed, even behind another exception."""
+    while error and not isinstance(error, MemoryError | OSError | ImportError):
+        error = error.__cause__ or (None if error.__suppress_context__ else _behind(error))
+    return error is not None
+
+
+def _behind(error: BaseException) -> BaseException | None:
+    """What was being handled. A method may well go on without an optional package."""
+    return None if isinstance(error.__context__, ImportError) else error.__context__
 
 
 def _reason(error: Exception) -> str:

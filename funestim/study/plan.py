@@ -1,39 +1,24 @@
-"""The files of a study, and the recipe of each.
+"""The tasks of a study, from the dense curves to the table of errors."""
 
-A recipe is all that a file's content depends on: settings, a hash of code, and the digest of the
-recipes before it. Snakemake remakes a file whose recipe changed. Jobs take their settings from the
-recipe, so none can be left out of it.
-"""
-
-import re
-from collections.abc import Callable, Iterator
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from funestim.study.hashing import code_hash, digest, file_hash, module_file
-from funestim.study.project import PACKAGE, WORKFLOW
-from funestim.study.settings import ORACLE, Study
+from funestim.study.settings import ORACLE, Method, Study
+from funestim.study.sources import module_file
+from funestim.study.tasks import Task
 
-Recipe = dict[str, Any]
-
-VOLTAGE = "{root}/data/voltage.parquet"
-CALIBRATION = "{root}/calibration/measured.json"
-PROCESS = "{root}/processes/{experiment}.npz"
-TRUTH = "{root}/processes/{experiment}.csv"
-DATASETS = "{root}/datasets/{experiment}/{batch}.parquet"
-SCORES = "{root}/scores/{experiment}/{method}/{batch}.parquet"
-REGULARITY = "{root}/regularity/{experiment}/{method}/{batch}.parquet"
-
-NAME = r"[A-Za-z0-9][A-Za-z0-9_.+-]*"
-BATCH = r"\d+-\d+"
-
-
-def code(script: str, *data: str) -> str:
-    """The hash of a workflow script, its imports, and funestim's files that match ``data``."""
-    files = [path for pattern in data for path in sorted(PACKAGE.glob(pattern))]
-    return code_hash(WORKFLOW / "scripts" / script, *files)
+VOLTAGE = "data/voltage.parquet"
+CALIBRATION = "calibration/measured.json"
+PROCESS = "processes/{experiment}.npz"
+TRUTH = "processes/{experiment}.csv"
+DATASETS = "datasets/{experiment}/{batch}.parquet"
+CHECK = "checks/{method}.txt"
+SCORES = "scores/{experiment}/{method}/{batch}.parquet"
+REGULARITY = "regularity/{experiment}/{method}/{batch}.parquet"
+TABLE = "tables/{table}.parquet"
 
 
 def replicates(batch: str) -> range:
@@ -42,19 +27,11 @@ def replicates(batch: str) -> range:
     return range(first, last + 1)
 
 
-def parse(pattern: str, root: str, path: str) -> dict[str, str] | None:
-    """The wildcards of a path under ``root``, if it fits the pattern."""
-    groups = {key: f"(?P<{key}>{NAME})" for key in ("experiment", "method")}
-    regex = pattern.format(root=re.escape(root), batch=f"(?P<batch>{BATCH})", **groups)
-    return match.groupdict() if (match := re.fullmatch(regex, path)) else None
-
-
 @dataclass(frozen=True)
 class Plan:
-    """A study, laid out in the folder ``root``."""
+    """A study as tasks."""
 
     study: Study
-    root: str
 
     @property
     def batches(self) -> list[str]:
@@ -62,125 +39,116 @@ class Plan:
         total, size = self.study.replications, self.study.batch_size
         return [f"{n + 1:04}-{min(n + size, total):04}" for n in range(0, total, size)]
 
-    def files(self, pattern: str) -> list[str]:
-        """The study's files of one of the batched kinds."""
-        return [
-            pattern.format(root=self.root, experiment=name, method=method, batch=batch)
-            for name, method in self._pairs(pattern)
-            for batch in self.batches
-        ]
-
-    def stages(self) -> list[str]:
-        """Every file that the ISE table rests on."""
-        experiments, patterns = self.study.experiments, [PROCESS, TRUTH]
-        if any(setting.process.needs_calibration for setting in experiments.values()):
-            patterns += [CALIBRATION] + (
-                [] if self.study.config["calibration"]["file"] else [VOLTAGE]
-            )
-        single = {
-            p.format(root=self.root, experiment=name) for p in patterns for name in experiments
-        }
-        return [*sorted(single), *self.files(DATASETS), *self.files(SCORES)]
-
-    def _pairs(self, pattern: str) -> Iterator[tuple[str, str]]:
-        study = self.study
-        for name in study.regularity_experiments if pattern == REGULARITY else study.experiments:
-            methods = {SCORES: study.labels(name), REGULARITY: study.regularity_methods}
-            yield from ((name, method) for method in methods.get(pattern, [""]))
-
     @cached_property
-    def voltage(self) -> Recipe:
+    def voltage(self) -> Task:
         config = self.study.config
-        source, unused = config["source"], ["simulation.voltage.download"]
-        if source == "bundled":
-            unused += ["simulation.voltage.files", "simulation.voltage.readings"]
-        elif source == "uci":
-            unused = ["simulation.voltage.files"]
-        else:
-            source = file_hash(source)
-        script = WORKFLOW / "scripts" / "voltage.py"
-        return {
-            "source": source,
-            "window": {key: config[key] for key in ("first_day", "last_day")},
-            "code": code_hash(script, skip=tuple(map(module_file, unused))),
-        }
+        source = config["source"]
+        unused = {"bundled": ("download", "files", "readings"), "uci": ("files",)}
+        skip = unused.get(source, ("download",))
+        return Task(
+            "voltage",
+            [VOLTAGE],
+            {"window": {key: config[key] for key in ("first_day", "last_day")}},
+            files=() if source in unused else (Path(source),),
+            skip=tuple(module_file(f"simulation.voltage.{name}") for name in skip),
+            whereabouts={key: config[key] for key in ("source", "download")},
+        )
+
+    def _on_dense_curves(self, script: str, names: list[str], settings: dict[str, Any]) -> Task:
+        """A task that reads the voltage data, or the user's curves in their place."""
+        file, read = (self.study.config["calibration"][key] for key in ("file", "read"))
+        if file is None:
+            return Task(script, names, settings, [self.voltage], skip=(module_file("io"),))
+        settings = settings | {"read": read}
+        return Task(script, names, settings, files=(Path(file),), whereabouts={"file": file})
 
     @cached_property
-    def calibration(self) -> Recipe:
-        block = self.study.config["calibration"]
-        recipe = {"where": {key: block[key] for key in ("points", "margin")}}
-        if block["file"] is None:
-            script = WORKFLOW / "scripts" / "calibrate.py"
-            hashed = code_hash(script, skip=(PACKAGE / "io" / "__init__.py",))
-            return recipe | {"voltage": digest(self.voltage), "code": hashed}
-        own = {"file": file_hash(block["file"]), "read": block["read"]}
-        return recipe | own | {"code": code("calibrate.py")}
+    def calibration(self) -> Task:
+        where = {key: self.study.config["calibration"][key] for key in ("points", "margin")}
+        return self._on_dense_curves("calibrate", [CALIBRATION], {"where": where})
 
-    def process(self, experiment: str) -> Recipe:
+    def process(self, experiment: str) -> Task:
         process = self.study.experiments[experiment].process
-        return {
-            "settings": asdict(process),
-            "grid_size": self.study.grid_size,
-            "calibration": digest(self.calibration) if process.needs_calibration else None,
-            "code": code("process.py"),
-        }
+        names = [name.format(experiment=experiment) for name in (PROCESS, TRUTH)]
+        settings = {"process": asdict(process), "grid_size": self.study.grid_size}
+        if process.resampled:
+            return self._on_dense_curves("process", names, settings)
+        inputs = [self.calibration] * process.needs_calibration
+        return Task("process", names, settings, inputs, skip=(module_file("io"),))
 
-    def draws(self, experiment: str, batch: str) -> Recipe:
+    def draws(self, experiment: str, batch: str) -> dict[str, Any]:
         """The arguments of a batch's ``Draws``."""
         setting, numbers = self.study.experiments[experiment], replicates(batch)
         seeds = {"seed": self.study.seed, "seeds_of": setting.seeds_of}
         return seeds | {"N": setting.N, "m": setting.m, "first": numbers[0], "last": numbers[-1]}
 
-    def datasets(self, experiment: str, batch: str) -> Recipe:
-        return {
-            "draws": self.draws(experiment, batch),
-            "process": digest(self.process(experiment)),
-            "code": code("simulate.py"),
-        }
+    def datasets(self, experiment: str, batch: str) -> Task:
+        setting = self.study.experiments[experiment]
+        return Task(
+            "simulate",
+            [DATASETS.format(experiment=experiment, batch=batch)],
+            {"experiment": experiment, "draws": self.draws(experiment, batch)},
+            [self.process(experiment)],
+            datasets=len(setting.N) * len(setting.m) * len(replicates(batch)),
+        )
 
-    def fitting(self, experiment: str, method: str, batch: str) -> Recipe:
-        """The settings in the recipe of a batch's scores."""
-        return {
-            "estimator": self.study.methods[method].estimator,
-            "options": self.study.options(experiment, method),
-            "epsilon": self.study.epsilon,
-            "draws": self.draws(experiment, batch),
-        }
+    def check(self, label: str) -> Task:
+        """A trial of a user's method, with each set of options that the study gives it."""
+        settings = {"method": label, "calls": self.study.calls(label)}
+        names = [CHECK.format(method=label)]
+        return Task("check", names, settings, **_uses(self.study.methods[label]))
 
-    def scores(self, experiment: str, method: str, batch: str) -> Recipe:
-        estimator = self.study.methods[method].estimator
-        name = "study.oracle" if estimator == ORACLE else f"estimators.{estimator}"
-        module = Path(estimator) if estimator.endswith(".py") else module_file(name)
-        return self.fitting(experiment, method, batch) | {
-            "datasets": digest(self.datasets(experiment, batch)),
-            "code": [code("score.py"), code_hash(module)],
-        }
+    def scores(self, experiment: str, label: str, batch: str) -> Task:
+        method, data = self.study.methods[label], self.datasets(experiment, batch)
+        settings = {"method": label, "options": self.study.options(experiment, label)}
+        return Task(
+            "score",
+            [SCORES.format(experiment=experiment, method=label, batch=batch)],
+            {**data.settings, **settings, "epsilon": self.study.epsilon},
+            [*data.inputs, data],
+            after=[self.check(label)] if method.is_file else [],
+            datasets=data.datasets,
+            **_uses(method),
+        )
 
-    def regularity(self, experiment: str, method: str, batch: str) -> Recipe:
+    def regularity(self, experiment: str, method: str, batch: str) -> Task:
+        data = self.datasets(experiment, batch)
         smooth = self.study.experiments[experiment].process.differentiable
-        module = f"estimators.{method}"
-        return {
-            "module": module.replace("-", "_"),
-            "options": {"differentiable": True} if smooth and method != "variogram" else {},
-            "datasets": digest(self.datasets(experiment, batch)),
-            "code": [code("regularity.py"), code_hash(module_file(module))],
-        }
+        options = {"differentiable": True} if smooth and method != "variogram" else {}
+        return Task(
+            "regularity",
+            [REGULARITY.format(experiment=experiment, method=method, batch=batch)],
+            {"experiment": experiment, "method": method, "options": options},
+            [*data.inputs, data],
+            files=(module_file(f"estimators.{method}"),),
+            datasets=data.datasets,
+        )
 
-    def recipe(self, path: str) -> Recipe | None:
-        """The recipe of a file, or None if this study has no such file in any batch."""
-        makers: dict[str, Callable[..., Recipe]] = {
-            VOLTAGE: lambda: self.voltage,
-            CALIBRATION: lambda: self.calibration,
-            PROCESS: self.process,
-            TRUTH: self.process,
-            DATASETS: self.datasets,
-            SCORES: self.scores,
-            REGULARITY: self.regularity,
-        }
-        for pattern, make in makers.items():
-            if (wildcards := parse(pattern, self.root, path)) is not None:
-                try:
-                    return make(**wildcards)
-                except KeyError:  # The experiment or the method is gone.
-                    return None
-        return None
+    @cached_property
+    def ise_table(self) -> Task:
+        study = self.study
+        pairs = [(name, label) for name in study.experiments for label in study.labels(name)]
+        return _table("ise", [self.scores(*pair, b) for pair in pairs for b in self.batches])
+
+    @cached_property
+    def regularity_table(self) -> Task:
+        study = self.study
+        pairs = [(n, m) for n in study.regularity_experiments for m in study.regularity_methods]
+        batches = [self.regularity(*pair, batch) for pair in pairs for batch in self.batches]
+        return _table("regularity", batches)
+
+
+def _table(table: str, batches: Sequence[Task]) -> Task:
+    return Task("collect", [TABLE.format(table=table)], {"table": table}, batches)
+
+
+def _uses(method: Method) -> dict[str, Any]:
+    """A method's code, which a job loads by name, and where the job finds it."""
+    if method.is_file:
+        files = [Path(name) for name in (method.estimator, method.conda) if name]
+        bridge = module_file("study.r_method")
+        files += [bridge, bridge.with_suffix(".R")] * method.in_r
+    else:
+        name = "study.oracle" if method.estimator == ORACLE else f"estimators.{method.estimator}"
+        files = [module_file(name)]
+    return {"files": tuple(files), "whereabouts": {"estimator": method.estimator}}

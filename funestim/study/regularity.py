@@ -1,12 +1,13 @@
 """Estimates of H on simulated data sets, beside the truth."""
 
-import importlib
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from funestim import estimators
 from funestim.core.curves import Curves
 from funestim.simulation.process import Process
 from funestim.study.datasets import Key
@@ -26,11 +27,11 @@ SCHEMA = pa.schema(
 
 
 def estimates(
-    curves: Curves, process: Process, recipe: Mapping[str, Any]
+    curves: Curves, process: Process, method: str, options: Mapping[str, Any]
 ) -> list[tuple[float, float, float, str]]:
     """t, Ĥ, the true H and the reason of a failure, at each point."""
-    function = importlib.import_module(f"funestim.{recipe['module']}").regularity
-    result, reason = attempt(function, curves, POINTS, recipe["options"])
+    function = estimators.load(method, "regularity").regularity
+    result, reason = attempt(partial(function, curves, POINTS, **options))
     unknown = np.full(len(POINTS), np.nan)
     found = unknown if result is None else result.H
     truth = process.regularity_at(POINTS)[0]

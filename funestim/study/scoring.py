@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from funestim import estimators
 from funestim.core.arrays import Floats
-from funestim.core.errors import InputError
 from funestim.simulation.process import Process
 from funestim.study import methods
 from funestim.study.datasets import Key, read_datasets
@@ -33,7 +33,7 @@ SCHEMA = pa.schema(
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class Outcome:
     """What a method returned and its ``values``, or else the ``reason`` why it failed."""
 
     result: Any = None
@@ -43,52 +43,50 @@ class Fit:
 
 @dataclass(frozen=True, eq=False)
 class Scorer:
-    """A method on an experiment, as the ``recipe`` of its scores describes it."""
+    """A method on an experiment, as the ``settings`` of its task describe it."""
 
-    experiment: str
-    label: str
     process: Process
-    recipe: Mapping[str, Any]
+    settings: Mapping[str, Any]
 
     @cached_property
     def module(self) -> ModuleType:
-        return methods.load(self.recipe["estimator"])
+        return methods.load(self.settings["estimator"])
 
     @cached_property
     def draws(self) -> Draws:
-        return Draws(**self.recipe["draws"])
+        return Draws(**self.settings["draws"])
 
     @cached_property
     def _weights(self) -> dict[float, Floats]:
-        return {eps: trapezoid_weights(self.process.grid, eps) for eps in self.recipe["epsilon"]}
+        return {eps: trapezoid_weights(self.process.grid, eps) for eps in self.settings["epsilon"]}
 
     def datasets(self, path: Location) -> Iterator[tuple[Key, Any]]:
         """The stored data sets. The oracle has no use for them."""
-        if self.recipe["estimator"] == "oracle":
+        if self.settings["estimator"] == "oracle":
             return ((key, None) for key in self.draws)
         return read_datasets(path)
 
-    def fits(self, key: Key, data: Any) -> dict[str, Fit]:
+    def fits(self, key: Key, data: Any) -> dict[str, Outcome]:
         """The fit of each target to one data set."""
-        if self.recipe["estimator"] == "oracle":
+        if self.settings["estimator"] == "oracle":
             data = self.module.observe(self.process, key, self.draws.seed_of(key))
-        return {target: self._fit(target, data) for target in self.recipe["options"]}
+        bound = estimators.bind(self.module, data)  # The targets share their work through it.
+        return {target: self._fit(target, bound) for target in self.settings["options"]}
 
-    def _fit(self, target: str, data: Any) -> Fit:
-        function, options = getattr(self.module, target), self.recipe["options"][target]
-        result, reason = methods.attempt(function, data, self.process.grid.copy(), options)
+    def _fit(self, target: str, bound: Any) -> Outcome:
+        grid, options = self.process.grid, self.settings["options"][target]
+        result, reason = methods.attempt(partial(getattr(bound, target), grid.copy(), **options))
         if reason:
-            return Fit(reason=reason)
-        values = np.asarray(getattr(result, "values", result), dtype=float)
-        if values.shape != (shape := getattr(self.process, target).shape):
-            raise InputError(
-                f"The {target} of {self.label} must have the shape {shape}, not {values.shape}."
-            )
+            return Outcome(reason=reason)
+        result = estimators.as_result(result, target, grid, self.settings["method"])
+        values = np.ma.filled(result.values, np.nan)
         if unknown := np.count_nonzero(~np.isfinite(values)):
-            return Fit(result, reason=f"{unknown:,} of the {values.size:,} values are not finite.")
-        return Fit(result, values)
+            return Outcome(
+                result, reason=f"{unknown:,} of the {values.size:,} values are not finite."
+            )
+        return Outcome(result, values)
 
-    def rows(self, key: Key, fits: Mapping[str, Fit]) -> list[tuple[Any, ...]]:
+    def rows(self, key: Key, fits: Mapping[str, Outcome]) -> list[tuple[Any, ...]]:
         """One data set's rows of the ISE table."""
         rows = []
         for target, fit in fits.items():
@@ -98,6 +96,12 @@ class Scorer:
                 if fit.values is not None:
                     truth = getattr(self.process, target)
                     ise = integrated_squared_error(fit.values, truth, weights)
-                place = (self.experiment, *key, target, self.label, epsilon)
+                place = (
+                    self.settings["experiment"],
+                    *key,
+                    target,
+                    self.settings["method"],
+                    epsilon,
+                )
                 rows.append((*place, ise, fit.reason, widened))
         return rows

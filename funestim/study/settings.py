@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
+from funestim.estimators import TARGETS
 from funestim.simulation.experiment import Experiment
 
 Config = Mapping[str, Any]
 
-TARGETS = ("mean", "covariance")
 ORACLE = "oracle"
 PROCESS_KEYS = tuple(field.name for field in fields(Experiment))
 
@@ -58,6 +58,16 @@ class Method:
     estimator: str
     targets: tuple[str, ...]
     options: Mapping[str, Config]
+    conda: str | None
+
+    @property
+    def is_file(self) -> bool:
+        """Whether the estimator is a user's file."""
+        return names_a_file(self.estimator)
+
+    @property
+    def in_r(self) -> bool:
+        return self.estimator.lower().endswith(".r")
 
     @classmethod
     def from_config(cls, config: Config, label: str) -> Method:
@@ -70,6 +80,7 @@ class Method:
             estimator=block.get("estimator", label),
             targets=_targets(block),
             options={target: shared | block.get(f"{target}_options", {}) for target in TARGETS},
+            conda=block.get("conda"),
         )
 
 
@@ -93,7 +104,7 @@ class Study:
         """The study of a checked config, or of its block ``part`` laid over it."""
         if part is not None:
             config = merge(config, config[part])
-        names, labels = _selected(config, "experiments"), _selected(config, "methods")
+        names, labels = selected(config, "experiments"), selected(config, "methods")
         regularity = config["regularity"]
         measured = regularity["experiments"] if regularity["methods"] else ()
         return cls(
@@ -126,6 +137,16 @@ class Study:
         extra = {**own.get(method.estimator, {}), **own.get(label, {})}
         return {target: {**method.options[target], **extra} for target in self.targets(name, label)}
 
+    def calls(self, label: str) -> list[tuple[str, dict[str, Any]]]:
+        """Each distinct target and options with which a method is called."""
+        calls = [call for name in self.experiments for call in self.options(name, label).items()]
+        return [call for place, call in enumerate(calls) if call not in calls[:place]]
+
+
+def names_a_file(estimator: str) -> bool:
+    """Whether an estimator is a Python or R file, and not the name of one of ours."""
+    return estimator.endswith((".py", ".R", ".r"))
+
 
 def merge(base: Config, changes: Config) -> dict[str, Any]:
     """``changes`` laid over ``base``: mappings key by key, and anything else as a whole."""
@@ -140,7 +161,8 @@ def _targets(block: Config) -> tuple[str, ...]:
     return tuple(target for target in TARGETS if target in block.get("targets", TARGETS))
 
 
-def _selected(config: Config, kind: str) -> list[str]:
+def selected(config: Config, kind: str) -> list[str]:
+    """The "experiments" or the "methods" that run."""
     if (only := config.get(f"only_{kind}")) is not None:
         return [name for name in config[kind] if name in only]
     return [name for name, block in config[kind].items() if block.get("enabled", True)]

@@ -1,7 +1,6 @@
-"""The time and memory that each run used, summed from the records beside its jobs' logs."""
+"""The time and memory that each run used, summed from its jobs' records."""
 
 import csv
-import json
 import resource
 import time
 from collections.abc import Collection
@@ -9,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from funestim.core.atomic import atomic_path
-from funestim.study.jobs import USAGE_SUFFIX, peak_megabytes
+from funestim.study import store
+from funestim.study.jobs import peak_megabytes
 
 TABLE = Path("logs", "usage.csv")
 
@@ -24,10 +24,11 @@ def read(results: Path) -> list[Row]:
         return list(csv.DictReader(file))
 
 
-def record(results: Path, logs: Collection[str], started: float) -> None:
+def record(results: Path, digests: Collection[str], started: float) -> None:
     """Add this run: a row for each rule and method, one for Snakemake itself, and the total."""
-    paths = (Path(log).with_suffix(USAGE_SUFFIX) for log in logs)
-    jobs = [json.loads(path.read_bytes()) for path in paths if path.exists()]
+    folders = (results / store.STORE / digest for digest in digests)
+    records = (store.record(folder) for folder in folders if (folder / store.RECORD).exists())
+    jobs = [{"rule": r["rule"], **r["usage"]} for r in records if r["usage"]["ended"] > started]
     # The children include what no job can measure of itself, such as its shell and its exit.
     children = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
     cpu = time.process_time() + max(children - sum(job["cpu"] for job in jobs), 0)

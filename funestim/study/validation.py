@@ -12,9 +12,18 @@ import yaml
 
 from funestim import estimators
 from funestim.core.errors import InputError
-from funestim.simulation.experiment import Experiment
+from funestim.simulation.experiment import Experiment, require_size
 from funestim.study.project import WORKFLOW
-from funestim.study.settings import ORACLE, PROCESS_KEYS, Config, Setting, Study, merge
+from funestim.study.settings import (
+    ORACLE,
+    PROCESS_KEYS,
+    Config,
+    Setting,
+    Study,
+    merge,
+    names_a_file,
+    selected,
+)
 
 
 def validate(config: Config) -> None:
@@ -104,7 +113,9 @@ def _check_methods(config: Config) -> None:
     _require_known("only_methods", config.get("only_methods"), config["methods"])
     for label, block in config["methods"].items():
         estimator, setting = block.get("estimator", label), f"methods.{label}.estimator"
-        if estimator.endswith(".py"):
+        if "conda" in block:
+            _require_file(f"methods.{label}.conda", block["conda"], "a conda environment's file")
+        if names_a_file(estimator):
             _require_file(setting, estimator)
         else:
             _require_known(setting, [estimator], [*estimators.names(), ORACLE])
@@ -119,7 +130,14 @@ def _check_experiments(config: Config) -> None:
         Experiment.from_settings(config["baseline"])
         for name, block in names.items():
             where = f"experiments.{name}"
-            _require_known("seeds_of", [Setting.from_config(config, name).seeds_of], names)
+            setting = Setting.from_config(config, name)
+            if name in selected(config, "experiments"):
+                require_size(setting.process, max(setting.N), max(setting.m))
+            if setting.process.resampled and (idle := block.keys() & {*PROCESS_KEYS} - {"process"}):
+                raise InputError(
+                    f"{min(idle)} has no effect on real curves. Remove it, or set `process`."
+                )
+            _require_known("seeds_of", [setting.seeds_of], names)
             _require_known("methods", block.get("methods"), labels)
             _require_known("options", block.get("options"), {*labels, *estimators.names()})
     except InputError as error:

@@ -1,6 +1,9 @@
 # Snakemake applies these to every run of the Snakefile.
-rerun-incomplete: true # after an interruption, the same command goes on
 scheduler: greedy # every job takes one core, so there is nothing for a solver to gain
-# Not `code`: it goes by the scripts' dates, so a new clone or installation would rerun everything.
-# The rules' params hold a hash of their code.
-rerun-triggers: [mtime, params, input, software-env]
+rerun-triggers: [mtime] # a change of settings or code gives a new path, which is trigger enough
+
+# A file appears only once it is whole, and two runs that make the same one make the same bytes. So
+# after an interruption there is nothing to unlock or to clear away: the same command goes on.
+nolock: true
+keep-incomplete: true
+rerun-incomplete: true

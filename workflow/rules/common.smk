@@ -1,107 +1,57 @@
+# A stored file's path holds the digest of its recipe: results/store/<digest>/<documented name>.
+# So it is never stale, and a rule runs only if the file is missing. funestim/study/plan.py and
+# targets.py say what each recipe holds.
+import os
 import sys
-import time
-from contextlib import contextmanager
 from pathlib import Path
 
-from funestim.core.errors import FunestimError
-from funestim.study.sensitivity.variants import variants
-from funestim.study import config as settings
-from funestim.study import plan, usage
-from funestim.study.hashing import digest
-from funestim.study.ledger import Step, folder_of
-from funestim.study.plan import Plan, code
-from funestim.study.preflight import check_methods
-from funestim.study.project import ROOT
-from funestim.study.run import Run, prepare_jobs
-from funestim.study.settings import Study
-
-STARTED = time.time()
-
-
-@contextmanager
-def plain_errors():
-    try:
-        yield
-    except (FunestimError, OSError) as error:
-        print(f"funestim: error: {error}", file=sys.stderr)
-        sys.exit(1)
-
-
-with plain_errors():
-    # Snakemake's own reading of the files would hide a repeated key, and lose their folders.
-    config.clear()
-    config.update(
-        settings.load(
-            *map(settings.read, workflow.config_settings.configfiles),
-            settings.interpret(workflow.config_settings.config or {}, Path.cwd()),
-        )
-    )
-    study = Study.from_config(config)
-    STUDIES = {"results": study, "results/sensitivity": Study.from_config(config, "sensitivity")}
-    PLANS = {root: Plan(STUDIES[root], root) for root in STUDIES}
-
-    prepare_jobs(on_cluster=workflow.remote_exec)
-    if workflow.is_main_process:
-        check_methods(study, trial=False)
-        RUN = Run()
+from funestim.study import plan, progress, store, targets, usage
+from funestim.study.analysis import catalogue
 
 ENVIRONMENT = str(ROOT / "envs" / "environment.yaml")
 
-FINAL = []  # The files of the main study that nothing else asks for.
-PARTS = {}  # The same for results/theory and results/sensitivity.
-
 
 wildcard_constraints:
-    root="|".join(STUDIES),
-    batch=plan.BATCH,
+    digest=store.DIGEST,
+    batch=r"\d+-\d+",
 
 
-def recipe(pattern):
-    # Snakemake ignores a change in a param that is a function of more than the wildcards.
-    return lambda wildcards: PLANS[wildcards.root].recipe(pattern.format(**wildcards))
+def stored(name):
+    """An output that Snakemake leaves in place, even if it is told to run the job again."""
+    return update(f"results/store/{{digest}}/{name}")
 
 
-def whereabouts(wildcards, output):
-    """Where the data lie, and how to fetch them. As it takes the output, a change reruns nothing."""
-    own = STUDIES[wildcards.root].config
-    return {key: own[key] for key in ("source", "download", "calibration")}
+def recipe_inputs(wildcards):
+    """The files that the recipe names. Their digests are in it, so their dates do not count."""
+    own = launch.task(wildcards.digest)
+    return [ancient(f"results/{t.path(n)}") for t in (*own.inputs, *own.after) for n in t.names]
 
 
-def dense_curves(wildcards):
-    return [] if STUDIES[wildcards.root].config["calibration"]["file"] else plan.VOLTAGE
+def task(wildcards, output):
+    return launch.task(wildcards.digest).for_job()
 
 
-def calibration(wildcards):
-    process = STUDIES[wildcards.root].experiments[wildcards.experiment].process
-    return plan.CALIBRATION if process.needs_calibration else []
+def method_environment(wildcards):
+    method = launch.method(wildcards.method)
+    return method.conda or (str(ROOT / "envs" / "mgcv.yaml") if method.in_r else ENVIRONMENT)
 
 
-def batches(wildcards):
-    kind = plan.SCORES if wildcards.table == "ise" else plan.REGULARITY
-    return PLANS[wildcards.root].files(kind)
+def figure_files(rule_name):
+    """A rule's figures, each with its caption for `snakemake --report`."""
+    files = []
+    for figure in catalogue.figures(launch.study):
+        if figure.rule == rule_name:
+            png, pdf, rst = map(figure.path, ("png", "pdf", "rst"))
+            with plain_errors():
+                caption = os.path.abspath(f"results/{launch.targets[''].files[rst].path(rst)}")
+            labels = {"figure": figure.name, "in the paper": figure.in_paper or "no"}
+            shown = report(stored(png), caption=caption, category=figure.section, labels=labels)
+            files += [shown, stored(pdf), stored(rst)]
+    return files
 
 
-def sensitivity_rows(wildcards):
-    with plain_errors():
-        return [list(row) for row in variants(STUDIES["results/sensitivity"])]
-
-
-def artefacts(folder):
-    """All of a folder's files, so that a lost one is made again."""
-    final = FINAL if folder == "results" else PARTS[Path(folder).name]
-    return [*(PLANS[folder].stages() if folder in PLANS else []), *final]
-
-
-def folder_config(wildcards):
-    """The settings that a folder's manifest records."""
-    folder = wildcards.folder
-    whole = STUDIES.get(folder, study).config
-    kept = Path(folder).name if folder not in STUDIES else None
-    return {k: v for k, v in whole.items() if k == kept or k not in settings.PARTS}
-
-
-def step(job):
-    own = job.params.get("recipe")
-    inputs, outputs = (list(map(str, files)) for files in (job.input, job.output))
-    runs = workflow.dag.needrun(job)
-    return Step(job.rule.name, inputs, outputs, own and digest(own), runs)
+def summary_file(name):
+    text = ROOT / "workflow" / "report" / Path(name).with_suffix(".rst").name
+    if name.endswith(".csv") and text.exists():
+        return report(stored(name), caption=str(text), category="Verdicts and tables")
+    return stored(name)

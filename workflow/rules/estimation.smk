@@ -1,16 +1,30 @@
+rule check:
+    """Try a user's method first of all, so that a lack or a bad option stops the run at once."""
+    output:
+        stored(plan.CHECK),
+    log:
+        "results/logs/check/{method}.{digest}.log",
+    priority: 100
+    conda:
+        method_environment
+    params:
+        task=task,
+    script:
+        "../scripts/check.py"
+
+
 rule score:
     """One method's errors on a batch of data sets."""
     input:
-        process=plan.PROCESS,
-        datasets=plan.DATASETS,
+        recipe_inputs,
     output:
-        plan.SCORES,
+        stored(plan.SCORES),
     log:
-        "{root}/logs/score/{experiment}/{method}/{batch}.log",
+        "results/logs/score/{experiment}/{method}/{batch}.{digest}.log",
     conda:
-        ENVIRONMENT
+        method_environment
     params:
-        recipe=recipe(plan.SCORES),
+        task=task,
     script:
         "../scripts/score.py"
 
@@ -18,16 +32,15 @@ rule score:
 rule regularity:
     """One method's estimates of H on a batch of data sets."""
     input:
-        process=plan.PROCESS,
-        datasets=plan.DATASETS,
+        recipe_inputs,
     output:
-        plan.REGULARITY,
+        stored(plan.REGULARITY),
     log:
-        "{root}/logs/regularity/{experiment}/{method}/{batch}.log",
+        "results/logs/regularity/{experiment}/{method}/{batch}.{digest}.log",
     conda:
         ENVIRONMENT
     params:
-        recipe=recipe(plan.REGULARITY),
+        task=task,
     script:
         "../scripts/regularity.py"
 
@@ -35,19 +48,14 @@ rule regularity:
 rule collect:
     """The table of every error, or of every estimate of H."""
     input:
-        batches,
+        recipe_inputs,
     output:
-        "{root}/tables/{table,ise|regularity}.parquet",
+        stored(plan.TABLE),
     log:
-        "{root}/logs/collect/{table}.log",
+        "results/logs/collect/{table}.{digest}.log",
     conda:
         ENVIRONMENT
     params:
-        code=code("collect.py"),
-        batches=lambda w: digest([PLANS[w.root].recipe(path) for path in batches(w)]),
+        task=task,
     script:
         "../scripts/collect.py"
-
-
-FINAL.extend(["results/tables/ise.parquet", "results/tables/regularity.parquet"])
-FINAL.extend(PLANS["results"].files(plan.REGULARITY))

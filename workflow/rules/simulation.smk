@@ -1,17 +1,48 @@
+rule voltage:
+    """The complete days of the voltage data: a row a day, a column a minute."""
+    output:
+        stored(plan.VOLTAGE),
+    log:
+        "results/logs/voltage.{digest}.log",
+    localrule: True  # A cluster's nodes often cannot download.
+    conda:
+        ENVIRONMENT
+    params:
+        task=task,
+    script:
+        "../scripts/voltage.py"
+
+
+rule calibrate:
+    """H, L and the mean, as measured on the dense curves."""
+    input:
+        recipe_inputs,
+    output:
+        stored(plan.CALIBRATION),
+    log:
+        "results/logs/calibrate.{digest}.log",
+    conda:
+        ENVIRONMENT
+    params:
+        task=task,
+    script:
+        "../scripts/calibrate.py"
+
+
 rule process:
     """An experiment's smoothed H and L, its A, its mean and its true covariance."""
     input:
-        calibration,
+        recipe_inputs,
     output:
-        process=plan.PROCESS,
-        truth=plan.TRUTH,
+        stored(plan.PROCESS),
+        stored(plan.TRUTH),
     log:
-        "{root}/logs/process/{experiment}.log",
+        "results/logs/process/{experiment}.{digest}.log",
     localrule: True  # It takes a second, less than a cluster takes to start a job.
     conda:
         ENVIRONMENT
     params:
-        recipe=recipe(plan.PROCESS),
+        task=task,
     script:
         "../scripts/process.py"
 
@@ -19,14 +50,14 @@ rule process:
 rule simulate:
     """A batch of data sets in each cell of an experiment."""
     input:
-        plan.PROCESS,
+        recipe_inputs,
     output:
-        plan.DATASETS,
+        stored(plan.DATASETS),
     log:
-        "{root}/logs/simulate/{experiment}/{batch}.log",
+        "results/logs/simulate/{experiment}/{batch}.{digest}.log",
     conda:
         ENVIRONMENT
     params:
-        recipe=recipe(plan.DATASETS),
+        task=task,
     script:
         "../scripts/simulate.py"

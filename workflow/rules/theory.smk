@@ -1,20 +1,15 @@
-THEORY_CHECKS = ["concentration", "rates", "normality"]
-
-
 rule theory_draws:
     """Simulate and estimate, for one theorem and one value of H."""
     output:
-        "results/theory/draws/{check}-{hurst}.parquet",
+        stored(targets.THEORY_DRAWS),
     log:
-        "results/logs/theory/{check}-{hurst}.log",
+        "results/logs/theory/{check}-{hurst}.{digest}.log",
     wildcard_constraints:
-        check="|".join(THEORY_CHECKS),
+        check="|".join(targets.THEORY_CHECKS),
     conda:
         ENVIRONMENT
     params:
-        code=code("theory_draws.py"),
-        seed=config["seed"],
-        replications=config["theory"]["replications"],
+        task=task,
     script:
         "../scripts/theory_draws.py"
 
@@ -22,29 +17,14 @@ rule theory_draws:
 rule theory_summaries:
     """Set what was measured beside what the theorems state."""
     input:
-        **{
-            check: expand(rules.theory_draws.output, check=check, hurst=config["theory"]["hurst"])
-            for check in THEORY_CHECKS
-        },
+        recipe_inputs,
     output:
-        expand("results/theory/{table}.csv", table=[*THEORY_CHECKS, "slopes"]),
-        expand(
-            "results/theory/{table}.md",
-            table=["concentration", "slopes-estimated", "slopes-known"],
-        ),
-        expand(
-            "results/theory/{figure}.{kind}",
-            figure=["concentration", "rates-mean", "rates-covariance", "normality"],
-            kind=["pdf", "png"],
-        ),
+        [stored(name) for name in targets.THEORY],
     log:
-        "results/logs/theory/summaries.log",
+        "results/logs/theory/summaries.{digest}.log",
     conda:
         ENVIRONMENT
     params:
-        code=code("theory_summaries.py"),
+        task=task,
     script:
         "../scripts/theory_summaries.py"
-
-
-PARTS["theory"] = list(rules.theory_summaries.output)

@@ -155,6 +155,7 @@ $defs:
       ours: { $ref: "#/$defs/flag" }
       enabled: { $ref: "#/$defs/flag" }
       estimator: { $ref: "#/$defs/text" }
+      conda: { $ref: "#/$defs/text" }
       targets: { $ref: "#/$defs/targets" }
       options: { type: object }
       mean_options: { type: object }

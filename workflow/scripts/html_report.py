@@ -1,9 +1,6 @@
-from pathlib import Path
-
 from funestim.study.analysis.catalogue import Entry
-from funestim.study.jobs import job
+from funestim.study.jobs import run_job
 from funestim.study.report import page
 
-with job(snakemake):
-    entries = [Entry(**fields) for fields in snakemake.params.figures]
-    page.write(Path(snakemake.output[0]), entries)
+with run_job(snakemake) as job:
+    page.write(job.outputs[0], [Entry(**fields) for fields in job.settings["figures"]], job.inputs)

@@ -1,20 +1,15 @@
-import numpy as np
-
-from funestim.core.atomic import atomic_path
-from funestim.simulation.build import build_process
+from funestim.simulation.build import build_process, resample
 from funestim.simulation.experiment import Experiment
 from funestim.simulation.measured import Calibration
-from funestim.study.jobs import job
+from funestim.study.dense import dense_curves
+from funestim.study.jobs import run_job
 
-with job(snakemake):
-    recipe = snakemake.params.recipe
-    measured = Calibration.load(snakemake.input[0]) if snakemake.input else None
-    experiment = Experiment.from_settings(recipe["settings"])
-    process = build_process(experiment, measured, grid_size=recipe["grid_size"])
-    process.save(snakemake.output.process)
-
-    truth = {"t": process.grid, "mean": process.mean, "variance": process.covariance.diagonal()}
-    truth |= {name: value for name in "HLA" if (value := getattr(process, name)) is not None}
-    with atomic_path(snakemake.output.truth) as temporary:
-        table = np.column_stack(list(truth.values()))
-        np.savetxt(temporary, table, "%.12g", ",", header=",".join(truth), comments="")
+with run_job(snakemake) as job:
+    experiment, size = Experiment.from_settings(job.settings["process"]), job.settings["grid_size"]
+    if experiment.resampled:
+        process = resample(experiment, dense_curves(job), grid_size=size)
+    else:
+        measured = next(map(Calibration.load, job.inputs.values()), None)
+        process = build_process(experiment, measured, grid_size=size)
+    process.save(job.outputs[0])
+    process.save_truth(job.outputs[1])

@@ -3,12 +3,13 @@ from funestim.simulation.process import Process
 from funestim.study.analysis.catalogue import Entry
 from funestim.study.analysis.files import write_csv
 from funestim.study.figures import exhibits, process
-from funestim.study.jobs import job
+from funestim.study.jobs import run_job
 
-with job(snakemake):
-    paths = zip(snakemake.params.experiments, snakemake.input.processes, strict=True)
-    processes = {name: Process.load(path) for name, path in paths}
-    measured = next(map(Calibration.load, snakemake.input.calibration), None)
-    for entry in [Entry(**fields) for fields in snakemake.params.figures]:
-        exhibits.save(entry, process.draw(entry, processes, measured, snakemake.params.seed))
-    write_csv(process.numbers(processes), snakemake.output.numbers)
+with run_job(snakemake) as job:
+    processes = {n: Process.load(job.inputs[f"processes/{n}.npz"]) for n in job.settings["of"]}
+    calibration = job.inputs.get("calibration/measured.json")
+    measured = calibration and Calibration.load(calibration)
+    for entry in [Entry(**fields) for fields in job.settings["figures"]]:
+        figure = process.draw(entry, processes, measured, job.settings["seed"])
+        exhibits.save(entry, figure, job.folder)
+    write_csv(process.numbers(processes), job.outputs[-1])

@@ -1,13 +1,11 @@
 from funestim.simulation.process import Process
-from funestim.study.jobs import job
+from funestim.study.jobs import run_job
 from funestim.study.scoring import SCHEMA, Scorer
 from funestim.study.storage import write_rows
 
-with job(snakemake) as clock:
-    names, process = snakemake.wildcards, Process.load(snakemake.input.process)
-    scorer = Scorer(names.experiment, names.method, process, snakemake.params.recipe)
-    rows = []
-    for key, curves in scorer.datasets(snakemake.input.datasets):
-        with clock.lap():
+with run_job(snakemake) as job:
+    scorer, rows = Scorer(Process.load(job.input(".npz")), job.settings), []
+    for key, curves in scorer.datasets(job.input(".parquet")):
+        with job.lap():
             rows += scorer.rows(key, scorer.fits(key, curves))
-    write_rows(rows, SCHEMA, snakemake.output[0])
+    write_rows(rows, SCHEMA, job.outputs[0])

@@ -1,14 +1,15 @@
-from pathlib import Path
-
 import pandas as pd
 
-from funestim.study.jobs import job
+from funestim.study.jobs import run_job
 from funestim.study.storage import read_table
 from funestim.study.theory.summaries import write_summaries
 
-with job(snakemake):
+with run_job(snakemake) as job:
     draws = {
-        check: pd.concat(map(read_table, paths), ignore_index=True)
-        for check, paths in snakemake.input.items()
+        check: pd.concat(
+            (read_table(path) for path in job.inputs.values() if path.name.startswith(check)),
+            ignore_index=True,
+        )
+        for check in job.settings["checks"]
     }
-    write_summaries(draws, Path(snakemake.output[0]).parent)
+    write_summaries(draws, job.folder)

@@ -76,8 +76,8 @@ class Entry:
         return "regularity_figures" if self.kind == "regularity" else "process_figures"
 
     def path(self, suffix: str) -> str:
-        """The figure's "png" or "pdf" file or its "rst" caption, from the working folder."""
-        return f"results/figures/{'captions/' if suffix == 'rst' else ''}{self.name}.{suffix}"
+        """The figure's "png" or "pdf" file or its "rst" caption, from the results folder."""
+        return f"figures/{'captions/' if suffix == 'rst' else ''}{self.name}.{suffix}"
 
 
 def figures(study: Study) -> list[Entry]:
@@ -144,7 +144,11 @@ def _processes(study: Study) -> Iterator[Entry]:
             yield entry(f"calibration-{name}", "calibration", caption=caption)
         if name not in _LIKE_THE_FIRST or "1" not in study.experiments:
             m = setting.m[(len(setting.m) - 1) // 2]
-            caption = f"The true mean, the true covariance and ten simulated curves, at m = {m}."
+            caption = (
+                "The mean and the covariance of all the real curves, and ten of them"
+                if process.resampled
+                else "The true mean, the true covariance and ten simulated curves"
+            ) + f", at m = {m}."
             yield entry(f"process-{name}", "process", caption=caption, m=m)
 
 

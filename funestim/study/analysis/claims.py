@@ -1,7 +1,7 @@
 """The paper's empirical claims, each with the rule that decides it.
 
-The rules come from the paper's wording and were fixed before the study was first run. Do not
-change one to move a verdict. Two of the paper's words needed a number: see the constants.
+The rules come from the paper's wording, and docs/results.md says which were settled after the
+first run. Do not change one to move a verdict. Two of the paper's words needed a number: see the constants.
 """
 
 from __future__ import annotations
@@ -28,13 +28,18 @@ from funestim.study.analysis.ratios import Cell
 SIMILAR = 1.25  # "similar": within this factor, the customary margin of equivalence for a ratio
 LARGE = 5000  # "N·m is large": from here up, which is the top third of the paper's twelve cells
 SMOOTHER_MEAN = "4"
+OURS = "our extension"
 
 
 @dataclass(frozen=True)
 class Claim:
-    """What the paper says, our rule in words, and the same rule as a list of comparisons."""
+    """What the paper says, our rule in words, and the same rule as a list of comparisons.
+
+    ``section`` is where the paper says it. A claim that has none is our extension.
+    """
 
     name: str
+    section: str
     statement: str
     rule: str
     comparisons: Callable[[Evidence], Sequence[Comparison]]
@@ -99,17 +104,16 @@ def _interior_agrees(evidence: Evidence) -> list[Comparison]:
     return comparisons
 
 
-def _other_experiments_agree(evidence: Evidence) -> list[Comparison]:
-    comparisons = []
-    for experiment in paper.EXPERIMENTS[1:7]:
-        comparisons += _mean_wins(evidence, experiment)
-        comparisons += _wins_everywhere(evidence, experiment, "covariance")
-    return comparisons
+def _in_experiments_2_to_7(
+    rule: Callable[[Evidence, str], list[Comparison]], evidence: Evidence
+) -> list[Comparison]:
+    return [each for experiment in paper.EXPERIMENTS[1:7] for each in rule(evidence, experiment)]
 
 
 CLAIMS = (
     Claim(
         "mean-wins",
+        "5.2",
         "The mean estimator beats both competitors, except at large N·m, where all are similar.",
         f"Experiment 1, against cy and zw: the median ISE₀ ratio is below 1 in each cell with "
         f"N·m < {LARGE}, and below {SIMILAR} in each other cell.",
@@ -117,12 +121,14 @@ CLAIMS = (
     ),
     Claim(
         "covariance-wins",
-        "The covariance estimator beats both competitors in every case.",
+        "5.3",
+        "The covariance estimator beats both competitors in every case of Experiment 1.",
         "Experiment 1, against cy and zw: the median ISE₀ ratio is below 1 in each cell.",
         partial(_wins_everywhere, experiment="1", target="covariance"),
     ),
     Claim(
         "covariance-lead-grows",
+        "5.3",
         "The covariance estimator's lead grows with N.",
         "Experiment 1, against cy and zw: the median ISE₀ ratio at N = 200 over that at N = 50, "
         "as a geometric mean over m, is below 1.",
@@ -130,6 +136,7 @@ CLAIMS = (
     ),
     Claim(
         "smoother-mean-shrinks-lead",
+        "5.2",
         "A smoother true mean shrinks the mean estimator's lead.",
         "Against cy and zw: the median ISE₀ ratio in Experiment 1 over that in Experiment 4, as a "
         "geometric mean over the cells, is below 1.",
@@ -137,6 +144,7 @@ CLAIMS = (
     ),
     Claim(
         "interior-agrees",
+        "5.2 and 5.3",
         "The results with ISE₀.₀₅ are similar to those with ISE₀.",
         "Experiment 1, mean and covariance, against cy and zw: in each cell the median of a data "
         f"set's ISE₀.₀₅ ratio over its ISE₀ ratio is within a factor of {SIMILAR} of 1.",
@@ -144,16 +152,25 @@ CLAIMS = (
     ),
     Claim(
         "other-experiments-agree",
-        "Experiments 2 to 7 lead to the conclusions of Experiment 1.",
-        "The rules of the first two claims hold in each of Experiments 2 to 7. For the mean in "
+        "5.2",
+        "For the mean, Experiments 2 to 7 lead to the conclusions of Experiment 1.",
+        "The rule of the first claim holds in each of Experiments 2 to 7. In "
         f"Experiment 4, where the paper expects a smaller lead, the bound is {SIMILAR} throughout.",
-        _other_experiments_agree,
+        partial(_in_experiments_2_to_7, _mean_wins),
     ),
     Claim(
         "differentiable-wins",
+        "supplement 4.3",
         "With differentiable curves, the mean estimator beats both competitors in every case.",
         "Experiment 8, against cy and zw: the median ISE₀ ratio is below 1 in each cell.",
         partial(_wins_everywhere, experiment="8", target="mean"),
+    ),
+    Claim(
+        "covariance-wins-elsewhere",
+        "",
+        "The covariance estimator beats both competitors in Experiments 2 to 7 as well.",
+        "The rule of the second claim holds in each of Experiments 2 to 7.",
+        partial(_in_experiments_2_to_7, partial(_wins_everywhere, target="covariance")),
     ),
 )
 
@@ -164,7 +181,9 @@ def judge(ise: pd.DataFrame, method: str = paper.METHOD) -> pd.DataFrame:
     rows = []
     for claim in CLAIMS:
         decision = decide(evidence, claim.comparisons)
-        verdict = decision.verdict("reproduced", "not reproduced")
+        words = ("reproduced", "not reproduced") if claim.section else ("holds", "does not hold")
+        verdict = decision.verdict(*words)
         head = {"claim": claim.name, "method": method, "verdict": verdict}
-        rows.append(head | asdict(decision) | {"statement": claim.statement, "rule": claim.rule})
+        text = {"statement": claim.statement, "rule": claim.rule, "section": claim.section or OURS}
+        rows.append(head | asdict(decision) | text)
     return pd.DataFrame(rows)

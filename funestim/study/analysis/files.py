@@ -13,7 +13,16 @@ from funestim.study.manifest import locate
 from funestim.study.storage import read_table
 
 FORMAT = 1
-_TEXT = ("experiment", "experiments", "method", "against", "worst_case", "reason", "changes")
+_TEXT = (
+    "experiment",
+    "experiments",
+    "method",
+    "against",
+    "worst_case",
+    "reason",
+    "changes",
+    "section",
+)
 
 
 def read_ise(results: Path) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from pathlib import Path
 
 from matplotlib.figure import Figure
 
@@ -11,10 +12,10 @@ from funestim.study.analysis.catalogue import Entry
 from funestim.study.analysis.files import write_text
 
 
-def save(entry: Entry, figure: Figure) -> None:
+def save(entry: Entry, figure: Figure, folder: Path) -> None:
     """Write a figure as PDF and PNG, and its caption for ``snakemake --report``."""
-    style.save(figure, entry.path("pdf"), entry.path("png"))
-    write_text(f"**{_escape(entry.label)}** {_escape(entry.caption)}\n", entry.path("rst"))
+    style.save(figure, folder / entry.path("pdf"), folder / entry.path("png"))
+    write_text(f"**{_escape(entry.label)}** {_escape(entry.caption)}\n", folder / entry.path("rst"))
 
 
 def _escape(text: str) -> str:

@@ -98,8 +98,10 @@ def numbers(processes: Mapping[str, Process]) -> pd.DataFrame:
 def _ranges(process: Process) -> dict[str, float]:
     truth = {"mean": process.mean_at(_TIMES), "variance": np.diag(process.covariance)}
     shown = truth | dict(zip("HLA", process.regularity_at(_TIMES), strict=True))
-    return {
+    unseen = process.population.unseen_share() if process.population else np.nan
+    ranges = {
         f"{name}_{end.__name__}": np.nan if values is None else float(end(values))
         for name, values in shown.items()
         for end in (min, max)
     }
+    return ranges | {"unseen": unseen}

@@ -10,10 +10,11 @@ import pandas as pd
 
 from funestim.study.analysis import display, paper, targets
 from funestim.study.analysis.files import read_csv
-from funestim.study.report import markdown
+from funestim.study.report import findings, markdown
 
 PARTS = ("theory", "sensitivity")
 UNLIKE = "unlike"
+_READINGS = ("claims", "claims-gkp-text")
 
 FIGURES = {
     "headline-figure": (
@@ -26,6 +27,7 @@ FIGURES = {
     ),
     "overview-figure": ("overview-gkp.png", "Median error ratios of gkp in all experiments"),
     "gkp-text-figure": ("overview-gkp-text.png", "Median error ratios of gkp-text"),
+    "real-figure": ("covariance-real.png", "Error ratios of the paper's covariance on real curves"),
     "gls-figure": ("overview-gls.png", "Median error ratios of gls in all experiments"),
     "gls-unlike-figure": (f"{UNLIKE}/overview-gls.png", "Median error ratios of gls elsewhere"),
     "regularity-figure": ("regularity-1.png", "Two estimates of H beside the truth"),
@@ -74,11 +76,17 @@ def _run(files: Published, name: str) -> str:
 def _verdicts(files: Published) -> str:
     headline, printed = files.table("claims.csv"), files.table("claims-gkp-text.csv")
     table = {
-        "The paper's claim": headline["statement"],
+        "Claim": headline["statement"],
+        "Section": headline["section"],
         "`gkp`, as the authors' package computes it": headline["verdict"],
         "`gkp-text`, as printed": printed["verdict"],
     }
     return markdown.table(pd.DataFrame(table))
+
+
+def _findings(files: Published) -> str:
+    headline, printed = (findings.verdicts(files.table(f"{n}.csv")) for n in _READINGS)
+    return f"As the authors' package computes the estimator: {headline}. As printed: {printed}."
 
 
 def _evidence(files: Published, name: str) -> str:
@@ -96,7 +104,9 @@ def _evidence(files: Published, name: str) -> str:
 
 def _rules(files: Published) -> str:
     claims = files.table("claims.csv").itertuples()
-    return "\n".join(f"- `{row.claim}`: **{row.statement}** {row.rule}" for row in claims)
+    return "\n".join(
+        f"- `{row.claim}`: **{row.statement}** ({row.section}) {row.rule}" for row in claims
+    )
 
 
 def _spans(files: Published, method: str, name: str = "ratios.csv") -> str:
@@ -138,6 +148,8 @@ _TEXTS: dict[str, Callable[[Published], str]] = {
     "gls-unlike": lambda files: _spans(files, targets.METHOD, f"{UNLIKE}/ratios.csv"),
     "gls-targets": _goals,
     "regularity": _regularity,
+    "real": lambda files: findings.real(files.table("ratios.csv"), files.table("processes.csv")),
+    "findings": _findings,
 }
 
 _BY_SUFFIX: dict[str, Callable[[Published, str], str]] = {

@@ -8,6 +8,12 @@ import pandas as pd
 
 from funestim.study.analysis import paper
 from funestim.study.analysis.display import counted, number
+from funestim.study.analysis.claims import OURS
+
+REAL = "real"
+MOST_UNSEEN = 0.05  # The share of interpolated values above which the truth gets a caution.
+_VERDICTS = ("reproduced", "not reproduced", "inconclusive")
+_YARDSTICKS = (*paper.COMPETITORS, paper.ORACLE, paper.AS_PRINTED)
 
 
 def _span(low: float, high: float) -> str:
@@ -30,7 +36,57 @@ def calibration(row: pd.Series) -> str:
 
 def process(row: pd.Series) -> str:
     """The ranges of the true mean and variance."""
-    return f"The mean {_range(row, 'mean')}, and the variance Γ(t, t) {_range(row, 'variance')}."
+    text = f"The mean {_range(row, 'mean')}, and the variance Γ(t, t) {_range(row, 'variance')}."
+    return text + _doubt(row)
+
+
+def _doubt(row: pd.Series) -> str:
+    if not row.get("unseen", 0) > MOST_UNSEEN:
+        return ""
+    return (
+        f" Treat this truth with care: {row.unseen:.0%} of the paths' values lie in gaps, or beyond "
+        "a curve's ends, and are only interpolated."
+    )
+
+
+def verdicts(claims: pd.DataFrame) -> str:
+    """How many of the paper's claims reproduce."""
+    counts = claims.loc[claims["section"] != OURS, "verdict"].value_counts()
+    listed = (f"{counts[word]} {word}" for word in _VERDICTS if word in counts)
+    return f"of the paper's {counts.sum()} claims, {', '.join(listed)}"
+
+
+def real(ratios: pd.DataFrame, processes: pd.DataFrame) -> str:
+    """What the experiment on real curves shows, and why Experiment 1 may differ. Or nothing."""
+    rows = ratios.query("epsilon == 0 & against == 'zw'")
+
+    def spans(experiment: str, method: str) -> str:
+        own = rows[(rows["experiment"] == experiment) & (rows["method"] == method)]
+        found = ((target, own.loc[own["target"] == target, "median"]) for target in paper.TARGETS)
+        return " and ".join(f"{_across(x)} for the {target}" for target, x in found if len(x))
+
+    methods = [m for m in dict.fromkeys(rows["method"]) if m not in _YARDSTICKS and spans(REAL, m)]
+    if not methods:
+        return ""
+    text = (
+        "On real curves, resampled and thinned with no calibration, the cells' median error over "
+        f"that of zw is {'; '.join(f'{spans(REAL, m)} with {m}' for m in methods)}."
+    )
+    truth = processes.set_index("experiment")
+    if not {"1", REAL} <= set(truth.index) or not spans("1", paper.METHOD):
+        return text
+    simulated, observed = truth.loc["1"], truth.loc[REAL]
+    text += (
+        f" In Experiment 1, gkp has {spans('1', paper.METHOD)}. There the true variance "
+        f"{_range(simulated, 'variance')}, while that of the real curves "
+        f"{_range(observed, 'variance')}."
+    )
+    if simulated.variance_max > 2 * observed.variance_max:
+        text += (
+            " The fixed bandwidth of zw flattens the simulated peaks, which favours gkp's "
+            "covariance; the real curves have no such peaks."
+        )
+    return text + _doubt(observed)
 
 
 def regularity(errors: pd.DataFrame) -> str:

@@ -1,4 +1,4 @@
-"""The study's report: the verdicts, then every figure with its numbers, then our departures."""
+"""The study's report: the findings, the verdicts, every figure with its numbers, then our departures."""
 
 from __future__ import annotations
 
@@ -11,29 +11,44 @@ import pandas as pd
 from funestim import __version__
 from funestim.report import page
 from funestim.study.analysis import claims, display, paper, targets
-from funestim.study.analysis.catalogue import TABLES, Entry
+from funestim.study.analysis.catalogue import Entry
 from funestim.study.analysis.files import read_csv
 from funestim.study.report import findings
+from funestim.study.report.worst import Worst
+from funestim.study.storage import read_table
+
+HEADLINE = "covariance-1"
 
 
 @dataclass(frozen=True, eq=False)
 class Exhibit:
-    """A figure, what its numbers come to in a sentence or two, and the table behind it."""
+    """A figure, what its numbers come to in a sentence or two, and the table behind it.
+
+    The ``command`` inspects its worst data set, if it shows data sets.
+    """
 
     entry: Entry
     png: bytes
-    finding: str = ""
-    table: pd.DataFrame | None = None
+    finding: str
+    table: pd.DataFrame | None
+    command: str
 
 
-def write(path: Path, entries: Sequence[Entry]) -> None:
-    """Write the report from the folders ``tables`` and ``figures`` beside it."""
-    files = (path.parent / "tables" / name for name in (*TABLES, "processes.csv"))
-    tables = {file.stem: read_csv(file) for file in files if file.suffix == ".csv"}
+def write(path: Path, entries: Sequence[Entry], files: Mapping[str, Path]) -> None:
+    """Write the report from the tables and the figures, whose ``files`` are by documented name."""
+    tables = {file.stem: read_csv(file) for file in files.values() if file.suffix == ".csv"}
+    tables |= {name: read_table(files[f"tables/{name}.parquet"]) for name in ("ise", "regularity")}
+    worst = Worst(tables["ise"], tables["regularity"])
+    exhibits = [
+        Exhibit(
+            entry, files[entry.path("png")].read_bytes(), *_numbers(entry, tables), worst(entry)
+        )
+        for entry in entries
+    ]
     sections: dict[str, list[Exhibit]] = {}
-    for entry in entries:
-        png = (path.parent / "figures" / f"{entry.name}.png").read_bytes()
-        sections.setdefault(entry.section, []).append(Exhibit(entry, png, *_numbers(entry, tables)))
+    for exhibit in exhibits:
+        sections.setdefault(exhibit.entry.section, []).append(exhibit)
+    compared = [exhibit for exhibit in exhibits if exhibit.entry.method]
     fits = tables["fits"]
     ran = set(fits["method"])
     failures = fits[fits["failures"] > 0].drop(columns="widened")
@@ -44,6 +59,10 @@ def write(path: Path, entries: Sequence[Entry]) -> None:
         version=__version__,
         run=display.run_sentence(tables["run"]),
         changes=tables["run"]["changes"].iloc[0],
+        headline=min(compared, key=lambda exhibit: exhibit.entry.name != HEADLINE),
+        tally=findings.verdicts(tables["claims"]),
+        printed_tally=findings.verdicts(tables["claims-gkp-text"]),
+        real=findings.real(tables["ratios"], tables["processes"]),
         claims=_claims(tables["claims"]),
         printed=_claims(tables["claims-gkp-text"]) if paper.AS_PRINTED in ran else None,
         similar=claims.SIMILAR,

@@ -19,7 +19,7 @@ from funestim.study.analysis.files import read_csv, read_ise, write_csv, write_t
 from funestim.study.report import blocks, markdown
 
 _TABLES = ("run", "ratios", "fits", "gls-targets")
-_STUDY_TABLES = (*_TABLES, "claims", "claims-gkp-text", "regularity-errors")
+_STUDY_TABLES = (*_TABLES, "claims", "claims-gkp-text", "regularity-errors", "processes")
 
 
 def publish(results: Path, root: Path, unlike: Path | None = None) -> list[str]:

@@ -1,0 +1,46 @@
+"""``funestim clean``: remove earlier runs. Nothing else in funestim deletes a result."""
+
+import argparse
+import shutil
+import sys
+from pathlib import Path
+
+from funestim.core.errors import InputError
+from funestim.study import manifest, store
+from funestim.study.runs import only_used_by, runs, unfinished
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("results", type=Path, nargs="?", default=Path("results"), help="the folder")
+    add("--keep", nargs="+", default=[], metavar="RUN", help="earlier runs to spare")
+    add("--unfinished", action="store_true", help="also the files of runs that have not ended")
+    add("--yes", action="store_true", help="remove without asking")
+
+
+def run(args: argparse.Namespace) -> int:
+    results = manifest.locate(args.results)
+    if results.resolve().parent.name == store.RUNS:
+        raise InputError("Give the whole results folder, and with --keep the runs to spare.")
+    found, spared = runs(results), {Path(name).name for name in args.keep}
+    if unknown := spared - {each.folder.name for each in found}:
+        raise InputError(f"There is no run {min(unknown)}. `funestim runs` lists them.")
+    staying = [each for each in found if each.latest or each.folder.name in spared]
+    going = [each for each in found if each not in staying]
+    left = unfinished(results, found) if args.unfinished else []
+    if not (folders := only_used_by(results, going, staying) + left):
+        print("There is nothing to remove.")
+        return 0
+
+    print(f"This would remove, and free {store.in_words(store.size(*folders))}:")
+    for each in going:
+        print(f"  {each.describe()}")
+    if left:
+        print(f"  {len(left):,} folders of runs that have not ended, or are still going")
+    if not (args.yes or (sys.stdin.isatty() and input("Remove them? [y/N] ").lower() == "y")):
+        print("Nothing was removed. --yes removes them.")
+        return 0
+    for folder in filter(Path.exists, folders):
+        shutil.rmtree(folder)
+    print("Removed.")
+    return 0

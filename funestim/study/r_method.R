@@ -1,0 +1,103 @@
+# Answers r_method.py's calls of a user's `mean` and `covariance`, until its pipe closes.
+# Each message is a row of blocks, and a block is its length in bytes and then those bytes.
+local({
+  arguments <- commandArgs(trailingOnly = TRUE)
+  path <- arguments[1]
+  requests <- file(arguments[2], "rb", raw = TRUE)
+  replies <- file(arguments[3], "wb", raw = TRUE)
+
+  receive <- function() {
+    size <- readBin(requests, "integer", endian = "little")
+    if (length(size) == 0) quit(save = "no")
+    readBin(requests, "raw", size)
+  }
+  receive_numbers <- function() {
+    bytes <- receive()
+    readBin(bytes, "double", length(bytes) / 8, endian = "little")
+  }
+  send <- function(blocks) {
+    for (block in blocks) {
+      bytes <- if (is.character(block)) {
+        charToRaw(enc2utf8(block))
+      } else {
+        writeBin(as.double(block), raw(), endian = "little")
+      }
+      writeBin(length(bytes), replies, endian = "little")
+      writeBin(bytes, replies)
+    }
+    flush(replies)
+  }
+  refuse <- function(...) stop(errorCondition(paste0(...), class = "input_error"))
+
+  failure <- function(error) {
+    text <- paste(conditionMessage(error), collapse = " ")
+    if (inherits(error, "packageNotFoundError")) {
+      cure <- sprintf("In R, run install.packages(\"%s\").", error$package)
+      return(list("input", sprintf("%s needs the R package %s. %s", path, error$package, cure)))
+    }
+    if (inherits(error, "input_error") || startsWith(text, "unused argument")) {
+      return(list("input", text))
+    }
+    machine <- "cannot allocate|could not allocate|memory exhausted|bad_alloc|No space left"
+    if (grepl(machine, text)) list("machine", text) else list("error", paste("R:", text))
+  }
+
+  # Load each package that the code names, even inside a function, so that a lack shows at once.
+  load_packages <- function(code) {
+    if (!is.call(code) && !is.expression(code)) return()
+    callee <- if (is.call(code) && is.name(code[[1]])) as.character(code[[1]]) else ""
+    if (callee == "if" && any(c("requireNamespace", "require") %in% all.names(code[[2]]))) return()
+    plain <- callee == "library" && length(code) == 2 && is.null(names(code))
+    if (plain || callee %in% c("::", ":::")) loadNamespace(as.character(code[[2]]))
+    for (part in as.list(code)) if (!missing(part)) load_packages(part)
+  }
+
+  own <- new.env(parent = globalenv())
+  # Inside the file, mean() of anything but the curves must stay R's own.
+  own_or_base <- function(...) (if (is.data.frame(..1)) defined$mean else base::mean)(...)
+  defined <- list()
+
+  send(tryCatch(
+    {
+      setwd(dirname(path))
+      code <- parse(path, encoding = "UTF-8")
+      load_packages(code)
+      for (statement in code) {
+        eval(statement, own)
+        for (place in list(own, globalenv())) { # source() defines things in the global one.
+          for (target in c("mean", "covariance")) {
+            found <- get0(target, place, "function", inherits = FALSE)
+            if (!is.null(found) && !identical(found, own_or_base)) defined[[target]] <- found
+          }
+          if (!is.null(defined$mean)) assign("mean", own_or_base, place)
+        }
+      }
+      lines <- vapply(names(defined), function(target) {
+        formal <- formals(defined[[target]])
+        optional <- !vapply(formal, identical, NA, quote(expr = ))
+        paste(c(target, paste0(names(formal), ifelse(optional, "=", ""))), collapse = "\t")
+      }, "")
+      list("ok", paste(lines, collapse = "\n"))
+    },
+    error = failure
+  ))
+
+  repeat {
+    call <- eval(str2lang(rawToChar(receive())), baseenv())
+    curves <- data.frame(id = as.integer(receive_numbers()), t = receive_numbers())
+    curves$y <- receive_numbers()
+    grid <- receive_numbers()
+    send(tryCatch(
+      {
+        set.seed(call$seed)
+        values <- do.call(defined[[call$target]], c(alist(curves, grid), call$options))
+        if (!is.numeric(values) && !(is.logical(values) && all(is.na(values)))) {
+          refuse("The ", call$target, " in ", path, " must return numbers, not ", class(values)[1])
+        }
+        if (call$target == "mean") values <- drop(values)
+        list("ok", if (is.null(dim(values))) length(values) else dim(values), values)
+      },
+      error = failure
+    ))
+  }
+})
