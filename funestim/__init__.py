@@ -6,29 +6,61 @@ from typing import TYPE_CHECKING, Any
 from funestim import _aliases
 
 if TYPE_CHECKING:
-    from funestim.api import estimate_covariance, estimate_mean, estimate_regularity
+    from funestim.api import (
+        compare_groups,
+        estimate_covariance,
+        estimate_difference,
+        estimate_mean,
+        estimate_regularity,
+        fit,
+        load,
+        predict_curves,
+        principal_components,
+    )
     from funestim.core.curves import Curves
-    from funestim.core.errors import EstimationError, FunestimError, InputError
-    from funestim.core.results import CovarianceEstimate, MeanEstimate, Regularity
+    from funestim.core.errors import EstimationError, FunestimError, FunestimWarning, InputError
+    from funestim.core.results import (
+        CovarianceEstimate,
+        Interval,
+        MeanEstimate,
+        Regularity,
+        RiskCurves,
+    )
     from funestim.io import read_curves
-    from funestim.model.components import principal_components
-    from funestim.model.prediction import predict_curves
+    from funestim.model.components import Components
+    from funestim.model.difference import Difference
+    from funestim.model.fitted import Model
+    from funestim.model.prediction import Prediction
+    from funestim.model.robust import WildPoints
+    from funestim.model.transformer import CurveScores as CurveScores
     from funestim.simulation.voltage import load_voltage
 
 __version__ = "0.1.0"
 _aliases.install()
 
 __all__ = [
+    "Components",
     "CovarianceEstimate",
     "Curves",
+    "Difference",
     "EstimationError",
     "FunestimError",
+    "FunestimWarning",
     "InputError",
+    "Interval",
     "MeanEstimate",
+    "Model",
+    "Prediction",
     "Regularity",
+    "RiskCurves",
+    "WildPoints",
+    "compare_groups",
     "estimate_covariance",
+    "estimate_difference",
     "estimate_mean",
     "estimate_regularity",
+    "fit",
+    "load",
     "load_voltage",
     "predict_curves",
     "principal_components",
@@ -37,13 +69,27 @@ __all__ = [
 
 # Names load on first use, so that a workflow job imports only what it runs.
 _HOMES = {
-    "api": ("estimate_covariance", "estimate_mean", "estimate_regularity"),
-    "model.components": ("principal_components",),
+    "api": (
+        "compare_groups",
+        "estimate_covariance",
+        "estimate_difference",
+        "estimate_mean",
+        "estimate_regularity",
+        "fit",
+        "load",
+        "predict_curves",
+        "principal_components",
+    ),
     "core.curves": ("Curves",),
-    "core.errors": ("EstimationError", "FunestimError", "InputError"),
+    "core.errors": ("EstimationError", "FunestimError", "FunestimWarning", "InputError"),
+    "core.results": ("CovarianceEstimate", "Interval", "MeanEstimate", "Regularity", "RiskCurves"),
     "io": ("read_curves",),
-    "model.prediction": ("predict_curves",),
-    "core.results": ("CovarianceEstimate", "MeanEstimate", "Regularity"),
+    "model.components": ("Components",),
+    "model.difference": ("Difference",),
+    "model.fitted": ("Model",),
+    "model.prediction": ("Prediction",),
+    "model.robust": ("WildPoints",),
+    "model.transformer": ("CurveScores",),  # Not in __all__: it needs scikit-learn, an extra.
     "simulation.voltage": ("load_voltage",),
 }
 

@@ -1,8 +1,6 @@
-"""The public estimators: they check the input, work on [0, 1], and answer in the user's units."""
+"""The public functions. Most are a model, and one question to it."""
 
-import importlib
-import inspect
-from collections.abc import Callable
+import os
 from dataclasses import replace
 from typing import Any
 
@@ -13,15 +11,74 @@ from funestim import estimators
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.core.results import CovarianceEstimate, MeanEstimate, Regularity
-from funestim.model.units import Units, require_curves
+from funestim.model import saving
+from funestim.model.components import Components, require_count
+from funestim.model.difference import Difference, differences, pool
+from funestim.model.fitted import Model, components_of, warn
+from funestim.model.prediction import Prediction
+from funestim.model.sources import Fitting, build
+from funestim.model.units import MAX_MEAN_GRID, Units, require_curves
 
-MAX_MEAN_GRID = 100_000
-MAX_COVARIANCE_GRID = 2_000
-REGULARITY_METHODS = ("gkp", "gkp-text", "variogram")
+
+def fit(curves: Curves, method: str = "gls", *, robust: bool = False, **options: Any) -> Model:
+    """Fit a model once, to ask it many questions.
+
+    Parameters
+    ----------
+    curves
+        At least two curves.
+    method
+        "gls" (ours), "gkp" (the paper's, as its authors compute it), "gkp-text" (as printed), or
+        the competitors "cy" and "zw".
+    robust
+        Leave out wild points, and list them in ``model.wild_points``.
+    **options
+        The method's own. Each goes to the mean, the covariance or both, whichever takes it.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> import numpy as np, funestim as fe
+    >>> rng = np.random.default_rng(0)
+    >>> times, levels = rng.uniform(size=(100, 8)), rng.normal(size=(100, 1))
+    >>> model = fe.fit(fe.Curves.from_lists(times, levels + rng.normal(0, 0.1, times.shape)))
+    >>> model.scores(fe.Curves.from_lists([[0.2, 0.7]], [[3.0, 3.0]])).round()
+    array([[3.]])
+    """
+    return Model(build(curves, method, options, robust))
+
+
+def load(path: str | os.PathLike[str]) -> Model:
+    """Read a model that :meth:`Model.save` wrote. Nothing in the file is run.
+
+    Parameters
+    ----------
+    path
+        The file.
+
+    Returns
+    -------
+    Model
+        It gives the same numbers as the one that was saved.
+
+    Raises
+    ------
+    InputError
+        If the file is no model, is damaged, or has another version of the format.
+    """
+    return Model(saving.read(path))
 
 
 def estimate_regularity(
-    curves: Curves, points: ArrayLike | None = None, method: str = "gkp", **options: Any
+    curves: Curves,
+    points: ArrayLike | None = None,
+    method: str = "gkp",
+    *,
+    robust: bool = False,
+    **options: Any,
 ) -> Regularity:
     """Estimate the local regularity H, the Hölder constant L and the noise level σ.
 
@@ -35,8 +92,14 @@ def estimate_regularity(
     method
         "gkp" (the paper's, as its authors compute it), "gkp-text" (as printed) or "variogram"
         (ours, without presmoothing).
+    robust
+        Leave out wild points first.
     **options
         The method's own, such as ``presmoothing_bandwidth`` or ``noise="varying"``.
+
+    Returns
+    -------
+    Regularity
 
     Examples
     --------
@@ -46,23 +109,20 @@ def estimate_regularity(
     >>> round(float(fe.estimate_regularity(curves).H.mean()), 1)  # Brownian motion has H = 1/2.
     0.6
     """
-    require_curves(curves)
-    if method not in REGULARITY_METHODS:
-        choices = ", ".join(REGULARITY_METHODS)
-        raise InputError(f"Unknown regularity method {method!r}. Choose from: {choices}.")
-    units = Units(curves)
-    shown, unit = (None, None) if points is None else units.grid(points, MAX_MEAN_GRID, "points")
-    if method == "variogram":
-        function = importlib.import_module("funestim.estimators.variogram").regularity
-    else:
-        function = estimators.load(method).regularity
-    result = units.regularity(_call(function, method, units, unit, options))
-    points = result.points if shown is None else shown
-    return replace(result, points=points, method=method, notes=curves.notes + result.notes)
+    estimators.load(method, "regularity")
+    source = Fitting(curves, "gls" if method == "variogram" else method, {}, robust)
+    return Model(source).regularity(points, **options)
 
 
 def estimate_mean(
-    curves: Curves, grid: ArrayLike | None = None, method: str = "gkp", **options: Any
+    curves: Curves,
+    grid: ArrayLike | None = None,
+    method: str = "gkp",
+    *,
+    level: float | None = None,
+    derivative: int = 0,
+    robust: bool = False,
+    **options: Any,
 ) -> MeanEstimate:
     """Estimate the mean function.
 
@@ -75,9 +135,25 @@ def estimate_mean(
     method
         "gkp" (the paper's, as its authors compute it), "gkp-text" (as printed), the competitors
         "cy" and "zw", or "gls" (ours).
+    level
+        Such as 0.95, for a pointwise interval and, by gls, a simultaneous band. The competitors
+        have neither.
+    derivative
+        1 for the mean's slope, as in :meth:`Model.mean`.
+    robust
+        Leave out wild points first. :func:`fit` lists them.
     **options
-        The method's own, such as ``level=0.95`` for a confidence interval, ``kernel``,
-        ``degree=1`` for local linear weights, ``noise="varying"`` or ``differentiable=True``.
+        The method's own, such as ``kernel``, ``degree=1`` for local linear weights,
+        ``noise="varying"`` or ``differentiable=True``.
+
+    Returns
+    -------
+    MeanEstimate
+
+    Warns
+    -----
+    FunestimWarning
+        If the data contradict the estimate. Its ``notes`` say the same.
 
     References
     ----------
@@ -89,19 +165,51 @@ def estimate_mean(
     >>> import numpy as np, funestim as fe
     >>> rng = np.random.default_rng(0)
     >>> times = rng.uniform(0, 24, size=(200, 30))
-    >>> curves = fe.Curves.from_lists(times, times / 6 + rng.normal(0, 0.1, times.shape))
-    >>> fe.estimate_mean(curves, grid=[6, 12, 18]).values.round(1)
+    >>> values = times / 6 + rng.normal(size=(200, 1)) + rng.normal(0, 0.3, times.shape)
+    >>> fe.estimate_mean(fe.Curves.from_lists(times, values), grid=[6, 12, 18]).values.round()
     array([1., 2., 3.])
     """
-    return _estimate("mean", curves, grid, MAX_MEAN_GRID, method, options)
+    return model_for("mean", curves, method, options, robust).mean(grid, level, derivative)
 
 
 def estimate_covariance(
-    curves: Curves, grid: ArrayLike | None = None, method: str = "gkp", **options: Any
+    curves: Curves,
+    grid: ArrayLike | None = None,
+    method: str = "gkp",
+    *,
+    robust: bool = False,
+    **options: Any,
 ) -> CovarianceEstimate:
     """Estimate the covariance function on ``grid`` × ``grid``.
 
-    The parameters are those of :func:`estimate_mean`. The paper's method is in its section 4.2.
+    Parameters
+    ----------
+    curves
+        At least two curves.
+    grid
+        Increasing times in the curves' units, or how many. By default, 101 across the domain.
+    method
+        "gkp" (the paper's, as its authors compute it), "gkp-text" (as printed), the competitors
+        "cy" and "zw", or "gls" (ours).
+    robust
+        Leave out wild points first. :func:`fit` lists them.
+    **options
+        The method's own, such as ``kernel``, ``bandwidth`` or ``noise="varying"``. No method has an
+        interval for the covariance, so there is no ``level``.
+
+    Returns
+    -------
+    CovarianceEstimate
+
+    Warns
+    -----
+    FunestimWarning
+        If the data contradict the estimate. Its ``notes`` say the same.
+
+    References
+    ----------
+    Golovkine, Klutchnikoff and Patilea, *Adaptive estimation of irregular mean and covariance
+    functions*, section 4.2.
 
     Examples
     --------
@@ -113,58 +221,213 @@ def estimate_covariance(
     array([[4., 4.],
            [4., 4.]])
     """
-    return _estimate("covariance", curves, grid, MAX_COVARIANCE_GRID, method, options)
+    return model_for("covariance", curves, method, options, robust).covariance(grid)
 
 
-def _estimate(
-    target: str,
+def principal_components(
+    covariance: CovarianceEstimate,
+    curves: Curves | None = None,
+    *,
+    mean: MeanEstimate | None = None,
+    count: int | None = None,
+    explained: float | None = None,
+) -> Components:
+    """The eigenvalues and eigenfunctions of a covariance estimate, and the curves' scores.
+
+    Parameters
+    ----------
+    covariance
+        An estimate by any method. Its negative eigenvalues are dropped and its unknown pairs are
+        filled in, with a note.
+    curves
+        The curves to score, old or new.
+    mean
+        What to subtract from them. By default, the mean of the curves that gave the covariance, by
+        the same method. For a covariance that was built by hand, their own mean.
+    count, explained
+        Keep ``count`` components, or else the fewest with that share of the variance. By default,
+        the fewest with 95%, less those that do not stand out from the noise.
+
+    Returns
+    -------
+    Components
+
+    Examples
+    --------
+    >>> import numpy as np, funestim as fe
+    >>> rng = np.random.default_rng(0)
+    >>> times, levels = rng.uniform(size=(100, 8)), rng.normal(size=(100, 1))
+    >>> curves = fe.Curves.from_lists(times, levels + rng.normal(0, 0.1, times.shape))
+    >>> components = fe.principal_components(fe.estimate_covariance(curves, method="gls"), curves)
+    >>> components.scores.shape
+    (100, 1)
+    """
+    if not isinstance(covariance, CovarianceEstimate):
+        raise InputError(
+            f"Expected the result of estimate_covariance, got {type(covariance).__name__}."
+        )
+    if not (mean is None or isinstance(mean, MeanEstimate)):
+        raise InputError(f"mean must be the result of estimate_mean, not {type(mean).__name__}.")
+    if mean is not None and mean.derivative:
+        raise InputError("mean must be the mean itself, not its derivative.")
+    require_count(count, explained)
+    if not (curves is None or isinstance(curves, Curves)):
+        require_curves(curves)
+    if curves is not None and mean is None and covariance.model is None:
+        method = covariance.method if covariance.method in estimators.names("mean") else "gls"
+        mean = estimate_mean(curves, None, method)
+        note = "The scores are centred on these curves' own mean. For new curves, give `mean`."
+        covariance = replace(covariance, notes=(*covariance.notes, note))
+    return components_of(covariance, curves, mean, count, explained)
+
+
+def predict_curves(
     curves: Curves,
-    grid: ArrayLike | None,
-    limit: int,
-    method: str,
-    options: dict[str, Any],
-) -> Any:
+    grid: ArrayLike | None = None,
+    method: str = "gls",
+    *,
+    new: Curves | None = None,
+    level: float = 0.95,
+    robust: bool = False,
+) -> Prediction:
+    """Predict whole curves by their conditional expectation, with pointwise intervals.
+
+    Parameters
+    ----------
+    curves
+        The curves from which the mean and the covariance are learnt.
+    grid
+        Increasing times in the curves' units, or how many. By default, 101 across the domain.
+    method
+        The estimator of the mean and the covariance.
+    new
+        The curves to predict, if not ``curves`` themselves. One point of one curve is enough.
+        Points outside the domain of ``curves`` are left out, with a note.
+    level
+        The intervals' level.
+    robust
+        Leave out wild points first. :func:`fit` lists them.
+
+    Returns
+    -------
+    Prediction
+
+    Examples
+    --------
+    >>> import numpy as np, funestim as fe
+    >>> rng = np.random.default_rng(0)
+    >>> times, slopes = rng.uniform(0, 10, size=(200, 5)), rng.normal(size=(200, 1))
+    >>> curves = fe.Curves.from_lists(times, slopes * times + rng.normal(0, 0.1, times.shape))
+    >>> new = fe.Curves.from_lists([[3, 4]], [[3, 4]])
+    >>> fe.predict_curves(curves, [6, 8], new=new).values.round()
+    array([[6., 8.]])
+    """
+    return fit(curves, method, robust=robust).predict(new, grid, level)
+
+
+def estimate_difference(
+    first: Curves,
+    second: Curves,
+    grid: ArrayLike | None = None,
+    level: float = 0.95,
+    *,
+    robust: bool = False,
+) -> Difference:
+    """Estimate the mean of ``second`` less the mean of ``first``, and test whether it is zero.
+
+    Parameters
+    ----------
+    first, second
+        Two independent sets of curves. ``first`` is the reference.
+    grid
+        Increasing times in the curves' units, or how many. By default, 101 across the times that
+        both sets cover.
+    level
+        That of the pointwise interval and of the simultaneous band.
+    robust
+        Leave out each set's wild points first.
+
+    Returns
+    -------
+    Difference
+        Its ``p_value`` is below 1 − ``level`` just if its ``band`` leaves out zero somewhere.
+
+    Examples
+    --------
+    >>> import numpy as np, funestim as fe
+    >>> rng = np.random.default_rng(0)
+    >>> times = rng.uniform(size=(80, 8))
+    >>> values = rng.normal(0, 0.5, (80, 1)) + rng.normal(0, 0.2, times.shape)
+    >>> first = fe.Curves.from_lists(times[:40], values[:40])
+    >>> second = fe.Curves.from_lists(times[40:], values[40:] + 2)
+    >>> difference = fe.estimate_difference(first, second, grid=[0.3, 0.7])
+    >>> difference.values.round(), difference.p_value < 0.01
+    (array([2., 2.]), True)
+    """
+    return _differences({"first": first, "second": second}, grid, level, robust)[0]
+
+
+def compare_groups(
+    curves: Curves,
+    grid: ArrayLike | None = None,
+    level: float = 0.95,
+    *,
+    reference: str | None = None,
+    robust: bool = False,
+) -> tuple[Difference, ...]:
+    """Set each group's mean against the first group's, with the level held over all.
+
+    Parameters
+    ----------
+    curves
+        Independent curves in two groups or more, as ``read_curves(path, group=…)`` gives them.
+    grid, level, robust
+        As for :func:`estimate_difference`.
+    reference
+        The group to subtract, if not that of the first curve.
+
+    Returns
+    -------
+    tuple of Difference
+        One for each group but the first: its mean less the first group's.
+    """
     require_curves(curves)
-    function = getattr(estimators.load(method), target, None)
-    if function is None:
-        raise InputError(f"The method {method!r} does not estimate the {target}.")
-    units = Units(curves)
-    shown, unit = units.grid(grid, limit)
-    result = units.estimate(_call(function, method, units, unit, options))
-    notes = curves.notes + result.notes + units.grid_notes(grid)
-    if target == "covariance":
-        notes += _impossible_values(result.values, curves)
-    return replace(result, grid=shown, method=method, notes=notes)
-
-
-def _impossible_values(covariance: np.ndarray, curves: Curves) -> tuple[str, ...]:
-    """Smoothers that fit each pair of times alone can give what no covariance has."""
-    variances, spread = np.diag(covariance), float(np.ptp(curves.values)) ** 2
-    notes = []
-    if count := np.count_nonzero(variances < -1e-12 * spread):
-        notes.append(
-            f"The estimated variance is negative at {count:,} of the {len(variances):,} times. "
-            "Method 'gls' always gives a valid covariance."
+    if len(groups := curves.by_group()) < 2:
+        raise InputError(
+            f"A difference needs at least 2 groups, and the curves have {len(groups) or 'none'}. "
+            "Name the column that holds them with `group`."
         )
-    if count := np.count_nonzero(np.abs(covariance) > spread):
-        notes.append(
-            f"At {count:,} pairs of times the covariance exceeds the square of the values' whole "
-            "range, and should not be trusted."
-        )
-    return tuple(notes)
+    if reference is not None:
+        if (name := str(reference)) not in groups:
+            raise InputError(f"No group is named {name!r}. Choose from: {', '.join(groups)}.")
+        groups = {name: groups[name]} | groups
+    return _differences(groups, grid, level, robust)
 
 
-def _call(
-    function: Callable[..., Any],
-    method: str,
-    units: Units,
-    grid: np.ndarray | None,
-    options: dict[str, Any],
-) -> Any:
-    parameters = inspect.signature(function).parameters.values()
-    known = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
-    for name in options:
-        if name not in known:
-            offer = f"Its options: {', '.join(known)}." if known else "It takes no options."
-            raise InputError(f"The method {method!r} has no option {name!r} here. {offer}")
-    return function(units.curves.on_unit_interval(), grid, **units.options(options))
+def model_for(
+    target: str, curves: Curves, method: str, options: dict[str, Any], robust: bool
+) -> Model:
+    """A model that fits nothing until it is asked, and whose options all belong to ``target``."""
+    require_curves(curves)
+    return Model(Fitting(curves, method, {target: Units.of(curves).options(options)}, robust))
+
+
+def _differences(
+    groups: dict[str, Curves], grid: Any, level: float, robust: bool
+) -> tuple[Difference, ...]:
+    sources = {}
+    for name, curves in groups.items():
+        try:
+            sources[name] = Fitting(curves, "gls", {}, robust)
+        except InputError as error:
+            raise InputError(f"The group {name!r}: {error}") from error
+    pooled, shown = pool({name: source.kept for name, source in sources.items()}), None
+    if not (grid is None or isinstance(grid, int | np.integer)):
+        shown, grid = Units.of(pooled).grid(grid, MAX_MEAN_GRID)
+    results = differences(pooled, grid, level)
+    wild = tuple(f"The group {n!r}: {note}" for n, s in sources.items() for note in s.wild_alarms)
+    warn(dict.fromkeys((*wild, *(note for each in results for note in each.contradictions))))
+    return tuple(
+        replace(each, grid=each.grid if shown is None else shown, notes=each.notes + wild)
+        for each in results
+    )

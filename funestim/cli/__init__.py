@@ -14,16 +14,18 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from funestim import __version__
-from funestim.core.errors import FunestimError
+from funestim.core.errors import FunestimError, FunestimWarning
 from funestim.core.messages import with_flags
 
 COMMANDS = {
+    "report": "write one offline HTML page about the curves in a file",
     "mean": "estimate the mean function of the curves in a file",
     "covariance": "estimate their covariance function",
     "regularity": "estimate their local regularity H and Hölder constant L",
     "components": "find their principal components, and each curve's scores",
     "predict": "predict whole curves from their noisy points",
-    "report": "write one offline HTML page about the curves in a file",
+    "difference": "compare the mean functions of groups",
+    "fit": "fit a model once, and save it for --model",
     "simulate": "write simulated curves",
     "reproduce": "run the paper's study, from the data to the figures",
     "verify": "check a results folder against its manifest",
@@ -48,6 +50,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # for an id in a plot's legend
+            warnings.simplefilter("ignore", FunestimWarning)  # Each is printed as a note.
             status = _run(list(sys.argv[1:] if argv is None else argv))
         sys.stdout.flush()
         return status

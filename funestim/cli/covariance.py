@@ -2,24 +2,25 @@
 
 import argparse
 
-from funestim.api import estimate_covariance
 from funestim.cli import estimating
-from funestim.cli.reading import read
-from funestim.cli.writing import progress, say
+from funestim.cli.options import add_options
+from funestim.cli.writing import progress
 from funestim.plots.results import covariance_figure
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    estimating.add_common(parser, estimating.COVARIANCE_OPTIONS)
+    estimating.add_input(parser, saved=True)
+    estimating.add_method(parser, "gkp", "covariance")
+    estimating.add_grid(parser)
+    estimating.add_outputs(parser)
+    add_options(parser, "covariance")
 
 
 def run(args: argparse.Namespace) -> int:
     estimating.check_outputs(args)
-    curves = read(args.file, args)
+    model = estimating.model_of(args, "covariance")
     with progress("Estimating the covariance"):
-        result = estimate_covariance(
-            curves, args.grid, args.method, **estimating.method_options(args)
-        )
-    estimating.deliver(args, curves, result.to_frame(), lambda: covariance_figure([result]))
-    say(result.notes)
+        result = model.covariance(args.grid)
+    estimating.deliver(args, result.to_frame(), lambda: covariance_figure([result]))
+    estimating.say_all(model, result.notes)
     return 0

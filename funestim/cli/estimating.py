@@ -2,113 +2,126 @@
 
 import argparse
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from funestim import estimators
-from funestim.cli.reading import add_reading_options
-from funestim.cli.writing import write_all
+from funestim import api, estimators
+from funestim.cli import UsageError
+from funestim.cli.options import method_options
+from funestim.cli.reading import add_reading_options, read, read_new
+from funestim.cli.writing import progress, say, write_all
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.io.export import table_bytes
+from funestim.io.views import texts
+from funestim.model.fitted import Model
 from funestim.plots.style import to_bytes
 
-
-def _width(text: str) -> Any:
-    """A number, a duration such as 90min, or a word such as cv."""
-    if text.isalpha():
-        return text
-    try:
-        return float(text)
-    except ValueError:
-        pass
-    try:
-        return pd.Timedelta(text.replace("d", "D") if text.endswith("d") else text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor a duration") from None
+LISTED = 5  # Wild points that a note names.
 
 
-def _grid(text: str) -> int | list[str]:
-    return int(text) if text.isdecimal() else text.removesuffix(",").split(",")
-
-
-_OPTIONS: dict[str, dict[str, Any]] = {
-    "level": {"type": float, "help": "the confidence level, such as 0.95"},
-    "kernel": {
-        "metavar": "NAME",
-        "help": "epanechnikov (default), uniform, triangular, biweight, triweight or tricube",
-    },
-    "degree": {"type": int, "choices": (0, 1), "help": "1 for local linear weights"},
-    "min_points": {"type": int, "metavar": "K", "help": "points that a curve needs in a window"},
-    "noise": {"choices": ("constant", "varying"), "help": "whether the noise varies with time"},
-    "differentiable": {"action": "store_true", "help": "treat the curves as differentiable"},
-    "bandwidth": {
-        "type": _width,
-        "metavar": "H",
-        "help": "in place of the method's choice: in the times' unit, or such as 90min or 7days",
-    },
-    "presmoothing_bandwidth": {"type": _width, "metavar": "H", "help": "likewise, for H and L"},
-    "adapt": {
-        "action": argparse.BooleanOptionalAction,
-        "help": "adapt the paper's constants to designs unlike its own (default), or not",
-    },
-    "printed": {
-        "action": "append",
-        "metavar": "STEP",
-        "help": "a step of gkp to take as the paper prints it; may be repeated",
-    },
-    "knots": {"type": int, "metavar": "K", "help": "the knots on each axis of cy's covariance"},
-}
-_SMOOTHING = ("kernel", "degree", "min_points", "bandwidth")
-_PILOT = ("noise", "presmoothing_bandwidth", "adapt", "printed")
-MEAN_OPTIONS = ("level", *_SMOOTHING, *_PILOT, "differentiable")
-COVARIANCE_OPTIONS = (*_SMOOTHING, *_PILOT, "knots")
-REGULARITY_OPTIONS = (*_PILOT, "differentiable", "bandwidth")
-
-
-def add_common(
-    parser: argparse.ArgumentParser,
-    options: tuple[str, ...],
-    *,
-    method: str = "gkp",
-    methods: tuple[str, ...] = (),
-    grid: str = "--grid",
-    table: bool = True,
-) -> None:
-    """The file and how to read it, the method and its ``options``, and a table's outputs."""
-    parser.add_argument("file", metavar="FILE", help="CSV, TSV, xlsx or Parquet; - for stdin")
-    parser.add_argument(
-        "--method", default=method, choices=methods or estimators.names(), help=f"default: {method}"
-    )
-    parser.add_argument(
-        grid, type=_grid, metavar="N|T1,T2,...", help="how many times to estimate at, or which"
-    )
-    if table:
+def add_input(parser: argparse.ArgumentParser, *, saved: bool = False) -> None:
+    """The file and how to read it. With ``saved``, a model's file may stand in for it."""
+    kinds = "CSV, TSV, xlsx, Parquet, Stata, SAS or R data; - for stdin"
+    parser.add_argument("file", metavar="FILE", nargs="?" if saved else None, help=kinds)
+    if saved:
         parser.add_argument(
-            "-o",
-            "--output",
-            metavar="PATH",
-            help="write the table there, as .csv, .tsv, .xlsx or .parquet (default: CSV on stdout)",
+            "--model", metavar="PATH", help="use what `funestim fit` saved, and fit nothing"
         )
-        parser.add_argument("--plot", metavar="PATH", help="draw it too, as .png, .pdf or .svg")
-    group = parser.add_argument_group("options of the method")
-    for name in options:
-        group.add_argument(f"--{name.replace('_', '-')}", default=None, **_OPTIONS[name])
+    parser.add_argument("--robust", action="store_true", help="leave out wild points")
     add_reading_options(parser)
 
 
-def method_options(args: argparse.Namespace) -> dict[str, Any]:
-    """The method's options that were given."""
-    return {name: value for name in _OPTIONS if (value := getattr(args, name, None)) is not None}
+def add_method(parser: argparse.ArgumentParser, default: str, target: str | None = None) -> None:
+    """``--method``, which is None unless it is given."""
+    parser.add_argument("--method", choices=estimators.names(target), help=f"default: {default}")
+    parser.set_defaults(default_method=default)
+
+
+def add_grid(parser: argparse.ArgumentParser, flag: str = "--grid") -> None:
+    """The times of the answer."""
+    parser.add_argument(
+        flag, type=_grid, metavar="N|T1,T2,...", help="how many times to estimate at, or which"
+    )
+
+
+def add_outputs(parser: argparse.ArgumentParser) -> None:
+    """Where a table and its plot go."""
+    parser.add_argument(
+        "-o",
+        "--output",
+        metavar="PATH",
+        help="write the table there, as .csv, .tsv, .xlsx or .parquet (default: CSV on stdout)",
+    )
+    parser.add_argument("--plot", metavar="PATH", help="draw it too, as .png, .pdf or .svg")
+
+
+def add_level(parser: argparse.ArgumentParser, default: float | None = 0.95) -> None:
+    """The confidence level."""
+    text = f"default: {default}" if default else "such as 0.95, for an interval"
+    parser.add_argument(
+        "--level", type=float, default=default, help=f"the confidence level; {text}"
+    )
+
+
+def source_of(args: argparse.Namespace) -> Path:
+    """FILE, as what names an output."""
+    return Path("curves" if args.file == "-" else args.file)
+
+
+def model_of(args: argparse.Namespace, target: str | None = None, *, new: bool = False) -> Model:
+    """The saved model, or FILE's. A ``target`` takes all the options.
+
+    ``new`` tells that the command can apply a saved model to FILE's curves.
+    """
+    options = method_options(args)
+    if getattr(args, "model", None) is not None:
+        given = {"method": args.method, "robust": args.robust or None, **options}
+        if fixed := [name.replace("_", "-") for name, x in given.items() if x is not None]:
+            raise UsageError(
+                f"--{fixed[0]} cannot change a saved model. Give it to `funestim fit`."
+            )
+        if args.file is not None and (not new or args.new is not None):
+            raise UsageError(f"With --model, {args.file!r} would not be used. Leave it out.")
+        return api.load(args.model)
+    if args.file is None:
+        raise UsageError("Give a FILE of curves, or a saved --model.")
+    curves, method = read(args.file, args), args.method or args.default_method
+    if curves.groups:
+        note = "The groups are pooled here. `funestim difference` compares them."
+        curves = replace(curves, notes=(*curves.notes, note))
+    with progress("Fitting"):
+        if target is None:
+            return api.fit(curves, method, robust=args.robust, **options)
+        return api.model_for(target, curves, method, options, args.robust)
+
+
+def new_curves(args: argparse.Namespace, model: Model) -> Curves | None:
+    """The curves of ``--new``, or of FILE beside ``--model``, with the file named in their notes."""
+    if (path := args.new or (args.model and args.file)) is None:
+        return None
+    curves = read_new(path, args, model.domain)
+    return replace(curves, notes=tuple(f"{path}: {note}" for note in curves.notes))
+
+
+def say_all(model: Model, notes: tuple[str, ...]) -> None:
+    """Print the notes, and the first wild points."""
+    if wild := model.wild_points:
+        points = zip(wild.ids, texts(wild.times[:LISTED]), wild.values, strict=False)
+        listed = "; ".join(f"{y:g} at {t} in {name!r}" for name, t, y in points)
+        more = "; and more, which `funestim fit --robust --wild PATH` lists" * (len(wild) > LISTED)
+        notes += (f"The wild points: {listed}{more}.",)
+    say(notes)
 
 
 def check_outputs(args: argparse.Namespace, *more: str) -> None:
     """Refuse, before any work, outputs that cannot be written or that would destroy an input."""
-    taken = [Path(path) for name in ("file", "new") if (path := getattr(args, name, None))]
+    inputs = "file", "new", "model", "second"
+    taken = [Path(path) for name in inputs if (path := getattr(args, name, None))]
     for name in ("output", "plot", *more):
         if (given := getattr(args, name, None)) is None:
             continue
@@ -126,19 +139,23 @@ def check_outputs(args: argparse.Namespace, *more: str) -> None:
 
 def deliver(
     args: argparse.Namespace,
-    curves: Curves,
     table: pd.DataFrame,
     figure: Callable[[], Figure],
     more: Mapping[str, pd.DataFrame] | None = None,
 ) -> None:
     """Write the table, the plot and ``more`` tables by path: all of them, or none."""
     if "bandwidth" in table and table["bandwidth"].dtype.kind == "m":
-        table = table.assign(bandwidth=table["bandwidth"] / curves.axis.decode_span(np.ones(1))[0])
+        unit = np.timedelta64(1, "D" if table["t"].dtype.kind == "M" else "h")
+        table = table.assign(bandwidth=table["bandwidth"] / unit)
     tables = {args.output or "-": table, **(more or {})}
     contents = {path: table_bytes(frame, Path(path).suffix) for path, frame in tables.items()}
     if args.plot:
         contents[args.plot] = to_bytes(figure(), Path(args.plot).suffix[1:].lower())
     write_all(contents)
+
+
+def _grid(text: str) -> int | list[str]:
+    return int(text) if text.isdecimal() else text.removesuffix(",").split(",")
 
 
 def _same_file(one: Path, other: Path) -> bool:

@@ -2,22 +2,29 @@
 
 import argparse
 
-from funestim.api import estimate_mean
 from funestim.cli import estimating
-from funestim.cli.reading import read
-from funestim.cli.writing import progress, say
+from funestim.cli.options import add_options
+from funestim.cli.writing import progress
 from funestim.plots.results import mean_figure
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    estimating.add_common(parser, estimating.MEAN_OPTIONS)
+    estimating.add_input(parser, saved=True)
+    estimating.add_method(parser, "gkp", "mean")
+    estimating.add_grid(parser)
+    estimating.add_level(parser, None)
+    parser.add_argument(
+        "--derivative", action="store_true", help="the mean's slope, with its interval, by gls"
+    )
+    estimating.add_outputs(parser)
+    add_options(parser, "mean")
 
 
 def run(args: argparse.Namespace) -> int:
     estimating.check_outputs(args)
-    curves = read(args.file, args)
+    model = estimating.model_of(args, "mean")
     with progress("Estimating the mean"):
-        result = estimate_mean(curves, args.grid, args.method, **estimating.method_options(args))
-    estimating.deliver(args, curves, result.to_frame(), lambda: mean_figure(result, curves))
-    say(result.notes)
+        result = model.mean(args.grid, args.level, int(args.derivative))
+    estimating.deliver(args, result.to_frame(), lambda: mean_figure(result, model.curves))
+    estimating.say_all(model, result.notes)
     return 0

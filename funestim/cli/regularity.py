@@ -2,26 +2,28 @@
 
 import argparse
 
-from funestim.api import REGULARITY_METHODS, estimate_regularity
+from funestim.api import estimate_regularity
 from funestim.cli import estimating
+from funestim.cli.options import add_options, method_options
 from funestim.cli.reading import read
 from funestim.cli.writing import progress, say
 from funestim.plots.results import regularity_figure
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    estimating.add_common(
-        parser, estimating.REGULARITY_OPTIONS, methods=REGULARITY_METHODS, grid="--points"
-    )
+    estimating.add_input(parser)
+    estimating.add_method(parser, "gkp", "regularity")
+    estimating.add_grid(parser, "--points")
+    estimating.add_outputs(parser)
+    add_options(parser, "regularity")
 
 
 def run(args: argparse.Namespace) -> int:
     estimating.check_outputs(args)
-    curves = read(args.file, args)
+    curves, method = read(args.file, args), args.method or args.default_method
     with progress("Estimating the regularity"):
-        result = estimate_regularity(
-            curves, args.points, args.method, **estimating.method_options(args)
-        )
-    estimating.deliver(args, curves, result.to_frame(), lambda: regularity_figure([result]))
+        options = method_options(args)
+        result = estimate_regularity(curves, args.points, method, robust=args.robust, **options)
+    estimating.deliver(args, result.to_frame(), lambda: regularity_figure([result]))
     say(result.notes)
     return 0

@@ -115,10 +115,14 @@ class Estimate(Result):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MeanEstimate(Estimate):
-    """The mean on ``grid``, with its pointwise ``interval`` and simultaneous ``band`` if asked."""
+    """The mean on ``grid``, with its pointwise ``interval`` and simultaneous ``band`` if asked.
+
+    With ``derivative=1``, all three describe the mean's slope, per unit of the curves' time.
+    """
 
     interval: Interval | None = None
     band: Interval | None = None
+    derivative: int = field(default=0, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -126,8 +130,10 @@ class CovarianceEstimate(Estimate):
     """The covariance on ``grid`` × ``grid``.
 
     ``diagonal_band`` marks the values repeated from the band's edge. ``extrapolated`` marks the
-    pairs that no curve covers, where a model supplied the value.
+    pairs that no curve covers, where a model supplied the value. ``model`` is the
+    :class:`~funestim.Model` that it came from, against whose mean new curves are scored.
     """
 
     diagonal_band: Bools | None = None
     extrapolated: Bools | None = None
+    model: Any = None

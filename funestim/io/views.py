@@ -60,7 +60,21 @@ def describe_curves(curves: Curves) -> str:
         points = f"{fewest:,} to {points} ({curves.mean_count:,.1f} on average)"
     domain = extent(curves.axis.decode(np.array(curves.domain)))
     title = f"Curves: {len(curves):,} curve{'s' * (len(curves) > 1)} of {points}, times {domain}"
+    if groups := len(set(curves.groups or ())):
+        title += f", in {groups:,} group{'s' * (groups > 1)}"
     return _lines(title, {}, curves.notes)
+
+
+def quantity(result: MeanEstimate) -> str:
+    """What a function of time is, in one word."""
+    if hasattr(result, "p_value"):
+        return "difference"
+    return "derivative" if result.derivative else "mean"
+
+
+def p_text(p_value: float) -> str:
+    """A simulated p-value, with no more digits than the draws bear."""
+    return "< 0.001" if p_value < 0.001 else f"{p_value:.3f}"
 
 
 def describe(result: Result) -> str:
@@ -73,16 +87,22 @@ def describe(result: Result) -> str:
     else:
         return object.__repr__(result)
     method = f" by {result.method}" if result.method else ""
-    return _lines(f"{type(result).__name__}{method} at {where}", facts(result), result.notes)
+    name = type(result).__name__
+    if isinstance(result, MeanEstimate) and result.derivative:
+        name += " of the derivative"
+    return _lines(f"{name}{method} at {where}", facts(result), result.notes)
 
 
-def facts(result: Regularity | Estimate) -> dict[str, str]:
-    """What a result holds, as labelled ranges."""
+def facts(result: Any) -> dict[str, str]:
+    """What a regularity or an estimate holds, as labelled ranges."""
     if isinstance(result, Regularity):
         of = " of the derivative" * result.derivative
         found = {f"H{of}": extent(result.H), f"L{of}": extent(result.L)}
         return found | {"noise s.d.": extent([result.sigma])}
     found = {"values": extent(result.values)}
+    if hasattr(result, "p_value"):
+        compared = f"{result.group!r} less {result.reference!r}"
+        found = {"means": compared, "p-value": p_text(result.p_value)} | found
     if unknown := int(np.isnan(result.values).sum()):
         found["unknown"] = f"{unknown:,} of {result.values.size:,} values"
     if isinstance(result, MeanEstimate):
@@ -109,7 +129,10 @@ def facts(result: Regularity | Estimate) -> dict[str, str]:
 def curves_frame(curves: Curves) -> pd.DataFrame:
     """A row for each point."""
     ids = np.array(curves.labels, dtype=object)[curves.curve_index]
-    return pd.DataFrame({"id": ids, "t": curves.axis.decode(curves.times), "y": curves.values})
+    columns = {"id": ids, "t": curves.axis.decode(curves.times), "y": curves.values}
+    if curves.groups:
+        columns["group"] = np.array(curves.groups, dtype=object)[curves.curve_index]
+    return pd.DataFrame(columns)
 
 
 def to_frame(result: Result) -> pd.DataFrame:
@@ -119,7 +142,7 @@ def to_frame(result: Result) -> pd.DataFrame:
         columns = {"t": result.points, "H": result.H, "L": result.L, "sigma": result.sigma}
         columns |= {"noise_variance": result.noise_variance}
     elif isinstance(result, MeanEstimate):
-        columns = {"t": result.grid, "mean": result.values}
+        columns = {"t": result.grid, quantity(result): result.values}
         if (interval := result.interval) is not None:
             columns |= {"lower": interval.lower, "upper": interval.upper}
             columns |= {"standard_error": interval.standard_error}
@@ -127,6 +150,7 @@ def to_frame(result: Result) -> pd.DataFrame:
             columns |= {"band_lower": band.lower, "band_upper": band.upper}
         columns |= {"bandwidth": result.bandwidth, "curves_used": result.curves_used}
         columns |= {"noise_variance": result.noise_variance}
+        columns |= {name: getattr(result, name, None) for name in ("p_value", "group", "reference")}
     elif isinstance(result, CovarianceEstimate):
         s, t = np.meshgrid(result.grid, result.grid, indexing="ij")
         columns = {"s": s, "t": t, "covariance": result.values}

@@ -8,21 +8,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from funestim import estimators
-from funestim.api import estimate_mean
 from funestim.core.arrays import Bools, Floats
 from funestim.core.axis import TimeAxis
-from funestim.core.curves import Curves
 from funestim.core.errors import EstimationError, InputError
-from funestim.core.results import CovarianceEstimate, MeanEstimate, Result, Times
+from funestim.core.results import CovarianceEstimate, Result, Times
 from funestim.estimators.gls.completion import complete
-from funestim.estimators.gls.crowding import crowded_nodes
-from funestim.estimators.gls.scores import expected_scores, within
-from funestim.model.units import Units, require_curves
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
+
+DEFAULT_SHARE = 0.95  # Of the variance.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -108,120 +104,73 @@ class Components(Result):
         return self.scores
 
 
-def principal_components(
-    covariance: CovarianceEstimate,
-    curves: Curves | None = None,
-    *,
-    mean: MeanEstimate | None = None,
-    count: int | None = None,
-    explained: float = 0.95,
-) -> Components:
-    """The eigenvalues and eigenfunctions of a covariance estimate, and the curves' scores.
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """All the components of a covariance that have any variance, the largest first.
 
-    Parameters
-    ----------
-    covariance
-        An estimate by any method. Its negative eigenvalues are dropped and its unknown pairs are
-        filled in, with a note.
-    curves
-        The curves to score, old or new.
-    mean
-        What to subtract from them. By default, their own mean by the covariance's method.
-    count, explained
-        Keep ``count`` components, or else the fewest with that share of the variance.
-
-    Examples
-    --------
-    >>> import numpy as np, funestim as fe
-    >>> rng = np.random.default_rng(0)
-    >>> times, levels = rng.uniform(size=(100, 8)), rng.normal(size=(100, 1))
-    >>> curves = fe.Curves.from_lists(times, levels + rng.normal(0, 0.1, times.shape))
-    >>> components = fe.principal_components(fe.estimate_covariance(curves, method="gls"), curves)
-    >>> components.scores.shape
-    (100, 1)
+    ``functions`` and the trapezoidal ``weights`` are at the ``known`` points of ``grid``.
     """
-    _check(covariance, curves, mean, count, explained)
-    known = np.isfinite(np.diag(covariance.values))
-    if known.sum() < 2:
-        raise InputError("Components need the covariance at two grid points or more.")
-    times = _axis(covariance.grid).encode(covariance.grid)
-    cells = np.diff(times) * (known[1:] | known[:-1])
-    roots = np.sqrt((np.r_[cells, 0] + np.r_[0, cells])[known] / 2)  # Of the trapezoid weights.
-    matrix = complete(covariance.values[np.ix_(known, known)])
-    eigenvalues, eigenvectors = np.linalg.eigh(matrix * np.outer(roots, roots))
-    if not eigenvalues[-1] > 0:
-        raise EstimationError("The curves do not vary around their mean: there is no component.")
-    positive = eigenvalues[eigenvalues > 1e-12 * eigenvalues[-1]][::-1]
-    functions = (eigenvectors[:, ::-1][:, : len(positive)] / roots[:, None]).T
-    peaks = np.take_along_axis(functions, np.abs(functions).argmax(axis=1)[:, None], axis=1)
-    functions *= np.sign(peaks)
-    shares = positive / positive.sum()
 
-    notes = [*covariance.notes, *_repairs(covariance.values, known, eigenvalues)]
-    if count is None:
-        count = int(np.searchsorted(shares.cumsum(), explained - 1e-12)) + 1
-    elif count > len(positive):
-        notes.append(f"Only {len(positive)} of the {count} components asked for have any variance.")
-    count = min(count, len(positive))
-    eigenfunctions = np.full((count, len(times)), np.nan)
-    eigenfunctions[:, known] = functions[:count]
-    scores = None
-    if curves is not None:
-        if mean is None:
-            method = covariance.method if covariance.method in estimators.names() else "gls"
-            nodes = crowded_nodes(curves.on_unit_interval())
-            mean = estimate_mean(
-                curves, nodes if nodes is None else Units(curves).times(nodes), method
+    grid: Times
+    known: Bools
+    weights: Floats
+    eigenvalues: Floats
+    functions: Floats
+    method: str
+    notes: tuple[str, ...]
+
+    @classmethod
+    def of(cls, covariance: CovarianceEstimate) -> Spectrum:
+        """Solve ∫ Γ(s, t) φ(t) dt = λ φ(s), with Γ's unknown pairs filled in."""
+        known = np.isfinite(np.diag(covariance.values))
+        if known.sum() < 2:
+            raise InputError("Components need the covariance at two grid points or more.")
+        cells = np.diff(axis_of(covariance.grid).encode(covariance.grid)) * (known[1:] | known[:-1])
+        weights = (np.r_[cells, 0] + np.r_[0, cells])[known] / 2
+        roots, matrix = np.sqrt(weights), complete(covariance.values[np.ix_(known, known)])
+        eigenvalues, eigenvectors = np.linalg.eigh(matrix * np.outer(roots, roots))
+        if not eigenvalues[-1] > 0:
+            raise EstimationError(
+                "The curves do not vary around their mean: there is no component."
             )
-        span = curves.axis.encode(covariance.grid[known])
-        inside = within(curves, span) & within(curves, curves.axis.encode(mean.grid))
-        if not inside.any():
-            raise InputError("No point of these curves lies within the estimates' grids.")
-        if not inside.all():
-            notes.append(f"The scores leave out {(~inside).sum():,} points beyond the grid's ends.")
-        scores = expected_scores(curves, inside, mean, span, positive, functions, count)
-    return Components(
-        covariance.grid,
-        positive[:count],
-        eigenfunctions,
-        shares[:count],
-        scores,
-        None if curves is None else curves.labels,
-        covariance.method,
-        tuple(notes),
-    )
+        positive = eigenvalues[eigenvalues > 1e-12 * eigenvalues[-1]][::-1]
+        functions = (eigenvectors[:, ::-1][:, : len(positive)] / roots[:, None]).T
+        peaks = np.take_along_axis(functions, np.abs(functions).argmax(axis=1)[:, None], axis=1)
+        functions *= np.sign(peaks)
+        notes = (*covariance.notes, *_repairs(covariance.values, known, eigenvalues))
+        return cls(covariance.grid, known, weights, positive, functions, covariance.method, notes)
 
+    def explaining(self, share: float | None = None) -> int:
+        """The fewest components that have this share of the variance, by default 95%."""
+        share = share or DEFAULT_SHARE
+        shares = (self.eigenvalues / self.eigenvalues.sum()).cumsum()
+        return min(int(np.searchsorted(shares, share - 1e-12)) + 1, len(shares))
 
-def _check(
-    covariance: CovarianceEstimate,
-    curves: Curves | None,
-    mean: MeanEstimate | None,
-    count: int | None,
-    explained: float,
-) -> None:
-    if not isinstance(covariance, CovarianceEstimate):
-        raise InputError(
-            f"Expected the result of estimate_covariance, got {type(covariance).__name__}."
+    def leading(self, count: int) -> Components:
+        """The first ``count`` components, as far as there are so many."""
+        notes, eigenvalues = self.notes, self.eigenvalues[:count].copy()
+        if count > len(eigenvalues):
+            notes += (
+                f"Only {len(eigenvalues)} of the {count} components asked for have any variance.",
+            )
+        functions = np.full((len(eigenvalues), len(self.grid)), np.nan)
+        functions[:, self.known] = self.functions[:count]
+        shares = eigenvalues / self.eigenvalues.sum()
+        return Components(
+            self.grid.copy(), eigenvalues, functions, shares, method=self.method, notes=notes
         )
-    if not (mean is None or isinstance(mean, MeanEstimate)):
-        raise InputError(f"mean must be the result of estimate_mean, not {type(mean).__name__}.")
+
+
+def require_count(count: int | None, explained: float | None = None) -> None:
+    """Refuse what cannot say how many components to keep."""
     if not (count is None or (isinstance(count, Integral) and count >= 1)):
         raise InputError(f"count must be a positive whole number, not {count!r}.")
-    if not (isinstance(explained, Real) and 0 < explained <= 1):
+    if not (explained is None or (isinstance(explained, Real) and 0 < explained <= 1)):
         raise InputError(f"explained must be above 0 and at most 1, not {explained!r}.")
-    if curves is None:
-        return
-    if mean is None or not isinstance(curves, Curves):
-        require_curves(curves)
-    for estimate in filter(None, (covariance, mean)):
-        if (kind := _axis(estimate.grid).kind) != curves.axis.kind:
-            raise InputError(
-                f"The curves' times are of the kind {curves.axis.kind!r}, "
-                f"but the estimate's are of the kind {kind!r}."
-            )
 
 
-def _axis(grid: Times) -> TimeAxis:
+def axis_of(grid: Times) -> TimeAxis:
+    """An axis for the kind of times that a grid holds."""
     if grid.dtype.kind == "M":
         return TimeAxis("date", grid[0])
     return TimeAxis("clock" if grid.dtype.kind == "m" else "number")

@@ -8,13 +8,18 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from funestim.core.arrays import Floats
+from funestim.core.arrays import Floats, Ints
+from funestim.core.axis import TimeAxis
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.core.results import Estimate, MeanEstimate, Regularity, RiskCurves, Times
-from funestim.estimators.gls.crowding import crowded_nodes
 
 DEFAULT_GRID_SIZE = 101
+MAX_MEAN_GRID = 100_000
+MAX_COVARIANCE_GRID = 2_000
+ROUNDING = 1e-6  # Of the domain: dates are rounded on their way to a grid and back.
+FAR = 0.1  # Of the domain. Half of all points so far beyond it suggest another unit of time.
+BUILD_CURVES = "Build them with funestim.Curves.from_lists or funestim.read_curves."
 MAX_SPREAD = 1e60  # The risks hold fourth powers, which must stay within floating point.
 
 E = TypeVar("E", bound=Estimate)
@@ -23,10 +28,7 @@ E = TypeVar("E", bound=Estimate)
 def require_curves(curves: Curves) -> None:
     """Refuse what no estimator can use."""
     if not isinstance(curves, Curves):
-        raise InputError(
-            f"Expected Curves, got {type(curves).__name__}. "
-            "Build them with funestim.Curves.from_lists or funestim.read_curves."
-        )
+        raise InputError(f"Expected Curves, got {type(curves).__name__}. {BUILD_CURVES}")
     if len(curves) < 2:
         raise InputError(f"Too few curves: got {len(curves)}, and at least 2 are needed.")
     spread = float(curves.values.max()) - float(curves.values.min())
@@ -38,19 +40,79 @@ def require_curves(curves: Curves) -> None:
 
 
 @dataclass(frozen=True)
-class Units:
-    """Converts grids, options and results for one set of curves."""
+class Placed:
+    """Curves on [0, 1], less their points outside a span. ``rows`` tells which curves remain."""
 
     curves: Curves
+    rows: Ints
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Units:
+    """Converts grids, options, curves and results for one domain."""
+
+    axis: TimeAxis
+    domain: tuple[float, float]
+
+    @classmethod
+    def of(cls, curves: Curves) -> "Units":
+        """The units of these curves."""
+        return cls(curves.axis, curves.domain)
 
     @property
     def width(self) -> float:
         """The length of the domain."""
-        return self.curves.domain[1] - self.curves.domain[0]
+        return self.domain[1] - self.domain[0]
+
+    def to_unit(self, times: Times) -> Floats:
+        """The user's times on [0, 1]."""
+        return (self.axis.encode(times) - self.domain[0]) / self.width
+
+    def require_kind(self, kind: str, whose: str) -> None:
+        """Refuse dates among numbers, and the like."""
+        if kind != self.axis.kind:
+            raise InputError(
+                f"{whose} times are of the kind {kind!r}, "
+                f"but the estimate's are of the kind {self.axis.kind!r}."
+            )
+
+    def place(self, curves: Curves, span: tuple[float, float] = (0, 1)) -> Placed:
+        """Any curves on [0, 1]. Nothing is known beyond ``span``, so points there are left out."""
+        if not isinstance(curves, Curves):
+            raise InputError(f"new must be Curves, not {type(curves).__name__}. {BUILD_CURVES}")
+        self.require_kind(curves.axis.kind, "The curves'")
+        times = curves.axis.decode(curves.times)
+        same_axis = curves.axis == self.axis
+        unit = (curves.times - self.domain[0]) / self.width if same_axis else self.to_unit(times)
+        inside = (unit >= span[0] - ROUNDING) & (unit <= span[1] + ROUNDING)
+        rows, starts = np.unique(curves.curve_index[inside], return_index=True)
+        notes: tuple[str, ...] = ()
+        if not inside.all():
+            (low, high), first = self.times(np.array(span, dtype=float)), inside.argmin()
+            where = (
+                f"{(~inside).sum():,} of the {len(unit):,} points, outside the fitted times "
+                f"({low} to {high}), such as the time {times[first]} of the curve "
+                f"{curves.labels[curves.curve_index[first]]!r}"
+            )
+            if not inside.any() or np.mean(np.abs(unit - 0.5) > 0.5 + FAR) >= 0.5:
+                raise InputError(
+                    f"Nothing is known at {where}. Check the unit of time, drop those points, "
+                    "or fit on a wider domain, given with `domain`."
+                )
+            notes = (f"Left out {where}.",)
+        if len(rows) < len(curves):
+            empty = np.setdiff1d(np.arange(len(curves)), rows)
+            notes += (
+                f"That leaves no point in {len(empty):,} of the curves, such as "
+                f"{curves.labels[empty[0]]!r}. Each is taken for the mean, with scores of 0.",
+            )
+        offsets = np.append(starts, inside.sum())
+        return Placed(Curves(unit[inside].clip(0, 1), curves.values[inside], offsets), rows, notes)
 
     def grid(self, grid: ArrayLike | None, limit: int, name: str = "grid") -> tuple[Times, Floats]:
         """A checked grid in the user's units and on [0, 1]. A whole number is the grid's size."""
-        axis, domain = self.curves.axis, self.curves.domain
+        axis, domain = self.axis, self.domain
         if grid is None:
             grid = DEFAULT_GRID_SIZE
         if isinstance(grid, int | np.integer):
@@ -67,7 +129,7 @@ class Units:
             )
         if not np.isfinite(numbers).all() or (np.diff(numbers) <= 0).any():
             raise InputError(f"The {name} must be finite and strictly increasing.")
-        unit = self.curves.to_unit(numbers)
+        unit = (numbers - domain[0]) / self.width
         if unit[0] < -1e-9 or unit[-1] > 1 + 1e-9:
             low, high = axis.decode(np.array(domain))
             raise InputError(
@@ -76,15 +138,6 @@ class Units:
             )
         return axis.decode(numbers), np.clip(unit, 0, 1)
 
-    def grid_notes(self, grid: ArrayLike | None) -> tuple[str, ...]:
-        """Say if the default grid is used on times that it cannot follow."""
-        if grid is not None or crowded_nodes(self.curves.on_unit_interval()) is None:
-            return ()
-        return (
-            "Many of the times crowd into a short stretch, where the evenly spaced default grid "
-            "may miss detail. Give a `grid` that is finer there.",
-        )
-
     def options(self, options: dict[str, Any]) -> dict[str, Any]:
         """The options, with each numeric ``…bandwidth`` moved to [0, 1]."""
         converted = dict(options)
@@ -92,7 +145,7 @@ class Units:
             if not name.endswith("bandwidth"):
                 continue
             if isinstance(value, datetime.timedelta | np.timedelta64):
-                axis = self.curves.axis
+                axis = self.axis
                 if axis.kind == "number":
                     raise InputError(f"{name} is a duration, but the curves' times are numbers.")
                 value = float(np.timedelta64(value, "us") / axis.decode_span(np.ones(1))[0])
@@ -104,11 +157,11 @@ class Units:
 
     def times(self, unit: Floats) -> Times:
         """Points of [0, 1] in the user's units."""
-        return self.curves.axis.decode(self.curves.domain[0] + unit * self.width)
+        return self.axis.decode(self.domain[0] + unit * self.width)
 
     def spans(self, unit: Floats | None) -> Any:
         """Bandwidths in the user's units."""
-        return None if unit is None else self.curves.axis.decode_span(unit * self.width)
+        return None if unit is None else self.axis.decode_span(unit * self.width)
 
     def regularity(self, result: Regularity) -> Regularity:
         """A regularity estimate in the user's units."""

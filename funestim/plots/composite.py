@@ -1,11 +1,14 @@
 """Whole figures of components and predictions, for the command line and the report."""
 
+import numpy as np
 from matplotlib.figure import Figure
 
+from funestim.core.arrays import Floats
 from funestim.model.components import Components
 from funestim.model.prediction import Prediction
-from funestim.plots.axes import legend_above
-from funestim.plots.style import new_figure, styled
+from funestim.plots.axes import label_time, legend_above, time_values
+from funestim.plots.components import SHOWN
+from funestim.plots.style import BLUE, INK, VERMILION, new_figure, styled
 
 
 @styled()
@@ -19,6 +22,26 @@ def components_figure(components: Components) -> Figure:
         components.plot(left)
         legend_above(left, 2)
         components.plot_scores(right)
+    return figure
+
+
+@styled()
+def modes_figure(components: Components, mean: Floats) -> Figure:
+    """The mean, plus and minus two standard deviations of each of the first components."""
+    count = min(len(components.eigenvalues), SHOWN)
+    figure, times = new_figure(2.8), time_values(components.grid)
+    axes = figure.subplots(1, count, sharey=True, squeeze=False)[0]
+    for k, ax in enumerate(axes):
+        mode = 2 * np.sqrt(components.eigenvalues[k]) * components.eigenfunctions[k]
+        ax.plot(times, mean, color=INK, linewidth=0.9)
+        ax.plot(times, mean + mode, color=VERMILION)
+        ax.plot(times, mean - mode, "--", color=BLUE)
+        ax.set_title(f"Component {k + 1}: {components.explained[k]:.1%}")
+        label_time(ax.xaxis, components.grid)
+        if count > 2 and components.grid.dtype.kind in "mM":
+            ax.tick_params("x", labelrotation=90)
+    labels = ["Mean", "plus the component", "minus the component"]
+    figure.legend(axes[0].lines, labels, loc="outside upper center", ncols=3)
     return figure
 
 

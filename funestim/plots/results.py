@@ -1,6 +1,6 @@
 """Figures of a mean, a covariance and a regularity estimate."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,9 @@ from matplotlib.patches import Patch
 
 from funestim.core.curves import Curves
 from funestim.core.results import CovarianceEstimate, MeanEstimate, Regularity, Result
-from funestim.io.views import in_handy_unit
-from funestim.plots.axes import axes_or_new, label_time, time_values
-from funestim.plots.style import GREY, INK, literal, method_colour, new_figure, styled
+from funestim.io.views import in_handy_unit, p_text, quantity
+from funestim.plots.axes import axes_or_new, label_time, legend_above, short_label, time_values
+from funestim.plots.style import GREY, INK, PALETTE, literal, method_colour, new_figure, styled
 
 _MOST_POINTS = 5_000
 _UNKNOWN = "#CFCFCF"
@@ -33,13 +33,14 @@ def plot(result: Result, ax: Axes | None = None) -> Axes:
 
 
 @styled()
-def mean_figure(result: MeanEstimate, curves: Curves) -> Figure:
-    """The mean over the observations, and its bandwidth if it has one."""
+def mean_figure(result: MeanEstimate, curves: Curves | None) -> Figure:
+    """The mean over the observations if there are any, and its bandwidth if it has one."""
     panels = 1 if result.bandwidth is None else 2
     figure = new_figure(2.6 + 0.9 * panels)
     axes = figure.subplots(panels, sharex=True, squeeze=False, height_ratios=(3, 1)[:panels])[:, 0]
     _mean(result, axes[0])
-    _observations(curves, axes[0])
+    if curves is not None and quantity(result) == "mean":
+        _observations(curves, axes[0])
     if result.bandwidth is not None:
         bandwidth, unit = result.bandwidth, ""
         if bandwidth.dtype.kind == "m":
@@ -48,6 +49,32 @@ def mean_figure(result: MeanEstimate, curves: Curves) -> Figure:
         axes[1].set_ylim(0, 1.1 * np.nanmax(bandwidth, initial=0) or 1)
         axes[1].set_ylabel(f"Bandwidth\n({unit})" if unit else "Bandwidth")
         axes[0].label_outer()
+    return figure
+
+
+@styled()
+def groups_figure(means: Mapping[str, MeanEstimate]) -> Figure:
+    """Each group's mean, with its band or else its interval."""
+    figure = new_figure(3.5)
+    ax = figure.add_subplot()
+    for mean, colour in zip(means.values(), PALETTE, strict=False):
+        _line(ax, mean.grid, mean.values, color=colour)
+        if limits := mean.band or mean.interval:
+            times = time_values(mean.grid)
+            ax.fill_between(times, limits.lower, limits.upper, color=colour, alpha=0.18, lw=0)
+    ax.set_ylabel("Mean")
+    legend_above(ax, 4, ax.lines, [short_label(name) for name in means][: len(ax.lines)])
+    return figure
+
+
+@styled()
+def differences_figure(differences: Sequence[Any]) -> Figure:
+    """A panel for each of the first differences between groups."""
+    shown = differences[: len(PALETTE) - 1]
+    figure = new_figure(0.8 + 2.1 * len(shown))
+    axes = figure.subplots(len(shown), sharex=True, squeeze=False)[:, 0]
+    for difference, ax in zip(shown, axes, strict=True):
+        _mean(difference, ax).label_outer()
     return figure
 
 
@@ -88,9 +115,16 @@ def _legend(ax: Axes) -> None:
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
 
 
-def _mean(result: MeanEstimate, ax: Axes) -> Axes:
-    colour = method_colour(result.method)
-    _line(ax, result.grid, result.values, color=colour, label=_name(result.method), zorder=3)
+def _mean(result: Any, ax: Axes) -> Axes:
+    """A mean, its derivative, or a difference of two means."""
+    colour, name, what = method_colour(result.method), _name(result.method), quantity(result)
+    if what != "mean":
+        ax.axhline(0, color=GREY, linewidth=0.6)
+    if what == "difference":
+        p = p_text(result.p_value)
+        name = f"{short_label(result.group)} − {short_label(result.reference)}"
+        name += f" (p {p})" if "<" in p else f" (p = {p})"
+    _line(ax, result.grid, result.values, color=colour, label=name, zorder=3)
     kinds = {"pointwise interval": (result.interval, 0.3), "simultaneous band": (result.band, 0.15)}
     for kind, (limits, alpha) in kinds.items():
         if limits is not None:
@@ -104,7 +138,7 @@ def _mean(result: MeanEstimate, ax: Axes) -> Axes:
                 zorder=2,
                 label=f"{100 * limits.level:g}% {kind}",
             )
-    ax.set_ylabel("Mean")
+    ax.set_ylabel("Derivative of the mean" if result.derivative else what.capitalize())
     _legend(ax)
     return ax
 

@@ -1,118 +1,164 @@
-"""Every estimate that the report on a user's curves shows."""
+"""Every estimate that the report on a user's curves shows. Each method is fitted once."""
 
-import inspect
-from collections.abc import Callable
-from contextlib import AbstractContextManager
-from dataclasses import dataclass
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
 
 from funestim import api, estimators
+from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
-from funestim.core.errors import FunestimError, InputError
+from funestim.core.errors import FunestimError, FunestimWarning, InputError
 from funestim.core.results import CovarianceEstimate, MeanEstimate, Regularity
-from funestim.model.components import Components, principal_components
-from funestim.model.prediction import Prediction, predict_curves
+from funestim.model.components import Components
+from funestim.model.difference import Difference
+from funestim.model.fitted import Model
+from funestim.model.prediction import Prediction
+from funestim.model.robust import WildPoints
+from funestim.model.sources import Fitting, build
 
 T = TypeVar("T")
 
 PREDICTED = 4  # curves
+MOST_GROUPS = 7  # As many as have a colour of their own.
 
 
 @dataclass(frozen=True)
-class Analysis:
-    """In each list, the chosen method comes first and ours follows.
+class Request:
+    """What the user asked for. With no ``method``, the data choose."""
 
-    ``failures`` says why a part is missing.
+    grid: Any = None
+    method: str | None = None
+    level: float = 0.95
+    robust: bool = False
+    options: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass
+class Analysis:
+    """In each list, the leading method comes first, and ours follows if that is another.
+
+    ``alarms`` are what the data hold against the leading mean. ``centre`` is the mean on the
+    components' grid. ``failures`` says why a part is missing.
     """
 
     curves: Curves
-    options: dict[str, Any]
-    regularities: list[Regularity]
+    request: Request
+    wild_points: WildPoints | None
     means: list[MeanEstimate]
-    covariances: list[CovarianceEstimate]
-    components: Components | None
-    prediction: Prediction | None
-    failures: list[str]
+    alarms: list[str]
+    groups: dict[str, MeanEstimate] = field(default_factory=dict)
+    differences: tuple[Difference, ...] = ()
+    covariances: list[CovarianceEstimate] = field(default_factory=list)
+    regularities: list[Regularity] = field(default_factory=list)
+    components: Components | None = None
+    centre: Floats | None = None
+    prediction: Prediction | None = None
+    failures: list[str] = field(default_factory=list)
+
+
+@contextmanager
+def recorded_alarms() -> Iterator[list[str]]:
+    """A list that, once the block ends, holds the texts of its FunestimWarnings."""
+    alarms: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FunestimWarning)
+        yield alarms
+    alarms += [str(each.message) for each in caught if each.category is FunestimWarning]
 
 
 def analyse(
-    curves: Curves,
-    grid: Any,
-    method: str,
-    options: dict[str, Any],
-    progress: Callable[[str], AbstractContextManager[None]],
+    curves: Curves, request: Request, progress: Callable[[str], AbstractContextManager[None]]
 ) -> Analysis:
-    """The chosen method's mean must succeed. Any other part may fail, and is then explained."""
-    failures: list[str] = []
+    """The leading mean must succeed. Any other part may fail, and is then explained."""
+    grid, level = request.grid, request.level
+    with progress("Estimating the mean"):
+        models = [Model(source) for source in _sources(curves, request)]
+        with recorded_alarms() as alarms:
+            means = [_mean(models[0], grid, level)]
+    found = Analysis(curves, request, models[0].wild_points, means, alarms)
 
     def attempt(what: str, compute: Callable[..., T], *args: Any, **kwargs: Any) -> list[T]:
         try:
             with progress(f"Estimating {what}"):
                 return [compute(*args, **kwargs)]
         except FunestimError as error:
-            failures.append(f"The report lacks {what}. {error}")
+            found.failures.append(f"The report lacks {what}. {error}")
             return []
 
+    for model in models[1:]:
+        means += attempt(f"the mean by {model.method}", _mean, model, grid, level)
+    if len(groups := curves.by_group()) > 1:
+        for name, part in list(groups.items())[:MOST_GROUPS]:
+            for mean in attempt(f"the mean of {name!r}", _group_mean, part, models[0], request):
+                found.groups[name] = mean
+        compare = api.compare_groups
+        for each in attempt("the differences", compare, curves, grid, level, robust=request.robust):
+            found.differences = each
+    for model in models:
+        found.covariances += attempt(f"the covariance by {model.method}", model.covariance, grid)
+    for name, model in {_regularity_method(model): model for model in models}.items():
+        options = _accepted(name, "regularity", request.options)
+        # Both describe the curves themselves, and the mean's bandwidth is not the variogram's.
+        options = {k: v for k, v in options.items() if k not in ("differentiable", "bandwidth")}
+        found.regularities += attempt(f"H by {name}", model.regularity, None, **options)
+    if found.covariances:
+        best = found.covariances[-1].model
+        for found.components in attempt("the components", best.components):
+            found.centre = best.mean().values
+        for each in attempt("predictions", best.predict, _few(curves), grid, level):
+            found.prediction = each
+    return found
+
+
+def _sources(curves: Curves, request: Request) -> list[Fitting]:
+    """The chosen method and gls. If none is chosen, gls leads unless only gkp follows the data."""
+    options, robust = request.options, request.robust
+    method = request.method or ("gkp" if options.keys() - {"noise"} else "gls")
     taken = _accepted(method, "mean", options) | _accepted(method, "covariance", options)
-    if refused := sorted(options.keys() - taken.keys() - {"level", "noise"}):
+    if refused := sorted(options.keys() - taken.keys() - {"noise"}):
         raise InputError(f"The method {method!r} has no option `{refused[0]}`.")
-    options = {"level": 0.95} | options
-    level = options["level"]
-    with progress(f"Estimating the mean by {method}"):
-        means = [api.estimate_mean(curves, grid, method, **_accepted(method, "mean", options))]
-    chosen = _accepted(method, "covariance", options)
-    covariances = attempt(
-        f"the covariance by {method}", api.estimate_covariance, curves, grid, method, **chosen
-    )
+    chosen = build(curves, method, taken, robust)
     if method != "gls":
-        means += attempt("the mean by gls", api.estimate_mean, curves, grid, "gls", level=level)
-        covariances += attempt(
-            "the covariance by gls", api.estimate_covariance, curves, grid, "gls"
-        )
+        return [chosen, Fitting(curves, "gls", {}, robust)]
+    if request.method is None and chosen.mean_alarms:
+        with suppress(FunestimError):
+            if not (local := build(curves, "gkp", options, robust)).mean_alarms:
+                return [local, chosen]
+    return [chosen]
 
-    papers = method if method in api.REGULARITY_METHODS else "gkp"
-    regularities = []
-    noise = {"noise": options["noise"]} if "noise" in options else {}
-    for name, given in ((papers, _accepted(papers, "regularity", options)), ("variogram", noise)):
-        given.pop("differentiable", None)  # So that both describe the curves themselves.
-        regularities += attempt(
-            f"H by {name}", api.estimate_regularity, curves, None, name, **given
-        )
 
-    components: list[Components] = []
-    prediction: list[Prediction] = []
-    if covariances:
-        best = covariances[-1]
-        components = attempt("the components", principal_components, best, curves)
-        prediction = attempt(
-            "predictions", predict_curves, curves, grid, best.method, new=_few(curves), level=level
-        )
-    return Analysis(
-        curves,
-        options,
-        regularities,
-        means,
-        covariances,
-        next(iter(components), None),
-        next(iter(prediction), None),
-        failures,
-    )
+def _mean(model: Model, grid: Any, level: float) -> MeanEstimate:
+    """With an interval, if the method has one."""
+    return model.mean(grid, **_accepted(model.method, "mean", {"level": level}))
+
+
+def _group_mean(curves: Curves, like: Model, request: Request) -> MeanEstimate:
+    """Over the group's own stretch of time, unless the grid's times are given."""
+    if not isinstance(request.grid, list) and np.ptp(curves.times):
+        curves = replace(curves, domain=(curves.times.min(), curves.times.max()))
+    options = _accepted(like.method, "mean", request.options)
+    model = api.fit(replace(curves, notes=()), like.method, robust=request.robust, **options)
+    return _mean(model, request.grid, request.level)
+
+
+def _regularity_method(model: Model) -> str:
+    return model.method if model.method in estimators.names("regularity") else "variogram"
 
 
 def _accepted(method: str, target: str, options: dict[str, Any]) -> dict[str, Any]:
     function = getattr(estimators.load(method), target, None)
-    known = inspect.signature(function).parameters if function else ()
+    known = estimators.options_of(function) if function else ()
     return {name: value for name, value in options.items() if name in known}
 
 
 def _few(curves: Curves) -> Curves:
-    """Curves from low to high, so that their plots overlap little."""
+    """Curves from low to high, so that their plots overlap little. Of the better observed half."""
     levels = np.add.reduceat(curves.values, curves.offsets[:-1]) / curves.counts
-    ranks = np.unique((np.linspace(0.05, 0.95, PREDICTED) * (len(curves) - 1)).round().astype(int))
-    chosen = np.sort(np.argsort(levels, kind="stable")[ranks])
-    kept = np.isin(curves.curve_index, chosen)
-    offsets = np.concatenate([[0], curves.counts[chosen].cumsum()])
-    ids = tuple(curves.labels[i] for i in chosen)
-    return Curves(curves.times[kept], curves.values[kept], offsets, curves.domain, ids, curves.axis)
+    order = np.argsort(levels, kind="stable")
+    order = order[curves.counts[order] >= np.median(curves.counts)]
+    ranks = np.unique((np.linspace(0.05, 0.95, PREDICTED) * (len(order) - 1)).round().astype(int))
+    return curves.select(np.sort(order[ranks]))

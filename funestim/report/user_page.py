@@ -1,13 +1,19 @@
 """The report on a user's curves."""
 
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from funestim import __version__
 from funestim.core.curves import Curves
 from funestim.core.messages import with_flags
 from funestim.core.results import CovarianceEstimate, MeanEstimate, Regularity
 from funestim.io import views
+from funestim.model.components import Components
+from funestim.model.difference import Difference
 from funestim.plots import composite, results
 from funestim.plots.curves import design_figure, plot_curves
 from funestim.plots.style import new_figure, styled, to_bytes
@@ -16,60 +22,94 @@ from funestim.report.user_analysis import Analysis
 
 FEW_CURVES = 20
 FAR_OUT = 10  # times the range of the middle 90% of the values
+LISTED = 100  # wild points
 _DPI = 170
 
 
 @styled()
-def render_report(analysis: Analysis, source: str) -> str:
-    """The page, with its figures inside it."""
-    curves, components = analysis.curves, analysis.components
-    figures = {"data": new_figure(3.4), "design": design_figure(curves)}
-    plot_curves(curves, figures["data"].add_subplot())
-    for mean in analysis.means:
-        figures[f"mean {mean.method}"] = results.mean_figure(mean, curves)
-    if analysis.regularities:
-        figures["regularity"] = results.regularity_figure(analysis.regularities)
-    if analysis.covariances:
-        figures["covariance"] = results.covariance_figure(analysis.covariances)
-    variance = None
-    if components is not None:
-        figures["components"] = composite.components_figure(components)
-        formats = {"eigenvalue": "{:.4g}", "explained": "{:.1%}", "cumulative": "{:.1%}"}
-        variance = components.variance_frame().head(10)
-        variance = variance.assign(**{k: variance[k].map(f.format) for k, f in formats.items()})
-    if analysis.prediction is not None:
-        figures["prediction"] = composite.prediction_figure(analysis.prediction)
+def render_report(analysis: Analysis, source: str, alarms: list[str]) -> str:
+    """The page, with its figures inside it. ``alarms`` stand beside the answer."""
+    wild = analysis.wild_points
     return page.render(
         "user.html",
-        title=f"Mean and covariance of {source}",
+        title=f"The curves in {source}",
         version=__version__,
         analysis=analysis,
-        warnings=_warnings(analysis),
-        figures={name: to_bytes(figure, dpi=_DPI) for name, figure in figures.items()},
-        data=_data_facts(curves),
+        level=f"{100 * analysis.request.level:g}%",
+        answer=_answer(analysis),
+        notes=_notes(analysis, alarms),
+        figures={name: to_bytes(figure, dpi=_DPI) for name, figure in _figures(analysis)},
+        data=_data_facts(analysis.curves),
         facts=_facts_table,
         numbers=_mean_table,
-        variance=variance,
+        variance=analysis.components and _variance_table(analysis.components),
+        differences=_differences_table(analysis.differences),
+        wild=_as_text(wild.to_frame().head(LISTED)) if wild else None,
     )
 
 
-def _warnings(analysis: Analysis) -> list[tuple[str, str]]:
-    """Each note once, under the first part that raised it."""
+def _figures(analysis: Analysis) -> Iterator[tuple[str, Figure]]:
     curves = analysis.curves
-    parts = [("Data", (*curves.notes, *_data_warnings(curves))), ("Missing", analysis.failures)]
-    parts += [(f"Mean by {each.method}", each.notes) for each in analysis.means]
-    parts += [(f"Covariance by {each.method}", each.notes) for each in analysis.covariances]
-    parts += [(f"Regularity by {each.method}", each.notes) for each in analysis.regularities]
-    for name, result in (("Components", analysis.components), ("Prediction", analysis.prediction)):
-        parts.append((name, result.notes if result else ()))
+    for mean in analysis.means:
+        yield f"mean {mean.method}", results.mean_figure(mean, curves)
+    if analysis.groups:
+        yield "groups", results.groups_figure(analysis.groups)
+    if analysis.differences:
+        yield "differences", results.differences_figure(analysis.differences)
+    if analysis.components is not None and analysis.centre is not None:
+        yield "modes", composite.modes_figure(analysis.components, analysis.centre)
+    if analysis.prediction is not None:
+        yield "prediction", composite.prediction_figure(analysis.prediction)
+    plot_curves(curves, (data := new_figure(3.4)).add_subplot())
+    yield "data", data
+    yield "design", design_figure(curves)
+    if analysis.covariances:
+        yield "covariance", results.covariance_figure(analysis.covariances)
+    if analysis.regularities:
+        yield "regularity", results.regularity_figure(analysis.regularities)
+
+
+def _answer(analysis: Analysis) -> str:
+    """The data and their mean, in two sentences."""
+    curves, mean = analysis.curves, analysis.means[0]
+    answer = f"There are {len(curves):,} curves, of {curves.mean_count:,.1f} points on average"
+    if analysis.groups:
+        sizes = Counter(curves.groups)
+        listed = ", ".join(f"{name} ({sizes[name]:,})" for name in analysis.groups)
+        more = ", …" * (len(sizes) > len(analysis.groups))
+        return f"{answer}, in {len(sizes):,} groups: {listed}{more}."
+    if np.isnan(mean.values).all():
+        return f"{answer}."
+    ends = [np.nanargmin(mean.values), np.nanargmax(mean.values)]
+    (low, high), (early, late) = views.texts(mean.values[ends]), views.texts(mean.grid[ends])
+    if low == high:
+        return f"{answer}. Their mean is {low}."
+    return f"{answer}. Their mean ranges from {low}, at t = {early}, to {high}, at t = {late}."
+
+
+def _notes(analysis: Analysis, alarms: list[str]) -> dict[str, list[str]]:
+    """Each note once, under the first part that raised it."""
+    curves, groups = analysis.curves, analysis.groups
+    parts: dict[str, Iterable[str]] = {
+        "alarms": (*alarms, *_data_warnings(curves, analysis.request.robust)),
+        "data": curves.notes,
+        "failures": analysis.failures,
+        **{f"mean {each.method}": each.notes for each in analysis.means},
+        "groups": [f"{name}: {note}" for name, mean in groups.items() for note in mean.notes],
+        "differences": [note for each in analysis.differences for note in each.notes],
+        "covariance": [note for each in analysis.covariances for note in each.notes],
+        "regularity": [note for each in analysis.regularities for note in each.notes],
+        "components": analysis.components.notes if analysis.components else (),
+        "prediction": analysis.prediction.notes if analysis.prediction else (),
+    }
     first: dict[str, str] = {}
-    for part, notes in parts:
+    for part, notes in parts.items():
         for note in notes:
             first.setdefault(note, part)
-    return [(part, with_flags(note)) for note, part in first.items()]
+    return {part: [with_flags(note) for note in first if first[note] == part] for part in parts}
 
 
-def _data_warnings(curves: Curves) -> list[str]:
+def _data_warnings(curves: Curves, robust: bool) -> list[str]:
     found = []
     if len(curves) < FEW_CURVES:
         found.append(
@@ -79,7 +119,7 @@ def _data_warnings(curves: Curves) -> list[str]:
     low, high = np.quantile(curves.values, [0.05, 0.95])
     margin = FAR_OUT * (high - low)
     far = (curves.values < low - margin) | (curves.values > high + margin)
-    if margin and far.any():
+    if margin and far.any() and not robust:
         first = int(far.argmax())
         found.append(
             f"Some values lie very far from the rest ({far.sum():,} in all), such as "
@@ -113,7 +153,31 @@ def _facts_table(
 def _mean_table(mean: MeanEstimate) -> pd.DataFrame:
     """The mean at up to 21 times of its grid."""
     frame = mean.to_frame().filter(regex="^(t|mean|(band_)?(lower|upper)|curves_used)$")
-    frame = frame.iloc[np.unique(np.linspace(0, len(frame) - 1, 21).round().astype(int))]
-    return pd.DataFrame(
-        {name.replace("_", " "): views.texts(frame[name].to_numpy()) for name in frame}
-    )
+    return _as_text(frame.iloc[np.unique(np.linspace(0, len(frame) - 1, 21).round().astype(int))])
+
+
+def _variance_table(components: Components) -> pd.DataFrame:
+    formats = {"eigenvalue": "{:.4g}", "explained": "{:.1%}", "cumulative": "{:.1%}"}
+    frame = components.variance_frame().head(10)
+    return frame.assign(**{name: frame[name].map(text.format) for name, text in formats.items()})
+
+
+def _differences_table(differences: Sequence[Difference]) -> pd.DataFrame:
+    rows = []
+    for each in differences:
+        assert each.band is not None
+        above, below = _runs(each.grid, each.band.lower > 0), _runs(each.grid, each.band.upper < 0)
+        rows.append((each.group, each.reference, views.p_text(each.p_value), above, below))
+    columns = ["Group", "Against", "p-value for equal means", "Higher at t", "Lower at t"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def _runs(grid: np.ndarray, marked: np.ndarray) -> str:
+    """The stretches of the grid that are marked."""
+    edges = np.flatnonzero(np.diff(np.r_[False, marked, False])).reshape(-1, 2)
+    return ", ".join(views.extent(grid[start:stop]) for start, stop in edges) or "–"
+
+
+def _as_text(frame: pd.DataFrame) -> pd.DataFrame:
+    columns = {name.replace("_", " "): frame[name].to_numpy() for name in frame}
+    return pd.DataFrame({k: x if k == "id" else views.texts(x) for k, x in columns.items()})

@@ -83,7 +83,7 @@ def test_a_new_curve_is_predicted_as_an_old_one_is():
     assert_allclose([new.values[0], new.upper[0]], [old.values[2], old.upper[2]], atol=1e-9)
 
 
-def test_a_new_time_outside_the_domain_is_refused():
+def test_new_times_far_outside_the_domain_are_refused():
     with pytest.raises(fe.InputError, match="outside"):
         fe.predict_curves(brownian.curves(20, 8), new=fe.Curves.from_lists([[0.5, 2]], [[0, 0]]))
 

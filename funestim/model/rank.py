@@ -1,0 +1,56 @@
+"""How many components stand out from the noise. docs/model.md has the rule."""
+
+import numpy as np
+
+from funestim.core.arrays import Floats
+from funestim.core.curves import Curves
+
+ENOUGH_POINTS, ENOUGH_CURVES = 20_000, 200  # More would cost time and change little.
+MOST_TERMS = 100  # No estimate here resolves more than so many values of an eigenfunction.
+BORNE_OUT = 0.5  # Of a component's variance: half-way between a real one's 1 and a false one's 0.
+PATIENCE = 4  # Further components to try after the best so far.
+ROUNDS = 30  # Of the noise variance's fixed point, which settles in about ten.
+
+
+def signal_count(residuals: Curves, nodes: Floats, loadings: Floats) -> int:
+    """The number of leading components that the points demand, beside white noise.
+
+    ``loadings`` has a row √λₖ φₖ at ``nodes`` for each candidate. The count minimises Akaike's
+    criterion, with as many parameters for an eigenfunction as a curve has points.
+    """
+    enough = max(ENOUGH_CURVES, int(ENOUGH_POINTS / residuals.mean_count))
+    curves = residuals.select(np.arange(0, len(residuals), max(1, len(residuals) // enough)))
+    loadings = loadings[: len(np.unique(curves.times))]
+    if not (scale := curves.values.std()):
+        return 1
+    columns = [*(np.interp(curves.times, nodes, row) for row in loadings), curves.values]
+    blocks = np.split(np.column_stack(columns) / scale, curves.offsets[1:-1])
+    products = np.array([block.T @ block for block in blocks])
+    penalty = 2 * min(curves.mean_count, MOST_TERMS)
+    best, least = 1, np.inf
+    for count in range(1, len(loadings) + 1):
+        deviance, borne_out = _fit(products, count, len(curves.times))
+        if (count == 1 or borne_out) and deviance + penalty * count < least:
+            best, least = count, deviance + penalty * count
+        elif count >= best + PATIENCE:
+            break
+    return best
+
+
+def _fit(products: Floats, count: int, points: int) -> tuple[float, bool]:
+    """The least deviance of y = F z + noise, and whether the last z varies as it should.
+
+    ``products`` holds [F y]ᵀ [F y] for each curve, and z is standard normal.
+    """
+    strengths, rotations = np.linalg.eigh(products[:, :count, :count])
+    strengths, squares = strengths.clip(0), products[:, -1, -1].sum()
+    projections = np.einsum("ijk,ij->ik", rotations, products[:, :count, -1])
+    noise, floor = squares / points, 1e-10 * squares / points
+    for _ in range(ROUNDS):
+        scores, seen = projections / (strengths + noise), strengths / (strengths + noise)
+        quadratic = (squares - (scores * projections).sum()) / noise
+        deviance = points * np.log(noise) + np.log1p(strengths / noise).sum() + quadratic
+        noise = max(floor, noise * (quadratic - (scores**2).sum()) / (points - seen.sum()))
+    last = rotations[:, -1]
+    found, expected = ((last * scores).sum(axis=1) ** 2).sum(), (last**2 * seen).sum()
+    return float(deviance), bool(found >= BORNE_OUT * expected)
