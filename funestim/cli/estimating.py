@@ -101,7 +101,7 @@ def model_of(args: argparse.Namespace, target: str | None = None, *, new: bool =
 
 
 def new_curves(args: argparse.Namespace, model: Model) -> Curves | None:
-    """The curves of ``--new``, or of FILE beside ``--model``, with the file named in their notes."""
+    """The curves of ``--new``, or of FILE beside ``--model``, whose notes name their file."""
     if (path := args.new or (args.model and args.file)) is None:
         return None
     curves = read_new(path, args, model.domain)

@@ -84,8 +84,8 @@ class Fitting:
         require_curves(self.kept)
         self.units, self.curve_count, self.notes = Units.of(curves), len(self.kept), self.kept.notes
         self._unit = self.kept.on_unit_interval()
-        self._estimator = estimators.bind(module, self._unit)
-        self._gls = self._estimator if method == "gls" else gls.Estimator(self._unit)
+        self._gls = gls.Estimator(self._unit)
+        self._estimator: Any = self._gls if method == "gls" else estimators.bind(module, self._unit)
         self._defaults: dict[str, Any] = {}
 
     def estimate(self, target: str, grid: Floats, level: float | None = None) -> Any:

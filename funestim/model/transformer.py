@@ -126,7 +126,7 @@ def _as_curves(X: Any, domain: Any) -> Curves:
         times, values = zip(*items, strict=True)
     except (TypeError, ValueError) as error:
         raise InputError(
-            "X must be Curves, a list of them, or a list with a pair (times, values) for each curve."
+            "X must be Curves, a list of them, or a list of one pair (times, values) a curve."
         ) from error
     curves = Curves.from_lists(times, values, domain)
     if len(curves) < len(items):

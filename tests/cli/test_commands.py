@@ -15,6 +15,8 @@ import funestim as fe
 from funestim.cli import main, writing
 from funestim.plots.style import to_bytes
 
+pytestmark = pytest.mark.filterwarnings("ignore::funestim.FunestimWarning")
+
 IDS = ["=1+1", "<script>x</script>", r"$\bad{$", "_low", "'=a", "-7", *map(str, range(24))]
 
 
@@ -142,7 +144,57 @@ def test_a_new_curve_of_one_point_is_predicted(run, tmp_path):
 def test_a_new_curve_beyond_the_fitted_ones_is_refused(run, tmp_path):
     (tmp_path / "new.csv").write_text("id,t,y\nlate,30,4\n")
     _, err = run("predict curves.csv --new new.csv", status=1)
-    assert "outside the fitted curves' domain" in err and "with --domain" in err
+    assert "outside the fitted times" in err and "with --domain" in err
+
+
+def test_a_saved_model_gives_what_a_new_fit_gives(run, frame):
+    writing.write_table(frame[:45], "new.csv")
+    run("fit curves.csv")
+    for line in ("mean --level 0.9", "mean --derivative", "covariance", "predict --new new.csv"):
+        assert (
+            run(f"{line} --model curves-model.npz")[0]
+            == (run(f"{line} curves.csv --method gls")[0])
+        )
+    run("components new.csv --model curves-model.npz --scores scores.csv")
+    expected = fe.fit(fe.read_curves("curves.csv")).scores(fe.read_curves("new.csv"))
+    np.testing.assert_allclose(pd.read_csv("scores.csv").iloc[:, 1:], expected)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("mean", "Give a FILE"),
+        ("mean curves.csv --model m.npz", "would not be used"),
+        ("mean --model m.npz --method cy", "--method cannot change"),
+        ("covariance --model m.npz --degree 0", "--degree cannot change"),
+        ("fit curves.csv --wild w.csv", "needs --robust"),
+        ("difference curves.csv curves.csv", "two different files"),
+    ],
+)
+def test_flags_that_would_do_nothing_are_refused(run, line, message):
+    assert message in run(line, status=2)[1]
+
+
+def test_a_wild_point_is_named_once_and_then_listed(run, frame):
+    writing.write_table(frame.assign(y=frame["y"].mask(frame.index == 130, 99)), "wild.csv")
+    assert run("predict wild.csv")[1].count("--robust lists them") == 1
+    assert "99 at" in run("fit wild.csv --robust --wild list.csv")[1]
+    assert 99 in set(pd.read_csv("list.csv")["y"])
+
+
+def test_groups_are_compared_by_a_column_or_by_files(run, frame, tmp_path):
+    late = frame.index >= 300
+    frame = frame.assign(arm=np.where(late, "<i>", "=b"), y=frame["y"] + 5 * late)
+    for name, part in {"both": frame, "one": frame[~late], "two": frame[late]}.items():
+        writing.write_table(part, f"{name}.csv")
+    out, err = run("difference both.csv --group arm --reference =b --grid 6,12 --plot plot.png")
+    assert table(out)["difference"].between(4.5, 5.5).all() and "< 0.001" in err
+    assert set(table(out)["reference"]) == {"'=b"}
+    files = table(run("difference one.csv two.csv --grid 6,12")[0])
+    np.testing.assert_allclose(files["band_upper"], table(out)["band_upper"], rtol=0.01)
+    run("report both.csv --group arm")
+    page = Page(tmp_path / "both-report.html")
+    assert "<i> (15)" in page.text and "< 0.001" in page.text
 
 
 def test_standard_input_and_dropped_values(run, tmp_path, monkeypatch):
@@ -166,7 +218,12 @@ def test_standard_input_and_dropped_values(run, tmp_path, monkeypatch):
         ("mean curves.csv --plot plot.gif", ".png, .pdf or .svg"),
         ("mean curves.csv --plot dates.csv/plot.png", "dates.csv"),
         ("components curves.csv --scores curves.csv", "would overwrite"),
-        ("predict curves.csv --new dates.csv --date-order dmy", "dates.csv: "),
+        ("predict curves.csv --new dates.csv", "dates.csv: "),
+        ("predict curves.csv --new dates.csv --date-order dmy", "of the kind 'date'"),
+        ("mean --model curves.csv", "curves.csv is not a funestim model"),
+        ("mean --model old.csv", "would overwrite"),
+        ("difference curves.csv", "with --group"),
+        ("fit curves.csv --method cy --kernel uniform", "no option"),
     ],
 )
 def test_a_failure_is_one_line_and_changes_no_file(run, tmp_path, line, message):
@@ -209,12 +266,13 @@ def test_the_report_is_whole_offline_and_escaped(run, frame, tmp_path):
     writing.write_table(frame, "<b>.csv")
     run("report <b>.csv --grid 21")
     page = Page(tmp_path / "<b>-report.html")
-    sections = [attributes["id"] for tag, attributes in page.tags if tag == "h2"]
+    sections = [attributes["id"] for tag, attributes in page.tags if tag in ("h2", "h3")]
     assert " ".join(sections) == (
-        "warnings data design regularity mean covariance components prediction"
+        "mean components prediction diagnostics data design fit covariance regularity"
     )
     addresses = [a[key] for _, a in page.tags for key in ("src", "href") if key in a]
     assert all(address.startswith(("data:", "#")) for address in addresses)
+    assert "by gls" in page.text and "by gkp" not in page.text
     assert "script" not in {tag for tag, _ in page.tags}
     for text in ("<b>.csv", IDS[1], "Dropped 20 of 600", "such as -999", "95% band"):
         assert text in page.text

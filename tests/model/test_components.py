@@ -93,3 +93,85 @@ def test_the_figures_name_their_lines():
     components = fe.principal_components(fe.estimate_covariance(curves), curves, count=3)
     figures = components_figure(components), prediction_figure(fe.predict_curves(curves))
     assert [len(figure.axes[0].get_legend().get_texts()) for figure in figures] == [3, 5]
+
+
+def rank_two(count, points, noise, seed=0, shift=0.0):
+    rng = np.random.default_rng(seed)
+    times, (level, wave) = rng.random((count, points)), rng.normal(size=(2, count, 1))
+    values = shift + times + level + 0.7 * wave * np.cos(np.pi * times)
+    return fe.Curves.from_lists(times, rng.normal(values, noise), domain=(0, 1))
+
+
+@pytest.mark.parametrize("method", ["gls", "gkp", "cy", "zw"])
+def test_new_curves_are_scored_against_the_fitted_mean_and_noise(method):
+    old, new = rank_two(100, 15, 0.1), rank_two(3, 15, 0.1, seed=1)
+    covariance = fe.estimate_covariance(old, method=method)
+    low, high = (
+        fe.principal_components(covariance, new.with_values(new.values + shift), count=2)
+        for shift in (0, 3)
+    )
+    integrals = np.trapezoid(3 * high.eigenfunctions, high.grid)
+    assert_allclose(high.scores - low.scores, np.tile(integrals, (3, 1)), atol=0.2)
+    alone = fe.principal_components(covariance, new.select([1]), count=2)
+    assert_allclose(alone.scores[0], low.scores[1], atol=1e-9)
+    assert_allclose(fe.fit(old, method).scores(new, 2), low.scores, atol=1e-9)
+
+
+def test_scores_are_the_integrals_of_the_conditional_expectation():
+    model, new = fe.fit(rank_two(60, 6, 0.3)), rank_two(1, 5, 0.3, seed=1)
+    mixed, components = model._source.predictor[0], model.components(2)
+    design = np.array([np.interp(new.times, mixed.nodes, row) for row in np.eye(101)]).T
+    noise = np.diag(mixed.noise[(100 * new.times).astype(int)])
+    residuals = new.values - model.mean(new.times).values
+    weights = np.linalg.solve(design @ mixed.covariance @ design.T + noise, residuals)
+    curve = mixed.covariance @ design.T @ weights
+    expected = np.trapezoid(curve * components.eigenfunctions, components.grid)
+    assert_allclose(model.scores(new, 2)[0], expected, rtol=1e-7)
+
+
+def test_a_covariance_built_by_hand_says_whose_mean_it_takes():
+    curves, covariance = brownian.curves(30, 10), brownian_covariance(np.linspace(0, 0.5, 26))
+    own = fe.principal_components(covariance, curves)
+    assert "own mean" in own.notes[0] and "Left out" in own.notes[1]
+    given = fe.principal_components(covariance, curves, mean=fe.estimate_mean(curves, method="gls"))
+    assert_allclose(given.scores, own.scores)
+
+
+@pytest.mark.parametrize("method", ["gls", "gkp", "zw"])
+@pytest.mark.parametrize(
+    ("count", "points", "noise"), [(100, 15, 0.1), (60, 30, 0.02), (200, 5, 0.3)]
+)
+def test_the_default_count_is_the_rank(method, count, points, noise):
+    covariance = fe.estimate_covariance(rank_two(count, points, noise), method=method)
+    assert len(fe.principal_components(covariance).eigenvalues) == 2
+    assert fe.principal_components(covariance, explained=0.999).explained.sum() >= 0.999
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_at_four_visits_is_no_component(seed):
+    rng, times = np.random.default_rng(seed), np.array([8, 10, 12, 14])
+    lines = rng.normal(24, 2, (27, 1)) + rng.normal(0.7, 0.2, (27, 1)) * (times - 11)
+    model = fe.fit(fe.Curves.from_matrix(rng.normal(lines, 1.3), times))
+    assert model.scores().shape[1] == len(model.components().eigenvalues) <= 2
+
+
+def test_real_components_are_all_kept():
+    rng = np.random.default_rng(0)
+    curves = fe.Curves.from_matrix(rng.normal(size=(200, 60)).cumsum(axis=1))
+    covariance = fe.estimate_covariance(curves, method="gls")
+    default, plain = (fe.principal_components(covariance, explained=x) for x in (None, 0.95))
+    assert len(default.eigenvalues) == len(plain.eigenvalues) >= 4
+
+
+def test_a_point_just_outside_is_left_out_and_named():
+    model = fe.fit(rank_two(60, 8, 0.1))
+    new = fe.Curves.from_lists([[0.3, 1.01], [-0.02], [0.6]], [[2, 9], [9], [1]], ids="abc")
+    inside = fe.Curves.from_lists([[0.3], [0.6]], [[2], [1]])
+    result = model.predict(new)
+    assert_allclose(result.upper[[0, 2]], model.predict(inside).upper)
+    assert_allclose(result.values[1], result.mean)
+    assert (result.standard_error[1] > 0.8).all()
+    assert "1.01 of the curve 'a'" in result.notes[-2] and "'b'" in result.notes[-1]
+    with pytest.warns(fe.FunestimWarning) as caught:
+        assert_allclose(model.scores(new), np.insert(model.scores(inside), 1, 0, axis=0))
+    assert [str(each.message) for each in caught] == list(result.notes[-2:])

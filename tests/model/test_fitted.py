@@ -1,0 +1,153 @@
+"""The fitted model: one fit, its warnings, and the public functions that rest on it."""
+
+import pickle
+import sys
+import warnings
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import funestim as fe
+from funestim import estimators
+from funestim.estimators import gls
+from funestim.report.user_analysis import Request, analyse
+from tests import brownian
+
+CURVES = brownian.curves(40, 12)
+
+
+def lines(slope=2.0, count=40, seed=0):
+    rng = np.random.default_rng(seed)
+    times = np.sort(rng.uniform(0, 10, (count, 10)))
+    return fe.Curves.from_lists(times, rng.normal(slope * times + rng.normal(size=(count, 1)), 0.1))
+
+
+@pytest.mark.parametrize("method", ["gls", "gkp", "gkp-text", "cy", "zw"])
+def test_a_model_gives_what_its_method_gives(method):
+    model, module, grid = fe.fit(CURVES, method), estimators.load(method), np.linspace(0, 1, 7)
+    for target in estimators.TARGETS:
+        expected = getattr(module, target)(CURVES.on_unit_interval(), grid).values
+        assert_array_equal(getattr(model, target)(7).values, expected)
+        assert_array_equal(getattr(fe, f"estimate_{target}")(CURVES, 7, method).values, expected)
+
+
+def test_a_model_and_a_report_fit_once(monkeypatch):
+    from contextlib import nullcontext
+
+    calls, fit = [], gls.fit
+    monkeypatch.setattr(gls, "fit", lambda curves: calls.append(1) or fit(curves))
+    model = fe.fit(CURVES)
+    model.mean(5, 0.9), model.components(), model.predict(), model.regularity()
+    assert len(calls) == 1
+    assert not analyse(CURVES, Request(), nullcontext).failures
+    assert len(calls) == 2
+
+
+def test_an_option_goes_to_the_targets_that_take_it():
+    model = fe.fit(CURVES, "zw", bandwidth="cv")
+    expected = fe.estimate_covariance(CURVES, 5, "zw", bandwidth="cv")
+    assert_array_equal(model.covariance(5).values, expected.values)
+    assert_array_equal(model.mean().values, fe.estimate_mean(CURVES, method="zw").values)
+
+
+@pytest.mark.parametrize("method", ["gls", "gkp"])
+def test_changing_an_answer_changes_no_later_one(method):
+    model = fe.fit(CURVES, method)
+
+    def answers():
+        parts, mean = model.components(), model.mean()
+        arrays = parts.eigenvalues, parts.eigenfunctions, parts.grid, mean.values, mean.grid
+        return [*arrays, model.covariance().values, model.scores(), model.predict().mean]
+
+    expected = [array.copy() for array in answers()]
+    for array in answers():
+        array[:] = 0.5
+    for found, wanted in zip(answers(), expected, strict=True):
+        assert_array_equal(found, wanted)
+
+
+def test_a_contradiction_is_noted_always_and_raised_once():
+    model = fe.fit(lines(slope=20), "gkp")
+    with pytest.warns(fe.FunestimWarning) as caught:
+        results = model.mean(), model.mean(), model.covariance(), model.predict()
+    messages = [str(each.message) for each in caught]
+    assert sum("mean's slope" in message for message in messages) == 1
+    assert {each.filename for each in caught} == {__file__}
+    assert all(any("mean's slope" in note for note in result.notes) for result in results)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        fe.fit(lines(slope=20)).mean()
+
+
+def test_the_derivative_is_per_day_and_has_an_interval():
+    plain = lines()
+    days = np.datetime64("2020-01-01") + (plain.times * 86400).astype("timedelta64[s]")
+    dated = fe.Curves.from_lists(days.reshape(40, -1), plain.values.reshape(40, -1))
+    slope = fe.estimate_mean(dated, 5, derivative=1)
+    assert_allclose(slope.values, 2, atol=0.1)
+    assert (slope.method, slope.interval.level, slope.grid.dtype.kind) == ("gls", 0.95, "M")
+    assert list(slope.to_frame())[:4] == ["t", "derivative", "lower", "upper"]
+
+
+def test_a_robust_model_ignores_wild_points_old_and_new():
+    clean = lines()
+    spoilt = clean.with_values(clean.values + 50 * (np.arange(400) == 14))
+    model = fe.fit(spoilt, robust=True)
+    assert (model.wild_points.ids, model.wild_points.times[0]) == (("2",), clean.times[14])
+    assert_allclose(model.scores(), fe.fit(clean).scores(), atol=0.1)
+    with pytest.warns(fe.FunestimWarning, match="1 of the 10 points as wild"):
+        assert_allclose(model.scores(spoilt.select([1])), model.scores()[[1]])
+
+
+def test_a_difference_is_the_second_less_the_first():
+    first, second = lines(2), lines(3, seed=1)
+    difference = fe.estimate_difference(first, second, [2, 8])
+    assert_allclose(difference.values, [2, 8], atol=0.6)
+    assert "'second' less 'first'" in repr(difference) and "< 0.001" in repr(difference)
+
+
+def test_a_method_may_return_plain_values(tmp_path, monkeypatch):
+    (tmp_path / "flat.py").write_text(
+        "def mean(curves, grid, *, shift=0):\n    return 0 * grid + curves.values.mean() + shift\n"
+    )
+    monkeypatch.setattr(estimators, "__path__", [*estimators.__path__, str(tmp_path)])
+    monkeypatch.delitem(sys.modules, "funestim.estimators.flat", raising=False)
+    with pytest.warns(fe.FunestimWarning, match="flat mean misses"):
+        mean = fe.estimate_mean(lines(), [1, 2], "flat", shift=1)
+    assert_allclose(mean.values, lines().values.mean() + 1)
+    with pytest.raises(fe.InputError, match="does not estimate the covariance"):
+        fe.fit(CURVES, "flat").covariance()
+
+
+@pytest.mark.parametrize("method", ["gls", "gkp", "cy", "zw"])
+def test_a_covariance_can_be_pickled_with_its_mean(method):
+    covariance = fe.estimate_covariance(CURVES, 9, method)
+    found, expected = (
+        fe.principal_components(each, CURVES).scores
+        for each in (pickle.loads(pickle.dumps(covariance)), covariance)
+    )
+    assert_allclose(found, expected)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: fe.fit(CURVES, "variogram"), "does not estimate the mean"),
+        (lambda: fe.fit(CURVES, level=0.9), "no `level`"),
+        (lambda: fe.fit(CURVES, kernel="uniform"), "no option 'kernel'"),
+        (lambda: fe.fit(CURVES, robust="no"), "True or False"),
+        (lambda: fe.fit(CURVES, "cy").mean(level=0.9), "no option 'level'"),
+        (lambda: fe.estimate_covariance(CURVES, level=0.9), "no option 'level'"),
+        (lambda: fe.estimate_mean(CURVES, derivative=2), "0 or 1"),
+        (lambda: fe.fit(CURVES).scores(np.zeros(3)), "must be Curves"),
+        (lambda: fe.fit(CURVES).scores(count=0), "positive whole"),
+        (lambda: fe.fit(CURVES).predict(level=95), "between 0 and 1"),
+        (lambda: fe.estimate_difference(CURVES, [1]), "'second': Expected Curves"),
+        (lambda: fe.compare_groups(CURVES), "at least 2 groups"),
+        (lambda: fe.Model(CURVES), "funestim.fit"),
+    ],
+)
+def test_bad_input_is_named(call, message):
+    with pytest.raises(fe.InputError, match=message):
+        call()

@@ -1,0 +1,127 @@
+"""A saved model gives the same numbers, and a bad file a clear error."""
+
+import json
+import os
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import funestim as fe
+
+pytestmark = pytest.mark.filterwarnings("ignore::funestim.FunestimWarning")
+
+STARTS = {"number": 3.0, "date": np.datetime64("2020-03-01T07"), "clock": np.timedelta64(2, "h")}
+
+
+def draw(kind="number", count=30, seed=0):
+    rng = np.random.default_rng(seed)
+    minutes = np.sort(rng.integers(0, 600, (count, 9)))
+    values = np.sin(minutes / 200) + rng.normal(0, 0.3, minutes.shape).cumsum(axis=1)
+    values[0, 3], values[-1] = 77.125, np.nan
+    unit = 1 if kind == "number" else np.timedelta64(1, "m")
+    ids, domain = [f"patient{i}" for i in range(count)], STARTS[kind] + unit * np.array([0, 600])
+    return fe.Curves.from_lists(STARTS[kind] + unit * minutes, values, domain, ids=ids)
+
+
+def answers(model, new):
+    mean, parts, prediction = model.mean(7), model.components(), model.predict(new)
+    slope, covariance = model.mean(derivative=1), model.covariance()
+    arrays = [mean.grid, mean.values, covariance.values, covariance.extrapolated, parts.eigenvalues]
+    arrays += [parts.eigenfunctions, model.scores(new), prediction.upper, slope.interval.upper]
+    return arrays + ([model.mean(level=0.9).band.lower] if model.method == "gls" else [])
+
+
+@pytest.mark.parametrize(
+    ("kind", "method", "options"),
+    [
+        ("number", "gls", {}),
+        ("date", "gls", {"robust": True}),
+        ("clock", "gls", {}),
+        ("date", "gkp", {"bandwidth": np.timedelta64(1, "h"), "printed": {"noise"}}),
+        ("number", "cy", {"knots": np.int64(4), "robust": True}),
+        ("clock", "zw", {}),
+    ],
+)
+def test_the_same_numbers_bit_for_bit(tmp_path, kind, method, options):
+    model, new = fe.fit(draw(kind), method, **options), draw(kind, 4, seed=1)
+    model.save(tmp_path / "first")
+    fe.load(tmp_path / "first").save(tmp_path / "second")
+    loaded = fe.load(tmp_path / "second")
+    assert loaded.domain == model.domain
+    for found, expected in zip(answers(loaded, new), answers(model, new), strict=True):
+        assert_array_equal(found, expected, strict=True)
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    path = tmp_path_factory.mktemp("saved") / "model.npz"
+    fe.fit(draw(), robust=True).save(path)
+    return path
+
+
+def test_a_gls_file_holds_no_subject(saved):
+    curves, arrays = draw(), dict(np.load(saved, allow_pickle=False))
+    header = str(arrays.pop("header"))
+    assert "patient" in curves.notes[-2] + curves.notes[-1]
+    assert "patient" not in header and "77.1" not in header
+    assert not any(np.isin(curves.values, array).any() for array in arrays.values())
+    model = fe.load(saved)
+    assert (model.curves, model.wild_points, model.components().scores) == (None, None, None)
+    with pytest.raises(fe.InputError, match="holds no curves"):
+        model.scores()
+
+
+def test_warnings_are_saved_too(tmp_path):
+    fe.fit(draw()).save(tmp_path / "model.npz")
+    with pytest.warns(fe.FunestimWarning, match="wild points"):
+        fe.load(tmp_path / "model.npz").mean()
+
+
+def test_the_format_has_not_changed(saved):
+    """If this fails, raise ``saving.VERSION`` and mend docs/model.md."""
+    names = "covered header mixed.covariance mixed.mean.error mixed.mean.error_freedom "
+    names += "mixed.mean.nodes mixed.mean.values mixed.nodes mixed.noise mixed.wiggles "
+    names += "slope.freedom slope.nodes slope.standard_error slope.values"
+    assert sorted(np.load(saved)) == names.split()
+
+
+def test_cut_and_damaged_files(saved, tmp_path):
+    content, path = saved.read_bytes(), tmp_path / "bad.npz"
+    for at in np.linspace(2, len(content) - 2000, 12).astype(int):
+        flipped = content[:at] + bytes([content[at] ^ 1]) + content[at + 1 :]
+        for bad in (content[:at], content[:-1], flipped):
+            path.write_bytes(bad)
+            with pytest.raises(fe.InputError, match=r"bad\.npz is cut short or damaged"):
+                fe.load(path)
+
+
+def test_foreign_files(saved, tmp_path):
+    arrays, path = dict(np.load(saved)), tmp_path / "other.npz"
+    later = json.dumps(json.loads(str(arrays["header"])) | {"version": 99})
+    for content, message in [
+        ({"x": np.zeros(3)}, "not a funestim model"),
+        ({"header": "title"}, "not a funestim model"),
+        (arrays | {"header": later}, "version 99"),
+        (arrays | {"mixed.noise": np.ones(3)}, "damaged"),
+        (arrays | {"mixed.noise": np.array([None] * 100)}, "damaged"),
+    ]:
+        np.savez(path, **content)
+        with pytest.raises(fe.InputError, match=message):
+            fe.load(path)
+    path.write_text("")
+    for bad, message in [(path, "not a funestim"), (tmp_path, "Cannot read"), (3, "Expected")]:
+        with pytest.raises(fe.InputError, match=message):
+            fe.load(bad)
+
+
+def test_a_failed_save_keeps_the_old_file(saved, tmp_path, monkeypatch):
+    (path := tmp_path / "model.npz").write_text("old")
+
+    def fail(*_):
+        raise OSError("No room")
+
+    monkeypatch.setattr(os, "replace", fail)
+    with pytest.raises(OSError, match="No room"):
+        fe.load(saved).save(path)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
