@@ -18,7 +18,7 @@ def test_every_public_name_loads():
     [
         ({"method": "gpk"}, "Unknown method 'gpk'. Choose from: .*gkp"),
         ({"kernal": "uniform"}, "no option 'kernal'.*kernel"),
-        ({"kernel": "gaussian"}, "Unknown kernel"),
+        ({"kernel": "gaussian"}, "kernel must be"),
         ({"degree": 2}, "degree must be 0 or 1"),
         ({"min_points": 0}, "min_points"),
         ({"noise": "big"}, "'constant' or 'varying'"),

@@ -219,7 +219,7 @@ def test_standard_input_and_dropped_values(run, tmp_path, monkeypatch):
         ("mean curves.csv --plot dates.csv/plot.png", "dates.csv"),
         ("components curves.csv --scores curves.csv", "would overwrite"),
         ("predict curves.csv --new dates.csv", "dates.csv: "),
-        ("predict curves.csv --new dates.csv --date-order dmy", "of the kind 'date'"),
+        ("predict curves.csv --new dates.csv --date-order dmy", "times are dates"),
         ("mean --model curves.csv", "curves.csv is not a funestim model"),
         ("mean --model old.csv", "would overwrite"),
         ("difference curves.csv", "with --group"),

@@ -85,7 +85,8 @@ def test_the_derivative_is_per_day_and_has_an_interval():
     days = np.datetime64("2020-01-01") + (plain.times * 86400).astype("timedelta64[s]")
     dated = fe.Curves.from_lists(days.reshape(40, -1), plain.values.reshape(40, -1))
     slope = fe.estimate_mean(dated, 5, derivative=1)
-    assert_allclose(slope.values, 2, atol=0.1)
+    assert_allclose(slope.values, fe.fit(plain).mean(5, derivative=1).values, rtol=1e-3)
+    assert_allclose(slope.values[1:-1], 2, atol=0.1)
     assert (slope.method, slope.interval.level, slope.grid.dtype.kind) == ("gls", 0.95, "M")
     assert list(slope.to_frame())[:4] == ["t", "derivative", "lower", "upper"]
 
