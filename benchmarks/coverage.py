@@ -85,6 +85,11 @@ def snippets(rng: Generator, n: int) -> Floats:
     return rng.uniform(0, 0.85, (n, 1)) + np.linspace(0, 0.15, 4)
 
 
+def dropout(rng: Generator, n: int) -> Floats:
+    """Most curves end early, and about one in six reaches the last tenth of the domain."""
+    return (rng.uniform(0.1, 1.05, (n, 1)) * np.linspace(0, 1, 8)).clip(0, 1)
+
+
 @dataclass(frozen=True)
 class Drawn:
     """A design of our own."""
@@ -146,20 +151,22 @@ DESIGNS: dict[str, Drawn | Studied] = {
         15, brownian, common(np.linspace(0, 1, 40)), 1.5
     ),
     "Growth, 8 jittered visits": Drawn(15, growth, jittered(8), 0.15),
+    "Brownian, 8 visits until dropout": Drawn(30, brownian, dropout, 0.1),
 }
 
 
-def summary(errors: Floats, intervals: Floats, bands: Floats) -> dict[str, str]:
-    """Coverage and relative width, from errors and half-widths with a row for each data set."""
+def summary(errors: Floats, *limits: Floats) -> dict[str, str]:
+    """Coverage and relative width. ``limits`` are the interval's and the band's, less the truth."""
     errors = np.abs(errors)
     spread = np.sqrt((errors**2).mean(axis=0))
-    needed_interval = np.quantile(errors, LEVEL, axis=0).mean()
-    needed_band = np.quantile((errors / spread).max(axis=1), LEVEL) * spread.mean()
+    needed_interval = 2 * np.quantile(errors, LEVEL, axis=0).mean()
+    needed_band = 2 * np.quantile((errors / spread).max(axis=1), LEVEL) * spread.mean()
+    low, high, band_low, band_high = limits
     return {
-        "Interval covers": f"{(errors <= intervals).mean():.1%}",
-        "Its width": f"{intervals.mean() / needed_interval:.2f}",
-        "Band covers": f"{(errors <= bands).all(axis=1).mean():.1%}",
-        "Its width ": f"{bands.mean() / needed_band:.2f}",
+        "Interval covers": f"{((low <= 0) & (high >= 0)).mean():.1%}",
+        "Interval's width": f"{(high - low).mean() / needed_interval:.2f}",
+        "Band covers": f"{((band_low <= 0) & (band_high >= 0)).all(axis=1).mean():.1%}",
+        "Band's width": f"{(band_high - band_low).mean() / needed_band:.2f}",
     }
 
 
@@ -170,8 +177,8 @@ def row(name: str, seed: int, replications: int) -> dict[str, str]:
         curves = design.curves(dataset_seed(seed, name, design.n, 0, replicate))
         mean = fe.estimate_mean(curves, GRID, "gls", level=LEVEL)
         assert mean.interval and mean.band
-        limits = mean.interval.upper, mean.band.upper
-        results.append(np.array([design.mean, *limits]) - mean.values)
+        limits = mean.interval.lower, mean.interval.upper, mean.band.lower, mean.band.upper
+        results.append(np.array([mean.values, *limits]) - design.mean)
     return {"Design": name, "N": str(design.n), **summary(*np.stack(results, axis=1))}
 
 

@@ -9,12 +9,14 @@ from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import EstimationError
 from funestim.core.results import CovarianceEstimate, MeanEstimate
+from funestim.estimators import Level, as_functions
 from funestim.estimators.gls.bands import confidence_limits
-from funestim.estimators.gls.basis import interpolate, interpolate_surface, midpoints
+from funestim.estimators.gls.basis import midpoints
 from funestim.estimators.gls.cautions import cautions
 from funestim.estimators.gls.fitted import MeanFit, MixedModel
 from funestim.estimators.gls.model import fit
 from funestim.smoothing.coverage import covered_pairs, covered_points
+from funestim.smoothing.interpolation import interpolate, interpolate_surface
 
 __all__ = ["Estimator", "MeanFit", "MixedModel", "covariance_of", "mean_of", "noise_of"]
 
@@ -35,7 +37,7 @@ class Estimator:
         """Cautions that hold on any grid."""
         return tuple(cautions(self.curves, self.model.mean))
 
-    def mean(self, grid: Floats, *, level: float | None = None) -> MeanEstimate:
+    def mean(self, grid: Floats, *, level: Level = None) -> MeanEstimate:
         """The mean. With ``level``, also its pointwise interval and its simultaneous band."""
         notes = self.notes
         if unseen := int((~covered_points(self.curves, grid)).sum()):
@@ -84,11 +86,4 @@ def noise_of(model: MixedModel, grid: Floats) -> Floats:
     return np.interp(grid, midpoints(model.nodes), np.maximum(model.noise - model.wiggles, 0))
 
 
-def mean(curves: Curves, grid: Floats, *, level: float | None = None) -> MeanEstimate:
-    """``Estimator(curves).mean``."""
-    return Estimator(curves).mean(grid, level=level)
-
-
-def covariance(curves: Curves, grid: Floats) -> CovarianceEstimate:
-    """``Estimator(curves).covariance``."""
-    return Estimator(curves).covariance(grid)
+mean, covariance = as_functions(Estimator)

@@ -4,27 +4,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from funestim.core.arrays import Floats, Ints
+from funestim.core.arrays import Floats
+from funestim.smoothing.interpolation import interpolate, interpolate_surface, locate  # noqa: F401
 
 NODES = np.linspace(0, 1, 101)
-
-
-def locate(nodes: Floats, times: Floats) -> tuple[Ints, Floats]:
-    """The cell that holds each time, and how far across it lies. Outer times go to the ends."""
-    cells = np.clip(np.searchsorted(nodes, times, side="right") - 1, 0, len(nodes) - 2)
-    return cells, np.clip((times - nodes[cells]) / np.diff(nodes)[cells], 0, 1)
-
-
-def interpolate(values: Floats, nodes: Floats, times: Floats) -> Floats:
-    """Interpolate along the last axis."""
-    cells, across = locate(nodes, times)
-    return values[..., cells] * (1 - across) + values[..., cells + 1] * across
-
-
-def interpolate_surface(values: Floats, nodes: Floats, times: Floats) -> Floats:
-    """Interpolate a covariance along both axes, which keeps it positive semi-definite."""
-    surface = interpolate(interpolate(values, nodes, times).T, nodes, times)
-    return (surface + surface.T) / 2
 
 
 def interpolate_known(values: Floats, nodes: Floats, times: Floats) -> Floats:

@@ -39,13 +39,15 @@ def minimise(
     tolerance: float,
     share: float,
     steps: int,
+    first: Point[T] | None = None,
 ) -> tuple[Floats, T]:
     """Descend by L-BFGS until a step promises a negligible gain.
 
     That is at most ``tolerance``, and hardly more than a ``share`` of the gain so far: where
-    the likelihood is flat, small gains go with large moves.
+    the likelihood is flat, small gains go with large moves. ``first`` is the objective at
+    ``start``, if the caller has it.
     """
-    position, point = start, objective(start)
+    position, point = start, first or objective(start)
     first_value = point.value
     history: list[tuple[Floats, Floats]] = []
     for step in range(steps):

@@ -5,21 +5,16 @@ import numpy as np
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.estimators.gls.basis import NODES, locate
-from funestim.estimators.gls.likelihood import CovarianceFit, Likelihood
+from funestim.estimators.gls.likelihood import CovarianceFit
 
 FINE_NODES = np.linspace(0, 1, 401)
 SURPRISE = 6.0  # Standard deviations.
 
 
-def needs_detail(
-    curves: Curves, residuals: Floats, likelihood: Likelihood, fit: CovarianceFit
-) -> bool:
+def needs_detail(curves: Curves, residuals: Floats, fit: CovarianceFit) -> bool:
     """Whether what the predicted curves leave of the ``residuals`` still has a mean."""
     cells, across = locate(NODES, curves.times)
-    paths, owners = (
-        likelihood.gradients(fit.covariance, fit.noise) @ fit.covariance,
-        curves.curve_index,
-    )
+    paths, owners = fit.scores.gradients @ fit.covariance, curves.curve_index
     left = residuals - paths[owners, cells] * (1 - across) - paths[owners, cells + 1] * across
     left /= np.sqrt(fit.noise)[cells]
     bins = (curves.times * (len(FINE_NODES) - 1) + 0.5001).astype(int)

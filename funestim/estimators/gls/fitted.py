@@ -12,7 +12,8 @@ class MeanFit:
     """The mean at ``nodes``, linear between them, and the covariance of its ``error`` there.
 
     ``degrees_of_freedom`` counts the parameters that the mean in effect has. ``error_freedom``
-    holds, for each node, Student's degrees of freedom for its standard error.
+    holds, for each node, Student's degrees of freedom for its standard error. ``skew`` is the
+    error's third cumulant over its variance.
     """
 
     nodes: Floats
@@ -20,6 +21,7 @@ class MeanFit:
     error: Floats
     degrees_of_freedom: float
     error_freedom: Floats = field(default_factory=lambda: np.zeros(0))
+    skew: Floats = field(default_factory=lambda: np.zeros(1))
 
 
 @dataclass(frozen=True, eq=False)

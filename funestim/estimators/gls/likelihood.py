@@ -6,6 +6,7 @@ interpolates from the nodes to the curve's times, and the noise variance has one
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -29,6 +30,7 @@ class Scores:
     """
 
     deviance: float
+    gradients: Floats
     total: Floats
     outer: Floats
     precision: Floats
@@ -39,6 +41,12 @@ class Scores:
     def slope(self) -> Floats:
         """The deviance's derivative in Σ."""
         return self.precision - self.outer
+
+    @cached_property
+    def scatter(self) -> Floats:
+        """The scatter of the gᵢ around their mean, whose expectation is ``precision``."""
+        count = len(self.gradients)
+        return (self.outer - np.outer(self.total, self.total / count)) * (count / (count - 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +78,11 @@ class Likelihood:
     def scores(self, covariance: Floats, noise: Floats) -> Scores:
         """The deviance and its derivatives. The deviance is NaN if some Vᵢ is singular."""
 
+        every = np.empty((self.curve_count, len(self.nodes)))
+
         def chunk_sums(first: int) -> list[Floats]:
             deviance, gradients, *rest = self._solve(first, covariance, noise)
+            every[self._order[first : first + CHUNK]] = gradients
             return [deviance, gradients.sum(axis=0), gradients.T @ gradients, *rest]
 
         parts = map_in_order(chunk_sums, self._chunks)
@@ -83,6 +94,7 @@ class Likelihood:
         counts, squares = self._spare_counts, self._spare_squares
         return Scores(
             float(deviance + counts @ np.log(noise) + (squares / noise).sum()),
+            every,
             total,
             outer,
             half + half.T,

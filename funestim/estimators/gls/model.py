@@ -6,22 +6,26 @@ import numpy as np
 
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
-from funestim.estimators.gls.basis import NODES, interpolate_surface, locate, midpoints
+from funestim.estimators.gls.basis import NODES, midpoints
 from funestim.estimators.gls.completion import positive_part
 from funestim.estimators.gls.conditional import unresolved_variance
 from funestim.estimators.gls.crowding import crowded_nodes
 from funestim.estimators.gls.departure import fit_departure
 from funestim.estimators.gls.detail import FINE_NODES, needs_detail
 from funestim.estimators.gls.fitted import MeanFit, MixedModel
-from funestim.estimators.gls.likelihood import CovarianceFit, Likelihood, Scores
-from funestim.estimators.gls.penalised_mean import MATERN_PRIORS, PRIORS, Posterior, fit_mean
+from funestim.estimators.gls.likelihood import CovarianceFit, Likelihood
+from funestim.estimators.gls.penalised_mean import fit_mean
 from funestim.estimators.gls.start import Start
 from funestim.estimators.gls.target import fit_target
+from funestim.estimators.gls.uncertainty import final_mean, with_visits
+from funestim.smoothing.interpolation import interpolate_surface, locate
 
-ROUNDS = 4
+ROUNDS = 4  # One is the rule; a mean with fine detail and little noise takes more.
+# In deviance, in all and for each point: a new mean that explains less leaves Σ as it is.
+SETTLED, SETTLED_EACH = 50.0, 0.05
+# What is left of the model in the final covariance, up to so many curves. It gave the least error.
 MODEL_SHARE, FEW_CURVES = 1 / 3, 50
-CLEAR_GAIN = 30.0  # In deviance: what uneven nodes must gain over even ones.
-
+CLEAR_GAIN = 30.0  # In deviance: what uneven nodes must gain over even ones, beyond any chance.
 
 Model = MixedModel  # The former name.
 
@@ -53,65 +57,36 @@ def _fit(curves: Curves) -> tuple[MixedModel, float]:
         likelihood = Likelihood(curves, residuals, NODES)
         parameters, best = fit_target(likelihood, start.noise_model, parameters)
         best = fit_departure(likelihood, start.noise_model, best)
-        if nodes is NODES and needs_detail(curves, residuals, likelihood, best):
+        if nodes is NODES and needs_detail(curves, residuals, best):
             nodes, centre = FINE_NODES, np.interp(FINE_NODES, NODES, centre)
-        covariance, scores, priors = best.covariance, best.scores, PRIORS
+        covariance, scores = best.covariance, best.scores
         if nodes is FINE_NODES:
-            covariance, priors = interpolate_surface(covariance, NODES, nodes), MATERN_PRIORS
+            covariance = interpolate_surface(covariance, NODES, nodes)
             noise = best.noise[locate(NODES, midpoints(nodes))[0]]
             scores = Likelihood(curves, residuals, nodes).scores(covariance, noise)
-        posterior = fit_mean(scores.precision, scores.total + scores.precision @ centre, priors)
-        change, centre = posterior.values - centre, posterior.values
-        total = scores.total - scores.precision @ change
-        # Fit the covariance again only if the new mean explains much of what it was fitted to.
-        if change @ (scores.total + total) < 50 + 0.05 * len(residuals):
+        total = scores.total + scores.precision @ centre
+        posterior = fit_mean(scores.precision, total, analytic=nodes is NODES)
+        residual = total - scores.precision @ posterior.values
+        change = posterior.values + covariance @ residual / count - centre
+        centre = centre + change
+        explained = change @ (2 * scores.total - scores.precision @ change)
+        if explained < SETTLED + SETTLED_EACH * len(residuals):
             break
 
-    restored = _restored(posterior, scores.precision, total, covariance / count)
-    values = centre + restored
-    # The sandwich: the curves' own scatter replaces the one that the model expects.
-    gain = posterior.gain
-    error = (
-        gain + gain @ _excess(scores, count) @ gain + posterior.doubt + np.outer(restored, restored)
+    scale = start.scale
+    mean = final_mean(nodes, posterior, residual, scores, covariance)
+    mean = replace(
+        mean,
+        values=start.level + scale * mean.values,
+        error=scale**2 * mean.error,
+        skew=scale * mean.skew,
     )
-    freedom = float((gain * scores.precision).sum())
-    final = start.scale**2 * _final_covariance(best, count)
+    covariance, noise = scale**2 * _final_covariance(best, count), scale**2 * best.noise
+    mean = with_visits(mean, curves)
     across = locate(NODES, curves.times)[1] % 1
-    wiggles = unresolved_variance(final) * 6 * np.mean(across * (1 - across))
-    noise = start.scale**2 * best.noise
-    model = MixedModel(
-        MeanFit(
-            nodes,
-            start.level + start.scale * values,
-            start.scale**2 * error,
-            freedom,
-            np.full(len(nodes), count - 1.0),
-        ),
-        NODES,
-        final,
-        noise,
-        wiggles,
-    )
-    gained = change @ (scores.total + total)
-    return model, float(scores.deviance - gained + 2 * len(residuals) * np.log(start.scale))
-
-
-def _excess(scores: Scores, count: int) -> Floats:
-    """The scatter of the gᵢ around their mean, less its expectation under the model."""
-    scatter = scores.outer - np.outer(scores.total, scores.total) / count
-    return scatter * count / (count - 1) - scores.precision
-
-
-def _restored(posterior: Posterior, precision: Floats, total: Floats, share: Floats) -> Floats:
-    """What to add back of the curves' average predicted residual.
-
-    A very smooth prior extrapolates into the few directions in which the curves vary most, and can
-    be badly wrong there. So it gets all of that average, and a rough prior a James–Stein share.
-    """
-    average, weighted = share @ total, share @ precision
-    chance = ((weighted - weighted @ posterior.gain @ precision) * share).sum()
-    allowed, size = posterior.roughness * max(chance, 0), average @ average
-    return average * (1 - allowed / size) if size > allowed else np.zeros_like(average)
+    wiggles = unresolved_variance(covariance) * 6 * np.mean(across * (1 - across))
+    deviance = scores.deviance - explained + 2 * len(residuals) * np.log(scale)
+    return MixedModel(mean, NODES, covariance, noise, wiggles), float(deviance)
 
 
 def _final_covariance(best: CovarianceFit, count: int) -> Floats:
@@ -120,7 +95,8 @@ def _final_covariance(best: CovarianceFit, count: int) -> Floats:
     The model's bias does not fall with N as the sample's error does, so its share must. The divisor
     N + 1 gives a variance its least squared error.
     """
-    step = best.covariance @ _excess(best.scores, count) @ best.covariance / count
+    excess = best.scores.scatter - best.scores.precision
+    step = best.covariance @ excess @ best.covariance / count
     share = 1 - MODEL_SHARE * min(1, FEW_CURVES / count) ** 2
     covariance = best.covariance + share * (step + step.T) / 2
     # The step keeps the eigenvalues positive, but for rounding.

@@ -4,22 +4,22 @@ Each penalty is a Gaussian-process prior with a free level. Every pair of a prio
 counts in proportion to its restricted likelihood.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
 from funestim.core.arrays import Floats
+from funestim.estimators.gls.local_prior import local_root
 
-# A Matérn prior of order k acts as a penalty on the kth derivative. Order 0 is the Gaussian
-# kernel, which suits analytic means.
-Prior = tuple[int, float]  # The order and the length scale.
-MATERN_PRIORS: tuple[Prior, ...] = ((1, 0.2), (2, 0.3), (3, 0.4))
-PRIORS = (*MATERN_PRIORS, (0, 0.5), (0, 0.25), (0, 0.12), (0, 0.06))
-PILOT_PRIORS = MATERN_PRIORS[1:2]
+# Orders and length scales. A Matérn prior of order k acts as a penalty on the kth derivative.
+# Order 0 is the Gaussian kernel, which suits analytic means if its length suits them.
+Prior = tuple[int, float]
+ROUGH, CUBIC, QUINTIC = (1, 0.2), (2, 0.3), (3, 0.4)
+ANALYTIC = ((0, 0.5), (0, 0.25), (0, 0.12), (0, 0.06))
 STRENGTHS = np.exp(np.arange(-3, 32, 0.5))  # Relative to the least that the data could detect.
 HOPELESS = 8.0  # A loss of log evidence after which no smoother prior is tried.
+NEGLIGIBLE = 1e-9  # A weight that changes no result. Far smaller ones are slow to multiply.
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,41 +36,79 @@ class Posterior:
     roughness: float
 
 
-def fit_mean(precision: Floats, total: Floats, priors: Sequence[Prior]) -> Posterior:
-    """The posterior for the normal equations ``precision`` μ = ``total`` on equidistant nodes."""
-    # The level has no penalty, so it is profiled out of the equations.
-    level_precision = precision.sum()
-    level_weights = precision.sum(axis=0) / level_precision
-    level = total.sum() / level_precision
-    evidences, fits = [], []
-    for prior in priors:
-        basis = _prior_root(prior, len(total))
-        basis = basis - level_weights @ basis
+@dataclass(frozen=True, eq=False)
+class StrengthPath:
+    """The posteriors under one prior, with a row for each strength.
+
+    The coefficients of the columns of ``basis`` are independent.
+    """
+
+    basis: Floats
+    strengths: Floats
+    evidence: Floats
+    coefficients: Floats
+    variances: Floats
+
+    @classmethod
+    def of(
+        cls, precision: Floats, total: Floats, root: Floats, cost: float = 0.0
+    ) -> "StrengthPath":
+        """For the prior covariance ``root`` ``root``ᵀ, whose log evidence bears a ``cost``."""
+        # The level has no penalty, so it is profiled out of the equations.
+        level_precision = precision.sum()
+        basis = root - precision.sum(axis=0) @ root / level_precision
         information, rotation = np.linalg.eigh(basis.T @ precision @ basis)
         basis = basis @ rotation
         largest = max(information[-1], 1e-9 * level_precision)
         known = information > 1e-14 * largest
-        signal = (total @ basis) * known
-        strengths = STRENGTHS[:, None] / largest
-        variances = strengths / (1 + strengths * information * known)
-        evidences.append((variances * signal**2 + np.log(variances / strengths)).sum(axis=1) / 2)
-        fits.append((basis, variances, variances * signal))
-        if prior in MATERN_PRIORS and evidences[-1].max() < np.max(evidences) - HOPELESS:
-            break
+        signal, strengths = (total @ basis) * known, STRENGTHS / largest
+        shrinking = 1 + np.outer(strengths, information * known)
+        variances = strengths[:, None] / shrinking
+        evidence = (variances @ signal**2 - np.log(shrinking).sum(axis=1)) / 2 - cost
+        return cls(basis, strengths, evidence, variances * signal, variances)
 
-    weights = np.exp(np.array(evidences) - np.max(evidences))
-    weights[weights < 1e-9] = 0  # Denormal numbers are slow.
+
+def fit_mean(precision: Floats, total: Floats, *, analytic: bool = True) -> Posterior:
+    """The posterior for the normal equations ``precision`` μ = ``total`` on equidistant nodes."""
+
+    def path(prior: Prior) -> StrengthPath:
+        return StrengthPath.of(precision, total, _prior_root(prior, len(total)))
+
+    paths = [path(ROUGH), cubic := path(CUBIC)]
+    for smoother in ([QUINTIC], ANALYTIC if analytic else ()):
+        if paths[-1].evidence.max() < max(p.evidence.max() for p in paths) - HOPELESS:
+            break
+        paths += map(path, smoother)
+    bending = 4 * cubic.strengths[cubic.evidence.argmax()] / CUBIC[1] ** 3
+    if local := local_root(precision, total, bending):
+        paths.append(StrengthPath.of(precision, total, *local))
+    return average(precision, total, paths)
+
+
+def pilot_mean(precision: Floats, total: Floats) -> Floats:
+    """The mean under one prior, which is good enough to centre the curves."""
+    path = StrengthPath.of(precision, total, _prior_root(CUBIC, len(total)))
+    weights = np.exp(path.evidence - path.evidence.max())
+    return (
+        total.sum() / precision.sum() + path.basis @ (weights @ path.coefficients) / weights.sum()
+    )
+
+
+def average(precision: Floats, total: Floats, paths: list[StrengthPath]) -> Posterior:
+    """The mixture of the posteriors along ``paths``, of which the first two count as rough."""
+    evidences = np.array([path.evidence for path in paths])
+    weights = np.exp(evidences - evidences.max())
+    weights[weights < NEGLIGIBLE] = 0
     weights /= weights.sum()
-    gain, shapes = np.full_like(precision, 1 / level_precision), []
-    for weight, (basis, variances, coefficients) in zip(weights, fits, strict=True):
+    gain, shapes = np.full_like(precision, 1 / precision.sum()), []
+    for weight, path in zip(weights, paths, strict=True):
         if weight.any():
-            gain += (basis * (weight @ variances)) @ basis.T
-            shapes.append(coefficients[weight > 0] @ basis.T)
-    roughness = sum(w.sum() for w, (k, _) in zip(weights, priors, strict=False) if k in (1, 2))
-    candidates, weights = np.concatenate(shapes), weights[weights > 0]
-    shape = weights @ candidates
-    doubt = ((candidates - shape).T * weights) @ (candidates - shape)
-    return Posterior(level + shape, gain, doubt, float(roughness))
+            gain += (path.basis * (weight @ path.variances)) @ path.basis.T
+            shapes.append(path.coefficients[weight > 0] @ path.basis.T)
+    candidates, kept = np.concatenate(shapes), weights[weights > 0]
+    shape = kept @ candidates
+    doubt = ((candidates - shape).T * kept) @ (candidates - shape)
+    return Posterior(total.sum() / precision.sum() + shape, gain, doubt, float(weights[:2].sum()))
 
 
 @cache

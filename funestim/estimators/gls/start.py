@@ -9,7 +9,7 @@ from funestim.core.curves import Curves
 from funestim.estimators.gls.basis import NODES
 from funestim.estimators.gls.likelihood import Likelihood
 from funestim.estimators.gls.noise import NoiseModel
-from funestim.estimators.gls.penalised_mean import PILOT_PRIORS, fit_mean
+from funestim.estimators.gls.penalised_mean import pilot_mean
 from funestim.estimators.gls.target import NOISE, ParametricCovariance, first_guess
 
 
@@ -37,11 +37,12 @@ class Start:
         noise_model = NoiseModel.between(NODES, 1e-4 * ceiling)
         parameters = first_guess(ceiling * (1 + 2 * ceiling) / 3.5)
         values /= scale
-        scores = Likelihood(curves, values, NODES).scores(
-            ParametricCovariance.at(parameters, NODES).covariance,
-            noise_model.variance(parameters[NOISE]),
-        )
-        mean = fit_mean(scores.precision, scores.total, PILOT_PRIORS).values
+        covariance = ParametricCovariance.at(parameters, NODES).covariance
+        noise = noise_model.variance(parameters[NOISE])
+        scores = Likelihood(curves, values, NODES).scores(covariance, noise)
+        mean = pilot_mean(scores.precision, scores.total)
+        # Otherwise Σ would grow to hold whatever the penalty leaves of the mean.
+        mean += covariance @ (scores.total - scores.precision @ mean) / len(curves)
         return cls(level, scale, values, noise_model, parameters, mean)
 
 

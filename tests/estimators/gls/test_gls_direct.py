@@ -11,7 +11,7 @@ from funestim.estimators.gls.basis import NODES, locate, midpoints
 from funestim.estimators.gls.completion import complete, positive_part
 from funestim.estimators.gls.conditional import conditional_curves
 from funestim.estimators.gls.likelihood import Likelihood
-from funestim.estimators.gls.penalised_mean import STRENGTHS, fit_mean
+from funestim.estimators.gls.penalised_mean import STRENGTHS, StrengthPath, average
 from funestim.estimators.gls.prior import SeriesPrior
 from tests import brownian
 
@@ -118,7 +118,8 @@ def test_the_mean_is_the_posterior_averaged_over_strengths():
         square = (seen - level) @ inverse @ (seen - level)
         evidences.append((np.linalg.slogdet(inverse)[1] - np.log(inverse.sum()) - square) / 2)
     expected = np.average(fits, axis=0, weights=np.exp(evidences - np.max(evidences)))
-    assert_allclose(fit_mean(precision, precision @ seen, [(1, 0.2)]).values, expected, atol=1e-7)
+    path = StrengthPath.of(precision, precision @ seen, np.linalg.cholesky(kernel))
+    assert_allclose(average(precision, precision @ seen, [path]).values, expected, atol=1e-7)
 
 
 def test_completion_recovers_a_markov_covariance():

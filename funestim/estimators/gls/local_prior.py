@@ -1,0 +1,62 @@
+"""A prior for a mean that bends sharply in places and hardly at all elsewhere.
+
+The mean's slope changes at each knot by an independent normal amount. The logarithm of its variance
+is a spline, which maximises the restricted likelihood under a weak prior of its own.
+"""
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtri
+
+from funestim.core.arrays import Floats
+from funestim.estimators.gls.basis import waves
+from funestim.estimators.gls.descent import Point, minimise
+from funestim.estimators.gls.prior import SeriesPrior
+
+TERMS = 10  # So the variance can single out a tenth of the domain.
+WIGGLE = 3.0  # Of the log variance: from a dose to its wash-out, the variance falls a millionfold.
+SEARCH_STEP = 2  # The search needs a knot at every other node only.
+TOLERANCE, MAX_STEPS = 0.5, 30  # In deviance, where 1 is what chance gains with each parameter.
+# In log evidence. The prior is fitted to the data that it judges, so it must win clearly.
+HANDICAP = 3.0
+
+
+def local_root(precision: Floats, total: Floats, bending: float) -> tuple[Floats, float] | None:
+    """A root of the prior's covariance, and what its fitting costs in log evidence.
+
+    ``bending`` is the variance that the slope gains across the domain under an even prior. The
+    result is None if an uneven one gains less than it costs.
+    """
+    nodes = np.linspace(0, 1, len(total))
+    line, knots = np.column_stack([np.ones_like(nodes), nodes]), nodes[1:-1]
+    line_error = np.linalg.pinv(line.T @ precision @ line, hermitian=True)
+    hinges = np.maximum(nodes[:, None] - knots, 0)
+    hinges -= line @ (line_error @ (line.T @ precision @ hinges))  # The line has no penalty.
+    few, basis = hinges[:, ::SEARCH_STEP] * SEARCH_STEP**0.5, waves(knots[::SEARCH_STEP], TERMS)
+    information, signal, identity = few.T @ precision @ few, total @ few, np.eye(len(basis))
+    prior = SeriesPrior(TERMS, centre=np.log(bending / len(knots)), spread=10.0, wiggle=WIGGLE)
+
+    def objective(terms: Floats) -> Point[tuple[float, Floats]]:
+        scales = np.exp(basis @ terms / 2)
+        root, singular = dpotrf(identity + information * np.outer(scales, scales), lower=True)
+        inverse = dtrtri(root, lower=True)[0]
+        left = inverse.T @ inverse
+        bends, learnt = left @ (scales * signal), identity - left
+        deviance = 2 * np.log(np.abs(root.diagonal())).sum() - bends @ (scales * signal)
+        value = np.inf if singular else deviance + prior.penalty(terms)
+        hessian = basis.T @ learnt**2 @ basis + np.diag(prior.curvature(terms))
+        slope = (learnt.diagonal() - bends**2) @ basis + prior.slope(terms)
+        return Point(value, slope, lambda: np.linalg.inv(hessian).dot, (value, hessian))
+
+    even = prior.centre * np.eye(TERMS)[0]
+    first = objective(even)
+    if not np.isfinite(first.value):
+        return None
+    terms, (value, hessian) = minimise(objective, even, TOLERANCE, 1, MAX_STEPS, first)
+    # Laplace's approximation to the integral over the spline's shape.
+    narrowing = np.linalg.slogdet(hessian[1:, 1:])[1] - np.log(prior.curvature(even)[1:]).sum()
+    if not first.value - value - narrowing > 2 * HANDICAP:
+        return None
+    shape_penalty = prior.penalty(np.r_[prior.centre, terms[1:]]) - prior.penalty(even)
+    slope_size = np.sqrt((line_error[1] @ (total @ line)) ** 2 + line_error[1, 1])
+    root = np.column_stack([hinges * np.exp(waves(knots, TERMS) @ terms / 2), slope_size * nodes])
+    return root, HANDICAP + (shape_penalty + narrowing) / 2
