@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
+from tqdm import tqdm
 
 from funestim import estimators
 from funestim.core.arrays import Floats
@@ -173,46 +174,65 @@ def _notes(curves: Curves, method: str, differentiable: bool) -> dict[str, bool]
 
 def robust_rows(replications: int, seed: int) -> Rows:
     """Mean squared errors, mean / covariance, over those of the plain fit to the clean data."""
-    for index, design in enumerate(CONTAMINATED):
+    for index, (name, draw, noise, truth) in enumerate(_to_contaminate()):
         errors: dict[str, list[Floats]] = {}
+        noted = []
         for r in range(replications):
             rng = np.random.default_rng([seed, index, r])
-            clean = design.draw(rng)
+            clean = draw(rng)
             size = len(clean.times)
             wild = rng.choice(size, round(0.02 * size), replace=False)
             values = clean.values.copy()
             # Off by exactly 20 deviations in every other data set, and by up to 200 in the rest.
             sizes = 20 * 10 ** (r % 2 * rng.random(len(wild)))
-            values[wild] += design.noise * sizes * rng.choice([-1, 1], len(wild), p=[0.25, 0.75])
+            values[wild] += noise * sizes * rng.choice([-1, 1], len(wild), p=[0.25, 0.75])
             dirty = clean.with_values(values)
+            noted.append(bool(checks.dominant_points(dirty)))
             kept, screened = robust.screen(dirty)[0], robust.screen(clean)[0]
+            found = {"gls, not robust": _errors(dirty, "gls", *truth)}
             for method in ("gls", "gkp", "cy", "zw"):
-                plain = _errors(clean, method, design)
-                found = {f"{method} clean": plain, method: _errors(kept, method, design)}
-                if method == "gls":
-                    found["gls, not robust"] = _errors(dirty, method, design)
-                    same = screened is clean
-                    found["gls, no wild"] = plain if same else _errors(screened, method, design)
-                for column, error in found.items():
-                    errors.setdefault(column, []).append(error)
-        ratios = {
-            column: np.nanmean(error, axis=0)
-            / np.nanmean(errors[column.split(",")[0] + " clean"], axis=0)
-            for column, error in errors.items()
+                found[f"{method} clean"] = _errors(clean, method, *truth)
+                found[method] = _errors(kept, method, *truth)
+            unharmed = screened is clean
+            found["gls, none wild"] = (
+                found["gls clean"] if unharmed else _errors(screened, "gls", *truth)
+            )
+            for column, error in found.items():
+                errors.setdefault(column, []).append(error)
+        means = {column: np.nanmean(error, axis=0) for column, error in errors.items()}
+        cells = {
+            column: "{:.2f} / {:.2f}".format(*error / means[column.split(",")[0] + " clean"])
+            for column, error in means.items()
             if not column.endswith("clean")
         }
-        cells = {column: "{:.2f} / {:.2f}".format(*ratio) for column, ratio in ratios.items()}
-        yield f"{_name(design)}: {design}", cells
+        yield name, {"Noted": _percent(noted), **cells}
 
 
-def _errors(curves: Curves, method: str, design: Design) -> Floats:
+def _to_contaminate() -> Iterator[tuple[str, Function, float, tuple[Floats, Floats]]]:
+    """A name, a way to draw curves, the noise's deviation, and the true mean and covariance."""
+    for design in CONTAMINATED:
+        truth = MEANS[design.mean](GRID), design.covariance()
+        yield f"{_name(design)}: {design}", design.draw, design.noise, truth
+    for name in ("1", "heavy-tails"):
+        process = voltage_process(EXPERIMENTS[name])
+
+        def draw(rng: Generator, process: Any = process) -> Curves:
+            return simulate(process, 100, 20, int(rng.integers(2**62))).curves
+
+        truth = process.mean, process.covariance
+        yield f"experiment {name}: 100", draw, process.experiment.noise_sd, truth
+
+
+def _errors(curves: Curves, method: str, mean: Floats, covariance: Floats) -> Floats:
     fitted = estimators.bind(estimators.load(method), curves)
     try:
-        mean = fitted.mean(GRID).values - MEANS[design.mean](GRID)
-        covariance = fitted.covariance(GRID[::4]).values - design.covariance()[::4, ::4]
+        misses = (
+            fitted.mean(GRID).values - mean,
+            fitted.covariance(GRID[::4]).values - covariance[::4, ::4],
+        )
     except EstimationError:
         return np.full(2, np.nan)
-    return np.array([np.nanmean(mean**2), np.nanmean(covariance**2)])
+    return np.array([np.nanmean(miss**2) for miss in misses])
 
 
 def difference_rows(replications: int, seed: int) -> Rows:
@@ -267,10 +287,10 @@ def derivative_rows(replications: int, seed: int) -> Rows:
 
 
 PARTS = {
-    "checks": (check_rows, 60),
-    "robust": (robust_rows, 60),
-    "difference": (difference_rows, 1000),
-    "derivative": (derivative_rows, 200),
+    "checks": (check_rows, 48),
+    "robust": (robust_rows, 30),
+    "difference": (difference_rows, 500),
+    "derivative": (derivative_rows, 100),
 }
 
 
@@ -282,7 +302,8 @@ def main() -> None:
     args = parser.parse_args()
     rows, replications = PARTS[args.part]
     found = rows(args.replications or replications, args.seed)
-    print(markdown.table(pd.DataFrame({"Design": name, **cells} for name, cells in found)))
+    records = [{"Design": name, **cells} for name, cells in tqdm(found, disable=None)]
+    print(markdown.table(pd.DataFrame(records)))
 
 
 if __name__ == "__main__":

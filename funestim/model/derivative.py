@@ -11,11 +11,11 @@ from funestim.core.results import Interval, MeanEstimate
 from funestim.estimators import gls
 from funestim.estimators.gls.bands import require_level
 from funestim.model.checks import missed_times
-from funestim.model.jackknife import Equations, best_smoother, linear_mean
+from funestim.model.jackknife import Equations, Matern, best_smoother, linear_mean
 
-# Matérn priors, by order and length scale. Those of order 1 have no derivative.
-SMOOTH = ((2, 0.05), (2, 0.5), (3, 0.03), (3, 0.1), (3, 0.4))
-ROUGH = ((1, 0.05), (1, 0.5))
+HASTES = (1, 10, 0.1)  # Growth and decay are often far quicker at one end.
+SMOOTH = (Matern(2, 0.2), Matern(3, 0.04), *(Matern(3, 0.25, haste) for haste in HASTES))
+ROUGH = tuple(Matern(1, 0.2, haste) for haste in HASTES)
 CLEAR = 2.0  # In log evidence: what the rough priors must gain over the smooth ones.
 COMPONENTS = 3  # Emphasising more would let the roughness of the curves into the mean.
 PER = {"date": "day", "clock": "hour"}
@@ -63,7 +63,7 @@ def fit_slope(curves: Curves, model: gls.MixedModel) -> SlopeFit:
     freedom = slope.freedom * (1 + bias / np.maximum(variance, 1e-3 * bias + 1e-300)) ** 2
 
     notes = []
-    mean = centre + smoother.fitted
+    mean = centre + smoother.fitted(smoother.variance)
     if best_smoother(equations, ROUGH).evidence > smoother.evidence + CLEAR:
         notes.append(
             "The mean is too rough to have a derivative: a rough curve explains the data clearly "

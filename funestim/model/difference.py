@@ -14,7 +14,7 @@ from funestim.estimators import gls
 from funestim.estimators.gls.bands import require_level
 from funestim.estimators.gls.basis import interpolate
 from funestim.model.checks import missed_times
-from funestim.model.jackknife import Equations, LinearMean, best_smoother, linear_mean
+from funestim.model.jackknife import Equations, LinearMean, Matern, best_smoother, linear_mean
 from funestim.smoothing.coverage import covered_points
 
 DRAWS = 3999
@@ -22,7 +22,8 @@ MAX_GRID = 2_000  # Each time holds all the draws.
 MAX_FREEDOM = 400  # Beyond it Student's law is as good as normal.
 FEWEST_CURVES, TESTED_CURVES = 3, 15
 END_SLACK = 0.02  # Of the domain: random times stop a little short of its ends.
-PRIOR = (2, 0.3)
+PRIOR = Matern(2, 0.3)
+COMPONENTS = 30  # Of the curves. Later ones vary too little to need emphasis.
 # The prior's variance is at least that of a curve, so that under equal means the data do not choose
 # it and the test keeps its level. It is above the likeliest one, so that the bias is small.
 LEAST_VARIANCE, UNDERSMOOTHING = 1.0, 4.0
@@ -151,10 +152,13 @@ def _group(name: str, curves: Curves, model: gls.MixedModel) -> _Group:
     """A group's departure from the pooled mean, which is zero if the groups' means are equal."""
     unit, pooled = curves.on_unit_interval(), model.mean
     residuals = unit.with_values(unit.values - np.interp(unit.times, pooled.nodes, pooled.values))
-    equations = Equations.of(residuals, model, len(model.nodes))
+    equations = Equations.of(residuals, model, COMPONENTS)
+    least = LEAST_VARIANCE * (np.diag(model.covariance).mean() + model.noise.mean()) or 1.0
+    # A group that varies more than the pool would have its noise taken for detail of its mean.
+    factor = max(1.0, equations.dispersion(best_smoother(equations, [PRIOR]).fitted(least)))
+    equations = equations.widened(factor)
     smoother = best_smoother(equations, [PRIOR])
-    least = LEAST_VARIANCE * (np.diag(model.covariance).mean() + model.noise.mean())
-    variance = max(least, UNDERSMOOTHING * smoother.variance)
+    variance = max(factor * least, UNDERSMOOTHING * smoother.variance)
     departure = linear_mean(equations, smoother, variance, np.eye(len(model.nodes)))
 
     def mean_at(times: Floats) -> Floats:
@@ -207,23 +211,24 @@ def _draws(group: _Group, rng: np.random.Generator) -> Floats:
 
 def _largest(errors: Floats, freedom: Floats) -> Floats:
     """Draws of the largest studentised error. Each is divided by the spread of the next ν draws."""
-    squares = np.cumsum(errors**2, axis=0)
-    ahead = np.take_along_axis(squares, np.arange(DRAWS)[:, None] + freedom.astype(int), axis=0)
-    spreads = np.sqrt((ahead - squares[:DRAWS]) / freedom)
-    return _as_normal(_ratio(errors[:DRAWS], spreads), freedom).max(axis=1)
+    squares = errors**2
+    sums = squares.cumsum(axis=0)
+    ahead = np.take_along_axis(sums, np.arange(DRAWS)[:, None] + freedom.astype(int), axis=0)
+    return _on_one_scale(squares[:DRAWS], ahead - sums[:DRAWS], freedom).max(axis=1)
 
 
-def _ratio(values: Floats, errors: Floats) -> Floats:
-    return np.divide(np.abs(values), errors, out=np.zeros_like(errors), where=errors > 0)
+def _on_one_scale(squares: Floats, sums: Floats, freedom: Floats) -> Floats:
+    """Wallace's z², for t² / ν = ``squares`` / ``sums``. It is nearly χ²₁ whatever ν is."""
+    return _wallace(freedom) * np.log1p(squares / np.maximum(sums, np.finfo(float).tiny))
 
 
-def _as_normal(t: Floats, freedom: Floats) -> Floats:
-    """Wallace's normal equivalent of Student's |t|, which puts all times on one scale."""
-    return (8 * freedom + 1) / (8 * freedom + 3) * np.sqrt(freedom * np.log1p(t**2 / freedom))
+def _as_student(z2: float, freedom: Floats) -> Floats:
+    """The |t| that has this z²."""
+    return np.sqrt(freedom * np.expm1(z2 / _wallace(freedom)))
 
 
-def _as_student(z: float, freedom: Floats) -> Floats:
-    return np.sqrt(freedom * np.expm1((z * (8 * freedom + 3) / (8 * freedom + 1)) ** 2 / freedom))
+def _wallace(freedom: Floats) -> Floats:
+    return freedom * ((8 * freedom + 1) / (8 * freedom + 3)) ** 2
 
 
 def _result(
@@ -238,7 +243,7 @@ def _result(
     largest: Floats,
     level: float,
 ) -> Difference:
-    statistic = _as_normal(_ratio(values, error), freedom).max()
+    statistic = _on_one_scale(values**2, freedom * error**2, freedom).max()
     # Half a draw is added, so that the p-value never ties with a round level.
     p_values = (DRAWS - np.arange(DRAWS + 1) + 0.5) / (DRAWS + 0.5)
     critical = largest[np.argmax(p_values < 1 - level) - 1]

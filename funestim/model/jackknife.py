@@ -5,10 +5,11 @@ Differences and derivatives both rest on it. docs/inference.md has the formulas.
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from funestim.core.arrays import Floats
+from funestim.core.arrays import Floats, Ints
 from funestim.core.curves import Curves
 from funestim.estimators import gls
 from funestim.estimators.gls.likelihood import Likelihood
@@ -17,7 +18,25 @@ MAX_FOLDS = 200  # More curves are left out several at a time. That blurs an err
 EMPHASIS = 20.0  # Cuts the prior's pull to a twentieth, which leaves no bias that shows.
 STRENGTHS = np.exp(np.arange(-3, 32, 0.25))  # Relative to the least that the data could detect.
 FAINT = 1e-3  # The weight below which the data are ignored in a direction.
-MATERN = {1: [1], 2: [1, 1], 3: [1 / 3, 1, 1], 4: [1 / 15, 2 / 5, 1, 1]}
+
+
+class Matern(NamedTuple):
+    """A prior whose curves have ``order`` − 1 derivatives, on a clock that may run unevenly.
+
+    The clock is ``haste`` times as fast at the start as at the end.
+    """
+
+    order: int
+    length: float
+    haste: float = 1.0
+
+    def covariance(self, nodes: Floats) -> Floats:
+        """The covariance at the nodes."""
+        clock = _clock(nodes)
+        if self.haste != 1:
+            clock = np.log1p((self.haste - 1) * clock) / np.log(self.haste)
+        lag = np.abs(clock[:, None] - clock) / self.length
+        return np.polyval([1 / 3, 1, 1][-self.order :], lag) * np.exp(-lag)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,13 +44,29 @@ class Equations:
     """A Σᵢ (gᵢ − Pᵢ μ) = Λμ, with Pᵢ = BᵢᵀVᵢ⁻¹Bᵢ and gᵢ = BᵢᵀVᵢ⁻¹yᵢ for each fold of curves.
 
     Where the curves vary most the data say least, and a prior alone would move the mean far from
-    their average. The ``emphasis`` A gives the data more weight in those directions.
+    their average. A = I + (ΣPᵢ) F Fᵀ / folds gives the data more weight in the ``components`` F.
     """
 
     nodes: Floats
     precisions: Floats
     totals: Floats
-    emphasis: Floats
+    components: Floats
+
+    @property
+    def emphasis(self) -> Floats:
+        """A."""
+        weighted = self.precisions.mean(axis=0) @ self.components
+        return np.eye(len(self.nodes)) + weighted @ self.components.T
+
+    def dispersion(self, mean: Floats) -> float:
+        """How many times more the curves scatter around a mean than their weights expect."""
+        scores = self.totals - self.precisions @ mean
+        return float(scores.var(axis=0, ddof=1).sum() / self.precisions.mean(axis=0).trace())
+
+    def widened(self, factor: float) -> "Equations":
+        """The same for curves with ``factor`` times the covariance."""
+        precisions, totals = self.precisions / factor, self.totals / factor
+        return Equations(self.nodes, precisions, totals, self.components * factor**0.5)
 
     @classmethod
     def of(cls, curves: Curves, model: gls.MixedModel, rank: int) -> "Equations":
@@ -48,10 +83,9 @@ class Equations:
             scores = likelihood.scores(model.covariance / scale, noise)
             precisions.append(scores.precision)
             totals.append(scores.total)
-        sizes, directions = np.linalg.eigh(model.covariance / scale)
-        leading = (directions * sizes)[:, -rank:] @ directions[:, -rank:].T
-        emphasis = np.eye(len(sizes)) + EMPHASIS * sum(precisions) @ leading / len(curves)
-        return cls(model.nodes, np.array(precisions) / scale, np.array(totals) / scale, emphasis)
+        sizes, directions = np.linalg.eigh(model.covariance * EMPHASIS * len(totals) / len(curves))
+        components = (directions * np.sqrt(sizes.clip(0)))[:, -rank:]
+        return cls(model.nodes, np.array(precisions) / scale, np.array(totals) / scale, components)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,10 +102,9 @@ class Smoother:
     variance: float
     evidence: float
 
-    @property
-    def fitted(self) -> Floats:
-        """The mean at the nodes, under the likeliest variance."""
-        return self.basis @ (self.signal / (self.information + self.penalty(self.variance)))
+    def fitted(self, variance: float) -> Floats:
+        """The mean at the nodes, under a prior of this variance."""
+        return self.basis @ (self.signal / (self.information + self.penalty(variance)))
 
     def penalty(self, variance: float) -> Floats:
         """The diagonal of the prior's precision, Λ."""
@@ -92,16 +125,14 @@ class LinearMean:
     freedom: Floats
 
 
-def best_smoother(equations: Equations, priors: Iterable[tuple[int, float]]) -> Smoother:
-    """The likeliest of some Matérn priors, each given by its order and its length scale."""
+def best_smoother(equations: Equations, priors: Iterable[Matern]) -> Smoother:
+    """The likeliest of some priors."""
     precision = equations.emphasis @ equations.precisions.sum(axis=0)
     total = equations.emphasis @ equations.totals.sum(axis=0)
-    clock = _clock(equations.nodes)
-    level = np.full(len(clock), precision.sum() ** -0.5)
+    level = np.full(len(total), precision.sum() ** -0.5)
     smoothers = []
-    for order, length in priors:
-        lag = np.abs(clock[:, None] - clock) / length
-        sizes, directions = np.linalg.eigh(np.polyval(MATERN[order], lag) * np.exp(-lag))
+    for prior in priors:
+        sizes, directions = np.linalg.eigh(prior.covariance(equations.nodes))
         root = (directions * np.sqrt(sizes.clip(0)))[:, sizes > 1e-14 * sizes[-1]]
         root -= np.outer(level, level @ precision @ root)
         information, rotation = np.linalg.eigh(root.T @ precision @ root)
@@ -132,13 +163,19 @@ def linear_mean(
     # In these coordinates AΣPᵢ + Λ is the identity.
     basis, outputs = (x[:, seen] * np.sqrt(gain[seen]) for x in (smoother.basis, outputs.T))
     weights = equations.emphasis.T @ basis
-    totals, leverages = equations.totals @ weights, weights.T @ equations.precisions @ basis
-    coefficients = totals.sum(axis=0)
-    scores = totals - leverages @ coefficients
-    influences = np.linalg.solve(np.eye(seen.sum()) - leverages, scores[..., None])[..., 0]
-    influences = influences @ outputs.T
-    count = len(scores)
-    influences = (influences - influences.mean(axis=0)) * np.sqrt((count - 1) / count)
+    coefficients = equations.totals.sum(axis=0) @ weights
+
+    # The equations without each fold, for the change in the coefficients.
+    count, components = len(equations.totals), equations.components
+    own = equations.precisions @ basis
+    rest, scores = own.sum(axis=0) - own, equations.totals - own @ coefficients
+    left = basis.T + (rest.mT @ components) @ components.T / (count - 1)
+    pulls = np.diag((penalty * gain)[seen])
+    sides = left @ (scores.sum(axis=0) - scores)[..., None] - (pulls @ coefficients)[:, None]
+    changes = np.linalg.solve(left @ rest + pulls, sides)[..., 0]
+    # Those changes overstate the error by as much as the plain residuals understate it.
+    influences = (scores @ weights - changes) @ outputs.T / 2
+    influences -= influences.mean(axis=0)
     # Satterthwaite's rule, with each fold's part of the variance as the model expects it.
     responses = weights @ outputs.T
     shares = (responses * (equations.precisions @ responses)).sum(axis=1).clip(np.finfo(float).tiny)
@@ -147,7 +184,7 @@ def linear_mean(
     return LinearMean(outputs @ coefficients, influences, biases, freedom)
 
 
-def _bare(curves: Curves, members: Floats) -> Curves:
+def _bare(curves: Curves, members: Ints) -> Curves:
     spans = [slice(curves.offsets[i], curves.offsets[i + 1]) for i in members]
     times, values = (np.concatenate([x[s] for s in spans]) for x in (curves.times, curves.values))
     return Curves(times, values, np.append(0, curves.counts[members].cumsum()))
