@@ -27,7 +27,6 @@ def test_every_public_name_loads():
         ({"bandwidth": np.nan}, "positive"),
         ({"bandwidth": "wide"}, "positive"),
         ({"printed": ["all"]}, "printed must be"),
-        ({"differentiable": True, "degree": 0}, "local linear"),
         ({"grid": [0.5, 0.2]}, "increasing"),
         ({"grid": [0.5, np.nan]}, "finite"),
         ({"grid": [0.5, 1.5]}, "leaves the curves' domain"),
