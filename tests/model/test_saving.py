@@ -81,7 +81,7 @@ def test_warnings_are_saved_too(tmp_path):
 def test_the_format_has_not_changed(saved):
     """If this fails, raise ``saving.VERSION`` and mend docs/model.md."""
     names = "covered header mixed.covariance mixed.mean.error mixed.mean.error_freedom "
-    names += "mixed.mean.nodes mixed.mean.values mixed.nodes mixed.noise mixed.wiggles "
+    names += "mixed.mean.nodes mixed.mean.skew mixed.mean.values mixed.nodes mixed.noise mixed.wiggles "
     names += "slope.freedom slope.nodes slope.standard_error slope.values"
     assert sorted(np.load(saved)) == names.split()
 
