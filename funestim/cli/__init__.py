@@ -6,6 +6,8 @@ the arguments that it does not know in ``args.extra``.
 """
 
 import argparse
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -17,6 +19,7 @@ from funestim import __version__
 from funestim.core.errors import FunestimError, FunestimWarning
 from funestim.core.messages import with_flags
 
+RARE_COLLECTION = 100_000  # New objects between two searches for garbage. The default costs 10%.
 COMMANDS = {
     "report": "write one offline HTML page about the curves in a file",
     "mean": "estimate the mean function of the curves in a file",
@@ -47,6 +50,9 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. A failure is one line on stderr; FUNESTIM_DEBUG=1 shows its traceback."""
+    if argv is None:  # The process is ours, and most of its objects are modules that never die.
+        gc.set_threshold(RARE_COLLECTION)
+        atexit.register(gc.freeze)
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # for an id in a plot's legend

@@ -19,6 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     estimating.add_grid(parser)
     estimating.add_level(parser)
+    parser.add_argument("--count", type=int, metavar="K", help="how many components to keep")
     parser.add_argument(
         "-o",
         "--output",
@@ -32,7 +33,8 @@ def run(args: argparse.Namespace) -> int:
     source = estimating.source_of(args)
     args.output = args.output or f"{source.stem}-report.html"
     estimating.check_outputs(args)
-    request = Request(args.grid, args.method, args.level, args.robust, method_options(args))
+    options = method_options(args)
+    request = Request(args.grid, args.method, args.level, args.robust, options, args.count)
     with recorded_alarms() as doubts:
         curves = read(args.file, args)
     analysis = analyse(curves, request, progress)

@@ -13,10 +13,11 @@ from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.core.results import Result, Times
 from funestim.estimators.gls import MixedModel
-from funestim.estimators.gls.basis import interpolate_surface, midpoints
+from funestim.estimators.gls.basis import midpoints
 from funestim.estimators.gls.conditional import conditional_curves, unresolved_variance
 from funestim.estimators.gls.likelihood import Likelihood
 from funestim.model.units import Placed
+from funestim.smoothing.interpolation import interpolate_surface
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,20 +6,23 @@ import numpy as np
 
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
+from funestim.core.errors import EstimationError
 from funestim.core.results import MeanEstimate
 from funestim.estimators.gls import MeanFit, MixedModel
-from funestim.estimators.gls.basis import interpolate, interpolate_known
 from funestim.estimators.gls.likelihood import Likelihood
 from funestim.estimators.gls.noise import fit_noise
 from funestim.model.components import Spectrum
 from funestim.model.units import Placed, Units
+from funestim.smoothing.interpolation import interpolate
 
 MAX_NODES = 201  # A finer covariance is thinned: it would cost time, and move no score.
 
 
 def mean_fit(mean: MeanEstimate, error: Floats | None = None) -> MeanFit:
     """Any mean on [0, 1], with its unknown values filled in. Scores need no ``error``."""
-    values = interpolate_known(mean.values, mean.grid, mean.grid)
+    if not (known := np.isfinite(mean.values)).any():
+        raise EstimationError("The mean is unknown at every time. Try method 'gls'.")
+    values = np.interp(mean.grid, mean.grid[known], mean.values[known])
     error = np.zeros((0, 0)) if error is None else error
     return MeanFit(mean.grid, values, error, np.nan, np.full(len(values), np.inf))
 

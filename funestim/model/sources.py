@@ -17,7 +17,7 @@ from funestim.core.curves import Curves
 from funestim.core.errors import EstimationError, InputError
 from funestim.core.results import Estimate, Regularity
 from funestim.estimators import gls, variogram
-from funestim.estimators.gls.basis import NODES, interpolate_surface
+from funestim.estimators.gls.basis import NODES
 from funestim.estimators.gls.completion import complete, positive_part
 from funestim.estimators.gls.crowding import crowded_nodes
 from funestim.model import checks
@@ -28,6 +28,7 @@ from funestim.model.robust import screen
 from funestim.model.scoring import Scorer, gaussian_model, mean_fit
 from funestim.model.units import DEFAULT_GRID_SIZE, Units, require_curves
 from funestim.smoothing.coverage import covered_pairs
+from funestim.smoothing.interpolation import interpolate_surface
 
 Notes = tuple[str, ...]
 

@@ -31,9 +31,9 @@ def time_values(times: NDArray[Any]) -> Floats:
     return times / np.timedelta64(1, "h") if times.dtype.kind == "m" else times
 
 
-def label_time(axis: Axis, times: NDArray[Any], name: str = "$t$") -> None:
+def label_time(axis: Axis, times: NDArray[Any], name: str = "t") -> None:
     """Name the axis, and write its ticks as the user writes times."""
-    axis.set_label_text(name)
+    axis.set_label_text(name, style="italic")  # Mathematics would cost a parser's start-up.
     if times.dtype.kind == "M":
         locator = dates.AutoDateLocator(minticks=3, maxticks=7)
         axis.set_major_locator(locator)

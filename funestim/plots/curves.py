@@ -51,9 +51,9 @@ def design_figure(curves: Curves) -> Figure:
     when, how_often = figure.subplots(1, 2, width_ratios=(3, 2))
     shown = _spread(len(curves), int(np.clip(_MOST_POINTS / curves.mean_count, 5, 60)))
     starts = curves.times[curves.offsets[:-1]]
-    for row, i in enumerate(np.argsort(starts, kind="stable")[shown], 1):
-        times = curves.axis.decode(curves.times[curves.offsets[i] : curves.offsets[i + 1]])
-        when.plot(time_values(times), np.full(len(times), row), ".", color=BLUE, markersize=2)
+    rows = curves.select(np.argsort(starts, kind="stable")[shown])
+    times = time_values(curves.axis.decode(rows.times))
+    when.plot(times, rows.curve_index, ".", color=BLUE, markersize=2)
     label_time(when.xaxis, curves.axis.decode(np.array(curves.domain)))
     when.set(yticks=[], ylabel=f"{len(shown):,} curves, by first time")
 

@@ -96,7 +96,7 @@ def regularity_figure(results: Sequence[Regularity]) -> Figure:
     _exponents(results, left)
     for result in results:
         _line(right, result.points, result.L, color=method_colour(result.method), marker=".")
-    right.set_ylabel("Hölder constant $L$")
+    right.set_ylabel("Hölder constant L")
     right.set_ylim(bottom=0)
     return figure
 
@@ -186,7 +186,7 @@ def _covariance(
     if marks:
         ax.legend(handles=marks, loc="upper left", frameon=True, framealpha=0.9)
     ax.set(box_aspect=1, title=_name(result.method))
-    label_time(ax.xaxis, result.grid, "$s$")
+    label_time(ax.xaxis, result.grid, "s")
     label_time(ax.yaxis, result.grid)
     if result is group[-1]:
         ax.figure.colorbar(mesh, cax=ax.inset_axes((1.04, 0, 0.045, 1)), label="Covariance")
@@ -197,6 +197,6 @@ def _exponents(results: Sequence[Regularity], ax: Axes) -> Axes:
     for result in results:
         colour, name = method_colour(result.method), _name(result.method)
         _line(ax, result.points, result.H, color=colour, marker=".", label=name)
-    ax.set(ylim=(0, 1.05), ylabel="Regularity $H$" + " of the derivative" * results[0].derivative)
+    ax.set(ylim=(0, 1.05), ylabel="Regularity H" + " of the derivative" * results[0].derivative)
     _legend(ax)
     return ax

@@ -77,6 +77,20 @@ def new_figure(height: float, width: float = WIDTH) -> Figure:
     return Figure(figsize=(width, height), layout="constrained")
 
 
+def with_margins(figure: Figure, top: float, right: float = 0.15, gap: float = 0.85) -> Figure:
+    """Fixed margins, in inches: they take half the time of a layout that measures every label.
+
+    The left one, and the usual ``gap`` between panels, hold a label and nine digits.
+    """
+    (width, height), columns, left = figure.get_size_inches(), len(figure.axes), 0.85
+    panel = (width - left - right - gap * (columns - 1)) / columns
+    figure.set_layout_engine(None)
+    figure.subplots_adjust(
+        left / width, 0.5 / height, 1 - right / width, 1 - top / height, wspace=gap / panel
+    )
+    return figure
+
+
 def method_colour(method: str) -> str:
     """The colour of a method in every figure."""
     return _METHOD_COLOURS.get(method, SKY)

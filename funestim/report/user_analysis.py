@@ -13,7 +13,8 @@ from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import FunestimError, FunestimWarning, InputError
 from funestim.core.results import CovarianceEstimate, MeanEstimate, Regularity
-from funestim.model.components import Components
+from funestim.estimators.gls.bands import require_level
+from funestim.model.components import Components, require_count
 from funestim.model.difference import Difference
 from funestim.model.fitted import Model
 from funestim.model.prediction import Prediction
@@ -35,6 +36,7 @@ class Request:
     level: float = 0.95
     robust: bool = False
     options: dict[str, Any] = field(default_factory=dict)
+    count: int | None = None
 
 
 @dataclass
@@ -75,6 +77,8 @@ def analyse(
 ) -> Analysis:
     """The leading mean must succeed. Any other part may fail, and is then explained."""
     grid, level = request.grid, request.level
+    require_level(level)
+    require_count(request.count)
     with progress("Estimating the mean"):
         models = [Model(source) for source in _sources(curves, request)]
         with recorded_alarms() as alarms:
@@ -107,7 +111,7 @@ def analyse(
         found.regularities += attempt(f"H by {name}", model.regularity, None, **options)
     if found.covariances:
         best = found.covariances[-1].model
-        for found.components in attempt("the components", best.components):
+        for found.components in attempt("the components", best.components, request.count):
             found.centre = best.mean().values
         for each in attempt("predictions", best.predict, _few(curves), grid, level):
             found.prediction = each

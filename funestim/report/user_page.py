@@ -16,14 +16,24 @@ from funestim.model.components import Components
 from funestim.model.difference import Difference
 from funestim.plots import composite, results
 from funestim.plots.curves import design_figure, plot_curves
-from funestim.plots.style import new_figure, styled, to_bytes
+from funestim.plots.style import new_figure, styled, to_bytes, with_margins
 from funestim.report import page
 from funestim.report.user_analysis import Analysis
 
 FEW_CURVES = 20
 FAR_OUT = 10  # times the range of the middle 90% of the values
 LISTED = 100  # wild points
-_DPI = 170
+_DPI = 150
+# For the usual figures: the top margin, which may hold a legend, then the right one and the gap.
+_MARGINS = {
+    "mean gls": (0.35,),
+    "modes": (0.55, 0.15, 0.25),
+    "prediction": (0.7,),
+    "data": (0.35,),
+    "design": (0.1,),
+    "covariance": (0.3, 1.1),
+    "regularity": (0.35,),
+}
 
 
 @styled()
@@ -38,7 +48,7 @@ def render_report(analysis: Analysis, source: str, alarms: list[str]) -> str:
         level=f"{100 * analysis.request.level:g}%",
         answer=_answer(analysis),
         notes=_notes(analysis, alarms),
-        figures={name: to_bytes(figure, dpi=_DPI) for name, figure in _figures(analysis)},
+        figures={name: _png(name, figure, analysis) for name, figure in _figures(analysis)},
         data=_data_facts(analysis.curves),
         facts=_facts_table,
         numbers=_mean_table,
@@ -67,6 +77,13 @@ def _figures(analysis: Analysis) -> Iterator[tuple[str, Figure]]:
         yield "covariance", results.covariance_figure(analysis.covariances)
     if analysis.regularities:
         yield "regularity", results.regularity_figure(analysis.regularities)
+
+
+def _png(name: str, figure: Figure, analysis: Analysis) -> bytes:
+    usual = analysis.curves.axis.kind == "number" and len(analysis.means) == 1
+    if usual and name in _MARGINS:
+        with_margins(figure, *_MARGINS[name])
+    return to_bytes(figure, dpi=_DPI)
 
 
 def _answer(analysis: Analysis) -> str:

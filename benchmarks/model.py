@@ -1,0 +1,57 @@
+"""The time to score and to predict one new curve with a model that was saved and loaded."""
+
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+
+import funestim as fe
+from benchmarks.timing import Row, threads
+
+NEW_CURVES = 200
+POINTS = (5, 30, 300)
+TARGET = 1e-3  # seconds
+
+
+def draw(count: int, points: int, seed: int) -> fe.Curves:
+    """Brownian curves around a sine, with noise, at random times."""
+    rng = np.random.default_rng(seed)
+    times = np.sort(rng.random((count, points)))
+    paths = rng.normal(0, np.sqrt(np.diff(times, prepend=0))).cumsum(axis=1)
+    return fe.Curves.from_lists(times, rng.normal(np.sin(6 * times) + paths, 0.2), (0, 1))
+
+
+def seconds(answer: Callable[[fe.Curves], object], curves: fe.Curves) -> float:
+    """The median time for one curve. The first call, which finds the components, is left out."""
+    answer(curves[0])
+    times = []
+    for curve in (curves[i] for i in range(len(curves))):
+        start = time.perf_counter()
+        answer(curve)
+        times.append(time.perf_counter() - start)
+    return median(times)
+
+
+def rows() -> Iterator[Row]:
+    """A row for each size of the new curve."""
+    with tempfile.TemporaryDirectory() as folder:
+        fe.fit(draw(200, 30, seed=0)).save(path := Path(folder, "model.npz"))
+        model = fe.load(path)
+    for points in POINTS:
+        new = draw(NEW_CURVES, points, seed=1)
+        with threads(1):
+            scoring, predicting = seconds(model.scores, new), seconds(model.predict, new)
+        yield Row(
+            f"Scores of one new curve of {points} points, by a saved gls model",
+            f"{1e3 * TARGET:g} ms",
+            f"{1e3 * scoring:.2f} ms (its prediction: {1e3 * predicting:.2f} ms)",
+            scoring <= TARGET,
+        )
+
+
+if __name__ == "__main__":
+    for row in rows():
+        print(f"{row.what}: {row.measured}; the target is {row.target}.")
