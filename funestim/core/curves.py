@@ -37,7 +37,7 @@ class Curves:
     groups: tuple[str, ...] | None = None
 
     def __post_init__(self) -> None:
-        # Read-only views keep the cached properties true, and give the compiled loops one signature.
+        # Read-only views keep the cached properties true, and give compiled loops one signature.
         for name, dtype in (("times", float), ("values", float), ("offsets", np.int64)):
             view = np.ascontiguousarray(getattr(self, name), dtype=dtype).view()
             view.flags.writeable = False

@@ -51,7 +51,10 @@ def long_columns(table: Table, request: Request) -> tuple[dict[str, list[int]], 
         # A column "id" may only number the rows, beside one that names the curves.
         others = [i for i in free() if rank(names[i], "id") is not None]
         if others and len(found["id"]) == 1 and table.is_key(*found["id"]):
-            found["id"] += others
+            sure = contents.counts_rows(found["id"][0]) and rank(names[others[0]], "id") == 1
+            found["id"] = others if sure else found["id"] + others
+        elif found["id"] == [0] and contents.row_names(0):  # SAS's Obs
+            found["id"] = contents.ids(free(), found) or [0]
         settle("id", found["id"] or contents.ids(free(), found) or found["group"])
     if free() or len(found["time"]) > 1 or len(found["value"]) > 1:
         curve = table.codes(*found["id"])
@@ -130,7 +133,7 @@ class _Contents:
             return usual
 
         def moves(i: int) -> bool:
-            return self._constant_share(i, curve) < _MOSTLY and not self._row_names(i)
+            return self._constant_share(i, curve) < _MOSTLY and not self.row_names(i)
 
         if left := list(filter(moves, usual)):
             return left
@@ -138,13 +141,13 @@ class _Contents:
         if usual:
             others = surest(names, moving, "time")
             others = others or [i for i in moving if names[i].lower() in _OCCASIONS]
-            if others or not self._row_names(usual[0]):
+            if others or not self.row_names(usual[0]):
                 return others or usual
         able = [i for i in moving if self._holds(i, TIME)]
         if len(able) == 1 and found["value"]:
             return able
         # A design's times rise within each curve, and recur from curve to curve.
-        able = [i for i in able if not self._counts_rows(i)]
+        able = [i for i in able if not self.counts_rows(i)]
         steps = [
             i for i in able if levels(self.codes(i)) <= self.size / 2 and self._rises(i, curve)
         ]
@@ -164,9 +167,7 @@ class _Contents:
         def varies(i: int) -> bool:
             counts_points = position.max() > 2 and (self.numbers(i) == position + 1).all()
             return (
-                not counts_points
-                and not self._counts_rows(i)
-                and self._constant_share(i, curve) < 1
+                not counts_points and not self.counts_rows(i) and self._constant_share(i, curve) < 1
             )
 
         if left := list(filter(varies, usual)):
@@ -199,15 +200,17 @@ class _Contents:
         typed = form == TIME or not pa.types.is_temporal(cells.array.type)
         return typed and cells.array.null_count < self.size
 
-    def _row_names(self, column: int) -> bool:
+    def row_names(self, column: int) -> bool:
+        """Whether a column is the row numbers that a program puts in front."""
         named = column == 0 and ROW_NAMES.fullmatch(self.table.names[0])
         return bool(named) and self.table.is_key(0) and not (self.numbers(0) % 1 > 0).any()
 
-    def _counts_rows(self, column: int) -> bool:
+    def counts_rows(self, column: int) -> bool:
+        """Whether a column numbers the rows, perhaps with gaps."""
         numbers = self.numbers(column)
         if self.size < 6 or levels(self.codes(column)) < self.size:  # Few rows count by chance.
-            return self._row_names(column)
-        return self._row_names(column) or np.mean(np.diff(np.sort(numbers)) == 1) >= _MOSTLY
+            return self.row_names(column)
+        return self.row_names(column) or np.mean(np.diff(np.sort(numbers)) == 1) >= _MOSTLY
 
     def _constant_share(self, column: int, curve: Ints) -> float:
         """Of the curves with several rows, the share in which a column has one value at most."""

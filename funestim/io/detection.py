@@ -9,7 +9,8 @@ from funestim.core.parsing.times import TIME
 from funestim.io.headings import Headings, find_headings
 from funestim.io.request import Request
 from funestim.io.roles import CALENDAR, ROLES, candidates, rank, words
-from funestim.io.table import Table, levels
+from funestim.io.sheet import rising
+from funestim.io.table import Table, levels, runs
 
 _UNNAMED = {"", "v", "x"}  # what R and pandas put in front of a column's number
 
@@ -58,13 +59,24 @@ def _beside_times(
         if calendar and not numbering and not matches(pa.array(series.times), dates.DATE).any():
             return "wide"  # such as a row for each day, and a column for each hour
         sure = rank(name, "time") in (0, 1) and not calendar and numbering
+        sure |= words(name)[:1] == ["time"] and _stem(series) in ("d", "h")  # a plate's wells
         if not sure or not table.is_key(column) or column > 1:
             raise _undecided(f"Both the column {name!r} and the header could hold the times")
     if (found["value"] and not series) or not table.is_key(column):
         return "long"
+    if not series and _starts_anew(table, column):
+        return "long"
     if len(table.names) < 4 and not series and not named:
         raise _undecided(f"Found no ids among the columns {listed(table.names)}")
     return "columns"
+
+
+def _starts_anew(table: Table, time: int) -> bool:
+    """Whether the times go up and down beside a column of labels whose rows lie together."""
+    columns = map(table.codes, range(len(table.names)))
+    labelled = any(1 < levels(x) == runs(x) <= len(x) / 2 for x in columns)
+    times = table.take([time])
+    return labelled and not any(rising(each) for each in (times, times[::-1]))
 
 
 def _heads_times(series: Headings) -> bool:

@@ -10,14 +10,17 @@ from funestim.core.arrays import Bools, Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.core.parsing.cells import listed
+from funestim.io.roles import rank
 
 # What instruments log beside their curves.
 _LOGGED = re.compile(
     r"(?<![^\W\d_])(temp|temperat\w+|humidity|rh|pressure|co2|o2|cycles?|time|elapsed|zeit|index"
-    r"|rownames|row|unnamed)(?![^\W\d_])|^\D*[°º℃]|^t\W+c?\W*$",
+    r"|rownames|row|unnamed)(?![^\W\d_])|^\D*[°º℃]|^t\W*c?\W*$",
     re.I,
 )
-_BRIEF = 0.02  # of the whole axis: under two steps of the default grid
+# The share of the axis below which a typical curve is brief. On numbers, such as ages, snippets are
+# a known design, so it is two steps of the default grid. On dates, they suggest staggered entry.
+_BRIEF = {False: 0.02, True: 1 / 3}
 
 
 class Doubt(str):
@@ -47,13 +50,24 @@ def strays(labels: list[str], values: Floats, kind: str) -> tuple[Bools, list[st
     far, flat = gap > top - bottom, (high - low < (high - low)[rest].median() / 10).to_numpy()
     signs = np.sum([odd, far, flat, (middle < bottom) | (middle > top)], axis=0)
     sure = logged & (signs > 1)
-    for i in np.flatnonzero(logged):  # A counter or a second clock rises in equal steps.
-        steps = frame.iloc[i].diff()
-        sure[i] |= steps.count() > 2 and steps.std() < steps.mean() / 10
+    steps = frame.diff(axis=1)
+    # A counter or a second clock rises in equal steps.
+    steady = ((steps.count(axis=1) > 4) & (steps.std(axis=1) < steps.mean(axis=1) / 10)).to_numpy()
+    if steady.mean() <= 1 / 3:
+        counter = (steps.min(axis=1) == 1) & (steps.max(axis=1) == 1) & (low <= 1)
+        sure |= steady & (logged | (numbered & odd & counter.to_numpy()))
+        far = far | (numbered & steady)
     doubtful = ~sure & ((logged & (signs > 0)) | (odd & far) | (numbered & odd & flat & (gap > 0)))
     names = np.array(labels, dtype=object)
     keep, drop = ("`columns`", "`ignore`") if kind == "column" else ("`id`", "`where`")
     notes = []
+    if kind == "row" and (clocks := [x for x in names[sure] if rank(x, "time") is not None]):
+        raise InputError(
+            f"The row {listed(clocks)} seems to hold the times. Give its number as `header_row`, "
+            'with `layout="wide"`, or leave it out with `where`.'
+        )
+    if kind == "id":
+        sure, doubtful = np.zeros_like(sure), sure
     if sure.any():
         notes.append(
             f"Left out the {kind} {listed(list(names[sure]))}, which is no curve like the others. "
@@ -69,6 +83,15 @@ def strays(labels: list[str], values: Floats, kind: str) -> tuple[Bools, list[st
     return sure, notes
 
 
+def stray_ids(curves: Curves) -> list[str]:
+    """Doubts about curves of a long table that are named like something logged beside them."""
+    if not 0 < sum(bool(_LOGGED.search(label)) for label in curves.labels) <= len(curves) / 2:
+        return []
+    # The same few points of each curve show its level and its spread.
+    picks = np.linspace(curves.offsets[:-1], curves.offsets[1:] - 1, 50, axis=1).astype(int)
+    return strays(list(curves.labels), curves.values[picks], "id")[1]
+
+
 def apart_in_time(curves: Curves) -> list[str]:
     """Refuse dated curves that share no stretch of time, and doubt others that share little."""
     first, last = curves.times[curves.offsets[:-1]], curves.times[curves.offsets[1:] - 1]
@@ -78,14 +101,12 @@ def apart_in_time(curves: Curves) -> list[str]:
     begun = np.searchsorted(np.sort(first), last, "left")
     met = begun - np.searchsorted(np.sort(last), first, "right") - 1
     alone = np.mean(met <= 0) > 1 / 2
-    brief = np.median(last - first) < _BRIEF * np.ptp(curves.times)
-    # Among dates, curves that each meet few of the others are seldom meant for one axis.
     dated = curves.axis.kind == "date"
-    if not (alone or brief or (dated and np.median(met) < (len(curves) - 1) / 4)):
+    if not alone and np.median(last - first) >= _BRIEF[dated] * np.ptp(curves.times):
         return []
     message = (
-        f"The curves share {'no' if alone else 'hardly any'} stretch of time: each covers its own "
-        "part of the axis. Give `from_start=True` to count time from each curve's start, "
+        f"The curves share {'no' if alone else 'only a short'} stretch of time: each covers its "
+        "own part of the axis. Give `from_start=True` to count time from each curve's start, "
         "or a `domain` to keep them on one axis."
     )
     if alone and dated and len(curves) > 2:

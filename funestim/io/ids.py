@@ -78,7 +78,7 @@ def distinct(ids: list[str]) -> tuple[list[str], list[str]]:
 
 def slip_notes(curve: Ints, ids: list[str]) -> list[str]:
     """A warning for ids that may be slips of the pen, or marks of a missing id."""
-    keys = [name.casefold().lstrip("0") for name in ids]
+    keys = [re.sub(r"(^|/)0+", r"\1", name.casefold()) for name in ids]
     counts, notes = Counter(keys), []
     if alike := [name for name, key in zip(ids, keys, strict=True) if counts[key] > 1]:
         notes.append(

@@ -13,15 +13,15 @@ from funestim.core.arrays import Bools, Floats, Ints
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.core.parsing.cells import Cells, Dialect, listed, matches, quoted
-from funestim.core.parsing.numbers import parse_numbers
+from funestim.core.parsing.numbers import NUMBER, parse_numbers
 from funestim.core.parsing.times import TIME, midnight_notes, parse_times
 from funestim.io import ids
 from funestim.io.assembly import assemble
 from funestim.io.contents import choice_notes, long_columns, several
-from funestim.io.doubts import apart_in_time, strays
+from funestim.io.doubts import apart_in_time, stray_ids, strays
 from funestim.io.headings import Headings, find_headings, require_unbroken, require_unmangled
 from funestim.io.request import Request
-from funestim.io.restarts import find_restart
+from funestim.io.restarts import find_restart, unmarked_restart
 from funestim.io.roles import SUMMARY, candidates, words
 from funestim.io.selection import dose_rows
 from funestim.io.table import Table
@@ -41,25 +41,25 @@ def from_long(table: Table, request: Request, dialect: Dialect) -> Curves:
     observed = ~events & ~np.isnan(values) & ~np.isnan(times.values)
 
     curve, labels = ids.join([_labels(table, i, "id", observed) for i in found["id"]])
-    notes += [*times.notes, *ids.slip_notes(curve, labels)]
-    numbers = np.where(observed, times.values.astype(float), np.nan)
-    parting, doubts = found["group"], list[str]()
+    points = np.where(observed, times.values.astype(float), np.nan), values
+    parting = found["group"]
     while True:  # Ids may restart in each arm, and again in each centre.
         for column in parting:
             parted = ids.join([_labels(table, column, "group", observed), (curve, labels)])
             if len(np.unique(parted[0][observed])) > len(np.unique(curve[observed])):
-                curve, labels = parted
-                found["id"] = [column, *found["id"]]
+                (curve, labels), found["id"] = parted, [column, *found["id"]]
                 notes.append(
                     f"The same ids occur under several values of {quoted(names[column])}, and "
                     f"are separate curves there, such as {quoted(labels[0])}."
                 )
         rest = [i for i in rest if i not in parting]
-        restart, doubts = find_restart(table, rest, curve, numbers, values)
-        if restart is None:
+        parting, doubts = find_restart(table, rest, curve, *points)
+        if not parting:
             break
-        parting = [restart]
+    if not (doubts or request.ignore or request.columns):
+        doubts = unmarked_restart(curve, *points)
 
+    notes += [*times.notes, *ids.slip_notes(curve, labels)]
     groups = None
     if found["group"]:
         level, levels = _labels(table, found["group"][0], "group", observed)
@@ -78,7 +78,8 @@ def from_long(table: Table, request: Request, dialect: Dialect) -> Curves:
         notes += remarks
     if events.any():
         curve, moments, values = curve[~events], moments[~events], values[~events]
-    return _curves(curve, moments, values, labels, groups, request, notes)
+    curves = _curves(curve, moments, values, labels, groups, request, notes)
+    return replace(curves, notes=(*curves.notes, *stray_ids(curves)))
 
 
 def from_wide(table: Table, request: Request, dialect: Dialect) -> Curves:
@@ -138,6 +139,11 @@ def from_columns(table: Table, request: Request, dialect: Dialect) -> Curves:
     chosen = [i for i, name in enumerate(names) if i != found[0] and (name or i)]
     summaries = [names[i] for i in chosen if SUMMARY.fullmatch(names[i]) and not request.columns]
     chosen = [i for i in chosen if names[i] not in summaries]
+    # Among numbered curves, a column without any number holds remarks.
+    numbered = {i for headings in find_headings(names) for i in headings.columns}
+    others = [i for i in chosen if i not in numbered and len(numbered) > len(chosen) / 2]
+    remarks = [i for i in others if _only_words(table.cells([i]))]
+    chosen = [i for i in chosen if i not in remarks]
     if not chosen:
         raise InputError("There is no column of values beside the times.")
     times = parse_times(table.cells(found), dialect)
@@ -149,11 +155,17 @@ def from_columns(table: Table, request: Request, dialect: Dialect) -> Curves:
     labels, notes = ids.distinct(ids.clean(names[i] for i in chosen))
     where = quoted(names[found[0]]) if names[found[0]] else found[0] + 1
     notes.append(f"Read each column as a curve, at the times in column {where}.")
+    if remarks:
+        notes.append(f"Ignored {listed([names[i] for i in remarks])}, for holding no numbers.")
     if summaries:
         notes.append(f"Ignored {listed(summaries)}, as a summary of the other columns.")
     notes = [*table.notes, *notes, *times.notes]
     checked = None if request.columns else "column"
     return _on_grid(times.values, values.T, labels, None, request, notes, checked)
+
+
+def _only_words(cells: Cells) -> bool:
+    return cells.is_text and not matches(cells.array, NUMBER).any()
 
 
 def _labels(table: Table, column: int, role: str, needed: Bools) -> tuple[Ints, list[str]]:

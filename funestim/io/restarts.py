@@ -25,12 +25,11 @@ _SURE = 4  # standard errors, which chance exceeds in 1 file of 30,000
 
 def find_restart(
     table: Table, others: list[int], curve: Ints, times: Floats, values: Floats
-) -> tuple[int | None, list[str]]:
-    """A column that surely parts the ids into separate curves, or else the doubts about any."""
-    seen = (curve >= 0) & ~np.isnan(times) & ~np.isnan(values)
-    if not others or not seen.any():
-        return None, []
-    curve, times, values = pd.factorize(curve[seen])[0], times[seen], values[seen]
+) -> tuple[list[int], list[str]]:
+    """The first column that surely parts the ids into curves, or else the doubts about any."""
+    if not others:
+        return [], []
+    curve, times, values, seen = _observed(curve, times, values)
     doubts: list[str] = []
     groupings = [i for i in others if _GROUPS & {*words(table.names[i])}]
     for column in sorted(others, key=lambda i: i not in groupings):
@@ -54,7 +53,7 @@ def find_restart(
             for each in (piece, finest)
         )
         if separate and grouping:
-            return column, []
+            return [column], []
         cure = (
             f'Give `group="{name}"` or add it to `id` to keep them apart, `where` to choose one, '
             f'or `ignore="{name}"` if they belong to one curve.'
@@ -62,14 +61,36 @@ def find_restart(
         cause = f"The same id has points under several values of the column {quoted(name)}"
         points = curve[parted], piece[parted], times[parted], values[parted]
         unlike = overlapping and (_rougher_together(*points) or _keep_their_sides(*points))
-        if unlike and not replicates and (separate or quantities):
+        if unlike and not replicates and (separate or quantities or grouping):
             raise InputError(f"{cause}, and they form different curves. {cure}")
         stacked = runs(level) == len(np.unique(level)) < levels(curve)
         if (separate and (unlike or not replicates)) or (
             (grouping or quantities) and (overlapping or stacked)
         ):
             doubts.append(Doubt(f"{cause}. They were read as one curve. {cure}"))
-    return None, doubts[:1]
+    return [], doubts[:1]
+
+
+def unmarked_restart(curve: Ints, times: Floats, values: Floats) -> list[str]:
+    """A doubt if an id's times begin again further down, with the values of another curve."""
+    curve, times, values, _ = _observed(curve, times, values)
+    piece = np.append(0, (np.diff(curve) != 0) | (np.diff(times) < 0)).cumsum()
+    # Rows in no order give pieces of about two points.
+    if not 1.25 * levels(curve) <= levels(piece) <= len(curve) / 3:
+        return []
+    points = curve, piece, times, values
+    if not _overlap(*points[:3]) or not (_rougher_together(*points) or _keep_their_sides(*points)):
+        return []
+    doubt = (
+        "The times of an id begin again further down, with unlike values, but were read as one "
+        "curve. If they are several, add the column that tells them apart to `id`."
+    )
+    return [Doubt(doubt)]
+
+
+def _observed(curve: Ints, times: Floats, values: Floats) -> tuple[Ints, Floats, Floats, Bools]:
+    seen = ~np.isnan(times) & ~np.isnan(values)
+    return pd.factorize(curve[seen])[0], times[seen], values[seen], seen
 
 
 def _overlap(curve: Ints, piece: Ints, times: Floats) -> bool:

@@ -72,6 +72,8 @@ def roles_among(cells: Sequence[str], wanted: Sequence[str]) -> int:
 def surest(names: Sequence[str], columns: Sequence[int], role: str) -> list[int]:
     """Those of some columns whose names mark a role most surely."""
     unnumbered = [i for i in columns if not names[i][-1:].isdigit()]
+    if any(words(names[i])[:1] == ["time"] for i in unnumbered):  # Then T is the temperature.
+        unnumbered = [i for i in unnumbered if not re.fullmatch(r"T(\W.*)?", names[i])]
     ranks = {i: level for i in unnumbered if (level := rank(names[i], role)) is not None}
     return [i for i, level in ranks.items() if level == min(ranks.values())]
 

@@ -96,7 +96,7 @@ def _header(sheet: Sheet, rows: Ints, wanted: Sequence[str]) -> int:
         cells = sheet.block([row], columns)
         numeric = matches(cells, TIME).sum() > sheet.filled[row].sum() / 2
         found = roles_among(cells.to_pylist(), wanted)
-        if numeric and row > full[0] and not _rising(cells):
+        if numeric and row > full[0] and not rising(cells):
             break
         if found > most and (row >= full[0] or found > 1):
             best, most = int(row), found
@@ -105,9 +105,11 @@ def _header(sheet: Sheet, rows: Ints, wanted: Sequence[str]) -> int:
     return best
 
 
-def _rising(cells: pa.Array) -> bool:
-    """Whether a row could hold times."""
-    times = Cells(cells.filter(matches(cells, TIME)), str)
+def rising(cells: pa.Array) -> bool:
+    """Whether the times among some cells increase."""
+    times = Cells(cells, str)
+    if times.is_text:
+        times = Cells(cells.filter(matches(cells, TIME)), str)
     try:
         return bool((np.diff(parse_times(times, Dialect()).values).astype(float) > 0).all())
     except InputError:

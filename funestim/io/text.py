@@ -19,6 +19,7 @@ _MARKS = {
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _SPELLED = {"tab": "\t", "\\t": "\t", "space": " "}
 _NUMERIC = re.compile(r"\s*[-+−]?[.,]?\d([\d.,:/eET+-]*\d)?\s*")
+_SPACED_DATE = re.compile(r"\d\d? [A-Za-z]{3,9} \d{4}|(?<=\d) \d\d?:\d\d")
 _AS_WESTERN = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
 }
@@ -51,7 +52,8 @@ def read_sheet(content: bytes, separator: str | None) -> tuple[Sheet, str]:
         separator = separator or declared[1].decode()
         content = content[declared.end() :]
     if separator is None:
-        sample = content[:200_000].decode(errors="ignore").splitlines()[:200]
+        # The spaces inside a date are no evidence of a separator.
+        sample = _SPACED_DATE.sub("0", content[:200_000].decode(errors="ignore")).splitlines()[:200]
         separator = max(_SEPARATORS, key=lambda each: _numbers_found(sample, each))
     separator = _SPELLED.get(separator, separator)
     if len(separator) != 1 or separator in '"\r\n':

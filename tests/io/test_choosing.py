@@ -131,6 +131,16 @@ def test_steep_curves_that_share_ids_are_noticed(read):
         read(frame.assign(y=frame["y"] + 100 * np.sin(frame["t"])))
 
 
+def test_restarts_are_noticed_in_any_order_and_without_their_column(read):
+    with pytest.raises(fe.InputError, match="'arm', and they form different curves"):
+        read(arms("arm", shared=False).sample(frac=1, random_state=0))
+    with pytest.warns(FunestimWarning, match="begin again further down"):
+        read(arms("arm").drop(columns="arm"))
+    mistyped = arms("arm")
+    mistyped.loc[0, "arm"] = "A"
+    assert "differ only in case or leading zeros" in " ".join(read(mistyped).notes)
+
+
 def test_ids_may_restart_twice(read):
     frame = pd.concat([arms("arm").assign(centre=1), arms("arm", size=7).assign(centre=2)])
     assert len(read(frame)) == 48
@@ -207,6 +217,10 @@ def test_curves_with_their_own_starts(read_long):
     daily = TRIAL.assign(t=start.dt.floor("D") + pd.to_timedelta(2 * TRIAL["t"], unit="D"))
     same(read_long(daily, from_start=True), TRIAL.assign(t=2 * TRIAL["t"]))
 
+    staggered = pd.Timestamp("2024") + pd.to_timedelta(8 * TRIAL["id"] + TRIAL["t"], unit="D")
+    with pytest.warns(FunestimWarning, match="share only a short stretch"):
+        read_long(TRIAL.assign(t=staggered))
+
     numbers = TRIAL.assign(t=TRIAL["t"] / 25 + 100.1 * TRIAL["id"])
     with pytest.warns(FunestimWarning, match="share no stretch"):
         read_long(numbers)
@@ -225,7 +239,7 @@ def plate(scale=1.0, wells=("A1", "A2", "A3", "B1", "B2", "B3")):
 
 
 @pytest.mark.parametrize("scale", [1, 100, 40_000])
-@pytest.mark.parametrize("name", ["T° 600", "Temp. [°C]", "Temperature(¡C)", "temp_c"])
+@pytest.mark.parametrize("name", ["T° 600", "Temp. [°C]", "Temperature(¡C)", "temp_c", "T"])
 def test_a_logged_column_is_no_curve(read, name, scale):
     table, heat = plate(scale)
     wells = tuple(table.columns[1:])
@@ -241,6 +255,16 @@ def test_a_logged_row_is_no_curve(read):
     table, heat = plate()
     wide = table.assign(Temp=heat).set_index("Time [h]").T.reset_index(names="Well")
     assert read(wide).labels == tuple(table.columns[1:])
+    wide.loc[len(wide)] = ["Time [s]", *range(0, 2500, 100)]
+    with pytest.raises(fe.InputError, match="seems to hold the times"):
+        read(wide)
+    with pytest.warns(FunestimWarning, match="The id 'Temp' is unlike"):
+        read(table.assign(Temp=heat).melt("Time [h]", var_name="well"))
+
+
+def test_counters_and_remarks_are_no_curves(read):
+    table, _ = plate(wells=("D1", "D2", "D3", "D4"))
+    assert read(table.assign(No=range(1, 26), Remarks="ok")).labels == ("D1", "D2", "D3", "D4")
 
 
 @pytest.mark.parametrize("wells", [("A1", "A2", "A3"), ("wild", "mutant", "rescue", "double")])
@@ -283,6 +307,10 @@ def test_the_values_are_told_by_what_the_columns_hold(read_long, more):
 def test_ids_and_times_are_told_by_what_the_columns_hold(read_long):
     frame = RENAMED.rename(columns={"Subject": "Chick"}).assign(Diet=TRIAL["id"] // 5)
     same(read_long(frame), TRIAL)
+    same(read_long(frame.assign(Obs=range(1, 97))[["Obs", *frame]]), TRIAL)
+    same(read_long(RENAMED.assign(id=range(1, 97))), TRIAL)
+    uneven = trial(shared=False)
+    same(read_long(frame.assign(Time=uneven["t"], conc=uneven["y"])), uneven)
     same(read_long(frame.sort_values(["Diet", "Time"])), TRIAL)
     same(read_long(frame.rename(columns={"Time": "light"})), TRIAL)
     same(read_long(TRIAL.rename(columns={"t": "period"}).assign(age=TRIAL["id"] + 20)), TRIAL)

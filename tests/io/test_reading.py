@@ -147,6 +147,12 @@ def test_dates(read, first, second, options):
         assert list(read(text, **options).to_frame()["t"]) == expected
 
 
+@pytest.mark.parametrize("day", [" 2020-04-03", "3 Apr 2020"])
+def test_the_spaces_in_a_date_separate_nothing(read, day):
+    curves = read(f"# Exported: 2022-02-19\nid,t,y\na,{day} 10:00, 1\na,{day} 22:00, 2\n")
+    assert (list(curves.times), list(curves.values)) == ([0, 0.5], [1, 2])
+
+
 def test_the_date_order_settles_an_ambiguous_file(read):
     text = "id,t,y\na,03/04/2020,1\na,05/04/2020,2\n"
     assert read(text, date_order="dmy").domain == (0, 2)
