@@ -33,7 +33,7 @@ def assemble(
     domain: Domain,
     notes: Sequence[str] = (),
     *,
-    groups: Sequence[str] | None = None,
+    groups: list[str] | None = None,
     duplicates: str | None = "keep",
 ) -> Curves:
     """Drop what is missing, sort the rest, and say so. ``curve`` holds positions in ``ids``."""

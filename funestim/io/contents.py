@@ -61,7 +61,7 @@ def long_columns(table: Table, request: Request) -> tuple[dict[str, list[int]], 
         guessed = not request.id and rank(names[found["id"][0]], "id") is None
         if request.time is None:
             settle("time", contents.times(free(), found, curve, guessed))
-        if request.value is None:
+        if request.value is None and not _clearly_varies(table, found["value"], curve):
             settle("value", contents.values(free(), found, curve))
     for role in ("time", "value"):
         settle(role, found[role])
@@ -164,24 +164,25 @@ class _Contents:
 
         position = pd.Series(curve).groupby(curve).cumcount().to_numpy()
 
-        def varies(i: int) -> bool:
-            counts_points = position.max() > 2 and (self.numbers(i) == position + 1).all()
-            return (
-                not counts_points and not self.counts_rows(i) and self._constant_share(i, curve) < 1
-            )
-
-        if left := list(filter(varies, usual)):
+        if left := [i for i in usual if self.varies(i, curve)]:
             return left
         design = self.codes(found["time"][0]), position
 
         def measured(i: int) -> bool:
             return not any(levels(x) <= self.size / 2 and _within(x, self.codes(i)) for x in design)
 
-        possible = [i for i in free if self._holds(i, NUMBER) and varies(i)]
+        possible = [i for i in free if self._holds(i, NUMBER) and self.varies(i, curve)]
         left = [i for i in possible if measured(i)]
         if _DOSING & {name.lower() for name in names}:
             left = [i for i in left if names[i].lower() not in _DOSING | _REGIMEN] or left
         return surest(names, left, "value") or left or usual or possible
+
+    def varies(self, column: int, curve: Ints) -> bool:
+        """Whether a column changes within some curve, and does not just count rows or points."""
+        position = pd.Series(curve).groupby(curve).cumcount()
+        if position.max() > 2 and (self.numbers(column) == position + 1).all():
+            return False
+        return not self.counts_rows(column) and self._constant_share(column, curve) < 1
 
     def _numbers(self, column: int) -> Floats:
         """Roughly, and with NaN for text: enough to see a pattern."""
@@ -223,6 +224,14 @@ class _Contents:
     def _rises(self, column: int, curve: Ints) -> bool:
         steps = pd.Series(self.numbers(column)).groupby(curve).diff().dropna()
         return bool((steps >= 0).all() and (steps > 0).mean() > 1 / 4)  # Up to four replicates.
+
+
+def _clearly_varies(table: Table, usual: list[int], curve: Ints) -> bool:
+    """Whether the first rows show that a named column holds values, which spares the rest."""
+    if len(usual) != 1:
+        return False
+    head = table.with_rows(np.arange(len(curve)) < 1000, "")
+    return _Contents(head).varies(usual[0], curve[:1000])
 
 
 def _within(fine: Ints, coarse: Ints) -> bool:

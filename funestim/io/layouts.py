@@ -120,7 +120,7 @@ def from_wide(table: Table, request: Request, dialect: Dialect) -> Curves:
         _require_header(times.values, values)
     groups = None
     if grouping:
-        level, levels = _labels(table, grouping[0], "group", ~np.isnan(values).all(axis=1))
+        level, levels = _labels(table, grouping[0], "group", np.isfinite(values).sum(axis=1) > 0)
         groups = [levels[i] for i in level] if levels else None
     notes = [*table.notes, *notes, *times.notes]
     checked = None if request.id else "row"

@@ -37,9 +37,6 @@ def find_restart(
         piece = crossed(curve, level)
         if not levels(curve) < levels(piece) <= len(piece) / 2:
             continue
-        moments = crossed(curve, pd.factorize(times)[0])
-        if levels(moments) == levels(crossed(moments, pd.factorize(values)[0])) <= len(curve) / 2:
-            break  # The pieces are copies of each other, as after a join.
         name = table.names[column]
         grouping, replicates, quantities = (
             bool(kind & {*words(name)}) for kind in (_GROUPS, _REPLICATES, _QUANTITIES)
@@ -52,6 +49,8 @@ def find_restart(
             runs(each) == levels(each) or _unties(curve, each, times, parted)
             for each in (piece, finest)
         )
+        if separate and _copies(curve, times, values):
+            break
         if separate and grouping:
             return [column], []
         cure = (
@@ -60,8 +59,11 @@ def find_restart(
         )
         cause = f"The same id has points under several values of the column {quoted(name)}"
         points = curve[parted], piece[parted], times[parted], values[parted]
-        unlike = overlapping and (_rougher_together(*points) or _keep_their_sides(*points))
-        if unlike and not replicates and (separate or quantities or grouping):
+        telling = separate or quantities or grouping
+        unlike = (
+            overlapping and telling and (_rougher_together(*points) or _keep_their_sides(*points))
+        )
+        if unlike and not replicates:
             raise InputError(f"{cause}, and they form different curves. {cure}")
         stacked = runs(level) == len(np.unique(level)) < levels(curve)
         if (separate and (unlike or not replicates)) or (
@@ -99,6 +101,12 @@ def _overlap(curve: Ints, piece: Ints, times: Floats) -> bool:
     pieces, whole = points.groupby(["curve", "piece"])["t"], points.groupby("curve")["t"]
     added = (pieces.max() - pieces.min()).groupby("curve").sum()
     return bool((added > (1 + 1e-9) * (whole.max() - whole.min())).mean() > 1 / 4)
+
+
+def _copies(curve: Ints, times: Floats, values: Floats) -> bool:
+    """Whether the points only repeat each other, as after a join."""
+    moments = crossed(curve, pd.factorize(times)[0])
+    return levels(moments) == levels(crossed(moments, pd.factorize(values)[0])) <= len(curve) / 2
 
 
 def _unties(curve: Ints, piece: Ints, times: Floats, parted: Bools) -> bool:
