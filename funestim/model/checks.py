@@ -9,16 +9,18 @@ import numpy as np
 
 from funestim.core.arrays import Bools, Floats, Ints
 from funestim.core.curves import Curves
-from funestim.estimators.gls.basis import locate
+from funestim.smoothing.interpolation import locate
 
 ENOUGH_POINTS = 100_000  # More would only show misses that are too small to matter.
 ENOUGH_CURVES = 50
 BIN_POINTS = 20  # Fewer, from skewed curves, give no usable standard error.
+WIDTHS = (1, 4, 16)  # In such bins, to find both narrow and wide misses.
 FALSE_ALARM = 0.002  # Over all bins. Well below 5%, since curves need not be Gaussian.
 VISIBLE = 0.005  # Of the mean's range. Without noise, any miss is significant.
 NAMED_STRETCHES = 4
 INFLATED = 2.0  # A variance that is this many times too large is wrong, not merely rough.
 WILD = 5.0  # In standard deviations of the steps between neighbours.
+SUSPECT = 2.5  # Likewise. It is low, as a point that is wrongly set aside at first comes back.
 FEW = 0.1  # Of the points. More are a feature of the curves.
 USUAL, USUAL_NORMAL = 0.8, 1.2816  # A quantile that wild points leave alone, and that of |N(0, 1)|.
 
@@ -120,11 +122,11 @@ def dominant_points(curves: Curves) -> tuple[str, ...]:
     -------
     A note, or none.
     """
-    jumps, steps = _jumps(curves)
+    jumps, steps = _jumps(curves, _from_median_curve(curves))
     wild = jumps > WILD * np.quantile(steps, USUAL) / USUAL_NORMAL
 
     def dominate(wild: Bools) -> bool:
-        calm = ~(wild | np.roll(wild, 1) | np.roll(wild, -2))  # Steps that touch no wild point.
+        calm = ~(wild | np.roll(wild, 1))  # Steps that touch no wild point.
         return bool(np.sum(jumps[wild] ** 2) > np.sum(steps[calm] ** 2) / 2)
 
     if not dominate(wild):  # Most data are settled here, without sorting.
@@ -139,16 +141,19 @@ def dominant_points(curves: Curves) -> tuple[str, ...]:
     )
 
 
-def suspects(curves: Curves, limit: float) -> Bools:
-    """The points that jump away from their neighbours by more than ``limit`` usual steps."""
-    jumps, steps = _jumps(curves)
-    return jumps > limit * usual_size(curves, steps)
+def suspects(curves: Curves) -> Bools:
+    """The points that jump away from their neighbours, or lie far from all the other curves."""
+    residuals, bins = _from_median_curve(curves), _time_bins(curves)
+    jumps, steps = _jumps(curves, residuals)
+    # The second rule finds wild points that lie side by side.
+    far = np.abs(residuals) > WILD * usual_within(bins, np.abs(residuals))
+    return far | (jumps > SUSPECT * usual_within(bins, steps))
 
 
 def usual_size(curves: Curves, sizes: Floats) -> Floats:
     """A robust root mean square of ``sizes`` near each point: in time, or in its curve if more."""
-    bins = _bins(curves.times, max(2 * BIN_POINTS, len(sizes) // 100))
-    return np.maximum(usual_within(bins, sizes), usual_within(curves.curve_index, sizes))
+    in_time = usual_within(_time_bins(curves), sizes)
+    return np.maximum(in_time, usual_within(curves.curve_index, sizes))
 
 
 def usual_within(bins: Ints, sizes: Floats) -> Floats:
@@ -158,37 +163,37 @@ def usual_within(bins: Ints, sizes: Floats) -> Floats:
 
 
 def _shared_residuals(curves: Curves, residuals: Floats, visible: float) -> Floats:
-    """For each point, the mean residual of a bin of times that fails Student's test, or 0.
-
-    A curve counts once in a bin. Bins of three widths find both narrow and wide misses. Once a
-    miss is certain, each narrow bin is judged on its own, so that all the times are named.
-    """
-    from scipy.special import stdtrit  # Slow to import.
-
+    """For each point, the mean residual of the narrowest bin that fails Student's test, or 0."""
     misses, known = np.zeros(len(residuals)), np.flatnonzero(np.isfinite(residuals))
     if not len(known):
         return misses
     finest = _bins(curves.times[known], min(len(curves), BIN_POINTS))
-    for bins in (finest // 16, finest // 4, finest):
-        changes = (np.diff(bins) != 0) | (np.diff(curves.curve_index[known]) != 0)
-        runs = np.append(0, changes.cumsum())
-        averages = np.bincount(runs, residuals[known]) / np.bincount(runs)
-        owners = bins[np.append(True, changes)]
-        counts = np.bincount(owners)
-        means = np.bincount(owners, averages) / counts
-        freedom = np.maximum(counts - 1, 1)
-        variances = np.bincount(owners, (averages - means[owners]) ** 2) / freedom
-        # A bin of skewed values can lack its large ones, and then has a small variance too.
-        padded = np.pad(variances, 1, mode="reflect")
-        variances = np.maximum(variances, (padded[:-2] + padded[2:]) / 2)
-        errors = np.sqrt(variances / counts)
-        tested = (counts > 2) & (np.abs(means) > visible)
-        # Two tails, and three widths.
-        failed = tested & (np.abs(means) > -stdtrit(freedom, FALSE_ALARM / 6 / len(counts)) * errors)
-        if bins is finest and (failed.any() or misses.any()):
-            failed |= tested & (np.abs(means) > -stdtrit(freedom, FALSE_ALARM / 4) * errors)
-        misses[known[failed[bins]]] = means[bins[failed[bins]]]
+    for width in WIDTHS:
+        bins = finest // width
+        means, p_values = _student_tests(bins, curves.curve_index[known], residuals[known])
+        p_values[np.abs(means) <= visible] = 1
+        failed = p_values < FALSE_ALARM / len(WIDTHS) / len(means)
+        if failed.any():  # The miss is certain, so each bin is now judged on its own.
+            failed = (p_values < FALSE_ALARM) & (np.bincount(bins, misses[known] != 0) == 0)
+            misses[known[failed[bins]]] = means[bins[failed[bins]]]
     return misses
+
+
+def _student_tests(bins: Ints, owners: Ints, residuals: Floats) -> tuple[Floats, Floats]:
+    """Each bin's mean residual and its p-value. A curve counts once in a bin."""
+    from scipy.special import stdtr  # Slow to import.
+
+    starts = np.append(True, (np.diff(bins) != 0) | (np.diff(owners) != 0))
+    runs, bins = starts.cumsum() - 1, bins[starts]
+    averages = np.bincount(runs, residuals) / np.bincount(runs)
+    counts = np.bincount(bins)
+    means, freedom = np.bincount(bins, averages) / counts, np.maximum(counts - 1, 1)
+    variances = np.bincount(bins, (averages - means[bins]) ** 2) / freedom
+    # A bin of skewed values can lack its large ones, and then has a small variance too.
+    padded = np.pad(variances, 1, mode="reflect")
+    errors = np.sqrt(np.maximum(variances, (padded[:-2] + padded[2:]) / 2) / counts)
+    statistics = np.abs(means) / (errors + 1e-12 * np.abs(means) + np.finfo(float).tiny)
+    return means, np.where(counts > 2, 2 * stdtr(freedom, -statistics), 1)
 
 
 def _stretches(curves: Curves, marked: Bools) -> str:
@@ -203,16 +208,21 @@ def _stretches(curves: Curves, marked: Bools) -> str:
     return f"t = {words}" + (f" and {more:,} more" if more > 0 else "")
 
 
-def _jumps(curves: Curves) -> tuple[Floats, Floats]:
-    """How far each point lies outside the range of its two neighbours, and its step from one.
-
-    The median curve is removed first. A curve's own rise or fall, however abrupt, is no jump.
-    Where a curve has too few points, the median curve stands in for the neighbours.
-    """
+def _from_median_curve(curves: Curves) -> Floats:
+    """The residuals from a broken line through the medians of bins of times."""
     sample = _thinned(curves)
     bins = _bins(sample.times, min(len(sample), BIN_POINTS))
     centres, medians = (_bin_quantiles(x, bins, 0.5) for x in (sample.times, sample.values))
     residuals = curves.values - np.interp(curves.times, centres, medians)
+    return residuals * (np.abs(residuals) > 1e-9 * np.abs(medians).max())  # Less is rounding.
+
+
+def _jumps(curves: Curves, residuals: Floats) -> tuple[Floats, Floats]:
+    """How far each residual lies outside the range of its two neighbours, and its step from one.
+
+    A curve's own rise or fall, however abrupt, is no jump. Where a curve has too few points, zero
+    stands in for the neighbours.
+    """
     left, right = np.roll(residuals, 1), np.roll(residuals, -1)
     long = curves.counts > 2
     first, last = curves.offsets[:-1][long], curves.offsets[1:][long] - 1
@@ -220,8 +230,9 @@ def _jumps(curves: Curves) -> tuple[Floats, Floats]:
     short = ~long[curves.curve_index]
     left[short] = right[short] = 0
     jumps = np.abs(residuals - residuals.clip(np.minimum(left, right), np.maximum(left, right)))
-    jumps[jumps < 1e-9 * np.abs(medians).max()] = 0  # Rounding.
-    return jumps, np.abs(residuals - left)
+    steps = np.abs(residuals - left)
+    steps[first] = np.minimum(steps[first], steps[first + 1])  # Or one point would spoil three.
+    return jumps, steps
 
 
 def _thinned(curves: Curves) -> Curves:
@@ -243,6 +254,10 @@ def _bins(times: Floats, size: int) -> Ints:
     _, inverse, counts = np.unique(times, return_inverse=True, return_counts=True)
     bins = np.minimum((counts.cumsum() - counts / 2) // size, max(len(times) // size - 1, 0))
     return np.append(0, (np.diff(bins) > 0).cumsum())[inverse]
+
+
+def _time_bins(curves: Curves) -> Ints:
+    return _bins(curves.times, max(2 * BIN_POINTS, len(curves.times) // 100))
 
 
 def _bin_quantiles(values: Floats, bins: Ints, share: float) -> Floats:

@@ -18,6 +18,7 @@ SMOOTH = (Matern(2, 0.2), Matern(3, 0.04), *(Matern(3, 0.25, haste) for haste in
 ROUGH = tuple(Matern(1, 0.2, haste) for haste in HASTES)
 CLEAR = 2.0  # In log evidence: what the rough priors must gain over the smooth ones.
 COMPONENTS = 3  # Emphasising more would let the roughness of the curves into the mean.
+FEWEST_TIMES = 4  # With fewer, the data cannot show how much the mean bends.
 PER = {"date": "day", "clock": "hour"}
 
 
@@ -52,9 +53,16 @@ def fit_slope(curves: Curves, model: gls.MixedModel) -> SlopeFit:
     from scipy.interpolate import CubicSpline  # Slow to import.
 
     unit, nodes = curves.on_unit_interval(), model.nodes
+    if (count := len(np.unique(curves.times))) < FEWEST_TIMES:
+        unknown = np.full(len(nodes), np.nan)
+        note = (
+            f"The derivative is unknown (NaN): it needs {FEWEST_TIMES} distinct times, and the "
+            f"curves have {count}. Compare the means at those times instead."
+        )
+        return SlopeFit(nodes, unknown, unknown, unknown, (note,))
     centre = float(model.mean.values.mean())
     equations = Equations.of(unit.with_values(unit.values - centre), model, COMPONENTS)
-    smoother = best_smoother(equations, SMOOTH)
+    smoother = best_smoother(equations, SMOOTH, 1)
     identity = np.eye(len(nodes))
     operator = CubicSpline(nodes, identity)(nodes, 1) / (curves.domain[1] - curves.domain[0])
     slope = linear_mean(equations, smoother, smoother.variance, operator)
@@ -64,7 +72,7 @@ def fit_slope(curves: Curves, model: gls.MixedModel) -> SlopeFit:
 
     notes = []
     mean = centre + smoother.fitted(smoother.variance)
-    if best_smoother(equations, ROUGH).evidence > smoother.evidence + CLEAR:
+    if best_smoother(equations, ROUGH, 1).evidence > smoother.evidence + CLEAR:
         notes.append(
             "The mean is too rough to have a derivative: a rough curve explains the data clearly "
             "better than any smooth one. These are the slopes of a smoothed mean, and their "

@@ -12,10 +12,10 @@ from funestim.core.errors import InputError
 from funestim.core.results import Interval, MeanEstimate
 from funestim.estimators import gls
 from funestim.estimators.gls.bands import require_level
-from funestim.estimators.gls.basis import interpolate
 from funestim.model.checks import missed_times
 from funestim.model.jackknife import Equations, LinearMean, Matern, best_smoother, linear_mean
 from funestim.smoothing.coverage import covered_points
+from funestim.smoothing.interpolation import interpolate
 
 DRAWS = 3999
 MAX_GRID = 2_000  # Each time holds all the draws.
@@ -33,7 +33,7 @@ LEAST_VARIANCE, UNDERSMOOTHING = 1.0, 4.0
 class Difference(MeanEstimate):
     """The mean of ``group`` less that of ``reference``, with its ``interval`` and ``band``.
 
-    ``p_value`` tests that they are equal at every time of ``grid``. It is at most 1 − level
+    ``p_value`` tests that they are equal at every time of ``grid``. It is below 1 − level
     exactly when the band leaves out zero somewhere. ``contradictions`` are those of the ``notes``
     that cast doubt on the result.
     """
@@ -155,9 +155,9 @@ def _group(name: str, curves: Curves, model: gls.MixedModel) -> _Group:
     equations = Equations.of(residuals, model, COMPONENTS)
     least = LEAST_VARIANCE * (np.diag(model.covariance).mean() + model.noise.mean()) or 1.0
     # A group that varies more than the pool would have its noise taken for detail of its mean.
-    factor = max(1.0, equations.dispersion(best_smoother(equations, [PRIOR]).fitted(least)))
+    factor = max(1.0, equations.dispersion(best_smoother(equations, [PRIOR], 0).fitted(least)))
     equations = equations.widened(factor)
-    smoother = best_smoother(equations, [PRIOR])
+    smoother = best_smoother(equations, [PRIOR], 0)
     variance = max(factor * least, UNDERSMOOTHING * smoother.variance)
     departure = linear_mean(equations, smoother, variance, np.eye(len(model.nodes)))
 

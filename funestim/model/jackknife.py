@@ -90,13 +90,15 @@ class Equations:
 
 @dataclass(frozen=True, eq=False)
 class Smoother:
-    """A Gaussian prior with a free level, in a basis in which it and AΣPᵢ are both diagonal.
+    """A Gaussian prior, in a basis in which it and AΣPᵢ are both diagonal.
 
-    The level is the first column of ``basis``. ``information`` and ``signal`` are AΣPᵢ and AΣgᵢ.
-    ``variance`` is the prior's likeliest, and ``evidence`` its restricted log-likelihood.
+    It leaves the first ``free`` columns of ``basis`` alone. ``information`` and ``signal`` are
+    AΣPᵢ and AΣgᵢ. ``variance`` is the prior's likeliest, and ``evidence`` its restricted
+    log-likelihood.
     """
 
     basis: Floats
+    free: int
     information: Floats
     signal: Floats
     variance: float
@@ -108,7 +110,7 @@ class Smoother:
 
     def penalty(self, variance: float) -> Floats:
         """The diagonal of the prior's precision, Λ."""
-        return np.append(0, np.full(len(self.signal) - 1, 1 / variance))
+        return (np.arange(len(self.signal)) >= self.free) / variance
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,27 +127,36 @@ class LinearMean:
     freedom: Floats
 
 
-def best_smoother(equations: Equations, priors: Iterable[Matern]) -> Smoother:
-    """The likeliest of some priors."""
+def best_smoother(equations: Equations, priors: Iterable[Matern], degree: int) -> Smoother:
+    """The likeliest of some priors, each of which leaves the polynomials of ``degree`` free."""
     precision = equations.emphasis @ equations.precisions.sum(axis=0)
     total = equations.emphasis @ equations.totals.sum(axis=0)
-    level = np.full(len(total), precision.sum() ** -0.5)
+    powers = np.vander(equations.nodes, degree + 1)
+    sizes, directions = np.linalg.eigh(powers.T @ precision @ powers)
+    known = sizes > 1e-12 * sizes[-1]
+    free = powers @ directions[:, known] / np.sqrt(sizes[known])
     smoothers = []
     for prior in priors:
         sizes, directions = np.linalg.eigh(prior.covariance(equations.nodes))
         root = (directions * np.sqrt(sizes.clip(0)))[:, sizes > 1e-14 * sizes[-1]]
-        root -= np.outer(level, level @ precision @ root)
+        root -= free @ (free.T @ precision @ root)
         information, rotation = np.linalg.eigh(root.T @ precision @ root)
         largest = max(information[-1], 1e-9 * precision.sum())
         information *= information > 1e-14 * largest
-        basis = np.c_[level, root @ rotation]
-        signal = total @ basis * np.append(1, information > 0)
+        basis = root @ rotation
+        signal = total @ basis * (information > 0)
         variances = STRENGTHS[:, None] / largest
         widened = 1 + variances * information
-        evidences = (variances * signal[1:] ** 2 / widened - np.log(widened)).sum(axis=1) / 2
-        best = evidences.argmax()
+        evidences = (variances * signal**2 / widened - np.log(widened)).sum(axis=1) / 2
         smoothers.append(
-            Smoother(basis, np.append(1, information), signal, variances[best, 0], evidences[best])
+            Smoother(
+                np.c_[free, basis],
+                free.shape[1],
+                np.append(np.ones(free.shape[1]), information),
+                np.append(total @ free, signal),
+                variances[evidences.argmax(), 0],
+                evidences.max(),
+            )
         )
     return max(smoothers, key=lambda smoother: smoother.evidence)
 
@@ -172,7 +183,8 @@ def linear_mean(
     left = basis.T + (rest.mT @ components) @ components.T / (count - 1)
     pulls = np.diag((penalty * gain)[seen])
     sides = left @ (scores.sum(axis=0) - scores)[..., None] - (pulls @ coefficients)[:, None]
-    changes = np.linalg.solve(left @ rest + pulls, sides)[..., 0]
+    # The ridge serves where one curve alone decides a free direction.
+    changes = np.linalg.solve(left @ rest + pulls + 1e-10 * np.eye(len(pulls)), sides)[..., 0]
     # Those changes overstate the error by as much as the plain residuals understate it.
     influences = (scores @ weights - changes) @ outputs.T / 2
     influences -= influences.mean(axis=0)

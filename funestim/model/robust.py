@@ -14,14 +14,13 @@ from funestim.core.arrays import Bools, Floats
 from funestim.core.curves import Curves
 from funestim.core.results import Times
 from funestim.estimators import gls
-from funestim.estimators.gls.basis import locate
 from funestim.model.checks import suspects, usual_size, usual_within
+from funestim.smoothing.interpolation import locate
 
 if TYPE_CHECKING:
     import pandas as pd
 
 LIMIT = 5.0  # In standard deviations. A Gaussian point passes it once in two million.
-SUSPECT = 2.5  # In usual steps. Low, as a point that is wrongly set aside at first comes back.
 ROUNDS = 4
 SETTLED = 0.1  # The share of the wild points whose change is not worth another fit.
 STRETCH = 32  # Neighbours that predict a point. More tell little, and cost their cube.
@@ -67,7 +66,7 @@ def screen(curves: Curves) -> tuple[Curves, WildPoints]:
     The curves without their wild points, with a note that counts them; and those points.
     """
     unit = curves.on_unit_interval()
-    wild = suspects(unit, SUSPECT)
+    wild = suspects(unit)
     for _ in range(ROUNDS):
         if len(rest := _without(unit, wild)) < 2:
             rest = unit

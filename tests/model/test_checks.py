@@ -1,0 +1,85 @@
+"""Each check speaks where it applies, and only there."""
+
+import re
+
+import numpy as np
+import pytest
+
+from funestim.core.curves import Curves
+from funestim.estimators import gkp, gls
+from funestim.model import checks
+from tests.model.drawn import doses, drawn, sine, spoiled
+
+
+def test_a_mean_that_misses_the_rise_after_a_dose_is_named():
+    curves = doses(0)
+    unit = curves.on_unit_interval()
+    (note,) = checks.missed_mean(curves, lambda t: gkp.mean(unit, t).values, "gkp")
+    assert "at t = 0" in note and "'gls'" in note
+    assert checks.missed_mean(curves, lambda t: gls.mean(unit, t).values, "gls") == ()
+
+
+def test_the_missed_times_are_named_in_the_users_units():
+    days = np.datetime64("2024-03-01") + np.arange(21)
+    values = np.random.default_rng(0).normal(size=(30, 21))
+    values[:, 4:7] += 5
+    where = checks.missed_times(Curves.from_lists([days] * 30, values), np.zeros_like)
+    assert where.startswith("at t = 2024-03-05 to 2024-03-07, by up to 5.")
+
+
+@pytest.mark.parametrize("times", [5, 40, np.linspace(0, 1, 12)])
+def test_the_true_mean_passes_and_a_shifted_one_does_not(times):
+    for seed in range(10):
+        curves = drawn(seed, 60, times, sine)
+        assert not checks.missed_times(curves, sine)
+        assert checks.missed_times(curves, lambda t: sine(t) + 2 * (t > 0.6))
+
+
+def test_a_spike_between_the_nodes_of_the_check_is_no_miss():
+    def spike(t):
+        return 50.0 * (np.abs(t - 0.5013) < 0.0006)
+
+    curves = drawn(0, 20, np.linspace(0, 1, 1001), spike)
+    assert not checks.missed_times(curves, spike)
+    assert "0.501" in checks.missed_times(curves, np.zeros_like)
+
+
+def test_unknown_values_of_a_mean_are_no_miss():
+    curves = drawn(0, 40, 10)
+    assert not checks.missed_times(curves, lambda t: np.where(t < 0.5, np.nan, 0))
+    assert not checks.missed_times(curves, lambda t: t * np.nan)
+
+
+@pytest.mark.parametrize("times", [15, np.linspace(0, 1, 11)])
+def test_a_noise_estimate_that_holds_the_slope_gets_its_bound(times):
+    curves = drawn(0, 40, times, lambda t: 100 * t, spread=0.1)
+    (note,) = checks.slope_in_noise(curves, gkp.regularity(curves).sigma ** 2)
+    assert float(re.search(r"at most ([\d.]+)\.", note)[1]) == pytest.approx(0.1, rel=0.15)
+    assert checks.slope_in_noise(curves, 0.1**2) == ()
+    flat = drawn(0, 40, times)
+    assert checks.slope_in_noise(flat, gkp.regularity(flat).sigma ** 2) == ()
+
+
+@pytest.mark.parametrize("times", [2, 6, 50, np.linspace(0, 1, 20)])
+def test_wild_points_are_counted(times):
+    curves = drawn(0, 100, times, sine, spread=0.2)
+    assert checks.dominant_points(curves) == ()
+    points = np.arange(7, len(curves.times), 51)
+    (note,) = checks.dominant_points(spoiled(curves, points, 5))
+    assert f"({len(points)} of" in note and "`robust=True`" in note
+
+
+def test_steps_shared_spikes_and_quiet_curves_are_not_wild():
+    rng, t = np.random.default_rng(0), np.linspace(0, 1, 80)
+    noise = rng.normal(0, 0.01, (40, 80))
+    steps = t > rng.uniform(0.2, 0.8, (40, 1))
+    spikes = (t == t[30]) * rng.uniform(1, 5, (40, 1))
+    few_noisy = 100 * noise * (np.arange(40)[:, None] < 3)
+    for feature in (steps, spikes, few_noisy):
+        assert checks.dominant_points(Curves.from_matrix(feature + noise)) == ()
+
+
+def test_large_data_are_thinned_but_for_a_single_wild_point():
+    curves = drawn(0, 4000, 30, sine)
+    assert len(checks._thinned(curves).times) <= checks.ENOUGH_POINTS
+    assert "(1 of 120,000)" in checks.dominant_points(spoiled(curves, 77, 1e4))[0]

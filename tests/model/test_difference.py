@@ -1,0 +1,123 @@
+"""Differences of groups, against Welch's and against the truth."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from funestim.core.curves import Curves
+from funestim.core.errors import InputError
+from funestim.estimators import gls
+from funestim.model import jackknife
+from funestim.model.difference import differences, pool
+from tests.model.drawn import drawn, sine
+
+VISITS = np.linspace(0, 1, 6)
+
+
+def test_at_shared_visits_the_interval_and_the_test_are_welchs():
+    a, b = drawn(0, 15, VISITS, spread=2, noise=0.02), drawn(1, 40, VISITS, sine, noise=0.02)
+    welch = stats.ttest_ind(b.values[1::6], a.values[1::6], equal_var=False)
+    (found,) = differences(pool({"a": a, "b": b}), VISITS[1:2])
+    half = np.ptp(welch.confidence_interval()) / 2
+    for limits, slack in ((found.interval, 0.02), (found.band, 0.06)):
+        assert limits.lower[0] == pytest.approx(welch.confidence_interval().low, abs=slack * half)
+        assert limits.upper[0] == pytest.approx(welch.confidence_interval().high, abs=slack * half)
+    assert found.p_value == pytest.approx(welch.pvalue, abs=0.02)
+    assert (found.group, found.reference) == ("b", "a")
+
+
+def test_the_band_leaves_out_zero_exactly_when_the_p_value_says_so():
+    curves = pool({str(k): drawn(k, 15, 5, lambda t, k=k: 0.3 * k * t) for k in range(3)})
+    for index, found in enumerate(differences(curves, 21)):
+        assert 0.001 < found.p_value < 0.999
+        for nudge in (-1e-6, 1e-6):
+            band = differences(curves, 21, 1 - found.p_value - nudge)[index].band
+            assert ((band.lower > 0) | (band.upper < 0)).any() == (nudge > 0)
+
+
+def test_more_groups_widen_the_band_as_dunnett_has_it():
+    groups = {str(k): drawn(k, 30, VISITS) for k in range(4)}
+    found = differences(pool(groups), VISITS[:1])[0]
+    critical = (found.band.upper - found.values) / found.band.standard_error
+    assert critical == pytest.approx(2.41, abs=0.1)  # For three comparisons; one takes 2.00.
+
+
+def test_the_band_holds_a_large_difference_of_sparse_curves():
+    (found,) = differences(
+        pool({"a": drawn(0, 40, 5), "b": drawn(1, 25, 5, lambda t: 9 * sine(t))})
+    )
+    truth = 9 * sine(found.grid)
+    assert ((found.band.lower < truth) & (truth < found.band.upper)).all()
+    assert np.median(found.band.upper - found.band.lower) < 2 and found.p_value < 0.001
+
+
+def test_groups_on_other_dates_are_compared_where_both_were_seen():
+    rng = np.random.default_rng(0)
+
+    def group(start, lift):
+        days = np.arange(start, start + 20)
+        values = days + lift + rng.normal(0, 0.1, (15, 20))
+        return Curves.from_lists([np.datetime64("2024-01-01") + days] * 15, values)
+
+    curves = pool({"early": group(0, 0), "late": group(10, 3)})
+    (found,) = differences(curves, 10)
+    expected = np.datetime64("2024-01-11") + np.arange(10)
+    np.testing.assert_array_equal(found.grid, expected)
+    np.testing.assert_allclose(found.values, 3, atol=0.15)
+    (found,) = differences(curves, np.array([0.1, 0.5]))
+    assert np.isnan(found.band.lower).tolist() == [True, False] and "unknown" in found.notes[0]
+    with pytest.raises(InputError, match="share no stretch"):
+        differences(pool({"early": group(0, 0), "late": group(30, 0)}))
+
+
+@pytest.mark.parametrize("mean", [np.ones_like, sine])
+def test_curves_that_are_all_the_same_do_not_differ(mean):
+    a, b = (drawn(0, count, VISITS, mean, spread=0, noise=0) for count in (15, 40))
+    (found,) = differences(pool({"a": a, "b": b}))
+    assert found.p_value > 0.5 and np.abs(found.values).max() < 1e-3
+
+
+@pytest.mark.parametrize("factor", [1e-20, 1e20])
+def test_the_unit_of_the_values_does_not_matter(factor):
+    curves = pool({"a": drawn(0, 15, 5), "b": drawn(1, 15, 5)})
+    scaled = pool({k: c.with_values(factor * c.values) for k, c in curves.by_group().items()})
+    (plain,), (found,) = differences(curves, 11), differences(scaled, 11)
+    np.testing.assert_allclose(found.band.upper / factor, plain.band.upper, rtol=1e-3)
+
+
+def test_what_cannot_be_compared_is_refused():
+    a = drawn(0, 15, 5)
+    dated = Curves.from_lists([np.datetime64("2024-01-01") + np.arange(2)] * 3, np.eye(3, 2))
+    for call, message in [
+        (lambda: differences(a), "at least 2 groups"),
+        (lambda: differences(pool({"a": a, "b": a.select([0, 1])})), "'b' has too few curves"),
+        (lambda: differences(pool({"a": a, "b": a}), level=0.99999), "at most 0.9995"),
+        (lambda: pool({"a": a, "b": dated}), "different kinds"),
+        (lambda: pool({"a": a, "b": [1]}), "must be Curves"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            call()
+
+
+def test_the_influences_are_those_of_leaving_each_curve_out(monkeypatch):
+    monkeypatch.setattr(jackknife, "FAINT", 0.0)
+    curves = drawn(0, 8, 4, sine)
+    equations = jackknife.Equations.of(curves, gls.Estimator(curves).model, 3)
+    prior, size = jackknife.Matern(1, 0.3), len(equations.nodes)
+    smoother = jackknife.best_smoother(equations, [prior], 0)
+    found = jackknife.linear_mean(equations, smoother, 2.0, np.eye(size))
+
+    inverse = np.linalg.inv(2.0 * prior.covariance(equations.nodes))
+    penalty = inverse - np.outer(inverse.sum(0), inverse.sum(0)) / inverse.sum()  # A free level.
+
+    def gain(precisions):
+        leading = equations.components @ equations.components.T
+        emphasis = np.eye(size) + precisions.mean(axis=0) @ leading
+        return np.linalg.solve(emphasis @ precisions.sum(axis=0) + penalty, emphasis)
+
+    p, g = equations.precisions, equations.totals
+    mean = gain(p) @ g.sum(axis=0)
+    without = [gain(np.delete(p, i, 0)) @ np.delete(g, i, 0).sum(axis=0) for i in range(8)]
+    direct = ((g - p @ mean) @ gain(p).T + mean - without) / 2
+    np.testing.assert_allclose(found.values, mean, atol=1e-6)
+    np.testing.assert_allclose(found.influences, direct - direct.mean(axis=0), atol=1e-6)
