@@ -69,7 +69,8 @@ def missed_times(curves: Curves, mean_at: Callable[[Floats], Floats]) -> str:
         misses = _shared_residuals(curves, residuals, visible)
         if not misses.any():
             return ""
-        nodes = np.union1d(nodes, _quantiles(times[misses != 0], 2000))
+        cells = np.searchsorted(nodes, times)
+        nodes = np.union1d(nodes, _quantiles(times[np.isin(cells, cells[misses != 0])], 2000))
     return f"at {_stretches(curves, misses != 0)}, by up to {np.abs(misses).max():.3g}"
 
 
