@@ -130,7 +130,8 @@ def _domain(numbers: Floats, axis: TimeAxis, domain: Domain) -> tuple[float, flo
         return float(seen[0]), float(seen[1])
     if np.shape(domain) != (2,):
         raise InputError(f"`domain` must be a first and a last time, not {domain!r}.")
-    low, high = axis.encode(of_kind(domain, axis.kind, "`domain`"))
+    name = "fitted curves" if isinstance(domain, LeastDomain) else "`domain`"
+    low, high = axis.encode(of_kind(domain, axis.kind, name))
     if not low < high:
         raise InputError(f"`domain` must increase, but runs from {domain[0]} to {domain[1]}.")
     if isinstance(domain, LeastDomain):

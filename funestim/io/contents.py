@@ -12,7 +12,7 @@ from funestim.core.errors import InputError
 from funestim.core.parsing.cells import Cells, Dialect, listed, matches, quoted
 from funestim.core.parsing.numbers import NUMBER
 from funestim.core.parsing.times import TIME
-from funestim.io.request import Request
+from funestim.io.request import TableRequest
 from funestim.io.roles import CALENDAR, ROLES, ROW_NAMES, candidates, rank, surest, words
 from funestim.io.table import Table, crossed, levels, runs
 
@@ -25,7 +25,7 @@ _REGIMEN = {"rate", "interval", "ii", "ss", "addl", "cmt", "tad", "occ"}  # only
 _MOSTLY = 0.8
 
 
-def long_columns(table: Table, request: Request) -> tuple[dict[str, list[int]], list[int]]:
+def long_columns(table: Table, request: TableRequest) -> tuple[dict[str, list[int]], list[int]]:
     """The columns of each role, and the other columns. Only the ids may take several."""
     names, found = table.names, candidates(table.names, request)
     contents = _Contents(table)

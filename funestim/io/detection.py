@@ -7,7 +7,7 @@ from funestim.core.parsing import dates
 from funestim.core.parsing.cells import listed, matches
 from funestim.core.parsing.times import TIME
 from funestim.io.headings import Headings, find_headings
-from funestim.io.request import Request
+from funestim.io.request import TableRequest
 from funestim.io.roles import CALENDAR, ROLES, candidates, rank, words
 from funestim.io.sheet import rising
 from funestim.io.table import Table, levels, runs
@@ -15,7 +15,7 @@ from funestim.io.table import Table, levels, runs
 _UNNAMED = {"", "v", "x"}  # what R and pandas put in front of a column's number
 
 
-def detect_layout(table: Table, request: Request) -> str:
+def detect_layout(table: Table, request: TableRequest) -> str:
     """One of "long", "wide" and "columns"."""
     if request.value is not None:
         return "long"

@@ -20,14 +20,14 @@ from funestim.io.assembly import assemble
 from funestim.io.contents import choice_notes, long_columns, several
 from funestim.io.doubts import apart_in_time, stray_ids, strays
 from funestim.io.headings import Headings, find_headings, require_unbroken, require_unmangled
-from funestim.io.request import Request
+from funestim.io.request import TableRequest
 from funestim.io.restarts import find_restart, unmarked_restart
 from funestim.io.roles import SUMMARY, candidates, words
 from funestim.io.selection import dose_rows
 from funestim.io.table import Table
 
 
-def from_long(table: Table, request: Request, dialect: Dialect) -> Curves:
+def from_long(table: Table, request: TableRequest, dialect: Dialect) -> Curves:
     """A row for each point."""
     names = table.names
     if table.header == "none" and not request.given and len(names) == 3:
@@ -82,10 +82,10 @@ def from_long(table: Table, request: Request, dialect: Dialect) -> Curves:
     return replace(curves, notes=(*curves.notes, *stray_ids(curves)))
 
 
-def from_wide(table: Table, request: Request, dialect: Dialect) -> Curves:
+def from_wide(table: Table, request: TableRequest, dialect: Dialect) -> Curves:
     """A row for each curve, and a column for each time."""
     names = table.names
-    roles = candidates(names, Request(request.id, group=request.group))
+    roles = candidates(names, TableRequest(request.id, group=request.group))
     found, grouping = roles["id"], roles["group"]
     headings = _time_headings(table, request, found + grouping)
     rest = sorted(set(range(len(names))) - {*headings.columns, *grouping})
@@ -127,7 +127,7 @@ def from_wide(table: Table, request: Request, dialect: Dialect) -> Curves:
     return _on_grid(times.values, values, labels, groups, request, notes, checked)
 
 
-def from_columns(table: Table, request: Request, dialect: Dialect) -> Curves:
+def from_columns(table: Table, request: TableRequest, dialect: Dialect) -> Curves:
     """A column of times, and a column for each curve."""
     if request.id or request.value is not None or request.group is not None:
         raise InputError("With a column for each curve, `id`, `value` and `group` have no meaning.")
@@ -188,7 +188,7 @@ def _on_grid(
     values: Floats,
     labels: list[str],
     groups: list[str] | None,
-    request: Request,
+    request: TableRequest,
     notes: list[str],
     checked: str | None,
 ) -> Curves:
@@ -227,7 +227,7 @@ def _curves(
     values: Floats,
     labels: list[str],
     groups: list[str] | None,
-    request: Request,
+    request: TableRequest,
     notes: list[str],
 ) -> Curves:
     domain, duplicates = request.domain, request.duplicates
@@ -239,7 +239,7 @@ def _curves(
     return curves
 
 
-def _time_headings(table: Table, request: Request, id_columns: list[int]) -> Headings:
+def _time_headings(table: Table, request: TableRequest, id_columns: list[int]) -> Headings:
     if request.time is not None:
         raise InputError("A wide table has its times in the header, so `time` has no meaning.")
     names = ["" if i in id_columns else name for i, name in enumerate(table.names)]

@@ -23,7 +23,7 @@ from funestim.core.parsing.numbers import evident_decimal
 from funestim.io import binary, layouts, limits, statistical, text
 from funestim.io.detection import detect_layout
 from funestim.io.doubts import Doubt
-from funestim.io.request import Request, as_texts
+from funestim.io.request import TableRequest, as_texts
 from funestim.io.selection import select
 from funestim.io.sheet import find_table
 from funestim.io.table import Table, frame_table
@@ -124,7 +124,7 @@ def read_curves(
     if header_row is not None and not (isinstance(header_row, int) and header_row >= 0):
         raise InputError(f"`header_row` must be a row's number, or 0, not {header_row!r}.")
     dialect = Dialect(decimal, date_order, tuple(mark.strip() for mark in as_texts(missing)))
-    request = Request.of(
+    request = TableRequest.of(
         id, time, value, group, columns, ignore, where, from_start, duplicates, domain
     )
 
@@ -152,15 +152,15 @@ def read_curves(
 
 
 def from_frame(frame: pd.DataFrame, date_order: str | None, *options: Any) -> Curves:
-    """See :meth:`Curves.from_frame`. ``options`` are the fields of a :class:`Request`."""
+    """See :meth:`Curves.from_frame`. ``options`` are the fields of a :class:`TableRequest`."""
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"Expected a pandas DataFrame, got {type(frame).__name__}.")
     dialect = Dialect(date_order=date_order)
-    return _from_table(frame_table(frame), "long", Request.of(*options), dialect, stacklevel=4)
+    return _from_table(frame_table(frame), "long", TableRequest.of(*options), dialect, stacklevel=4)
 
 
 def _from_table(
-    table: Table, layout: str | None, request: Request, dialect: Dialect, stacklevel: int
+    table: Table, layout: str | None, request: TableRequest, dialect: Dialect, stacklevel: int
 ) -> Curves:
     if not len(table.rows):
         raise InputError("There are no observations: the table has no rows.")

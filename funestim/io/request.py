@@ -8,7 +8,7 @@ from funestim.core.errors import InputError
 
 
 @dataclass(frozen=True)
-class Request:
+class TableRequest:
     """The options that ``read_curves`` and ``Curves.from_frame`` share, with names as text."""
 
     id: tuple[str, ...] = ()

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from funestim.core.errors import InputError
 from funestim.core.parsing.cells import listed, quoted
 from funestim.io.ids import clean
-from funestim.io.request import Request
+from funestim.io.request import TableRequest
 
 ROLES = ("id", "time", "value")
 
@@ -78,7 +78,7 @@ def surest(names: Sequence[str], columns: Sequence[int], role: str) -> list[int]
     return [i for i, level in ranks.items() if level == min(ranks.values())]
 
 
-def candidates(names: Sequence[str], request: Request) -> dict[str, list[int]]:
+def candidates(names: Sequence[str], request: TableRequest) -> dict[str, list[int]]:
     """For each role and for "group", the columns that the user named, or else the usual ones."""
     found = {"id": matching(names, request.id, "id")}
     for role in ("time", "value", "group"):

@@ -16,7 +16,7 @@ from funestim.core.parsing.cells import Cells, Dialect, counted, listed, quoted
 from funestim.core.parsing.numbers import parse_numbers
 from funestim.core.parsing.times import KINDS, of_kind, parse_times
 from funestim.io import ids
-from funestim.io.request import Request, as_texts
+from funestim.io.request import TableRequest, as_texts
 from funestim.io.roles import ROW_NAMES, candidates, matching, named
 from funestim.io.table import Table
 
@@ -27,7 +27,7 @@ _SAME = {"true": 1.0, "false": 0.0, "na": "", "nan": ""}
 _EVENTS = {"evid": (0, 1, 2, 3, 4), "mdv": (0, 1, 100, 101)}
 
 
-def select(table: Table, request: Request, dialect: Dialect) -> Table:
+def select(table: Table, request: TableRequest, dialect: Dialect) -> Table:
     """Apply ``where``, ``ignore`` and ``columns``, and undo a repetition of the whole table."""
     for name, sign, wanted in _conditions(request):
         table = _filtered(table, name, sign, wanted, dialect)
@@ -69,7 +69,7 @@ def dose_rows(
     return events, doses & events, [note]
 
 
-def _needed(names: list[str], request: Request) -> list[int]:
+def _needed(names: list[str], request: TableRequest) -> list[int]:
     """The columns that ``columns`` need not list: those that say whose a value is, and when."""
     found = candidates(names, request)
     needed = found["id"] + found["time"] or [0]
@@ -77,7 +77,7 @@ def _needed(names: list[str], request: Request) -> list[int]:
     return needed + found["group"] + (found["value"] if request.value else [])
 
 
-def _conditions(request: Request) -> Iterator[tuple[str, str, tuple[str, ...]]]:
+def _conditions(request: TableRequest) -> Iterator[tuple[str, str, tuple[str, ...]]]:
     if isinstance(request.where, Mapping):
         yield from ((str(name), "=", as_texts(x) or ("",)) for name, x in request.where.items())
         return

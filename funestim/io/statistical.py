@@ -12,7 +12,7 @@ import pandas as pd
 
 from funestim.core.errors import InputError
 from funestim.core.parsing.cells import listed
-from funestim.io.request import Request
+from funestim.io.request import TableRequest
 from funestim.io.roles import rank
 from funestim.io.table import Table, frame_table
 
@@ -31,7 +31,7 @@ def program_of(content: bytes) -> str | None:
 
 
 def read_table(
-    content: bytes, program: str, request: Request, sheet: str | None, encoding: str | None
+    content: bytes, program: str, request: TableRequest, sheet: str | None, encoding: str | None
 ) -> Table:
     """The file's table, with its types. ``sheet`` names one of several in an R file."""
     try:
@@ -51,7 +51,7 @@ def read_table(
         ) from error
 
 
-def _stata(content: bytes, request: Request) -> pd.DataFrame:
+def _stata(content: bytes, request: TableRequest) -> pd.DataFrame:
     """Labels stand for the codes of groups and ids, but times and values stay numbers."""
     frame = pd.read_stata(io.BytesIO(content), convert_categoricals=False)
     labelled = frame

@@ -351,3 +351,8 @@ def test_new_curves_may_leave_the_domain_and_lack_the_groups(tmp_path):
     path = tmp_path / "new.csv"
     path.write_text("id,t,y\na,10.1,3\n")
     assert reading.read_new(path, flags("--group", "arm"), (0, 10)).domain == (0, 10.1)
+    path.write_text("id,t,y\na,2020-04-03,3\n")
+    with pytest.raises(
+        fe.InputError, match="times are dates, but got numbers for the fitted curves"
+    ):
+        reading.read_new(path, flags(), (0, 10))
