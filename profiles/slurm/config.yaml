@@ -3,6 +3,7 @@ executor: slurm
 jobs: 100
 local-cores: 2
 retries: 2 # each attempt asks for more memory and time
+slurm-no-requeue: true # after a lost node Snakemake tries again, so SLURM need not
 keep-going: true
 latency-wait: 60 # seconds for a file to appear on a shared file system
 

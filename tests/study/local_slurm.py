@@ -1,38 +1,45 @@
-"""A real SLURM on this machine, with every listener on loopback."""
+"""A real SLURM of three nodes on this machine, with every listener on loopback."""
 
 import os
 import shutil
-import signal
 import socket
 import subprocess
 import tempfile
 import time
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
+
+import psutil
 
 # Job steps look here whatever SLURM_CONF says, and a client that finds no file asks DNS.
 CONF = Path("/etc/slurm/slurm.conf")
+NODES = ("node1", "node2", "node3")
 
 SETTINGS = """\
 ClusterName=funestim
 SlurmctldHost={host}(127.0.0.1)
+SlurmctldPort={port}
 CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 AuthInfo=socket={folder}/munge.sock
 StateSaveLocation={folder}/state
-SlurmdSpoolDir={folder}/spool
+SlurmdSpoolDir={folder}/spool-%n
 SlurmctldPidFile={folder}/slurmctld.pid
-SlurmdPidFile={folder}/slurmd.pid
+SlurmdPidFile={folder}/%n.pid
 SlurmctldLogFile={folder}/slurmctld.log
-SlurmdLogFile={folder}/slurmd.log
+SlurmdLogFile={folder}/%n.log
+SlurmdTimeout=20
 ProctrackType=proctrack/linuxproc
 SelectType=select/cons_tres
 SelectTypeParameters=CR_Core_Memory
 SchedulerParameters=batch_sched_delay=0
 EnforcePartLimits=ALL
+MinJobAge=3600
 MailProg=/bin/true
-NodeName={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=4000
+{nodes}
 PartitionName=main Nodes=ALL Default=YES
 """
+NODE = "NodeName={} NodeHostname={} NodeAddr=127.0.0.1 Port={} CPUs=1 RealMemory=5000"
 
 
 def obstacle():
@@ -60,27 +67,83 @@ def until(condition, what, seconds=300):
     return value
 
 
+@dataclass(frozen=True)
+class Cluster:
+    """The daemons that :func:`running` started: munged, slurmctld, and one for each node."""
+
+    folder: Path
+    daemons: dict[str, psutil.Process]
+
+    def jobs(self, states="RUNNING"):
+        """Each job's id, state, node and comment, which names its rule."""
+        lines = ask("squeue", "--noheader", f"--states={states}", "--format=%i|%T|%N|%k")
+        return [line.split("|") for line in lines.splitlines()]
+
+    def processes(self, node):
+        """What runs on a node: its daemon, and each job step's keeper with all that it started."""
+        found, log = [self.daemons[node]], str(self.folder / f"{node}.log")
+        # A keeper leaves its parent, but writes to the log of its node.
+        for keeper in (p for p in psutil.process_iter(["name"]) if p.info["name"] == "slurmstepd"):
+            with suppress(psutil.NoSuchProcess):
+                if any(file.path == log for file in keeper.open_files()):
+                    found += [keeper, *keeper.children(recursive=True)]
+        return found
+
+    def addresses(self):
+        """Every address on which a daemon or a job listens."""
+        found = set()
+        for process in {*self.daemons.values(), *(p for n in NODES for p in self.processes(n))}:
+            with suppress(psutil.NoSuchProcess):
+                found |= {c.laddr.ip for c in process.net_connections() if c.status == "LISTEN"}
+        return found
+
+    def cut_power(self, node):
+        """End a node so that none of its processes can tell the controller."""
+        doomed = self.processes(node)
+        for end in (psutil.Process.suspend, psutil.Process.kill):
+            for process in doomed:
+                with suppress(psutil.NoSuchProcess):
+                    end(process)
+
+
 @contextmanager
 def running():
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="slurm-")))
         folder.chmod(0o755)  # MUNGE wants every user to reach its socket.
-        for name in ("state", "spool"):
+        for name in ("state", *(f"spool-{node}" for node in NODES)):
             (folder / name).mkdir()
-        (folder / "slurm.conf").write_text(SETTINGS.format(host=_host(), folder=folder))
+        port, *ports = _free_ports(1 + len(NODES))
+        nodes = "\n".join(NODE.format(n, _host(), p) for n, p in zip(NODES, ports, strict=True))
+        settings = SETTINGS.format(host=_host(), folder=folder, port=port, nodes=nodes)
+        (folder / "slurm.conf").write_text(settings)
         CONF.symlink_to(folder / "slurm.conf")
         stack.callback(CONF.unlink)
 
         ask("mungekey", "--create", f"--keyfile={folder}/munge.key")
         files = {"socket": "munge.sock", "key-file": "munge.key", "pid-file": "munged.pid"}
         files |= {"log-file": "munged.log", "seed-file": "munge.seed"}
-        munged = ["munged", *(f"--{option}={folder / name}" for option, name in files.items())]
-        for command in (munged, ["slurmctld", "-c"], ["slurmd"]):
+        commands = {
+            "munged": ["munged", *(f"--{flag}={folder / name}" for flag, name in files.items())],
+            "slurmctld": ["slurmctld", "-c"],
+            **{node: ["slurmd", "-N", node] for node in NODES},
+        }
+        cluster = Cluster(folder.resolve(), {})
+        for name, command in commands.items():
             subprocess.run(command, check=True)
-            stack.callback(_stop, _pid(folder / f"{command[0]}.pid"))
-        until(lambda: ask("sinfo", "--noheader", "--format=%T") == "idle", "an idle node", 60)
+            cluster.daemons[name] = psutil.Process(_pid(folder / f"{name}.pid"))
+            stack.callback(_stop, cluster.daemons[name])
+        until(lambda: ask("sinfo", "--noheader", "--format=%T") == "idle", "idle nodes", 60)
         stack.callback(_drain)
-        yield
+        yield cluster
+
+
+def _free_ports(count):
+    with ExitStack() as stack:
+        servers = [
+            stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)
+        ]
+        return [server.getsockname()[1] for server in servers]
 
 
 def _host():
@@ -96,9 +159,8 @@ def _drain():
     until(lambda: not ask("squeue", "--noheader"), "an empty queue", 90)
 
 
-def _stop(pid):
-    with suppress(ProcessLookupError):
-        os.kill(pid, signal.SIGTERM)
-        for _ in range(50):
-            os.kill(pid, 0)
-            time.sleep(0.1)
+def _stop(daemon):
+    with suppress(psutil.NoSuchProcess):
+        daemon.terminate()
+        for stubborn in psutil.wait_procs([daemon], timeout=10)[1]:
+            stubborn.kill()

@@ -1,10 +1,11 @@
-"""`make test-cluster`: a small study on a real SLURM, with one job cancelled on the way."""
+"""`make test-cluster`: a small study on a real SLURM, which loses a node and a job on the way."""
 
 import json
-import socket
 import subprocess
 import sys
+from contextlib import suppress
 
+import psutil
 import pytest
 
 from tests.study import local_slurm as slurm
@@ -34,32 +35,47 @@ def command(folder, *arguments):
     return [sys.executable, "-m", "funestim", "reproduce", *options, *arguments]
 
 
-def running_score_job():
-    jobs = slurm.ask("squeue", "--noheader", "--states=RUNNING", "--format=%i %k").splitlines()
-    return next((job.split()[0] for job in jobs if "rule_score" in job), None)
+def at_work(cluster, run, but_for=None):
+    """A scoring job and its node, once its script is running."""
+
+    def find():
+        assert run.poll() is None, "The run ended before it could be disturbed."
+        for job, _, node, comment in cluster.jobs():
+            if "rule_score" in comment and node != but_for:
+                with suppress(psutil.NoSuchProcess):
+                    words = (word for p in cluster.processes(node) for word in p.cmdline())
+                    if any(word.endswith("score.py") for word in words):
+                        return job, node
+        return None
+
+    return slurm.until(find, "a scoring job", 600)
 
 
-def test_the_cluster_survives_a_cancelled_job_and_gives_the_local_table(tmp_path):
+def test_the_cluster_survives_a_lost_node_and_gives_the_local_table(tmp_path):
     if obstacle := slurm.obstacle():
         pytest.fail(obstacle, pytrace=False)
-    cluster, local = tmp_path / "cluster", tmp_path / "local"
-    with slurm.running():
-        with subprocess.Popen(command(cluster, "--profile", "slurm", *POLLING)) as run:
+    spread, local = tmp_path / "cluster", tmp_path / "local"
+    with slurm.running() as cluster:
+        with subprocess.Popen(command(spread, "--profile", "slurm", *POLLING)) as run:
             try:
-                job = slurm.until(lambda: running_score_job() or run.poll() is not None, "a job")
-                assert run.poll() is None, "The run ended before a job could be cancelled."
-                slurm.ask("scancel", job)
-                assert run.wait(900) == 0
+                lost_job, lost_node = at_work(cluster, run)
+                assert cluster.addresses() == {"127.0.0.1"}
+                cluster.cut_power(lost_node)
+                cancelled_job, _ = at_work(cluster, run, but_for=lost_node)
+                slurm.ask("scancel", cancelled_job)
+                assert run.wait(1200) == 0
             finally:
                 run.terminate()
-        states = slurm.ask("squeue", "--noheader", "--states=all", "--format=%i %T %m %l %k")
-        print(states)
+        jobs = cluster.jobs("all")
+        print(*map(" ".join, jobs), sep="\n")
+        assert "down" in slurm.ask("sinfo", "--noheader", f"--nodes={lost_node}", "--format=%T")
         # Inside, since the plugin calls SLURM whenever Snakemake starts.
         subprocess.run(command(local, TABLE, "--config", "batch_size=3"), check=True)
 
-    log = "".join(path.read_text() for path in (cluster / ".snakemake" / "log").iterdir())
-    assert f"SLURM-job '{job}' failed, SLURM status is: 'CANCELLED" in log
-    assert "Trying to restart job" in log
-    assert (cluster / TABLE).read_bytes() == (local / TABLE).read_bytes()
-    assert any((cluster / ".snakemake" / "numba" / socket.gethostname()).rglob("*.nbi"))
-    subprocess.run([sys.executable, "-m", "funestim", "verify", cluster], check=True)
+    failures = {job: state for job, state, _, _ in jobs if state != "COMPLETED"}
+    assert (failures[lost_job], failures[cancelled_job]) == ("NODE_FAIL", "CANCELLED")
+    assert {node for _, state, node, _ in jobs if state == "COMPLETED"} >= {*slurm.NODES} - {
+        lost_node
+    }
+    assert (spread / TABLE).read_bytes() == (local / TABLE).read_bytes()
+    subprocess.run([sys.executable, "-m", "funestim", "verify", spread], check=True)
