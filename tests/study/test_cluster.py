@@ -8,6 +8,7 @@ from contextlib import suppress
 import psutil
 import pytest
 
+from funestim.study.project import ROOT
 from tests.study import local_slurm as slurm
 
 pytestmark = pytest.mark.cluster
@@ -26,6 +27,12 @@ POLLING = [
     *("--seconds-between-status-checks", "3", "--latency-wait", "5"),
 ]
 TABLE = "results/tables/ise.parquet"
+
+
+@pytest.fixture(autouse=True)
+def possible():
+    if obstacle := slurm.obstacle():
+        pytest.fail(obstacle, pytrace=False)
 
 
 def command(folder, *arguments):
@@ -52,8 +59,6 @@ def at_work(cluster, run, but_for=None):
 
 
 def test_the_cluster_survives_a_lost_node_and_gives_the_local_table(tmp_path):
-    if obstacle := slurm.obstacle():
-        pytest.fail(obstacle, pytrace=False)
     spread, local = tmp_path / "cluster", tmp_path / "local"
     with slurm.running() as cluster:
         with subprocess.Popen(command(spread, "--profile", "slurm", *POLLING)) as run:
@@ -79,3 +84,34 @@ def test_the_cluster_survives_a_lost_node_and_gives_the_local_table(tmp_path):
     }
     assert (spread / TABLE).read_bytes() == (local / TABLE).read_bytes()
     subprocess.run([sys.executable, "-m", "funestim", "verify", spread], check=True)
+
+
+@pytest.mark.parametrize("edited", ["settings.json", "mine.py"])
+def test_a_job_refuses_an_edit_made_while_it_waited(tmp_path, edited):
+    (tmp_path / "mine.py").write_text("def mean(curves, grid):\n    return 0 * grid + 240\n")
+    own = {"methods": {"mine": {"estimator": "mine.py"}}, "only_methods": ["mine"]}
+    (settings := tmp_path / "settings.json").write_text(json.dumps(SETTINGS | own))
+    snakemake = [sys.executable, "-m", "snakemake", TABLE, "--snakefile", ROOT / "Snakefile"]
+    snakemake += ["--configfile", settings, "--directory", tmp_path, "--cores", "2"]
+    on_cluster = ["--profile", ROOT / "profiles" / "slurm", "--retries", "0", *POLLING]
+
+    def tables():
+        return {path: path.read_bytes() for path in (tmp_path / "results").rglob("*.parquet")}
+
+    with slurm.running() as cluster:
+        subprocess.run(snakemake, check=True, capture_output=True)
+        before = tables()
+        settings.write_text(json.dumps(SETTINGS | own | {"epsilon": [0.24]}))  # To score again.
+        slurm.ask("scontrol", "update", "PartitionName=main", "State=DOWN")
+        with subprocess.Popen([*snakemake, *on_cluster]) as run:
+            try:
+                slurm.until(lambda: cluster.jobs("PENDING"), "a job in the queue")
+                text = (tmp_path / edited).read_text()
+                (tmp_path / edited).write_text(text.replace("24", "23"))
+                slurm.ask("scontrol", "update", "PartitionName=main", "State=UP")
+                assert run.wait(300) != 0
+            finally:
+                run.terminate()
+    logs = (tmp_path / ".snakemake" / "slurm_logs").rglob("*.log")
+    assert "run the same command again" in "".join(path.read_text() for path in logs).lower()
+    assert tables() == before
