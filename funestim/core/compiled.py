@@ -20,6 +20,7 @@ from typing import Any, TypeVar
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from funestim.core.atomic import atomic_path
@@ -62,9 +63,11 @@ class _Cache(FunctionCache):
         stem = Path(self.cache_path, f"{function.__module__}.{function.__name__}")
         self._cache_file = _Entries(stem, hashlib.sha256(origin).digest())
 
-    def load_overload(self, *arguments: Any) -> Any:
+    def load_overload(self, signature: Any, context: Any) -> Any:
         with suppress(Exception):
-            return super().load_overload(*arguments)
+            # Numba would import its whole compiler here. Machine code needs only the runtime.
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
 
     def save_overload(self, *arguments: Any) -> None:
         with suppress(Exception):

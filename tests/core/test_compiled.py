@@ -139,6 +139,14 @@ def test_processes_that_compile_at_once_keep_each_others_work(start, tmp_path):
     assert (function(2), function(2.5)) == (6, 7.5) and was_loaded(function)
 
 
+def test_a_new_process_loads_code_that_allocates_and_calls_blas(cache, tmp_path):
+    source = SOURCE.replace("{factor} * x", "np.dot(np.ones((2, 3)), np.full(3, x))[0]")
+    (tmp_path / "loop.py").write_text(f"import numpy as np{source}")
+    code = "from loop import scaled as f; assert f(2.0) == 6"
+    for hits in (0, 1):
+        assert python(f"{code}; assert len(f.stats.cache_hits) == {hits}", tmp_path).wait() == 0
+
+
 def test_compilation_can_be_turned_off(start, cache, tmp_path):
     start()
     code = "import loop; assert loop.scaled('a') == 'aaa'"

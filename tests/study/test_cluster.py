@@ -89,7 +89,10 @@ def test_the_cluster_survives_a_lost_node_and_gives_the_local_table(tmp_path):
 @pytest.mark.parametrize("edited", ["settings.json", "mine.py"])
 def test_a_job_refuses_an_edit_made_while_it_waited(tmp_path, edited):
     (tmp_path / "mine.py").write_text("def mean(curves, grid):\n    return 0 * grid + 240\n")
-    own = {"methods": {"mine": {"estimator": "mine.py"}}, "only_methods": ["mine"]}
+    own = {
+        "methods": {"mine": {"estimator": "mine.py", "targets": ["mean"]}},
+        "only_methods": ["mine"],
+    }
     (settings := tmp_path / "settings.json").write_text(json.dumps(SETTINGS | own))
     snakemake = [sys.executable, "-m", "snakemake", TABLE, "--snakefile", ROOT / "Snakefile"]
     snakemake += ["--configfile", settings, "--directory", tmp_path, "--cores", "2"]
@@ -99,7 +102,7 @@ def test_a_job_refuses_an_edit_made_while_it_waited(tmp_path, edited):
         return {path: path.read_bytes() for path in (tmp_path / "results").rglob("*.parquet")}
 
     with slurm.running() as cluster:
-        subprocess.run(snakemake, check=True, capture_output=True)
+        subprocess.run(snakemake, check=True)
         before = tables()
         settings.write_text(json.dumps(SETTINGS | own | {"epsilon": [0.24]}))  # To score again.
         slurm.ask("scontrol", "update", "PartitionName=main", "State=DOWN")

@@ -85,7 +85,7 @@ class Runner:
 def runner(tmp_path_factory, search_path):
     base = tmp_path_factory.mktemp("conda")
     (base / "witness.py").write_text(WITNESS)
-    methods = {"witness": {"estimator": str(base / "witness.py")}}
+    methods = {"witness": {"estimator": str(base / "witness.py"), "targets": ["mean"]}}
     (base / "settings.json").write_text(json.dumps(SETTINGS | {"methods": methods}))
     return Runner(base, search_path)
 
