@@ -22,6 +22,7 @@ INFLATED = 2.0  # A variance that is this many times too large is wrong, not mer
 WILD = 5.0  # In standard deviations of the steps between neighbours.
 SUSPECT = 2.5  # Likewise. It is low, as a point that is wrongly set aside at first comes back.
 FEW = 0.1  # Of the points. More are a feature of the curves.
+RARE, CROWD = 0.02, 4.0  # A crowd is so many deviations above this share, or that of all times.
 USUAL, USUAL_NORMAL = 0.8, 1.2816  # A quantile that wild points leave alone, and that of |N(0, 1)|.
 
 
@@ -132,7 +133,7 @@ def dominant_points(curves: Curves) -> tuple[str, ...]:
 
     if not dominate(wild):  # Most data are settled here, without sorting.
         return ()
-    wild &= jumps > WILD * usual_size(curves, steps)
+    wild = scattered(curves, wild & (jumps > WILD * usual_size(curves, steps)))
     if wild.mean() > FEW or not dominate(wild):
         return ()
     return (
@@ -146,9 +147,18 @@ def suspects(curves: Curves) -> Bools:
     """The points that jump away from their neighbours, or lie far from all the other curves."""
     residuals, bins = _from_median_curve(curves), _time_bins(curves)
     jumps, steps = _jumps(curves, residuals)
-    # The second rule finds wild points that lie side by side.
+    # Two wild points side by side make no jump. Three far points in a row are the curve's own way.
     far = np.abs(residuals) > WILD * usual_within(bins, np.abs(residuals))
-    return far | (jumps > SUSPECT * usual_within(bins, steps))
+    inner = far & np.roll(far, 1) & np.roll(far, -1)
+    far &= ~(inner | np.roll(inner, 1) | np.roll(inner, -1))
+    return scattered(curves, far | (jumps > SUSPECT * usual_within(bins, steps)))
+
+
+def scattered(curves: Curves, wild: Bools) -> Bools:
+    """The wild points, less those that crowd at one time, where they are a feature."""
+    bins = _time_bins(curves)
+    expected = np.bincount(bins) * max(wild.mean(), RARE)
+    return wild & (np.bincount(bins, wild) <= 1 + expected + CROWD * np.sqrt(expected))[bins]
 
 
 def usual_size(curves: Curves, sizes: Floats) -> Floats:

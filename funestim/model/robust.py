@@ -14,7 +14,7 @@ from funestim.core.arrays import Bools, Floats
 from funestim.core.curves import Curves
 from funestim.core.results import Times
 from funestim.estimators import gls
-from funestim.model.checks import suspects, usual_size, usual_within
+from funestim.model.checks import scattered, suspects, usual_size, usual_within
 from funestim.smoothing.interpolation import locate
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ def screen(curves: Curves) -> tuple[Curves, WildPoints]:
             rest = unit
         scores, expected = _judge(unit, gls.Estimator(rest).model)
         # What many curves do at one time, or one curve does throughout, is not wild.
-        before, wild = wild, scores > LIMIT * usual_size(unit, scores).clip(1)
+        before, wild = wild, scattered(unit, scores > LIMIT * usual_size(unit, scores).clip(1))
         if np.sum(wild != before) <= SETTLED * wild.sum() or not wild.any():
             break
     points = WildPoints(

@@ -40,6 +40,11 @@ def test_a_spike_that_the_curves_share_is_kept():
     assert not robust.screen(drawn(0, 20, t, lambda s: 20.0 * (s == t[100])))[1]
 
 
+def test_what_a_tenth_of_the_curves_do_at_one_time_is_kept():
+    curves = spoiled(drawn(0, 200, np.linspace(0, 1, 8)), np.arange(3, 1600, 80), 10)
+    assert not robust.screen(curves)[1]
+
+
 def test_a_curve_of_one_wild_point_goes_with_its_group():
     rng = np.random.default_rng(0)
     times, values = [*rng.random((30, 6)), [0.5]], [*rng.normal(size=(30, 6)), [1e3]]
