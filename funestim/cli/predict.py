@@ -3,6 +3,7 @@
 import argparse
 
 from funestim.cli import estimating
+from funestim.cli.options import add_options
 from funestim.cli.writing import progress
 from funestim.plots.composite import prediction_figure
 
@@ -18,6 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="predict this file's curves, and not those that were fitted; read with the same flags",
     )
+    add_options(parser, "mean", "covariance")
 
 
 def run(args: argparse.Namespace) -> int:

@@ -100,7 +100,9 @@ class Components(Result):
 
     def _scores(self) -> Floats:
         if self.scores is None:
-            raise InputError("Scores need the curves: principal_components(covariance, curves).")
+            raise InputError(
+                "Scores need curves: model.scores(curves), or principal_components(covariance, curves)."
+            )
         return self.scores
 
 

@@ -33,8 +33,8 @@ class Recipe:
 def write(source: Fitting | Summary, path: str | os.PathLike[str]) -> None:
     """Write the file, whole or not at all."""
     _require_path(path)
-    if os.path.isdir(path):
-        raise InputError(f"A model needs a file's name, but {os.fspath(path)!r} is a folder.")
+    if os.path.exists(path) and not os.path.isfile(path):
+        raise InputError(f"A model needs a file's name, but {os.fspath(path)!r} is not a file.")
     content = to_bytes(source)
     with atomic_path(path) as temporary:
         temporary.write_bytes(content)

@@ -32,7 +32,10 @@ def gaussian_model(curves: Curves, mean: MeanFit, nodes: Floats, covariance: Flo
     noise = wiggles = np.zeros(len(nodes) - 1)
     if variance := np.diag(covariance).mean():
         residuals = _residuals(curves, mean) / np.sqrt(variance)
-        noise = variance * fit_noise(Likelihood(curves, residuals, nodes), covariance / variance)
+        # The noise's spline spans [0, 1], so the nodes must.
+        times, own = (np.interp(t, nodes[[0, -1]], (0, 1)) for t in (curves.times, nodes))
+        likelihood = Likelihood(Curves(times, residuals, curves.offsets), residuals, own)
+        noise = variance * fit_noise(likelihood, covariance / variance)
     return MixedModel(mean, nodes, covariance, noise, wiggles)
 
 

@@ -24,7 +24,7 @@ from funestim.model import checks
 from funestim.model.components import Spectrum
 from funestim.model.derivative import SlopeFit, fit_slope
 from funestim.model.rank import signal_count
-from funestim.model.robust import screen
+from funestim.model.robust import WildPoints, screen
 from funestim.model.scoring import Scorer, gaussian_model, mean_fit
 from funestim.model.units import DEFAULT_GRID_SIZE, Units, require_curves
 from funestim.smoothing.coverage import covered_pairs
@@ -81,6 +81,7 @@ class Fitting:
         for target, given in options.items():
             checked(method, target, given)
         self.curves, self.method, self.options, self.robust = curves, method, options, bool(robust)
+        self.wild_points: WildPoints | None
         self.kept, self.wild_points = screen(curves) if robust else (curves, None)
         require_curves(self.kept)
         self.units, self.curve_count, self.notes = Units.of(curves), len(self.kept), self.kept.notes
@@ -120,7 +121,8 @@ class Fitting:
         if isinstance(result, Regularity):
             return alarms + checks.slope_in_noise(self.kept, result.sigma**2)
         if result.noise_variance is not None and np.isfinite(result.noise_variance).any():
-            return alarms + checks.slope_in_noise(self.kept, np.nanmean(result.noise_variance))
+            variance = float(np.nanmean(result.noise_variance))
+            return alarms + checks.slope_in_noise(self.kept, variance)
         return alarms
 
     @cached_property
