@@ -188,8 +188,13 @@ class _Function:
 
 def _files() -> dict[str, Path]:
     """Each method's source."""
+    return _listing(*__path__)
+
+
+@cache
+def _listing(*folders: str) -> dict[str, Path]:
     found = {}
-    for finder, name, is_package in pkgutil.iter_modules(__path__):
+    for finder, name, is_package in pkgutil.iter_modules(folders):
         stem = Path(getattr(finder, "path", ""), name)
         if not name.startswith("_"):
             found[name.replace("_", "-")] = stem / "__init__.py" if is_package else f"{stem}.py"

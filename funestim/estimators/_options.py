@@ -55,13 +55,16 @@ class Option:
                 (True, False): f" of at least {low:g}",
                 (False, True): f" of at most {high:g}",
             }.get((low > -math.inf, high < math.inf), "")
-            return lambda x: isinstance(x, Integral) and low <= x <= high, f"a whole number{words}"
+            return (
+                lambda x: isinstance(x, Integral) and low <= int(x) <= high,
+                f"a whole number{words}",
+            )
         if kind is float:
             words = {
                 (0, math.inf): "a positive number",
                 (-math.inf, math.inf): "a number",
             }.get((low, high), f"a number between {low:g} and {high:g}")
-            return lambda x: isinstance(x, Real) and low < x < high, words
+            return lambda x: isinstance(x, Real) and low < float(x) < high, words
         if kind is bool or get_origin(kind) is Literal:
             choices = get_args(kind) or (True, False)
             words = " or ".join(map(repr, choices)).replace(" or ", ", ", len(choices) - 2)

@@ -9,9 +9,9 @@ from funestim.estimators.gkp.settings import STEPS
 class Estimator(gkp.Estimator):
     """gkp, with all the steps as the default of ``printed``."""
 
-    mean = partialmethod(gkp.Estimator.mean, printed=STEPS)  # type: ignore[assignment]
-    covariance = partialmethod(gkp.Estimator.covariance, printed=STEPS)  # type: ignore[assignment]
-    regularity = partialmethod(gkp.Estimator.regularity, printed=STEPS)  # type: ignore[assignment]
+    mean = partialmethod(gkp.Estimator.mean, printed=STEPS)
+    covariance = partialmethod(gkp.Estimator.covariance, printed=STEPS)
+    regularity = partialmethod(gkp.Estimator.regularity, printed=STEPS)
 
 
 mean, covariance, regularity = as_functions(Estimator)

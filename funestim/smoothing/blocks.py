@@ -10,7 +10,7 @@ from funestim.core.arrays import Floats, Ints
 from funestim.core.curves import Curves
 from funestim.core.threads import map_in_order
 
-BLOCK_SIZE = 64
+BLOCK_SIZE = 256  # Enough to repay the cost of starting each loop over a block's curves.
 # Below this many points, starting threads costs more than it saves.
 THREADED_FROM = 50_000
 
@@ -30,7 +30,7 @@ class Block:
     @cached_property
     def pooled(self) -> tuple[Floats, Floats, Ints]:
         """Times, values and curve of all the block's points, in order of time."""
-        order = np.argsort(self.times, kind="stable")
+        order = np.argsort(self.times)
         owners = np.repeat(np.arange(len(self.levels)), np.diff(self.offsets))
         return self.times[order], self.values[order], owners[order]
 

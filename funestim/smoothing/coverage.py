@@ -6,10 +6,10 @@ import numpy as np
 
 from funestim.core.arrays import Bools, Floats
 from funestim.core.curves import Curves
-from funestim.smoothing.blocks import BLOCK_SIZE
 from funestim.smoothing.smoother import distances
 
 MIN_REACH = 0.02
+_AT_ONCE = 64  # So many curves mostly cover everything, and the rest need not be looked at.
 _SLACK = 1 + 1e-9  # So that rounding decides nothing on grids.
 
 
@@ -23,7 +23,7 @@ def reach(curves: Curves) -> float:
 
 def covered_points(curves: Curves, grid: Floats) -> Bools:
     """Whether some curve has a point within reach of each time."""
-    return _covered(curves, grid, lambda near: near.any(axis=1))
+    return _covered(curves, grid, lambda near: np.asarray(near.any(axis=1)))
 
 
 def covered_pairs(curves: Curves, grid: Floats) -> Bools:
@@ -40,13 +40,13 @@ def _covered(curves: Curves, grid: Floats, covers: Callable[[Bools], Bools]) -> 
     """What ``covers`` finds for any block of curves, given which are near as [time, curve]."""
 
     def away(start: int) -> Floats:
-        return distances(curves.times, curves.offsets[start : start + BLOCK_SIZE + 1], grid)
+        return distances(curves.times, curves.offsets[start : start + _AT_ONCE + 1], grid)
 
-    # Mostly a few curves cover everything at the least reach, and the true one is not needed.
+    # What is covered at the least reach is covered at the true one, which costs more to find.
     covered = covers(away(0) <= _SLACK * MIN_REACH)
     if not covered.all():
         radius = reach(curves)
-        for start in range(0, len(curves), BLOCK_SIZE):
+        for start in range(0, len(curves), _AT_ONCE):
             covered |= covers(away(start) <= radius)
             if covered.all():
                 break

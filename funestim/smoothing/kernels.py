@@ -1,6 +1,7 @@
 """Kernels proportional to (1 − |u|^q)^p on [−1, 1]."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import comb
 
 import numpy as np
@@ -15,7 +16,7 @@ class PolynomialKernel:
     inner: int
     outer: int
 
-    @property
+    @cached_property
     def coefficients(self) -> Floats:
         """The kernel as a cubic in |u|^q, from the constant up."""
         return np.array([(-1.0) ** k * comb(self.outer, k) for k in range(4)])

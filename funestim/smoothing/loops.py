@@ -1,12 +1,15 @@
 """The compiled loops that smooth a block of curves at many points and bandwidths.
 
-Each fills ``out[point, slot, curve]`` with one quantity of the weights W, or with NaN where the
-curve does not count:
+The windows of ``points[p]`` have the increasing ``bandwidths[starts[p]:starts[p + 1]]``. Each loop
+fills ``out[window, curve]`` with one quantity of the weights W, or with NaN where the curve does
+not count:
 
 - ``FIT``: Σ W Y, the smoothed curve;
 - ``NOISE``: Σ|W| · max|W|, the paper's cᵢ / 𝒩ᵢ;
 - ``BIAS``: Σ|W| · Σ|W| |T − t|^α, the paper's cᵢ cᵢ(α) h^α.
 """
+
+from typing import Any
 
 import numpy as np
 
@@ -15,13 +18,18 @@ from funestim.core.compiled import compiled, vectorised
 
 FIT, NOISE, BIAS = range(3)
 
+# An unsigned index needs no test for being negative. A bare 0 would be compiled as its own type.
+_unsigned: Any = np.uint64
+_signed: Any = np.int64
+
 # A point on the window's edge has no weight. This margin keeps rounding from deciding that.
 EDGE = 4e-15
 
 # A local polynomial through points that nearly coincide has weights without bound. Past these
 # limits on Σ|W|, and on h Σ|W| for a slope, the fit is degenerate and its curve does not count.
-MAX_LINEAR_WEIGHT = 5.0
-MAX_SLOPE_WEIGHT = 10.0
+# Times on a lattice meet the limits exactly, so a margin keeps rounding from deciding.
+MAX_LINEAR_WEIGHT = 5.0 + 1e-7
+MAX_SLOPE_WEIGHT = 10.0 + 1e-7
 
 # A Gaussian kernel is cut at so many standard deviations, so that long curves take linear time.
 GAUSSIAN_REACH = 4.0
@@ -52,8 +60,8 @@ def local_constant(
     owners: Ints,
     levels: Floats,
     points: Floats,
+    starts: Ints,
     bandwidths: Floats,
-    slots: Ints,
     inner: int,
     coefficients: Floats,
     min_points: int,
@@ -64,55 +72,66 @@ def local_constant(
     """Nadaraya–Watson weights, with every bandwidth of a point for about the price of one.
 
     The window grows over the block's sorted times, and each point joins its curve's running sums
-    once. With d₀ the curve's nearest distance, the kernel is a polynomial in
-    (d^q − d₀^q) / (h^q − d₀^q), whose sum is at least 1: nothing cancels at the window's edge.
+    once. With d₀ the curve's nearest distance, e = d^q − d₀^q and a = h^q − d₀^q, the weight is
+    proportional to Σ cₖ (e/a)ᵏ, whose sum is at least 1: nothing cancels at the window's edge.
+    The curves then go side by side in SIMD.
     """
     size, curves = len(pooled_times), len(levels)
     c1, c2, c3 = coefficients[1], coefficients[2], coefficients[3]
-    nearest = np.empty(curves)
-    sums = np.empty((8, curves))
+    sums = np.empty((10, curves))  # Σ cₖ eᵏ for k = 0 to 3, then Σ cₖ eᵏ y, then these two:
+    nearest, level = 8, 9
     for p in range(len(points)):
-        t = points[p]
-        sums[:] = 0.0
-        nearest[:] = 0.0
-        right = _first_from(pooled_times, 0, size, t)
-        left = right - 1
-        for b in range(bandwidths.shape[1]):
-            h = bandwidths[p, b]
+        t, widest = points[p], bandwidths[starts[p + 1] - 1]
+        for i in range(curves):
+            for k in range(8):
+                sums[k, i] = 0.0
+            sums[4, i] = 1.0 if quantity == NOISE else 0.0  # max W is the nearest point's.
+            sums[nearest, i], sums[level, i] = np.inf, levels[i] if quantity == FIT else 0.0
+        low = _first_from(pooled_times, _signed(0), size, t - widest)
+        high = _first_from(pooled_times, low, size, t + widest)
+        for j in range(_unsigned(low), _unsigned(high)):
+            i = _unsigned(owners[j])
+            sums[nearest, i] = min(sums[nearest, i], _power(abs(pooled_times[j] - t), inner))
+        left = right = _first_from(pooled_times, low, high, t)
+        for window in range(starts[p], starts[p + 1]):
+            h = bandwidths[window]
             while True:
-                to_left = t - pooled_times[left] if left >= 0 else np.inf
-                to_right = pooled_times[right] - t if right < size else np.inf
-                distance = min(to_left, to_right)
-                if distance >= h - EDGE:
+                if right < high and pooled_times[_unsigned(right)] - t < h - EDGE:
+                    j = _unsigned(right)
+                    right += 1
+                elif left > low and t - pooled_times[_unsigned(left - 1)] < h - EDGE:
+                    left -= 1
+                    j = _unsigned(left)
+                else:
                     break
-                leftwards = to_left < to_right
-                j = left if leftwards else right
-                left -= leftwards
-                right += not leftwards
-                i = owners[j]
-                reach = _power(distance, inner)
-                closest = reach if sums[0, i] == 0 else nearest[i]
-                nearest[i] = closest
-                e = reach - closest
-                y = distance ** powers[p] if quantity == BIAS else pooled_values[j]
-                e1, e2, e3 = c1 * e, c2 * e * e, c3 * e * e * e
+                i, distance = _unsigned(owners[j]), abs(pooled_times[j] - t)
+                y = pooled_values[j] if quantity == FIT else 0.0
+                if quantity == BIAS:
+                    y = distance ** powers[p]
+                e = max(_power(distance, inner) - sums[nearest, i], 0.0)
                 sums[0, i] += 1.0
-                sums[1, i] += e1
-                sums[2, i] += e2
-                sums[3, i] += e3
+                sums[1, i] += c1 * e
                 sums[4, i] += y
-                sums[5, i] += e1 * y
-                sums[6, i] += e2 * y
-                sums[7, i] += e3 * y
-            row = out[p, slots[p, b]]
+                sums[5, i] += c1 * e * y
+                if c2:
+                    sums[2, i] += c2 * e * e
+                    sums[3, i] += c3 * e * e * e
+                    sums[6, i] += c2 * e * e * y
+                    sums[7, i] += c3 * e * e * e * y
             width = _power(h, inner)
-            for i in range(curves):
-                a = width - nearest[i]
-                total = ((sums[0, i] * a + sums[1, i]) * a + sums[2, i]) * a + sums[3, i]
-                weighted = ((sums[4, i] * a + sums[5, i]) * a + sums[6, i]) * a + sums[7, i]
-                value = (a * a * a if quantity == NOISE else weighted) / total
-                level = levels[i] if quantity == FIT else 0.0
-                row[i] = value + level if sums[0, i] >= min_points else np.nan
+            if c2:
+                for i in range(curves):
+                    a = width - sums[nearest, i]
+                    total = ((sums[0, i] * a + sums[1, i]) * a + sums[2, i]) * a + sums[3, i]
+                    value = ((sums[4, i] * a + sums[5, i]) * a + sums[6, i]) * a + sums[7, i]
+                    value = value / total + sums[level, i]
+                    out[window, i] = value if sums[0, i] >= min_points else np.nan
+            else:
+                for i in range(curves):
+                    a = width - sums[nearest, i]
+                    value = (sums[4, i] * a + sums[5, i]) / (sums[0, i] * a + sums[1, i])
+                    value += sums[level, i]
+                    out[window, i] = value if sums[0, i] >= min_points else np.nan
 
 
 @vectorised
@@ -128,8 +147,8 @@ def local_linear(
     offsets: Ints,
     levels: Floats,
     points: Floats,
+    starts: Ints,
     bandwidths: Floats,
-    slots: Ints,
     inner: int,
     outer: int,
     min_points: int,
@@ -138,12 +157,13 @@ def local_linear(
     out: Floats,
 ) -> None:
     """Local linear weights. |W| has no running sum, so the bandwidths go side by side in SIMD."""
-    width = bandwidths.shape[1]
+    width = len(bandwidths)
     count, s0, s1, s2 = np.empty(width), np.empty(width), np.empty(width), np.empty(width)
     intercept, slope, inverse = np.empty(width), np.empty(width), np.empty(width)
     absolute, peak, result = np.empty(width), np.empty(width), np.empty(width)
     for p in range(len(points)):
-        t, h = points[p], bandwidths[p]
+        t, h = points[p], bandwidths[starts[p] : starts[p + 1]]
+        width = len(h)
         for b in range(width):
             inverse[b] = 1.0 / h[b]
         for i in range(len(levels)):
@@ -180,7 +200,7 @@ def local_linear(
                 else:
                     value = absolute[b] * (peak[b] if quantity == NOISE else result[b])
                 counts = count[b] >= min_points and absolute[b] <= MAX_LINEAR_WEIGHT
-                out[p, slots[p, b], i] = value if counts else np.nan
+                out[starts[p] + b, i] = value if counts else np.nan
 
 
 @compiled
@@ -231,14 +251,17 @@ def quadratic_slopes(
 def nearest_distances(times: Floats, offsets: Ints, points: Floats, rank: int, out: Floats) -> None:
     """``out[point, curve]``: the distance to the curve's rank-th nearest time, or inf."""
     for i in range(len(offsets) - 1):
+        first, end = offsets[i], offsets[i + 1]
+        following = first
         for p in range(len(points)):
-            right = _first_from(times, offsets[i], offsets[i + 1], points[p])
-            left = right - 1
+            while following > first and times[following - 1] >= points[p]:
+                following -= 1
+            while following < end and times[following] < points[p]:
+                following += 1
+            left, right = following - 1, following
             for _ in range(rank):
-                to_left = points[p] - times[left] if left >= offsets[i] else np.inf
-                to_right = times[right] - points[p] if right < offsets[i + 1] else np.inf
+                to_left = points[p] - times[left] if left >= first else np.inf
+                to_right = times[right] - points[p] if right < end else np.inf
                 out[p, i] = min(to_left, to_right)
-                if to_left < to_right:
-                    left -= 1
-                else:
-                    right += 1
+                left -= to_left < to_right
+                right += to_left >= to_right

@@ -12,22 +12,30 @@ from funestim.smoothing.kernels import PolynomialKernel
 
 @dataclass(frozen=True, eq=False)
 class Windows:
-    """Points, each with its own row of bandwidths.
-
-    The loops take each row sorted; ``slots`` leads back to the order in which it was given.
-    """
+    """Each of the ``points`` with its own increasing bandwidths, which begin at ``starts``."""
 
     points: Floats
+    starts: Ints
     bandwidths: Floats
-    slots: Ints
 
     @classmethod
     def at(cls, points: Floats, bandwidths: Floats | float) -> "Windows":
-        """``bandwidths`` broadcasts to a matrix with a row for each point."""
+        """``bandwidths`` broadcasts to a matrix with an increasing row for each point."""
         rows = np.zeros((len(points), 1)) + bandwidths
-        slots = np.argsort(rows, axis=1)
-        ordered = np.take_along_axis(rows, slots, axis=1)
-        return cls(np.array(points), np.ascontiguousarray(ordered), np.ascontiguousarray(slots))
+        return cls(np.array(points), rows.shape[1] * np.arange(len(points) + 1), rows.ravel())
+
+    @classmethod
+    def distinct(cls, points: Floats, bandwidths: Floats) -> tuple["Windows", Ints]:
+        """The distinct windows of a matrix with a row for each point, and the one of each entry."""
+        rows, columns = bandwidths.shape
+        order = (bandwidths.argsort(axis=1) + columns * np.arange(rows)[:, None]).ravel()
+        ordered = bandwidths.ravel()[order]
+        new = np.append(True, ordered[1:] != ordered[:-1])
+        new[::columns] = True
+        rank, index = np.cumsum(new) - 1, np.empty_like(order)
+        index[order] = rank
+        starts = np.append(rank[::columns], rank[-1] + 1)
+        return cls(np.array(points), starts, ordered[new]), index.reshape(rows, columns)
 
 
 @dataclass(frozen=True)
@@ -35,7 +43,7 @@ class Smoother:
     """Local constant (Nadaraya–Watson) or local linear weights W.
 
     A curve counts at t when it has ``min_points`` in the window and its fit is not degenerate.
-    Each method gives an array [point, bandwidth, curve] that is NaN where it does not count.
+    Each method gives an array [window, curve] that is NaN where it does not count.
     """
 
     kernel: PolynomialKernel
@@ -55,8 +63,8 @@ class Smoother:
         return self._run(block, windows, loops.BIAS, np.array(powers))
 
     def _run(self, block: Block, windows: Windows, quantity: int, powers: Floats) -> Floats:
-        out = np.empty((*windows.bandwidths.shape, len(block.levels)))
-        where = block.levels, windows.points, windows.bandwidths, windows.slots, self.kernel.inner
+        out = np.empty((len(windows.bandwidths), len(block.levels)))
+        where = block.levels, windows.points, windows.starts, windows.bandwidths, self.kernel.inner
         what = self.min_points, quantity, powers, out
         if self.degree == 0:
             pooled = (*block.pooled, *where, self.kernel.coefficients, *what)

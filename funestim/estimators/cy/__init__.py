@@ -64,7 +64,7 @@ class Estimator:
         """
         require_pairs(self.curves)
         curves, spline = self.curves, self.spline
-        residuals = spline.pooled.residuals(curves, spline(spline.pooled.times))
+        residuals = spline.pooled.residuals(curves, spline.fitted)
         surface = fit_surface(curves, residuals, knots)
         values, extrapolated = surface(grid), ~covered_pairs(curves, grid)
         return CovarianceEstimate(

@@ -14,14 +14,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from funestim.core.arrays import Floats, Ints
+from funestim.core.compiled import vectorised
 from funestim.core.curves import Curves
+from funestim.estimators.cy.gcv import (
+    EXCESS,
+    FREE,
+    LEAST_MISFIT,
+    along_spectrum,
+    freedom_cost,
+    ridge_fit,
+)
 from funestim.estimators.cy.search import nearest_minimum, quasi_newton
 from funestim.smoothing.pairs import batches
 
-# The α of Kim and Gu's GCV score guards against undersmoothing. It rises to its second value as a
-# weight goes from 10⁵ to 10⁶ times its balanced size.
-EXCESS, FREEDOM_COST = (5.0, 6.0), (1.4, 3.0)
-ROUNDING = 0.02
 MARGIN = 0.05  # The splines' domain passes the observed times by this share of their range.
 LOG_10 = math.log(10)
 # The data are symmetric in s and t, so mirrored parts start with equal weights and have equal
@@ -41,7 +46,7 @@ class Marginal:
         self.centre, self.width = (first + last) / 2, (last - first) * (1 + 2 * MARGIN)
         self.knots = first + (last - first) * np.arange(1, count + 1) / (count + 1)
         self._lines = (self.knots - self.centre) / self.width
-        kernel = self._kernel(self._lines)
+        kernel = _functions(self._lines, self._lines, np.eye(count))[2:]
         whitening = np.linalg.inv(np.linalg.cholesky(kernel))
         free = np.stack([np.ones(count), self._lines], axis=1)
         # One is even and the other odd about the centre, so they are orthogonal already.
@@ -54,14 +59,28 @@ class Marginal:
 
     def __call__(self, times: Floats) -> Floats:
         """One row for each function, one column for each time."""
-        lines = (times - self.centre) / self.width
-        return np.vstack([np.ones_like(lines), lines, self._to_basis @ self._kernel(lines)])
+        return _functions((times - self.centre) / self.width, self._lines, self._to_basis)
 
-    def _kernel(self, lines: Floats) -> Floats:
-        """k₂(x) k₂(ξ) − k₄(|x − ξ|), in scaled Bernoulli polynomials, with a row for each knot."""
-        knots = self._lines[:, None]
-        gap = (np.abs(lines - knots) - 0.5) ** 2
-        return (knots**2 - 1 / 12) / 4 * (lines**2 - 1 / 12) - (gap * (gap - 0.5) + 7 / 240) / 24
+
+@vectorised
+def _functions(x: Floats, knots: Floats, mixing: Floats) -> Floats:
+    """As rows: 1, x, and ``mixing`` times the kernels k₂(x) k₂(ξ) − k₄(|x − ξ|) of the knots ξ.
+
+    k₂ and k₄ are scaled Bernoulli polynomials.
+    """
+    out = np.zeros((2 + len(knots), len(x)))
+    for j in range(len(x)):
+        out[0, j], out[1, j] = 1.0, x[j]
+    kernel = np.empty(len(x))
+    for k in range(len(knots)):
+        for j in range(len(x)):
+            gap = (abs(x[j] - knots[k]) - 0.5) * (abs(x[j] - knots[k]) - 0.5)
+            kernel[j] = (knots[k] * knots[k] - 1 / 12) * (x[j] * x[j] - 1 / 12) / 4
+            kernel[j] -= (gap * (gap - 0.5) + 7 / 240) * (1 / 24)
+        for a in range(len(knots)):
+            for j in range(len(x)):
+                out[2 + a, j] += mixing[a, k] * kernel[j]
+    return out
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,45 +111,47 @@ class PairSums:
 def pair_sums(curves: Curves, residuals: Floats, marginal: Marginal) -> PairSums:
     """Sum over the ordered pairs of distinct points in each curve, and the knots with z = 0.
 
-    It uses Σⱼ≠ₖ aⱼbₖ = (Σa)(Σb) − Σab.
+    Every sum is one of products of two of (u, z) at one point, times two at another. It uses
+    Σⱼ≠ₖ aⱼbₖ = (Σa)(Σb) − Σab.
     """
-    at_knots = marginal(marginal.knots)
-    size = len(at_knots)
-    rows, columns = np.triu_indices(size)
-    of_knots = (at_knots @ at_knots.T)[rows, columns]
-    gram, moments, squares = np.outer(of_knots, of_knots), np.zeros((size, size)), 0.0
+    count = len(marginal.knots)
+    size = count + 2
+    _, of_knots = _products(marginal(marginal.knots), np.zeros(count), np.array([0, count]))
+    sums = of_knots @ of_knots.T
     for offsets in batches(curves.offsets, most_points=1024, most_curves=1024):
-        points, starts = slice(offsets[0], offsets[-1]), offsets[:-1] - offsets[0]
-        functions, values = marginal(curves.times[points]), residuals[points]
-        gram += _distinct_products(functions[rows] * functions[columns], starts)
-        moments += _distinct_products(functions * values, starts)
-        squares += _distinct_products(values[None] ** 2, starts).item()
-    packed = np.empty((size, size), dtype=int)
-    packed[rows, columns] = packed[columns, rows] = np.arange(len(rows))
-    gram = gram[packed[:, None, :, None], packed[None, :, None, :]].reshape(size**2, -1)
-    pairs = int(curves.counts @ (curves.counts - 1))
-    return PairSums(gram, moments.ravel(), squares, pairs + len(marginal.knots) ** 2)
+        points = slice(offsets[0], offsets[-1])
+        functions = marginal(curves.times[points])
+        terms, totals = _products(functions, residuals[points].copy(), offsets - offsets[0])
+        sums += totals @ totals.T - terms @ terms.T
+    upper = np.tri(size + 1, dtype=bool).T
+    row = np.cumsum(upper).reshape(upper.shape) - 1
+    row = np.where(upper, row, row.T)
+    uu, uz = row[:-1, :-1], row[:-1, -1]
+    gram = sums[uu[:, None, :, None], uu[None, :, None, :]].reshape(size**2, -1)
+    pairs = int(curves.counts @ (curves.counts - 1)) + count**2
+    return PairSums(gram, sums[uz[:, None], uz].ravel(), float(sums[-1, -1]), pairs)
 
 
-def _distinct_products(terms: Floats, starts: Ints) -> Floats:
-    totals = np.add.reduceat(terms, starts, axis=1)
-    return totals @ totals.T - terms @ terms.T
-
-
-def freedom_cost(*excess: float) -> tuple[float, list[float]]:
-    """α for weights that are 10^excess times their balanced sizes, and its gradient.
-
-    α follows the largest excess. The minimum often lies at the corner where α starts to rise, on
-    which a search by slopes would stall. So a soft maximum rounds that corner.
-    """
-    top = max(EXCESS[0], *excess)
-    shares = [math.exp((each - top) / ROUNDING) for each in (EXCESS[0], *excess)]
-    total = sum(shares)
-    largest = top + ROUNDING * math.log(total)
-    if largest >= EXCESS[1]:
-        return FREEDOM_COST[1], [0.0] * len(excess)
-    rise = (FREEDOM_COST[1] - FREEDOM_COST[0]) / (EXCESS[1] - EXCESS[0])
-    return FREEDOM_COST[0] + rise * (largest - EXCESS[0]), [rise * x / total for x in shares[1:]]
+@vectorised
+def _products(functions: Floats, values: Floats, offsets: Ints) -> tuple[Floats, Floats]:
+    """The product of each of (u, z) with itself and each later one: by point, and by curve."""
+    count = len(functions) + 1
+    terms = np.empty((count * (count + 1) // 2, len(values)))
+    totals = np.empty((len(terms), len(offsets) - 1))
+    row = 0
+    for a in range(count):
+        for b in range(a, count):
+            left = functions[a] if a < count - 1 else values
+            right = functions[b] if b < count - 1 else values
+            for j in range(len(values)):
+                terms[row, j] = left[j] * right[j]
+            for curve in range(len(offsets) - 1):
+                total = 0.0
+                for j in range(np.uint64(offsets[curve]), np.uint64(offsets[curve + 1])):
+                    total += terms[row, j]
+                totals[row, curve] = total
+            row += 1
+    return terms, totals
 
 
 class Ridge:
@@ -148,90 +169,70 @@ class Ridge:
         self.parts = parts.reshape(5, (count + 2) ** 2, count**2)
         self.penalties = (self.parts**2).sum(axis=1)
         self.traces = marginal.traces[left] * marginal.traces[right]
-        self.metric = np.kron(marginal.metric, marginal.metric)
+        metric = marginal.metric
+        self.metric = (metric[:, None, :, None] * metric[:, None]).reshape(count**2, -1)
 
         self.free = [0, 1, count + 2, count + 3]
-        self.projection = np.linalg.solve(
-            sums.gram[np.ix_(self.free, self.free)],
-            np.column_stack([sums.gram[self.free], sums.moments[self.free]]),
-        )
-        self.gram = sums.gram - sums.gram[:, self.free] @ self.projection[:, :-1]
-        self.moments = sums.moments - sums.gram[:, self.free] @ self.projection[:, -1]
-        self.squares = sums.squares - sums.moments[self.free] @ self.projection[:, -1]
-        self._identity = np.eye(count**2)
+        with_free = np.column_stack([sums.gram[self.free], sums.moments[self.free]])
+        self.projection = np.linalg.solve(with_free[:, self.free], with_free)
+        taken = with_free.T @ self.projection
+        self.squares = float(sums.squares - taken[-1, -1])
+        across = self.parts.transpose(0, 2, 1)
+        self.moments = across @ (sums.moments - taken[:-1, -1])
+        pushed = (sums.gram - taken[:-1, :-1]) @ self.parts
+        self.cross = (across[:, None] @ pushed).reshape(5, 5, -1)
 
-    def basis(self, weights: Floats) -> tuple[Floats, Floats]:
-        """The basis in which the penalty is the identity, and the size of its columns before."""
-        sizes = np.sqrt(weights @ self.penalties)
-        return (weights @ self.parts.reshape(5, -1)).reshape(-1, len(sizes)) / sizes, sizes
+    def fit(self, weights: Floats) -> tuple[Floats, float, float, Floats]:
+        """The coefficients of the kernels at θ, and the rest of what :func:`ridge_fit` gives."""
+        return ridge_fit(self.cross, self.moments, self.penalties, weights)
+
+    def kernels(self, weights: Floats) -> Floats:
+        """The basis at θ, in terms of u(s) ⊗ u(t)."""
+        return (weights @ self.parts.reshape(5, -1)).reshape(self.parts.shape[1:])
 
     def log_score(self, misfit: float, freedom: float, cost: float) -> float:
         """The logarithm of the GCV score with α = ``cost``, up to a constant."""
         left = 1 - cost * freedom / self.sums.size
         if left <= 0:
             return math.inf
-        return math.log(max(misfit, 1e-12 * self.sums.squares) / left**2)
+        return math.log(max(misfit, LEAST_MISFIT * self.sums.squares) / left**2)
 
     def balanced(self, weights: Floats) -> Floats:
         """The multiple of θ at which the kernels' sum of squares equals the penalty's trace."""
-        kernels = np.tensordot(weights, self.parts, 1)
+        kernels = self.kernels(weights)
         squares = np.vdot(self.sums.gram @ kernels, kernels @ self.metric)
         return weights * (weights @ self.traces) / squares
 
     def best_excess(self, balanced: Floats) -> float:
         """The search for λ: the power of ten that takes θ to the nearest minimum of the score."""
-        basis, _ = self.basis(balanced)
-        spectrum, vectors = np.linalg.eigh(basis.T @ self.gram @ basis)
+        sizes = np.sqrt(balanced @ self.penalties)
+        gram = (balanced @ (balanced @ self.cross)).reshape(len(sizes), -1)
+        spectrum, vectors = np.linalg.eigh(gram / sizes / sizes[:, None])
         spectrum = np.maximum(spectrum, 0)
-        signal = (self.moments @ basis @ vectors) ** 2
+        signal = (balanced @ self.moments / sizes @ vectors) ** 2
 
         def score(excess: float) -> float:
-            penalty = 10**-excess
-            inverse = 1 / (spectrum + penalty)
-            explained = signal @ (inverse * (1 + penalty * inverse))
-            cost, _ = freedom_cost(excess)
-            return self.log_score(self.squares - explained, 4 + spectrum @ inverse, cost)
+            explained, freedom = along_spectrum(spectrum, signal, 10**-excess)
+            return self.log_score(self.squares - explained, freedom, freedom_cost([excess])[0])
 
         return nearest_minimum(score, reach=EXCESS[1])
-
-    def solve(self, basis: Floats) -> tuple[Floats, Floats, Floats]:
-        """The coefficients, the inverse of their system, and the Gram matrix times the basis."""
-        pushed = self.gram @ basis
-        inverse = np.linalg.inv(basis.T @ pushed + self._identity).astype(float)
-        return inverse @ (self.moments @ basis), inverse, pushed
-
-    def freedom(self, inverse: Floats) -> float:
-        """The trace of the smoother."""
-        return 4 + len(inverse) - float(inverse.trace())
 
     def score(self, excess: Floats, balanced: Floats) -> tuple[float, Floats]:
         """The logarithm of the GCV score at θ = 10^excess × balanced, and its gradient."""
         weights = 10**excess * balanced
-        cost, rises = freedom_cost(*excess.tolist())
-        basis, sizes = self.basis(weights)
-        coefficients, inverse, pushed = self.solve(basis)
-        unexplained = self.moments - pushed @ coefficients
-        misfit = float(self.squares - (self.moments + unexplained) @ (basis @ coefficients))
-        freedom = self.freedom(inverse)
-        value = self.log_score(misfit, freedom, cost)
-        # The derivative with respect to each entry of the basis, then the chain rule.
+        cost, rises = freedom_cost(excess.tolist())
+        _, explained, freedom, slopes = self.fit(weights)
+        misfit = max(self.squares - explained, LEAST_MISFIT * self.sums.squares)
         room = self.sums.size - cost * freedom
-        shrunk = inverse @ coefficients
-        slope = (pushed @ shrunk - unexplained)[:, None] * coefficients
-        slope -= unexplained[:, None] * shrunk
-        slope *= 2 / max(misfit, 1e-12 * self.sums.squares)
-        slope += pushed @ (inverse @ inverse) * (4 * cost / room)
-        direct = self.parts.reshape(5, -1) @ (slope / sizes).ravel()
-        through_sizes = self.penalties @ ((slope * basis).sum(axis=0) / (2 * sizes**2))
-        through_cost = 2 * freedom / room * np.array(rises)
-        return value, LOG_10 * weights * (direct - through_sizes) + through_cost
+        slope = np.dot((-LOG_10 / misfit, LOG_10 * 2 * cost / room), slopes) * weights
+        slope += [2 * freedom / room * rise for rise in rises]
+        return self.log_score(misfit, freedom, cost), slope
 
     def starting_weights(self) -> Floats:
         """Gu and Wahba's (1991) algorithm 3.2: weigh each part by its norm in a first fit."""
         weights = self.balanced(1 / self.traces)
         weights *= 10 ** self.best_excess(weights)
-        basis, sizes = self.basis(weights)
-        norms = weights**2 * (self.penalties @ (self.solve(basis)[0] / sizes) ** 2)
+        norms = weights**2 * (self.penalties @ self.fit(weights)[0] ** 2)
         return self.balanced(norms / norms.max())
 
     def search(self, balanced: Floats) -> Floats:
@@ -246,11 +247,10 @@ class Ridge:
 
     def coefficients(self, weights: Floats) -> tuple[Floats, float]:
         """The fit on u(s) ⊗ u(t), and its degrees of freedom."""
-        basis, _ = self.basis(weights)
-        solution, inverse, _ = self.solve(basis)
-        coefficients = basis @ solution
+        solution, _, freedom, _ = self.fit(weights)
+        coefficients = self.kernels(weights) @ solution
         coefficients[self.free] = self.projection @ np.append(-coefficients, 1)
-        return coefficients, self.freedom(inverse)
+        return coefficients, freedom
 
 
 def fit_surface(curves: Curves, residuals: Floats, knots: int) -> Surface:
@@ -259,7 +259,7 @@ def fit_surface(curves: Curves, residuals: Floats, knots: int) -> Surface:
     scale = float(np.abs(residuals).max()) or 1.0
     sums = pair_sums(curves, residuals / scale, marginal)
     if sums.squares <= 1e-14:  # Every product is zero, but for rounding.
-        return Surface(marginal, np.zeros((knots + 2, knots + 2)), 4.0)
+        return Surface(marginal, np.zeros((knots + 2, knots + 2)), float(FREE))
     ridge = Ridge(sums, marginal)
     balanced = ridge.starting_weights()
     coefficients, freedom = ridge.coefficients(10 ** ridge.search(balanced) * balanced)

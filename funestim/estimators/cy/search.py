@@ -12,10 +12,15 @@ import numpy as np
 from funestim.core.arrays import Floats
 
 GOLDEN = (3 - math.sqrt(5)) / 2
+NEAR_END = 0.1  # A minimum this near to the end of its interval may lie beyond it.
 
 
-def brent(score: Callable[[float], float], low: float, high: float, tolerance: float) -> float:
+def brent(
+    score: Callable[[float], float], low: float, high: float, tolerance: float, margin: float = 0.0
+) -> float:
     """A local minimiser in [low, high], by golden sections and parabolas.
+
+    Once the minimiser is known to lie within ``margin`` of an end, that end is returned.
 
     Brent (1973), *Algorithms for Minimization without Derivatives*, chapter 5. SciPy's bounded
     search finds the same point, but its overhead on each step is more than a score costs here.
@@ -23,7 +28,10 @@ def brent(score: Callable[[float], float], low: float, high: float, tolerance: f
     best = second = third = low + GOLDEN * (high - low)
     at_best = at_second = at_third = score(best)
     step = earlier_step = 0.0
+    first, last = low, high
     while True:
+        if high < first + margin or low > last - margin:
+            return first if high < first + margin else last
         middle = (low + high) / 2
         least = 2e-8 * abs(best) + tolerance / 3
         if abs(best - middle) <= 2 * least - (high - low) / 2:
@@ -59,8 +67,9 @@ def nearest_minimum(score: Callable[[float], float], reach: float) -> float:
     best = 0.0
     for _ in range(round(2 * reach)):
         low, high = max(best - 1, -reach), min(best + 1, reach)
-        best = brent(score, low, high, tolerance=1e-3)
-        if min(best - low, high - best) >= 0.1 or abs(best) > reach - 0.1:
+        passing = abs(best) + 1 < reach - NEAR_END  # An end is then only the next centre.
+        best = brent(score, low, high, tolerance=1e-3, margin=NEAR_END * passing)
+        if min(best - low, high - best) >= NEAR_END or abs(best) > reach - NEAR_END:
             break
     return best
 
@@ -76,32 +85,32 @@ def quasi_newton(
     """
     point = start
     value, slope = score(point)
-    hessian, full_steps = None, 0
+    inverse, full_steps = None, 0  # The inverse of the Hessian.
     for _ in range(200):
-        if np.abs(slope).max() <= tolerance:
+        if max(map(abs, slope.tolist())) <= tolerance:
             break
-        step = -slope if hessian is None else -np.linalg.solve(hessian, slope)
+        step = -slope if inverse is None else inverse @ -slope
         length = math.sqrt(step @ step)
-        if hessian is None or length > 1:
+        if inverse is None or length > 1:
             step /= length
         while True:
-            new_value, new_slope = score(point + step)
+            new_value, new_slope = score(trial := point + step)
             descent = float(slope @ step)
             if new_value <= value + 1e-4 * descent:
                 break
             if np.abs(step).max() < 1e-7:
                 return point
             step *= max(0.1, descent / (2 * (value + descent - new_value)))
-        change = new_slope - slope
+        change, square = new_slope - slope, float(step @ step)
         curvature = float(change @ step)
-        if curvature > 1e-8 * math.sqrt((change @ change) * (step @ step)):
-            if hessian is None:
-                hessian = np.eye(len(step)) * curvature / (step @ step)
-            pushed = hessian @ step
-            hessian += change[:, None] * (change / curvature)
-            hessian -= pushed[:, None] * (pushed / (step @ pushed))
-        point, value, slope = point + step, new_value, new_slope
-        full_steps = full_steps + 1 if step @ step > 0.98 else 0
+        if curvature > 1e-8 * math.sqrt((change @ change) * square):
+            if inverse is None:
+                inverse = np.eye(len(step)) * (square / curvature)
+            pulled = inverse @ change
+            half = (step * ((1 + float(change @ pulled) / curvature) / 2) - pulled)[:, None] * step
+            inverse += (half + half.T) / curvature
+        point, value, slope = trial, new_value, new_slope
+        full_steps = full_steps + 1 if square > 0.98 else 0
         if full_steps == 5:
-            hessian, full_steps = None, 0
+            inverse, full_steps = None, 0
     return point

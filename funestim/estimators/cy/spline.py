@@ -19,20 +19,23 @@ THIRD = 0.333
 
 @dataclass(frozen=True, eq=False)
 class Spline:
-    """A fit to ``pooled``, measured from its level. ``knots`` repeats each end four times."""
+    """A fit to ``pooled``, measured from its level. ``knots`` repeats each end four times.
+
+    ``fitted`` is the spline at the pooled times.
+    """
 
     pooled: Pooled
     knots: Floats
     coefficients: Floats
     degrees_of_freedom: float
     spar: float
+    fitted: Floats
 
     def __call__(self, times: Floats) -> Floats:
         """The spline at increasing times. It goes on as a straight line past the data."""
         knots, c = self.knots, self.coefficients
         inside = np.clip(times, knots[0], knots[-1])
-        first, basis = _basis(knots, inside)
-        values = (basis * c[first[:, None] + np.arange(4)]).sum(axis=1)
+        values = _combined(*_basis(knots, inside), c)
         left = 3 * (c[1] - c[0]) / (knots[4] - knots[0])
         right = 3 * (c[-1] - c[-2]) / (knots[-1] - knots[-5])
         return values + (times - inside) * np.where(times < inside, left, right)
@@ -72,14 +75,14 @@ def fit_spline(pooled: Pooled) -> Spline:
         coefficients, freedom = solve(spar)
         if not 1 < freedom < size:  # Rounding has ruined the system, or the fit interpolates.
             return np.inf
-        misfit = _misfit(first, basis, pooled.counts, pooled.means, coefficients)
+        misfit = float(pooled.counts @ (pooled.means - _combined(first, basis, coefficients)) ** 2)
         return (misfit + pooled.scatter) / (size - freedom) ** 2
 
     spar = brent(score, -1.5, 1.5, tolerance=1e-4)
     coefficients, freedom = solve(spar)
     if not 1 < freedom < size + 1:
         raise EstimationError("cy cannot solve for its spline: the times are too unevenly spread.")
-    return Spline(pooled, knots, coefficients, freedom, spar)
+    return Spline(pooled, knots, coefficients, freedom, spar, _combined(first, basis, coefficients))
 
 
 def _merge_close_times(pooled: Pooled) -> Pooled:
@@ -183,13 +186,12 @@ def _solve(band: Floats, gram: Floats, moments: Floats) -> tuple[Floats, float]:
 
 
 @compiled
-def _misfit(
-    first: Ints, basis: Floats, counts: Floats, means: Floats, coefficients: Floats
-) -> float:
-    total = 0.0
+def _combined(first: Ints, basis: Floats, coefficients: Floats) -> Floats:
+    """The spline at the times of :func:`_basis`."""
+    values = np.empty(len(first))
     for i in range(len(first)):
-        residual = means[i]
+        total = 0.0
         for a in range(4):
-            residual -= basis[i, a] * coefficients[first[i] + a]
-        total += counts[i] * residual * residual
-    return total
+            total += basis[i, a] * coefficients[np.uint64(first[i] + a)]
+        values[i] = total
+    return values

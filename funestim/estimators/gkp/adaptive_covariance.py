@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from funestim.core.arrays import Bools, Floats
+from funestim.core.arrays import Bools, Floats, Ints
 from funestim.core.results import CovarianceEstimate, RiskCurves
 from funestim.estimators.gkp.design import STANDARD_GRID
 from funestim.estimators.gkp.diagnostics import explanation
 from funestim.estimators.gkp.pilot import Pilot
 from funestim.estimators.gkp.risk import covariance_risk
 from funestim.estimators.gkp.settings import Settings
-from funestim.estimators.gkp.sums import product_sums
+from funestim.estimators.gkp.sums import moment_sums, product_sums
 from funestim.estimators.gkp.widening import widened
 from funestim.smoothing.blocks import Block, Blocks
 from funestim.smoothing.coverage import covered_pairs
@@ -89,7 +89,7 @@ def estimate(
 
 def _can_walk(grid: Floats) -> bool:
     """Whether the grid's anti-diagonals are the domain's, in steps finer than the band."""
-    return len(grid) > 20 and np.allclose(grid, np.linspace(0, 1, len(grid)), rtol=0, atol=1e-9)
+    return len(grid) > 20 and np.abs(grid - np.linspace(0, 1, len(grid))).max() <= 1e-9
 
 
 def _surface(
@@ -120,8 +120,8 @@ def _surface(
     apart = np.abs(nodes[:, None] - nodes)
     band = apart < 2 * bandwidth if "band" in settings.printed else apart <= bandwidth
     source = _band_sources(band)
-    count = int(np.triu(bandwidth > chosen).sum())
-    return _Banded(values.flat[source], bandwidth, used.flat[source], band, count)
+    count = int(np.triu(bandwidth > chosen).sum()) if bandwidth is not chosen else 0
+    return _Banded(values.take(source), bandwidth, used.take(source), band, count)
 
 
 def _off_diagonal(blocks: Blocks, smoother: Smoother, nodes: Floats, bandwidth: Floats) -> Floats:
@@ -130,8 +130,8 @@ def _off_diagonal(blocks: Blocks, smoother: Smoother, nodes: Floats, bandwidth: 
     tiles = [slice(start, start + _TILE) for start in range(0, len(nodes), _TILE)]
     for k, rows in enumerate(tiles):
         for columns in tiles[k:]:
-            out[:, rows, columns] = _tile(blocks, smoother, nodes, bandwidth, rows, columns)
-    return np.where(np.tri(len(nodes), dtype=bool), out.transpose(0, 2, 1), out)
+            _tile(blocks, smoother, nodes, bandwidth, rows, columns, out)
+    return out
 
 
 def _tile(
@@ -141,27 +141,46 @@ def _tile(
     bandwidth: Floats,
     rows: slice,
     columns: slice,
-) -> tuple[Floats, Floats]:
+    out: Floats,
+) -> None:
+    """Fill one tile and its mirror image. Pairs that share a window share its smoothing."""
     square = rows == columns
-    around_s = Windows.at(nodes[rows], bandwidth[rows, columns])
-    around_t = around_s if square else Windows.at(nodes[columns], bandwidth[columns, rows])
+    around_s, index_s = Windows.distinct(nodes[rows], bandwidth[rows, columns])
+    around_t, index_t = (
+        (around_s, index_s)
+        if square
+        else Windows.distinct(nodes[columns], bandwidth[columns, rows])
+    )
+    s, t = np.nonzero(np.arange(len(nodes))[rows, None] <= np.arange(len(nodes))[columns])
+    of_s, of_t = index_s[s, t], index_t[t, s]
 
     def sums(block: Block) -> Floats:
         at_s = smoother.fits(block, around_s)
-        return product_sums(at_s, at_s if square else smoother.fits(block, around_t), square)
+        at_t = at_s if square else smoother.fits(block, around_t)
+        own_s = moment_sums(at_s)[:2]
+        own_t = own_s if square else moment_sums(at_t)[:2]
+        products = product_sums(at_s, at_t, of_s, of_t)
+        return np.vstack([products, own_s.take(of_s, axis=1), own_t.take(of_t, axis=1)])
 
     used, products, n_s, sum_s, n_t, sum_t = blocks.reduce(sums)
     with np.errstate(invalid="ignore"):
-        return used, products / used - sum_s / n_s * sum_t / n_t
+        values = products / used - sum_s / n_s * sum_t / n_t
+    s, t = s + rows.start, t + columns.start
+    for place in (s * len(nodes) + t, t * len(nodes) + s):
+        out[0].ravel()[place], out[1].ravel()[place] = used, values
 
 
-def _band_sources(band: Bools) -> np.ndarray:
+def _band_sources(band: Bools) -> Ints:
     """For each pair, the flat index of the pair whose value it takes.
 
     Each anti-diagonal is walked inwards from the edge. A pair in the band repeats the last one
     outside it, or else the edge's own.
     """
-    source = np.arange(band.size).reshape(band.shape)
-    for s in range(1, len(band)):
-        np.copyto(source[s, s:-1], source[s - 1, s + 1 :], where=band[s, s:-1])
-    return np.where(np.tri(len(band), dtype=bool), source.T, source)
+    size = len(band)
+    own = np.where(band, 0, np.arange(band.size).reshape(band.shape))
+    own[0], own[:, -1] = np.arange(size), size * np.arange(1, size + 1) - 1
+    # A step inwards adds size − 1 to the flat index, so in rows of that length it is a step down.
+    step = max(size - 1, 1)
+    walks = np.append(own, np.zeros(-own.size % step, dtype=int)).reshape(-1, step)
+    source = np.maximum.accumulate(walks).ravel()[: own.size].reshape(own.shape)
+    return np.where(np.tri(size, dtype=bool), source.T, source)

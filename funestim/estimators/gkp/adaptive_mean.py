@@ -84,7 +84,7 @@ def _smoothed(
 
     def sums_at(h: Floats) -> Floats:
         windows = Windows.at(nodes, h[:, None])
-        return blocks.reduce(lambda b: moment_sums(smoother.fits(b, windows)))[..., 0]
+        return blocks.reduce(lambda b: moment_sums(smoother.fits(b, windows)))
 
     def needed(short: Bools) -> Floats:
         at, rank = nodes[short], smoother.min_points

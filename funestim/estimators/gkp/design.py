@@ -44,20 +44,24 @@ class Design:
             smallest = self._smallest(curves)
             low = min(low, smallest) if self.shared_times is None else smallest
             high = np.clip(high, 2 * low, 0.5) if curves.mean_count > DENSE_ABOVE else 0.5
-        return np.geomspace(low, high, 151)
+        return _geometric(low, high, 151)
 
     def covariance_bandwidths(self, curves: Curves) -> Floats:
         """The 41 candidates for the covariance."""
         if not self.adapted:
-            return np.geomspace(0.01, 0.1, 41)
+            return _geometric(0.01, 0.1, 41)
         high = np.clip(2 / curves.mean_count, 0.1, 0.5)
-        return np.geomspace(self._smallest(curves), high, 41)
+        return _geometric(self._smallest(curves), high, 41)
 
     def _smallest(self, curves: Curves) -> float:
         """Small enough to interpolate under a common design, and not to bind under another."""
         if self.shared_times is None:
             return min(0.01, 0.2 / curves.mean_count)
         return float(np.clip(np.diff(self.shared_times).min() / 2, 1e-7, 0.01))
+
+
+def _geometric(low: float, high: float, count: int) -> Floats:
+    return low * (high / low) ** (np.arange(count) / (count - 1))
 
 
 def design_of(curves: Curves, adapt: bool) -> Design:

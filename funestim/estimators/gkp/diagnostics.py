@@ -1,8 +1,7 @@
 """What the mean and the covariance both report about themselves."""
 
+from statistics import median
 from typing import Any
-
-import numpy as np
 
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
@@ -19,7 +18,7 @@ def explanation(
     if pilot is None:
         return fields | {"notes": tuple(notes)}
     regularity = pilot.regularity
-    smoothness = np.median(regularity.H) + regularity.derivative
+    smoothness = median(regularity.H.tolist()) + regularity.derivative
     return fields | {
         "regularity": regularity,
         "regime": "dense" if curves.mean_count ** (2 * smoothness) >= len(curves) else "sparse",

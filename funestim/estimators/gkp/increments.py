@@ -5,6 +5,7 @@ from math import exp, log
 import numpy as np
 
 from funestim.core.arrays import Floats
+from funestim.estimators.gkp.sums import moment_sums
 
 MAX_SPACING = 0.2
 MIN_EXPONENT = 0.1
@@ -24,10 +25,9 @@ def midpoints(points: Floats, delta: float, *, printed: bool = False) -> Floats:
 
 
 def mean_of_known(values: Floats) -> Floats:
-    """The mean over the last axis of what is not NaN; NaN, without a warning, if all is."""
-    known = ~np.isnan(values)
-    with np.errstate(invalid="ignore"):
-        return np.where(known, values, 0).sum(axis=-1) / known.sum(axis=-1)
+    """The mean of each row, over what is not NaN; NaN, without a warning, if all is."""
+    count, total, _ = moment_sums(values)
+    return total / np.where(count > 0, count, np.nan)
 
 
 def exponent(x1: Floats, x2: Floats, x3: Floats, *, printed: bool = False) -> Floats:

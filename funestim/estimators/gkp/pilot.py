@@ -66,10 +66,10 @@ def local_regularity(
         centre = presmoothing.presmooth(blocks, middle, bandwidth)
         given = settings.presmoothing_bandwidth
         slopes = presmoothing.derivatives(blocks, triples, given, printed="derivatives" in printed)
-        x1, x2, x3 = np.split(slopes, 3)
+        x1, x2, x3 = slopes.reshape(3, len(points), -1)
         bandwidth = given or presmoothing.SLOPE_POINTS / m
     else:
-        x1, x2, x3 = np.split(presmoothing.presmooth(blocks, triples, bandwidth), 3)
+        x1, x2, x3 = presmoothing.presmooth(blocks, triples, bandwidth).reshape(3, len(points), -1)
         centre = x2
 
     exponent = increments.exponent(x1, x2, x3, printed="exponent" in printed)

@@ -17,7 +17,7 @@ _SMOOTHER = Smoother(KERNELS["triangular"])
 def presmooth(blocks: Blocks, points: Floats, bandwidth: float) -> Floats:
     """[point, curve]: the curves less their grand mean; NaN where a window is empty."""
     windows = Windows.at(points, bandwidth)
-    return np.hstack(list(blocks.map(lambda block: _SMOOTHER.fits(block, windows)[:, 0])))
+    return np.hstack(list(blocks.map(lambda block: _SMOOTHER.fits(block, windows))))
 
 
 def derivatives(

@@ -1,5 +1,7 @@
 """The risk bounds that choose the bandwidths: ℛ_μ (section 4.1) and ℛ_Γ (section 4.2)."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from funestim.core.arrays import Floats
@@ -20,10 +22,7 @@ def mean_risk(blocks: Blocks, pilot: Pilot, settings: Settings) -> RiskCurves:
     bandwidths = design.mean_bandwidths(curves, regularity.H, regularity.derivative)
     smoother = settings.smoother
     used, noise, bias = _factors(blocks, pilot, settings, smoother, bandwidths, False)
-    x = pilot.presmoothed
-    count = (~np.isnan(x)).sum(axis=1)
-    variance = _variance(count, np.nansum(x, axis=1), np.nansum(x**2, axis=1))
-    variance = _known_or(variance, curves.values.var())
+    variance = _known_or(_variance(*moment_sums(pilot.presmoothed)), curves.values.var)
 
     with np.errstate(divide="ignore", invalid="ignore"):
         risk = (
@@ -43,11 +42,11 @@ def covariance_risk(blocks: Blocks, pilot: Pilot, settings: Settings) -> RiskCur
     bandwidths = design.covariance_bandwidths(curves)
     smoother = settings.covariance_risk_smoother
     used, noise, bias = _factors(blocks, pilot, settings, smoother, bandwidths, True)
-    known = (~np.isnan(pilot.presmoothed)).astype(float)
-    x = np.nan_to_num(pilot.presmoothed)
-    second_moment = _known_or(mean_of_known(pilot.presmoothed**2), curves.values.var())
+    unknown = np.isnan(pilot.presmoothed)
+    known, x = 1.0 - unknown, np.where(unknown, 0, pilot.presmoothed)
+    second_moment = _known_or(mean_of_known(pilot.presmoothed**2), curves.values.var)
     product_variance = _variance(known @ known.T, x @ x.T, x**2 @ (x**2).T)
-    product_variance = _known_or(product_variance, np.outer(second_moment, second_moment))
+    product_variance = _known_or(product_variance, lambda: np.outer(second_moment, second_moment))
 
     with np.errstate(divide="ignore", invalid="ignore"):
         at_t = 2 * pilot.regularity.L[:, None] ** 2 * bias + pilot.noise_variance[:, None] * noise
@@ -75,7 +74,7 @@ def _factors(
     powers = 2 * (pilot.regularity.H + pilot.regularity.derivative)
     # The integral stands for C̄ only where the times fill the window evenly.
     empirical = "bias" in settings.printed or design.adapted
-    windows = Windows.at(design.points, bandwidths)
+    windows, shape = Windows.at(design.points, bandwidths), (len(design.points), len(bandwidths))
 
     def sums(block: Block) -> Floats:
         factors = [smoother.noise_factors(block, windows)]
@@ -83,17 +82,22 @@ def _factors(
             factors.append(smoother.bias_factors(block, windows, powers))
         if not pairs:
             moments = [moment_sums(factor) for factor in factors]
-            return np.stack([moments[0][0], *(moment[1] for moment in moments)])
-        counts = ~np.isnan(factors[0])
-        terms = [counts.astype(float), *(np.where(counts, factor, 0) for factor in factors)]
-        at_s = terms[0].transpose(1, 0, 2)
-        return np.stack([(at_s @ term.transpose(1, 2, 0)).transpose(1, 2, 0) for term in terms])
+            rows = [moments[0][0], *(moment[1] for moment in moments)]
+            return np.reshape(rows, (-1, *shape))
+        terms = np.empty((1 + len(factors), *factors[0].shape))
+        np.greater_equal(factors[0], 0, out=terms[0])
+        for term, factor in zip(terms[1:], factors, strict=True):
+            np.fmax(factor, 0, out=term)  # No factor is negative, so only NaN becomes 0.
+        by_bandwidth = terms.reshape(-1, len(bandwidths), terms.shape[-1]).transpose(1, 0, 2)
+        return by_bandwidth @ by_bandwidth[:, : shape[0]].transpose(0, 2, 1)
 
     if (times := curves.common_times) is None:
         totals = blocks.reduce(sums)
     else:  # One curve's weights are everyone's.
         one = Curves(times, np.zeros(len(times)), np.array([0, len(times)]))
         totals = len(curves) * Blocks(one).reduce(sums)
+    if pairs:  # From [h, (term, t), s].
+        totals = totals.reshape(shape[1], -1, shape[0], shape[0]).transpose(1, 3, 2, 0).copy()
     used = totals[0]
     with np.errstate(divide="ignore", invalid="ignore"):
         if empirical:
@@ -108,8 +112,9 @@ def _variance(count: Floats, total: Floats, squares: Floats) -> Floats:
     return np.maximum(squares - total**2 / count, 0) / (count - 1)
 
 
-def _known_or(values: Floats, stand_in: Floats | float) -> Floats:
-    return np.where(np.isnan(values), stand_in, values)
+def _known_or(values: Floats, stand_in: Callable[[], Floats | float]) -> Floats:
+    unknown = np.isnan(values)
+    return np.where(unknown, stand_in(), values) if unknown.any() else values
 
 
 def _minimised(points: Floats, bandwidths: Floats, risk: Floats) -> RiskCurves:

@@ -10,7 +10,7 @@ from funestim.core.errors import EstimationError
 from funestim.core.results import CovarianceEstimate, MeanEstimate
 from funestim.estimators import Bandwidth, Option, as_functions
 from funestim.estimators.zw.cross_validation import cross_validated_bandwidth
-from funestim.estimators.zw.local_line import gcv_bandwidth, local_line
+from funestim.estimators.zw.local_line import fit_line, gcv_bandwidth
 from funestim.estimators.zw.local_plane import Products, local_planes
 from funestim.smoothing.cautions import coverage_notes, require_pairs, weight_notes
 from funestim.smoothing.coverage import covered_pairs, covered_points
@@ -43,7 +43,7 @@ class Estimator:
         """A local linear fit to the pooled points. By default, GCV chooses the ``bandwidth``."""
         curves, pooled = self.curves, self.pooled
         width = gcv_bandwidth(pooled) if bandwidth is None else float(bandwidth)
-        fitted, leverage = local_line(pooled, grid, width)
+        fitted, leverage = fit_line(pooled, grid, width)
         covered = covered_points(curves, grid)
         values, extrapolated = _screen(pooled.level + fitted, leverage, covered)
         notes = coverage_notes(values, extrapolated) + weight_notes(curves)
@@ -57,7 +57,7 @@ class Estimator:
         """
         curves, pooled = self.curves, self.pooled
         require_pairs(curves)
-        fitted, _ = local_line(pooled, pooled.times, RESIDUAL_BANDWIDTH * pooled.span)
+        fitted, _ = fit_line(pooled, pooled.times, RESIDUAL_BANDWIDTH * pooled.span)
         residuals = curves.with_values(pooled.residuals(curves, fitted))
         if bandwidth == "cv":
             bandwidth = cross_validated_bandwidth(residuals)

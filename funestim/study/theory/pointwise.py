@@ -60,4 +60,4 @@ def covariance_at(curves: Curves, bandwidths: Floats) -> Floats:
 
 def _smoothed(blocks: Blocks, points: Floats, bandwidths: Floats) -> Floats:
     windows = Windows.at(points, bandwidths[:, None])
-    return np.hstack(list(blocks.map(lambda block: SETTINGS.smoother.fits(block, windows)[:, 0])))
+    return np.hstack(list(blocks.map(lambda block: SETTINGS.smoother.fits(block, windows))))

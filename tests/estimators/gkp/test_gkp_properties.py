@@ -72,9 +72,20 @@ def test_times_in_other_units(data, method):
         assert_allclose(scaled, expected.regularity.L, rtol=1e-7)
 
 
+def test_rounding_does_not_decide_which_local_lines_count_on_a_lattice():
+    days = [np.round(200 * t) for t in brownian.random_times(80, 25)]
+    values = brownian.at([t / 200 for t in days])
+    means = []
+    for start, day in ((0, 1), (0.3, 0.7)):
+        times, domain = [start + day * t for t in days], (start, start + 200 * day)
+        curves = fe.Curves.from_lists(times, values, domain=domain)
+        means.append(fe.estimate_mean(curves, degree=1, bandwidth=7.5 * day).values)
+    assert_allclose(*means, atol=1e-9)
+
+
 def test_threads_change_no_bit(monkeypatch):
     monkeypatch.setattr(blocks, "THREADED_FROM", 0)
-    times = brownian.random_times(300, 20)
+    times = brownian.random_times(3 * blocks.BLOCK_SIZE + 1, 20)
     runs = []
     for threads in "13":
         monkeypatch.setenv("FUNESTIM_THREADS", threads)

@@ -1,0 +1,114 @@
+"""The GCV score of a ridge regression whose basis and penalty are weighted sums of parts.
+
+With the weights θ, the Gram matrix is A = Σ θₖθₗ ``cross[k, l]``, the right-hand side is
+b = Σ θₖ ``moments[k]``, and the penalty is the diagonal D = Σ θₖ ``penalties[k]``. The search asks
+for a hundred scores of 25 × 25 matrices, so they are compiled.
+"""
+
+import math
+
+import numpy as np
+
+from funestim.core.arrays import Floats
+from funestim.core.compiled import compiled, vectorised
+
+# The α of Kim and Gu's GCV score guards against undersmoothing. It rises to its second value as a
+# weight goes from 10⁵ to 10⁶ times its balanced size.
+EXCESS, FREEDOM_COST = (5.0, 6.0), (1.4, 3.0)
+ROUNDING = 0.02
+FREE = 4  # The functions that have no penalty.
+LEAST_MISFIT = 1e-12  # As a share of Σz². Less than this is rounding.
+
+
+def freedom_cost(excess: list[float]) -> tuple[float, list[float]]:
+    """α for weights that are 10^excess times their balanced sizes, and its gradient.
+
+    α follows the largest excess. The minimum often lies at the corner where α starts to rise, on
+    which a search by slopes would stall. So a soft maximum rounds that corner.
+    """
+    top = max(excess)
+    if top < EXCESS[0] - 40 * ROUNDING:  # The rounding has died out, to the last digit.
+        return FREEDOM_COST[0], [0.0] * len(excess)
+    top = max(top, EXCESS[0])
+    shares = [math.exp((each - top) / ROUNDING) for each in (EXCESS[0], *excess)]
+    total = sum(shares)
+    largest = top + ROUNDING * math.log(total)
+    if largest >= EXCESS[1]:
+        return FREEDOM_COST[1], [0.0] * len(excess)
+    rise = (FREEDOM_COST[1] - FREEDOM_COST[0]) / (EXCESS[1] - EXCESS[0])
+    return FREEDOM_COST[0] + rise * (largest - EXCESS[0]), [rise * x / total for x in shares[1:]]
+
+
+@compiled
+def along_spectrum(spectrum: Floats, signal: Floats, penalty: float) -> tuple[float, float]:
+    """The explained sum of squares and the degrees of freedom, where A is diagonal and D = λI."""
+    explained, freedom = 0.0, float(FREE)
+    for i in range(len(spectrum)):
+        inverse = 1 / (spectrum[i] + penalty)
+        explained += signal[i] * inverse * (1 + penalty * inverse)
+        freedom += spectrum[i] * inverse
+    return explained, freedom
+
+
+@vectorised
+def ridge_fit(
+    cross: Floats, moments: Floats, penalties: Floats, weights: Floats
+) -> tuple[Floats, float, float, Floats]:
+    """c = (A + D)⁻¹b, the explained sum of squares, the degrees of freedom, and their slopes in θ.
+
+    With M = A + D and u = M⁻¹Dc, the explained sum is b·(c + u), and the freedom is that of all
+    the functions less tr(M⁻¹D). Hₖ = Σₗ θₗ ``cross[k, l]`` gives ∂A/∂θₖ = Hₖ + Hₖᵀ.
+    """
+    parts, n = moments.shape
+    wide = -(-n // 16) * 16  # Rows padded with zeros leave SIMD no remainder.
+    halves, inverse, square = np.zeros((parts, n * n)), np.zeros((n, wide)), np.zeros((n, wide))
+    b, d, c, u = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n)
+    for k in range(parts):
+        for other in range(parts):
+            for entry in range(n * n):
+                halves[k, entry] += weights[other] * cross[k, other, entry]
+        for i in range(n):
+            b[i] += weights[k] * moments[k, i]
+            d[i] += weights[k] * penalties[k, i]
+            inverse[i, i] += weights[k] * penalties[k, i]
+            for j in range(n):
+                inverse[i, j] += weights[k] * halves[k, np.uint64(i * n + j)]
+
+    row = np.zeros(wide)
+    for pivot in range(n):  # Gauss–Jordan in place. M is positive definite, so no rows are swapped.
+        scale = 1 / inverse[pivot, pivot]
+        inverse[pivot, pivot] = 1.0
+        for j in range(wide):
+            row[j] = inverse[pivot, j] * scale
+        for i in range(n):
+            factor, inverse[i, pivot] = inverse[i, pivot], 0.0
+            for j in range(wide):
+                inverse[i, j] -= factor * row[j]
+        for j in range(wide):
+            inverse[pivot, j] = row[j]
+
+    for i in range(n):
+        for j in range(n):
+            c[i] += inverse[i, j] * b[j]
+    explained, freedom = 0.0, float(FREE + n)
+    for i in range(n):
+        for j in range(n):
+            shrinkage = inverse[i, j] * d[j]
+            u[i] += shrinkage * c[j]
+            for other in range(wide):
+                square[i, other] += shrinkage * inverse[j, other]  # M⁻¹DM⁻¹
+        explained += b[i] * (c[i] + u[i])
+        freedom -= inverse[i, i] * d[i]
+
+    slopes = np.zeros((2, parts))
+    for k in range(parts):
+        of_explained = of_freedom = 0.0
+        for i in range(n):
+            of_explained += moments[k, i] * (c[i] + u[i]) - penalties[k, i] * u[i] * c[i]
+            of_freedom += penalties[k, i] * (square[i, i] - inverse[i, i]) / 2
+            for j in range(n):
+                half = halves[k, np.uint64(i * n + j)]
+                of_explained -= half * (c[i] * (c[j] + u[j]) + u[i] * c[j])
+                of_freedom += half * square[i, j]
+        slopes[0, k], slopes[1, k] = 2 * of_explained, 2 * of_freedom
+    return c, explained, freedom, slopes
