@@ -9,14 +9,15 @@ import numpy as np
 
 from funestim.core.arrays import Bools, Floats, Ints
 from funestim.core.curves import Curves
-from funestim.smoothing.interpolation import locate
 
 ENOUGH_POINTS = 100_000  # More would only show misses that are too small to matter.
-ENOUGH_CURVES = 50
+ENOUGH_CURVES, ENOUGH_PAIRS = 50, 20_000
 BIN_POINTS = 20  # Fewer, from skewed curves, give no usable standard error.
 WIDTHS = (1, 4, 16)  # In such bins, to find both narrow and wide misses.
 FALSE_ALARM = 0.002  # Over all bins. Well below 5%, since curves need not be Gaussian.
-VISIBLE = 0.005  # Of the mean's range. Without noise, any miss is significant.
+VISIBLE = (
+    0.005  # Of the mean's range, or the values' spread. Without noise, any miss is significant.
+)
 NAMED_STRETCHES = 4
 INFLATED = 2.0  # A variance that is this many times too large is wrong, not merely rough.
 WILD = 5.0  # In standard deviations of the steps between neighbours.
@@ -66,7 +67,8 @@ def missed_times(curves: Curves, mean_at: Callable[[Floats], Floats]) -> str:
         if not (known := np.isfinite(mean)).any():
             return ""
         residuals = curves.values - np.interp(times, nodes, mean)
-        visible = VISIBLE * np.ptp(mean[known]) + 1e-9 * np.abs(mean[known]).max()
+        size = max(np.ptp(mean[known]), curves.values.std())
+        visible = VISIBLE * size + 1e-9 * np.abs(mean[known]).max()
         misses = _shared_residuals(curves, residuals, visible)
         if not misses.any():
             return ""
@@ -91,14 +93,15 @@ def slope_in_noise(curves: Curves, variance: float) -> tuple[str, ...]:
     """
     curves = _thinned(curves)
     later = np.flatnonzero(np.diff(curves.curve_index) == 0) + 1
+    if len(later) > ENOUGH_PAIRS:
+        later = np.random.default_rng(0).choice(later, ENOUGH_PAIRS, replace=False)
     nodes = _quantiles(curves.times, int(np.clip(len(later) // 3, 2, 50)))
     if len(nodes) < 2 or len(later) < 2 * len(nodes):
         return ()
     # The steps between neighbours are regressed on those of a broken line.
     steps = curves.values[later] - curves.values[later - 1]
-    cells, across = locate(nodes, curves.times)
-    ramps = (cells + across)[:, None] - np.arange(len(nodes) - 1)
-    design = np.diff(ramps.clip(0, 1), axis=0)[later - 1]
+    places = np.interp(curves.times[np.array([later, later - 1])], nodes, np.arange(len(nodes)))
+    design = np.subtract(*(places[..., None] - np.arange(len(nodes) - 1)).clip(0, 1))
     line, _, rank, _ = np.linalg.lstsq(design.T @ design, design.T @ steps)
     bound = np.sum((steps - design @ line) ** 2) / (len(steps) - rank) / 2
     if not (variance > INFLATED * bound and np.mean(steps**2) / 2 > INFLATED * bound):

@@ -12,6 +12,7 @@ from funestim.estimators import gls
 from funestim.estimators.gls.bands import require_level
 from funestim.model.checks import missed_times
 from funestim.model.jackknife import Equations, Matern, best_smoother, linear_mean
+from funestim.smoothing.coverage import covered_points
 
 HASTES = (1, 10, 0.1)  # Growth and decay are often far quicker at one end.
 SMOOTH = (Matern(2, 0.2), Matern(3, 0.04), *(Matern(3, 0.25, haste) for haste in HASTES))
@@ -60,7 +61,7 @@ def fit_slope(curves: Curves, model: gls.MixedModel) -> SlopeFit:
             f"curves have {count}. Compare the means at those times instead."
         )
         return SlopeFit(nodes, unknown, unknown, unknown, (note,))
-    centre = float(model.mean.values.mean())
+    centre = model.mean.values[0]
     equations = Equations.of(unit.with_values(unit.values - centre), model, COMPONENTS)
     smoother = best_smoother(equations, SMOOTH, 1)
     identity = np.eye(len(nodes))
@@ -83,7 +84,10 @@ def fit_slope(curves: Curves, model: gls.MixedModel) -> SlopeFit:
             f"A smooth mean misses the data {where}. The mean may be too rough to have a "
             "derivative there."
         )
-    return SlopeFit(nodes, slope.values, np.sqrt(variance + bias), freedom, tuple(notes))
+    # The prior carries a slope across a gap, but not beyond the data.
+    inside = (unit.times.min() <= nodes) & (nodes <= unit.times.max())
+    values = np.where(inside | covered_points(unit, nodes), slope.values, np.nan)
+    return SlopeFit(nodes, values, np.sqrt(variance + bias), freedom, tuple(notes))
 
 
 def slope_estimate(
@@ -114,5 +118,9 @@ def slope_estimate(
         error = np.interp(grid, slope.nodes, slope.standard_error)
         margin = stdtrit(np.interp(grid, slope.nodes, slope.freedom), (1 + level) / 2) * error
         interval = Interval(values - margin, values + margin, level, values, error)
-    unit = (f"The derivative is per {PER[axis.kind]}.",) if axis.kind in PER else ()
-    return MeanEstimate(grid, values, method="gls", notes=slope.notes + unit, interval=interval)
+    notes = slope.notes
+    if np.isnan(values).any() and not np.isnan(slope.values).all():
+        notes += ("The derivative is unknown (NaN) beyond the times that were observed.",)
+    if axis.kind in PER:
+        notes += (f"The derivative is per {PER[axis.kind]}.",)
+    return MeanEstimate(grid, values, method="gls", notes=notes, interval=interval)

@@ -170,6 +170,7 @@ def linear_mean(
     gain = seen / (smoother.information + penalty)
     outputs = (operator @ smoother.basis).T
     biases = outputs * (1 - gain * smoother.information)[:, None] * np.sqrt(smoother.variance)
+    biases *= equations.totals.any()  # Constant curves give the prior no scale.
 
     # In these coordinates AΣPᵢ + Λ is the identity.
     basis, outputs = (x[:, seen] * np.sqrt(gain[seen]) for x in (smoother.basis, outputs.T))

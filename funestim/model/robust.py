@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 LIMIT = 5.0  # In standard deviations. A Gaussian point passes it once in two million.
+POINTS_PER_FREEDOM = 3  # A mean and a covariance use up the rest.
+MANY = 0.05  # Of the points.
 ROUNDS = 4
 SETTLED = 0.1  # The share of the wild points whose change is not worth another fit.
 STRETCH = 32  # Neighbours that predict a point. More tell little, and cost their cube.
@@ -67,12 +69,15 @@ def screen(curves: Curves) -> tuple[Curves, WildPoints]:
     """
     unit = curves.on_unit_interval()
     wild = suspects(unit)
+    # Student's equivalent of the limit, as few points leave the model itself in doubt.
+    freedom = len(wild) / POINTS_PER_FREEDOM
+    limit = np.sqrt(freedom * np.expm1(LIMIT**2 / freedom))
     for _ in range(ROUNDS):
         if len(rest := _without(unit, wild)) < 2:
             rest = unit
         scores, expected = _judge(unit, gls.Estimator(rest).model)
         # What many curves do at one time, or one curve does throughout, is not wild.
-        before, wild = wild, scattered(unit, scores > LIMIT * usual_size(unit, scores).clip(1))
+        before, wild = wild, scattered(unit, scores > limit * usual_size(unit, scores).clip(1))
         if np.sum(wild != before) <= SETTLED * wild.sum() or not wild.any():
             break
     points = WildPoints(
@@ -87,6 +92,8 @@ def screen(curves: Curves) -> tuple[Curves, WildPoints]:
     note = f"Left out as wild: {len(points):,} of the {len(wild):,} points"
     if lost := len(curves) - len(kept):
         note += f", and with them {lost:,} of the {len(curves):,} curves"
+    if wild.mean() > MANY:
+        note += ". So many may be a feature of the curves: compare the plain fit"
     return replace(kept, notes=(*curves.notes, f"{note}.")), points
 
 

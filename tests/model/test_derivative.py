@@ -65,3 +65,14 @@ def test_a_rough_mean_is_called_so():
 def test_too_few_times_give_no_number():
     slope = slope_of(drawn(0, 20, np.array([0, 0.5, 1])))
     assert np.isnan(slope.values).all() and "have 3" in slope.notes[0]
+
+
+def test_the_slope_is_unknown_beyond_the_data():
+    slope = slope_of(drawn(0, 20, np.linspace(0, 0.5, 10)), np.array([0, 0.5, 0.9]))
+    assert np.isnan(slope.interval.upper).tolist() == [False, False, True]
+    assert "beyond" in slope.notes[0]
+
+
+def test_constant_curves_have_no_slope():
+    slope = slope_of(Curves.from_matrix(np.full((5, 6), 0.1)))
+    assert not slope.values.any() and not slope.interval.upper.any()
