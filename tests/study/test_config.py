@@ -7,7 +7,7 @@ import pytest
 from funestim.core.errors import InputError
 from funestim.simulation.experiment import EXPERIMENTS, Experiment
 from funestim.study import config
-from funestim.study.preflight import check_methods
+from funestim.study.preflight import check_calls
 from funestim.study.project import ROOT, WORKFLOW
 from funestim.study.settings import Study
 
@@ -18,7 +18,7 @@ def study_of(*assignments):
 
 def test_the_defaults_are_the_papers():
     study = study_of()
-    assert list(study.experiments) == [*"12345678", "uneven"]
+    assert list(study.experiments) == [*"12345678", "uneven", "real"]
     assert (study.replications, study.epsilon, study.grid_size) == (500, (0, 0.05), 101)
     assert {(s.N, s.m) for s in study.experiments.values()} == {((50, 100, 200), (20, 30, 40, 50))}
     assert study.options("8", "gkp") == {"mean": {"differentiable": True}}
@@ -71,6 +71,9 @@ def test_options_go_from_the_method_to_the_target_to_the_experiment():
         ("experiments.1.options.gpk={}", "In experiments.1: Unknown name 'gpk' in options"),
         ("calibration.read.colour=red", "Unknown name 'colour' in calibration.read"),
         ("sensitivity.replicatons=5", "`sensitivity`: Unknown setting replicatons"),
+        ("m=[6000]", "m from 1 to 5,000, not 200 and 6,000"),
+        ("experiments.real.noise_sd=2", "noise_sd has no effect on real curves"),
+        ("methods.mine.estimator=absent.R", "there is no file"),
         ("theory.hurst=[1]", "theory.hurst must be strictly between 0 and 1"),
     ],
 )
@@ -80,16 +83,17 @@ def test_a_bad_setting_is_named(assignment, message):
 
 
 @pytest.mark.parametrize(
-    ("assignment", "trial", "message"),
+    ("assignment", "message"),
     [
-        ("methods.gkp.options.kernal=uniform", False, "methods.gkp, for the mean: .*'kernal'"),
-        ("methods.cy.options.knots=7", False, "methods.cy, for the mean: .*'knots'"),
-        ("methods.cy.covariance_options.knots=1", True, "methods.cy, .*: knots must be"),
+        ("methods.gkp.options.kernal=uniform", "methods.gkp, for the mean: .*'kernal'"),
+        ("methods.cy.options.knots=7", "methods.cy, for the mean: .*'knots'"),
+        ("methods.cy.covariance_options.knots=1", "methods.cy, .*: knots must be"),
     ],
 )
-def test_a_bad_option_is_named_before_any_job(assignment, trial, message):
+def test_a_bad_option_is_named_before_any_job(assignment, message):
+    label = assignment.split(".")[1]
     with pytest.raises(InputError, match=message):
-        check_methods(study_of(assignment), trial=trial)
+        check_calls(label, label, study_of(assignment).calls(label), trial=False)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

@@ -9,7 +9,6 @@ import signal
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -23,7 +22,7 @@ SETTINGS = """
 replications: 3
 N: [30]
 m: [20]
-only_experiments: [1]
+only_experiments: [1, real]
 only_methods: [gkp, mine]
 methods:
   mine: {estimator: mine.py}
@@ -71,7 +70,7 @@ def finished(tmp_path_factory):
 @pytest.fixture
 def copy(finished, tmp_path):
     """The finished results elsewhere, without the .snakemake folder."""
-    shutil.copytree(finished.results, tmp_path / "results")
+    shutil.copytree(finished.results, tmp_path / "results", symlinks=True)
     return tmp_path / "results"
 
 
@@ -81,8 +80,8 @@ def inspect(results, figure, *arguments):
 
 def test_a_run_goes_from_the_data_to_the_report(finished):
     table = pd.read_parquet(finished.folder / TABLE)
-    assert len(table) == 3 * 2 * 2 * 2
-    assert set(table["experiment"]) == {"1"}
+    assert len(table) == 2 * 3 * 2 * 2 * 2
+    assert set(table["experiment"]) == {"1", "real"}
     failed = (table["method"] == "mine") & (table["target"] == "covariance")
     assert (table["ise"].isna() == failed).all()
     assert set(table.loc[failed, "reason"]) == {"ValueError: not written yet"}
@@ -92,9 +91,12 @@ def test_a_run_goes_from_the_data_to_the_report(finished):
     assert {"report.html", "figures/covariance-1.pdf", "data/voltage.parquet"} <= set(rules)
     assert rules["datasets/1/0001-0003.parquet"] == "simulate"
     assert manifest["config"]["replications"] == 3
+    page = (finished.results / "report.html").read_text()
+    assert "On real curves, resampled and thinned" in page
+    assert "funestim inspect results --experiment real -N 30 -m 20 --replicate" in page
     assert manifest["packages"]["numpy"] == np.__version__
     assert manifest["data"]["source"] == "bundled"
-    assert usage.read(finished.results)[-1]["datasets"] == str(3 * 4)
+    assert usage.read(finished.results)[-1]["datasets"] == str(3 * 7)
 
 
 def test_verify_names_every_changed_or_lost_file(copy, capsys):
@@ -102,9 +104,12 @@ def test_verify_names_every_changed_or_lost_file(copy, capsys):
     (copy / "figures/mean-1.png").unlink()
     (copy / "tables/claims.csv").write_text("all reproduced")
     (copy / "notes.txt").touch()
+    with (data := copy / "datasets/1/0001-0003.parquet").open("ab") as file:
+        file.write(b"0")
     capsys.readouterr()
     assert main(["verify", str(copy)]) == 1
     assert capsys.readouterr().out.replace(f"{copy}/", "").splitlines() == [
+        f"changed: datasets/1/0001-0003.parquet (a link to {data.resolve().relative_to(copy)})",
         "lost: figures/mean-1.png",
         "changed: tables/claims.csv",
         "unlisted: notes.txt",
@@ -113,40 +118,61 @@ def test_verify_names_every_changed_or_lost_file(copy, capsys):
 
 def test_inspect_confirms_the_stored_errors_and_sees_a_changed_one(copy, tmp_path, capsys):
     figure = tmp_path / "sheet.svg"
-    assert inspect(copy, figure, "--replicate", "2") == 0
+    assert inspect(copy, figure, "--replicate", "2", "--experiment", "real") == 0
     assert capsys.readouterr().out.count("identical") == 1 + 2 * 2 * 2
     assert figure.stat().st_size > 10_000
 
     table = storage.read_table(copy / "tables/ise.parquet")
     storage.write_table(table.assign(ise=table["ise"] * 1.0001), copy / "tables/ise.parquet")
     assert inspect(copy, figure, "--methods", "gkp") == 1
-    assert capsys.readouterr().out.count("DIFFERENT") == 2 * 2
+    said = capsys.readouterr()
+    assert said.out.count("DIFFERENT") == 2 * 2
+    assert "ise.parquet was changed after it was made" in said.err
     assert inspect(copy, figure, "--replicate", "4") == 1
     assert "from 1 to 3" in capsys.readouterr().err
 
 
-def test_changed_code_reruns_one_method_and_leaves_nothing_stale(finished, copy):
-    # The records travel with the results, so even a copy knows what is current.
-    project = Project(copy.parent)
-    method = finished.folder / "mine.py"
-    same_place = ["--config", f"methods.mine.estimator={method}"]
-    # Nor do dates matter: these are before the scripts', and have the inputs newest.
+def test_changed_code_reruns_one_method_loses_nothing_and_going_back_is_free(
+    finished, copy, capsys
+):
+    project, before = Project(copy.parent), pd.read_parquet(copy / "tables/ise.parquet")
+    (first,) = (copy / "runs").iterdir()
+    # Dates do not matter: these are before the scripts', and have the inputs newest.
     stages = ["scores", "tables", "datasets", "processes", "calibration", "data"]
     for seconds, name in enumerate(stages):
-        for path in (copy / name).rglob("*.*"):
+        for path in copy.glob(f"store/*/{name}/**/*.*"):
             os.utime(path, (1e9 + seconds,) * 2)
-    assert "Nothing to be done" in project.run(TABLE, "--dry-run", *same_place)
-    method.write_text(METHOD.replace("values.mean()", "values.min()"))
-    try:
-        project.run(TABLE, *same_place)
-    finally:
-        method.write_text(METHOD)
+    (project.folder / "mine.py").write_text(f"# A comment.{METHOD}")
+    assert "Nothing to be done" in project.run("--dry-run")
+
+    (project.folder / "mine.py").write_text(METHOD.replace("values.mean()", "values.min()"))
+    assert "(6 of 6 data sets, 6 of 12 scorings)" in project.run(TABLE)
     rows = usage.read(copy)[len(usage.read(finished.results)) : -2]
-    assert [(row["rule"], row["method"]) for row in rows] == [("collect", ""), ("score", "mine")]
-    before, after = (pd.read_parquet(p.folder / TABLE).dropna() for p in (finished, project))
-    assert ((before["ise"] != after["ise"]) == (after["method"] == "mine")).all()
-    assert not any((copy / name).exists() for name in ("report.html", "manifest.json"))
-    assert not (copy / "figures/mean-1.png").exists()
+    assert {row["rule"] + row["method"] for row in rows} == {"checkmine", "scoremine", "collect"}
+    after = pd.read_parquet(project.folder / TABLE).dropna()
+    assert ((before.dropna()["ise"] != after["ise"]) == (after["method"] == "mine")).all()
+    assert not any((copy / name).exists() for name in ("report.html", "figures/mean-1.png"))
+    assert (first / "report.html").read_bytes() == (finished.results / "report.html").read_bytes()
+    assert main(["verify", str(copy)]) == main(["compare", str(copy), "--against", str(first)]) == 0
+
+    (project.folder / "mine.py").write_text(METHOD)
+    assert "2 of 2 steps" in project.run()
+    assert (project.folder / TABLE).read_bytes() == (finished.folder / TABLE).read_bytes()
+
+    (second,) = set((copy / "runs").iterdir()) - {first}
+    capsys.readouterr()
+    assert main(["runs", str(copy)]) == main(["clean", str(copy)]) == 0
+    assert capsys.readouterr().out.count(second.name) == 2
+    assert main(["clean", str(copy), "--keep", second.name, "--yes"]) == 0
+    assert main(["verify", str(second)]) == 0
+    assert main(["clean", str(copy), "--yes"]) == main(["verify", str(copy)]) == 0
+    assert sorted(os.listdir(copy / "store")) == sorted(os.listdir(finished.results / "store"))
+
+
+def test_snakemakes_own_report_has_the_introduction_and_the_credit(finished):
+    finished.run("--report", "snakemake.html")
+    page = (finished.folder / "snakemake.html").read_text()
+    assert all(words in page for words in ("A reproduction of the", "Hebrail", "covariance-real"))
 
 
 def test_a_change_at_the_start_reaches_every_later_stage(finished):
@@ -169,10 +195,10 @@ def small_disk():
 
 def test_a_full_disk_a_kill_and_other_batches_change_no_bit(finished, tmp_path_factory):
     project = Project(tmp_path_factory.mktemp("hard times"))
-    arguments = [TABLE, "--cores", "1", "--config", "batch_size=2"]
+    arguments = [TABLE, "--cores", "1", "--experiments", "1", "--config", "batch_size=2"]
 
     output = project.run(*arguments, status=1, preexec_fn=small_disk)
-    assert "File too large: 'results/data/voltage.parquet'" in output
+    assert re.search(r"File too large: 'results/store/\w+/data/voltage.parquet'", output)
     assert "the same command" in output
     assert not list(project.results.rglob("*.parquet"))
 
@@ -183,9 +209,10 @@ def test_a_full_disk_a_kill_and_other_batches_change_no_bit(finished, tmp_path_f
             assert run.poll() is None
             time.sleep(0.05)
         os.killpg(run.pid, signal.SIGKILL)
-    partial = Path(project.results, "datasets", ".partial-0123.parquet")
-    partial.touch()
 
     project.run(*arguments)
-    assert (project.folder / TABLE).read_bytes() == (finished.folder / TABLE).read_bytes()
-    assert not partial.exists()
+    expected = pd.read_parquet(finished.folder / TABLE).query("experiment == '1'")
+    pd.testing.assert_frame_equal(
+        pd.read_parquet(project.folder / TABLE), expected, check_exact=True
+    )
+    assert main(["verify", str(project.results)]) == 0

@@ -17,10 +17,10 @@ rule show:
         update("results/{part}{name}"),
     log:
         "results/logs/show/{part}{name}.log",
-    localrule: True
     wildcard_constraints:
         part="(theory/|sensitivity/)?",
         name=targets.NAMES,
+    localrule: True
     conda:
         ENVIRONMENT
     params:

@@ -1,7 +1,8 @@
 """The paper's empirical claims, each with the rule that decides it.
 
 The rules come from the paper's wording, and docs/results.md says which were settled after the
-first run. Do not change one to move a verdict. Two of the paper's words needed a number: see the constants.
+first run. Do not change one to move a verdict.
+Two of the paper's words needed a number: see the constants.
 """
 
 from __future__ import annotations

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from funestim.study.analysis import paper
-from funestim.study.analysis.display import counted, number
 from funestim.study.analysis.claims import OURS
+from funestim.study.analysis.display import counted, number
 
 REAL = "real"
 MOST_UNSEEN = 0.05  # The share of interpolated values above which the truth gets a caution.
@@ -44,8 +44,8 @@ def _doubt(row: pd.Series) -> str:
     if not row.get("unseen", 0) > MOST_UNSEEN:
         return ""
     return (
-        f" Treat this truth with care: {row.unseen:.0%} of the paths' values lie in gaps, or beyond "
-        "a curve's ends, and are only interpolated."
+        f" Treat this truth with care: {row.unseen:.0%} of the paths' values lie in gaps, or "
+        "beyond a curve's ends, and are only interpolated."
     )
 
 

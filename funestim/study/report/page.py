@@ -1,4 +1,4 @@
-"""The study's report: the findings, the verdicts, every figure with its numbers, then our departures."""
+"""The study's report: findings, verdicts, every figure with its numbers, and our departures."""
 
 from __future__ import annotations
 

@@ -1,0 +1,117 @@
+"""Methods in R, with real R."""
+
+import shutil
+import subprocess
+from functools import partial
+
+import numpy as np
+import pytest
+
+from funestim.core.curves import Curves
+from funestim.core.errors import FunestimError, InputError
+from funestim.simulation.experiment import EXPERIMENTS
+from funestim.simulation.presets import voltage_process
+from funestim.simulation.sampling import simulate
+from funestim.study import methods
+from funestim.study.preflight import check_calls
+from funestim.study.project import WORKFLOW
+
+needs_r = pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")
+CURVES = Curves(np.array([0.1, 0.7, 0.4]), np.array([1.0, 2.0, 6.0]), np.array([0, 2, 3]))
+GRID = np.array([0, 0.25, 1])
+
+
+@pytest.fixture
+def written(tmp_path):
+    def write(code):
+        (path := tmp_path / "my method.R").write_text(code, encoding="utf-8")
+        return str(path)
+
+    return write
+
+
+def attempt(function, **options):
+    return methods.attempt(partial(function, CURVES, GRID, **options))
+
+
+@needs_r
+def test_curves_options_and_estimates_cross_over_exactly(written, tmp_path):
+    (tmp_path / "tools.R").write_text("twice <- function(x) 2 * x")
+    code = """
+    source("tools.R")
+    mean <- function(curves, grid, k = 0, ...) {
+      print("chatter")
+      c(mean(curves$y), sum(curves$id * curves$t), twice(k))
+    }
+    covariance <- function(curves, grid, text, sizes, nested, my.flag = FALSE) {
+      stopifnot(my.flag, identical(sizes, c(1, 2.5)), is.null(nested$a), nested$b == -3)
+      stopifnot(identical(text, '"); quit(); ("\\u00e9'))
+      outer(grid, mean(curves, grid))
+    }
+    """
+    method = methods.load(written(code))
+    assert method.mean(CURVES, GRID, k=0.1).tolist() == pytest.approx([3, 1.6, 0.2], rel=1e-15)
+    options = {"text": '"); quit(); ("é', "sizes": [1, 2.5], "nested": {"a": None, "b": -3}}
+    surface = method.covariance(CURVES, GRID, **options, **{"my.flag": True})
+    np.testing.assert_allclose(surface, np.outer(GRID, [3, 1.6, 0]), rtol=1e-15)
+
+
+@needs_r
+def test_one_process_serves_until_it_crashes_and_each_failure_has_its_reason(written):
+    code = """
+    mean <- function(curves, grid, how = "well") switch(how,
+      well = c(Sys.getpid(), runif(2)),
+      stop = stop("singular"),
+      quit = quit(status = 3),
+      crash = tools::pskill(Sys.getpid(), 6),
+      killed = tools::pskill(Sys.getpid(), 9),
+      memory = numeric(1e15)
+    )
+    """
+    mean = methods.load(written(code)).mean
+    first = attempt(mean)[0]
+    assert attempt(mean, how="stop") == (None, "R: singular")
+    assert attempt(mean)[0].tolist() == first.tolist()
+    assert attempt(mean, how="quit") == (None, "R crashed: it quit with status 3.")
+    assert attempt(mean, how="crash") == (None, "R crashed: Aborted.")
+    later = attempt(mean)[0]
+    assert later[0] != first[0] and later[1:].tolist() == first[1:].tolist()
+    for how in ("memory", "killed"):
+        with pytest.raises(FunestimError, match="but the machine"):
+            attempt(mean, how=how)
+
+
+@needs_r
+@pytest.mark.parametrize(
+    ("code", "message"),
+    [
+        ("library(absentee)", r'install.packages\("absentee"\)'),
+        ("mean <- function(curves, grid) if (FALSE) absentee::f()", "the R package absentee"),
+        ("mean <- function(curves, grid", "cannot be read by R"),
+        ("covariance <- function(curves, grid) 0", "has no function `mean`"),
+        ("mean <- function(curves, grid, knots = 1) grid", "no option 'k' here.*knots"),
+        ("mean <- function(curves, grid, k) list(grid)", "must return numbers, not list"),
+    ],
+)
+def test_a_method_that_cannot_work_is_refused_at_the_start(written, code, message):
+    with pytest.raises(InputError, match=message):
+        check_calls("mine", written(code), [("mean", {"k": 2})], trial=True)
+
+
+def test_without_r_the_cure_is_named(written, monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    with pytest.raises(InputError, match=r"no Rscript on the PATH\. Install R"):
+        methods.load(written(""))
+
+
+@needs_r
+def test_the_shipped_example_finds_the_truth():
+    if subprocess.run(["Rscript", "-e", "find.package('mgcv')"], capture_output=True).returncode:
+        pytest.skip("R lacks mgcv")
+    process = voltage_process(EXPERIMENTS["sparse"])
+    curves = simulate(process, 1500, 5, seed=1).curves
+    method = methods.load(str(WORKFLOW / "methods" / "mgcv.R"))
+    for target, options in (("mean", {}), ("covariance", {"surface_knots": 7})):
+        truth = getattr(process, target)
+        error = getattr(method, target)(curves, process.grid, **options) - truth
+        assert np.sqrt(np.mean(error**2)) < 0.25 * truth.std()
