@@ -2,30 +2,35 @@
 PYTHON ?= python3
 CORES ?= all
 BIN = .venv/bin
+READY = .venv/installed
+PIP = -m pip install --quiet --disable-pip-version-check --no-deps
 REPRODUCE = $(BIN)/python -m funestim reproduce --cores $(CORES)
 
-.PHONY: quick paper unlike sensitivity theory publish bench test test-cluster test-conda lint install
+.PHONY: quick paper unlike sensitivity theory publish docs bench test test-cluster test-conda lint install
 
-quick: install
+quick: $(READY)
 	$(REPRODUCE) --replications 20 $(ARGS)
 
-paper: install
+paper: $(READY)
 	$(REPRODUCE) $(ARGS)
 
-unlike: install
+unlike: $(READY)
 	$(REPRODUCE) --out results-unlike --config-file workflow/configs/unlike.yaml $(ARGS)
 
-sensitivity theory: install
+sensitivity theory: $(READY)
 	$(BIN)/python -m funestim reproduce $@ --cores $(CORES) $(ARGS)
 
-publish: install
+publish: $(READY)
 	$(BIN)/python -m funestim.study.report.publish results $(if $(wildcard results-unlike/results),--unlike results-unlike/results)
 
-bench: install
+bench: $(READY)
 	$(BIN)/python -m benchmarks $(ARGS)
 
+docs: install
+	$(BIN)/python scripts/build_docs.py $(ARGS)
+
 test: install
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n 2 --dist loadfile
 
 # The SLURM plugin slows every Snakemake call where SLURM is stopped, so it has its own environment.
 test-cluster: .venv-slurm/installed
@@ -38,17 +43,23 @@ lint: install
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/snakemake --lint --directory .snakemake/lint
 
-install: .venv/installed
+# The tools for the tests and the docs come on top of what a run needs.
+install: .venv/installed-dev
+
+.venv/installed-dev: envs/dev.txt $(READY)
+	$(BIN)/python $(PIP) -r $<
+	touch $@
 
 .venv/installed: envs/requirements.txt pyproject.toml
-.venv-slurm/installed: envs/requirements.txt envs/slurm.txt pyproject.toml
+.venv-slurm/installed: envs/requirements.txt envs/dev.txt envs/slurm.txt pyproject.toml
 .venv/installed .venv-slurm/installed:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed. Try: make PYTHON=python3.11")'
 	$(PYTHON) -m venv --clear $(@D)
-	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --no-deps $(addprefix -r ,$(filter %.txt,$^))
-	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --no-deps --no-build-isolation -e .
+	$(@D)/bin/python $(PIP) $(addprefix -r ,$(filter %.txt,$^))
+	$(@D)/bin/python $(PIP) --no-build-isolation -e .
 	$(@D)/bin/python -m compileall -q funestim
 	touch $@

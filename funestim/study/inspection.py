@@ -16,7 +16,7 @@ from funestim.simulation.process import Process
 from funestim.study import manifest, plan, scoring
 from funestim.study.datasets import Key, read_datasets
 from funestim.study.draws import Draws
-from funestim.study.scoring import Outcome, Scorer
+from funestim.study.scoring import Contestant, Outcome
 from funestim.study.settings import Config, Study
 from funestim.study.storage import read_table
 from funestim.study.tasks import Task
@@ -69,7 +69,7 @@ def inspect(
         each: layout.scores(experiment, each, batch) for each in labels or study.labels(experiment)
     }
     for label, task in tasks.items():
-        scorer = Scorer(process, {**task.settings, **task.whereabouts})
+        scorer = Contestant(process, {**task.settings, **task.whereabouts})
         fits[label] = scorer.fits(key, curves)
         rows += scorer.rows(key, fits[label])
     rebuilt = pa.table(list(zip(*rows, strict=True)), schema=scoring.SCHEMA).to_pandas()

@@ -42,7 +42,7 @@ class Outcome:
 
 
 @dataclass(frozen=True, eq=False)
-class Scorer:
+class Contestant:
     """A method on an experiment, as the ``settings`` of its task describe it."""
 
     process: Process

@@ -105,13 +105,17 @@ def test_without_r_the_cure_is_named(written, monkeypatch):
 
 
 @needs_r
-def test_the_shipped_example_finds_the_truth():
+def test_the_shipped_example_finds_the_moments_of_the_true_paths():
     if subprocess.run(["Rscript", "-e", "find.package('mgcv')"], capture_output=True).returncode:
         pytest.skip("R lacks mgcv")
     process = voltage_process(EXPERIMENTS["sparse"])
-    curves = simulate(process, 1500, 5, seed=1).curves
+    sample = simulate(process, 1500, 5, seed=1)
+    curves, drawn = (
+        sample.curves,
+        {"mean": sample.paths.mean(0), "covariance": np.cov(sample.paths.T)},
+    )
     method = methods.load(str(WORKFLOW / "methods" / "mgcv.R"))
     for target, options in (("mean", {}), ("covariance", {"surface_knots": 7})):
-        truth = getattr(process, target)
+        truth = drawn[target]
         error = getattr(method, target)(curves, process.grid, **options) - truth
         assert np.sqrt(np.mean(error**2)) < 0.25 * truth.std()

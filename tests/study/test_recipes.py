@@ -113,12 +113,12 @@ import sys
 from funestim.simulation.build import build_process
 from funestim.simulation.experiment import Experiment
 from funestim.study.datasets import Key
-from funestim.study.scoring import Scorer
+from funestim.study.scoring import Contestant
 process = build_process(Experiment(process="low-rank", mean="smooth"))
 for name in sys.argv[1:]:
     draws = dict(seed=1, seeds_of="x", N=[20], m=[20], first=1, last=1)
     recipe = dict(estimator=name, options=dict(mean={}, covariance={}), draws=draws)
-    scorer = Scorer(process, dict(recipe, experiment="x", method=name))
+    scorer = Contestant(process, dict(recipe, experiment="x", method=name))
     scorer.fits(Key(20, 20, 1), scorer.draws.curves(process, Key(20, 20, 1)))
 print(*(m.__file__ for name, m in sys.modules.items() if name.startswith("funestim.")), sep="\\n")
 """

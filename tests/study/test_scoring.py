@@ -16,7 +16,7 @@ from funestim.study import (
 from funestim.study.datasets import Key
 from funestim.study.draws import Draws
 from funestim.study.ise import integrated_squared_error, trapezoid_weights
-from funestim.study.scoring import Scorer
+from funestim.study.scoring import Contestant
 
 GRID = np.linspace(0, 1, 101)
 DRAWS = {"seed": 1, "seeds_of": "x", "N": [4, 6], "m": [3], "first": 1, "last": 5}
@@ -68,7 +68,7 @@ def test_a_damaged_or_later_file_is_refused(tmp_path):
 def rows_of(process, estimator, targets=("mean", "covariance")):
     options = {target: {} for target in targets}
     recipe = {"estimator": estimator, "options": options, "epsilon": [0], "draws": DRAWS}
-    scorer, key = Scorer(process, recipe | {"experiment": "x", "method": "mine"}), Key(6, 3, 2)
+    scorer, key = Contestant(process, recipe | {"experiment": "x", "method": "mine"}), Key(6, 3, 2)
     return scorer.rows(key, scorer.fits(key, scorer.draws.curves(process, key)))
 
 

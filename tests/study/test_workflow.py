@@ -92,7 +92,6 @@ def test_a_run_goes_from_the_data_to_the_report(finished):
     assert rules["datasets/1/0001-0003.parquet"] == "simulate"
     assert manifest["config"]["replications"] == 3
     page = (finished.results / "report.html").read_text()
-    assert "On real curves, resampled and thinned" in page
     assert "funestim inspect results --experiment real -N 30 -m 20 --replicate" in page
     assert manifest["packages"]["numpy"] == np.__version__
     assert manifest["data"]["source"] == "bundled"

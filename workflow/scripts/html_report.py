@@ -1,6 +1,8 @@
-from funestim.study.analysis.catalogue import Entry
+from funestim.study.analysis.catalogue import FigureEntry
 from funestim.study.jobs import run_job
 from funestim.study.report import page
 
 with run_job(snakemake) as job:
-    page.write(job.outputs[0], [Entry(**fields) for fields in job.settings["figures"]], job.inputs)
+    page.write(
+        job.outputs[0], [FigureEntry(**fields) for fields in job.settings["figures"]], job.inputs
+    )

@@ -42,7 +42,7 @@ _LIKE_THE_FIRST = ("2", "3", "6", "7")  # their descriptions would look like Exp
 
 
 @dataclass(frozen=True)
-class Entry:
+class FigureEntry:
     """A figure. ``kind`` says which function draws it, and the later fields what it shows."""
 
     name: str
@@ -80,7 +80,7 @@ class Entry:
         return f"figures/{'captions/' if suffix == 'rst' else ''}{self.name}.{suffix}"
 
 
-def figures(study: Study) -> list[Entry]:
+def figures(study: Study) -> list[FigureEntry]:
     """Every figure of the selected experiments and methods, in the report's order."""
     entries = list(_processes(study))
     for method in _subjects(list(study.methods)):
@@ -123,11 +123,11 @@ def _experiment_title(study: Study, name: str) -> str:
     return title + _mark(experiment.ours, name in paper.EXPERIMENTS)
 
 
-def _processes(study: Study) -> Iterator[Entry]:
+def _processes(study: Study) -> Iterator[FigureEntry]:
     calibrations = set()
     for name, setting in study.experiments.items():
         entry = partial(
-            Entry,
+            FigureEntry,
             section="The simulated data",
             title=_experiment_title(study, name),
             experiments=[name],
@@ -152,7 +152,7 @@ def _processes(study: Study) -> Iterator[Entry]:
             yield entry(f"process-{name}", "process", caption=caption, m=m)
 
 
-def _errors(study: Study, method: str) -> Iterator[Entry]:
+def _errors(study: Study, method: str) -> Iterator[FigureEntry]:
     label = method + _mark(
         study.methods[method].ours, method in (*paper.REFERENCES, paper.AS_PRINTED)
     )
@@ -160,7 +160,7 @@ def _errors(study: Study, method: str) -> Iterator[Entry]:
         paper.METHOD: "The paper’s estimator",
         paper.AS_PRINTED: "The estimator as printed",
     }.get(method, label)
-    entry = partial(Entry, section=section, method=method, epsilon=min(study.epsilon))
+    entry = partial(FigureEntry, section=section, method=method, epsilon=min(study.epsilon))
     names = [name for name in study.experiments if method in study.labels(name)]
 
     if len(names) > 1 and (against := _rivals(study, method, names, paper.TARGETS)):
@@ -217,9 +217,9 @@ def _box_caption(
     )
 
 
-def _regularities(study: Study) -> Iterator[Entry]:
+def _regularities(study: Study) -> Iterator[FigureEntry]:
     for name in study.regularity_experiments:
-        yield Entry(
+        yield FigureEntry(
             f"regularity-{name}",
             "regularity",
             "Estimates of the regularity",

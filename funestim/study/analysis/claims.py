@@ -19,7 +19,7 @@ from funestim.core.arrays import Floats
 from funestim.study.analysis import paper
 from funestim.study.analysis.decision import Comparison, Evidence, decide, describe
 from funestim.study.analysis.intervals import (
-    Estimate,
+    Measured,
     either_way,
     median_interval,
     quotient_interval,
@@ -89,7 +89,7 @@ def _smoother_mean_shrinks_lead(evidence: Evidence) -> list[Comparison]:
     return _lead_is_larger(evidence, _cells("1", "mean"), than=_cells(SMOOTHER_MEAN, "mean"))
 
 
-def _change(quotients: Floats, level: float) -> Estimate:
+def _change(quotients: Floats, level: float) -> Measured:
     return either_way(median_interval(quotients, level))
 
 

@@ -15,8 +15,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from funestim.study.analysis.intervals import LEVEL, Estimate, median_interval
-from funestim.study.analysis.ratios import Cell, Sample, samples
+from funestim.study.analysis.intervals import LEVEL, Measured, median_interval
+from funestim.study.analysis.ratios import Cell, CellRatios, samples
 
 
 class NotRun(Exception):
@@ -29,7 +29,7 @@ class Comparison:
 
     case: str
     bound: float
-    estimate: Callable[[float], Estimate]
+    estimate: Callable[[float], Measured]
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Evidence:
         self.method = method
         self.failures: dict[tuple[object, ...], int] = {}
         self._ise = ise
-        self._samples: dict[str, dict[Cell, Sample]] = {}
+        self._samples: dict[str, dict[Cell, CellRatios]] = {}
 
     def ratios(self, against: str, cell: Cell) -> np.ndarray:
         """The cell's ratios, in the order of the replicates."""

@@ -15,7 +15,7 @@ LEVEL = 0.95
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Measured:
     """A ratio and its interval. Too few replicates give the interval from 0 to infinity."""
 
     value: float
@@ -29,22 +29,22 @@ def _rank(n: int, level: float) -> int:
     return int(np.count_nonzero(bdtr(np.arange(n), n, 0.5) <= (1 - level) / 2))
 
 
-def median_interval(values: Floats, level: float = LEVEL) -> Estimate:
+def median_interval(values: Floats, level: float = LEVEL) -> Measured:
     """The median of ratios, with the interval between two order statistics.
 
     The interval assumes no distribution, and so takes ratios of 0 and infinity. NaN stands for a
     ratio that could be anything: it widens the interval on both sides.
 
     >>> median_interval(np.arange(1.0, 21.0))
-    Estimate(value=10.5, lower=6.0, upper=15.0)
+    Measured(value=10.5, lower=6.0, upper=15.0)
     """
     values = np.asarray(values, dtype=float)
     known = np.sort(values[~np.isnan(values)])
     median = float(np.median(known)) if known.size else np.nan
     rank = _rank(values.size, level) - (values.size - known.size)
     if rank < 1:
-        return Estimate(median, 0.0, np.inf)
-    return Estimate(median, float(known[rank - 1]), float(known[-rank]))
+        return Measured(median, 0.0, np.inf)
+    return Measured(median, float(known[rank - 1]), float(known[-rank]))
 
 
 def _log_median(values: Floats) -> tuple[float, float]:
@@ -58,7 +58,7 @@ def _log_median(values: Floats) -> tuple[float, float]:
 
 def quotient_interval(
     above: Sequence[Floats], below: Sequence[Floats], level: float = LEVEL
-) -> Estimate:
+) -> Measured:
     """The geometric mean of median(above[i]) / median(below[i]), for independent samples.
 
     The interval is the normal one, on the log scale.
@@ -68,16 +68,16 @@ def quotient_interval(
         centre = np.mean(top[:, 0] - bottom[:, 0])
     error = np.sqrt(top[:, 1].sum() + bottom[:, 1].sum()) / len(above)
     if np.isinf(error):
-        return Estimate(float(np.exp(centre)), 0.0, np.inf)
+        return Measured(float(np.exp(centre)), 0.0, np.inf)
     margin = ndtri((1 + level) / 2) * error
-    return Estimate(*(float(np.exp(centre + shift)) for shift in (0, -margin, margin)))
+    return Measured(*(float(np.exp(centre + shift)) for shift in (0, -margin, margin)))
 
 
-def either_way(ratio: Estimate) -> Estimate:
+def either_way(ratio: Measured) -> Measured:
     """The factor max(r, 1/r) by which a ratio r differs from 1."""
     with np.errstate(divide="ignore"):
         value, lower, upper = 1 / np.array([ratio.value, ratio.upper, ratio.lower])
-    return Estimate(
+    return Measured(
         float(max(ratio.value, value)),
         float(max(ratio.lower, lower, 1.0)),
         float(max(ratio.upper, upper)),

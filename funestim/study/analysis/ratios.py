@@ -31,7 +31,7 @@ CELL = list(Cell._fields)
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class CellRatios:
     """One cell's ratios in the order of the replicates, and how many fits failed on each side."""
 
     ratios: Floats
@@ -61,11 +61,11 @@ def split(rows: pd.DataFrame, *columns: str) -> dict[Cell, Floats]:
     return {Cell(*key): values[groups[key]].T for key in sorted(groups)}
 
 
-def samples(ise: pd.DataFrame, method: str, against: str) -> dict[Cell, Sample]:
+def samples(ise: pd.DataFrame, method: str, against: str) -> dict[Cell, CellRatios]:
     """The ratios ISE(method) / ISE(against), cell by cell."""
     cells = split(paired(ise, method, against), "ratio", "ise", "ise_against")
     return {
-        cell: Sample(ratios, int(np.isinf(own).sum()), int(np.isinf(other).sum()))
+        cell: CellRatios(ratios, int(np.isinf(own).sum()), int(np.isinf(other).sum()))
         for cell, (ratios, own, other) in cells.items()
     }
 

@@ -8,11 +8,11 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from funestim.plots import style
-from funestim.study.analysis.catalogue import Entry
+from funestim.study.analysis.catalogue import FigureEntry
 from funestim.study.analysis.files import write_text
 
 
-def save(entry: Entry, figure: Figure, folder: Path) -> None:
+def save(entry: FigureEntry, figure: Figure, folder: Path) -> None:
     """Write a figure as PDF and PNG, and its caption for ``snakemake --report``."""
     style.save(figure, folder / entry.path("pdf"), folder / entry.path("png"))
     write_text(f"**{_escape(entry.label)}** {_escape(entry.caption)}\n", folder / entry.path("rst"))

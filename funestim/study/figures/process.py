@@ -13,14 +13,14 @@ from funestim.plots import style
 from funestim.simulation.measured import Calibration
 from funestim.simulation.process import Process
 from funestim.simulation.sampling import dataset_seed, simulate
-from funestim.study.analysis.catalogue import Entry
+from funestim.study.analysis.catalogue import FigureEntry
 
 _TIMES = np.linspace(0, 1, 721)  # the calibrated mean has up to 50 waves
 _CURVES = 10
 
 
 def draw(
-    entry: Entry, processes: Mapping[str, Process], measured: Calibration | None, seed: int
+    entry: FigureEntry, processes: Mapping[str, Process], measured: Calibration | None, seed: int
 ) -> Figure:
     """Draw an entry of the kind "calibration" or "process"; ``seed`` is the study's."""
     (name,) = entry.experiments

@@ -20,23 +20,25 @@ from numpy.typing import ArrayLike
 from funestim.core.arrays import Floats
 from funestim.plots import style
 from funestim.study.analysis import paper
-from funestim.study.analysis.catalogue import Entry
-from funestim.study.analysis.ratios import Cell, Sample, errors_of, samples, split
+from funestim.study.analysis.catalogue import FigureEntry
+from funestim.study.analysis.ratios import Cell, CellRatios, errors_of, samples, split
 
 Size = tuple[int, int]
 _GAP = 0.6  # between two values of N, in units of one cell's width
 _LETTERS = 90  # that fit side by side under a panel
 
 
-def draw_all(ise: pd.DataFrame, entries: Iterable[Entry]) -> Iterator[tuple[Entry, Figure]]:
+def draw_all(
+    ise: pd.DataFrame, entries: Iterable[FigureEntry]
+) -> Iterator[tuple[FigureEntry, Figure]]:
     """Draw each entry of the kinds "boxes" and "overview"."""
 
     @cache
-    def sampled(method: str, against: str) -> dict[Cell, Sample]:
+    def sampled(method: str, against: str) -> dict[Cell, CellRatios]:
         if against:
             return samples(ise, method, against)
         errors = split(errors_of(ise, method), "ise")
-        return {cell: Sample(x, int(np.isinf(x).sum()), 0) for cell, (x,) in errors.items()}
+        return {cell: CellRatios(x, int(np.isinf(x).sum()), 0) for cell, (x,) in errors.items()}
 
     for entry in entries:
         series = {
@@ -51,7 +53,7 @@ def draw_all(ise: pd.DataFrame, entries: Iterable[Entry]) -> Iterator[tuple[Entr
 
 
 @style.styled()
-def boxes(entry: Entry, series: Mapping[str, Mapping[Cell, Sample]]) -> Figure:
+def boxes(entry: FigureEntry, series: Mapping[str, Mapping[Cell, CellRatios]]) -> Figure:
     """A panel per target, with a box per cell and rival. The rival "" gives the errors as such."""
     series = {
         against: {cell: sample for cell, sample in cells.items() if cell.target in entry.targets}
@@ -87,7 +89,7 @@ def boxes(entry: Entry, series: Mapping[str, Mapping[Cell, Sample]]) -> Figure:
 
 
 @style.styled()
-def overview(entry: Entry, series: Mapping[str, Mapping[Cell, Sample]]) -> Figure:
+def overview(entry: FigureEntry, series: Mapping[str, Mapping[Cell, CellRatios]]) -> Figure:
     """A panel per target, with a dot for each cell's median ratio, by experiment and rival."""
     present = {cell.target for cells in series.values() for cell in cells}
     targets = [target for target in paper.TARGETS if target in present] or ["mean"]
@@ -126,11 +128,11 @@ def overview(entry: Entry, series: Mapping[str, Mapping[Cell, Sample]]) -> Figur
     return figure
 
 
-def _name(entry: Entry, against: str) -> str:
+def _name(entry: FigureEntry, against: str) -> str:
     return style.literal(f"{entry.method} / {against}" if against else entry.method)
 
 
-def _panels(entry: Entry, targets: Sequence[str]) -> tuple[Figure, list[Axes]]:
+def _panels(entry: FigureEntry, targets: Sequence[str]) -> tuple[Figure, list[Axes]]:
     figure = style.new_figure(1.4 + 1.9 * len(targets))
     style.heading(figure, entry.title)
     axes = list(figure.subplots(len(targets), squeeze=False, sharex=True)[:, 0])
@@ -140,7 +142,7 @@ def _panels(entry: Entry, targets: Sequence[str]) -> tuple[Figure, list[Axes]]:
     return figure, axes
 
 
-def _log_axis(ax: Axes, entry: Entry, values: Sequence[Floats]) -> None:
+def _log_axis(ax: Axes, entry: FigureEntry, values: Sequence[Floats]) -> None:
     """A log scale that holds every finite value, and 1 if the values are ratios."""
     pooled = np.concatenate([*values, [1.0] if entry.against else []])
     finite = pooled[np.isfinite(pooled) & (pooled > 0)]
@@ -186,7 +188,7 @@ def _on_panel(ax: Axes, values: ArrayLike) -> Floats:
     return np.clip(values, *ax.get_ylim())
 
 
-def _draw_boxes(ax: Axes, found: Mapping[float, Sample], width: float, colour: str) -> None:
+def _draw_boxes(ax: Axes, found: Mapping[float, CellRatios], width: float, colour: str) -> None:
     """Tukey's boxes on the log scale, as a few collections: Axes.bxp is ten times slower."""
     bodies, whiskers, medians, outliers = [], [], [], []
     for x, sample in found.items():
@@ -227,8 +229,8 @@ def _draw_boxes(ax: Axes, found: Mapping[float, Sample], width: float, colour: s
 def _footer(
     figure: Figure,
     handles: Sequence[Patch | Line2D],
-    entry: Entry,
-    series: Mapping[str, Mapping[Cell, Sample]],
+    entry: FigureEntry,
+    series: Mapping[str, Mapping[Cell, CellRatios]],
 ) -> None:
     """The legend, under a line that counts the replications and the failed fits."""
     own = {cell: sample for cells in series.values() for cell, sample in cells.items()}

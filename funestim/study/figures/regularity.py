@@ -8,13 +8,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MultipleLocator
 
 from funestim.plots import style
-from funestim.study.analysis.catalogue import Entry
+from funestim.study.analysis.catalogue import FigureEntry
 
 _NAMES = {"gkp": "gkp (the paper's)", "variogram": "variogram (ours)"}
 
 
 @style.styled()
-def draw(entry: Entry, regularity: pd.DataFrame) -> Figure:
+def draw(entry: FigureEntry, regularity: pd.DataFrame) -> Figure:
     """One experiment's estimates at its largest N, with a panel for each m."""
     rows = regularity[regularity["experiment"].isin(entry.experiments)]
     n = rows["N"].max()

@@ -8,7 +8,7 @@ from pathlib import Path, PurePosixPath
 
 import pandas as pd
 
-from funestim.study.analysis import display, paper, targets
+from funestim.study.analysis import display, targets
 from funestim.study.analysis.files import read_csv
 from funestim.study.report import findings, markdown
 
@@ -113,14 +113,6 @@ def _spans(files: Published, method: str, name: str = "ratios.csv") -> str:
     return markdown.table(display.spans(files.table(name, f"method == {method!r} & epsilon == 0")))
 
 
-def _first_experiment(files: Published) -> str:
-    where = (
-        f"method == {paper.METHOD!r} & against in {paper.COMPETITORS} "
-        "& experiment == '1' & epsilon == 0"
-    )
-    return markdown.table(display.cells(files.table("ratios.csv", where)))
-
-
 def _goals(files: Published) -> str:
     goals = files.table("gls-targets.csv")
     if (files.folder / UNLIKE / "gls-targets.csv").is_file():
@@ -141,9 +133,6 @@ _TEXTS: dict[str, Callable[[Published], str]] = {
     "verdicts": _verdicts,
     "rules": _rules,
     "gkp-evidence": lambda files: _evidence(files, "claims.csv"),
-    "gkp-text-evidence": lambda files: _evidence(files, "claims-gkp-text.csv"),
-    "experiment-1": _first_experiment,
-    "gkp-experiments": lambda files: _spans(files, paper.METHOD),
     "gls-experiments": lambda files: _spans(files, targets.METHOD),
     "gls-unlike": lambda files: _spans(files, targets.METHOD, f"{UNLIKE}/ratios.csv"),
     "gls-targets": _goals,

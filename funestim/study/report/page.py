@@ -11,7 +11,7 @@ import pandas as pd
 from funestim import __version__
 from funestim.report import page
 from funestim.study.analysis import claims, display, paper, targets
-from funestim.study.analysis.catalogue import Entry
+from funestim.study.analysis.catalogue import FigureEntry
 from funestim.study.analysis.files import read_csv
 from funestim.study.report import findings
 from funestim.study.report.worst import Worst
@@ -27,14 +27,14 @@ class Exhibit:
     The ``command`` inspects its worst data set, if it shows data sets.
     """
 
-    entry: Entry
+    entry: FigureEntry
     png: bytes
     finding: str
     table: pd.DataFrame | None
     command: str
 
 
-def write(path: Path, entries: Sequence[Entry], files: Mapping[str, Path]) -> None:
+def write(path: Path, entries: Sequence[FigureEntry], files: Mapping[str, Path]) -> None:
     """Write the report from the tables and the figures, whose ``files`` are by documented name."""
     tables = {file.stem: read_csv(file) for file in files.values() if file.suffix == ".csv"}
     tables |= {name: read_table(files[f"tables/{name}.parquet"]) for name in ("ise", "regularity")}
@@ -78,7 +78,9 @@ def _claims(table: pd.DataFrame) -> list[dict[str, object]]:
     return table.assign(shown=display.estimates(table)).to_dict("records")
 
 
-def _numbers(entry: Entry, tables: Mapping[str, pd.DataFrame]) -> tuple[str, pd.DataFrame | None]:
+def _numbers(
+    entry: FigureEntry, tables: Mapping[str, pd.DataFrame]
+) -> tuple[str, pd.DataFrame | None]:
     def rows_of(name: str) -> pd.DataFrame:
         return tables[name][tables[name]["experiment"].isin(entry.experiments)]
 

@@ -6,7 +6,7 @@ from funestim.study.analysis import targets
 from funestim.study.analysis.claims import judge
 from funestim.study.analysis.decision import Evidence, decide
 from funestim.study.analysis.intervals import (
-    Estimate,
+    Measured,
     either_way,
     median_interval,
     quotient_interval,
@@ -31,13 +31,13 @@ def test_median_interval_is_the_narrowest_that_covers(n):
 
 
 def test_five_replicates_give_no_interval():
-    assert median_interval(np.arange(1.0, 6)) == Estimate(3.0, 0.0, np.inf)
+    assert median_interval(np.arange(1.0, 6)) == Measured(3.0, 0.0, np.inf)
 
 
 def test_unknown_ratios_widen_the_interval_on_both_sides():
     values = np.arange(1.0, 21)
     values[[9, 10]] = np.nan
-    assert median_interval(values) == Estimate(10.5, 4.0, 17.0)
+    assert median_interval(values) == Measured(10.5, 4.0, 17.0)
 
 
 def test_quotient_interval_covers():
@@ -50,8 +50,8 @@ def test_quotient_interval_covers():
 
 
 def test_a_factor_either_way():
-    assert either_way(Estimate(0.5, 0.25, 0.8)) == Estimate(2.0, 1.25, 4.0)
-    assert either_way(Estimate(1.1, 0.5, 1.2)) == Estimate(1.1, 1.0, 2.0)
+    assert either_way(Measured(0.5, 0.25, 0.8)) == Measured(2.0, 1.25, 4.0)
+    assert either_way(Measured(1.1, 0.5, 1.2)) == Measured(1.1, 1.0, 2.0)
 
 
 def test_ratios_are_paired_by_replicate_whatever_the_order_of_rows():
@@ -70,8 +70,8 @@ def test_a_failed_fit_counts_against_the_method_that_failed():
 
 def test_true_claims_are_reproduced(ise):
     table = verdicts(ise)
-    assert list(table["verdict"]) == ["reproduced"] * 7
-    assert list(table["comparisons"]) == [24, 24, 2, 2, 48, 288, 24]
+    assert list(table["verdict"]) == ["reproduced"] * 7 + ["holds"]
+    assert list(table["comparisons"]) == [24, 24, 2, 2, 48, 144, 24, 144]
     assert table.eval("lower <= estimate <= upper < bound").all()
     growth = table.loc["covariance-lead-grows", "estimate"]
     assert growth == pytest.approx(4**-0.3, rel=0.03)
@@ -87,13 +87,15 @@ def test_true_claims_are_reproduced(ise):
         ("smoother-mean-shrinks-lead", "experiment == '4' and target == 'mean'", 0.6),
         ("interior-agrees", "epsilon > 0 and N == 100", 1.4),
         ("interior-agrees", "epsilon > 0 and N == 100", 0.7),
-        ("other-experiments-agree", "experiment == '7' and target != 'mean' and N == 50", 2),
+        ("other-experiments-agree", "experiment == '7' and target == 'mean' and N == 50", 2),
+        ("covariance-wins-elsewhere", "experiment == '7' and target != 'mean' and N == 50", 2),
         ("differentiable-wins", "experiment == '8' and N == 200 and m == 50", 2),
     ],
 )
 def test_a_false_claim_and_no_other_is_not_reproduced(ise, claim, where, factor):
     table = verdicts(scaled(ise, f"method == 'gkp' and {where}", factor))
-    assert dict(table.query("verdict != 'reproduced'")["verdict"]) == {claim: "not reproduced"}
+    failed = table.query("verdict not in ('reproduced', 'holds')")["verdict"]
+    assert dict(failed) == {claim: "does not hold" if "elsewhere" in claim else "not reproduced"}
     assert table.loc[claim, "lower"] > table.loc[claim, "bound"]
 
 

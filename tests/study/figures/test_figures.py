@@ -39,7 +39,7 @@ def test_the_docs_map_every_figure_of_the_paper_to_its_file_and_rule():
 
 def test_ours_is_marked_and_stays_out_of_the_papers_figures():
     for entry in entries().values():
-        ours = entry.method == "gls" or entry.experiments == ["uneven"]
+        ours = entry.method == "gls" or entry.experiments in (["uneven"], ["real"])
         assert (catalogue.OURS in entry.title) == ours
         if entry.in_paper and entry.method:
             assert (entry.method, entry.against) == ("gkp", ["cy", "zw"])
@@ -127,7 +127,7 @@ def test_a_title_stays_text_and_a_figure_is_the_same_every_time(tmp_path, monkey
     title = r"$\frac$ {{ 1 }} {% x *a* `b`_ <i>"
     entry = entries(experiments={"8": {"title": title}})["mean-8"]
     ise = ise_table(["8"], replications=1, sizes=[(50, 20)])
-    exhibits.save(entry, drawn(ise, entry))
+    exhibits.save(entry, drawn(ise, entry), tmp_path)
     assert Path(entry.path("pdf")).read_bytes() == style.to_bytes(drawn(ise, entry), "pdf")
     assert Path(entry.path("png")).read_bytes().startswith(b"\x89PNG")
     caption = jinja2.Template(Path(entry.path("rst")).read_text(encoding="utf-8")).render()

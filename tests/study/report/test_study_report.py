@@ -38,8 +38,11 @@ def finished_run(folder, ise, changes=(), **settings):
     write_csv(processes, results / "tables" / "processes.csv")
     (results / "figures").mkdir()
     for entry in entries:
-        (folder / entry.path("png")).write_text(entry.name)
-    study.write(results / "report.html", entries)
+        for kind in ("png", "pdf"):
+            (results / entry.path(kind)).write_text(entry.name)
+    write_table(regularity_table(), results / "tables" / "regularity.parquet")
+    files = {str(path.relative_to(results)): path for path in results.rglob("*.*")}
+    study.write(results / "report.html", entries, files)
     write_manifest(results)
     return results
 
@@ -77,7 +80,9 @@ def test_the_report_gives_verdicts_then_figures_then_departures(results):
     marks = ["replications = 12", ">reproduced<", "Figure 3", "ours, not in", 'id="departures"']
     places = [page.rindex(mark) for mark in marks]
     assert places == sorted(places)
-    assert page.count("<figure>") == len(list((results / "figures").iterdir()))
+    assert page.count("<figure>") == 1 + len(list(results.glob("figures/*.png")))
+    assert page.index("<figure>") < page.index('id="verdicts"')
+    assert "inspect results --experiment 1 -N " in page
     assert "0.700 to 1.05 against cy (clearly better in 8 of 12 cells, clearly worse in 4)" in page
     assert "gkp-text / gkp is 2.00 for the mean and 2.00 for the covariance" in page
     assert "of which 4 failed" in page
@@ -87,14 +92,24 @@ def test_the_report_gives_verdicts_then_figures_then_departures(results):
 def test_the_report_is_offline_and_its_links_lead_somewhere(results):
     page = text_of(results / "report.html")
     for address in re.findall(r'(?:src|href)="([^"]*)"', page):
-        assert address.startswith("data:") or f'id="{address.removeprefix("#")}"' in page
+        inside = address.startswith("data:") or f'id="{address.removeprefix("#")}"' in page
+        assert inside or (results / address).is_file()
+
+
+def test_the_worst_data_set_and_the_finding_on_real_curves(tmp_path):
+    ise = ise_table(["real"], ["gkp", "zw"], replications=6, sizes=[(50, 20)], spread=0)
+    ise = ise.assign(ise=np.where(ise["method"] == "gkp", 3.0, 2.0))
+    ise = scaled(ise, "method == 'gkp' and target == 'mean' and replicate == 4", 9)
+    page = text_of(finished_run(tmp_path, ise) / "report.html")
+    assert "inspect results --experiment real -N 50 -m 20 --replicate 4" in page
+    assert "zw is 1.50 for the mean and 1.50 for the covariance with gkp" in page
 
 
 @pytest.mark.parametrize("methods", [["gkp"], ["cy", "zw"], ["gkp", "gls"]])
 def test_a_report_of_one_data_set_on_which_every_fit_failed(methods, tmp_path):
     ise = ise_table(["mine"], methods, replications=1, sizes=[(50, 20)]).assign(ise=np.nan)
     page = text_of(finished_run(tmp_path, ise, experiments={"mine": {}}) / "report.html")
-    assert page.count(">inconclusive</span>") == 7
+    assert page.count(">inconclusive</span>") == 8
     assert "∞ [0, ∞]" in page
     assert not re.search(r"\b(nan|inf|None)\b", page)
 

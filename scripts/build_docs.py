@@ -1,0 +1,111 @@
+"""``make docs``: run the tutorials, and build the manual as a site in results-docs/.
+
+A comment before a tutorial's block may say ``save: FILE`` or ``needs: PROGRAM``. One before a
+picture, ``picture: FILE``, names the file that the tutorial has made for it.
+"""
+
+import argparse
+import io
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from contextlib import chdir, redirect_stdout
+from pathlib import Path
+from typing import Any
+
+import funestim
+
+ROOT = Path(__file__).resolve().parents[1]
+SITE = ROOT / "results-docs"
+_STEP = re.compile(
+    r"^(?:<!-- (?P<verb>\w+): (?P<name>\S+) -->\n)?"
+    r"(?:```(?P<language>\w+)\n(?P<code>.*?)^```|!\[[^]]*\]\((?P<picture>[^)]+)\))",
+    re.MULTILINE | re.DOTALL,
+)
+
+
+def run_tutorial(page: Path) -> str:
+    """The page with what each block printed. Its pictures are renewed beside it."""
+    names: dict[str, Any] = {}
+    skipped = []
+
+    def step(found: re.Match[str]) -> str:
+        verb, name, code, printed = found["verb"], found["name"], found["code"], io.StringIO()
+        if verb == "needs" and not shutil.which(name):
+            print(f"{page.name}: there is no {name}, so the rest of this page is not run.")
+            skipped.append(name)
+        if skipped:
+            return found[0]
+        if verb == "picture":
+            (page.parent / found["picture"]).parent.mkdir(exist_ok=True)
+            shutil.copyfile(name, page.parent / found["picture"])
+        elif verb == "save":
+            Path(name).write_text(code, encoding="utf-8")
+        elif found["language"] == "python":
+            with redirect_stdout(printed):
+                exec(compile(code, page.name, "exec"), names)
+        elif found["language"] == "sh":
+            printed.write(subprocess.check_output(["sh", "-ec", code], text=True))
+        return found[0] + f"\n\n```text\n{printed.getvalue()}```" * bool(printed.getvalue())
+
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        return _STEP.sub(step, page.read_text(encoding="utf-8"))
+
+
+def contents(readme: str) -> str:
+    """The site's menu, from the README's table of pages."""
+    trees = []
+    for caption, links in re.findall(r"^\| ([^|]+) \| (\[.*\(docs/.*) \|$", readme, re.MULTILINE):
+        pages = (f"{t} <{p}>" for t, p in re.findall(r"\[([^]]+)\]\((docs/[^)]+)\.md\)", links))
+        trees.append("\n".join(["```{toctree}", ":hidden:", f":caption: {caption}", *pages, "```"]))
+    return "\n\n".join(["", *trees, ""])
+
+
+def reference() -> str:
+    """Every public name, from its docstring."""
+    lines = ["", "## Reference", "", "```{eval-rst}"]
+    for name in sorted([*funestim.__all__, "CurveScores"], key=lambda name: name[0].isupper()):
+        if isinstance(getattr(funestim, name), type):
+            lines += [f".. autoclass:: funestim.{name}", "   :members:", ""]
+        else:
+            lines += [f".. autofunction:: funestim.{name}", ""]
+    return "\n".join([*lines, "```", ""])
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description="Build the manual in results-docs/.")
+    parser.add_argument("--pictures", action="store_true", help="renew those in docs/ too")
+    parser.add_argument("--no-run", action="store_true", help="leave the tutorials as they are")
+    args = parser.parse_args()
+    os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()])
+    os.environ["MPLBACKEND"] = "agg"
+    with tempfile.TemporaryDirectory() as folder:
+        source = Path(folder)
+        for name in ("docs", "workflow"):
+            shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("*.rst"))
+        for name in ("README.md", "LICENSE", "CITATION.cff", "config.yaml"):
+            shutil.copy(ROOT / name, source)
+        for page in [] if args.no_run else sorted(source.glob("docs/tutorials/*.md")):
+            page.write_text(run_tutorial(page), encoding="utf-8")
+        if args.pictures:
+            pictures = "docs/tutorials/pictures"
+            shutil.copytree(source / pictures, ROOT / pictures, dirs_exist_ok=True)
+        menu = contents((ROOT / "README.md").read_text(encoding="utf-8"))
+        for name, more in (("README.md", menu), ("docs/api.md", reference())):
+            with (source / name).open("a", encoding="utf-8") as file:
+                file.write(more)
+        shutil.rmtree(SITE, ignore_errors=True)
+        options = ["--quiet", "--fail-on-warning", "--conf-dir", source / "docs"]
+        options += ["--doctree-dir", source / ".doctrees", source, SITE]
+        status = subprocess.call([sys.executable, "-m", "sphinx", *map(str, options)])
+    if not status:
+        shutil.copy(SITE / "README.html", SITE / "index.html")
+        print(f"The manual is in {SITE / 'index.html'}")
+    return status
+
+
+if __name__ == "__main__":
+    sys.exit(main())
