@@ -101,7 +101,7 @@ class Components(Result):
     def _scores(self) -> Floats:
         if self.scores is None:
             raise InputError(
-                "Scores need curves: model.scores(curves), or principal_components(covariance, curves)."
+                "Scores need curves: give them to Model.scores or to principal_components."
             )
         return self.scores
 
