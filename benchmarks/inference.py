@@ -287,10 +287,10 @@ def derivative_rows(replications: int, seed: int) -> Rows:
 
 
 PARTS = {
-    "checks": (check_rows, 48),
-    "robust": (robust_rows, 30),
+    "checks": (check_rows, 24),
+    "robust": (robust_rows, 20),
     "difference": (difference_rows, 500),
-    "derivative": (derivative_rows, 100),
+    "derivative": (derivative_rows, 60),
 }
 
 

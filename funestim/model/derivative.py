@@ -11,7 +11,7 @@ from funestim.core.results import Interval, MeanEstimate
 from funestim.estimators import gls
 from funestim.estimators.gls.bands import require_level
 from funestim.model.checks import missed_times
-from funestim.model.jackknife import Equations, Matern, best_smoother, linear_mean
+from funestim.model.jackknife import Equations, Matern, best_shrinkage, linear_mean
 from funestim.smoothing.coverage import covered_points
 
 HASTES = (1, 10, 0.1)  # Growth and decay are often far quicker at one end.
@@ -63,17 +63,17 @@ def fit_slope(curves: Curves, model: gls.MixedModel) -> SlopeFit:
         return SlopeFit(nodes, unknown, unknown, unknown, (note,))
     centre = model.mean.values[0]
     equations = Equations.of(unit.with_values(unit.values - centre), model, COMPONENTS)
-    smoother = best_smoother(equations, SMOOTH, 1)
+    shrinkage = best_shrinkage(equations, SMOOTH, 1)
     identity = np.eye(len(nodes))
     operator = CubicSpline(nodes, identity)(nodes, 1) / (curves.domain[1] - curves.domain[0])
-    slope = linear_mean(equations, smoother, smoother.variance, operator)
+    slope = linear_mean(equations, shrinkage, shrinkage.variance, operator)
     variance, bias = (np.sum(root**2, axis=0) for root in (slope.influences, slope.biases))
     # The squared bias is not estimated from the curves' scatter, so it adds degrees of freedom.
     freedom = slope.freedom * (1 + bias / np.maximum(variance, 1e-3 * bias + 1e-300)) ** 2
 
     notes = []
-    mean = centre + smoother.fitted(smoother.variance)
-    if best_smoother(equations, ROUGH, 1).evidence > smoother.evidence + CLEAR:
+    mean = centre + shrinkage.fitted(shrinkage.variance)
+    if best_shrinkage(equations, ROUGH, 1).evidence > shrinkage.evidence + CLEAR:
         notes.append(
             "The mean is too rough to have a derivative: a rough curve explains the data clearly "
             "better than any smooth one. These are the slopes of a smoothed mean, and their "

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from funestim.core.arrays import Floats
+from funestim.core.arrays import Bools, Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.core.results import Interval, MeanEstimate
 from funestim.estimators import gls
 from funestim.estimators.gls.bands import require_level
 from funestim.model.checks import missed_times
-from funestim.model.jackknife import Equations, LinearMean, Matern, best_smoother, linear_mean
+from funestim.model.jackknife import Equations, LinearMean, Matern, best_shrinkage, linear_mean
 from funestim.smoothing.coverage import covered_points
 from funestim.smoothing.interpolation import interpolate
 
@@ -155,11 +155,11 @@ def _group(name: str, curves: Curves, model: gls.MixedModel) -> _Group:
     equations = Equations.of(residuals, model, COMPONENTS)
     least = LEAST_VARIANCE * (np.diag(model.covariance).mean() + model.noise.mean()) or 1.0
     # A group that varies more than the pool would have its noise taken for detail of its mean.
-    factor = max(1.0, equations.dispersion(best_smoother(equations, [PRIOR], 0).fitted(least)))
+    factor = max(1.0, equations.dispersion(best_shrinkage(equations, [PRIOR], 0).fitted(least)))
     equations = equations.widened(factor)
-    smoother = best_smoother(equations, [PRIOR], 0)
-    variance = max(factor * least, UNDERSMOOTHING * smoother.variance)
-    departure = linear_mean(equations, smoother, variance, np.eye(len(model.nodes)))
+    shrinkage = best_shrinkage(equations, [PRIOR], 0)
+    variance = max(factor * least, UNDERSMOOTHING * shrinkage.variance)
+    departure = linear_mean(equations, shrinkage, variance, np.eye(len(model.nodes)))
 
     def mean_at(times: Floats) -> Floats:
         own = np.interp(times, model.nodes, departure.values)
@@ -173,7 +173,7 @@ def _group(name: str, curves: Curves, model: gls.MixedModel) -> _Group:
     return _Group(name, unit, departure, tuple(contradictions))
 
 
-def _shared_grid(first: _Group, other: _Group, grid: Floats | int) -> tuple[Floats, Floats]:
+def _shared_grid(first: _Group, other: _Group, grid: Floats | int) -> tuple[Floats, Bools]:
     """The grid, and which of its times lie between the first and last times of both groups."""
     low = max(group.curves.times.min() for group in (first, other))
     high = min(group.curves.times.max() for group in (first, other))
@@ -236,7 +236,7 @@ def _result(
     first: _Group,
     other: _Group,
     grid: Floats,
-    shared: Floats,
+    shared: Bools,
     values: Floats,
     error: Floats,
     freedom: Floats,

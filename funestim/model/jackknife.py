@@ -89,7 +89,7 @@ class Equations:
 
 
 @dataclass(frozen=True, eq=False)
-class Smoother:
+class Shrinkage:
     """A Gaussian prior, in a basis in which it and AΣPᵢ are both diagonal.
 
     It leaves the first ``free`` columns of ``basis`` alone. ``information`` and ``signal`` are
@@ -127,7 +127,7 @@ class LinearMean:
     freedom: Floats
 
 
-def best_smoother(equations: Equations, priors: Iterable[Matern], degree: int) -> Smoother:
+def best_shrinkage(equations: Equations, priors: Iterable[Matern], degree: int) -> Shrinkage:
     """The likeliest of some priors, each of which leaves the polynomials of ``degree`` free."""
     precision = equations.emphasis @ equations.precisions.sum(axis=0)
     total = equations.emphasis @ equations.totals.sum(axis=0)
@@ -135,7 +135,7 @@ def best_smoother(equations: Equations, priors: Iterable[Matern], degree: int) -
     sizes, directions = np.linalg.eigh(powers.T @ precision @ powers)
     known = sizes > 1e-12 * sizes[-1]
     free = powers @ directions[:, known] / np.sqrt(sizes[known])
-    smoothers = []
+    candidates = []
     for prior in priors:
         sizes, directions = np.linalg.eigh(prior.covariance(equations.nodes))
         root = (directions * np.sqrt(sizes.clip(0)))[:, sizes > 1e-14 * sizes[-1]]
@@ -148,8 +148,8 @@ def best_smoother(equations: Equations, priors: Iterable[Matern], degree: int) -
         variances = STRENGTHS[:, None] / largest
         widened = 1 + variances * information
         evidences = (variances * signal**2 / widened - np.log(widened)).sum(axis=1) / 2
-        smoothers.append(
-            Smoother(
+        candidates.append(
+            Shrinkage(
                 np.c_[free, basis],
                 free.shape[1],
                 np.append(np.ones(free.shape[1]), information),
@@ -158,22 +158,22 @@ def best_smoother(equations: Equations, priors: Iterable[Matern], degree: int) -
                 evidences.max(),
             )
         )
-    return max(smoothers, key=lambda smoother: smoother.evidence)
+    return max(candidates, key=lambda shrinkage: shrinkage.evidence)
 
 
 def linear_mean(
-    equations: Equations, smoother: Smoother, variance: float, operator: Floats
+    equations: Equations, shrinkage: Shrinkage, variance: float, operator: Floats
 ) -> LinearMean:
     """``operator`` applied to the equations' solution, under a prior of this ``variance``."""
-    penalty = smoother.penalty(variance)
-    seen = smoother.information > FAINT * penalty
-    gain = seen / (smoother.information + penalty)
-    outputs = (operator @ smoother.basis).T
-    biases = outputs * (1 - gain * smoother.information)[:, None] * np.sqrt(smoother.variance)
+    penalty = shrinkage.penalty(variance)
+    seen = shrinkage.information > FAINT * penalty
+    gain = seen / (shrinkage.information + penalty)
+    outputs = (operator @ shrinkage.basis).T
+    biases = outputs * (1 - gain * shrinkage.information)[:, None] * np.sqrt(shrinkage.variance)
     biases *= equations.totals.any()  # Constant curves give the prior no scale.
 
     # In these coordinates AΣPᵢ + Λ is the identity.
-    basis, outputs = (x[:, seen] * np.sqrt(gain[seen]) for x in (smoother.basis, outputs.T))
+    basis, outputs = (x[:, seen] * np.sqrt(gain[seen]) for x in (shrinkage.basis, outputs.T))
     weights = equations.emphasis.T @ basis
     coefficients = equations.totals.sum(axis=0) @ weights
 

@@ -104,8 +104,8 @@ def test_the_influences_are_those_of_leaving_each_curve_out(monkeypatch):
     curves = drawn(0, 8, 4, sine)
     equations = jackknife.Equations.of(curves, gls.Estimator(curves).model, 3)
     prior, size = jackknife.Matern(1, 0.3), len(equations.nodes)
-    smoother = jackknife.best_smoother(equations, [prior], 0)
-    found = jackknife.linear_mean(equations, smoother, 2.0, np.eye(size))
+    shrinkage = jackknife.best_shrinkage(equations, [prior], 0)
+    found = jackknife.linear_mean(equations, shrinkage, 2.0, np.eye(size))
 
     inverse = np.linalg.inv(2.0 * prior.covariance(equations.nodes))
     penalty = inverse - np.outer(inverse.sum(0), inverse.sum(0)) / inverse.sum()  # A free level.
