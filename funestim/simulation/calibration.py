@@ -8,6 +8,7 @@ from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.estimators.gkp import increments, noise, presmoothing
 from funestim.simulation.measured import Calibration
+from funestim.simulation.population import as_curves
 from funestim.smoothing.blocks import Blocks
 
 MEAN_TIMES = np.linspace(0, 1, 1440)
@@ -19,10 +20,7 @@ def calibrate_matrix(values: ArrayLike, *, points: int = 40, margin: float = 0.1
     matrix = np.asarray(values, dtype=float)
     if matrix.ndim != 2 or not np.isfinite(matrix).all():
         raise InputError("Calibration needs a matrix of finite values, with a curve in each row.")
-    n_curves, m = matrix.shape
-    times = np.tile(np.linspace(0, 1, m), n_curves)
-    curves = Curves(times, matrix.ravel(), m * np.arange(n_curves + 1))
-    return calibrate(curves, points=points, margin=margin)
+    return calibrate(as_curves(matrix), points=points, margin=margin)
 
 
 def calibrate(curves: Curves, *, points: int = 40, margin: float = 0.1) -> Calibration:

@@ -39,7 +39,7 @@ class Windows:
 
 
 @dataclass(frozen=True)
-class Smoother:
+class KernelSmoother:
     """Local constant (Nadaraya–Watson) or local linear weights W.
 
     A curve counts at t when it has ``min_points`` in the window and its fit is not degenerate.

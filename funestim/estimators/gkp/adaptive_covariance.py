@@ -16,7 +16,7 @@ from funestim.estimators.gkp.widening import widened
 from funestim.smoothing.blocks import Block, Blocks
 from funestim.smoothing.coverage import covered_pairs
 from funestim.smoothing.interpolation import interpolate_surface
-from funestim.smoothing.smoother import Smoother, Windows, distances
+from funestim.smoothing.smoother import KernelSmoother, Windows, distances
 
 # Pairs are smoothed in square tiles, so that memory does not grow with the grid.
 _TILE = 128
@@ -124,7 +124,9 @@ def _surface(
     return _Banded(values.take(source), bandwidth, used.take(source), band, count)
 
 
-def _off_diagonal(blocks: Blocks, smoother: Smoother, nodes: Floats, bandwidth: Floats) -> Floats:
+def _off_diagonal(
+    blocks: Blocks, smoother: KernelSmoother, nodes: Floats, bandwidth: Floats
+) -> Floats:
     """𝒲(s, t) and γ̂ − μ̂μ̂ at every pair, the band's included."""
     out = np.empty((2, *bandwidth.shape))
     tiles = [slice(start, start + _TILE) for start in range(0, len(nodes), _TILE)]
@@ -136,7 +138,7 @@ def _off_diagonal(blocks: Blocks, smoother: Smoother, nodes: Floats, bandwidth: 
 
 def _tile(
     blocks: Blocks,
-    smoother: Smoother,
+    smoother: KernelSmoother,
     nodes: Floats,
     bandwidth: Floats,
     rows: slice,

@@ -16,7 +16,7 @@ from funestim.estimators.gkp.widening import widened
 from funestim.smoothing.blocks import Blocks
 from funestim.smoothing.coverage import covered_points
 from funestim.smoothing.interpolation import interpolate
-from funestim.smoothing.smoother import Smoother, Windows, distances
+from funestim.smoothing.smoother import KernelSmoother, Windows, distances
 
 # An interval's window is widened to hold this many curves: fewer give no usable variance.
 _INTERVAL_CURVES = 5
@@ -78,7 +78,7 @@ def _nodes(shared_times: Floats | None, grid: Floats) -> Floats:
 
 
 def _smoothed(
-    blocks: Blocks, smoother: Smoother, nodes: Floats, bandwidth: Floats, fewest: int
+    blocks: Blocks, smoother: KernelSmoother, nodes: Floats, bandwidth: Floats, fewest: int
 ) -> tuple[Floats, Floats]:
     """The bandwidths, widened where needed; and the count, sum and sum of squares of the fits."""
 
@@ -95,7 +95,7 @@ def _smoothed(
 
 def _interval(
     blocks: Blocks,
-    smoother: Smoother,
+    smoother: KernelSmoother,
     nodes: Floats,
     bandwidth: Floats,
     grid: Floats,

@@ -8,10 +8,10 @@ from funestim.core.arrays import Floats
 from funestim.estimators.gkp.noise import constant_variance
 from funestim.smoothing.blocks import Block, Blocks
 from funestim.smoothing.kernels import KERNELS
-from funestim.smoothing.smoother import Smoother, Windows, slopes
+from funestim.smoothing.smoother import KernelSmoother, Windows, slopes
 
 SLOPE_POINTS = 3  # The supplement's bandwidth for derivatives, in mean gaps between points.
-_SMOOTHER = Smoother(KERNELS["triangular"])
+_SMOOTHER = KernelSmoother(KERNELS["triangular"])
 
 
 def presmooth(blocks: Blocks, points: Floats, bandwidth: float) -> Floats:

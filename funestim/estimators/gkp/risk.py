@@ -13,7 +13,7 @@ from funestim.estimators.gkp.pilot import Pilot
 from funestim.estimators.gkp.settings import Settings
 from funestim.estimators.gkp.sums import moment_sums
 from funestim.smoothing.blocks import Block, Blocks
-from funestim.smoothing.smoother import Smoother, Windows
+from funestim.smoothing.smoother import KernelSmoother, Windows
 
 
 def mean_risk(blocks: Blocks, pilot: Pilot, settings: Settings) -> RiskCurves:
@@ -65,7 +65,7 @@ def _factors(
     blocks: Blocks,
     pilot: Pilot,
     settings: Settings,
-    smoother: Smoother,
+    smoother: KernelSmoother,
     bandwidths: Floats,
     pairs: bool,
 ) -> tuple[Floats, Floats, Floats]:

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, get_args
 
 from funestim.estimators import Option
 from funestim.smoothing.kernels import KERNELS
-from funestim.smoothing.smoother import Smoother
+from funestim.smoothing.smoother import KernelSmoother
 
 # The steps in which the authors' code departs from the printed formulas.
 Step = Literal[
@@ -47,14 +47,14 @@ class Settings:
         object.__setattr__(self, "printed", frozenset(steps))
 
     @property
-    def smoother(self) -> Smoother:
+    def smoother(self) -> KernelSmoother:
         """The smoother of the final estimate."""
-        return Smoother(KERNELS[self.kernel], int(self.degree or 0), int(self.min_points))
+        return KernelSmoother(KERNELS[self.kernel], int(self.degree or 0), int(self.min_points))
 
     @property
-    def covariance_risk_smoother(self) -> Smoother:
+    def covariance_risk_smoother(self) -> KernelSmoother:
         """With the default kernel, the authors' package puts the biweight in this risk."""
         smoother = self.smoother
         if self.kernel != "epanechnikov" or "risk-kernel" in self.printed:
             return smoother
-        return Smoother(KERNELS["biweight"], smoother.degree, smoother.min_points)
+        return KernelSmoother(KERNELS["biweight"], smoother.degree, smoother.min_points)
