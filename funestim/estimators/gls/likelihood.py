@@ -7,6 +7,7 @@ interpolates from the nodes to the curve's times, and the noise variance has one
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -68,29 +69,37 @@ class Likelihood:
         # Curves with the same times become neighbours, and share one inverse.
         sums = np.add.reduceat(np.sqrt(curves.times), curves.offsets[:-1])
         self._order = np.lexsort((sums, curves.counts))
-        self._same = rows.repeats(curves.times, curves.offsets, self._order)
         cells, across = locate(nodes, curves.times)
         compressed = rows.compress(cells, across, values, curves.offsets, self._order, len(nodes))
         self._rows = compressed[:4]
         self._starts, self._spare_counts, self._spare_squares = compressed[4:]
-        self._chunks = range(0, len(curves), CHUNK)
+        self._fresh = ~rows.repeats(self._starts, *self._rows[:3])
+        self._chunks = [self._chunk(first) for first in range(0, len(curves), CHUNK)]
 
     def scores(self, covariance: Floats, noise: Floats) -> Scores:
         """The deviance and its derivatives. The deviance is NaN if some Vᵢ is singular."""
 
+        covariance, noise = (
+            np.require(a, float, "CW") for a in (covariance, noise)
+        )  # Compiled once.
         every = np.empty((self.curve_count, len(self.nodes)))
 
-        def chunk_sums(first: int) -> list[Floats]:
-            deviance, gradients, *rest = self._solve(first, covariance, noise)
-            every[self._order[first : first + CHUNK]] = gradients
-            return [deviance, gradients.sum(axis=0), gradients.T @ gradients, *rest]
+        def chunk_sums(chunk: "_Chunk") -> list[Any]:
+            size = len(self.nodes)
+            gradients, half = np.zeros((len(chunk.curves), size)), np.zeros((size, size))
+            noise_sums = np.zeros((2, size - 1))
+            work, sums = loops.workspace(chunk.longest), (gradients, half, noise_sums)
+            deviance = loops.solve(
+                *self._rows, chunk.starts, chunk.leaders, covariance, noise, work, sums
+            )
+            every[chunk.curves] = gradients
+            return [deviance, gradients.sum(axis=0), gradients.T @ gradients, half, noise_sums]
 
         parts = map_in_order(chunk_sums, self._chunks)
         sums = next(parts)
         for part in parts:
             sums = [a + b for a, b in zip(sums, part, strict=True)]
-        deviance, total, outer, half, noise_score, noise_information = sums
-        half = half[:, : len(half)]
+        deviance, total, outer, half, (noise_score, noise_information) = sums
         counts, squares = self._spare_counts, self._spare_squares
         return Scores(
             float(deviance + counts @ np.log(noise) + (squares / noise).sum()),
@@ -108,10 +117,7 @@ class Likelihood:
 
     def gradients(self, covariance: Floats, noise: Floats) -> Floats:
         """gᵢ, with a row for each curve. Σ gᵢ predicts curve i."""
-        gradients = np.empty((self.curve_count, len(self.nodes)))
-        for first in self._chunks:
-            gradients[self._order[first : first + CHUNK]] = self._solve(first, covariance, noise)[1]
-        return gradients
+        return self.scores(covariance, noise).gradients
 
     def designs(self) -> Iterator[tuple[Ints, Floats, Ints, Floats]]:
         """Batches of curves with equally many rows: positions, Bᵢ, each row's cell, and values."""
@@ -126,10 +132,16 @@ class Likelihood:
                 np.put_along_axis(design, cells[..., None] + 1, right[..., None], axis=2)
                 yield self._order[batch], design, cells, values
 
-    def _solve(self, first: int, covariance: Floats, noise: Floats) -> tuple:
-        starts, same = self._starts[first : first + CHUNK + 1], self._same[first : first + CHUNK]
-        cells, left, right, values = self._rows
-        size = len(covariance)
-        padded = np.zeros((size, size + -size % loops.LANES))
-        padded[:, :size] = covariance
-        return loops.solve(cells, left, right, values, starts, same, padded, noise)
+    def _chunk(self, first: int) -> "_Chunk":
+        starts, fresh = self._starts[first : first + CHUNK + 1], self._fresh[first : first + CHUNK]
+        leaders = np.flatnonzero(np.r_[True, fresh[1:], True])
+        return _Chunk(self._order[first : first + CHUNK], starts, leaders, np.diff(starts).max())
+
+
+class _Chunk(NamedTuple):
+    """Some curves, where their rows start, which need a new inverse, and the most rows of any."""
+
+    curves: Ints
+    starts: Ints
+    leaders: Ints
+    longest: int

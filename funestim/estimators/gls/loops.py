@@ -1,99 +1,75 @@
-"""The compiled loop that solves every curve's linear system."""
+"""The compiled loop that solves every curve's linear system, several curves side by side."""
 
+from collections.abc import Callable
 from typing import Any
 
+import numba
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.core.cgutils import get_item_pointer
+from numba.core import cgutils
 from numba.extending import intrinsic
 
-from funestim.core.arrays import Bools, Floats, Ints
+from funestim.core.arrays import Floats, Ints
 from funestim.core.compiled import vectorised
 
-LANES = 8  # Entries that ``_add_rows`` handles at once. Rows are padded to a multiple of it.
-BLOCK = 4  # Pivots that ``_invert`` eliminates in one visit to the matrix.
-
-_intrinsic: Any = intrinsic  # Its annotations miss that Numba supplies the first argument.
+LANES = 4  # Curves in one vector register.
+BLOCK = 4  # Rows that are reduced at once, so that no multiplication waits for the one before.
 
 
-@_intrinsic
-def _add_rows(_: Any, target: Any, i: Any, source: Any, k: Any, factors: Any, j: Any) -> Any:
-    """target[i, j:j + LANES] += Σₚ factors[p] · source[k + p, j:j + LANES].
+def _reduction(rows: int) -> Callable[..., None]:
+    """The one step of all the algebra, on arrays whose last axis has ``LANES`` entries.
 
-    The compiler leaves loops as short as ours mostly scalar, which is four times slower.
+    Numba does not put so short an axis into a register, so it is given the instructions.
     """
 
-    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:
-        vector = ir.VectorType(ir.DoubleType(), LANES)
+    def plain(out: Floats, a: Floats, b: Floats, scale: Floats, i: int, j: int, ks: Any) -> None:
+        block, k = slice(i, i + rows), slice(*ks)
+        sums = (a[block, k] * b[j, k]).sum(axis=1)
+        out[block, j] = out[j, block] = (out[block, j] - sums) * scale[0, j]
 
-        def address(kind: Any, array: Any, row: Any) -> Any:
-            array = context.make_array(kind)(context, builder, array)
-            pointer = get_item_pointer(context, builder, kind, array, [row, arguments[5]])
-            return builder.bitcast(pointer, vector.as_pointer())
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        vector, fast = ir.VectorType(ir.DoubleType(), LANES), ("contract",)
+        i, j, ks = arguments[4:]
+        block = [builder.add(i, i.type(row)) for row in range(rows)]
 
-        place = address(target, arguments[0], arguments[1])
-        total = builder.load(place, align=8)
-        for p in range(len(factors)):
-            factor = ir.Constant(vector, None)
-            for lane in range(LANES):
-                value = builder.extract_value(arguments[4], p)
-                factor = builder.insert_element(factor, value, ir.IntType(32)(lane))
-            row = builder.add(arguments[3], arguments[3].type(p))
-            term = builder.load(address(source, arguments[2], row), align=8)
-            total = builder.fadd(total, builder.fmul(factor, term))
-        builder.store(total, place, align=8)
+        def at(which: int, row: Any, column: Any) -> Any:
+            kind = signature.args[which]
+            array = context.make_array(kind)(context, builder, arguments[which])
+            first = cgutils.get_item_pointer(
+                context, builder, kind, array, [row, column, i.type(0)]
+            )
+            return builder.bitcast(first, vector.as_pointer())
 
-    return types.void(target, types.intp, source, types.intp, factors, types.intp), generate
+        def load(*place: Any) -> Any:
+            return builder.load(at(*place), align=8)
+
+        totals = [cgutils.alloca_once_value(builder, load(0, row, j)) for row in block]
+        start, stop = cgutils.unpack_tuple(builder, ks)
+        with cgutils.for_range(builder, stop, start) as loop:
+            factor = load(2, j, loop.index)
+            for row, total in zip(block, totals, strict=True):
+                product = builder.fmul(load(1, row, loop.index), factor, flags=fast)
+                builder.store(builder.fsub(builder.load(total), product, flags=fast), total)
+            latch = builder.block
+        # The loops are too short to repay unrolling, which also doubles the time to compile.
+        module = builder.module
+        hint = module.add_metadata([ir.MetaDataString(module, "llvm.loop.unroll.disable")])
+        tag = ir.MDValue(module, [], name=str(len(module.metadata)))
+        tag.operands = tag, hint
+        latch.terminator.set_metadata("llvm.loop", tag)
+        for row, total in zip(block, totals, strict=True):
+            result = builder.fmul(builder.load(total), load(3, i.type(0), j))
+            builder.store(result, at(0, row, j), align=8)
+            builder.store(result, at(0, j, row), align=8)
+
+    def typed(_: Any, out: Any, a: Any, b: Any, scale: Any, i: Any, j: Any, ks: Any) -> Any:
+        index = numba.intp
+        return numba.void(out, a, b, scale, index, index, numba.types.UniTuple(index, 2)), generate
+
+    return plain if numba.config.DISABLE_JIT else intrinsic(typed)  # type: ignore
 
 
-@vectorised
-def _invert(matrix: Floats, size: int, rows: Floats, pivots: Floats) -> float:
-    """Replace the lower triangle by that of minus the inverse, and return the log-determinant.
-
-    This is the sweep operator. At these sizes it is several times faster than LAPACK. ``size`` is
-    a multiple of ``BLOCK``; ``rows`` and ``pivots`` are scratch space.
-    """
-    log_determinant = 0.0
-    for first in range(0, size, BLOCK):
-        for p in range(BLOCK):
-            k = np.uint64(first + p)
-            for j in range(k):
-                rows[p, j] = matrix[k, j]
-            for j in range(k, np.uint64(size)):
-                rows[p, j] = matrix[j, k]
-        product = 1.0
-        for p in range(BLOCK):
-            k = np.uint64(first + p)
-            pivot = rows[p, k]
-            if not pivot > 0:
-                return np.nan
-            product *= pivot
-            inverse = 1 / pivot
-            for j in range(size):
-                pivots[p, j] = rows[p, j]
-                rows[p, j] *= inverse
-            rows[p, k] = -inverse
-            for q in range(BLOCK):
-                if q != p:
-                    factor = pivots[p, first + q] * inverse
-                    for j in range(0, size, LANES):
-                        _add_rows(rows, q, pivots, p, (-factor,), j)
-                    rows[q, k] = factor
-        log_determinant += np.log(product)
-        d0, d1 = -1 / pivots[0, first], -1 / pivots[1, first + 1]
-        d2, d3 = -1 / pivots[2, first + 2], -1 / pivots[3, first + 3]
-        for i in range(size):
-            factors = pivots[0, i] * d0, pivots[1, i] * d1, pivots[2, i] * d2, pivots[3, i] * d3
-            for j in range(0, i + 1, LANES):  # Spoils some upper entries, which nobody reads.
-                _add_rows(matrix, i, pivots, 0, factors, j)
-        for p in range(BLOCK):
-            k = np.uint64(first + p)
-            for j in range(k):
-                matrix[k, j] = rows[p, j]
-            for j in range(k, np.uint64(size)):
-                matrix[j, k] = rows[p, j]
-    return log_determinant
+_reduce_row, _reduce_block = _reduction(1), _reduction(BLOCK)
 
 
 @vectorised
@@ -103,75 +79,127 @@ def solve(
     right: Floats,
     values: Floats,
     starts: Ints,
-    same: Bools,
+    leaders: Ints,
     covariance: Floats,
     noise: Floats,
-) -> tuple[float, Floats, Floats, Floats, Floats]:
+    work: tuple[Floats, Floats, Floats, Floats],
+    sums: tuple[Floats, Floats, Floats],
+) -> float:
     """Solve each curve's system V α = y, where V = B Σ Bᵀ + noise and B holds its rows.
 
-    Returns Σᵢ (log det V + yᵀα); Bᵀα for each curve; a matrix that, added to its transpose, is
-    Σᵢ BᵀV⁻¹B; and for each cell the sums over its rows of α² − (V⁻¹)ⱼⱼ and of (V⁻¹)ⱼⱼ².
-    A curve marked ``same`` reuses the inverse of the one before. The rows of ``covariance``, and
-    of the matrix returned, are padded to a multiple of ``LANES``.
+    The curves from one of the ``leaders`` to the next have the same V. ``work`` is what
+    :func:`workspace` gives. The result is Σᵢ (log det V + yᵀα), and three arrays are added to
+    ``sums``: Bᵀα for each curve; a matrix that, added to its transpose, is Σᵢ BᵀV⁻¹B; and for each
+    cell the sums over its rows of α² − (V⁻¹)ⱼⱼ and of (V⁻¹)ⱼⱼ².
     """
-    curve_count, node_count = len(starts) - 1, len(covariance)
-    width = LANES
-    for curve in range(curve_count):
-        width = max(width, (starts[curve + 1] - starts[curve] + LANES - 1) // LANES * LANES)
-    matrix = np.zeros((width, width))
-    rows, pivots = np.zeros((BLOCK, width)), np.zeros((BLOCK, width))
-    alpha, lines = np.zeros(width), np.zeros((1, covariance.shape[1]))
-    line = lines[0]
-    gradients, half = np.zeros((curve_count, node_count)), np.zeros(covariance.shape)
-    noise_score, noise_information = np.zeros(node_count - 1), np.zeros(node_count - 1)
-    deviance = 0.0
+    root, inverse, ones, reciprocals, y, begins, counts = work
+    gradients, half, noise_sums = sums
     one = np.uint64(1)  # Unsigned indices spare the test for negative ones.
-    for curve in range(curve_count):
-        start, stop = starts[curve], starts[curve + 1]
-        size = stop - start
-        at, a, b, y = cells[start:stop], left[start:stop], right[start:stop], values[start:stop]
-        if curve == 0 or not same[curve]:
-            copies = 1
-            while curve + copies < curve_count and same[curve + copies]:
-                copies += 1
-            for j in range(size):
-                cell, aj, bj = at[j], a[j], b[j]
-                for node in range(0, cell + 2, LANES):
-                    _add_rows(lines, 0, covariance, cell, (aj, bj), node)
+    deviance = 0.0
+    for first in range(0, len(leaders) - 1, LANES):
+        lanes, size = min(LANES, len(leaders) - 1 - first), 0
+        for lane in range(lanes):
+            curve = leaders[first + lane]
+            size = max(size, starts[curve + 1] - starts[curve])
+
+        # V. A shorter curve, or a lane without any, is padded with the identity.
+        for lane in range(LANES):
+            curve = leaders[first + min(lane, lanes - 1)]
+            start = starts[curve]
+            count = starts[curve + 1] - start if lane < lanes else 0
+            for j in range(count):
+                cell, a, b = np.uint64(cells[start + j]), left[start + j], right[start + j]
                 for k in range(j + 1):
-                    other = np.uint64(at[k])
-                    matrix[j, k] = a[k] * line[other] + b[k] * line[other + one]
-                matrix[j, j] += noise[cell]
-                line[:] = 0.0
-            padded = (size + BLOCK - 1) // BLOCK * BLOCK
-            for j in range(size, padded):
-                for k in range(j):
-                    matrix[j, k] = 0.0
-                matrix[j, j] = 1.0
-            deviance += copies * _invert(matrix, padded, rows, pivots)
-            for j in range(size):
-                cell, aj, bj = at[j], copies * a[j], copies * b[j]
+                    row = np.uint64(start + k)
+                    other = np.uint64(cells[row])
+                    low = a * covariance[cell, other] + b * covariance[cell + one, other]
+                    high = (
+                        a * covariance[cell, other + one] + b * covariance[cell + one, other + one]
+                    )
+                    root[j, k, lane] = left[row] * low + right[row] * high
+                root[j, j, lane] += noise[cell]
+            for j in range(count, size + BLOCK):
                 for k in range(j + 1):
-                    other = np.uint64(at[k])
-                    entry = matrix[j, k] if k < j else matrix[j, j] / 2
-                    line[other] -= entry * a[k]
-                    line[other + one] -= entry * b[k]
-                for node in range(0, cell + 2, LANES):
-                    _add_rows(half, cell, lines, 0, (aj,), node)
-                    _add_rows(half, cell + 1, lines, 0, (bj,), node)
-                line[:] = 0.0
-                noise_score[cell] += copies * matrix[j, j]
-                noise_information[cell] += copies * matrix[j, j] ** 2
+                    root[j, k, lane] = j == k
+
+        # V = L Lᵀ, by columns: Lᵢⱼ = (Vᵢⱼ − Σₖ Lᵢₖ Lⱼₖ) / Lⱼⱼ over k < j.
         for j in range(size):
-            yj = y[j]
-            total = matrix[j, j] * yj
-            for k in range(j):
-                total += matrix[j, k] * y[k]
-                alpha[k] -= matrix[j, k] * yj
-            alpha[j] = -total
-        for j in range(size):
-            deviance += alpha[j] * y[j]
-            gradients[curve, at[j]] += alpha[j] * a[j]
-            gradients[curve, at[j] + 1] += alpha[j] * b[j]
-            noise_score[at[j]] += alpha[j] ** 2
-    return deviance, gradients, half, noise_score, noise_information
+            _reduce_row(root, root, root, ones, j, j, (0, j))
+            for lane in range(LANES):
+                reciprocals[0, j, lane] = 1 / np.sqrt(root[j, j, lane])
+            for i in range(j + 1, size, BLOCK):
+                _reduce_block(root, root, root, reciprocals, i, j, (0, j))
+
+        # Z = V⁻¹, from the last column: Zᵢⱼ = (δᵢⱼ / Lⱼⱼ − Σₖ Zᵢₖ Lₖⱼ) / Lⱼⱼ over k > j.
+        for i in range(size + BLOCK):
+            for k in range(i + 1):
+                for lane in range(LANES):
+                    inverse[i, k, lane] = 0.0
+        for j in range(size - 1, -1, -1):
+            for i in range(j + 1, size, BLOCK):
+                _reduce_block(inverse, inverse, root, reciprocals, i, j, (j + 1, size))
+            for lane in range(LANES):
+                inverse[j, j, lane] = reciprocals[0, j, lane]
+            _reduce_row(inverse, inverse, root, reciprocals, j, j, (j + 1, size))
+
+        most = 0
+        for lane in range(lanes):
+            leader = leaders[first + lane]
+            start, copies = starts[leader], leaders[first + lane + 1] - leader
+            most = max(most, copies)
+            for j in range(starts[leader + 1] - start):
+                cell = np.uint64(cells[start + j])
+                a, b = copies * left[start + j], copies * right[start + j]
+                diagonal = inverse[j, j, lane]
+                deviance += copies * np.log(root[j, j, lane])
+                noise_sums[0, cell] -= copies * diagonal
+                noise_sums[1, cell] += copies * diagonal * diagonal
+                for k in range(j + 1):
+                    row = np.uint64(start + k)
+                    other = np.uint64(cells[row])
+                    entry = inverse[j, k, lane] if k < j else diagonal / 2
+                    low, high = entry * left[row], entry * right[row]
+                    half[cell, other] += a * low
+                    half[cell, other + one] += a * high
+                    half[cell + one, other] += b * low
+                    half[cell + one, other + one] += b * high
+
+        # −α = −Z y takes the place of L's first column.
+        for copy in range(most):
+            for lane in range(LANES):
+                curve = leaders[first + min(lane, lanes - 1)] + copy
+                live = lane < lanes and curve < leaders[first + lane + 1]
+                begins[lane] = starts[curve] if live else 0
+                counts[lane] = starts[curve + 1] - starts[curve] if live else 0
+                for j in range(size):
+                    y[0, j, lane] = values[begins[lane] + j] if j < counts[lane] else 0.0
+                    root[j, 0, lane] = 0.0
+            for i in range(0, size, BLOCK):
+                _reduce_block(root, inverse, y, ones, i, 0, (0, size))
+            for lane in range(lanes):
+                curve = leaders[first + lane] + copy
+                for j in range(counts[lane]):
+                    row, alpha = np.uint64(begins[lane] + j), -root[j, 0, lane]
+                    cell = np.uint64(cells[row])
+                    deviance += alpha * values[row]
+                    gradients[curve, cell] += alpha * left[row]
+                    gradients[curve, cell + one] += alpha * right[row]
+                    noise_sums[0, cell] += alpha * alpha
+    return deviance
+
+
+def workspace(size: int) -> tuple[Any, ...]:
+    """Scratch space for curves of up to ``size`` rows. No vector straddles two cache lines."""
+    side = size + BLOCK
+    space = np.empty(((2 * side + 3) * side + 1) * LANES)
+    skipped = -space.ctypes.data // space.itemsize % LANES
+    rows = space[skipped : skipped - LANES].reshape(-1, side, LANES)
+    rows[-3] = 1
+    return (
+        rows[:side],
+        rows[side:-3],
+        rows[-3:-2],
+        rows[-2:-1],
+        rows[-1:],
+        *np.empty((2, LANES), np.int64),
+    )

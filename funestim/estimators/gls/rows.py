@@ -4,7 +4,10 @@ A curve is a few *rows*. A row observes ``left · x[cell] + right · x[cell + 1]
 x holds the curve's values at the nodes.
 """
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from funestim.core.arrays import Bools, Floats, Ints
 from funestim.core.compiled import compiled
@@ -68,16 +71,12 @@ def compress(
     )
 
 
-@compiled
-def repeats(times: Floats, offsets: Ints, order: Ints) -> Bools:
-    """For each curve of ``order``, whether it has the same times as the one before."""
-    same = np.zeros(len(order), np.bool_)
-    for position in range(1, len(order)):
-        this, last = offsets[order[position]], offsets[order[position - 1]]
-        count = offsets[order[position] + 1] - this
-        if count == offsets[order[position - 1] + 1] - last:
-            point = 0
-            while point < count and times[this + point] == times[last + point]:
-                point += 1
-            same[position] = point == count
+def repeats(starts: Ints, *columns: NDArray[Any]) -> Bools:
+    """For each curve, whether these columns of its rows equal those of the curve before."""
+    sizes = np.diff(starts)
+    same = np.r_[False, sizes[1:] == sizes[:-1]]
+    earlier = np.arange(starts[-1]) - np.repeat(sizes, sizes)
+    for column in columns:
+        if same.any():
+            same &= np.logical_and.reduceat(column == column[earlier], starts[:-1])
     return same
