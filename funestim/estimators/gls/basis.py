@@ -4,10 +4,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from funestim.core.arrays import Floats
+from funestim.core.arrays import Floats, Ints
 from funestim.smoothing.interpolation import interpolate, interpolate_surface, locate  # noqa: F401
 
-NODES = np.linspace(0, 1, 101)
+NODES = np.linspace(0, 1, 101)  # As fine as the default grid. The cost grows with their cube.
 
 
 def interpolate_known(values: Floats, nodes: Floats, times: Floats) -> Floats:
@@ -27,6 +27,12 @@ def interpolate_variance(
         + across**2 * variances[..., cells + 1]
     )
     return np.maximum(variance, 0)
+
+
+def nearest(times: Floats, count: int) -> Ints:
+    """The position of the nearest of ``count`` even nodes on [0, 1]."""
+    # The offset keeps round times off the bins' edges, where rounding would decide.
+    return (times * (count - 1) + 0.5001).astype(int)
 
 
 def midpoints(nodes: Floats) -> Floats:

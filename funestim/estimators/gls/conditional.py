@@ -3,8 +3,9 @@
 import numpy as np
 
 from funestim.core.arrays import Floats
-from funestim.estimators.gls.basis import interpolate, interpolate_variance
+from funestim.estimators.gls.basis import interpolate_variance
 from funestim.estimators.gls.likelihood import Likelihood
+from funestim.smoothing.interpolation import interpolate
 
 
 def conditional_curves(

@@ -12,18 +12,19 @@ from funestim.estimators.gls.descent import Point, Preconditioner, minimise
 from funestim.estimators.gls.likelihood import CovarianceFit, Likelihood, Scores
 from funestim.estimators.gls.noise import NoiseModel
 
-RANK = 30
-TOLERANCE, SHARE = 3.0, 0.05
-MAX_STEPS = 30
+RANK = 30  # Directions that may depart. The data say next to nothing of each further one.
+TOLERANCE, SHARE = 3.0, 0.05  # In deviance: loose, since an EM step follows.
+MAX_STEPS = 30  # Curves that are unlike any target need the most, about 20.
 # The prior variance of entry (k, l) of 2E is size · (kl)^(−decay), averaged over these candidates.
 SIZES = np.geomspace(1e-3, 3, 12)
 DECAYS = np.array([0.0, 0.5, 1.0, 1.5])
 
 
 def fit_departure(
-    likelihood: Likelihood, noise_model: NoiseModel, target: CovarianceFit
+    likelihood: Likelihood, noise_model: NoiseModel, start: Point[CovarianceFit]
 ) -> CovarianceFit:
     """Σ and the noise, by penalised maximum likelihood."""
+    target = start.result
     eigenvalues, eigenvectors = np.linalg.eigh(target.covariance)
     rank = min(RANK, int((eigenvalues > 1e-11 * eigenvalues[-1]).sum()))
     factor = (eigenvectors[:, -rank:] * np.sqrt(eigenvalues[-rank:]))[:, ::-1].copy()
@@ -34,10 +35,11 @@ def fit_departure(
     def objective(parameters: Floats) -> Point[CovarianceFit]:
         departure, terms = parameters[:count].reshape(rank, rank), parameters[count:]
         stretch = np.eye(rank) + departure
-        fit = target
+        whole = start
         if departure.any():
             root = factor @ stretch
-            fit = likelihood.fit(rest + root @ root.T, noise_model.variance(terms), terms)
+            whole = noise_model.point(likelihood, rest + root @ root.T, terms)
+        fit = whole.result
         whitened = factor.T @ fit.scores.slope @ factor
         half = whitened @ stretch
         slope = half + half.T + 4 * departure / prior
@@ -49,18 +51,14 @@ def fit_departure(
             bend = np.linalg.norm(whitened, axis=0)
             diagonal = 2 * information / likelihood.curve_count + bend / 2 + 2 / prior
             diagonal = (diagonal + diagonal.T).ravel()
-            inverse = np.linalg.inv(noise_model.curvature(terms, fit.scores))
-            return lambda v: np.concatenate([v[:count] / diagonal, inverse @ v[count:]])
+            for_noise = whole.preconditioner()
+            return lambda v: np.concatenate([v[:count] / diagonal, for_noise(v[count:])])
 
-        return Point(
-            fit.scores.deviance + 2 * (departure**2 / prior).sum() + noise_model.penalty(terms),
-            np.concatenate([slope.ravel(), noise_model.slope(terms, fit.scores)]),
-            preconditioner,
-            fit,
-        )
+        value = whole.value + 2 * (departure**2 / prior).sum()
+        return Point(value, np.concatenate([slope.ravel(), whole.slope]), preconditioner, fit)
 
-    start = np.concatenate([np.zeros(count), target.noise_terms])
-    return minimise(objective, start, TOLERANCE, SHARE, MAX_STEPS)[1]
+    first = np.concatenate([np.zeros(count), target.noise_terms])
+    return minimise(objective, first, TOLERANCE, SHARE, MAX_STEPS)[1]
 
 
 def _prior_spread(scores: Scores, factor: Floats, curve_count: int) -> Floats:

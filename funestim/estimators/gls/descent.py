@@ -16,8 +16,9 @@ Preconditioner = Callable[[Floats], Floats]
 T = TypeVar("T")
 
 MAX_MOVE = 2.0  # The parameters are logarithms or relative changes.
-REFRESH = 5  # Steps between updates of the preconditioner.
-MEMORY = 8
+REFRESH = 2  # Steps between updates of the preconditioner, which cost a quarter of a step.
+MEMORY = 8  # Pairs of L-BFGS. Most descents end sooner.
+RETREATS = 12  # Shortenings of one step, after which only rounding is left.
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +63,7 @@ def minimise(
         if not -(move @ point.slope) / 2 > negligible:
             break
         move *= min(1, MAX_MOVE / np.abs(move).max())
-        for _ in range(12):
+        for _ in range(RETREATS):
             trial, promised = objective(position + move), move @ point.slope
             if trial.value <= point.value + 1e-4 * promised:
                 break

@@ -4,8 +4,9 @@ import numpy as np
 
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
-from funestim.estimators.gls.basis import NODES, locate
+from funestim.estimators.gls.basis import NODES, nearest
 from funestim.estimators.gls.likelihood import CovarianceFit
+from funestim.smoothing.interpolation import locate
 
 FINE_NODES = np.linspace(0, 1, 401)
 SURPRISE = 6.0  # Standard deviations.
@@ -17,7 +18,7 @@ def needs_detail(curves: Curves, residuals: Floats, fit: CovarianceFit) -> bool:
     paths, owners = fit.scores.gradients @ fit.covariance, curves.curve_index
     left = residuals - paths[owners, cells] * (1 - across) - paths[owners, cells + 1] * across
     left /= np.sqrt(fit.noise)[cells]
-    bins = (curves.times * (len(FINE_NODES) - 1) + 0.5001).astype(int)
+    bins = nearest(curves.times, len(FINE_NODES))
     sizes = np.bincount(bins)
     squares = np.bincount(bins, left)[sizes > 0] ** 2 / sizes[sizes > 0]
     squares /= max((left**2).mean(), 1e-6)

@@ -20,7 +20,7 @@ class MeanFit:
     values: Floats
     error: Floats
     degrees_of_freedom: float
-    error_freedom: Floats = field(default_factory=lambda: np.zeros(0))
+    error_freedom: Floats
     skew: Floats = field(default_factory=lambda: np.zeros(1))
 
 
@@ -35,4 +35,4 @@ class MixedModel:
     nodes: Floats
     covariance: Floats
     noise: Floats
-    wiggles: Floats = field(default_factory=lambda: np.zeros(0))
+    wiggles: Floats

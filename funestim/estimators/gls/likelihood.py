@@ -15,7 +15,7 @@ from funestim.core.arrays import Floats, Ints
 from funestim.core.curves import Curves
 from funestim.core.threads import map_in_order
 from funestim.estimators.gls import loops, rows
-from funestim.estimators.gls.basis import locate
+from funestim.smoothing.interpolation import locate
 
 CHUNK = 1024  # Curves solved at a time. Fixed, so that sums do not depend on the threads.
 BATCH = 128  # Curves whose Bᵢ are held at a time.
@@ -110,10 +110,6 @@ class Likelihood:
             (counts - squares / noise) / noise - noise_score,
             counts / noise**2 + noise_information,
         )
-
-    def fit(self, covariance: Floats, noise: Floats, noise_terms: Floats) -> CovarianceFit:
-        """These parameters with their scores."""
-        return CovarianceFit(covariance, noise, noise_terms, self.scores(covariance, noise))
 
     def gradients(self, covariance: Floats, noise: Floats) -> Floats:
         """gᵢ, with a row for each curve. Σ gᵢ predicts curve i."""

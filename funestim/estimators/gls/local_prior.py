@@ -10,7 +10,7 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 from funestim.core.arrays import Floats
 from funestim.estimators.gls.basis import waves
 from funestim.estimators.gls.descent import Point, minimise
-from funestim.estimators.gls.prior import SeriesPrior
+from funestim.estimators.gls.prior import Series, SeriesPrior
 
 TERMS = 10  # So the variance can single out a tenth of the domain.
 WIGGLE = 3.0  # Of the log variance: from a dose to its wash-out, the variance falls a millionfold.
@@ -33,30 +33,30 @@ def local_root(precision: Floats, total: Floats, bending: float) -> tuple[Floats
     hinges -= line @ (line_error @ (line.T @ precision @ hinges))  # The line has no penalty.
     few, basis = hinges[:, ::SEARCH_STEP] * SEARCH_STEP**0.5, waves(knots[::SEARCH_STEP], TERMS)
     information, signal, identity = few.T @ precision @ few, total @ few, np.eye(len(basis))
-    prior = SeriesPrior(TERMS, centre=np.log(bending / len(knots)), spread=10.0, wiggle=WIGGLE)
+    even = np.log(bending / len(knots)) * np.eye(TERMS)[0]
+    prior = SeriesPrior(Series(TERMS, centre=even[0], spread=10.0, wiggle=WIGGLE))
 
     def objective(terms: Floats) -> Point[tuple[float, Floats]]:
-        scales = np.exp(basis @ terms / 2)
+        scales, penalty = np.exp(basis @ terms / 2), prior.at(terms)
         root, singular = dpotrf(identity + information * np.outer(scales, scales), lower=True)
         inverse = dtrtri(root, lower=True)[0]
         left = inverse.T @ inverse
         bends, learnt = left @ (scales * signal), identity - left
         deviance = 2 * np.log(np.abs(root.diagonal())).sum() - bends @ (scales * signal)
-        value = np.inf if singular else deviance + prior.penalty(terms)
-        hessian = basis.T @ learnt**2 @ basis + np.diag(prior.curvature(terms))
-        slope = (learnt.diagonal() - bends**2) @ basis + prior.slope(terms)
+        value = np.inf if singular else deviance + penalty.value
+        hessian = basis.T @ learnt**2 @ basis + np.diag(penalty.curvature)
+        slope = (learnt.diagonal() - bends**2) @ basis + penalty.slope
         return Point(value, slope, lambda: np.linalg.inv(hessian).dot, (value, hessian))
 
-    even = prior.centre * np.eye(TERMS)[0]
     first = objective(even)
     if not np.isfinite(first.value):
         return None
     terms, (value, hessian) = minimise(objective, even, TOLERANCE, 1, MAX_STEPS, first)
     # Laplace's approximation to the integral over the spline's shape.
-    narrowing = np.linalg.slogdet(hessian[1:, 1:])[1] - np.log(prior.curvature(even)[1:]).sum()
+    narrowing = np.linalg.slogdet(hessian[1:, 1:])[1] - np.log(prior.at(even).curvature[1:]).sum()
     if not first.value - value - narrowing > 2 * HANDICAP:
         return None
-    shape_penalty = prior.penalty(np.r_[prior.centre, terms[1:]]) - prior.penalty(even)
+    shape_penalty = prior.at(np.r_[even[0], terms[1:]]).value - prior.at(even).value
     slope_size = np.sqrt((line_error[1] @ (total @ line)) ** 2 + line_error[1, 1])
     root = np.column_stack([hinges * np.exp(waves(knots, TERMS) @ terms / 2), slope_size * nodes])
     return root, HANDICAP + (shape_penalty + narrowing) / 2

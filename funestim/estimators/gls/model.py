@@ -27,8 +27,6 @@ SETTLED, SETTLED_EACH = 50.0, 0.05
 MODEL_SHARE, FEW_CURVES = 1 / 3, 50
 CLEAR_GAIN = 30.0  # In deviance: what uneven nodes must gain over even ones, beyond any chance.
 
-Model = MixedModel  # The former name.
-
 
 def fit(curves: Curves) -> MixedModel:
     """On even nodes, unless the times are crowded and nodes that follow them fit far better."""
@@ -55,8 +53,8 @@ def _fit(curves: Curves) -> tuple[MixedModel, float]:
     for _ in range(ROUNDS):
         residuals = start.values - np.interp(curves.times, nodes, centre)
         likelihood = Likelihood(curves, residuals, NODES)
-        parameters, best = fit_target(likelihood, start.noise_model, parameters)
-        best = fit_departure(likelihood, start.noise_model, best)
+        parameters, target = fit_target(likelihood, start.noise_model, parameters)
+        best = fit_departure(likelihood, start.noise_model, target)
         if nodes is NODES and needs_detail(curves, residuals, best):
             nodes, centre = FINE_NODES, np.interp(FINE_NODES, NODES, centre)
         covariance, scores = best.covariance, best.scores

@@ -1,17 +1,22 @@
 """The noise variance, as a smooth positive function of time."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from funestim.core.arrays import Floats
 from funestim.estimators.gls.basis import midpoints, waves
-from funestim.estimators.gls.descent import Point, minimise
-from funestim.estimators.gls.likelihood import Likelihood, Scores
-from funestim.estimators.gls.prior import SeriesPrior
+from funestim.estimators.gls.descent import Point, Preconditioner, minimise
+from funestim.estimators.gls.likelihood import CovarianceFit, Likelihood
+from funestim.estimators.gls.prior import Series, SeriesPrior
 
-TERMS = 10
-PRIOR = SeriesPrior(TERMS, centre=0.0, spread=10.0, wiggle=1.0)
+TERMS = 10  # Fewer than the curves' own variance has, so that the noise does not mimic it.
+PRIOR = SeriesPrior(
+    Series(TERMS, centre=0.0, spread=10.0, wiggle=1.0)
+)  # The level is all but free.
+FLOOR = 1e-7  # Under a given covariance of size one.
+TOLERANCE, MAX_STEPS = 0.01, 50  # With so few parameters, a close fit is cheap.
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,38 +34,23 @@ class NoiseModel:
         """The model for the cells between ``nodes``."""
         return cls(waves(midpoints(nodes), TERMS), floor)
 
-    def variance(self, terms: Floats) -> Floats:
-        """The variance in each cell."""
-        return self.floor + np.exp(self.basis @ terms)
+    def point(
+        self, likelihood: Likelihood, covariance: Floats, terms: Floats
+    ) -> Point[CovarianceFit]:
+        """The deviance plus the noise's penalty, as a function of the spline's ``terms``."""
+        varying, prior = np.exp(self.basis @ terms), PRIOR.at(terms)
+        scores = likelihood.scores(covariance, self.floor + varying)
 
-    def penalty(self, terms: Floats) -> float:
-        """−2 log prior."""
-        return PRIOR.penalty(terms)
+        def preconditioner() -> Preconditioner:
+            hessian = (self.basis.T * (scores.noise_curvature * varying**2)) @ self.basis
+            return np.linalg.inv(hessian + np.diag(prior.curvature)).dot
 
-    def slope(self, terms: Floats, scores: Scores) -> Floats:
-        """The derivative of deviance plus penalty."""
-        return scores.noise_slope @ self._jacobian(terms) + PRIOR.slope(terms)
-
-    def curvature(self, terms: Floats, scores: Scores) -> Floats:
-        """Roughly their second derivative."""
-        jacobian = self._jacobian(terms)
-        return (jacobian.T * scores.noise_curvature) @ jacobian + np.diag(PRIOR.curvature(terms))
-
-    def _jacobian(self, terms: Floats) -> Floats:
-        return np.exp(self.basis @ terms)[:, None] * self.basis
+        slope = (scores.noise_slope * varying) @ self.basis + prior.slope
+        fit = CovarianceFit(covariance, self.floor + varying, terms, scores)
+        return Point(scores.deviance + prior.value, slope, preconditioner, fit)
 
 
 def fit_noise(likelihood: Likelihood, covariance: Floats) -> Floats:
     """The noise variance in each cell that suits a given covariance, of size about one."""
-    model = NoiseModel.between(likelihood.nodes, 1e-7)
-
-    def objective(terms: Floats) -> Point[Floats]:
-        scores = likelihood.scores(covariance, model.variance(terms))
-        return Point(
-            scores.deviance + model.penalty(terms),
-            model.slope(terms, scores),
-            lambda: np.linalg.inv(model.curvature(terms, scores)).dot,
-            model.variance(terms),
-        )
-
-    return minimise(objective, np.zeros(TERMS), 0.01, 0, 50)[1]
+    objective = partial(NoiseModel.between(likelihood.nodes, FLOOR).point, likelihood, covariance)
+    return minimise(objective, np.zeros(TERMS), TOLERANCE, 0, MAX_STEPS)[1].noise

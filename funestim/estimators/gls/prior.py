@@ -1,16 +1,15 @@
-"""The prior on the coefficients of a smooth function of time."""
+"""The prior on the coefficients of smooth functions of time."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from funestim.core.arrays import Floats
 
-FREEDOM = 4
+FREEDOM = 4  # Of Student's t: few, so that the data can overrule ``wiggle`` many times over.
 
 
-@dataclass(frozen=True)
-class SeriesPrior:
+class Series(NamedTuple):
     """The first coefficient, the function's level, is normal around ``centre``.
 
     The kth of the others has the scale ``wiggle`` / k. They are jointly Student's t, so the data
@@ -20,26 +19,36 @@ class SeriesPrior:
     terms: int
     centre: float
     spread: float
-    wiggle: float
+    wiggle: float = 1.0
 
-    def penalty(self, series: Floats) -> float:
-        """−2 log density, less a constant."""
-        level = ((series[0] - self.centre) / self.spread) ** 2
-        return float(level + (FREEDOM + self.terms - 1) * np.log(self._size(series)))
 
-    def slope(self, series: Floats) -> Floats:
-        """The penalty's derivative."""
-        slope = self.curvature(series) * series
-        slope[0] -= 2 * self.centre / self.spread**2
-        return slope
+class Penalty(NamedTuple):
+    """−2 log density less a constant, its slope, and a positive diagonal for its curvature."""
 
-    def curvature(self, series: Floats) -> Floats:
-        """The diagonal of a positive stand-in for its second derivative."""
-        curvature = (np.arange(self.terms) / self.wiggle) ** 2
-        curvature *= 2 * (FREEDOM + self.terms - 1) / self._size(series)
-        curvature[0] = 2 / self.spread**2
-        return curvature
+    value: float
+    slope: Floats
+    curvature: Floats
 
-    def _size(self, series: Floats) -> float:
-        scaled = series * np.arange(self.terms) / self.wiggle
-        return float(FREEDOM + scaled @ scaled)
+
+class SeriesPrior:
+    """Independent series, whose coefficients stand one after another."""
+
+    def __init__(self, *series: Series) -> None:
+        terms, centres, spreads, wiggles = map(np.array, zip(*series, strict=True))
+        self._owner = np.repeat(np.arange(len(terms)), terms)
+        k = np.concatenate([np.arange(count) for count in terms])
+        self._centre = (k == 0) * centres[self._owner]
+        self._level_weight = (k == 0) / spreads[self._owner] ** 2
+        self._shape_weight = (k / wiggles[self._owner]) ** 2
+        self._power = FREEDOM + terms - 1
+
+    def at(self, coefficients: Floats) -> Penalty:
+        """The penalty of these coefficients."""
+        offset = coefficients - self._centre
+        squares = offset * offset
+        sizes = FREEDOM + np.bincount(self._owner, self._shape_weight * squares)
+        value = self._level_weight @ squares + self._power @ np.log(sizes)
+        curvature = 2 * (
+            self._level_weight + self._shape_weight * (self._power / sizes)[self._owner]
+        )
+        return Penalty(float(value), curvature * offset, curvature)

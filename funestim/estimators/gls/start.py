@@ -6,11 +6,18 @@ import numpy as np
 
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
-from funestim.estimators.gls.basis import NODES
+from funestim.estimators.gls.basis import NODES, nearest
 from funestim.estimators.gls.likelihood import Likelihood
 from funestim.estimators.gls.noise import NoiseModel
 from funestim.estimators.gls.penalised_mean import pilot_mean
-from funestim.estimators.gls.target import NOISE, ParametricCovariance, first_guess
+from funestim.estimators.gls.target import ParametricCovariance, first_guess
+
+POINTS_A_BIN = 10  # So a bin's mean takes a tenth of the variance with it, at most.
+LEAST_SCALE = 1e-3  # Of the values' spread, for curves that are all alike.
+NOISE_FLOOR = 1e-4  # Of the noise's upper bound. It keeps the systems solvable.
+# The first guess of the variance is a Gaussian kernel's, with some points' worth of the average.
+BANDWIDTH, AVERAGE_WEIGHT = 0.02, 5
+_KERNEL = np.exp(-np.minimum(((NODES[:, None] - NODES) / BANDWIDTH) ** 2 / 2, 50))
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,16 +37,20 @@ class Start:
         level = float(curves.values.mean())
         values = curves.values - level
         rough = values - _binned_mean(curves.times, values)
-        scale = float(max(rough.std(), 1e-3 * values.std()))
+        scale = float(max(rough.std(), LEAST_SCALE * values.std()))
         steps = np.diff(rough)[np.diff(curves.curve_index) == 0] / scale
-        # Neighbours' differences bound the noise. The floor keeps the systems solvable.
+        # Neighbours' differences bound the noise.
         ceiling = float(np.clip((steps**2).mean() / 2, 1e-6, 1)) if len(steps) else 1.0
-        noise_model = NoiseModel.between(NODES, 1e-4 * ceiling)
-        parameters = first_guess(ceiling * (1 + 2 * ceiling) / 3.5)
+        noise_model = NoiseModel.between(NODES, NOISE_FLOOR * ceiling)
+        # The nearer that bound is to the whole variance, the more of it is noise.
+        noise = ceiling * (1 + 2 * ceiling) / 3.5
+        variance = _local_variance(curves.times, rough / scale)
+        parameters = first_guess(np.maximum(variance - noise / 2, variance / 5), noise)
         values /= scale
-        covariance = ParametricCovariance.at(parameters, NODES).covariance
-        noise = noise_model.variance(parameters[NOISE])
-        scores = Likelihood(curves, values, NODES).scores(covariance, noise)
+        covariance = ParametricCovariance.at(parameters).covariance
+        scores = Likelihood(curves, values, NODES).scores(
+            covariance, np.full(len(NODES) - 1, noise)
+        )
         mean = pilot_mean(scores.precision, scores.total)
         # Otherwise Σ would grow to hold whatever the penalty leaves of the mean.
         mean += covariance @ (scores.total - scores.precision @ mean) / len(curves)
@@ -47,8 +58,13 @@ class Start:
 
 
 def _binned_mean(times: Floats, values: Floats) -> Floats:
-    """At each point, the mean of about ten values or more at similar times."""
-    count = int(np.clip(len(values) // 10, 1, 100))
-    # The offset keeps round times off the bins' edges, where rounding would decide.
-    bins = (times * (count - 1) + 0.5001).astype(int)
+    """At each point, the mean of the values at similar times."""
+    bins = nearest(times, int(np.clip(len(values) // POINTS_A_BIN, 1, len(NODES) - 1)))
     return (np.bincount(bins, values) / np.maximum(np.bincount(bins), 1))[bins]
+
+
+def _local_variance(times: Floats, residuals: Floats) -> Floats:
+    """At the nodes, for residuals whose variance is one on average."""
+    bins = nearest(times, len(NODES))
+    squares, counts = (_KERNEL @ np.bincount(bins, x, len(NODES)) for x in (residuals**2, None))
+    return (squares + AVERAGE_WEIGHT) / (counts + AVERAGE_WEIGHT)

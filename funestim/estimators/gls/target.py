@@ -9,31 +9,45 @@ rough paths, through Ornstein–Uhlenbeck and Brownian ones at 1/2, to analytic 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import expit
 
 from funestim.core.arrays import Floats
 from funestim.estimators.gls import noise
-from funestim.estimators.gls.basis import midpoints, waves
+from funestim.estimators.gls.basis import NODES, midpoints, waves
 from funestim.estimators.gls.descent import Point, Preconditioner, minimise
 from funestim.estimators.gls.likelihood import CovarianceFit, Likelihood
 from funestim.estimators.gls.noise import NoiseModel
-from funestim.estimators.gls.prior import SeriesPrior
+from funestim.estimators.gls.prior import Series, SeriesPrior
+from funestim.smoothing.interpolation import interpolate
 
-TERMS = 14
-LOWEST_H = 0.1
-TOLERANCE, SHARE = 0.01, 0.004
-MAX_STEPS = 40
+TERMS = 14  # Enough for peaks of the variance that are a tenth of the domain wide.
+LOWEST_H = 0.1  # Rougher paths cannot be told from noise.
+# In deviance, and as a share of the gain so far. The departure takes up what is left.
+TOLERANCE, SHARE = 1.0, 0.004
+MAX_STEPS = 40  # Smooth curves without noise need the most, about 30.
 BOOST = 1.5  # The curvature at the average precision understates that of uneven curves.
+MAX_DECAY = 50.0  # Smaller correlations change nothing, and their products are slow.
+CONSTANT_SHARE = 0.25  # Of the least variance: the first guess of c.
 
 # The parameters are log c, the logit of H, the series of log a and of log w′, then the noise's.
 AMPLITUDE, SPEED = slice(2, 2 + TERMS), slice(2 + TERMS, 2 + 2 * TERMS)
 PROCESS, NOISE = slice(None, -noise.TERMS), slice(-noise.TERMS, None)
-# Weak priors, for residuals of variance one.
-PRIORS = (
-    (slice(0, 1), SeriesPrior(1, centre=-1.5, spread=2.0, wiggle=1.0)),
-    (slice(1, 2), SeriesPrior(1, centre=1.0, spread=3.0, wiggle=1.0)),
-    (AMPLITUDE, SeriesPrior(TERMS, centre=-0.2, spread=2.0, wiggle=0.6)),
-    (SPEED, SeriesPrior(TERMS, centre=0.7, spread=2.0, wiggle=1.2)),
+# For residuals of variance one. Each is weak: two spreads are a factor of 50 or more.
+PRIOR = SeriesPrior(
+    Series(1, centre=-1.5, spread=2.0),
+    Series(1, centre=1.0, spread=3.0),
+    Series(TERMS, centre=-0.2, spread=2.0, wiggle=0.6),
+    Series(TERMS, centre=0.7, spread=2.0, wiggle=1.2),
 )
+
+_AT_NODES, _IN_CELLS = waves(NODES, TERMS), waves(midpoints(NODES), TERMS)
+_TO_SERIES = np.linalg.pinv(_AT_NODES)
+# Powers are taken once for each pair of nodes. The diagonal's place is after them all.
+_LATER, _EARLIER = np.tril_indices(len(NODES), -1)
+_PAIR = np.full((len(NODES), len(NODES)), len(_LATER))
+_PAIR[_LATER, _EARLIER] = _PAIR[_EARLIER, _LATER] = np.arange(len(_LATER))
+_SIGN = np.sign(NODES[:, None] - NODES)
+_FROM_HALF = interpolate(np.eye(len(NODES[::2])), NODES[::2], NODES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,58 +62,62 @@ class ParametricCovariance:
     derivatives: list[tuple[Floats, Floats]]
 
     @classmethod
-    def at(cls, parameters: Floats, nodes: Floats) -> "ParametricCovariance":
+    def at(cls, parameters: Floats) -> "ParametricCovariance":
         """The member of the family with these parameters."""
-        constant = np.exp(parameters[0])
-        share = 1 / (1 + np.exp(-parameters[1]))
+        constant, share = np.exp(parameters[0]), expit(parameters[1])
         power = 2 * (LOWEST_H + (1 - LOWEST_H) * share)
-        node_basis, cell_basis = waves(nodes, TERMS), waves(midpoints(nodes), TERMS)
-        amplitude = np.exp(node_basis @ parameters[AMPLITUDE])
-        ticks = np.exp(cell_basis @ parameters[SPEED]) * np.diff(nodes)
-        clock_slopes = np.zeros_like(node_basis)
-        clock_slopes[1:] = np.cumsum(ticks[:, None] * cell_basis, axis=0)
+        amplitude = np.exp(_AT_NODES @ parameters[AMPLITUDE])
+        ticks = np.exp(_IN_CELLS @ parameters[SPEED]) / len(_IN_CELLS)
+        clock_slopes = np.zeros_like(_AT_NODES)
+        clock_slopes[1:] = np.cumsum(ticks[:, None] * _IN_CELLS, axis=0)
         clock = clock_slopes[:, 0]  # The constant term scales the clock.
 
-        lag = clock[:, None] - clock
-        apart = lag != 0
-        lag[~apart] = 1
-        log_lag = np.log(np.abs(lag))
-        decay = np.minimum(np.exp(power * log_lag), 50) * apart  # Denormal numbers are slow.
-        varying = np.outer(amplitude, amplitude) * np.exp(-decay)
-        falling = varying * decay
-        ones = np.ones((len(nodes), 1))
+        lag = np.maximum(clock[_LATER] - clock[_EARLIER], 1e-30)
+        log_lag = np.log(lag)
+        decay = np.minimum(np.exp(power * log_lag), MAX_DECAY)
+        pairs = np.zeros((3, len(lag) + 1))
+        pairs[0, :-1] = amplitude[_LATER] * amplitude[_EARLIER] * np.exp(-decay)
+        falling = pairs[0, :-1] * decay
+        pairs[1:, :-1] = falling * log_lag, falling / lag
+        varying, by_power, by_clock = pairs.take(_PAIR, axis=1)
+        np.fill_diagonal(varying, amplitude**2)
+        ones = np.ones((len(NODES), 1))
         derivatives = [
-            (np.ones_like(lag), ones * constant / 2),
-            (falling * log_lag, -ones * (1 - LOWEST_H) * share * (1 - share)),
-            (varying, node_basis),
-            (falling / lag, -power * clock_slopes),
+            (np.broadcast_to(1.0, varying.shape), ones * (constant / 2)),
+            (by_power, ones * ((LOWEST_H - 1) * share * (1 - share))),
+            (varying, _AT_NODES),
+            (by_clock * _SIGN, -power * clock_slopes),
         ]
         return cls(constant + varying, derivatives)
 
     def slope(self, covariance_slope: Floats) -> Floats:
         """The chain rule from a derivative in Σ₀ to one in the parameters."""
-        return np.concatenate(
-            [2 * np.einsum("st,st->s", covariance_slope, d) @ f for d, f in self.derivatives]
-        )
+        return 2 * np.concatenate([np.vecdot(covariance_slope, d) @ f for d, f in self.derivatives])
 
     def curvature(self, precision: Floats) -> Floats:
-        """tr(P ∂Σ₀ P ∂Σ₀): the deviance's expected Hessian for one curve of precision P."""
-        products = [d @ precision for d, _ in self.derivatives]
-        blocks: dict[tuple[int, int], Floats] = {}
-        for i, (_, f) in enumerate(self.derivatives):
-            for j, (d, g) in enumerate(self.derivatives[: i + 1]):
-                pointwise = products[i] * products[j].T + (products[i] @ d.T) * precision
-                blocks[i, j] = 2 * f.T @ pointwise @ g
-                blocks[j, i] = blocks[i, j].T
-        sides = range(len(products))
-        return np.block([[blocks[i, j] for j in sides] for i in sides])
+        """tr(P ∂Σ₀ P ∂Σ₀): the deviance's expected Hessian for one curve of precision P.
+
+        It only guides the descent, so every other node will do.
+        """
+        precision = _FROM_HALF @ precision @ _FROM_HALF.T
+        matrices = np.array([d[::2, ::2] for d, _ in self.derivatives])
+        products, columns = matrices @ precision, [f[::2] for _, f in self.derivatives]
+        ends = np.cumsum([0, *(f.shape[1] for f in columns)])
+        hessian = np.empty((ends[-1], ends[-1]))
+        for i, f in enumerate(columns):
+            for j, g in enumerate(columns[: i + 1]):
+                pointwise = products[i] * products[j].T + (products[i] @ matrices[j].T) * precision
+                one, other = slice(ends[i], ends[i + 1]), slice(ends[j], ends[j + 1])
+                hessian[one, other] = f.T @ pointwise @ g
+                hessian[other, one] = hessian[one, other].T
+        return 2 * hessian
 
 
-def first_guess(noise_variance: float) -> Floats:
-    """Nearly an Ornstein–Uhlenbeck process plus a constant, which with the noise has variance 1."""
-    parameters = np.zeros(2 + 2 * TERMS + noise.TERMS)
-    parameters[0] = np.log(0.25 * (1 - noise_variance))
-    parameters[AMPLITUDE.start] = np.log(0.75 * (1 - noise_variance)) / 2
+def first_guess(variance: Floats, noise_variance: float) -> Floats:
+    """Nearly an Ornstein–Uhlenbeck process plus a constant, of this ``variance`` at the nodes."""
+    parameters, constant = np.zeros(2 + 2 * TERMS + noise.TERMS), CONSTANT_SHARE * variance.min()
+    parameters[:2] = np.log(constant), 0.5
+    parameters[AMPLITUDE] = _TO_SERIES @ np.log(variance - constant) / 2
     parameters[SPEED.start] = 0.5
     parameters[NOISE.start] = np.log(noise_variance)
     return parameters
@@ -107,32 +125,26 @@ def first_guess(noise_variance: float) -> Floats:
 
 def fit_target(
     likelihood: Likelihood, noise_model: NoiseModel, start: Floats
-) -> tuple[Floats, CovarianceFit]:
-    """The parameters of Σ₀ and of the noise, by penalised maximum likelihood."""
+) -> tuple[Floats, Point[CovarianceFit]]:
+    """The parameters of Σ₀ and of the noise, by penalised maximum likelihood.
 
-    def objective(parameters: Floats) -> Point[CovarianceFit]:
-        target, terms = ParametricCovariance.at(parameters, likelihood.nodes), parameters[NOISE]
-        fit = likelihood.fit(target.covariance, noise_model.variance(terms), terms)
-        scores = fit.scores
-        priors = [(prior, parameters[part]) for part, prior in PRIORS]
+    With them comes :meth:`NoiseModel.point` there, from which the departure starts.
+    """
+
+    def objective(parameters: Floats) -> Point[Point[CovarianceFit]]:
+        target, prior = ParametricCovariance.at(parameters), PRIOR.at(parameters[PROCESS])
+        whole = noise_model.point(likelihood, target.covariance, parameters[NOISE])
+        scores = whole.result.scores
 
         def preconditioner() -> Preconditioner:
-            hessian = np.zeros((len(parameters), len(parameters)))
-            hessian[PROCESS, PROCESS] = (
-                BOOST * target.curvature(scores.precision) / likelihood.curve_count
+            hessian = BOOST * target.curvature(scores.precision) / likelihood.curve_count
+            inverse, for_noise = (
+                np.linalg.inv(hessian + np.diag(prior.curvature)),
+                whole.preconditioner(),
             )
-            hessian[PROCESS, PROCESS] += np.diag(
-                np.concatenate([p.curvature(x) for p, x in priors])
-            )
-            hessian[NOISE, NOISE] = noise_model.curvature(terms, scores)
-            return np.linalg.inv(hessian).dot
+            return lambda v: np.concatenate([inverse @ v[PROCESS], for_noise(v[NOISE])])
 
-        slope = target.slope(scores.slope) + np.concatenate([p.slope(x) for p, x in priors])
-        return Point(
-            scores.deviance + sum(p.penalty(x) for p, x in priors) + noise_model.penalty(terms),
-            np.concatenate([slope, noise_model.slope(terms, scores)]),
-            preconditioner,
-            fit,
-        )
+        slope = np.concatenate([target.slope(scores.slope) + prior.slope, whole.slope])
+        return Point(whole.value + prior.value, slope, preconditioner, whole)
 
-    return minimise(objective, start, TOLERANCE * likelihood.curve_count**0.5, SHARE, MAX_STEPS)
+    return minimise(objective, start, TOLERANCE, SHARE, MAX_STEPS)

@@ -7,12 +7,13 @@ from threadpoolctl import threadpool_limits
 
 import funestim as fe
 from funestim.estimators.gls import target
-from funestim.estimators.gls.basis import NODES, locate, midpoints
+from funestim.estimators.gls.basis import NODES, midpoints
 from funestim.estimators.gls.completion import complete, positive_part
 from funestim.estimators.gls.conditional import conditional_curves
 from funestim.estimators.gls.likelihood import Likelihood
 from funestim.estimators.gls.penalised_mean import STRENGTHS, StrengthPath, average
-from funestim.estimators.gls.prior import SeriesPrior
+from funestim.estimators.gls.prior import Series, SeriesPrior
+from funestim.smoothing.interpolation import locate
 from tests import brownian
 
 COVARIANCE = 1 + np.minimum.outer(NODES, NODES)
@@ -88,20 +89,20 @@ def test_the_target_family_has_the_stated_derivatives():
     weights += weights.T
 
     def value(x):
-        return (target.ParametricCovariance.at(x, NODES).covariance * weights).sum()
+        return (target.ParametricCovariance.at(x).covariance * weights).sum()
 
     steps = 1e-6 * np.eye(len(parameters))
     numeric = [(value(parameters + step) - value(parameters - step)) / 2e-6 for step in steps]
     assert_allclose(
-        target.ParametricCovariance.at(parameters, NODES).slope(weights), numeric, atol=1e-5
+        target.ParametricCovariance.at(parameters).slope(weights), numeric, atol=1e-5
     )
 
 
 def test_the_series_prior_has_the_stated_slope():
-    prior, series = SeriesPrior(5, 0.3, 2.0, 0.6), np.array([1, -0.5, 0.2, 0.4, -0.1])
-    steps = 1e-6 * np.eye(5)
-    numeric = [(prior.penalty(series + s) - prior.penalty(series - s)) / 2e-6 for s in steps]
-    assert_allclose(prior.slope(series), numeric, rtol=1e-6)
+    prior = SeriesPrior(Series(1, -1.0, 3.0), Series(4, 0.3, 2.0, 0.6))
+    series, steps = np.array([1, -0.5, 0.2, 0.4, -0.1]), 1e-6 * np.eye(5)
+    numeric = [(prior.at(series + s).value - prior.at(series - s).value) / 2e-6 for s in steps]
+    assert_allclose(prior.at(series).slope, numeric, rtol=1e-6)
 
 
 def test_the_mean_is_the_posterior_averaged_over_strengths():
