@@ -5,15 +5,9 @@ from functools import lru_cache
 import numpy as np
 
 from funestim.core.arrays import Floats, Ints
-from funestim.smoothing.interpolation import interpolate, interpolate_surface, locate  # noqa: F401
+from funestim.smoothing.interpolation import locate
 
 NODES = np.linspace(0, 1, 101)  # As fine as the default grid. The cost grows with their cube.
-
-
-def interpolate_known(values: Floats, nodes: Floats, times: Floats) -> Floats:
-    """Interpolate across the values that are NaN."""
-    known = np.isfinite(values)
-    return np.interp(times, nodes[known], values[known])
 
 
 def interpolate_variance(

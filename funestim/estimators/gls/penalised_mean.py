@@ -19,6 +19,7 @@ ROUGH, CUBIC, QUINTIC = (1, 0.2), (2, 0.3), (3, 0.4)
 ANALYTIC = ((0, 0.5), (0, 0.25), (0, 0.12), (0, 0.06))
 STRENGTHS = np.exp(np.arange(-3, 32, 0.5))  # Relative to the least that the data could detect.
 HOPELESS = 8.0  # A loss of log evidence after which no smoother prior is tried.
+PILOT_RANK = 60  # Waves in the pilot mean. If it needs more, a second round follows.
 NEGLIGIBLE = 1e-9  # A weight that changes no result. Far smaller ones are slow to multiply.
 
 
@@ -87,7 +88,7 @@ def fit_mean(precision: Floats, total: Floats, *, analytic: bool = True) -> Post
 
 def pilot_mean(precision: Floats, total: Floats) -> Floats:
     """The mean under one prior, which is good enough to centre the curves."""
-    path = StrengthPath.of(precision, total, _prior_root(CUBIC, len(total)))
+    path = StrengthPath.of(precision, total, _prior_root(CUBIC, len(total))[:, -PILOT_RANK:])
     weights = np.exp(path.evidence - path.evidence.max())
     return (
         total.sum() / precision.sum() + path.basis @ (weights @ path.coefficients) / weights.sum()

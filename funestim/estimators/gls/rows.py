@@ -12,9 +12,31 @@ from numpy.typing import NDArray
 from funestim.core.arrays import Bools, Floats, Ints
 from funestim.core.compiled import compiled
 
+FEW_POINTS = 20  # Curves of no more points are not worth the time to compile their rotations.
+
+
+def compress(
+    cells: Ints, across: Floats, values: Floats, offsets: Ints, order: Ints, node_count: int
+) -> tuple[Ints, Floats, Floats, Floats, Ints, Floats, Floats]:
+    """The rows' cells, left and right weights and values; each curve's start; what is left over."""
+    counts = np.diff(offsets)[order]
+    if counts.max() > FEW_POINTS:
+        return _rotate(cells, across, np.array(values), offsets, order, node_count)
+    starts, nothing = np.append(0, counts.cumsum()), np.zeros(node_count - 1)
+    points = np.repeat(offsets[order] - starts[:-1], counts) + np.arange(len(cells))
+    return (
+        cells[points],
+        1 - across[points],
+        across[points],
+        values[points],
+        starts,
+        nothing,
+        nothing,
+    )
+
 
 @compiled
-def compress(
+def _rotate(
     cells: Ints, across: Floats, values: Floats, offsets: Ints, order: Ints, node_count: int
 ) -> tuple[Ints, Floats, Floats, Floats, Ints, Floats, Floats]:
     """Rotate each curve's points into at most one row per node.

@@ -23,7 +23,7 @@ from funestim.smoothing.interpolation import interpolate
 TERMS = 14  # Enough for peaks of the variance that are a tenth of the domain wide.
 LOWEST_H = 0.1  # Rougher paths cannot be told from noise.
 # In deviance, and as a share of the gain so far. The departure takes up what is left.
-TOLERANCE, SHARE = 1.0, 0.004
+TOLERANCE, SHARE = 4.0, 0.01
 MAX_STEPS = 40  # Smooth curves without noise need the most, about 30.
 BOOST = 1.5  # The curvature at the average precision understates that of uneven curves.
 MAX_DECAY = 50.0  # Smaller correlations change nothing, and their products are slow.
@@ -46,7 +46,7 @@ _TO_SERIES = np.linalg.pinv(_AT_NODES)
 _LATER, _EARLIER = np.tril_indices(len(NODES), -1)
 _PAIR = np.full((len(NODES), len(NODES)), len(_LATER))
 _PAIR[_LATER, _EARLIER] = _PAIR[_EARLIER, _LATER] = np.arange(len(_LATER))
-_SIGN = np.sign(NODES[:, None] - NODES)
+_SIGN, _ONES = np.sign(NODES[:, None] - NODES), np.ones(_PAIR.shape)
 _FROM_HALF = interpolate(np.eye(len(NODES[::2])), NODES[::2], NODES)
 
 
@@ -79,11 +79,11 @@ class ParametricCovariance:
         pairs[0, :-1] = amplitude[_LATER] * amplitude[_EARLIER] * np.exp(-decay)
         falling = pairs[0, :-1] * decay
         pairs[1:, :-1] = falling * log_lag, falling / lag
-        varying, by_power, by_clock = pairs.take(_PAIR, axis=1)
+        varying, by_power, by_clock = (each.take(_PAIR, mode="clip") for each in pairs)
         np.fill_diagonal(varying, amplitude**2)
         ones = np.ones((len(NODES), 1))
         derivatives = [
-            (np.broadcast_to(1.0, varying.shape), ones * (constant / 2)),
+            (_ONES, ones * (constant / 2)),
             (by_power, ones * ((LOWEST_H - 1) * share * (1 - share))),
             (varying, _AT_NODES),
             (by_clock * _SIGN, -power * clock_slopes),

@@ -12,7 +12,7 @@ from funestim.core.arrays import Bools, Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import EstimationError, InputError
 from funestim.core.results import Regularity
-from funestim.estimators import gls
+from funestim.estimators import Bandwidth, Noise, as_functions, gls
 from funestim.estimators.variogram.power_law import (
     FLAT,
     ExponentPrior,
@@ -23,12 +23,12 @@ from funestim.estimators.variogram.power_law import (
 from funestim.smoothing.coverage import covered_points
 
 POINTS = np.linspace(0.2, 0.8, 20)  # The paper's.
-MAX_GAP = 0.2
-TIME_BINS = 200
-GAP_BINS, BINS_PER_LOG = 40, 3.0
+MAX_GAP = 0.2  # Of the domain, as in the paper's σ̂. The power law is a local one.
+TIME_BINS = 200  # Far narrower than any bandwidth.
+GAP_BINS, BINS_PER_LOG = 40, 3.0  # Gaps within 40% of each other, down to a millionth.
 TIE = -600.0  # Stands for log 0.
-NOISE_POINTS = np.linspace(0.05, 0.95, 10)
-MIN_PAIRS = 10
+NOISE_POINTS = np.linspace(0.05, 0.95, 10)  # Their windows cover the domain.
+MIN_PAIRS = 10  # About three for each parameter.
 UNEVEN_NOISE = 25.0  # A gain in deviance. Under constant noise it seldom exceeds 15.
 
 
@@ -42,18 +42,14 @@ class Estimator:
         self,
         points: Floats | None = None,
         *,
-        bandwidth: float | None = None,
-        noise: str = "constant",
+        bandwidth: Bandwidth = None,
+        noise: Noise = "constant",
     ) -> Regularity:
         """H, L and σ from the pairs whose midpoint is within ``bandwidth`` of each point.
 
         ``noise`` is "constant", or "varying" for a σ² of its own at each point. Unless
         ``bandwidth`` is given, H is drawn to its average as far as its variation could be chance.
         """
-        if noise not in ("constant", "varying"):
-            raise InputError(f"noise must be 'constant' or 'varying', not {noise!r}.")
-        if not (bandwidth is None or isinstance(bandwidth, float)):
-            raise InputError(f"bandwidth must be a length of time, not {bandwidth!r}.")
         curves, points = self.curves, POINTS if points is None else points
         later = np.flatnonzero(np.diff(curves.curve_index) == 0) + 1
         gaps = curves.times[later] - curves.times[later - 1]
@@ -127,15 +123,7 @@ class Estimator:
         return curves.values - np.interp(curves.times, mean.nodes, mean.values)
 
 
-def regularity(
-    curves: Curves,
-    points: Floats | None = None,
-    *,
-    bandwidth: float | None = None,
-    noise: str = "constant",
-) -> Regularity:
-    """``Estimator(curves).regularity``."""
-    return Estimator(curves).regularity(points, bandwidth=bandwidth, noise=noise)
+(regularity,) = as_functions(Estimator)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,9 +6,12 @@ import numpy as np
 
 from funestim.core.arrays import Bools, Floats
 
-LOWEST_H = 0.05
-STEPS = 12
-CANDIDATES, ZOOMS = 13, 4
+LOWEST_H = 0.05  # A flatter law cannot be told from the nugget.
+MAX_MOVE = 0.2  # Of H in one step, since Fisher scoring overshoots from afar.
+STEPS = 12  # From H = 1/2: three to cross the range, and the rest to settle.
+# The nugget's search tries so many at once, and zooms in sixfold. Each zoom starts from the best
+# law of the last, and so needs fewer steps.
+CANDIDATES, ZOOM_STEPS = 13, (10, 5, 3, 2)
 DEPENDENCE = 2.0  # Neighbouring differences share points, and say about half as much.
 PLAUSIBLE = DEPENDENCE * 3.85  # The 95% point of χ²₁.
 
@@ -59,28 +62,39 @@ class ExponentPrior:
 FLAT = ExponentPrior()
 
 
-def fit_power_law(data: Variograms, nugget: Floats, prior: ExponentPrior = FLAT) -> PowerLaw:
-    """Fisher scoring. ``nugget`` broadcasts over the variograms."""
+def fit_power_law(
+    data: Variograms,
+    nugget: Floats,
+    prior: ExponentPrior = FLAT,
+    start: tuple[Floats, Floats] | None = None,
+    steps: int = STEPS,
+) -> PowerLaw:
+    """Fisher scoring, from the H and L of ``start``. ``nugget`` broadcasts over the variograms."""
     pull = 2 * DEPENDENCE / prior.variance
     scale = data.average(data.squares)
     squares, floor = data.squares / scale[:, None], (nugget / scale)[..., None] + 1e-12
     centre = data.average(np.maximum(data.log_gaps, -12))
     x = 2 * (data.log_gaps - centre[:, None])
-    exponent = np.full(floor.shape[:-1], 0.5)
-    height = np.log(np.maximum(1 - floor[..., 0], 0.01) / data.average(np.exp(x / 2)))
-    for _ in range(STEPS):
+    if start is None:
+        exponent = np.full(floor.shape[:-1], 0.5)
+        height = np.log(np.maximum(1 - floor[..., 0], 0.01) / data.average(np.exp(x / 2)))
+    else:
+        exponent = start[0]
+        height = 2 * (np.log(start[1]) + exponent * centre) - np.log(scale)
+    for _ in range(steps):
         power = np.exp(np.maximum(height[..., None] + exponent[..., None] * x, -100))
-        share = power / (floor + power)
-        score = data.weights * share * (squares / (floor + power) - 1)
-        information = data.weights * share**2
+        fitted = floor + power
+        share = power / fitted
+        weights = data.weights * share
+        score, information = weights * (squares / fitted - 1), weights * share
         i0, s0 = information.sum(axis=-1) + 1e-9, score.sum(axis=-1)
         mean_x = np.vecdot(information, x) / i0
         spread = np.vecdot(information, x * x) - i0 * mean_x**2 + 1e-9
         slope = np.vecdot(score, x) - mean_x * s0 - pull * (exponent - prior.centre)
-        move = np.clip(slope / (spread + pull), -0.2, 0.2)
-        move = np.clip(exponent + move, LOWEST_H, 1) - exponent
+        move = (slope / (spread + pull)).clip(-MAX_MOVE, MAX_MOVE)
+        move = (exponent + move).clip(LOWEST_H, 1) - exponent
         exponent = exponent + move
-        height = height + np.clip(s0 / i0, -1, 1) - mean_x * move
+        height = height + (s0 / i0).clip(-1, 1) - mean_x * move
     fitted = floor + np.exp(np.maximum(height[..., None] + exponent[..., None] * x, -100))
     deviance = np.vecdot(data.weights, squares / fitted + np.log(fitted))
     constant = np.sqrt(scale) * np.exp(height / 2 - exponent * centre)
@@ -95,12 +109,14 @@ def fit_nugget(data: Variograms, *, shared: bool = False) -> Floats:
     ceiling = np.sqrt(data.average(data.squares))
     high = ceiling.max(keepdims=True) if shared else ceiling
     low, columns = np.zeros_like(high), np.arange(len(high))
-    tried, deviances = [], []
-    for _ in range(ZOOMS):
+    tried, deviances, start = [], [], None
+    for steps in ZOOM_STEPS:
         roots = np.linspace(low, high, CANDIDATES)
-        deviance = fit_power_law(data, roots**2).deviance
-        deviance = deviance.sum(axis=1, keepdims=True) if shared else deviance
+        law = fit_power_law(data, roots**2, start=start, steps=steps)
+        deviance = law.deviance.sum(axis=1, keepdims=True) if shared else law.deviance
         best = deviance.argmin(axis=0)
+        chosen = best, np.arange(len(ceiling))
+        start = law.exponent[chosen], law.constant[chosen]
         low = roots[np.maximum(best - 1, 0), columns]
         high = roots[np.minimum(best + 1, CANDIDATES - 1), columns]
         tried.append(roots)
