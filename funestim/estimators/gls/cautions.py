@@ -6,7 +6,8 @@ from scipy.special import stdtrit
 from funestim.core.curves import Curves
 from funestim.estimators.gls.fitted import MeanFit
 
-FEW_TIMES = 3
+FEW_TIMES = 3  # Too few to show how smooth the mean is.
+VISIBLE = 0.01  # Of the mean's range: a smaller misfit shows in no plot.
 CHANCE = 1e-6  # Of a false alarm about detail.
 
 
@@ -37,7 +38,7 @@ def _misses_detail(curves: Curves, mean: MeanFit) -> bool:
     steps = np.diff(residuals)
     limit = -stdtrit(len(curves) - 1, CHANCE / len(shared)) * steps.std(axis=0, ddof=1)
     # Without noise any misfit is significant, so it must also show on the scale of the mean.
-    visible = 0.01 * np.ptp(mean.values) + 1e-9 * np.abs(mean.values).max()
+    visible = VISIBLE * np.ptp(mean.values) + 1e-9 * np.abs(mean.values).max()
     return bool(
         (np.abs(steps.mean(axis=0)) > np.maximum(limit / len(curves) ** 0.5, visible)).any()
     )

@@ -6,8 +6,8 @@ from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.estimators.gls.basis import NODES
 
-STRETCH = 0.05  # Of the domain.
-CROWD = 0.25  # Of the distinct times.
+# A quarter of the distinct times within five even cells are more than those cells can follow.
+STRETCH, CROWD = 0.05, 0.25
 PIECES = 4  # Few, so that the scatter of visits around their planned times is not followed.
 EVEN_SHARE = 0.3  # Of the nodes, so that no stretch is left without any.
 

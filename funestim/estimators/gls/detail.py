@@ -8,8 +8,9 @@ from funestim.estimators.gls.basis import NODES, nearest
 from funestim.estimators.gls.likelihood import CovarianceFit
 from funestim.smoothing.interpolation import locate
 
-FINE_NODES = np.linspace(0, 1, 401)
-SURPRISE = 6.0  # Standard deviations.
+FINE_NODES = np.linspace(0, 1, 401)  # They cost 64 times as much, so no more than these.
+SURPRISE = 6.0  # Standard deviations. A false alarm costs much time, so it must be very rare.
+FULL_BIN = 8  # Points. One outlier among fewer is no detail.
 
 
 def needs_detail(curves: Curves, residuals: Floats, fit: CovarianceFit) -> bool:
@@ -23,5 +24,4 @@ def needs_detail(curves: Curves, residuals: Floats, fit: CovarianceFit) -> bool:
     squares = np.bincount(bins, left)[sizes > 0] ** 2 / sizes[sizes > 0]
     squares /= max((left**2).mean(), 1e-6)
     widespread = squares.mean() > 1 + SURPRISE * np.sqrt(2 / len(squares))
-    # One outlier in a small bin is no detail.
-    return bool(widespread or (squares[sizes[sizes > 0] >= 8] > SURPRISE**2).any())
+    return bool(widespread or (squares[sizes[sizes > 0] >= FULL_BIN] > SURPRISE**2).any())

@@ -15,7 +15,7 @@ TERMS = 10  # Fewer than the curves' own variance has, so that the noise does no
 PRIOR = SeriesPrior(
     Series(TERMS, centre=0.0, spread=10.0, wiggle=1.0)
 )  # The level is all but free.
-FLOOR = 1e-7  # Under a given covariance of size one.
+FLOOR = 1e-7  # Beside a covariance of size one. With less, rounding spoils the sums of V⁻¹.
 TOLERANCE, MAX_STEPS = 0.01, 50  # With so few parameters, a close fit is cheap.
 
 

@@ -81,7 +81,8 @@ def fit_mean(precision: Floats, total: Floats, *, analytic: bool = True) -> Post
             break
         paths += map(path, smoother)
     bending = 4 * cubic.strengths[cubic.evidence.argmax()] / CUBIC[1] ** 3
-    if local := local_root(precision, total, bending):
+    bends_seen = np.count_nonzero(cubic.coefficients[0]) - 1  # A line has none.
+    if bends_seen > 1 and (local := local_root(precision, total, bending)):
         paths.append(StrengthPath.of(precision, total, *local))
     return average(precision, total, paths)
 

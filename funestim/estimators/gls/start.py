@@ -8,13 +8,13 @@ from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.estimators.gls.basis import NODES, nearest
 from funestim.estimators.gls.likelihood import Likelihood
-from funestim.estimators.gls.noise import NoiseModel
+from funestim.estimators.gls.noise import FLOOR, NoiseModel
 from funestim.estimators.gls.penalised_mean import pilot_mean
 from funestim.estimators.gls.target import ParametricCovariance, first_guess
 
 POINTS_A_BIN = 10  # So a bin's mean takes a tenth of the variance with it, at most.
 LEAST_SCALE = 1e-3  # Of the values' spread, for curves that are all alike.
-NOISE_FLOOR = 1e-4  # Of the noise's upper bound. It keeps the systems solvable.
+NOISE_FLOOR = 1e-4  # Of the noise's upper bound, so that curves without noise can be solved.
 # The first guess of the variance is a Gaussian kernel's, with some points' worth of the average.
 BANDWIDTH, AVERAGE_WEIGHT = 0.02, 5
 _KERNEL = np.exp(-np.minimum(((NODES[:, None] - NODES) / BANDWIDTH) ** 2 / 2, 50))
@@ -41,7 +41,7 @@ class Start:
         steps = np.diff(rough)[np.diff(curves.curve_index) == 0] / scale
         # Neighbours' differences bound the noise.
         ceiling = float(np.clip((steps**2).mean() / 2, 1e-6, 1)) if len(steps) else 1.0
-        noise_model = NoiseModel.between(NODES, NOISE_FLOOR * ceiling)
+        noise_model = NoiseModel.between(NODES, max(NOISE_FLOOR * ceiling, FLOOR))
         # The nearer that bound is to the whole variance, the more of it is noise.
         noise = ceiling * (1 + 2 * ceiling) / 3.5
         variance = _local_variance(curves.times, rough / scale)

@@ -27,6 +27,9 @@ TOLERANCE, SHARE = 4.0, 0.01
 MAX_STEPS = 40  # Smooth curves without noise need the most, about 30.
 BOOST = 1.5  # The curvature at the average precision understates that of uneven curves.
 MAX_DECAY = 50.0  # Smaller correlations change nothing, and their products are slow.
+# The residuals' variance is one. While the noise falls, any step gains, and without this bound on
+# the least variance c could drift so high that rounding hides the way back.
+MAX_VARIANCE = 30.0
 CONSTANT_SHARE = 0.25  # Of the least variance: the first guess of c.
 
 # The parameters are log c, the logit of H, the series of log a and of log w′, then the noise's.
@@ -145,6 +148,7 @@ def fit_target(
             return lambda v: np.concatenate([inverse @ v[PROCESS], for_noise(v[NOISE])])
 
         slope = np.concatenate([target.slope(scores.slope) + prior.slope, whole.slope])
-        return Point(whole.value + prior.value, slope, preconditioner, whole)
+        absurd = target.covariance.diagonal().min() > MAX_VARIANCE
+        return Point(np.inf if absurd else whole.value + prior.value, slope, preconditioner, whole)
 
     return minimise(objective, start, TOLERANCE, SHARE, MAX_STEPS)

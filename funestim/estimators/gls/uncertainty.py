@@ -21,6 +21,7 @@ from funestim.smoothing.interpolation import interpolate_surface, locate
 # Of the average standard error. Smoothing that saves less is not counted on at the visits.
 LITTLE_GAIN = 0.2
 MAX_VISITS = 500  # That become nodes: the error takes their square in memory.
+MOST_STRETCH = 10.0  # A standard error so far too small has correlations of mere rounding.
 TINY = 1e-100  # Stands for a variance of 0 in a divisor.
 
 
@@ -41,7 +42,7 @@ def final_mean(
     # Where few curves were seen their scatter says little, so the model speaks for the others.
     modelled = _diagonal(weights, precision) + _diagonal(share, scores.scatter - precision)
     variance = np.maximum(error.diagonal(), modelled + bias.diagonal()).clip(0)
-    error = _rescaled(error, np.sqrt(variance / error.diagonal().clip(TINY)))
+    error = _with_variance(error, variance)
 
     # A rough prior holds no direction too tightly, so under it James–Stein shrinking is safe.
     restored = share @ residual
@@ -82,21 +83,24 @@ def with_visits(mean: MeanFit, curves: Curves) -> MeanFit:
     variances = interpolate_variance(
         mean.error.diagonal(), mean.error.diagonal(1), mean.nodes, times
     )
-    modelled = np.sqrt(variances.clip(TINY))
-    if (student - modelled)[visited].mean() > LITTLE_GAIN * modelled.mean():
+    modelled = np.sqrt(variances)
+    lacking = np.where(visited, student - modelled, 0)
+    if lacking[visited].mean() > LITTLE_GAIN * modelled.mean():
         return mean
-    factors = np.where(visited, student / modelled, 1)
     nodes = mean.nodes
     if visited.sum() <= MAX_VISITS:
         across = locate(nodes, times)[1]
         nodes = np.union1d(nodes, times[visited & (np.abs(across - 0.5) < 0.5 - 1e-9)])
+    error = interpolate_surface(mean.error, mean.nodes, nodes)
+    # Between the visits, the correction is a difference or a ratio, whichever changes less.
+    before = np.sqrt(error.diagonal().clip(0))
+    added, base = np.interp(nodes, times, lacking), np.interp(nodes, times, modelled)
+    after = before + added * np.minimum(1, before / base.clip(TINY))
     return replace(
         mean,
         nodes=nodes,
         values=np.interp(nodes, mean.nodes, mean.values),
-        error=_rescaled(
-            interpolate_surface(mean.error, mean.nodes, nodes), np.interp(nodes, times, factors)
-        ),
+        error=_with_variance(error, after**2),
         error_freedom=np.interp(nodes, mean.nodes, mean.error_freedom),
         skew=np.interp(nodes, mean.nodes, mean.skew),
     )
@@ -107,5 +111,9 @@ def _diagonal(outer: Floats, inner: Floats) -> Floats:
     return np.vecdot(outer @ inner, outer)
 
 
-def _rescaled(error: Floats, factors: Floats) -> Floats:
-    return (error + error.T) * np.outer(factors, factors / 2)
+def _with_variance(error: Floats, variance: Floats) -> Floats:
+    """The same correlations with another diagonal."""
+    factors = np.sqrt(variance / error.diagonal().clip(TINY)).clip(max=MOST_STRETCH)
+    error = (error + error.T) * np.outer(factors, factors / 2)
+    np.fill_diagonal(error, variance)
+    return error

@@ -10,7 +10,7 @@ import numpy as np
 
 from funestim.core.arrays import Bools, Floats
 from funestim.core.curves import Curves
-from funestim.core.errors import EstimationError, InputError
+from funestim.core.errors import EstimationError
 from funestim.core.results import Regularity
 from funestim.estimators import Bandwidth, Noise, as_functions, gls
 from funestim.estimators.variogram.power_law import (

@@ -92,6 +92,14 @@ def test_equal_values_give_that_value_and_no_variance():
     assert (mean == 7).all() and not covariance.any()
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_constant_curves_without_noise_give_their_sample_moments(seed):
+    levels = np.random.default_rng(seed).normal(size=(25, 1))
+    mean, covariance = both(fe.Curves.from_matrix(np.tile(levels, 30)))
+    assert_allclose(mean, levels.mean(), atol=0.01)
+    assert_allclose(covariance, levels.var(), rtol=0.15)
+
+
 def test_noise_that_varies_is_followed():
     curves = brownian.curves(300, 30, noise=lambda t: 0.2 + 0.6 * t)
     variance = fe.estimate_mean(curves, [0.1, 0.5, 0.9], "gls").noise_variance

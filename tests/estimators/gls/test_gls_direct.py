@@ -1,5 +1,10 @@
 """The mixed model's fast routines against dense linear algebra and finite differences."""
 
+import os
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -21,6 +26,7 @@ DESIGNS = {
     "sparse": lambda: brownian.random_times(9, 4),
     "several points a cell": lambda: brownian.random_times(3, 400),
     "common": lambda: [np.linspace(0, 1, 26)] * 5,
+    "some alike": lambda: [NODES[::9]] * 3 + brownian.random_times(6, 12) + [NODES[::7]] * 2,
     "repeated times": lambda: [np.repeat(t, 3) for t in brownian.random_times(4, 6)],
 }
 
@@ -93,9 +99,7 @@ def test_the_target_family_has_the_stated_derivatives():
 
     steps = 1e-6 * np.eye(len(parameters))
     numeric = [(value(parameters + step) - value(parameters - step)) / 2e-6 for step in steps]
-    assert_allclose(
-        target.ParametricCovariance.at(parameters).slope(weights), numeric, atol=1e-5
-    )
+    assert_allclose(target.ParametricCovariance.at(parameters).slope(weights), numeric, atol=1e-5)
 
 
 def test_the_series_prior_has_the_stated_slope():
@@ -139,3 +143,21 @@ def test_threads_change_no_bit(monkeypatch):
         with threadpool_limits(1):
             fits.append(fe.estimate_covariance(brownian.curves(2100, 3), method="gls").values)
     assert (fits[0] == fits[1]).all()
+
+
+def test_the_loop_runs_without_the_compiler(capsys):
+    script = """
+import numpy as np
+from funestim.estimators.gls.likelihood import Likelihood
+from tests import brownian
+curves, nodes = brownian.curves(6, 20), np.linspace(0, 1, 11)
+scores = Likelihood(curves, curves.values, nodes).scores(np.eye(11) + 1, np.ones(10))
+print(scores.deviance, *scores.slope.ravel())
+"""
+    environment = {**os.environ, "NUMBA_DISABLE_JIT": "1"}
+    root = Path(__file__).parents[3]
+    plain = subprocess.check_output([sys.executable, "-c", script], env=environment, cwd=root)
+    exec(script, {})
+    assert_allclose(
+        *(np.array(x.split(), float) for x in (plain, capsys.readouterr().out)), atol=1e-10
+    )
