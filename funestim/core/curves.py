@@ -138,20 +138,8 @@ class Curves:
         """
         from funestim.io import reader
 
-        return reader.from_frame(
-            frame,
-            date_order,
-            id,
-            time,
-            value,
-            group,
-            columns,
-            ignore,
-            where,
-            from_start,
-            duplicates,
-            domain,
-        )
+        options = id, time, value, group, columns, ignore, where, from_start, duplicates, domain
+        return reader.from_frame(frame, date_order, *options)
 
     @staticmethod
     def from_skfda(data: Any, domain: tuple[Any, Any] | None = None) -> Curves:

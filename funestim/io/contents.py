@@ -13,8 +13,18 @@ from funestim.core.parsing.cells import Cells, Dialect, listed, matches, quoted
 from funestim.core.parsing.numbers import NUMBER
 from funestim.core.parsing.times import TIME
 from funestim.io.request import TableRequest
-from funestim.io.roles import CALENDAR, ROLES, ROW_NAMES, candidates, rank, surest, words
-from funestim.io.table import Table, crossed, levels, runs
+from funestim.io.roles import (
+    CALENDAR,
+    GROUPS,
+    ROLES,
+    ROW_NAMES,
+    candidates,
+    matching,
+    rank,
+    surest,
+    words,
+)
+from funestim.io.table import Table, crossed, levels, positions, runs
 
 HOLDS = {"id": "the curves' ids", "time": "the times", "value": "the values"}
 
@@ -29,6 +39,12 @@ def long_columns(table: Table, request: TableRequest) -> tuple[dict[str, list[in
     """The columns of each role, and the other columns. Only the ids may take several."""
     names, found = table.names, candidates(table.names, request)
     contents = _Contents(table)
+    # The other columns still tell whose a value is, and when.
+    chosen = matching(names, request.columns, "columns") or range(len(names))
+    if request.columns:
+        for role in ROLES:
+            if not getattr(request, role):
+                found[role] = surest(names, chosen, role) or (found[role] * (role != "value"))
 
     def free() -> list[int]:
         taken = {i for columns in found.values() for i in columns}
@@ -62,7 +78,7 @@ def long_columns(table: Table, request: TableRequest) -> tuple[dict[str, list[in
         if request.time is None:
             settle("time", contents.times(free(), found, curve, guessed))
         if request.value is None and not _clearly_varies(table, found["value"], curve):
-            settle("value", contents.values(free(), found, curve))
+            settle("value", contents.values([i for i in free() if i in chosen], found, curve))
     for role in ("time", "value"):
         settle(role, found[role])
     return found, free()
@@ -132,8 +148,12 @@ class _Contents:
         if len(usual) == 1 and not {"age", "x", *CALENDAR} & {*words(names[usual[0]])}:
             return usual
 
+        # Where the ids restart in each group, an age at entry changes within an id.
+        groups = [i for i in free if GROUPS & {*words(names[i])}] + found["group"]
+        piece = crossed(curve, *map(self.codes, groups))
+
         def moves(i: int) -> bool:
-            return self._constant_share(i, curve) < _MOSTLY and not self.row_names(i)
+            return self._constant_share(i, piece) < _MOSTLY and not self.row_names(i)
 
         if left := list(filter(moves, usual)):
             return left
@@ -161,12 +181,9 @@ class _Contents:
     def values(self, free: list[int], found: dict[str, list[int]], curve: Ints) -> list[int]:
         """Numbers that neither count the rows, nor stay constant, nor follow from the design."""
         names, usual = self.table.names, found["value"]
-
-        position = pd.Series(curve).groupby(curve).cumcount().to_numpy()
-
         if left := [i for i in usual if self.varies(i, curve)]:
             return left
-        design = self.codes(found["time"][0]), position
+        design = self.codes(found["time"][0]), positions(curve)
 
         def measured(i: int) -> bool:
             return not any(levels(x) <= self.size / 2 and _within(x, self.codes(i)) for x in design)
@@ -179,7 +196,7 @@ class _Contents:
 
     def varies(self, column: int, curve: Ints) -> bool:
         """Whether a column changes within some curve, and does not just count rows or points."""
-        position = pd.Series(curve).groupby(curve).cumcount()
+        position = positions(curve)
         if position.max() > 2 and (self.numbers(column) == position + 1).all():
             return False
         return not self.counts_rows(column) and self._constant_share(column, curve) < 1

@@ -12,7 +12,7 @@ from funestim.core.errors import InputError
 from funestim.core.parsing.cells import listed
 from funestim.io.roles import rank
 
-# What instruments log beside their curves.
+# What instruments log beside their curves. Later in a name, as in "low temp", it may be a curve.
 _LOGGED = re.compile(
     r"(?<![^\W\d_])(temp|temperat\w+|humidity|rh|pressure|co2|o2|cycles?|time|elapsed|zeit|index"
     r"|rownames|row|unnamed)(?![^\W\d_])|^\D*[°º℃]|^t\W*c?\W*$",
@@ -30,37 +30,11 @@ class Doubt(str):
 def strays(labels: list[str], values: Floats, kind: str) -> tuple[Bools, list[str]]:
     """Which rows of ``values`` are surely no curves, and notes on those and on doubtful ones.
 
-    Sure are those with a name such as "Temp", if their name and their values also stand out
-    in two ways.
+    ``kind`` is what each was in the table: a "column", a "row", or an "id", which is never sure.
     """
-    logged = np.array([bool(_LOGGED.search(label)) for label in labels])
-    if (~logged).sum() < max(2, logged.sum()):
-        logged[:] = False  # Then such things are what the curves measure.
-    forms = [re.sub(r"[^\W\d_]+", "a", re.sub(r"\d+", "0", label)) for label in labels]
-    usual, count = Counter(np.array(forms)[~logged]).most_common(1)[0]
-    numbered = "0" in usual and count >= max(2, 0.7 * (~logged).sum())
-    odd = numbered & (np.array(forms) != usual)
-    frame = pd.DataFrame(values)
-    low, high, middle = (getattr(frame, each)(axis=1) for each in ("min", "max", "median"))
-    if kind == "column" and not (logged | odd).any() and len(labels) > 3:
-        odd = np.arange(len(labels)) == (middle - middle.median()).abs().fillna(0).argmax()
-    rest = ~logged & ~odd
-    bottom, top = low[rest].min(), high[rest].max()
-    gap = np.maximum(low - top, bottom - high).to_numpy()
-    far, flat = gap > top - bottom, (high - low < (high - low)[rest].median() / 10).to_numpy()
-    signs = np.sum([odd, far, flat, (middle < bottom) | (middle > top)], axis=0)
-    sure = logged & (signs > 1)
-    steps = frame.diff(axis=1)
-    # A counter or a second clock rises in equal steps.
-    steady = ((steps.count(axis=1) > 4) & (steps.std(axis=1) < steps.mean(axis=1) / 10)).to_numpy()
-    if steady.mean() <= 1 / 3:
-        counter = (steps.min(axis=1) == 1) & (steps.max(axis=1) == 1) & (low <= 1)
-        sure |= steady & (logged | (numbered & odd & counter.to_numpy()))
-        far = far | (numbered & steady)
-    doubtful = ~sure & ((logged & (signs > 0)) | (odd & far) | (numbered & odd & flat & (gap > 0)))
+    sure, doubtful = _stand_out(labels, pd.DataFrame(values), kind)
     names = np.array(labels, dtype=object)
     keep, drop = ("`columns`", "`ignore`") if kind == "column" else ("`id`", "`where`")
-    notes = []
     if kind == "row" and (clocks := [x for x in names[sure] if rank(x, "time") is not None]):
         raise InputError(
             f"The row {listed(clocks)} seems to hold the times. Give its number as `header_row`, "
@@ -68,19 +42,55 @@ def strays(labels: list[str], values: Floats, kind: str) -> tuple[Bools, list[st
         )
     if kind == "id":
         sure, doubtful = np.zeros_like(sure), sure
-    if sure.any():
-        notes.append(
-            f"Left out the {kind} {listed(list(names[sure]))}, which is no curve like the others. "
-            f"To read it all the same, give {keep}."
-        )
-    if doubtful.any():
-        notes.append(
-            Doubt(
-                f"The {kind} {listed(list(names[doubtful]))} is unlike the others, but was read "
-                f"as a curve. If it is none, leave it out with {drop}."
-            )
-        )
-    return sure, notes
+    left_out = (
+        f"Left out the {kind} {listed(list(names[sure]))}, which is no curve like the others. "
+        f"To read it all the same, give {keep}."
+    )
+    doubt = Doubt(
+        f"The {kind} {listed(list(names[doubtful]))} is unlike the others, but was read "
+        f"as a curve. If it is none, leave it out with {drop}."
+    )
+    return sure, [note for note, which in ((left_out, sure), (doubt, doubtful)) if which.any()]
+
+
+def _stand_out(labels: list[str], frame: pd.DataFrame, kind: str) -> tuple[Bools, Bools]:
+    """The sure rows have a name such as "Temp" and two more signs. The doubtful ones have less."""
+    logged = np.array([bool(_LOGGED.search(label)) for label in labels])
+    if (~logged).sum() < max(2, logged.sum()):
+        logged[:] = False  # Then such things are what the curves measure.
+    named = logged & [bool(_LOGGED.match(label)) for label in labels]
+    forms = np.array([re.sub(r"[^\W\d_]+", "a", re.sub(r"\d+", "0", label)) for label in labels])
+    usual, count = Counter(forms[~logged]).most_common(1)[0]
+    numbered = "0" in usual and count >= max(2, 0.7 * (~logged).sum())
+    odd = numbered & (forms != usual)
+    low, high, middle = (getattr(frame, each)(axis=1) for each in ("min", "max", "median"))
+    # Among rat1, rat2, …, the largest is one more rat.
+    mixed = kind == "column" and len({re.sub(r"\d+", "", label) for label in labels}) > 1
+    if mixed and not (logged | odd).any() and len(labels) > 3:
+        odd = np.arange(len(labels)) == (middle - middle.median()).abs().fillna(0).argmax()
+    rest = ~logged & ~odd
+    bottom, top, span = low[rest].min(), high[rest].max(), (high - low)[rest].median()
+    far = (np.maximum(low - top, bottom - high) > top - bottom).to_numpy()
+    flat = (high - low < span / 10).to_numpy()
+    signs = np.sum([odd, far, flat, (middle < bottom) | (middle > top)], axis=0)
+
+    # A blank well keeps its level too, but stays where the others start.
+    level = flat | (high - low < middle.abs() / 20).to_numpy()
+    starts = frame.iloc[:, 0][~logged & ~level].dropna()
+    slack = max(starts.max() - starts.min(), span / 50)
+    aloof = level & ~middle.between(starts.min() - slack, starts.max() + slack).to_numpy()
+    aloof &= frame.count(axis=1).to_numpy() > 4  # A few points are level by chance.
+    aloof &= (aloof.sum() <= 3 <= len(starts)) & (odd | mixed)
+
+    # A counter or a second clock rises in equal steps.
+    steps = frame.diff(axis=1)
+    steady = ((steps.count(axis=1) > 4) & (steps.std(axis=1) < steps.mean(axis=1) / 10)).to_numpy()
+    steady = steady & (steady.mean() <= 1 / 3)
+    counter = steady & ((steps.min(axis=1) == 1) & (steps.max(axis=1) == 1) & (low <= 1)).to_numpy()
+
+    sure = (named & ((signs > 1) | steady)) | (numbered & odd & counter)
+    doubtful = (logged & ((signs > 0) | steady)) | (odd & (far | (numbered & steady)))
+    return sure, ~sure & (doubtful | aloof | (counter & mixed))
 
 
 def stray_ids(curves: Curves) -> list[str]:

@@ -18,12 +18,12 @@ from funestim.core.parsing.times import TIME, midnight_notes, parse_times
 from funestim.io import ids
 from funestim.io.assembly import assemble
 from funestim.io.contents import choice_notes, long_columns, several
+from funestim.io.dosing import observations
 from funestim.io.doubts import apart_in_time, stray_ids, strays
 from funestim.io.headings import Headings, find_headings, require_unbroken, require_unmangled
 from funestim.io.request import TableRequest
 from funestim.io.restarts import find_restart, unmarked_restart
 from funestim.io.roles import SUMMARY, candidates, words
-from funestim.io.selection import dose_rows
 from funestim.io.table import Table
 
 
@@ -36,8 +36,7 @@ def from_long(table: Table, request: TableRequest, dialect: Dialect) -> Curves:
     usual = candidates(names, request)
     unsaid = (rest or found != usual) and not (request.id and request.time and request.value)
     times = parse_times(table.cells(found["time"]), dialect)
-    values = parse_numbers(table.cells(found["value"]), dialect)
-    events, doses, notes = dose_rows(table, names[found["value"][0]], values, dialect)
+    values, events, doses, notes = observations(table, found, dialect)
     observed = ~events & ~np.isnan(values) & ~np.isnan(times.values)
 
     curve, labels = ids.join([_labels(table, i, "id", observed) for i in found["id"]])
@@ -56,7 +55,7 @@ def from_long(table: Table, request: TableRequest, dialect: Dialect) -> Curves:
         parting, doubts = find_restart(table, rest, curve, *points)
         if not parting:
             break
-    if not (doubts or request.ignore or request.columns):
+    if not (doubts or request.ignore):
         doubts = unmarked_restart(curve, *points)
 
     notes += [*times.notes, *ids.slip_notes(curve, labels)]
@@ -74,7 +73,10 @@ def from_long(table: Table, request: TableRequest, dialect: Dialect) -> Curves:
         )
     moments, notes = times.values, [*table.notes, *notes, *doubts]
     if request.from_start:
-        moments, remarks = _from_start(curve, moments, observed | doses)
+        # A first visit without a value is still the start, unless it only pads a shared grid.
+        first = pd.Series(moments).groupby(curve).min()
+        padded = (first == first.min()).mean() > 1 / 2
+        moments, remarks = _from_start(curve, moments, doses | (observed if padded else ~events))
         notes += remarks
     if events.any():
         curve, moments, values = curve[~events], moments[~events], values[~events]
@@ -123,7 +125,7 @@ def from_wide(table: Table, request: TableRequest, dialect: Dialect) -> Curves:
         level, levels = _labels(table, grouping[0], "group", np.isfinite(values).sum(axis=1) > 0)
         groups = [levels[i] for i in level] if levels else None
     notes = [*table.notes, *notes, *times.notes]
-    checked = None if request.id else "row"
+    checked = "id" if request.id else "row"
     return _on_grid(times.values, values, labels, groups, request, notes, checked)
 
 

@@ -24,7 +24,7 @@ from funestim.io import binary, layouts, limits, statistical, text
 from funestim.io.detection import detect_layout
 from funestim.io.doubts import Doubt
 from funestim.io.request import TableRequest, as_texts
-from funestim.io.selection import select
+from funestim.io.selection import narrowed, select
 from funestim.io.sheet import find_table
 from funestim.io.table import Table, frame_table
 
@@ -76,13 +76,13 @@ def read_curves(
     group
         The column of the curves' groups. The same id in two groups is two curves.
     columns, ignore
-        The columns to read, or to leave out: names, or patterns such as "A*". Those of the ids
-        and the times are kept without being listed.
+        The columns to read, or to leave out: names, or patterns such as "A*". Those of the ids,
+        the times, the groups and the doses count without being listed.
     where
         The rows to read: conditions such as "arm=placebo", "site!=3,4" or "t<=24", all of which
         must hold, or a mapping from a column to its value or values.
     from_start
-        Count time from each curve's first point or dose.
+        Count time from each curve's first visit or dose, among the rows that are read.
     duplicates
         "drop" or "keep" rows that repeat another exactly. By default they are dropped only if
         every row is repeated.
@@ -124,7 +124,7 @@ def read_curves(
     if header_row is not None and not (isinstance(header_row, int) and header_row >= 0):
         raise InputError(f"`header_row` must be a row's number, or 0, not {header_row!r}.")
     dialect = Dialect(decimal, date_order, tuple(mark.strip() for mark in as_texts(missing)))
-    request = TableRequest.of(
+    request = TableRequest(
         id, time, value, group, columns, ignore, where, from_start, duplicates, domain
     )
 
@@ -156,7 +156,7 @@ def from_frame(frame: pd.DataFrame, date_order: str | None, *options: Any) -> Cu
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"Expected a pandas DataFrame, got {type(frame).__name__}.")
     dialect = Dialect(date_order=date_order)
-    return _from_table(frame_table(frame), "long", TableRequest.of(*options), dialect, stacklevel=4)
+    return _from_table(frame_table(frame), "long", TableRequest(*options), dialect, stacklevel=4)
 
 
 def _from_table(
@@ -165,7 +165,9 @@ def _from_table(
     if not len(table.rows):
         raise InputError("There are no observations: the table has no rows.")
     table = select(table, request, dialect)
-    curves = LAYOUTS[layout or detect_layout(table, request)](table, request, dialect)
+    layout = layout or detect_layout(narrowed(table, request), request)
+    table = table if layout == "long" else narrowed(table, request)
+    curves = LAYOUTS[layout](table, request, dialect)
     for note in curves.notes:
         if isinstance(note, Doubt):
             warnings.warn(str(note), FunestimWarning, stacklevel)

@@ -1,47 +1,32 @@
 """What the user asks of a table, whatever it was read from."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 from funestim.core.errors import InputError
 
 
-@dataclass(frozen=True)
+@dataclass
 class TableRequest:
-    """The options that ``read_curves`` and ``Curves.from_frame`` share, with names as text."""
+    """The options that ``read_curves`` and ``Curves.from_frame`` share. Names are made text."""
 
-    id: tuple[str, ...] = ()
-    time: str | None = None
-    value: str | None = None
-    group: str | None = None
-    columns: tuple[str, ...] = ()
-    ignore: tuple[str, ...] = ()
-    where: tuple[str, ...] | Mapping[Hashable, Any] = ()
+    id: Any = ()
+    time: Any = None
+    value: Any = None
+    group: Any = None
+    columns: Any = ()
+    ignore: Any = ()
+    where: Any = ()
     from_start: bool = False
     duplicates: str | None = None
     domain: tuple[Any, Any] | None = None
 
-    @classmethod
-    def of(
-        cls,
-        id: Any,
-        time: Any,
-        value: Any,
-        group: Any,
-        columns: Any,
-        ignore: Any,
-        where: Any,
-        *rest: Any,
-    ) -> Self:
-        """From the options as users give them."""
-        time, value, group = (None if x is None else str(x) for x in (time, value, group))
-        where = where if isinstance(where, Mapping) else as_texts(where)
-        return cls(
-            as_texts(id), time, value, group, as_texts(columns), as_texts(ignore), where, *rest
-        )
-
     def __post_init__(self) -> None:
+        self.id, self.columns, self.ignore = map(as_texts, (self.id, self.columns, self.ignore))
+        single = self.time, self.value, self.group
+        self.time, self.value, self.group = (None if x is None else str(x) for x in single)
+        self.where = self.where if isinstance(self.where, Mapping) else as_texts(self.where)
         if self.duplicates not in (None, "drop", "keep"):
             raise InputError(f"`duplicates` must be drop or keep, not {self.duplicates!r}.")
         if self.from_start not in (True, False):

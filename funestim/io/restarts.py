@@ -7,14 +7,9 @@ from funestim.core.arrays import Bools, Floats, Ints
 from funestim.core.errors import InputError
 from funestim.core.parsing.cells import quoted
 from funestim.io.doubts import Doubt
-from funestim.io.roles import words
-from funestim.io.table import Table, crossed, levels, runs
+from funestim.io.roles import GROUPS, LASTING, words
+from funestim.io.table import Table, crossed, levels, positions, runs
 
-_GROUPS = {
-    *("group", "grp", "gruppe", "groupe", "grupo", "arm", "cohort", "treatment", "treat", "trt"),
-    *("condition", "diet", "formulation", "genotype", "strain", "species", "sex", "gender"),
-    *("site", "centre", "center", "clinic", "study", "experiment", "plate", "batch"),
-}
 _REPLICATES = {"rep", "repl", "replicate", "replication", "repeat", "duplicate"}
 _QUANTITIES = {"variable", "analyte", "parameter", "param", "paramcd", "dvid", "ytype", "cmt"}
 # Replicates of one curve are up to 4/3 as rough together as apart, and two curves that lie two
@@ -31,44 +26,42 @@ def find_restart(
         return [], []
     curve, times, values, seen = _observed(curve, times, values)
     doubts: list[str] = []
-    groupings = [i for i in others if _GROUPS & {*words(table.names[i])}]
+    groupings = [i for i in others if GROUPS & {*words(table.names[i])}]
     for column in sorted(others, key=lambda i: i not in groupings):
         level = table.codes(column)[seen]
         piece = crossed(curve, level)
         if not levels(curve) < levels(piece) <= len(piece) / 2:
             continue
         name = table.names[column]
-        grouping, replicates, quantities = (
-            bool(kind & {*words(name)}) for kind in (_GROUPS, _REPLICATES, _QUANTITIES)
+        lasting, grouping, replicates, quantities = (
+            bool(kind & {*words(name)}) for kind in (LASTING, GROUPS, _REPLICATES, _QUANTITIES)
         )
         parted = pd.Series(piece).groupby(curve).transform("nunique").to_numpy() > 1
+        design = curve[parted], piece[parted], times[parted]
         # A covariate that changes once, such as the phase of a trial, gives pieces in succession.
-        overlapping = _overlap(curve[parted], piece[parted], times[parted])
+        overlapping = _overlap(*design)
         finest = crossed(curve, table.codes(*groupings)[seen]) if grouping else piece
-        separate = overlapping and any(
-            runs(each) == levels(each) or _unties(curve, each, times, parted)
-            for each in (piece, finest)
-        )
+        tied = overlapping and any(_unties(curve, x, times, parted) for x in (piece, finest))
+        separate = tied or (overlapping and any(runs(x) == levels(x) for x in (piece, finest)))
         if separate and _copies(curve, times, values):
             break
-        if separate and grouping:
+        telling = separate or quantities or grouping
+        unlike = overlapping and (telling or (_alternate(*design) and not _grades(level, values)))
+        unlike = unlike and _unlike(*design, values[parted])
+        # The order of the rows is no proof: the samples of one curve may be listed by plate.
+        if separate and grouping and (lasting or tied or unlike):
             return [column], []
         cure = (
             f'Give `group="{name}"` or add it to `id` to keep them apart, `where` to choose one, '
             f'or `ignore="{name}"` if they belong to one curve.'
         )
         cause = f"The same id has points under several values of the column {quoted(name)}"
-        points = curve[parted], piece[parted], times[parted], values[parted]
-        telling = separate or quantities or grouping
-        unlike = (
-            overlapping and telling and (_rougher_together(*points) or _keep_their_sides(*points))
-        )
-        if unlike and not replicates:
+        if unlike and telling and not replicates:
             raise InputError(f"{cause}, and they form different curves. {cure}")
         stacked = runs(level) == len(np.unique(level)) < levels(curve)
-        if (separate and (unlike or not replicates)) or (
-            (grouping or quantities) and (overlapping or stacked)
-        ):
+        suspect = unlike or (separate and not replicates)
+        suspect |= (grouping or quantities) and (overlapping or stacked)
+        if suspect and (quantities or not _share_a_schedule(*design)):
             doubts.append(Doubt(f"{cause}. They were read as one curve. {cure}"))
     return [], doubts[:1]
 
@@ -80,8 +73,7 @@ def unmarked_restart(curve: Ints, times: Floats, values: Floats) -> list[str]:
     # Rows in no order give pieces of about two points.
     if not 1.25 * levels(curve) <= levels(piece) <= len(curve) / 3:
         return []
-    points = curve, piece, times, values
-    if not _overlap(*points[:3]) or not (_rougher_together(*points) or _keep_their_sides(*points)):
+    if not (_overlap(curve, piece, times) and _unlike(curve, piece, times, values)):
         return []
     doubt = (
         "The times of an id begin again further down, with unlike values, but were read as one "
@@ -103,6 +95,27 @@ def _overlap(curve: Ints, piece: Ints, times: Floats) -> bool:
     return bool((added > (1 + 1e-9) * (whole.max() - whole.min())).mean() > 1 / 4)
 
 
+def _alternate(curve: Ints, piece: Ints, times: Floats) -> bool:
+    """Whether the pieces take turns, as two curves do, and a state such as sleep does not."""
+    return runs(piece[np.lexsort((times, curve))]) - levels(piece) > len(piece) / 4
+
+
+def _grades(level: Ints, values: Floats) -> bool:
+    """Whether labels only sort the values into classes, such as low, normal and high."""
+    return 2 < len(np.unique(level)) == runs(level[np.argsort(values)])
+
+
+def _share_a_schedule(curve: Ints, piece: Ints, times: Floats) -> bool:
+    """Whether the pieces fill each other's gaps, where separate curves would often meet in time."""
+    time = pd.factorize(times)[0]
+    once = positions(crossed(piece, time)) == 0  # Replicates within a piece say nothing.
+    curve, piece, time = curve[once], piece[once], time[once]
+    pairs = (np.sum(np.bincount(curve) ** 2) - np.sum(np.bincount(piece) ** 2)) / 2
+    by_chance = pairs * np.sum((np.bincount(time) / len(time)) ** 2)
+    met = len(time) - levels(crossed(curve, time))
+    return bool(levels(time) <= len(time) / 3 and met + 1 < min(by_chance, len(time)) / 5)
+
+
 def _copies(curve: Ints, times: Floats, values: Floats) -> bool:
     """Whether the points only repeat each other, as after a join."""
     moments = crossed(curve, pd.factorize(times)[0])
@@ -114,6 +127,11 @@ def _unties(curve: Ints, piece: Ints, times: Floats, parted: Bools) -> bool:
     time = pd.factorize(times[parted])[0]
     before, after = (len(time) - levels(crossed(each[parted], time)) for each in (curve, piece))
     return before >= len(time) / 10 and after <= before / 10
+
+
+def _unlike(curve: Ints, piece: Ints, times: Floats, values: Floats) -> bool:
+    """Whether the values show that the pieces are different curves."""
+    return any(test(curve, piece, times, values) for test in (_rougher_together, _keep_their_sides))
 
 
 def _rougher_together(curve: Ints, piece: Ints, times: Floats, values: Floats) -> bool:

@@ -14,7 +14,21 @@ ROLES = ("id", "time", "value")
 # A column with one of these names may hold the times, or name curves such as one for each day.
 CALENDAR = {"date", "day", "week", "month", "year"}
 
-SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average|median|sd|std):?", re.I)
+SUMMARY = re.compile(
+    r"(grand )?(totals?|sum|summe|gesamt|mean|average|avg|mittelwert|moyenne|promedio|median|sd"
+    r"|std|std?\.? ?dev|(?-i:SEM|sem)):?",
+    re.I,
+)
+
+# Words for groups: those that a subject stays in, and those that may change from visit to visit.
+LASTING = {
+    *("group", "grp", "gruppe", "groupe", "grupo", "arm", "cohort", "genotype", "strain"),
+    *("species", "sex", "gender", "study", "experiment"),
+}
+GROUPS = LASTING | {
+    *("treatment", "treat", "trt", "condition", "diet", "formulation"),
+    *("site", "centre", "center", "clinic", "plate", "batch"),
+}
 
 # What R, pandas and SAS put above a first column of row numbers.
 ROW_NAMES = re.compile(r"|X|\.{3}1|(?i:row[._ ]?(names?|id|number)?|unnamed: 0|index|obs|_n_?)")

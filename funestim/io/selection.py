@@ -1,80 +1,46 @@
-"""The rows and columns of a table that hold observations, and that the user wants."""
+"""The rows and columns of a table that the user wants."""
 
-import contextlib
 import operator
 import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyarrow.compute as pc
 
-from funestim.core.arrays import Bools, Floats
+from funestim.core.arrays import Bools
 from funestim.core.errors import InputError
 from funestim.core.parsing.cells import Cells, Dialect, counted, listed, quoted
-from funestim.core.parsing.numbers import parse_numbers
 from funestim.core.parsing.times import KINDS, of_kind, parse_times
 from funestim.io import ids
 from funestim.io.request import TableRequest, as_texts
 from funestim.io.roles import ROW_NAMES, candidates, matching, named
-from funestim.io.table import Table
+from funestim.io.table import Table, positions
 
 _CONDITION = re.compile(r"(.+?)(==|!=|<=|>=|=|<|>)(.*)", re.S)
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _SAME = {"true": 1.0, "false": 0.0, "na": "", "nan": ""}
-# NONMEM's codes, of which 0 marks an observation.
-_EVENTS = {"evid": (0, 1, 2, 3, 4), "mdv": (0, 1, 100, 101)}
 
 
 def select(table: Table, request: TableRequest, dialect: Dialect) -> Table:
-    """Apply ``where``, ``ignore`` and ``columns``, and undo a repetition of the whole table."""
+    """Apply ``where`` and ``ignore``, and undo a repetition of the whole table."""
     for name, sign, wanted in _conditions(request):
         table = _filtered(table, name, sign, wanted, dialect)
-    names = table.names
-    kept = set(range(len(names))) - set(matching(names, request.ignore, "ignore"))
-    if request.columns:
-        kept &= {*matching(names, request.columns, "columns"), *_needed(names, request)}
+    kept = set(range(len(table.names))) - set(matching(table.names, request.ignore, "ignore"))
     if not kept:
         raise InputError("`ignore` leaves no column.")
     table = table.with_columns(sorted(kept))
     return table if request.duplicates == "keep" else _once(table, request.duplicates == "drop")
 
 
-def dose_rows(
-    table: Table, value: str, values: Floats, dialect: Dialect
-) -> tuple[Bools, Bools, list[str]]:
-    """In a pharmacometric table: the rows that are no observation, the doses, and a note."""
-    found: dict[str, Floats] = {}
-    for i, name in enumerate(map(str.lower, table.names)):
-        if name in (*_EVENTS, "amt"):
-            with contextlib.suppress(InputError):  # Text means that the column is something else.
-                found[name] = np.nan_to_num(parse_numbers(table.cells([i]), dialect))
-    marks = {
-        name: found[name] != 0
-        for name, codes in _EVENTS.items()
-        if name in found and np.isin(found[name], codes).all()
-    }
-    none = np.zeros(len(table.rows), dtype=bool)
-    doses = np.isin(found["evid"], (1, 4)) if "evid" in marks else found.get("amt", none) > 0
-    if not marks and not doses.all() and not np.nan_to_num(values[doses]).any():
-        marks = {"amt": doses}
-    events = np.any([none, *marks.values()], axis=0)
-    if not events.any() or value.lower() in (*_EVENTS, "amt"):
-        return none, none, []
-    note = (
-        f"Left out {counted(int(events.sum()), 'row')} of doses or other events, "
-        f"where {' or '.join(map(str.upper, marks))} is not 0."
-    )
-    return events, doses & events, [note]
-
-
-def _needed(names: list[str], request: TableRequest) -> list[int]:
-    """The columns that ``columns`` need not list: those that say whose a value is, and when."""
-    found = candidates(names, request)
-    needed = found["id"] + found["time"] or [0]
-    needed += [i for i, name in enumerate(names) if name.lower() in _EVENTS]
-    return needed + found["group"] + (found["value"] if request.value else [])
+def narrowed(table: Table, request: TableRequest) -> Table:
+    """The listed ``columns``, and those that say whose a value is, and when."""
+    if not request.columns:
+        return table
+    found = candidates(table.names, request)
+    needed = (found["id"] + found["time"] or [0]) + found["group"]
+    chosen = matching(table.names, request.columns, "columns")
+    return table.with_columns(sorted({*chosen, *needed}))
 
 
 def _conditions(request: TableRequest) -> Iterator[tuple[str, str, tuple[str, ...]]]:
@@ -139,9 +105,11 @@ def _once(table: Table, always: bool) -> Table:
     codes = table.codes(*columns)
     counts = np.bincount(codes)
     fold = int(np.gcd.reduce(counts))
-    copy = pd.Series(codes).groupby(codes).cumcount().to_numpy()
+    copy = positions(codes)
     if always and copy.any():
-        return table.with_rows(copy == 0, f"Dropped {counted(np.sum(copy > 0), 'duplicate row')}.")
+        return table.with_rows(
+            copy == 0, f"Dropped {counted(int(np.sum(copy > 0)), 'duplicate row')}."
+        )
     if fold == 1 or len(counts) == 1:
         return table
     note = f'Every row appears {fold} times, and was read once. See `duplicates="keep"`.'

@@ -77,6 +77,11 @@ def levels(codes: Ints) -> int:
     return int(codes.max(initial=-1)) + 1
 
 
+def positions(codes: Ints) -> Ints:
+    """For each row, how many before it have its code."""
+    return pd.Series(codes).groupby(codes).cumcount().to_numpy()
+
+
 def runs(codes: Ints) -> int:
     """How many stretches of equal codes there are."""
     return int(np.count_nonzero(np.diff(codes))) + 1

@@ -356,3 +356,91 @@ def test_new_curves_may_leave_the_domain_and_lack_the_groups(tmp_path):
         fe.InputError, match="times are dates, but got numbers for the fitted curves"
     ):
         reading.read_new(path, flags(), (0, 10))
+
+
+@pytest.mark.parametrize("name", ["plate", "clinic", "nurse"])
+@pytest.mark.parametrize("order", [["id", "t"], ["label", "id", "t"]])
+def test_a_label_that_changes_between_visits_parts_no_curve(read, name, order):
+    frame = TRIAL.assign(label=np.random.default_rng(1).integers(3, size=len(TRIAL)))
+    same(read(frame.sort_values(order).rename(columns={"label": name})), TRIAL)
+
+
+def test_the_order_of_the_rows_alone_parts_no_curve(read):
+    frame = trial(shared=False).assign(batch=NOISE > 0)
+    with pytest.warns(FunestimWarning, match="'batch'. They were read as one curve"):
+        same(read(frame.sort_values(["batch", "id", "t"])), frame)
+
+
+def test_restarts_under_any_name_are_noticed_in_rows_sorted_by_time(read):
+    with pytest.warns(FunestimWarning, match="'line'"):
+        read(arms("line", shared=False).sort_values(["id", "t"]))
+    graded = trial(shared=False).assign(y=NOISE, grade=pd.qcut(NOISE, 3, labels=list("abc")))
+    same(read(graded), graded)
+
+
+def test_an_age_at_entry_is_no_time_where_ids_restart(read):
+    frame = arms("centre").rename(columns={"t": "visit"})
+    curves = read(frame.assign(age=frame["id"] + np.where(frame["centre"] == "a", 20, 40)))
+    assert (len(curves), curves.domain) == (24, (0, 17.5))
+
+
+def test_choosing_columns_hides_no_design(read):
+    frame = arms("arm").rename(columns={"t": "visit", "y": "mass"})
+    frame = frame.assign(y=frame["mass"] ** 2, age=frame["id"] + 20, AMT=0)
+    doses = frame[frame["visit"] == 0].assign(mass=0, AMT=5)
+    curves = read(pd.concat([frame, doses]).sort_values(["arm", "id"]), columns="mass")
+    same(curves, arms("arm").assign(id=lambda x: x["arm"] + x["id"].astype(str)))
+    same(read(RENAMED.rename(columns={"Subject": "Rat"}).assign(z=NOISE), columns="conc"), TRIAL)
+
+
+def test_the_largest_of_numbered_curves_is_no_stray(read):
+    table, _ = plate(wells=("rat1", "rat2", "rat3", "rat4"))
+    assert len(read(table.assign(rat5=table["rat1"] + 9))) == 5
+
+
+def test_a_first_visit_without_a_value_is_still_the_start(read):
+    own = TRIAL.assign(t=TRIAL["t"] + 5 * TRIAL["id"])
+    same(read(own.assign(y=own["y"].mask(own.index == 8)), from_start=True), TRIAL.drop(8))
+    padded = own.pivot(index="id", columns="t", values="y").melt(ignore_index=False)
+    same(read(padded.reset_index(), from_start=True), TRIAL)
+
+
+def test_marks_of_pharmacometric_tables(read):
+    frame = TRIAL.rename(columns={"y": "DV"})
+    last = TRIAL["t"] == 17.5
+    same(read(frame.assign(DV=frame["DV"].mask(last, "BLQ"), MDV=1 * last)), TRIAL[~last])
+    same(read(frame.assign(C=np.where(last, "C", "."))[["C", *frame]]), TRIAL[~last])
+    with pytest.warns(FunestimWarning, match="'CENS' marks 12 values as censored"):
+        same(read(frame.assign(CENS=1 * last)), TRIAL)
+    same(read(frame.assign(CENS=1 * last), where="CENS=0"), TRIAL[~last])
+    same(read(TRIAL.assign(cens=TRIAL["id"] % 2)), TRIAL)
+
+
+def test_repeated_doses_are_left_out_but_a_baseline_of_zero_stays(read):
+    doses = TRIAL[TRIAL["t"] < 3].assign(y=0.0, Dose=50)
+    same(read(pd.concat([TRIAL.assign(Dose=0), doses])), TRIAL)
+    change = TRIAL.assign(y=TRIAL["y"].mask(TRIAL["t"] == 0, 0), Dose=50 * (TRIAL["t"] == 0))
+    same(read(change), change)
+
+
+@pytest.mark.parametrize("scale", [1, 60, 40_000])
+@pytest.mark.parametrize("wells", [("A1", "A2", "A3", "A4"), ("wild", "mutant", "rescue", "both")])
+def test_level_columns_are_doubted_under_any_name_but_blanks_are_not(read, wells, scale):
+    table, heat = plate(scale, wells)
+    with pytest.warns(FunestimWarning, match="'Kammer', 'Deckel' is unlike"):
+        read(table.assign(Kammer=heat, Deckel=heat + 2))
+    assert len(read(table.assign(Blank=scale * (0.1 + NOISE[:25] / 100)))) == 5
+
+
+def test_a_curve_is_not_dropped_for_a_word_in_its_name(read):
+    table, _ = plate(wells=("DAX", "CAC", "SMI"))
+    with pytest.warns(FunestimWarning, match="'Nikkei index' is unlike"):
+        assert len(read(table.assign(**{"Nikkei index": 30 + table["DAX"]}))) == 4
+    assert len(read(table.assign(Avg=table["DAX"], SEM=0.01))) == 3
+
+
+def test_naming_the_ids_does_not_silence_a_stray_row(read):
+    table, heat = plate()
+    wide = table.assign(Temp=heat).set_index("Time [h]").T.reset_index(names="Well")
+    with pytest.warns(FunestimWarning, match="'Temp' is unlike"):
+        assert len(read(wide, id="Well")) == 7
