@@ -35,7 +35,7 @@ class Estimator:
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """Cautions that hold on any grid."""
-        return tuple(cautions(self.curves, self.model.mean))
+        return cautions(self.curves)
 
     def mean(self, grid: Floats, *, level: Level = None) -> MeanEstimate:
         """The mean. With ``level``, also its pointwise interval and its simultaneous band."""

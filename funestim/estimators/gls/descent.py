@@ -16,7 +16,7 @@ Preconditioner = Callable[[Floats], Floats]
 T = TypeVar("T")
 
 MAX_MOVE = 2.0  # The parameters are logarithms or relative changes.
-REFRESH = 2  # Steps between updates of the preconditioner, which cost a quarter of a step.
+REFRESH = 2  # Steps between updates of the preconditioner. Fewer updates mean more steps.
 MEMORY = 8  # Pairs of L-BFGS. Most descents end sooner.
 RETREATS = 12  # Shortenings of one step, after which only rounding is left.
 

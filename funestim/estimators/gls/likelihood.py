@@ -25,9 +25,9 @@ BATCH = 128  # Curves whose Bᵢ are held at a time.
 class Scores:
     """Sums over curves, with gᵢ = Bᵢᵀ Vᵢ⁻¹ yᵢ.
 
-    ``deviance`` is −2 log-likelihood, less a constant. ``total`` is Σ gᵢ, ``outer`` is Σ gᵢgᵢᵀ,
-    and ``precision`` is Σ BᵢᵀVᵢ⁻¹Bᵢ. For each cell, ``noise_slope`` is the deviance's derivative
-    in the noise variance, and ``noise_curvature`` is roughly its second derivative.
+    ``deviance`` is −2 log-likelihood, less a constant. ``gradients`` has the gᵢ as rows, ``total``
+    is Σ gᵢ, ``outer`` is Σ gᵢgᵢᵀ, and ``precision`` is Σ BᵢᵀVᵢ⁻¹Bᵢ. For each cell, ``noise_slope``
+    is the deviance's derivative in the noise variance, and ``noise_curvature`` roughly its second.
     """
 
     deviance: float
@@ -78,10 +78,8 @@ class Likelihood:
 
     def scores(self, covariance: Floats, noise: Floats) -> Scores:
         """The deviance and its derivatives. The deviance is NaN if some Vᵢ is singular."""
-
-        covariance, noise = (
-            np.require(a, float, "CW") for a in (covariance, noise)
-        )  # Compiled once.
+        # One layout, so that the loop is compiled once.
+        covariance, noise = (np.require(a, float, ["C", "W"]) for a in (covariance, noise))
         every = np.empty((self.curve_count, len(self.nodes)))
 
         def chunk_sums(chunk: "_Chunk") -> list[Any]:

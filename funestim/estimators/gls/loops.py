@@ -19,7 +19,8 @@ BLOCK = 4  # Rows that are reduced at once, so that no multiplication waits for 
 def _reduction(rows: int) -> Callable[..., None]:
     """The one step of all the algebra, on arrays whose last axis has ``LANES`` entries.
 
-    Numba does not put so short an axis into a register, so it is given the instructions.
+    ``plain`` says what it does. Numba does not put so short an axis into a register, so it is
+    given the instructions.
     """
 
     def plain(out: Floats, a: Floats, b: Floats, scale: Floats, i: int, j: int, ks: Any) -> None:
@@ -51,7 +52,7 @@ def _reduction(rows: int) -> Callable[..., None]:
                 product = builder.fmul(load(1, row, loop.index), factor, flags=fast)
                 builder.store(builder.fsub(builder.load(total), product, flags=fast), total)
             latch = builder.block
-        # The loops are too short to repay unrolling, which also doubles the time to compile.
+        # The loops are so short that unrolling them costs a tenth of the whole time.
         module = builder.module
         hint = module.add_metadata([ir.MetaDataString(module, "llvm.loop.unroll.disable")])
         tag = ir.MDValue(module, [], name=str(len(module.metadata)))
@@ -82,7 +83,7 @@ def solve(
     leaders: Ints,
     covariance: Floats,
     noise: Floats,
-    work: tuple[Floats, Floats, Floats, Floats],
+    work: tuple[Any, ...],
     sums: tuple[Floats, Floats, Floats],
 ) -> float:
     """Solve each curve's system V α = y, where V = B Σ Bᵀ + noise and B holds its rows.

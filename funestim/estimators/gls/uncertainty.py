@@ -47,7 +47,7 @@ def final_mean(
     # A rough prior holds no direction too tightly, so under it James–Stein shrinking is safe.
     restored = share @ residual
     chance = np.vdot(seen - seen @ fitted, share)
-    dropped = posterior.roughness * min(1, max(chance, 0) / max(restored @ restored, TINY))
+    dropped = posterior.roughness * np.clip(chance / (restored @ restored + TINY), 0, 1)
     limit = np.sqrt(variance)
     values = posterior.values + restored - np.clip(dropped * restored, -limit, limit)
 
