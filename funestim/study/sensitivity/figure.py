@@ -25,7 +25,7 @@ _VERDICTS: dict[str, dict[str, Any]] = {
 @style.styled()
 def draw(table: pd.DataFrame, ratios: pd.DataFrame) -> Figure:
     """A line per change: its ratios for the mean and the covariance, then its verdicts."""
-    figure = style.new_figure(2 + 0.28 * len(table))
+    figure = style.new_figure(2 + 0.33 * len(table))
     *panels, verdicts = figure.subplots(1, 3, sharey=True, width_ratios=[2, 2, 1.1])
     for ax, target in zip(panels, TARGETS, strict=True):
         _ratios(ax, target, table, ratios[ratios["target"] == target])
@@ -36,7 +36,7 @@ def draw(table: pd.DataFrame, ratios: pd.DataFrame) -> Figure:
         for row in range(0, len(table), 2):
             ax.axhspan(row - 0.5, row + 0.5, color="#F2F2F2", linewidth=0, zorder=0)
     titles = [textwrap.fill(style.literal(title), 30, max_lines=2) for title in table["title"]]
-    panels[0].set_yticks(range(len(table)), titles, linespacing=0.9)
+    panels[0].set_yticks(range(len(table)), titles, linespacing=1.0)
     panels[0].set_ylim(len(table) - 0.5, -0.5)
     handles = [
         Line2D([], [], marker=".", linestyle="", color=style.method_colour(c), label=f"vs {c}")
