@@ -32,7 +32,6 @@ def assemble(
     ids: list[str],
     domain: Domain,
     notes: Sequence[str] = (),
-    *,
     groups: list[str] | None = None,
     duplicates: str | None = "keep",
 ) -> Curves:

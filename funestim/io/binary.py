@@ -104,7 +104,6 @@ def _text(value: Any, decimal: str) -> str:
     if isinstance(value, float):
         # A fourth decimal keeps a true number from looking like thousands.
         text = repr(value).removesuffix(".0")
-        return (text + "0" if text[-4:-3] == "." and "e" not in text else text).replace(
-            ".", decimal
-        )
+        text += "0" * (text[-4:-3] == "." and "e" not in text)
+        return text.replace(".", decimal)
     return "" if value is None else str(value)

@@ -39,7 +39,6 @@ def long_columns(table: Table, request: TableRequest) -> tuple[dict[str, list[in
     """The columns of each role, and the other columns. Only the ids may take several."""
     names, found = table.names, candidates(table.names, request)
     contents = _Contents(table)
-    # The other columns still tell whose a value is, and when.
     chosen = matching(names, request.columns, "columns") or range(len(names))
     if request.columns:
         for role in ROLES:

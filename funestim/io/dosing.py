@@ -39,8 +39,9 @@ def observations(
     none = np.zeros(len(table.rows), dtype=bool)
     pharmacometric = bool({"dv", "amt", *_EVENTS} & {*names})
     commented = none
-    if pharmacometric and names[0] == "c":
-        commented = np.array(ids.texts(table.cells([0]))) == "C"
+    if pharmacometric and "c" in names:
+        flags = ids.texts(table.cells([names.index("c")]))
+        commented = np.array(flags) == "C" if {*flags} <= {"C", ".", "0", ""} else none
     cells, skipped = table.cells(found["value"]), np.any([commented, *marks.values()], axis=0)
     if skipped.any():  # Such rows may hold anything, such as BLQ.
         cells = Cells(pc.if_else(skipped, None, cells.array), cells.place)

@@ -19,7 +19,7 @@ from funestim.io import ids
 from funestim.io.assembly import assemble
 from funestim.io.contents import choice_notes, long_columns, several
 from funestim.io.dosing import observations
-from funestim.io.doubts import apart_in_time, stray_ids, strays
+from funestim.io.doubts import stray_ids, strays
 from funestim.io.headings import Headings, find_headings, require_unbroken, require_unmangled
 from funestim.io.request import TableRequest
 from funestim.io.restarts import find_restart, unmarked_restart
@@ -59,12 +59,7 @@ def from_long(table: Table, request: TableRequest, dialect: Dialect) -> Curves:
         doubts = unmarked_restart(curve, *points)
 
     notes += [*times.notes, *ids.slip_notes(curve, labels)]
-    groups = None
-    if found["group"]:
-        level, levels = _labels(table, found["group"][0], "group", observed)
-        of_curve = np.zeros(len(labels), dtype=int)
-        of_curve[curve[observed]] = level[observed]
-        groups = [levels[i] for i in of_curve] if levels else None
+    groups = _groups(table, found["group"], curve, observed)
     if unsaid:
         notes = choice_notes(table, found, rest) + notes
     if "date" in words(names[found["time"][0]]) and times.values.dtype.kind == "f":
@@ -80,7 +75,9 @@ def from_long(table: Table, request: TableRequest, dialect: Dialect) -> Curves:
         notes += remarks
     if events.any():
         curve, moments, values = curve[~events], moments[~events], values[~events]
-    curves = _curves(curve, moments, values, labels, groups, request, notes)
+    curves = assemble(
+        curve, moments, values, labels, request.domain, notes, groups, request.duplicates
+    )
     return replace(curves, notes=(*curves.notes, *stray_ids(curves)))
 
 
@@ -120,10 +117,7 @@ def from_wide(table: Table, request: TableRequest, dialect: Dialect) -> Curves:
     titled = titled and all(re.search(r"\d", label) for label in labels)
     if table.header == "guessed" and headings.plain and names[0] and not (found or titled):
         _require_header(times.values, values)
-    groups = None
-    if grouping:
-        level, levels = _labels(table, grouping[0], "group", np.isfinite(values).sum(axis=1) > 0)
-        groups = [levels[i] for i in level] if levels else None
+    groups = _groups(table, grouping, np.arange(len(labels)), np.isfinite(values).sum(axis=1) > 0)
     notes = [*table.notes, *notes, *times.notes]
     checked = "id" if request.id else "row"
     return _on_grid(times.values, values, labels, groups, request, notes, checked)
@@ -185,6 +179,15 @@ def _labels(table: Table, column: int, role: str, needed: Bools) -> tuple[Ints, 
     return codes, labels
 
 
+def _groups(table: Table, column: list[int], curve: Ints, needed: Bools) -> list[str] | None:
+    """Each curve's group, if there is a column of them."""
+    if not column:
+        return None
+    level, names = _labels(table, column[0], "group", needed)
+    of_curve = dict(zip(curve[needed].tolist(), level[needed].tolist(), strict=True))
+    return [names[of_curve[i]] if i in of_curve else "" for i in range(curve.max() + 1)]
+
+
 def _on_grid(
     times: NDArray[Any],
     values: Floats,
@@ -204,7 +207,9 @@ def _on_grid(
     if request.from_start:
         times, remarks = _from_start(curve, times, ~np.isnan(values.ravel()))
         notes = notes + remarks
-    return _curves(curve, times, values.ravel(), labels, groups, request, notes)
+    return assemble(
+        curve, times, values.ravel(), labels, request.domain, notes, groups, request.duplicates
+    )
 
 
 def _from_start(curve: Ints, times: NDArray[Any], counts: Bools) -> tuple[NDArray[Any], list[str]]:
@@ -221,24 +226,6 @@ def _from_start(curve: Ints, times: NDArray[Any], counts: Bools) -> tuple[NDArra
         digits = 13 - int(np.log10(np.abs(known).max() or 1))
         since = since.round(digits) if abs(digits) < 20 else since
     return since, notes
-
-
-def _curves(
-    curve: Ints,
-    times: NDArray[Any],
-    values: Floats,
-    labels: list[str],
-    groups: list[str] | None,
-    request: TableRequest,
-    notes: list[str],
-) -> Curves:
-    domain, duplicates = request.domain, request.duplicates
-    curves = assemble(
-        curve, times, values, labels, domain, notes, groups=groups, duplicates=duplicates
-    )
-    if domain is None and not request.from_start:
-        return replace(curves, notes=(*curves.notes, *apart_in_time(curves)))
-    return curves
 
 
 def _time_headings(table: Table, request: TableRequest, id_columns: list[int]) -> Headings:

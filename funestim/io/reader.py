@@ -22,7 +22,7 @@ from funestim.core.parsing.cells import Dialect
 from funestim.core.parsing.numbers import evident_decimal
 from funestim.io import binary, layouts, limits, statistical, text
 from funestim.io.detection import detect_layout
-from funestim.io.doubts import Doubt
+from funestim.io.doubts import Doubt, apart_in_time
 from funestim.io.request import TableRequest, as_texts
 from funestim.io.selection import narrowed, select
 from funestim.io.sheet import find_table
@@ -165,13 +165,16 @@ def _from_table(
     if not len(table.rows):
         raise InputError("There are no observations: the table has no rows.")
     table = select(table, request, dialect)
-    layout = layout or detect_layout(narrowed(table, request), request)
-    table = table if layout == "long" else narrowed(table, request)
-    curves = LAYOUTS[layout](table, request, dialect)
-    for note in curves.notes:
+    chosen = narrowed(table, request)
+    layout = layout or detect_layout(chosen, request)
+    # In a long table, the other columns still tell of groups and doses.
+    curves = LAYOUTS[layout](table if layout == "long" else chosen, request, dialect)
+    one_axis = request.domain is None and not request.from_start
+    notes = [*curves.notes, *(apart_in_time(curves) if one_axis else ())]
+    for note in notes:
         if isinstance(note, Doubt):
             warnings.warn(str(note), FunestimWarning, stacklevel)
-    return replace(curves, notes=tuple(map(str, curves.notes)))
+    return replace(curves, notes=tuple(map(str, notes)))
 
 
 def _content(path: str | os.PathLike[str]) -> bytes:

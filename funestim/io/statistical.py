@@ -46,6 +46,8 @@ def read_table(
     except Exception as error:  # These parsers have no error class of their own.
         cause = str(error) or type(error).__name__
         cure = "Save the data frame alone with saveRDS, or" if program == "R" else "Save the table"
+        if program == "SAS transport":
+            cure = "Only version 5 is read. Save the table in that, or"
         raise InputError(
             f"This is not a readable {program} file ({cause}). {cure} as CSV."
         ) from error

@@ -409,7 +409,8 @@ def test_marks_of_pharmacometric_tables(read):
     frame = TRIAL.rename(columns={"y": "DV"})
     last = TRIAL["t"] == 17.5
     same(read(frame.assign(DV=frame["DV"].mask(last, "BLQ"), MDV=1 * last)), TRIAL[~last])
-    same(read(frame.assign(C=np.where(last, "C", "."))[["C", *frame]]), TRIAL[~last])
+    same(read(frame.assign(C=np.where(last, "C", "."))), TRIAL[~last])
+    same(read(frame.assign(C=np.where(TRIAL["id"] > 4, "C", "B"))), TRIAL)
     with pytest.warns(FunestimWarning, match="'CENS' marks 12 values as censored"):
         same(read(frame.assign(CENS=1 * last)), TRIAL)
     same(read(frame.assign(CENS=1 * last), where="CENS=0"), TRIAL[~last])
