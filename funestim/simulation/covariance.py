@@ -26,12 +26,12 @@ def _without_poles(centred: Floats) -> Floats:
 def _shortened(taylor: list[float], interval: tuple[float, float], size: int) -> tuple[float, ...]:
     """A Taylor series cut to ``size`` terms in Chebyshev's basis, where the error is even."""
     series = Polynomial(taylor).convert(interval, Chebyshev)
-    return tuple(series.truncate(size).convert(kind=Polynomial).coef)
+    return tuple(map(float, series.truncate(size).convert(kind=Polynomial).coef))
 
 
 # Each has the lowest even number of terms at which the error is that of rounding. The compiler
 # knows the length of a tuple, and so unrolls the loop over it.
-_G = tuple(Chebyshev.interpolate(_without_poles, 17).convert(kind=Polynomial).coef)
+_G = tuple(map(float, Chebyshev.interpolate(_without_poles, 17).convert(kind=Polynomial).coef))
 _EXP2 = _shortened([math.log(2) ** k / math.factorial(k) for k in range(16)], (-0.5, 0.5), 12)
 # 2 atanh(z) / (z log 2), in powers of z².
 _ATANH = _shortened([2 / math.log(2) / (2 * k + 1) for k in range(12)], (0, 0.03), 8)
