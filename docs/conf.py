@@ -22,7 +22,10 @@ html_math_renderer = "mathml"  # Browsers draw it themselves, so the site needs 
 
 def _write_math(writer: Any, node: nodes.Element) -> None:
     block = isinstance(node, nodes.math_block)
-    mathml = convert(node.astext(), display="block" if block else "inline")
+    try:
+        mathml = convert(node.astext(), display="block" if block else "inline")
+    except Exception as error:
+        raise ValueError(f"This formula cannot be drawn: {node.astext()}") from error
     wrapped = f'<div style="overflow-x: auto; padding: .5em 0">{mathml}</div>'
     writer.body.append(wrapped if block else mathml)
     raise nodes.SkipNode

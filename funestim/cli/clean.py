@@ -25,7 +25,11 @@ def run(args: argparse.Namespace) -> int:
     found, spared = runs(results), {Path(name).name for name in args.keep}
     if unknown := spared - {each.folder.name for each in found}:
         raise InputError(f"There is no run {min(unknown)}. `funestim runs` lists them.")
-    staying = [each for each in found if each.latest or each.folder.name in spared]
+    # Where the manifest is lost, any run may be the latest.
+    shown = {each.part for each in found if each.latest}
+    spared |= {each.folder.name for each in found if each.part not in shown}
+    spared |= {each.folder.name for each in found if each.interrupted and not args.unfinished}
+    staying = [each for each in found if each.folder.name in spared or each.latest]
     going = [each for each in found if each not in staying]
     left = unfinished(results, found) if args.unfinished else []
     if not (folders := only_used_by(results, going, staying) + left):

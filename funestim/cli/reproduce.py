@@ -21,7 +21,7 @@ from funestim.study.settings import Config
 _CHATTER = re.compile(
     r"Select jobs|Execute \d+ jobs|Finished jobid|\[\w{3} \w{3} .*\d{4}\]$|Using (shell|workflow)"
     r"|Assuming unrestricted|Rules claiming|Conda environments: ignored|Config file .* is extended"
-    r"|host: |Using profiles"
+    r"|host: |Using profiles|Cannot restore .* no backup|Activating conda|.*--keep-incomplete mode"
 )
 # The first line of its banner, its usage, or its description of a job. Indented lines follow.
 _BLOCK = re.compile(r"((local)?rule \w+:|SNAKEMAKE|=+|usage: .*)$")

@@ -28,7 +28,9 @@ def run(args: argparse.Namespace) -> int:
     for path, state in checks:
         real = path.resolve()
         if state != "ok" and states.get(real) != state:  # Several runs may share a stored file.
-            tqdm.write(f"{state}: {path}" + f" (a link to {real})" * path.is_symlink())
+            tqdm.write(
+                f"{state}: " + (f"{real} (shown as {path})" if path.is_symlink() else str(path))
+            )
         if states.get(real, "ok") == "ok":
             states[real] = state
     counts = Counter(states.values())

@@ -1,7 +1,8 @@
 """One data set of a finished study, made again and set beside what was stored."""
 
-from collections.abc import Iterable
-from contextlib import suppress
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,11 +14,13 @@ import pyarrow as pa
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.simulation.process import Process
-from funestim.study import manifest, plan, scoring
+from funestim.study import manifest, methods, plan, scoring
 from funestim.study.datasets import Key, read_datasets
 from funestim.study.draws import Draws
+from funestim.study.project import PACKAGE
 from funestim.study.scoring import Contestant, Outcome
 from funestim.study.settings import Config, Study
+from funestim.study.sources import closure
 from funestim.study.storage import read_table
 from funestim.study.tasks import Task
 
@@ -70,7 +73,8 @@ def inspect(
     }
     for label, task in tasks.items():
         scorer = Contestant(process, {**task.settings, **task.whereabouts})
-        fits[label] = scorer.fits(key, curves)
+        with _own_modules(task):
+            fits[label] = scorer.fits(key, curves)
         rows += scorer.rows(key, fits[label])
     rebuilt = pa.table(list(zip(*rows, strict=True)), schema=scoring.SCHEMA).to_pandas()
     errors = _beside_stored(rebuilt, results / names[2])
@@ -80,6 +84,19 @@ def inspect(
     return Inspection(experiment, key, process, curves, state, fits, errors, cause)
 
 
+@contextmanager
+def _own_modules(task: Task) -> Iterator[None]:
+    """As in its own job, a user's method must not meet the modules that lie beside another."""
+    folders = list(sys.path)
+    yield
+    own = {str(file) for file in closure(*task.files) if not file.is_relative_to(PACKAGE)}
+    for name, module in list(sys.modules.items()):
+        if getattr(module, "__dict__", {}).get("__file__") in own:
+            del sys.modules[name]
+    sys.path[:] = folders
+    methods.load.cache_clear()
+
+
 def _cause(results: Path, about: Config, names: list[str], tasks: Iterable[Task]) -> str:
     listed = about["artefacts"]
     for name in filter(listed.__contains__, names):
@@ -87,7 +104,10 @@ def _cause(results: Path, about: Config, names: list[str], tasks: Iterable[Task]
             return f"{results / name} was changed after it was made."
     with suppress(OSError):  # A file of the recipe is gone, so the recipe is another.
         if all(listed.get(task.names[0], {}).get("recipe") == task.digest for task in tasks):
-            return "The files and the code are the same: does a method draw unseeded numbers?"
+            return (
+                "The files and the recipes are the same. Does a method draw unseeded numbers, or "
+                "read a file that has changed?"
+            )
     made_by = f"commit {about['commit'][:7]}" if about.get("commit") else "another version"
     return (
         f"The files are as they were made, but the code differs: they come from {made_by}"

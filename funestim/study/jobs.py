@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from funestim.core.atomic import atomic_path
-from funestim.core.errors import FunestimError, InputError
+from funestim.core.errors import FunestimError
 from funestim.study import store
 from funestim.study.hashing import file_hash, library_versions, meaning
 from funestim.study.project import PACKAGE
@@ -82,7 +82,7 @@ def run_job(snakemake: Any) -> Iterator[Job]:
     with logged(snakemake):
         try:
             _require_planned(task)
-            inputs = dict(map(_unchanged, snakemake.input))
+            inputs = {store.require_unchanged(path): Path(path) for path in snakemake.input}
             scratch.mkdir()
             settings = task["recipe"]["settings"] | task["whereabouts"]
             yield (work := Job(settings, inputs, scratch, [scratch / name for name in names]))
@@ -108,22 +108,14 @@ def _require_planned(task: Mapping[str, Any]) -> None:
         path = PACKAGE / name  # The funestim that this job imported, unless the name is absolute.
         if file_hash(path) != exact and meaning(path) != planned:
             raise FunestimError(
-                f"{path} is not what this run was planned with. Run the same command again."
+                f"{path} is not what this run was planned with. Run the same command again, "
+                "or if that is another copy of funestim, install the one that you run."
             )
     if (found := library_versions()) != (planned := task["recipe"]["libraries"]):
         raise FunestimError(
             f"This job has {found}, but the run was planned with {planned}. "
             "Start Snakemake from an environment with the same versions as its jobs'."
         )
-
-
-def _unchanged(path: str) -> tuple[str, Path]:
-    folder, name = store.split(path)
-    if file_hash(path) != store.record(folder)["sha256"].get(name):
-        raise InputError(
-            f"{path} was changed after it was made. Delete it, and run again to remake it."
-        )
-    return name, Path(path)
 
 
 def _usage(work: Job, start: float) -> dict[str, Any]:

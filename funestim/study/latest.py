@@ -42,7 +42,12 @@ def show(results: Path, files: Mapping[str, str], about: Mapping[str, Any]) -> N
     artefacts = {name: _listing(path) for name, path in made.items()}
     content = {"format": manifest.FORMAT, "date": _date(time.time()), **about}
     content |= {"finished": len(made) == len(files), "artefacts": artefacts}
+    with suppress(InputError):
+        if (first := manifest.read(folder))["artefacts"] == artefacts:
+            content = first | {"config": about["config"]}  # Its files may have moved, but no more.
     for name, path in made.items():
+        if not name.startswith(_LINKED):
+            store.require_unchanged(path)
         _link(path, folder / name)
     _write(content, folder)
 

@@ -26,7 +26,9 @@ def load(estimator: str) -> Any:
     spec = importlib.util.spec_from_file_location(f"funestim_method_{path.stem}", path)
     assert spec and spec.loader
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    sys.path.append(str(path.parent))  # It may import the modules beside it.
+    # It may import the modules beside it, whose names the workflow's scripts must not hide.
+    others = [folder for folder in sys.path if not folder.endswith("workflow/scripts")]
+    sys.path[:] = [*others, str(path.parent)]
     try:
         spec.loader.exec_module(module)
     except Exception as error:

@@ -47,10 +47,25 @@ local({
     if (!is.call(code) && !is.expression(code)) return()
     callee <- if (is.call(code) && is.name(code[[1]])) as.character(code[[1]]) else ""
     if (callee == "if" && any(c("requireNamespace", "require") %in% all.names(code[[2]]))) return()
-    plain <- callee == "library" && length(code) == 2 && is.null(names(code))
+    plain <- callee %in% c("library", "require") && length(code) > 1 &&
+      !any(c("character.only", "lib.loc", "help") %in% names(code))
     if (plain || callee %in% c("::", ":::")) loadNamespace(as.character(code[[2]]))
     for (part in as.list(code)) if (!missing(part)) load_packages(part)
   }
+
+  # An edit to a file that the recipe lacks would rerun nothing.
+  for (name in c("source", "sys.source")) local({
+    original <- call("::", quote(base), as.name(name))
+    assign(name, envir = globalenv(), function(file, ...) {
+      if (is.character(file) && !normalizePath(file, mustWork = FALSE) %in% arguments[-(1:3)]) {
+        refuse(
+          path, " reads ", file, ", which is missing, or whose edits funestim could not follow. ",
+          "Write its whole name, from the method's folder, as in source(\"lib/tools.R\")."
+        )
+      }
+      eval.parent(`[[<-`(match.call(), 1, original))
+    })
+  })
 
   own <- new.env(parent = globalenv())
   # Inside the file, mean() of anything but the curves must stay R's own.

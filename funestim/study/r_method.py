@@ -18,6 +18,7 @@ import numpy as np
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import EstimationError, InputError
+from funestim.study.sources import closure
 
 _SERVER = Path(__file__).with_suffix(".R")
 # The server's word for how a call ended, and what it is here.
@@ -65,7 +66,11 @@ class _Server:
         (r_reads, we_write), (we_read, r_writes) = os.pipe(), os.pipe()
         ends = (r_reads, r_writes)
         command = [rscript, str(_SERVER), str(self.path), *(f"/dev/fd/{end}" for end in ends)]
-        self.process = subprocess.Popen(command, stdin=subprocess.DEVNULL, pass_fds=ends)
+        command += (str(file.resolve()) for file in closure(self.path))
+        english = os.environ | {"LANGUAGE": "en"}  # The server tells faults by R's words.
+        self.process = subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, pass_fds=ends, env=english
+        )
         for end in ends:
             os.close(end)
         self._requests, self._replies = os.fdopen(we_write, "wb"), os.fdopen(we_read, "rb")

@@ -21,6 +21,16 @@ class Run:
     latest: bool
 
     @property
+    def part(self) -> str:
+        """Either "theory" or "sensitivity", or "" for the study."""
+        return self.manifest.get("part", self.folder.name if self.folder.name in PARTS else "")
+
+    @property
+    def interrupted(self) -> bool:
+        """Whether it is what a run of format 1 left without a manifest."""
+        return "config" not in self.manifest
+
+    @property
     def digests(self) -> set[str]:
         """The folders of the store that it uses."""
         listed = self.manifest["artefacts"].values() if "run" in self.manifest else ()
@@ -29,9 +39,9 @@ class Run:
     def describe(self) -> str:
         """The run in one line."""
         about, what = self.manifest, "files that had no manifest"
-        if about.get("part"):
-            what = about["part"]
-        elif "config" in about:
+        if self.part:
+            what = self.part
+        elif not self.interrupted:
             study = Study.from_config(about["config"])
             what = (
                 f"{study.replications} replications, seed {study.seed}, experiments "

@@ -9,7 +9,8 @@ from funestim.study.hashing import r_tokens, syntax_tree
 from funestim.study.project import PACKAGE
 
 _TOP = PACKAGE / "__init__.py"
-_NEUTRAL = (PACKAGE / "study" / "jobs.py", _TOP)  # They only keep records, or name other modules.
+# These only keep records, or name other modules.
+_NEUTRAL = (PACKAGE / "study" / "jobs.py", Path(__file__).resolve(), _TOP)
 
 
 def module_file(name: str) -> Path:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from funestim.core.errors import InputError
+from funestim.study.hashing import file_hash
 
 STORE, RUNS, RECORD = "store", "runs", "record.json"
 PARTIAL, PROGRESS = ".partial-", ".progress"  # A running job's folder, and its count of data sets.
@@ -33,6 +34,16 @@ def record(folder: Path) -> dict[str, Any]:
             f"{folder / RECORD} is lost or damaged, so nothing vouches for the files beside it. "
             f"Delete {folder}, and run again to remake them."
         ) from error
+
+
+def require_unchanged(path: str | Path) -> str:
+    """A stored file's documented name, if the file is as its job left it."""
+    folder, name = split(str(path))
+    if file_hash(path) != record(folder)["sha256"].get(name):
+        raise InputError(
+            f"{path} was changed after it was made. Delete it, and run again to remake it."
+        )
+    return name
 
 
 def files(folder: Path) -> set[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
+from pathlib import Path
 
 from funestim.study.analysis import catalogue
 from funestim.study.analysis.changes import changes
@@ -84,7 +85,7 @@ def _study(study: Study) -> Collection[Task]:
     described = {f.experiments[0]: None for f in figures if f.rule == "process_figures"}
     processes = [plan.process(name) for name in described]
     processes += [plan.calibration] * any(figure.kind == "calibration" for figure in figures)
-    experiments = list(described)
+    experiments = {name: max(study.experiments[name].m) for name in described}
     shown = [
         Task("summarise", SUMMARIES, {"changes": changes(study)}, tables),
         drawing("process_figures", "process_figures", processes, of=experiments, seed=study.seed),
@@ -98,7 +99,8 @@ def _study(study: Study) -> Collection[Task]:
         for path in sorted((PACKAGE / "report" / "templates").glob(pattern))
     ]
     inputs = [task for task in shown if task.names]
-    settings = {"figures": list(map(asdict, figures))}
+    own = Path(study.config["calibration"]["file"] or "").name
+    settings = {"figures": list(map(asdict, figures)), "own_file": own}
     return [Task("html_report", [REPORT], settings, inputs + tables, tuple(templates))]
 
 

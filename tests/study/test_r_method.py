@@ -57,7 +57,9 @@ def test_curves_options_and_estimates_cross_over_exactly(written, tmp_path):
 
 
 @needs_r
-def test_one_process_serves_until_it_crashes_and_each_failure_has_its_reason(written):
+def test_one_process_serves_until_it_crashes_and_each_failure_has_its_reason(written, monkeypatch):
+    monkeypatch.setenv("LANGUAGE", "fr")
+    monkeypatch.setenv("LANG", "C.UTF-8")
     code = """
     mean <- function(curves, grid, how = "well") switch(how,
       well = c(Sys.getpid(), runif(2)),
@@ -87,6 +89,8 @@ def test_one_process_serves_until_it_crashes_and_each_failure_has_its_reason(wri
     [
         ("library(absentee)", r'install.packages\("absentee"\)'),
         ("mean <- function(curves, grid) if (FALSE) absentee::f()", "the R package absentee"),
+        ("suppressMessages(require(absentee, quietly = TRUE))", "the R package absentee"),
+        ("source(paste0('tools', '.R'))", "whose edits funestim could not follow"),
         ("mean <- function(curves, grid", "cannot be read by R"),
         ("covariance <- function(curves, grid) 0", "has no function `mean`"),
         ("mean <- function(curves, grid, knots = 1) grid", "no option 'k' here.*knots"),

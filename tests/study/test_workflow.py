@@ -108,7 +108,7 @@ def test_verify_names_every_changed_or_lost_file(copy, capsys):
     capsys.readouterr()
     assert main(["verify", str(copy)]) == 1
     assert capsys.readouterr().out.replace(f"{copy}/", "").splitlines() == [
-        f"changed: datasets/1/0001-0003.parquet (a link to {data.resolve().relative_to(copy)})",
+        f"changed: {data.resolve().relative_to(copy)} (shown as datasets/1/0001-0003.parquet)",
         "lost: figures/mean-1.png",
         "changed: tables/claims.csv",
         "unlisted: notes.txt",
@@ -155,7 +155,9 @@ def test_changed_code_reruns_one_method_loses_nothing_and_going_back_is_free(
     assert main(["verify", str(copy)]) == main(["compare", str(copy), "--against", str(first)]) == 0
 
     (project.folder / "mine.py").write_text(METHOD)
+    made = json.loads((first / "manifest.json").read_text())["date"]
     assert "2 of 2 steps" in project.run()
+    assert json.loads((copy / "manifest.json").read_text())["date"] == made
     assert (project.folder / TABLE).read_bytes() == (finished.folder / TABLE).read_bytes()
 
     (second,) = set((copy / "runs").iterdir()) - {first}
@@ -166,6 +168,17 @@ def test_changed_code_reruns_one_method_loses_nothing_and_going_back_is_free(
     assert main(["verify", str(second)]) == 0
     assert main(["clean", str(copy), "--yes"]) == main(["verify", str(copy)]) == 0
     assert sorted(os.listdir(copy / "store")) == sorted(os.listdir(finished.results / "store"))
+
+
+def test_a_changed_stored_file_is_not_shown_and_the_only_run_is_not_cleaned(copy):
+    good = (copy / "tables/ratios.csv").read_bytes()
+    next(copy.glob("runs/*/tables/ratios.csv")).write_text("saved through the link")
+    assert "ratios.csv was changed after it was made" in Project(copy.parent).run(status=1)
+    assert (copy / "tables/ratios.csv").read_bytes() == good
+
+    (copy / "manifest.json").unlink()
+    assert main(["clean", str(copy), "--yes"]) == 0
+    assert next(copy.glob("runs/*/report.html")).is_file()
 
 
 def test_snakemakes_own_report_has_the_introduction_and_the_credit(finished):

@@ -3,6 +3,5 @@ from funestim.study.jobs import run_job
 from funestim.study.report import page
 
 with run_job(snakemake) as job:
-    page.write(
-        job.outputs[0], [FigureEntry(**fields) for fields in job.settings["figures"]], job.inputs
-    )
+    entries = [FigureEntry(**fields) for fields in job.settings["figures"]]
+    page.write(job.outputs[0], entries, job.inputs, job.settings["own_file"])

@@ -12,4 +12,4 @@ with run_job(snakemake) as job:
     for entry in [FigureEntry(**fields) for fields in job.settings["figures"]]:
         figure = process.draw(entry, processes, measured, job.settings["seed"])
         exhibits.save(entry, figure, job.folder)
-    write_csv(process.numbers(processes), job.outputs[-1])
+    write_csv(process.numbers(processes, job.settings["of"]), job.outputs[-1])

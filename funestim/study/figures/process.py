@@ -90,18 +90,28 @@ def description(title: str, process: Process, m: int, seed: int) -> Figure:
     return figure
 
 
-def numbers(processes: Mapping[str, Process]) -> pd.DataFrame:
+def numbers(processes: Mapping[str, Process], largest_m: Mapping[str, int]) -> pd.DataFrame:
     """The range of each function that the figures show. Those that a process lacks are NaN."""
-    return pd.DataFrame([{"experiment": name, **_ranges(p)} for name, p in processes.items()])
+    return pd.DataFrame(
+        [
+            {"experiment": name, **_ranges(p), **_lacks(p, largest_m[name])}
+            for name, p in processes.items()
+        ]
+    )
 
 
 def _ranges(process: Process) -> dict[str, float]:
     truth = {"mean": process.mean_at(_TIMES), "variance": np.diag(process.covariance)}
     shown = truth | dict(zip("HLA", process.regularity_at(_TIMES), strict=True))
-    unseen = process.population.unseen_share() if process.population else np.nan
-    ranges = {
+    return {
         f"{name}_{end.__name__}": np.nan if values is None else float(end(values))
         for name, values in shown.items()
         for end in (min, max)
     }
-    return ranges | {"unseen": unseen}
+
+
+def _lacks(process: Process, m: int) -> dict[str, float]:
+    """For real curves, the share of the truth that is interpolated, and of curves below m."""
+    if (real := process.population) is None:
+        return {"unseen": np.nan, "short": np.nan}
+    return {"unseen": real.unseen_share(), "short": float(np.mean(real.curves.counts < m))}

@@ -12,7 +12,7 @@ from funestim.study.analysis.display import counted, number
 
 REAL = "real"
 MOST_UNSEEN = 0.05  # The share of interpolated values above which the truth gets a caution.
-_VERDICTS = ("reproduced", "not reproduced", "inconclusive")
+_VERDICTS = ("reproduced", "not reproduced", "inconclusive", "not tested by this run")
 _YARDSTICKS = (*paper.COMPETITORS, paper.ORACLE, paper.AS_PRINTED)
 
 
@@ -41,17 +41,25 @@ def process(row: pd.Series) -> str:
 
 
 def _doubt(row: pd.Series) -> str:
-    if not row.get("unseen", 0) > MOST_UNSEEN:
-        return ""
-    return (
-        f" Treat this truth with care: {row.unseen:.0%} of the paths' values lie in gaps, or "
-        "beyond a curve's ends, and are only interpolated."
-    )
+    """Where real curves are not dense enough for the study."""
+    text = ""
+    if row.get("short", 0) > 0:
+        text += (
+            f" At the largest m, {row.short:.0%} of the curves have fewer points than that, and "
+            "give all that they have."
+        )
+    if row.get("unseen", 0) > MOST_UNSEEN:
+        text += (
+            f" Treat the truth with care: {row.unseen:.0%} of the paths' values lie in gaps, or "
+            "beyond a curve's ends, and are only interpolated."
+        )
+    return text
 
 
 def verdicts(claims: pd.DataFrame) -> str:
     """How many of the paper's claims reproduce."""
-    counts = claims.loc[claims["section"] != OURS, "verdict"].value_counts()
+    claims = claims[claims["section"] != OURS]
+    counts = claims["verdict"].where(claims["comparisons"] > 0, _VERDICTS[-1]).value_counts()
     listed = (f"{counts[word]} {word}" for word in _VERDICTS if word in counts)
     return f"of the paper's {counts.sum()} claims, {', '.join(listed)}"
 
@@ -73,9 +81,11 @@ def real(ratios: pd.DataFrame, processes: pd.DataFrame) -> str:
         f"that of zw is {'; '.join(f'{spans(REAL, m)} with {m}' for m in methods)}."
     )
     truth = processes.set_index("experiment")
-    if not {"1", REAL} <= set(truth.index) or not spans("1", paper.METHOD):
+    observed = truth.loc[REAL]
+    text += _doubt(observed)
+    if "1" not in truth.index or not spans("1", paper.METHOD):
         return text
-    simulated, observed = truth.loc["1"], truth.loc[REAL]
+    simulated = truth.loc["1"]
     text += (
         f" In Experiment 1, gkp has {spans('1', paper.METHOD)}. There the true variance "
         f"{_range(simulated, 'variance')}, while that of the real curves "
@@ -86,7 +96,7 @@ def real(ratios: pd.DataFrame, processes: pd.DataFrame) -> str:
             " The fixed bandwidth of zw flattens the simulated peaks, which favours gkp's "
             "covariance; the real curves have no such peaks."
         )
-    return text + _doubt(observed)
+    return text
 
 
 def regularity(errors: pd.DataFrame) -> str:

@@ -34,8 +34,13 @@ class Exhibit:
     command: str
 
 
-def write(path: Path, entries: Sequence[FigureEntry], files: Mapping[str, Path]) -> None:
-    """Write the report from the tables and the figures, whose ``files`` are by documented name."""
+def write(
+    path: Path, entries: Sequence[FigureEntry], files: Mapping[str, Path], own_file: str = ""
+) -> None:
+    """Write the report from the tables and the figures, whose ``files`` are by documented name.
+
+    ``own_file`` names the dense curves, if they are not the voltage data.
+    """
     tables = {file.stem: read_csv(file) for file in files.values() if file.suffix == ".csv"}
     tables |= {name: read_table(files[f"tables/{name}.parquet"]) for name in ("ise", "regularity")}
     worst = Worst(tables["ise"], tables["regularity"])
@@ -57,6 +62,7 @@ def write(path: Path, entries: Sequence[FigureEntry], files: Mapping[str, Path])
         "study/report.html",
         title="Adaptive estimation of irregular mean and covariance functions: a reproduction",
         version=__version__,
+        own_file=own_file,
         run=display.run_sentence(tables["run"]),
         changes=tables["run"]["changes"].iloc[0],
         headline=min(compared, key=lambda exhibit: exhibit.entry.name != HEADLINE),

@@ -117,7 +117,7 @@ def test_a_process_without_a_regularity_is_described():
     figure = process.draw(entries()["process-1"], {"1": low_rank}, None, seed=1)
     np.testing.assert_array_equal(figure.axes[1].images[0].get_array(), low_rank.covariance)
     assert len(figure.axes[2].lines) == 10
-    row = process.numbers({"1": low_rank}).iloc[0]
+    row = process.numbers({"1": low_rank}, {"1": 20}).iloc[0]
     assert np.isnan(row.H_max)
     assert row.variance_max == low_rank.covariance.diagonal().max()
 

@@ -117,7 +117,7 @@ def test_a_report_of_one_data_set_on_which_every_fit_failed(methods, tmp_path):
 def test_publishing_fills_the_blocks_and_changes_nothing_the_second_time(results, repository):
     assert publish(results, repository) == ["results.md: real-figure"]  # The run lacks it.
     readme = text_of(repository / "README.md")
-    assert "in every case. | reproduced | not reproduced |" in readme
+    assert "in every case. | supplement 4.3 | reproduced | not reproduced |" in readme
     assert "Kept.\n" in readme
     assert "\nold\n" not in readme
     assert text_of(repository / re.search(r"\]\((.*)\)", readme)[1]) == "covariance-1"
