@@ -22,8 +22,8 @@ from funestim.smoothing.interpolation import interpolate
 
 TERMS = 14  # Enough for peaks of the variance that are a tenth of the domain wide.
 LOWEST_H = 0.1  # Rougher paths cannot be told from noise.
-# In deviance, and as a share of the gain so far. The departure takes up what is left.
-TOLERANCE, SHARE = 4.0, 0.01
+# In deviance, and as a share of the gain so far. With more, the noise and H have not settled.
+TOLERANCE, SHARE = 1.0, 0.004
 MAX_STEPS = 40  # Smooth curves without noise need the most, about 30.
 BOOST = 1.5  # The curvature at the average precision understates that of uneven curves.
 MAX_DECAY = 50.0  # Smaller correlations change nothing, and their products are slow.
