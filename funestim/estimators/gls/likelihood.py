@@ -109,6 +109,11 @@ class Likelihood:
             counts / noise**2 + noise_information,
         )
 
+    def spare_noise(self) -> float:
+        """What dense curves vary within the cells, which counts as noise. For others it is 0."""
+        count = self._spare_counts.sum()
+        return float(self._spare_squares.sum() / count) if count > self._starts[-1] else 0.0
+
     def gradients(self, covariance: Floats, noise: Floats) -> Floats:
         """gᵢ, with a row for each curve. Σ gᵢ predicts curve i."""
         return self.scores(covariance, noise).gradients

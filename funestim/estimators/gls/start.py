@@ -43,14 +43,13 @@ class Start:
         ceiling = float(np.clip((steps**2).mean() / 2, 1e-6, 1)) if len(steps) else 1.0
         noise_model = NoiseModel.between(NODES, max(NOISE_FLOOR * ceiling, FLOOR))
         # The nearer that bound is to the whole variance, the more of it is noise.
-        noise = ceiling * (1 + 2 * ceiling) / 3.5
+        values /= scale
+        likelihood = Likelihood(curves, values, NODES)
+        noise = max(ceiling * (1 + 2 * ceiling) / 3.5, likelihood.spare_noise())
         variance = _local_variance(curves.times, rough / scale)
         parameters = first_guess(np.maximum(variance - noise / 2, variance / 5), noise)
-        values /= scale
         covariance = ParametricCovariance.at(parameters).covariance
-        scores = Likelihood(curves, values, NODES).scores(
-            covariance, np.full(len(NODES) - 1, noise)
-        )
+        scores = likelihood.scores(covariance, np.full(len(NODES) - 1, noise))
         mean = pilot_mean(scores.precision, scores.total)
         # Otherwise Σ would grow to hold whatever the penalty leaves of the mean.
         mean += covariance @ (scores.total - scores.precision @ mean) / len(curves)

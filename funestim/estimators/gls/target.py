@@ -151,4 +151,9 @@ def fit_target(
         absurd = target.covariance.diagonal().min() > MAX_VARIANCE
         return Point(np.inf if absurd else whole.value + prior.value, slope, preconditioner, whole)
 
-    return minimise(objective, start, TOLERANCE, SHARE, MAX_STEPS)
+    parameters, best = minimise(objective, start, TOLERANCE, SHARE, MAX_STEPS)
+    if best.result.covariance.diagonal().min() < MAX_VARIANCE / 2:
+        return parameters, best
+    # It stalled at the bound. With the noise that it found, a second start drifts less.
+    again = np.concatenate([start[PROCESS], parameters[NOISE]])
+    return minimise(objective, again, TOLERANCE, SHARE, MAX_STEPS)

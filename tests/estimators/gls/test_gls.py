@@ -8,6 +8,7 @@ import funestim as fe
 from funestim.simulation.experiment import Experiment
 from funestim.simulation.presets import voltage_process
 from funestim.simulation.sampling import simulate
+from funestim.simulation.voltage import load_voltage
 from funestim.study.theory.data import lattice_paths
 from tests import brownian
 
@@ -98,6 +99,12 @@ def test_constant_curves_without_noise_give_their_sample_moments(seed):
     mean, covariance = both(fe.Curves.from_matrix(np.tile(levels, 30)))
     assert_allclose(mean, levels.mean(), atol=0.01)
     assert_allclose(covariance, levels.var(), rtol=0.15)
+
+
+def test_the_dense_voltage_days_give_their_sample_variance():
+    days = load_voltage().to_numpy()[:150]
+    variance = np.diag(both(fe.Curves.from_matrix(days))[1])
+    assert variance.mean() == pytest.approx(days.var(axis=0).mean(), rel=0.1)
 
 
 def test_noise_that_varies_is_followed():
