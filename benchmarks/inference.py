@@ -289,7 +289,7 @@ def derivative_rows(replications: int, seed: int) -> Rows:
 PARTS = {
     "checks": (check_rows, 24),
     "robust": (robust_rows, 20),
-    "difference": (difference_rows, 500),
+    "difference": (difference_rows, 400),
     "derivative": (derivative_rows, 60),
 }
 
