@@ -20,7 +20,7 @@ from funestim.model.sources import Fitting, build
 from funestim.model.units import MAX_MEAN_GRID, Units, require_curves
 
 
-def fit(curves: Curves, method: str = "gls", *, robust: bool = False, **options: Any) -> Model:
+def fit(curves: Curves, method: str = "gls", robust: bool = False, **options: Any) -> Model:
     """Fit a model once, to ask it many questions.
 
     Parameters
@@ -421,7 +421,12 @@ def _differences(
             sources[name] = Fitting(curves, "gls", {}, robust)
         except InputError as error:
             raise InputError(f"The group {name!r}: {error}") from error
-    pooled, shown = pool({name: source.kept for name, source in sources.items()}), None
+    kept = {}
+    for name, source in sources.items():
+        given = source.curves.notes
+        counts = (f"The group {name!r}: {note}" for note in source.notes[len(given) :])
+        kept[name] = replace(source.kept, notes=(*given, *counts))
+    pooled, shown = pool(kept), None
     if not (grid is None or isinstance(grid, int | np.integer)):
         shown, grid = Units.of(pooled).grid(grid, MAX_MEAN_GRID)
     results = differences(pooled, grid, level)

@@ -81,6 +81,8 @@ def model_of(args: argparse.Namespace, target: str | None = None, *, new: bool =
     options = method_options(args)
     if getattr(args, "model", None) is not None:
         given = {"method": args.method, "robust": args.robust or None, **options}
+        if args.file is None and not (new and args.new):  # No file is read.
+            given |= _reading_flags(args)
         if fixed := [name.replace("_", "-") for name, x in given.items() if x is not None]:
             raise UsageError(
                 f"--{fixed[0]} cannot change a saved model. Give it to `funestim fit`."
@@ -90,9 +92,11 @@ def model_of(args: argparse.Namespace, target: str | None = None, *, new: bool =
         return api.load(args.model)
     if args.file is None:
         raise UsageError("Give a FILE of curves, or a saved --model.")
+    if args.file.endswith(".npz") and "model" in args:
+        raise UsageError(f"A saved model is no FILE of curves. Give it as --model {args.file}.")
     curves, method = read(args.file, args), args.method or args.default_method
     if curves.groups:
-        note = "The groups are pooled here. `funestim difference` compares them."
+        note = "The groups are pooled here. `funestim difference` compares them; --where picks one."
         curves = replace(curves, notes=(*curves.notes, note))
     with progress("Fitting"):
         if target is None:
@@ -152,6 +156,13 @@ def deliver(
     if args.plot:
         contents[args.plot] = to_bytes(figure(), Path(args.plot).suffix[1:].lower())
     write_all(contents)
+
+
+def _reading_flags(args: argparse.Namespace) -> dict[str, bool]:
+    """Those that were given."""
+    add_reading_options(parser := argparse.ArgumentParser())
+    defaults = vars(parser.parse_args([]))
+    return {name: True for name, default in defaults.items() if getattr(args, name) != default}
 
 
 def _grid(text: str) -> int | list[str]:

@@ -7,6 +7,7 @@ from pathlib import Path
 from funestim.cli import UsageError, estimating
 from funestim.cli.options import add_options
 from funestim.cli.writing import progress, write_all
+from funestim.estimators import names
 from funestim.io.export import table_bytes
 from funestim.model.saving import to_bytes
 
@@ -33,7 +34,8 @@ def run(args: argparse.Namespace) -> int:
     estimating.check_outputs(args, "wild")
     model = estimating.model_of(args)
     with progress("Saving"):
-        notes, contents = model.mean().notes, {args.output: to_bytes(model._source)}
+        estimate = model.mean if model.method in names("mean") else model.covariance
+        notes, contents = estimate().notes, {args.output: to_bytes(model._source)}
     if args.wild and model.wild_points is not None:
         contents[args.wild] = table_bytes(model.wild_points.to_frame(), Path(args.wild).suffix)
     write_all(contents)

@@ -45,7 +45,7 @@ class Result:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Regularity(Result):
-    """E(Xᵤ − Xᵥ)² ≈ L² |u − v|^(2H) near each of ``points``; ``sigma`` is the noise's s.d.
+    """``E(Xᵤ − Xᵥ)² ≈ L² |u − v|^(2H)`` near each of ``points``; ``sigma`` is the noise's s.d.
 
     With ``derivative=1``, H and L describe the curves' derivatives. ``noise_variance`` is σ̂²(t)
     at ``points`` where the noise may vary. ``bandwidth`` is that of the presmoothing.

@@ -19,6 +19,8 @@ VISIBLE = (
     0.005  # Of the mean's range, or the values' spread. Without noise, any miss is significant.
 )
 NAMED_STRETCHES = 4
+MOST = 0.5  # Of the values.
+PULLED = 0.1  # Of the values' mean distance from their commonest one.
 INFLATED = 2.0  # A variance that is this many times too large is wrong, not merely rough.
 WILD = 5.0  # In standard deviations of the steps between neighbours.
 SUSPECT = 2.5  # Likewise. It is low, as a point that is wrongly set aside at first comes back.
@@ -56,8 +58,11 @@ def missed_mean(
     return (f"The {method} mean misses the data {where}, far more than chance allows. {advice}",)
 
 
-def missed_times(curves: Curves, mean_at: Callable[[Floats], Floats]) -> str:
-    """Where and by how much a mean misses the data, in words. Empty if it does not."""
+def missed_times(curves: Curves, mean_at: Callable[[Floats], Floats], spread: float = 0.0) -> str:
+    """Where and by how much a mean misses the data, in words. Empty if it does not.
+
+    ``spread`` is that of any other curves beside which a miss must show.
+    """
     curves = _thinned(curves)
     times = curves.to_unit(curves.times).clip(0, 1)
     nodes = _quantiles(times, 200)
@@ -67,7 +72,7 @@ def missed_times(curves: Curves, mean_at: Callable[[Floats], Floats]) -> str:
         if not (known := np.isfinite(mean)).any():
             return ""
         residuals = curves.values - np.interp(times, nodes, mean)
-        size = max(np.ptp(mean[known]), curves.values.std())
+        size = max(np.ptp(mean[known]), curves.values.std(), spread)
         visible = VISIBLE * size + 1e-9 * np.abs(mean[known]).max()
         misses = _shared_residuals(curves, residuals, visible)
         if not misses.any():
@@ -75,6 +80,43 @@ def missed_times(curves: Curves, mean_at: Callable[[Floats], Floats]) -> str:
         cells = np.searchsorted(nodes, times)
         nodes = np.union1d(nodes, _quantiles(times[np.isin(cells, cells[misses != 0])], 2000))
     return f"at {_stretches(curves, misses != 0)}, by up to {np.abs(misses).max():.3g}"
+
+
+def pulled_to_ties(curves: Curves, mean_at: Callable[[Floats], Floats]) -> tuple[str, ...]:
+    """Say if a weighted mean falls short of rare events, such as counts that are mostly zero.
+
+    A stretch without events seems free of noise, and outweighs the rest. The events are too few
+    for Student's test to notice.
+
+    Parameters
+    ----------
+    curves
+        The data.
+    mean_at
+        The estimate at increasing times of [0, 1].
+
+    Returns
+    -------
+    A note, or none.
+    """
+    curves = _thinned(curves)
+    if not MOST < (share := tied_share(curves)) < 1:
+        return ()
+    times, inverse = np.unique(curves.to_unit(curves.times).clip(0, 1), return_inverse=True)
+    departures = curves.values - np.median(curves.values)
+    shortfall = np.mean(curves.values - mean_at(times)[inverse]) * np.sign(departures.mean())
+    if not shortfall > PULLED * np.abs(departures).mean():
+        return ()
+    return (
+        f"{share:.0%} of the values are equal, and gls gives them too much weight: its mean is "
+        f"pulled towards them by {shortfall:.3g} on average, and its intervals do not hold. "
+        "Method 'gkp' does not weight points by their noise.",
+    )
+
+
+def tied_share(curves: Curves) -> float:
+    """The share of the values that equal their median."""
+    return float(np.mean(curves.values == np.median(curves.values)))
 
 
 def slope_in_noise(curves: Curves, variance: float) -> tuple[str, ...]:
@@ -136,7 +178,8 @@ def dominant_points(curves: Curves) -> tuple[str, ...]:
 
     if not dominate(wild):  # Most data are settled here, without sorting.
         return ()
-    wild = scattered(curves, wild & (jumps > WILD * usual_size(curves, steps)))
+    usual = usual_size(curves, steps).clip(resolution(curves))
+    wild = scattered(curves, wild & (jumps > WILD * usual))
     if wild.mean() > FEW or not dominate(wild):
         return ()
     return (
@@ -144,6 +187,12 @@ def dominant_points(curves: Curves) -> tuple[str, ...]:
         "together, and may spoil the estimates. Check them: `robust=True` lists them and leaves "
         "them out.",
     )
+
+
+def resolution(curves: Curves) -> float:
+    """The least step between values. A count that is mostly 0 is not wild when it is 1."""
+    values, counts = np.unique(curves.values, return_counts=True)
+    return float(np.diff(values).min()) if np.sum(counts > 1) > 1 else 0.0
 
 
 def suspects(curves: Curves) -> Bools:

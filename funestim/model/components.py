@@ -126,7 +126,11 @@ class Spectrum:
         """Solve ∫ Γ(s, t) φ(t) dt = λ φ(s), with Γ's unknown pairs filled in."""
         known = np.isfinite(np.diag(covariance.values))
         if known.sum() < 2:
-            raise InputError("Components need the covariance at two grid points or more.")
+            cure = "Give a longer `grid`." if known.all() else "Try method 'gls'."
+            raise InputError(
+                "Components need the covariance at two grid points or more, and the variance is "
+                f"known at {known.sum()}. {cure}"
+            )
         cells = np.diff(axis_of(covariance.grid).encode(covariance.grid)) * (known[1:] | known[:-1])
         weights = (np.r_[cells, 0] + np.r_[0, cells])[known] / 2
         roots, matrix = np.sqrt(weights), complete(covariance.values[np.ix_(known, known)])

@@ -1,6 +1,7 @@
 """The first derivative of the mean, with an interval. See docs/inference.md."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from funestim.core.curves import Curves
 from funestim.core.results import Interval, MeanEstimate
 from funestim.estimators import gls
 from funestim.estimators.gls.bands import require_level
-from funestim.model.checks import missed_times
+from funestim.model.checks import missed_times, pulled_to_ties
 from funestim.model.jackknife import Equations, Matern, best_shrinkage, linear_mean
 from funestim.smoothing.coverage import covered_points
 
@@ -71,15 +72,16 @@ def fit_slope(curves: Curves, model: gls.MixedModel) -> SlopeFit:
     # The squared bias is not estimated from the curves' scatter, so it adds degrees of freedom.
     freedom = slope.freedom * (1 + bias / np.maximum(variance, 1e-3 * bias + 1e-300)) ** 2
 
-    notes = []
     mean = centre + shrinkage.fitted(shrinkage.variance)
+    mean_at = partial(np.interp, xp=nodes, fp=mean)
+    notes = list(pulled_to_ties(curves, mean_at))
     if best_shrinkage(equations, ROUGH, 1).evidence > shrinkage.evidence + CLEAR:
         notes.append(
             "The mean is too rough to have a derivative: a rough curve explains the data clearly "
             "better than any smooth one. These are the slopes of a smoothed mean, and their "
             "intervals do not hold."
         )
-    elif where := missed_times(curves, lambda times: np.interp(times, nodes, mean)):
+    elif where := missed_times(curves, mean_at):
         notes.append(
             f"A smooth mean misses the data {where}. The mean may be too rough to have a "
             "derivative there."

@@ -12,7 +12,7 @@ from funestim.core.errors import InputError
 from funestim.core.results import Interval, MeanEstimate
 from funestim.estimators import gls
 from funestim.estimators.gls.bands import require_level
-from funestim.model.checks import missed_times
+from funestim.model.checks import missed_times, pulled_to_ties
 from funestim.model.jackknife import Equations, LinearMean, Matern, best_shrinkage, linear_mean
 from funestim.smoothing.coverage import covered_points
 from funestim.smoothing.interpolation import interpolate
@@ -22,6 +22,8 @@ MAX_GRID = 2_000  # Each time holds all the draws.
 MAX_FREEDOM = 400  # Beyond it Student's law is as good as normal.
 FEWEST_CURVES, TESTED_CURVES = 3, 15
 END_SLACK = 0.02  # Of the domain: random times stop a little short of its ends.
+LITTLE = 0.5  # Of two groups' span. Sharing less suggests another unit or origin of time.
+NEAR = 0.06  # Of the domain. Ten even visits leave no time farther from one.
 PRIOR = Matern(2, 0.3)
 COMPONENTS = 30  # Of the curves. Later ones vary too little to need emphasis.
 # The prior's variance is at least that of a curve, so that under equal means the data do not choose
@@ -109,8 +111,8 @@ def differences(
     grid = 101 if grid is None else grid
     parts = curves.by_group()
     _require(parts, grid, level)
-    model = gls.Estimator(curves.on_unit_interval()).model
-    first, *others = (_group(name, part, model) for name, part in parts.items())
+    model, spread = gls.Estimator(curves.on_unit_interval()).model, curves.values.std()
+    first, *others = (_group(name, part, model, spread) for name, part in parts.items())
     grids = [_shared_grid(first, other, grid) for other in others]
 
     # One set of draws serves the first group in all comparisons, which ties them as the data do.
@@ -148,7 +150,7 @@ def _require(parts: Mapping[str, Curves], grid: Floats | int, level: float) -> N
         raise InputError(f"The grid must have {least} to {MAX_GRID:,} points, not {size:,}.")
 
 
-def _group(name: str, curves: Curves, model: gls.MixedModel) -> _Group:
+def _group(name: str, curves: Curves, model: gls.MixedModel, spread: float) -> _Group:
     """A group's departure from the pooled mean, which is zero if the groups' means are equal."""
     unit, pooled = curves.on_unit_interval(), model.mean
     residuals = unit.with_values(unit.values - np.interp(unit.times, pooled.nodes, pooled.values))
@@ -165,8 +167,8 @@ def _group(name: str, curves: Curves, model: gls.MixedModel) -> _Group:
         own = np.interp(times, model.nodes, departure.values)
         return np.interp(times, pooled.nodes, pooled.values) + own
 
-    contradictions = []
-    if where := missed_times(curves, mean_at):
+    contradictions = [f"The group {name!r}: {note}" for note in pulled_to_ties(curves, mean_at)]
+    if where := missed_times(curves, mean_at, spread):
         contradictions.append(
             f"The mean of the group {name!r} misses its data {where}. The band may not hold there."
         )
@@ -186,6 +188,13 @@ def _shared_grid(first: _Group, other: _Group, grid: Floats | int) -> tuple[Floa
     if not shared.any():
         raise InputError(f"{names} were not both observed at any time of the `grid`.")
     return grid, shared
+
+
+def _near(curves: Curves, grid: Floats) -> Bools:
+    """Which times of the grid have an observed one close by."""
+    times = np.sort(curves.times)
+    within = np.searchsorted(times, grid + NEAR, "right") > np.searchsorted(times, grid - NEAR)
+    return within & covered_points(curves, grid)
 
 
 def _contrast(
@@ -266,11 +275,18 @@ def _result(
             f"The difference is unknown (NaN) at {np.sum(~shared):,} of the {len(grid):,} grid "
             "points, which lie outside the times of one of the groups."
         )
-    seen = covered_points(first.curves, grid[shared]) & covered_points(other.curves, grid[shared])
+    spans = np.array([(g.curves.times.min(), g.curves.times.max()) for g in (first, other)])
+    if (overlap := spans[:, 1].min() - spans[:, 0].max()) < LITTLE * np.ptp(spans):
+        notes.append(
+            f"The groups {first.name!r} and {other.name!r} share only "
+            f"{overlap / np.ptp(spans):.1%} of their span of time, and are compared there alone. "
+            "Check that their times have the same unit and origin."
+        )
+    seen = _near(first.curves, grid[shared]) & _near(other.curves, grid[shared])
     if not seen.all():
         notes.append(
-            f"A group has no curve near {np.sum(~seen):,} of the {len(grid):,} grid points. "
-            "The difference there is interpolated."
+            f"A group has no point near {np.sum(~seen):,} of the {len(grid):,} grid points. "
+            "The difference there is interpolated, and the band holds only if it is smooth there."
         )
     if (fewest := min(len(first.curves), len(other.curves))) < TESTED_CURVES:
         notes.append(

@@ -270,9 +270,9 @@ class Model:
         placed = self._units.place(curves, span)
         if not self._source.robust:
             return placed
-        kept, count = without_wild(placed.curves, model)
+        kept, count = without_wild(placed.curves, model, self._source.resolution)
         note = f"Left out {count:,} of the {len(curves.times):,} points as wild."
-        said = not count or curves is self.curves
+        said = not count or (curves is self.curves and count == len(self.wild_points or ()))
         return Placed(kept, placed.rows, placed.notes if said else (*placed.notes, note))
 
     def _grid_notes(self, grid: ArrayLike | None) -> Notes:

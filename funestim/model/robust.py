@@ -14,7 +14,15 @@ from funestim.core.arrays import Bools, Floats
 from funestim.core.curves import Curves
 from funestim.core.results import Times
 from funestim.estimators import gls
-from funestim.model.checks import scattered, suspects, usual_size, usual_within
+from funestim.model.checks import (
+    MOST,
+    resolution,
+    scattered,
+    suspects,
+    tied_share,
+    usual_size,
+    usual_within,
+)
 from funestim.smoothing.interpolation import locate
 
 if TYPE_CHECKING:
@@ -68,7 +76,7 @@ def screen(curves: Curves) -> tuple[Curves, WildPoints]:
     The curves without their wild points, with a note that counts them; and those points.
     """
     unit = curves.on_unit_interval()
-    wild = suspects(unit)
+    wild, step = suspects(unit), resolution(unit)
     # Student's equivalent of the limit, as few points leave the model itself in doubt.
     freedom = len(wild) / POINTS_PER_FREEDOM
     limit = np.sqrt(freedom * np.expm1(LIMIT**2 / freedom))
@@ -76,8 +84,10 @@ def screen(curves: Curves) -> tuple[Curves, WildPoints]:
         if len(rest := _without(unit, wild)) < 2:
             rest = unit
         scores, expected = _judge(unit, gls.Estimator(rest).model)
+        far = np.abs(unit.values - expected) > LIMIT * step
         # What many curves do at one time, or one curve does throughout, is not wild.
-        before, wild = wild, scattered(unit, scores > limit * usual_size(unit, scores).clip(1))
+        far &= scores > limit * usual_size(unit, scores).clip(1)
+        before, wild = wild, scattered(unit, far)
         if np.sum(wild != before) <= SETTLED * wild.sum() or not wild.any():
             break
     points = WildPoints(
@@ -92,12 +102,12 @@ def screen(curves: Curves) -> tuple[Curves, WildPoints]:
     note = f"Left out as wild: {len(points):,} of the {len(wild):,} points"
     if lost := len(curves) - len(kept):
         note += f", and with them {lost:,} of the {len(curves):,} curves"
-    if wild.mean() > MANY:
-        note += ". So many may be a feature of the curves: compare the plain fit"
+    if wild.mean() > MANY or tied_share(curves) > MOST:
+        note += ". They may be a feature of the curves: compare the plain fit"
     return replace(kept, notes=(*curves.notes, f"{note}.")), points
 
 
-def without_wild(curves: Curves, model: gls.MixedModel) -> tuple[Curves, int]:
+def without_wild(curves: Curves, model: gls.MixedModel, step: float = 0.0) -> tuple[Curves, int]:
     """New curves without the points that a fitted model finds wild.
 
     Parameters
@@ -106,13 +116,16 @@ def without_wild(curves: Curves, model: gls.MixedModel) -> tuple[Curves, int]:
         The new curves, on [0, 1]. One whose points are all wild keeps them.
     model
         The fit to other curves.
+    step
+        The resolution of their values.
 
     Returns
     -------
     The same curves, and the number of points that they lost.
     """
-    scores, _ = _judge(curves, model)
+    scores, expected = _judge(curves, model)
     wild = scores > LIMIT * usual_within(curves.curve_index, scores).clip(1)
+    wild &= np.abs(curves.values - expected) > LIMIT * step
     wild &= (np.bincount(curves.curve_index, wild) < curves.counts)[curves.curve_index]
     return _without(curves, wild), int(wild.sum())
 

@@ -13,6 +13,7 @@ import numpy as np
 from funestim.core.atomic import atomic_path
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
+from funestim.model.derivative import SlopeFit
 from funestim.model.sources import Fitting, Summary
 
 FORMAT = "funestim model"
@@ -126,7 +127,8 @@ def _rebuild(kind: Any, prefix: str, plain: dict[str, Any], arrays: Any) -> Any:
             _require(hint not in (bool, int, str, dict) or isinstance(values[name], hint))
         else:
             values[name] = arrays[prefix + name][()]
-            _require(values[name].dtype.kind in "bifM" and not np.isnan(values[name]).any())
+            _require(values[name].dtype.kind in "bifM")
+            _require(kind is SlopeFit or not np.isnan(values[name]).any())  # It may be unknown.
     return kind(**values)
 
 

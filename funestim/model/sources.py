@@ -131,6 +131,11 @@ class Fitting:
         return () if self.robust else checks.dominant_points(self.kept)
 
     @cached_property
+    def resolution(self) -> float:
+        """The step of rounded values, within a few of which no new point is wild."""
+        return checks.resolution(self.curves) if self.robust else 0.0
+
+    @cached_property
     def crowded(self) -> bool:
         """Whether the default grid cannot follow the times."""
         return self._nodes is not NODES
@@ -190,9 +195,12 @@ class Fitting:
             count = self.signal_count
         except EstimationError:  # No curve has two points, or none differs from the mean.
             count = 1
+        # The reader's other notes may name subjects.
+        zone = [note for note in self.curves.notes if note.startswith("The times have a time zone")]
         return Summary(
             self.units,
             self.robust,
+            self.resolution,
             self.curve_count,
             self._gls.model,
             self.slope,
@@ -200,7 +208,7 @@ class Fitting:
             bool(self.kept.counts.max() > 1),
             self.crowded,
             covered_pairs(self._unit, COVERAGE_GRID),
-            self.notes[len(self.curves.notes) :],  # The reader's own may name subjects.
+            (*zone, *self.notes[len(self.curves.notes) :]),
             tuple(self._gls.notes),
             self.wild_alarms,
             self.mean_alarms,
@@ -229,7 +237,8 @@ class Fitting:
                 return gls.mean_of(self._gls.model, times).values
             return self.estimate("mean", times).values
 
-        return checks.missed_mean(self.kept, mean_at, self.method)
+        pulled = checks.pulled_to_ties(self.kept, mean_at) if self.method == "gls" else ()
+        return pulled or checks.missed_mean(self.kept, mean_at, self.method)
 
     def _impossible(self, covariance: Floats) -> Notes:
         """Smoothers that fit each pair of times alone can give what no covariance has."""
@@ -258,6 +267,7 @@ class Summary:
 
     units: Units
     robust: bool
+    resolution: float
     curve_count: int
     mixed: gls.MixedModel
     slope: SlopeFit

@@ -121,3 +121,19 @@ def test_the_influences_are_those_of_leaving_each_curve_out(monkeypatch):
     direct = ((g - p @ mean) @ gain(p).T + mean - without) / 2
     np.testing.assert_allclose(found.values, mean, atol=1e-6)
     np.testing.assert_allclose(found.influences, direct - direct.mean(axis=0), atol=1e-6)
+
+
+def test_times_that_one_group_lacks_are_noted():
+    def notes(times):
+        pooled = pool({"a": drawn(0, 15, np.linspace(0, 1, 12)), "b": drawn(1, 15, times)})
+        return " ".join(differences(pooled)[0].notes)
+
+    assert not notes(np.linspace(0, 1, 10))
+    assert "no point near" in notes(np.linspace(0, 1, 5))
+    assert "share only 10.0%" in notes(np.linspace(0, 0.1, 10))
+
+
+def test_a_group_of_zeros_is_not_said_to_miss_its_data():
+    active = drawn(0, 20, VISITS)
+    blank = active.with_values(0 * active.values)
+    assert not differences(pool({"blank": blank, "active": active}))[0].contradictions

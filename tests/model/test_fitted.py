@@ -13,6 +13,7 @@ from funestim import estimators
 from funestim.estimators import gls
 from funestim.report.user_analysis import Request, analyse
 from tests import brownian
+from tests.model.drawn import spoiled
 
 CURVES = brownian.curves(40, 12)
 
@@ -152,3 +153,33 @@ def test_a_covariance_can_be_pickled_with_its_mean(method):
 def test_bad_input_is_named(call, message):
     with pytest.raises(fe.InputError, match=message):
         call()
+
+
+def events(rate, seed=0):
+    rng = np.random.default_rng(seed)
+    return fe.Curves.from_lists(rng.random((60, 12)), 1.0 * (rng.random((60, 12)) < rate))
+
+
+def test_a_mean_of_rare_events_is_right_or_warned_of():
+    curves = events(0.02)
+    with warnings.catch_warnings(action="ignore"):
+        mean = fe.fit(curves).mean()
+    right = mean.values.mean() == pytest.approx(curves.values.mean(), rel=0.15)
+    assert right != any("values are equal" in note for note in mean.notes)
+
+
+def test_counts_that_are_mostly_zero_are_not_wild(tmp_path):
+    curves = events(0.03, seed=1)
+    with warnings.catch_warnings(action="ignore"):
+        assert not any("wild" in note for note in fe.fit(curves).mean().notes)
+        model = fe.fit(curves, "gls", True)
+        model.save(tmp_path / "model.npz")
+        assert not any("wild" in n for n in fe.load(tmp_path / "model.npz").predict(curves).notes)
+    assert len(model.wild_points) == 0
+
+
+def test_each_group_counts_its_own_wild_points():
+    first, second = (spoiled(lines(seed=seed), [5], 50) for seed in (0, 1))
+    notes = fe.estimate_difference(first, second, robust=True).notes
+    for name in ("first", "second"):
+        assert f"The group {name!r}: Left out as wild: 1 of the 400 points." in notes

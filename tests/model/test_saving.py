@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import funestim as fe
+from tests.model.drawn import drawn
 
 pytestmark = pytest.mark.filterwarnings("ignore::funestim.FunestimWarning")
 
@@ -81,8 +82,8 @@ def test_warnings_are_saved_too(tmp_path):
 def test_the_format_has_not_changed(saved):
     """If this fails, raise ``saving.VERSION`` and mend docs/model.md."""
     names = "covered header mixed.covariance mixed.mean.error mixed.mean.error_freedom "
-    names += "mixed.mean.nodes mixed.mean.skew mixed.mean.values mixed.nodes mixed.noise mixed.wiggles "
-    names += "slope.freedom slope.nodes slope.standard_error slope.values"
+    names += "mixed.mean.nodes mixed.mean.skew mixed.mean.values mixed.nodes mixed.noise "
+    names += "mixed.wiggles slope.freedom slope.nodes slope.standard_error slope.values"
     assert sorted(np.load(saved)) == names.split()
 
 
@@ -125,3 +126,19 @@ def test_a_failed_save_keeps_the_old_file(saved, tmp_path, monkeypatch):
     with pytest.raises(OSError, match="No room"):
         fe.load(saved).save(path)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize("times", [np.linspace(0.3, 0.6, 8), [0, 0.5, 1]])
+def test_a_derivative_that_is_unknown_somewhere_is_no_damage(tmp_path, times):
+    model = fe.fit(drawn(0, 20, np.array(times)))
+    model.save(tmp_path / "model.npz")
+    slope = fe.load(tmp_path / "model.npz").mean(derivative=1).values
+    assert np.isnan(slope[0])
+    assert_array_equal(slope, model.mean(derivative=1).values)
+
+
+def test_a_loaded_model_still_says_that_its_times_are_utc(tmp_path):
+    frame = draw("date").to_frame()
+    zoned = fe.Curves.from_frame(frame.assign(t=frame.t.dt.tz_localize("Asia/Tokyo")))
+    fe.fit(zoned).save(tmp_path / "model.npz")
+    assert any("UTC" in note for note in fe.load(tmp_path / "model.npz").mean().notes)
