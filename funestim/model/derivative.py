@@ -1,7 +1,6 @@
 """The first derivative of the mean, with an interval. See docs/inference.md."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -73,7 +72,10 @@ def fit_slope(curves: Curves, model: gls.MixedModel) -> SlopeFit:
     freedom = slope.freedom * (1 + bias / np.maximum(variance, 1e-3 * bias + 1e-300)) ** 2
 
     mean = centre + shrinkage.fitted(shrinkage.variance)
-    mean_at = partial(np.interp, xp=nodes, fp=mean)
+
+    def mean_at(times: Floats) -> Floats:
+        return np.interp(times, nodes, mean)
+
     notes = list(pulled_to_ties(curves, mean_at))
     if best_shrinkage(equations, ROUGH, 1).evidence > shrinkage.evidence + CLEAR:
         notes.append(

@@ -127,8 +127,14 @@ class Fitting:
 
     @cached_property
     def wild_alarms(self) -> Notes:
-        """Whether a few points dominate."""
-        return () if self.robust else checks.dominant_points(self.kept)
+        """Whether a few points dominate.
+
+        Curves that fan out can end in a leap, so a robust fit must agree where one is cheap.
+        """
+        alarms = () if self.robust else checks.dominant_points(self.kept)
+        if alarms and len(self.kept.times) <= checks.ENOUGH_POINTS and not screen(self.kept)[1]:
+            return ()
+        return alarms
 
     @cached_property
     def resolution(self) -> float:

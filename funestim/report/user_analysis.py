@@ -14,6 +14,7 @@ from funestim.core.curves import Curves
 from funestim.core.errors import FunestimError, FunestimWarning, InputError
 from funestim.core.results import CovarianceEstimate, MeanEstimate, Regularity
 from funestim.estimators.gls.bands import require_level
+from funestim.estimators.gls.cautions import FEW_TIMES
 from funestim.model.components import Components, require_count
 from funestim.model.difference import Difference
 from funestim.model.fitted import Model
@@ -76,6 +77,9 @@ def analyse(
     curves: Curves, request: Request, progress: Callable[[str], AbstractContextManager[None]]
 ) -> Analysis:
     """The leading mean must succeed. Any other part may fail, and is then explained."""
+    times = np.unique(curves.times)
+    if request.grid is None and 1 < len(times) <= FEW_TIMES:  # Nothing is known between them.
+        request = replace(request, grid=list(curves.axis.decode(times)))
     grid, level = request.grid, request.level
     require_level(level)
     require_count(request.count)

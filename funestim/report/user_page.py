@@ -11,6 +11,7 @@ from funestim import __version__
 from funestim.core.curves import Curves
 from funestim.core.messages import with_flags
 from funestim.core.results import CovarianceEstimate, MeanEstimate, Regularity
+from funestim.estimators.gls.cautions import cautions
 from funestim.io import views
 from funestim.model.components import Components
 from funestim.model.difference import Difference
@@ -23,6 +24,10 @@ from funestim.report.user_analysis import Analysis
 FEW_CURVES = 20
 FAR_OUT = 10  # times the range of the middle 90% of the values
 LISTED = 100  # wild points
+JOINED = (
+    "The curves have so few distinct times that nothing is known between them, where the figures "
+    "merely draw lines. The data hardly tell the noise from the curves."
+)
 _DPI = 150
 # For the usual figures: the top margin, which may hold a legend, then the right one and the gap.
 _MARGINS = {
@@ -98,7 +103,9 @@ def _answer(analysis: Analysis) -> str:
     if np.isnan(mean.values).all():
         return f"{answer}."
     ends = [np.nanargmin(mean.values), np.nanargmax(mean.values)]
-    (low, high), (early, late) = views.texts(mean.values[ends]), views.texts(mean.grid[ends])
+    values = mean.values[ends]
+    values[np.abs(values) < 1e-12 * np.abs(values).max()] = 0  # Zero, but for rounding.
+    (low, high), (early, late) = views.texts(values), views.texts(mean.grid[ends])
     if low == high:
         return f"{answer}. Their mean is {low}."
     return f"{answer}. Their mean ranges from {low}, at t = {early}, to {high}, at t = {late}."
@@ -119,6 +126,9 @@ def _notes(analysis: Analysis, alarms: list[str]) -> dict[str, list[str]]:
         "components": analysis.components.notes if analysis.components else (),
         "prediction": analysis.prediction.notes if analysis.prediction else (),
     }
+    if isinstance(analysis.request.grid, list):  # The advice to give a grid has been taken.
+        for advice in cautions(curves):
+            parts = {k: [n.replace(advice, JOINED) for n in notes] for k, notes in parts.items()}
     first: dict[str, str] = {}
     for part, notes in parts.items():
         for note in notes:

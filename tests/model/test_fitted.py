@@ -3,6 +3,7 @@
 import pickle
 import sys
 import warnings
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import funestim as fe
 from funestim import estimators
 from funestim.estimators import gls
+from funestim.model import checks
 from funestim.report.user_analysis import Request, analyse
 from tests import brownian
 from tests.model.drawn import spoiled
@@ -183,3 +185,19 @@ def test_each_group_counts_its_own_wild_points():
     notes = fe.estimate_difference(first, second, robust=True).notes
     for name in ("first", "second"):
         assert f"The group {name!r}: Left out as wild: 1 of the 400 points." in notes
+
+
+def test_curves_that_fan_out_have_no_wild_points():
+    rng, days = np.random.default_rng(2), np.array([0, 2, 4, 6, 8, 10, 14, 21])
+    weights = 40 * np.exp(rng.normal(0.1, 0.02, (20, 1)) * days) * rng.normal(1, 0.02, (20, 8))
+    curves = fe.Curves.from_matrix(weights, days)
+    assert checks.dominant_points(curves)
+    assert not fe.fit(curves).mean().notes
+
+
+def test_a_report_on_two_visits_keeps_to_them():
+    days = np.array(["2021-03-01", "2021-05-17"], dtype="datetime64[D]")
+    curves = fe.Curves.from_matrix(np.random.default_rng(0).normal(size=(20, 2)).cumsum(1), days)
+    found = analyse(curves, Request(), nullcontext)
+    assert_array_equal(found.means[0].grid, days)
+    assert np.abs([found.means[0].band.upper, *found.prediction.upper]).max() < 10
