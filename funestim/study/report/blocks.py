@@ -8,7 +8,7 @@ from pathlib import Path, PurePosixPath
 
 import pandas as pd
 
-from funestim.study.analysis import display, targets
+from funestim.study.analysis import display
 from funestim.study.analysis.files import read_csv
 from funestim.study.report import findings, markdown
 
@@ -86,7 +86,10 @@ def _verdicts(files: Published) -> str:
 
 def _findings(files: Published) -> str:
     headline, printed = (findings.verdicts(files.table(f"{n}.csv")) for n in _READINGS)
-    return f"As the authors' package computes the estimator: {headline}. As printed: {printed}."
+    return (
+        f"- **With the estimator as its authors' package computes it:** {headline}.\n"
+        f"- **With the formulas as printed:** {printed}."
+    )
 
 
 def _evidence(files: Published, name: str) -> str:
@@ -109,22 +112,8 @@ def _rules(files: Published) -> str:
     )
 
 
-def _spans(files: Published, method: str, name: str = "ratios.csv") -> str:
-    return markdown.table(display.spans(files.table(name, f"method == {method!r} & epsilon == 0")))
-
-
 def _goals(files: Published) -> str:
-    goals = files.table("gls-targets.csv")
-    if (files.folder / UNLIKE / "gls-targets.csv").is_file():
-        elsewhere = files.table(f"{UNLIKE}/gls-targets.csv", "comparisons > 0")
-        goals = pd.concat([goals, elsewhere]).drop_duplicates(list(goals.columns[:4]))
-    return markdown.table(display.goals(goals))
-
-
-def _regularity(files: Published) -> str:
-    return markdown.table(
-        display.regularity(files.table("regularity-errors.csv", "experiment == '1'"))
-    )
+    return markdown.table(display.goals(files.table("gls-targets.csv")))
 
 
 _TEXTS: dict[str, Callable[[Published], str]] = {
@@ -133,10 +122,7 @@ _TEXTS: dict[str, Callable[[Published], str]] = {
     "verdicts": _verdicts,
     "rules": _rules,
     "gkp-evidence": lambda files: _evidence(files, "claims.csv"),
-    "gls-experiments": lambda files: _spans(files, targets.METHOD),
-    "gls-unlike": lambda files: _spans(files, targets.METHOD, f"{UNLIKE}/ratios.csv"),
     "gls-targets": _goals,
-    "regularity": _regularity,
     "real": lambda files: findings.real(files.table("ratios.csv"), files.table("processes.csv")),
     "findings": _findings,
 }
