@@ -83,7 +83,7 @@ def _r(content: bytes, name: str | None, encoding: str | None) -> pd.DataFrame:
         import rdata
     except ImportError:
         raise InputError(
-            "Reading R's data files needs the extra r-data: pip install 'funestim[r-data]'. "
+            "Reading R's data files needs the extra r-data: pip install rdata. "
             "Or export the table with write.csv."
         ) from None
 

@@ -17,7 +17,7 @@ try:
     from sklearn.base import BaseEstimator, TransformerMixin
     from sklearn.utils.validation import check_is_fitted
 except ImportError as error:
-    raise ImportError("CurveScores needs scikit-learn: pip install 'funestim[sklearn]'.") from error
+    raise ImportError("CurveScores needs scikit-learn: pip install scikit-learn.") from error
 
 
 class CurveScores(TransformerMixin, BaseEstimator):

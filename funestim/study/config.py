@@ -80,7 +80,7 @@ def interpret(settings: Config, *folders: Path) -> dict[str, Any]:
             prefix = f"{where}/" if where else ""
             # Merged, since Snakemake takes the keys 1 and "1" for two.
             items = ({str(k): convert(v, f"{prefix}{k}", depth + 1)} for k, v in value.items())
-            return reduce(merge, items, {})
+            return reduce(merge, items, dict[str, Any]())
         if isinstance(value, list | tuple):
             return [convert(item, where, depth + 1, True) for item in value]
         scalar = _scalar(value, text=_matches(place, _TEXT))

@@ -49,7 +49,7 @@ def line(results: Path, tasks: Sequence[Task], started: float) -> str:
     """How far the tasks are. Each method's finished jobs tell what its others will cost."""
     counts = [_count(results, task, started) for task in tasks]
     kinds = [(task.script, task.settings.get("method")) for task in tasks]
-    costs = {}
+    costs: dict[tuple[str, object], float] = {}
     for kind, task in zip(kinds, tasks, strict=True):
         with suppress(InputError):
             usage = store.record(results / store.STORE / task.digest)["usage"]

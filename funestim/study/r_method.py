@@ -82,7 +82,9 @@ class _Server:
     def call(self, target: str, curves: Curves, grid: Floats, /, **options: Any) -> Floats:
         if self.process is None:
             self.start()
-        seed = zlib.crc32(curves.values) >> 1  # So that no fit depends on those before it.
+        seed = (
+            zlib.crc32(curves.values.tobytes()) >> 1
+        )  # So that no fit depends on those before it.
         numbers = (curves.curve_index + 1, curves.times, curves.values, grid)
         head = _literal({"target": target, "seed": seed, "options": options}).encode()
         with suppress(BrokenPipeError):  # The reply then tells how R ended.

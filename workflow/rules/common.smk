@@ -1,5 +1,5 @@
 # A stored file's path holds the digest of its recipe: results/store/<digest>/<documented name>.
-# So it is never stale, and a rule runs only if the file is missing. funestim/study/plan.py and
+# So it is never stale, and a job runs only if the file is missing. funestim/study/plan.py and
 # targets.py say what each recipe holds.
 import os
 import sys
@@ -40,7 +40,7 @@ def figure_files(rule_name):
     """A rule's figures, each with its caption for `snakemake --report`."""
     files = []
     for figure in catalogue.figures(launch.study):
-        if figure.rule == rule_name:
+        if rule_name == figure.rule:
             png, pdf, rst = map(figure.path, ("png", "pdf", "rst"))
             with plain_errors():
                 caption = os.path.abspath(f"results/{launch.targets[''].files[rst].path(rst)}")
@@ -55,3 +55,14 @@ def summary_file(name):
     if name.endswith(".csv") and text.exists():
         return report(stored(name), caption=str(text), category="Verdicts and tables")
     return stored(name)
+
+
+def results_folder():
+    """Wherever a workflow that imports ours has put it."""
+    return Path(str(rules.show.output[0]).partition("{")[0])
+
+
+def stored_files(wildcards):
+    """What a documented path shows, and a file that is newer if it now shows something else."""
+    paths, reminder, shown = launch.request(results_folder(), wildcards.part, wildcards.name)
+    return [*(ancient(f"results/{p}") for p in paths), ancient(reminder) if shown else reminder]

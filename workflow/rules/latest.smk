@@ -1,14 +1,3 @@
-def results_folder():
-    """Wherever a workflow that imports ours has put it."""
-    return Path(str(rules.show.output[0]).partition("{")[0])
-
-
-def stored_files(wildcards):
-    """What a documented path shows, and a file that is newer if it now shows something else."""
-    paths, reminder, shown = launch.request(results_folder(), wildcards.part, wildcards.name)
-    return [*(ancient(f"results/{p}") for p in paths), ancient(reminder) if shown else reminder]
-
-
 rule show:
     """Record the run in results/runs/, and put it under the documented paths."""
     input:
