@@ -118,7 +118,7 @@ def test_r(tmp_path, compression):
 def test_r_files_need_the_extra(tmp_path, monkeypatch):
     rdata.write_rds(tmp_path / "a.rds", FRAME)
     monkeypatch.setitem(sys.modules, "rdata", None)
-    with pytest.raises(fe.InputError, match=r"funestim\[r-data\]"):
+    with pytest.raises(fe.InputError, match="pip install rdata"):
         fe.read_curves(tmp_path / "a.rds")
 
 
