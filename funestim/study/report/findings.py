@@ -76,10 +76,15 @@ def real(ratios: pd.DataFrame, processes: pd.DataFrame) -> str:
     methods = [m for m in dict.fromkeys(rows["method"]) if m not in _YARDSTICKS and spans(REAL, m)]
     if not methods:
         return ""
-    text = (
-        "On real curves, resampled and thinned with no calibration, the cells' median error over "
-        f"that of zw is {'; '.join(f'{spans(REAL, m)} with {m}' for m in methods)}."
-    )
+    text = "On real curves, resampled and thinned with no calibration:"
+    for method in methods:
+        own = rows[(rows["experiment"] == REAL) & (rows["method"] == method)]
+        wins = " and ".join(
+            f"in {(cells['upper'] < 1).sum()} of {counted(len(cells), 'cell')} for the {target}"
+            for target in paper.TARGETS
+            if len(cells := own[own["target"] == target])
+        )
+        text += f" {method} clearly beats zw {wins} (median error ratios: {spans(REAL, method)})."
     truth = processes.set_index("experiment")
     observed = truth.loc[REAL]
     text += _doubt(observed)
@@ -87,7 +92,7 @@ def real(ratios: pd.DataFrame, processes: pd.DataFrame) -> str:
         return text
     simulated = truth.loc["1"]
     text += (
-        f" In Experiment 1, gkp has {spans('1', paper.METHOD)}. There the true variance "
+        f" In Experiment 1, gkp's ratios are {spans('1', paper.METHOD)}. There the true variance "
         f"{_range(simulated, 'variance')}, while that of the real curves "
         f"{_range(observed, 'variance')}."
     )

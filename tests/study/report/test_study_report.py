@@ -102,7 +102,8 @@ def test_the_worst_data_set_and_the_finding_on_real_curves(tmp_path):
     ise = scaled(ise, "method == 'gkp' and target == 'mean' and replicate == 4", 9)
     page = text_of(finished_run(tmp_path, ise) / "report.html")
     assert "inspect results --experiment real -N 50 -m 20 --replicate 4" in page
-    assert "zw is 1.50 for the mean and 1.50 for the covariance with gkp" in page
+    assert "gkp clearly beats zw in 0 of 1 cell for the mean" in page
+    assert "ratios: 1.50 for the mean and 1.50 for the covariance" in page
 
 
 @pytest.mark.parametrize("methods", [["gkp"], ["cy", "zw"], ["gkp", "gls"]])
