@@ -16,8 +16,9 @@ TERMS = 10  # So the variance can single out a tenth of the domain.
 WIGGLE = 3.0  # Of the log variance: from a dose to its wash-out, the variance falls a millionfold.
 SEARCH_STEP = 2  # The search needs a knot at every other node only.
 TOLERANCE, MAX_STEPS = 0.5, 30  # In deviance, where 1 is what chance gains with each parameter.
-# In log evidence. The prior is fitted to the data that it judges, so it must win clearly.
-HANDICAP = 3.0
+# In log evidence. The prior is fitted to the data that it judges, so it must win clearly: where
+# it led by less than this, it made the mean worse.
+HANDICAP = 6.0
 
 
 def local_root(precision: Floats, total: Floats, bending: float) -> tuple[Floats, float] | None:
