@@ -14,7 +14,9 @@ from funestim.study.analysis.files import write_text
 
 def save(entry: FigureEntry, figure: Figure, folder: Path) -> None:
     """Write a figure as PDF and PNG, and its caption for ``snakemake --report``."""
-    style.save(figure, folder / entry.path("pdf"), folder / entry.path("png"))
+    style.save(figure, folder / entry.path("png"))
+    figure.set_layout_engine(None)  # The layout is done, and costs more than the drawing.
+    style.save(figure, folder / entry.path("pdf"))
     write_text(f"**{_escape(entry.label)}** {_escape(entry.caption)}\n", folder / entry.path("rst"))
 
 
