@@ -29,8 +29,9 @@ bench: $(READY)
 docs: install
 	$(BIN)/python scripts/build_docs.py $(ARGS)
 
+# Both cores have a worker, so threads of BLAS would only wait for each other.
 test: install
-	$(BIN)/python -m pytest -n 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile
 
 # The SLURM plugin slows every Snakemake call where SLURM is stopped, so it has its own environment.
 test-cluster: .venv-slurm/installed

@@ -1,11 +1,13 @@
-"""Threads for one large data set."""
+"""Our threads for one large data set, and those of BLAS."""
 
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
 from typing import TypeVar
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from funestim.core.errors import InputError
 
@@ -24,13 +26,27 @@ def thread_count() -> int:
     return int(setting)
 
 
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Sums are then rounded alike on any number of cores, and small matrices wait for no thread."""
+    with _blas().limit(limits=1, user_api="blas"):
+        yield
+
+
+@cache  # Finding the libraries takes about a millisecond.
+def _blas() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  SciPy has a BLAS of its own, found only once it is loaded.
+
+    return ThreadpoolController()
+
+
 def map_in_order(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
     """Like ``map``, on threads. Results keep their order, so sums do not depend on timing."""
     threads = min(thread_count(), len(items))
     if threads <= 1:
         yield from map(function, items)
         return
-    with threadpool_limits(1), ThreadPoolExecutor(threads) as pool:
+    with one_blas_thread(), ThreadPoolExecutor(threads) as pool:
         batch = 8 * threads  # Bounds the memory of results that wait for their turn.
         for start in range(0, len(items), batch):
             yield from pool.map(function, items[start : start + batch])

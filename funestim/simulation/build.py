@@ -5,8 +5,8 @@ import numpy as np
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
+from funestim.core.threads import one_blas_thread
 from funestim.estimators.gkp.increments import exponent_shift, spacing
-from funestim.simulation.blas import one_blas_thread
 from funestim.simulation.experiment import Experiment
 from funestim.simulation.fourier import fourier_basis
 from funestim.simulation.kernels import FINE_TIMES, Multifractional

@@ -16,7 +16,7 @@ from funestim.core.arrays import Floats
 from funestim.core.atomic import atomic_path
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
-from funestim.simulation.blas import one_blas_thread
+from funestim.core.threads import one_blas_thread
 from funestim.simulation.experiment import Experiment
 from funestim.simulation.fourier import fourier_sum
 from funestim.simulation.kernels import (

@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
-from funestim.simulation.blas import one_blas_thread
+from funestim.core.threads import one_blas_thread
 from funestim.simulation.experiment import Experiment, require_size
 from funestim.simulation.process import Process
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
+from funestim.core.threads import one_blas_thread
 from funestim.estimators.gls.basis import NODES, midpoints
 from funestim.estimators.gls.completion import positive_part
 from funestim.estimators.gls.conditional import unresolved_variance
@@ -28,6 +29,7 @@ MODEL_SHARE, FEW_CURVES = 1 / 3, 50
 CLEAR_GAIN = 30.0  # In deviance: what uneven nodes must gain over even ones, beyond any chance.
 
 
+@one_blas_thread()
 def fit(curves: Curves) -> MixedModel:
     """On even nodes, unless the times are crowded and nodes that follow them fit far better."""
     if (curves.values == curves.values[0]).all():

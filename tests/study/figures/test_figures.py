@@ -8,7 +8,6 @@ from docutils.core import publish_doctree
 from matplotlib.cbook import boxplot_stats
 from matplotlib.text import Text
 
-from funestim.plots import style
 from funestim.simulation.build import build_process
 from funestim.simulation.experiment import Experiment
 from funestim.study.analysis import catalogue
@@ -128,7 +127,9 @@ def test_a_title_stays_text_and_a_figure_is_the_same_every_time(tmp_path, monkey
     entry = entries(experiments={"8": {"title": title}})["mean-8"]
     ise = ise_table(["8"], replications=1, sizes=[(50, 20)])
     exhibits.save(entry, drawn(ise, entry), tmp_path)
-    assert Path(entry.path("pdf")).read_bytes() == style.to_bytes(drawn(ise, entry), "pdf")
+    exhibits.save(entry, drawn(ise, entry), tmp_path / "again")
+    for name in map(entry.path, ("pdf", "png")):
+        assert Path(name).read_bytes() == Path("again", name).read_bytes()
     assert Path(entry.path("png")).read_bytes().startswith(b"\x89PNG")
     caption = jinja2.Template(Path(entry.path("rst")).read_text(encoding="utf-8")).render()
     assert publish_doctree(caption).astext() == f"{entry.label} {entry.caption}"
