@@ -19,7 +19,6 @@ from funestim.simulation.experiment import EXPERIMENTS
 from funestim.simulation.presets import voltage_process
 from funestim.simulation.process import Process
 from funestim.simulation.sampling import dataset_seed, simulate
-from funestim.study.report import markdown
 
 GRID = np.linspace(0, 1, 101)
 LEVEL = 0.95
@@ -187,7 +186,8 @@ def main() -> None:
     parser.add_argument("--replications", type=int, default=400)
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
-    print(markdown.table(pd.DataFrame(row(name, args.seed, args.replications) for name in DESIGNS)))
+    table = pd.DataFrame(row(name, args.seed, args.replications) for name in DESIGNS)
+    print(table.to_csv(index=False), end="")
 
 
 if __name__ == "__main__":

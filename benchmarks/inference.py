@@ -1,6 +1,6 @@
 """Levels and errors of the checks, robust fits, differences and derivatives.
 
-`python -m benchmarks.inference PART` prints one table of docs/inference.md.
+`python -m benchmarks.inference PART` prints the table docs/benchmarks/PART.csv.
 """
 
 import argparse
@@ -23,7 +23,6 @@ from funestim.simulation.experiment import EXPERIMENTS
 from funestim.simulation.presets import voltage_process
 from funestim.simulation.sampling import dataset_seed, simulate
 from funestim.study.analysis.paper import SIZES
-from funestim.study.report import markdown
 
 GRID = np.linspace(0, 1, 101)
 METHODS = ("gkp", "gkp-text", "cy", "zw", "gls")
@@ -303,7 +302,7 @@ def main() -> None:
     rows, replications = PARTS[args.part]
     found = rows(args.replications or replications, args.seed)
     records = [{"Design": name, **cells} for name, cells in tqdm(found, disable=None)]
-    print(markdown.table(pd.DataFrame(records)))
+    print(pd.DataFrame(records).to_csv(index=False), end="")
 
 
 if __name__ == "__main__":

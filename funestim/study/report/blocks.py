@@ -113,7 +113,7 @@ def _rules(files: Published) -> str:
 
 
 def _goals(files: Published) -> str:
-    return markdown.table(display.goals(files.table("gls-targets.csv")))
+    return markdown.table(display.goals(files.table("gls-targets.csv", "experiments == '1 to 7'")))
 
 
 _TEXTS: dict[str, Callable[[Published], str]] = {
