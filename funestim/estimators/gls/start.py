@@ -17,6 +17,9 @@ LEAST_SCALE = 1e-3  # Of the values' spread, for curves that are all alike.
 NOISE_FLOOR = 1e-4  # Of the noise's upper bound, so that curves without noise can be solved.
 # The first guess of the variance is a Gaussian kernel's, with some points' worth of the average.
 BANDWIDTH, AVERAGE_WEIGHT = 0.02, 5
+# Beyond this kurtosis a few points hold the variance. Started from their peaks, the descent would
+# keep them in the covariance, and not in the noise.
+WILD_KURTOSIS = 20.0
 _KERNEL = np.exp(-np.minimum(((NODES[:, None] - NODES) / BANDWIDTH) ** 2 / 2, 50))
 
 
@@ -64,6 +67,8 @@ def _binned_mean(times: Floats, values: Floats) -> Floats:
 
 def _local_variance(times: Floats, residuals: Floats) -> Floats:
     """At the nodes, for residuals whose variance is one on average."""
-    bins = nearest(times, len(NODES))
-    squares, counts = (_KERNEL @ np.bincount(bins, x, len(NODES)) for x in (residuals**2, None))
+    bins, each = nearest(times, len(NODES)), residuals**2
+    if each @ each > WILD_KURTOSIS * len(each):
+        return np.ones(len(NODES))
+    squares, counts = (_KERNEL @ np.bincount(bins, x, len(NODES)) for x in (each, None))
     return (squares + AVERAGE_WEIGHT) / (counts + AVERAGE_WEIGHT)

@@ -194,3 +194,12 @@ def test_the_variogram_answers_in_the_units_of_the_curves():
 def test_the_variogram_refuses_too_few_pairs():
     with pytest.raises(fe.EstimationError, match="too few"):
         fe.estimate_regularity(brownian.curves(3, 3), method="variogram")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_wild_points_go_into_the_noise_and_not_the_covariance(seed):
+    rng, curves = np.random.default_rng(seed), brownian.curves(100, 8)
+    values = curves.values.copy()
+    values[rng.choice(len(values), 16, replace=False)] += rng.uniform(-20, 20, 16)
+    covariance = fe.estimate_covariance(curves.with_values(values), GRID, "gls").values
+    assert np.mean((covariance - COVARIANCE) ** 2) < 0.5 * np.mean(COVARIANCE**2)
