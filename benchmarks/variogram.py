@@ -1,6 +1,7 @@
 """Errors of the estimates of H on fractional Brownian motion: `python -m benchmarks.variogram`."""
 
 import argparse
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -33,6 +34,7 @@ def row(hurst: float, replications: int) -> dict[str, str]:
 
 
 def main() -> None:
+    warnings.simplefilter("ignore", fe.FunestimWarning)  # gkp earns one on each data set here.
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replications", type=int, default=100)
     replications = parser.parse_args().replications

@@ -14,6 +14,7 @@ myst_heading_anchors = 3
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 napoleon_use_ivar = True
+napoleon_use_param = False  # Parameters that share a text stay together.
 
 html_theme = "furo"
 html_show_copyright = html_show_sourcelink = False

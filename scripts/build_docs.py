@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 import funestim
+from funestim.core.results import Result
 
 ROOT = Path(__file__).resolve().parents[1]
 SITE = ROOT / "results-docs"
@@ -68,10 +69,13 @@ def reference() -> str:
     """Every public name, from its docstring."""
     lines = ["", "## Reference", "", "```{eval-rst}"]
     for name in sorted([*funestim.__all__, "CurveScores"], key=lambda name: name[0].isupper()):
-        if isinstance(getattr(funestim, name), type):
-            lines += [f".. autoclass:: funestim.{name}", "   :members:", ""]
+        if isinstance(found := getattr(funestim, name), type):
+            shared = ["   :show-inheritance:"] * issubclass(found, Result)
+            lines += [f".. autoclass:: funestim.{name}", "   :members:", *shared, ""]
         else:
             lines += [f".. autofunction:: funestim.{name}", ""]
+    for base in ("Estimate", "Result"):
+        lines += [f".. autoclass:: funestim.core.results.{base}", "   :members:", ""]
     return "\n".join([*lines, "```", ""])
 
 

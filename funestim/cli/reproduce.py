@@ -1,12 +1,14 @@
 """``funestim reproduce``: run the workflow in any folder."""
 
 import argparse
+import csv
 import json
 import re
 import signal
 import subprocess
 import sys
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -77,8 +79,22 @@ def run(args: argparse.Namespace) -> int:
 
     status = _call(command, brief=not (args.verbose or dry))
     if status == 0 and not dry:
+        if not extra or extra[0].startswith("-"):  # Another target may leave an earlier table.
+            _warn_of_failed_fits(folder / "results" / "tables" / "fits.csv")
         print(f"funestim: the results are in {folder / 'results'}", file=sys.stderr)
     return 128 - status if status < 0 else status
+
+
+def _warn_of_failed_fits(path: Path) -> None:
+    """A failed fit stops no run, so a broken method would otherwise pass for a finished one."""
+    with suppress(FileNotFoundError), path.open(newline="", encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))
+        for method in dict.fromkeys(row["method"] for row in rows if int(row["failures"])):
+            own = [row for row in rows if row["method"] == method]
+            failed, fits = (sum(int(row[key]) for row in own) for key in ("failures", "fits"))
+            reason = max(own, key=lambda row: int(row["failures"]))["reason"]
+            text = f"{failed:,} of {fits:,} fits of {method} failed, as with {reason!r}"
+            print(f"funestim: warning: {text}. See {path}.", file=sys.stderr)
 
 
 def _overrides(args: argparse.Namespace) -> list[Config]:

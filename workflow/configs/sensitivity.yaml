@@ -31,7 +31,7 @@ sensitivity:
         gkp: { differentiable: true, degree: 1 }
     8-printed:
       <<: *differentiable
-      title: "Exp. 8: Epanechnikov, Nadaraya–Watson (as printed)"
+      title: "Exp. 8: Epanechnikov, Nadaraya–Watson"
       options:
         gkp: { differentiable: true, printed: [derivatives] }
     8-printed-linear:

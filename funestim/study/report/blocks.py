@@ -78,8 +78,8 @@ def _verdicts(files: Published) -> str:
     table = {
         "Claim": headline["statement"],
         "Section": headline["section"],
-        "`gkp`, as the authors' package computes it": headline["verdict"],
-        "`gkp-text`, as printed": printed["verdict"],
+        "`gkp`": headline["verdict"],
+        "`gkp-text`": printed["verdict"],
     }
     return markdown.table(pd.DataFrame(table))
 
@@ -87,8 +87,8 @@ def _verdicts(files: Published) -> str:
 def _findings(files: Published) -> str:
     headline, printed = (findings.verdicts(files.table(f"{n}.csv")) for n in _READINGS)
     return (
-        f"- **With the estimator as its authors' package computes it:** {headline}.\n"
-        f"- **With the formulas as printed:** {printed}."
+        f"- **`gkp`, as the authors' package computes it:** {headline}.\n"
+        f"- **`gkp-text`, as printed:** {printed}."
     )
 
 
@@ -100,7 +100,8 @@ def _evidence(files: Published, name: str) -> str:
         "Worst ratio [95% interval]": display.estimates(claims),
         "Bound": claims["bound"],
         "Worst case": claims["worst_case"],
-        "Basis": claims["reason"],
+        "Held": claims["held"].astype(str) + " of " + claims["comparisons"].astype(str),
+        "Contradicted": claims["contradicted"],
     }
     return markdown.table(pd.DataFrame(table))
 

@@ -68,40 +68,40 @@ def real(ratios: pd.DataFrame, processes: pd.DataFrame) -> str:
     """What the experiment on real curves shows, and why Experiment 1 may differ. Or nothing."""
     rows = ratios.query("epsilon == 0 & against == 'zw'")
 
-    def spans(experiment: str, method: str) -> str:
+    def cells(experiment: str, method: str) -> dict[str, pd.DataFrame]:
         own = rows[(rows["experiment"] == experiment) & (rows["method"] == method)]
-        found = ((target, own.loc[own["target"] == target, "median"]) for target in paper.TARGETS)
-        return " and ".join(f"{_across(x)} for the {target}" for target, x in found if len(x))
+        return {t: found for t in paper.TARGETS if len(found := own[own["target"] == t])}
 
-    methods = [m for m in dict.fromkeys(rows["method"]) if m not in _YARDSTICKS and spans(REAL, m)]
+    methods = [m for m in dict.fromkeys(rows["method"]) if m not in _YARDSTICKS and cells(REAL, m)]
     if not methods:
         return ""
-    text = "On real curves, resampled and thinned with no calibration:"
+    text = "On real curves, with no calibration, these are the errors over the competitor zw's."
     for method in methods:
-        own = rows[(rows["experiment"] == REAL) & (rows["method"] == method)]
-        wins = " and ".join(
-            f"in {(cells['upper'] < 1).sum()} of {counted(len(cells), 'cell')} for the {target}"
-            for target in paper.TARGETS
-            if len(cells := own[own["target"] == target])
+        parts = (
+            f"{t} {_across(c['median'])} ({_tally(c)})" for t, c in cells(REAL, method).items()
         )
-        text += f" {method} clearly beats zw {wins} (median error ratios: {spans(REAL, method)})."
+        text += f" {method}: {'; '.join(parts)}."
     truth = processes.set_index("experiment")
     observed = truth.loc[REAL]
     text += _doubt(observed)
-    if "1" not in truth.index or not spans("1", paper.METHOD):
+    if "1" not in truth.index or not cells("1", paper.METHOD):
         return text
     simulated = truth.loc["1"]
     text += (
-        f" In Experiment 1, gkp's ratios are {spans('1', paper.METHOD)}. There the true variance "
-        f"{_range(simulated, 'variance')}, while that of the real curves "
-        f"{_range(observed, 'variance')}."
+        f" The variance reaches {number(simulated.variance_max)} in Experiment 1, and "
+        f"{number(observed.variance_max)} in the real curves."
     )
     if simulated.variance_max > 2 * observed.variance_max:
-        text += (
-            " The fixed bandwidth of zw flattens the simulated peaks, which favours gkp's "
-            "covariance; the real curves have no such peaks."
-        )
+        text += " The fixed bandwidth of zw flattens those peaks, which favours gkp there."
     return text
+
+
+def _tally(cells: pd.DataFrame) -> str:
+    """In how many cells the ratio's interval is clear of 1, on either side."""
+    if ((cells["lower"] == 0) & (cells["upper"] == float("inf"))).all():
+        return "too few replications to tell"
+    better, worse = (cells["upper"] < 1).sum(), (cells["lower"] > 1).sum()
+    return f"clearly better in {better} of {counted(len(cells), 'cell')}, clearly worse in {worse}"
 
 
 def regularity(errors: pd.DataFrame) -> str:
@@ -115,11 +115,7 @@ def ratios(rows: pd.DataFrame) -> str:
     """The range of the cells' median ratios, and how many of them are clear of 1."""
 
     def against(rival: object, cells: pd.DataFrame) -> str:
-        better, worse = (cells["upper"] < 1).sum(), (cells["lower"] > 1).sum()
-        return (
-            f"{_across(cells['median'])} against {rival} (clearly better in {better} of "
-            f"{counted(len(cells), 'cell')}, clearly worse in {worse})"
-        )
+        return f"{_across(cells['median'])} against {rival} ({_tally(cells)})"
 
     return " ".join(
         f"For the {target}, the median ratio is "

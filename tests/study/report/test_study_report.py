@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from funestim.cli.reproduce import _warn_of_failed_fits
 from funestim.core.errors import InputError
 from funestim.study.analysis import agreement, catalogue
 from funestim.study.analysis.files import write_csv
@@ -102,8 +103,20 @@ def test_the_worst_data_set_and_the_finding_on_real_curves(tmp_path):
     ise = scaled(ise, "method == 'gkp' and target == 'mean' and replicate == 4", 9)
     page = text_of(finished_run(tmp_path, ise) / "report.html")
     assert "inspect results --experiment real -N 50 -m 20 --replicate 4" in page
-    assert "gkp clearly beats zw in 0 of 1 cell for the mean" in page
-    assert "ratios: 1.50 for the mean and 1.50 for the covariance" in page
+    assert "gkp: mean 1.50 (clearly better in 0 of 1 cell, clearly worse in 1); covariance" in page
+    assert "Some fits" not in page
+
+
+def test_a_method_that_fails_is_named_at_once_and_a_tiny_run_decides_nothing(tmp_path, capsys):
+    ise = ise_table(["real"], ["gkp", "zw"], replications=3, sizes=[(50, 20)])
+    broken = (ise["method"] == "gkp") & (ise["target"] == "mean")
+    ise = ise.assign(ise=ise["ise"].mask(broken), reason=np.where(broken, "No t.", ""))
+    results = finished_run(tmp_path, ise)
+    opening = text_of(results / "report.html").partition("<img")[0]
+    assert "Some fits of gkp failed" in opening
+    assert "too few replications to tell" in opening
+    _warn_of_failed_fits(results / "tables" / "fits.csv")
+    assert "3 of 6 fits of gkp failed, as with 'No t.'" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("methods", [["gkp"], ["cy", "zw"], ["gkp", "gls"]])
