@@ -3,9 +3,8 @@
 import argparse
 from pathlib import Path
 
-from threadpoolctl import threadpool_limits
-
 from funestim.core.errors import FunestimError, InputError
+from funestim.core.threads import one_blas_thread
 from funestim.plots import style
 from funestim.study import manifest
 from funestim.study.datasets import Key
@@ -29,7 +28,7 @@ def run(args: argparse.Namespace) -> int:
     path = args.output or Path(f"inspect-{args.experiment}-N{key.N}-m{key.m}-{key.replicate}.png")
     if path.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"The figure's name must end in .png, .pdf or .svg, not {path.name}.")
-    with threadpool_limits(1):  # As in a job, so that sums are rounded alike.
+    with one_blas_thread():  # As in a job, so that sums are rounded alike.
         found = inspect(manifest.locate(args.results), args.experiment, key, args.methods)
 
     errors, curves = found.errors, found.curves

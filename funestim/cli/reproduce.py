@@ -1,14 +1,12 @@
 """``funestim reproduce``: run the workflow in any folder."""
 
 import argparse
-import csv
 import json
 import re
 import signal
 import subprocess
 import sys
 from collections.abc import Iterable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -87,14 +85,15 @@ def run(args: argparse.Namespace) -> int:
 
 def _warn_of_failed_fits(path: Path) -> None:
     """A failed fit stops no run, so a broken method would otherwise pass for a finished one."""
-    with suppress(FileNotFoundError), path.open(newline="", encoding="utf-8") as file:
-        rows = list(csv.DictReader(file))
-        for method in dict.fromkeys(row["method"] for row in rows if int(row["failures"])):
-            own = [row for row in rows if row["method"] == method]
-            failed, fits = (sum(int(row[key]) for row in own) for key in ("failures", "fits"))
-            reason = max(own, key=lambda row: int(row["failures"]))["reason"]
-            text = f"{failed:,} of {fits:,} fits of {method} failed, as with {reason!r}"
-            print(f"funestim: warning: {text}. See {path}.", file=sys.stderr)
+    from funestim.study.analysis.files import read_csv  # pandas would slow every start.
+
+    if not path.exists():
+        return
+    for method, own in read_csv(path).groupby("method", sort=False):
+        if failed := own["failures"].sum():
+            reason = own["reason"][own["failures"].idxmax()]
+            text = f"{failed:,} of {own['fits'].sum():,} fits of {method} failed"
+            print(f"funestim: warning: {text}, as with {reason!r}. See {path}.", file=sys.stderr)
 
 
 def _overrides(args: argparse.Namespace) -> list[Config]:
