@@ -28,16 +28,20 @@ def texts(figure):
     return [text.get_text() for text in figure.findobj(Text)]
 
 
-def test_the_docs_map_every_figure_of_the_paper_to_its_file():
+def test_the_docs_map_every_figure_of_the_paper_to_its_file_and_rule():
     page = (Path(__file__).parents[3] / "docs" / "figures.md").read_text(encoding="utf-8")
-    rows = re.findall(r"^\| (S?\d+[ab]?) \|.*\| `(.*)` \|$", page, re.MULTILINE)
-    ranges = re.findall(r"\| S(\d+) to S(\d+) \|.*\| `(\w+)-(\d)` to", page)
-    for first, last, target, experiment in ranges:
-        numbers = enumerate(range(int(first), int(last) + 1), int(experiment))
-        rows += [(f"S{number}", f"{target}-{own}") for own, number in numbers]
+    rules = re.search(r"`(\w+)` draws the calibrations and processes, and `(\w+)` the ratios", page)
+    rows = []
+    for first, last, name in re.findall(
+        r"^\| (S?\d+[ab]?)(?: to S(\d+))? \|.*?`(.*?)`", page, re.M
+    ):
+        rule = rules[1 if name.startswith(("calibration", "process")) else 2]
+        rows.append((first, name, rule))
+        for step in range(1, int(last) - int(first[1:]) + 1) if last else ():
+            rows.append((f"S{int(first[1:]) + step}", f"{name[:-1]}{int(name[-1]) + step}", rule))
     supplement = ["S1a", "S1b", *(f"S{number}" for number in range(2, 18))]
-    assert {row[0] for row in rows} == {*"1234", *supplement}
-    assert set(rows) == {(e.in_paper, e.name) for e in entries().values() if e.in_paper}
+    assert [row[0] for row in rows] == [*"1234", *supplement]
+    assert set(rows) == {(e.in_paper, e.name, e.rule) for e in entries().values() if e.in_paper}
 
 
 def test_ours_is_marked_and_stays_out_of_the_papers_figures():

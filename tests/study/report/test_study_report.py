@@ -103,7 +103,8 @@ def test_the_worst_data_set_and_the_finding_on_real_curves(tmp_path):
     ise = scaled(ise, "method == 'gkp' and target == 'mean' and replicate == 4", 9)
     page = text_of(finished_run(tmp_path, ise) / "report.html")
     assert "inspect results --experiment real -N 50 -m 20 --replicate 4" in page
-    assert "gkp: mean 1.50 (clearly better in 0 of 1 cell, clearly worse in 1); covariance" in page
+    tally = "(clearly better in 0 of 1 cell, clearly worse in 1)"
+    assert f"gkp: mean 1.50 {tally}; covariance 1.50 {tally}" in page
     assert "Some fits" not in page
 
 
