@@ -8,6 +8,11 @@ from funestim.core.curves import Curves
 REFERENCE = Path(__file__).parent / "reference"
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Archives hold the time of their making, and the workers must agree on every test's name."""
+    return argname if isinstance(val, bytes) else None
+
+
 @pytest.fixture(params=["n50_m20", "n100_m30", "n200_m50"])
 def reference(request):
     """A data set, and what R computed from it."""
