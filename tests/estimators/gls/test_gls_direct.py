@@ -140,7 +140,7 @@ def test_threads_change_no_bit(monkeypatch):
     fits = []
     for threads in "12":
         monkeypatch.setenv("FUNESTIM_THREADS", threads)
-        with threadpool_limits(1):
+        with threadpool_limits(int(threads)):
             fits.append(fe.estimate_covariance(brownian.curves(2100, 3), method="gls").values)
     assert (fits[0] == fits[1]).all()
 
