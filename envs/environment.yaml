@@ -6,6 +6,7 @@ dependencies:
   - python=3.11
   - pip
   - pip:
+      - formulaic==1.2.2
       - jinja2==3.1.6
       - jsonschema==4.26.0
       - llvmlite==0.50.0
@@ -16,6 +17,7 @@ dependencies:
       - pandas==3.1.2
       - pyarrow==26.0.1
       - pygments==2.21.0
+      - pyreadstat==1.3.8
       - pyyaml==6.0.5
       - scipy==1.17.1
       - snakemake==9.27.2

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from funestim.core.arrays import Floats, Ints
 from funestim.core.axis import TimeAxis
@@ -24,7 +24,22 @@ class Curves:
 
     The plain constructor trusts its input: finite float64 arrays, times sorted within each curve
     (ties are allowed) and inside ``domain``, and no empty curve. The ``from_*`` constructors check
-    and arrange all that. ``groups`` names the group of each curve, if there are groups.
+    and arrange all that. Each of these is None where the data do not have it:
+
+    Attributes
+    ----------
+    groups, subjects
+        Each curve's group, and its subject.
+    covariates
+        By name, a value for each curve: floats with NaN, or text with None, where it is missing.
+    errors
+        Each point's known standard deviation.
+    id_columns
+        By name, what each of a table's id columns holds for each curve.
+    names
+        What the table calls the times and the values.
+    reading
+        The options that read a table the same way, as plain JSON.
     """
 
     times: Floats
@@ -35,10 +50,17 @@ class Curves:
     axis: TimeAxis = field(default_factory=TimeAxis)
     notes: tuple[str, ...] = ()
     groups: tuple[str, ...] | None = None
+    subjects: tuple[str, ...] | None = None
+    covariates: Mapping[str, NDArray[Any]] | None = None
+    errors: Floats | None = None
+    id_columns: Mapping[str, tuple[str, ...]] | None = None
+    names: tuple[str, str] | None = None
+    reading: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         # Read-only views keep the cached properties true, and give compiled loops one signature.
-        for name, dtype in (("times", float), ("values", float), ("offsets", np.int64)):
+        for name in ("times", "values", "offsets", *["errors"] * (self.errors is not None)):
+            dtype = np.int64 if name == "offsets" else float
             view = np.ascontiguousarray(getattr(self, name), dtype=dtype).view()
             view.flags.writeable = False
             object.__setattr__(self, name, view)
@@ -192,7 +214,7 @@ class Curves:
         Returns
         -------
         pandas.DataFrame
-            A row for each point: ``id, t, y``, and ``group`` if there are groups.
+            A row for each point: ``id, t, y``, then any ``group, subject, error`` and covariates.
         """
         from funestim.io.views import curves_frame
 
@@ -260,7 +282,8 @@ class Curves:
         """The same curves with their domain mapped to [0, 1], as the estimators take them."""
         if self.domain == (0.0, 1.0):
             return self
-        return Curves(self.to_unit(self.times), self.values, self.offsets)
+        times = self.to_unit(self.times)
+        return Curves(times, self.values, self.offsets, subjects=self.subjects, errors=self.errors)
 
     def with_values(self, values: Floats) -> Curves:
         """The same design with other values, such as residuals."""
@@ -277,19 +300,27 @@ class Curves:
         Returns
         -------
         Curves
-            With their ids and groups, on the same domain.
+            With all that is known of them, on the same domain.
         """
         chosen = np.arange(len(self))[np.asarray(positions) if np.size(positions) else []]
         offsets = np.append(0, self.counts[chosen].cumsum())
         starts = np.repeat(self.offsets[chosen] - offsets[:-1], self.counts[chosen])
         points = starts + np.arange(offsets[-1])
+
+        def some(labels: Sequence[str]) -> tuple[str, ...]:
+            return tuple(labels[i] for i in chosen)
+
         return replace(
             self,
             times=self.times[points],
             values=self.values[points],
             offsets=offsets,
-            ids=tuple(self.labels[i] for i in chosen),
-            groups=self.groups and tuple(self.groups[i] for i in chosen),
+            ids=some(self.labels),
+            groups=self.groups and some(self.groups),
+            subjects=self.subjects and some(self.subjects),
+            covariates=self.covariates and {k: x[chosen] for k, x in self.covariates.items()},
+            errors=None if self.errors is None else self.errors[points],
+            id_columns=self.id_columns and {k: some(x) for k, x in self.id_columns.items()},
         )
 
     def by_group(self) -> dict[str, Curves]:

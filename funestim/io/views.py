@@ -60,6 +60,8 @@ def describe_curves(curves: Curves) -> str:
         points = f"{fewest:,} to {points} ({curves.mean_count:,.1f} on average)"
     domain = extent(curves.axis.decode(np.array(curves.domain)))
     title = f"Curves: {len(curves):,} curve{'s' * (len(curves) > 1)} of {points}, times {domain}"
+    if subjects := len(set(curves.subjects or ())):
+        title += f", of {subjects:,} subject{'s' * (subjects > 1)}"
     if groups := len(set(curves.groups or ())):
         title += f", in {groups:,} group{'s' * (groups > 1)}"
     return _lines(title, {}, curves.notes)
@@ -130,8 +132,15 @@ def curves_frame(curves: Curves) -> pd.DataFrame:
     """A row for each point."""
     ids = np.array(curves.labels, dtype=object)[curves.curve_index]
     columns = {"id": ids, "t": curves.axis.decode(curves.times), "y": curves.values}
-    if curves.groups:
-        columns["group"] = np.array(curves.groups, dtype=object)[curves.curve_index]
+    for name, labels in (("group", curves.groups), ("subject", curves.subjects)):
+        if labels:
+            columns[name] = np.array(labels, dtype=object)[curves.curve_index]
+    if curves.errors is not None:
+        columns["error"] = curves.errors
+    for name, covariate in (curves.covariates or {}).items():
+        while name in columns:
+            name += "_"
+        columns[name] = covariate[curves.curve_index]
     return pd.DataFrame(columns)
 
 

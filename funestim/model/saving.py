@@ -5,7 +5,7 @@ import json
 import os
 import zipfile
 from collections.abc import Collection
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any, get_type_hints
 
 import numpy as np
@@ -47,7 +47,9 @@ def to_bytes(source: Fitting | Summary) -> bytes:
     if isinstance(source, Summary) or source.method == "gls":
         content = source.summary()
     else:
-        content = Recipe(source.curves, source.method, source.options, source.robust)
+        content = Recipe(
+            replace(source.curves, covariates=None), source.method, source.options, source.robust
+        )
     arrays: dict[str, Any] = {}
     header = {"format": FORMAT, "version": VERSION, "method": source.method}
     text = json.dumps(header | {"content": _flatten(content, "", arrays)}, default=_plain)
@@ -125,7 +127,7 @@ def _rebuild(kind: Any, prefix: str, plain: dict[str, Any], arrays: Any) -> Any:
         elif name in plain:
             values[name] = tuple(plain[name]) if isinstance(plain[name], list) else plain[name]
             _require(hint not in (bool, int, str, dict) or isinstance(values[name], hint))
-        else:
+        elif kind is not Curves or prefix + name in arrays:  # Older files lack its later fields.
             values[name] = arrays[prefix + name][()]
             _require(values[name].dtype.kind in "bifM")
             _require(kind is SlopeFit or not np.isnan(values[name]).any())  # It may be unknown.

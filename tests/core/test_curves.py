@@ -1,6 +1,8 @@
 """The checked constructors, and results in the user's units."""
 
 import datetime
+import pickle
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -108,6 +110,28 @@ def test_some_of_the_curves():
         assert (second.labels, second.groups, second.domain) == (("2",), ("b",), (0, 4))
         assert (list(second.times), list(second.values)) == (TIMES[1], VALUES[1])
     assert [each.labels for each in curves] == [("1",), ("2",)]
+
+
+def test_what_is_known_of_a_curve_stays_with_it():
+    curves = replace(
+        fe.Curves.from_lists(TIMES, VALUES),
+        subjects=("Ada", "Bo"),
+        covariates={"t": np.array([30.0, 40.0])},
+        errors=[1, 2, 3, 4, 5],
+        id_columns={"visit": ("a", "b")},
+    )
+    second = curves[1].with_values(np.zeros(3))
+    assert (second.id_columns, list(second.covariates["t"])) == ({"visit": ("b",)}, [40])
+    for each in (second, second.on_unit_interval()):
+        assert (each.subjects, list(each.errors)) == (("Bo",), [3, 4, 5])
+    assert list(curves.to_frame().iloc[2]) == ["2", 1, 7, "Bo", 3, 40]
+
+
+def test_a_pickle_of_an_earlier_release():
+    curves = fe.Curves.from_lists(TIMES, VALUES)
+    for name in ("subjects", "covariates", "errors", "id_columns", "names", "reading"):
+        del vars(curves)[name]
+    check(pickle.loads(pickle.dumps(curves))[:])
 
 
 def test_scikit_fda():
