@@ -1,8 +1,8 @@
 """The flags of every command that reads a user's curves."""
 
 import argparse
-import contextlib
 import os
+from collections.abc import Mapping
 from typing import Any
 
 from funestim.cli.writing import progress
@@ -20,8 +20,28 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "help": "the column of the curves' ids; several, as in arm,subject, are joined",
     },
     "time": {"metavar": "COLUMN", "help": "the column of the times"},
-    "value": {"metavar": "COLUMN", "help": "the column of the values"},
+    "value": {
+        "action": "append",
+        "metavar": "COLUMN",
+        "help": "the column of the values; several, as in albumin,bilirubin, are several variables",
+    },
     "group": {"metavar": "COLUMN", "help": "the column of the curves' groups"},
+    "subject": {
+        "action": "append",
+        "metavar": "COLUMN",
+        "help": "the column of the subjects, where one may have several curves",
+    },
+    "covariates": {
+        "action": "append",
+        "metavar": "NAMES",
+        "help": "columns with one value for each curve, such as sex,age",
+    },
+    "error": {
+        "action": "append",
+        "metavar": "COLUMN",
+        "help": "the column of each value's standard deviation",
+    },
+    "variable": {"metavar": "COLUMN", "help": "the column that says which variable a row holds"},
     "columns": {
         "action": "append",
         "metavar": "NAMES",
@@ -34,6 +54,14 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "help": "read only the rows with arm=placebo, 'site!=3,4' or 't<=24'; may be repeated",
     },
     "from_start": {"action": "store_true", "help": "count time from each curve's start"},
+    "percent": {
+        "action": "store_true",
+        "help": "count time from 0 to 100%% of each curve's duration",
+    },
+    "visit_unit": {
+        "metavar": "UNIT",
+        "help": "count visits such as 'Week 4' in this unit, such as day (default: their least)",
+    },
     "duplicates": {
         "choices": ("drop", "keep"),
         "help": "rows that repeat another exactly (default: drop them if all are repeated)",
@@ -43,7 +71,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "metavar": ("FIRST", "LAST"),
         "help": "the span of time (default: the observed one)",
     },
-    "sheet": {"metavar": "NAME", "help": "a workbook's sheet, or an R file's data frame"},
+    "sheet": {"metavar": "NAME", "help": "a workbook's sheet, or a table in an R or .xpt file"},
     "header_row": {"type": int, "metavar": "ROW", "help": "the header's row, or 0 for no header"},
     "encoding": {"metavar": "NAME", "help": "such as cp1251 or shift_jis"},
     "separator": {"metavar": "CHARACTER", "help": "such as ';', tab or space"},
@@ -66,22 +94,77 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
 
 
 def read(path: str | os.PathLike[str], args: argparse.Namespace) -> Curves:
-    """The curves in a file, read as the flags say."""
-    from funestim.io import read_curves
-
-    with progress("Reading"):
-        return read_curves(path, **{name: getattr(args, name) for name in _OPTIONS})
+    """The curves in a file, read as the flags say. Several variables are refused."""
+    return _only(read_variables(path, args))
 
 
-def read_new(path: str, args: argparse.Namespace, domain: Any) -> Curves:
-    """New curves for a fit on ``domain``. They may pass its ends, and need no column of groups."""
+def read_variables(path: str | os.PathLike[str], args: argparse.Namespace) -> dict[str, Curves]:
+    """The curves of each variable in a file, of which there may be just one."""
+    return _read(path, {}, _given(args))
+
+
+def read_new(
+    path: str, args: argparse.Namespace, domain: Any, reading: Mapping[str, Any] | None = None
+) -> Curves:
+    """New curves for a fit on ``domain``, whose ends they may pass.
+
+    What the flags leave open is as in ``reading``, the record of the fitted curves.
+    """
     from funestim.io.assembly import LeastDomain
 
-    flags = vars(args) | {"domain": LeastDomain(*domain)}
-    if args.group is not None:
-        with contextlib.suppress(InputError):
-            return read(path, argparse.Namespace(**flags))
+    return _only(_read_new(path, args, LeastDomain(*domain), reading))
+
+
+def read_new_variables(
+    path: str,
+    args: argparse.Namespace,
+    domains: Mapping[str, Any],
+    reading: Mapping[str, Any] | None = None,
+) -> dict[str, Curves]:
+    """Like :func:`read_new`, for a fit of several variables, each on its own domain."""
+    from funestim.io.assembly import LeastDomain
+
+    return _read_new(path, args, {name: LeastDomain(*x) for name, x in domains.items()}, reading)
+
+
+def _read_new(
+    path: str, args: argparse.Namespace, domain: Any, reading: Mapping[str, Any] | None
+) -> dict[str, Curves]:
+    options, reading = _given(args) | {"domain": domain}, dict(reading or {})
+    if "group" in options:  # New curves need no groups.
+        reading["group"] = options.pop("group")
+    if options.get("value", reading.get("value")) != reading.get("value"):
+        reading.pop("error", None)  # Those are the errors of other values.
+    if "missing" in options:
+        options["missing"] = [*reading.get("missing", ()), *options["missing"]]
     try:
-        return read(path, argparse.Namespace(**flags | {"group": None}))
+        return _read(path, reading, options)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
+
+
+def _read(
+    path: str | os.PathLike[str], reading: Mapping[str, Any], options: Mapping[str, Any]
+) -> dict[str, Curves]:
+    from funestim.io.reader import read_like
+
+    with progress("Reading"):
+        return read_like(path, reading, options)
+
+
+def _given(args: argparse.Namespace) -> dict[str, Any]:
+    flags = {name: getattr(args, name) for name in _OPTIONS}
+    if len(flags["value"] or ()) == 1:
+        (flags["value"],) = flags["value"]
+    return {name: x for name, x in flags.items() if x is not False and x not in (None, [])}
+
+
+def _only(variables: dict[str, Curves]) -> Curves:
+    if len(variables) > 1:
+        from funestim.core.parsing.cells import listed
+
+        raise InputError(
+            f"This command takes one variable, but got {listed(list(variables))}. Give one column "
+            "as `value`, or choose among those of `variable` with `where`."
+        )
+    return next(iter(variables.values()))

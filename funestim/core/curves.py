@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -72,6 +72,10 @@ class Curves:
         domain: tuple[Any, Any] | None = None,
         *,
         ids: Iterable[Any] | None = None,
+        group: Iterable[Any] | None = None,
+        subject: Iterable[Any] | None = None,
+        covariates: Mapping[str, Any] | pd.DataFrame | None = None,
+        error: Any = None,
     ) -> Curves:
         """One array of times and one of values for each curve.
 
@@ -83,6 +87,13 @@ class Curves:
             The first and the last time. By default, the observed range.
         ids
             A name for each curve. By default, their numbers from 1.
+        group, subject
+            A label for each curve. A subject may have several curves.
+        covariates
+            By name, a number or a category for each curve. Here, as for ``group`` and ``subject``,
+            entries that are labelled with the ids are matched by id.
+        error
+            Each value's standard deviation: shaped as ``values``, or one number for all.
 
         Returns
         -------
@@ -93,10 +104,14 @@ class Curves:
         --------
         >>> Curves.from_lists([[2, 0], [1, 3]], [[5.0, 4.0], [6.0, 7.0]])
         Curves: 2 curves of 2 points, times 0 to 3
+        >>> times, values = [[0, 1]] * 3, [[5, 6], [4, 6], [7, 9]]
+        >>> Curves.from_lists(times, values, subject=["Ada", "Ada", "Bo"])
+        Curves: 3 curves of 2 points, times 0 to 1, of 2 subjects
         """
         from funestim.io import arrays
 
-        return arrays.from_lists(times, values, domain, ids)
+        extras = arrays.Extras(group, subject, covariates, error)
+        return arrays.from_lists(times, values, domain, ids, extras)
 
     @staticmethod
     def from_matrix(
@@ -105,6 +120,10 @@ class Curves:
         domain: tuple[Any, Any] | None = None,
         *,
         ids: Iterable[Any] | None = None,
+        group: Iterable[Any] | None = None,
+        subject: Iterable[Any] | None = None,
+        covariates: Mapping[str, Any] | pd.DataFrame | None = None,
+        error: Any = None,
     ) -> Curves:
         """A row for each curve and a column for each time, with NaN where nothing was seen.
 
@@ -118,53 +137,97 @@ class Curves:
             The first and the last time. By default, the observed range.
         ids
             By default, a DataFrame's index, or else the rows' numbers from 1.
+        group, subject, covariates, error
+            As in :meth:`from_lists`.
 
         Returns
         -------
         Curves
             Without empty curves, which its ``notes`` name.
+
+        Examples
+        --------
+        >>> curves = Curves.from_matrix([[5, 6], [4, 9]], [0, 7], covariates={"age": [31, 58]})
+        >>> curves.covariates
+        {'age': array([31., 58.])}
         """
         from funestim.io import arrays
 
-        return arrays.from_matrix(values, times, domain, ids)
+        extras = arrays.Extras(group, subject, covariates, error)
+        return arrays.from_matrix(values, times, domain, ids, extras)
 
+    @overload
     @staticmethod
+    def from_frame(
+        frame: pd.DataFrame, *, value: list[Any], **options: Any
+    ) -> dict[str, Curves]: ...
+    @overload
+    @staticmethod
+    def from_frame(frame: pd.DataFrame, *, variable: str, **options: Any) -> dict[str, Curves]: ...
+    @overload
+    @staticmethod
+    def from_frame(frame: pd.DataFrame, **options: Any) -> Curves: ...
+    @staticmethod  # type: ignore[misc]
     def from_frame(
         frame: pd.DataFrame,
         *,
         id: Hashable | Sequence[Hashable] = None,
         time: Hashable = None,
-        value: Hashable = None,
+        value: Hashable | Sequence[Hashable] = None,
         group: Hashable = None,
+        subject: Hashable | Sequence[Hashable] = None,
+        covariates: Hashable | Sequence[Hashable] = None,
+        error: Hashable | Sequence[Hashable] = None,
+        variable: Hashable = None,
         columns: Hashable | Sequence[Hashable] = None,
         ignore: Hashable | Sequence[Hashable] = None,
         where: str | Sequence[str] | Mapping[Hashable, Any] | None = None,
         from_start: bool = False,
+        percent: bool = False,
+        visit_unit: str | None = None,
         duplicates: str | None = None,
-        domain: tuple[Any, Any] | None = None,
+        domain: tuple[Any, Any] | Mapping[str, tuple[Any, Any]] | None = None,
         date_order: str | None = None,
-    ) -> Curves:
+    ) -> Curves | dict[str, Curves]:
         """A long table, with a row for each point.
 
         Parameters
         ----------
         frame
             The table. A named index counts among its columns.
-        id, time, value, group, columns, ignore, where, from_start, duplicates, domain, date_order
-            As in :func:`read_curves`, which also says what is worked out without them.
+        id, time, value, group, subject, covariates, error, variable
+            The columns, as in :func:`read_curves`, which also says what is worked out without them.
+        columns, ignore, where, from_start, percent, visit_unit, duplicates, domain, date_order
+            As in :func:`read_curves`.
 
         Returns
         -------
-        Curves
-            Sorted by id. Its ``notes`` say what was chosen and dropped.
+        Curves or dict of str to Curves
+            Sorted by id. The ``notes`` say what was chosen and dropped. With ``variable`` or a
+            list as ``value``, the curves of each variable.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> frame = pd.DataFrame({"id": [1, 1], "day": [0, 7], "hip": [30, 34], "knee": [5, 9]})
+        >>> Curves.from_frame(frame, value=["hip", "knee"])["knee"].values
+        array([5., 9.])
         """
+        options = dict(locals())
         from funestim.io import reader
 
-        options = id, time, value, group, columns, ignore, where, from_start, duplicates, domain
-        return reader.from_frame(frame, date_order, *options)
+        return reader.from_frame(options.pop("frame"), options)
 
     @staticmethod
-    def from_skfda(data: Any, domain: tuple[Any, Any] | None = None) -> Curves:
+    def from_skfda(
+        data: Any,
+        domain: tuple[Any, Any] | None = None,
+        *,
+        group: Iterable[Any] | None = None,
+        subject: Iterable[Any] | None = None,
+        covariates: Mapping[str, Any] | pd.DataFrame | None = None,
+        error: Any = None,
+    ) -> Curves:
         """scikit-fda's ``FDataGrid`` or ``FDataIrregular``.
 
         Parameters
@@ -173,18 +236,35 @@ class Curves:
             Curves with one argument and one value.
         domain
             The first and the last time. By default, that of ``data``.
+        group, subject, covariates, error
+            As in :meth:`from_lists`.
 
         Returns
         -------
         Curves
             With the sample names as ids.
+
+        Examples
+        --------
+        >>> import skfda
+        >>> Curves.from_skfda(skfda.FDataGrid([[5, 6, 7], [4, 6, 9]], [0, 7, 14]))
+        Curves: 2 curves of 3 points, times 0 to 14
         """
         from funestim.io import arrays
 
-        return arrays.from_skfda(data, domain)
+        extras = arrays.Extras(group, subject, covariates, error)
+        return arrays.from_skfda(data, domain, extras)
 
     @staticmethod
-    def from_fdapy(data: Any, domain: tuple[Any, Any] | None = None) -> Curves:
+    def from_fdapy(
+        data: Any,
+        domain: tuple[Any, Any] | None = None,
+        *,
+        group: Iterable[Any] | None = None,
+        subject: Iterable[Any] | None = None,
+        covariates: Mapping[str, Any] | pd.DataFrame | None = None,
+        error: Any = None,
+    ) -> Curves:
         """FDApy's ``DenseFunctionalData`` or ``IrregularFunctionalData``.
 
         Parameters
@@ -193,15 +273,27 @@ class Curves:
             Curves with one argument.
         domain
             The first and the last time. By default, the observed range.
+        group, subject, covariates, error
+            As in :meth:`from_lists`.
 
         Returns
         -------
         Curves
             In the order of ``data``.
+
+        Examples
+        --------
+        Any object with the attributes of FDApy's will do:
+
+        >>> from types import SimpleNamespace
+        >>> data = SimpleNamespace(n_dimension=1, argvals={"t": [0, 7]}, values=[[5, 6], [4, 9]])
+        >>> Curves.from_fdapy(data)
+        Curves: 2 curves of 2 points, times 0 to 7
         """
         from funestim.io import arrays
 
-        return arrays.from_fdapy(data, domain)
+        extras = arrays.Extras(group, subject, covariates, error)
+        return arrays.from_fdapy(data, domain, extras)
 
     def __repr__(self) -> str:
         from funestim.io.views import describe_curves

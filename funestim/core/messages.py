@@ -6,7 +6,8 @@ _FLAGS = (
     "layout|id|time|value|domain|sheet|header_row|encoding|separator|decimal|date_order|missing|"
     "method|grid|points|level|kernel|degree|min_points|noise|differentiable|bandwidth|"
     "presmoothing_bandwidth|knots|count|explained|new|model|group|derivative|robust|"
-    "columns|ignore|where|from_start|duplicates"
+    "columns|ignore|where|from_start|percent|visit_unit|duplicates|subject|covariates|error|"
+    "variable|formula|serial"
 )
 _OPTION = re.compile(rf'`({_FLAGS})(?:="?([^"`]*)"?)?`')
 
@@ -22,7 +23,9 @@ def with_flags(message: str) -> str:
         name, value = f"--{option[1].replace('_', '-')}", option[2]
         if value in (None, "True"):
             return name
-        return f"{name} {value if value.isalnum() else repr(value)}"
+        # A column's name must stay text when the advice is pasted into a shell.
+        safe = value.replace(",", "").isalnum()
+        return f"{name} {value}" if safe else f"{name} '" + value.replace("'", "'\\''") + "'"
 
     line = " ".join(_OPTION.sub(flag, message).split())
     return "".join(letter if letter.isprintable() else "?" for letter in line)

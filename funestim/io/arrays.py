@@ -1,23 +1,41 @@
 """Curves from arrays, and from other packages' containers."""
 
-from collections.abc import Callable, Iterable
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from funestim.core.arrays import Ints
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.core.parsing.cells import Cells, Dialect, quoted, to_arrow, to_text
 from funestim.core.parsing.numbers import parse_numbers
-from funestim.core.parsing.times import parse_times
 from funestim.io import ids as names
-from funestim.io.assembly import Domain, assemble
+from funestim.io.assembly import Domain, Points, assemble
+from funestim.io.deviations import parse_errors
 from funestim.io.limits import require_cells
+from funestim.io.table import frame_table
+from funestim.io.time_column import read_times
+from funestim.io.traits import Traits, read_traits
 
 
-def from_lists(times: Any, values: Any, domain: Domain, ids: Iterable[Any] | None) -> Curves:
+@dataclass(frozen=True)
+class Extras:
+    """The keywords that all these constructors share."""
+
+    group: Any
+    subject: Any
+    covariates: Any
+    error: Any
+
+
+def from_lists(
+    times: Any, values: Any, domain: Domain, ids: Iterable[Any] | None, extras: Extras
+) -> Curves:
     """See :meth:`Curves.from_lists`."""
     times, values = _vectors(times, "times"), _vectors(values, "values")
     if len(times) != len(values):
@@ -33,14 +51,20 @@ def from_lists(times: Any, values: Any, domain: Domain, ids: Iterable[Any] | Non
     def place(what: str) -> Callable[[int], str]:
         return lambda i: f"Curve {quoted(labels[curve[i]])}, {what} {i - starts[curve[i]] + 1}"
 
-    parsed = parse_times(Cells(to_arrow(_joined(times)), place("time")), Dialect())
+    parsed, _ = read_times(Cells(to_arrow(_joined(times)), place("time")), Dialect())
     numbers = parse_numbers(Cells(to_arrow(_joined(values)), place("value")), Dialect())
-    return assemble(curve, parsed.values, numbers, labels, domain, [*notes, *parsed.notes])
+    points = Points(
+        curve, parsed.values, numbers, None, Traits(tuple(labels)), (*notes, *parsed.notes)
+    )
+    return assemble(_with_extras(points, extras, place("error"), ids is not None), domain)
 
 
-def from_matrix(values: Any, times: Any, domain: Domain, ids: Iterable[Any] | None) -> Curves:
+def from_matrix(
+    values: Any, times: Any, domain: Domain, ids: Iterable[Any] | None, extras: Extras
+) -> Curves:
     """See :meth:`Curves.from_matrix`."""
     if isinstance(values, pd.DataFrame):
+        extras = _aligned(extras, values)
         times = values.columns if times is None else times
         ids = values.index if ids is None else ids
         values = values.to_numpy()
@@ -57,23 +81,24 @@ def from_matrix(values: Any, times: Any, domain: Domain, ids: Iterable[Any] | No
             "It needs a row for each curve, and a column for each time."
         )
     header = Cells(to_arrow(_vector(times)), lambda i: f"The time of column {i + 1}")
-    parsed = parse_times(header, Dialect())
+    parsed, _ = read_times(header, Dialect())
     labels, notes = _labels(ids, len(rows))
     cells = Cells(
         to_arrow(_joined(rows)),
         lambda i: f"Curve {quoted(labels[i // width])}, column {i % width + 1}",
     )
-    return assemble(
+    points = Points(
         np.repeat(np.arange(len(rows)), width),
         np.tile(parsed.values, len(rows)),
         parse_numbers(cells, Dialect()),
-        labels,
-        domain,
-        [*notes, *parsed.notes],
+        None,
+        Traits(tuple(labels)),
+        (*notes, *parsed.notes),
     )
+    return assemble(_with_extras(points, extras, cells.place, ids is not None), domain)
 
 
-def from_skfda(data: Any, domain: Domain) -> Curves:
+def from_skfda(data: Any, domain: Domain, extras: Extras) -> Curves:
     """See :meth:`Curves.from_skfda`."""
     if not hasattr(data, "data_matrix") and not hasattr(data, "start_indices"):
         raise InputError(
@@ -87,14 +112,21 @@ def from_skfda(data: Any, domain: Domain) -> Curves:
         )
     domain = data.domain_range[0] if domain is None else domain
     ids = None if None in data.sample_names else data.sample_names
+    error = extras.error
     if hasattr(data, "data_matrix"):
-        return from_matrix(data.data_matrix[..., 0], data.grid_points[0], domain, ids)
+        error = getattr(error, "data_matrix", error)
+        if getattr(error, "shape", None) == data.data_matrix.shape:
+            extras = replace(extras, error=error[..., 0])
+        return from_matrix(data.data_matrix[..., 0], data.grid_points[0], domain, ids, extras)
     cuts = data.start_indices[1:]
+    error = error.values if hasattr(error, "start_indices") else error
+    if getattr(error, "shape", None) in (data.values.shape, data.values.shape[:1]):
+        extras = replace(extras, error=np.split(np.ravel(error), cuts))
     times, values = np.split(data.points[:, 0], cuts), np.split(data.values[:, 0], cuts)
-    return from_lists(times, values, domain, ids)
+    return from_lists(times, values, domain, ids, extras)
 
 
-def from_fdapy(data: Any, domain: Domain) -> Curves:
+def from_fdapy(data: Any, domain: Domain, extras: Extras) -> Curves:
     """See :meth:`Curves.from_fdapy`."""
     if not all(hasattr(data, name) for name in ("argvals", "values", "n_dimension")):
         raise InputError(
@@ -105,10 +137,98 @@ def from_fdapy(data: Any, domain: Domain) -> Curves:
         raise InputError(f"Expected curves with one argument, got {data.n_dimension}.")
     if not hasattr(data.values, "keys"):
         (grid,) = data.argvals.values()
-        return from_matrix(np.asarray(data.values), grid, domain, None)
+        return from_matrix(np.asarray(data.values), grid, domain, None, extras)
     keys = list(data.values)
     times = [next(iter(data.argvals[key].values())) for key in keys]
-    return from_lists(times, [data.values[key] for key in keys], domain, keys)
+    if isinstance(extras.error, Mapping):
+        extras = replace(extras, error=[extras.error.get(key, ()) for key in keys])
+    return from_lists(times, [data.values[key] for key in keys], domain, keys, extras)
+
+
+def _with_extras(
+    points: Points, extras: Extras, place: Callable[[int], str], named: bool
+) -> Points:
+    """``named`` tells that the ids are the user's, so that labelled entries are matched to them."""
+    labels = points.traits.ids
+    observed = ~np.isnan(points.values) & ~np.isnan(points.times)
+    if extras.error is not None:
+        errors = _errors(extras.error, np.bincount(points.curve, minlength=len(labels)), labels)
+        points = replace(
+            points, errors=parse_errors(Cells(to_arrow(errors), place), Dialect(), observed)
+        )
+    covariates = {} if extras.covariates is None else extras.covariates
+    if not isinstance(covariates, Mapping | pd.DataFrame):
+        raise InputError(
+            "`covariates` must be a DataFrame, or a mapping from each name to a value for each "
+            f"curve, not {type(covariates).__name__}."
+        )
+    given = [("covariates", str(name), entries) for name, entries in covariates.items()]
+    given += [
+        (x, x, getattr(extras, x)) for x in ("group", "subject") if getattr(extras, x) is not None
+    ]
+    if not given:
+        return points
+    found, columns = defaultdict(list), []
+    for position, (option, name, entries) in enumerate(given):
+        found[option].append(position)
+        columns.append(_for_each_curve(entries, name, labels, named))
+    table = frame_table(pd.concat(columns, axis=1))
+    needed = np.bincount(points.curve[observed], minlength=len(labels)) > 0
+    traits, notes = read_traits(table, found, np.arange(len(labels)), labels, needed, Dialect())
+    return replace(points, traits=traits, notes=(*points.notes, *notes))
+
+
+def _errors(error: Any, counts: Ints, labels: tuple[str, ...]) -> NDArray[Any]:
+    """The errors of all points in a row, from one number or from arrays shaped as the values."""
+    if isinstance(error, int | float | np.number):
+        return np.full(counts.sum(), error)
+    rows = _vectors(error.to_numpy() if isinstance(error, pd.DataFrame) else error, "errors")
+    if len(rows) != len(counts):
+        raise InputError(f"Got errors for {len(rows):,} curves, but values for {len(counts):,}.")
+    for label, row, count in zip(labels, rows, counts, strict=True):
+        if len(row) != count:
+            raise InputError(f"Curve {quoted(label)} has {count:,} values but {len(row):,} errors.")
+    return _joined(rows)
+
+
+def _for_each_curve(entries: Any, name: str, labels: tuple[str, ...], named: bool) -> pd.Series:
+    """By id if the entries are labelled with the ids, and otherwise in the curves' order."""
+    if (
+        isinstance(entries, str | set)
+        or not isinstance(entries, Iterable)
+        or getattr(entries, "ndim", 1) != 1
+    ):
+        raise InputError(f"{quoted(name)} needs a flat list with an entry for each curve.")
+    keyed = isinstance(entries, Mapping)
+    column = pd.Series(dict(entries) if keyed else entries)
+    keys = pd.Index(to_text(column.index).to_pylist(), dtype=object)
+    if keyed or (named and not isinstance(column.index, pd.RangeIndex) and keys.is_unique):
+        places = keys.get_indexer(pd.Index(labels, dtype=object))
+        if (places >= 0).all():
+            column = column.iloc[places]
+        # Numbers in an index may be left over from the rows of some larger table.
+        elif keyed or ((places >= 0).any() and column.index.dtype.kind != "i"):
+            raise InputError(
+                f"{quoted(name)} has no entry for the curve {quoted(labels[places.argmin()])}."
+            )
+    if len(column) != len(labels):
+        raise InputError(f"{quoted(name)} has {len(column):,} entries for {len(labels):,} curves.")
+    return column.reset_index(drop=True).rename(name)
+
+
+def _aligned(extras: Extras, values: pd.DataFrame) -> Extras:
+    """pandas' objects with the rows and the columns of ``values``, in the order of those."""
+
+    def like(given: Any, axis: int) -> Any:
+        if not isinstance(given, pd.Series | pd.DataFrame) or axis >= given.ndim:
+            return given
+        own, wanted = given.axes[axis], values.axes[axis]
+        if own.is_unique and wanted.isin(own).all():
+            return given.take(own.get_indexer(wanted), axis=axis)
+        return given
+
+    group, subject, covariates, error = (like(each, 0) for each in vars(extras).values())
+    return Extras(group, subject, covariates, like(error, 1))
 
 
 def _vectors(rows: Any, name: str) -> list[NDArray[Any]]:

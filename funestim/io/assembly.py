@@ -1,6 +1,6 @@
 """The one place where loose points become checked curves."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from funestim.core.parsing.cells import counted, listed
 from funestim.core.parsing.numbers import MAX_MAGNITUDE
 from funestim.core.parsing.times import KINDS, midnight_notes, of_kind
 from funestim.io.doubts import Doubt
+from funestim.io.traits import Traits
 
 Domain = tuple[Any, Any] | None
 
@@ -25,28 +26,44 @@ class LeastDomain(NamedTuple):
     last: Any
 
 
-def assemble(
-    curve: Ints,
-    times: NDArray[Any],
-    values: Floats,
-    ids: list[str],
-    domain: Domain,
-    notes: Sequence[str] = (),
-    groups: list[str] | None = None,
-    duplicates: str | None = "keep",
-) -> Curves:
-    """Drop what is missing, sort the rest, and say so. ``curve`` holds positions in ``ids``."""
-    notes = list(notes)
-    kept = ~np.isnan(times) & ~np.isnan(values)
+@dataclass(frozen=True)
+class Points:
+    """The loose points of one variable. ``curve`` holds positions in ``traits``.
+
+    Only the entries in ``own`` are its observations. Others, such as doses, may still be among
+    those ``spanning`` a curve, which by default are those with a value.
+    """
+
+    curve: Ints
+    times: NDArray[Any]
+    values: Floats
+    errors: Floats | None
+    traits: Traits
+    notes: tuple[str, ...] = ()
+    names: tuple[str, str] | None = None
+    own: Bools | None = None
+    spanning: Bools | None = None
+
+
+def assemble(points: Points, domain: Domain, duplicates: str | None = "keep") -> Curves:
+    """Drop what is missing, sort the rest, and say so."""
+    curve, times, ids, notes = points.curve, points.times, points.traits.ids, list(points.notes)
+    own = np.ones(len(curve), dtype=bool) if points.own is None else points.own
+    kept = own & ~np.isnan(times) & ~np.isnan(points.values)
+    # A row of values, and one of errors if they are known.
+    measured = (
+        points.values[None] if points.errors is None else np.array([points.values, points.errors])
+    )
     if not kept.any():
         raise InputError("There are no observations: no point has both a time and a value.")
-    if not kept.all():
+    if dropped := own.sum() - kept.sum():
         notes.append(
-            f"Dropped {(~kept).sum():,} of {len(kept):,} values, "
+            f"Dropped {dropped:,} of {own.sum():,} values, "
             "because the value or its time is missing."
         )
-        curve, times, values = curve[kept], times[kept], values[kept]
-    if 0 < np.abs(values).max() < 1 / MAX_MAGNITUDE:
+    if not kept.all():
+        curve, times, measured = curve[kept], times[kept], measured[:, kept]
+    if 0 < np.abs(measured[0]).max() < 1 / MAX_MAGNITUDE:
         raise InputError(f"All values are within ±{1 / MAX_MAGNITUDE:g}. Change their unit.")
 
     counts = np.bincount(curve, minlength=len(ids))
@@ -56,12 +73,12 @@ def assemble(
     kind = KINDS[times.dtype.kind]
     axis = TimeAxis(kind, times.min().astype("datetime64[us]") if kind == "date" else None)
     numbers = axis.encode(times)
-    order = _order(curve, numbers, values)
-    curve, numbers, values = curve[order], numbers[order], values[order]
+    order = _order(curve, numbers, measured)
+    curve, numbers, measured = curve[order], numbers[order], measured[:, order]
     if duplicates != "keep":
-        kept, copy_notes = _without_copies(curve, numbers, values, duplicates == "drop")
+        kept, copy_notes = _without_copies(curve, numbers, measured, duplicates == "drop")
         if not kept.all():
-            curve, numbers, values = curve[kept], numbers[kept], values[kept]
+            curve, numbers, measured = curve[kept], numbers[kept], measured[:, kept]
             counts = np.bincount(curve, minlength=len(ids))
         notes += copy_notes
     if ties := int(((np.diff(curve) == 0) & (np.diff(numbers) == 0)).sum()):
@@ -73,21 +90,22 @@ def assemble(
         notes += midnight_notes(numbers)
     return Curves(
         numbers,
-        values,
+        measured[0],
         np.concatenate([[0], counts[counts > 0].cumsum()]),
         _domain(numbers, axis, domain),
-        tuple(ids[i] for i in np.flatnonzero(counts)),
-        axis,
-        tuple(notes),
-        None if groups is None else tuple(groups[i] for i in np.flatnonzero(counts)),
+        axis=axis,
+        notes=tuple(notes),
+        errors=None if points.errors is None else measured[1],
+        names=points.names,
+        **vars(points.traits.select(np.flatnonzero(counts))),
     )
 
 
 def _without_copies(
-    curve: Ints, times: Floats, values: Floats, always: bool
+    curve: Ints, times: Floats, measured: Floats, always: bool
 ) -> tuple[Bools, list[str]]:
     """Which sorted points to keep. A copy of a point would pass for a measurement without noise."""
-    same_curve, same_value = np.diff(curve) == 0, np.diff(values) == 0
+    same_curve, same_value = np.diff(curve) == 0, (np.diff(measured) == 0).all(axis=0)
     tied = same_curve & (np.diff(times) == 0)
     first, everything = np.append(True, ~(tied & same_value)), np.ones(len(curve), dtype=bool)
     if not (copies := int((~first).sum())):
@@ -109,14 +127,14 @@ def _without_copies(
     return everything, [Doubt(doubt)]
 
 
-def _order(curve: Ints, times: Floats, values: Floats) -> Ints:
-    """By curve, time and value. One key sorts much faster, so only its ties need all three."""
+def _order(curve: Ints, times: Floats, measured: Floats) -> Ints:
+    """By curve, time and value. One key sorts much faster, so only its ties need them all."""
     key = 2 * curve + (times - times.min()) / (np.ptp(times) or 1)
     order = np.argsort(key)
     same = np.flatnonzero(np.diff(key[order]) == 0)
     places = np.union1d(same, same + 1)
     tied = order[places]
-    order[places] = tied[np.lexsort((values[tied], times[tied], curve[tied]))]
+    order[places] = tied[np.lexsort((*measured[::-1, tied], times[tied], curve[tied]))]
     return order
 
 

@@ -1,5 +1,6 @@
 """The columns of a long table, told by their names and, failing those, by what they hold."""
 
+import re
 from collections.abc import Callable
 from functools import cache
 
@@ -12,10 +13,14 @@ from funestim.core.errors import InputError
 from funestim.core.parsing.cells import Cells, Dialect, listed, matches, quoted
 from funestim.core.parsing.numbers import NUMBER
 from funestim.core.parsing.times import TIME
+from funestim.core.parsing.visits import is_visit
+from funestim.io.deviations import is_error_of
 from funestim.io.request import TableRequest
 from funestim.io.roles import (
     CALENDAR,
     GROUPS,
+    LASTING,
+    REPLICATES,
     ROLES,
     ROW_NAMES,
     candidates,
@@ -29,6 +34,7 @@ from funestim.io.table import Table, crossed, levels, positions, runs
 HOLDS = {"id": "the curves' ids", "time": "the times", "value": "the values"}
 
 _OCCASIONS = {"period", "occasion", "wave", "session", "cycle"}
+_TIMELY = re.compile(r"time|visit|day|week|month|year|date|phase|epoch|^(doy|[bhm]?jd)$", re.I)
 _DOSING = {"dose", "amt", "evid", "mdv"}
 _REGIMEN = {"rate", "interval", "ii", "ss", "addl", "cmt", "tad", "occ"}  # only beside _DOSING
 # An age at entry may be corrected in a few subjects, and is still no time of observation.
@@ -36,7 +42,7 @@ _MOSTLY = 0.8
 
 
 def long_columns(table: Table, request: TableRequest) -> tuple[dict[str, list[int]], list[int]]:
-    """The columns of each role, and the other columns. Only the ids may take several."""
+    """The columns of each role, and the other columns. The times take only one."""
     names, found = table.names, candidates(table.names, request)
     contents = _Contents(table)
     chosen = matching(names, request.columns, "columns") or range(len(names))
@@ -54,8 +60,11 @@ def long_columns(table: Table, request: TableRequest) -> tuple[dict[str, list[in
             raise several(table, role, columns)
         if not columns:
             lacking = [each for each in ROLES if each == role or not found[each]]
+            still = [names[i] for i in found["time"] if role == "time"]
             raise InputError(
-                f"Cannot tell which column holds {' or '.join(HOLDS[each] for each in lacking)}. "
+                f"The column {listed(still)} does not change within a curve. "
+                * bool(still)
+                + f"Cannot tell which column holds {' or '.join(HOLDS[each] for each in lacking)}. "
                 f"The columns are {listed(names, 12)}. "
                 f"Give {' and '.join(f'`{each}`' for each in lacking)}, "
                 "or `layout` if a row is not one point."
@@ -72,21 +81,28 @@ def long_columns(table: Table, request: TableRequest) -> tuple[dict[str, list[in
             found["id"] = contents.ids(free(), found) or [0]
         settle("id", found["id"] or contents.ids(free(), found) or found["group"])
     if free() or len(found["time"]) > 1 or len(found["value"]) > 1:
-        curve = table.codes(*found["id"])
+        curve = table.codes(*found["id"], *found["variable"])
         guessed = not request.id and rank(names[found["id"][0]], "id") is None
         if request.time is None:
             settle("time", contents.times(free(), found, curve, guessed))
         if request.value is None and not _clearly_varies(table, found["value"], curve):
             settle("value", contents.values([i for i in free() if i in chosen], found, curve))
-    for role in ("time", "value"):
-        settle(role, found[role])
+    settle("time", found["time"])
+    if request.value is None:
+        settle("value", found["value"])
     return found, free()
 
 
 def several(table: Table, role: str, found: list[int]) -> InputError:
     """The error for rival columns."""
+    if len({table.names[i] for i in found}) == 1:
+        return InputError(
+            f"Several columns are named {quoted(table.names[found[0]])}, and each could hold "
+            f"{HOLDS[role]}. Rename all but one."
+        )
     names = listed([table.names[i] for i in found])
     more = ", with several columns if it takes them all to tell the curves apart" * (role == "id")
+    more += ", with several columns for several variables" * (role == "value")
     return InputError(f"Several columns could hold {HOLDS[role]}: {names}. Give `{role}`{more}.")
 
 
@@ -143,39 +159,47 @@ class _Contents:
     ) -> list[int]:
         """Named columns that move within the curves, or else the one that the curves step along."""
         names, usual = self.table.names, found["time"]
-        # One time for each curve is a design too, unless the name suggests a time of entry.
-        if len(usual) == 1 and not {"age", "x", *CALENDAR} & {*words(names[usual[0]])}:
-            return usual
-
+        # A name such as "time" is believed unless the contents rule it out.
+        sure = len(usual) == 1 and not {"age", "x", *CALENDAR} & {*words(names[usual[0]])}
         # Where the ids restart in each group, an age at entry changes within an id.
-        groups = [i for i in free if GROUPS & {*words(names[i])}] + found["group"]
-        piece = crossed(curve, *map(self.codes, groups))
+        beside = free + found["covariates"]
+        groups = [i for i in beside if (LASTING if sure else GROUPS) & {*words(names[i])}]
+        piece = crossed(curve, *map(self.codes, groups + found["group"]))
+        if sure and (len(piece) < 1.5 * levels(piece) or self._changes(usual[0], piece)):
+            return usual
 
         def moves(i: int) -> bool:
             return self._constant_share(i, piece) < _MOSTLY and not self.row_names(i)
 
         if left := list(filter(moves, usual)):
             return left
-        moving = list(filter(moves, free))
+        moving = [i for i in free if moves(i) and not REPLICATES & {*words(names[i])}]
+        passed = bool(usual) and not self.row_names(usual[0])
         if usual:
             others = surest(names, moving, "time")
-            others = others or [i for i in moving if names[i].lower() in _OCCASIONS]
-            if others or not self.row_names(usual[0]):
-                return others or usual
+            if others := others or [i for i in moving if names[i].lower() in _OCCASIONS]:
+                return others
         able = [i for i in moving if self._holds(i, TIME)]
-        if len(able) == 1 and found["value"]:
+        if len(able) == 1 and found["value"] and not passed:
             return able
-        # A design's times rise within each curve, and recur from curve to curve.
         able = [i for i in able if not self.counts_rows(i)]
-        steps = [
-            i for i in able if levels(self.codes(i)) <= self.size / 2 and self._rises(i, curve)
-        ]
-        if len(steps) != 1 or len(able) + len(found["value"]) != 2:
-            return []
-        # In a table sorted by time, numbered ids look just like that, and the times like ids.
-        labels = self.numbers(found["id"][0])
-        clear = np.isnan(labels).any() or _consecutive(labels)
-        return [] if guessed and (_consecutive(self.numbers(steps[0])) or not clear) else steps
+        visits = [i for i in moving if self._holds_visits(i)]
+        if passed and not visits and len(able) + bool(found["value"]) < 2:
+            return usual  # Replicates at one time for each curve are a design too.
+        # A design's times rise within each curve, and recur from curve to curve.
+        rising = [i for i in able if self._rises(i, curve)]
+        recurring = [i for i in able if levels(self.codes(i)) <= self.size / 2]
+        steps = [i for i in rising if i in recurring]
+        if len(steps) == 1 and len(able) + bool(found["value"]) == 2:
+            # In a table sorted by time, numbered ids look just like that, and the times like ids.
+            labels = self.numbers(found["id"][0])
+            clear = np.isnan(labels).any() or _consecutive(labels)
+            numbering = _consecutive(self.numbers(steps[0]))
+            # Beside a named time, 1, 2, 3 may number its replicates.
+            if not ((guessed and (numbering or not clear)) or (passed and numbering)):
+                return steps
+        timely = [i for i in able if _TIMELY.search(" ".join(words(names[i])))]
+        return visits + [i for i in timely if i in rising or (passed and i in recurring)]
 
     def values(self, free: list[int], found: dict[str, list[int]], curve: Ints) -> list[int]:
         """Numbers that neither count the rows, nor stay constant, nor follow from the design."""
@@ -189,6 +213,9 @@ class _Contents:
 
         possible = [i for i in free if self._holds(i, NUMBER) and self.varies(i, curve)]
         left = [i for i in possible if measured(i)]
+        left = [
+            i for i in left if not any(j != i and is_error_of(names[i], names[j]) for j in left)
+        ]
         if _DOSING & {name.lower() for name in names}:
             left = [i for i in left if names[i].lower() not in _DOSING | _REGIMEN] or left
         return surest(names, left, "value") or left or usual or possible
@@ -216,6 +243,18 @@ class _Contents:
             return any(matches(some, form).any() for some in (cells.array[:100], cells.array))
         typed = form == TIME or not pa.types.is_temporal(cells.array.type)
         return typed and cells.array.null_count < self.size
+
+    def _holds_visits(self, column: int) -> bool:
+        cells = self.table.cells([column])
+        if not cells.is_text:
+            return False
+        some = cells.array.unique()[:100].to_pylist()
+        return sum(map(is_visit, some)) > len(some) / 2
+
+    def _changes(self, column: int, curve: Ints) -> bool:
+        """Whether most curves change in a column at once, which spares a closer look."""
+        codes, same = self.codes(column), np.diff(curve) == 0
+        return bool(same.any() and (np.diff(codes)[same] != 0).mean() > 1 / 2)
 
     def row_names(self, column: int) -> bool:
         """Whether a column is the row numbers that a program puts in front."""

@@ -1,14 +1,16 @@
 """Which layout a table has. Where two are plausible, the user has to say."""
 
+from dataclasses import replace
+
 import pyarrow as pa
 
 from funestim.core.errors import InputError
 from funestim.core.parsing import dates
-from funestim.core.parsing.cells import listed, matches
+from funestim.core.parsing.cells import listed, matches, quoted
 from funestim.core.parsing.times import TIME
-from funestim.io.headings import Headings, find_headings
-from funestim.io.request import TableRequest
-from funestim.io.roles import CALENDAR, ROLES, candidates, rank, words
+from funestim.io.headings import Headings, find_headings, series_of
+from funestim.io.request import TableRequest, as_texts
+from funestim.io.roles import CALENDAR, ROLES, alike, candidates, rank, words
 from funestim.io.sheet import rising
 from funestim.io.table import Table, levels, runs
 
@@ -17,22 +19,33 @@ _UNNAMED = {"", "v", "x"}  # what R and pandas put in front of a column's number
 
 def detect_layout(table: Table, request: TableRequest) -> str:
     """One of "long", "wide" and "columns"."""
-    if request.value is not None:
-        return "long"
+    if stems := as_texts(request.value):
+        headed = all(series_of(table.names, x) and not alike(table.names, x) for x in stems)
+        return "wide" if headed else "long"
     if table.header == "none":
         raise _undecided("A table without a header does not show its layout")
-    names, found = table.names, candidates(table.names, request)
-    groups = find_headings(names)
-    series = groups[0] if groups and sum(len(g.columns) for g in groups) >= len(names) / 2 else None
-    labels = found["group"] + (found["id"] if request.id else found["id"][:1])
+    names, found = table.names, candidates(table.names, replace(request, error=()))
+    traits = {*found["subject"], *found["covariates"], *found["variable"]}
+    groups = find_headings(["" if i in traits else name for i, name in enumerate(names)])
+    half = (len(names) - len(traits - {*found["id"]})) / 2
+    series = groups[0] if groups and sum(len(g.columns) for g in groups) >= half else None
+    labels = found["group"] + found["variable"] + (found["id"] if request.id else found["id"][:1])
     if all(found[role] for role in ROLES) and not (series and table.is_key(*labels)):
         return "long"
     if found["id"]:
         repeated = not table.is_key(*labels)
-        if not series or (repeated and found["time"] and not series.plain):
+        if not series:
             return "long"
+        if repeated and found["time"] and not series.plain:
+            if request.time is None and len(series.columns) > 2:
+                raise _rows_undecided(table, found, series)
+            return "long"
+        if found["subject"] and not request.id:
+            return "wide"
         if levels(table.codes(*labels)) <= len(table.rows) / 2 and series.plain:
-            raise _undecided("The header holds times, but the ids repeat")
+            raise _rows_undecided(table, found, series)
+        return "wide"
+    if series and table.kind(names[series.columns[0]]) == "matrix":
         return "wide"
     if found["time"]:
         return _beside_times(table, found, series, named=request.time is not None)
@@ -102,6 +115,20 @@ def _first_holds_times(table: Table, series: Headings) -> bool:
     if not cells.is_text:
         return not pa.types.is_integer(cells.array.type)
     return bool(matches(cells.array, TIME).all() and not matches(cells.array, r"\d+").all())
+
+
+def _rows_undecided(table: Table, found: dict[str, list[int]], series: Headings) -> InputError:
+    """For ids that repeat beside numbered columns, as in id, visit, y1, y2, y3."""
+    names, own = table.names, found["id"][0]
+    others = [i for i in range(len(names)) if i not in series.columns and names[i]]
+    rivals = sorted(others, key=lambda i: (i not in found["time"], levels(table.codes(i))))
+    keys = [f'`id="{names[own]},{names[i]}"`' for i in rivals if table.is_key(own, i)]
+    return InputError(
+        f"The ids in {quoted(names[own])} repeat, and the columns from "
+        f"{quoted(names[series.columns[0]])} on may be times. If each row is a curve, give "
+        f"""{keys[0] if keys else '`layout="wide"`'} and `subject="{names[own]}"`. """
+        'If each row is a point, give `layout="long"`, `time` and `value`.'
+    )
 
 
 def _undecided(cause: str) -> InputError:

@@ -20,7 +20,7 @@ _CENSORED = ("blq", "bql", "cens")
 
 
 def observations(
-    table: Table, found: dict[str, list[int]], dialect: Dialect
+    table: Table, found: dict[str, list[int]], value: int, dialect: Dialect
 ) -> tuple[Floats, Bools, Bools, list[str]]:
     """A long table's values, the rows that are no observation, the doses among them, and notes."""
     names = [name.lower() for name in table.names]
@@ -34,7 +34,7 @@ def observations(
         for name, codes in _EVENTS.items()
         if name in columns and np.isin(columns[name], codes).all()
     }
-    if names[found["value"][0]] in (*_EVENTS, "amt"):
+    if names[value] in (*_EVENTS, "amt"):
         marks = {}
     none = np.zeros(len(table.rows), dtype=bool)
     pharmacometric = bool({"dv", "amt", *_EVENTS} & {*names})
@@ -42,7 +42,7 @@ def observations(
     if pharmacometric and "c" in names:
         flags = ids.texts(table.cells([names.index("c")]))
         commented = np.array(flags) == "C" if {*flags} <= {"C", ".", "0", ""} else none
-    cells, skipped = table.cells(found["value"]), np.any([commented, *marks.values()], axis=0)
+    cells, skipped = table.cells([value]), np.any([commented, *marks.values()], axis=0)
     if skipped.any():  # Such rows may hold anything, such as BLQ.
         cells = Cells(pc.if_else(skipped, None, cells.array), cells.place)
     values = parse_numbers(cells, dialect)

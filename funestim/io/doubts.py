@@ -102,6 +102,19 @@ def stray_ids(curves: Curves) -> list[str]:
     return strays(list(curves.labels), curves.values[picks], "id")[1]
 
 
+def standing_still(curves: Curves) -> list[str]:
+    """A doubt if the time never changes within a curve, as an age at entry does not."""
+    first, last = curves.times[curves.offsets[:-1]], curves.times[curves.offsets[1:] - 1]
+    if (first < last).any() or curves.mean_count < 2:
+        return []
+    return [
+        Doubt(
+            "Each curve has all of its points at one time. That is right for replicates, but an "
+            "age at entry or a time of survival is no time of observation. Check `time` and `id`."
+        )
+    ]
+
+
 def apart_in_time(curves: Curves) -> list[str]:
     """Refuse dated curves that share no stretch of time, and doubt others that share little."""
     first, last = curves.times[curves.offsets[:-1]], curves.times[curves.offsets[1:] - 1]

@@ -43,6 +43,12 @@ def find_headings(names: Sequence[str]) -> list[Headings]:
     return sorted(found, key=lambda headings: -len(headings.columns))
 
 
+def series_of(names: Sequence[str], stem: str) -> list[Headings]:
+    """The groups of columns that have this text in front of their times."""
+    stem = stem.casefold().strip().rstrip("_.- ")
+    return [group for group in find_headings(names) if group.prefix.rstrip("_.- ") == stem]
+
+
 def require_unmangled(names: Sequence[str]) -> None:
     """Refuse R's X.5, which stands for −5 and looks like 0.5."""
     odd = [name for name in names if re.fullmatch(r"X\.\d[\d.]*|X[\d.]+e\.\d+", name)]

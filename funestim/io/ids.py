@@ -11,7 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from funestim.core.arrays import Ints
-from funestim.core.parsing.cells import Cells, listed, to_text
+from funestim.core.parsing.cells import Cells, Dialect, listed, to_text
+from funestim.io.order import in_sequence, natural
 
 _FORMULA = re.compile(r"'*[-=+@\t\r]")
 _WHOLE = re.compile(r"(-?\d+)(\.0+)?")
@@ -42,14 +43,16 @@ def texts(cells: Cells) -> list[str]:
     return clean((cells.array if cells.is_text else to_text(cells.array.to_pandas())).to_pylist())
 
 
-def group(cells: Cells) -> tuple[Ints, list[str]]:
-    """Each row's curve, or −1 where it has no id, and the ids in their natural order.
+def group(cells: Cells, dialect: Dialect | None = None) -> tuple[Ints, list[str]]:
+    """Each row's label, or −1 where it has none, and the labels in their natural order.
 
-    That order makes the curves the same whatever the order of the rows.
+    That order makes the curves the same whatever the order of the rows. With a ``dialect``, the
+    labels may be a sequence of numbers or dates.
     """
     encoded = cells.array.dictionary_encode(null_encoding="encode")
     spellings = texts(Cells(encoded.dictionary, cells.place))
-    ids = sorted(set(spellings) - {""}, key=_natural)
+    ids = [name for name in dict.fromkeys(spellings) if name]
+    ids = sorted(ids, key=natural) if dialect is None else in_sequence(ids, dialect)
     positions = pd.Index(ids, dtype=object).get_indexer(pd.Index(spellings, dtype=object))
     return positions[np.asarray(encoded.indices)].astype(np.int64), ids
 
@@ -93,9 +96,3 @@ def slip_notes(curve: Ints, ids: list[str]) -> list[str]:
             f"An id with a single row, where the others have many, may be mistyped: {lone}."
         )
     return notes
-
-
-def _natural(name: str) -> tuple[list[tuple[int, str]], str]:
-    """Sorts boy2 before boy10."""
-    pieces = re.split(r"0*(\d+)", name)
-    return [(i % 2 * len(piece), piece) for i, piece in enumerate(pieces)], name

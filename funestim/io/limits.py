@@ -4,6 +4,7 @@ from funestim.core.errors import InputError
 
 MAX_BYTES = 2_000_000_000  # of a file, and again once it is unpacked
 MAX_CELLS = 200_000_000  # rows × columns of a table or a matrix
+MAX_VARIABLES = 200  # that one column names
 
 
 def require_bytes(size: int) -> None:

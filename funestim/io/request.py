@@ -5,42 +5,71 @@ from dataclasses import dataclass
 from typing import Any
 
 from funestim.core.errors import InputError
+from funestim.core.parsing.visits import require_unit
 
 
 @dataclass
 class TableRequest:
-    """The options that ``read_curves`` and ``Curves.from_frame`` share. Names are made text."""
+    """The options that ``read_curves`` and ``Curves.from_frame`` share. Names are made text.
+
+    ``value`` is a tuple if it lists variables, and ``error`` then has a name for each.
+    """
 
     id: Any = ()
     time: Any = None
     value: Any = None
     group: Any = None
+    subject: Any = ()
+    covariates: Any = ()
+    error: Any = ()
+    variable: Any = None
     columns: Any = ()
     ignore: Any = ()
     where: Any = ()
     from_start: bool = False
+    percent: bool = False
+    visit_unit: str | None = None
     duplicates: str | None = None
-    domain: tuple[Any, Any] | None = None
+    domain: Any = None
 
     def __post_init__(self) -> None:
-        self.id, self.columns, self.ignore = map(as_texts, (self.id, self.columns, self.ignore))
-        single = self.time, self.value, self.group
-        self.time, self.value, self.group = (None if x is None else str(x) for x in single)
+        for name in ("id", "subject", "covariates", "error", "columns", "ignore"):
+            setattr(self, name, as_texts(getattr(self, name)))
+        for name in ("time", "group", "variable"):
+            if isinstance(given := getattr(self, name), list):
+                raise InputError(f"`{name}` names one column, but got a list.")
+            setattr(self, name, None if given is None else str(given))
+        if self.value is not None:
+            self.value = as_texts(self.value) if _is_list(self.value) else str(self.value)
         self.where = self.where if isinstance(self.where, Mapping) else as_texts(self.where)
+        if self.value == ():
+            raise InputError("`value` lists no column.")
+        if self.variable is not None and isinstance(self.value, tuple):
+            raise InputError("Give several columns as `value`, or a `variable`, but not both.")
         if self.duplicates not in (None, "drop", "keep"):
             raise InputError(f"`duplicates` must be drop or keep, not {self.duplicates!r}.")
-        if self.from_start not in (True, False):
-            raise InputError(f"`from_start` must be True or False, not {self.from_start!r}.")
+        for name in ("from_start", "percent"):
+            if getattr(self, name) not in (True, False):
+                raise InputError(f"`{name}` must be True or False, not {getattr(self, name)!r}.")
+        require_unit(self.visit_unit)
 
     @property
     def given(self) -> list[str]:
         """The names given for the ids, the times and the values."""
-        return [name for name in (*self.id, self.time, self.value) if name is not None]
+        return [*self.id, *as_texts(self.time), *as_texts(self.value)]
+
+    @property
+    def several(self) -> bool:
+        """Whether the answer is a mapping of variables."""
+        return self.variable is not None or isinstance(self.value, tuple)
 
 
 def as_texts(given: Any) -> tuple[str, ...]:
     """None, one thing or several, as text."""
     if given is None:
         return ()
-    several = isinstance(given, Iterable) and not isinstance(given, str)
-    return tuple(map(str, given)) if several else (str(given),)
+    return tuple(map(str, given)) if _is_list(given) else (str(given),)
+
+
+def _is_list(given: Any) -> bool:
+    return isinstance(given, Iterable) and not isinstance(given, str)

@@ -7,11 +7,11 @@ from funestim.core.arrays import Bools, Floats, Ints
 from funestim.core.errors import InputError
 from funestim.core.parsing.cells import quoted
 from funestim.io.doubts import Doubt
-from funestim.io.roles import GROUPS, LASTING, words
+from funestim.io.roles import GROUPS, LASTING, REPLICATES, words
 from funestim.io.table import Table, crossed, levels, positions, runs
 
-_REPLICATES = {"rep", "repl", "replicate", "replication", "repeat", "duplicate"}
 _QUANTITIES = {"variable", "analyte", "parameter", "param", "paramcd", "dvid", "ytype", "cmt"}
+_QUANTITIES |= {"marker", "biomarker", "measure"}
 # Replicates of one curve are up to 4/3 as rough together as apart, and two curves that lie two
 # noise deviations apart are 4 times as rough.
 _ROUGHER = 3
@@ -19,9 +19,9 @@ _SURE = 4  # standard errors, which chance exceeds in 1 file of 30,000
 
 
 def find_restart(
-    table: Table, others: list[int], curve: Ints, times: Floats, values: Floats
+    table: Table, others: list[int], own: list[int], curve: Ints, times: Floats, values: Floats
 ) -> tuple[list[int], list[str]]:
-    """The first column that surely parts the ids into curves, or else the doubts about any."""
+    """The first column that surely parts the ids in ``own`` into curves, or else any doubt."""
     if not others:
         return [], []
     curve, times, values, seen = _observed(curve, times, values)
@@ -34,7 +34,7 @@ def find_restart(
             continue
         name = table.names[column]
         lasting, grouping, replicates, quantities = (
-            bool(kind & {*words(name)}) for kind in (LASTING, GROUPS, _REPLICATES, _QUANTITIES)
+            bool(kind & {*words(name)}) for kind in (LASTING, GROUPS, REPLICATES, _QUANTITIES)
         )
         parted = pd.Series(piece).groupby(curve).transform("nunique").to_numpy() > 1
         design = curve[parted], piece[parted], times[parted]
@@ -51,10 +51,14 @@ def find_restart(
         # The order of the rows is no proof: the samples of one curve may be listed by plate.
         if separate and grouping and (lasting or tied or unlike):
             return [column], []
-        cure = (
-            f'Give `group="{name}"` or add it to `id` to keep them apart, `where` to choose one, '
-            f'or `ignore="{name}"` if they belong to one curve.'
+        both, first = ",".join(table.names[i] for i in [*own, column]), table.names[own[0]]
+        apart = (
+            f'`group="{name}"` or `id="{both}"` to keep them apart, with `subject="{first}"` '
+            "if they are of one subject"
         )
+        if quantities:
+            apart = f'`variable="{name}"` to read each as a variable'
+        cure = f'Give {apart}, `where` to choose one, or `ignore="{name}"` if they are one curve.'
         cause = f"The same id has points under several values of the column {quoted(name)}"
         if unlike and telling and not replicates:
             raise InputError(f"{cause}, and they form different curves. {cure}")

@@ -7,9 +7,10 @@ from collections.abc import Sequence
 from funestim.core.errors import InputError
 from funestim.core.parsing.cells import listed, quoted
 from funestim.io.ids import clean
-from funestim.io.request import TableRequest
+from funestim.io.request import TableRequest, as_texts
 
 ROLES = ("id", "time", "value")
+_OF_CURVES = ("id", "group", "subject", "covariates")
 
 # A column with one of these names may hold the times, or name curves such as one for each day.
 CALENDAR = {"date", "day", "week", "month", "year"}
@@ -30,6 +31,9 @@ GROUPS = LASTING | {
     *("site", "centre", "center", "clinic", "plate", "batch"),
 }
 
+REPLICATES = {"rep", "repl", "replicate", "replication", "repeat", "duplicate"}
+_CLASSES = {"group", "grp", "cat", "category", "class", "band"}  # age_group is no time.
+
 # What R, pandas and SAS put above a first column of row numbers.
 ROW_NAMES = re.compile(r"|X|\.{3}1|(?i:row[._ ]?(names?|id|number)?|unnamed: 0|index|obs|_n_?)")
 
@@ -45,12 +49,12 @@ _NAMES = {
         "t",
         "time times timestamp datetime timepoint argvals arg lt age date day days week weeks "
         "month months year years hour hours minute minutes second seconds wavelength zeit temps",
-        "x visit position distance depth frequency",
+        "x visit avisit position distance depth frequency",
     ),
     "value": (
         "y",
         "value values val ly dv response measurement outcome wert valeur",
-        "signal reading",
+        "signal reading aval",
     ),
 }
 
@@ -72,7 +76,8 @@ def rank(name: str, role: str) -> int | None:
     if role == "id":  # subject_id, patient no
         numbered = parts[1] in ("no", "nr", "number", "name") and rank(parts[0], role) is not None
         return 1 if "id" in parts or numbered else None
-    return 1 if role == "time" and rank(parts[0], role) in (0, 1) else None  # age_years
+    timed = role == "time" and parts[1] not in _CLASSES
+    return 1 if timed and rank(parts[0], role) in (0, 1) else None  # age_years
 
 
 def roles_among(cells: Sequence[str], wanted: Sequence[str]) -> int:
@@ -93,27 +98,39 @@ def surest(names: Sequence[str], columns: Sequence[int], role: str) -> list[int]
 
 
 def candidates(names: Sequence[str], request: TableRequest) -> dict[str, list[int]]:
-    """For each role and for "group", the columns that the user named, or else the usual ones."""
-    found = {"id": matching(names, request.id, "id")}
-    for role in ("time", "value", "group"):
-        name = getattr(request, role)
-        found[role] = [] if name is None else [named(names, name, role)]
-    given = [i for role in ROLES for i in found[role]]
-    if len(set(given)) < len(given) or {*found["group"]} & {*found["time"], *found["value"]}:
-        raise InputError("`id`, `time`, `value` and `group` must name different columns.")
+    """For each option that names columns, the user's, or else the usual ones for each role."""
+    found = {role: matching(names, getattr(request, role), role) for role in ("id", "subject")}
+    for role in ("time", "value", "group", "error", "variable"):
+        found[role] = [named(names, name, role) for name in as_texts(getattr(request, role))]
+    listing = matching(names, request.covariates, "covariates")
+    found["covariates"] = [named(names, names[i], "covariates") for i in listing]
+    # The columns that describe a curve may serve twice, and the variables may share their errors.
+    used: dict[int, str] = {}
+    for role in (*_OF_CURVES, "time", "value", "error", "variable"):
+        for i in dict.fromkeys(found[role]) if role == "error" else found[role]:
+            if i in used and role not in _OF_CURVES:
+                both = f"`{role}`" if used[i] == role else f"`{used[i]}` and `{role}`"
+                raise InputError(
+                    f"{both} must name different columns, not {quoted(names[i])} twice."
+                )
+            used[i] = role
     for role in ROLES:
         taken = {i for columns in found.values() for i in columns}
         free = [i for i in range(len(names)) if i not in taken]
+        if role == "id" and found["subject"]:  # It beats a name such as "site".
+            free = [i for i in free if rank(names[i], role) in (0, 1)]
         found[role] = found[role] or surest(names, free, role)
+    found["id"] = found["id"] or found["subject"]
     return found
 
 
 def named(names: Sequence[str], name: str, option: str) -> int:
     """The one column of that name."""
-    if len(found := _alike(names, name)) != 1:
-        count = "several columns are" if found else "no column is"
+    if len(found := alike(names, name)) != 1:
+        if found:
+            raise InputError(f"`{option}`: several columns are named {quoted(name)}. Rename one.")
         raise InputError(
-            f"`{option}`: {count} named {quoted(name)}. The columns are {listed(names, 12)}."
+            f"`{option}`: no column is named {quoted(name)}. The columns are {listed(names, 12)}."
         )
     return found[0]
 
@@ -122,14 +139,15 @@ def matching(names: Sequence[str], wanted: Sequence[str], option: str) -> list[i
     """The columns for some names. One that no column has may be a list a,b or a pattern A*."""
     found = []
     for entry in wanted:
-        for name in [entry] if _alike(names, entry) else entry.split(","):
+        for name in [entry] if alike(names, entry) else entry.split(","):
             fitting = [i for i, each in enumerate(names) if fnmatch.fnmatchcase(each, name.strip())]
-            several = [] if option == "id" else _alike(names, name) or fitting
+            several = [] if option in ("id", "subject") else alike(names, name) or fitting
             found += several or [named(names, name, option)]
     return list(dict.fromkeys(found))
 
 
-def _alike(names: Sequence[str], name: str) -> list[int]:
+def alike(names: Sequence[str], name: str) -> list[int]:
+    """The columns of that name, or else of that name in another case."""
     found = [i for i, each in enumerate(names) if each == name]
     loose = clean([name.strip()])[0].casefold()
     return found or [i for i, each in enumerate(clean(names)) if each.casefold() == loose]

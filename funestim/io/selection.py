@@ -3,6 +3,7 @@
 import operator
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,9 @@ from funestim.core.parsing.cells import Cells, Dialect, counted, listed, quoted
 from funestim.core.parsing.times import KINDS, of_kind, parse_times
 from funestim.io import ids
 from funestim.io.request import TableRequest, as_texts
-from funestim.io.roles import ROW_NAMES, candidates, matching, named
+from funestim.io.roles import ROW_NAMES, alike, candidates, matching, named, rank
 from funestim.io.table import Table, positions
+from funestim.io.time_column import read_times
 
 _CONDITION = re.compile(r"(.+?)(==|!=|<=|>=|=|<|>)(.*)", re.S)
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
@@ -24,8 +26,8 @@ _SAME = {"true": 1.0, "false": 0.0, "na": "", "nan": ""}
 
 def select(table: Table, request: TableRequest, dialect: Dialect) -> Table:
     """Apply ``where`` and ``ignore``, and undo a repetition of the whole table."""
-    for name, sign, wanted in _conditions(request):
-        table = _filtered(table, name, sign, wanted, dialect)
+    for name, sign, wanted in conditions(request):
+        table = _filtered(table, name, sign, wanted, request, dialect)
     kept = set(range(len(table.names))) - set(matching(table.names, request.ignore, "ignore"))
     if not kept:
         raise InputError("`ignore` leaves no column.")
@@ -37,13 +39,18 @@ def narrowed(table: Table, request: TableRequest) -> Table:
     """The listed ``columns``, and those that say whose a value is, and when."""
     if not request.columns:
         return table
-    found = candidates(table.names, request)
-    needed = (found["id"] + found["time"] or [0]) + found["group"]
+    found = candidates(table.names, replace(request, value=None, error=()))
+    needed = found["id"] + found["time"] or [0]
+    needed += found["group"] + found["subject"] + found["covariates"] + found["variable"]
+    needed += [
+        i for name in (*as_texts(request.value), *request.error) for i in alike(table.names, name)
+    ]
     chosen = matching(table.names, request.columns, "columns")
     return table.with_columns(sorted({*chosen, *needed}))
 
 
-def _conditions(request: TableRequest) -> Iterator[tuple[str, str, tuple[str, ...]]]:
+def conditions(request: TableRequest) -> Iterator[tuple[str, str, tuple[str, ...]]]:
+    """The column, the sign and the values of each condition of ``where``."""
     if isinstance(request.where, Mapping):
         yield from ((str(name), "=", as_texts(x) or ("",)) for name, x in request.where.items())
         return
@@ -57,12 +64,20 @@ def _conditions(request: TableRequest) -> Iterator[tuple[str, str, tuple[str, ..
 
 
 def _filtered(
-    table: Table, name: str, sign: str, wanted: tuple[str, ...], dialect: Dialect
+    table: Table,
+    name: str,
+    sign: str,
+    wanted: tuple[str, ...],
+    request: TableRequest,
+    dialect: Dialect,
 ) -> Table:
     cells = table.cells([named(table.names, name, "where")])
     condition = quoted(f"{name}{sign}{','.join(wanted)}")
     if sign in _ORDERS:
-        values = parse_times(cells, dialect).values
+        if rank(name, "time") is not None or name.casefold() == str(request.time).casefold():
+            values = read_times(cells, dialect, request.visit_unit)[0].values
+        else:
+            values = parse_times(cells, dialect).values
         bound = of_kind(wanted, KINDS[values.dtype.kind], f"`where` condition {condition}")
         kept, remark = _ORDERS[sign](values, bound[0]), ""
     else:

@@ -1,10 +1,10 @@
-"""The data files of Stata, SAS and R."""
+"""The data files of Stata, SAS, SPSS and R."""
 
-import contextlib
+import codecs
 import io
 import re
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -12,17 +12,33 @@ import pandas as pd
 
 from funestim.core.errors import InputError
 from funestim.core.parsing.cells import listed
-from funestim.io.request import TableRequest
-from funestim.io.roles import rank
-from funestim.io.table import Table, frame_table
+from funestim.io.labels import Labelled
+from funestim.io.limits import require_cells
+from funestim.io.r_data import RFile
 
 _SIGNATURES = {
     "Stata": rb"<stata_dta>|[\x69-\x73][\x01\x02]\x01\x00",
     "SAS": rb"\x00{12}\xc2\xea\x81\x60",
     "SAS transport": rb"HEADER RECORD\*{7}LIB",
+    "SPSS": rb"\$FL[23]@\(#\)",
     "R": rb"RD[XA][23]\r?\n|X\n\x00\x00\x00|A\r?\n[23]\r?\n\d{6}\r?\n",
 }
-_R_SECONDS = {"secs": 1, "mins": 60, "hours": 3_600, "days": 86_400, "weeks": 604_800}
+# The display formats that make a number a time: their names, the seconds in a unit, the origin.
+_SAS_TIMES = [
+    (r"DATETIME|DATEAMPM|DT\w+|([BE]|IS)8601D[NTXZ]|MDYAMPM|NLDATM\w*", 1, "1960-01-01"),
+    (
+        r"DATE|(DDMMYY|MMDDYY|YYMMDD|MMYY|YYMM|YYQR?)[BCDNPS]?|MONYY|YYMON|(WEEK|WORD)DAT[EX]"
+        r"|JULIAN|([BE]|IS)8601DA|NLDATE\w*|DAY|DOWNAME|MONNAME|MONTH|QTRR?|WEEKDAY|YEAR",
+        86_400,
+        "1960-01-01",
+    ),
+    (r"TIME|TIMEAMPM|TOD|HHMM|MMSS|HOUR|([BE]|IS)8601TM", 1, None),
+]
+_SPSS_TIMES = [
+    (r"[AEJS]?DATE|DATETIME|YMDHMS|QYR|MOYR|WKYR", 1, "1582-10-14"),
+    (r"[DM]?TIME", 1, None),
+]
+_RECORD = 80  # bytes, in a transport file
 
 
 def program_of(content: bytes) -> str | None:
@@ -30,86 +46,86 @@ def program_of(content: bytes) -> str | None:
     return next((name for name, mark in _SIGNATURES.items() if re.match(mark, content)), None)
 
 
-def read_table(
-    content: bytes, program: str, request: TableRequest, sheet: str | None, encoding: str | None
-) -> Table:
-    """The file's table, with its types. ``sheet`` names one of several in an R file."""
+def read_source(content: bytes, program: str, sheet: str | None, encoding: str | None) -> Labelled:
+    """The file's table, with its types and labels. ``sheet`` names one of several."""
+    try:
+        encoding = encoding and codecs.lookup(encoding).name
+    except LookupError:
+        raise InputError(f"`encoding` names no known encoding: {encoding!r}.") from None
     try:
         with warnings.catch_warnings(action="ignore"):  # They concern classes and labels.
             if program == "R":
-                return frame_table(_r(content, sheet, encoding))
+                file = RFile(content, encoding)
+                return file.table(_chosen(file.frames, sheet))
             if program == "Stata":
-                return frame_table(_stata(content, request))
-            return frame_table(_sas(content, program != "SAS", encoding))
+                return _stata(content, encoding)
+            if program == "SAS transport":
+                members = _members(content)
+                return _read("xport", members[_chosen(members, sheet)], encoding)
+            return _read("sav" if program == "SPSS" else "sas7bdat", content, encoding)
     except (InputError, MemoryError):
         raise
-    except Exception as error:  # These parsers have no error class of their own.
+    except Exception as error:  # These parsers have no error class in common.
         cause = str(error) or type(error).__name__
         cure = "Save the data frame alone with saveRDS, or" if program == "R" else "Save the table"
-        if program == "SAS transport":
-            cure = "Only version 5 is read. Save the table in that, or"
         raise InputError(
             f"This is not a readable {program} file ({cause}). {cure} as CSV."
         ) from error
 
 
-def _stata(content: bytes, request: TableRequest) -> pd.DataFrame:
-    """Labels stand for the codes of groups and ids, but times and values stay numbers."""
+def _chosen(tables: Collection[str], sheet: str | None) -> str:
+    if sheet is None and len(tables) == 1:
+        return next(iter(tables))
+    for name in (sheet, str(sheet).upper()):  # SAS stores names in capitals.
+        if name is not None and name in tables:
+            return name
+    raise InputError(f"The file holds the tables {listed(list(tables))}. Give `sheet`.")
+
+
+def _stata(content: bytes, encoding: str | None) -> Labelled:
+    """pandas knows more of Stata's calendars, and pyreadstat tells which labels a column has."""
     frame = pd.read_stata(io.BytesIO(content), convert_categoricals=False)
-    labelled = frame
-    with contextlib.suppress(ValueError):  # Labels that repeat would merge their codes.
-        labelled = pd.read_stata(io.BytesIO(content))
-    for name, column in labelled.items():
-        measured = name in (request.time, request.value) or any(
-            rank(name, role) is not None for role in ("time", "value")
-        )
-        if column.dtype == "category" and not measured:
-            if column.cat.categories.inferred_type == "string":
-                frame[name] = column
-        elif column.dtype == np.float32:  # Stata's default type, in which 0.1 is 0.100000001.
-            frame[name] = column.to_numpy().astype(str).astype(float)
-    return frame
+    for name in frame.select_dtypes(np.float32):  # Stata's default, in which 0.1 is 0.100000001.
+        frame[name] = frame[name].to_numpy().astype(str).astype(float)
+    _, about = _parse("dta", content, encoding, metadataonly=True)
+    return Labelled(frame, about.variable_value_labels)
 
 
-def _sas(content: bytes, transport: bool, encoding: str | None) -> pd.DataFrame:
-    if not transport:
-        return pd.read_sas(io.BytesIO(content), format="sas7bdat", encoding=encoding or "infer")
-    frame = pd.read_sas(io.BytesIO(content), format="xport", encoding=encoding or "latin-1")
-    return frame.replace(16.0**-65, 0.0)  # What pandas makes of this format's zero.
+def _read(kind: str, content: bytes, encoding: str | None) -> Labelled:
+    """Times are converted here, because pyreadstat would wrap a duration at 24 hours."""
+    _, about = _parse(kind, content, encoding, metadataonly=True)
+    require_cells((about.number_rows or 0) * about.number_columns)
+    frame, about = _parse(kind, content, encoding, disable_datetime_conversion=True)
+    for name in frame.select_dtypes(float):
+        shown = (about.original_variable_types.get(name) or "").upper()
+        for formats, seconds, origin in _SPSS_TIMES if kind == "sav" else _SAS_TIMES:
+            if re.fullmatch(rf"({formats})[\d.]*", shown):
+                spans = (frame[name].to_numpy() * seconds * 1e6).round().astype("timedelta64[us]")
+                frame[name] = spans if origin is None else np.datetime64(origin) + spans
+                break
+    return Labelled(frame, about.variable_value_labels)
 
 
-def _r(content: bytes, name: str | None, encoding: str | None) -> pd.DataFrame:
+def _parse(kind: str, content: bytes, encoding: str | None, **options: Any) -> Any:
+    import pyreadstat
+
+    read = getattr(pyreadstat, f"read_{kind}")
     try:
-        import rdata
-    except ImportError:
-        raise InputError(
-            "Reading R's data files needs the extra r-data: pip install rdata. "
-            "Or export the table with write.csv."
-        ) from None
-
-    classes: dict[Any, Callable[[Any, Mapping[str, Any]], Any]] = {
-        "Date": lambda x, _: pd.to_datetime(_floats(x), unit="D"),
-        "POSIXct": lambda x, _: pd.to_datetime(_floats(x), unit="s", utc=True).round("us"),
-        "difftime": lambda x, about: pd.to_timedelta(
-            _floats(x) * _R_SECONDS[about["units"][0]], unit="s"
-        ),
-    }
-    saved = content.startswith(b"RD")
-    found = rdata.conversion.convert(
-        rdata.parser.parse_data(content, extension=".rda" if saved else ".rds"),
-        constructor_dict={**rdata.conversion.DEFAULT_CLASS_MAP, **classes},
-        default_encoding=encoding or "utf-8",
-    )
-    objects = found if isinstance(found, dict) else {"": found}
-    frames = {str(key): x for key, x in objects.items() if isinstance(x, pd.DataFrame)}
-    if not frames:
-        raise InputError("The R file holds no data frame. Save one, with as.data.frame.")
-    if name is None and len(frames) == 1:
-        (name,) = frames
-    if name not in frames:
-        raise InputError(f"The file holds the data frames {listed(list(frames))}. Give `sheet`.")
-    return frames[name]
+        return read(io.BytesIO(content), encoding=encoding, **options)
+    except UnicodeDecodeError:  # Some files do not state their code page. Numbers do not need it.
+        return read(io.BytesIO(content), encoding=encoding or "iso8859-1", **options)
 
 
-def _floats(vector: Any) -> Any:
-    return np.ma.filled(np.ma.asarray(vector, dtype=float), np.nan)
+def _members(content: bytes) -> dict[str, bytes]:
+    """Each table of a transport file as a file of its own, or it would run on into the next."""
+    found = re.finditer(rb"HEADER RECORD\*{7}MEMB(ER|V8)  HEADER RECORD!{7}", content)
+    heads = [each for each in found if each.start() % _RECORD == 0]
+    if not heads or len(content) % _RECORD:
+        raise ValueError("it is cut short")
+    members: dict[str, bytes] = {}
+    for head, end in zip(heads, [*(each.start() for each in heads[1:]), None], strict=True):
+        member = content[head.start() : end]
+        name = member[2 * _RECORD + 8 :][: 8 if head[1] == b"ER" else 32].decode("latin-1").strip()
+        name += f" ({len(members) + 1})" * (name in members)
+        members[name] = content[: heads[0].start()] + member
+    return members

@@ -22,7 +22,8 @@ class Table:
     """``take(columns)`` gives those columns' cells, row by row. ``rows`` numbers the rows.
 
     ``header`` is "sure" if the names are known to be names, "guessed" if they might be the first
-    row of data, and "none" if they are only the columns' numbers.
+    row of data, and "none" if they are only the columns' numbers. ``kind(name)`` is a
+    column's type as pandas infers it, if the source has types.
     """
 
     names: list[str]
@@ -30,6 +31,7 @@ class Table:
     take: Callable[[Sequence[int]], pa.Array]
     header: str = "sure"
     notes: tuple[str, ...] = ()
+    kind: Callable[[str], str | None] = lambda _: None
 
     def codes(self, *columns: int) -> Ints:
         """Numbers from 0, equal for the rows that agree in these columns."""
@@ -50,13 +52,13 @@ class Table:
 
         return calculated(Cells(self.take(columns), place))
 
-    def with_rows(self, kept: Bools, note: str) -> Self:
+    def with_rows(self, kept: Bools, *notes: str) -> Self:
         """Some of the rows, under their old numbers."""
         return replace(
             self,
             rows=self.rows[kept],
             take=lambda columns: self.take(columns).filter(kept.repeat(len(columns))),
-            notes=(*self.notes, note),
+            notes=(*self.notes, *notes),
         )
 
     def with_columns(self, kept: Sequence[int]) -> Self:
@@ -112,4 +114,8 @@ def frame_table(frame: pd.DataFrame) -> Table:
             return to_arrow(frame.iloc[:, columns[0]])
         return to_arrow(frame.iloc[:, list(columns)].to_numpy().ravel())
 
-    return Table(to_text(frame.columns).to_pylist(), np.arange(1, len(frame) + 1), take)
+    def kind(name: str) -> str:
+        return pd.api.types.infer_dtype(frame.iloc[:, names.index(name)])
+
+    names = to_text(frame.columns).to_pylist()
+    return Table(names, np.arange(1, len(frame) + 1), take, kind=kind)

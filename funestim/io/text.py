@@ -42,7 +42,7 @@ def to_utf8(content: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
             "that. If ids or names look wrong, give `encoding`."
         )
     if len(re.findall("[\0-\x08\x0e-\x19]", text[:4096])) > len(text[:4096]) / 20:
-        raise InputError("This is not a CSV, TSV, xlsx, Parquet, Stata, SAS or R file.")
+        raise InputError("This is not a CSV, TSV, xlsx, Parquet, Stata, SAS, SPSS or R file.")
     return text.lstrip("\ufeff").rstrip("\x1a").encode(), notes
 
 

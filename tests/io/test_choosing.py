@@ -15,17 +15,8 @@ pytestmark = pytest.mark.filterwarnings("error::funestim.core.errors.FunestimWar
 
 
 @pytest.fixture
-def read(tmp_path):
-    def read(frame, **options):
-        frame.to_csv(tmp_path / "table.csv", index=False)
-        return fe.read_curves(tmp_path / "table.csv", **options)
-
-    return read
-
-
-@pytest.fixture(params=["file", "frame"])
-def read_long(request, read):
-    return read if request.param == "file" else fe.Curves.from_frame
+def read(read_table):
+    return read_table
 
 
 def trial(count=12, size=8, *, shared=True, seed=0):

@@ -18,6 +18,7 @@ CLOCK = (
 _ZONE = r" ?(z|utc|gmt|[-+]\d\d(?::?\d\d)?)"
 _DAY = rf"{_FIELD}[-/., ]+{_FIELD}[-/., ]+{_FIELD}"
 DATE = rf"{_DAY}(?:[t, ]+(\d\d?:[\d:.,]+(?: ?[ap]m)?)(?:{_ZONE})?)?"
+MONTH_YEAR = rf"(?:{_MONTH}|\d\d?)[-/ ](?:19|20)\d\d"
 YEAR_MONTH = r"(\d{4})-(\d\d)"
 
 

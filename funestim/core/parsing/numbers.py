@@ -33,14 +33,22 @@ def parse_numbers(cells: Cells, dialect: Dialect) -> Floats:
         raise cells.error(np.asarray(cells.array.is_valid()), "is a time, where a number belongs.")
     else:
         numbers = _floats(cells.array)
-    for mark in dialect.missing:  # So that -999 also stands for -999.0.
-        with contextlib.suppress(ValueError):
-            numbers = np.where(numbers == float(mark), np.nan, numbers)
+    for mark in numeric_marks(dialect).values():  # So that -999 also stands for -999.0.
+        numbers = np.where(numbers == mark, np.nan, numbers)
     if (infinite := np.isinf(numbers)).any():
         raise cells.error(infinite, "is infinite. Correct it, or mark it as missing.")
     if (huge := np.abs(numbers) > MAX_MAGNITUDE).any():
         raise cells.error(huge, f"is past the limit of ±{MAX_MAGNITUDE:g}. Change its unit.")
     return numbers
+
+
+def numeric_marks(dialect: Dialect) -> dict[str, float]:
+    """The user's marks of a missing value that are numbers."""
+    marks = {}
+    for mark in dialect.missing:
+        with contextlib.suppress(ValueError):
+            marks[mark] = float(mark)
+    return marks
 
 
 def evident_decimal(text: pa.Array) -> str | None:

@@ -1,0 +1,106 @@
+"""Times written with a word: Week 0, Day -1, 6 months, V2, Baseline."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from funestim.core.arrays import Floats
+from funestim.core.errors import InputError
+from funestim.core.parsing.cells import Cells, Dialect, quoted
+from funestim.core.parsing.numbers import parse_numbers
+
+_DAY = 86_400
+# Each unit's seconds, and its spellings.
+UNITS = {
+    "second": (1, "s|secs?|seconds?"),
+    "minute": (60, "mins?|minutes?"),
+    "hour": (3_600, "h|hrs?|hours?"),
+    "day": (_DAY, "d|days?|tag|jours?|días?"),
+    "week": (7 * _DAY, "w|wks?|weeks?|woche|semaines?|semanas?"),
+    "month": (365.25 * _DAY / 12, "mos?|mths?|months?|monat|mois|mes"),
+    "year": (365.25 * _DAY, "y|yrs?|years?|jahr"),
+}
+_WORD, _NUMBER = r"[^\W\d_]+(?: [^\W\d_]+)?", r"\d+(?:[.,]\d+)?"
+_VISIT = re.compile(rf"(?:({_WORD})\.?[ _]*)?([-−+]?) *({_NUMBER})(?:[ _-]*({_WORD})\.?)?")
+_BASELINE = ("baseline", "base line", "bl")
+
+
+def is_visit(text: str) -> bool:
+    """Whether a text is a number with a unit of time. One letter is too often part of an id."""
+    word = _parts(text)[0] or ""
+    return len(word) > 1 and _unit(word) in (*UNITS, "visit")
+
+
+def is_worded(text: str) -> bool:
+    """Whether a text is a number with any word, or the baseline."""
+    return bool(_parts(text)[0]) or text.casefold() in _BASELINE
+
+
+def parse_visits(
+    cells: Cells, dialect: Dialect, unit: str | None = None
+) -> tuple[Floats, str | None, str]:
+    """The times, their unit if it is one of time, and a note. Several units become the least."""
+    encoded = cells.blanked(dialect).dictionary_encode()
+    spellings = encoded.dictionary.to_pylist()
+    codes = np.asarray(encoded.indices.fill_null(len(spellings)))
+
+    def refuse(faulty: Sequence[bool], problem: str) -> None:
+        if any(faulty):
+            cure = "Correct it, or leave such rows out with `where`."
+            raise cells.error(np.append(faulty, False)[codes], f"{problem}. {cure}")
+
+    baseline = [text.casefold() in _BASELINE for text in spellings]
+    parts = [
+        ("", "", "0") if zero else _parts(x) for x, zero in zip(spellings, baseline, strict=True)
+    ]
+    refuse([word is None for word, _, _ in parts], "is not a time such as Week 4")
+    units = [_unit(word or "") for word, _, _ in parts]
+    if "m" in units and (others := {unit, *units} & {*UNITS}):
+        meant = "minute" if others <= {"second", "minute", "hour"} else "month"
+        units = [meant if each == "m" else each for each in units]
+    # 0 needs no unit.
+    said = [i for i, (word, _, number) in enumerate(parts) if word or number != "0"]
+    counts = np.bincount(codes, minlength=len(spellings))
+    usual = max(said, key=counts.__getitem__, default=0)
+    if timed := units[usual] in UNITS:
+        odd = {i for i in said if units[i] not in UNITS}
+    else:
+        odd = {i for i in said if units[i] != units[usual]}
+    refuse([i in odd for i in range(len(parts))], f"is not a time like {quoted(spellings[usual])}")
+
+    digits = pa.array([number for _, _, number in parts], pa.large_string())
+    place = Cells(digits, lambda i: cells.place(int((codes == i).argmax())))
+    numbers = parse_numbers(place, Dialect(dialect.decimal, usual_decimal=dialect.usual_decimal))
+    # In day-1, day-2, … the hyphen only joins.
+    if not all(re.search(r"\w-| - ", spellings[i]) and parts[i][1] == "-" for i in said):
+        numbers = np.where([sign in ("-", "−") for _, sign, _ in parts], -numbers, numbers) + 0.0
+    if timed:
+        unit = unit or min((units[i] for i in said), key=lambda each: UNITS[each][0])
+        numbers = numbers * [UNITS.get(each, UNITS[unit])[0] / UNITS[unit][0] for each in units]
+    if (numbers[~np.array(baseline)] == 0).any():
+        refuse(baseline, "may or may not be the other visit at 0")
+    shown = dict.fromkeys([*np.flatnonzero(baseline)[:1], int(numbers.argmax())])
+    examples = " and ".join(f"{quoted(spellings[i])} as {numbers[i]:g}" for i in shown)
+    note = f"Read the visits as {f'{unit}s' if timed else 'their numbers'}, with {examples}."
+    return np.append(numbers, np.nan)[codes], unit if timed else None, note
+
+
+def require_unit(unit: str | None) -> None:
+    """Refuse what is no unit of time."""
+    if unit not in (None, *UNITS):
+        raise InputError(f"`visit_unit` must be one of {', '.join(UNITS)}, not {unit!r}.")
+
+
+def _parts(text: str) -> tuple[str | None, str, str]:
+    """The word, the sign and the number. The word is None if the text is of another form."""
+    match = _VISIT.fullmatch(" ".join(text.casefold().split()))
+    if not match or (match[1] and match[4] and match[1] not in ("t", "time")):
+        return None, "", ""
+    return match[4] or match[1] or "", match[2], match[3]
+
+
+def _unit(word: str) -> str:
+    last = word.rpartition(" ")[2]  # study day
+    return next((name for name, (_, form) in UNITS.items() if re.fullmatch(form, last)), word)
