@@ -14,6 +14,8 @@ from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.core.parsing.cells import Cells, Dialect, quoted, to_arrow, to_text
 from funestim.core.parsing.numbers import parse_numbers
+from funestim.core.parsing.times import parse_times
+from funestim.core.parsing.visits import is_visit
 from funestim.io import ids as names
 from funestim.io.assembly import Domain, Points, assemble
 from funestim.io.deviations import parse_errors
@@ -81,7 +83,9 @@ def from_matrix(
             "It needs a row for each curve, and a column for each time."
         )
     header = Cells(to_arrow(_vector(times)), lambda i: f"The time of column {i + 1}")
-    parsed, _ = read_times(header, Dialect())
+    # Columns such as boy1, boy2 name curves, in a matrix that lies on its side.
+    visits = header.is_text and any(map(is_visit, header.array.to_pylist()))
+    parsed = read_times(header, Dialect())[0] if visits else parse_times(header, Dialect())
     labels, notes = _labels(ids, len(rows))
     cells = Cells(
         to_arrow(_joined(rows)),

@@ -8,7 +8,7 @@ from funestim.core.errors import InputError
 from funestim.core.parsing import dates
 from funestim.core.parsing.cells import listed, matches, quoted
 from funestim.core.parsing.times import TIME
-from funestim.io.headings import Headings, find_headings, series_of
+from funestim.io.headings import Headings, find_headings, series_of, with_visits
 from funestim.io.request import TableRequest, as_texts
 from funestim.io.roles import CALENDAR, ROLES, alike, candidates, rank, words
 from funestim.io.sheet import rising
@@ -26,7 +26,8 @@ def detect_layout(table: Table, request: TableRequest) -> str:
         raise _undecided("A table without a header does not show its layout")
     names, found = table.names, candidates(table.names, replace(request, error=()))
     traits = {*found["subject"], *found["covariates"], *found["variable"]}
-    groups = find_headings(["" if i in traits else name for i, name in enumerate(names)])
+    header = ["" if i in traits else name for i, name in enumerate(names)]
+    groups = find_headings(header) if found["time"] else with_visits(header)
     half = (len(names) - len(traits - {*found["id"]})) / 2
     series = groups[0] if groups and sum(len(g.columns) for g in groups) >= half else None
     labels = found["group"] + found["variable"] + (found["id"] if request.id else found["id"][:1])

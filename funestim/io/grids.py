@@ -24,6 +24,7 @@ from funestim.io.headings import (
     require_unbroken,
     require_unmangled,
     series_of,
+    with_visits,
 )
 from funestim.io.request import TableRequest, as_texts
 from funestim.io.roles import SUMMARY, alike, candidates, named, rank
@@ -53,21 +54,23 @@ def from_wide(
         parts = {"": (table, request)}
     variables = {}
     for name, (part, asked) in parts.items():
-        points, own = _wide_points(part, asked, dialect, as_texts(request.value) + request.error)
+        points, own, unit = _wide_points(
+            part, asked, dialect, as_texts(request.value) + request.error
+        )
         if request.variable is not None and not (own and part.is_key(*own)):
             raise InputError("With `variable`, each row needs an `id` that names one curve.")
         if name:
             points = replace(points, names=((points.names or ("time",))[0], name))
         variables[name or (points.names or ("", "value"))[1]] = points
     return variables, replace(
-        request, id=request.id or [table.names[i] for i in own if table.names[i]]
+        request, id=request.id or [table.names[i] for i in own if table.names[i]], visit_unit=unit
     )
 
 
 def _wide_points(
     table: Table, request: TableRequest, dialect: Dialect, stems: tuple[str, ...]
-) -> tuple[Points, list[int]]:
-    """One variable, and the columns of its ids. ``stems`` name all the series that are read."""
+) -> tuple[Points, list[int], str | None]:
+    """One variable, its id columns and its visits' unit. ``stems`` name all the series read."""
     names = table.names
     found = candidates(names, replace(request, value=None, error=()))
     traits_at = found["group"] + found["subject"] + found["covariates"] + found["variable"]
@@ -113,10 +116,13 @@ def _wide_points(
     traits = replace(traits, id_columns=raw or None)
 
     errors, stem = None, names[headings.columns[0]][: len(headings.prefix)].rstrip("_.- ")
+    stem = headings.unit or stem
     if request.error:
         errors = _wide_errors(table, header, request.error[0], headings, seen, dialect)
     for other in () if request.error else find_headings(header):
-        if other != headings and is_error_of(name := other.prefix.rstrip("_.- "), stem or "y"):
+        if other.prefix != headings.prefix and is_error_of(
+            name := other.prefix.rstrip("_.- "), stem or "y"
+        ):
             remarks.append(
                 f'If the columns {quoted(name)} hold standard deviations, give `error="{name}"`.'
             )
@@ -125,7 +131,7 @@ def _wide_points(
     if len(stem) > 1 or stem == "y":  # Not R's X1 or V1.
         timed = rank(stem, "time") is not None
         points = replace(points, names=(stem, "value") if timed else ("time", stem))
-    return points, id_columns
+    return points, id_columns, headings.unit
 
 
 def _wide_errors(
@@ -133,17 +139,22 @@ def _wide_errors(
 ) -> Floats:
     """From a series of columns with the times of the values, or from one column for all times."""
     if series := series_of(header, name):
-        column_at = dict(zip(series[0].times, series[0].columns, strict=True))
-        if series[0] == values:
+        column_at = dict(zip(map(_bare, series[0].times), series[0].columns, strict=True))
+        if series[0].columns == values.columns:
             raise InputError("`value` and `error` must name different columns.")
-        if lacking := [time for time in values.times if time not in column_at]:
+        if lacking := [time for time in values.times if _bare(time) not in column_at]:
             raise InputError(
                 f"`error`: {quoted(name)} has no column for the time {listed(lacking)}."
             )
-        columns = [column_at[time] for time in values.times]
+        columns = [column_at[_bare(time)] for time in values.times]
     else:
         columns = [named(table.names, name, "error")] * len(values.columns)
     return parse_errors(table.cells(columns), dialect, seen.ravel()).reshape(seen.shape)
+
+
+def _bare(time: str) -> str:
+    """The same for 01, 1 and 1.0."""
+    return repr(float(time.replace(",", "."))) if re.fullmatch(r"-?\d+([.,]\d+)?", time) else time
 
 
 def from_columns(
@@ -222,7 +233,7 @@ def _on_grid(
 def _time_headings(table: Table, names: list[str], request: TableRequest) -> Headings:
     """The columns of the values. ``names`` is blank for the columns that have another use."""
     require_unmangled(names)
-    groups = find_headings(names)
+    groups = with_visits(names, request.visit_unit)
     errors = [each for stem in request.error for each in series_of(names, stem)]
     chosen = [each for each in groups if each not in errors]
     if request.value is not None:

@@ -3,14 +3,15 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 
 from funestim.core.errors import InputError
-from funestim.core.parsing.cells import MISSING, matches, quoted
+from funestim.core.parsing.cells import MISSING, Cells, Dialect, matches, quoted
 from funestim.core.parsing.times import TIME
+from funestim.core.parsing.visits import BASELINE, is_visit, parse_visits
 
 _AFFIXED = re.compile(r"(\D*?|.*_)(-?\d+(?:[.,]\d+)?(?:e-?\d+)?)(\D*)")
 _MISTYPED = re.compile(r"(?<!\w)\d|^#.*[!?]$|^-?inf(inity)?$")
@@ -24,6 +25,7 @@ class Headings:
     times: list[str]
     prefix: str
     plain: bool
+    unit: str | None = None
 
 
 def find_headings(names: Sequence[str]) -> list[Headings]:
@@ -41,6 +43,26 @@ def find_headings(names: Sequence[str]) -> list[Headings]:
         if len(group) > 1
     ]
     return sorted(found, key=lambda headings: -len(headings.columns))
+
+
+def with_visits(names: Sequence[str], unit: str | None = None) -> list[Headings]:
+    """Like :func:`find_headings`, with Baseline, Day 3, Week 2 as one group, in one unit."""
+    groups = find_headings(names)
+    columns = [i for i, name in enumerate(names) if is_visit(name) or name.casefold() in BASELINE]
+    if len(columns) < 2:
+        return groups
+    cells = Cells(pa.array([names[i] for i in columns], pa.large_string()), str)
+    try:
+        times, unit, _ = parse_visits(cells, Dialect(), unit)
+    except InputError:
+        return groups
+    alone = [group for group in groups if group.columns == columns]
+    if not alone and not (np.diff(times) > 0).all():
+        return groups
+    texts = [repr(time).removesuffix(".0") for time in times.tolist()]
+    visits = replace((alone or [Headings(columns, [], "", False)])[0], times=texts, unit=unit)
+    others = [group for group in groups if not {*group.columns} & {*columns}]
+    return sorted([visits, *others], key=lambda headings: -len(headings.columns))
 
 
 def series_of(names: Sequence[str], stem: str) -> list[Headings]:

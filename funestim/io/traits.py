@@ -1,6 +1,7 @@
 """What is known of each curve as a whole: its id, group, subject and covariates."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -114,13 +115,14 @@ def labels_of(
 
 def alike_notes(labels: Iterable[str], what: str) -> list[str]:
     """A note on labels that may be one label, typed in several ways."""
-    keys = {label: re.sub(r"[\s_]", "", label.casefold()) for label in sorted(labels)}
+    plain = {label: unicodedata.normalize("NFKC", label).casefold() for label in sorted(labels)}
+    keys = {label: re.sub(r"[\s_]|\.$", "", text) for label, text in plain.items()}
     counts = Counter(keys.values())
     if not (alike := sorted((x for x in keys if counts[keys[x]] > 1), key=keys.__getitem__)):
         return []
     return [
-        f"Some {what} differ only in case or spaces, and count as different: {listed(alike)}. "
-        "If they are the same, spell them alike."
+        f"Some {what} differ only in case or spaces or the like, and count as different: "
+        f"{listed(alike)}. If they are the same, spell them alike."
     ]
 
 
@@ -134,8 +136,9 @@ def _covariate(table: Table, column: int, dialect: Dialect) -> tuple[NDArray[Any
     codes, levels = ids.group(cells)
     if kind == "boolean":
         levels = [str(level == "1") for level in levels]
+    levels = [x.title() if x.lower() in ("true", "false") else x for x in levels]
     marks = _NO_CATEGORY | {mark.lower() for mark in dialect.missing if mark != "0"}
-    known = [level for level in levels if level.lower() not in marks]
+    known = [level for level in dict.fromkeys(levels) if level.lower() not in marks]
     numbers = int(matches(pa.array(known, pa.large_string()), NUMBER).sum())
     words = len([level for level in known if level.lower() not in MISSING]) - numbers
     if not declared and (numbers == len(known) or numbers > max(_LEVELS, words)):

@@ -37,6 +37,21 @@ def test_visits_in_words(read_long, visits, times):
     assert list(read_long(table(visits)[::-1]).common_times) == times
 
 
+def test_visits_in_a_header(read_table):
+    frame = table([0, 3, 7, 14]).pivot(index="id", columns="t", values="y")
+    frame.columns = ["Baseline", "Day 3", "Week 1", "Week 2"]
+    for curves in (
+        fe.Curves.from_matrix(frame),
+        read_table(frame),
+        read_table(frame.reset_index()),
+    ):
+        assert list(curves.common_times) == [0, 3, 7, 14]
+    later = read_table(frame[["Week 1", "Week 2"]].reset_index(), **curves.reading)
+    assert later.domain == (7, 14)
+    with pytest.raises(fe.InputError, match="'boy1' is not a time"):
+        fe.Curves.from_matrix(frame.set_axis(["boy1", "boy2", "boy3", "boy4"], axis=1))
+
+
 def test_visits_are_found_under_any_name(read_long):
     frame = table(["Week 0", "Week 2", "Week 8"]).rename(columns={"t": "when", "y": "SBP"})
     curves = read_long(frame.assign(arm="drug"))

@@ -101,6 +101,7 @@ def test_a_curve_for_each_subject_and_condition(read_long):
     ("column", "expected"),
     [
         ([True, True, False], ["True", "True", "False"]),
+        (["TRUE", "true", "FALSE"], ["True", "True", "False"]),
         (["none", "drug", "NA"], ["none", "drug", None]),
         (["0", "10", "placebo"], ["0", "10", "placebo"]),
         ([0, 1, 1], [0.0, 1.0, 1.0]),
@@ -176,7 +177,7 @@ def test_a_column_of_errors_is_noticed_and_is_no_rival(read_long, name):
     assert "`error" not in str(read_long(LONG.rename(columns={"sd": "season"}), **OPTIONS))
 
 
-@pytest.mark.parametrize("other", ["drug a", "DrugA", "Drug  A"])
+@pytest.mark.parametrize("other", ["drug a", "DrugA", "Drug  A", "Drug A."])
 def test_groups_that_are_spelled_alike_get_a_note(read_long, other):
     frame = LONG.assign(arm=np.repeat(["Drug A", other, "Drug B"], 3))
     for curves in (

@@ -24,7 +24,7 @@ UNITS = {
 }
 _WORD, _NUMBER = r"[^\W\d_]+(?: [^\W\d_]+)?", r"\d+(?:[.,]\d+)?"
 _VISIT = re.compile(rf"(?:({_WORD})\.?[ _]*)?([-−+]?) *({_NUMBER})(?:[ _-]*({_WORD})\.?)?")
-_BASELINE = ("baseline", "base line", "bl")
+BASELINE = ("baseline", "base line", "bl")
 
 
 def is_visit(text: str) -> bool:
@@ -35,7 +35,7 @@ def is_visit(text: str) -> bool:
 
 def is_worded(text: str) -> bool:
     """Whether a text is a number with any word, or the baseline."""
-    return bool(_parts(text)[0]) or text.casefold() in _BASELINE
+    return bool(_parts(text)[0]) or text.casefold() in BASELINE
 
 
 def parse_visits(
@@ -51,7 +51,7 @@ def parse_visits(
             cure = "Correct it, or leave such rows out with `where`."
             raise cells.error(np.append(faulty, False)[codes], f"{problem}. {cure}")
 
-    baseline = [text.casefold() in _BASELINE for text in spellings]
+    baseline = [text.casefold() in BASELINE for text in spellings]
     parts = [
         ("", "", "0") if zero else _parts(x) for x, zero in zip(spellings, baseline, strict=True)
     ]
