@@ -9,7 +9,7 @@ REPRODUCE = $(BIN)/python -m funestim reproduce --cores $(CORES)
 .PHONY: quick paper unlike sensitivity theory publish docs bench test test-cluster test-conda lint install
 
 quick: $(READY)
-	$(REPRODUCE) --replications 20 $(ARGS)
+	$(REPRODUCE) --config-file workflow/configs/quick.yaml $(ARGS)
 
 paper: $(READY)
 	$(REPRODUCE) $(ARGS)

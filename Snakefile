@@ -1,6 +1,6 @@
 # From the voltage data to the paper's figures. docs/architecture.md has the rule graph.
-from funestim.study.launch import Launch, plain_errors
 from funestim.study.project import ROOT
+from funestim.study.running.launch import Launch, plain_errors, results_folder
 
 
 configfile: ROOT / "config.yaml"
@@ -11,7 +11,7 @@ report: "workflow/report/workflow.rst"
 
 with plain_errors():
     # Checks the settings against workflow/schemas/. A module runs under its own name.
-    launch = Launch(config, imported=__name__ != "snakemake.workflow")
+    launch = Launch(config, __name__ != "snakemake.workflow", results_folder(workflow))
 
 
 include: "workflow/rules/common.smk"

@@ -2,7 +2,7 @@
 # A file of your own needs only the settings that differ.
 
 seed: 1 # with the experiment, N, m and the replicate's number, it fixes a data set
-replications: 500 # data sets in each cell (N, m)
+replications: 500 # data sets in each cell (N, m); workflow/configs/quick.yaml varies them
 N: [50, 100, 200] # curves in a data set
 m: [20, 30, 40, 50] # mean number of points on a curve
 epsilon: [0, 0.05] # the ISE is integrated over [epsilon, 1 - epsilon]

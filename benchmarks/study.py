@@ -16,13 +16,13 @@ PAPER = Target("All of `make paper`", "min", 25, 55)
 PAPERS_METHODS = Target("Mean and covariance by `gkp`, `cy` and `zw`", "ms", 14, 31)
 GLS = Target("Mean and covariance by `gls`", "ms", 18, 54)
 SIMULATION = Target("Simulation of a data set", "ms", 5, 11)
-MAKE = Target("`make`, compilation included", "min", 1.5, 3.2)
+MAKE = Target("`make`, compilation included", "min", 2, 3.2)
 FIRST_REPORT = Target("A first `funestim report`, with nothing compiled", "s", 7, 13)
 LATER_REPORT = Target("A later `funestim report`", "s", 2.5, 4)
 
-DATASETS, REPLICATIONS, QUICK_REPLICATIONS = 48_000, 500, 20
+DATASETS, MOST_OVERHEAD = 48_000, 0.3
 RUNS = {
-    "make": ["--replications", str(QUICK_REPLICATIONS)],
+    "make": ["--config-file", "workflow/configs/quick.yaml"],
     "study": ["--experiments", *"12345678", "--methods", "gkp", "cy", "zw", "oracle"],
     "paper": [],
 }
@@ -56,15 +56,24 @@ def run_rows(trees: list[Tree], chosen: Collection[str]) -> Iterator[Row]:
         if name not in chosen:
             yield target.skipped(f"--runs {name}")
             continue
-        command = ["reproduce", "--out", name, "--cores", CORES, *RUNS[name]]
-        minutes = np.array([tree.seconds(*command, cache=f"numba-{name}") / 60 for tree in trees])
-        yield target.row(list(minutes))
-        if name == "make" and "paper" not in chosen:
-            # Only the loops over data sets grow with the replications, and they use every core.
-            loops = np.array([_total(t.folder / name / "results")["work_s"] / 60 for t in trees])
-            more = (REPLICATIONS / QUICK_REPLICATIONS - 1) * loops / CORES
-            yield PAPER.row(list(minutes + more), "extrapolated from the loops of `make`")
+        commands = (
+            ["reproduce", "--out", name, "--cores", CORES, *_flags(name, tree)] for tree in trees
+        )
+        runs = zip(trees, commands, strict=True)
+        yield target.row([tree.seconds(*c, cache=f"numba-{name}") / 60 for tree, c in runs])
+        if name == "make":
+            share = _total(trees[0].folder / name / "results")["overhead"]
+            label = "Its CPU time outside the loops over data sets"
+            yield Row(label, f"{MOST_OVERHEAD:.0%}", f"{share:.0%}", share <= MOST_OVERHEAD)
         yield from memory_rows(trees[0].folder / name / "results", f"`--runs {name}`")
+
+
+def _flags(name: str, tree: Tree) -> list[str]:
+    """Each tree has its own `make`. The release's ran 20 replications of everything."""
+    if name != "make":
+        return RUNS[name]
+    flag, settings = RUNS[name][0], tree.source / RUNS[name][1]
+    return [flag, str(settings)] if settings.exists() else ["--replications", "20"]
 
 
 def memory_rows(results: Path, label: str) -> Iterator[Row]:

@@ -33,8 +33,9 @@ COMMANDS = {
     "reproduce": "run the paper's study, from the data to the figures",
     "verify": "check a results folder against its manifest",
     "inspect": "rebuild and draw one data set of a study",
-    "compare": "compare a study's results with the published ones",
+    "compare": "compare a study's run with another, or with the published one",
     "runs": "list the runs that a results folder holds",
+    "pack": "write one run as an archive, with all that it needs",
     "clean": "free the room that earlier runs take",
 }
 

@@ -1,13 +1,13 @@
 """``funestim clean``: remove earlier runs. Nothing else in funestim deletes a result."""
 
 import argparse
-import shutil
 import sys
 from pathlib import Path
 
 from funestim.core.errors import InputError
 from funestim.study import manifest, store
-from funestim.study.runs import only_used_by, runs, unfinished
+from funestim.study.audit import removal
+from funestim.study.audit.runs import runs
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,20 +23,23 @@ def run(args: argparse.Namespace) -> int:
     if results.resolve().parent.name == store.RUNS:
         raise InputError("Give the whole results folder, and with --keep the runs to spare.")
     found, spared = runs(results), {Path(name).name for name in args.keep}
+    if not (found or store.folders(results)):
+        raise InputError(f"{results} is no results folder: it holds no run, and no job's files.")
     if unknown := spared - {each.folder.name for each in found}:
         raise InputError(f"There is no run {min(unknown)}. `funestim runs` lists them.")
     # Where the manifest is lost, any run may be the latest.
     shown = {each.part for each in found if each.latest}
     spared |= {each.folder.name for each in found if each.part not in shown}
     spared |= {each.folder.name for each in found if each.interrupted and not args.unfinished}
+    spared |= {each.folder.name for each in found if not each.named_by_us}
     staying = [each for each in found if each.folder.name in spared or each.latest]
     going = [each for each in found if each not in staying]
-    left = unfinished(results, found) if args.unfinished else []
-    if not (folders := only_used_by(results, going, staying) + left):
+    left = removal.of_unfinished(results, found) if args.unfinished else {}
+    if not (files := left | removal.of_runs(results, going, staying)):
         print("There is nothing to remove.")
         return 0
 
-    print(f"This would remove, and free {store.in_words(store.size(*folders))}:")
+    print(f"This would remove, and free {store.in_words(removal.size(files))}:")
     for each in going:
         print(f"  {each.describe()}")
     if left:
@@ -44,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
     if not (args.yes or (sys.stdin.isatty() and input("Remove them? [y/N] ").lower() == "y")):
         print("Nothing was removed. --yes removes them.")
         return 0
-    for folder in filter(Path.exists, folders):
-        shutil.rmtree(folder)
+    for path in removal.remove(files, results):
+        print(f"Kept {path}, which is not as funestim made it.")
     print("Removed.")
     return 0

@@ -1,4 +1,4 @@
-"""``funestim compare``: does a run of the study agree with the published one?"""
+"""``funestim compare``: how does a run differ from another, or from the published one?"""
 
 from __future__ import annotations
 
@@ -8,33 +8,46 @@ from typing import Any
 
 import pandas as pd
 
+from funestim.core.errors import InputError
+from funestim.study import manifest
 from funestim.study.analysis import agreement
 from funestim.study.analysis.files import read_ise
+from funestim.study.analysis.summaries import replications
+from funestim.study.audit import runs, shifts
+from funestim.study.audit.differences import differences
+from funestim.study.settings import span
 
 _SHOWN = 15
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("results", type=Path, help="the results folder of a finished run")
-    parser.add_argument(
-        "--against",
-        type=Path,
-        metavar="RESULTS",
-        help="another run's results folder, in the place of the published run",
-    )
+    add = parser.add_argument
+    add("results", type=Path, metavar="RUN", help="a results folder, or a run that `runs` lists")
+    add("later", type=Path, nargs="?", metavar="LATER", help="a run to compare with the first")
+    add("--against", type=Path, metavar="OTHER", help="another, in the place of the published run")
 
 
 def run(args: argparse.Namespace) -> int:
-    ise = read_ise(args.results)
-    if args.against:
-        other, name = agreement.middle_values(read_ise(args.against)), f"the run in {args.against}"
+    if args.later and args.against:
+        raise InputError("Name two runs, or one with --against, and not three.")
+    own, against = (args.later, args.results) if args.later else (args.results, args.against)
+    folder = runs.find(own, *filter(None, [against]), Path("results"))
+    if against:
+        against = runs.find(against, folder, Path("results"))
+        _say_what_differs(against, folder)
+    ise = read_ise(folder)
+    if against:
+        _say_how_numbers_differ(earlier := read_ise(against), ise)
+        _section("Verdicts that differ:", list(shifts.changed_verdicts(against, folder)))
+        other, name = agreement.middle_values(earlier), f"the run in {against}"
     else:
         other, name = agreement.read_published(agreement.PUBLISHED), "the published run"
     found = agreement.compare(ise, other)
 
+    here, there = span(replications(ise)), span(other["replications"].tolist())
     print(
         f"Compared {found.compared:,} medians of errors and of their ratios with {name} "
-        f"(replications: {ise['replicate'].nunique()} here, {other['replications'].max()} there)."
+        f"(replications: {here} here, {there} there)."
     )
     if found.unpublished:
         print(f"Left out {found.unpublished:,} medians that {name} does not have.")
@@ -44,7 +57,8 @@ def run(args: argparse.Namespace) -> int:
             print(" ", _describe(test))
         if failed > _SHOWN:
             print(f"  and {failed - _SHOWN:,} more.")
-        print("Look for a changed setting or estimator; manifest.json holds each run's config.")
+        if not against:
+            print("Look for a changed setting or estimator; manifest.json holds the run's config.")
         return 1
     if found.informative:
         print(
@@ -54,6 +68,37 @@ def run(args: argparse.Namespace) -> int:
     else:
         print("NO VERDICT: with so few replications, no test could fail. Run more of them.")
     return 0
+
+
+def _section(heading: str, lines: list[str]) -> None:
+    if lines:
+        print("\n  ".join([heading, *lines]), end="\n\n")
+
+
+def _say_what_differs(old: Path, new: Path) -> None:
+    known = [manifest.read(f) for f in (old, new) if (f / manifest.MANIFEST).exists()]
+    lines = ["One of them has no record of its settings."]
+    if sum("config" in about for about in known) == 2:
+        lines = differences(*known) or ["The settings, the methods and the code are the same."]
+    _section(f"From {old} to {new}:", lines)
+
+
+def _say_how_numbers_differ(old: pd.DataFrame, new: pd.DataFrame) -> None:
+    table = shifts.error_shifts(old, new)
+    lines = [
+        f"{row.method}, {row.target}: {row.changed:,} of {row.errors:,} differ; the cells' medians "
+        f"change by {_percent(row.factor)} ({_percent(row.least)} to {_percent(row.greatest)})"
+        for row in table[table["changed"] > 0].itertuples()
+    ]
+    if len(same := table[table["changed"] == 0]):
+        count = f"{'the other' if lines else 'all'} {same['errors'].sum():,}"
+        lines.append(f"{count}, of {' '.join(same['method'].unique())}, are identical")
+    _section("The errors that both runs have:", lines)
+
+
+def _percent(factor: float) -> str:
+    change = float(f"{100 * (factor - 1):.3g}")
+    return f"{change:+,g}%"
 
 
 def _describe(test: Any) -> str:

@@ -6,10 +6,10 @@ from pathlib import Path
 from funestim.core.errors import FunestimError, InputError
 from funestim.core.threads import one_blas_thread
 from funestim.plots import style
-from funestim.study import manifest
+from funestim.study.audit import runs
+from funestim.study.audit.inspection import inspect
 from funestim.study.datasets import Key
 from funestim.study.figures import inspection as drawing
-from funestim.study.inspection import inspect
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,7 +29,9 @@ def run(args: argparse.Namespace) -> int:
     if path.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"The figure's name must end in .png, .pdf or .svg, not {path.name}.")
     with one_blas_thread():  # As in a job, so that sums are rounded alike.
-        found = inspect(manifest.locate(args.results), args.experiment, key, args.methods)
+        found = inspect(
+            runs.find(args.results, Path("results")), args.experiment, key, args.methods
+        )
 
     errors, curves = found.errors, found.curves
     shown = errors if errors["reason"].ne("").any() else errors.drop(columns="reason")

@@ -2,31 +2,23 @@
 
 import argparse
 import json
-import re
+import os
 import signal
 import subprocess
 import sys
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from funestim.core.atomic import atomic_path
 from funestim.core.errors import InputError
-from funestim.study import config
+from funestim.study import config, store
 from funestim.study.hashing import digest
 from funestim.study.project import ROOT
+from funestim.study.running import forking
+from funestim.study.running.terminal import ERROR, PAUSE, Terminal
 from funestim.study.settings import Config
 
-# Snakemake's lines that tell neither of progress nor of trouble.
-_CHATTER = re.compile(
-    r"Select jobs|Execute \d+ jobs|Finished jobid|\[\w{3} \w{3} .*\d{4}\]$|Using (shell|workflow)"
-    r"|Assuming unrestricted|Rules claiming|Conda environments: ignored|Config file .* is extended"
-    r"|host: |Using profiles|Cannot restore .* no backup|Activating conda|.*--keep-incomplete mode"
-)
-# The first line of its banner, its usage, or its description of a job. Indented lines follow.
-_BLOCK = re.compile(r"((local)?rule \w+:|SNAKEMAKE|=+|usage: .*)$")
-_UNKNOWN = re.compile(r".*: error: unrecognized arguments: (.*)")
-_UNKNOWN_SAID = r"funestim: error: Unknown option \1. See `funestim reproduce --help`."
+_FORCING = ("--forceall", "-F", "--force", "-f")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(*out, type=Path, default=Path(), metavar="DIR", help="writes DIR/results (default: .)")
     add(files[0], action="append", default=[], metavar="FILE", help="your own settings")
     add(*files[1:], dest="config_file", action="extend", nargs="+", help=argparse.SUPPRESS)
-    add("--replications", metavar="COUNT", help="data sets in each cell (default: 500)")
+    add("--replications", metavar="COUNT", help="data sets in each cell, for all (default: 500)")
     add("--experiments", nargs="+", metavar="NAME", help="run only these, such as 1 8")
     add("--methods", nargs="+", metavar="NAME", help="run only these, such as gkp zw")
     add("--source", help="bundled (the default), uci, or the path of UCI's file")
@@ -64,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
     dry = not {"-n", "--dry-run", "--dryrun"}.isdisjoint(extra)
 
     # Ours come first, so that the user's win, and end in one that cannot swallow a target.
-    command = [sys.executable, "-m", "snakemake", "--configfile", str(_freeze(settings, folder))]
+    command = [*forking.COMMAND, "--configfile", str(_freeze(settings, folder))]
     command += ["--workflow-profile", str(ROOT / "profiles" / "default")]
     if args.profile:
         shipped = ROOT / "profiles" / args.profile
@@ -75,25 +67,29 @@ def run(args: argparse.Namespace) -> int:
         command += ["--jobs", args.jobs]
     command += ["--snakefile", str(ROOT / "Snakefile"), "--directory", str(folder), *extra]
 
-    status = _call(command, brief=not (args.verbose or dry))
-    if status == 0 and not dry:
-        if not extra or extra[0].startswith("-"):  # Another target may leave an earlier table.
-            _warn_of_failed_fits(folder / "results" / "tables" / "fits.csv")
-        print(f"funestim: the results are in {folder / 'results'}", file=sys.stderr)
-    return 128 - status if status < 0 else status
+    if dry:
+        return subprocess.call(command)
+    status = _call(command, terminal := Terminal(args.verbose))
+    if terminal.causes == [ERROR + store.SUPERSEDED]:  # The new results need tables of their own.
+        unforced = [*(word for word in command if word not in _FORCING), "--forcerun"]
+        status = _call(unforced, terminal := Terminal(args.verbose))
+    if status:
+        terminal.say_why()
+        return 128 - status if status < 0 else status
+    # Another target may leave an earlier run's tables in place.
+    whole = not extra or extra[0].startswith("-")
+    for line in _ending(folder / "results", whole, terminal.finished):
+        print(line, file=sys.stderr)
+    return 0
 
 
-def _warn_of_failed_fits(path: Path) -> None:
-    """A failed fit stops no run, so a broken method would otherwise pass for a finished one."""
-    from funestim.study.analysis.files import read_csv  # pandas would slow every start.
+def _ending(results: Path, whole: bool, finished: bool) -> list[str]:
+    from funestim.study.running import ending  # pandas would slow every start.
 
-    if not path.exists():
-        return
-    for method, own in read_csv(path).groupby("method", sort=False):
-        if failed := own["failures"].sum():
-            reason = own["reason"][own["failures"].idxmax()]
-            text = f"{failed:,} of {own['fits'].sum():,} fits of {method} failed"
-            print(f"funestim: warning: {text}, as with {reason!r}. See {path}.", file=sys.stderr)
+    lines = list(ending.failed_fits(results)) if whole else []
+    if whole and finished and (report := results / "report.html").exists():
+        return [*lines, *ending.verdicts(results), f"funestim: the report is {report}"]
+    return [*lines, f"funestim: the results are in {results}"]
 
 
 def _overrides(args: argparse.Namespace) -> list[Config]:
@@ -119,25 +115,17 @@ def _freeze(settings: Config, folder: Path) -> Path:
     return path
 
 
-def _call(command: list[str], brief: bool) -> int:
-    errors = subprocess.PIPE if brief else None
-    with subprocess.Popen(command, stderr=errors) as snakemake:
+def _call(command: list[str], terminal: Terminal) -> int:
+    variables = {PAUSE: "2"} if sys.stderr.isatty() else {}
+    with subprocess.Popen(command, stderr=subprocess.PIPE, env=variables | os.environ) as snakemake:
         previous = signal.signal(signal.SIGTERM, lambda *_: snakemake.send_signal(signal.SIGINT))
         try:
-            _relay(snakemake.stderr or ())
+            for line in snakemake.stderr or ():
+                terminal.take(line.decode(errors="replace"))
             return snakemake.wait()
         except KeyboardInterrupt:
             snakemake.communicate()  # It got the same signal, and is ending its jobs.
             raise
         finally:
+            terminal.clear()
             signal.signal(signal.SIGTERM, previous)
-
-
-def _relay(lines: Iterable[bytes]) -> None:
-    """Show progress and trouble. Snakemake's own --quiet would hide why a job failed."""
-    in_block = False
-    for line in lines:
-        text = line.decode(errors="replace")
-        in_block = bool(_BLOCK.match(text)) or (in_block and text.startswith("  "))
-        if text.strip() and not in_block and not _CHATTER.match(text):
-            print(_UNKNOWN.sub(_UNKNOWN_SAID, text), end="", file=sys.stderr, flush=True)

@@ -4,22 +4,44 @@ import argparse
 from pathlib import Path
 
 from funestim.study import manifest, store
-from funestim.study.runs import only_used_by, runs, unfinished
+from funestim.study.audit import removal
+from funestim.study.audit.differences import differences
+from funestim.study.audit.runs import Run, runs
+
+_SHOWN = 6
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("results", type=Path, nargs="?", default=Path("results"), help="the folder")
-    parser.epilog = "verify, inspect and compare take each run's folder, as they take results/."
+    parser.epilog = "verify, inspect, compare and pack take each run's folder, or its name."
 
 
 def run(args: argparse.Namespace) -> int:
     results = manifest.locate(args.results)
     found = runs(results)
-    print("\n".join(each.describe() for each in found) or f"{results} holds no finished run.")
+    if not found:
+        print(f"{results} holds no finished run.")
+    before: dict[str, Run] = {}
+    for each in found:
+        print(each.describe())
+        if each.interrupted:
+            continue
+        if previous := before.get(each.part):
+            _say_how_it_differs(previous, each)
+        before[each.part] = each
     earlier, latest = ([r for r in found if r.latest == which] for which in (False, True))
     if earlier:
-        size = store.in_words(store.size(*only_used_by(results, earlier, latest)))
+        size = store.in_words(removal.size(removal.of_runs(results, earlier, latest)))
         print(f"The earlier runs take {size} of their own, which `funestim clean` frees.")
-    if left := store.size(*unfinished(results, found)):
+    if left := removal.size(removal.of_unfinished(results, found)):
         print(f"Runs that have not ended take {store.in_words(left)}. Their commands go on.")
     return 0
+
+
+def _say_how_it_differs(previous: Run, run: Run) -> None:
+    lines = differences(previous.manifest, run.manifest) or ["the same settings and code"]
+    print(f"    From {previous.folder.name}:")
+    for line in lines[:_SHOWN]:
+        print(f"      {line}")
+    if len(lines) > _SHOWN:
+        print(f"      and {len(lines) - _SHOWN} more, which `funestim compare` lists")

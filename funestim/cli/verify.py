@@ -9,7 +9,8 @@ from pathlib import Path
 from tqdm import tqdm
 
 from funestim.core.errors import FunestimError, InputError
-from funestim.study import manifest, runs, store
+from funestim.study import manifest, store
+from funestim.study.audit import runs
 from funestim.study.config import PARTS
 from funestim.study.hashing import file_hash
 
@@ -19,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    results = manifest.locate(args.results)
+    results = runs.find(args.results, Path("results"))
     states: dict[Path, str] = {}
     unchecked: list[str] = []
     checks = tqdm(
@@ -43,12 +44,19 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
+def _is_a_run(folder: Path) -> bool:
+    """With its manifest or without, and not just the notes that `clean` has left of one."""
+    ours = (p.is_symlink() or p.suffix == ".parquet" for p in folder.rglob("*"))
+    return (folder / manifest.MANIFEST).exists() or any(ours)
+
+
 def _checks(results: Path, unchecked: list[str]) -> Iterator[tuple[Path, str]]:
     """The latest runs, the earlier ones, and what unfinished ones have stored."""
     hash_of = cache(file_hash)
     parts = [results / part for part in PARTS if (results / part).is_dir()]
     begun = not parts or any((results / name).exists() for name in ("tables", "processes"))
-    for folder in (*[results] * begun, *parts, *sorted((results / store.RUNS).glob("[!.]*"))):
+    earlier = filter(_is_a_run, sorted((results / store.RUNS).glob("[!.]*")))
+    for folder in (*[results] * begun, *parts, *earlier):
         try:
             yield from manifest.check(folder, hash_of)
         except InputError as error:

@@ -1,9 +1,10 @@
 """Reading settings: the defaults, a user's files, and the command line."""
 
 import codecs
+import copy
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from fnmatch import fnmatchcase
 from functools import reduce
 from pathlib import Path
@@ -12,8 +13,10 @@ from typing import Any
 import yaml
 
 from funestim.core.errors import InputError
+from funestim.estimators import TARGETS
+from funestim.study.definitions import defined_names
 from funestim.study.project import ROOT, WORKFLOW
-from funestim.study.settings import Config, merge, names_a_file
+from funestim.study.settings import Config, merge, names_a_file, selected
 from funestim.study.validation import validate
 
 PARTS = ("sensitivity", "theory")
@@ -21,7 +24,13 @@ MAX_BYTES = 1_000_000
 MAX_VALUES = 100_000
 
 # Where a setting sits, with "/" between its keys.
-_PATHS = ("source", "download/cache", "calibration/file", "methods/*/estimator", "methods/*/conda")
+_METHOD_PATHS = ("estimator", "conda", "files")
+_PATHS = (
+    "source",
+    "download/cache",
+    "calibration/file",
+    *(f"methods/*/{k}" for k in _METHOD_PATHS),
+)
 _TEXT = (
     *_PATHS,
     "*/title",
@@ -31,7 +40,10 @@ _TEXT = (
     "experiments/*/seeds_of",
     *(f"calibration/read/{key}" for key in ("id", "time", "value", "group", "missing", "encoding")),
 )
-_LISTS = ("N", "m", "epsilon", "only_*", "experiments/*/[Nm]", "*/targets", "regularity/*")
+_LISTS = (
+    *("N", "m", "epsilon", "only_*", "experiments/*/[Nm]"),
+    *("*/targets", "regularity/*", "methods/*/files"),
+)
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
 
 
@@ -41,7 +53,45 @@ def load(*changes: Config) -> dict[str, Any]:
     defaults = [read(path) for path in (ROOT / "config.yaml", *parts)]
     config: dict[str, Any] = reduce(merge, [*defaults, *changes], {})
     validate(config)
+    if found := _found_targets(config):
+        validate(config := merge(config, found))
+    if found := _found_targets(merge(config, config["sensitivity"])):
+        validate(config := merge(config, {"sensitivity": found}))
     return config
+
+
+def _found_targets(config: Config) -> Config:
+    """The setting `targets` for each file of a user's that has none, and defines only one."""
+    found = {}
+    for label in selected(config, "methods"):
+        block = config["methods"][label]
+        if names_a_file(block.get("estimator", "")) and "targets" not in block:
+            names = defined_names(Path(block["estimator"]))
+            targets = [t for t in TARGETS if t in names or f"{t}_options" in block]
+            if len(targets) == 1:
+                found[label] = {"targets": targets}
+    return {"methods": found} if found else {}
+
+
+def with_paths(config: Config, change: Callable[[str, str], str]) -> dict[str, Any]:
+    """The settings with ``change(path, label)`` for each file. The dense curves have no label."""
+    changed = copy.deepcopy(dict(config))
+    places = [(changed, "source", ""), (changed["calibration"], "file", "")]
+    places += [(b, k, label) for label, b in changed["methods"].items() for k in _METHOD_PATHS]
+    for block, key, label in places:
+        if isinstance(value := block.get(key), list):
+            block[key] = [change(path, label) for path in value]
+        elif value and _is_path(key, value):
+            block[key] = change(value, label)
+    return changed
+
+
+def absolute(path: str, *folders: Path) -> str:
+    """A path, from the first of the folders that has it."""
+    paths = [os.path.abspath(folder / os.path.expanduser(path)) for folder in folders]
+    if path.startswith("workflow/methods/"):  # Shipped, even to a copy of config.yaml.
+        paths.append(str(ROOT / path))
+    return next(filter(os.path.exists, paths), paths[0])
 
 
 def read(path: str | os.PathLike[str]) -> dict[str, Any]:
@@ -87,16 +137,16 @@ def interpret(settings: Config, *folders: Path) -> dict[str, Any]:
         if scalar is None:
             return {} if re.fullmatch(r"(experiments|methods)/[^/]+", place) else None
         if _matches(place, _PATHS) and _is_path(place, scalar):
-            paths = [os.path.abspath(folder / os.path.expanduser(scalar)) for folder in folders]
-            if scalar.startswith("workflow/methods/"):  # Shipped, even to a copy of config.yaml.
-                paths.append(str(ROOT / scalar))
-            return next(filter(os.path.exists, paths), paths[0])
+            scalar = absolute(scalar, *folders)
         return [scalar] if _matches(place, _LISTS) and not in_list else scalar
 
     return convert(settings, "")
 
 
 def _matches(place: str, patterns: tuple[str, ...]) -> bool:
+    """A method's option may have the name of a setting, such as `files`, and is none."""
+    if re.match(r"methods/[^/]+/(\w+_)?options/(.+/)?files$", place):
+        return False
     return any(fnmatchcase(place, pattern) for pattern in patterns)
 
 

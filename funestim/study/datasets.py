@@ -50,20 +50,23 @@ def _columns(key: Key, curves: Curves) -> list[np.ndarray]:
     return [*place, (curves.curve_index + 1).astype(np.int32), curves.times, curves.values]
 
 
-def read_datasets(path: storage.Location, only: Key | None = None) -> Iterator[tuple[Key, Curves]]:
-    """The data sets of a file in their order, or ``only`` one of them."""
+def read_datasets(
+    path: storage.Location, only: Key | None = None, up_to: float = np.inf
+) -> Iterator[tuple[Key, Curves]]:
+    """The data sets of a file in their order, ``up_to`` a replicate, or ``only`` one of them."""
     with storage.reader(path) as file:
         for index in range(file.num_row_groups):
             group = file.metadata.row_group(index)
             n_curves, m, first = (group.column(i).statistics.min for i in range(3))
             last = group.column(2).statistics.max
-            if only and not Key(n_curves, m, first) <= only <= Key(n_curves, m, last):
+            held = not only or Key(n_curves, m, first) <= only <= Key(n_curves, m, last)
+            if first > up_to or not held:
                 continue
             table = file.read_row_group(index, ["replicate", "curve", "t", "y"], use_threads=False)
-            replicate, curve, times, values = (column.to_numpy() for column in table.columns)
+            replicate, curve, times, values = map(storage.numbers, table.columns)
             for start, stop in pairwise(_edges(replicate)):
                 key, rows = Key(n_curves, m, int(replicate[start])), slice(start, stop)
-                if only in (None, key):
+                if only in (None, key) and key.replicate <= up_to:
                     # Copies, so that not even its alignment in memory depends on the batch.
                     yield key, Curves(times[rows].copy(), values[rows].copy(), _edges(curve[rows]))
 

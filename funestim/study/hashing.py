@@ -12,7 +12,7 @@ from typing import Any
 from funestim.core.errors import InputError
 
 # Their versions can move the last digits of a result, or change the random numbers.
-_LIBRARIES = ("numpy", "scipy", "numba")
+LIBRARIES = ("numpy", "scipy", "numba")
 
 _R_TOKEN = re.compile(
     r"""[rR](["'])(-*)[(\[{].*?[)\]}]\2\1|(["'`])(?:\\.|(?!\3)[^\\])*\3|#[^\n]*|%[^%\n]*%"""
@@ -36,14 +36,19 @@ def meaning(path: Path) -> str:
     """A hash of a file that, in Python and R, ignores comments, docstrings and formatting."""
     if path.suffix == ".py":
         return digest(_nodes(syntax_tree(path)))
-    if path.suffix.lower() == ".r":
+    if is_r(path):
         return digest(list(r_tokens(path)))
     return file_hash(path)
 
 
+def is_r(path: Path) -> bool:
+    """Whether a file is code in R."""
+    return path.suffix.lower() == ".r" or path.name == ".Rprofile"
+
+
 def library_versions() -> dict[str, str]:
     """The versions that belong to every recipe."""
-    return {library: version(library) for library in _LIBRARIES}
+    return {library: version(library) for library in LIBRARIES}
 
 
 def syntax_tree(path: Path) -> ast.AST:

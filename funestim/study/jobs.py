@@ -1,7 +1,6 @@
 """What every job does around its work, so that a stored file is what its path says."""
 
 import gc
-import json
 import os
 import re
 import resource
@@ -11,16 +10,18 @@ import time
 import traceback
 import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from funestim.core.atomic import atomic_path
 from funestim.core.errors import FunestimError
 from funestim.study import store
 from funestim.study.hashing import file_hash, library_versions, meaning
 from funestim.study.project import PACKAGE
+
+# Bytes. A larger file of a method's is not copied for each version of its code.
+LARGEST_COPY = 10_000_000
 
 
 @dataclass
@@ -36,6 +37,7 @@ class Job:
     outputs: list[Path]
     laps: list[float] = field(default_factory=list)
     _told: float = 0
+    _began: float = field(default_factory=time.monotonic)
 
     def input(self, suffix: str) -> Path:
         """The one input of this kind."""
@@ -48,7 +50,8 @@ class Job:
         yield
         self.laps.append(time.process_time() - start)
         if time.monotonic() > self._told + 2:
-            (self.folder / store.PROGRESS).write_text(str(len(self.laps)))
+            so_far = f"{len(self.laps)} {time.monotonic() - self._began}"
+            (self.folder / store.PROGRESS).write_text(so_far)
             self._told = time.monotonic()
 
 
@@ -57,49 +60,75 @@ def logged(snakemake: Any) -> Iterator[None]:
     """Keep a failure's traceback in the rule's log, and show its cause in one line."""
     log = Path(snakemake.log[0])
     try:
+        log.write_bytes(b"")
         yield
-        log.write_text("".join(f"Wrote {path}\n" for path in snakemake.output), encoding="utf-8")
+        _append(log, "".join(f"Wrote {path}\n" for path in snakemake.output))
         gc.freeze()  # Spares Python a third of a second of tidying up as it exits.
     except Exception as error:
         with suppress(OSError):
-            log.write_text(traceback.format_exc(), encoding="utf-8")
+            _append(log, traceback.format_exc())
+        cause = str(error)
         if not isinstance(error, FunestimError | OSError):
-            raise
+            cause = f"Unexpected {type(error).__name__}: {error}. See {log.absolute()}."
         # The hidden folder is gone by now, and means nothing to the user.
-        sys.exit(re.sub(rf"/{store.PARTIAL}\w+/", "/", f"funestim: error: {error}"))
+        sys.exit(
+            re.sub(rf"/{store.PARTIAL}\w+/", "/", f"funestim: error: {' '.join(cause.split())}")
+        )
+
+
+def _append(log: Path, text: str) -> None:
+    with log.open("a", encoding="utf-8") as file:
+        file.write(text)
+
+
+@contextmanager
+def output_to(log: Path) -> Iterator[None]:
+    """Send what this process prints, and any that it starts, to the end of a file."""
+    with log.open("ab") as file, ExitStack() as undo:
+        for stream, number in ((sys.stdout, 1), (sys.stderr, 2)):
+            stream.flush()
+            undo.callback(os.close, former := os.dup(number))
+            undo.callback(os.dup2, former, number)
+            undo.callback(stream.flush)
+            os.dup2(file.fileno(), number)
+        yield
 
 
 @contextmanager
 def run_job(snakemake: Any) -> Iterator[Job]:
     """Run the body of a rule's script, and move its files into the store once they are whole."""
-    if all(map(os.path.exists, snakemake.output)):
-        sys.exit(0)  # Whatever made Snakemake ask again, the same recipe gives the same files.
     os.environ["FUNESTIM_THREADS"] = "1"
     task, start = snakemake.params.task, time.monotonic()
     home = store.split(snakemake.output[0])[0]
     names = [store.split(path)[1] for path in snakemake.output]
     scratch = home / f"{store.PARTIAL}{uuid.uuid4().hex[:12]}"
-    with logged(snakemake):
-        try:
-            _require_planned(task)
-            inputs = {store.require_unchanged(path): Path(path) for path in snakemake.input}
-            scratch.mkdir()
-            settings = task["recipe"]["settings"] | task["whereabouts"]
-            yield (work := Job(settings, inputs, scratch, [scratch / name for name in names]))
-            _require_planned(task)
+    with logged(snakemake), ExitStack() as end:
+        _require_planned(task)
+        inputs = {store.require_unchanged(path): Path(path) for path in snakemake.input}
+        end.callback(shutil.rmtree, scratch, ignore_errors=True)
+        scratch.mkdir()
+        settings = task["recipe"]["settings"] | task["whereabouts"]
+        work = Job(settings, inputs, scratch, [scratch / name for name in names])
+        with output_to(Path(snakemake.log[0])) if "method" in settings else ExitStack():
+            yield work
+        copies = _copy(task["kept"], scratch)
+        _require_planned(task)
 
-            new = [name for name in names if not (home / name).exists()]
-            hashes = store.record(home)["sha256"] if new != names else {}
-            hashes |= {name: file_hash(scratch / name) for name in new}
-            record = {"format": 1, "rule": snakemake.rule, "recipe": task["recipe"]}
-            record |= {"sha256": hashes, "usage": _usage(work, start)}
-            with atomic_path(scratch / store.RECORD) as temporary:
-                temporary.write_text(json.dumps(record, indent=1) + "\n")
-            for name in (store.RECORD, *new):  # In this order, no file is ever without its record.
-                (home / name).parent.mkdir(parents=True, exist_ok=True)
-                os.replace(scratch / name, home / name)
-        finally:
-            shutil.rmtree(scratch, ignore_errors=True)
+        record = {"format": 1, "rule": snakemake.rule, "recipe": task["recipe"]}
+        record["sha256"] = {name: file_hash(scratch / name) for name in (*names, *copies)}
+        record["usage"] = _usage(work, start)
+        store.add(scratch, home, names, record)
+        if not all(map(os.path.exists, snakemake.output)):
+            raise FunestimError(store.SUPERSEDED)
+
+
+def _copy(files: Mapping[str, str], folder: Path) -> list[str]:
+    """Keep a user's files as they are now, so that the run can be packed after an edit."""
+    small = [name for name, path in files.items() if os.path.getsize(path) <= LARGEST_COPY]
+    for name in small:
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(files[name], folder / name)
+    return small
 
 
 def _require_planned(task: Mapping[str, Any]) -> None:

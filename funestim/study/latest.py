@@ -12,14 +12,14 @@ from pathlib import Path
 from typing import Any
 
 from funestim.core.atomic import atomic_path
-from funestim.core.errors import InputError
+from funestim.core.errors import FunestimError, InputError
 from funestim.study import manifest, store
 from funestim.study.config import PARTS
 from funestim.study.hashing import digest, file_hash
 from funestim.study.manifest import MANIFEST
 
 # All else is shown as a copy, which is safe to edit and to take elsewhere.
-_LINKED = "datasets/"
+LINKED = "datasets/"
 
 
 def is_shown(results: Path, part: str, run: str, files: Mapping[str, str]) -> bool:
@@ -39,14 +39,19 @@ def show(results: Path, files: Mapping[str, str], about: Mapping[str, Any]) -> N
     """Record and show those of a run's ``files`` that exist. ``about`` heads its manifest."""
     view, folder = results / about["part"], results / store.RUNS / about["run"]
     made = {name: results / path for name, path in files.items() if (results / path).exists()}
+    attempts = store.attempts(results)
+    for stored in (store.split(str(path))[0].name for path in made.values()):
+        if attempts.get(stored[: store.RECIPE_DIGITS], 0) > store.attempt(stored):
+            raise FunestimError(store.SUPERSEDED)
     artefacts = {name: _listing(path) for name, path in made.items()}
     content = {"format": manifest.FORMAT, "date": _date(time.time()), **about}
     content |= {"finished": len(made) == len(files), "artefacts": artefacts}
     with suppress(InputError):
         if (first := manifest.read(folder))["artefacts"] == artefacts:
-            content = first | {"config": about["config"]}  # Its files may have moved, but no more.
+            # The user's files may have moved, but no more.
+            content = first | {key: about[key] for key in ("config", "origins")}
     for name, path in made.items():
-        if not name.startswith(_LINKED):
+        if not name.startswith(LINKED):
             store.require_unchanged(path)
         _link(path, folder / name)
     _write(content, folder)
@@ -57,7 +62,7 @@ def show(results: Path, files: Mapping[str, str], about: Mapping[str, Any]) -> N
             for parent in Path(name).parents[:-1]:
                 (view / parent).rmdir()
     for name, path in made.items():
-        (_link if name.startswith(_LINKED) else _copy)(path, view / name)
+        (_link if name.startswith(LINKED) else _copy)(path, view / name)
     _copy(folder / MANIFEST, view / MANIFEST)
 
 
@@ -82,7 +87,7 @@ def _earlier(results: Path, part: str, coming: Mapping[str, Any]) -> set[str]:
     listed = content["artefacts"]
     stored = set(listed) if "run" in content else set()
     names = {*listed, *coming, *(() if stored else _in_ledger(results, part))}
-    names = {name for name in names if not (os.path.isabs(name) or ".." in Path(name).parts)}
+    names = set(filter(manifest.stays_inside, names))
     files = (name for name in names - stored if not (view / name).is_symlink())
     hashes = {name: file_hash(view / name) for name in sorted(files) if (view / name).is_file()}
     if any(coming.get(name, {}).get("sha256") != found for name, found in hashes.items()):

@@ -1,6 +1,7 @@
 """The manifest of a run, and the check of a folder against it."""
 
 import json
+import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 from funestim.core.errors import InputError
 from funestim.study.config import PARTS
 from funestim.study.hashing import file_hash
-from funestim.study.store import RUNS, STORE
+from funestim.study.store import DIGEST, RUNS, STORE
 
 FORMAT = 1
 MANIFEST = "manifest.json"
@@ -36,9 +37,24 @@ def read(folder: Path) -> dict[str, Any]:
             raise ValueError(f"its format is {content['format']}, and this version reads {FORMAT}")
         if not all(entry["sha256"] for entry in content["artefacts"].values()):
             raise ValueError("a hash is missing")
+        if not re.fullmatch(r"\w+", content.get("run", "none")) or content.get("part", "") not in (
+            "",
+            *PARTS,
+        ):
+            raise ValueError("its run or its part has no proper name")
+        for name, entry in content["artefacts"].items():
+            if not stays_inside(name):
+                raise ValueError(f"the file {name!r} lies outside the run")
+            if "run" in content and not re.fullmatch(DIGEST, entry["recipe"]):
+                raise ValueError(f"{entry['recipe']!r} is no folder of the store")
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{path} is not a manifest that can be read: {error}.") from error
     return content
+
+
+def stays_inside(name: str) -> bool:
+    """Whether a recorded name leads to a place inside its folder."""
+    return bool(Path(name).parts) and not (Path(name).is_absolute() or ".." in Path(name).parts)
 
 
 def state(path: Path, sha256: str, hash_of: Callable[[Path], str] = file_hash) -> str:

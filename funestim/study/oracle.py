@@ -1,5 +1,8 @@
 """The oracle: the empirical mean and covariance of the true paths, which no estimator sees."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from funestim.core.arrays import Floats
@@ -7,11 +10,12 @@ from funestim.core.results import CovarianceEstimate, MeanEstimate
 from funestim.simulation.process import Process
 from funestim.simulation.sampling import true_paths
 from funestim.study.datasets import Key
+from funestim.study.draws import Draws
 
 
-def observe(process: Process, key: Key, seed: int) -> Floats:
+def observe(process: Process, key: Key, draws: Mapping[str, Any]) -> Floats:
     """A data set's paths on the grid. They are drawn again, since they would triple its size."""
-    return true_paths(process, key.N, key.m, seed)
+    return true_paths(process, key.N, key.m, Draws(**draws).seed_of(key))
 
 
 def mean(paths: Floats, grid: Floats) -> MeanEstimate:

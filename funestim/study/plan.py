@@ -1,5 +1,6 @@
 """The tasks of a study, from the dense curves to the table of errors."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
@@ -33,11 +34,14 @@ class Plan:
 
     study: Study
 
-    @property
-    def batches(self) -> list[str]:
-        """Ranges of replicates. A job takes one range, in every cell of one experiment."""
-        total, size = self.study.replications, self.study.batch_size
+    def batches(self, experiment: str, label: str | None = None) -> list[str]:
+        """Ranges of replicates, of a method or of the data sets. A job takes one, in every cell."""
+        study, size = self.study, self.study.batch_size
+        total = study.count(experiment, label) if label else max(study.counts(experiment))
         return [f"{n + 1:04}-{min(n + size, total):04}" for n in range(0, total, size)]
+
+    def batch_of(self, replicate: int, experiment: str, label: str | None = None) -> str:
+        return self.batches(experiment, label)[(replicate - 1) // self.study.batch_size]
 
     @cached_property
     def voltage(self) -> Task:
@@ -83,14 +87,19 @@ class Plan:
         return seeds | {"N": setting.N, "m": setting.m, "first": numbers[0], "last": numbers[-1]}
 
     def datasets(self, experiment: str, batch: str) -> Task:
-        setting = self.study.experiments[experiment]
+        """The data sets that hold a batch. A method with fewer replications takes their first."""
+        batch = self.batch_of(replicates(batch)[0], experiment)
         return Task(
             "simulate",
             [DATASETS.format(experiment=experiment, batch=batch)],
             {"experiment": experiment, "draws": self.draws(experiment, batch)},
             [self.process(experiment)],
-            datasets=len(setting.N) * len(setting.m) * len(replicates(batch)),
+            datasets=self._size(experiment, batch),
         )
+
+    def _size(self, experiment: str, batch: str) -> int:
+        setting = self.study.experiments[experiment]
+        return len(setting.N) * len(setting.m) * len(replicates(batch))
 
     def check(self, label: str) -> Task:
         """A trial of a user's method, with each set of options that the study gives it."""
@@ -100,41 +109,46 @@ class Plan:
 
     def scores(self, experiment: str, label: str, batch: str) -> Task:
         method, data = self.study.methods[label], self.datasets(experiment, batch)
-        settings = {"method": label, "options": self.study.options(experiment, label)}
+        settings: dict[str, Any] = {
+            "method": label,
+            "options": self.study.options(experiment, label),
+        }
+        settings["draws"] = self.draws(experiment, batch)
         return Task(
             "score",
             [SCORES.format(experiment=experiment, method=label, batch=batch)],
             {**data.settings, **settings, "epsilon": self.study.epsilon},
             [*data.inputs, data],
             after=[self.check(label)] if method.is_file else [],
-            datasets=data.datasets,
+            datasets=self._size(experiment, batch),
             **_uses(method),
         )
 
     def regularity(self, experiment: str, method: str, batch: str) -> Task:
         data = self.datasets(experiment, batch)
+        last = replicates(batch)[-1]
         smooth = self.study.experiments[experiment].process.differentiable
         options = {"differentiable": True} if smooth and method != "variogram" else {}
         return Task(
             "regularity",
             [REGULARITY.format(experiment=experiment, method=method, batch=batch)],
-            {"experiment": experiment, "method": method, "options": options},
+            {"experiment": experiment, "method": method, "options": options, "last": last},
             [*data.inputs, data],
             files=(module_file(f"estimators.{method}"),),
-            datasets=data.datasets,
+            datasets=self._size(experiment, batch),
         )
 
     @cached_property
     def ise_table(self) -> Task:
         study = self.study
         pairs = [(name, label) for name in study.experiments for label in study.labels(name)]
-        return _table("ise", [self.scores(*pair, b) for pair in pairs for b in self.batches])
+        return _table("ise", [self.scores(*p, batch) for p in pairs for batch in self.batches(*p)])
 
     @cached_property
     def regularity_table(self) -> Task:
         study = self.study
         pairs = [(n, m) for n in study.regularity_experiments for m in study.regularity_methods]
-        batches = [self.regularity(*pair, batch) for pair in pairs for batch in self.batches]
+        batches = [self.regularity(*pair, batch) for pair in pairs for batch in self.batches(*pair)]
         return _table("regularity", batches)
 
 
@@ -144,11 +158,29 @@ def _table(table: str, batches: Sequence[Task]) -> Task:
 
 def _uses(method: Method) -> dict[str, Any]:
     """A method's code, which a job loads by name, and where the job finds it."""
+    private: list[Path] = []
     if method.is_file:
         files = [Path(name) for name in (method.estimator, method.conda) if name]
-        bridge = module_file("study.r_method")
-        files += [bridge, bridge.with_suffix(".R")] * method.in_r
     else:
         name = "study.oracle" if method.estimator == ORACLE else f"estimators.{method.estimator}"
         files = [module_file(name)]
-    return {"files": tuple(files), "whereabouts": {"estimator": method.estimator}}
+    if method.in_r:
+        bridge, folder = module_file("study.r_method"), files[0].parent
+        private = _r_startup(folder)
+        files += [bridge, bridge.with_suffix(".R"), *{folder / ".Rprofile"}.intersection(private)]
+    return {
+        "files": (*files, *map(Path, method.files)),
+        "private": tuple(path for path in private if path not in files),
+        "home": f"methods/{method.label}",
+        "whereabouts": {"estimator": method.estimator},
+    }
+
+
+def _r_startup(folder: Path) -> list[Path]:
+    """The user's files that R reads when it starts in a folder, by the rule of ``?Startup``."""
+    found = []
+    for variable, name in (("R_ENVIRON_USER", ".Renviron"), ("R_PROFILE_USER", ".Rprofile")):
+        named = os.path.expanduser(os.environ.get(variable, ""))
+        places = [folder / named] if named else [folder / name, Path.home() / name]
+        found += [path for path in places if path.is_file()][:1]
+    return found

@@ -3,6 +3,7 @@
 local({
   arguments <- commandArgs(trailingOnly = TRUE)
   path <- arguments[1]
+  options(warn = 1) # Or they would wait for the end of this loop, which never comes.
   requests <- file(arguments[2], "rb", raw = TRUE)
   replies <- file(arguments[3], "wb", raw = TRUE)
 
@@ -53,6 +54,31 @@ local({
     for (part in as.list(code)) if (!missing(part)) load_packages(part)
   }
 
+  # R's parser stops at the byte-order mark that some editors put first.
+  mark <- as.raw(c(0xef, 0xbb, 0xbf))
+  is_marked <- function(file) identical(readBin(file, "raw", 3), mark)
+  read_code <- function(file) {
+    if (!is_marked(file)) return(parse(file, encoding = "UTF-8"))
+    writeBin(readBin(file, "raw", file.size(file))[-(1:3)], plain <- tempfile())
+    parse(plain, encoding = "UTF-8", srcfile = file)
+  }
+
+  # R would take `k` for `knots`, and even `g` for `grid`.
+  call_exactly <- function(method, curves, grid, options) {
+    formal <- names(formals(method))
+    open <- formal[seq_len(match("...", c(formal, "...")) - 1)] # Those that match by their start.
+    data <- alist(curves, grid)
+    names(data) <- c(open, "", "")[1:2]
+    open <- setdiff(open[-(1:2)], names(options))
+    for (name in setdiff(names(options), formal)) {
+      if (!"..." %in% formal || any(startsWith(open, name))) {
+        offer <- paste(setdiff(formal[-(1:2)], "..."), collapse = ", ")
+        refuse("The estimator has no option '", name, "' here. Its options: ", offer, ".")
+      }
+    }
+    do.call(method, c(data, options))
+  }
+
   # An edit to a file that the recipe lacks would rerun nothing.
   for (name in c("source", "sys.source")) local({
     original <- call("::", quote(base), as.name(name))
@@ -63,7 +89,18 @@ local({
           "Write its whole name, from the method's folder, as in source(\"lib/tools.R\")."
         )
       }
-      eval.parent(`[[<-`(match.call(), 1, original))
+      call <- `[[<-`(match.call(), 1, original)
+      if (is.character(file) && is_marked(file)) {
+        call <- match.call(eval(original), call)
+        place <- if (is.null(call$envir)) call$local else call$envir
+        code <- read_code(file)
+        if (isTRUE(eval.parent(call$chdir))) {
+          former <- setwd(dirname(file))
+          on.exit(setwd(former))
+        }
+        call <- bquote(base::source(exprs = .(code), local = .(if (is.null(place)) FALSE else place)))
+      }
+      eval.parent(call)
     })
   })
 
@@ -75,8 +112,9 @@ local({
   send(tryCatch(
     {
       setwd(dirname(path))
-      code <- parse(path, encoding = "UTF-8")
+      code <- read_code(path)
       load_packages(code)
+      set.seed(1) # For numbers drawn at the top of the file, which must be the same in each job.
       for (statement in code) {
         eval(statement, own)
         for (place in list(own, globalenv())) { # source() defines things in the global one.
@@ -105,7 +143,7 @@ local({
     send(tryCatch(
       {
         set.seed(call$seed)
-        values <- do.call(defined[[call$target]], c(alist(curves, grid), call$options))
+        values <- call_exactly(defined[[call$target]], curves, grid, call$options)
         if (!is.numeric(values) && !(is.logical(values) && all(is.na(values)))) {
           refuse("The ", call$target, " in ", path, " must return numbers, not ", class(values)[1])
         }

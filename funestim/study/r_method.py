@@ -65,11 +65,17 @@ class _Server:
         # Pipes of their own, since the method may print or read as it likes.
         (r_reads, we_write), (we_read, r_writes) = os.pipe(), os.pipe()
         ends = (r_reads, r_writes)
-        command = [rscript, str(_SERVER), str(self.path), *(f"/dev/fd/{end}" for end in ends)]
+        command = [
+            os.path.abspath(rscript),
+            str(_SERVER),
+            str(self.path.absolute()),
+            *(f"/dev/fd/{end}" for end in ends),
+        ]
         command += (str(file.resolve()) for file in closure(self.path))
+        # It starts in the method's folder, where the recipe has looked for an .Rprofile.
         english = os.environ | {"LANGUAGE": "en"}  # The server tells faults by R's words.
         self.process = subprocess.Popen(
-            command, stdin=subprocess.DEVNULL, pass_fds=ends, env=english
+            command, stdin=subprocess.DEVNULL, pass_fds=ends, env=english, cwd=self.path.parent
         )
         for end in ends:
             os.close(end)

@@ -3,20 +3,22 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import product
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
 
 from funestim import estimators
 from funestim.core.arrays import Floats
-from funestim.simulation.process import Process
 from funestim.study import methods
 from funestim.study.datasets import Key, read_datasets
-from funestim.study.draws import Draws
 from funestim.study.ise import integrated_squared_error, trapezoid_weights
 from funestim.study.storage import Location
+
+if TYPE_CHECKING:
+    from funestim.simulation.process import Process
 
 SCHEMA = pa.schema(
     {
@@ -42,19 +44,32 @@ class Outcome:
 
 
 @dataclass(frozen=True, eq=False)
+class Truth:
+    """What a process has stored of itself. With it, a score needs none of the simulation."""
+
+    grid: Floats
+    mean: Floats
+    covariance: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Contestant:
     """A method on an experiment, as the ``settings`` of its task describe it."""
 
-    process: Process
+    process: "Process | Truth"
     settings: Mapping[str, Any]
+
+    @classmethod
+    def on(cls, path: Location, settings: Mapping[str, Any]) -> "Contestant":
+        """On the process in a file. Only the oracle, which draws its paths, needs all of it."""
+        if settings["estimator"] == "oracle":
+            return cls(methods.load("oracle").Process.load(path), settings)
+        with np.load(path) as stored:
+            return cls(Truth(stored["grid"], stored["mean"], stored["covariance"]), settings)
 
     @cached_property
     def module(self) -> ModuleType:
         return methods.load(self.settings["estimator"])
-
-    @cached_property
-    def draws(self) -> Draws:
-        return Draws(**self.settings["draws"])
 
     @cached_property
     def _weights(self) -> dict[float, Floats]:
@@ -62,14 +77,16 @@ class Contestant:
 
     def datasets(self, path: Location) -> Iterator[tuple[Key, Any]]:
         """The stored data sets. The oracle has no use for them."""
+        draws = self.settings["draws"]
         if self.settings["estimator"] == "oracle":
-            return ((key, None) for key in self.draws)
-        return read_datasets(path)
+            places = product(draws["N"], draws["m"], range(draws["first"], draws["last"] + 1))
+            return ((Key(*place), None) for place in places)
+        return read_datasets(path, up_to=draws["last"])
 
     def fits(self, key: Key, data: Any) -> dict[str, Outcome]:
         """The fit of each target to one data set."""
         if self.settings["estimator"] == "oracle":
-            data = self.module.observe(self.process, key, self.draws.seed_of(key))
+            data = self.module.observe(self.process, key, self.settings["draws"])
         bound = estimators.bind(self.module, data)  # The targets share their work through it.
         return {target: self._fit(target, bound) for target in self.settings["options"]}
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -59,6 +59,7 @@ class Method:
     targets: tuple[str, ...]
     options: Mapping[str, Config]
     conda: str | None
+    files: tuple[str, ...]
 
     @property
     def is_file(self) -> bool:
@@ -81,6 +82,7 @@ class Method:
             targets=_targets(block),
             options={target: shared | block.get(f"{target}_options", {}) for target in TARGETS},
             conda=block.get("conda"),
+            files=tuple(block.get("files", ())),
         )
 
 
@@ -90,7 +92,7 @@ class Study:
 
     config: Config
     seed: int
-    replications: int
+    replications: int | Config
     batch_size: int
     epsilon: tuple[float, ...]
     grid_size: int
@@ -124,6 +126,25 @@ class Study:
         """The methods that run on an experiment."""
         return [label for label in self.methods if self.targets(name, label)]
 
+    def count(self, name: str, label: str) -> int:
+        """A method's replications on an experiment: the most specific number that is given."""
+        given = self.replications
+        if isinstance(given, int):
+            return given
+        own = given.get("experiments", {}).get(name, {})
+        usual, by_method = (given["default"], own) if isinstance(own, Mapping) else (own, {})
+        return by_method.get(label) or given.get("methods", {}).get(label) or usual
+
+    def counts(self, name: str) -> list[int]:
+        """The replications of all that run on an experiment, the estimates of H included."""
+        others = self.regularity_methods if name in self.regularity_experiments else ()
+        return [self.count(name, label) for label in (*self.labels(name), *others)]
+
+    @property
+    def extent(self) -> str:
+        """The replications in words, such as "500" or "8 to 300"."""
+        return span([count for name in self.experiments for count in self.counts(name)])
+
     def targets(self, name: str, label: str) -> list[str]:
         """What a method estimates on an experiment."""
         setting = self.experiments[name]
@@ -143,6 +164,15 @@ class Study:
         return [call for place, call in enumerate(calls) if call not in calls[:place]]
 
 
+def span(counts: Collection[int]) -> str:
+    """The least and the greatest of some counts.
+
+    >>> span([20, 20]), span([1500, 8, 20])
+    ('20', '8 to 1,500')
+    """
+    return " to ".join(f"{count:,}" for count in sorted({min(counts), max(counts)}))
+
+
 def names_a_file(estimator: str) -> bool:
     """Whether an estimator is a Python or R file, and not the name of one of ours."""
     return estimator.endswith((".py", ".R", ".r"))
@@ -152,8 +182,11 @@ def merge(base: Config, changes: Config) -> dict[str, Any]:
     """``changes`` laid over ``base``: mappings key by key, and anything else as a whole."""
     merged = dict(base)
     for key, value in changes.items():
-        nested = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
-        merged[key] = merge(base[key], value) if nested else value
+        below = base.get(key)
+        if key == "replications" and isinstance(below, int):
+            below = {"default": below}  # The number stays in force where a block gives none.
+        nested = isinstance(value, Mapping) and isinstance(below, Mapping)
+        merged[key] = merge(below or {}, value) if nested else value
     return merged
 
 

@@ -5,12 +5,13 @@ from collections.abc import Collection, Iterator
 from functools import cache
 from pathlib import Path
 
-from funestim.study.hashing import r_tokens, syntax_tree
-from funestim.study.project import PACKAGE
+from funestim.study.hashing import is_r, r_tokens, syntax_tree
+from funestim.study.project import PACKAGE, WORKFLOW
 
 _TOP = PACKAGE / "__init__.py"
 # These only keep records, or name other modules.
 _NEUTRAL = (PACKAGE / "study" / "jobs.py", Path(__file__).resolve(), _TOP)
+_LIBRARY = ("core", "io", "smoothing", "estimators", "model", "simulation")
 
 
 def module_file(name: str) -> Path:
@@ -29,7 +30,7 @@ def closure(*files: Path, skip: Collection[Path] = ()) -> set[Path]:
             if path.suffix == ".py":
                 home = PACKAGE if path.is_relative_to(PACKAGE) else home
                 waiting += ((file, home) for file in _imports(path, home))
-            elif path.suffix.lower() == ".r":
+            elif is_r(path):
                 waiting += ((file, home) for file in _named_in_r(path, home))
     return found
 
@@ -53,10 +54,16 @@ def _imports(path: Path, home: Path) -> list[Path]:
             for name in {alias.name for alias in node.names} - {"__version__"}:
                 dotted = f"{node.module}.{name}" if node.module else name
                 files += _resolve(dotted, path, node.level, home)
-    if _TOP in files:  # Its names load on first use, and can reach any estimator.
-        files += [module_file("api"), *PACKAGE.glob("model/*.py")]
-        files += PACKAGE.glob("estimators/**/*.py")
+    # Our names load on first use, and our estimators by name, so a user's import can reach any.
+    if not path.is_relative_to(WORKFLOW / "scripts") and any(_reaches_all(path, f) for f in files):
+        files += [module_file("api"), *(f for p in _LIBRARY for f in PACKAGE.glob(f"{p}/**/*.py"))]
     return files
+
+
+def _reaches_all(importer: Path, imported: Path) -> bool:
+    if importer.is_relative_to(PACKAGE):
+        return imported in (_TOP, module_file("api"))
+    return imported.is_relative_to(PACKAGE)
 
 
 def _statements(node: ast.AST, into_functions: bool) -> Iterator[ast.AST]:

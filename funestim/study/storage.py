@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -75,6 +76,24 @@ def read_table(path: Location) -> pd.DataFrame:
     return read_arrow(path).to_pandas(use_threads=False)
 
 
+# pyarrow's own conversions import pandas, which would double the start of a job that only scores.
+def numbers(column: pa.ChunkedArray) -> np.ndarray:
+    """A column of numbers, none of which is missing."""
+    return np.concatenate([np.from_dlpack(chunk) for chunk in column.chunks])
+
+
 def write_rows(rows: Sequence[Sequence[Any]], schema: pa.Schema, path: Location) -> None:
-    """Write rows whose cells are in the order of ``schema``."""
-    write_table(pa.table(list(zip(*rows, strict=True)), schema=schema), path)
+    """Write rows whose cells are in the order of ``schema``. None is a missing number."""
+    columns = zip(zip(*rows, strict=True), schema.types, strict=True)
+    write_table(pa.Table.from_arrays([_array(*each) for each in columns], schema=schema), path)
+
+
+def _array(cells: Sequence[Any], kind: pa.DataType) -> pa.Array:
+    known = np.packbits([cell is not None for cell in cells], bitorder="little")
+    parts: list[Any]
+    if kind == pa.string():
+        texts = [cell.encode(errors="replace") for cell in cells]
+        parts = [np.cumsum([0, *map(len, texts)], dtype=np.int32), b"".join(texts)]
+    else:
+        parts = [np.array(cells, {pa.int64(): np.int64, pa.float64(): np.float64}[kind])]
+    return pa.Array.from_buffers(kind, len(cells), [*map(pa.py_buffer, (known, *parts))])

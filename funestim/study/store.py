@@ -1,20 +1,28 @@
 """The store: ``results/store/<digest>/`` holds the files of one recipe, and their record.
 
-A file there is written once. Only ``funestim clean`` removes it.
+A result there is written once. Only ``funestim clean`` removes it. A digest ends in the number of
+its attempt, which is 0 until the same recipe gives other files, as it may under ``--forceall``.
 """
 
 import json
 import os
 import re
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
+from funestim.core.atomic import atomic_path
 from funestim.core.errors import InputError
 from funestim.study.hashing import file_hash
 
 STORE, RUNS, RECORD = "store", "runs", "record.json"
-PARTIAL, PROGRESS = ".partial-", ".progress"  # A running job's folder, and its count of data sets.
+PARTIAL, PROGRESS = ".partial-", ".progress"  # A running job's folder, and how far it is.
 DIGEST = "[0-9a-f]{16}"
+RECIPE_DIGITS = 12
+SUPERSEDED = (
+    "Some results differ from those that were stored, and both are kept. Run again without "
+    "forcing any job, and the tables will be those of the new ones."
+)
 
 
 def split(path: str) -> tuple[Path, str]:
@@ -36,6 +44,52 @@ def record(folder: Path) -> dict[str, Any]:
         ) from error
 
 
+def folders(results: Path) -> list[Path]:
+    """The store's folders. Whatever else lies there is not ours."""
+    named = (path for path in (results / STORE).glob("*") if re.fullmatch(DIGEST, path.name))
+    return sorted(path for path in named if path.is_dir())
+
+
+def attempts(results: Path) -> dict[str, int]:
+    """The last attempt at each recipe that has had more than one."""
+    later = (f for f in folders(results) if attempt(f.name) and (f / RECORD).exists())
+    return {folder.name[:RECIPE_DIGITS]: attempt(folder.name) for folder in later}
+
+
+def attempt(digest: str) -> int:
+    return int(digest[RECIPE_DIGITS:], 16)
+
+
+def with_attempt(digest: str, number: int) -> str:
+    return f"{digest[:RECIPE_DIGITS]}{number:04x}"
+
+
+def add(scratch: Path, home: Path, results: Collection[str], made: dict[str, Any]) -> list[str]:
+    """Move a job's files to ``home``, under the record ``made``.
+
+    If ``home`` has recorded other ``results``, all go to the next attempt, and those are named.
+    """
+    try:
+        known = record(home)["sha256"]
+    except InputError:
+        if files(home):
+            raise
+        known = {}
+    hashes = made["sha256"]
+    if differing := [name for name in results if known.get(name, hashes[name]) != hashes[name]]:
+        add(scratch, home.with_name(with_attempt(home.name, attempt(home.name) + 1)), results, made)
+    new = [name for name in hashes if not (differing or (home / name).exists())]
+    again = ("different" if differing else "same") if known else ""
+    made = made | {"sha256": known | {name: hashes[name] for name in new}}
+    made["usage"] = made["usage"] | {"again": again}
+    with atomic_path(home / RECORD) as temporary:  # First, so that no file is ever without it.
+        temporary.write_text(json.dumps(made, indent=1) + "\n")
+    for name in new:
+        (home / name).parent.mkdir(parents=True, exist_ok=True)
+        os.replace(scratch / name, home / name)
+    return differing
+
+
 def require_unchanged(path: str | Path) -> str:
     """A stored file's documented name, if the file is as its job left it."""
     folder, name = split(str(path))
@@ -49,13 +103,13 @@ def require_unchanged(path: str | Path) -> str:
 def files(folder: Path) -> set[str]:
     """The names of a folder's finished files."""
     names = (str(path.relative_to(folder)) for path in folder.rglob("*") if path.is_file())
-    return {name for name in names if name != RECORD and not name.startswith(".")}
+    return {n for n in names if n != RECORD and not (n.startswith(".") or "/." in n)}
 
 
-def size(*folders: Path) -> int:
-    """The bytes that folders take. A link takes none."""
-    walks = (step for folder in folders for step in os.walk(folder))
-    paths = (Path(parent, name) for parent, _, names in walks for name in names)
+def size(*places: Path) -> int:
+    """The bytes that files and folders take. A link takes none."""
+    walks = (step for place in places for step in os.walk(place))
+    paths = [*places, *(Path(parent, name) for parent, _, names in walks for name in names)]
     return sum(path.stat().st_size for path in paths if path.is_file() and not path.is_symlink())
 
 

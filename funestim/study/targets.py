@@ -1,9 +1,10 @@
 """The three things that the workflow can make: the study, its sensitivity, and the theory."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from funestim.study.analysis import catalogue
 from funestim.study.analysis.changes import changes
@@ -13,7 +14,7 @@ from funestim.study.plan import Plan
 from funestim.study.project import PACKAGE
 from funestim.study.sensitivity.variants import variants
 from funestim.study.settings import Config, Study
-from funestim.study.tasks import Task, with_inputs
+from funestim.study.tasks import Task, last_attempts, with_inputs
 
 # The documented paths, under results/ or under one of its two parts.
 NAMES = (
@@ -44,6 +45,7 @@ class Target:
 
     settings: Config
     part: str = ""
+    attempts: Mapping[str, int] = field(default_factory=dict)
 
     @cached_property
     def study(self) -> Study:
@@ -59,12 +61,20 @@ class Target:
     def tasks(self) -> Mapping[str, Task]:
         """Every task, by its digest."""
         last = {"": _study, "sensitivity": _sensitivity, "theory": _theory}[self.part](self.study)
-        return {task.digest: task for task in with_inputs(last)}
+        return {task.digest: task for task in with_inputs(last_attempts(last, self.attempts))}
 
     @cached_property
     def files(self) -> Mapping[str, Task]:
         """The task of each file, by its documented name."""
         return dict(sorted((name, task) for task in self.tasks.values() for name in task.names))
+
+    @cached_property
+    def code(self) -> Mapping[str, Any]:
+        """For its manifest: the hash of each file in a recipe, and where the user's lie."""
+        tasks = self.tasks.values()
+        code = {name: source.meaning for task in tasks for name, source in task.code.items()}
+        origins = {name: path for task in tasks for name, path in task.own_files.items()}
+        return {"code": dict(sorted(code.items())), "origins": dict(sorted(origins.items()))}
 
     @cached_property
     def run(self) -> str:

@@ -53,6 +53,7 @@ def _validate(config: Config) -> None:
         _require_distinct(kind, config[kind])
     _check_methods(config)
     _check_experiments(config)
+    _check_replications(config)
     study = Study.from_config(config)
     if not study.experiments:
         raise InputError("The setting experiments enables no experiment.")
@@ -115,10 +116,23 @@ def _check_methods(config: Config) -> None:
         estimator, setting = block.get("estimator", label), f"methods.{label}.estimator"
         if "conda" in block:
             _require_file(f"methods.{label}.conda", block["conda"], "a conda environment's file")
+        for path in block.get("files", ()):
+            _require_file(f"methods.{label}.files", path, "a list of files")
         if names_a_file(estimator):
             _require_file(setting, estimator)
         else:
             _require_known(setting, [estimator], [*estimators.names(), ORACLE])
+
+
+def _check_replications(config: Config) -> None:
+    if isinstance(given := config["replications"], int):
+        return
+    labels = list(dict.fromkeys([*config["methods"], *estimators.names("regularity")]))
+    _require_known("replications.methods", given.get("methods"), labels)
+    _require_known("replications.experiments", given.get("experiments"), config["experiments"])
+    for name, own in given.get("experiments", {}).items():
+        if not isinstance(own, int):
+            _require_known(f"replications.experiments.{name}", own, labels)
 
 
 def _check_experiments(config: Config) -> None:

@@ -13,8 +13,8 @@ import pytest
 from funestim.cli import main
 from funestim.core.errors import FunestimError
 from funestim.study import manifest
-from funestim.study.launch import Launch
 from funestim.study.project import ROOT
+from funestim.study.running.launch import Launch
 
 TABLE = "results/tables/ise.parquet"
 SETTINGS = {
@@ -55,7 +55,7 @@ def replicates(path):
 def test_plain_snakemake_without_hooks_or_records(tmp_path):
     (tmp_path / "mine").mkdir()
     (tmp_path / "mine/flat.py").write_text("def mean(curves, grid): return 0 * grid")
-    own = {"methods": {"flat": {"estimator": "flat.py", "targets": ["mean"]}}}
+    own = {"methods": {"flat": {"estimator": "flat.py"}}}
     settings = SETTINGS | own | {"only_methods": ["flat"]}
     (tmp_path / "mine/settings.json").write_text(json.dumps(settings))
     call = [TABLE, "-s", ROOT / "Snakefile", "--configfile", "mine/settings.json", "--no-hooks"]
@@ -67,7 +67,7 @@ def test_plain_snakemake_without_hooks_or_records(tmp_path):
     assert replicates(tmp_path / TABLE) == {1}
 
     stored = {path: path.stat().st_ino for path in tmp_path.glob("results/store/**/*.parquet")}
-    snakemake(tmp_path, *call, "--forceall")
+    assert "all gave the same bytes" in snakemake(tmp_path, *call[:-1], "--forceall")
     assert replicates(tmp_path / TABLE) == {1, 2}
     assert stored == {path: path.stat().st_ino for path in stored}
     assert main(["verify", str(tmp_path)]) == 0

@@ -15,6 +15,7 @@ from funestim.simulation.sampling import simulate
 from funestim.study import methods
 from funestim.study.preflight import check_calls
 from funestim.study.project import WORKFLOW
+from tests.study import small_runs
 
 needs_r = pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")
 CURVES = Curves(np.array([0.1, 0.7, 0.4]), np.array([1.0, 2.0, 6.0]), np.array([0, 2, 3]))
@@ -100,6 +101,51 @@ def test_one_process_serves_until_it_crashes_and_each_failure_has_its_reason(wri
 def test_a_method_that_cannot_work_is_refused_at_the_start(written, code, message):
     with pytest.raises(InputError, match=message):
         check_calls("mine", written(code), [("mean", {"k": 2})], trial=True)
+
+
+@needs_r
+@pytest.mark.parametrize("arguments", ["knots = 1, my.flag = 0", "knots = 1, ..."])
+def test_an_option_is_not_taken_for_one_that_it_begins(written, arguments):
+    mean = methods.load(written(f"mean <- function(curves, grid, {arguments}) grid * knots")).mean
+    assert mean(CURVES, GRID, knots=2).tolist() == (2 * GRID).tolist()
+    with pytest.raises(InputError, match=r"no option 'k' here\. Its options: knots"):
+        mean(CURVES, GRID, k=2)
+    if "..." in arguments:
+        assert mean(CURVES, GRID, g=7, c=7, k=7, knots=1).tolist() == GRID.tolist()
+
+
+@needs_r
+def test_a_byte_order_mark_is_no_obstacle(written, tmp_path):
+    (tmp_path / "tools.R").write_text("three <- 3", encoding="utf-8-sig")
+    (tmp_path / "inner.R").write_text("four <- three + 1", encoding="utf-8-sig")
+    code = """\ufeffsource("tools.R", chdir = TRUE)
+    mean <- function(curves, grid) {
+      source("inner.R", local = TRUE)
+      c(three, four, exists("four", globalenv()))
+    }"""
+    assert methods.load(written(code)).mean(CURVES, GRID).tolist() == [3, 4, 0]
+
+
+@needs_r
+def test_each_process_starts_alike_from_the_profile_beside_the_method(
+    written, tmp_path, monkeypatch
+):
+    small_runs.write(tmp_path, {".Rprofile": "level <- 1\n", "work/.Rprofile": "level <- 2\n"})
+    monkeypatch.chdir(tmp_path / "work")
+    monkeypatch.delenv("R_PROFILE_USER", raising=False)
+    path = written("drawn <- runif(2)\nmean <- function(curves, grid) c(level, drawn)")
+    first, second = (methods.load.__wrapped__(path).mean(CURVES, GRID).tolist() for _ in range(2))
+    assert first == second and first[0] == 1
+
+
+@needs_r
+def test_warnings_and_printed_text_go_to_the_jobs_log(written, tmp_path, capfd):
+    small_runs.write(tmp_path, small_runs.FILES)
+    path = written('mean <- function(curves, grid) { print("so far"); warning("too few"); grid }')
+    small_runs.run(tmp_path, f"methods.mine.estimator={path}", "replications=1")
+    logs = "".join(log.read_text() for log in tmp_path.glob("results/logs/*-mine.log"))
+    assert logs.count("so far") == logs.count("too few") == 2  # The trial, and the data set.
+    assert capfd.readouterr() == ("", "")
 
 
 def test_without_r_the_cure_is_named(written, monkeypatch):

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -113,18 +114,19 @@ import sys
 from funestim.simulation.build import build_process
 from funestim.simulation.experiment import Experiment
 from funestim.study.datasets import Key
+from funestim.study.draws import Draws
 from funestim.study.scoring import Contestant
 process = build_process(Experiment(process="low-rank", mean="smooth"))
 for name in sys.argv[1:]:
     draws = dict(seed=1, seeds_of="x", N=[20], m=[20], first=1, last=1)
     recipe = dict(estimator=name, options=dict(mean={}, covariance={}), draws=draws)
     scorer = Contestant(process, dict(recipe, experiment="x", method=name))
-    scorer.fits(Key(20, 20, 1), scorer.draws.curves(process, Key(20, 20, 1)))
+    scorer.fits(Key(20, 20, 1), Draws(**draws).curves(process, Key(20, 20, 1)))
 print(*(m.__file__ for name, m in sys.modules.items() if name.startswith("funestim.")), sep="\\n")
 """
     names = ["gkp", "gkp-text", "cy", "zw", "gls"]
     loaded = subprocess.check_output([sys.executable, "-c", program, *names], text=True)
-    scripts = [WORKFLOW / "scripts" / name for name in ("process.py", "score.py")]
+    scripts = [WORKFLOW / "scripts" / name for name in ("process.py", "simulate.py", "score.py")]
     hashed = closure(*scripts, *(module_file(f"estimators.{name}") for name in names))
     assert PACKAGE / "estimators" / "gls" / "model.py" in hashed
     unhashed = set(map(Path, loaded.splitlines())) - hashed
@@ -211,8 +213,8 @@ def test_a_job_stores_nothing_from_other_code_than_its_digest_says(tmp_path):
 def test_a_stored_file_is_not_written_again_and_nothing_is_built_on_a_changed_one(tmp_path):
     first = tasks.Task("collect", ["a"], {})
     path = make(snakemake_for(tmp_path, first))
-    with pytest.raises(SystemExit, match=r"^0$"):
-        make(snakemake_for(tmp_path, first), "again")
+    make(snakemake_for(tmp_path, first), "again")
+    assert (tmp_path / replace(first, attempt=1).path("a")).read_text() == "again"
     assert path.read_text() == "as made"
     assert set(store.record(path.parent)["sha256"]) == {"a"}
 

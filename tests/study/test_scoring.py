@@ -1,5 +1,8 @@
 """Stored data sets, and the scoring of a method on them."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -69,7 +72,7 @@ def rows_of(process, estimator, targets=("mean", "covariance")):
     options = {target: {} for target in targets}
     recipe = {"estimator": estimator, "options": options, "epsilon": [0], "draws": DRAWS}
     scorer, key = Contestant(process, recipe | {"experiment": "x", "method": "mine"}), Key(6, 3, 2)
-    return scorer.rows(key, scorer.fits(key, scorer.draws.curves(process, key)))
+    return scorer.rows(key, scorer.fits(key, Draws(**DRAWS).curves(process, key)))
 
 
 def test_the_oracle_sees_the_paths_behind_the_same_data_set(process):
@@ -79,6 +82,29 @@ def test_the_oracle_sees_the_paths_behind_the_same_data_set(process):
     squares = (centred.T @ centred / 5 - process.covariance) ** 2
     expected = [mean, np.trapezoid(np.trapezoid(squares, GRID), GRID)]
     assert [row[7] for row in rows_of(process, "oracle")] == pytest.approx(expected)
+
+
+def test_a_job_that_scores_loads_neither_the_simulation_nor_pandas(process, tmp_path):
+    process.save(tmp_path / "process.npz")
+    draws = Draws(**DRAWS)
+    datasets.write_datasets(((k, draws.curves(process, k)) for k in draws), tmp_path / "data")
+    (tmp_path / "mine.py").write_text("def mean(curves, grid): return grid")
+    program = f"""
+import sys
+from funestim.study import jobs, scoring, storage
+settings = dict(estimator="mine.py", options=dict(mean={{}}), epsilon=[0], draws={DRAWS})
+scorer = scoring.Contestant.on("process.npz", dict(settings, experiment="é", method="mine"))
+rows = [scorer.rows(key, scorer.fits(key, data))[0] for key, data in scorer.datasets("data")]
+storage.write_rows(rows, scoring.SCHEMA, "scores")
+print(*sys.modules)
+"""
+    loaded = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, text=True)
+    assert not {"pandas", "scipy", "numba", "funestim.simulation"} & set(loaded.split())
+    table = storage.read_table(tmp_path / "scores")
+    assert table["experiment"].tolist() == ["é"] * 10
+    assert table["ise"].tolist() == pytest.approx(
+        [np.trapezoid((GRID - process.mean) ** 2, GRID)] * 10
+    )
 
 
 def test_a_failed_fit_is_a_row_with_its_reason(process, tmp_path):

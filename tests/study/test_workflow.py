@@ -15,7 +15,8 @@ import pandas as pd
 import pytest
 
 from funestim.cli import main
-from funestim.study import storage, usage
+from funestim.study import storage
+from funestim.study.running import usage
 
 TABLE = "results/tables/ise.parquet"
 SETTINGS = """
@@ -63,7 +64,9 @@ class Project:
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
     project = Project(tmp_path_factory.mktemp("a study"))
-    assert "(100%) done" in project.run("--cores", "2")
+    said = project.run("--cores", "2").splitlines()
+    assert said[-1] == f"funestim: the report is {project.results / 'report.html'}"
+    assert all(line.startswith("funestim: ") for line in said), said
     return project
 
 
@@ -156,7 +159,7 @@ def test_changed_code_reruns_one_method_loses_nothing_and_going_back_is_free(
 
     (project.folder / "mine.py").write_text(METHOD)
     made = json.loads((first / "manifest.json").read_text())["date"]
-    assert "2 of 2 steps" in project.run()
+    assert "2 of 2 steps" in project.run("--verbose")
     assert json.loads((copy / "manifest.json").read_text())["date"] == made
     assert (project.folder / TABLE).read_bytes() == (finished.folder / TABLE).read_bytes()
 
@@ -210,7 +213,7 @@ def test_a_full_disk_a_kill_and_other_batches_change_no_bit(finished, tmp_path_f
     arguments = [TABLE, "--cores", "1", "--experiments", "1", "--config", "batch_size=2"]
 
     output = project.run(*arguments, status=1, preexec_fn=small_disk)
-    assert re.search(r"File too large: 'results/store/\w+/data/voltage.parquet'", output)
+    assert re.search(r"File too large: 'results/store/\w+/data/voltage.parquet'\n\Z", output)
     assert "the same command" in output
     assert not list(project.results.rglob("*.parquet"))
 

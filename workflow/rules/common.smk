@@ -5,8 +5,9 @@ import os
 import sys
 from pathlib import Path
 
-from funestim.study import plan, progress, store, targets, usage
+from funestim.study import plan, store, targets
 from funestim.study.analysis import catalogue
+from funestim.study.running import forking, progress, terminal, usage
 
 ENVIRONMENT = str(ROOT / "envs" / "environment.yaml")
 
@@ -57,12 +58,7 @@ def summary_file(name):
     return stored(name)
 
 
-def results_folder():
-    """Wherever a workflow that imports ours has put it."""
-    return Path(str(rules.show.output[0]).partition("{")[0])
-
-
 def stored_files(wildcards):
     """What a documented path shows, and a file that is newer if it now shows something else."""
-    paths, reminder, shown = launch.request(results_folder(), wildcards.part, wildcards.name)
+    paths, reminder, shown = launch.request(wildcards.part, wildcards.name)
     return [*(ancient(f"results/{p}") for p in paths), ancient(reminder) if shown else reminder]

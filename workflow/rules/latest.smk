@@ -20,17 +20,18 @@ rule show:
 
 # No result depends on these three.
 onstart:
-    progress.follow(results_folder(), list(launch.asked.values()))
+    due = {job.wildcards.get("digest") for job in workflow.dag.needrun_jobs()}
+    waiting = [task for digest, task in launch.asked.items() if digest in due]
+    progress.follow(launch.results, waiting, workflow.resource_settings.cores or 1)
 
 
 onsuccess:
+    forking.stop()
     with plain_errors():
-        usage.record(results_folder(), launch.asked, launch.started)
+        usage.record(launch.results, launch.asked, launch.started)
+        progress.say_what_was_repeated(launch.results, launch.asked, launch.started)
 
 
 onerror:
-    print(
-        "funestim: the run stopped, for the cause above. Once that is mended, "
-        "the same command goes on from where it stopped.",
-        file=sys.stderr,
-    )
+    progress.say_what_was_repeated(launch.results, launch.asked, launch.started)
+    print(terminal.STOPPED, file=sys.stderr)

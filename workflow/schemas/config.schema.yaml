@@ -7,7 +7,21 @@ required:
    download, calibration, baseline, experiments, methods, regularity]
 properties:
   seed: { type: integer, minimum: 0, description: "a whole number, at least 0" }
-  replications: { $ref: "#/$defs/count" }
+  replications:
+    if: { type: object }
+    then:
+      additionalProperties: false
+      required: [default]
+      properties:
+        default: { $ref: "#/$defs/count" }
+        methods: { $ref: "#/$defs/counts" }
+        experiments:
+          type: object
+          additionalProperties:
+            if: { type: object }
+            then: { $ref: "#/$defs/counts" }
+            else: { $ref: "#/$defs/count" }
+    else: { $ref: "#/$defs/count" }
   N: { $ref: "#/$defs/N" }
   m: { $ref: "#/$defs/m" }
   epsilon:
@@ -93,6 +107,7 @@ $defs:
     minimum: 1
     maximum: 1000000
     description: a whole number from 1 to 1,000,000
+  counts: { type: object, additionalProperties: { $ref: "#/$defs/count" } }
   flag: { type: boolean, description: true or false }
   text: { type: string, description: text }
   path: { type: [string, "null"], minLength: 1, description: "a path, or null" }
@@ -156,6 +171,7 @@ $defs:
       enabled: { $ref: "#/$defs/flag" }
       estimator: { $ref: "#/$defs/text" }
       conda: { $ref: "#/$defs/text" }
+      files: { type: array, items: { $ref: "#/$defs/text" }, description: a list of paths }
       targets: { $ref: "#/$defs/targets" }
       options: { type: object }
       mean_options: { type: object }

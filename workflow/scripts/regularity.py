@@ -7,7 +7,7 @@ from funestim.study.storage import write_rows
 with run_job(snakemake) as job:
     experiment, method, options = (job.settings[k] for k in ("experiment", "method", "options"))
     process, rows = Process.load(job.input(".npz")), []
-    for key, curves in read_datasets(job.input(".parquet")):
+    for key, curves in read_datasets(job.input(".parquet"), up_to=job.settings["last"]):
         with job.lap():
             found = estimates(curves, process, method, options)
         rows += [(experiment, *key, method, *row) for row in found]

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from funestim.simulation.experiment import EXPERIMENTS
 from funestim.study.analysis import paper
-from funestim.study.settings import Config, Study
+from funestim.study.settings import Config, Study, span
 
 # These do not come from config.yaml, since a user may edit that file.
-_GENERAL = {"replications": 500, "grid_size": 101}
+_GENERAL = {"replications": "500", "grid_size": 101}
 _DAYS = {"first_day": "2006-12-17", "last_day": "2008-12-31"}
 _CALIBRATION = {"points": 40, "margin": 0.1}
 _OPTIONS = {(label, "8"): {"differentiable": True} for label in (paper.METHOD, paper.AS_PRINTED)}
@@ -23,7 +23,8 @@ def changes(study: Study) -> list[str]:
     if not names:
         return []
     calibration = study.config["calibration"]
-    found = list(_differences(study.config, _GENERAL))
+    counts = [study.count(name, label) for name in names for label in study.labels(name)]
+    found = list(_differences({**study.config, "replications": span(counts)}, _GENERAL))
     if calibration["file"]:
         found.append(f"calibrated on {Path(calibration['file']).name}")
     else:

@@ -108,9 +108,12 @@ def run_sentence(run: pd.DataFrame) -> str:
         )
     if row.other_experiments:
         covered.append(counted(row.other_experiments, "added experiment"))
+    size = counted(row.replications, "replication")
+    if (fewest := row.get("fewest_replications", row.replications)) < row.replications:
+        size = f"{fewest:,} to {size}"
     return (
         f"The run covers {' and '.join(covered)}, with "
-        f"{counted(row.replications, 'replication')} of each cell: "
+        f"{size} of each cell: "
         f"{counted(row.datasets, 'data set')} and {counted(row.fits, 'fit')}, of which "
         f"{f'{row.failures:,}' if row.failures else 'none'} failed."
     )

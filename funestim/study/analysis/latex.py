@@ -5,6 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from funestim.study.analysis import display, paper
+from funestim.study.settings import span
 
 _ESCAPES = str.maketrans(
     {
@@ -37,7 +38,7 @@ def ratio_tables(ratios: pd.DataFrame) -> str:
             rf"\begin{{longtable}}{{l{'r' * (len(headings) - 1)}}}",
             rf"\caption{{Experiment {_escape(experiment)}, \texttt{{{_escape(method)}}}: median "
             rf"$\mathrm{{ISE}}_{{{epsilon:g}}}$ ratio, its 95\% interval and the share of wins in "
-            rf"{rows['replications'].max()} replications.}}\\",
+            rf"{span(rows['replications'].tolist())} replications.}}\\",
             r"\toprule",
             " & ".join(map(_escape, headings)) + r" \\",
             r"\midrule\endhead",

@@ -70,6 +70,11 @@ def regularity_table(regularity: pd.DataFrame) -> pd.DataFrame:
     return table.reset_index()
 
 
+def replications(ise: pd.DataFrame) -> list[int]:
+    """How many each method has on each experiment."""
+    return ise.groupby(["experiment", "method"])["replicate"].nunique().tolist()
+
+
 def run_summary(ise: pd.DataFrame, changes: Sequence[str]) -> pd.DataFrame:
     """The size of a run and its ``changes`` to the paper's setup, in one row."""
     fits = fit_table(ise)
@@ -82,6 +87,7 @@ def run_summary(ise: pd.DataFrame, changes: Sequence[str]) -> pd.DataFrame:
         "fits": fits["fits"].sum(),
         "failures": fits["failures"].sum(),
         "changes": "; ".join(changes),
+        "fewest_replications": min(replications(ise), default=0),
     }
     return pd.DataFrame([row])
 

@@ -16,7 +16,7 @@ from matplotlib.ticker import NullFormatter
 from funestim.plots import style
 
 if TYPE_CHECKING:
-    from funestim.study.inspection import Inspection
+    from funestim.study.audit.inspection import Inspection
 
 _TIMES = np.linspace(0, 1, 721)
 _SHOWN_CURVES = 10

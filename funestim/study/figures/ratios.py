@@ -22,6 +22,7 @@ from funestim.plots import style
 from funestim.study.analysis import paper
 from funestim.study.analysis.catalogue import FigureEntry
 from funestim.study.analysis.ratios import Cell, CellRatios, errors_of, samples, split
+from funestim.study.settings import span
 
 Size = tuple[int, int]
 _GAP = 0.6  # between two values of N, in units of one cell's width
@@ -238,7 +239,8 @@ def _footer(
     for against, cells in series.items():
         failures[against] = sum(sample.failures_against for sample in cells.values())
     failed = ", ".join(f"{name} {count}" for name, count in failures.items() if count)
-    replications = max((sample.ratios.size for sample in own.values()), default=0)
+    sizes = [sample.ratios.size for cells in series.values() for sample in cells.values()]
+    replications = span(sizes or [0])
     mark = " (×)" if failed and entry.kind == "boxes" else ""
     count = f"{failed}; each counts as an infinite error" if failed else "none"
     style.footer(figure, handles, f"Replications: {replications}. Failed fits{mark}: {count}.")

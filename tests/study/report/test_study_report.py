@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from funestim.cli.reproduce import _warn_of_failed_fits
 from funestim.core.errors import InputError
 from funestim.study.analysis import agreement, catalogue
 from funestim.study.analysis.files import write_csv
@@ -16,6 +15,7 @@ from funestim.study.hashing import file_hash
 from funestim.study.report import blocks, markdown
 from funestim.study.report import page as study
 from funestim.study.report.publish import publish
+from funestim.study.running.ending import failed_fits
 from funestim.study.storage import write_table
 from tests.study.synthetic_errors import ise_table, regularity_table, scaled, study_of
 
@@ -108,7 +108,7 @@ def test_the_worst_data_set_and_the_finding_on_real_curves(tmp_path):
     assert "Some fits" not in page
 
 
-def test_a_method_that_fails_is_named_at_once_and_a_tiny_run_decides_nothing(tmp_path, capsys):
+def test_a_method_that_fails_is_named_at_once_and_a_tiny_run_decides_nothing(tmp_path):
     ise = ise_table(["real"], ["gkp", "zw"], replications=3, sizes=[(50, 20)])
     broken = (ise["method"] == "gkp") & (ise["target"] == "mean")
     ise = ise.assign(ise=ise["ise"].mask(broken), reason=np.where(broken, "No t.", ""))
@@ -116,8 +116,7 @@ def test_a_method_that_fails_is_named_at_once_and_a_tiny_run_decides_nothing(tmp
     opening = text_of(results / "report.html").partition("<img")[0]
     assert "Some fits of gkp failed" in opening
     assert "too few replications to tell" in opening
-    _warn_of_failed_fits(results / "tables" / "fits.csv")
-    assert "3 of 6 fits of gkp failed, as with 'No t.'" in capsys.readouterr().err
+    assert "3 of 6 fits of gkp failed, as with 'No t.'" in next(failed_fits(results))
 
 
 @pytest.mark.parametrize("methods", [["gkp"], ["cy", "zw"], ["gkp", "gls"]])

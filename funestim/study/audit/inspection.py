@@ -1,9 +1,10 @@
 """One data set of a finished study, made again and set beside what was stored."""
 
 import sys
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +15,12 @@ import pyarrow as pa
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.simulation.process import Process
-from funestim.study import manifest, methods, plan, scoring
+from funestim.study import config, manifest, methods, plan, scoring
+from funestim.study.audit.differences import changed_libraries, listed, origin
+from funestim.study.audit.runs import results_of
 from funestim.study.datasets import Key, read_datasets
 from funestim.study.draws import Draws
+from funestim.study.hashing import library_versions
 from funestim.study.project import PACKAGE
 from funestim.study.scoring import Contestant, Outcome
 from funestim.study.settings import Config, Study
@@ -52,24 +56,34 @@ def inspect(
     """Simulate a data set from its seed, and run the study's methods on it."""
     if "config" not in (about := manifest.read(results)):
         raise InputError(f"The run in {results} ended before its settings were recorded.")
-    study = Study.from_config(about["config"])
+    beside = results_of(results).parent  # A packed run has its methods' files there.
+    settings = config.with_paths(about["config"], lambda path, _: config.absolute(path, beside))
+    study = Study.from_config(settings)
     _require("experiment", experiment, study.experiments)
     _require("N", key.N, study.experiments[experiment].N)
     _require("m", key.m, study.experiments[experiment].m)
     for label in labels or ():
         _require("method", label, study.labels(experiment))
-    if not 1 <= key.replicate <= study.replications:
-        raise InputError(f"The replicates run from 1 to {study.replications}, not {key.replicate}.")
+    most = max(study.count(experiment, label) for label in labels or study.labels(experiment))
+    if not 1 <= key.replicate <= most:
+        raise InputError(f"The replicates run from 1 to {most}, not {key.replicate}.")
+    for label in labels or ():
+        if (count := study.count(experiment, label)) < key.replicate:
+            raise InputError(
+                f"The replicates of {label} run from 1 to {count}, not {key.replicate}."
+            )
 
     layout = plan.Plan(study)
-    batch = next(batch for batch in layout.batches if key.replicate in plan.replicates(batch))
+    batch = layout.batch_of(key.replicate, experiment)
     names = [name.format(experiment=experiment, batch=batch) for name in _SOURCES]
     process = Process.load(results / names[0])
     curves = Draws(**layout.draws(experiment, batch)).curves(process, key)
 
     fits, rows = {}, []
     tasks = {
-        each: layout.scores(experiment, each, batch) for each in labels or study.labels(experiment)
+        label: layout.scores(experiment, label, layout.batch_of(key.replicate, experiment, label))
+        for label in labels or study.labels(experiment)
+        if key.replicate <= study.count(experiment, label)
     }
     for label, task in tasks.items():
         scorer = Contestant(process, {**task.settings, **task.whereabouts})
@@ -79,8 +93,10 @@ def inspect(
     rebuilt = pa.table(list(zip(*rows, strict=True)), schema=scoring.SCHEMA).to_pandas()
     errors = _beside_stored(rebuilt, results / names[2])
     state = _data_state(curves, results / names[1], key)
-    differs = "DIFFERENT" in (state, *errors["state"])
-    cause = _cause(results, about, names, tasks.values()) if differs else ""
+    suspects = [tasks[label] for label in errors.query("state == 'DIFFERENT'")["method"].unique()]
+    if state == "DIFFERENT":
+        suspects = [layout.datasets(experiment, batch)]
+    cause = _cause(results, about, names, suspects) if suspects else ""
     return Inspection(experiment, key, process, curves, state, fits, errors, cause)
 
 
@@ -97,22 +113,40 @@ def _own_modules(task: Task) -> Iterator[None]:
     methods.load.cache_clear()
 
 
-def _cause(results: Path, about: Config, names: list[str], tasks: Iterable[Task]) -> str:
-    listed = about["artefacts"]
-    for name in filter(listed.__contains__, names):
-        if manifest.state(results / name, listed[name]["sha256"]) == "changed":
+def _cause(results: Path, about: Config, names: list[str], tasks: Sequence[Task]) -> str:
+    """Why the ``tasks`` no longer give what they stored. ``names`` are the files that were read."""
+    known = about["artefacts"]
+    for name in filter(known.__contains__, names):
+        if manifest.state(results / name, known[name]["sha256"]) == "changed":
             return f"{results / name} was changed after it was made."
-    with suppress(OSError):  # A file of the recipe is gone, so the recipe is another.
-        if all(listed.get(task.names[0], {}).get("recipe") == task.digest for task in tasks):
-            return (
-                "The files and the recipes are the same. Does a method draw unseeded numbers, or "
-                "read a file that has changed?"
-            )
-    made_by = f"commit {about['commit'][:7]}" if about.get("commit") else "another version"
-    return (
-        f"The files are as they were made, but the code differs: they come from {made_by}"
-        f"{' with edits' * bool(about.get('modified'))}. Inspect with that code, or run again."
+    causes = list(_changed_code(about, tasks))
+    if versions := changed_libraries(about.get("packages", {}), library_versions()):
+        causes.append(f"The libraries differ: {', '.join(versions)}.")
+    return " ".join(causes) or (
+        "The files and the code are the same. Does a method draw unseeded numbers, or read a file "
+        "that its `files` do not list?"
     )
+
+
+def _changed_code(about: Config, tasks: Sequence[Task]) -> Iterator[str]:
+    code = {name: source for task in tasks for name, source in task.code.items()}
+    ours = [name for name in code if name.startswith(("funestim/", "workflow/"))]
+    if "code" in about:
+        changed = [name for name in code if about["code"].get(name) != code[name].meaning]
+        theirs = [str(code[name].path) for name in changed if name not in ours]
+        ours = [name for name in changed if name in ours]
+        detail = f" in {listed(ours)}"
+    else:  # Earlier releases kept no hash of each file, so only dates and the commit can tell.
+        ended = datetime.fromisoformat(about["date"]).timestamp() + 1 if "date" in about else 0
+        paths = (code[name].path for name in code if name not in ours)
+        theirs, detail = [str(path) for path in paths if 0 < ended < path.stat().st_mtime], ""
+    if theirs:
+        yield f"Changed since the run: {listed(theirs)}."
+    if ours and (detail or not theirs):
+        yield (
+            f"The files are as they were made, but the code differs{detail}: they come from "
+            f"{origin(about)}. Inspect with that code, or run again."
+        )
 
 
 def _require(name: str, value: Any, known: Any) -> None:

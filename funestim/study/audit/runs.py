@@ -1,6 +1,8 @@
 """The runs that a results folder holds, and the room that they take."""
 
-from collections.abc import Collection, Iterable
+import os
+import re
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -31,6 +33,17 @@ class Run:
         return "config" not in self.manifest
 
     @property
+    def results(self) -> Path:
+        """The results folder that holds it."""
+        return results_of(self.folder)
+
+    @property
+    def named_by_us(self) -> bool:
+        """A run that was copied or renamed is the user's own."""
+        named = re.fullmatch("[0-9a-f]{10}", self.folder.name)
+        return bool(named) and not self.folder.is_symlink()
+
+    @property
     def digests(self) -> set[str]:
         """The folders of the store that it uses."""
         listed = self.manifest["artefacts"].values() if "run" in self.manifest else ()
@@ -44,7 +57,7 @@ class Run:
         elif not self.interrupted:
             study = Study.from_config(about["config"])
             what = (
-                f"{study.replications} replications, seed {study.seed}, experiments "
+                f"{study.extent} replications, seed {study.seed}, experiments "
                 f"{' '.join(study.experiments)}, methods {' '.join(study.methods)}"
             )
         marks = ["latest"] * self.latest + ["in part"] * (not about.get("finished", True))
@@ -60,26 +73,34 @@ def runs(results: Path) -> list[Run]:
         with suppress(InputError):
             shown[view] = manifest.read(view)
     latest = {content.get("run") for content in shown.values()}
-    folders = (path.parent for path in (results / store.RUNS).glob(f"*/{manifest.MANIFEST}"))
+    folders = (path.parent for path in (results / store.RUNS).glob(f"[!.]*/{manifest.MANIFEST}"))
     found = [Run(folder, manifest.read(folder), folder.name in latest) for folder in folders]
-    found.sort(key=lambda run: (run.manifest["date"], run.latest))
+    found.sort(key=lambda run: (run.manifest.get("date", ""), run.latest))
     return found + [Run(view, about, True) for view, about in shown.items() if "run" not in about]
+
+
+def results_of(folder: Path) -> Path:
+    """The results folder of one that has the documented layout."""
+    folder = Path(os.path.abspath(folder))
+    if folder.parent.name == store.RUNS and (folder / manifest.MANIFEST).exists():
+        return folder.parents[1]
+    return folder.parent if folder.name in PARTS else folder
+
+
+def find(name: Path, *places: Path) -> Path:
+    """A run's folder. ``name`` is that, or the start of a name in one of the results folders."""
+    if name.is_dir():
+        return manifest.locate(name)
+    for place in filter(Path.is_dir, places):
+        results = results_of(manifest.locate(place))
+        found = [run.folder for run in runs(results) if run.folder.name.startswith(str(name))]
+        if len(found) > 1:
+            raise InputError(f"{name} could be {' or '.join(folder.name for folder in found)}.")
+        if found:
+            return found[0]
+    raise InputError(f"There is no folder or run {name}. `funestim runs` lists the runs.")
 
 
 def stored(results: Path, but: Collection[str] = ()) -> list[Path]:
     """The folders of the store, but for those with these digests."""
-    return [path for path in sorted((results / store.STORE).glob("*")) if path.name not in but]
-
-
-def only_used_by(results: Path, chosen: Collection[Run], others: Iterable[Run]) -> list[Path]:
-    """The folders that go with the ``chosen`` runs, if the ``others`` stay."""
-    own = {digest for run in chosen for digest in run.digests}
-    own -= {digest for run in others for digest in run.digests}
-    return [run.folder for run in chosen] + [results / store.STORE / name for name in sorted(own)]
-
-
-def unfinished(results: Path, recorded: Iterable[Run]) -> list[Path]:
-    """The folders of the store that none of the runs uses, and those that killed jobs left."""
-    used = {digest for run in recorded for digest in run.digests}
-    partial = (results / store.STORE).glob(f"*/{store.PARTIAL}*")
-    return stored(results, but=used) + [path for path in partial if path.parent.name in used]
+    return [folder for folder in store.folders(results) if folder.name not in but]

@@ -9,12 +9,14 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from funestim.core.atomic import atomic_path
 from funestim.core.errors import FunestimError, InputError
-from funestim.study import config, latest, progress
+from funestim.study import config, latest, store
 from funestim.study.manifest import MANIFEST
 from funestim.study.preflight import check_calls
+from funestim.study.running import progress
 from funestim.study.settings import Config, Method
 from funestim.study.targets import Target
 from funestim.study.tasks import Task, with_inputs
@@ -32,11 +34,16 @@ def plain_errors() -> Iterator[None]:
         sys.exit(1)
 
 
+def results_folder(workflow: Any) -> Path:
+    """Wherever a workflow that imports ours has put it."""
+    return Path(workflow.modifier.path_modifier.replace_prefix("results/", "output"))
+
+
 class Launch:
     """One call of Snakemake, with its ``config``. Another workflow may have ``imported`` ours."""
 
-    def __init__(self, given: Config, imported: bool) -> None:
-        self.started = time.time()
+    def __init__(self, given: Config, imported: bool, results: Path = Path("results")) -> None:
+        self.started, self.results = time.time(), results
         self.asked: dict[str, Task] = {}
         files = _config_files()
         if imported:
@@ -51,7 +58,8 @@ class Launch:
                 config.read(path)  # Snakemake keeps the last of a repeated key, in silence.
         folders = [*(path.parent for path in reversed(files)), Path.cwd()]
         settings = config.load(config.interpret(given, *folders))
-        self.targets = {part: Target(settings, part) for part in ("", *config.PARTS)}
+        attempts = store.attempts(results)
+        self.targets = {part: Target(settings, part, attempts) for part in ("", *config.PARTS)}
         self.study = self.targets[""].study
         for label, method in self.study.methods.items():
             # A user's file is checked by a job, since it may need an environment of its own.
@@ -78,7 +86,7 @@ class Launch:
         """A method of the study, or of its sensitivity."""
         return {**self.targets["sensitivity"].study.methods, **self.study.methods}[label]
 
-    def request(self, results: Path, part: str, name: str) -> tuple[list[str], str, bool]:
+    def request(self, part: str, name: str) -> tuple[list[str], str, bool]:
         """The stored files behind a documented path, a reminder, and whether they are shown.
 
         The reminder is newer than the path if that shows something else. Snakemake's own records
@@ -93,10 +101,10 @@ class Launch:
             files = {name: files[name]}
         tasks = with_inputs(files.values())
         if not self.asked:
-            print(progress.opening(results, tasks, target.tasks), file=sys.stderr)
+            print(progress.opening(self.results, tasks, target.tasks), file=sys.stderr)
         self.asked |= {task.digest: task for task in tasks}
         paths = {name: task.path(name) for name, task in files.items()}
-        shown = latest.is_shown(results, target.part, target.run, paths)
+        shown = latest.is_shown(self.results, target.part, target.run, paths)
         reminder = SCRATCH / f"show-{target.run}"
         if not (shown and reminder.exists()):
             with atomic_path(reminder) as temporary:
@@ -107,7 +115,8 @@ class Launch:
         """What the job that shows a run needs."""
         target = self.targets[part.rstrip("/")]
         files = {name: task.path(name) for name, task in target.files.items()}
-        return {"files": files, "run": target.run, "part": target.part, "config": target.config}
+        about = {"run": target.run, "part": target.part, "config": target.config}
+        return {"files": files, **about, **target.code}
 
 
 def _config_files() -> list[Path]:

@@ -4,10 +4,12 @@ import csv
 import resource
 import time
 from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from funestim.core.atomic import atomic_path
+from funestim.core.errors import InputError
 from funestim.study import store
 from funestim.study.jobs import peak_megabytes
 
@@ -24,11 +26,19 @@ def read(results: Path) -> list[Row]:
         return list(csv.DictReader(file))
 
 
+def ended_since(results: Path, digests: Collection[str], started: float) -> list[Row]:
+    """The records of those jobs that have ended since a time."""
+    records = []
+    for digest in digests:
+        with suppress(InputError):
+            records.append(store.record(results / store.STORE / digest))
+    return [record for record in records if record["usage"]["ended"] > started]
+
+
 def record(results: Path, digests: Collection[str], started: float) -> None:
     """Add this run: a row for each rule and method, one for Snakemake itself, and the total."""
-    folders = (results / store.STORE / digest for digest in digests)
-    records = (store.record(folder) for folder in folders if (folder / store.RECORD).exists())
-    jobs = [{"rule": r["rule"], **r["usage"]} for r in records if r["usage"]["ended"] > started]
+    records = ended_since(results, digests, started)
+    jobs = [{"rule": record["rule"], **record["usage"]} for record in records]
     # The children include what no job can measure of itself, such as its shell and its exit.
     children = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
     cpu = time.process_time() + max(children - sum(job["cpu"] for job in jobs), 0)

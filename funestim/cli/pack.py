@@ -1,0 +1,34 @@
+"""``funestim pack``: write one run as an archive, to send or to keep."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from funestim.core.errors import InputError
+from funestim.study import manifest, store
+from funestim.study.audit import runs
+from funestim.study.audit.packing import pack
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add, results = parser.add_argument, Path("results")
+    add(
+        "run",
+        type=Path,
+        nargs="?",
+        default=results,
+        help="its folder or name (default: the latest)",
+    )
+    add("-o", "--output", type=Path, help="a .tar.gz or .tar (default: funestim-NAME.tar.gz)")
+
+
+def run(args: argparse.Namespace) -> int:
+    folder = runs.find(args.run, Path("results"))
+    about = manifest.read(folder)
+    path = args.output or Path(f"funestim-{Path(about.get('run', 'run')).name}.tar.gz")
+    if not path.name.endswith((".tar.gz", ".tar")):
+        raise InputError(f"The archive's name must end in .tar.gz or .tar, not {path.name}.")
+    for caution in pack(runs.Run(folder, about, latest=False), path):
+        print(f"funestim: warning: {caution}", file=sys.stderr)
+    print(f"Wrote {path}, {store.in_words(store.size(path))}. Unpack it with `tar -xf`.")
+    return 0

@@ -1,0 +1,122 @@
+"""What sets two runs apart, by their manifests: settings, methods, code and libraries."""
+
+import json
+from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from funestim.study.config import with_paths
+from funestim.study.hashing import LIBRARIES
+from funestim.study.settings import Config, Study, selected
+
+_KINDS = ("experiments", "methods")
+# These choose what runs, or how data are fetched. The replications are listed as they apply.
+_IDLE = ("only_experiments", "only_methods", "download", "replications", *_KINDS)
+_NAMED = 5
+
+
+def differences(first: Config, second: Config) -> list[str]:
+    """A line for each difference, from the first manifest to the second."""
+    configs = [
+        with_paths(about["config"], lambda path, _: Path(path).name) for about in (first, second)
+    ]
+    found = list(_settings(*configs))
+    if first.get("data", {}).get("sha256") != second.get("data", {}).get("sha256"):
+        found.append("data: the file of dense curves differs")
+    found += _code(first, second)
+    return found + changed_libraries(first.get("packages", {}), second.get("packages", {}))
+
+
+def changed_libraries(first: Config, second: Config) -> list[str]:
+    """Of those that belong to every recipe."""
+    versions = ((name, first.get(name), second.get(name)) for name in LIBRARIES)
+    return [f"{name}: {old} → {new}" for name, old, new in versions if old != new]
+
+
+def listed(names: Collection[str]) -> str:
+    """The first few of some names."""
+    more = f" and {len(names) - _NAMED} more" * (len(names) > _NAMED)
+    return ", ".join(list(names)[:_NAMED]) + more
+
+
+def origin(about: Config) -> str:
+    """The code of funestim's that made a run."""
+    made_by = f"commit {about['commit'][:7]}" if about.get("commit") else "an unknown commit"
+    return made_by + " with edits" * bool(about.get("modified"))
+
+
+def _settings(first: Config, second: Config) -> Iterator[str]:
+    shared = {}
+    for kind in _KINDS:
+        old, new = selected(first, kind), selected(second, kind)
+        shared[kind] = [name for name in old if name in new]
+        for word, names in (("dropped", old), ("added", new)):
+            if own := [name for name in names if name not in shared[kind]]:
+                yield f"{kind} {word}: {' '.join(own)}"
+    yield from _replications(Study.from_config(first), Study.from_config(second))
+    before, after = (dict(_flat(_in_force(config, shared))) for config in (first, second))
+    for key in before | after:
+        if (pair := (before.get(key), after.get(key)))[0] != pair[1]:
+            words = ("not set" if v is None else json.dumps(v, ensure_ascii=False) for v in pair)
+            yield f"{key}: {' → '.join(words)}"
+
+
+def _in_force(config: Config, shared: Mapping[str, list[str]]) -> Config:
+    kept = {key: value for key, value in config.items() if key not in _IDLE}
+    for kind, names in shared.items():
+        kept[kind] = {name: {**config[kind][name], "enabled": None} for name in names}
+    return kept
+
+
+def _flat(block: Config, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in block.items():
+        if isinstance(value, Mapping):
+            yield from _flat(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def _replications(first: Study, second: Study) -> Iterator[str]:
+    where: dict[tuple[int, int], list[tuple[str, str]]] = {}
+    for name in filter(second.experiments.__contains__, first.experiments):
+        for label in filter(second.labels(name).__contains__, first.labels(name)):
+            counts = first.count(name, label), second.count(name, label)
+            where.setdefault(counts, []).append((name, label))
+    for (old, new), places in where.items():
+        names, labels = (" ".join(dict.fromkeys(part)) for part in zip(*places, strict=True))
+        if old != new:
+            scope = f" (experiments {names}; methods {labels})" * (len(where) > 1)
+            yield f"replications: {old} → {new}{scope}"
+
+
+def _code(first: Config, second: Config) -> Iterator[str]:
+    if "code" not in first or "code" not in second:
+        # Earlier releases kept one digest for all the code of a job.
+        if origin(first) != origin(second):
+            yield f"code: {origin(first)} → {origin(second)}"
+        elif jobs := _other_recipes(first, second):
+            yield f"the recipes of {listed(jobs)} differ; which file of code did is not recorded"
+        return
+    old, new = first["code"], second["code"]
+    labels = {*selected(first["config"], "methods")} & {*selected(second["config"], "methods")}
+    changed = [name for name in old if new.get(name, old[name]) != old[name]]
+    # A file that only one run has comes with a setting, unless a shared method has taken it up.
+    changed += [
+        name
+        for name in sorted(old.keys() ^ new.keys())
+        if name.startswith("~/") or any(name.startswith(f"methods/{each}/") for each in labels)
+    ]
+    ours = [name for name in changed if name.startswith(("funestim/", "workflow/"))]
+    if theirs := [name for name in changed if name not in ours]:
+        yield f"your files: {listed(theirs)}"
+    if ours:
+        commits = f" ({origin(first)} → {origin(second)})" * (origin(first) != origin(second))
+        yield f"code{commits}: {listed(ours)}"
+
+
+def _other_recipes(first: Config, second: Config) -> list[str]:
+    """The methods whose scores have other recipes."""
+    old, new = first["artefacts"], second["artefacts"]
+    shared = (name for name in old if name.startswith("scores/") and name in new)
+    other = (name for name in shared if old[name].get("recipe") != new[name].get("recipe"))
+    return list(dict.fromkeys(name.split("/")[2] for name in other))

@@ -1,0 +1,189 @@
+"""One run as an archive: its results, its settings, and the user's files behind it."""
+
+import io
+import json
+import os
+import tarfile
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from funestim.core.atomic import atomic_path
+from funestim.core.errors import InputError
+from funestim.study import config, manifest, store
+from funestim.study.audit.differences import origin
+from funestim.study.audit.runs import Run
+from funestim.study.hashing import meaning
+from funestim.study.latest import LINKED
+from funestim.study.project import ROOT
+from funestim.study.settings import Config, selected
+from funestim.study.targets import Target
+
+_README = """A run of funestim {version}, made by {origin}.
+
+{view}/ has the results, and settings.yaml the settings. Any methods/ and data/ hold the files
+that its author added. requirements.txt names the versions that it ran with. In this folder:
+
+    funestim verify results
+    funestim reproduce {part}--config-file settings.yaml
+
+With the same code the second computes nothing, and with --forceall it computes and compares all.
+"""
+
+# A file to copy, the text of a file, or a link, as the name of the member that it leads to.
+Member = Path | bytes | str
+
+
+def pack(run: Run, path: Path) -> list[str]:
+    """Write a run to a .tar.gz or .tar. Returns a caution for each thing that it lacks."""
+    if run.interrupted:
+        raise InputError(f"The run in {run.folder} ended before its settings were recorded.")
+    if path.exists():
+        raise InputError(f"{path} is there already. Remove it, or name another file.")
+    cautions: list[str] = []
+    about = run.manifest
+    origins = about["origins"] if "origins" in about else _origins_now(run, cautions)
+    own = dict(_own_files(run, origins, cautions))
+    if about.get("modified") or not about.get("commit"):
+        cautions.append(
+            f"funestim's own code is not packed, and the run comes from {origin(about)}."
+        )
+
+    settings = _portable(about["config"], origins)
+    about = (
+        about
+        | {"config": settings}
+        | ({"origins": {n: n for n in origins}} if "code" in about else {})
+    )
+    view = Path("results", run.part)
+    versions = about.get("packages", {}).items()
+    texts = {
+        "README.txt": _README.format(
+            version=about.get("funestim", ""),
+            origin=origin(about),
+            view=view,
+            part=run.part and f"{run.part} ",
+        ),
+        "settings.yaml": yaml.safe_dump(
+            {run.part: settings} if run.part == "sensitivity" else settings,
+            sort_keys=False,
+            allow_unicode=True,
+        ),
+        "requirements.txt": "".join(f"{n}=={v}\n" for n, v in versions if n != "funestim"),
+    }
+    members: dict[str, Member] = {name: text.encode() for name, text in texts.items()}
+    _write(members | own | dict(_results(run, view, about)), path)
+    return cautions
+
+
+def _results(run: Run, view: Path, about: Config) -> Iterator[tuple[str, Member]]:
+    """A results folder that holds this run alone, and shows it."""
+    text = (json.dumps(about, indent=1) + "\n").encode()
+    yield str(view / manifest.MANIFEST), text
+    if "run" not in about:  # Format 1 had no store.
+        for name, entry in about["artefacts"].items():
+            yield str(view / name), _unchanged(run.folder / name, entry["sha256"])
+        return
+    folder = Path("results", store.RUNS, about["run"])
+    yield str(folder / manifest.MANIFEST), text
+    for name, entry in about["artefacts"].items():
+        stored = Path(store.STORE, entry["recipe"], name)
+        yield f"results/{stored}", (file := _unchanged(run.results / stored, entry["sha256"]))
+        yield str(folder / name), f"results/{stored}"
+        yield str(view / name), f"results/{stored}" if name.startswith(LINKED) else file
+    for digest in sorted(run.digests):
+        home = Path(store.STORE, digest)
+        yield f"results/{home}/{store.RECORD}", run.results / home / store.RECORD
+        copies = store.record(run.results / home)["sha256"].keys() & store.files(run.results / home)
+        yield from ((f"results/{home}/{n}", run.results / home / n) for n in sorted(copies))
+
+
+def _unchanged(path: Path, sha256: str) -> Path:
+    if (state := manifest.state(path, sha256)) != "ok":
+        raise InputError(f"{path} is {state}, so the run cannot be packed. See `funestim verify`.")
+    return path
+
+
+def _own_files(
+    run: Run, origins: Mapping[str, str], cautions: list[str]
+) -> Iterator[tuple[str, Path]]:
+    """Each of the user's files as the run had it: the store's copy, or else the file itself."""
+    for name, place in origins.items():
+        if not manifest.stays_inside(name):
+            raise InputError(f"The manifest of {run.folder} names {name!r}, which is not its own.")
+        copies = (run.results / store.STORE / digest / name for digest in sorted(run.digests))
+        known = run.manifest.get("code", {}).get(name)
+        for path in filter(Path.is_file, (*copies, run.results.parent / place)):
+            with suppress(InputError):  # It has been edited, and is no longer Python.
+                if known in (None, meaning(path)):
+                    yield name, path
+                    break
+        else:
+            cautions.append(f"{place} is gone, or has changed since the run, and is not packed.")
+
+
+def _origins_now(run: Run, cautions: list[str]) -> Mapping[str, str]:
+    """Earlier releases did not list the user's files, so they are those of its settings today."""
+    try:
+        found = Target({**run.manifest["config"], "sensitivity": {}}, run.part).code["origins"]
+    except (OSError, InputError) as error:
+        cautions.append(f"None of your own files is packed: {error}")
+        return {}
+    if found:
+        cautions.append("Your own files are packed as they are now. This run kept no hash of each.")
+    return found
+
+
+def _portable(settings: Config, origins: Mapping[str, str]) -> dict[str, Any]:
+    """The settings with the archive's paths, and without the methods that did not run."""
+
+    def packed(path: str, label: str) -> str:
+        shipped = f"workflow/methods/{Path(path).name}"
+        if path.endswith(shipped) and path not in origins.values() and (ROOT / shipped).exists():
+            return shipped
+        home = f"methods/{label}/" if label else "data/"
+        return next((n for n, at in origins.items() if at == path and n.startswith(home)), path)
+
+    found, labels = config.with_paths(settings, packed), selected(settings, "methods")
+    idle = {label for label, block in found["methods"].items() if label not in labels and block}
+    blocks = [found["methods"], *(e.get("options", {}) for e in found["experiments"].values())]
+    if not isinstance(counts := found["replications"], int):
+        blocks += [counts.get("methods"), *counts.get("experiments", {}).values()]
+    # The name of one of ours also stands for its variants, as in an experiment's options.
+    idle -= {found["methods"][label].get("estimator") for label in labels}
+    for block in blocks:
+        for label in idle & block.keys() if isinstance(block, dict) else ():
+            del block[label]
+    for experiment in found["experiments"].values():
+        if named := experiment.get("methods"):
+            experiment["methods"] = [label for label in named if label not in idle] or None
+    found["download"]["cache"] = None
+    if found["calibration"]["file"]:
+        found["source"] = "bundled"  # Unused, and its file is not packed.
+    return found | {"only_methods": labels}
+
+
+def _write(members: Mapping[str, Member], path: Path) -> None:
+    top = path.name.removesuffix(".gz").removesuffix(".tar")
+    now = int(time.time())
+    # Most of the bytes are compressed already.
+    how: dict[str, Any] = (
+        {"mode": "w:gz", "compresslevel": 1} if path.suffix == ".gz" else {"mode": "w"}
+    )
+    with atomic_path(path) as temporary, tarfile.open(temporary, **how) as archive:
+        for name, member in members.items():
+            info = tarfile.TarInfo(f"{top}/{name}")
+            info.mtime = now
+            if isinstance(member, str):
+                info.type = tarfile.SYMTYPE
+                info.linkname = os.path.relpath(member, os.path.dirname(name))
+                archive.addfile(info)
+                continue
+            with io.BytesIO(member) if isinstance(member, bytes) else member.open("rb") as file:
+                info.size = file.seek(0, os.SEEK_END)
+                file.seek(0)
+                archive.addfile(info, file)

@@ -1,0 +1,141 @@
+"""What a run says about itself: what it reuses, how far it is, and how long it still needs."""
+
+import os
+import sys
+import threading
+import time
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from funestim.study import store
+from funestim.study.audit import runs
+from funestim.study.running import terminal, usage
+from funestim.study.tasks import Task
+
+# Rough seconds on our machine, for one data set or figure, and for a job besides. They only weigh
+# the jobs of a kind until the first of those has ended.
+_EACH = {"simulate": 0.006, "figures": 0.5, "gls": 0.03, "variogram": 0.04, "oracle": 0.001}
+_USUAL, _JOB = 0.005, 0.3
+_TRUST = 30  # After so many seconds, the pace so far counts as much as the one expected.
+
+
+def opening(results: Path, tasks: Collection[Task], own: Collection[str]) -> str:
+    """One line on the ``tasks`` that are asked for, out of a run with the digests ``own``."""
+    done = [task for task in tasks if task.is_done(results)]
+    sets, scores = (
+        "{:,} of {:,}".format(
+            *(sum(t.datasets for t in s if t.script == kind) for s in (done, tasks))
+        )
+        for kind in ("simulate", "score")
+    )
+    detail = f" ({sets} data sets, {scores} scorings)" * any(task.datasets for task in tasks)
+    # Format 1 keeps its files under the documented paths, until this run is shown there.
+    others = [*runs.stored(results, but=own), results / store.RUNS, results / "datasets"]
+    text = f"funestim: reusing {len(done):,} of {len(tasks):,} jobs{detail}."
+    if size := store.size(*others):
+        text += f" Earlier runs take {store.in_words(size)} more: see `funestim runs`."
+    return text
+
+
+def say_what_was_repeated(results: Path, digests: Collection[str], started: float) -> None:
+    """How the jobs that ran a second time compare with their first."""
+    again = [r for r in usage.ended_since(results, digests, started) if r["usage"].get("again")]
+    differing = sorted(r["recipe"]["names"][0] for r in again if r["usage"]["again"] != "same")
+    if differing:
+        named = ", ".join(differing[:3]) + " and more" * (len(differing) > 3)
+        print(
+            f"funestim: warning: jobs that were computed again: {len(again):,}, of which "
+            f"{len(differing):,} gave other results: {named}. Both are kept. Does a method draw "
+            "unseeded numbers, or read a file that its `files` do not list?",
+            file=sys.stderr,
+        )
+    elif again:
+        text = f"jobs that were computed again: {len(again):,}, and all gave the same bytes."
+        print(f"funestim: {text}", file=sys.stderr)
+
+
+def follow(results: Path, tasks: Sequence[Task], cores: int) -> None:
+    """Print a line now and then, until the ``tasks`` are through."""
+    progress = Progress(results, tasks, cores, time.time())
+
+    def report() -> None:
+        time.sleep(pause := float(os.environ.get(terminal.PAUSE, 20)))
+        while text := progress.line(time.time()):
+            sys.stderr.write(f"{text}\n")
+            sys.stderr.flush()
+            time.sleep(pause)
+
+    threading.Thread(target=report, daemon=True).start()
+
+
+@dataclass
+class Progress:
+    """The tasks of a run, and the seconds that each has taken that has ended."""
+
+    results: Path
+    tasks: Sequence[Task]
+    cores: int
+    started: float
+    _took: dict[Task, float] = field(default_factory=dict)
+
+    def line(self, now: float) -> str:
+        """The share of the expected time that has been spent, and the time left. Or nothing."""
+        for task in set(self.tasks) - self._took.keys():
+            for record in usage.ended_since(self.results, [task.digest], self.started):
+                self._took[task] = record["usage"]["wall"]
+        if not (waiting := [task for task in self.tasks if task not in self._took]):
+            return ""
+        rates, spent, left = self._rates(), sum(self._took.values()), 0.0
+        for task in waiting:
+            kind, units = _kind(task)
+            done, seconds = self._so_far(task)
+            rate = rates.get(kind, seconds / done if done > 9 else _EACH.get(kind, _USUAL))
+            spent, left = spent + seconds, left + _JOB + rate * (units - done)
+        pace = (spent + _TRUST * self.cores) / (now - self.started + _TRUST)
+        return (
+            f"{terminal.PROGRESS}{spent / (spent + left):.0%} ({len(self._took):,} of "
+            f"{len(self.tasks):,} jobs), about {_duration(left / pace)} left"
+        )
+
+    def _rates(self) -> dict[str, float]:
+        """The seconds for a unit of each kind. A small job tells little: it may have compiled."""
+        measured: dict[str, list[tuple[int, float]]] = {}
+        for task, seconds in self._took.items():
+            kind, units = _kind(task)
+            if units >= 100 or kind not in _EACH:
+                measured.setdefault(kind, []).append((units, seconds))
+        return {
+            kind: sum(seconds for _, seconds in jobs) / total
+            for kind, jobs in measured.items()
+            if (total := sum(units for units, _ in jobs))
+        }
+
+    def _so_far(self, task: Task) -> tuple[int, float]:
+        """The data sets that a running job has been through, and their seconds."""
+        for path in self.results.glob(task.path(f"{store.PARTIAL}*/{store.PROGRESS}")):
+            with suppress(OSError, ValueError):
+                if path.stat().st_mtime >= self.started:
+                    count, seconds = path.read_text().split()
+                    return int(count), float(seconds)
+        return 0, 0.0
+
+
+def _kind(task: Task) -> tuple[str, int]:
+    """What the task repeats, and how often."""
+    if task.script.endswith("figures"):
+        return "figures", len(task.settings["figures"])
+    if task.script == "theory_draws":
+        return task.settings["check"], 1
+    name = task.settings.get("method", task.script)
+    return (f"{name}: H" if (task.script, name) == ("regularity", "gkp") else name), task.datasets
+
+
+def _duration(seconds: float) -> str:
+    """A time, as roughly as it is known.
+
+    >>> [_duration(seconds) for seconds in (1, 42, 84, 1000)]
+    ['5 s', '40 s', '85 s', '17 min']
+    """
+    return f"{max(5, 5 * round(seconds / 5))} s" if seconds < 120 else f"{seconds / 60:.0f} min"
