@@ -29,6 +29,8 @@ def load(estimator: str) -> Any:
     # It may import the modules beside it, whose names the workflow's scripts must not hide.
     others = [folder for folder in sys.path if not folder.endswith("workflow/scripts")]
     sys.path[:] = [*others, str(path.parent)]
+    # Python would trust its bytecode after an edit that keeps a file's size and date.
+    sys.dont_write_bytecode = True
     try:
         spec.loader.exec_module(module)
     except Exception as error:

@@ -64,8 +64,8 @@ local({
   }
 
   # R would take `k` for `knots`, and even `g` for `grid`.
-  call_exactly <- function(method, curves, grid, options) {
-    formal <- names(formals(method))
+  call_exactly <- function(target, curves, grid, options) {
+    formal <- names(formals(defined[[target]]))
     open <- formal[seq_len(match("...", c(formal, "...")) - 1)] # Those that match by their start.
     data <- alist(curves, grid)
     names(data) <- c(open, "", "")[1:2]
@@ -76,7 +76,8 @@ local({
         refuse("The estimator has no option '", name, "' here. Its options: ", offer, ".")
       }
     }
-    do.call(method, c(data, options))
+    # By its name, which then heads its warnings.
+    do.call(target, c(data, options), envir = list2env(defined[target], parent = environment()))
   }
 
   # An edit to a file that the recipe lacks would rerun nothing.
@@ -143,7 +144,7 @@ local({
     send(tryCatch(
       {
         set.seed(call$seed)
-        values <- call_exactly(defined[[call$target]], curves, grid, call$options)
+        values <- call_exactly(call$target, curves, grid, call$options)
         if (!is.numeric(values) && !(is.logical(values) && all(is.na(values)))) {
           refuse("The ", call$target, " in ", path, " must return numbers, not ", class(values)[1])
         }

@@ -132,9 +132,11 @@ def _code(
     """The digest of a task's files, wherever they lie, and each of them by name."""
     paths = closure(WORKFLOW / "scripts" / f"{script}.py", *files, skip=skip)
     names = {path: f"{PRIVATE}/{path.name}" for path in private}
-    for folder in (PACKAGE, WORKFLOW):
-        inside = (path for path in paths if path.is_relative_to(folder))
-        names |= {path: str(path.relative_to(folder.parent)) for path in inside}
+    for path in paths:  # A method in workflow/methods/ may well be the user's.
+        if path.is_relative_to(WORKFLOW / "scripts"):
+            names[path] = str(path.relative_to(WORKFLOW.parent))
+        elif path.is_relative_to(PACKAGE) and not path.is_relative_to(WORKFLOW):
+            names[path] = str(path.relative_to(PACKAGE.parent))
     if own := {path: Path(os.path.abspath(path)) for path in paths - names.keys()}:
         root = os.path.commonpath([path.parent for path in own.values()])
         names |= {path: f"{home}/{plain.relative_to(root)}" for path, plain in own.items()}

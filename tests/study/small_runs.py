@@ -69,7 +69,6 @@ def run(folder, *assignments, force=False):
         mock.patch("gc.freeze"),
         mock.patch.dict("os.environ"),
         mock.patch.object(sys, "path", list(sys.path)),
-        mock.patch.object(sys, "dont_write_bytecode", True),
     ):
         make(target.files["tables/ise.parquet"])
     forget()

@@ -1,5 +1,6 @@
 """Whatever changes a method's answer changes its scores, and the earlier ones stay."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -8,8 +9,9 @@ import pytest
 
 from funestim.cli import main
 from funestim.core.errors import FunestimError, InputError
-from funestim.study import store
+from funestim.study import manifest, store
 from funestim.study.analysis.files import read_ise
+from funestim.study.audit.differences import differences
 from funestim.study.running import progress
 from funestim.study.sources import closure, module_file
 from tests.study.small_runs import FILES, SETTINGS, run, target_of, write
@@ -17,6 +19,7 @@ from tests.study.small_runs import FILES, SETTINGS, run, target_of, write
 
 @pytest.fixture
 def project(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "dont_write_bytecode", False)
     monkeypatch.setenv("HOME", str(tmp_path / "home"))
     for name in ("R_PROFILE_USER", "R_ENVIRON_USER"):
         monkeypatch.delenv(name, raising=False)
@@ -70,6 +73,13 @@ def test_an_edit_to_a_listed_file_gives_new_scores_and_a_move_does_not(project, 
     assert set(own_errors(run(project))).isdisjoint(own_errors(first))
     with pytest.raises(InputError, match=r"methods\.mine\.files must be a list of files"):
         recipe(project, "methods.mine.files=[absent.csv]")
+
+
+def test_an_edit_that_keeps_a_files_size_and_date_gives_new_scores(project):
+    before, dated = own_errors(run(project)), (project / "code/helper.py").stat().st_mtime_ns
+    write(project, {"code/helper.py": "SCALE = 2"})
+    os.utime(project / "code/helper.py", ns=(dated, dated))
+    assert set(own_errors(run(project))).isdisjoint(before)
 
 
 def test_an_option_may_be_named_files(project):
@@ -134,6 +144,9 @@ def test_forceall_shows_the_new_scores_keeps_the_old_and_says_that_they_differ(p
     assert set(own_errors(project)).isdisjoint(before)
     assert own_errors(first) == before
     assert main(["verify", str(project)]) == 0
+    assert differences(manifest.read(first), manifest.read(project / "results")) == [
+        "computed again, with other results: scores/sparse/mine/0001-0002.parquet"
+    ]
 
 
 @pytest.mark.parametrize(

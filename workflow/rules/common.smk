@@ -60,5 +60,6 @@ def summary_file(name):
 
 def stored_files(wildcards):
     """What a documented path shows, and a file that is newer if it now shows something else."""
-    paths, reminder, shown = launch.request(wildcards.part, wildcards.name)
+    forced = workflow.dag_settings.forceall
+    paths, reminder, shown = launch.request(wildcards.part, wildcards.name, forced)
     return [*(ancient(f"results/{p}") for p in paths), ancient(reminder) if shown else reminder]

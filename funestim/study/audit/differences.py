@@ -8,6 +8,8 @@ from typing import Any
 from funestim.study.config import with_paths
 from funestim.study.hashing import LIBRARIES
 from funestim.study.settings import Config, Study, selected
+from funestim.study.store import RECIPE_DIGITS
+from funestim.study.tasks import PRIVATE
 
 _KINDS = ("experiments", "methods")
 # These choose what runs, or how data are fetched. The replications are listed as they apply.
@@ -24,6 +26,8 @@ def differences(first: Config, second: Config) -> list[str]:
     if first.get("data", {}).get("sha256") != second.get("data", {}).get("sha256"):
         found.append("data: the file of dense curves differs")
     found += _code(first, second)
+    if "run" in first and "run" in second and (again := _other_attempts(first, second)):
+        found.append(f"computed again, with other results: {listed(again)}")
     return found + changed_libraries(first.get("packages", {}), second.get("packages", {}))
 
 
@@ -104,7 +108,8 @@ def _code(first: Config, second: Config) -> Iterator[str]:
     changed += [
         name
         for name in sorted(old.keys() ^ new.keys())
-        if name.startswith("~/") or any(name.startswith(f"methods/{each}/") for each in labels)
+        if name.startswith(f"{PRIVATE}/")
+        or any(name.startswith(f"methods/{each}/") for each in labels)
     ]
     ours = [name for name in changed if name.startswith(("funestim/", "workflow/"))]
     if theirs := [name for name in changed if name not in ours]:
@@ -112,6 +117,13 @@ def _code(first: Config, second: Config) -> Iterator[str]:
     if ours:
         commits = f" ({origin(first)} → {origin(second)})" * (origin(first) != origin(second))
         yield f"code{commits}: {listed(ours)}"
+
+
+def _other_attempts(first: Config, second: Config) -> list[str]:
+    """The files that come from the same recipe, but not from the same attempt at it."""
+    old, new = ({n: e["recipe"] for n, e in run["artefacts"].items()} for run in (first, second))
+    other = (name for name in old if new.get(name, old[name]) != old[name])
+    return [name for name in other if old[name][:RECIPE_DIGITS] == new[name][:RECIPE_DIGITS]]
 
 
 def _other_recipes(first: Config, second: Config) -> list[str]:

@@ -19,9 +19,9 @@ from funestim.study.audit.differences import origin
 from funestim.study.audit.runs import Run
 from funestim.study.hashing import meaning
 from funestim.study.latest import LINKED
-from funestim.study.project import ROOT
 from funestim.study.settings import Config, selected
 from funestim.study.targets import Target
+from funestim.study.tasks import PRIVATE
 
 _README = """A run of funestim {version}, made by {origin}.
 
@@ -52,6 +52,8 @@ def pack(run: Run, path: Path) -> list[str]:
         cautions.append(
             f"funestim's own code is not packed, and the run comes from {origin(about)}."
         )
+    if private := [name for name in about.get("code", ()) if name.startswith(f"{PRIVATE}/")]:
+        cautions.append(f"R started with {', '.join(private)}, which may be private: not packed.")
 
     settings = _portable(about["config"], origins)
     about = (
@@ -142,9 +144,6 @@ def _portable(settings: Config, origins: Mapping[str, str]) -> dict[str, Any]:
     """The settings with the archive's paths, and without the methods that did not run."""
 
     def packed(path: str, label: str) -> str:
-        shipped = f"workflow/methods/{Path(path).name}"
-        if path.endswith(shipped) and path not in origins.values() and (ROOT / shipped).exists():
-            return shipped
         home = f"methods/{label}/" if label else "data/"
         return next((n for n, at in origins.items() if at == path and n.startswith(home)), path)
 

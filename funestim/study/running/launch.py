@@ -86,11 +86,12 @@ class Launch:
         """A method of the study, or of its sensitivity."""
         return {**self.targets["sensitivity"].study.methods, **self.study.methods}[label]
 
-    def request(self, part: str, name: str) -> tuple[list[str], str, bool]:
+    def request(self, part: str, name: str, forced: bool) -> tuple[list[str], str, bool]:
         """The stored files behind a documented path, a reminder, and whether they are shown.
 
         The reminder is newer than the path if that shows something else. Snakemake's own records
-        could tell so too, but they do not travel with the results.
+        could tell so too, but they do not travel with the results. A run that is ``forced``
+        reuses nothing.
         """
         target = self.targets[part.rstrip("/")]
         with plain_errors():
@@ -100,7 +101,7 @@ class Launch:
                 raise InputError(f"With these settings, the study has no {name}.")
             files = {name: files[name]}
         tasks = with_inputs(files.values())
-        if not self.asked:
+        if not (self.asked or forced):
             print(progress.opening(self.results, tasks, target.tasks), file=sys.stderr)
         self.asked |= {task.digest: task for task in tasks}
         paths = {name: task.path(name) for name, task in files.items()}

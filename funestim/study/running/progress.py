@@ -14,9 +14,10 @@ from funestim.study.audit import runs
 from funestim.study.running import terminal, usage
 from funestim.study.tasks import Task
 
-# Rough seconds on our machine, for one data set or figure, and for a job besides. They only weigh
-# the jobs of a kind until the first of those has ended.
+# Rough seconds on our machine, for a data set, figure or replication, and for a job besides. They
+# weigh the jobs of a kind until the first of those has ended.
 _EACH = {"simulate": 0.006, "figures": 0.5, "gls": 0.03, "variogram": 0.04, "oracle": 0.001}
+_EACH |= {"concentration": 1, "rates": 3, "normality": 0.6}
 _USUAL, _JOB = 0.005, 0.3
 _TRUST = 30  # After so many seconds, the pace so far counts as much as the one expected.
 
@@ -34,7 +35,7 @@ def opening(results: Path, tasks: Collection[Task], own: Collection[str]) -> str
     # Format 1 keeps its files under the documented paths, until this run is shown there.
     others = [*runs.stored(results, but=own), results / store.RUNS, results / "datasets"]
     text = f"funestim: reusing {len(done):,} of {len(tasks):,} jobs{detail}."
-    if size := store.size(*others):
+    if (size := store.size(*others)) > 100_000:  # More than manifests.
         text += f" Earlier runs take {store.in_words(size)} more: see `funestim runs`."
     return text
 
@@ -127,7 +128,7 @@ def _kind(task: Task) -> tuple[str, int]:
     if task.script.endswith("figures"):
         return "figures", len(task.settings["figures"])
     if task.script == "theory_draws":
-        return task.settings["check"], 1
+        return task.settings["check"], task.settings["replications"]
     name = task.settings.get("method", task.script)
     return (f"{name}: H" if (task.script, name) == ("regularity", "gkp") else name), task.datasets
 

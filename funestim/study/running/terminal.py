@@ -18,11 +18,12 @@ _CHATTER = re.compile(
     r"|host: |Using profiles|Cannot restore .* no backup|Activating conda|.*--keep-incomplete mode"
     r"|Building DAG|Provided (cores|remote)|Job stats:|job +count$|-+ +-+$|\w+ +\d+$"
     r"|\d+ of \d+ steps|Nothing to be done|Complete log|Elapsed time|Shutting down|Exiting because"
-    r"|Will exit after|WorkflowError:$|At least one job did not"
+    r"|Will exit after|WorkflowError:$|At least one job did not|InputFunctionException|Error:$"
 )
 # The first line of its banner, its usage, or its description of a job. Indented lines follow.
 _BLOCK = re.compile(r"((local)?rule \w+:|SNAKEMAKE|=+|usage: .*)$")
 _FINISHED = re.compile(r"(\d+) of \1 steps|Nothing to be done")
+_OURS = re.compile(r"^  (Input|Funestim)Error: ")  # As Snakemake quotes one of our errors.
 _UNKNOWN = re.compile(r".*: error: unrecognized arguments: (.*)")
 _UNKNOWN_SAID = rf"{ERROR}Unknown option \1. See `funestim reproduce --help`."
 
@@ -42,7 +43,7 @@ class Terminal:
     _open_line: bool = False
 
     def take(self, line: str) -> None:
-        text = _UNKNOWN.sub(_UNKNOWN_SAID, line.rstrip())
+        text = _OURS.sub(ERROR, _UNKNOWN.sub(_UNKNOWN_SAID, line.rstrip()))
         self.finished |= bool(_FINISHED.match(text))
         self._in_block = bool(_BLOCK.match(text)) or (self._in_block and text.startswith("  "))
         if text.startswith(ERROR):

@@ -19,12 +19,6 @@ from tests.study.small_runs import FILES, contents, released, write
 from tests.study.synthetic_errors import ise_table, scaled
 
 
-@pytest.fixture(autouse=True)
-def as_a_new_process(monkeypatch):
-    monkeypatch.setattr("sys.dont_write_bytecode", True)
-    small_runs.forget()
-
-
 def cause(results):
     small_runs.forget()
     return inspect(results, "sparse", Key(6, 5, 1)).cause

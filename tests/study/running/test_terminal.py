@@ -45,6 +45,15 @@ def test_snakemakes_own_cause_is_last_too(capsys):
     assert capsys.readouterr().err == "MissingRuleException:\nNo rule to produce x\n"
 
 
+def test_an_error_of_ours_that_snakemake_quotes_is_one_line(capsys):
+    terminal = Terminal()
+    quoted = ["InputFunctionException in rule show", "Error:", "  InputError: It has no x."]
+    for line in (*quoted, "Wildcards:", "  name=x", "Traceback:"):
+        terminal.take(line)
+    terminal.say_why()
+    assert capsys.readouterr().err == "funestim: error: It has no x.\n"
+
+
 def test_a_job_that_is_killed_is_the_last_thing_on_the_screen(tmp_path):
     method = "import os\ndef mean(curves, grid):\n    print('chatter')\n    os.kill(os.getpid(), 9)"
     write(tmp_path, FILES | {"code/mine.py": method})
