@@ -20,7 +20,9 @@ if TYPE_CHECKING:
     from funestim.core.curves import Curves
     from funestim.core.errors import EstimationError, FunestimError, FunestimWarning, InputError
     from funestim.core.results import (
+        Average,
         CovarianceEstimate,
+        Effect,
         Interval,
         MeanEstimate,
         Regularity,
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
     from funestim.io import read_curves
     from funestim.model.components import Components
     from funestim.model.difference import Difference
+    from funestim.model.effects import Effects
     from funestim.model.fitted import Model
     from funestim.model.prediction import Prediction
     from funestim.model.robust import WildPoints
@@ -39,10 +42,13 @@ __version__ = "0.1.0"
 _aliases.install()
 
 __all__ = [
+    "Average",
     "Components",
     "CovarianceEstimate",
     "Curves",
     "Difference",
+    "Effect",
+    "Effects",
     "EstimationError",
     "FunestimError",
     "FunestimWarning",
@@ -82,10 +88,19 @@ _HOMES = {
     ),
     "core.curves": ("Curves",),
     "core.errors": ("EstimationError", "FunestimError", "FunestimWarning", "InputError"),
-    "core.results": ("CovarianceEstimate", "Interval", "MeanEstimate", "Regularity", "RiskCurves"),
+    "core.results": (
+        "Average",
+        "CovarianceEstimate",
+        "Effect",
+        "Interval",
+        "MeanEstimate",
+        "Regularity",
+        "RiskCurves",
+    ),
     "io": ("read_curves",),
     "model.components": ("Components",),
     "model.difference": ("Difference",),
+    "model.effects": ("Effects",),
     "model.fitted": ("Model",),
     "model.prediction": ("Prediction",),
     "model.robust": ("WildPoints",),

@@ -4,7 +4,6 @@ import os
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from funestim import estimators
@@ -13,14 +12,25 @@ from funestim.core.errors import InputError
 from funestim.core.results import CovarianceEstimate, MeanEstimate, Regularity
 from funestim.model import saving
 from funestim.model.components import Components, require_count
-from funestim.model.difference import Difference, differences, pool
-from funestim.model.fitted import Model, components_of, warn
+from funestim.model.difference import Difference, differences
+from funestim.model.fit import Fit, build
+from funestim.model.fitted import Model, components_of
+from funestim.model.pooling import pool
 from funestim.model.prediction import Prediction
-from funestim.model.sources import Fitting, build
-from funestim.model.units import MAX_MEAN_GRID, Units, require_curves
+from funestim.model.preparing import Choices
+from funestim.model.units import Units, require_curves
 
 
-def fit(curves: Curves, method: str = "gls", robust: bool = False, **options: Any) -> Model:
+def fit(
+    curves: Curves,
+    method: str = "gls",
+    robust: bool = False,
+    *,
+    formula: str | None = None,
+    serial: bool = False,
+    log: bool = False,
+    **options: Any,
+) -> Model:
     """Fit a model once, to ask it many questions.
 
     Parameters
@@ -32,6 +42,15 @@ def fit(curves: Curves, method: str = "gls", robust: bool = False, **options: An
         the competitors "cy" and "zw".
     robust
         Leave out wild points, and list them in ``model.wild_points``.
+    formula
+        The curves' covariates that the mean depends on, such as "sex + age + sex:age". Curves that
+        lack one are left out.
+    serial
+        The curves are a sequence, in their order, and neighbours may be alike. With subjects, the
+        subjects are the sequence.
+    log
+        Fit the logarithms of positive values. Means are then geometric ones, in the values' unit,
+        and effects are ratios.
     **options
         The method's own. Each goes to the mean, the covariance or both, whichever takes it.
 
@@ -48,7 +67,7 @@ def fit(curves: Curves, method: str = "gls", robust: bool = False, **options: An
     >>> model.scores(fe.Curves.from_lists([[0.2, 0.7]], [[3.0, 3.0]])).round()
     array([[3.]])
     """
-    return Model(build(curves, method, options, robust))
+    return Model(build(curves, method, options, Choices(robust, formula, serial, log)))
 
 
 def load(path: str | os.PathLike[str]) -> Model:
@@ -67,9 +86,10 @@ def load(path: str | os.PathLike[str]) -> Model:
     Raises
     ------
     InputError
-        If the file is no model, is damaged, or has another version of the format.
+        If the file is no model, is damaged, or is of a later version of the format.
     """
-    return Model(saving.read(path))
+    checks = saving.read(path)
+    return Model(checks.fit, checks)
 
 
 def estimate_regularity(
@@ -110,8 +130,8 @@ def estimate_regularity(
     0.6
     """
     estimators.load(method, "regularity")
-    source = Fitting(curves, "gls" if method == "variogram" else method, {}, robust)
-    return Model(source).regularity(points, **options)
+    fitted = Fit(curves, "gls" if method == "variogram" else method, {}, Choices(robust))
+    return Model(fitted).regularity(points, **options)
 
 
 def estimate_mean(
@@ -122,6 +142,8 @@ def estimate_mean(
     level: float | None = None,
     derivative: int = 0,
     robust: bool = False,
+    serial: bool = False,
+    log: bool = False,
     **options: Any,
 ) -> MeanEstimate:
     """Estimate the mean function.
@@ -142,6 +164,8 @@ def estimate_mean(
         1 for the mean's slope, as in :meth:`Model.mean`.
     robust
         Leave out wild points first. :func:`fit` lists them.
+    serial, log
+        As for :func:`fit`.
     **options
         The method's own, such as ``kernel``, ``degree=1`` for local linear weights,
         ``noise="varying"`` or ``differentiable=True``.
@@ -169,7 +193,8 @@ def estimate_mean(
     >>> fe.estimate_mean(fe.Curves.from_lists(times, values), grid=[6, 12, 18]).values.round()
     array([1., 2., 3.])
     """
-    return model_for("mean", curves, method, options, robust).mean(grid, level, derivative)
+    settings = Choices(robust, serial=serial, log=log)
+    return model_for("mean", curves, method, options, settings).mean(grid, level, derivative)
 
 
 def estimate_covariance(
@@ -221,7 +246,7 @@ def estimate_covariance(
     array([[4., 4.],
            [4., 4.]])
     """
-    return model_for("covariance", curves, method, options, robust).covariance(grid)
+    return model_for("covariance", curves, method, options, Choices(robust)).covariance(grid)
 
 
 def principal_components(
@@ -332,13 +357,16 @@ def estimate_difference(
     level: float = 0.95,
     *,
     robust: bool = False,
+    serial: bool = False,
+    log: bool = False,
 ) -> Difference:
     """Estimate the mean of ``second`` less the mean of ``first``, and test whether it is zero.
 
     Parameters
     ----------
     first, second
-        Two independent sets of curves. ``first`` is the reference.
+        Two sets of curves. ``first`` is the reference. They are independent, unless both have
+        subjects and share some.
     grid
         Increasing times in the curves' units, or how many. By default, 101 across the times that
         both sets cover.
@@ -346,6 +374,8 @@ def estimate_difference(
         That of the pointwise interval and of the simultaneous band.
     robust
         Leave out each set's wild points first.
+    serial, log
+        As for :func:`fit`.
 
     Returns
     -------
@@ -364,7 +394,13 @@ def estimate_difference(
     >>> difference.values.round(), difference.p_value < 0.01
     (array([2., 2.]), True)
     """
-    return _differences({"first": first, "second": second}, grid, level, robust)[0]
+    groups = {"first": first, "second": second}
+    for name, curves in groups.items():
+        try:
+            require_curves(curves)
+        except InputError as error:
+            raise InputError(f"The group {name!r}: {error}") from error
+    return compare_groups(pool(groups), grid, level, robust=robust, serial=serial, log=log)[0]
 
 
 def compare_groups(
@@ -374,65 +410,54 @@ def compare_groups(
     *,
     reference: str | None = None,
     robust: bool = False,
+    formula: str | None = None,
+    serial: bool = False,
+    log: bool = False,
 ) -> tuple[Difference, ...]:
     """Set each group's mean against the first group's, with the level held over all.
 
     Parameters
     ----------
     curves
-        Independent curves in two groups or more, as ``read_curves(path, group=…)`` gives them.
+        Curves in two groups or more, as ``read_curves(path, group=…)`` gives them. With subjects,
+        groups may lie between subjects, within them, or both.
     grid, level, robust
         As for :func:`estimate_difference`.
     reference
         The group to subtract, if not that of the first curve.
+    formula, serial, log
+        As for :func:`fit`. The differences are adjusted for the formula's covariates.
 
     Returns
     -------
     tuple of Difference
         One for each group but the first: its mean less the first group's.
+
+    Examples
+    --------
+    >>> import numpy as np, funestim as fe
+    >>> rng = np.random.default_rng(0)
+    >>> subjects, after = np.tile(np.arange(12), 2), np.repeat([0, 1], 12)
+    >>> values = rng.normal(0, 5, (12, 1))[subjects] + after[:, None] + rng.normal(0, 0.2, (24, 9))
+    >>> curves = fe.Curves.from_matrix(values, subject=subjects, group=after)
+    >>> (difference,) = fe.compare_groups(curves)
+    >>> round(difference.average().value), difference.p_value < 0.001
+    (1, True)
     """
     require_curves(curves)
-    if len(groups := curves.by_group()) < 2:
+    if len(groups := dict.fromkeys(curves.groups or ())) < 2:
         raise InputError(
             f"A difference needs at least 2 groups, and the curves have {len(groups) or 'none'}. "
             "Name the column that holds them with `group`."
         )
-    if reference is not None:
-        if (name := str(reference)) not in groups:
-            raise InputError(f"No group is named {name!r}. Choose from: {', '.join(groups)}.")
-        groups = {name: groups[name]} | groups
-    return _differences(groups, grid, level, robust)
+    if (name := next(iter(groups)) if reference is None else str(reference)) not in groups:
+        raise InputError(f"No group is named {name!r}. Choose from: {', '.join(groups)}.")
+    return differences(curves, grid, level, Choices(robust, formula, serial, log, name))
 
 
 def model_for(
-    target: str, curves: Curves, method: str, options: dict[str, Any], robust: bool
+    target: str, curves: Curves, method: str, options: dict[str, Any], settings: Choices
 ) -> Model:
     """A model that fits nothing until it is asked, and whose options all belong to ``target``."""
     require_curves(curves)
-    return Model(Fitting(curves, method, {target: Units.of(curves).options(options)}, robust))
-
-
-def _differences(
-    groups: dict[str, Curves], grid: Any, level: float, robust: bool
-) -> tuple[Difference, ...]:
-    sources = {}
-    for name, curves in groups.items():
-        try:
-            sources[name] = Fitting(curves, "gls", {}, robust)
-        except InputError as error:
-            raise InputError(f"The group {name!r}: {error}") from error
-    kept = {}
-    for name, source in sources.items():
-        given = source.curves.notes
-        counts = (f"The group {name!r}: {note}" for note in source.notes[len(given) :])
-        kept[name] = replace(source.kept, notes=(*given, *counts))
-    pooled, shown = pool(kept), None
-    if not (grid is None or isinstance(grid, int | np.integer)):
-        shown, grid = Units.of(pooled).grid(grid, MAX_MEAN_GRID)
-    results = differences(pooled, grid, level)
-    wild = tuple(f"The group {n!r}: {note}" for n, s in sources.items() for note in s.wild_alarms)
-    warn(dict.fromkeys((*wild, *(note for each in results for note in each.contradictions))))
-    return tuple(
-        replace(each, grid=each.grid if shown is None else shown, notes=each.notes + wild)
-        for each in results
-    )
+    return Model(Fit(curves, method, {target: Units.of(curves).options(options)}, settings))

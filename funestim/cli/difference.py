@@ -12,7 +12,7 @@ from funestim.cli.writing import progress, say
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.io.views import p_text
-from funestim.model.difference import pool
+from funestim.model.pooling import pool
 from funestim.plots.results import differences_figure
 
 

@@ -19,6 +19,7 @@ from funestim.core.errors import InputError
 from funestim.io.export import table_bytes
 from funestim.io.views import texts
 from funestim.model.fitted import Model
+from funestim.model.preparing import Choices
 from funestim.plots.style import to_bytes
 
 LISTED = 5  # Wild points that a note names.
@@ -101,14 +102,14 @@ def model_of(args: argparse.Namespace, target: str | None = None, *, new: bool =
     with progress("Fitting"):
         if target is None:
             return api.fit(curves, method, robust=args.robust, **options)
-        return api.model_for(target, curves, method, options, args.robust)
+        return api.model_for(target, curves, method, options, Choices(args.robust))
 
 
 def new_curves(args: argparse.Namespace, model: Model) -> Curves | None:
     """The curves of ``--new``, or of FILE beside ``--model``, whose notes name their file."""
     if (path := args.new or (args.model and args.file)) is None:
         return None
-    curves = read_new(path, args, model.domain)
+    curves = read_new(path, args, model.domain, model.reading)
     return replace(curves, notes=tuple(f"{path}: {note}" for note in curves.notes))
 
 

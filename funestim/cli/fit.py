@@ -35,7 +35,7 @@ def run(args: argparse.Namespace) -> int:
     model = estimating.model_of(args)
     with progress("Saving"):
         estimate = model.mean if model.method in names("mean") else model.covariance
-        notes, contents = estimate().notes, {args.output: to_bytes(model._source)}
+        notes, contents = estimate().notes, {args.output: to_bytes(model._checks)}
     if args.wild and model.wild_points is not None:
         contents[args.wild] = table_bytes(model.wild_points.to_frame(), Path(args.wild).suffix)
     write_all(contents)

@@ -6,13 +6,15 @@ determine. ``notes`` says, in plain words, whatever was dropped, adapted or left
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
 from numpy.typing import NDArray
 
 from funestim.core.arrays import Bools, Floats, Ints
+from funestim.core.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -77,6 +79,23 @@ class Interval:
     bandwidth: Times | None = None
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Average:
+    """A function's average from ``low`` to ``high``. ``p_value`` tests 0, or 1 for a ratio."""
+
+    value: float
+    interval: Interval
+    p_value: float
+    low: Any
+    high: Any
+    notes: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        from funestim.io.views import describe_average
+
+        return describe_average(self)
+
+
 @dataclass(frozen=True, eq=False)
 class RiskCurves:
     """The risk that chose the bandwidths.
@@ -97,7 +116,8 @@ class Estimate(Result):
 
     ``bandwidth`` and ``curves_used`` have the shape of ``values``. ``noise_variance`` is on
     ``grid``. ``regime`` is "dense" if m^(2H) ≥ N for the median H. ``details`` holds a method's
-    own scalars, such as a spline's degrees of freedom.
+    own scalars, such as a spline's degrees of freedom. ``names`` are the user's own for the
+    times and the values.
     """
 
     grid: Times
@@ -111,6 +131,7 @@ class Estimate(Result):
     regime: Literal["sparse", "dense"] | None = None
     details: Mapping[str, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    names: tuple[str, str] | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -123,6 +144,43 @@ class MeanEstimate(Estimate):
     interval: Interval | None = None
     band: Interval | None = None
     derivative: int = field(default=0, kw_only=True)
+    window: Callable[[Any, Any, float], Average] | None = field(default=None, kw_only=True)
+
+    def average(self, low: Any = None, high: Any = None, level: float | None = None) -> Average:
+        """The average over a stretch of time, with its interval and p-value.
+
+        Parameters
+        ----------
+        low, high
+            Its ends. By default, the first and the last time at which ``values`` are known.
+        level
+            By default that of ``interval``, or else 0.95.
+
+        Returns
+        -------
+        Average
+        """
+        known = self.grid[~np.isnan(self.values)]
+        if self.window is None or not len(known):
+            raise InputError("This result has no error for an average. Fit the curves again.")
+        if level is None:
+            level = 0.95 if self.interval is None else self.interval.level
+        return self.window(
+            known[0] if low is None else low, known[-1] if high is None else high, level
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Effect(MeanEstimate):
+    """How the mean changes with one unit of a covariate, or from a category's first level.
+
+    ``p_value`` tests that there is no effect at any time of ``grid``. It is below 1 − level exactly
+    when the band leaves out zero somewhere. A fit on logs gives a ``ratio``, with 1 for no effect.
+    """
+
+    p_value: float = np.nan
+    name: str = field(default="", kw_only=True)
+    ratio: bool = field(default=False, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

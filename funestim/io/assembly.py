@@ -10,10 +10,10 @@ from funestim.core.arrays import Bools, Floats, Ints
 from funestim.core.axis import TimeAxis
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
+from funestim.core.notes import WarningNote
 from funestim.core.parsing.cells import counted, listed
 from funestim.core.parsing.numbers import MAX_MAGNITUDE
 from funestim.core.parsing.times import KINDS, midnight_notes, of_kind
-from funestim.io.doubts import Doubt
 from funestim.io.traits import Traits
 
 Domain = tuple[Any, Any] | None
@@ -120,11 +120,11 @@ def _without_copies(
     chance = same_value[same_curve & ~tied].sum() / max(1, (same_curve & ~tied).sum())
     if copies < max(3, len(curve) / 50) or copies / tied.sum() < min(0.99, 0.5 + 2 * chance):
         return everything, []
-    doubt = (
+    warning = (
         f"{copies:,} points repeat another's id, time and value exactly, which makes the noise "
         'look too small. If they are copies, give `duplicates="drop"`.'
     )
-    return everything, [Doubt(doubt)]
+    return everything, [WarningNote(warning)]
 
 
 def _order(curve: Ints, times: Floats, measured: Floats) -> Ints:

@@ -7,10 +7,10 @@ import pyarrow.compute as pc
 
 from funestim.core.arrays import Bools, Floats
 from funestim.core.errors import InputError
+from funestim.core.notes import WarningNote
 from funestim.core.parsing.cells import Cells, Dialect, counted, quoted
 from funestim.core.parsing.numbers import parse_numbers
 from funestim.io import ids
-from funestim.io.doubts import Doubt
 from funestim.io.table import Table, levels
 
 # NONMEM's codes, of which 0 marks an observation.
@@ -64,10 +64,10 @@ def observations(
     for name in _CENSORED if pharmacometric else _CENSORED[:2]:  # CENS may also mean dropout.
         if count := int(np.count_nonzero(columns.get(name, none)[~np.isnan(values)])):
             column = table.names[names.index(name)]
-            doubt = (
+            warning = (
                 f"The column {quoted(column)} marks {counted(count, 'value')} as censored, which "
                 f'count here as measured. Give `where="{column}=0"` to leave them out, or '
                 f'`ignore="{column}"` to keep them. Either may bias the estimates.'
             )
-            notes.append(Doubt(doubt))
+            notes.append(WarningNote(warning))
     return values, events | commented, doses & events & ~commented, notes

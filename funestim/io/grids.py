@@ -17,7 +17,6 @@ from funestim.io import ids
 from funestim.io.assembly import Points
 from funestim.io.contents import several
 from funestim.io.deviations import is_error_of, parse_errors
-from funestim.io.doubts import strays
 from funestim.io.headings import (
     Headings,
     find_headings,
@@ -26,6 +25,7 @@ from funestim.io.headings import (
     series_of,
     with_visits,
 )
+from funestim.io.misreading import strays
 from funestim.io.request import TableRequest, as_texts
 from funestim.io.roles import SUMMARY, alike, candidates, named, rank
 from funestim.io.table import Table

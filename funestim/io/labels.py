@@ -11,9 +11,9 @@ import pandas as pd
 import pyarrow as pa
 
 from funestim.core.errors import InputError
+from funestim.core.notes import WarningNote
 from funestim.core.parsing.cells import Cells, Dialect, quoted
 from funestim.core.parsing.visits import is_visit, parse_visits
-from funestim.io.doubts import Doubt
 from funestim.io.request import TableRequest, as_texts
 from funestim.io.roles import alike, surest
 from funestim.io.table import Table, frame_table
@@ -64,7 +64,7 @@ def labelled_table(source: Labelled, request: TableRequest, missing: tuple[str, 
     table = frame_table(frame)
     return replace(
         table,
-        notes=tuple(map(Doubt, notes)),
+        notes=tuple(map(WarningNote, notes)),
         kind=lambda name: "matrix" if name in source.matrices else table.kind(name),
     )
 

@@ -8,7 +8,6 @@ import lzma
 import os
 import re
 import sys
-import warnings
 import zlib
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import fields, replace
@@ -18,16 +17,17 @@ from typing import Any, overload
 import pandas as pd
 
 from funestim.core.curves import Curves
-from funestim.core.errors import FunestimWarning, InputError
+from funestim.core.errors import InputError
+from funestim.core.notes import warn, warnings_in
 from funestim.core.parsing.cells import Dialect, listed, quoted
 from funestim.core.parsing.numbers import evident_decimal
 from funestim.io import binary, grids, limits, remembering, statistical, text
 from funestim.io.alignment import aligned
 from funestim.io.assembly import LeastDomain, assemble
 from funestim.io.detection import detect_layout
-from funestim.io.doubts import Doubt, apart_in_time, standing_still, stray_ids
 from funestim.io.labels import labelled_table
 from funestim.io.long import from_long
+from funestim.io.misreading import apart_in_time, standing_still, stray_ids
 from funestim.io.request import TableRequest, as_texts
 from funestim.io.selection import narrowed, select
 from funestim.io.sheet import find_table
@@ -159,7 +159,7 @@ def read_curves(  # type: ignore[misc]
       Note: Dropped 1 of 4 values, because the value or its time is missing.
     """
     options = dict(locals())
-    return _announced(*_from_content(_content(options.pop("path")), options), stacklevel=3)
+    return _announced(*_from_content(_content(options.pop("path")), options))
 
 
 def read_like(
@@ -174,8 +174,8 @@ def read_like(
     attempts += [(options, reading)] * ("group" in reading)
     for given, remembered in attempts:
         with contextlib.suppress(InputError):
-            return _announced(_from_content(content, given, remembered)[0], True, stacklevel=3)
-    return _announced(_from_content(content, options, ungrouped)[0], True, stacklevel=3)
+            return _announced(_from_content(content, given, remembered)[0], True)
+    return _announced(_from_content(content, options, ungrouped)[0], True)
 
 
 def from_frame(frame: pd.DataFrame, options: dict[str, Any]) -> Any:
@@ -186,7 +186,7 @@ def from_frame(frame: pd.DataFrame, options: dict[str, Any]) -> Any:
         if isinstance(options[name], tuple) and options[name] in list(frame.columns):
             options[name] = str(options[name])  # One label of a MultiIndex is no list.
     found = _from_table(frame_table(frame), options | {"layout": "long"}, None)
-    return _announced(*found, stacklevel=4)
+    return _announced(*found)
 
 
 def _from_content(
@@ -268,10 +268,10 @@ def _from_table(
             if not request.several:
                 raise
             raise InputError(f"The variable {quoted(name)}: {error}") from error
-        doubts = [*stray_ids(curves), *standing_still(curves)] if layout == "long" else []
+        warned = [*stray_ids(curves), *standing_still(curves)] if layout == "long" else []
         if domains[name] is None and not own_clocks:
-            doubts += apart_in_time(curves)
-        variables[name] = replace(curves, notes=(*curves.notes, *doubts), reading=reading)
+            warned += apart_in_time(curves)
+        variables[name] = replace(curves, notes=(*curves.notes, *warned), reading=reading)
     return variables, request.several
 
 
@@ -287,11 +287,9 @@ def _domains(request: TableRequest, names: list[str]) -> dict[str, Any]:
     return {name: request.domain.get(name, usual) for name in names}
 
 
-def _announced(variables: Variables, several: bool, stacklevel: int) -> Any:
-    """Raise each doubt as a warning, and give the variables, or the only one."""
-    notes = (note for curves in variables.values() for note in curves.notes)
-    for doubt in dict.fromkeys(note for note in notes if isinstance(note, Doubt)):
-        warnings.warn(str(doubt), FunestimWarning, stacklevel)
+def _announced(variables: Variables, several: bool) -> Any:
+    """Raise the warnings, and give the variables, or the only one."""
+    warn(warnings_in(note for curves in variables.values() for note in curves.notes))
     plain = {name: replace(x, notes=tuple(map(str, x.notes))) for name, x in variables.items()}
     return plain if several else next(iter(plain.values()))
 

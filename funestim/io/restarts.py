@@ -5,8 +5,8 @@ import pandas as pd
 
 from funestim.core.arrays import Bools, Floats, Ints
 from funestim.core.errors import InputError
+from funestim.core.notes import WarningNote
 from funestim.core.parsing.cells import quoted
-from funestim.io.doubts import Doubt
 from funestim.io.roles import GROUPS, LASTING, REPLICATES, words
 from funestim.io.table import Table, crossed, levels, positions, runs
 
@@ -21,11 +21,11 @@ _SURE = 4  # standard errors, which chance exceeds in 1 file of 30,000
 def find_restart(
     table: Table, others: list[int], own: list[int], curve: Ints, times: Floats, values: Floats
 ) -> tuple[list[int], list[str]]:
-    """The first column that surely parts the ids in ``own`` into curves, or else any doubt."""
+    """The first column that surely parts the ids in ``own`` into curves, or else any warning."""
     if not others:
         return [], []
     curve, times, values, seen = _observed(curve, times, values)
-    doubts: list[str] = []
+    warned: list[str] = []
     groupings = [i for i in others if GROUPS & {*words(table.names[i])}]
     for column in sorted(others, key=lambda i: i not in groupings):
         level = table.codes(column)[seen]
@@ -66,12 +66,12 @@ def find_restart(
         suspect = unlike or (separate and not replicates)
         suspect |= (grouping or quantities) and (overlapping or stacked)
         if suspect and (quantities or not _share_a_schedule(*design)):
-            doubts.append(Doubt(f"{cause}. They were read as one curve. {cure}"))
-    return [], doubts[:1]
+            warned.append(WarningNote(f"{cause}. They were read as one curve. {cure}"))
+    return [], warned[:1]
 
 
 def unmarked_restart(curve: Ints, times: Floats, values: Floats) -> list[str]:
-    """A doubt if an id's times begin again further down, with the values of another curve."""
+    """A warning if an id's times begin again further down, with the values of another curve."""
     curve, times, values, _ = _observed(curve, times, values)
     piece = np.append(0, (np.diff(curve) != 0) | (np.diff(times) < 0)).cumsum()
     # Rows in no order give pieces of about two points.
@@ -79,11 +79,11 @@ def unmarked_restart(curve: Ints, times: Floats, values: Floats) -> list[str]:
         return []
     if not (_overlap(curve, piece, times) and _unlike(curve, piece, times, values)):
         return []
-    doubt = (
+    warning = (
         "The times of an id begin again further down, with unlike values, but were read as one "
         "curve. If they are several, add the column that tells them apart to `id`."
     )
-    return [Doubt(doubt)]
+    return [WarningNote(warning)]
 
 
 def _observed(curve: Ints, times: Floats, values: Floats) -> tuple[Ints, Floats, Floats, Bools]:

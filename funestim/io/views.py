@@ -7,7 +7,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from funestim.core.curves import Curves
-from funestim.core.results import CovarianceEstimate, Estimate, MeanEstimate, Regularity, Result
+from funestim.core.results import (
+    Average,
+    CovarianceEstimate,
+    Effect,
+    Estimate,
+    MeanEstimate,
+    Regularity,
+    Result,
+)
 
 
 def clock_text(span: np.timedelta64) -> str:
@@ -69,8 +77,8 @@ def describe_curves(curves: Curves) -> str:
 
 def quantity(result: MeanEstimate) -> str:
     """What a function of time is, in one word."""
-    if hasattr(result, "p_value"):
-        return "difference"
+    if isinstance(result, Effect):
+        return "ratio" if result.ratio else "difference" if hasattr(result, "group") else "effect"
     return "derivative" if result.derivative else "mean"
 
 
@@ -95,6 +103,14 @@ def describe(result: Result) -> str:
     return _lines(f"{name}{method} at {where}", facts(result), result.notes)
 
 
+def describe_average(average: Average) -> str:
+    """An average in a line, and its notes."""
+    limits, span = average.interval, extent(np.array([average.low, average.high]))
+    value, lower, upper = texts(np.array([average.value, limits.lower, limits.upper]))
+    title = f"Average over {span}: {value} ({100 * limits.level:g}% interval {lower} to {upper})"
+    return _lines(f"{title}, p-value {p_text(average.p_value)}", {}, average.notes)
+
+
 def facts(result: Any) -> dict[str, str]:
     """What a regularity or an estimate holds, as labelled ranges."""
     if isinstance(result, Regularity):
@@ -102,9 +118,11 @@ def facts(result: Any) -> dict[str, str]:
         found = {f"H{of}": extent(result.H), f"L{of}": extent(result.L)}
         return found | {"noise s.d.": extent([result.sigma])}
     found = {"values": extent(result.values)}
-    if hasattr(result, "p_value"):
-        compared = f"{result.group!r} less {result.reference!r}"
+    if hasattr(result, "group"):
+        compared = f"{result.group!r} {'over' if result.ratio else 'less'} {result.reference!r}"
         found = {"means": compared, "p-value": p_text(result.p_value)} | found
+    elif isinstance(result, Effect):
+        found = {"of": result.name, "p-value": p_text(result.p_value)} | found
     if unknown := int(np.isnan(result.values).sum()):
         found["unknown"] = f"{unknown:,} of {result.values.size:,} values"
     if isinstance(result, MeanEstimate):

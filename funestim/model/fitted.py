@@ -1,30 +1,37 @@
 """The fitted model, which answers in the user's units."""
 
-import inspect
+from __future__ import annotations
+
 import os
-import warnings
-from collections.abc import Iterable
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
-from funestim.core.errors import FunestimWarning, InputError
-from funestim.core.results import CovarianceEstimate, MeanEstimate, Regularity
-from funestim.estimators.gls import MixedModel
-from funestim.estimators.gls.bands import require_level, student_quantile
-from funestim.model import saving
+from funestim.core.errors import InputError
+from funestim.core.notes import Notes, warn, warnings_in
+from funestim.core.results import CovarianceEstimate, Effect, MeanEstimate, Regularity
+from funestim.estimators.gls.contrast import require_level
+from funestim.model import applying, effects, saving
+from funestim.model.checks import Checks
 from funestim.model.components import Components, Spectrum, axis_of, require_count
-from funestim.model.derivative import slope_estimate
-from funestim.model.prediction import Prediction, expected_curves
-from funestim.model.robust import WildPoints, without_wild
+from funestim.model.effects import MAX_TESTED_GRID, Effects
+from funestim.model.fit import Fit
+from funestim.model.formula import Formula
+from funestim.model.prediction import Prediction
+from funestim.model.robust import WildPoints
 from funestim.model.scoring import Scorer, mean_fit
-from funestim.model.sources import Fitting, Notes, Summary
-from funestim.model.units import MAX_COVARIANCE_GRID, MAX_MEAN_GRID, Placed, Units
+from funestim.model.units import MAX_COVARIANCE_GRID, MAX_MEAN_GRID, Units
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+ON_LOGS = "The fit is on logs, and this describes the values' logarithms."
 
 
 class Model:
@@ -34,16 +41,16 @@ class Model:
     once as a :class:`FunestimWarning`.
     """
 
-    def __init__(self, source: Fitting | Summary) -> None:
-        if not isinstance(source, Fitting | Summary):
+    def __init__(self, fit: Fit, checks: Checks | None = None) -> None:
+        if not isinstance(fit, Fit):
             raise InputError("Build a Model with funestim.fit or funestim.load.")
-        self._source, self._units = source, source.units
+        self._fit, self._units, self._checks = fit, fit.units, checks or Checks(fit)
         self._warned: set[str] = set()
 
     @property
     def method(self) -> str:
         """The estimator of the mean and the covariance."""
-        return self._source.method
+        return self._fit.method
 
     @property
     def domain(self) -> tuple[Any, Any]:
@@ -53,23 +60,42 @@ class Model:
     @property
     def curves(self) -> Curves | None:
         """The curves that were fitted. A gls model that was loaded has none."""
-        return self._source.curves
+        return self._fit.curves
 
     @property
     def wild_points(self) -> WildPoints | None:
         """The points that ``robust=True`` left out. A gls model that was loaded has none."""
-        return self._source.wild_points
+        return self._fit.wild_points
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        """The terms of the formula, each of which has an :meth:`effect`."""
+        return tuple(self._fit.design.term_names) if self._fit.design else ()
+
+    @property
+    def reading(self) -> Mapping[str, Any] | None:
+        """How the curves were read: ``read_curves(path, **model.reading)`` reads new ones so."""
+        return self._fit.reading
 
     def __repr__(self) -> str:
-        source, (first, last) = self._source, self.domain
+        fit, (first, last) = self._fit, self.domain
+        kinds = [name for name in ("robust", "serial", "log") if getattr(fit.settings, name)]
         title = (
-            f"Model by {self.method}{', robust,' * source.robust} of {source.curve_count:,} "
-            f"curves{' (not held)' * (self.curves is None)}, times {first} to {last}"
+            f"Model by {', '.join([self.method, *kinds])}{',' * bool(kinds)} "
+            f"of {fit.curve_count:,} curves{' (not held)' * (self.curves is None)}"
+            f"{f' of {fit.subject_count:,} subjects' * bool(fit.subject_count)}, "
+            f"times {first} to {last}"
         )
-        return "\n".join([title, *(f"  Note: {note}" for note in source.notes)])
+        terms = [f"  Terms: {', '.join(self.terms)}"] * bool(self.terms)
+        return "\n".join([title, *terms, *(f"  Note: {note}" for note in fit.notes)])
 
     def mean(
-        self, grid: ArrayLike | None = None, level: float | None = None, derivative: int = 0
+        self,
+        grid: ArrayLike | None = None,
+        level: float | None = None,
+        derivative: int = 0,
+        *,
+        at: Mapping[str, Any] | None = None,
     ) -> MeanEstimate:
         """The mean function, or its first derivative.
 
@@ -82,6 +108,8 @@ class Model:
         derivative
             1 for the slope, per unit of time: per day for dates, per hour for clock times. It rests
             on gls whatever the method, and always has an interval, by default at 0.95.
+        at
+            Values of the formula's covariates. By default, the mean is that of all the curves.
 
         Returns
         -------
@@ -89,30 +117,95 @@ class Model:
         """
         if not (np.isscalar(derivative) and derivative in (0, 1)):
             raise InputError(f"derivative must be 0 or 1, not {derivative!r}.")
+        shown, unit = self._units.grid(grid, MAX_MEAN_GRID)
+        row, notes = (None, ()) if at is None else self._design("`at`").row_at(at)
+        notes += self._grid_notes(grid)
         if not derivative:
-            return self._estimate("mean", grid, MAX_MEAN_GRID, level)
-        source, (shown, unit) = self._source, self._units.grid(grid, MAX_MEAN_GRID)
+            result = self._units.estimate(effects.mean(self._fit, row, unit, level))
+            return self._finished(result, shown, notes)
         require_level(level := 0.95 if level is None else level)
-        result = slope_estimate(source.slope, unit, self._units.axis, level)
-        notes = result.notes + self._grid_notes(grid)
-        if self.method != "gls":
-            notes += (f"The derivative is by gls, as {self.method} has none.",)
-        notes = self._notes(notes, source.wild_alarms + source.slope.notes)
-        return replace(result, grid=shown, derivative=1, notes=notes)
+        result = effects.slope(self._fit, row, unit, level)
+        found = self._checks.on("data") + (self._checks.on("mean") if self.method == "gls" else ())
+        return replace(result, grid=shown, notes=self._notes(*result.notes, *notes, *found))
 
-    def covariance(self, grid: ArrayLike | None = None) -> CovarianceEstimate:
-        """The covariance function on ``grid`` × ``grid``.
+    def effect(
+        self, term: str, grid: ArrayLike | None = None, level: float = 0.95
+    ) -> Effect | Effects:
+        """A term's effect on the mean, as a function of time, with its interval, band and p-value.
+
+        Parameters
+        ----------
+        term
+            As in the formula, such as "age" or "sex:age"; or one level, such as "arm[placebo]".
+        grid
+            Increasing times in the curves' units, or how many. By default, 101 across the domain.
+        level
+            That of the interval and of the band.
+
+        Returns
+        -------
+        Effect or Effects
+            For a number, the change of the mean with one unit of it. For a category, that from its
+            first level in sorted order. A term with several effects gives them all, with one test.
+        """
+        require_level(level)
+        rows = self._design("An effect").find(term)
+        shown, unit = self._units.grid(grid, MAX_TESTED_GRID)
+        found = effects.effects(self._fit, rows, [unit] * len(rows), level)
+        found = [self._finished(each, shown, self._grid_notes(grid)) for each in found]
+        return found[0] if len(found) == 1 else Effects(found)
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """A table with a row for each term of the formula.
+
+        Parameters
+        ----------
+        level
+            That of the intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``term``; the ``p_value`` for its having no effect at any time; and the names of its
+            ``effects``. A term with one effect also has that effect's ``average`` over time, with
+            its ``lower`` and ``upper`` limit and ``average_p_value``.
+        """
+        import pandas as pd
+
+        self._design("A summary")
+        rows = []
+        for term in self.terms:
+            found = self.effect(term, level=level)
+            names = ", ".join(
+                each.name for each in (found if isinstance(found, Effects) else [found])
+            )
+            rows.append([term, found.p_value, names, *[np.nan] * 4])
+            if isinstance(found, Effect):
+                mean = found.average()
+                rows[-1][3:] = mean.value, mean.interval.lower, mean.interval.upper, mean.p_value
+        columns = "term", "p_value", "effects", "average", "lower", "upper", "average_p_value"
+        return pd.DataFrame(rows, columns=columns)
+
+    def covariance(
+        self, grid: ArrayLike | None = None, *, part: str = "total"
+    ) -> CovarianceEstimate:
+        """The covariance function on ``grid`` × ``grid``, of what any covariates leave.
 
         Parameters
         ----------
         grid
             Increasing times in the curves' units, or how many. By default, 101 across the domain.
+        part
+            With subjects, "between" is what a subject's curves share, and "within" is the rest.
 
         Returns
         -------
         CovarianceEstimate
         """
-        return replace(self._estimate("covariance", grid, MAX_COVARIANCE_GRID), model=self)
+        shown, unit = self._units.grid(grid, MAX_COVARIANCE_GRID)
+        result = self._units.estimate(self._fit.estimate("covariance", unit, part=part))
+        notes = self._grid_notes(grid) + (ON_LOGS,) * self._fit.log
+        return replace(self._finished(result, shown, notes), model=self)
 
     def regularity(self, points: ArrayLike | None = None, **options: Any) -> Regularity:
         """H, L and σ: by the model's method if it estimates them, and otherwise by the variogram.
@@ -129,11 +222,11 @@ class Model:
         units, shown, unit = self._units, None, None
         if points is not None:
             shown, unit = units.grid(points, MAX_MEAN_GRID, "points")
-        result = units.regularity(self._source.regularity(unit, units.options(options)))
-        notes = self._notes(result.notes, self._source.alarms("regularity", result))
+        result = units.regularity(self._fit.regularity(unit, units.options(options)))
+        notes = self._notes(*result.notes, *self._checks.on_result(result))
         return replace(result, points=result.points if shown is None else shown, notes=notes)
 
-    def components(self, count: int | None = None) -> Components:
+    def components(self, count: int | None = None, *, part: str = "total") -> Components:
         """The principal components, with the scores of the curves that the model holds.
 
         Parameters
@@ -141,14 +234,19 @@ class Model:
         count
             How many. By default, the fewest with 95% of the variance, less those that do not stand
             out from the noise.
+        part
+            As for :meth:`covariance`. The components of a part have no scores.
 
         Returns
         -------
         Components
         """
         require_count(count)
+        if part != "total":
+            spectrum = Spectrum.of(self.covariance(part=part))
+            return spectrum.leading(count or spectrum.explaining())
         result = self._leading(self._spectrum, count, None)
-        return result if self.curves is None else self._scored(result, self.curves, *self._scorer)
+        return result if self.curves is None else self._scored(result, self.curves, self._scorer)
 
     def scores(self, new: Curves | None = None, count: int | None = None) -> Floats:
         """Each curve's expected scores on the components, given its points.
@@ -167,11 +265,11 @@ class Model:
             A row for each curve, and a column for each component.
         """
         require_count(count)
-        curves, (scorer, alarms) = self._subjects(new), self._scorer
-        placed = self._place(curves, scorer.model, scorer.span)
-        self._notes((), alarms)
+        curves, scorer = self._subjects(new), self._scorer
+        placed = applying.place(self._fit, curves, scorer.model, scorer.span)
+        self._notes(*self._checks.on("mean"))
         warn(placed.notes)  # An array has no notes.
-        count = count or min(self._spectrum.explaining(), self._source.signal_count)
+        count = count or min(self._spectrum.explaining(), self._fit.signal_count)
         return scorer.scores(placed, len(curves), count)
 
     def predict(
@@ -183,7 +281,8 @@ class Model:
         ----------
         new
             The curves to predict, if not those that were fitted. One point is enough. Points
-            outside the model's domain are left out, with a note.
+            outside the model's domain are left out, with a note. A curve with a subject also draws
+            on that subject's other curves, among ``new`` and among those that the model holds.
         grid
             Increasing times in the curves' units, or how many. By default, 101 across the domain.
         level
@@ -195,17 +294,13 @@ class Model:
         """
         require_level(level)
         curves, (shown, unit) = self._subjects(new), self._units.grid(grid, MAX_MEAN_GRID)
-        model, notes, alarms = self._source.predictor
-        placed = self._place(curves, model)
-        values, variances = expected_curves(model, placed, len(curves), unit)
-        mean, error = np.interp(unit, model.mean.nodes, model.mean.values), np.sqrt(variances)
-        values += mean
-        margin = student_quantile(level, self._source.curve_count) * error
-        notes = self._notes(notes + curves.notes + placed.notes + self._grid_notes(grid), alarms)
-        lower, upper = values - margin, values + margin
-        return Prediction(
-            shown, values, lower, upper, error, level, mean, curves, self.method, notes
+        result, (_, estimates, own) = (
+            applying.predict(self._fit, curves, unit, level),
+            self._fit.predictor,
         )
+        notes = [note for each in estimates for note in each.notes + self._checks.on_result(each)]
+        notes += [*own, *curves.notes, *result.notes, *self._grid_notes(grid)]
+        return replace(result, grid=shown, notes=self._notes(*notes))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to a file, whole or not at all, for :func:`load`.
@@ -218,29 +313,29 @@ class Model:
         path
             The file, such as "model.npz".
         """
-        saving.write(self._source, path)
+        saving.write(self._checks, path)
 
-    def _estimate(
-        self, target: str, grid: ArrayLike | None, limit: int, level: float | None = None
-    ) -> Any:
-        shown, unit = self._units.grid(grid, limit)
-        result = self._units.estimate(self._source.estimate(target, unit, level))
-        notes = (*result.notes, *self._grid_notes(grid))
-        notes = self._notes(notes, self._source.alarms(target, result))
-        return replace(result, grid=shown, method=self.method, notes=notes)
+    def _design(self, what: str) -> Formula:
+        if self._fit.design is None:
+            raise InputError(f"{what} needs a model that was fitted with a `formula`.")
+        return self._fit.design
+
+    def _finished(self, result: Any, grid: Any, notes: Notes) -> Any:
+        notes = self._notes(*result.notes, *notes, *self._checks.on_result(result))
+        return replace(result, grid=grid, method=self.method, notes=notes, names=self._fit.names)
 
     @cached_property
     def _spectrum(self) -> Spectrum:
         return Spectrum.of(self.covariance())
 
     @cached_property
-    def _scorer(self) -> tuple[Scorer, Notes]:
-        return self._source.scorer(self._spectrum)
+    def _scorer(self) -> Scorer:
+        return self._fit.scorer(self._spectrum)
 
     def _leading(self, spectrum: Spectrum, count: int | None, share: float | None) -> Components:
         if count or share:
             return spectrum.leading(count or spectrum.explaining(share))
-        wanted, signal = spectrum.explaining(), self._source.signal_count
+        wanted, signal = spectrum.explaining(), self._fit.signal_count
         result = spectrum.leading(min(wanted, signal))
         if wanted <= signal:
             return result
@@ -252,11 +347,13 @@ class Model:
         return replace(result, notes=(*result.notes, note))
 
     def _scored(
-        self, result: Components, curves: Curves, scorer: Scorer, alarms: Notes
+        self, result: Components, curves: Curves, scorer: Scorer, own_mean: bool = True
     ) -> Components:
-        placed = self._place(curves, scorer.model, scorer.span)
+        placed = applying.place(self._fit, curves, scorer.model, scorer.span)
         scores = scorer.scores(placed, len(curves), len(result.eigenvalues))
-        notes = self._notes(result.notes + placed.notes, alarms)
+        notes = self._notes(
+            *result.notes, *placed.notes, *(self._checks.on("mean") if own_mean else ())
+        )
         return replace(result, scores=scores, ids=curves.labels, notes=notes)
 
     def _subjects(self, new: Curves | None) -> Curves:
@@ -264,30 +361,19 @@ class Model:
             raise InputError("A saved gls model holds no curves. Give some as `new`.")
         return curves
 
-    def _place(
-        self, curves: Curves, model: MixedModel, span: tuple[float, float] = (0, 1)
-    ) -> Placed:
-        placed = self._units.place(curves, span)
-        if not self._source.robust:
-            return placed
-        kept, count = without_wild(placed.curves, model, self._source.resolution)
-        note = f"Left out {count:,} of the {len(curves.times):,} points as wild."
-        said = not count or (curves is self.curves and count == len(self.wild_points or ()))
-        return Placed(kept, placed.rows, placed.notes if said else (*placed.notes, note))
-
     def _grid_notes(self, grid: ArrayLike | None) -> Notes:
-        if grid is not None or not self._source.crowded:
+        if grid is not None or not self._fit.crowded:
             return ()
         return (
             "Many of the times crowd into a short stretch, where the evenly spaced default grid "
             "may miss detail. Give a `grid` that is finer there.",
         )
 
-    def _notes(self, notes: Notes, alarms: Notes) -> Notes:
-        """All of a result's notes. Alarms that are new to this model are raised."""
-        warn(alarm for alarm in dict.fromkeys(alarms) if alarm not in self._warned)
-        self._warned.update(alarms)
-        return tuple(dict.fromkeys((*self._source.notes, *notes, *alarms)))
+    def _notes(self, *notes: str) -> Notes:
+        """All of a result's notes. The warnings among them are raised, if they are new."""
+        warn(note for note in warnings_in(notes) if note not in self._warned)
+        self._warned.update(warnings_in(notes))
+        return tuple(dict.fromkeys((*self._fit.notes, *notes)))
 
 
 def components_of(
@@ -309,26 +395,18 @@ def components_of(
     centre = None
     if mean is not None:
         Units(axis_of(mean.grid), units.domain).require_kind(curves.axis.kind, "The curves'")
-        centre = mean_fit(replace(mean, grid=units.to_unit(mean.grid)))
+        values = np.log(mean.values) if model and model._fit.log else mean.values
+        centre = mean_fit(replace(mean, grid=units.to_unit(mean.grid), values=values))
     if model is not None:
-        scorer, alarms = model._source.scorer(spectrum)
-        if centre is not None:
-            scorer, alarms = scorer.around(centre), ()
-        return model._scored(result, curves, scorer, alarms)
+        scorer = model._fit.scorer(spectrum)
+        return model._scored(
+            result, curves, scorer.around(centre) if centre else scorer, not centre
+        )
     assert centre is not None
     scorer = Scorer.fitted(curves, centre, spectrum, units)
     placed = units.place(curves, scorer.span)
     scores = scorer.scores(placed, len(curves), len(result.eigenvalues))
     return replace(result, scores=scores, ids=curves.labels, notes=result.notes + placed.notes)
-
-
-def warn(notes: Iterable[str]) -> None:
-    """Raise each note as a warning, at the line that called the package."""
-    for note in notes:
-        frame, level = inspect.currentframe(), 1
-        while frame and frame.f_globals.get("__name__", "").startswith(("funestim.", "functools")):
-            frame, level = frame.f_back, level + 1
-        warnings.warn(note, FunestimWarning, stacklevel=level)
 
 
 def _units_around(covariance: CovarianceEstimate, curves: Curves) -> Units:

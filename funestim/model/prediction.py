@@ -16,6 +16,8 @@ from funestim.estimators.gls import MixedModel
 from funestim.estimators.gls.basis import midpoints
 from funestim.estimators.gls.conditional import conditional_curves, unresolved_variance
 from funestim.estimators.gls.likelihood import Likelihood
+from funestim.estimators.gls.model import units_of
+from funestim.estimators.gls.subjects import Split
 from funestim.model.units import Placed
 from funestim.smoothing.interpolation import interpolate_surface
 
@@ -90,14 +92,15 @@ def expected_curves(
             "values. Use a coarser grid, or pass fewer curves at a time as `new`."
         )
     mean, nodes, curves = model.mean, model.nodes, placed.curves
-    # Around the estimated mean, a curve also varies by that estimate's error.
-    covariance = model.covariance + interpolate_surface(mean.error, mean.nodes, nodes)
+    # Around the estimated mean, a curve also varies by the error of each coefficient.
+    error = len(model.coefficients.values) * interpolate_surface(mean.error, mean.nodes, nodes)
+    covariance = model.covariance + error
     values, variances = np.zeros((2, count, len(grid)))
     if covariance.any():
         variances[:] = np.interp(grid, nodes, np.diag(covariance))  # For a curve with no point.
-        residuals = curves.values - np.interp(curves.times, mean.nodes, mean.values)
+        likelihood = Likelihood(curves, curves.values - mean.at_points(curves), nodes)
         values[placed.rows], variances[placed.rows] = conditional_curves(
-            Likelihood(curves, residuals, nodes), covariance, model.noise, grid
+            likelihood, Split.of(covariance, model.shared), model.noise, units_of(curves), grid
         )
         variances += np.interp(grid, midpoints(nodes), unresolved_variance(model.covariance))
     return values, variances

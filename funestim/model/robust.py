@@ -12,9 +12,10 @@ import numpy as np
 
 from funestim.core.arrays import Bools, Floats
 from funestim.core.curves import Curves
+from funestim.core.notes import prefixed
 from funestim.core.results import Times
 from funestim.estimators import gls
-from funestim.model.checks import (
+from funestim.model.outliers import (
     MOST,
     resolution,
     scattered,
@@ -63,18 +64,26 @@ class WildPoints:
         return pd.DataFrame(columns)
 
 
-def screen(curves: Curves) -> tuple[Curves, WildPoints]:
-    """Split the wild points from the rest.
+def screen(curves: Curves, by_group: bool = False) -> tuple[Curves, WildPoints]:
+    """The curves without their wild points, with a note that counts them; and those points."""
+    wild, expected = np.zeros(len(curves.times), dtype=bool), np.empty(len(curves.times))
+    notes, groups = curves.notes, np.array(curves.groups or (), dtype=object)
+    for name, part in (curves.by_group() if by_group else {None: curves}).items():
+        own = slice(None) if name is None else (groups == name)[curves.curve_index]
+        wild[own], expected[own] = _find(part)
+        counted = _counted(part, wild[own])
+        notes += counted if name is None else prefixed(f"The group {name!r}", counted)
+    points = WildPoints(
+        tuple(curves.labels[i] for i in curves.curve_index[wild]),
+        curves.axis.decode(curves.times[wild]),
+        curves.values[wild],
+        expected[wild],
+    )
+    return replace(_without(curves, wild), notes=notes) if wild.any() else curves, points
 
-    Parameters
-    ----------
-    curves
-        The data, in the user's units.
 
-    Returns
-    -------
-    The curves without their wild points, with a note that counts them; and those points.
-    """
+def _find(curves: Curves) -> tuple[Bools, Floats]:
+    """Which points are wild, and what the others of their curve predict for each point."""
     unit = curves.on_unit_interval()
     wild, step = suspects(unit), resolution(unit)
     # Student's equivalent of the limit, as few points leave the model itself in doubt.
@@ -83,28 +92,25 @@ def screen(curves: Curves) -> tuple[Curves, WildPoints]:
     for _ in range(ROUNDS):
         if len(rest := _without(unit, wild)) < 2:
             rest = unit
-        scores, expected = _judge(unit, gls.Estimator(rest).model)
+        scores, expected = _judge(unit, gls.fit(replace(rest, subjects=None)))
         far = np.abs(unit.values - expected) > LIMIT * step
         # What many curves do at one time, or one curve does throughout, is not wild.
         far &= scores > limit * usual_size(unit, scores).clip(1)
         before, wild = wild, scattered(unit, far)
         if np.sum(wild != before) <= SETTLED * wild.sum() or not wild.any():
             break
-    points = WildPoints(
-        tuple(curves.labels[i] for i in curves.curve_index[wild]),
-        curves.axis.decode(curves.times[wild]),
-        curves.values[wild],
-        expected[wild],
-    )
+    return wild, expected
+
+
+def _counted(curves: Curves, wild: Bools) -> tuple[str, ...]:
     if not wild.any():
-        return curves, points
-    kept = _without(curves, wild)
-    note = f"Left out as wild: {len(points):,} of the {len(wild):,} points"
-    if lost := len(curves) - len(kept):
+        return ()
+    note = f"Left out as wild: {wild.sum():,} of the {len(wild):,} points"
+    if lost := len(curves) - len(np.unique(curves.curve_index[~wild])):
         note += f", and with them {lost:,} of the {len(curves):,} curves"
     if wild.mean() > MANY or tied_share(curves) > MOST:
         note += ". They may be a feature of the curves: compare the plain fit"
-    return replace(kept, notes=(*curves.notes, f"{note}.")), points
+    return (f"{note}.",)
 
 
 def without_wild(curves: Curves, model: gls.MixedModel, step: float = 0.0) -> tuple[Curves, int]:
@@ -134,12 +140,14 @@ def _without(curves: Curves, wild: Bools) -> Curves:
     counts = np.bincount(curves.curve_index[~wild], minlength=len(curves))
     left = curves if counts.all() else curves.select(counts > 0)
     offsets = np.append(0, counts[counts > 0].cumsum())
-    return replace(left, times=curves.times[~wild], values=curves.values[~wild], offsets=offsets)
+    errors = None if curves.errors is None else curves.errors[~wild]
+    times, values = curves.times[~wild], curves.values[~wild]
+    return replace(left, times=times, values=values, offsets=offsets, errors=errors)
 
 
 def _judge(curves: Curves, model: gls.MixedModel) -> tuple[Floats, Floats]:
     """Each point's distance, in standard deviations, from its prediction; and that prediction."""
-    residuals = curves.values - np.interp(curves.times, model.mean.nodes, model.mean.values)
+    residuals = curves.values - model.mean.at_points(curves)
     surprises, variances = np.empty((2, len(residuals)))
     if not model.noise.all():  # The other points are all equal.
         return np.where(residuals == 0, 0, np.inf), curves.values - residuals

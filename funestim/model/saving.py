@@ -1,170 +1,237 @@
-"""The saved model: a NumPy archive of plain arrays and one JSON header. See docs/model.md."""
+"""What a saved model holds, and how each array is checked as it loads. See docs/model.md."""
 
-import io
-import json
 import os
-import zipfile
-from collections.abc import Collection
-from dataclasses import dataclass, fields, is_dataclass, replace
-from typing import Any, get_type_hints
+from dataclasses import asdict, fields
+from typing import Any
 
 import numpy as np
 
-from funestim.core.atomic import atomic_path
+from funestim.core.axis import TimeAxis
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
-from funestim.model.derivative import SlopeFit
-from funestim.model.sources import Fitting, Summary
+from funestim.core.notes import Notes, WarningNote
+from funestim.estimators.gls import Coefficients, MixedModel
+from funestim.model import archive
+from funestim.model.archive import require
+from funestim.model.checks import TOPICS, Checks
+from funestim.model.fit import COVERAGE_GRID, Fit
+from funestim.model.format_1 import upgraded
+from funestim.model.formula import MAX_COLUMNS, Formula
+from funestim.model.preparing import Choices
+from funestim.model.units import Units
 
-FORMAT = "funestim model"
-VERSION = 1  # Raise it whenever a saved field changes, in name or in meaning.
-MAX_BYTES = 4 * 10**9  # Unpacked: the points of the largest table that the reader takes.
+Contents = tuple[dict[str, Any], dict[str, Any]]  # The header, and the arrays.
+
+VERSION = 2  # Raise it whenever a saved field changes, and convert older files as they load.
+MAX_NODES = 1000
+# What a gls fit keeps of its curves, beside the arrays. None of it names a subject.
+_FACTS = {
+    "curve_count": int,
+    "subject_count": int,
+    "signal_count": int,
+    "time_count": int,
+    "resolution": float,
+    "paired": bool,
+    "crowded": bool,
+    "has_errors": bool,
+}
+_LABELS = "ids", "groups", "subjects"
 
 
-@dataclass(frozen=True)
-class Recipe:
-    """A model by another method than gls: such a method needs its points for each new grid."""
-
-    curves: Curves
-    method: str
-    options: dict
-    robust: bool
-
-
-def write(source: Fitting | Summary, path: str | os.PathLike[str]) -> None:
+def write(checks: Checks, path: str | os.PathLike[str]) -> None:
     """Write the file, whole or not at all."""
-    _require_path(path)
-    if os.path.exists(path) and not os.path.isfile(path):
-        raise InputError(f"A model needs a file's name, but {os.fspath(path)!r} is not a file.")
-    content = to_bytes(source)
-    with atomic_path(path) as temporary:
-        temporary.write_bytes(content)
+    archive.write(to_bytes(checks), path)
 
 
-def to_bytes(source: Fitting | Summary) -> bytes:
+def to_bytes(checks: Checks) -> bytes:
     """The contents of the file."""
-    content: Recipe | Summary
-    if isinstance(source, Summary) or source.method == "gls":
-        content = source.summary()
-    else:
-        content = Recipe(
-            replace(source.curves, covariates=None), source.method, source.options, source.robust
-        )
-    arrays: dict[str, Any] = {}
-    header = {"format": FORMAT, "version": VERSION, "method": source.method}
-    text = json.dumps(header | {"content": _flatten(content, "", arrays)}, default=_plain)
-    np.savez_compressed(buffer := io.BytesIO(), header=np.array(text), **arrays)
-    return buffer.getvalue()
+    header, arrays = contents(checks)
+    return archive.to_bytes({"version": VERSION} | header, arrays)
 
 
-def read(path: str | os.PathLike[str]) -> Fitting | Summary:
-    """What :func:`write` wrote. Nothing in the file is run."""
-    _require_path(path)
-    name = os.fspath(path)
-    try:
-        with open(path, "rb") as file:
-            content = _content(file, name)
-    except OSError as error:
-        raise InputError(f"Cannot read {name}: {error.strerror or error}.") from error
-    if isinstance(content, Summary):
-        return content
-    return Fitting(content.curves, content.method, content.options, content.robust)
+def read(path: str | os.PathLike[str]) -> Checks:
+    """A fit with its checks, from a file of this or an earlier format."""
+    with archive.opened(path) as (header, arrays):
+        if (version := header["version"]) not in range(1, VERSION + 1):
+            raise InputError(
+                f"{os.fspath(path)} has the format version {version!r}, and this funestim reads "
+                f"versions up to {VERSION}. Upgrade funestim, or fit the model again."
+            )
+        return restored(*(upgraded(header, arrays) if version == 1 else (header, arrays)))
 
 
-def _content(file: Any, name: str) -> Recipe | Summary:
-    foreign = f"{name} is not a funestim model. Write one with `Model.save` or `funestim fit`."
-    if file.read(2) != b"PK":
-        raise InputError(foreign)
-    try:
-        with zipfile.ZipFile(file) as archive:
-            if "header.npy" not in archive.namelist():
-                raise InputError(foreign)
-            _require(sum(entry.file_size for entry in archive.infolist()) <= MAX_BYTES)
-            _require(archive.testzip() is None)
-        file.seek(0)
-        with np.load(file, allow_pickle=False) as arrays:
-            if FORMAT not in (text := str(arrays["header"])):
-                raise InputError(foreign)
-            header = json.loads(text)
-            if header["version"] != VERSION:
-                raise InputError(
-                    f"{name} has the format version {header['version']!r}, and this funestim reads "
-                    f"version {VERSION}. Upgrade funestim, or fit the model again."
-                )
-            kind = Summary if header["method"] == "gls" else Recipe
-            content = _rebuild(kind, "", header["content"], arrays)
-        _check(content)
-    except InputError:
-        raise
-    except Exception as error:  # Damage shows as almost any error of zipfile, zlib or NumPy.
-        raise InputError(
-            f"{name} is cut short or damaged. Copy it anew, or fit and save the model again."
-        ) from error
-    return content
+def contents(checks: Checks) -> Contents:
+    """A gls fit without its curves. Any other method needs them for each new grid."""
+    fit, axis = checks.fit, checks.fit.units.axis
+    header: dict[str, Any] = {
+        "method": fit.method,
+        "settings": asdict(fit.settings),
+        "axis": axis.kind,
+    }
+    header |= {"domain": fit.units.domain, "names": fit.names, "reading": fit.reading}
+    arrays: dict[str, Any] = {} if axis.origin is None else {"origin": axis.origin}
+    if fit.method != "gls":
+        curves = fit.curves
+        assert curves is not None
+        header |= {name: getattr(curves, name) for name in (*_LABELS, "notes", "id_columns")}
+        points = {name: getattr(curves, name) for name in ("times", "values", "offsets", "errors")}
+        return header | {"options": fit.options}, _present(arrays | points)
+    mixed, read = fit.mixed, len(fit.curves.notes) if fit.curves else 0
+    # The reader's other notes may name subjects.
+    zone = [note for note in fit.notes[:read] if note.startswith("The times have a time zone")]
+    header |= {name: getattr(fit, name) for name in _FACTS} | {
+        "design": fit.design and asdict(fit.design),
+        "parameters": mixed.parameters,
+        "rough": mixed.rough,
+        "bounds": [None if np.isinf(bound) else bound for bound in mixed.bounds],
+        "notes": [*zone, *fit.notes[read:]],
+        "slope_notes": _marked(fit.slope_notes),
+        "checks": {topic: _marked(checks.on(topic)) for topic in TOPICS},
+    }
+    for prefix, functions in (("coefficients", mixed.coefficients), ("slope", fit.stored_slope)):
+        if functions is not None:
+            arrays |= {f"{prefix}.{f.name}": getattr(functions, f.name) for f in fields(functions)}
+    parts = "nodes", "covariance", "noise", "wiggles", "shared", "visits"
+    arrays |= {name: getattr(mixed, name) for name in parts} | {"covered": fit.coverage}
+    return header, _present(arrays)
 
 
-def _flatten(content: Any, prefix: str, arrays: dict[str, Any]) -> dict[str, Any]:
-    """A dataclass's plain fields. Its arrays go to ``arrays``, under dotted names."""
-    plain = {}
-    for name in (field.name for field in fields(content) if field.init):
-        value = getattr(content, name)
-        if is_dataclass(value):
-            plain[name] = _flatten(value, f"{prefix}{name}.", arrays)
-        elif isinstance(value, np.ndarray | np.datetime64):
-            arrays[prefix + name] = value
-        else:
-            plain[name] = value
-    return plain
+def restored(header: dict[str, Any], arrays: dict[str, Any]) -> Checks:
+    """The inverse of :func:`contents`. The compiled loops trust arrays, so all are checked."""
+    low, high = map(float, header["domain"])
+    axis = TimeAxis(header["axis"], arrays.get("origin"))
+    require(-np.inf < low < high < np.inf and axis.kind in ("number", "date", "clock"))
+    require(isinstance(axis.origin, np.datetime64) == (axis.kind == "date"))
+    settings, reading = Choices(**header["settings"]), header["reading"]
+    names = header["names"] and _texts(header["names"], 2)
+    require(reading is None or isinstance(reading, dict))
+    if header["method"] != "gls":
+        curves = _curves(header, arrays, (low, high), axis, names)
+        return Checks(Fit(curves, header["method"], header["options"], settings))
+    facts = {name: header[name] for name in _FACTS}
+    require(
+        all(isinstance(facts[name], kind) and facts[name] >= 0 for name, kind in _FACTS.items())
+    )
+    require(facts["curve_count"] > 1 and facts["signal_count"] > 0)
+    design = header["design"] and Formula(**header["design"])
+    count = len(design.columns) + 1 if design else 1
+    require(count <= MAX_COLUMNS)
+    require(not design or len(design.owners) == len(design.centres) == count - 1)
+    covered = arrays["covered"]
+    require(covered.dtype == bool and covered.shape == 2 * COVERAGE_GRID.shape)
+    fit = Fit.restored(
+        units=Units(axis, (low, high)),
+        settings=settings,
+        names=names,
+        reading=reading,
+        design=design,
+        mixed=_mixed(header, arrays, count),
+        stored_slope=_functions(arrays, "slope", 1) if "slope.nodes" in arrays else None,
+        coverage=covered,
+        notes=_texts(header["notes"]),
+        slope_notes=_unmarked(header["slope_notes"]),
+        **facts,
+    )
+    return Checks(fit, {topic: _unmarked(header["checks"].get(topic, ())) for topic in TOPICS})
 
 
-def _rebuild(kind: Any, prefix: str, plain: dict[str, Any], arrays: Any) -> Any:
-    """The inverse of :func:`_flatten`. The classes come from our annotations, not from the file."""
-    values, hints = {}, get_type_hints(kind)
-    for name in (field.name for field in fields(kind) if field.init):
-        hint = hints[name]
-        if is_dataclass(hint):
-            values[name] = _rebuild(hint, f"{prefix}{name}.", plain[name], arrays)
-        elif name in plain:
-            values[name] = tuple(plain[name]) if isinstance(plain[name], list) else plain[name]
-            _require(hint not in (bool, int, str, dict) or isinstance(values[name], hint))
-        elif kind is not Curves or prefix + name in arrays:  # Older files lack its later fields.
-            values[name] = arrays[prefix + name][()]
-            _require(values[name].dtype.kind in "bifM")
-            _require(kind is SlopeFit or not np.isnan(values[name]).any())  # It may be unknown.
-    return kind(**values)
+def _mixed(header: dict[str, Any], arrays: dict[str, Any], count: int) -> MixedModel:
+    nodes = _nodes(arrays["nodes"])
+    size, shared = len(nodes), arrays.get("shared")
+    covariance = _covariance(arrays["covariance"], size)
+    noise, wiggles = (_numbers(arrays[name], size - 1) for name in ("noise", "wiggles"))
+    require(wiggles.min() >= 0 and (noise.min() > 0 or not (noise.any() or covariance.any())))
+    if shared is not None:
+        _numbers(shared, size, min(shared.shape[-1], size))
+        _covariance(covariance - shared @ shared.T, size, covariance.max())
+    low, high = (
+        edge if x is None else float(x)
+        for x, edge in zip(header["bounds"], (-np.inf, np.inf), strict=True)
+    )
+    require(low <= high)
+    if (visits := arrays.get("visits")) is not None:
+        require(_numbers(visits, 3, max(visits.shape[-1], 1)).min() >= 0)
+        require((np.diff(visits[0]) >= 0).all())
+    coefficients = _functions(arrays, "coefficients", count)
+    facts = float(header["parameters"]), bool(header["rough"]), (low, high)
+    return MixedModel(coefficients, nodes, covariance, noise, wiggles, shared, *facts, visits)
 
 
-def _check(content: Recipe | Summary) -> None:
-    """The compiled loops trust the sizes and the order of their arrays."""
-    if isinstance(content, Recipe):
-        curves = content.curves
-        (low, high), times, offsets = curves.domain, curves.times, curves.offsets
-        _require(times.shape == curves.values.shape == (offsets[-1],) and offsets[0] == 0)
-        _require(curves.counts.min() > 0 and len(curves.labels) == len(curves))
-        _require(low < high and low <= times.min() and times.max() <= high)
-        _require(((np.diff(times) >= 0) | (np.diff(curves.curve_index) > 0)).all())
-        return
-    mixed, mean = content.mixed, content.mixed.mean
-    for nodes, matrix in ((mixed.nodes, mixed.covariance), (mean.nodes, mean.error)):
-        _require(len(nodes) > 1 and (np.diff(nodes) > 0).all() and matrix.shape == 2 * nodes.shape)
-    _require(mean.values.shape == mean.nodes.shape and mixed.noise.shape == (len(mixed.nodes) - 1,))
-    _require(content.units.width > 0)
+def _functions(arrays: dict[str, Any], prefix: str, count: int) -> Coefficients:
+    found = Coefficients(*(arrays[f"{prefix}.{f.name}"] for f in fields(Coefficients)))
+    size = len(_nodes(found.nodes))
+
+    def known(array: Any) -> Any:
+        return np.nan_to_num(array, nan=0) if prefix == "slope" else array  # It may be unknown.
+
+    for array in (found.values, found.freedom, found.skew):
+        _numbers(known(array), count, size)
+    require(not (found.freedom <= 0).any())
+    _covariance(known(found.error), count * size)
+    return found
 
 
-def _require(condition: Any) -> None:
-    if not condition:
-        raise ValueError("The contents do not fit together.")
+def _curves(
+    header: dict[str, Any], arrays: dict[str, Any], domain: Any, axis: TimeAxis, names: Any
+) -> Curves:
+    offsets, errors = arrays["offsets"], arrays.get("errors")
+    require(offsets.dtype.kind == "i" and offsets[0] == 0 and np.diff(offsets).min() > 0)
+    times, values = (_numbers(arrays[name], offsets[-1]) for name in ("times", "values"))
+    require(errors is None or _numbers(errors, len(times)).min() > 0)
+    count, columns = len(offsets) - 1, header["id_columns"]
+    labels: dict[str, Any] = {
+        name: header[name] and _texts(header[name], count) for name in _LABELS
+    }
+    curves = Curves(
+        times,
+        values,
+        offsets,
+        domain,
+        axis=axis,
+        notes=_texts(header["notes"]),
+        errors=errors,
+        id_columns=columns and {name: _texts(x, count) for name, x in columns.items()},
+        names=names,
+        reading=header["reading"],
+        **labels,
+    )
+    require(domain[0] <= times.min() and times.max() <= domain[1])
+    require(((np.diff(times) >= 0) | (np.diff(curves.curve_index) > 0)).all())
+    return curves
 
 
-def _require_path(path: Any) -> None:
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"Expected the path of a model's file, got {type(path).__name__}.")
+def _numbers(array: Any, *shape: int) -> Any:
+    require(array.dtype == float and array.shape == shape and np.isfinite(array).all())
+    return array
 
 
-def _plain(value: Any) -> Any:
-    """NumPy's numbers, and sets of words, for JSON."""
-    if isinstance(value, np.generic):
-        return value.item()
-    if isinstance(value, Collection):
-        return list(value)
-    raise InputError(f"An option of the type {type(value).__name__} cannot be saved.")
+def _nodes(array: Any) -> Any:
+    _numbers(array, min(len(array), MAX_NODES))
+    require(np.diff(array).min() > 0 and np.allclose(array[[0, -1]], (0, 1)))
+    return array
+
+
+def _covariance(array: Any, size: int, scale: float = 0.0) -> Any:
+    """Symmetric, with no negative eigenvalue beyond rounding."""
+    slack = 1e-6 * max(np.abs(_numbers(array, size, size)).max(), scale) + 1e-300
+    require(np.abs(array - array.T).max() <= slack)
+    np.linalg.cholesky(array / slack + size * np.eye(size))
+    return array
+
+
+def _texts(texts: Any, count: int | None = None) -> Any:
+    require(isinstance(texts, list) and all(isinstance(text, str) for text in texts))
+    require(count in (None, len(texts)))
+    return tuple(texts)
+
+
+def _present(arrays: dict[str, Any]) -> dict[str, Any]:
+    return {name: array for name, array in arrays.items() if array is not None}
+
+
+def _marked(notes: Notes) -> list[tuple[str, bool]]:
+    return [(note, isinstance(note, WarningNote)) for note in notes]
+
+
+def _unmarked(notes: Any) -> Notes:
+    return tuple(WarningNote(note) if warning else str(note) for note, warning in notes)

@@ -7,27 +7,54 @@ import numpy as np
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import EstimationError
-from funestim.core.results import MeanEstimate
-from funestim.estimators.gls import MeanFit, MixedModel
+from funestim.core.results import CovarianceEstimate, MeanEstimate
+from funestim.estimators.gls import Coefficients, MixedModel
+from funestim.estimators.gls.completion import complete, positive_part
 from funestim.estimators.gls.likelihood import Likelihood
 from funestim.estimators.gls.noise import fit_noise
 from funestim.model.components import Spectrum
 from funestim.model.units import Placed, Units
-from funestim.smoothing.interpolation import interpolate
+from funestim.smoothing.interpolation import interpolate, interpolate_surface
 
+SMOOTHERS = ("cy", "zw")
 MAX_NODES = 201  # A finer covariance is thinned: it would cost time, and move no score.
 
 
-def mean_fit(mean: MeanEstimate, error: Floats | None = None) -> MeanFit:
+def mean_fit(mean: MeanEstimate, error: Floats | None = None) -> Coefficients:
     """Any mean on [0, 1], with its unknown values filled in. Scores need no ``error``."""
     if not (known := np.isfinite(mean.values)).any():
         raise EstimationError("The mean is unknown at every time. Try method 'gls'.")
     values = np.interp(mean.grid, mean.grid[known], mean.values[known])
-    error = np.zeros((0, 0)) if error is None else error
-    return MeanFit(mean.grid, values, error, np.nan, np.full(len(values), np.inf))
+    exact = Coefficients.exact(mean.grid, values[None])
+    return exact if error is None else replace(exact, error=error)
 
 
-def gaussian_model(curves: Curves, mean: MeanFit, nodes: Floats, covariance: Floats) -> MixedModel:
+def as_gaussian(
+    curves: Curves, mean: MeanEstimate, covariance: CovarianceEstimate, method: str
+) -> tuple[MixedModel, tuple[str, ...]]:
+    """Another method's estimates from curves on [0, 1], and notes on predictions by them."""
+    nodes, notes = mean.grid, []
+    known = np.isfinite(np.diag(covariance.values))
+    if known.sum() < 2:
+        raise EstimationError(f"The {method} covariance is unknown here. Try method 'gls'.")
+    if np.isnan(covariance.values).any():
+        notes.append(
+            "Unknown values of the estimates were filled in, and the intervals ignore that. "
+            "Method 'gls' suits such designs better."
+        )
+    if method in SMOOTHERS:
+        notes.append(
+            f"The {method} covariance is smooth, so it takes the curves' own wiggles for noise. "
+            "For rough curves the intervals are far too narrow. Method 'gls' allows for them."
+        )
+    matrix = positive_part(complete(covariance.values[np.ix_(known, known)]))
+    matrix = interpolate_surface(matrix, nodes[known], nodes)
+    return gaussian_model(curves, mean_fit(mean, matrix / len(curves)), nodes, matrix), tuple(notes)
+
+
+def gaussian_model(
+    curves: Curves, mean: Coefficients, nodes: Floats, covariance: Floats
+) -> MixedModel:
     """A mean and a valid covariance, with the noise that best suits these curves on [0, 1]."""
     noise = wiggles = np.zeros(len(nodes) - 1)
     if variance := np.diag(covariance).mean():
@@ -54,7 +81,9 @@ class Scorer:
         return cls(model, cross @ (spectrum.functions * spectrum.weights).T)
 
     @classmethod
-    def fitted(cls, curves: Curves, mean: MeanFit, spectrum: Spectrum, units: Units) -> "Scorer":
+    def fitted(
+        cls, curves: Curves, mean: Coefficients, spectrum: Spectrum, units: Units
+    ) -> "Scorer":
         """For the components' own covariance, a ``mean`` on [0, 1], and the noise of ``curves``."""
         times = units.to_unit(spectrum.grid[spectrum.known])
         chosen = np.linspace(0, len(times) - 1, min(len(times), MAX_NODES)).round().astype(int)
@@ -68,26 +97,27 @@ class Scorer:
         """Where both the mean and the covariance are known."""
         return _shared_span(self.model.nodes, self.model.mean.nodes)
 
-    def around(self, mean: MeanFit) -> "Scorer":
+    def around(self, mean: Coefficients) -> "Scorer":
         """The same, with another mean on [0, 1]."""
-        return replace(self, model=replace(self.model, mean=mean))
+        return replace(self, model=replace(self.model, coefficients=mean))
 
     def scores(self, placed: Placed, curve_count: int, count: int) -> Floats:
         """The first ``count`` scores of each curve. One that is not placed has 0."""
         model, curves = self.model, placed.curves
-        variance = np.diag(model.covariance).mean()
-        residuals = _residuals(curves, model.mean) / np.sqrt(variance)
-        gradients = Likelihood(curves, residuals, model.nodes).gradients(
-            model.covariance / variance, model.noise / variance
+        residuals = _residuals(curves, model.mean)
+        gradients = (
+            Likelihood(curves, residuals, model.nodes)
+            .scores(model.covariance, model.noise)
+            .gradients
         )
-        cross = self.cross[:, :count] / np.sqrt(variance)
+        cross = self.cross[:, :count]
         scores = np.zeros((curve_count, cross.shape[1]))
         scores[placed.rows] = gradients @ cross
         return scores
 
 
-def _residuals(curves: Curves, mean: MeanFit) -> Floats:
-    return curves.values - np.interp(curves.times, mean.nodes, mean.values)
+def _residuals(curves: Curves, mean: Coefficients) -> Floats:
+    return curves.values - mean.at_points(curves)
 
 
 def _shared_span(one: Floats, other: Floats) -> tuple[float, float]:

@@ -9,9 +9,10 @@ import numpy as np
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
-from funestim.model.difference import pool
+from funestim.model.fit import build
 from funestim.model.fitted import Model
-from funestim.model.sources import build
+from funestim.model.pooling import pool
+from funestim.model.preparing import Choices
 
 try:
     from sklearn.base import BaseEstimator, TransformerMixin
@@ -73,7 +74,7 @@ class CurveScores(TransformerMixin, BaseEstimator):
             Itself.
         """
         curves = _as_curves(X, self.domain)
-        self.model_ = Model(build(curves, self.method, self.options or {}, self.robust))
+        self.model_ = Model(build(curves, self.method, self.options or {}, Choices(self.robust)))
         self.count_ = len(self.model_.components(self.count).eigenvalues)
         return self
 

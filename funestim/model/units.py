@@ -108,7 +108,10 @@ class Units:
                 f"{curves.labels[empty[0]]!r}. Each is taken for the mean, with scores of 0.",
             )
         offsets = np.append(starts, inside.sum())
-        return Placed(Curves(unit[inside].clip(0, 1), curves.values[inside], offsets), rows, notes)
+        errors = None if curves.errors is None else curves.errors[inside]
+        subjects = curves.subjects and tuple(curves.subjects[i] for i in rows)
+        times, values = unit[inside].clip(0, 1), curves.values[inside]
+        return Placed(Curves(times, values, offsets, subjects=subjects, errors=errors), rows, notes)
 
     def grid(self, grid: ArrayLike | None, limit: int, name: str = "grid") -> tuple[Times, Floats]:
         """A checked grid in the user's units and on [0, 1]. A whole number is the grid's size."""

@@ -13,14 +13,15 @@ from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import FunestimError, FunestimWarning, InputError
 from funestim.core.results import CovarianceEstimate, MeanEstimate, Regularity
-from funestim.estimators.gls.bands import require_level
-from funestim.estimators.gls.cautions import FEW_TIMES
+from funestim.estimators.gls.contrast import require_level
+from funestim.estimators.gls.notes import FEW_TIMES
 from funestim.model.components import Components, require_count
 from funestim.model.difference import Difference
+from funestim.model.fit import Fit, build
 from funestim.model.fitted import Model
 from funestim.model.prediction import Prediction
+from funestim.model.preparing import Choices
 from funestim.model.robust import WildPoints
-from funestim.model.sources import Fitting, build
 
 T = TypeVar("T")
 
@@ -84,7 +85,7 @@ def analyse(
     require_level(level)
     require_count(request.count)
     with progress("Estimating the mean"):
-        models = [Model(source) for source in _sources(curves, request)]
+        models = _models(curves, request)
         with recorded_alarms() as alarms:
             means = [_mean(models[0], grid, level)]
     found = Analysis(curves, request, models[0].wild_points, means, alarms)
@@ -122,19 +123,19 @@ def analyse(
     return found
 
 
-def _sources(curves: Curves, request: Request) -> list[Fitting]:
+def _models(curves: Curves, request: Request) -> list[Model]:
     """The chosen method and gls. If none is chosen, gls leads unless only gkp follows the data."""
-    options, robust = request.options, request.robust
+    options, robust = request.options, Choices(request.robust)
     method = request.method or ("gkp" if options.keys() - {"noise"} else "gls")
     taken = _accepted(method, "mean", options) | _accepted(method, "covariance", options)
     if refused := sorted(options.keys() - taken.keys() - {"noise"}):
         raise InputError(f"The method {method!r} has no option `{refused[0]}`.")
-    chosen = build(curves, method, taken, robust)
+    chosen = Model(build(curves, method, taken, robust))
     if method != "gls":
-        return [chosen, Fitting(curves, "gls", {}, robust)]
-    if request.method is None and chosen.mean_alarms:
+        return [chosen, Model(Fit(curves, "gls", {}, robust))]
+    if request.method is None and chosen._checks.on("mean"):
         with suppress(FunestimError):
-            if not (local := build(curves, "gkp", options, robust)).mean_alarms:
+            if not (local := Model(build(curves, "gkp", options, robust)))._checks.on("mean"):
                 return [local, chosen]
     return [chosen]
 

@@ -11,7 +11,7 @@ from funestim import __version__
 from funestim.core.curves import Curves
 from funestim.core.messages import with_flags
 from funestim.core.results import CovarianceEstimate, MeanEstimate, Regularity
-from funestim.estimators.gls.cautions import cautions
+from funestim.estimators.gls.notes import few_times, time_count
 from funestim.io import views
 from funestim.model.components import Components
 from funestim.model.difference import Difference
@@ -127,7 +127,7 @@ def _notes(analysis: Analysis, alarms: list[str]) -> dict[str, list[str]]:
         "prediction": analysis.prediction.notes if analysis.prediction else (),
     }
     if isinstance(analysis.request.grid, list):  # The advice to give a grid has been taken.
-        for advice in cautions(curves):
+        for advice in few_times(time_count(curves)):
             parts = {k: [n.replace(advice, JOINED) for n in notes] for k, notes in parts.items()}
     first: dict[str, str] = {}
     for part, notes in parts.items():

@@ -7,7 +7,8 @@ import pytest
 
 from funestim.core.curves import Curves
 from funestim.estimators import gkp, gls
-from funestim.model import checks
+from funestim.model import bins
+from funestim.model.checks import residuals as checks
 from tests.model.drawn import doses, drawn, sine, spoiled
 
 
@@ -81,5 +82,5 @@ def test_steps_shared_spikes_and_quiet_curves_are_not_wild():
 
 def test_large_data_are_thinned_but_for_a_single_wild_point():
     curves = drawn(0, 4000, 30, sine)
-    assert len(checks._thinned(curves).times) <= checks.ENOUGH_POINTS
+    assert len(bins.thinned(curves).times) <= bins.ENOUGH_POINTS
     assert "(1 of 120,000)" in checks.dominant_points(spoiled(curves, 77, 1e4))[0]

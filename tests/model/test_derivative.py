@@ -3,17 +3,16 @@
 import numpy as np
 import pytest
 
+import funestim as fe
 from funestim.core.curves import Curves
-from funestim.estimators import gls
-from funestim.model.derivative import fit_slope, slope_estimate
 from tests.model.drawn import doses, drawn, sine
 
 GRID = np.linspace(0, 1, 41)
 
 
 def slope_of(curves, grid=GRID):
-    fit = fit_slope(curves, gls.Estimator(curves.on_unit_interval()).model)
-    return slope_estimate(fit, grid, curves.axis, 0.95)
+    low, high = curves.domain
+    return fe.fit(curves).mean(curves.axis.decode(low + grid * (high - low)), derivative=1)
 
 
 @pytest.mark.parametrize(("count", "times"), [(200, 5), (60, 40), (60, np.linspace(0, 1, 15))])

@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from funestim import compare_groups as differences
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
-from funestim.estimators import gls
-from funestim.model import jackknife
-from funestim.model.difference import differences, pool
+from funestim.model.pooling import pool
 from tests.model.drawn import drawn, sine
 
 VISITS = np.linspace(0, 1, 6)
@@ -64,7 +63,7 @@ def test_groups_on_other_dates_are_compared_where_both_were_seen():
     expected = np.datetime64("2024-01-11") + np.arange(10)
     np.testing.assert_array_equal(found.grid, expected)
     np.testing.assert_allclose(found.values, 3, atol=0.15)
-    (found,) = differences(curves, np.array([0.1, 0.5]))
+    (found,) = differences(curves, ["2024-01-04", "2024-01-16"])
     assert np.isnan(found.band.lower).tolist() == [True, False] and "unknown" in found.notes[0]
     with pytest.raises(InputError, match="share no stretch"):
         differences(pool({"early": group(0, 0), "late": group(30, 0)}))
@@ -91,36 +90,11 @@ def test_what_cannot_be_compared_is_refused():
     for call, message in [
         (lambda: differences(a), "at least 2 groups"),
         (lambda: differences(pool({"a": a, "b": a.select([0, 1])})), "'b' has too few curves"),
-        (lambda: differences(pool({"a": a, "b": a}), level=0.99999), "at most 0.9995"),
         (lambda: pool({"a": a, "b": dated}), "different kinds"),
         (lambda: pool({"a": a, "b": [1]}), "must be Curves"),
     ]:
         with pytest.raises(InputError, match=message):
             call()
-
-
-def test_the_influences_are_those_of_leaving_each_curve_out(monkeypatch):
-    monkeypatch.setattr(jackknife, "FAINT", 0.0)
-    curves = drawn(0, 8, 4, sine)
-    equations = jackknife.Equations.of(curves, gls.Estimator(curves).model, 3)
-    prior, size = jackknife.Matern(1, 0.3), len(equations.nodes)
-    shrinkage = jackknife.best_shrinkage(equations, [prior], 0)
-    found = jackknife.linear_mean(equations, shrinkage, 2.0, np.eye(size))
-
-    inverse = np.linalg.inv(2.0 * prior.covariance(equations.nodes))
-    penalty = inverse - np.outer(inverse.sum(0), inverse.sum(0)) / inverse.sum()  # A free level.
-
-    def gain(precisions):
-        leading = equations.components @ equations.components.T
-        emphasis = np.eye(size) + precisions.mean(axis=0) @ leading
-        return np.linalg.solve(emphasis @ precisions.sum(axis=0) + penalty, emphasis)
-
-    p, g = equations.precisions, equations.totals
-    mean = gain(p) @ g.sum(axis=0)
-    without = [gain(np.delete(p, i, 0)) @ np.delete(g, i, 0).sum(axis=0) for i in range(8)]
-    direct = ((g - p @ mean) @ gain(p).T + mean - without) / 2
-    np.testing.assert_allclose(found.values, mean, atol=1e-6)
-    np.testing.assert_allclose(found.influences, direct - direct.mean(axis=0), atol=1e-6)
 
 
 def test_times_that_one_group_lacks_are_noted():

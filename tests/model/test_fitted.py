@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import funestim as fe
 from funestim import estimators
 from funestim.estimators import gls
-from funestim.model import checks
+from funestim.model.checks import residuals as checks
 from funestim.report.user_analysis import Request, analyse
 from tests import brownian
 from tests.model.drawn import spoiled
@@ -39,7 +39,7 @@ def test_a_model_and_a_report_fit_once(monkeypatch):
     from contextlib import nullcontext
 
     calls, fit = [], gls.fit
-    monkeypatch.setattr(gls, "fit", lambda curves: calls.append(1) or fit(curves))
+    monkeypatch.setattr(gls, "fit", lambda *given: calls.append(1) or fit(*given))
     model = fe.fit(CURVES)
     model.mean(5, 0.9), model.components(), model.predict(), model.regularity()
     assert len(calls) == 1

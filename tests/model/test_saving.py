@@ -2,10 +2,12 @@
 
 import json
 import os
+import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 import funestim as fe
 from tests.model.drawn import drawn
@@ -81,9 +83,8 @@ def test_warnings_are_saved_too(tmp_path):
 
 def test_the_format_has_not_changed(saved):
     """If this fails, raise ``saving.VERSION`` and mend docs/model.md."""
-    names = "covered header mixed.covariance mixed.mean.error mixed.mean.error_freedom "
-    names += "mixed.mean.nodes mixed.mean.skew mixed.mean.values mixed.nodes mixed.noise "
-    names += "mixed.wiggles slope.freedom slope.nodes slope.standard_error slope.values"
+    names = "coefficients.error coefficients.freedom coefficients.nodes coefficients.skew "
+    names += "coefficients.values covariance covered header nodes noise wiggles"
     assert sorted(np.load(saved)) == names.split()
 
 
@@ -104,8 +105,8 @@ def test_foreign_files(saved, tmp_path):
         ({"x": np.zeros(3)}, "not a funestim model"),
         ({"header": "title"}, "not a funestim model"),
         (arrays | {"header": later}, "version 99"),
-        (arrays | {"mixed.noise": np.ones(3)}, "damaged"),
-        (arrays | {"mixed.noise": np.array([None] * 100)}, "damaged"),
+        (arrays | {"noise": np.ones(3)}, "damaged"),
+        (arrays | {"noise": np.array([None] * 100)}, "damaged"),
     ]:
         np.savez(path, **content)
         with pytest.raises(fe.InputError, match=message):
@@ -142,3 +143,66 @@ def test_a_loaded_model_still_says_that_its_times_are_utc(tmp_path):
     zoned = fe.Curves.from_frame(frame.assign(t=frame.t.dt.tz_localize("Asia/Tokyo")))
     fe.fit(zoned).save(tmp_path / "model.npz")
     assert any("UTC" in note for note in fe.load(tmp_path / "model.npz").mean().notes)
+
+
+RELEASED = Path(__file__).parents[1] / "reference" / "models-format-1"
+
+
+@pytest.mark.parametrize("name", ["visits", "dates", "gkp"])
+def test_a_model_of_format_1_gives_the_numbers_of_its_release(name, tmp_path):
+    fe.load(RELEASED / f"{name}.npz").save(tmp_path / "again.npz")
+    expected, kind = (
+        np.load(RELEASED / f"{name}-answers.npz"),
+        "date" if name == "dates" else "number",
+    )
+    for path in (RELEASED / f"{name}.npz", tmp_path / "again.npz"):
+        for key, found in released_answers(fe.load(path), draw(kind, 4, seed=1)).items():
+            assert_allclose(found, expected[key], rtol=1e-6, err_msg=key)
+
+
+def released_answers(model, new):
+    found = {"mean": model.mean(9).values, "covariance": model.covariance(9).values}
+    found |= {"scores": model.scores(new), "upper": model.predict(new, 9).upper}
+    if model.method == "gls":
+        mean, slope = model.mean(14, 0.9), model.mean(14, derivative=1)
+        found |= {"interval": mean.interval.lower, "band": mean.band.upper}
+        found |= {"slope": slope.values, "slope's interval": slope.interval.upper}
+    return found
+
+
+@pytest.mark.parametrize(
+    ("file", "key", "change"),
+    [
+        (None, "covered", lambda x: x[:5]),
+        (None, "covariance", np.negative),
+        (None, "noise", np.negative),
+        (None, "wiggles", lambda x: x[:5]),
+        (None, "coefficients.skew", lambda x: x[:, :5]),
+        (None, "coefficients.freedom", np.zeros_like),
+        (None, "coefficients.values", lambda x: x * np.inf),
+        (None, "nodes", lambda x: 2 * x),
+        ("visits", "covered", lambda x: x.astype(float)),
+        ("visits", "slope.values", lambda x: x[:5]),
+        ("visits", "slope.freedom", np.negative),
+        ("visits", "mixed.mean.skew", lambda x: x[:5]),
+        ("gkp", "curves.offsets", lambda x: x[::-1]),
+    ],
+)
+def test_every_array_is_checked(saved, tmp_path, file, key, change):
+    arrays = dict(np.load(RELEASED / f"{file}.npz" if file else saved))
+    np.savez(tmp_path / "bad.npz", **arrays | {key: change(arrays[key])})
+    with pytest.raises(fe.InputError, match="damaged"):
+        fe.load(tmp_path / "bad.npz")
+
+
+def test_a_small_file_that_unpacks_to_much_is_refused(saved, tmp_path):
+    np.savez_compressed(tmp_path / "big.npz", **dict(np.load(saved), covered=np.zeros(9 * 10**6)))
+    with pytest.raises(fe.InputError, match="would unpack to 72 MB"):
+        fe.load(tmp_path / "big.npz")
+
+
+def test_a_pickled_model_gives_the_same_notes():
+    model = fe.fit(drawn(0, 20, 6), "gkp")
+    notes = model.mean().notes
+    assert pickle.loads(pickle.dumps(model)).mean().notes == notes
+    assert not any("crowd" in note for note in notes)

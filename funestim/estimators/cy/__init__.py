@@ -11,8 +11,8 @@ from funestim.core.results import CovarianceEstimate, MeanEstimate
 from funestim.estimators import Option, as_functions
 from funestim.estimators.cy.anova import fit_surface
 from funestim.estimators.cy.spline import Spline, fit_spline
-from funestim.smoothing.cautions import coverage_notes, require_pairs, weight_notes
 from funestim.smoothing.coverage import covered_pairs, covered_points
+from funestim.smoothing.notes import coverage_notes, require_pairs, weight_notes
 from funestim.smoothing.pooled import pool
 
 MAX_KNOTS = 20

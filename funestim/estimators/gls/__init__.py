@@ -1,24 +1,23 @@
 """Ours: penalised generalised least squares in a Gaussian mixed model. See docs/gls.md."""
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from funestim.core.arrays import Floats
+from funestim.core.arrays import Bools, Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import EstimationError
 from funestim.core.results import CovarianceEstimate, MeanEstimate
 from funestim.estimators import Level, as_functions
-from funestim.estimators.gls.bands import confidence_limits
+from funestim.estimators.gls import notes, visits
 from funestim.estimators.gls.basis import midpoints
-from funestim.estimators.gls.cautions import cautions
-from funestim.estimators.gls.fitted import MeanFit, MixedModel
+from funestim.estimators.gls.contrast import Inference
+from funestim.estimators.gls.fitted import Coefficients, MixedModel
 from funestim.estimators.gls.model import fit
 from funestim.smoothing.coverage import covered_pairs, covered_points
-from funestim.smoothing.interpolation import interpolate, interpolate_surface
+from funestim.smoothing.interpolation import interpolate_surface
 
-__all__ = ["Estimator", "MeanFit", "MixedModel", "covariance_of", "mean_of", "noise_of"]
+__all__ = ["Coefficients", "Estimator", "MixedModel", "fit", "noise_of"]
 
 
 class Estimator:
@@ -32,57 +31,66 @@ class Estimator:
         """The fitted model."""
         return fit(self.curves)
 
-    @cached_property
-    def notes(self) -> tuple[str, ...]:
-        """Cautions that hold on any grid."""
-        return cautions(self.curves)
-
     def mean(self, grid: Floats, *, level: Level = None) -> MeanEstimate:
         """The mean. With ``level``, also its pointwise interval and its simultaneous band."""
-        notes = self.notes
-        if unseen := int((~covered_points(self.curves, grid)).sum()):
-            notes += (
-                f"No curve was observed near {unseen:,} of the {len(grid):,} grid points. "
-                "The mean there is the model's extrapolation.",
-            )
-        return replace(mean_of(self.model, grid, level), notes=notes)
+        curves = self.curves
+        covered, count = covered_points(curves, grid), notes.time_count(curves)
+        return mean_of(self.model, self.model.mean, grid, level, covered, count)
 
     def covariance(self, grid: Floats) -> CovarianceEstimate:
         """The covariance, which is positive semi-definite on any grid."""
-        if self.curves.counts.max() < 2:
-            raise EstimationError(
-                "Every curve has a single point, so the covariance cannot be told from the noise."
-            )
-        notes, unseen = self.notes, ~covered_pairs(self.curves, grid)
-        if unseen.any():
-            notes += (
-                f"No curve covers {unseen.sum():,} of the {unseen.size:,} pairs (s, t). "
-                "The covariance there is the model's extrapolation, and is marked `extrapolated`.",
-            )
-        return replace(covariance_of(self.model, grid), notes=notes, extrapolated=unseen)
+        curves = self.curves
+        require_pairs(curves.counts.max() > 1)
+        covered, count = covered_pairs(curves, grid), notes.time_count(curves)
+        return covariance_of(self.model, self.model.covariance, grid, covered, count)
 
 
-def mean_of(model: MixedModel, grid: Floats, level: float | None = None) -> MeanEstimate:
-    """A fitted model's mean on ``grid``, with its interval and band if ``level`` is given."""
-    interval, band = (None, None) if level is None else confidence_limits(model.mean, grid, level)
+def require_pairs(paired: bool) -> None:
+    """Refuse a covariance unless some curve has two points."""
+    if not paired:
+        raise EstimationError(
+            "Every curve has a single point, so the covariance cannot be told from the noise."
+        )
+
+
+def mean_of(
+    model: MixedModel,
+    contrast: Coefficients,
+    grid: Floats,
+    level: float | None,
+    covered: Bools,
+    time_count: int,
+) -> MeanEstimate:
+    """One of a model's means on ``grid``, with its interval and band if ``level`` is given."""
+    found = Inference(contrast, [grid], span=True, bounds=model.bounds)
+    if model.visits is not None:
+        found.errors[0] = visits.moved(found.errors[0], grid, model.visits)
     return MeanEstimate(
         grid,
-        interpolate(model.mean.values, model.mean.nodes, grid),
+        found.values[0],
         noise_variance=noise_of(model, grid),
-        details={"degrees_of_freedom": model.mean.degrees_of_freedom},
-        interval=interval,
-        band=band,
+        details={"degrees_of_freedom": model.parameters},
+        notes=notes.few_times(time_count) + notes.extrapolated(~covered),
+        interval=None if level is None else found.interval(level),
+        band=None if level is None else found.band(level),
     )
 
 
-def covariance_of(model: MixedModel, grid: Floats) -> CovarianceEstimate:
-    """A fitted model's covariance on ``grid`` × ``grid``."""
-    values = interpolate_surface(model.covariance, model.nodes, grid)
-    return CovarianceEstimate(grid, values, noise_variance=noise_of(model, grid))
+def covariance_of(
+    model: MixedModel, matrix: Floats, grid: Floats, covered: Bools, time_count: int
+) -> CovarianceEstimate:
+    """A model's covariance, or a part of it, on ``grid`` × ``grid``."""
+    return CovarianceEstimate(
+        grid,
+        interpolate_surface(matrix, model.nodes, grid),
+        noise_variance=noise_of(model, grid),
+        notes=notes.few_times(time_count) + notes.extrapolated(~covered),
+        extrapolated=~covered,
+    )
 
 
 def noise_of(model: MixedModel, grid: Floats) -> Floats:
-    """The variance of the measurement error on ``grid``."""
+    """The variance of the measurement error on ``grid``, beyond any that is known."""
     return np.interp(grid, midpoints(model.nodes), np.maximum(model.noise - model.wiggles, 0))
 
 

@@ -49,3 +49,10 @@ def _waves(times: bytes, count: int) -> Floats:
     splines = ((2 - distance).clip(0) ** 3 - 4 * (1 - distance).clip(0) ** 3) / 6
     angles = np.pi * np.arange(count) / (count - 1)
     return splines @ (np.cos(np.outer(knots, angles)) * 3 / (2 + np.cos(angles)))
+
+
+def leading_factor(covariance: Floats, rank: int) -> Floats:
+    """The first ``rank`` eigenvectors as columns, each times the root of its eigenvalue."""
+    eigenvalues, eigenvectors = np.linalg.eigh(covariance)
+    rank = min(rank, int((eigenvalues > 1e-11 * eigenvalues[-1]).sum()))
+    return (eigenvectors[:, ::-1][:, :rank] * np.sqrt(eigenvalues[::-1][:rank])).copy()

@@ -1,30 +1,41 @@
-"""Each curve given its own points."""
+"""Each curve, given its own points and those of its subject's other curves."""
 
 import numpy as np
 
-from funestim.core.arrays import Floats
+from funestim.core.arrays import Floats, Ints
 from funestim.estimators.gls.basis import interpolate_variance
+from funestim.estimators.gls.equations import Equations
 from funestim.estimators.gls.likelihood import Likelihood
+from funestim.estimators.gls.subjects import Split
 from funestim.smoothing.interpolation import interpolate
 
 
 def conditional_curves(
-    likelihood: Likelihood, covariance: Floats, noise: Floats, grid: Floats
+    likelihood: Likelihood, split: Split, noise: Floats, units: Ints, grid: Floats
 ) -> tuple[Floats, Floats]:
-    """E(x | y) = Σ Bᵀ V⁻¹ y and its variance on ``grid``, with a row for each centred curve."""
-    nodes = likelihood.nodes
-    means, variances = np.empty((2, likelihood.curve_count, len(grid)))
-    for positions, design, cells, values in likelihood.designs():
-        cross = design @ covariance
-        systems = cross @ design.mT + noise[cells][..., None] * np.eye(cells.shape[1])
-        weights = np.linalg.solve(systems, cross)
-        means[positions] = interpolate(np.einsum("ij,ijs->is", values, weights), nodes, grid)
-        explained = np.einsum("ijs,ijs->is", weights, cross)
-        shared = np.einsum("ijs,ijs->is", weights[..., 1:], cross[..., :-1])
-        variances[positions] = interpolate_variance(
-            np.diag(covariance) - explained, np.diag(covariance, 1) - shared, nodes, grid
+    """E(x | y) and its variance on ``grid``, for each centred curve, given all of its unit's."""
+    count, nodes, within, shared = len(units), likelihood.nodes, split.within, split.shared
+    equations = Equations(likelihood, np.ones((count, 1)), units, split, noise)
+    # A subject's scores have the expectation Fᵀ Σᵢ gᵢ.
+    means = (
+        equations.gradients @ within
+        + equations.by_unit(equations.gradients)[units] @ shared @ shared.T
+    )
+    variances = np.empty((count, len(grid)))
+    for positions, basis, inverse, _ in likelihood.systems(within, noise):
+        cross = basis @ within
+        weights = inverse @ cross
+        pairs = [(weights, -cross)]
+        if shared.size:
+            left = (shared - weights.mT @ (basis @ shared)).mT
+            pairs.append((equations.unknown[units[positions]] @ left, left))
+        diagonals = (
+            within.diagonal(k)
+            + sum(np.einsum("ijs,ijs->is", a[..., k:], b[..., : len(nodes) - k]) for a, b in pairs)
+            for k in (0, 1)
         )
-    return means, variances
+        variances[positions] = interpolate_variance(next(diagonals), next(diagonals), nodes, grid)
+    return interpolate(means, nodes, grid), variances
 
 
 def unresolved_variance(covariance: Floats) -> Floats:

@@ -8,6 +8,7 @@ have independent Gaussian priors, whose variances the data choose.
 import numpy as np
 
 from funestim.core.arrays import Floats
+from funestim.estimators.gls.basis import leading_factor
 from funestim.estimators.gls.descent import Point, Preconditioner, minimise
 from funestim.estimators.gls.likelihood import CovarianceFit, Likelihood, Scores
 from funestim.estimators.gls.noise import NoiseModel
@@ -25,10 +26,8 @@ def fit_departure(
 ) -> CovarianceFit:
     """Σ and the noise, by penalised maximum likelihood."""
     target = start.result
-    eigenvalues, eigenvectors = np.linalg.eigh(target.covariance)
-    rank = min(RANK, int((eigenvalues > 1e-11 * eigenvalues[-1]).sum()))
-    factor = (eigenvectors[:, -rank:] * np.sqrt(eigenvalues[-rank:]))[:, ::-1].copy()
-    rest = target.covariance - factor @ factor.T
+    factor = leading_factor(target.covariance, RANK)
+    rank, rest = factor.shape[1], target.covariance - factor @ factor.T
     spread = _prior_spread(target.scores, factor, likelihood.curve_count)
     prior, count = np.outer(spread, spread) ** 2, rank * rank
 

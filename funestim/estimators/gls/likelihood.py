@@ -5,8 +5,8 @@ interpolates from the nodes to the curve's times, and the noise variance has one
 """
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,24 +15,23 @@ from funestim.core.arrays import Floats, Ints
 from funestim.core.curves import Curves
 from funestim.core.threads import map_in_order
 from funestim.estimators.gls import loops, rows
-from funestim.smoothing.interpolation import locate
 
 CHUNK = 1024  # Curves solved at a time. Fixed, so that sums do not depend on the threads.
-BATCH = 128  # Curves whose Bᵢ are held at a time.
+BATCH = 64  # Curves whose Bᵢ are held at a time.
+_NONE = np.empty((0, 0, 0))
 
 
 @dataclass(frozen=True, eq=False)
 class Scores:
     """Sums over curves, with gᵢ = Bᵢᵀ Vᵢ⁻¹ yᵢ.
 
-    ``deviance`` is −2 log-likelihood, less a constant. ``gradients`` has the gᵢ as rows, ``total``
-    is Σ gᵢ, ``outer`` is Σ gᵢgᵢᵀ, and ``precision`` is Σ BᵢᵀVᵢ⁻¹Bᵢ. For each cell, ``noise_slope``
+    ``deviance`` is −2 log-likelihood, less a constant. ``gradients`` has the gᵢ as rows,
+    ``outer`` is Σ gᵢgᵢᵀ, and ``precision`` is Σ BᵢᵀVᵢ⁻¹Bᵢ. For each cell, ``noise_slope``
     is the deviance's derivative in the noise variance, and ``noise_curvature`` roughly its second.
     """
 
     deviance: float
     gradients: Floats
-    total: Floats
     outer: Floats
     precision: Floats
     noise_slope: Floats
@@ -42,12 +41,6 @@ class Scores:
     def slope(self) -> Floats:
         """The deviance's derivative in Σ."""
         return self.precision - self.outer
-
-    @cached_property
-    def scatter(self) -> Floats:
-        """The scatter of the gᵢ around their mean, whose expectation is ``precision``."""
-        count = len(self.gradients)
-        return (self.outer - np.outer(self.total, self.total / count)) * (count / (count - 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,81 +53,99 @@ class CovarianceFit:
     scores: Scores
 
 
+class Systems(NamedTuple):
+    """Some curves' ``positions``, with Bᵢ, Vᵢ⁻¹ and yᵢ for each. Short ones are padded with 0."""
+
+    positions: Ints
+    basis: Floats
+    inverse: Floats
+    values: Floats
+
+
 class Likelihood:
     """Curves reduced to at most one row per node, so that dense ones cost no more than that."""
 
     def __init__(self, curves: Curves, values: Floats, nodes: Floats) -> None:
-        self.nodes = nodes
-        self.curve_count = len(curves)
+        self.nodes, self.curve_count = nodes, len(curves)
         # Curves with the same times become neighbours, and share one inverse.
         sums = np.add.reduceat(np.sqrt(curves.times), curves.offsets[:-1])
         self._order = np.lexsort((sums, curves.counts))
-        cells, across = locate(nodes, curves.times)
-        compressed = rows.compress(cells, across, values, curves.offsets, self._order, len(nodes))
-        self._rows = compressed[:4]
-        self._starts, self._spare_counts, self._spare_squares = compressed[4:]
-        self._fresh = ~rows.repeats(self._starts, *self._rows[:3])
-        self._chunks = [self._chunk(first) for first in range(0, len(curves), CHUNK)]
+        compressed = rows.compress(curves, values, nodes, self._order)
+        self._rows, self._starts, self._spare_counts, self._spare_squares = compressed
+        self._fresh = ~rows.repeats(self._starts, *self._rows[:4])
+        self._chunks = self._split(CHUNK)
+
+    def less(self, functions: Floats, weights: Floats | None = None) -> "Likelihood":
+        """The same for yᵢ − Bᵢfᵢ. The fᵢ are the rows of ``weights @ functions``, or its own."""
+        cells, left, right, _, values = self._rows
+        owners = np.repeat(self._order, np.diff(self._starts))
+        if weights is None:
+            low, high = functions[owners, cells], functions[owners, cells + 1]
+        else:
+            low, high = (np.vecdot(weights[owners], functions.T[cells + k]) for k in (0, 1))
+        other = copy(self)
+        other._rows = self._rows._replace(values=values - left * low - right * high)
+        return other
 
     def scores(self, covariance: Floats, noise: Floats) -> Scores:
         """The deviance and its derivatives. The deviance is NaN if some Vᵢ is singular."""
-        # One layout, so that the loop is compiled once.
-        covariance, noise = (np.require(a, float, ["C", "W"]) for a in (covariance, noise))
         every = np.empty((self.curve_count, len(self.nodes)))
 
         def chunk_sums(chunk: "_Chunk") -> list[Any]:
-            size = len(self.nodes)
-            gradients, half = np.zeros((len(chunk.curves), size)), np.zeros((size, size))
-            noise_sums = np.zeros((2, size - 1))
-            work, sums = loops.workspace(chunk.longest), (gradients, half, noise_sums)
-            deviance = loops.solve(
-                *self._rows, chunk.starts, chunk.leaders, covariance, noise, work, sums
-            )
+            deviance, gradients, half, noise_sums = self._solve(chunk, covariance, noise, _NONE)
             every[chunk.curves] = gradients
-            return [deviance, gradients.sum(axis=0), gradients.T @ gradients, half, noise_sums]
+            return [deviance, gradients.T @ gradients, half, noise_sums]
 
         parts = map_in_order(chunk_sums, self._chunks)
         sums = next(parts)
         for part in parts:
             sums = [a + b for a, b in zip(sums, part, strict=True)]
-        deviance, total, outer, half, (noise_score, noise_information) = sums
+        deviance, outer, half, (noise_score, noise_information) = sums
         counts, squares = self._spare_counts, self._spare_squares
         return Scores(
             float(deviance + counts @ np.log(noise) + (squares / noise).sum()),
             every,
-            total,
             outer,
             half + half.T,
             (counts - squares / noise) / noise - noise_score,
             counts / noise**2 + noise_information,
         )
 
+    def systems(self, covariance: Floats, noise: Floats) -> Iterator[Systems]:
+        """Every curve's own system, a batch at a time."""
+        for chunk in self._split(BATCH):
+            inverses = np.zeros((len(chunk.leaders) - 1, chunk.longest, chunk.longest))
+            self._solve(chunk, covariance, noise, inverses)
+            used = np.arange(chunk.longest) < np.diff(chunk.starts)[:, None]
+            own: Any = (column[chunk.starts[0] : chunk.starts[-1]] for column in self._rows)
+            cells, left, right, _, row_values = own
+            basis, values = np.zeros((*used.shape, len(self.nodes))), np.zeros(used.shape)
+            i, j = np.nonzero(used)
+            basis[i, j, cells], basis[i, j, cells + 1], values[i, j] = left, right, row_values
+            yield Systems(chunk.curves, basis, inverses.repeat(np.diff(chunk.leaders), 0), values)
+
     def spare_noise(self) -> float:
         """What dense curves vary within the cells, which counts as noise. For others it is 0."""
         count = self._spare_counts.sum()
         return float(self._spare_squares.sum() / count) if count > self._starts[-1] else 0.0
 
-    def gradients(self, covariance: Floats, noise: Floats) -> Floats:
-        """gᵢ, with a row for each curve. Σ gᵢ predicts curve i."""
-        return self.scores(covariance, noise).gradients
+    def _solve(
+        self, chunk: "_Chunk", covariance: Floats, noise: Floats, inverses: Floats
+    ) -> tuple[float, Floats, Floats, Floats]:
+        # One layout, so that the loop is compiled once.
+        covariance, noise = (np.require(a, float, ["C", "W"]) for a in (covariance, noise))
+        size, work = len(self.nodes), loops.workspace(chunk.longest)
+        sums = np.zeros((len(chunk.curves), size)), np.zeros((size, size)), np.zeros((2, size - 1))
+        where = chunk.starts, chunk.leaders
+        return loops.solve(*self._rows, *where, covariance, noise, work, sums, inverses), *sums
 
-    def designs(self) -> Iterator[tuple[Ints, Floats, Ints, Floats]]:
-        """Batches of curves with equally many rows: positions, Bᵢ, each row's cell, and values."""
-        sizes = np.diff(self._starts)
-        for size in np.unique(sizes):
-            members = np.flatnonzero(sizes == size)
-            for batch in np.array_split(members, -(-len(members) // BATCH)):
-                where = self._starts[batch, None] + np.arange(size)
-                cells, left, right, values = (column[where] for column in self._rows)
-                design = np.zeros((len(batch), size, len(self.nodes)))
-                np.put_along_axis(design, cells[..., None], left[..., None], axis=2)
-                np.put_along_axis(design, cells[..., None] + 1, right[..., None], axis=2)
-                yield self._order[batch], design, cells, values
-
-    def _chunk(self, first: int) -> "_Chunk":
-        starts, fresh = self._starts[first : first + CHUNK + 1], self._fresh[first : first + CHUNK]
-        leaders = np.flatnonzero(np.r_[True, fresh[1:], True])
-        return _Chunk(self._order[first : first + CHUNK], starts, leaders, np.diff(starts).max())
+    def _split(self, size: int) -> list["_Chunk"]:
+        chunks = []
+        for first in range(0, self.curve_count, size):
+            starts, own = self._starts[first : first + size + 1], slice(first, first + size)
+            leaders = np.flatnonzero(np.concatenate([[True], self._fresh[own][1:], [True]]))
+            chunks.append(_Chunk(self._order[own], starts, leaders, np.diff(starts).max()))
+        return chunks
 
 
 class _Chunk(NamedTuple):

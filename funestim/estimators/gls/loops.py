@@ -78,6 +78,7 @@ def solve(
     cells: Ints,
     left: Floats,
     right: Floats,
+    known: Floats,
     values: Floats,
     starts: Ints,
     leaders: Ints,
@@ -85,13 +86,15 @@ def solve(
     noise: Floats,
     work: tuple[Any, ...],
     sums: tuple[Floats, Floats, Floats],
+    inverses: Floats,
 ) -> float:
-    """Solve each curve's system V α = y, where V = B Σ Bᵀ + noise and B holds its rows.
+    """Solve each curve's system V α = y, where V = B Σ Bᵀ + noise + known and B holds its rows.
 
     The curves from one of the ``leaders`` to the next have the same V. ``work`` is what
     :func:`workspace` gives. The result is Σᵢ (log det V + yᵀα), and three arrays are added to
     ``sums``: Bᵀα for each curve; a matrix that, added to its transpose, is Σᵢ BᵀV⁻¹B; and for each
-    cell the sums over its rows of α² − (V⁻¹)ⱼⱼ and of (V⁻¹)ⱼⱼ².
+    cell the sums over its rows of α² − (V⁻¹)ⱼⱼ and of (V⁻¹)ⱼⱼ². Unless ``inverses`` is empty, it
+    receives each leader's V⁻¹.
     """
     root, inverse, ones, reciprocals, y, begins, counts = work
     gradients, half, noise_sums = sums
@@ -118,7 +121,7 @@ def solve(
                         a * covariance[cell, other + one] + b * covariance[cell + one, other + one]
                     )
                     root[j, k, lane] = left[row] * low + right[row] * high
-                root[j, j, lane] += noise[cell]
+                root[j, j, lane] += noise[cell] + known[start + j]
             for j in range(count, size + BLOCK):
                 for k in range(j + 1):
                     root[j, k, lane] = j == k
@@ -164,6 +167,9 @@ def solve(
                     half[cell, other + one] += a * high
                     half[cell + one, other] += b * low
                     half[cell + one, other + one] += b * high
+                if len(inverses):
+                    for k in range(starts[leader + 1] - start):
+                        inverses[first + lane, j, k] = inverse[j, k, lane]
 
         # −α = −Z y takes the place of L's first column.
         for copy in range(most):

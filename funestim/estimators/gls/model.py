@@ -1,103 +1,155 @@
-"""Fitting the mean, the covariance and the noise in turn. docs/gls.md has the formulas."""
+"""Fitting the coefficients, the covariance and the noise in turn. docs/gls.md has the formulas."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from funestim.core.arrays import Floats
+from funestim.core.arrays import Floats, Ints
 from funestim.core.curves import Curves
 from funestim.core.threads import one_blas_thread
 from funestim.estimators.gls.basis import NODES, midpoints
+from funestim.estimators.gls.coefficients import solve
 from funestim.estimators.gls.completion import positive_part
 from funestim.estimators.gls.conditional import unresolved_variance
-from funestim.estimators.gls.crowding import crowded_nodes
+from funestim.estimators.gls.crowding import crowded_nodes, eased
 from funestim.estimators.gls.departure import fit_departure
 from funestim.estimators.gls.detail import FINE_NODES, needs_detail
-from funestim.estimators.gls.fitted import MeanFit, MixedModel
+from funestim.estimators.gls.equations import Equations
+from funestim.estimators.gls.events import UNBOUNDED, bounds_of, stationary
+from funestim.estimators.gls.fitted import Coefficients, MixedModel
 from funestim.estimators.gls.likelihood import CovarianceFit, Likelihood
-from funestim.estimators.gls.penalised_mean import fit_mean
+from funestim.estimators.gls.sandwich import with_error
 from funestim.estimators.gls.start import Start
+from funestim.estimators.gls.subjects import fit_split
 from funestim.estimators.gls.target import fit_target
-from funestim.estimators.gls.uncertainty import final_mean, with_visits
-from funestim.smoothing.interpolation import interpolate_surface, locate
+from funestim.estimators.gls.visits import at_visits
+from funestim.smoothing.interpolation import interpolate, locate
 
 ROUNDS = 4  # One is the rule; a mean with fine detail and little noise takes more.
 # In deviance, in all and for each point: a new mean that explains less leaves Σ as it is.
 SETTLED, SETTLED_EACH = 50.0, 0.05
-# What is left of the model in the final covariance, up to so many curves. It gave the least error.
+# What is left of the model in the final covariance, up to so many curves.
 MODEL_SHARE, FEW_CURVES = 1 / 3, 50
 CLEAR_GAIN = 30.0  # In deviance: what uneven nodes must gain over even ones, beyond any chance.
+MOST_FINE = 4  # Coefficients on fine nodes. The cost grows with their cube.
+
+
+def units_of(curves: Curves) -> Ints:
+    """The number of each curve's independent unit: its subject, or else itself."""
+    if curves.subjects is None:
+        return np.arange(len(curves))
+    numbers: dict[str, int] = {}
+    return np.array([numbers.setdefault(name, len(numbers)) for name in curves.subjects])
 
 
 @one_blas_thread()
-def fit(curves: Curves) -> MixedModel:
-    """On even nodes, unless the times are crowded and nodes that follow them fit far better."""
+def fit(curves: Curves, design: Floats | None = None, serial: bool = False) -> MixedModel:
+    """The model of curves on [0, 1].
+
+    ``design`` has a row for each curve: a one, then centred columns. With ``serial``, the units are
+    a sequence. The nodes are even, unless the times are crowded and nodes that follow them fit far
+    better.
+    """
+    design = np.ones((len(curves), 1)) if design is None else design
     if (curves.values == curves.values[0]).all():
         zeros = np.zeros((len(NODES), len(NODES)))
-        level = MeanFit(NODES, zeros[0] + curves.values[0], zeros, 1.0, zeros[0] + len(curves) - 1)
-        return MixedModel(level, NODES, zeros, zeros[0, 1:], zeros[0, 1:])
-    even, even_deviance = _fit(curves)
+        level = np.outer(np.eye(design.shape[1])[0], zeros[0] + curves.values[0])
+        exact = Coefficients.exact(NODES, level)
+        return MixedModel(exact, NODES, zeros, zeros[0, 1:], zeros[0, 1:], parameters=1.0)
+    even, even_deviance = _fit(curves, design, serial)
     if (nodes := crowded_nodes(curves)) is None:
         return even
+    nodes = eased(nodes)
     # Time is warped linearly within each cell, so the fit stays linear between its nodes.
-    warped = Curves(np.interp(curves.times, nodes, NODES), curves.values, curves.offsets)
-    model, deviance = _fit(warped)
+    warped = replace(curves, times=np.interp(curves.times, nodes, NODES))
+    model, deviance = _fit(warped, design, serial)
     if not deviance < even_deviance - CLEAR_GAIN:
         return even
-    mean = replace(model.mean, nodes=np.interp(model.mean.nodes, NODES, nodes))
-    return replace(model, mean=mean, nodes=nodes)
+    own = np.interp(model.coefficients.nodes, NODES, nodes)
+    if model.visits is not None:
+        model.visits[0] = np.interp(model.visits[0], NODES, nodes)
+    return replace(model, coefficients=replace(model.coefficients, nodes=own), nodes=nodes)
 
 
-def _fit(curves: Curves) -> tuple[MixedModel, float]:
+def _fit(curves: Curves, design: Floats, serial: bool) -> tuple[MixedModel, float]:
     """The model on even nodes, and its deviance in the values' own unit."""
-    start, count = Start.of(curves), len(curves)
-    nodes, centre, parameters = NODES, start.mean, start.parameters
+    back = _orthonormaliser(design)
+    design, units = design @ back, units_of(curves)
+    start = Start.of(curves, design)
+    given, bounds, curves = curves, bounds_of(curves.values), start.curves
+    nodes, mean, parameters = NODES, start.mean, start.parameters
+    cells, across = locate(NODES, curves.times)
     for _ in range(ROUNDS):
-        residuals = start.values - np.interp(curves.times, nodes, centre)
+        residuals = curves.values - Coefficients.exact(nodes, mean).at_points(curves, design)
         likelihood = Likelihood(curves, residuals, NODES)
-        parameters, target = fit_target(likelihood, start.noise_model, parameters)
+        parameters, target = fit_target(likelihood, start.noise_model, parameters, curves)
         best = fit_departure(likelihood, start.noise_model, target)
-        if nodes is NODES and needs_detail(curves, residuals, best):
-            nodes, centre = FINE_NODES, np.interp(FINE_NODES, NODES, centre)
-        covariance, scores = best.covariance, best.scores
-        if nodes is FINE_NODES:
-            covariance = interpolate_surface(covariance, NODES, nodes)
-            noise = best.noise[locate(NODES, midpoints(nodes))[0]]
-            scores = Likelihood(curves, residuals, nodes).scores(covariance, noise)
-        total = scores.total + scores.precision @ centre
-        posterior = fit_mean(scores.precision, total, analytic=nodes is NODES)
-        residual = total - scores.precision @ posterior.values
-        change = posterior.values + covariance @ residual / count - centre
-        centre = centre + change
-        explained = change @ (2 * scores.total - scores.precision @ change)
+        split = fit_split(likelihood, best.covariance, best.noise, units)
+        if bounds != UNBOUNDED:
+            noise = np.full_like(best.noise, best.noise[cells].mean())
+            even = fit_split(likelihood, stationary(best.covariance), noise, units)
+            equations = Equations(likelihood, design, units, even, noise)
+        elif nodes is FINE_NODES or (
+            len(mean) <= MOST_FINE and needs_detail(curves, residuals, best)
+        ):
+            nodes, mean = FINE_NODES, interpolate(mean, nodes, FINE_NODES)
+            noise, fine = best.noise[locate(NODES, midpoints(nodes))[0]], split.at(nodes)
+            equations = Equations(Likelihood(curves, residuals, nodes), design, units, fine, noise)
+        else:
+            equations = Equations(likelihood, design, units, split, best.noise, best.scores)
+        solution, centre = solve(equations, mean), mean
+        mean = solution.values.reshape(centre.shape)
+        change = (mean - centre).ravel()
+        explained = change @ (2 * equations.total - equations.precision @ change)
         if explained < SETTLED + SETTLED_EACH * len(residuals):
             break
 
-    scale = start.scale
-    mean = final_mean(nodes, posterior, residual, scores, covariance)
-    mean = replace(
-        mean,
-        values=start.level + scale * mean.values,
-        error=scale**2 * mean.error,
-        skew=scale * mean.skew,
+    scale, subjects = start.scale, bool(len(split.shares))
+    coefficients = with_error(equations, solution, centre, scale * back, serial)
+    coefficients.values[0] += start.level
+    plain = (
+        len(mean) == 1
+        and not (subjects or serial)
+        and bounds == UNBOUNDED
+        and curves.errors is None
     )
-    covariance, noise = scale**2 * _final_covariance(best, count), scale**2 * best.noise
-    mean = with_visits(mean, curves)
-    across = locate(NODES, curves.times)[1] % 1
-    wiggles = unresolved_variance(covariance) * 6 * np.mean(across * (1 - across))
-    deviance = scores.deviance - explained + 2 * len(residuals) * np.log(scale)
-    return MixedModel(mean, NODES, covariance, noise, wiggles), float(deviance)
+    covariance = scale**2 * (split.total if subjects else _final_covariance(best, design))
+    model = MixedModel(
+        coefficients,
+        NODES,
+        covariance,
+        scale**2 * best.noise,
+        unresolved_variance(covariance) * 6 * np.mean(across * (1 - across)),
+        scale * split.shared if subjects else None,
+        float(np.vdot(solution.gain, equations.precision)),
+        bool(solution.posteriors[0].rough > 0.5),
+        bounds,
+        at_visits(coefficients, given) if plain else None,
+    )
+    return model, float(best.scores.deviance - explained + 2 * len(residuals) * np.log(scale))
 
 
-def _final_covariance(best: CovarianceFit, count: int) -> Floats:
+def _orthonormaliser(design: Floats) -> Floats:
+    """T such that ``design`` T is orthonormal, whatever the columns' order and units (Löwdin's)."""
+    norms = np.linalg.norm(design, axis=0)
+    _, sizes, directions = np.linalg.svd(design / norms, full_matrices=False)
+    return (directions.T / sizes) @ directions / norms[:, None]
+
+
+def _final_covariance(best: CovarianceFit, design: Floats) -> Floats:
     """Most of an EM step, which leads to the sample covariance wherever the curves are well seen.
 
-    The model's bias does not fall with N as the sample's error does, so its share must. The divisor
-    N + 1 gives a variance its least squared error.
+    The model's bias does not fall with N as the sample's error does, so its share must. It
+    falls too if the step is beyond chance. The divisor N + 1 gives a variance its least squared
+    error.
     """
-    excess = best.scores.scatter - best.scores.precision
-    step = best.covariance @ excess @ best.covariance / count
-    share = 1 - MODEL_SHARE * min(1, FEW_CURVES / count) ** 2
-    covariance = best.covariance + share * (step + step.T) / 2
+    count, freedom = len(design), len(design) - design.shape[1]
+    fitted = design.T @ best.scores.gradients
+    excess = (best.scores.outer - fitted.T @ fitted) / freedom - best.scores.precision / count
+    step = best.covariance @ excess @ best.covariance
+    sample = best.covariance + (step + step.T) / 2
+    chance = (sample.trace() ** 2 + np.vdot(sample, sample)) / count
+    kept = MODEL_SHARE * min(1, FEW_CURVES / count) ** 2 * chance / max(chance, np.vdot(step, step))
+    covariance = sample + kept * (best.covariance - sample)
     # The step keeps the eigenvalues positive, but for rounding.
-    return positive_part(covariance) * (count - 1) / (count + 1)
+    return positive_part(covariance) * freedom / (freedom + 2)

@@ -1,40 +1,53 @@
-"""The mean by generalised least squares, averaged over smoothness penalties.
+"""One coefficient function under a smoothness penalty, averaged over the penalties.
 
 Each penalty is a Gaussian-process prior with a free level. Every pair of a prior and a strength
-counts in proportion to its restricted likelihood.
+counts in proportion to its restricted likelihood, the evidence.
 """
 
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from funestim.core.arrays import Floats
 from funestim.estimators.gls.local_prior import local_root
 
-# Orders and length scales. A Matérn prior of order k acts as a penalty on the kth derivative.
-# Order 0 is the Gaussian kernel, which suits analytic means if its length suits them.
-Prior = tuple[int, float]
-ROUGH, CUBIC, QUINTIC = (1, 0.2), (2, 0.3), (3, 0.4)
-ANALYTIC = ((0, 0.5), (0, 0.25), (0, 0.12), (0, 0.06))
+
+class Matern(NamedTuple):
+    """A prior that penalises the derivative of this ``order``. Order 0 is the Gaussian kernel.
+
+    Its clock is ``warp`` times as fast at the start as at the end.
+    """
+
+    order: int
+    length: float
+    warp: float = 1.0
+
+
+ROUGH, CUBIC = Matern(1, 0.2), Matern(2, 0.3)
+QUINTIC = [Matern(3, 0.4, warp) for warp in (1, 10, 0.1)]  # Growth is often far quicker at one end.
+ANALYTIC = [Matern(0, length) for length in (2, 0.5, 0.25, 0.12, 0.06)]  # From lines to waves.
 STRENGTHS = np.exp(np.arange(-3, 32, 0.5))  # Relative to the least that the data could detect.
-HOPELESS = 8.0  # A loss of log evidence after which no smoother prior is tried.
-PILOT_RANK = 60  # Waves in the pilot mean. If it needs more, a second round follows.
+ROUGH_HANDICAP = 2.0  # In log evidence, since a little weight on ROUGH would spoil a derivative.
+HOPELESS = 8.0  # A loss of log evidence after which no smoother prior is worth its time.
+PLAUSIBLE = 6.0  # A loss that tempering may forgive. Worse priors blur the gaps between visits.
 NEGLIGIBLE = 1e-9  # A weight that changes no result. Far smaller ones are slow to multiply.
 
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """The mean at the nodes, and two parts of the covariance of its error.
+    """The function at the nodes, and the covariance of its error.
 
-    ``gain`` is the error given the penalty, and also maps the equations' right side to the mean.
-    ``doubt`` is the spread between the penalties. ``roughness`` is the weight of orders 1 and 2.
+    ``gain`` G maps the equations' right side to ``values``. ``loose`` is the weight of the priors
+    of orders 1 and 2, and ``rough`` that of order 1 alone.
     """
 
     values: Floats
     gain: Floats
-    doubt: Floats
-    roughness: float
+    covariance: Floats
+    loose: float
+    rough: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,60 +82,73 @@ class StrengthPath:
         return cls(basis, strengths, evidence, variances * signal, variances)
 
 
-def fit_mean(precision: Floats, total: Floats, *, analytic: bool = True) -> Posterior:
-    """The posterior for the normal equations ``precision`` μ = ``total`` on equidistant nodes."""
+def search(precision: Floats, total: Floats) -> list[StrengthPath]:
+    """Every prior that may suit the equations ``precision`` μ = ``total``, on even nodes."""
 
-    def path(prior: Prior) -> StrengthPath:
-        return StrengthPath.of(precision, total, _prior_root(prior, len(total)))
+    def path(prior: Matern, cost: float = 0.0) -> StrengthPath:
+        return StrengthPath.of(precision, total, _prior_root(prior, len(total)), cost)
 
-    paths = [path(ROUGH), cubic := path(CUBIC)]
-    for smoother in ([QUINTIC], ANALYTIC if analytic else ()):
-        if paths[-1].evidence.max() < max(p.evidence.max() for p in paths) - HOPELESS:
+    paths = [path(ROUGH, ROUGH_HANDICAP), cubic := path(CUBIC)]
+    latest = [cubic]
+    for smoother in (QUINTIC, ANALYTIC):
+        if max(p.evidence.max() for p in latest) < max(p.evidence.max() for p in paths) - HOPELESS:
             break
-        paths += map(path, smoother)
-    bending = 4 * cubic.strengths[cubic.evidence.argmax()] / CUBIC[1] ** 3
+        paths += (latest := [path(prior) for prior in smoother])
+    bending = 4 * cubic.strengths[cubic.evidence.argmax()] / CUBIC.length**3
     bends_seen = np.count_nonzero(cubic.coefficients[0]) - 1  # A line has none.
     if bends_seen > 1 and (local := local_root(precision, total, bending)):
         paths.append(StrengthPath.of(precision, total, *local))
-    return average(precision, total, paths)
+    return paths
 
 
-def pilot_mean(precision: Floats, total: Floats) -> Floats:
-    """The mean under one prior, which is good enough to centre the curves."""
-    path = StrengthPath.of(precision, total, _prior_root(CUBIC, len(total))[:, -PILOT_RANK:])
-    weights = np.exp(path.evidence - path.evidence.max())
-    return (
-        total.sum() / precision.sum() + path.basis @ (weights @ path.coefficients) / weights.sum()
-    )
+def pilot(precision: Floats, total: Floats) -> list[StrengthPath]:
+    """One prior, which is good enough to centre the curves."""
+    return [StrengthPath.of(precision, total, _prior_root(CUBIC, len(total)))]
 
 
-def average(precision: Floats, total: Floats, paths: list[StrengthPath]) -> Posterior:
-    """The mixture of the posteriors along ``paths``, of which the first two count as rough."""
+def average(
+    precision: Floats, total: Floats, paths: list[StrengthPath], tempering: float = 1.0
+) -> Posterior:
+    """The mixture along ``paths``. For the covariance, log evidence is divided by ``tempering``."""
     evidences = np.array([path.evidence for path in paths])
+    weights, level = _weights(evidences), 1 / precision.sum()
+    gain, shapes = _mixture(paths, weights)
+    shape = weights[weights > 0] @ shapes
+    plausible = evidences > evidences.max() - PLAUSIBLE
+    wider = (
+        weights if tempering == 1 else _weights(np.where(plausible, evidences / tempering, -np.inf))
+    )
+    within, shapes = (gain, shapes) if tempering == 1 else _mixture(paths, wider)
+    between = ((shapes - shape).T * wider[wider > 0]) @ (shapes - shape)
+    shares = weights[:2].sum(), weights[0].sum()
+    return Posterior(total.sum() * level + shape, gain + level, within + between + level, *shares)
+
+
+def _weights(evidences: Floats) -> Floats:
     weights = np.exp(evidences - evidences.max())
     weights[weights < NEGLIGIBLE] = 0
-    weights /= weights.sum()
-    gain, shapes = np.full_like(precision, 1 / precision.sum()), []
-    for weight, path in zip(weights, paths, strict=True):
-        if weight.any():
-            gain += (path.basis * (weight @ path.variances)) @ path.basis.T
-            shapes.append(path.coefficients[weight > 0] @ path.basis.T)
-    candidates, kept = np.concatenate(shapes), weights[weights > 0]
-    shape = kept @ candidates
-    doubt = ((candidates - shape).T * kept) @ (candidates - shape)
-    return Posterior(total.sum() / precision.sum() + shape, gain, doubt, float(weights[:2].sum()))
+    return weights / weights.sum()
+
+
+def _mixture(paths: list[StrengthPath], weights: Floats) -> tuple[Floats, Floats]:
+    """The average of the posteriors' covariances, and the mean of each that has any weight."""
+    used = [(path, weight) for path, weight in zip(paths, weights, strict=True) if weight.any()]
+    parts = [(path.basis * (weight @ path.variances)) @ path.basis.T for path, weight in used]
+    means = [path.coefficients[weight > 0] @ path.basis.T for path, weight in used]
+    return np.sum(parts, axis=0), np.concatenate(means)
 
 
 @cache
-def _prior_root(prior: Prior, node_count: int) -> Floats:
+def _prior_root(prior: Matern, node_count: int) -> Floats:
     """A matrix R such that R Rᵀ is the prior's covariance at the nodes."""
-    order, length = prior
-    nodes = np.linspace(0, 1, node_count)
-    lag = np.abs(nodes[:, None] - nodes) / length
-    if order == 0:
+    clock = np.linspace(0, 1, node_count)
+    if prior.warp != 1:
+        clock = np.log1p((prior.warp - 1) * clock) / np.log(prior.warp)
+    lag = np.abs(clock[:, None] - clock) / prior.length
+    if prior.order == 0:
         kernel = np.exp(-(lag**2) / 2)
     else:
-        kernel = np.polyval([1 / 3, 1, 1][-order:], lag) * np.exp(-lag)
+        kernel = np.polyval([1 / 3, 1, 1][-prior.order :], lag) * np.exp(-lag)
     eigenvalues, eigenvectors = np.linalg.eigh(kernel)
     kept = eigenvalues > 1e-12 * eigenvalues[-1]
     return eigenvectors[:, kept] * np.sqrt(eigenvalues[kept])

@@ -4,35 +4,55 @@ A curve is a few *rows*. A row observes ``left · x[cell] + right · x[cell + 1]
 x holds the curve's values at the nodes.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from funestim.core.arrays import Bools, Floats, Ints
 from funestim.core.compiled import compiled
+from funestim.core.curves import Curves
+from funestim.smoothing.interpolation import locate
 
 FEW_POINTS = 20  # Curves of no more points are not worth the time to compile their rotations.
 
 
+class Rows(NamedTuple):
+    """The rows of all curves. ``known`` is the variance of a row's own error bar."""
+
+    cells: Ints
+    left: Floats
+    right: Floats
+    known: Floats
+    values: Floats
+
+
 def compress(
-    cells: Ints, across: Floats, values: Floats, offsets: Ints, order: Ints, node_count: int
-) -> tuple[Ints, Floats, Floats, Floats, Ints, Floats, Floats]:
-    """The rows' cells, left and right weights and values; each curve's start; what is left over."""
-    counts = np.diff(offsets)[order]
-    if counts.max() > FEW_POINTS:
-        return _rotate(cells, across, np.array(values), offsets, order, node_count)
-    starts, nothing = np.append(0, counts.cumsum()), np.zeros(node_count - 1)
-    points = np.repeat(offsets[order] - starts[:-1], counts) + np.arange(len(cells))
-    return (
-        cells[points],
-        1 - across[points],
-        across[points],
-        values[points],
-        starts,
-        nothing,
-        nothing,
-    )
+    curves: Curves, values: Floats, nodes: Floats, order: Ints
+) -> tuple[Rows, Ints, Floats, Floats]:
+    """The rows, curve by curve in ``order``; each curve's start; what :func:`_rotate` leaves."""
+    (cells, across), counts = locate(nodes, curves.times), curves.counts[order]
+    if curves.errors is None and counts.max() > FEW_POINTS:
+        found = _rotate(cells, across, np.array(values), curves.offsets, order, len(nodes))
+        return Rows(*found[:3], np.zeros(len(found[0])), found[3]), *found[4:]
+    starts, nothing = np.append(0, counts.cumsum()), np.zeros(len(nodes) - 1)
+    points = np.repeat(curves.offsets[order] - starts[:-1], counts) + np.arange(len(cells))
+    known = np.zeros(len(cells)) if curves.errors is None else curves.errors[points] ** 2
+    rows = Rows(cells[points], 1 - across[points], across[points], known, values[points])
+    if curves.errors is not None and counts.max() > len(nodes):
+        rows, starts = _average(rows, starts)
+    return rows, starts, nothing, nothing
+
+
+def _average(rows: Rows, starts: Ints) -> tuple[Rows, Ints]:
+    """One weighted sum for a curve's rows in each cell, as unequal errors cannot be rotated."""
+    first = np.diff(rows.cells, prepend=-1) != 0
+    first[starts[:-1]] = True
+    heads, weights = np.flatnonzero(first), 1 / (rows.known + np.median(rows.known))
+    weights /= np.sqrt(np.add.reduceat(weights**2, heads))[first.cumsum() - 1]  # White stays so.
+    terms = rows.left, rows.right, weights * rows.known, rows.values
+    sums = (np.add.reduceat(weights * term, heads) for term in terms)
+    return Rows(rows.cells[heads], *sums), np.searchsorted(heads, starts)
 
 
 @compiled

@@ -1,9 +1,9 @@
 """The parametric covariance that the estimate is shrunk towards.
 
-    Σ₀(s, t) = c + a(s) a(t) exp(−|w(s) − w(t)|^(2H))
+    Σ₀(s, t) = c + v (s − p)(t − p) + a(s) a(t) exp(−|w(s) − w(t)|^(2H))
 
-The amplitude a and the clock's speed w′ are exponentials of splines. H runs from very
-rough paths, through Ornstein–Uhlenbeck and Brownian ones at 1/2, to analytic ones at 1.
+The first two terms are a random line. The amplitude a and the clock's speed w′ are exponentials of
+splines. H runs from very rough paths, through Brownian ones at 1/2, to analytic ones at 1.
 """
 
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import expit
 
 from funestim.core.arrays import Floats
+from funestim.core.curves import Curves
 from funestim.estimators.gls import noise
 from funestim.estimators.gls.basis import NODES, midpoints, waves
 from funestim.estimators.gls.descent import Point, Preconditioner, minimise
@@ -24,23 +25,26 @@ TERMS = 14  # Enough for peaks of the variance that are a tenth of the domain wi
 LOWEST_H = 0.1  # Rougher paths cannot be told from noise.
 # In deviance, and as a share of the gain so far. With more, the noise and H have not settled.
 TOLERANCE, SHARE = 1.0, 0.004
+# Only close pairs of points tell noise from roughness. With few, the likelihood has a ridge, on
+# which a loose descent stops.
+CLOSE, FEW_PAIRS, RIDGE_TOLERANCE = 0.02, 100, 0.02
 MAX_STEPS = 40  # Smooth curves without noise need the most, about 30.
 BOOST = 1.5  # The curvature at the average precision understates that of uneven curves.
+DAMPING = 0.1  # Levenberg's, by the slope. Without it, curves with no noise send Σ₀ far astray.
 MAX_DECAY = 50.0  # Smaller correlations change nothing, and their products are slow.
-# The residuals' variance is one. While the noise falls, any step gains, and without this bound on
-# the least variance c could drift so high that rounding hides the way back.
-MAX_VARIANCE = 30.0
 CONSTANT_SHARE = 0.25  # Of the least variance: the first guess of c.
 
-# The parameters are log c, the logit of H, the series of log a and of log w′, then the noise's.
-AMPLITUDE, SPEED = slice(2, 2 + TERMS), slice(2 + TERMS, 2 + 2 * TERMS)
+# The parameters are log c, p, log v, the logit of H, the series of log a, log w′ and the noise.
+AMPLITUDE, SPEED = slice(4, 4 + TERMS), slice(4 + TERMS, 4 + 2 * TERMS)
 PROCESS, NOISE = slice(None, -noise.TERMS), slice(-noise.TERMS, None)
 # For residuals of variance one. Each is weak: two spreads are a factor of 50 or more.
 PRIOR = SeriesPrior(
     Series(1, centre=-1.5, spread=2.0),
+    Series(1, centre=0.3, spread=0.5),
+    Series(1, centre=-1.0, spread=2.0),
     Series(1, centre=1.0, spread=3.0),
-    Series(TERMS, centre=-0.2, spread=2.0, wiggle=0.6),
-    Series(TERMS, centre=0.7, spread=2.0, wiggle=1.2),
+    Series(TERMS, centre=-0.2, spread=2.0, wiggle=0.5),
+    Series(TERMS, centre=0.7, spread=2.0, wiggle=1.0),
 )
 
 _AT_NODES, _IN_CELLS = waves(NODES, TERMS), waves(midpoints(NODES), TERMS)
@@ -67,7 +71,9 @@ class ParametricCovariance:
     @classmethod
     def at(cls, parameters: Floats) -> "ParametricCovariance":
         """The member of the family with these parameters."""
-        constant, share = np.exp(parameters[0]), expit(parameters[1])
+        constant, share = np.exp(parameters[0]), expit(parameters[3])
+        arm, spread = NODES - parameters[1], np.exp(parameters[2])
+        line = spread * np.outer(arm, arm)
         power = 2 * (LOWEST_H + (1 - LOWEST_H) * share)
         amplitude = np.exp(_AT_NODES @ parameters[AMPLITUDE])
         ticks = np.exp(_IN_CELLS @ parameters[SPEED]) / len(_IN_CELLS)
@@ -86,12 +92,13 @@ class ParametricCovariance:
         np.fill_diagonal(varying, amplitude**2)
         ones = np.ones((len(NODES), 1))
         derivatives = [
-            (_ONES, ones * (constant / 2)),
+            (_ONES, np.column_stack([ones * (constant / 2), -spread * arm])),
+            (line, ones / 2),
             (by_power, ones * ((LOWEST_H - 1) * share * (1 - share))),
             (varying, _AT_NODES),
             (by_clock * _SIGN, -power * clock_slopes),
         ]
-        return cls(constant + varying, derivatives)
+        return cls(constant + line + varying, derivatives)
 
     def slope(self, covariance_slope: Floats) -> Floats:
         """The chain rule from a derivative in Σ₀ to one in the parameters."""
@@ -118,8 +125,8 @@ class ParametricCovariance:
 
 def first_guess(variance: Floats, noise_variance: float) -> Floats:
     """Nearly an Ornstein–Uhlenbeck process plus a constant, of this ``variance`` at the nodes."""
-    parameters, constant = np.zeros(2 + 2 * TERMS + noise.TERMS), CONSTANT_SHARE * variance.min()
-    parameters[:2] = np.log(constant), 0.5
+    parameters, constant = np.zeros(4 + 2 * TERMS + noise.TERMS), CONSTANT_SHARE * variance.min()
+    parameters[:4] = np.log(constant), 0.3, np.log(2 * constant), 0.5
     parameters[AMPLITUDE] = _TO_SERIES @ np.log(variance - constant) / 2
     parameters[SPEED.start] = 0.5
     parameters[NOISE.start] = np.log(noise_variance)
@@ -127,7 +134,7 @@ def first_guess(variance: Floats, noise_variance: float) -> Floats:
 
 
 def fit_target(
-    likelihood: Likelihood, noise_model: NoiseModel, start: Floats
+    likelihood: Likelihood, noise_model: NoiseModel, start: Floats, curves: Curves
 ) -> tuple[Floats, Point[CovarianceFit]]:
     """The parameters of Σ₀ and of the noise, by penalised maximum likelihood.
 
@@ -141,19 +148,13 @@ def fit_target(
 
         def preconditioner() -> Preconditioner:
             hessian = BOOST * target.curvature(scores.precision) / likelihood.curve_count
-            inverse, for_noise = (
-                np.linalg.inv(hessian + np.diag(prior.curvature)),
-                whole.preconditioner(),
-            )
+            hessian += np.diag(prior.curvature + DAMPING * np.abs(slope).max())
+            inverse, for_noise = np.linalg.inv(hessian), whole.preconditioner()
             return lambda v: np.concatenate([inverse @ v[PROCESS], for_noise(v[NOISE])])
 
         slope = np.concatenate([target.slope(scores.slope) + prior.slope, whole.slope])
-        absurd = target.covariance.diagonal().min() > MAX_VARIANCE
-        return Point(np.inf if absurd else whole.value + prior.value, slope, preconditioner, whole)
+        return Point(whole.value + prior.value, slope, preconditioner, whole)
 
-    parameters, best = minimise(objective, start, TOLERANCE, SHARE, MAX_STEPS)
-    if best.result.covariance.diagonal().min() < MAX_VARIANCE / 2:
-        return parameters, best
-    # It stalled at the bound. With the noise that it found, a second start drifts less.
-    again = np.concatenate([start[PROCESS], parameters[NOISE]])
-    return minimise(objective, again, TOLERANCE, SHARE, MAX_STEPS)
+    close = (np.diff(curves.times) < CLOSE) & (np.diff(curves.curve_index) == 0)
+    tolerance = TOLERANCE if close.sum() > FEW_PAIRS else RIDGE_TOLERANCE
+    return minimise(objective, start, tolerance, SHARE, MAX_STEPS)

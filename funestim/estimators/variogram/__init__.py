@@ -4,6 +4,7 @@ Near t, two residuals of one curve that lie h apart have E(Yⱼ − Yₖ)² = 2�
 parameters maximise a Gamma quasi-likelihood. See docs/gls.md.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,10 +34,10 @@ UNEVEN_NOISE = 25.0  # A gain in deviance. Under constant noise it seldom exceed
 
 
 class Estimator:
-    """The variogram of curves on [0, 1]. Give ``mixed`` to share its fit of the mean."""
+    """The variogram of curves on [0, 1]. ``residuals`` gives them less their mean by gls."""
 
-    def __init__(self, curves: Curves, mixed: gls.Estimator | None = None) -> None:
-        self.curves, self.mixed = curves, mixed or gls.Estimator(curves)
+    def __init__(self, curves: Curves, residuals: Callable[[], Curves] | None = None) -> None:
+        self.curves, self._given = curves, residuals
 
     def regularity(
         self,
@@ -119,8 +120,9 @@ class Estimator:
             table = curves.values.reshape(len(curves), len(shared))
             table = table - table[0]
             return (table - table.mean(axis=0)).ravel() * np.sqrt(len(curves) / (len(curves) - 1))
-        mean = self.mixed.model.mean
-        return curves.values - np.interp(curves.times, mean.nodes, mean.values)
+        if self._given is not None:
+            return self._given().values
+        return self.curves.values - gls.fit(self.curves).mean.at_points(self.curves)
 
 
 (regularity,) = as_functions(Estimator)

@@ -12,8 +12,8 @@ from funestim.estimators import Bandwidth, Option, as_functions
 from funestim.estimators.zw.cross_validation import cross_validated_bandwidth
 from funestim.estimators.zw.local_line import fit_line, gcv_bandwidth
 from funestim.estimators.zw.local_plane import Products, local_planes
-from funestim.smoothing.cautions import coverage_notes, require_pairs, weight_notes
 from funestim.smoothing.coverage import covered_pairs, covered_points
+from funestim.smoothing.notes import coverage_notes, require_pairs, weight_notes
 from funestim.smoothing.pooled import pool
 
 COVARIANCE_BANDWIDTH = 0.1

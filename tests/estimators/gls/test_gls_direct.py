@@ -18,6 +18,7 @@ from funestim.estimators.gls.conditional import conditional_curves
 from funestim.estimators.gls.likelihood import Likelihood
 from funestim.estimators.gls.penalised_mean import STRENGTHS, StrengthPath, average
 from funestim.estimators.gls.prior import Series, SeriesPrior
+from funestim.estimators.gls.subjects import Split
 from funestim.smoothing.interpolation import locate
 from tests import brownian
 
@@ -63,8 +64,7 @@ def test_the_likelihood_and_its_sums(curves, noise):
     gradients = np.array([b.T @ np.linalg.solve(v, y) for b, v, y in systems(curves, noise)])
     precision = sum(b.T @ np.linalg.solve(v, b) for b, v, _ in systems(curves, noise))
     assert scores.deviance == pytest.approx(deviance(curves, noise), rel=1e-9)
-    assert_allclose(likelihood.gradients(COVARIANCE, noise), gradients, atol=1e-8)
-    assert_allclose(scores.total, gradients.sum(axis=0), atol=1e-8)
+    assert_allclose(scores.gradients, gradients, atol=1e-8)
     assert_allclose(scores.outer, gradients.T @ gradients, atol=1e-7)
     assert_allclose(scores.precision, precision, atol=1e-8)
 
@@ -80,7 +80,9 @@ def test_conditional_curves(curves, noise):
     grid = np.array([0, 0.123, 0.5, 0.987])
     onto = np.array([np.interp(grid, NODES, unit) for unit in np.eye(len(NODES))]).T
     likelihood = Likelihood(curves, curves.values, NODES)
-    means, variances = conditional_curves(likelihood, COVARIANCE, noise, grid)
+    means, variances = conditional_curves(
+        likelihood, Split.none(COVARIANCE), noise, np.arange(len(curves)), grid
+    )
     for i, (b, v, y) in enumerate(systems(curves, noise)):
         cross = onto @ COVARIANCE @ b.T
         left = onto @ COVARIANCE @ onto.T - cross @ np.linalg.solve(v, cross.T)

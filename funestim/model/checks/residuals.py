@@ -1,7 +1,4 @@
-"""Estimates, checked against the data. docs/inference.md has the rules and how often they speak.
-
-Each check takes curves in the user's units and returns its notes, which hold no subject's data.
-"""
+"""Tests of an estimate against curves in the user's units. Their notes hold no subject's data."""
 
 from collections.abc import Callable
 
@@ -9,24 +6,27 @@ import numpy as np
 
 from funestim.core.arrays import Bools, Floats, Ints
 from funestim.core.curves import Curves
+from funestim.model.bins import BIN_POINTS, binned, spaced_times, thinned
+from funestim.model.outliers import (
+    USUAL,
+    USUAL_NORMAL,
+    WILD,
+    from_median_curve,
+    jumps_and_steps,
+    resolution,
+    scattered,
+    usual_size,
+)
 
-ENOUGH_POINTS = 100_000  # More would only show misses that are too small to matter.
-ENOUGH_CURVES, ENOUGH_PAIRS = 50, 20_000
-BIN_POINTS = 20  # Fewer, from skewed curves, give no usable standard error.
+ENOUGH_PAIRS = 20_000
+FEW = 0.1  # Of the points. More wild ones are a feature of the curves.
 WIDTHS = (1, 4, 16)  # In such bins, to find both narrow and wide misses.
 FALSE_ALARM = 0.002  # Over all bins. Well below 5%, since curves need not be Gaussian.
 VISIBLE = (
     0.005  # Of the mean's range, or the values' spread. Without noise, any miss is significant.
 )
 NAMED_STRETCHES = 4
-MOST = 0.5  # Of the values.
-PULLED = 0.1  # Of the values' mean distance from their commonest one.
 INFLATED = 2.0  # A variance that is this many times too large is wrong, not merely rough.
-WILD = 5.0  # In standard deviations of the steps between neighbours.
-SUSPECT = 2.5  # Likewise. It is low, as a point that is wrongly set aside at first comes back.
-FEW = 0.1  # Of the points. More are a feature of the curves.
-RARE, CROWD = 0.02, 4.0  # A crowd is so many deviations above this share, or that of all times.
-USUAL, USUAL_NORMAL = 0.8, 1.2816  # A quantile that wild points leave alone, and that of |N(0, 1)|.
 
 
 def missed_mean(
@@ -63,9 +63,9 @@ def missed_times(curves: Curves, mean_at: Callable[[Floats], Floats], spread: fl
 
     ``spread`` is that of any other curves beside which a miss must show.
     """
-    curves = _thinned(curves)
+    curves = thinned(curves)
     times = curves.to_unit(curves.times).clip(0, 1)
-    nodes = _quantiles(times, 200)
+    nodes = spaced_times(times, 200)
     # A miss may be the fault of interpolation, so it is confirmed at its own times.
     for _ in range(2):
         mean = mean_at(nodes)
@@ -78,45 +78,8 @@ def missed_times(curves: Curves, mean_at: Callable[[Floats], Floats], spread: fl
         if not misses.any():
             return ""
         cells = np.searchsorted(nodes, times)
-        nodes = np.union1d(nodes, _quantiles(times[np.isin(cells, cells[misses != 0])], 2000))
+        nodes = np.union1d(nodes, spaced_times(times[np.isin(cells, cells[misses != 0])], 2000))
     return f"at {_stretches(curves, misses != 0)}, by up to {np.abs(misses).max():.3g}"
-
-
-def pulled_to_ties(curves: Curves, mean_at: Callable[[Floats], Floats]) -> tuple[str, ...]:
-    """Say if a weighted mean falls short of rare events, such as counts that are mostly zero.
-
-    A stretch without events seems free of noise, and outweighs the rest. The events are too few
-    for Student's test to notice.
-
-    Parameters
-    ----------
-    curves
-        The data.
-    mean_at
-        The estimate at increasing times of [0, 1].
-
-    Returns
-    -------
-    A note, or none.
-    """
-    curves = _thinned(curves)
-    if not MOST < (share := tied_share(curves)) < 1:
-        return ()
-    times, inverse = np.unique(curves.to_unit(curves.times).clip(0, 1), return_inverse=True)
-    departures = curves.values - np.median(curves.values)
-    shortfall = np.mean(curves.values - mean_at(times)[inverse]) * np.sign(departures.mean())
-    if not shortfall > PULLED * np.abs(departures).mean():
-        return ()
-    return (
-        f"{share:.0%} of the values are equal, and gls gives them too much weight: its mean is "
-        f"pulled towards them by {shortfall:.3g} on average, and its intervals do not hold. "
-        "Method 'gkp' does not weight points by their noise.",
-    )
-
-
-def tied_share(curves: Curves) -> float:
-    """The share of the values that equal their median."""
-    return float(np.mean(curves.values == np.median(curves.values)))
 
 
 def slope_in_noise(curves: Curves, variance: float) -> tuple[str, ...]:
@@ -133,11 +96,11 @@ def slope_in_noise(curves: Curves, variance: float) -> tuple[str, ...]:
     -------
     A note, or none.
     """
-    curves = _thinned(curves)
+    curves = thinned(curves)
     later = np.flatnonzero(np.diff(curves.curve_index) == 0) + 1
     if len(later) > ENOUGH_PAIRS:
         later = np.random.default_rng(0).choice(later, ENOUGH_PAIRS, replace=False)
-    nodes = _quantiles(curves.times, int(np.clip(len(later) // 3, 2, 50)))
+    nodes = spaced_times(curves.times, int(np.clip(len(later) // 3, 2, 50)))
     if len(nodes) < 2 or len(later) < 2 * len(nodes):
         return ()
     # The steps between neighbours are regressed on those of a broken line.
@@ -169,7 +132,7 @@ def dominant_points(curves: Curves) -> tuple[str, ...]:
     -------
     A note, or none.
     """
-    jumps, steps = _jumps(curves, _from_median_curve(curves))
+    jumps, steps = jumps_and_steps(curves, from_median_curve(curves))
     wild = jumps > WILD * np.quantile(steps, USUAL) / USUAL_NORMAL
 
     def dominate(wild: Bools) -> bool:
@@ -189,48 +152,12 @@ def dominant_points(curves: Curves) -> tuple[str, ...]:
     )
 
 
-def resolution(curves: Curves) -> float:
-    """The least step between values. A count that is mostly 0 is not wild when it is 1."""
-    values, counts = np.unique(curves.values, return_counts=True)
-    return float(np.diff(values).min()) if np.sum(counts > 1) > 1 else 0.0
-
-
-def suspects(curves: Curves) -> Bools:
-    """The points that jump away from their neighbours, or lie far from all the other curves."""
-    residuals, bins = _from_median_curve(curves), _time_bins(curves)
-    jumps, steps = _jumps(curves, residuals)
-    # Two wild points side by side make no jump. Three far points in a row are the curve's own way.
-    far = np.abs(residuals) > WILD * usual_within(bins, np.abs(residuals))
-    inner = far & np.roll(far, 1) & np.roll(far, -1)
-    far &= ~(inner | np.roll(inner, 1) | np.roll(inner, -1))
-    return scattered(curves, far | (jumps > SUSPECT * usual_within(bins, steps)))
-
-
-def scattered(curves: Curves, wild: Bools) -> Bools:
-    """The wild points, less those that crowd at one time, where they are a feature."""
-    bins = _time_bins(curves)
-    expected = np.bincount(bins) * max(wild.mean(), RARE)
-    return wild & (np.bincount(bins, wild) <= 1 + expected + CROWD * np.sqrt(expected))[bins]
-
-
-def usual_size(curves: Curves, sizes: Floats) -> Floats:
-    """A robust root mean square of ``sizes`` near each point: in time, or in its curve if more."""
-    in_time = usual_within(_time_bins(curves), sizes)
-    return np.maximum(in_time, usual_within(curves.curve_index, sizes))
-
-
-def usual_within(bins: Ints, sizes: Floats) -> Floats:
-    """The same within each point's bin, or 0 if that is too small to outvote two wild points."""
-    enough = np.bincount(bins) >= round(2 / (1 - USUAL))
-    return (enough * _bin_quantiles(sizes, bins, USUAL) / USUAL_NORMAL)[bins]
-
-
 def _shared_residuals(curves: Curves, residuals: Floats, visible: float) -> Floats:
     """For each point, the mean residual of the narrowest bin that fails Student's test, or 0."""
     misses, known = np.zeros(len(residuals)), np.flatnonzero(np.isfinite(residuals))
     if not len(known):
         return misses
-    finest = _bins(curves.times[known], min(len(curves), BIN_POINTS))
+    finest = binned(curves.times[known], min(len(curves), BIN_POINTS))
     for width in WIDTHS:
         bins = finest // width
         means, p_values = _student_tests(bins, curves.curve_index[known], residuals[known])
@@ -269,61 +196,3 @@ def _stretches(curves: Curves, marked: Bools) -> str:
     words = ", ".join(extent(span) for span in spans[:NAMED_STRETCHES])
     more = len(spans) - NAMED_STRETCHES
     return f"t = {words}" + (f" and {more:,} more" if more > 0 else "")
-
-
-def _from_median_curve(curves: Curves) -> Floats:
-    """The residuals from a broken line through the medians of bins of times."""
-    sample = _thinned(curves)
-    bins = _bins(sample.times, min(len(sample), BIN_POINTS))
-    centres, medians = (_bin_quantiles(x, bins, 0.5) for x in (sample.times, sample.values))
-    residuals = curves.values - np.interp(curves.times, centres, medians)
-    return residuals * (np.abs(residuals) > 1e-9 * np.abs(medians).max())  # Less is rounding.
-
-
-def _jumps(curves: Curves, residuals: Floats) -> tuple[Floats, Floats]:
-    """How far each residual lies outside the range of its two neighbours, and its step from one.
-
-    A curve's own rise or fall, however abrupt, is no jump. Where a curve has too few points, zero
-    stands in for the neighbours.
-    """
-    left, right = np.roll(residuals, 1), np.roll(residuals, -1)
-    long = curves.counts > 2
-    first, last = curves.offsets[:-1][long], curves.offsets[1:][long] - 1
-    left[first], right[last] = residuals[first + 2], residuals[last - 2]
-    short = ~long[curves.curve_index]
-    left[short] = right[short] = 0
-    jumps = np.abs(residuals - residuals.clip(np.minimum(left, right), np.maximum(left, right)))
-    steps = np.abs(residuals - left)
-    steps[first] = np.minimum(steps[first], steps[first + 1])  # Or one point would spoil three.
-    return jumps, steps
-
-
-def _thinned(curves: Curves) -> Curves:
-    """Enough of the curves. The draw is random, as a file may list its groups in turn."""
-    count = max(ENOUGH_CURVES, int(ENOUGH_POINTS / curves.mean_count))
-    if count >= len(curves):
-        return curves
-    return curves.select(np.random.default_rng(0).choice(len(curves), count, replace=False))
-
-
-def _quantiles(times: Floats, count: int) -> Floats:
-    """At most ``count`` of the distinct times, evenly spaced by rank."""
-    distinct = np.unique(times)
-    return distinct[np.unique(np.linspace(0, len(distinct) - 1, count).round().astype(int))]
-
-
-def _bins(times: Floats, size: int) -> Ints:
-    """Consecutive bins of about ``size`` points each. Equal times share a bin."""
-    _, inverse, counts = np.unique(times, return_inverse=True, return_counts=True)
-    bins = np.minimum((counts.cumsum() - counts / 2) // size, max(len(times) // size - 1, 0))
-    return np.append(0, (np.diff(bins) > 0).cumsum())[inverse]
-
-
-def _time_bins(curves: Curves) -> Ints:
-    return _bins(curves.times, max(2 * BIN_POINTS, len(curves.times) // 100))
-
-
-def _bin_quantiles(values: Floats, bins: Ints, share: float) -> Floats:
-    counts = np.bincount(bins)
-    ranks = counts.cumsum() - counts + (share * (counts - 1)).round().astype(int)
-    return values[np.lexsort((values, bins))[ranks]]

@@ -9,6 +9,7 @@ import pandas as pd
 from funestim.core.arrays import Bools, Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
+from funestim.core.notes import WarningNote
 from funestim.core.parsing.cells import listed
 from funestim.io.roles import rank
 
@@ -21,10 +22,6 @@ _LOGGED = re.compile(
 # The share of the axis below which a typical curve is brief. On numbers, such as ages, snippets are
 # a known design, so it is two steps of the default grid. On dates, they suggest staggered entry.
 _BRIEF = {False: 0.02, True: 1 / 3}
-
-
-class Doubt(str):
-    """A note that the reader also raises as a warning."""
 
 
 def strays(labels: list[str], values: Floats, kind: str) -> tuple[Bools, list[str]]:
@@ -46,11 +43,11 @@ def strays(labels: list[str], values: Floats, kind: str) -> tuple[Bools, list[st
         f"Left out the {kind} {listed(list(names[sure]))}, which is no curve like the others. "
         f"To read it all the same, give {keep}."
     )
-    doubt = Doubt(
+    warning = WarningNote(
         f"The {kind} {listed(list(names[doubtful]))} is unlike the others, but was read "
         f"as a curve. If it is none, leave it out with {drop}."
     )
-    return sure, [note for note, which in ((left_out, sure), (doubt, doubtful)) if which.any()]
+    return sure, [note for note, which in ((left_out, sure), (warning, doubtful)) if which.any()]
 
 
 def _stand_out(labels: list[str], frame: pd.DataFrame, kind: str) -> tuple[Bools, Bools]:
@@ -94,7 +91,7 @@ def _stand_out(labels: list[str], frame: pd.DataFrame, kind: str) -> tuple[Bools
 
 
 def stray_ids(curves: Curves) -> list[str]:
-    """Doubts about curves of a long table that are named like something logged beside them."""
+    """Warnings about curves of a long table that are named like something logged beside them."""
     if not 0 < sum(bool(_LOGGED.search(label)) for label in curves.labels) <= len(curves) / 2:
         return []
     # The same few points of each curve show its level and its spread.
@@ -103,12 +100,12 @@ def stray_ids(curves: Curves) -> list[str]:
 
 
 def standing_still(curves: Curves) -> list[str]:
-    """A doubt if the time never changes within a curve, as an age at entry does not."""
+    """A warning if the time never changes within a curve, as an age at entry does not."""
     first, last = curves.times[curves.offsets[:-1]], curves.times[curves.offsets[1:] - 1]
     if (first < last).any() or curves.mean_count < 2:
         return []
     return [
-        Doubt(
+        WarningNote(
             "Each curve has all of its points at one time. That is right for replicates, but an "
             "age at entry or a time of survival is no time of observation. Check `time` and `id`."
         )
@@ -116,7 +113,7 @@ def standing_still(curves: Curves) -> list[str]:
 
 
 def apart_in_time(curves: Curves) -> list[str]:
-    """Refuse dated curves that share no stretch of time, and doubt others that share little."""
+    """Refuse dated curves that share no stretch of time, and warn of others that share little."""
     first, last = curves.times[curves.offsets[:-1]], curves.times[curves.offsets[1:] - 1]
     # A few scattered points are apart by chance.
     if len(curves) < 2 or np.median(curves.counts) < 3:
@@ -134,4 +131,4 @@ def apart_in_time(curves: Curves) -> list[str]:
     )
     if alone and dated and len(curves) > 2:
         raise InputError(message)
-    return [Doubt(message)]
+    return [WarningNote(message)]

@@ -1,0 +1,99 @@
+"""The covariance of the coefficients' errors: a sum over independent units, plus the bias."""
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.ndimage import gaussian_filter1d
+
+from funestim.core.arrays import Floats, Ints
+from funestim.estimators.gls.coefficients import Solution
+from funestim.estimators.gls.completion import positive_part
+from funestim.estimators.gls.equations import Equations
+from funestim.estimators.gls.fitted import Coefficients
+from funestim.estimators.gls.subjects import by_unit
+
+MOST_LEVERAGE = 0.9  # Beyond it a unit's residual says nothing of its error.
+LEAN = 0.65  # Of what the penalty still takes off a sharp feature. It counts as skew that way.
+BLUR = 0.03  # Of the domain. A variance that was added abruptly would add much to a derivative's.
+FEWEST_WAVES = 4  # Fewer would leave a sequence's interval with no use.
+TINY = 1e-100  # Stands for a variance of 0 in a divisor.
+
+
+def with_error(
+    equations: Equations, solution: Solution, centre: Floats, back: Floats, serial: bool
+) -> Coefficients:
+    """The coefficients ``back`` @ β, for the equations of the curves less ``centre``."""
+    shape, precision, weights = centre.shape, equations.precision, solution.weights
+    change = solution.values.reshape(shape) - centre
+    scores = _unit_scores(equations, change, weights)
+    back = np.kron(back, np.eye(shape[1])).astype(float)
+    weights, ideal = back @ weights, back @ solution.ideal
+    influences, most = scores @ weights.T, most_freedom(equations.design, equations.units)
+    if serial:
+        influences = _slow_waves(influences)
+        most = min(most, len(influences))
+    error, squares = influences.T @ influences, influences**2
+    variance = error.diagonal().clip(TINY)
+
+    # Satterthwaite's rule: a variance that rests on few units has few degrees of freedom.
+    fourth = ((squares / variance) ** 2).sum(axis=0).reshape(shape)
+    freedom = (3 / np.median(fourth, axis=1, keepdims=True).clip(TINY) - 2).clip(1, most)
+    freedom[0] = most  # The mean rests on all units alike.
+    skew = np.vecdot(squares.T, influences.T) / variance
+    skew += LEAN * weights @ (equations.total - precision @ change.ravel())
+    skew[shape[1] :] = 0  # So that an effect's band and test agree.
+
+    # Where few curves were seen their scatter says little, so the model speaks for the others.
+    modelled, seen = weights @ precision @ weights.T, ((scores @ ideal.T) ** 2).sum(axis=0)
+    least = (modelled.diagonal() + seen - np.vecdot(ideal @ precision, ideal)).reshape(shape)
+    least *= (variance.reshape(shape).sum(1) / least.sum(axis=1).clip(TINY)).clip(0, 1)[:, None]
+    lack = ((least.ravel() - variance).clip(0) / modelled.diagonal().clip(TINY)).reshape(shape)
+    lack = gaussian_filter1d(np.sqrt(lack), BLUR * shape[1], mode="nearest").ravel()
+    error += modelled * np.outer(lack, lack)
+
+    gain, unseen = solution.gain, back @ solution.unseen
+    spread = block_diag(*(each.covariance - each.gain for each in solution.posteriors))
+    error += unseen @ positive_part(gain + spread - gain @ precision @ gain) @ unseen.T
+    values, nodes = (back @ solution.estimate).reshape(shape), equations.likelihood.nodes
+    return Coefficients(
+        nodes, values, (error + error.T) / 2, freedom + np.zeros(shape), skew.reshape(shape)
+    )
+
+
+def _unit_scores(equations: Equations, change: Floats, weights: Floats) -> Floats:
+    """Each unit's gᵤ at the estimate, enlarged by Bell and McCaffrey's (I − H)^(−1/2).
+
+    A unit pulls the fit towards itself by H gᵤ. The power is taken of the leverage along that pull,
+    which is exact for a balanced design.
+    """
+    design = equations.design
+    gradients = equations.gradients_less(change, design)
+    scores = equations.by_unit(gradients - design @ (design.T @ gradients))
+    influences = scores @ weights.T
+    own = influences.reshape(-1, *change.shape)[equations.units]
+    moved = equations.gradients_less(np.einsum("ik,iks->is", design, own))
+    pulls = equations.by_unit(equations.gradients - moved)
+    leverage = np.vecdot(influences, pulls) / np.vecdot(influences, scores).clip(TINY)
+    root = np.sqrt(1 - leverage.clip(0, MOST_LEVERAGE))
+    return scores + pulls / (root * (1 + root))[:, None]
+
+
+def most_freedom(design: Floats, units: Ints) -> int:
+    """The units, less the columns of the design that are constant within each."""
+    design, sizes = design / np.linalg.norm(design, axis=0), np.bincount(units)
+    within = design - (by_unit(design, units) / sizes[:, None])[units]
+    return max(len(sizes) - design.shape[1] + int(np.linalg.matrix_rank(within, 1e-8)), 1)
+
+
+def _slow_waves(influences: Floats) -> Floats:
+    """A sequence's slowest cosine waves, which are nearly independent and stand in for its units.
+
+    Their number is that of Lazarus, Lewis, Stock and Watson (2018), and less if the sequence's
+    memory is long.
+    """
+    from scipy.fft import dct  # Slow to import.
+
+    count, sizes = len(influences), (influences**2).sum(axis=0).clip(TINY)
+    lag_one = np.mean((influences[1:] * influences[:-1]).sum(axis=0) / sizes)
+    wanted = min(0.4 * count ** (2 / 3), 0.2 * count * (1 - lag_one))
+    waves = dct(influences, axis=0, norm="ortho")[1 : 1 + max(FEWEST_WAVES, round(wanted))]
+    return waves * np.sqrt(count / len(waves))

@@ -1,0 +1,97 @@
+"""The split of the curves' covariance into what a subject's curves share, and what they do not.
+
+With the leading components F of Σ, a curve's scores are its subject's, of covariance Ψ, plus its
+own, of covariance Ω. EM finds both. The rest of Σ counts as the curve's own.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.linalg import eigh
+
+from funestim.core.arrays import Floats, Ints
+from funestim.estimators.gls.basis import NODES, leading_factor
+from funestim.estimators.gls.likelihood import Likelihood
+from funestim.smoothing.interpolation import interpolate, interpolate_surface
+
+RANK = 20  # Components that subjects may share. Later ones change no standard error.
+STEPS = 20  # Of EM. What they do not settle the data hardly show, and it stays near a half.
+PRIOR_UNITS = 2.0  # Subjects' worth of belief that scores are uncorrelated, so Ψ has full rank.
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """Σ = ``rest`` + F Fᵀ. Subjects have the given ``shares`` of the columns of F, ``factor``."""
+
+    rest: Floats
+    factor: Floats
+    shares: Floats
+
+    @classmethod
+    def none(cls, covariance: Floats) -> "Split":
+        """For independent curves."""
+        return cls(covariance, covariance[:, :0], np.zeros(0))
+
+    @classmethod
+    def of(cls, covariance: Floats, shared: Floats | None) -> "Split":
+        """From Σ, and any root of the covariance between subjects."""
+        if shared is None:
+            return cls.none(covariance)
+        return cls(covariance - shared @ shared.T, shared, np.ones(shared.shape[1]))
+
+    @property
+    def shared(self) -> Floats:
+        """A root of the covariance between subjects."""
+        return self.factor * np.sqrt(self.shares)
+
+    @property
+    def within(self) -> Floats:
+        """The covariance of a curve around its subject's."""
+        return self.rest + (self.factor * (1 - self.shares)) @ self.factor.T
+
+    @property
+    def total(self) -> Floats:
+        """Σ."""
+        return self.rest + self.factor @ self.factor.T
+
+    def at(self, nodes: Floats) -> "Split":
+        """The same on other nodes."""
+        rest, factor = interpolate_surface(self.rest, NODES, nodes), self.factor.T
+        return Split(rest, interpolate(factor, NODES, nodes).T, self.shares)
+
+
+def by_unit(rows: Floats, units: Ints) -> Floats:
+    """The sums of the curves' ``rows`` over each unit."""
+    order = np.argsort(units, kind="stable")
+    return np.add.reduceat(rows[order], np.flatnonzero(np.diff(units[order], prepend=-1)))
+
+
+def fit_split(likelihood: Likelihood, covariance: Floats, noise: Floats, units: Ints) -> Split:
+    """For centred curves, of which ``units`` numbers the subjects."""
+    if units.max() + 1 == len(units):
+        return Split.none(covariance)
+    factor = leading_factor(covariance, RANK)
+    rest, identity = covariance - factor @ factor.T, np.eye(factor.shape[1])
+    # FᵀBᵀV⁻¹ [BF y] for each curve, were its scores known.
+    seen = np.empty((len(units), len(identity), len(identity) + 1))
+    for positions, basis, inverse, values in likelihood.systems(rest, noise):
+        columns = np.dstack([basis @ factor, values])
+        seen[positions] = columns[..., :-1].mT @ inverse @ columns
+    between = within = identity / 2
+    for _ in range(STEPS):
+        curve: Any = np.linalg.solve(identity + seen[..., :-1] @ within, seen)
+        subject, precisions = by_unit(curve, units), curve[..., :-1]
+        variances = np.linalg.solve(identity + between @ subject[..., :-1], between)
+        means = variances @ subject[..., -1:]
+        left = curve[..., -1:] - precisions @ means[units]
+        excess = left @ left.mT - precisions + precisions @ variances[units] @ precisions
+        between = _shrunk((means @ means.mT + variances).mean(axis=0), len(means))
+        within = _shrunk(within + within @ excess.mean(axis=0) @ within, len(units))
+    shares, rotation = eigh(between, between + within)
+    return Split(rest, factor @ (between + within) @ rotation, shares.clip(0, 1 - 1e-12))
+
+
+def _shrunk(covariance: Floats, count: int) -> Floats:
+    kept = count / (count + PRIOR_UNITS)
+    return kept * (covariance + covariance.T) / 2 + (1 - kept) * np.diag(covariance.diagonal())

@@ -1,0 +1,99 @@
+"""A fit, applied to curves old or new."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from funestim.core.arrays import Floats
+from funestim.core.curves import Curves
+from funestim.estimators.gls import MixedModel
+from funestim.estimators.gls.contrast import student_quantile
+from funestim.model import preparing
+from funestim.model.fit import Fit
+from funestim.model.pooling import pool
+from funestim.model.prediction import Prediction, expected_curves
+from funestim.model.robust import without_wild
+from funestim.model.units import Placed
+from funestim.smoothing.interpolation import interpolate
+
+
+def place(
+    fit: Fit, curves: Curves, model: MixedModel, span: tuple[float, float] = (0, 1)
+) -> Placed:
+    """The curves on [0, 1] and on the fit's scale, less the effects of their covariates."""
+    scaled = preparing.on_logs(curves) if fit.log and isinstance(curves, Curves) else curves
+    placed = fit.units.place(scaled, span)
+    unit, notes = placed.curves, placed.notes
+    if fit.design is not None:
+        rows, coefficients = preparing.rows_for(curves, fit.design), fit.mixed.coefficients
+        effects = coefficients.at_points(unit, rows[placed.rows]) - coefficients.at_points(unit)
+        unit = unit.with_values(unit.values - effects)
+        count, names = preparing.lacking(curves, fit.design.terms)
+        notes += (f"{count:,} curves lack {names}, and are taken to be average.",) * bool(count)
+    if fit.has_errors and curves.errors is None:
+        notes += (
+            "The fitted points had known errors, and these are taken to have none: give `error`.",
+        )
+    if fit.settings.robust:
+        unit, count = without_wild(unit, model, fit.resolution)
+        if count and not (curves is fit.curves and count == len(fit.wild_points or ())):
+            notes += (f"Left out {count:,} of the {len(curves.times):,} points as wild.",)
+    return Placed(unit, placed.rows, notes)
+
+
+def predict(fit: Fit, curves: Curves, grid: Floats, level: float) -> Prediction:
+    """The curves' conditional expectations on a grid of [0, 1]."""
+    model = fit.predictor[0]
+    placed, every = place(fit, curves, model), _with_earlier(fit, curves)
+    evidence = placed if every is curves else place(fit, every, model)
+    values, variances = (
+        x[: len(curves)] for x in expected_curves(model, evidence, len(every), grid)
+    )
+    functions = interpolate(model.coefficients.values, model.coefficients.nodes, grid)
+    values += (
+        functions[0] if fit.design is None else preparing.rows_for(curves, fit.design) @ functions
+    )
+    mean, error, notes = functions[0], np.sqrt(variances), placed.notes
+    margin = student_quantile(level, fit.subject_count or fit.curve_count) * error
+    values, lower, upper = (
+        x.clip(*model.bounds) for x in (values, values - margin, values + margin)
+    )
+    if fit.log:
+        values, lower, upper, mean = map(np.exp, (values, lower, upper, mean))
+        error *= values
+        notes += ("The fit is on logs, so each prediction is a median.",)
+    return Prediction(grid, values, lower, upper, error, level, mean, curves, fit.method, notes)
+
+
+def _with_earlier(fit: Fit, curves: Curves) -> Curves:
+    """The curves, and after them the other fitted curves of their subjects."""
+    held = fit.curves
+    if held is None or held is curves or fit.predictor[0].shared is None or not curves.subjects:
+        return curves
+    if (held.errors is None) != (curves.errors is None):
+        return curves
+
+    def keys(some: Curves) -> list[tuple[str, float]]:
+        """A fitted curve that is given again, whole or in part, shares a point with itself."""
+        subjects = np.array(some.subjects, dtype=object)[some.curve_index]
+        return list(zip(subjects, some.axis.decode(some.times).tolist(), some.values, strict=True))  # type: ignore[arg-type]
+
+    known = np.isin(np.array(held.subjects, dtype=object), list(set(curves.subjects)))
+    if not known.any():
+        return curves
+    earlier, given = held.select(known), set(keys(curves))
+    again = np.add.reduceat(
+        [key in given for key in keys(earlier)], earlier.offsets[:-1], dtype=int
+    )
+    lengths = dict(
+        zip(zip(curves.subjects, curves.labels, strict=True), curves.counts, strict=True)
+    )
+    shared = [
+        lengths.get(key, np.inf) for key in zip(earlier.subjects or (), earlier.labels, strict=True)
+    ]
+    fresh = again < np.minimum(earlier.counts, shared)
+    if not fresh.any():
+        return curves
+    both = pool({"new": curves, "earlier": earlier.select(fresh)})
+    groups = curves.groups and earlier.groups and curves.groups + earlier.select(fresh).groups  # type: ignore[operator]
+    return replace(both, groups=groups, reading=held.reading)

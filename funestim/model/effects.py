@@ -1,0 +1,193 @@
+"""Contrasts of the coefficients in the user's units: slopes, effects, and averages of any."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from funestim.core.arrays import Floats
+from funestim.core.errors import InputError
+from funestim.core.notes import Notes
+from funestim.core.results import Average, Effect, Interval, MeanEstimate
+from funestim.estimators.gls import contrast
+from funestim.estimators.gls.contrast import Inference
+from funestim.estimators.gls.fitted import Coefficients
+from funestim.estimators.gls.notes import FEW_TIMES
+from funestim.model.fit import COVERAGE_GRID, Fit
+from funestim.model.units import Units
+
+M = TypeVar("M", bound=MeanEstimate)
+
+MAX_TESTED_GRID = 2_000  # Each time holds all the draws.
+PER = {"date": "day", "clock": "hour"}
+GEOMETRIC = (
+    "The fit is on logs, so this is the geometric mean: a typical value, which lies below the "
+    "arithmetic mean."
+)
+RATIO = "The fit is on logs, so this is a ratio of geometric means, and 1 means no effect."
+
+
+class Effects(tuple[Effect, ...]):
+    """The effects of a term that has several, such as a category's levels against the first.
+
+    Their bands hold all at once. Index them by position or by name.
+    """
+
+    @property
+    def p_value(self) -> float:
+        """For all of them being zero at every time."""
+        return min(effect.p_value for effect in self)
+
+    def __getitem__(self, key: Any) -> Any:
+        if not isinstance(key, str):
+            return super().__getitem__(key)
+        for effect in self:
+            if effect.name == key or effect.name.endswith(f"[{key}]"):
+                return effect
+        raise InputError(f"Choose from: {', '.join(effect.name for effect in self)}.")
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """Averages one function over any stretch of the ``span`` on which it is known."""
+
+    function: Callable[[], Coefficients]
+    units: Units
+    log: bool
+    span: tuple[float, float]
+    bounds: tuple[float, float] = (-np.inf, np.inf)
+    notes: Notes = ()
+
+    def __call__(self, low: Any, high: Any, level: float) -> Average:
+        shown, ends = self.units.grid([low, high], 2, "window")
+        if ends[0] < self.span[0] - 1e-9 or ends[1] > self.span[1] + 1e-9:
+            first, last = self.units.times(np.array(self.span))
+            raise InputError(f"Nothing is known outside {first} to {last}. Narrow the window.")
+        averaged = contrast.average(self.function(), *ends)
+        found = Inference(averaged, [ends[:1]], bounds=self.bounds)
+        limits = found.interval(level)
+        limits = _exp(limits) if self.log else limits
+        interval = _changed(limits, lambda x: x[0])
+        return Average(
+            float(interval.centre), interval, found.p_value(), shown[0], shown[1], self.notes
+        )
+
+
+def mean(fit: Fit, row: Floats | None, grid: Floats, level: float | None) -> MeanEstimate:
+    """The mean by the fit's method, for a ``row`` of the design or at the average one."""
+    result = fit.estimate("mean", grid, level, row)
+    if fit.method == "gls":
+        window = Window(
+            partial(_same, fit.mean_at(row)), fit.units, fit.log, (0, 1), fit.mixed.bounds
+        )
+    else:
+        notes = (f"The average is by gls, as {fit.method} has no error for it.",)
+        window = Window(partial(fit.mean_at, row), fit.units, fit.log, (0, 1), notes=notes)
+    result = replace(result, window=window)
+    return _from_logs(result, GEOMETRIC) if fit.log else result
+
+
+def slope(fit: Fit, row: Floats | None, grid: Floats, level: float) -> MeanEstimate:
+    """The mean's first derivative, per unit of the user's time."""
+    covered = COVERAGE_GRID[fit.covered(COVERAGE_GRID)]
+    span, notes = (covered[0], covered[-1]), list(fit.slope_notes)
+    function = fit.stored_slope
+    if function is None:
+        function = contrast.slope(fit.mean_at(row), fit.units.width)
+        unknown = (grid < span[0]) | (grid > span[1]) | (fit.time_count <= FEW_TIMES)
+    else:
+        unknown = np.isnan(np.interp(grid, function.nodes, function.values[0]))
+    found = Inference(function, [grid], span=True)
+    interval = _padded(found.interval(level), unknown)
+    band = None if fit.stored_slope else _padded(found.band(level), unknown)
+    if unknown.any() and not notes:
+        notes.append("The derivative is unknown (NaN) beyond the times that were observed.")
+    if (kind := fit.units.axis.kind) in PER:
+        notes.append(f"The derivative is per {PER[kind]}.")
+    if fit.log:
+        notes.append("The fit is on logs, so this is the relative rate of change of the mean.")
+    if fit.method != "gls":
+        notes.append(f"The derivative is by gls, as {fit.method} has none.")
+    return MeanEstimate(
+        grid,
+        interval.centre,
+        method="gls",
+        notes=tuple(notes),
+        interval=interval,
+        band=band,
+        derivative=1,
+        names=fit.names,
+        window=None
+        if fit.stored_slope
+        else Window(partial(_same, function), fit.units, False, span),
+    )
+
+
+def effects(
+    fit: Fit,
+    rows: Sequence[int],
+    grids: Sequence[Floats],
+    level: float,
+    spans: Sequence[tuple[float, float]] | None = None,
+    band_level: float | None = None,
+) -> list[Effect]:
+    """Some coefficients, each on its grid, tested together. Each is unknown beyond its span."""
+    assert fit.design is not None
+    coefficients, spans = fit.mixed.coefficients, spans or [(0.0, 1.0)] * len(rows)
+    weights = np.eye(len(coefficients.values))[list(rows)]
+    known = [(low <= grid) & (grid <= high) for grid, (low, high) in zip(grids, spans, strict=True)]
+    found = Inference(
+        coefficients.contrast(weights), [g[k] for g, k in zip(grids, known, strict=True)]
+    )
+    results = []
+    for k, row in enumerate(rows):
+        interval = _spread(found.interval(level, k), known[k])
+        band = _spread(replace(found.band(band_level or level, k), level=level), known[k])
+        function = partial(_same, coefficients.contrast(weights[k : k + 1]))
+        effect = Effect(
+            fit.units.times(grids[k]),
+            interval.centre,
+            method="gls",
+            interval=interval,
+            band=band,
+            p_value=found.p_value(k),
+            name=fit.design.columns[row - 1],
+            ratio=fit.log,
+            names=fit.names,
+            window=Window(function, fit.units, fit.log, spans[k]),
+        )
+        results.append(_from_logs(effect, RATIO) if fit.log else effect)
+    return results
+
+
+def _same(function: Coefficients) -> Coefficients:
+    return function
+
+
+def _changed(limits: Interval, change: Callable[[Floats], Floats]) -> Interval:
+    parts = "lower", "upper", "centre", "standard_error"
+    return replace(limits, **{name: change(getattr(limits, name)) for name in parts})  # type: ignore[arg-type]
+
+
+def _padded(limits: Interval, unknown: Any) -> Interval:
+    return _changed(limits, lambda x: np.where(unknown, np.nan, x))
+
+
+def _spread(limits: Interval, known: Any) -> Interval:
+    """Limits at the ``known`` times of a grid, on all of it."""
+    return _padded(_changed(limits, lambda x: x[known.cumsum() - 1]), ~known)
+
+
+def _exp(limits: Interval) -> Interval:
+    error = np.exp(limits.centre) * limits.standard_error
+    return replace(
+        _changed(replace(limits, standard_error=0 * error), np.exp), standard_error=error
+    )
+
+
+def _from_logs(result: M, note: str) -> M:
+    interval, band = (x and _exp(x) for x in (result.interval, result.band))
+    notes = (*result.notes, note)
+    return replace(result, values=np.exp(result.values), interval=interval, band=band, notes=notes)

@@ -1,0 +1,263 @@
+"""The one object that holds a fit. It works on [0, 1], and each part is found when first needed."""
+
+from copy import deepcopy
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from funestim import estimators
+from funestim.core.arrays import Bools, Floats
+from funestim.core.curves import Curves
+from funestim.core.errors import EstimationError, InputError
+from funestim.core.notes import Notes, WarningNote
+from funestim.core.results import Regularity
+from funestim.estimators import gls, variogram
+from funestim.estimators.gls.basis import NODES
+from funestim.estimators.gls.crowding import crowded_nodes
+from funestim.estimators.gls.notes import FEW_TIMES, time_count
+from funestim.model import preparing, robust
+from funestim.model.components import Spectrum
+from funestim.model.formula import Formula
+from funestim.model.preparing import Choices
+from funestim.model.rank import signal_count
+from funestim.model.scoring import Scorer, as_gaussian, mean_fit
+from funestim.model.units import DEFAULT_GRID_SIZE, Units, require_curves
+from funestim.smoothing.coverage import covered_pairs, covered_points
+
+DEFAULT_GRID = np.linspace(0, 1, DEFAULT_GRID_SIZE)
+COVERAGE_GRID = np.linspace(0, 1, 4 * DEFAULT_GRID_SIZE - 3)  # It holds the default grid.
+PARTS = ("total", "between", "within")
+
+
+def checked(method: str, target: str, options: dict[str, Any]) -> dict[str, Any]:
+    """The options, if the method takes them for that target."""
+    function = getattr(estimators.load(method, target), target)
+    estimators.check_options(function, options, f"The method {method!r}")
+    return options
+
+
+def build(curves: Curves, method: str, options: dict[str, Any], settings: Choices) -> "Fit":
+    """Fit a method, with each of the user's options given to the targets that take it."""
+    require_curves(curves)
+    if "level" in options:
+        raise InputError("A fit has no `level`. Give it to the model's mean or predict.")
+    module, options = estimators.load(method), Units.of(curves).options(options)
+    targets = [target for target in estimators.TARGETS if hasattr(module, target)]
+    if not targets:
+        estimators.load(method, "mean")  # Refuses it, and names the methods that would do.
+    declared = {target: estimators.options_of(getattr(module, target)) for target in targets}
+    shares: dict[str, dict[str, Any]] = {target: {} for target in targets}
+    for name, value in options.items():
+        knowing = [target for target in targets if name in declared[target]]
+        taking = [target for target in knowing if declared[target][name].accepts(value)]
+        for target in taking or knowing or targets:  # An option that none takes is refused below.
+            shares[target][name] = value
+    fit = Fit(curves, method, shares, settings)
+    fit.estimate(targets[0], DEFAULT_GRID)  # So that the work, and any failure, comes now.
+    return fit
+
+
+class Fit:
+    """A method on its curves. ``options`` holds each target's own, with bandwidths on [0, 1].
+
+    ``kept`` are the curves as they are fitted, and ``rows`` is their design. A gls fit that was
+    saved has neither these nor ``curves``: :meth:`restored` gives it the parts that rest on them.
+    """
+
+    curves: Curves | None = None
+    wild_points: robust.WildPoints | None = None
+    stored_slope: gls.Coefficients | None = None  # Files of format 1 hold the derivative apart.
+
+    def __init__(
+        self, curves: Curves, method: str, options: dict[str, dict[str, Any]], settings: Choices
+    ) -> None:
+        require_curves(curves)
+        module = estimators.load(method)
+        for target, given in options.items():
+            checked(method, target, given)
+        self.curves, self.method, self.options, self.settings = curves, method, options, settings
+        prepared = preparing.prepare(curves, method, settings)
+        self.kept, self.rows, self.wild_points = prepared.curves, prepared.rows, prepared.wild
+        self.design: Formula | None = prepared.design
+        self.units, self.notes, self.curve_count = Units.of(curves), self.kept.notes, len(self.kept)
+        self.subject_count = len(set(self.kept.subjects or ()))
+        self.names, self.reading = curves.names, curves.reading
+        self.has_errors = curves.errors is not None and method == "gls"
+        self.unit = self.kept.on_unit_interval()
+        self._estimator: Any = None if method == "gls" else estimators.bind(module, self.unit)
+        self._defaults: dict[str, Any] = {}
+
+    @classmethod
+    def restored(cls, **parts: Any) -> "Fit":
+        """A gls fit from the values of its attributes."""
+        fit = cls.__new__(cls)
+        vars(fit).update(parts, method="gls", options={})
+        return fit
+
+    @property
+    def log(self) -> bool:
+        """Whether the fit is to the values' logarithms."""
+        return self.settings.log
+
+    @cached_property
+    def mixed(self) -> gls.MixedModel:
+        """The model of gls, on which slopes and averages rest whatever the method."""
+        return gls.fit(self.unit, self.rows, self.settings.serial)
+
+    @cached_property
+    def residuals(self) -> Curves:
+        """The kept curves on [0, 1], less the means that gls gives them."""
+        unit = self.unit
+        return unit.with_values(unit.values - self.mixed.coefficients.at_points(unit, self.rows))
+
+    def mean_at(self, row: Floats | None) -> gls.Coefficients:
+        """The mean by gls, for a row of the design or at the average one."""
+        return self.mixed.mean if row is None else self.mixed.coefficients.contrast(row[None])
+
+    def estimate(
+        self,
+        target: str,
+        grid: Floats,
+        level: float | None = None,
+        row: Floats | None = None,
+        part: str = "total",
+    ) -> Any:
+        """The mean or the covariance. Nothing in it is shared with another result."""
+        asked = {} if level is None else {"level": level}
+        options = checked(self.method, target, self.options.get(target, {}) | asked)
+        matrix = None if part == "total" else self._part(part)
+        if self.method == "gls":
+            model, count = self.mixed, self.time_count
+            if target == "mean":
+                return gls.mean_of(model, self.mean_at(row), grid, level, self.covered(grid), count)
+            gls.require_pairs(self.paired)
+            matrix = model.covariance if matrix is None else matrix
+            return gls.covariance_of(model, matrix, grid, self.covered(grid, pairs=True), count)
+        if asked and (self.settings.serial or 0 < self.subject_count < self.curve_count):
+            raise InputError(
+                f"The intervals of {self.method!r} assume independent curves, and these are not. "
+                'Give `method="gls"`.'
+            )
+        usual = not asked and np.array_equal(grid, DEFAULT_GRID)
+        if not (usual and (result := self._defaults.get(target))):
+            returned = getattr(self._estimator, target)(grid.copy(), **options)
+            result = estimators.as_result(returned, target, grid, self.method)
+            if usual:
+                self._defaults[target] = result
+        return deepcopy(result)
+
+    def regularity(self, points: Floats | None, options: dict[str, Any]) -> Regularity:
+        """By the method if it estimates that, and otherwise by the variogram."""
+        if self.curves is None:
+            raise InputError("The regularity needs the curves, and a saved gls model holds none.")
+        method, estimator = self.method, self._estimator
+        if not hasattr(estimator, "regularity"):
+            curves = self.unit if self.design is None else self.residuals
+            method, estimator = "variogram", variogram.Estimator(curves, lambda: self.residuals)
+        returned = estimator.regularity(points, **checked(method, "regularity", options))
+        result = estimators.as_result(returned, "regularity", points, method)
+        return replace(deepcopy(result), method=method)
+
+    def covered(self, grid: Floats, pairs: bool = False) -> Bools:
+        """Which times, or pairs of them, some curve covers."""
+        if self.curves is not None:
+            return (covered_pairs if pairs else covered_points)(self.unit, grid)
+        nearest = (grid * (len(COVERAGE_GRID) - 1)).round().astype(int)
+        return self.coverage[np.ix_(nearest, nearest) if pairs else (nearest, nearest)]
+
+    @cached_property
+    def coverage(self) -> Bools:
+        """Which pairs of ``COVERAGE_GRID`` some curve covers."""
+        return covered_pairs(self.unit, COVERAGE_GRID)
+
+    @cached_property
+    def paired(self) -> bool:
+        """Whether any curve has two points."""
+        return bool(self.kept.counts.max() > 1)
+
+    @cached_property
+    def time_count(self) -> int:
+        """How many distinct times there are, as far as they are few."""
+        return time_count(self.unit)
+
+    @cached_property
+    def resolution(self) -> float:
+        """The step of rounded values, within a few of which no new point is wild."""
+        return robust.resolution(self.kept) if self.settings.robust else 0.0
+
+    @cached_property
+    def crowded(self) -> bool:
+        """Whether the default grid cannot follow the times."""
+        return self._uneven_nodes is not None
+
+    @cached_property
+    def slope_notes(self) -> Notes:
+        """Why the mean may have no derivative."""
+        if self.time_count <= FEW_TIMES:
+            note = (
+                f"The derivative is unknown (NaN): it needs {FEW_TIMES + 1} distinct times, and "
+                f"the curves have {self.time_count}. Compare the means at those times instead."
+            )
+            return (WarningNote(note),)
+        note = (
+            "The mean is too rough to have a derivative: a rough curve explains the data clearly "
+            "better than any smooth one. These are the slopes of a smoothed mean, and their "
+            "intervals do not hold."
+        )
+        return (WarningNote(note),) * self.mixed.rough
+
+    @cached_property
+    def signal_count(self) -> int:
+        """How many components stand out from the noise."""
+        try:
+            spectrum = Spectrum.of(self.estimate("covariance", DEFAULT_GRID))
+        except EstimationError:  # No curve has two points, or none differs from the mean.
+            return 1
+        unit = self.unit
+        residuals = unit.with_values(unit.values - self._centre.at_points(unit, self.rows))
+        loadings = np.sqrt(spectrum.eigenvalues)[:, None] * spectrum.functions
+        nodes = DEFAULT_GRID[spectrum.known]
+        return signal_count(residuals, nodes, loadings[: spectrum.explaining()])
+
+    def scorer(self, spectrum: Spectrum) -> Scorer:
+        """What scores curves on these components."""
+        if self.method == "gls":
+            return Scorer.under(self.mixed, spectrum, self.units)
+        return Scorer.fitted(self.kept, self._centre, spectrum, self.units)
+
+    @cached_property
+    def predictor(self) -> tuple[gls.MixedModel, list[Any], Notes]:
+        """The estimates as a Gaussian model, those estimates, and notes on the model."""
+        nodes = NODES if self.method == "gls" else self._nodes
+        found = [self.estimate(target, nodes) for target in estimators.TARGETS]
+        if self.method == "gls":
+            return self.mixed, found, ()
+        model, notes = as_gaussian(self.unit, found[0], found[1], self.method)
+        return model, found, notes
+
+    def _part(self, part: str) -> Floats:
+        if part not in PARTS:
+            raise InputError(f"part must be one of {', '.join(map(repr, PARTS))}, not {part!r}.")
+        if self.method != "gls" or (shared := self.mixed.shared) is None:
+            raise InputError(
+                "Parts between and within subjects need method 'gls', and curves that were read "
+                "with `subject`, of which some subject has several."
+            )
+        return shared @ shared.T if part == "between" else self.mixed.covariance - shared @ shared.T
+
+    @cached_property
+    def _uneven_nodes(self) -> Floats | None:
+        return crowded_nodes(self.unit)
+
+    @property
+    def _nodes(self) -> Floats:
+        return NODES if self._uneven_nodes is None else self._uneven_nodes
+
+    @cached_property
+    def _centre(self) -> gls.Coefficients:
+        """The means that components vary around."""
+        if not hasattr(self._estimator, "mean"):
+            return self.mixed.coefficients
+        return mean_fit(self.estimate("mean", self._nodes))

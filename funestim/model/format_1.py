@@ -1,0 +1,68 @@
+"""Saved models of format 1, converted to the present format."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from funestim.estimators.gls.notes import FEW_TIMES
+from funestim.model.archive import require
+
+
+def upgraded(header: dict[str, Any], old: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The header and the arrays that give the same numbers."""
+    content, method = header["content"], header["method"]
+    prefix = "units" if method == "gls" else "curves"
+    about = content[prefix]
+    new = {"method": method, "settings": {"robust": content["robust"]}, "domain": about["domain"]}
+    new |= {"axis": about["axis"]["kind"], "names": None, "reading": None}
+    arrays = {"origin": old[key]} if (key := f"{prefix}.axis.origin") in old else {}
+    if method != "gls":
+        new |= {
+            name: about.get(name) for name in ("ids", "groups", "subjects", "id_columns", "notes")
+        }
+        arrays |= {name: old[f"curves.{name}"] for name in ("times", "values", "offsets")}
+        return new | {"options": content["options"]}, arrays
+
+    def warnings(notes: list[str]) -> list[tuple[str, bool]]:
+        return [(note, True) for note in notes]
+
+    few = re.search(r"only (\d) distinct", " ".join(content["cautions"]))
+    same = "curve_count", "signal_count", "resolution", "paired", "crowded", "notes"
+    new |= {name: content[name] for name in same} | {
+        "subject_count": 0,
+        "time_count": int(few[1]) if few else FEW_TIMES + 1,
+        "has_errors": False,
+        "design": None,
+        "parameters": content["mixed"]["mean"]["degrees_of_freedom"],
+        "rough": False,
+        "bounds": [None, None],
+        "slope_notes": warnings(content["slope"]["notes"]),
+        "checks": {
+            "data": warnings(content["wild_alarms"]),
+            "mean": warnings(content["mean_alarms"]),
+        },
+    }
+    arrays |= {name: old[f"mixed.{name}"] for name in ("nodes", "covariance", "noise", "wiggles")}
+    values, slope, error = (
+        old["mixed.mean.values"],
+        old["slope.values"],
+        old["slope.standard_error"],
+    )
+    require(old["mixed.mean.error_freedom"].shape == values.shape)
+    require(
+        error.shape == slope.shape == old["mixed.nodes"].shape and len(error) <= len(old["covered"])
+    )
+    return new, arrays | {
+        "covered": old["covered"],
+        "coefficients.nodes": old["mixed.mean.nodes"],
+        "coefficients.values": values[None],
+        "coefficients.error": old["mixed.mean.error"],
+        "coefficients.freedom": np.full((1, len(values)), old["mixed.mean.error_freedom"].min()),
+        "coefficients.skew": np.broadcast_to(old["mixed.mean.skew"], (1, len(values))),
+        "slope.nodes": old["slope.nodes"],
+        "slope.values": slope[None],
+        "slope.error": np.outer(error, error),  # So its standard error is linear between nodes.
+        "slope.freedom": old["slope.freedom"][None],
+        "slope.skew": np.zeros((1, len(slope))),
+    }

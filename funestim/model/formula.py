@@ -1,0 +1,328 @@
+"""From a formula and the curves' covariates to a design, with a row for each curve.
+
+formulaic parses the formula and codes its terms. It would run any Python in it, so the expressions
+are worked out here, and only a few kinds are allowed.
+"""
+
+import ast
+import itertools
+import operator
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from funestim.core.arrays import Bools, Floats
+from funestim.core.curves import Curves
+from funestim.core.errors import InputError
+from funestim.core.notes import Notes
+
+Table = Mapping[str, NDArray[Any]]
+
+MAX_COLUMNS = 25  # The mean's included. Time grows with their cube.
+GROUP = "group"  # The curves' groups are a covariate of this name.
+_FUNCTIONS: dict[str, Callable[..., Any]] = {"I": np.positive} | {
+    name: getattr(np, name) for name in ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs")
+}
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: operator.pow,
+}
+
+
+@dataclass(frozen=True)
+class Formula:
+    """What turns covariates into the design's rows. It holds no one curve's values.
+
+    Each of ``terms`` lists its factors, as expressions. ``levels`` holds each categorical factor's
+    levels, the reference first. ``columns`` names the columns after the mean's, ``owners`` gives
+    the term of each, and ``centres`` their averages. ``usual`` gives each covariate's typical
+    values with their shares.
+    """
+
+    terms: list[list[str]]
+    levels: dict[str, list[str]]
+    columns: list[str]
+    owners: list[int]
+    centres: list[float]
+    usual: dict[str, list[list[Any]]]
+
+    @classmethod
+    def of(cls, terms: list[list[str]], table: Table, first: str | None = None) -> "Formula":
+        """For complete covariates. ``first`` is the groups' reference."""
+        factors = _factors(terms, table)
+        levels = {name: _levels(x) for name, x in factors.items() if x.dtype == object}
+        if first is not None:
+            levels[_quoted(GROUP)] = list(dict.fromkeys([first, *table[GROUP]]))
+        for name, values in factors.items():
+            if (values == values[0]).all():
+                raise InputError(
+                    f"{_plain(name)!r} is {values[0]} in every curve that is used, so it has no "
+                    "effect to find. Take it out of the `formula`."
+                )
+            if len(levels.get(name, ())) > MAX_COLUMNS:
+                raise InputError(
+                    f"{_plain(name)!r} has {len(levels[name]):,} levels, and at most {MAX_COLUMNS} "
+                    "can be fitted. If it tells whose curve it is, give it as `subject`."
+                )
+        matrix, columns, owners = _coded(terms, factors, levels)
+        _require_rank(matrix, columns)
+        usual = {}
+        for name in covariates_in(terms):
+            values, counts = np.unique(table[name], return_counts=True)
+            usual[name] = [values.tolist(), (counts / counts.sum()).tolist()]
+            if values.dtype != object and f"C({_quoted(name)})" not in map(_canonical, levels):
+                usual[name] = [[float(table[name].mean())], [1.0]]
+        return cls(terms, levels, columns, owners, matrix.mean(axis=0).tolist(), usual)
+
+    @property
+    def term_names(self) -> list[str]:
+        """As in the formula."""
+        return [":".join(map(_plain, term)) for term in self.terms]
+
+    def rows(self, table: Table) -> Floats:
+        """A one, then the centred columns."""
+        matrix = _coded(self.terms, _factors(self.terms, table), self.levels)[0]
+        return np.column_stack([np.ones(len(matrix)), matrix - self.centres])
+
+    def categories(self, table: Table) -> Table:
+        """Each categorical factor's label for each curve."""
+        factors = _factors(self.terms, table)
+        return {_plain(name): factors[name] for name in self.levels}
+
+    def row_at(self, at: Mapping[str, Any]) -> tuple[Floats, Notes]:
+        """The row for given covariates. Other numbers are at their mean, and categories mixed."""
+        if not isinstance(at, Mapping):
+            raise InputError(f"`at` must map covariates to their values, not be {at!r}.")
+        if unknown := [name for name in at if name not in self.usual]:
+            raise InputError(f"The formula has no {unknown[0]!r}. It has: {', '.join(self.usual)}.")
+        given = {name: [[_like(name, x, self.usual[name][0][0])], [1.0]] for name, x in at.items()}
+        values, shares = (
+            list(itertools.product(*(pair[k] for pair in (self.usual | given).values())))
+            for k in (0, 1)
+        )
+        table = {
+            name: np.array(column, dtype=object if isinstance(column[0], str) else float)
+            for name, column in zip(self.usual, zip(*values, strict=True), strict=True)
+        }
+        rest = ", ".join(name for name in self.usual if name not in at)
+        notes = (f"Averaged over the curves, as `at` does not give it: {rest}.",) * bool(rest)
+        return np.prod(shares, axis=1) @ self.rows(table), notes
+
+    def find(self, name: str) -> list[int]:
+        """The rows of the coefficients that belong to a term, or the row of one of its columns."""
+        wanted = _key(str(name))
+        for index, term in enumerate(self.term_names):
+            if wanted == _key(term):
+                return [k + 1 for k, owner in enumerate(self.owners) if owner == index]
+        for k, column in enumerate(self.columns):
+            if wanted == _key(column):
+                return [k + 1]
+        known = ", ".join(dict.fromkeys([*self.term_names, *self.columns]))
+        raise InputError(f"The formula has no term {name!r}. Choose from: {known}.")
+
+
+def parse(formula: str) -> list[list[str]]:
+    """The terms of a formula, without the mean."""
+    from formulaic import Formula as Parsed  # Slow to import.
+    from formulaic import SimpleFormula
+    from formulaic.errors import FormulaicError
+
+    example = 'Write the covariates alone, as in "sex + age + sex:age".'
+    if not isinstance(formula, str):
+        raise InputError(f"The `formula` must be text, not {type(formula).__name__}. {example}")
+    if "|" in formula:
+        raise InputError(
+            f"A `formula` has no random terms: read the curves with `subject`. {example}"
+        )
+    try:
+        parsed = Parsed(formula)
+    except (FormulaicError, SyntaxError) as error:
+        raise InputError(
+            f"Cannot read the `formula`: {str(error).splitlines()[0]} {example}"
+        ) from None
+    if not isinstance(parsed, SimpleFormula) or "1" not in map(str, parsed):
+        raise InputError(f"A `formula` has no left side, and always keeps the mean. {example}")
+    return [
+        [_quoted(x.expr) if x.eval_method.value == "lookup" else x.expr for x in term.factors]
+        for term in parsed
+        if str(term) != "1"
+    ]
+
+
+def group_term() -> list[str]:
+    """The term of the curves' groups."""
+    return [_quoted(GROUP)]
+
+
+def covariates_in(terms: list[list[str]]) -> list[str]:
+    """The names that the terms need."""
+    names: dict[str, None] = {}
+    for expression in itertools.chain(*terms):
+        _evaluate(expression, lambda name: names.setdefault(name) or np.ones(1))
+    return list(names)
+
+
+def table_of(curves: Curves, terms: list[list[str]]) -> tuple[Table, Bools]:
+    """The covariates that the terms need, and which curves have them all."""
+    known = dict(curves.covariates or {})
+    if curves.groups:
+        groups, column = np.array(curves.groups, dtype=object), (curves.reading or {}).get("group")
+        known = {column: groups} | known if isinstance(column, str) else known
+        known[GROUP] = groups
+    table, complete = {}, np.ones(len(curves), dtype=bool)
+    for name in covariates_in(terms):
+        if name not in known:
+            held = f"They have: {', '.join(known)}. " * bool(known)
+            raise InputError(
+                f"The formula needs {name!r}, which the curves lack. {held}"
+                "Name its column in `covariates` when you read them."
+            )
+        table[name] = values = known[name]
+        complete &= np.not_equal(values, None) if values.dtype == object else ~np.isnan(values)  # type: ignore[call-overload]
+    return table, complete
+
+
+def _factors(terms: list[list[str]], table: Table) -> dict[str, NDArray[Any]]:
+    factors = {}
+    for expression in dict.fromkeys(itertools.chain(*terms)):
+        factors[expression] = values = _evaluate(expression, table.__getitem__)
+        if not np.ndim(values):
+            raise InputError(f"{expression!r} in the `formula` holds no covariate.")
+        if values.dtype != object and (bad := np.count_nonzero(~np.isfinite(values))):
+            raise InputError(f"{_plain(expression)!r} is not a finite number for {bad:,} curves.")
+    return factors
+
+
+def _evaluate(expression: str, lookup: Callable[[str], NDArray[Any]]) -> NDArray[Any]:
+    """Arithmetic on covariates, and C(x) for numbers that stand for categories."""
+    quoted = re.findall("`([^`]*)`", expression)
+    names, count = {f"_{k}_": name for k, name in enumerate(quoted)}, itertools.count()
+
+    def value(node: ast.expr) -> Any:
+        match node:
+            case ast.Name(name):
+                return lookup(names.get(name, name))
+            case ast.Call(ast.Name("C"), [inner], []):
+                return np.array([_label(x) for x in np.ravel(value(inner))], dtype=object)
+            case ast.Constant(int(x) | float(x)):
+                return np.float64(x)
+            case ast.UnaryOp(ast.USub(), inner):
+                return -number(inner)
+            case ast.BinOp(left, sign, right) if type(sign) in _OPERATORS:
+                return _OPERATORS[type(sign)](number(left), number(right))
+            case ast.Call(ast.Name(name) | ast.Attribute(ast.Name("np"), name), [inner], []):
+                if name in _FUNCTIONS:
+                    return _FUNCTIONS[name](number(inner))
+        raise SyntaxError
+
+    def number(node: ast.expr) -> Any:
+        if (found := value(node)).dtype == object:
+            raise InputError(f"{_plain(expression)!r} needs numbers, but its covariate is text.")
+        return found
+
+    try:
+        with np.errstate(all="ignore"):
+            text = re.sub("`[^`]*`", lambda _: f"_{next(count)}_", expression)
+            return value(ast.parse(text, mode="eval").body)
+    except (SyntaxError, RecursionError, OverflowError):
+        raise InputError(
+            f"A `formula` cannot hold {expression!r}. It takes arithmetic, C(x) for a category, "
+            f"and {', '.join(_FUNCTIONS)}. Work out anything else as a column of its own."
+        ) from None
+
+
+def _coded(
+    terms: list[list[str]], factors: Table, levels: dict[str, list[str]]
+) -> tuple[Floats, list[str], list[int]]:
+    """The columns after the mean's, their names, and the term of each."""
+    import pandas as pd  # Slow to import, as formulaic is.
+    from formulaic import SimpleFormula
+    from formulaic.parser.types import Factor, Term
+
+    frame: dict[str, Any] = {}
+    for name, values in factors.items():
+        if name in levels:
+            labels = [_label(x) for x in values]
+            if unseen := sorted(set(labels) - set(levels[name])):
+                raise InputError(
+                    f"The fitted curves never had {unseen[0]!r} for {_plain(name)!r}. "
+                    f"Choose from: {', '.join(levels[name])}."
+                )
+            frame[_plain(name)] = pd.Categorical(labels, levels[name])
+        elif values.dtype == object:
+            raise InputError(f"{_plain(name)!r} was fitted as a number, but here it is text.")
+        else:
+            frame[_plain(name)] = values
+    coded = [Term([Factor(_plain(x), eval_method="lookup") for x in term]) for term in terms]
+    whole = SimpleFormula([Term([Factor("1", eval_method="literal")]), *coded], _ordering="none")
+    matrix = whole.get_model_matrix(pd.DataFrame(frame), context={}, output="numpy")
+    spec = matrix.model_spec
+    owners = [index for index, term in enumerate(coded) for _ in spec.term_indices[term]]
+    names = [name.replace("[T.", "[") for name in spec.column_names[1:]]
+    return np.array(matrix, dtype=float)[:, 1:], names, owners
+
+
+def _require_rank(matrix: Floats, columns: list[str]) -> None:
+    if len(columns) >= MAX_COLUMNS:
+        raise InputError(
+            f"The formula has {len(columns):,} effects, and the most is {MAX_COLUMNS - 1}."
+        )
+    if len(columns) + 2 >= len(matrix):
+        raise InputError(f"Too few curves: {len(matrix)} cannot show {len(columns)} effects.")
+    centred = matrix - matrix.mean(axis=0)
+    centred /= np.linalg.norm(centred, axis=0).clip(np.finfo(float).tiny)
+    _, sizes, directions = np.linalg.svd(centred, full_matrices=False)
+    if sizes[-1] < 1e-6:
+        tied = [name for name, x in zip(columns, directions[-1], strict=True) if abs(x) > 1e-3]
+        cause = "are collinear: each follows from the others" if tied[1:] else "is constant"
+        raise InputError(
+            f"{', '.join(map(repr, tied))} {cause} in these curves, so no effect can be told "
+            "apart. Take a term out of the `formula`."
+        )
+
+
+def _levels(labels: NDArray[Any]) -> list[str]:
+    """In order of size if all are numbers, and otherwise of the alphabet."""
+    try:
+        return sorted(set(labels), key=float)
+    except ValueError:
+        return sorted(set(labels))
+
+
+def _label(value: Any) -> str:
+    return value if isinstance(value, str) else f"{value:.15g}"
+
+
+def _like(name: str, value: Any, example: Any) -> Any:
+    """A value of `at`, as the covariate holds its own."""
+    if isinstance(example, str):
+        return _label(value) if isinstance(value, float) else str(value)
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        raise InputError(f"{name!r} is a number, so `at` cannot give it as {value!r}.") from None
+
+
+def _quoted(name: str) -> str:
+    return f"`{name}`"
+
+
+def _plain(expression: str) -> str:
+    return expression.replace("`", "")
+
+
+def _canonical(expression: str) -> str:
+    return re.sub(r"^C\(`?(.*?)`?\)$", r"C(`\1`)", expression)
+
+
+def _key(name: str) -> list[str]:
+    """The same for all spellings of a term or a column."""
+    name = re.sub(r"\bC\((.*?)\)", r"\1", _plain(name)).replace("[T.", "[")
+    return sorted(name.replace(" ", "").split(":"))

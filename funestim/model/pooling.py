@@ -1,0 +1,70 @@
+"""Several sets of curves as one."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from funestim.core.curves import Curves
+from funestim.core.errors import InputError
+
+
+def pool(groups: Mapping[str, Curves]) -> Curves:
+    """Sets of curves as the groups of one set, on the first one's axis.
+
+    Parameters
+    ----------
+    groups
+        The curves under each group's name.
+
+    Returns
+    -------
+    All the curves, on the union of their domains.
+    """
+    for name, curves in groups.items():
+        if not isinstance(curves, Curves):
+            raise InputError(f"The group {name!r} must be Curves, not {type(curves).__name__}.")
+    parts = list(groups.values())
+    axis = parts[0].axis
+    if len(kinds := dict.fromkeys(part.axis.kind for part in parts)) > 1:
+        raise InputError(
+            f"The groups' times are of different kinds: {' and '.join(map(repr, kinds))}. "
+            "Give them all as numbers, as dates or as clock times."
+        )
+    shifts = [float(axis.encode(part.axis.decode(np.zeros(1)))[0]) for part in parts]
+    ends = np.array([part.domain for part in parts]) + np.c_[shifts]
+
+    def of_all(name: str) -> list[Any]:
+        """What every part has of this kind, or nothing."""
+        found = [getattr(part, name) for part in parts]
+        return [] if any(each is None for each in found) else found
+
+    def joined(tables: list[Any], join: Callable[[list[Any]], Any]) -> Any:
+        names = [name for name in (tables[0] if tables else ()) if all(name in x for x in tables)]
+        return {name: join([table[name] for table in tables]) for name in names} or None
+
+    if any(part.errors is not None for part in parts) and not of_all("errors"):
+        raise InputError(
+            "Only some of the curves have known errors. Give `error` for all, or none."
+        )
+    # A curve with no subject is its own.
+    subjects = tuple(
+        subject
+        for name, part in groups.items()
+        for subject in part.subjects or (f"{name}\0{i}" for i in range(len(part)))
+    )
+    return Curves(
+        np.concatenate([part.times + shift for part, shift in zip(parts, shifts, strict=True)]),
+        np.concatenate([part.values for part in parts]),
+        np.append(0, np.concatenate([part.counts for part in parts]).cumsum()),
+        (float(ends.min()), float(ends.max())),
+        tuple(label for part in parts for label in part.labels),
+        axis,
+        tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+        tuple(name for name, part in groups.items() for _ in range(len(part))),
+        subjects if any(part.subjects for part in parts) else None,
+        joined(of_all("covariates"), np.concatenate),
+        np.concatenate(of_all("errors")) if of_all("errors") else None,
+        joined(of_all("id_columns"), lambda columns: sum(columns, ())),
+        parts[0].names,
+    )

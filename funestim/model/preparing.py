@@ -1,0 +1,146 @@
+"""From the user's curves to those that are fitted: complete, on their scale, and with a design."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from funestim.core.arrays import Floats
+from funestim.core.curves import Curves
+from funestim.core.errors import InputError
+from funestim.core.notes import Notes
+from funestim.estimators.gls.model import units_of
+from funestim.estimators.gls.sandwich import most_freedom
+from funestim.model import formula, robust
+from funestim.model.formula import Formula
+from funestim.model.units import require_curves
+
+FEWEST_UNITS, TESTED_UNITS = 3, 10  # For each level of a category.
+FEWEST_IN_SEQUENCE = 20  # Fewer show nothing of their dependence.
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What the user says of the study. With a ``reference`` group, the groups are a term."""
+
+    robust: bool = False
+    formula: str | None = None
+    serial: bool = False
+    log: bool = False
+    reference: str | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("robust", "serial", "log"):
+            if (value := getattr(self, name)) not in (True, False):
+                raise InputError(f"{name} must be True or False, not {value!r}.")
+            object.__setattr__(self, name, bool(value))
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """The ``curves`` to fit, their ``design`` and its ``rows``, and the ``wild`` points."""
+
+    curves: Curves
+    design: Formula | None
+    rows: Floats | None
+    wild: robust.WildPoints | None
+
+
+def prepare(curves: Curves, method: str, settings: Choices) -> Prepared:
+    """Refuse what cannot be fitted. The curves' notes count what is left out."""
+    terms = [] if settings.formula is None else formula.parse(settings.formula)
+    if settings.reference is not None:
+        terms = [formula.group_term(), *(term for term in terms if term != formula.group_term())]
+    if terms and method != "gls":
+        raise InputError(f'The method {method!r} takes no `formula`. Give `method="gls"`.')
+    curves = _complete(curves, terms) if terms else curves
+    curves, wild = on_logs(curves) if settings.log else curves, None
+    if settings.robust:
+        curves, wild = robust.screen(curves, by_group=settings.reference is not None)
+        if settings.log:
+            wild = replace(wild, values=np.exp(wild.values), expected=np.exp(wild.expected))
+    require_curves(curves)
+    design, rows, notes = None, None, []
+    if terms:
+        table = formula.table_of(curves, terms)[0]
+        design = Formula.of(terms, table, settings.reference)
+        rows = design.rows(table)
+    if curves.errors is not None and method != "gls":
+        notes.append(f"The method {method!r} does not use the points' errors. Method 'gls' does.")
+    notes += _enough_units(curves, design, rows, settings.serial)
+    return Prepared(replace(curves, notes=(*curves.notes, *notes)), design, rows, wild)
+
+
+def on_logs(curves: Curves) -> Curves:
+    """The values' logarithms. Their known errors become relative ones."""
+    if (bad := curves.values <= 0).any():
+        raise InputError(
+            f"`log=True` needs positive values, but {bad.sum():,} are not, such as "
+            f"{curves.values[bad][0]:g} in curve {curves.labels[curves.curve_index[bad][0]]!r}. "
+            "Leave them out, or add a constant."
+        )
+    errors = None if curves.errors is None else curves.errors / curves.values
+    return replace(curves, values=np.log(curves.values), errors=errors)
+
+
+def rows_for(curves: Curves, design: Formula) -> Floats:
+    """The design of new curves. One that lacks a covariate is taken to be average in all."""
+    table, complete = formula.table_of(curves, design.terms)
+    rows = np.tile(np.eye(len(design.columns) + 1)[0], (len(curves), 1))
+    if complete.any():
+        rows[complete] = design.rows({name: x[complete] for name, x in table.items()})
+    return rows
+
+
+def lacking(curves: Curves, terms: list[list[str]]) -> tuple[int, str]:
+    """How many curves lack a covariate, and which covariates."""
+    table, complete = formula.table_of(curves, terms)
+    names = [name for name in table if not formula.table_of(curves, [[f"`{name}`"]])[1].all()]
+    return int((~complete).sum()), " or ".join(map(repr, names))
+
+
+def _complete(curves: Curves, terms: list[list[str]]) -> Curves:
+    count, names = lacking(curves, terms)
+    if not count:
+        return curves
+    if len(curves) - count < FEWEST_UNITS:
+        raise InputError(f"{count:,} of the {len(curves):,} curves lack {names}: too few are left.")
+    note = f"Left out {count:,} of the {len(curves):,} curves, which lack {names}."
+    kept = curves.select(formula.table_of(curves, terms)[1])
+    return replace(kept, notes=(*curves.notes, note))
+
+
+def _enough_units(
+    curves: Curves, design: Formula | None, rows: Floats | None, serial: bool
+) -> Notes:
+    units, kind = units_of(curves), "subjects" if curves.subjects else "curves"
+    count = int(units.max()) + 1
+    if serial and count < FEWEST_IN_SEQUENCE:
+        raise InputError(f"`serial=True` needs {FEWEST_IN_SEQUENCE} {kind} or more, not {count}.")
+    if rows is None:
+        if count < 2:
+            raise InputError("All curves are of one subject. To describe it, leave out `subject`.")
+        return ()
+    assert design is not None
+    if most_freedom(rows, units) < 2:
+        raise InputError(
+            f"Too few {kind}: {count} cannot show {len(design.columns)} effects and their errors. "
+            "Take terms out of the `formula`."
+        )
+    sizes = {"The study": count}
+    table = formula.table_of(curves, design.terms)[0]
+    for factor, labels in design.categories(table).items():
+        seen = Counter(label for label, _ in set(zip(labels, units, strict=True)))
+        what = "The group" if factor == formula.GROUP else f"In {factor!r}, the level"
+        sizes |= {f"{what} {label!r}": seen[label] for label in sorted(seen)}
+    name, fewest = min(sizes.items(), key=lambda item: item[1])
+    if fewest < FEWEST_UNITS:
+        raise InputError(
+            f"{name} has too few {kind}: {fewest}, and at least {FEWEST_UNITS} are needed. "
+            "Leave it out, or merge it with another."
+        )
+    note = (
+        f"{name} has only {fewest} {kind}. The level of the bands and of the tests has been "
+        f"checked from {TESTED_UNITS}."
+    )
+    return (note,) * (fewest < TESTED_UNITS)
