@@ -1,0 +1,106 @@
+"""Simulated designs, and the command line of the benchmarks that draw from them."""
+
+import argparse
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+from tqdm import tqdm
+
+from funestim.core.arrays import Floats
+from funestim.core.curves import Curves
+
+GRID = np.linspace(0, 1, 101)
+Function = Callable[[Any], Any]  # Means take complex times too, which gives their exact slopes.
+Rows = Iterator[tuple[str, dict[str, str]]]
+
+MEANS: dict[str, Function] = {
+    "line": lambda t: 2 * t,
+    "sine": lambda t: 2 * np.sin(2 * np.pi * t),
+    "rise": lambda t: 5 / (1 + np.exp(-20 * (t - 0.4))),
+    "peak": lambda t: 3 * np.exp(-(((t - 0.6) / 0.07) ** 2) / 2),
+    "dose": lambda t: 10 * (np.exp(-2 * t) - np.exp(-15 * t)),
+    "rough": lambda t: sum(np.cos(np.pi * k * t + k * k) * 3 / k for k in range(1, 200)),
+}
+
+
+@dataclass(frozen=True)
+class Design:
+    """``count`` curves of a ``process``, at some kind of ``times`` on ``span``."""
+
+    count: int
+    times: str
+    process: str
+    mean: str = "sine"
+    scale: float = 1.0
+    noise: float = 0.3
+    span: tuple[float, float] = (0.0, 1.0)
+
+    def draw(self, rng: Generator, shift: Function = np.zeros_like) -> Curves:
+        """A data set, with ``shift`` added to its mean."""
+        low, high = self.span
+        times = [low + (high - low) * np.sort(self._times(rng)) for _ in range(self.count)]
+        paths = [self._path(t, rng) + rng.normal(0, self.noise, len(t)) for t in times]
+        flat = np.concatenate(times)
+        values = MEANS[self.mean](flat) + shift(flat) + self.scale * np.concatenate(paths)
+        return Curves(flat, values, np.cumsum([0, *map(len, times)]))
+
+    def covariance(self) -> Floats:
+        """The covariance on the grid, of smooth or rough curves."""
+        if self.process == "rough":
+            return self.scale**2 * (0.25 + np.minimum.outer(GRID, GRID))
+        return self.scale**2 * _modes(GRID) @ _modes(GRID).T
+
+    def _times(self, rng: Generator) -> Floats:
+        if self.times == "snippets":
+            return rng.uniform(0, 0.7) + 0.3 * rng.random(5)
+        if self.times == "visits":
+            return np.array([0, 0.05, 0.1, 0.2, 0.35, 0.5, 0.75, 1])
+        if self.times == "grid":
+            return np.linspace(0, 1, 60)
+        return rng.random(rng.integers(3, 9) if self.times == "sparse" else 30)
+
+    def _path(self, t: Floats, rng: Generator) -> Floats:
+        if self.process == "rough":
+            return rng.normal(0, np.sqrt(np.diff(t, prepend=-0.25))).cumsum()
+        if self.process == "shifted":  # The mean of these curves is not zero.
+            return 2 * np.tanh(20 * (t - rng.uniform(0.3, 0.7)))
+        if self.process == "amplitude":
+            return 0.3 * rng.normal() * MEANS[self.mean](t)
+        if self.process == "skewed":
+            return _modes(t) @ (rng.gamma(4, 0.5, 4) - 2)
+        if self.process == "heavy-tailed":
+            return _modes(t) @ rng.standard_normal(4) * np.sqrt(2 / rng.chisquare(4))
+        return _modes(t) @ rng.standard_normal(4)
+
+    def __str__(self) -> str:
+        scale = f" × {self.scale:g}" * (self.scale != 1)
+        return f"{self.count}{scale}" + f" on {list(self.span)}" * (self.span != (0, 1))
+
+
+def _modes(t: Floats) -> Floats:
+    return np.cos(np.pi * np.outer(t, range(4))) / np.arange(1, 5)
+
+
+def percent(hits: Any) -> str:
+    return f"{100 * np.mean(hits):.1f}"
+
+
+def name_of(design: Design) -> str:
+    return f"{design.times}, {design.process}, {design.mean}"
+
+
+def main(parts: dict[str, tuple[Callable[[int, int], Rows], int]], description: str | None) -> None:
+    """Print the part that the command line names."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("part", choices=parts)
+    parser.add_argument("--replications", type=int)
+    parser.add_argument("--seed", type=int, default=1, help="the methods were developed on 0")
+    args = parser.parse_args()
+    rows, replications = parts[args.part]
+    found = rows(args.replications or replications, args.seed)
+    records = [{"Design": name, **cells} for name, cells in tqdm(found, disable=None)]
+    print(pd.DataFrame(records).to_csv(index=False), end="")
