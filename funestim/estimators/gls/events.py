@@ -5,10 +5,8 @@ events for free of noise, and pull the mean towards it. So the weights are the s
 """
 
 import numpy as np
-from scipy.linalg import toeplitz
 
-from funestim.core.arrays import Floats
-from funestim.estimators.gls.completion import positive_part
+from funestim.core.arrays import Floats, Ints
 
 PILE = 0.2  # Of the values. Fewer at a bound, such as one visit before a dose, bias no weight.
 UNBOUNDED = (-np.inf, np.inf)
@@ -23,6 +21,7 @@ def bounds_of(values: Floats) -> tuple[float, float]:
     return low if at_low > PILE else -np.inf, high if at_high > PILE else np.inf
 
 
-def stationary(covariance: Floats) -> Floats:
-    """The average covariance at each lag."""
-    return positive_part(toeplitz([covariance.diagonal(k).mean() for k in range(len(covariance))]))
+def evened(covariance: Floats, noise: Floats, cells: Ints) -> tuple[Floats, Floats]:
+    """The same correlations, with the variance and the noise that the points have on average."""
+    factors = np.sqrt(covariance.diagonal()[cells].mean() / covariance.diagonal())
+    return covariance * np.outer(factors, factors), np.full_like(noise, noise[cells].mean())

@@ -15,7 +15,7 @@ from funestim.estimators.gls.crowding import crowded_nodes, eased
 from funestim.estimators.gls.departure import fit_departure
 from funestim.estimators.gls.detail import FINE_NODES, needs_detail
 from funestim.estimators.gls.equations import Equations
-from funestim.estimators.gls.events import UNBOUNDED, bounds_of, stationary
+from funestim.estimators.gls.events import UNBOUNDED, bounds_of, evened
 from funestim.estimators.gls.fitted import Coefficients, MixedModel
 from funestim.estimators.gls.likelihood import CovarianceFit, Likelihood
 from funestim.estimators.gls.sandwich import with_error
@@ -75,9 +75,9 @@ def _fit(curves: Curves, design: Floats, serial: bool) -> tuple[MixedModel, floa
     """The model on even nodes, and its deviance in the values' own unit."""
     back = _orthonormaliser(design)
     design, units = design @ back, units_of(curves)
-    start = Start.of(curves, design)
-    given, bounds, curves = curves, bounds_of(curves.values), start.curves
-    nodes, mean, parameters = NODES, start.mean, start.parameters
+    given, bounds = curves, bounds_of(curves.values)
+    start = Start.of(curves, design, bounds != UNBOUNDED)
+    curves, nodes, mean, parameters = start.curves, NODES, start.mean, start.parameters
     cells, across = locate(NODES, curves.times)
     for _ in range(ROUNDS):
         residuals = curves.values - Coefficients.exact(nodes, mean).at_points(curves, design)
@@ -86,8 +86,8 @@ def _fit(curves: Curves, design: Floats, serial: bool) -> tuple[MixedModel, floa
         best = fit_departure(likelihood, start.noise_model, target)
         split = fit_split(likelihood, best.covariance, best.noise, units)
         if bounds != UNBOUNDED:
-            noise = np.full_like(best.noise, best.noise[cells].mean())
-            even = fit_split(likelihood, stationary(best.covariance), noise, units)
+            covariance, noise = evened(best.covariance, best.noise, cells)
+            even = fit_split(likelihood, covariance, noise, units)
             equations = Equations(likelihood, design, units, even, noise)
         elif nodes is FINE_NODES or (
             len(mean) <= MOST_FINE and needs_detail(curves, residuals, best)

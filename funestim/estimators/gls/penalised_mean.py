@@ -27,7 +27,7 @@ class Matern(NamedTuple):
 
 ROUGH, CUBIC = Matern(1, 0.2), Matern(2, 0.3)
 QUINTIC = [Matern(3, 0.4, warp) for warp in (1, 10, 0.1)]  # Growth is often far quicker at one end.
-ANALYTIC = [Matern(0, length) for length in (2, 0.5, 0.25, 0.12, 0.06)]  # From lines to waves.
+ANALYTIC = [Matern(0, length) for length in (30, 2, 0.5, 0.25, 0.12, 0.06)]  # From lines to waves.
 STRENGTHS = np.exp(np.arange(-3, 32, 0.5))  # Relative to the least that the data could detect.
 ROUGH_HANDICAP = 2.0  # In log evidence, since a little weight on ROUGH would spoil a derivative.
 HOPELESS = 8.0  # A loss of log evidence after which no smoother prior is worth its time.

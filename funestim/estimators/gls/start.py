@@ -18,6 +18,7 @@ from funestim.estimators.gls.target import ParametricCovariance, first_guess
 POINTS_A_BIN = 10  # So a bin's mean takes a tenth of the variance with it, at most.
 LEAST_SCALE = 1e-3  # Of the values' spread, for curves that are all alike.
 NOISE_FLOOR = 1e-4  # Of the noise's upper bound, so that curves without noise can be solved.
+PILED_FLOOR = 0.2  # The same for values that pile up at a bound, and so seem free of noise there.
 NOISE_BELIEF = 6.0  # At a few shared visits noise looks like rough curves, and is the commoner.
 # The first guess of the variance is a Gaussian kernel's, with some points' worth of the average.
 BANDWIDTH, AVERAGE_WEIGHT = 0.02, 5
@@ -39,7 +40,7 @@ class Start:
     mean: Floats
 
     @classmethod
-    def of(cls, curves: Curves, design: Floats) -> "Start":
+    def of(cls, curves: Curves, design: Floats, piled: bool) -> "Start":
         """The start for curves whose values are not all equal, and an orthonormal ``design``."""
         level = float(curves.values.mean())
         values = curves.values - level
@@ -50,7 +51,7 @@ class Start:
         steps = np.diff(rough)[np.diff(curves.curve_index) == 0] / scale
         # Neighbours' differences bound the noise.
         ceiling = float(np.clip((steps**2).mean() / 2, 1e-6, 1)) if len(steps) else 1.0
-        noise_model = NoiseModel.between(NODES, max(NOISE_FLOOR * ceiling, FLOOR), NOISE_BELIEF)
+        noise_model = NoiseModel.between(NODES, max((PILED_FLOOR if piled else NOISE_FLOOR) * ceiling, FLOOR), NOISE_BELIEF)
         # The nearer that bound is to the whole variance, the more of it is noise.
         likelihood = Likelihood(curves, curves.values, NODES)
         noise = max(ceiling * (1 + 2 * ceiling) / 3.5, likelihood.spare_noise())

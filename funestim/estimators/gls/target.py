@@ -37,13 +37,14 @@ CONSTANT_SHARE = 0.25  # Of the least variance: the first guess of c.
 # The parameters are log c, p, log v, the logit of H, the series of log a, log w′ and the noise.
 AMPLITUDE, SPEED = slice(4, 4 + TERMS), slice(4 + TERMS, 4 + 2 * TERMS)
 PROCESS, NOISE = slice(None, -noise.TERMS), slice(-noise.TERMS, None)
-# For residuals of variance one. Each is weak: two spreads are a factor of 50 or more.
+# For residuals of variance one. All are weak but that of a, which keeps to lines unless the data
+# demand more: otherwise curves that leave early would seem to turn back to the mean.
 PRIOR = SeriesPrior(
     Series(1, centre=-1.5, spread=2.0),
     Series(1, centre=0.3, spread=0.5),
-    Series(1, centre=-1.0, spread=2.0),
+    Series(1, centre=0.0, spread=2.0),
     Series(1, centre=1.0, spread=3.0),
-    Series(TERMS, centre=-0.2, spread=2.0, wiggle=0.5),
+    Series(TERMS, centre=-2.5, spread=0.8, wiggle=0.5),
     Series(TERMS, centre=0.7, spread=2.0, wiggle=1.0),
 )
 
