@@ -38,13 +38,12 @@ def minimise(
     objective: Callable[[Floats], Point[T]],
     start: Floats,
     tolerance: float,
-    share: float,
     steps: int,
     first: Point[T] | None = None,
 ) -> tuple[Floats, T]:
     """Descend by L-BFGS until a step promises a negligible gain.
 
-    That is at most ``tolerance``, and hardly more than a ``share`` of the gain so far: where
+    That is at most ``tolerance``, and hardly more than the gain so far: where
     the likelihood is flat, small gains go with large moves. ``first`` is the objective at
     ``start``, if the caller has it.
     """
@@ -59,7 +58,7 @@ def minimise(
             move, change = history[-1]
             scale = min(1.0, float(move @ change / (change @ precondition(change))))
         move = -_newton_step(point.slope, history[-MEMORY:], precondition, scale)
-        negligible = min(tolerance, 0.1 + share * (first_value - point.value))
+        negligible = min(tolerance, 0.1 + first_value - point.value)
         if not -(move @ point.slope) / 2 > negligible:
             break
         move *= min(1, MAX_MOVE / np.abs(move).max())

@@ -124,11 +124,6 @@ class Likelihood:
             basis[i, j, cells], basis[i, j, cells + 1], values[i, j] = left, right, row_values
             yield Systems(chunk.curves, basis, inverses.repeat(np.diff(chunk.leaders), 0), values)
 
-    def spare_noise(self) -> float:
-        """What dense curves vary within the cells, which counts as noise. For others it is 0."""
-        count = self._spare_counts.sum()
-        return float(self._spare_squares.sum() / count) if count > self._starts[-1] else 0.0
-
     def _solve(
         self, chunk: "_Chunk", covariance: Floats, noise: Floats, inverses: Floats
     ) -> tuple[float, Floats, Floats, Floats]:

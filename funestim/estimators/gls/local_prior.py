@@ -52,7 +52,7 @@ def local_root(precision: Floats, total: Floats, bending: float) -> tuple[Floats
     first = objective(even)
     if not np.isfinite(first.value):
         return None
-    terms, (value, hessian) = minimise(objective, even, TOLERANCE, 1, MAX_STEPS, first)
+    terms, (value, hessian) = minimise(objective, even, TOLERANCE, MAX_STEPS, first)
     # Laplace's approximation to the integral over the spline's shape.
     narrowing = np.linalg.slogdet(hessian[1:, 1:])[1] - np.log(prior.at(even).curvature[1:]).sum()
     if not first.value - value - narrowing > 2 * HANDICAP:

@@ -76,7 +76,8 @@ def _fit(curves: Curves, design: Floats, serial: bool) -> tuple[MixedModel, floa
     back = _orthonormaliser(design)
     design, units = design @ back, units_of(curves)
     given, bounds = curves, bounds_of(curves.values)
-    start = Start.of(curves, design, bounds != UNBOUNDED)
+    piled = bounds != UNBOUNDED
+    start = Start.of(curves, design, piled)
     curves, nodes, mean, parameters = start.curves, NODES, start.mean, start.parameters
     cells, across = locate(NODES, curves.times)
     for _ in range(ROUNDS):
@@ -85,7 +86,7 @@ def _fit(curves: Curves, design: Floats, serial: bool) -> tuple[MixedModel, floa
         parameters, target = fit_target(likelihood, start.noise_model, parameters, curves)
         best = fit_departure(likelihood, start.noise_model, target)
         split = fit_split(likelihood, best.covariance, best.noise, units)
-        if bounds != UNBOUNDED:
+        if piled:
             covariance, noise = evened(best.covariance, best.noise, cells)
             even = fit_split(likelihood, covariance, noise, units)
             equations = Equations(likelihood, design, units, even, noise)
@@ -105,14 +106,9 @@ def _fit(curves: Curves, design: Floats, serial: bool) -> tuple[MixedModel, floa
             break
 
     scale, subjects = start.scale, bool(len(split.shares))
-    coefficients = with_error(equations, solution, centre, scale * back, serial)
+    coefficients = with_error(equations, solution, centre, scale * back, serial, piled)
     coefficients.values[0] += start.level
-    plain = (
-        len(mean) == 1
-        and not (subjects or serial)
-        and bounds == UNBOUNDED
-        and curves.errors is None
-    )
+    plain = len(mean) == 1 and not (subjects or serial or piled) and curves.errors is None
     covariance = scale**2 * (split.total if subjects else _final_covariance(best, design))
     model = MixedModel(
         coefficients,

@@ -56,4 +56,4 @@ class NoiseModel:
 def fit_noise(likelihood: Likelihood, covariance: Floats) -> Floats:
     """The noise variance in each cell that suits a given covariance, of size about one."""
     objective = partial(NoiseModel.between(likelihood.nodes, FLOOR).point, likelihood, covariance)
-    return minimise(objective, np.zeros(TERMS), TOLERANCE, 0, MAX_STEPS)[1].noise
+    return minimise(objective, np.zeros(TERMS), TOLERANCE, MAX_STEPS)[1].noise

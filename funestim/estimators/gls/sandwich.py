@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.ndimage import gaussian_filter1d
 
 from funestim.core.arrays import Floats, Ints
 from funestim.estimators.gls.coefficients import Solution
@@ -13,20 +12,24 @@ from funestim.estimators.gls.subjects import by_unit
 
 MOST_LEVERAGE = 0.9  # Beyond it a unit's residual says nothing of its error.
 LEAN = 0.65  # Of what the penalty still takes off a sharp feature. It counts as skew that way.
-BLUR = 0.03  # Of the domain. A variance that was added abruptly would add much to a derivative's.
 FEWEST_WAVES = 4  # Fewer would leave a sequence's interval with no use.
 TINY = 1e-100  # Stands for a variance of 0 in a divisor.
 
 
 def with_error(
-    equations: Equations, solution: Solution, centre: Floats, back: Floats, serial: bool
+    equations: Equations,
+    solution: Solution,
+    centre: Floats,
+    back: Floats,
+    serial: bool,
+    piled: bool,
 ) -> Coefficients:
     """The coefficients ``back`` @ β, for the equations of the curves less ``centre``."""
     shape, precision, weights = centre.shape, equations.precision, solution.weights
     change = solution.values.reshape(shape) - centre
     scores = _unit_scores(equations, change, weights)
     back = np.kron(back, np.eye(shape[1])).astype(float)
-    weights, ideal = back @ weights, back @ solution.ideal
+    weights = back @ weights
     influences, most = scores @ weights.T, most_freedom(equations.design, equations.units)
     if serial:
         influences = _slow_waves(influences)
@@ -42,13 +45,10 @@ def with_error(
     skew += LEAN * weights @ (equations.total - precision @ change.ravel())
     skew[shape[1] :] = 0  # So that an effect's band and test agree.
 
-    # Where few curves were seen their scatter says little, so the model speaks for the others.
-    modelled, seen = weights @ precision @ weights.T, ((scores @ ideal.T) ** 2).sum(axis=0)
-    least = (modelled.diagonal() + seen - np.vecdot(ideal @ precision, ideal)).reshape(shape)
-    least *= (variance.reshape(shape).sum(1) / least.sum(axis=1).clip(TINY)).clip(0, 1)[:, None]
-    lack = ((least.ravel() - variance).clip(0) / modelled.diagonal().clip(TINY)).reshape(shape)
-    lack = gaussian_filter1d(np.sqrt(lack), BLUR * shape[1], mode="nearest").ravel()
-    error += modelled * np.outer(lack, lack)
+    if piled:  # Without events there is no scatter, so the model's variance is the least.
+        modelled = weights @ precision @ weights.T
+        lack = np.sqrt((1 - variance / modelled.diagonal().clip(TINY)).clip(0))
+        error += modelled * np.outer(lack, lack)
 
     gain, unseen = solution.gain, back @ solution.unseen
     spread = block_diag(*(each.covariance - each.gain for each in solution.posteriors))

@@ -20,12 +20,6 @@ LEAST_SCALE = 1e-3  # Of the values' spread, for curves that are all alike.
 NOISE_FLOOR = 1e-4  # Of the noise's upper bound, so that curves without noise can be solved.
 PILED_FLOOR = 0.2  # The same for values that pile up at a bound, and so seem free of noise there.
 NOISE_BELIEF = 6.0  # At a few shared visits noise looks like rough curves, and is the commoner.
-# The first guess of the variance is a Gaussian kernel's, with some points' worth of the average.
-BANDWIDTH, AVERAGE_WEIGHT = 0.02, 5
-# Beyond this kurtosis a few points hold the variance. Started from their peaks, the descent would
-# keep them in the covariance, and not in the noise.
-WILD_KURTOSIS = 20.0
-_KERNEL = np.exp(-np.minimum(((NODES[:, None] - NODES) / BANDWIDTH) ** 2 / 2, 50))
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +45,11 @@ class Start:
         steps = np.diff(rough)[np.diff(curves.curve_index) == 0] / scale
         # Neighbours' differences bound the noise.
         ceiling = float(np.clip((steps**2).mean() / 2, 1e-6, 1)) if len(steps) else 1.0
-        noise_model = NoiseModel.between(NODES, max((PILED_FLOOR if piled else NOISE_FLOOR) * ceiling, FLOOR), NOISE_BELIEF)
-        # The nearer that bound is to the whole variance, the more of it is noise.
-        likelihood = Likelihood(curves, curves.values, NODES)
-        noise = max(ceiling * (1 + 2 * ceiling) / 3.5, likelihood.spare_noise())
-        variance = _local_variance(curves.times, rough / scale)
-        parameters = first_guess(np.maximum(variance - noise / 2, variance / 5), noise)
+        noise_model = NoiseModel.between(
+            NODES, max((PILED_FLOOR if piled else NOISE_FLOOR) * ceiling, FLOOR), NOISE_BELIEF
+        )
+        likelihood, noise = Likelihood(curves, curves.values, NODES), ceiling / 2
+        parameters = first_guess(1 - noise / 2, noise)
         split = Split.none(ParametricCovariance.at(parameters).covariance)
         noises, zeros = np.full(len(NODES) - 1, noise), np.zeros((design.shape[1], len(NODES)))
         equations = Equations(likelihood, design, np.arange(len(curves)), split, noises)
@@ -68,12 +61,3 @@ def _binned_mean(times: Floats, values: Floats) -> Floats:
     """At each point, the mean of the values at similar times."""
     bins = nearest(times, int(np.clip(len(values) // POINTS_A_BIN, 1, len(NODES) - 1)))
     return (np.bincount(bins, values) / np.maximum(np.bincount(bins), 1))[bins]
-
-
-def _local_variance(times: Floats, residuals: Floats) -> Floats:
-    """At the nodes, for residuals whose variance is one on average."""
-    bins, each = nearest(times, len(NODES)), residuals**2
-    if each @ each > WILD_KURTOSIS * len(each):
-        return np.ones(len(NODES))
-    squares, counts = (_KERNEL @ np.bincount(bins, x, len(NODES)) for x in (each, None))
-    return (squares + AVERAGE_WEIGHT) / (counts + AVERAGE_WEIGHT)

@@ -63,6 +63,8 @@ class Split:
 
 def by_unit(rows: Floats, units: Ints) -> Floats:
     """The sums of the curves' ``rows`` over each unit."""
+    if units[-1] == len(units) - 1:  # Units are numbered as they come, so each has one curve.
+        return rows
     order = np.argsort(units, kind="stable")
     return np.add.reduceat(rows[order], np.flatnonzero(np.diff(units[order], prepend=-1)))
 

@@ -23,16 +23,13 @@ from funestim.smoothing.interpolation import interpolate
 
 TERMS = 14  # Enough for peaks of the variance that are a tenth of the domain wide.
 LOWEST_H = 0.1  # Rougher paths cannot be told from noise.
-# In deviance, and as a share of the gain so far. With more, the noise and H have not settled.
-TOLERANCE, SHARE = 1.0, 0.004
+TOLERANCE = 1.0  # In deviance: what chance gains with one parameter.
 # Only close pairs of points tell noise from roughness. With few, the likelihood has a ridge, on
 # which a loose descent stops.
 CLOSE, FEW_PAIRS, RIDGE_TOLERANCE = 0.02, 100, 0.02
 MAX_STEPS = 40  # Smooth curves without noise need the most, about 30.
-BOOST = 1.5  # The curvature at the average precision understates that of uneven curves.
 DAMPING = 0.1  # Levenberg's, by the slope. Without it, curves with no noise send Σ₀ far astray.
 MAX_DECAY = 50.0  # Smaller correlations change nothing, and their products are slow.
-CONSTANT_SHARE = 0.25  # Of the least variance: the first guess of c.
 
 # The parameters are log c, p, log v, the logit of H, the series of log a, log w′ and the noise.
 AMPLITUDE, SPEED = slice(4, 4 + TERMS), slice(4 + TERMS, 4 + 2 * TERMS)
@@ -49,7 +46,6 @@ PRIOR = SeriesPrior(
 )
 
 _AT_NODES, _IN_CELLS = waves(NODES, TERMS), waves(midpoints(NODES), TERMS)
-_TO_SERIES = np.linalg.pinv(_AT_NODES)
 # Powers are taken once for each pair of nodes. The diagonal's place is after them all.
 _LATER, _EARLIER = np.tril_indices(len(NODES), -1)
 _PAIR = np.full((len(NODES), len(NODES)), len(_LATER))
@@ -124,13 +120,12 @@ class ParametricCovariance:
         return 2 * hessian
 
 
-def first_guess(variance: Floats, noise_variance: float) -> Floats:
-    """Nearly an Ornstein–Uhlenbeck process plus a constant, of this ``variance`` at the nodes."""
-    parameters, constant = np.zeros(4 + 2 * TERMS + noise.TERMS), CONSTANT_SHARE * variance.min()
-    parameters[:4] = np.log(constant), 0.3, np.log(2 * constant), 0.5
-    parameters[AMPLITUDE] = _TO_SERIES @ np.log(variance - constant) / 2
-    parameters[SPEED.start] = 0.5
-    parameters[NOISE.start] = np.log(noise_variance)
+def first_guess(variance: float, noise_variance: float) -> Floats:
+    """Nearly an Ornstein–Uhlenbeck process plus a line, of about this ``variance``."""
+    parameters = np.zeros(SPEED.stop + noise.TERMS)
+    parameters[:4] = np.log(variance / 6), 0.3, np.log(variance / 3), 0.5
+    firsts = [AMPLITUDE.start, SPEED.start, NOISE.start]
+    parameters[firsts] = np.log(variance / 1.5) / 2, 0.5, np.log(noise_variance)
     return parameters
 
 
@@ -148,7 +143,7 @@ def fit_target(
         scores = whole.result.scores
 
         def preconditioner() -> Preconditioner:
-            hessian = BOOST * target.curvature(scores.precision) / likelihood.curve_count
+            hessian = target.curvature(scores.precision) / likelihood.curve_count
             hessian += np.diag(prior.curvature + DAMPING * np.abs(slope).max())
             inverse, for_noise = np.linalg.inv(hessian), whole.preconditioner()
             return lambda v: np.concatenate([inverse @ v[PROCESS], for_noise(v[NOISE])])
@@ -158,4 +153,4 @@ def fit_target(
 
     close = (np.diff(curves.times) < CLOSE) & (np.diff(curves.curve_index) == 0)
     tolerance = TOLERANCE if close.sum() > FEW_PAIRS else RIDGE_TOLERANCE
-    return minimise(objective, start, tolerance, SHARE, MAX_STEPS)
+    return minimise(objective, start, tolerance, MAX_STEPS)
