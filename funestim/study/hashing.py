@@ -5,6 +5,7 @@ import hashlib
 import json
 import re
 from collections.abc import Iterator
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -46,6 +47,7 @@ def is_r(path: Path) -> bool:
     return path.suffix.lower() == ".r" or path.name == ".Rprofile"
 
 
+@cache
 def library_versions() -> dict[str, str]:
     """The versions that belong to every recipe."""
     return {library: version(library) for library in LIBRARIES}

@@ -71,7 +71,7 @@ class Task:
             "settings": self.settings,
             "inputs": [task.digest for task in self.inputs],
             "code": self._code[0],
-            "libraries": _versions(),
+            "libraries": library_versions(),
         }
 
     @cached_property
@@ -153,6 +153,3 @@ def _hashes(path: Path) -> tuple[str, str]:
 @cache
 def _meaning(path: Path, exact: str) -> str:
     return meaning(path)
-
-
-_versions = cache(library_versions)

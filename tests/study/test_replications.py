@@ -103,3 +103,9 @@ def test_make_should_reach_the_published_verdicts():
         below_its_bound("interior-agrees", "1"),
     ]
     assert np.prod(chances) > 0.98
+
+    # Our extension fails if any cell is above 1 after the allowance for all its comparisons.
+    wins = ratios.query("experiment == '5' and target == 'covariance' and against == 'zw'")
+    level = 1 - 0.05 / published.loc["covariance-wins-elsewhere", "comparisons"]
+    fails = binom.cdf(_rank(count("5"), level) - 1, count("5"), wins["win_rate"])
+    assert 1 - np.prod(1 - fails) > 0.98

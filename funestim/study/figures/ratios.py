@@ -27,6 +27,8 @@ from funestim.study.settings import span
 Size = tuple[int, int]
 _GAP = 0.6  # between two values of N, in units of one cell's width
 _LETTERS = 90  # that fit side by side under a panel
+# The upright font has these italics. As $N$ and $m$, they would be parsed and embed a second font.
+_N, _M = "\N{MATHEMATICAL ITALIC CAPITAL N}", "\N{MATHEMATICAL ITALIC SMALL M}"
 
 
 def draw_all(
@@ -79,7 +81,7 @@ def boxes(entry: FigureEntry, series: Mapping[str, Mapping[Cell, CellRatios]]) -
         for colour, found in drawn:
             _draw_boxes(ax, found, 0.82 * width, colour)
         _cell_axis(ax, places, headings=ax is axes[0])
-    axes[-1].set_xlabel(r"Mean number of points per curve, $m$")
+    axes[-1].set_xlabel(f"Mean number of points per curve, {_M}")
     colours = {against: style.method_colour(against or entry.method) for against in series}
     handles = [
         Patch(facecolor=to_rgba(colour, 0.45), edgecolor=colour, label=_name(entry, against))
@@ -170,7 +172,7 @@ def _cell_axis(ax: Axes, places: Mapping[Size, float], *, headings: bool) -> Non
             ax.axvline(xs[0] - (1 + _GAP) / 2, color=style.GREY, linewidth=0.5)
         if headings:
             where = ax.get_xaxis_transform()
-            ax.text(float(np.mean(xs)), 1.02, f"$N$ = {n}", transform=where, ha="center")
+            ax.text(float(np.mean(xs)), 1.02, f"{_N} = {n}", transform=where, ha="center")
 
 
 def _experiment_axis(ax: Axes, experiments: Sequence[str]) -> None:
