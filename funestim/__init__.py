@@ -33,6 +33,8 @@ if TYPE_CHECKING:
     from funestim.model.difference import Difference
     from funestim.model.effects import Effects
     from funestim.model.fitted import Model
+    from funestim.model.joint.fitted import JointModel
+    from funestim.model.joint.results import CrossCovariance, JointComponents
     from funestim.model.prediction import Prediction
     from funestim.model.robust import WildPoints
     from funestim.model.transformer import CurveScores as CurveScores
@@ -45,6 +47,7 @@ __all__ = [
     "Average",
     "Components",
     "CovarianceEstimate",
+    "CrossCovariance",
     "Curves",
     "Difference",
     "Effect",
@@ -54,6 +57,8 @@ __all__ = [
     "FunestimWarning",
     "InputError",
     "Interval",
+    "JointComponents",
+    "JointModel",
     "MeanEstimate",
     "Model",
     "Prediction",
@@ -102,6 +107,8 @@ _HOMES = {
     "model.difference": ("Difference",),
     "model.effects": ("Effects",),
     "model.fitted": ("Model",),
+    "model.joint.fitted": ("JointModel",),
+    "model.joint.results": ("CrossCovariance", "JointComponents"),
     "model.prediction": ("Prediction",),
     "model.robust": ("WildPoints",),
     "model.transformer": ("CurveScores",),  # Not in __all__: it needs scikit-learn, an extra.

@@ -1,8 +1,9 @@
 """The public functions. Most are a model, and one question to it."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, overload
 
 from numpy.typing import ArrayLike
 
@@ -11,18 +12,29 @@ from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.core.results import CovarianceEstimate, MeanEstimate, Regularity
 from funestim.model import saving
+from funestim.model.checks import Checks
 from funestim.model.components import Components, require_count
 from funestim.model.difference import Difference, differences
 from funestim.model.fit import Fit, build
 from funestim.model.fitted import Model, components_of
+from funestim.model.joint import saving as joint_saving
+from funestim.model.joint.fit import naming
+from funestim.model.joint.fitted import JointModel, fit_joint
+from funestim.model.joint.matching import require_variables
 from funestim.model.pooling import pool
 from funestim.model.prediction import Prediction
 from funestim.model.preparing import Choices
 from funestim.model.units import Units, require_curves
 
 
+@overload
+def fit(curves: Curves, method: str = ..., robust: bool = ..., **options: Any) -> Model: ...
+@overload
 def fit(
-    curves: Curves,
+    curves: Mapping[str, Curves], method: str = ..., robust: bool = ..., **options: Any
+) -> JointModel: ...
+def fit(
+    curves: Curves | Mapping[str, Curves],
     method: str = "gls",
     robust: bool = False,
     *,
@@ -30,13 +42,14 @@ def fit(
     serial: bool = False,
     log: bool = False,
     **options: Any,
-) -> Model:
+) -> Model | JointModel:
     """Fit a model once, to ask it many questions.
 
     Parameters
     ----------
     curves
-        At least two curves.
+        At least two curves. Or a dict with those of up to 12 variables, which are matched by id
+        and fitted together, by gls. The other arguments then apply to each.
     method
         "gls" (ours), "gkp" (the paper's, as its authors compute it), "gkp-text" (as printed), or
         the competitors "cy" and "zw".
@@ -56,7 +69,7 @@ def fit(
 
     Returns
     -------
-    Model
+    Model or JointModel
 
     Examples
     --------
@@ -67,11 +80,14 @@ def fit(
     >>> model.scores(fe.Curves.from_lists([[0.2, 0.7]], [[3.0, 3.0]])).round()
     array([[3.]])
     """
-    return Model(build(curves, method, options, Choices(robust, formula, serial, log)))
+    settings = Choices(robust, formula, serial, log)
+    if isinstance(curves, Mapping):
+        return fit_joint(curves, method, options, settings)
+    return Model(build(curves, method, options, settings))
 
 
-def load(path: str | os.PathLike[str]) -> Model:
-    """Read a model that :meth:`Model.save` wrote. Nothing in the file is run.
+def load(path: str | os.PathLike[str]) -> Any:
+    """Read a model that :meth:`Model.save` or :meth:`JointModel.save` wrote. Nothing in it is run.
 
     Parameters
     ----------
@@ -80,7 +96,7 @@ def load(path: str | os.PathLike[str]) -> Model:
 
     Returns
     -------
-    Model
+    Model or JointModel
         It gives the same numbers as the one that was saved.
 
     Raises
@@ -88,8 +104,8 @@ def load(path: str | os.PathLike[str]) -> Model:
     InputError
         If the file is no model, is damaged, or is of a later version of the format.
     """
-    checks = saving.read(path)
-    return Model(checks.fit, checks)
+    found = saving.read(path, joint_saving.restored)
+    return Model(found.fit, found) if isinstance(found, Checks) else JointModel(*found)
 
 
 def estimate_regularity(
@@ -129,6 +145,7 @@ def estimate_regularity(
     >>> round(float(fe.estimate_regularity(curves).H.mean()), 1)  # Brownian motion has H = 1/2.
     0.6
     """
+    _require_one(curves, "estimate_regularity")
     estimators.load(method, "regularity")
     fitted = Fit(curves, "gls" if method == "variogram" else method, {}, Choices(robust))
     return Model(fitted).regularity(points, **options)
@@ -193,6 +210,7 @@ def estimate_mean(
     >>> fe.estimate_mean(fe.Curves.from_lists(times, values), grid=[6, 12, 18]).values.round()
     array([1., 2., 3.])
     """
+    _require_one(curves, "estimate_mean")
     settings = Choices(robust, serial=serial, log=log)
     return model_for("mean", curves, method, options, settings).mean(grid, level, derivative)
 
@@ -246,6 +264,7 @@ def estimate_covariance(
     array([[4., 4.],
            [4., 4.]])
     """
+    _require_one(curves, "estimate_covariance")
     return model_for("covariance", curves, method, options, Choices(robust)).covariance(grid)
 
 
@@ -287,6 +306,8 @@ def principal_components(
     >>> components.scores.shape
     (100, 1)
     """
+    for given in (covariance, curves, mean):
+        _require_one(given, "principal_components")
     if not isinstance(covariance, CovarianceEstimate):
         raise InputError(
             f"Expected the result of estimate_covariance, got {type(covariance).__name__}."
@@ -347,6 +368,8 @@ def predict_curves(
     >>> fe.predict_curves(curves, [6, 8], new=new).values.round()
     array([[6., 8.]])
     """
+    for given in (curves, new):
+        _require_one(given, "predict_curves")
     return fit(curves, method, robust=robust).predict(new, grid, level)
 
 
@@ -396,6 +419,7 @@ def estimate_difference(
     """
     groups = {"first": first, "second": second}
     for name, curves in groups.items():
+        _require_one(curves, "estimate_difference")
         try:
             require_curves(curves)
         except InputError as error:
@@ -403,9 +427,17 @@ def estimate_difference(
     return compare_groups(pool(groups), grid, level, robust=robust, serial=serial, log=log)[0]
 
 
+@overload
 def compare_groups(
-    curves: Curves,
-    grid: ArrayLike | None = None,
+    curves: Curves, grid: ArrayLike | None = ..., level: float = ..., **settings: Any
+) -> tuple[Difference, ...]: ...
+@overload
+def compare_groups(
+    curves: Mapping[str, Curves], grid: Any = ..., level: float = ..., **settings: Any
+) -> dict[str, tuple[Difference, ...]]: ...
+def compare_groups(  # type: ignore[misc]
+    curves: Curves | Mapping[str, Curves],
+    grid: Any = None,
     level: float = 0.95,
     *,
     reference: str | None = None,
@@ -413,14 +445,15 @@ def compare_groups(
     formula: str | None = None,
     serial: bool = False,
     log: bool = False,
-) -> tuple[Difference, ...]:
+) -> tuple[Difference, ...] | dict[str, tuple[Difference, ...]]:
     """Set each group's mean against the first group's, with the level held over all.
 
     Parameters
     ----------
     curves
         Curves in two groups or more, as ``read_curves(path, group=…)`` gives them. With subjects,
-        groups may lie between subjects, within them, or both.
+        groups may lie between subjects, within them, or both. Or a dict of variables, each of
+        which is compared alone, with the same reference. ``grid`` may then be a dict too.
     grid, level, robust
         As for :func:`estimate_difference`.
     reference
@@ -431,7 +464,8 @@ def compare_groups(
     Returns
     -------
     tuple of Difference
-        One for each group but the first: its mean less the first group's.
+        One for each group but the first: its mean less the first group's. For several variables, a
+        dict of these.
 
     Examples
     --------
@@ -444,6 +478,19 @@ def compare_groups(
     >>> round(difference.average().value), difference.p_value < 0.001
     (1, True)
     """
+    if isinstance(curves, Mapping):
+        require_variables(curves, "curves")
+        grids = grid if isinstance(grid, Mapping) else dict.fromkeys(curves, grid)
+        if unknown := [name for name in grids if name not in curves]:
+            raise InputError(f"`grid` names {unknown[0]!r}, which is not among the variables.")
+        found, settings = {}, {"robust": robust, "formula": formula, "serial": serial, "log": log}
+        for variable, own in curves.items():
+            reference = own.groups[0] if reference is None and own.groups else reference
+            with naming(variable):
+                found[variable] = compare_groups(
+                    own, grids.get(variable), level, reference=reference, **settings
+                )
+        return found
     require_curves(curves)
     if len(groups := dict.fromkeys(curves.groups or ())) < 2:
         raise InputError(
@@ -461,3 +508,11 @@ def model_for(
     """A model that fits nothing until it is asked, and whose options all belong to ``target``."""
     require_curves(curves)
     return Model(Fit(curves, method, {target: Units.of(curves).options(options)}, settings))
+
+
+def _require_one(given: Any, function: str) -> None:
+    if isinstance(given, Mapping):
+        raise InputError(
+            f"{function} takes one variable, and got a dict of {len(given)}. Give it one of them, "
+            "or fit them together with funestim.fit."
+        )

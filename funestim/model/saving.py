@@ -1,8 +1,9 @@
 """What a saved model holds, and how each array is checked as it loads. See docs/model.md."""
 
 import os
+from collections.abc import Callable
 from dataclasses import asdict, fields
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from funestim.model.formula import MAX_COLUMNS, Formula
 from funestim.model.preparing import Choices
 from funestim.model.units import Units
 
+T = TypeVar("T")
 Contents = tuple[dict[str, Any], dict[str, Any]]  # The header, and the arrays.
 
 VERSION = 2  # Raise it whenever a saved field changes, and convert older files as they load.
@@ -49,14 +51,16 @@ def to_bytes(checks: Checks) -> bytes:
     return archive.to_bytes({"version": VERSION} | header, arrays)
 
 
-def read(path: str | os.PathLike[str]) -> Checks:
-    """A fit with its checks, from a file of this or an earlier format."""
+def read(path: str | os.PathLike[str], joint: Callable[..., T]) -> Checks | T:
+    """A fit with its checks, from any format so far. ``joint`` restores several variables."""
     with archive.opened(path) as (header, arrays):
         if (version := header["version"]) not in range(1, VERSION + 1):
             raise InputError(
                 f"{os.fspath(path)} has the format version {version!r}, and this funestim reads "
                 f"versions up to {VERSION}. Upgrade funestim, or fit the model again."
             )
+        if "variables" in header:
+            return joint(header, arrays)
         return restored(*(upgraded(header, arrays) if version == 1 else (header, arrays)))
 
 

@@ -1,6 +1,6 @@
 """Scores as a step of scikit-learn. Only this module imports it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +11,9 @@ from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.model.fit import build
 from funestim.model.fitted import Model
+from funestim.model.joint.fit import naming
+from funestim.model.joint.fitted import JointModel, fit_joint
+from funestim.model.joint.matching import all_ids, require_variables
 from funestim.model.pooling import pool
 from funestim.model.preparing import Choices
 
@@ -27,6 +30,10 @@ class CurveScores(TransformerMixin, BaseEstimator):
     ``X`` is :class:`Curves`, a list of them, or a list with a pair ``(times, values)`` for each
     curve. A curve's scores depend on its own points and on the curves of ``fit``, and on no others.
 
+    For several variables, ``X`` is a list with a dict for each subject, which holds one curve or
+    one pair for each variable that the subject has. :meth:`rows` makes it from a dict of Curves.
+    The scores are then those of the joint components.
+
     Parameters
     ----------
     count
@@ -35,13 +42,13 @@ class CurveScores(TransformerMixin, BaseEstimator):
         As for :func:`fit`.
     domain
         The first and the last time. By default that of the Curves, or the range of the pairs that
-        are fitted.
+        are fitted. For several variables, it may be a dict.
     options
         The method's own, as a dict.
 
     Attributes
     ----------
-    model_ : Model
+    model_ : Model or JointModel
     count_ : int
         The number of columns.
     """
@@ -52,11 +59,41 @@ class CurveScores(TransformerMixin, BaseEstimator):
         method: str = "gls",
         *,
         robust: bool = False,
-        domain: tuple[Any, Any] | None = None,
+        domain: tuple[Any, Any] | Mapping[str, tuple[Any, Any]] | None = None,
         options: dict[str, Any] | None = None,
     ) -> None:
         self.count, self.method, self.robust = count, method, robust
         self.domain, self.options = domain, options
+
+    @staticmethod
+    def rows(variables: Mapping[str, Curves]) -> dict[str, dict[str, Curves]]:
+        """Several variables, arranged so that cross-validation can split them.
+
+        Parameters
+        ----------
+        variables
+            The curves of each variable, which are matched by id.
+
+        Returns
+        -------
+        dict
+            For each id, its curve of each variable that it has. ``X`` is the list of the values.
+            The keys say in which order ``y`` must be.
+
+        Examples
+        --------
+        >>> hip = Curves.from_lists([[0, 1], [0, 2]], [[30, 34], [31, 33]], ids=["Ada", "Bo"])
+        >>> knee = Curves.from_lists([[0, 2]], [[5, 9]], ids=["Bo"])
+        >>> rows = CurveScores.rows({"hip": hip, "knee": knee})
+        >>> {name: list(row) for name, row in rows.items()}
+        {'Ada': ['hip'], 'Bo': ['hip', 'knee']}
+        """
+        require_variables(variables, "variables")
+        rows: dict[str, dict[str, Curves]] = {label: {} for label in all_ids(variables)}
+        for name, curves in variables.items():
+            for i, label in enumerate(curves.labels):
+                rows[label][name] = curves[i]
+        return rows
 
     def fit(self, X: Any, y: Any = None) -> "CurveScores":
         """Learn the mean, the components and the noise.
@@ -73,8 +110,12 @@ class CurveScores(TransformerMixin, BaseEstimator):
         CurveScores
             Itself.
         """
-        curves = _as_curves(X, self.domain)
-        self.model_ = Model(build(curves, self.method, self.options or {}, Choices(self.robust)))
+        self.model_: Model | JointModel
+        X, settings = _listed(X), (self.method, self.options or {}, Choices(self.robust))
+        if _several(X):
+            self.model_ = fit_joint(_as_variables(X, self.domain), *settings)
+        else:
+            self.model_ = Model(build(_as_curves(X, self.domain), *settings))
         self.count_ = len(self.model_.components(self.count).eigenvalues)
         return self
 
@@ -94,6 +135,16 @@ class CurveScores(TransformerMixin, BaseEstimator):
         from funestim.io.assembly import LeastDomain  # It loads pandas.
 
         check_is_fitted(self)
+        if _several(X := _listed(X)) != isinstance(self.model_, JointModel):
+            raise InputError(
+                "X must have several variables in both fit and transform, or in neither."
+            )
+        if isinstance(self.model_, JointModel):
+            domains = {name: LeastDomain(*ends) for name, ends in self.model_.domains.items()}
+            given = _as_variables(X, domains)
+            # The model gives the ids in the order in which its variables first show them.
+            ids = all_ids({name: given[name] for name in domains if name in given})
+            return self.model_.scores(given, self.count_)[np.argsort(list(map(int, ids)))]
         curves = X if isinstance(X, Curves) else _as_curves(X, LeastDomain(*self.model_.domain))
         return self.model_.scores(curves, self.count_)
 
@@ -114,6 +165,33 @@ class CurveScores(TransformerMixin, BaseEstimator):
         return np.array([f"score_{k + 1}" for k in range(self.count_)], dtype=object)
 
 
+def _listed(X: Any) -> Any:
+    if isinstance(X, Mapping):
+        return list(CurveScores.rows(X).values())
+    return list(X) if isinstance(X, Iterable) else X
+
+
+def _several(X: Any) -> bool:
+    return isinstance(X, list) and bool(X) and all(isinstance(row, Mapping) for row in X)
+
+
+def _as_variables(X: list[Mapping[str, Any]], domain: Any) -> dict[str, Curves]:
+    """The curves of each variable, with the numbers of their rows as ids."""
+    if not all(X):
+        raise InputError("Each row of X needs a variable.")
+    variables = {}
+    for name in dict.fromkeys(name for row in X for name in row):
+        items = {str(i): row[name] for i, row in enumerate(X) if name in row}
+        with naming(name):
+            own = domain.get(name) if isinstance(domain, Mapping) else domain
+            curves = _as_curves(items.values(), own)
+            if len(curves) != len(items):
+                raise InputError("Each row of X must hold one curve of it, or none.")
+        # Without subjects, a row's scores depend on no other row.
+        variables[name] = replace(curves, ids=tuple(items), subjects=None)
+    return variables
+
+
 def _as_curves(X: Any, domain: Any) -> Curves:
     """One set of curves, in the order of ``X``."""
     items = [X] if isinstance(X, Curves) else list(X) if isinstance(X, Iterable) else []
@@ -122,7 +200,9 @@ def _as_curves(X: Any, domain: Any) -> Curves:
         if domain is None:
             return curves
         times, cuts = curves.axis.decode(curves.times), curves.offsets[1:-1]
-        return Curves.from_lists(np.split(times, cuts), np.split(curves.values, cuts), domain)
+        errors = None if curves.errors is None else np.split(curves.errors, cuts)
+        values = np.split(curves.values, cuts)
+        return Curves.from_lists(np.split(times, cuts), values, domain, error=errors)
     try:
         times, values = zip(*items, strict=True)
     except (TypeError, ValueError) as error:

@@ -1,0 +1,109 @@
+"""A joint model, applied to curves old or new."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from funestim.core.arrays import Floats
+from funestim.core.curves import Curves
+from funestim.core.errors import InputError
+from funestim.core.notes import Notes
+from funestim.estimators.gls.basis import interpolate_variance, midpoints
+from funestim.estimators.gls.conditional import unresolved_variance
+from funestim.estimators.gls.contrast import student_quantile
+from funestim.model import preparing
+from funestim.model.applying import place
+from funestim.model.fit import Fit
+from funestim.model.joint.conditional import conditional
+from funestim.model.joint.fit import naming, subjects_of
+from funestim.model.joint.links import Links
+from funestim.model.joint.matching import Seen, all_ids, positions
+from funestim.model.pooling import pool
+from funestim.model.prediction import MAX_VALUES, Prediction
+from funestim.smoothing.interpolation import interpolate
+
+NOTHING = Seen(Curves(np.zeros(0), np.zeros(0), np.zeros(1, int)), np.zeros(0, int))
+
+
+def expected(
+    fits: Mapping[str, Fit], links: Links, variables: Mapping[str, Curves]
+) -> tuple[Floats, dict[str, Notes]]:
+    """What :func:`conditional` gives for each id of ``variables``, and each variable's notes."""
+    earlier = _earlier(fits, variables)
+    every = {**variables, **{f"\0{name}": curves for name, curves in earlier.items()}}
+    ids, seen, notes = all_ids(every), [], dict.fromkeys(fits, ())
+    for name, fit in fits.items():
+        parts = []
+        for source in (earlier, variables):
+            if name in source:
+                with naming(name):
+                    placed = place(fit, source[name], fit.mixed)
+                unit, owners = placed.curves, positions(source[name], ids)[placed.rows]
+                residuals = unit.with_values(unit.values - fit.mixed.mean.at_points(unit))
+                parts.append(Seen(residuals, owners))
+                if source is variables:
+                    notes[name] = tuple(map(_reworded, placed.notes))  # type: ignore[assignment]
+        seen.append(_joined(parts))
+    found = conditional([fit.mixed for fit in fits.values()], links, seen, subjects_of(every))
+    return found[:, :, : len(all_ids(variables))], notes  # type: ignore[return-value]
+
+
+def prediction(fit: Fit, curves: Curves, found: Floats, grid: Floats, level: float) -> Prediction:
+    """One variable on a grid of [0, 1], from its part of :func:`expected`."""
+    if len(curves) * len(grid) > MAX_VALUES:
+        raise InputError(
+            f"{len(curves):,} curves on {len(grid):,} points are more than {MAX_VALUES:,} "
+            "values. Use a coarser grid, or pass fewer curves at a time as `new`."
+        )
+    model, nodes, notes = fit.mixed, fit.mixed.nodes, []
+    means = interpolate(model.coefficients.values, model.coefficients.nodes, grid)
+    centre = means[0] if fit.design is None else preparing.rows_for(curves, fit.design) @ means
+    between = np.interp(grid, midpoints(nodes), unresolved_variance(model.covariance))
+    error = np.sqrt(interpolate_variance(found[1], found[2], nodes, grid) + between)
+    margin = student_quantile(level, fit.subject_count or fit.curve_count) * error
+    shown = centre + interpolate(found[0], nodes, grid) + np.array([0 * margin, -margin, margin])
+    (values, lower, upper), mean = shown.clip(*model.bounds), means[0]
+    if fit.log:
+        values, lower, upper, mean = map(np.exp, (values, lower, upper, mean))
+        error *= values
+        notes.append("The fit is on logs, so each prediction is a median.")
+    if lacking := int((curves.counts == 0).sum()):
+        notes.append(f"{lacking:,} of the {len(curves):,} ids lack this variable.")
+    return Prediction(grid, values, lower, upper, error, level, mean, curves, "gls", tuple(notes))
+
+
+def _earlier(fits: Mapping[str, Fit], variables: Mapping[str, Curves]) -> dict[str, Curves]:
+    """The other fitted curves of these subjects, under ids that no new curve has."""
+    given = {
+        pair
+        for curves in variables.values()
+        for pair in zip(curves.subjects or (), curves.labels, strict=False)
+    }
+    subjects, found = {subject for subject, _ in given}, {}
+    for name, fit in fits.items():
+        if (held := fit.curves) is None or fit.mixed.shared is None:
+            continue
+        pairs = zip(held.subjects or (), held.labels, strict=True)
+        chosen = np.array([pair[0] in subjects and pair not in given for pair in pairs])
+        if chosen.any():
+            some = held.select(chosen)
+            found[name] = replace(some, ids=tuple(f"\0{label}" for label in some.labels))
+    return found
+
+
+def _joined(parts: list[Seen]) -> Seen:
+    if len(parts) < 2:
+        return parts[0] if parts else NOTHING
+    curves = [part.curves for part in parts]
+    if any(each.errors is not None for each in curves):
+        curves = [replace(c, errors=0 * c.times) if c.errors is None else c for c in curves]
+    both = pool({str(i): each for i, each in enumerate(curves)})
+    return Seen(both, np.concatenate([part.owners for part in parts]))
+
+
+def _reworded(note: str) -> str:
+    """A curve with no point left still has its other variables."""
+    return note.replace(
+        "taken for the mean, with scores of 0", "predicted from any other variables"
+    )

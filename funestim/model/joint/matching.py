@@ -1,0 +1,124 @@
+"""Which curves of several variables belong together, and which of their points."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from funestim.core.arrays import Floats, Ints
+from funestim.core.axis import TimeAxis
+from funestim.core.curves import Curves
+from funestim.core.errors import InputError
+from funestim.model.pooling import pool
+from funestim.model.units import BUILD_CURVES, Units
+
+SAME_TIME = 1e-9  # Of the longest domain: times are rounded on their way to [0, 1] and back.
+
+
+class Seen(NamedTuple):
+    """A variable's residual ``curves`` on [0, 1], and the position of each one's id."""
+
+    curves: Curves
+    owners: Ints
+
+
+def require_variables(variables: Any, what: str) -> None:
+    """Refuse what is not curves by name, with ids that can be matched."""
+    if not isinstance(variables, Mapping) or not variables:
+        raise InputError(f"{what} must be a dict with the Curves of each variable, by its name.")
+    for name, curves in variables.items():
+        if not isinstance(name, str):
+            raise InputError(f"A variable's name must be text, not {name!r}.")
+        if not isinstance(curves, Curves):
+            kind = type(curves).__name__
+            raise InputError(f"The variable {name!r} must be Curves, not {kind}. {BUILD_CURVES}")
+        if len(set(curves.labels)) < len(curves):
+            raise InputError(f"The variable {name!r} repeats an id, and curves are matched by id.")
+    if len({len(curves) for curves in variables.values() if curves.ids is None}) > 1:
+        raise InputError(
+            "The variables have different numbers of curves, and no ids to match them by. "
+            "Give each its `ids`."
+        )
+    if len({curves.subjects is None for curves in variables.values()}) > 1:
+        raise InputError(
+            "Only some of the variables have subjects. Give `subject` for all, or none."
+        )
+    subjects: dict[str, str] = {}
+    for name, curves in variables.items():
+        for label, subject in zip(curves.labels, curves.subjects or (), strict=False):
+            if subjects.setdefault(label, subject) != subject:
+                raise InputError(
+                    f"The curve {label!r} is of the subject {subject!r} in {name!r}, and of "
+                    f"{subjects[label]!r} in another variable. Give each id one subject."
+                )
+
+
+def all_ids(variables: Mapping[str, Curves]) -> dict[str, int]:
+    """The position of each id, in the order in which they first appear."""
+    labels = dict.fromkeys(label for curves in variables.values() for label in curves.labels)
+    return {label: i for i, label in enumerate(labels)}
+
+
+def positions(curves: Curves, ids: Mapping[str, int]) -> Ints:
+    """Where each curve's id is among ``ids``."""
+    return np.array([ids[label] for label in curves.labels], dtype=np.int64)
+
+
+def aligned(variables: Mapping[str, Curves], name: str, units: Units) -> Curves:
+    """One variable with a curve for every id. Those it lacks are empty, but have covariates."""
+    ids, own = all_ids(variables), variables.get(name)
+    parts = [curves for curves in variables.values() if curves is not own]
+    parts = parts if own is None else [own, *parts]
+    bare = (replace(part, axis=TimeAxis(), errors=None) for part in parts)
+    every = pool({str(i): part for i, part in enumerate(bare)})
+    groups = [part.groups or () for part in parts]
+    every = replace(every, groups=sum(groups, ()) if all(groups) else None)
+    first = np.unique(positions(every, ids), return_index=True)[1]
+    every = every.select(first)
+    if own is None:
+        own = Curves(np.zeros(0), np.zeros(0), np.zeros(1, int), units.domain, axis=units.axis)
+    present = first < len(own)
+    own, counts = own.select(first[present]), np.where(present, every.counts, 0)
+    traits = "ids", "groups", "subjects", "covariates", "id_columns"
+    known = {trait: getattr(every, trait) for trait in traits}
+    return replace(own, offsets=np.append(0, counts.cumsum()), **known)
+
+
+def clocks_of(units: Sequence[Units], seen: Sequence[Seen]) -> Floats:
+    """Each variable's start and length, on the first one's axis.
+
+    A variable with another unit of time is stretched over the first one's domain. It is known by
+    its sharing more visits so or, if it shares none either way, by a domain that is far off.
+    """
+    first = units[0]
+    clocks = np.tile([first.domain[0], first.width], (len(units), 1))
+    for v, own in enumerate(units[1:], start=1):
+        if own.axis.kind != first.axis.kind:
+            continue
+        given, shift = clocks.copy(), first.axis.encode(own.axis.decode(np.zeros(1)))[0]
+        given[v] = own.domain[0] + shift, own.width
+        ends = np.array([first.domain, given[v].cumsum()])
+        near = ends[:, 1].min() - ends[:, 0].max() > np.ptp(ends) / 2
+        as_given, stretched = (visits(seen[: v + 1], c[: v + 1])[1] for c in (given, clocks))
+        if as_given < stretched or (as_given == stretched and near):
+            clocks = given
+    return clocks
+
+
+def visits(seen: Sequence[Seen], clocks: Floats) -> tuple[list[Ints], int]:
+    """For each variable, the number of each point's visit; and how many visits there are.
+
+    A visit is one time of one id. Repeated measurements at a time are matched in their order.
+    """
+    owners = np.concatenate([each.owners[each.curves.curve_index] for each in seen])
+    parts = [low + width * s.curves.times for s, (low, width) in zip(seen, clocks, strict=True)]
+    times, sizes = np.concatenate(parts), [len(part) for part in parts]
+    order, moments = np.lexsort((times, owners)), np.zeros(len(times), np.int64)
+    later = np.diff(times[order]) > SAME_TIME * clocks[:, 1].max()
+    moments[order[1:]] = (later | (np.diff(owners[order]) != 0)).cumsum()
+    variables, points = np.repeat(np.arange(len(seen)), sizes), np.arange(len(times))
+    fresh = np.r_[True, (np.diff(moments) != 0) | (np.diff(variables) != 0)]
+    repeats = points - np.maximum.accumulate(points * fresh)
+    distinct, numbers = np.unique(moments * (repeats.max() + 1) + repeats, return_inverse=True)
+    return np.split(numbers, np.cumsum(sizes)[:-1]), len(distinct)
