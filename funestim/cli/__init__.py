@@ -28,6 +28,7 @@ COMMANDS = {
     "components": "find their principal components, and each curve's scores",
     "predict": "predict whole curves from their noisy points",
     "difference": "compare the mean functions of groups",
+    "effect": "estimate how the mean depends on covariates",
     "fit": "fit a model once, and save it for --model",
     "simulate": "write simulated curves",
     "reproduce": "run the paper's study, from the data to the figures",

@@ -1,18 +1,21 @@
 """``funestim components``: the principal components of a file's curves."""
 
 import argparse
+from dataclasses import replace
 
 from funestim.api import principal_components
-from funestim.cli import UsageError, estimating
+from funestim.cli import UsageError, estimating, fitting
 from funestim.cli.options import add_options
-from funestim.cli.writing import progress
+from funestim.cli.writing import progress, say
 from funestim.plots.composite import components_figure
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     estimating.add_input(parser, saved=True)
+    estimating.add_study(parser)
     estimating.add_method(parser, "gkp", "covariance")
     estimating.add_grid(parser)
+    estimating.add_part(parser)
     estimating.add_outputs(parser)
     parser.add_argument("--scores", metavar="PATH", help="also write each curve's scores there")
     parser.add_argument(
@@ -32,20 +35,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     estimating.check_outputs(args, "scores")
-    model = estimating.model_of(args, "covariance", new=True)
-    new, scored = estimating.new_curves(args, model), args.scores or args.plot
+    if args.part != "total" and (args.scores or args.new or (args.model and args.file)):
+        raise UsageError("The components of a --part have no scores. Leave out one or the other.")
+    model = fitting.model_of(args, "covariance", new=True)
+    new, scored = fitting.new_curves(args, model), args.scores or args.plot
     if new and not scored:
         raise UsageError("New curves change no component. Give --scores PATH for their scores.")
     if args.scores and not (new or model.curves):
         raise UsageError("A saved gls model holds no curves. Give those to score as FILE.")
     with progress("Finding the components"):
+        covariance = model.covariance(args.grid, part=args.part)
+        curves = (new or model.curves) if scored else None
+        if args.part != "total":  # The model's count and scores are those of the total.
+            covariance, curves = replace(covariance, model=None), None
         result = principal_components(
-            model.covariance(args.grid),
-            (new or model.curves) if scored else None,
-            count=args.count,
-            explained=args.explained,
+            covariance, curves, count=args.count, explained=args.explained
         )
     scores = {args.scores: result.scores_frame()} if args.scores else {}
     estimating.deliver(args, result.to_frame(), lambda: components_figure(result), scores)
-    estimating.say_all(model, result.notes + (new.notes if new else ()))
+    say(result.notes + (new.notes if new else ()) + estimating.wild_notes(model))
     return 0

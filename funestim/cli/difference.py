@@ -3,17 +3,16 @@
 import argparse
 from dataclasses import replace
 
-import pandas as pd
-
 from funestim.api import compare_groups
-from funestim.cli import UsageError, estimating
-from funestim.cli.reading import read
+from funestim.cli import UsageError, estimating, fitting, functions
+from funestim.cli.reading import read_variables
 from funestim.cli.writing import progress, say
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
-from funestim.io.views import p_text
+from funestim.core.notes import prefixed
+from funestim.io.views import merged, p_text
 from funestim.model.pooling import pool
-from funestim.plots.results import differences_figure
+from funestim.plots.functions import panels_figure
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,42 +20,50 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "second", metavar="FILE2", nargs="?", help="the second group, if FILE has no --group column"
     )
-    parser.add_argument(
-        "--reference", metavar="GROUP", help="the group to subtract (default: the first)"
-    )
+    estimating.add_reference(parser)
+    estimating.add_study(parser)
     estimating.add_grid(parser)
     estimating.add_level(parser)
+    functions.add_average(parser)
     estimating.add_outputs(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     estimating.check_outputs(args)
-    curves = _grouped(args)
+    variables = _grouped(args)
+    study = vars(fitting.choices_of(args)) | {"reference": args.reference}
     with progress("Comparing the groups"):
-        results = compare_groups(
-            curves, args.grid, args.level, reference=args.reference, robust=args.robust
+        results = fitting.each(
+            variables, lambda curves: compare_groups(curves, args.grid, args.level, **study)
         )
-    table = pd.concat([result.to_frame() for result in results], ignore_index=True)
-    estimating.deliver(args, table, lambda: differences_figure(results))
-    say(note for result in results for note in result.notes)
+        table, notes = functions.table_of(args, results)
+    estimating.deliver(args, table, lambda: panels_figure(sum(results.values(), ())))
+    say(merged(notes))
     say(
-        f"The p-value for equal means of {each.group!r} and {each.reference!r}: "
-        f"{p_text(each.p_value)}."
-        for each in results
+        f"{name}: " * (len(results) > 1)
+        + f"The p-value for equal means of {each.group!r} and {each.reference!r}"
+        + f"{' at all times' * bool(args.average)}: {p_text(each.p_value)}."
+        for name, differences in results.items()
+        for each in differences
     )
     return 0
 
 
-def _grouped(args: argparse.Namespace) -> Curves:
+def _grouped(args: argparse.Namespace) -> dict[str, Curves]:
     if args.second is None:
-        return read(args.file, args)
+        return read_variables(args.file, args)
     if args.group is not None or args.file == args.second:
         raise UsageError("Give two different files, or one file and --group.")
-    parts = {}
+    files = {}
     for path in (args.file, args.second):
         try:
-            curves = read(path, args)
+            found = read_variables(path, args)
         except InputError as error:
             raise InputError(f"{path}: {error}") from error
-        parts[path] = replace(curves, notes=tuple(f"{path}: {note}" for note in curves.notes))
-    return pool(parts)
+        files[path] = {name: replace(x, notes=prefixed(path, x.notes)) for name, x in found.items()}
+    first, second = files.values()
+    if len(first) == len(second) == 1:  # The two columns of values need not have one name.
+        second = dict(zip(first, second.values(), strict=True))
+    if lone := sorted(first.keys() ^ second.keys()):
+        raise InputError(f"Only one of the files has the variable {lone[0]!r}. See `where`.")
+    return {name: pool({args.file: first[name], args.second: second[name]}) for name in first}

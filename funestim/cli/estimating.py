@@ -2,24 +2,20 @@
 
 import argparse
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from funestim import api, estimators
-from funestim.cli import UsageError
-from funestim.cli.options import method_options
-from funestim.cli.reading import add_reading_options, read, read_new
-from funestim.cli.writing import progress, say, write_all
-from funestim.core.curves import Curves
+from funestim import estimators
+from funestim.cli.reading import add_reading_options
+from funestim.cli.writing import say, write_all
 from funestim.core.errors import InputError
+from funestim.core.notes import Notes
 from funestim.io.export import table_bytes
-from funestim.io.views import texts
+from funestim.io.views import merged, texts
 from funestim.model.fitted import Model
-from funestim.model.preparing import Choices
 from funestim.plots.style import to_bytes
 
 LISTED = 5  # Wild points that a note names.
@@ -27,7 +23,7 @@ LISTED = 5  # Wild points that a note names.
 
 def add_input(parser: argparse.ArgumentParser, *, saved: bool = False) -> None:
     """The file and how to read it. With ``saved``, a model's file may stand in for it."""
-    kinds = "CSV, TSV, xlsx, Parquet, Stata, SAS or R data; - for stdin"
+    kinds = "CSV, TSV, xlsx, Parquet, Stata, SAS, SPSS or R data; - for stdin"
     parser.add_argument("file", metavar="FILE", nargs="?" if saved else None, help=kinds)
     if saved:
         parser.add_argument(
@@ -37,9 +33,48 @@ def add_input(parser: argparse.ArgumentParser, *, saved: bool = False) -> None:
     add_reading_options(parser)
 
 
+def add_study(parser: argparse.ArgumentParser) -> None:
+    """What the user says of the study, beside the columns."""
+    parser.add_argument(
+        "--formula",
+        metavar="TERMS",
+        help="the columns that the mean depends on, such as 'sex + age + sex:age'",
+    )
+    parser.add_argument(
+        "--serial",
+        action="store_true",
+        help="the curves are a sequence, in their order, and neighbours may be alike",
+    )
+    parser.add_argument(
+        "--log",
+        action="store_true",
+        help="fit the values' logarithms: means are then geometric, and effects are ratios",
+    )
+
+
+def add_reference(parser: argparse.ArgumentParser) -> None:
+    """The group that the others are set against."""
+    parser.add_argument(
+        "--reference", metavar="GROUP", help="the group to subtract (default: the first)"
+    )
+
+
+def add_part(parser: argparse.ArgumentParser) -> None:
+    """Which part of the covariance."""
+    parser.add_argument(
+        "--part",
+        choices=("total", "between", "within"),
+        default="total",
+        help="with --subject, what a subject's curves share (between) or the rest (within)",
+    )
+
+
 def add_method(parser: argparse.ArgumentParser, default: str, target: str | None = None) -> None:
     """``--method``, which is None unless it is given."""
-    parser.add_argument("--method", choices=estimators.names(target), help=f"default: {default}")
+    text = f"default: {default}" + ", or gls if only that can do what is asked" * (
+        default != "gls" and target != "regularity"
+    )
+    parser.add_argument("--method", choices=estimators.names(target), help=text)
     parser.set_defaults(default_method=default)
 
 
@@ -74,53 +109,19 @@ def source_of(args: argparse.Namespace) -> Path:
     return Path("curves" if args.file == "-" else args.file)
 
 
-def model_of(args: argparse.Namespace, target: str | None = None, *, new: bool = False) -> Model:
-    """The saved model, or FILE's. A ``target`` takes all the options.
-
-    ``new`` tells that the command can apply a saved model to FILE's curves.
-    """
-    options = method_options(args)
-    if getattr(args, "model", None) is not None:
-        given = {"method": args.method, "robust": args.robust or None, **options}
-        if args.file is None and not (new and args.new):  # No file is read.
-            given |= _reading_flags(args)
-        if fixed := [name.replace("_", "-") for name, x in given.items() if x is not None]:
-            raise UsageError(
-                f"--{fixed[0]} cannot change a saved model. Give it to `funestim fit`."
-            )
-        if args.file is not None and (not new or args.new is not None):
-            raise UsageError(f"With --model, {args.file!r} would not be used. Leave it out.")
-        return api.load(args.model)
-    if args.file is None:
-        raise UsageError("Give a FILE of curves, or a saved --model.")
-    if args.file.endswith(".npz") and "model" in args:
-        raise UsageError(f"A saved model is no FILE of curves. Give it as --model {args.file}.")
-    curves, method = read(args.file, args), args.method or args.default_method
-    if curves.groups:
-        note = "The groups are pooled here. `funestim difference` compares them; --where picks one."
-        curves = replace(curves, notes=(*curves.notes, note))
-    with progress("Fitting"):
-        if target is None:
-            return api.fit(curves, method, robust=args.robust, **options)
-        return api.model_for(target, curves, method, options, Choices(args.robust))
+def say_all(models: Mapping[str, Model], notes: Mapping[str, Notes]) -> None:
+    """Print each variable's notes, and its first wild points."""
+    say(merged({name: (*notes[name], *wild_notes(model)) for name, model in models.items()}))
 
 
-def new_curves(args: argparse.Namespace, model: Model) -> Curves | None:
-    """The curves of ``--new``, or of FILE beside ``--model``, whose notes name their file."""
-    if (path := args.new or (args.model and args.file)) is None:
-        return None
-    curves = read_new(path, args, model.domain, model.reading)
-    return replace(curves, notes=tuple(f"{path}: {note}" for note in curves.notes))
-
-
-def say_all(model: Model, notes: tuple[str, ...]) -> None:
-    """Print the notes, and the first wild points."""
-    if wild := model.wild_points:
-        points = zip(wild.ids, texts(wild.times[:LISTED]), wild.values, strict=False)
-        listed = "; ".join(f"{y:g} at {t} in {name!r}" for name, t, y in points)
-        more = "; and more, which `funestim fit --robust --wild PATH` lists" * (len(wild) > LISTED)
-        notes += (f"The wild points: {listed}{more}.",)
-    say(notes)
+def wild_notes(model: Model) -> Notes:
+    """A note that names the first wild points, if there are any."""
+    if not (wild := model.wild_points):
+        return ()
+    points = zip(wild.ids, texts(wild.times[:LISTED]), wild.values, strict=False)
+    listed = "; ".join(f"{y:g} at {t} in {name!r}" for name, t, y in points)
+    more = "; and more, which `funestim fit --robust --wild PATH` lists" * (len(wild) > LISTED)
+    return (f"The wild points: {listed}{more}.",)
 
 
 def check_outputs(args: argparse.Namespace, *more: str) -> None:
@@ -157,13 +158,6 @@ def deliver(
     if args.plot:
         contents[args.plot] = to_bytes(figure(), Path(args.plot).suffix[1:].lower())
     write_all(contents)
-
-
-def _reading_flags(args: argparse.Namespace) -> dict[str, bool]:
-    """Those that were given."""
-    add_reading_options(parser := argparse.ArgumentParser())
-    defaults = vars(parser.parse_args([]))
-    return {name: True for name, default in defaults.items() if getattr(args, name) != default}
 
 
 def _grid(text: str) -> int | list[str]:

@@ -4,9 +4,9 @@ import argparse
 import sys
 from pathlib import Path
 
-from funestim.cli import UsageError, estimating
+from funestim.cli import UsageError, estimating, fitting
 from funestim.cli.options import add_options
-from funestim.cli.writing import progress, write_all
+from funestim.cli.writing import progress, say, write_all
 from funestim.estimators import names
 from funestim.io.export import table_bytes
 from funestim.model.saving import to_bytes
@@ -14,6 +14,7 @@ from funestim.model.saving import to_bytes
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     estimating.add_input(parser)
+    estimating.add_study(parser)
     estimating.add_method(parser, "gls")
     parser.add_argument(
         "-o",
@@ -32,7 +33,7 @@ def run(args: argparse.Namespace) -> int:
     if args.wild and not args.robust:
         raise UsageError("--wild needs --robust, which finds the wild points.")
     estimating.check_outputs(args, "wild")
-    model = estimating.model_of(args)
+    model = fitting.model_of(args)
     with progress("Saving"):
         estimate = model.mean if model.method in names("mean") else model.covariance
         notes, contents = estimate().notes, {args.output: to_bytes(model._checks)}
@@ -41,6 +42,6 @@ def run(args: argparse.Namespace) -> int:
     write_all(contents)
     if model.method != "gls":
         notes += (f"A {model.method} model holds all the curves. A gls model holds none.",)
-    estimating.say_all(model, notes)
+    say(notes + estimating.wild_notes(model))
     print(f"funestim: wrote {args.output}", file=sys.stderr)
     return 0

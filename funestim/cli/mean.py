@@ -1,30 +1,65 @@
 """``funestim mean``: the mean function of a file's curves."""
 
 import argparse
+import re
 
-from funestim.cli import estimating
+from matplotlib.figure import Figure
+
+from funestim.cli import UsageError, estimating, fitting, functions
 from funestim.cli.options import add_options
 from funestim.cli.writing import progress
-from funestim.plots.results import mean_figure
+from funestim.plots.functions import mean_figure, panels_figure
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     estimating.add_input(parser, saved=True)
+    estimating.add_study(parser)
     estimating.add_method(parser, "gkp", "mean")
     estimating.add_grid(parser)
     estimating.add_level(parser, None)
     parser.add_argument(
         "--derivative", action="store_true", help="the mean's slope, with its interval, by gls"
     )
+    parser.add_argument(
+        "--at",
+        action="append",
+        metavar="NAME=VALUE,...",
+        help="the mean at these values of the formula's covariates, such as sex=female,age=40",
+    )
+    functions.add_average(parser)
     estimating.add_outputs(parser)
     add_options(parser, "mean")
 
 
 def run(args: argparse.Namespace) -> int:
     estimating.check_outputs(args)
-    model = estimating.model_of(args, "mean")
+    at, interval = args.at and _values(args.at), args.level is not None or bool(args.average)
+    models = fitting.models_of(args, "mean", interval and not args.derivative)
     with progress("Estimating the mean"):
-        result = model.mean(args.grid, args.level, int(args.derivative))
-    estimating.deliver(args, result.to_frame(), lambda: mean_figure(result, model.curves))
-    estimating.say_all(model, result.notes)
+        means = fitting.each(
+            models, lambda model: model.mean(args.grid, args.level, int(args.derivative), at=at)
+        )
+        table, notes = functions.table_of(args, {name: [mean] for name, mean in means.items()})
+
+    def figure() -> Figure:
+        if len(means) > 1:
+            return panels_figure(list(means.values()))
+        ((name, mean),) = means.items()
+        return mean_figure(mean, None if at else models[name].curves)
+
+    estimating.deliver(args, table, figure)
+    estimating.say_all(models, notes)
     return 0
+
+
+def _values(entries: list[str]) -> dict[str, str]:
+    """A comma parts two covariates only in front of a name, so that a level may hold one."""
+    values: dict[str, str] = {}
+    for entry in (part for text in entries for part in re.split(",(?=[^,=]+=)", text)):
+        name, _, value = map(str.strip, entry.partition("="))
+        if not (name and value):
+            raise UsageError(f"--at needs names and values, as in sex=f,age=40, not {entry!r}.")
+        if name in values:
+            raise UsageError(f"--at gives {name!r} twice. One table holds one mean.")
+        values[name] = value
+    return values

@@ -2,14 +2,15 @@
 
 import argparse
 
-from funestim.cli import estimating
+from funestim.cli import estimating, fitting
 from funestim.cli.options import add_options
-from funestim.cli.writing import progress
+from funestim.cli.writing import progress, say
 from funestim.plots.composite import prediction_figure
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     estimating.add_input(parser, saved=True)
+    estimating.add_study(parser)
     estimating.add_method(parser, "gls")
     estimating.add_grid(parser)
     estimating.add_level(parser)
@@ -24,10 +25,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     estimating.check_outputs(args)
-    model = estimating.model_of(args, new=True)
-    new = estimating.new_curves(args, model)
+    model = fitting.model_of(args, new=True)
+    new = fitting.new_curves(args, model)
     with progress("Predicting"):
         result = model.predict(new, args.grid, args.level)
         estimating.deliver(args, result.to_frame(), lambda: prediction_figure(result))
-    estimating.say_all(model, result.notes)
+    say(result.notes + estimating.wild_notes(model))
     return 0

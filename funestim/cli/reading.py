@@ -100,7 +100,19 @@ def read(path: str | os.PathLike[str], args: argparse.Namespace) -> Curves:
 
 def read_variables(path: str | os.PathLike[str], args: argparse.Namespace) -> dict[str, Curves]:
     """The curves of each variable in a file, of which there may be just one."""
-    return _read(path, {}, _given(args))
+    options = _given(args)
+    if getattr(args, "formula", None) is None:
+        return _read(path, {}, options)
+    from funestim.model.formula import GROUP, covariates_in, parse
+
+    groups = (GROUP, args.group) if args.group or getattr(args, "second", None) else ()
+    needed = [name for name in covariates_in(parse(args.formula)) if name not in groups]
+    try:
+        return _read(path, {}, options | {"covariates": [*(args.covariates or ()), *needed]})
+    except InputError as error:
+        if args.covariates:
+            raise
+        raise InputError(str(error).replace("`covariates`", "`formula`")) from error
 
 
 def read_new(

@@ -2,18 +2,23 @@
 
 import argparse
 import sys
+from dataclasses import replace
 
 from funestim import estimators
-from funestim.cli import estimating
+from funestim.cli import estimating, fitting
 from funestim.cli.options import add_options, method_options
-from funestim.cli.reading import read
+from funestim.cli.reading import read_variables
 from funestim.cli.writing import progress, say, write_all
-from funestim.report.user_analysis import Request, analyse, recorded_alarms
+from funestim.io.views import merged
+from funestim.report.user_analysis import Request, analyse
 from funestim.report.user_page import render_report
+from funestim.report.user_words import warnings_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     estimating.add_input(parser)
+    estimating.add_study(parser)
+    estimating.add_reference(parser)
     parser.add_argument(
         "--method", choices=estimators.names("mean"), help="default: the one that suits the data"
     )
@@ -33,16 +38,14 @@ def run(args: argparse.Namespace) -> int:
     source = estimating.source_of(args)
     args.output = args.output or f"{source.stem}-report.html"
     estimating.check_outputs(args)
-    options = method_options(args)
-    request = Request(args.grid, args.method, args.level, args.robust, options, args.count)
-    with recorded_alarms() as doubts:
-        curves = read(args.file, args)
-    analysis = analyse(curves, request, progress)
-    alarms = [*doubts, *analysis.alarms]
+    choices = replace(fitting.choices_of(args), reference=args.reference)
+    request = Request(args.grid, args.method, args.level, choices, method_options(args), args.count)
+    variables = read_variables(args.file, args)
+    analyses = fitting.each(variables, lambda curves: analyse(curves, request, progress))
     with progress("Drawing"):
-        page = render_report(analysis, source.name, alarms)
+        page = render_report(analyses, source.name)
     write_all({args.output: page.encode(errors="replace")})
-    say([*curves.notes, *alarms])
+    say(merged({k: (*x.used.notes, *warnings_of(x), *x.failures) for k, x in analyses.items()}))
     if args.output != "-":
         print(f"funestim: wrote {args.output}", file=sys.stderr)
     return 0

@@ -62,6 +62,7 @@ class Regularity(Result):
     bandwidth: Times | None = None
     derivative: int = 0
     notes: tuple[str, ...] = ()
+    names: tuple[str, str] | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)

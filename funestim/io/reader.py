@@ -290,8 +290,7 @@ def _domains(request: TableRequest, names: list[str]) -> dict[str, Any]:
 def _announced(variables: Variables, several: bool) -> Any:
     """Raise the warnings, and give the variables, or the only one."""
     warn(warnings_in(note for curves in variables.values() for note in curves.notes))
-    plain = {name: replace(x, notes=tuple(map(str, x.notes))) for name, x in variables.items()}
-    return plain if several else next(iter(plain.values()))
+    return variables if several else next(iter(variables.values()))
 
 
 def _content(path: str | os.PathLike[str]) -> bytes:

@@ -1,5 +1,6 @@
 """Curves and results as text and as tables."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from funestim.core.curves import Curves
+from funestim.core.notes import Notes, prefixed
 from funestim.core.results import (
     Average,
     CovarianceEstimate,
@@ -82,9 +84,19 @@ def quantity(result: MeanEstimate) -> str:
     return "derivative" if result.derivative else "mean"
 
 
+def is_on_logs(result: Estimate) -> bool:
+    """Whether a result comes from a fit on logs, which its notes always tell."""
+    return any(note.startswith("The fit is on logs") for note in result.notes)
+
+
 def p_text(p_value: float) -> str:
     """A simulated p-value, with no more digits than the draws bear."""
     return "< 0.001" if p_value < 0.001 else f"{p_value:.3f}"
+
+
+def p_phrase(p_value: float) -> str:
+    """Such as "p = 0.012" or "p < 0.001"."""
+    return f"p {'= ' * (p_value >= 0.001)}{p_text(p_value)}"
 
 
 def describe(result: Result) -> str:
@@ -177,7 +189,7 @@ def to_frame(result: Result) -> pd.DataFrame:
             columns |= {"band_lower": band.lower, "band_upper": band.upper}
         columns |= {"bandwidth": result.bandwidth, "curves_used": result.curves_used}
         columns |= {"noise_variance": result.noise_variance}
-        columns |= {name: getattr(result, name, None) for name in ("p_value", "group", "reference")}
+        columns |= {"p_value": getattr(result, "p_value", None)} | _whose(result)
     elif isinstance(result, CovarianceEstimate):
         s, t = np.meshgrid(result.grid, result.grid, indexing="ij")
         columns = {"s": s, "t": t, "covariance": result.values}
@@ -188,6 +200,37 @@ def to_frame(result: Result) -> pd.DataFrame:
     return pd.DataFrame(
         {name: np.ravel(x) if np.ndim(x) else x for name, x in columns.items() if x is not None}
     )
+
+
+def average_frame(result: MeanEstimate, average: Average) -> pd.DataFrame:
+    """One row, with the columns of the ``result`` that was averaged."""
+    limits, what = average.interval, quantity(result)
+    row = {"low": average.low, "high": average.high, what: average.value}
+    row |= {name: float(getattr(limits, name)) for name in ("lower", "upper", "standard_error")}
+    if what != "mean":  # Nobody asks whether a mean is zero.
+        row["p_value"] = average.p_value
+    return pd.DataFrame([row | _whose(result)])
+
+
+def stacked(frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """The variables' tables as one. Several get the column ``variable``."""
+    if len(frames) == 1:
+        return next(iter(frames.values()))
+    return pd.concat(frames, names=["variable", None]).reset_index(0).reset_index(drop=True)
+
+
+def merged(notes: Mapping[str, Sequence[str]]) -> Notes:
+    """The variables' notes as one list. Those that are not common to all name their variable."""
+    common = [x for x in next(iter(notes.values())) if all(x in own for own in notes.values())]
+    rest = (prefixed(name, (x for x in own if x not in common)) for name, own in notes.items())
+    return tuple(dict.fromkeys(sum(rest, tuple(common))))
+
+
+def _whose(result: Any) -> dict[str, str]:
+    """The columns that tell one difference or effect from another."""
+    if hasattr(result, "group"):
+        return {"group": result.group, "reference": result.reference}
+    return {"term": result.name} if isinstance(result, Effect) else {}
 
 
 def _lines(title: str, found: dict[str, str], notes: tuple[str, ...]) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import TYPE_CHECKING
 
@@ -38,6 +38,7 @@ class Components(Result):
     ids: tuple[str, ...] | None = None
     method: str = ""
     notes: tuple[str, ...] = ()
+    names: tuple[str, str] | None = field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
         shares = ", ".join(f"{share:.1%}" for share in self.explained[:8])
@@ -90,7 +91,7 @@ class Components(Result):
         """Draw the first eigenfunctions on ``ax``, or on a new figure."""
         from funestim.plots.components import plot_eigenfunctions
 
-        return plot_eigenfunctions(self.grid, self.eigenfunctions, self.explained, ax)
+        return plot_eigenfunctions(self.grid, self.eigenfunctions, self.explained, ax, self.names)
 
     def plot_scores(self, ax: Axes | None = None) -> Axes:
         """Draw each curve's second score against its first, or a histogram if there is one."""
@@ -120,6 +121,7 @@ class Spectrum:
     functions: Floats
     method: str
     notes: tuple[str, ...]
+    names: tuple[str, str] | None = None
 
     @classmethod
     def of(cls, covariance: CovarianceEstimate) -> Spectrum:
@@ -144,7 +146,8 @@ class Spectrum:
         peaks = np.take_along_axis(functions, np.abs(functions).argmax(axis=1)[:, None], axis=1)
         functions *= np.sign(peaks)
         notes = (*covariance.notes, *_repairs(covariance.values, known, eigenvalues))
-        return cls(covariance.grid, known, weights, positive, functions, covariance.method, notes)
+        method, names = covariance.method, covariance.names
+        return cls(covariance.grid, known, weights, positive, functions, method, notes, names)
 
     def explaining(self, share: float | None = None) -> int:
         """The fewest components that have this share of the variance, by default 95%."""
@@ -163,7 +166,13 @@ class Spectrum:
         functions[:, self.known] = self.functions[:count]
         shares = eigenvalues / self.eigenvalues.sum()
         return Components(
-            self.grid.copy(), eigenvalues, functions, shares, method=self.method, notes=notes
+            self.grid.copy(),
+            eigenvalues,
+            functions,
+            shares,
+            method=self.method,
+            notes=notes,
+            names=self.names,
         )
 
 

@@ -40,6 +40,12 @@ class Effects(tuple[Effect, ...]):
         """For all of them being zero at every time."""
         return min(effect.p_value for effect in self)
 
+    def plot(self, ax: Any = None) -> Any:
+        """Draw them all, with their bands, on ``ax`` or on a new figure."""
+        from funestim.plots.functions import plot_effects
+
+        return plot_effects(self, ax)
+
     def __getitem__(self, key: Any) -> Any:
         if not isinstance(key, str):
             return super().__getitem__(key)

@@ -224,7 +224,8 @@ class Model:
             shown, unit = units.grid(points, MAX_MEAN_GRID, "points")
         result = units.regularity(self._fit.regularity(unit, units.options(options)))
         notes = self._notes(*result.notes, *self._checks.on_result(result))
-        return replace(result, points=result.points if shown is None else shown, notes=notes)
+        shown = result.points if shown is None else shown
+        return replace(result, points=shown, notes=notes, names=self._fit.names)
 
     def components(self, count: int | None = None, *, part: str = "total") -> Components:
         """The principal components, with the scores of the curves that the model holds.

@@ -1,4 +1,4 @@
-"""Axes for a user's times: numbers, dates or clock times."""
+"""Axes in the user's own names, for times that are numbers, dates or clock times."""
 
 from typing import Any
 
@@ -6,12 +6,16 @@ import numpy as np
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
 from funestim.core.arrays import Floats
 from funestim.io.views import clock_text
 from funestim.plots.style import WIDTH, literal
 
+Names = tuple[str, str] | None  # Of the times and of the values.
+
+_OURS = ("gls", "variogram")
 _CLOCK_STEPS = np.array([1, 5, 15, 30, 60, 300, 600, 900, 1800, 3600, 7200, 14400, 21600]) / 3600
 
 
@@ -31,9 +35,19 @@ def time_values(times: NDArray[Any]) -> Floats:
     return times / np.timedelta64(1, "h") if times.dtype.kind == "m" else times
 
 
-def label_time(axis: Axis, times: NDArray[Any], name: str = "t") -> None:
+def line(ax: Axes, times: NDArray[Any], values: Floats, names: Names, **style: Any) -> Line2D:
+    """Draw a function of time, and label the axis of time."""
+    style.setdefault("marker", "o" if len(times) == 1 else "")
+    (drawn,) = ax.plot(time_values(times), values, **style)
+    label_time(ax.xaxis, times, names)
+    return drawn
+
+
+def label_time(axis: Axis, times: NDArray[Any], names: Names, symbol: str = "t") -> None:
     """Name the axis, and write its ticks as the user writes times."""
-    axis.set_label_text(name, style="italic")  # Mathematics would cost a parser's start-up.
+    name = short_label(names[0], 40) if names else symbol
+    # Mathematics would cost a parser's start-up.
+    axis.set_label_text(name, style="italic" if len(name) == 1 else "normal")
     if times.dtype.kind == "M":
         locator = dates.AutoDateLocator(minticks=3, maxticks=7)
         axis.set_major_locator(locator)
@@ -53,10 +67,23 @@ def legend_above(ax: Axes, columns: int, *entries: Any) -> None:
     ax.legend(*entries, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, **spacing)
 
 
-def short_label(label: str) -> str:
-    """A curve's id as plain text that fits in a legend."""
-    label = "".join(letter if letter.isprintable() else " " for letter in label)
-    return literal(label if len(label) <= 14 else f"{label[:6]}…{label[-7:]}")
+def short_label(label: str, most: int = 14) -> str:
+    """A user's text as plain text that fits, by default in a legend."""
+    label, half = "".join(letter if letter.isprintable() else " " for letter in label), most // 2
+    return literal(label if len(label) <= most else f"{label[: half - 1]}…{label[-half:]}")
+
+
+def of_values(what: str, names: Names, word: str = "of") -> str:
+    """A label such as "Mean of weight", or "Mean" if the values have no name."""
+    if not names:
+        return what
+    name = short_label(names[1], 32)
+    return f"{what} {word}" + ("\n" if len(what + name) > 28 else " ") + name
+
+
+def method_label(method: str) -> str:
+    """A method's name in a legend."""
+    return f"{method} (ours)" if method in _OURS else literal(method or "estimate")
 
 
 def _clock_tick(hours: float) -> str:

@@ -4,22 +4,23 @@ from matplotlib.axes import Axes
 
 from funestim.core.arrays import Floats
 from funestim.core.results import Times
-from funestim.plots.axes import axes_or_new, label_time, legend_above, time_values
+from funestim.plots.axes import Names, axes_or_new, legend_above, line, of_values
 from funestim.plots.style import BLUE, GREY, PALETTE, styled
 
 SHOWN = 4
 
 
 @styled()
-def plot_eigenfunctions(grid: Times, functions: Floats, shares: Floats, ax: Axes | None) -> Axes:
+def plot_eigenfunctions(
+    grid: Times, functions: Floats, shares: Floats, ax: Axes | None, names: Names = None
+) -> Axes:
     """The first eigenfunctions, each with its share of the variance."""
     ax = axes_or_new(ax)
     ax.axhline(0, color=GREY, linewidth=0.6)
     for k, function in enumerate(functions[:SHOWN]):
         label = rf"$\varphi_{k + 1}$: {shares[k]:.1%}"
-        ax.plot(time_values(grid), function, color=PALETTE[k], label=label)
-    label_time(ax.xaxis, grid)
-    ax.set_ylabel("Eigenfunction")
+        line(ax, grid, function, names, color=PALETTE[k], label=label)
+    ax.set_ylabel(of_values("Eigenfunction", names))
     legend_above(ax, SHOWN)
     return ax
 

@@ -38,9 +38,9 @@ def plot_curves(curves: Curves, ax: Axes | None = None) -> Axes:
     ax.legend(
         handles, labels, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5, columnspacing=1
     )
-    label_time(ax.xaxis, curves.axis.decode(np.array(curves.domain)))
+    label_time(ax.xaxis, curves.axis.decode(np.array(curves.domain)), curves.names)
     subset = f" ({len(shown):,} of {len(curves):,} curves)" if len(shown) < len(curves) else ""
-    ax.set_ylabel(f"Observed value{subset}")
+    ax.set_ylabel((short_label(curves.names[1], 32) if curves.names else "Observed value") + subset)
     return ax
 
 
@@ -54,7 +54,7 @@ def design_figure(curves: Curves) -> Figure:
     rows = curves.select(np.argsort(starts, kind="stable")[shown])
     times = time_values(curves.axis.decode(rows.times))
     when.plot(times, rows.curve_index, ".", color=BLUE, markersize=2)
-    label_time(when.xaxis, curves.axis.decode(np.array(curves.domain)))
+    label_time(when.xaxis, curves.axis.decode(np.array(curves.domain)), curves.names)
     when.set(yticks=[], ylabel=f"{len(shown):,} curves, by first time")
 
     fewest, most = curves.counts.min(), curves.counts.max()

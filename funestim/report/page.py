@@ -9,6 +9,7 @@ from typing import Any
 import jinja2
 
 from funestim.core.atomic import atomic_path
+from funestim.core.messages import with_flags
 
 TEMPLATES = Path(__file__).with_name("templates")
 
@@ -28,6 +29,7 @@ def render(template: str, **context: Any) -> str:
         lstrip_blocks=True,
     )
     environment.filters["png_uri"] = png_uri
+    environment.filters["with_flags"] = with_flags
     return environment.get_template(template).render(**context)
 
 

@@ -1,8 +1,7 @@
 """Every estimate that the report on a user's curves shows. Each method is fitted once."""
 
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
@@ -11,22 +10,24 @@ import numpy as np
 from funestim import api, estimators
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
-from funestim.core.errors import FunestimError, FunestimWarning, InputError
-from funestim.core.results import CovarianceEstimate, MeanEstimate, Regularity
+from funestim.core.errors import FunestimError, InputError
+from funestim.core.notes import warnings_in
+from funestim.core.results import Average, CovarianceEstimate, Effect, MeanEstimate, Regularity
 from funestim.estimators.gls.contrast import require_level
 from funestim.estimators.gls.notes import FEW_TIMES
 from funestim.model.components import Components, require_count
-from funestim.model.difference import Difference
 from funestim.model.fit import Fit, build
 from funestim.model.fitted import Model
+from funestim.model.formula import GROUP
 from funestim.model.prediction import Prediction
 from funestim.model.preparing import Choices
 from funestim.model.robust import WildPoints
+from funestim.report.choosing import needs_gls, require_able
+from funestim.report.user_groups import group_differences, group_means, group_models
 
 T = TypeVar("T")
 
 PREDICTED = 4  # curves
-MOST_GROUPS = 7  # As many as have a colour of their own.
 
 
 @dataclass(frozen=True)
@@ -36,42 +37,48 @@ class Request:
     grid: Any = None
     method: str | None = None
     level: float = 0.95
-    robust: bool = False
+    choices: Choices = field(default_factory=Choices)
     options: dict[str, Any] = field(default_factory=dict)
     count: int | None = None
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A difference or an effect, and in ``label`` what it compares. A term may have several."""
+
+    term: str
+    term_p_value: float
+    label: str
+    effect: Effect
+    average: Average
 
 
 @dataclass
 class Analysis:
     """In each list, the leading method comes first, and ours follows if that is another.
 
-    ``alarms`` are what the data hold against the leading mean. ``centre`` is the mean on the
-    components' grid. ``failures`` says why a part is missing.
+    ``used`` are the curves that lack no covariate, with the fit's notes.
+    ``parts`` are the covariances between and
+    within subjects. ``centre`` is the mean on the components' grid. ``failures`` says why a part
+    is missing. With ``one_model``, all that is by gls allows for the groups.
     """
 
     curves: Curves
     request: Request
-    wild_points: WildPoints | None
-    means: list[MeanEstimate]
-    alarms: list[str]
+    used: Curves
+    wild_points: WildPoints | None = None
+    means: list[MeanEstimate] = field(default_factory=list)
+    one_model: bool = False
     groups: dict[str, MeanEstimate] = field(default_factory=dict)
-    differences: tuple[Difference, ...] = ()
+    differences: list[Finding] = field(default_factory=list)
+    effects: list[Finding] = field(default_factory=list)
     covariances: list[CovarianceEstimate] = field(default_factory=list)
+    parts: list[CovarianceEstimate] = field(default_factory=list)
     regularities: list[Regularity] = field(default_factory=list)
     components: Components | None = None
     centre: Floats | None = None
     prediction: Prediction | None = None
     failures: list[str] = field(default_factory=list)
-
-
-@contextmanager
-def recorded_alarms() -> Iterator[list[str]]:
-    """A list that, once the block ends, holds the texts of its FunestimWarnings."""
-    alarms: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", FunestimWarning)
-        yield alarms
-    alarms += [str(each.message) for each in caught if each.category is FunestimWarning]
 
 
 def analyse(
@@ -84,11 +91,10 @@ def analyse(
     grid, level = request.grid, request.level
     require_level(level)
     require_count(request.count)
-    with progress("Estimating the mean"):
-        models = _models(curves, request)
-        with recorded_alarms() as alarms:
-            means = [_mean(models[0], grid, level)]
-    found = Analysis(curves, request, models[0].wild_points, means, alarms)
+    found, names = Analysis(curves, request, curves), list(dict.fromkeys(curves.groups or ()))
+    if (reference := request.choices.reference) not in (None, *names):
+        cure = f"Choose from: {', '.join(names)}." if names else "Name their column with `group`."
+        raise InputError(f"No group is named {reference!r}. {cure}")
 
     def attempt(what: str, compute: Callable[..., T], *args: Any, **kwargs: Any) -> list[T]:
         try:
@@ -98,17 +104,33 @@ def analyse(
             found.failures.append(f"The report lacks {what}. {error}")
             return []
 
+    grouped: list[Model] = []
+    if len(names) > 1:
+        choices = replace(request.choices, reference=reference or names[0])
+        for grouped in attempt("the groups", group_models, curves, choices):
+            found.one_model = len(grouped) == 1
+    with progress("Estimating the mean"):
+        models = _models(curves, request, grouped[0] if found.one_model else None)
+        found.means = [_mean(models[0], grid, level)]
+    ours, found.wild_points = models[-1], models[0].wild_points
+    if len(kept := ours._fit.kept) < len(curves):
+        found.used = curves.select(np.isin(curves.labels, kept.labels))
+    found.used = replace(found.used, notes=kept.notes)
     for model in models[1:]:
-        means += attempt(f"the mean by {model.method}", _mean, model, grid, level)
-    if len(groups := curves.by_group()) > 1:
-        for name, part in list(groups.items())[:MOST_GROUPS]:
-            for mean in attempt(f"the mean of {name!r}", _group_mean, part, models[0], request):
-                found.groups[name] = mean
-        compare = api.compare_groups
-        for each in attempt("the differences", compare, curves, grid, level, robust=request.robust):
-            found.differences = each
+        found.means += attempt(f"the mean by {model.method}", _mean, model, grid, level)
+    if grouped:
+        for each_mean in attempt("the groups' means", group_means, grouped, grid, level):
+            found.groups = each_mean
+        for findings in attempt("the differences", _differences, grouped, grid, level):
+            found.differences = findings
+    for term in ours.terms[found.one_model :]:
+        for findings in attempt(f"the effect of {term}", _effects, ours, term, grid, level):
+            found.effects += findings
     for model in models:
         found.covariances += attempt(f"the covariance by {model.method}", model.covariance, grid)
+    if 0 < len(set(found.used.subjects or ())) < len(found.used):
+        for part in ("between", "within"):
+            found.parts += attempt(f"the part {part} subjects", ours.covariance, grid, part=part)
     for name, model in {_regularity_method(model): model for model in models}.items():
         options = _accepted(name, "regularity", request.options)
         # Both describe the curves themselves, and the mean's bandwidth is not the variogram's.
@@ -116,28 +138,34 @@ def analyse(
         found.regularities += attempt(f"H by {name}", model.regularity, None, **options)
     if found.covariances:
         best = found.covariances[-1].model
-        for found.components in attempt("the components", best.components, request.count):
+        for found.components in attempt("the components", _components, best, request.count):
             found.centre = best.mean().values
-        for each in attempt("predictions", best.predict, _few(curves), grid, level):
+        for each in attempt("predictions", best.predict, _few(found.used), grid, level):
             found.prediction = each
     return found
 
 
-def _models(curves: Curves, request: Request) -> list[Model]:
+def _models(curves: Curves, request: Request, grouped: Model | None) -> list[Model]:
     """The chosen method and gls. If none is chosen, gls leads unless only gkp follows the data."""
-    options, robust = request.options, Choices(request.robust)
+    options, choices = request.options, replace(request.choices, reference=None)
     method = request.method or ("gkp" if options.keys() - {"noise"} else "gls")
     taken = _accepted(method, "mean", options) | _accepted(method, "covariance", options)
     if refused := sorted(options.keys() - taken.keys() - {"noise"}):
         raise InputError(f"The method {method!r} has no option `{refused[0]}`.")
-    chosen = Model(build(curves, method, taken, robust))
+    interval = bool(_accepted(method, "mean", {"level": request.level}))
+    require_able(method, need := needs_gls(curves, choices, interval))
+    ours = grouped or Model(Fit(curves, "gls", {}, choices))
     if method != "gls":
-        return [chosen, Model(Fit(curves, "gls", {}, robust))]
-    if request.method is None and chosen._checks.on("mean"):
+        return [Model(build(curves, method, taken, choices)), ours]
+    if not (request.method or need or curves.groups) and _contradicted(ours):
         with suppress(FunestimError):
-            if not (local := Model(build(curves, "gkp", options, robust)))._checks.on("mean"):
-                return [local, chosen]
-    return [chosen]
+            if not _contradicted(local := Model(build(curves, "gkp", options, choices))):
+                return [local, ours]
+    return [ours]
+
+
+def _contradicted(model: Model) -> bool:
+    return bool(warnings_in(model._checks.on("mean")))
 
 
 def _mean(model: Model, grid: Any, level: float) -> MeanEstimate:
@@ -145,13 +173,32 @@ def _mean(model: Model, grid: Any, level: float) -> MeanEstimate:
     return model.mean(grid, **_accepted(model.method, "mean", {"level": level}))
 
 
-def _group_mean(curves: Curves, like: Model, request: Request) -> MeanEstimate:
-    """Over the group's own stretch of time, unless the grid's times are given."""
-    if not isinstance(request.grid, list) and np.ptp(curves.times):
-        curves = replace(curves, domain=(curves.times.min(), curves.times.max()))
-    options = _accepted(like.method, "mean", request.options)
-    model = api.fit(replace(curves, notes=()), like.method, robust=request.robust, **options)
-    return _mean(model, request.grid, request.level)
+def _differences(models: list[Model], grid: Any, level: float) -> list[Finding]:
+    found = group_differences(models, grid, level)
+    least = min(each.p_value for each in found)
+    return [
+        Finding(GROUP, least, f"{x.group} against {x.reference}", x, x.average()) for x in found
+    ]
+
+
+def _effects(model: Model, term: str, grid: Any, level: float) -> list[Finding]:
+    found, design = model.effect(term, grid, level), model._design("An effect")
+    effects = [found] if isinstance(found, Effect) else found
+    factor, *others = design.terms[model.terms.index(term)]
+
+    def label(effect: Effect) -> str:
+        if others:
+            return f"The interaction {effect.name}"
+        if factor not in design.levels:
+            return f"One unit more of {term}"
+        return f"{effect.name[len(term) + 1 : -1]} against {design.levels[factor][0]} ({term})"
+
+    return [Finding(term, found.p_value, label(x), x, x.average()) for x in effects]
+
+
+def _components(model: Model, count: int | None) -> Components:
+    """Without the scores, which the report does not show."""
+    return api.principal_components(model.covariance(), count=count)
 
 
 def _regularity_method(model: Model) -> str:

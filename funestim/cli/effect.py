@@ -1,0 +1,51 @@
+"""``funestim effect``: how the mean depends on covariates."""
+
+import argparse
+
+from funestim.cli import UsageError, estimating, fitting, functions
+from funestim.cli.writing import progress
+from funestim.core.results import Effect
+from funestim.io.views import stacked
+from funestim.model.fitted import Model
+from funestim.plots.functions import panels_figure
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    estimating.add_input(parser, saved=True)
+    estimating.add_study(parser)
+    parser.add_argument(
+        "--term",
+        action="append",
+        help="a term of the formula, such as age or 'arm[placebo]', whose effect to give at each "
+        "time; may be repeated (default: a summary, with a row for each term)",
+    )
+    estimating.add_grid(parser)
+    estimating.add_level(parser)
+    functions.add_average(parser)
+    estimating.add_outputs(parser)
+    parser.set_defaults(method=None, default_method="gls")
+
+
+def run(args: argparse.Namespace) -> int:
+    estimating.check_outputs(args)
+    if args.file and args.formula is None and args.model is None:
+        raise UsageError("Name the covariates with --formula, as in --formula 'sex + age'.")
+    summary = not (args.term or args.average)
+    if summary and args.grid is not None:
+        raise UsageError("The summary is over all times. With --grid, name a --term.")
+    models = fitting.models_of(args, "mean")
+    with progress("Estimating the effects"):
+        effects = fitting.each(models, lambda model: _effects(model, args))
+        table, notes = functions.table_of(args, effects)
+        if summary:
+            table = stacked({name: model.summary(args.level) for name, model in models.items()})
+    estimating.deliver(args, table, lambda: panels_figure(sum(effects.values(), ())))
+    estimating.say_all(models, notes)
+    return 0
+
+
+def _effects(model: Model, args: argparse.Namespace) -> tuple[Effect, ...]:
+    if not model.terms:
+        raise UsageError("This model has no effects. Fit one with covariates in --formula.")
+    found = [model.effect(term, args.grid, args.level) for term in args.term or model.terms]
+    return sum(((x,) if isinstance(x, Effect) else x for x in found), ())

@@ -1,0 +1,118 @@
+"""From a command line to its model: a saved one, or that of FILE's curves."""
+
+import argparse
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import TypeVar
+
+from funestim import api
+from funestim.cli import UsageError
+from funestim.cli.options import method_options
+from funestim.cli.reading import add_reading_options, read_new, read_variables
+from funestim.cli.writing import progress
+from funestim.core.curves import Curves
+from funestim.core.errors import FunestimError
+from funestim.core.notes import prefixed
+from funestim.model import formula
+from funestim.model.fitted import Model
+from funestim.model.preparing import Choices
+from funestim.report.choosing import needs_gls, require_able
+
+S = TypeVar("S")
+T = TypeVar("T")
+
+POOLED = "The groups are pooled here. `funestim difference` compares them; --where picks one."
+
+
+def choices_of(args: argparse.Namespace) -> Choices:
+    """What the flags say of the study."""
+    return Choices(args.robust, args.formula, args.serial, args.log)
+
+
+def each(variables: Mapping[str, S], compute: Callable[[S], T]) -> dict[str, T]:
+    """The same for every variable. Among several, a failure names its own."""
+    found = {}
+    for name, variable in variables.items():
+        try:
+            found[name] = compute(variable)
+        except FunestimError as error:
+            if len(variables) == 1:
+                raise
+            raise type(error)(f"The variable {name!r}: {error}") from error
+    return found
+
+
+def models_of(args: argparse.Namespace, target: str, interval: bool = False) -> dict[str, Model]:
+    """Each variable's own model, for answers that draw on no other variable."""
+    if (saved := _saved(args, new=False)) is not None:
+        return {"": saved}
+    variables, method = _to_fit(args, interval)
+    options, choices = method_options(args), choices_of(args)
+    with progress("Fitting"):
+        return each(variables, lambda x: api.model_for(target, x, method, options, choices))
+
+
+def model_of(args: argparse.Namespace, target: str | None = None, *, new: bool = False) -> Model:
+    """The saved model, or FILE's. A ``target`` takes all the options.
+
+    ``new`` tells that the command can apply a saved model to FILE's curves.
+    """
+    if (saved := _saved(args, new)) is not None:
+        return saved
+    variables, method = _to_fit(args, interval=False)
+    if len(variables) > 1:
+        raise UsageError("This command takes one variable. Give one column as --value.")
+    (curves,), options = variables.values(), method_options(args)
+    with progress("Fitting"):
+        if target is not None:
+            return api.model_for(target, curves, method, options, choices_of(args))
+        study = {"formula": args.formula, "serial": args.serial, "log": args.log}
+        return api.fit(curves, method, args.robust, **study, **options)
+
+
+def new_curves(args: argparse.Namespace, model: Model) -> Curves | None:
+    """The curves of ``--new``, or of FILE beside ``--model``, whose notes name their file."""
+    if (path := args.new or (args.model and args.file)) is None:
+        return None
+    curves = read_new(path, args, model.domain, model.reading)
+    return replace(curves, notes=prefixed(path, curves.notes))
+
+
+def _saved(args: argparse.Namespace, new: bool) -> Model | None:
+    if getattr(args, "model", None) is None:
+        return None
+    given = {name: x or None for name, x in vars(choices_of(args)).items()}
+    given |= {"method": args.method, **method_options(args)}
+    if args.file is None and not (new and args.new):  # No file is read.
+        given |= _reading_flags(args)
+    if fixed := [name.replace("_", "-") for name, x in given.items() if x is not None]:
+        raise UsageError(f"--{fixed[0]} cannot change a saved model. Give it to `funestim fit`.")
+    if args.file is not None and (not new or args.new is not None):
+        raise UsageError(f"With --model, {args.file!r} would not be used. Leave it out.")
+    return api.load(args.model)
+
+
+def _to_fit(args: argparse.Namespace, interval: bool) -> tuple[dict[str, Curves], str]:
+    """FILE's variables, with notes on how they are treated, and the method."""
+    if args.file is None:
+        raise UsageError("Give a FILE of curves, or a saved --model.")
+    if args.file.endswith(".npz") and "model" in args:
+        raise UsageError(f"A saved model is no FILE of curves. Give it as --model {args.file}.")
+    variables, notes = read_variables(args.file, args), []
+    curves, method = next(iter(variables.values())), args.method or args.default_method
+    need = needs_gls(curves, choices_of(args), interval, getattr(args, "part", "total"))
+    if need and method != "gls" and not args.method and not method_options(args):
+        notes.append(f"The method is gls, as {method} cannot {need}.")
+        method = "gls"
+    require_able(method, need)
+    named = formula.covariates_in(formula.parse(args.formula)) if args.formula else []
+    if curves.groups and not {formula.GROUP, args.group} & {*named}:
+        notes.append(POOLED)
+    return {name: replace(x, notes=(*x.notes, *notes)) for name, x in variables.items()}, method
+
+
+def _reading_flags(args: argparse.Namespace) -> dict[str, bool]:
+    """Those that were given."""
+    add_reading_options(parser := argparse.ArgumentParser())
+    defaults = vars(parser.parse_args([]))
+    return {name: True for name, default in defaults.items() if getattr(args, name) != default}

@@ -1,0 +1,153 @@
+"""What the report on a user's curves says in sentences, and where each note stands."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from funestim.core.curves import Curves
+from funestim.core.notes import Notes, warnings_in
+from funestim.core.results import Average, Effect
+from funestim.estimators.gls.notes import few_times, time_count
+from funestim.io import views
+from funestim.report.user_analysis import Analysis, Finding
+
+FEW_CURVES = 20
+FAR_OUT = 10  # times the range of the middle 90% of the values
+MOST_STRETCHES = 5
+JOINED = (
+    "The curves have so few distinct times that nothing is known between them, where the figures "
+    "merely draw lines. The data hardly tell the noise from the curves."
+)
+
+
+def names_of(named: Any) -> tuple[str, str]:
+    """What the user calls the times and the values."""
+    return named.names or ("t", "the value")
+
+
+def overview(analysis: Analysis) -> str:
+    """The data and their mean."""
+    curves, mean, (time, value) = analysis.curves, analysis.means[0], names_of(analysis.curves)
+    text = (
+        f"There are {len(curves):,} curves of {value} over {time}, "
+        f"with {curves.mean_count:,.1f} points each on average"
+    )
+    if curves.subjects:
+        text += f", from {len(set(curves.subjects)):,} subjects"
+    if analysis.groups:
+        sizes = Counter(curves.groups)
+        listed = ", ".join(f"{name} ({sizes[name]:,})" for name in analysis.groups)
+        more = ", …" * (len(sizes) > len(analysis.groups))
+        text += f", in {len(sizes):,} groups: {listed}{more}"
+    text += "."
+    if len(used := analysis.used) < len(curves):
+        text += f" Only {len(used):,} curves have all that the formula names, and are used."
+    if analysis.groups or np.isnan(mean.values).all():
+        return text
+    ends = [np.nanargmin(mean.values), np.nanargmax(mean.values)]
+    values = mean.values[ends]
+    values[np.abs(values) < 1e-12 * np.abs(values).max()] = 0  # Zero, but for rounding.
+    (low, high), (early, late) = views.texts(values), views.texts(mean.grid[ends])
+    text += f" Their {'geometric ' * analysis.request.choices.log}mean"
+    if low == high:
+        return f"{text} is {low}."
+    return f"{text} ranges from {low}, at {time} = {early}, to {high}, at {time} = {late}."
+
+
+def sentence(finding: Finding) -> str:
+    """The average of a difference or an effect, and the times at which it is clear."""
+    effect, average, limits = finding.effect, finding.average, finding.average.interval
+    (time, value), (above, below) = names_of(effect), stretches(effect)
+    size, lower, upper = rounded(average)
+    change = (
+        f"is {size} times as high"
+        if effect.ratio
+        else f"differs by {'+' * (average.value > 0)}{size}"
+    )
+    text = (
+        f"{value} {change} on average over {time} ({100 * limits.level:g}% interval {lower} to "
+        f"{upper}; {views.p_phrase(average.p_value)})."
+    )
+    p = views.p_phrase(effect.p_value)
+    clear = [f"{way} at {time} = {x}" for way, x in (("higher", above), ("lower", below)) if x]
+    if clear:
+        return f"{text} It is clearly {', and '.join(clear)} ({p})."
+    return f"{text} No single stretch shows a clear difference ({p})."
+
+
+def rounded(average: Average) -> list[str]:
+    """An average and its limits, to the second digit of the distance to the nearer limit."""
+    numbers = np.array([average.value, average.interval.lower, average.interval.upper])
+    if not 1e-7 < (reach := np.abs(numbers[1:] - numbers[0]).min()) < 1e9:
+        return views.texts(numbers)
+    return [f"{x:.{max(1 - int(np.floor(np.log10(reach))), 0)}f}" for x in numbers]
+
+
+def stretches(effect: Effect) -> tuple[str, str]:
+    """Where the band lies above no effect, and where below."""
+    assert effect.band is not None
+
+    def runs(marked: np.ndarray) -> str:
+        edges = np.flatnonzero(np.diff(np.r_[False, marked, False])).reshape(-1, 2)
+        found = [views.extent(effect.grid[start:stop]) for start, stop in edges]
+        return "; ".join(found[:MOST_STRETCHES]) + "; …" * (len(found) > MOST_STRETCHES)
+
+    return runs(effect.band.lower > int(effect.ratio)), runs(effect.band.upper < int(effect.ratio))
+
+
+def warnings_of(analysis: Analysis) -> Notes:
+    """What stands beside the answer: all that speaks against the leading estimates."""
+    effects = [each.effect for each in (*analysis.differences, *analysis.effects)]
+    results: list[Any] = [analysis.curves, analysis.means[0], *analysis.groups.values(), *effects]
+    found = warnings_in(note for each in results for note in each.notes)
+    return (*found, *_data_warnings(analysis.used, analysis.request.choices.robust))
+
+
+def placed_notes(analysis: Analysis) -> dict[str, list[str]]:
+    """Each note that is no such warning once, under the first part that raised it."""
+
+    def of(results: Iterable[Any]) -> list[str]:
+        return [note for each in results if each is not None for note in each.notes]
+
+    parts: dict[str, Iterable[str]] = {
+        "warnings": warnings_of(analysis),
+        "data": analysis.curves.notes,
+        "groups": of(analysis.groups.values()),
+        **{f"mean {each.method}": each.notes for each in analysis.means},
+        "differences": of(each.effect for each in analysis.differences),
+        "effects": of(each.effect for each in analysis.effects),
+        "components": of([analysis.components]),
+        "prediction": of([analysis.prediction]),
+        "covariance": of(analysis.covariances),
+        "regularity": of(analysis.regularities),
+    }
+    if isinstance(analysis.request.grid, list):  # The advice to give a grid has been taken.
+        for advice in few_times(time_count(analysis.curves)):
+            parts = {k: [n.replace(advice, JOINED) for n in notes] for k, notes in parts.items()}
+    first: dict[str, str] = {}
+    for part, notes in parts.items():
+        for note in notes:
+            first.setdefault(note, part)
+    return {part: [note for note in first if first[note] == part] for part in parts}
+
+
+def _data_warnings(curves: Curves, robust: bool) -> list[str]:
+    found = []
+    if len(curves) < FEW_CURVES:
+        found.append(
+            f"There are only {len(curves)} curves. The covariance is very uncertain, and the "
+            "intervals, which assume many curves, may be too narrow."
+        )
+    low, high = np.quantile(curves.values, [0.05, 0.95])
+    margin = FAR_OUT * (high - low)
+    far = (curves.values < low - margin) | (curves.values > high + margin)
+    if margin and far.any() and not robust:
+        first = int(far.argmax())
+        found.append(
+            f"Some values lie very far from the rest ({far.sum():,} in all), such as "
+            f"{curves.values[first]:g} in curve {curves.labels[curves.curve_index[first]]}. They "
+            "pull on every estimate. If they stand for missing values, list them under `missing`."
+        )
+    return found
