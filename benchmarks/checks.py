@@ -3,7 +3,7 @@
 `python -m benchmarks checks PART` prints the table docs/benchmarks/PART.csv.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,9 @@ from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import EstimationError
 from funestim.model import robust
-from funestim.model.checks import residuals as checks
+from funestim.model.checks import wild as checks
+from funestim.model.checks.misses import missed_mean
+from funestim.model.checks.noise import noise_bound, slope_in_noise
 from funestim.simulation.experiment import EXPERIMENTS
 from funestim.simulation.presets import voltage_process
 from funestim.simulation.sampling import dataset_seed, simulate
@@ -50,11 +52,11 @@ def check_rows(replications: int, seed: int) -> Rows:
 def _notes(curves: Curves, method: str, differentiable: bool) -> dict[str, bool]:
     options = {"differentiable": True} if differentiable and "gkp" in method else {}
     fitted = estimators.bind(estimators.load(method), curves)
-    missed = checks.missed_mean(curves, lambda t: fitted.mean(t, **options).values, method)
+    missed = missed_mean(curves, lambda t: fitted.mean(t, **options).values, method)
     notes = {f"mean: {method}": bool(missed)}
     if method not in ("cy", "zw"):
         variance = np.nanmean(fitted.mean(GRID[::10], **options).noise_variance)
-        notes[f"σ: {method}"] = bool(checks.slope_in_noise(curves, variance))
+        notes[f"σ: {method}"] = bool(slope_in_noise(noise_bound(curves), variance))
     return notes
 
 
@@ -121,7 +123,7 @@ def _errors(curves: Curves, method: str, mean: Floats, covariance: Floats) -> Fl
     return np.array([np.nanmean(miss**2) for miss in misses])
 
 
-PARTS = {
+PARTS: dict[str, tuple[Callable[[int, int], Rows], int]] = {
     "checks": (check_rows, 24),
     "robust": (robust_rows, 20),
 }

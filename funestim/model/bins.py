@@ -15,13 +15,16 @@ def thinned(curves: Curves) -> Curves:
     count = max(ENOUGH_CURVES, int(ENOUGH_POINTS / curves.mean_count))
     if count >= len(curves):
         return curves
-    return curves.select(np.random.default_rng(0).choice(len(curves), count, replace=False))
+    chosen = np.random.default_rng(0).choice(len(curves), count, replace=False)
+    return curves.select(np.sort(chosen))
 
 
 def spaced_times(times: Floats, count: int) -> Floats:
     """At most ``count`` of the distinct times, evenly spaced by rank."""
     distinct = np.unique(times)
-    return distinct[np.unique(np.linspace(0, len(distinct) - 1, count).round().astype(int))]
+    return distinct[
+        np.linspace(0, len(distinct) - 1, min(count, len(distinct))).round().astype(int)
+    ]
 
 
 def binned(times: Floats, size: int) -> Ints:

@@ -8,23 +8,24 @@ import pytest
 from funestim.core.curves import Curves
 from funestim.estimators import gkp, gls
 from funestim.model import bins
-from funestim.model.checks import residuals as checks
+from funestim.model.checks import misses, noise
+from funestim.model.checks import wild as checks
 from tests.model.drawn import doses, drawn, sine, spoiled
 
 
 def test_a_mean_that_misses_the_rise_after_a_dose_is_named():
     curves = doses(0)
     unit = curves.on_unit_interval()
-    (note,) = checks.missed_mean(curves, lambda t: gkp.mean(unit, t).values, "gkp")
+    (note,) = misses.missed_mean(curves, lambda t: gkp.mean(unit, t).values, "gkp")
     assert "at t = 0" in note and "'gls'" in note
-    assert checks.missed_mean(curves, lambda t: gls.mean(unit, t).values, "gls") == ()
+    assert misses.missed_mean(curves, lambda t: gls.mean(unit, t).values, "gls") == ()
 
 
 def test_the_missed_times_are_named_in_the_users_units():
     days = np.datetime64("2024-03-01") + np.arange(21)
     values = np.random.default_rng(0).normal(size=(30, 21))
     values[:, 4:7] += 5
-    where = checks.missed_times(Curves.from_lists([days] * 30, values), np.zeros_like)
+    where = misses.missed_times(Curves.from_lists([days] * 30, values), np.zeros_like)
     assert where.startswith("at t = 2024-03-05 to 2024-03-07, by up to 5.")
 
 
@@ -32,8 +33,8 @@ def test_the_missed_times_are_named_in_the_users_units():
 def test_the_true_mean_passes_and_a_shifted_one_does_not(times):
     for seed in range(10):
         curves = drawn(seed, 60, times, sine)
-        assert not checks.missed_times(curves, sine)
-        assert checks.missed_times(curves, lambda t: sine(t) + 2 * (t > 0.6))
+        assert not misses.missed_times(curves, sine)
+        assert misses.missed_times(curves, lambda t: sine(t) + 2 * (t > 0.6))
 
 
 def test_a_spike_between_the_nodes_of_the_check_is_no_miss():
@@ -41,24 +42,24 @@ def test_a_spike_between_the_nodes_of_the_check_is_no_miss():
         return 50.0 * (np.abs(t - 0.5013) < 0.0006)
 
     curves = drawn(0, 20, np.linspace(0, 1, 1001), spike)
-    assert not checks.missed_times(curves, spike)
-    assert "0.501" in checks.missed_times(curves, np.zeros_like)
+    assert not misses.missed_times(curves, spike)
+    assert "0.501" in misses.missed_times(curves, np.zeros_like)
 
 
 def test_unknown_values_of_a_mean_are_no_miss():
     curves = drawn(0, 40, 10)
-    assert not checks.missed_times(curves, lambda t: np.where(t < 0.5, np.nan, 0))
-    assert not checks.missed_times(curves, lambda t: t * np.nan)
+    assert not misses.missed_times(curves, lambda t: np.where(t < 0.5, np.nan, 0))
+    assert not misses.missed_times(curves, lambda t: t * np.nan)
 
 
 @pytest.mark.parametrize("times", [15, np.linspace(0, 1, 11)])
 def test_a_noise_estimate_that_holds_the_slope_gets_its_bound(times):
     curves = drawn(0, 40, times, lambda t: 100 * t, spread=0.1)
-    (note,) = checks.slope_in_noise(curves, gkp.regularity(curves).sigma ** 2)
+    (note,) = noise.slope_in_noise(noise.noise_bound(curves), gkp.regularity(curves).sigma ** 2)
     assert float(re.search(r"at most ([\d.]+)\.", note)[1]) == pytest.approx(0.1, rel=0.15)
-    assert checks.slope_in_noise(curves, 0.1**2) == ()
+    assert noise.slope_in_noise(noise.noise_bound(curves), 0.1**2) == ()
     flat = drawn(0, 40, times)
-    assert checks.slope_in_noise(flat, gkp.regularity(flat).sigma ** 2) == ()
+    assert noise.slope_in_noise(noise.noise_bound(flat), gkp.regularity(flat).sigma ** 2) == ()
 
 
 @pytest.mark.parametrize("times", [2, 6, 50, np.linspace(0, 1, 20)])
@@ -72,12 +73,12 @@ def test_wild_points_are_counted(times):
 
 def test_steps_shared_spikes_and_quiet_curves_are_not_wild():
     rng, t = np.random.default_rng(0), np.linspace(0, 1, 80)
-    noise = rng.normal(0, 0.01, (40, 80))
+    errors = rng.normal(0, 0.01, (40, 80))
     steps = t > rng.uniform(0.2, 0.8, (40, 1))
     spikes = (t == t[30]) * rng.uniform(1, 5, (40, 1))
-    few_noisy = 100 * noise * (np.arange(40)[:, None] < 3)
+    few_noisy = 100 * errors * (np.arange(40)[:, None] < 3)
     for feature in (steps, spikes, few_noisy):
-        assert checks.dominant_points(Curves.from_matrix(feature + noise)) == ()
+        assert checks.dominant_points(Curves.from_matrix(feature + errors)) == ()
 
 
 def test_large_data_are_thinned_but_for_a_single_wild_point():

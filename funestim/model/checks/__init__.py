@@ -1,9 +1,10 @@
-"""Checks read a finished fit and return notes. docs/inference.md has their rules.
+"""Checks read a finished fit and return notes. docs/checks.md has their rules.
 
 Nothing that fits imports them.
 """
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -14,8 +15,21 @@ from funestim.core.notes import Notes, WarningNote, prefixed
 from funestim.core.results import CovarianceEstimate, Estimate, Regularity
 from funestim.model import robust
 from funestim.model.bins import ENOUGH_POINTS
-from funestim.model.checks.residuals import dominant_points, missed_mean, slope_in_noise
+from funestim.model.checks.dependence import dependence
+from funestim.model.checks.dropout import SUSPECTED, drop_out, leaving
+from funestim.model.checks.misses import missed_mean
+from funestim.model.checks.noise import noise_bound, slope_in_noise
+from funestim.model.checks.peers import Peers
+from funestim.model.checks.scale import growing_spread
+from funestim.model.checks.wild import dominant_points
 from funestim.model.fit import Fit
+
+# What bears on every result; on intervals and tests; and on the mean and all that rests on it.
+TOPICS = ("data", "units", "mean")
+ALL_EQUAL = (
+    "All the values are equal, so the intervals have no width. They say nothing of rare events "
+    "that these curves happened not to show."
+)
 
 
 class Checks:
@@ -27,14 +41,14 @@ class Checks:
     def on(self, topic: str) -> Notes:
         """The notes on one of the ``TOPICS``."""
         if topic not in self._found:
-            self._found[topic] = TOPICS[topic](self.fit)
+            self._found[topic] = getattr(self, f"_on_{topic}")()
         return self._found[topic]
 
     def on_result(self, result: Estimate | Regularity) -> Notes:
         """All that the data hold against a result."""
         fit, notes = self.fit, self.on("data")
         if not isinstance(result, CovarianceEstimate | Regularity):
-            notes += self.on("mean")
+            notes += self.on("units") + self.on("mean")
         if fit.method == "gls":  # Its covariance is valid, and its noise is around the mean.
             return notes
         if isinstance(result, CovarianceEstimate):
@@ -42,41 +56,60 @@ class Checks:
         noise = (
             np.array(result.sigma**2) if isinstance(result, Regularity) else result.noise_variance
         )
-        if noise is None or not np.isfinite(noise).any():
+        if noise is None or not (known := np.isfinite(noise)).any():
             return notes
-        return notes + _warnings(slope_in_noise(fit.kept, float(np.nanmean(noise))))
+        return notes + _warnings(slope_in_noise(self._noise_bound, float(noise[known].mean())))
 
+    def _on_data(self) -> Notes:
+        return () if self.fit.settings.robust else self._by_group(self.fit.kept, _wild)
 
-def _on_data(fit: Fit) -> Notes:
-    """What bears on every result."""
-    return () if fit.settings.robust else _by_group(fit, fit.kept, _wild)
+    def _on_units(self) -> Notes:
+        if np.ptp(self.fit.kept.values) == 0:
+            return (WarningNote(ALL_EQUAL),)
+        return () if self.fit.settings.serial else _warnings(dependence(self._peers))
 
+    def _on_mean(self) -> Notes:
+        fit = self.fit
+        if not hasattr(estimators.load(fit.method), "mean"):
+            return ()
+        statistics = leaving(self._peers)
+        dropping = bool((np.abs(statistics) > SUSPECTED).any())
+        notes = drop_out(statistics, fit.method) + self._misses(dropping)
+        # Wild points would pass for a spread that grows.
+        return notes if fit.log or self.on("data") else notes + growing_spread(self._peers)
 
-def _on_mean(fit: Fit) -> Notes:
-    """What bears on the mean, and on all that rests on it."""
-    curves = fit.kept
-    if not hasattr(estimators.load(fit.method), "mean"):
-        return ()
-    if fit.method != "gls":
-        return _warnings(missed_mean(curves, lambda t: fit.estimate("mean", t).values, fit.method))
-    mean = fit.mixed.mean
-    at_average = curves.with_values(fit.residuals.values + mean.at_points(fit.unit))
+    def _misses(self, dropping: bool) -> Notes:
+        fit, curves = self.fit, self.fit.kept
+        if fit.design is not None:
+            curves = curves.with_values(fit.residuals.values + fit.mixed.mean.at_points(fit.unit))
 
-    def missed(part: Curves) -> Notes:
-        return missed_mean(part, lambda t: np.interp(t, mean.nodes, mean.values[0]), "gls")
+        def mean_at(times: Floats) -> Floats:
+            if fit.method != "gls":
+                return fit.estimate("mean", times).values
+            values = np.interp(times, fit.mixed.mean.nodes, fit.mixed.mean.values[0])
+            # After drop-out, the mean of all who began is not that of the points.
+            until = fit.unit.times[fit.unit.offsets[1:] - 1].min() if dropping else np.inf
+            return np.where(times <= until, values, np.nan)
 
-    return _by_group(fit, at_average, missed)
+        def missed(part: Curves) -> Notes:
+            return missed_mean(part, mean_at, fit.method, fit.settings, fit.kept.values)
 
+        return self._by_group(curves, missed)
 
-TOPICS: dict[str, Callable[[Fit], Notes]] = {"data": _on_data, "mean": _on_mean}
+    def _by_group(self, curves: Curves, check: Callable[[Curves], Notes]) -> Notes:
+        """Warnings on the curves, or on each group if the groups are being compared."""
+        if self.fit.settings.reference is None:
+            return _warnings(check(curves))
+        parts = curves.by_group().items()
+        return sum((prefixed(f"The group {name!r}", _warnings(check(x))) for name, x in parts), ())
 
+    @cached_property
+    def _peers(self) -> Peers:
+        return Peers(self.fit.kept, self.fit.rows)
 
-def _by_group(fit: Fit, curves: Curves, check: Callable[[Curves], Notes]) -> Notes:
-    """Warnings on the curves, or on each group if the groups are being compared."""
-    if fit.settings.reference is None:
-        return _warnings(check(curves))
-    parts = curves.by_group().items()
-    return sum((prefixed(f"The group {name!r}", _warnings(check(x))) for name, x in parts), ())
+    @cached_property
+    def _noise_bound(self) -> float:
+        return noise_bound(self.fit.kept)
 
 
 def _wild(curves: Curves) -> Notes:

@@ -1,0 +1,44 @@
+"""Whether an estimate of the noise is mostly the mean's change between neighbouring times."""
+
+import numpy as np
+
+from funestim.core.curves import Curves
+from funestim.core.notes import Notes
+from funestim.model.bins import spaced_times
+from funestim.smoothing.interpolation import locate
+
+ENOUGH_PAIRS = 2000  # They give a variance to within a few percent.
+MOST_NODES = 50
+INFLATED = 2.0  # A variance that is this many times too large is wrong, not merely rough.
+
+
+def noise_bound(curves: Curves) -> float:
+    """The most that σ² can be, if the steps between neighbours are mostly the mean's. Else ∞."""
+    later = np.flatnonzero(np.diff(curves.curve_index) == 0) + 1
+    if len(later) > ENOUGH_PAIRS:
+        later = np.random.default_rng(0).choice(later, ENOUGH_PAIRS, replace=False)
+    times = curves.times[np.array([later, later - 1])]
+    nodes = spaced_times(times, min(len(later) // 3, MOST_NODES))
+    if len(nodes) < 2:
+        return np.inf
+    # The steps are regressed on those of a broken line, whose level is left free.
+    steps, size = curves.values[later] - curves.values[later - 1], len(nodes)
+    design, rows = np.zeros((len(later), size)), np.arange(len(later))
+    for sign, (cells, across) in zip((1, -1), (locate(nodes, t) for t in times), strict=True):
+        design[rows, cells] += sign * (1 - across)
+        design[rows, cells + 1] += sign * across
+    line = np.linalg.solve(design.T @ design + 1e-9 * np.eye(size), steps @ design)
+    bound = np.sum((steps - design @ line) ** 2) / (len(steps) - size + 1) / 2
+    whole = np.mean(steps**2) / 2
+    return float(max(bound, 1e-6 * whole)) if whole > INFLATED * bound else np.inf  # Or rounding.
+
+
+def slope_in_noise(bound: float, variance: float) -> Notes:
+    """A note if the estimate σ̂² = ``variance`` is far above its :func:`noise_bound`."""
+    if not variance > INFLATED * bound:
+        return ()
+    return (
+        f"The noise estimate σ = {variance**0.5:.3g} holds the mean's slope: without the change "
+        f"that all curves share between neighbouring times, σ is at most {bound**0.5:.3g}. "
+        "Use method 'gls', or 'variogram' for the regularity: they remove the mean first.",
+    )

@@ -1,0 +1,24 @@
+"""Whether the values would be better fitted on logs."""
+
+import numpy as np
+
+from funestim.core.notes import Notes
+from funestim.model.checks.peers import Peers
+
+BETTER = 1.2  # The least ratio of the spreads. That of log-normal values with σ = 0.6 is about so.
+CLEAR = 3.0  # In log-likelihood, with each subject counted as one point.
+
+
+def growing_spread(peers: Peers) -> Notes:
+    """Box and Cox's choice between the values and their logs, with mean absolute residuals."""
+    if not 0 < BETTER * peers.values.min() < peers.values.max():
+        return ()
+    logs = np.log(peers.values)
+    on_logs = np.abs(peers.residuals(logs)).mean() * np.exp(logs.mean())
+    least = max(BETTER, np.exp(CLEAR / (peers.units.max() + 1)))
+    if not np.abs(peers.deviations).mean() > least * on_logs:
+        return ()
+    return (
+        "The values are positive, and their spread grows with their mean. A fit with `log=True` "
+        "suits such data better, and gives the geometric mean.",
+    )
