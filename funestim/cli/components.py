@@ -6,8 +6,13 @@ from dataclasses import replace
 from funestim.api import principal_components
 from funestim.cli import UsageError, estimating, fitting
 from funestim.cli.options import add_options
-from funestim.cli.writing import progress, say
+from funestim.cli.writing import progress
+from funestim.io.views import merged
+from funestim.model.fitted import Model
+from funestim.model.joint.fitted import JointModel
+from funestim.model.joint.matching import all_ids
 from funestim.plots.composite import components_figure
+from funestim.plots.functions import panels_figure
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,14 +43,22 @@ def run(args: argparse.Namespace) -> int:
     if args.part != "total" and (args.scores or args.new or (args.model and args.file)):
         raise UsageError("The components of a --part have no scores. Leave out one or the other.")
     model = fitting.model_of(args, "covariance", new=True)
-    new, scored = fitting.new_curves(args, model), args.scores or args.plot
-    if new and not scored:
+    if (given := args.new or (args.model and args.file)) and not (args.scores or args.plot):
         raise UsageError("New curves change no component. Give --scores PATH for their scores.")
-    if args.scores and not (new or model.curves):
+    if args.scores and not (given or model.curves):
         raise UsageError("A saved gls model holds no curves. Give those to score as FILE.")
+    if isinstance(model, JointModel):
+        _several(args, model)
+    else:
+        _one(args, model)
+    return 0
+
+
+def _one(args: argparse.Namespace, model: Model) -> None:
+    new = fitting.new_curves(args, model)
     with progress("Finding the components"):
         covariance = model.covariance(args.grid, part=args.part)
-        curves = (new or model.curves) if scored else None
+        curves = (new or model.curves) if args.scores or args.plot else None
         if args.part != "total":  # The model's count and scores are those of the total.
             covariance, curves = replace(covariance, model=None), None
         result = principal_components(
@@ -53,5 +66,21 @@ def run(args: argparse.Namespace) -> int:
         )
     scores = {args.scores: result.scores_frame()} if args.scores else {}
     estimating.deliver(args, result.to_frame(), lambda: components_figure(result), scores)
-    say(result.notes + (new.notes if new else ()) + estimating.wild_notes(model))
-    return 0
+    estimating.say_all({"": model}, {"": result.notes + (new.notes if new else ())})
+
+
+def _several(args: argparse.Namespace, model: JointModel) -> None:
+    for name, default in {"grid": None, "explained": None, "part": "total"}.items():
+        if getattr(args, name) != default:
+            raise UsageError(f"The joint components of several variables take no --{name}.")
+    new = fitting.new_variables(args, model)
+    with progress("Finding the components"):
+        result = model.components(args.count)
+        first, notes = result[model.variables[0]], result.notes
+        if new is not None:
+            found, more = model._scored(new := model._given(new), len(result.eigenvalues))
+            first = replace(first, scores=found, ids=tuple(all_ids(new)))
+            notes += merged({name: curves.notes for name, curves in new.items()}) + more
+    scores, parts = {args.scores: first.scores_frame()} if args.scores else {}, result.parts
+    estimating.deliver(args, result.to_frame(), lambda: panels_figure([*parts.values()]), scores)
+    estimating.say_joint(model, notes)

@@ -33,9 +33,12 @@ def run(args: argparse.Namespace) -> int:
     variables = _grouped(args)
     study = vars(fitting.choices_of(args)) | {"reference": args.reference}
     with progress("Comparing the groups"):
-        results = fitting.each(
-            variables, lambda curves: compare_groups(curves, args.grid, args.level, **study)
-        )
+        if len(variables) > 1:
+            results = compare_groups(variables, args.grid, args.level, **study)
+        else:
+            results = {
+                k: compare_groups(x, args.grid, args.level, **study) for k, x in variables.items()
+            }
         table, notes = functions.table_of(args, results)
     estimating.deliver(args, table, lambda: panels_figure(sum(results.values(), ())))
     say(merged(notes))

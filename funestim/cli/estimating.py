@@ -12,10 +12,11 @@ from funestim import estimators
 from funestim.cli.reading import add_reading_options
 from funestim.cli.writing import say, write_all
 from funestim.core.errors import InputError
-from funestim.core.notes import Notes
+from funestim.core.notes import Notes, prefixed
 from funestim.io.export import table_bytes
 from funestim.io.views import merged, texts
 from funestim.model.fitted import Model
+from funestim.model.joint.fitted import JointModel
 from funestim.plots.style import to_bytes
 
 LISTED = 5  # Wild points that a note names.
@@ -111,10 +112,18 @@ def source_of(args: argparse.Namespace) -> Path:
 
 def say_all(models: Mapping[str, Model], notes: Mapping[str, Notes]) -> None:
     """Print each variable's notes, and its first wild points."""
-    say(merged({name: (*notes[name], *wild_notes(model)) for name, model in models.items()}))
+    say(merged({name: (*notes[name], *_wild_notes(model)) for name, model in models.items()}))
 
 
-def wild_notes(model: Model) -> Notes:
+def say_joint(model: JointModel, notes: Notes) -> None:
+    """Print the notes of an answer from several variables, which repeat those of each one's fit."""
+    own = {name: each._fit.notes for name, each in model.models.items()}
+    say_all(model.models, own)
+    said = {note for name in own for note in prefixed(name, own[name])}
+    say(note for note in notes if note not in said)
+
+
+def _wild_notes(model: Model) -> Notes:
     """A note that names the first wild points, if there are any."""
     if not (wild := model.wild_points):
         return ()

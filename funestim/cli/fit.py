@@ -6,9 +6,14 @@ from pathlib import Path
 
 from funestim.cli import UsageError, estimating, fitting
 from funestim.cli.options import add_options
-from funestim.cli.writing import progress, say, write_all
+from funestim.cli.writing import progress, write_all
+from funestim.core.notes import Notes
 from funestim.estimators import names
 from funestim.io.export import table_bytes
+from funestim.io.views import stacked
+from funestim.model.fitted import Model
+from funestim.model.joint import saving as joint_saving
+from funestim.model.joint.fitted import JointModel
 from funestim.model.saving import to_bytes
 
 
@@ -34,14 +39,23 @@ def run(args: argparse.Namespace) -> int:
         raise UsageError("--wild needs --robust, which finds the wild points.")
     estimating.check_outputs(args, "wild")
     model = fitting.model_of(args)
+    models = fitting.own_models(model)
     with progress("Saving"):
-        estimate = model.mean if model.method in names("mean") else model.covariance
-        notes, contents = estimate().notes, {args.output: to_bytes(model._checks)}
-    if args.wild and model.wild_points is not None:
-        contents[args.wild] = table_bytes(model.wild_points.to_frame(), Path(args.wild).suffix)
+        notes = fitting.each(models, _notes)
+        if isinstance(model, JointModel):
+            contents = {args.output: joint_saving.to_bytes(model._checks, model._links)}
+        else:
+            contents = {args.output: to_bytes(model._checks)}
+    if args.wild:
+        wild = {k: x.wild_points.to_frame() for k, x in models.items() if x.wild_points is not None}
+        contents[args.wild] = table_bytes(stacked(wild), Path(args.wild).suffix)
     write_all(contents)
-    if model.method != "gls":
-        notes += (f"A {model.method} model holds all the curves. A gls model holds none.",)
-    say(notes + estimating.wild_notes(model))
+    estimating.say_all(models, notes)
     print(f"funestim: wrote {args.output}", file=sys.stderr)
     return 0
+
+
+def _notes(model: Model) -> Notes:
+    estimate = model.mean if model.method in names("mean") else model.covariance
+    held = f"A {model.method} model holds all the curves. A gls model holds none."
+    return estimate().notes + (held,) * (model.method != "gls")

@@ -2,19 +2,21 @@
 
 import argparse
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import TypeVar
 
 from funestim import api
 from funestim.cli import UsageError
 from funestim.cli.options import method_options
-from funestim.cli.reading import add_reading_options, read_new, read_variables
+from funestim.cli.reading import add_reading_options, read_new, read_new_variables, read_variables
 from funestim.cli.writing import progress
 from funestim.core.curves import Curves
-from funestim.core.errors import FunestimError
 from funestim.core.notes import prefixed
 from funestim.model import formula
 from funestim.model.fitted import Model
+from funestim.model.joint.fit import naming
+from funestim.model.joint.fitted import JointModel
 from funestim.model.preparing import Choices
 from funestim.report.choosing import needs_gls, require_able
 
@@ -33,52 +35,68 @@ def each(variables: Mapping[str, S], compute: Callable[[S], T]) -> dict[str, T]:
     """The same for every variable. Among several, a failure names its own."""
     found = {}
     for name, variable in variables.items():
-        try:
+        with naming(name) if len(variables) > 1 else nullcontext():
             found[name] = compute(variable)
-        except FunestimError as error:
-            if len(variables) == 1:
-                raise
-            raise type(error)(f"The variable {name!r}: {error}") from error
     return found
+
+
+def own_models(model: Model | JointModel) -> dict[str, Model]:
+    """The model of each variable, of which there may be just one."""
+    return model.models if isinstance(model, JointModel) else {"": model}
 
 
 def models_of(args: argparse.Namespace, target: str, interval: bool = False) -> dict[str, Model]:
     """Each variable's own model, for answers that draw on no other variable."""
     if (saved := _saved(args, new=False)) is not None:
-        return {"": saved}
-    variables, method = _to_fit(args, interval)
+        return own_models(saved)
+    variables, method = _to_fit(args, interval=interval)
     options, choices = method_options(args), choices_of(args)
     with progress("Fitting"):
         return each(variables, lambda x: api.model_for(target, x, method, options, choices))
 
 
-def model_of(args: argparse.Namespace, target: str | None = None, *, new: bool = False) -> Model:
+def model_of(
+    args: argparse.Namespace, target: str | None = None, *, new: bool = False
+) -> Model | JointModel:
     """The saved model, or FILE's. A ``target`` takes all the options.
 
     ``new`` tells that the command can apply a saved model to FILE's curves.
     """
     if (saved := _saved(args, new)) is not None:
         return saved
-    variables, method = _to_fit(args, interval=False)
-    if len(variables) > 1:
-        raise UsageError("This command takes one variable. Give one column as --value.")
-    (curves,), options = variables.values(), method_options(args)
+    variables, method = _to_fit(args, together=True)
+    options, curves = method_options(args), next(iter(variables.values()))
+    study = {"formula": args.formula, "serial": args.serial, "log": args.log}
     with progress("Fitting"):
-        if target is not None:
-            return api.model_for(target, curves, method, options, choices_of(args))
-        study = {"formula": args.formula, "serial": args.serial, "log": args.log}
-        return api.fit(curves, method, args.robust, **study, **options)
+        if len(variables) > 1:
+            return api.fit(variables, method, args.robust, **study, **options)
+        if target is None:
+            return api.fit(curves, method, args.robust, **study, **options)
+        return api.model_for(target, curves, method, options, choices_of(args))
 
 
 def new_curves(args: argparse.Namespace, model: Model) -> Curves | None:
     """The curves of ``--new``, or of FILE beside ``--model``, whose notes name their file."""
     if (path := args.new or (args.model and args.file)) is None:
         return None
-    curves = read_new(path, args, model.domain, model.reading)
+    return _from(path, read_new(path, args, model.domain, model.reading))
+
+
+def new_variables(args: argparse.Namespace, model: JointModel) -> dict[str, Curves] | None:
+    """Like :func:`new_curves`. The file may lack some of the variables."""
+    if (path := args.new or (args.model and args.file)) is None:
+        return None
+    if args.model is None:  # The model remembers these, and does not insist on every column.
+        args = argparse.Namespace(**vars(args) | {"value": None, "error": None})
+    found = read_new_variables(path, args, model.domains, model.reading)
+    return {name: _from(path, curves) for name, curves in found.items()}
+
+
+def _from(path: str, curves: Curves) -> Curves:
     return replace(curves, notes=prefixed(path, curves.notes))
 
 
-def _saved(args: argparse.Namespace, new: bool) -> Model | None:
+def _saved(args: argparse.Namespace, new: bool) -> Model | JointModel | None:
     if getattr(args, "model", None) is None:
         return None
     given = {name: x or None for name, x in vars(choices_of(args)).items()}
@@ -92,7 +110,9 @@ def _saved(args: argparse.Namespace, new: bool) -> Model | None:
     return api.load(args.model)
 
 
-def _to_fit(args: argparse.Namespace, interval: bool) -> tuple[dict[str, Curves], str]:
+def _to_fit(
+    args: argparse.Namespace, *, interval: bool = False, together: bool = False
+) -> tuple[dict[str, Curves], str]:
     """FILE's variables, with notes on how they are treated, and the method."""
     if args.file is None:
         raise UsageError("Give a FILE of curves, or a saved --model.")
@@ -101,6 +121,8 @@ def _to_fit(args: argparse.Namespace, interval: bool) -> tuple[dict[str, Curves]
     variables, notes = read_variables(args.file, args), []
     curves, method = next(iter(variables.values())), args.method or args.default_method
     need = needs_gls(curves, choices_of(args), interval, getattr(args, "part", "total"))
+    if together and len(variables) > 1:
+        need = "fit several variables together"
     if need and method != "gls" and not args.method and not method_options(args):
         notes.append(f"The method is gls, as {method} cannot {need}.")
         method = "gls"

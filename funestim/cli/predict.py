@@ -4,8 +4,11 @@ import argparse
 
 from funestim.cli import estimating, fitting
 from funestim.cli.options import add_options
-from funestim.cli.writing import progress, say
+from funestim.cli.writing import progress
+from funestim.io.views import stacked
+from funestim.model.joint.fitted import JointModel
 from funestim.plots.composite import prediction_figure
+from funestim.plots.functions import panels_figure
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,9 +29,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     estimating.check_outputs(args)
     model = fitting.model_of(args, new=True)
-    new = fitting.new_curves(args, model)
     with progress("Predicting"):
-        result = model.predict(new, args.grid, args.level)
-        estimating.deliver(args, result.to_frame(), lambda: prediction_figure(result))
-    say(result.notes + estimating.wild_notes(model))
+        if isinstance(model, JointModel):
+            found = model.predict(fitting.new_variables(args, model), args.grid, args.level)
+        else:
+            found = {"": model.predict(fitting.new_curves(args, model), args.grid, args.level)}
+        table, results = stacked({k: x.to_frame() for k, x in found.items()}), list(found.values())
+        estimating.deliver(
+            args,
+            table,
+            lambda: panels_figure(results) if results[1:] else prediction_figure(results[0]),
+        )
+    estimating.say_all(fitting.own_models(model), {name: x.notes for name, x in found.items()})
     return 0

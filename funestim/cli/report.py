@@ -9,10 +9,12 @@ from funestim.cli import estimating, fitting
 from funestim.cli.options import add_options, method_options
 from funestim.cli.reading import read_variables
 from funestim.cli.writing import progress, say, write_all
+from funestim.core.errors import FunestimError
 from funestim.io.views import merged
 from funestim.report.user_analysis import Request, analyse
+from funestim.report.user_joint import analyse_together
 from funestim.report.user_page import render_report
-from funestim.report.user_words import warnings_of
+from funestim.report.user_words import leading_notes, warnings_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,14 +40,24 @@ def run(args: argparse.Namespace) -> int:
     source = estimating.source_of(args)
     args.output = args.output or f"{source.stem}-report.html"
     estimating.check_outputs(args)
-    choices = replace(fitting.choices_of(args), reference=args.reference)
+    variables, reference = read_variables(args.file, args), args.reference
+    if reference is None and (groups := next(iter(variables.values())).groups):
+        reference = groups[0]  # The same for every variable.
+    choices = replace(fitting.choices_of(args), reference=reference)
     request = Request(args.grid, args.method, args.level, choices, method_options(args), args.count)
-    variables = read_variables(args.file, args)
     analyses = fitting.each(variables, lambda curves: analyse(curves, request, progress))
+    warnings = merged({name: warnings_of(x) for name, x in analyses.items()})
+    together = None
+    if len(analyses) > 1:
+        try:
+            with progress("Linking the variables"):
+                together = analyse_together(analyses)
+        except FunestimError as error:
+            warnings += (f"The report lacks how the variables go together. {error}",)
     with progress("Drawing"):
-        page = render_report(analyses, source.name)
+        page = render_report(analyses, together, warnings, source.name)
     write_all({args.output: page.encode(errors="replace")})
-    say(merged({k: (*x.used.notes, *warnings_of(x), *x.failures) for k, x in analyses.items()}))
+    say(merged({name: leading_notes(x) for name, x in analyses.items()}) + warnings)
     if args.output != "-":
         print(f"funestim: wrote {args.output}", file=sys.stderr)
     return 0

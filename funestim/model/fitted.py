@@ -301,7 +301,7 @@ class Model:
         )
         notes = [note for each in estimates for note in each.notes + self._checks.on_result(each)]
         notes += [*own, *curves.notes, *result.notes, *self._grid_notes(grid)]
-        return replace(result, grid=shown, notes=self._notes(*notes))
+        return replace(result, grid=shown, notes=self._notes(*notes), names=self._fit.names)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to a file, whole or not at all, for :func:`load`.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -46,6 +46,7 @@ class Prediction(Result):
     curves: Curves
     method: str = ""
     notes: tuple[str, ...] = ()
+    names: tuple[str, str] | None = field(default=None, kw_only=True)
 
     @property
     def ids(self) -> tuple[str, ...]:

@@ -61,6 +61,18 @@ def label_time(axis: Axis, times: NDArray[Any], names: Names, symbol: str = "t")
         axis.set_major_formatter(lambda value, _: _clock_tick(value))
 
 
+def log_scale(ax: Axes) -> None:
+    """Make the vertical axis logarithmic, with plain ticks, if it spans a factor of ten."""
+    low, high = ax.dataLim.intervaly
+    if not high > 10 * low:
+        return
+    ax.set_yscale("log")
+    if high < 100 * low:  # Powers of ten would be too few.
+        ax.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.yaxis.set_minor_locator(ticker.NullLocator())
+
+
 def legend_above(ax: Axes, columns: int, *entries: Any) -> None:
     """A tight legend above the axes, where it hides no curve."""
     spacing: dict[str, Any] = {"borderaxespad": 0, "columnspacing": 1, "handlelength": 1.4}

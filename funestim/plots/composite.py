@@ -1,12 +1,15 @@
 """Whole figures of components and predictions, for the command line and the report."""
 
+from collections.abc import Sequence
+
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from funestim.core.arrays import Floats
 from funestim.model.components import Components
 from funestim.model.prediction import Prediction
-from funestim.plots.axes import label_time, legend_above, short_label, time_values
+from funestim.plots.axes import legend_above, line, log_scale, short_label
 from funestim.plots.components import SHOWN
 from funestim.plots.style import BLUE, INK, VERMILION, new_figure, styled
 
@@ -26,27 +29,26 @@ def components_figure(components: Components) -> Figure:
 
 
 @styled()
-def modes_figure(components: Components, mean: Floats, log: bool = False) -> Figure:
+def modes_figure(parts: Sequence[Components], means: Sequence[Floats], log: bool = False) -> Figure:
     """The mean, plus and minus two standard deviations of each of the first components.
 
-    With ``log``, the components are those of the logarithms, and so multiply the mean.
+    Each variable has a row. With ``log``, the components are of logarithms, and multiply the mean.
     """
-    count = min(len(components.eigenvalues), SHOWN)
-    figure, times = new_figure(2.8), time_values(components.grid)
-    axes = figure.subplots(1, count, sharey=True, squeeze=False)[0]
-    for k, ax in enumerate(axes):
-        mode = 2 * np.sqrt(components.eigenvalues[k]) * components.eigenfunctions[k]
-        above, below = (mean * np.exp(x) if log else mean + x for x in (mode, -mode))
-        ax.plot(times, mean, color=INK, linewidth=0.9)
-        ax.plot(times, above, color=VERMILION)
-        ax.plot(times, below, "--", color=BLUE)
-        ax.set_title(f"Component {k + 1}: {components.explained[k]:.1%}")
-        label_time(ax.xaxis, components.grid, components.names)
-        if count > 2 and components.grid.dtype.kind in "mM":
-            ax.tick_params("x", labelrotation=90)
-    axes[0].set_ylabel(short_label(components.names[1], 32) if components.names else "")
+    count = min(len(parts[0].eigenvalues), SHOWN)
+    figure = new_figure(2.8 if len(parts) == 1 else 0.6 + 1.7 * len(parts))
+    axes = figure.subplots(len(parts), count, sharey="row", squeeze=False)
+    for row, part, mean in zip(axes, parts, means, strict=True):
+        for k, ax in enumerate(row):
+            _mode(ax, part, k, mean, log)
+            if log:
+                log_scale(ax)
+            if count > 2 and part.grid.dtype.kind in "mM":
+                ax.tick_params("x", labelrotation=90)
+        row[0].set_ylabel(short_label(part.names[1], 24) if part.names else "")
+    for k, ax in enumerate(axes[0]):
+        ax.set_title(f"Component {k + 1}: {parts[0].explained[k]:.1%}")
     labels = ["Mean", "plus the component", "minus the component"]
-    figure.legend(axes[0].lines, labels, loc="outside upper center", ncols=3)
+    figure.legend(axes[0, 0].lines, labels, loc="outside upper center", ncols=3)
     return figure
 
 
@@ -56,3 +58,11 @@ def prediction_figure(prediction: Prediction) -> Figure:
     figure = new_figure(3.6)
     prediction.plot(figure.add_subplot())
     return figure
+
+
+def _mode(ax: Axes, part: Components, k: int, mean: Floats, log: bool) -> None:
+    mode = 2 * np.sqrt(part.eigenvalues[k]) * part.eigenfunctions[k]
+    line(ax, part.grid, mean, part.names, color=INK, linewidth=0.9)
+    for change, colour, style in ((mode, VERMILION, "-"), (-mode, BLUE, "--")):
+        moved = mean * np.exp(change) if log else mean + change
+        line(ax, part.grid, moved, part.names, color=colour, linestyle=style)

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from funestim.core.curves import Curves
-from funestim.core.results import Effect, Interval, MeanEstimate
+from funestim.core.results import Effect, Interval, MeanEstimate, Result
 from funestim.io.views import in_handy_unit, is_on_logs, p_phrase, quantity
 from funestim.model.difference import Difference
 from funestim.plots.axes import (
@@ -80,12 +80,12 @@ def groups_figure(means: Mapping[str, MeanEstimate]) -> Figure:
 
 
 @styled()
-def panels_figure(results: Sequence[MeanEstimate]) -> Figure:
-    """A panel for each of the first functions."""
+def panels_figure(results: Sequence[Result]) -> Figure:
+    """A panel for each of the first results that are drawn over time."""
     shown = results[:MOST_PANELS]
     figure = new_figure(0.3 + 2.6 * len(shown))
     for result, ax in zip(shown, figure.subplots(len(shown), squeeze=False)[:, 0], strict=True):
-        plot_function(result, ax)
+        result.plot(ax)
     if len(shown) < len(results):
         figure.suptitle(f"The first {len(shown)} of {len(results):,}")
     return figure

@@ -38,8 +38,8 @@ def plot_prediction(result: Prediction, ax: Axes | None, ids: Sequence[str] | No
         ax.fill_between(grid, result.lower[row], result.upper[row], color=colour, alpha=0.15, lw=0)
         ax.plot(times, curves.values[own], "o", color=colour, ms=3 if len(times) < 100 else 0.6)
         lines += ax.plot(grid, result.values[row], color=colour)
-    label_time(ax.xaxis, result.grid, curves.names)
-    what = f"Predicted {short_label(curves.names[1], 32)}" if curves.names else "Prediction"
+    label_time(ax.xaxis, result.grid, result.names)
+    what = f"Predicted {short_label(result.names[1], 32)}" if result.names else "Prediction"
     ax.set_ylabel(f"{what},\nwith its {100 * result.level:g}% interval")
     labels = ["Mean", *map(short_label, names)]
     columns = 5 if max(map(len, names), default=0) <= 8 else 2

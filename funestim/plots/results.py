@@ -40,6 +40,16 @@ def covariance_figure(results: Sequence[CovarianceEstimate]) -> Figure:
 
 
 @styled()
+def variables_figure(results: Sequence[CovarianceEstimate]) -> Figure:
+    """The covariances of several variables, each on its own colour scale."""
+    rows = (len(results) + 1) // 2
+    figure = new_figure(2.6 * rows)
+    for k, result in enumerate(results):
+        _covariance(result, figure.add_subplot(rows, 2, k + 1))
+    return figure
+
+
+@styled()
 def regularity_figure(results: Sequence[Regularity]) -> Figure:
     """H and L by one method or several."""
     figure = new_figure(2.8)

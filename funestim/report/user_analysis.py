@@ -11,7 +11,7 @@ from funestim import api, estimators
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import FunestimError, InputError
-from funestim.core.notes import warnings_in
+from funestim.core.notes import WarningNote, warnings_in
 from funestim.core.results import Average, CovarianceEstimate, Effect, MeanEstimate, Regularity
 from funestim.estimators.gls.contrast import require_level
 from funestim.estimators.gls.notes import FEW_TIMES
@@ -57,8 +57,7 @@ class Finding:
 class Analysis:
     """In each list, the leading method comes first, and ours follows if that is another.
 
-    ``used`` are the curves that lack no covariate, with the fit's notes.
-    ``parts`` are the covariances between and
+    ``used`` are the curves that lack no covariate. ``parts`` are the covariances between and
     within subjects. ``centre`` is the mean on the components' grid. ``failures`` says why a part
     is missing. With ``one_model``, all that is by gls allows for the groups.
     """
@@ -115,7 +114,6 @@ def analyse(
     ours, found.wild_points = models[-1], models[0].wild_points
     if len(kept := ours._fit.kept) < len(curves):
         found.used = curves.select(np.isin(curves.labels, kept.labels))
-    found.used = replace(found.used, notes=kept.notes)
     for model in models[1:]:
         found.means += attempt(f"the mean by {model.method}", _mean, model, grid, level)
     if grouped:
@@ -126,6 +124,7 @@ def analyse(
     for term in ours.terms[found.one_model :]:
         for findings in attempt(f"the effect of {term}", _effects, ours, term, grid, level):
             found.effects += findings
+    found.failures = list(map(WarningNote, found.failures))  # Later parts are not the answer.
     for model in models:
         found.covariances += attempt(f"the covariance by {model.method}", model.covariance, grid)
     if 0 < len(set(found.used.subjects or ())) < len(found.used):
@@ -175,9 +174,10 @@ def _mean(model: Model, grid: Any, level: float) -> MeanEstimate:
 
 def _differences(models: list[Model], grid: Any, level: float) -> list[Finding]:
     found = group_differences(models, grid, level)
-    least = min(each.p_value for each in found)
+    least, column = min(x.p_value for x in found), (models[0].reading or {}).get("group", GROUP)
     return [
-        Finding(GROUP, least, f"{x.group} against {x.reference}", x, x.average()) for x in found
+        Finding(column, least, f"{x.group} against {x.reference} ({column})", x, x.average())
+        for x in found
     ]
 
 

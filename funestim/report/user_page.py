@@ -6,14 +6,17 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from funestim import __version__
-from funestim.io.views import merged
+from funestim.core.notes import Notes
 from funestim.plots import composite, functions, results
 from funestim.plots.curves import design_figure, plot_curves
+from funestim.plots.joint import correlations_figure
 from funestim.plots.style import new_figure, styled, to_bytes, with_margins
 from funestim.report import page, user_tables, user_words
 from funestim.report.user_analysis import Analysis
 from funestim.report.user_groups import MOST_GROUPS
+from funestim.report.user_joint import Together
 
+MOST_PAIRS = 12  # of variables, in the figure
 LISTED = 100  # wild points
 _DPI = 150
 # For the usual figures: the top margin, which may hold a legend, then the right one and the gap.
@@ -29,10 +32,11 @@ _MARGINS = {
 
 
 @styled()
-def render_report(analyses: Mapping[str, Analysis], source: str) -> str:
+def render_report(
+    analyses: Mapping[str, Analysis], together: Together | None, warnings: Notes, source: str
+) -> str:
     """The page on one variable or several, with its figures inside it."""
     request = next(iter(analyses.values())).request
-    warnings = {name: (*user_words.warnings_of(x), *x.failures) for name, x in analyses.items()}
     return page.render(
         "user.html",
         title=f"The curves in {source}",
@@ -41,10 +45,24 @@ def render_report(analyses: Mapping[str, Analysis], source: str) -> str:
         choices=request.choices,
         level=f"{100 * request.level:g}%",
         variables=[_variable(name, analysis) for name, analysis in analyses.items()],
-        warnings=merged(warnings),
+        warnings=warnings,
+        together=together,
+        joint=together and _joint_figures(together, analyses, request.choices.log),
         tables=user_tables,
         words=user_words,
     )
+
+
+def _joint_figures(
+    together: Together, analyses: Mapping[str, Analysis], log: bool
+) -> dict[str, bytes]:
+    names = {name: each.curves.names for name, each in analyses.items()}
+    pairs = [pair.correlation for pair in together.pairs[:MOST_PAIRS]]
+    parts, centres = list(together.components.parts.values()), list(together.centres.values())
+    return {
+        "correlations": to_bytes(correlations_figure(pairs, names), dpi=_DPI),
+        "modes": to_bytes(composite.modes_figure(parts, centres, log), dpi=_DPI),
+    }
 
 
 def _variable(name: str, analysis: Analysis) -> dict[str, Any]:
@@ -71,7 +89,7 @@ def _figures(analysis: Analysis) -> Iterator[tuple[str, Figure]]:
     if len(analysis.parts) == 2:
         yield "parts", results.parts_figure(*analysis.parts)
     if analysis.components is not None and analysis.centre is not None:
-        yield "modes", composite.modes_figure(analysis.components, analysis.centre, log)
+        yield "modes", composite.modes_figure([analysis.components], [analysis.centre], log)
     if analysis.prediction is not None:
         yield "prediction", composite.prediction_figure(analysis.prediction)
     plot_curves(curves, (data := new_figure(3.4)).add_subplot())

@@ -102,6 +102,7 @@ def warnings_of(analysis: Analysis) -> Notes:
     effects = [each.effect for each in (*analysis.differences, *analysis.effects)]
     results: list[Any] = [analysis.curves, analysis.means[0], *analysis.groups.values(), *effects]
     found = warnings_in(note for each in results for note in each.notes)
+    found += warnings_in(analysis.failures)
     return (*found, *_data_warnings(analysis.used, analysis.request.choices.robust))
 
 
@@ -114,6 +115,7 @@ def placed_notes(analysis: Analysis) -> dict[str, list[str]]:
     parts: dict[str, Iterable[str]] = {
         "warnings": warnings_of(analysis),
         "data": analysis.curves.notes,
+        "failures": analysis.failures,
         "groups": of(analysis.groups.values()),
         **{f"mean {each.method}": each.notes for each in analysis.means},
         "differences": of(each.effect for each in analysis.differences),
@@ -131,6 +133,12 @@ def placed_notes(analysis: Analysis) -> dict[str, list[str]]:
         for note in notes:
             first.setdefault(note, part)
     return {part: [note for note in first if first[note] == part] for part in parts}
+
+
+def leading_notes(analysis: Analysis) -> list[str]:
+    """Those on the data and on the leading mean, without the warnings."""
+    notes = placed_notes(analysis)
+    return [*notes["data"], *notes["groups"], *notes[f"mean {analysis.means[0].method}"]]
 
 
 def _data_warnings(curves: Curves, robust: bool) -> list[str]:

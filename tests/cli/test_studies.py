@@ -193,7 +193,7 @@ def test_the_groups_means_agree_with_their_differences(frame):
     assert "clearly higher at day = 0 to 10" in user_words.sentence(found.effects[0])
     assert "No single stretch" in user_words.sentence(found.differences[0])
     assert first.plot(Figure().add_subplot()).get_ylabel() == "Geometric mean of mass"
-    mean, above, below = modes_figure(found.components, found.centre, log=True).axes[0].lines
+    mean, above, below = modes_figure([found.components], [found.centre], True).axes[0].lines
     assert_allclose(above.get_ydata() * below.get_ydata(), mean.get_ydata() ** 2)
 
 
@@ -205,6 +205,13 @@ def test_many_groups_are_compared_as_the_function_compares_them(frame):
     expected = [each.p_value for each in fe.compare_groups(curves, 3)]
     assert [each.effect.p_value for each in found.differences] == expected
     assert list(found.groups) == list("0123456")
+
+
+def test_groups_that_cannot_be_compared_are_a_warning(frame):
+    few = frame.assign(arm=frame["patient"] < 2).query("visit == 0")
+    found = analyse(fe.Curves.from_frame(few, group="arm", **COLUMNS), Request(3), nullcontext)
+    assert not found.groups and found.means[0].band is not None
+    assert any("too few subjects: 2" in note for note in user_words.warnings_of(found))
 
 
 def test_plots_carry_the_names_of_the_columns(model):

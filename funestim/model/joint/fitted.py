@@ -241,7 +241,9 @@ class JointModel:
         for v, (name, fit) in enumerate(self._fits.items()):
             grid, functions = fit.units.grid(None, MAX_MEAN_GRID)[0], found.functions[:kept, v]
             shown = found.scales[v] * functions
-            parts[name] = Components(grid, values, shown, explained, scores, ids, "gls", notes)
+            parts[name] = Components(
+                grid, values, shown, explained, scores, ids, "gls", notes, names=fit.names
+            )
             shares[name] = functions**2 @ spectrum.WEIGHTS
         scales = dict(zip(self.variables, found.scales.tolist(), strict=True))
         return JointComponents(values, explained, parts, scales, shares, scores, ids, notes)
@@ -298,7 +300,7 @@ class JointModel:
             checks = self._checks[name]
             doubts = [n for each in fit.predictor[1] for n in each.notes + checks.on_result(each)]
             said = self._models[name]._notes(*doubts, *curves.notes, *notes[name], *result.notes)
-            results[name] = replace(result, grid=shown, notes=said)
+            results[name] = replace(result, grid=shown, notes=said, names=fit.names)
         return results
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -16,6 +16,11 @@ from funestim.model.saving import _covariance, _numbers, _texts
 
 def write(checks: Mapping[str, Checks], links: Links, path: str | os.PathLike[str]) -> None:
     """Write the file, whole or not at all."""
+    archive.write(to_bytes(checks, links), path)
+
+
+def to_bytes(checks: Mapping[str, Checks], links: Links) -> bytes:
+    """The contents of the file."""
     headers, arrays = [], {"noise": links.noise, "clocks": links.clocks}
     for v, each in enumerate(checks.values()):
         header, own = saving.contents(each)
@@ -25,7 +30,7 @@ def write(checks: Mapping[str, Checks], links: Links, path: str | os.PathLike[st
         arrays |= {f"{name}.{v}": factor for v, factor in enumerate(level.factors)}
         arrays[name] = level.correlation
     header = {"version": saving.VERSION, "variables": list(checks), "models": headers}
-    archive.write(archive.to_bytes(header, arrays), path)
+    return archive.to_bytes(header, arrays)
 
 
 def restored(header: dict[str, Any], arrays: dict[str, Any]) -> tuple[dict[str, Checks], Links]:
