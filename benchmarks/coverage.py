@@ -7,6 +7,7 @@ import argparse
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from scipy.special import expit
 
 import funestim as fe
 from funestim.core.arrays import Floats
+from funestim.estimators import gls
 from funestim.simulation.experiment import EXPERIMENTS
 from funestim.simulation.presets import voltage_process
 from funestim.simulation.process import Process
@@ -130,6 +132,49 @@ class Studied:
         return simulate(self.process, self.n, self.m, seed).curves
 
 
+@dataclass(frozen=True, eq=False)
+class Thinned:
+    """``m`` random points of each of ``n`` curves, drawn from a real, dense data set."""
+
+    n: int
+    m: int
+    table: pd.DataFrame
+
+    @property
+    def times(self) -> Floats:
+        times = self.table.columns.to_numpy(float)
+        return (times - times[0]) / np.ptp(times)
+
+    @property
+    def grid(self) -> Floats:
+        """The truth is known only at the data's own times."""
+        return self.times if len(self.times) < len(GRID) else GRID
+
+    @property
+    def mean(self) -> Floats:
+        return np.interp(self.grid, self.times, self.table.mean())
+
+    def curves(self, seed: int) -> fe.Curves:
+        rng, (count, size) = np.random.default_rng(seed), self.table.shape
+        points = np.sort(rng.random((self.n, size)).argsort()[:, : self.m])
+        values = self.table.to_numpy(float)[rng.integers(count, size=(self.n, 1)), points]
+        return fe.Curves(self.times[points].ravel(), values.ravel(), np.arange(self.n + 1) * self.m)
+
+
+def populations(folder: Path | None) -> dict[str, Thinned]:
+    """The voltage days, and any long tables ``id,t,y`` named growth.csv and medfly25.csv."""
+    days = pd.DataFrame(fe.load_voltage().to_numpy())
+    found = {"Real: voltage days, 8 random times": Thinned(100, 8, days)}
+    if folder is not None:
+        growth, eggs = (
+            pd.read_csv(folder / name).pivot(index="id", columns="t", values="y")
+            for name in ("growth.csv", "medfly25.csv")
+        )
+        found["Real: heights, 4 random ages"] = Thinned(50, 4, growth)
+        found["Real: whether a fly laid eggs, 8 random days"] = Thinned(100, 8, eggs > 0)
+    return found
+
+
 VISITS = np.array([0, 1, 2, 3, 4, 7, 11, 15, 19, 23, 31]) / 31
 DESIGNS: dict[str, Drawn | Studied] = {
     "Experiment 1, 20 random times": Studied(50, 20, "1"),
@@ -157,7 +202,7 @@ DESIGNS: dict[str, Drawn | Studied] = {
 def summary(errors: Floats, *limits: Floats) -> dict[str, str]:
     """Coverage and relative width. ``limits`` are the interval's and the band's, less the truth."""
     errors = np.abs(errors)
-    spread = np.sqrt((errors**2).mean(axis=0))
+    spread = np.sqrt((errors**2).mean(axis=0)).clip(1e-300)
     needed_interval = 2 * np.quantile(errors, LEVEL, axis=0).mean()
     needed_band = 2 * np.quantile((errors / spread).max(axis=1), LEVEL) * spread.mean()
     low, high, band_low, band_high = limits
@@ -169,12 +214,14 @@ def summary(errors: Floats, *limits: Floats) -> dict[str, str]:
     }
 
 
-def row(name: str, seed: int, replications: int) -> dict[str, str]:
+def row(
+    name: str, design: Drawn | Studied | Thinned, seed: int, replications: int
+) -> dict[str, str]:
     """One design's line of the table."""
-    design, results = DESIGNS[name], []
+    grid, results = design.grid if isinstance(design, Thinned) else GRID, []
     for replicate in range(replications):
         curves = design.curves(dataset_seed(seed, name, design.n, 0, replicate))
-        mean = fe.estimate_mean(curves, GRID, "gls", level=LEVEL)
+        mean = gls.mean(curves, grid, level=LEVEL)
         assert mean.interval and mean.band
         limits = mean.interval.lower, mean.interval.upper, mean.band.lower, mean.band.upper
         results.append(np.array([mean.values, *limits]) - design.mean)
@@ -185,8 +232,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replications", type=int, default=400)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--data", type=Path, metavar="FOLDER", help=populations.__doc__)
     args = parser.parse_args()
-    table = pd.DataFrame(row(name, args.seed, args.replications) for name in DESIGNS)
+    designs = {**DESIGNS, **populations(args.data)}
+    table = pd.DataFrame(row(*each, args.seed, args.replications) for each in designs.items())
     print(table.to_csv(index=False), end="")
 
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+import funestim as fe
 from benchmarks import checks
 from benchmarks.designs import GRID, MEANS, Design, Function, Rows, main, name_of, percent
 from funestim.core.arrays import Floats
-from funestim.estimators import gls
-from funestim.model import derivative, difference
+from funestim.model.pooling import pool
 
 
 def _groups(times: str, process: str, *groups: Any, mean: str = "sine") -> list[Design]:
@@ -56,7 +56,7 @@ def difference_rows(replications: int, seed: int) -> Rows:
 
     def compare(designs: list[Design], rng: Generator, shift: Function) -> Any:
         parts = [designs[0].draw(rng), *(design.draw(rng, shift) for design in designs[1:])]
-        return difference.differences(difference.pool({str(i): p for i, p in enumerate(parts)}))
+        return fe.compare_groups(pool({str(i): p for i, p in enumerate(parts)}))
 
     for index, designs in enumerate(COMPARISONS):
         rng = np.random.default_rng([seed, index])
@@ -84,10 +84,15 @@ def derivative_rows(replications: int, seed: int) -> Rows:
         truth = MEANS[design.mean](GRID + 1e-20j).imag * 1e20
         for _ in range(replications):
             curves = design.draw(rng)
-            fit = derivative.fit_slope(curves, gls.Estimator(curves).model)
-            slope = derivative.slope_estimate(fit, GRID, curves.axis, 0.95)
+            slope = fe.fit(curves).mean(GRID, derivative=1)
             error = np.mean((slope.values - truth) ** 2) / np.mean(truth**2)
-            records.append((error, _holds(slope.interval, truth), bool(fit.notes)))
+            records.append(
+                (
+                    error,
+                    _holds(slope.interval, truth),
+                    any("too rough" in note for note in slope.notes),
+                )
+            )
         errors, held, noted = zip(*records, strict=True)
         cells = {
             "Relative error": f"{np.sqrt(np.mean(errors)):.2f}",

@@ -5,14 +5,18 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
-from typing import TypeVar
+from threading import Lock
+from typing import Any, TypeVar
 
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import OpenBLASController, ThreadpoolController
 
 from funestim.core.errors import InputError
 
 T = TypeVar("T")
 R = TypeVar("R")
+
+_LOCK = Lock()
+_LIMITS: list[Any] = []  # The first knows the limits to go back to.
 
 
 def thread_count() -> int:
@@ -29,15 +33,37 @@ def thread_count() -> int:
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Sums are then rounded alike on any number of cores, and small matrices wait for no thread."""
-    with _blas().limit(limits=1, user_api="blas"):
+    shared, own = _blas()
+    with _controlling():
+        _LIMITS.append(shared.limit(limits=1))
+    try:
+        with own.limit(limits=1):
+            yield
+    finally:
+        with _controlling():
+            limit = _LIMITS.pop()
+            if not _LIMITS:  # Only the last thread to leave may lift the process's limit.
+                limit.restore_original_limits()
+
+
+@contextmanager
+def _controlling() -> Iterator[None]:
+    """Newer threadpoolctl heeds only the first thread to set a limit, until told otherwise."""
+    release = getattr(OpenBLASController, "clear_controlling_thread", lambda force: None)
+    with _LOCK:
+        release(force=True)
         yield
+        release(force=True)
 
 
 @cache  # Finding the libraries takes about a millisecond.
-def _blas() -> ThreadpoolController:
+def _blas() -> tuple[ThreadpoolController, ThreadpoolController]:
+    """The libraries with one limit for the process, and those with one for each thread."""
     import scipy.linalg  # noqa: F401  SciPy has a BLAS of its own, found only once it is loaded.
 
-    return ThreadpoolController()
+    every = ThreadpoolController().select(user_api="blas")
+    others = [x["filepath"] for x in every.info() if x.get("threading_layer") != "pthreads"]
+    return every.select(threading_layer="pthreads"), every.select(filepath=others)
 
 
 def map_in_order(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
@@ -49,4 +75,4 @@ def map_in_order(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
     with one_blas_thread(), ThreadPoolExecutor(threads) as pool:
         batch = 8 * threads  # Bounds the memory of results that wait for their turn.
         for start in range(0, len(items), batch):
-            yield from pool.map(function, items[start : start + batch])
+            yield from pool.map(one_blas_thread()(function), items[start : start + batch])

@@ -16,9 +16,6 @@ from funestim.core.arrays import Floats
 from funestim.estimators.gls.equations import Equations
 from funestim.estimators.gls.penalised_mean import Posterior, StrengthPath, average, search
 
-# The mean's error must allow for rougher priors than the likeliest, or its band fails on real
-# curves. An effect's does not, since that would take the power from its test.
-TEMPERING = 3.0
 CHANCE = 1.5  # Times the factor of James and Stein, whose rule stays safe up to 2.
 
 
@@ -69,7 +66,7 @@ def solve(
         row = slice(first, first + size)
         coupling[row, row] = 0
         own = precision[row, row], total[row] - coupling[row] @ values
-        posteriors.append(average(*own, priors(*own), 1 if first else TEMPERING))
+        posteriors.append(average(*own, priors(*own)))
         values[row] = posteriors[-1].values
     gain = block_diag(*(each.gain for each in posteriors))
     if len(centre) > 1:

@@ -21,7 +21,7 @@ from funestim.estimators.gls.likelihood import CovarianceFit, Likelihood
 from funestim.estimators.gls.sandwich import with_error
 from funestim.estimators.gls.start import Start
 from funestim.estimators.gls.subjects import fit_split
-from funestim.estimators.gls.target import fit_target
+from funestim.estimators.gls.target import fit_target, has_ridge
 from funestim.estimators.gls.visits import at_visits
 from funestim.smoothing.interpolation import interpolate, locate
 
@@ -31,6 +31,7 @@ SETTLED, SETTLED_EACH = 50.0, 0.05
 # What is left of the model in the final covariance, up to so many curves.
 MODEL_SHARE, FEW_CURVES = 1 / 3, 50
 CLEAR_GAIN = 30.0  # In deviance: what uneven nodes must gain over even ones, beyond any chance.
+NOISE_CUTS = 4  # With subjects. More would go below any noise that the data could show.
 MOST_FINE = 4  # Coefficients on fine nodes. The cost grows with their cube.
 
 
@@ -79,25 +80,24 @@ def _fit(curves: Curves, design: Floats, serial: bool) -> tuple[MixedModel, floa
     piled = bounds != UNBOUNDED
     start = Start.of(curves, design, piled)
     curves, nodes, mean, parameters = start.curves, NODES, start.mean, start.parameters
-    cells, across = locate(NODES, curves.times)
+    (cells, across), ridge = locate(NODES, curves.times), has_ridge(curves)
     for _ in range(ROUNDS):
         residuals = curves.values - Coefficients.exact(nodes, mean).at_points(curves, design)
         likelihood = Likelihood(curves, residuals, NODES)
-        parameters, target = fit_target(likelihood, start.noise_model, parameters, curves)
+        parameters, target = fit_target(likelihood, start.noise_model, parameters, ridge)
         best = fit_departure(likelihood, start.noise_model, target)
-        split = fit_split(likelihood, best.covariance, best.noise, units)
+        split, noise = fit_split(likelihood, best.covariance, best.noise, units, NOISE_CUTS * ridge)
         if piled:
-            covariance, noise = evened(best.covariance, best.noise, cells)
-            even = fit_split(likelihood, covariance, noise, units)
-            equations = Equations(likelihood, design, units, even, noise)
+            even = fit_split(likelihood, *evened(best.covariance, noise, cells), units)
+            equations = Equations(likelihood, design, units, *even)
         elif nodes is FINE_NODES or (
             len(mean) <= MOST_FINE and needs_detail(curves, residuals, best)
         ):
             nodes, mean = FINE_NODES, interpolate(mean, nodes, FINE_NODES)
-            noise, fine = best.noise[locate(NODES, midpoints(nodes))[0]], split.at(nodes)
-            equations = Equations(Likelihood(curves, residuals, nodes), design, units, fine, noise)
+            fine = split.at(nodes), noise[locate(NODES, midpoints(nodes))[0]]
+            equations = Equations(Likelihood(curves, residuals, nodes), design, units, *fine)
         else:
-            equations = Equations(likelihood, design, units, split, best.noise, best.scores)
+            equations = Equations(likelihood, design, units, split, noise, best.scores)
         solution, centre = solve(equations, mean), mean
         mean = solution.values.reshape(centre.shape)
         change = (mean - centre).ravel()
@@ -114,7 +114,7 @@ def _fit(curves: Curves, design: Floats, serial: bool) -> tuple[MixedModel, floa
         coefficients,
         NODES,
         covariance,
-        scale**2 * best.noise,
+        scale**2 * noise,
         unresolved_variance(covariance) * 6 * np.mean(across * (1 - across)),
         scale * split.shared if subjects else None,
         float(np.vdot(solution.gain, equations.precision)),

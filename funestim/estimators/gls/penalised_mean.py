@@ -31,21 +31,21 @@ ANALYTIC = [Matern(0, length) for length in (30, 2, 0.5, 0.25, 0.12, 0.06)]  # F
 STRENGTHS = np.exp(np.arange(-3, 32, 0.5))  # Relative to the least that the data could detect.
 ROUGH_HANDICAP = 2.0  # In log evidence, since a little weight on ROUGH would spoil a derivative.
 HOPELESS = 8.0  # A loss of log evidence after which no smoother prior is worth its time.
-PLAUSIBLE = 6.0  # A loss that tempering may forgive. Worse priors blur the gaps between visits.
 NEGLIGIBLE = 1e-9  # A weight that changes no result. Far smaller ones are slow to multiply.
 
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """The function at the nodes, and the covariance of its error.
+    """The function at the nodes, and two parts of the covariance of its error.
 
-    ``gain`` G maps the equations' right side to ``values``. ``loose`` is the weight of the priors
-    of orders 1 and 2, and ``rough`` that of order 1 alone.
+    ``gain`` G is that given the penalty, and maps the equations' right side to ``values``.
+    ``spread`` U is that between the penalties. ``loose`` is the weight of the priors of orders 1
+    and 2, and ``rough`` that of order 1 alone.
     """
 
     values: Floats
     gain: Floats
-    covariance: Floats
+    spread: Floats
     loose: float
     rough: float
 
@@ -106,36 +106,22 @@ def pilot(precision: Floats, total: Floats) -> list[StrengthPath]:
     return [StrengthPath.of(precision, total, _prior_root(CUBIC, len(total)))]
 
 
-def average(
-    precision: Floats, total: Floats, paths: list[StrengthPath], tempering: float = 1.0
-) -> Posterior:
-    """The mixture along ``paths``. For the covariance, log evidence is divided by ``tempering``."""
+def average(precision: Floats, total: Floats, paths: list[StrengthPath]) -> Posterior:
+    """The mixture of the posteriors along ``paths``, each weighted by its evidence."""
     evidences = np.array([path.evidence for path in paths])
-    weights, level = _weights(evidences), 1 / precision.sum()
-    gain, shapes = _mixture(paths, weights)
-    shape = weights[weights > 0] @ shapes
-    plausible = evidences > evidences.max() - PLAUSIBLE
-    wider = (
-        weights if tempering == 1 else _weights(np.where(plausible, evidences / tempering, -np.inf))
-    )
-    within, shapes = (gain, shapes) if tempering == 1 else _mixture(paths, wider)
-    between = ((shapes - shape).T * wider[wider > 0]) @ (shapes - shape)
-    shares = weights[:2].sum(), weights[0].sum()
-    return Posterior(total.sum() * level + shape, gain + level, within + between + level, *shares)
-
-
-def _weights(evidences: Floats) -> Floats:
     weights = np.exp(evidences - evidences.max())
     weights[weights < NEGLIGIBLE] = 0
-    return weights / weights.sum()
-
-
-def _mixture(paths: list[StrengthPath], weights: Floats) -> tuple[Floats, Floats]:
-    """The average of the posteriors' covariances, and the mean of each that has any weight."""
-    used = [(path, weight) for path, weight in zip(paths, weights, strict=True) if weight.any()]
-    parts = [(path.basis * (weight @ path.variances)) @ path.basis.T for path, weight in used]
-    means = [path.coefficients[weight > 0] @ path.basis.T for path, weight in used]
-    return np.sum(parts, axis=0), np.concatenate(means)
+    weights /= weights.sum()
+    gain, shapes = np.full_like(precision, 1 / precision.sum()), []
+    for weight, path in zip(weights, paths, strict=True):
+        if weight.any():
+            gain += (path.basis * (weight @ path.variances)) @ path.basis.T
+            shapes.append(path.coefficients[weight > 0] @ path.basis.T)
+    candidates, kept = np.concatenate(shapes), weights[weights > 0]
+    shape = kept @ candidates
+    spread = ((candidates - shape).T * kept) @ (candidates - shape)
+    values = total.sum() / precision.sum() + shape
+    return Posterior(values, gain, spread, weights[:2].sum(), weights[0].sum())
 
 
 @cache

@@ -48,7 +48,7 @@ def _average(rows: Rows, starts: Ints) -> tuple[Rows, Ints]:
     """One weighted sum for a curve's rows in each cell, as unequal errors cannot be rotated."""
     first = np.diff(rows.cells, prepend=-1) != 0
     first[starts[:-1]] = True
-    heads, weights = np.flatnonzero(first), 1 / (rows.known + np.median(rows.known))
+    heads, weights = np.flatnonzero(first), 1 / (rows.known + np.quantile(rows.known, 0.1))
     weights /= np.sqrt(np.add.reduceat(weights**2, heads))[first.cumsum() - 1]  # White stays so.
     terms = rows.left, rows.right, weights * rows.known, rows.values
     sums = (np.add.reduceat(weights * term, heads) for term in terms)

@@ -5,7 +5,6 @@ from scipy.linalg import block_diag
 
 from funestim.core.arrays import Floats, Ints
 from funestim.estimators.gls.coefficients import Solution
-from funestim.estimators.gls.completion import positive_part
 from funestim.estimators.gls.equations import Equations
 from funestim.estimators.gls.fitted import Coefficients
 from funestim.estimators.gls.subjects import by_unit
@@ -51,8 +50,8 @@ def with_error(
         error += modelled * np.outer(lack, lack)
 
     gain, unseen = solution.gain, back @ solution.unseen
-    spread = block_diag(*(each.covariance - each.gain for each in solution.posteriors))
-    error += unseen @ positive_part(gain + spread - gain @ precision @ gain) @ unseen.T
+    spread = block_diag(*(each.spread for each in solution.posteriors))
+    error += unseen @ (gain + spread - gain @ precision @ gain) @ unseen.T
     values, nodes = (back @ solution.estimate).reshape(shape), equations.likelihood.nodes
     return Coefficients(
         nodes, values, (error + error.T) / 2, freedom + np.zeros(shape), skew.reshape(shape)

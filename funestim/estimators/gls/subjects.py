@@ -17,6 +17,7 @@ from funestim.smoothing.interpolation import interpolate, interpolate_surface
 
 RANK = 20  # Components that subjects may share. Later ones change no standard error.
 STEPS = 20  # Of EM. What they do not settle the data hardly show, and it stays near a half.
+CUT = 0.25
 PRIOR_UNITS = 2.0  # Subjects' worth of belief that scores are uncorrelated, so Ψ has full rank.
 
 
@@ -69,10 +70,29 @@ def by_unit(rows: Floats, units: Ints) -> Floats:
     return np.add.reduceat(rows[order], np.flatnonzero(np.diff(units[order], prepend=-1)))
 
 
-def fit_split(likelihood: Likelihood, covariance: Floats, noise: Floats, units: Ints) -> Split:
-    """For centred curves, of which ``units`` numbers the subjects."""
+def fit_split(
+    likelihood: Likelihood, covariance: Floats, noise: Floats, units: Ints, tries: int = 0
+) -> tuple[Split, Floats]:
+    """The split and the noise, for centred curves of which ``units`` numbers the subjects.
+
+    Noise that passed beside all of Σ can be too much beside its small part within subjects. So
+    it is cut up to ``tries`` times, while that fits better.
+    """
     if units.max() + 1 == len(units):
-        return Split.none(covariance)
+        return Split.none(covariance), noise
+    split, deviance = _by_em(likelihood, covariance, noise, units)
+    for _ in range(tries):
+        other, lower = _by_em(likelihood, covariance, noise * CUT, units)
+        if not lower < deviance - 2:  # Akaike's price of a parameter.
+            break
+        split, deviance, noise = other, lower, noise * CUT
+    return split, noise
+
+
+def _by_em(
+    likelihood: Likelihood, covariance: Floats, noise: Floats, units: Ints
+) -> tuple[Split, float]:
+    """The split for a given noise, and the deviance before EM's last step."""
     factor = leading_factor(covariance, RANK)
     rest, identity = covariance - factor @ factor.T, np.eye(factor.shape[1])
     # FᵀBᵀV⁻¹ [BF y] for each curve, were its scores known.
@@ -82,16 +102,21 @@ def fit_split(likelihood: Likelihood, covariance: Floats, noise: Floats, units: 
         seen[positions] = columns[..., :-1].mT @ inverse @ columns
     between = within = identity / 2
     for _ in range(STEPS):
-        curve: Any = np.linalg.solve(identity + seen[..., :-1] @ within, seen)
+        own, each = within, identity + seen[..., :-1] @ within
+        curve: Any = np.linalg.solve(each, seen)
         subject, precisions = by_unit(curve, units), curve[..., :-1]
-        variances = np.linalg.solve(identity + between @ subject[..., :-1], between)
+        together = identity + between @ subject[..., :-1]
+        variances = np.linalg.solve(together, between)
         means = variances @ subject[..., -1:]
         left = curve[..., -1:] - precisions @ means[units]
         excess = left @ left.mT - precisions + precisions @ variances[units] @ precisions
         between = _shrunk((means @ means.mT + variances).mean(axis=0), len(means))
         within = _shrunk(within + within @ excess.mean(axis=0) @ within, len(units))
+    deviance = likelihood.scores(rest, noise).deviance - np.vdot(subject[..., -1:], means)
+    deviance -= np.vdot(seen[..., -1] @ own, curve[..., -1])
+    deviance += sum(np.linalg.slogdet(x)[1].sum() for x in (each, together))
     shares, rotation = eigh(between, between + within)
-    return Split(rest, factor @ (between + within) @ rotation, shares.clip(0, 1 - 1e-12))
+    return Split(rest, factor @ (between + within) @ rotation, shares.clip(0, 1 - 1e-12)), float(deviance)
 
 
 def _shrunk(covariance: Floats, count: int) -> Floats:

@@ -24,9 +24,8 @@ from funestim.smoothing.interpolation import interpolate
 TERMS = 14  # Enough for peaks of the variance that are a tenth of the domain wide.
 LOWEST_H = 0.1  # Rougher paths cannot be told from noise.
 TOLERANCE = 1.0  # In deviance: what chance gains with one parameter.
-# Only close pairs of points tell noise from roughness. With few, the likelihood has a ridge, on
-# which a loose descent stops.
-CLOSE, FEW_PAIRS, RIDGE_TOLERANCE = 0.02, 100, 0.02
+RIDGE_TOLERANCE = 0.02  # A loose descent would stop on a ridge of the likelihood.
+CLOSE, FEW_PAIRS = 0.02, 100  # So many pairs within so much of the domain give σ to a tenth.
 MAX_STEPS = 40  # Smooth curves without noise need the most, about 30.
 DAMPING = 0.1  # Levenberg's, by the slope. Without it, curves with no noise send Σ₀ far astray.
 MAX_DECAY = 50.0  # Smaller correlations change nothing, and their products are slow.
@@ -130,7 +129,7 @@ def first_guess(variance: float, noise_variance: float) -> Floats:
 
 
 def fit_target(
-    likelihood: Likelihood, noise_model: NoiseModel, start: Floats, curves: Curves
+    likelihood: Likelihood, noise_model: NoiseModel, start: Floats, ridge: bool
 ) -> tuple[Floats, Point[CovarianceFit]]:
     """The parameters of Σ₀ and of the noise, by penalised maximum likelihood.
 
@@ -151,6 +150,11 @@ def fit_target(
         slope = np.concatenate([target.slope(scores.slope) + prior.slope, whole.slope])
         return Point(whole.value + prior.value, slope, preconditioner, whole)
 
-    close = (np.diff(curves.times) < CLOSE) & (np.diff(curves.curve_index) == 0)
-    tolerance = TOLERANCE if close.sum() > FEW_PAIRS else RIDGE_TOLERANCE
+    tolerance = RIDGE_TOLERANCE if ridge else TOLERANCE
     return minimise(objective, start, tolerance, MAX_STEPS)
+
+
+def has_ridge(curves: Curves) -> bool:
+    """Whether too few pairs of points are close enough to tell noise from roughness."""
+    close = (np.diff(curves.times) < CLOSE) & (np.diff(curves.curve_index) == 0)
+    return bool(close.sum() <= FEW_PAIRS)

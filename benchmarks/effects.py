@@ -1,0 +1,86 @@
+"""Effects of two covariates on sparse curves, beside mgcv and refund's pffr.
+
+`python -m benchmarks effects effects` prints docs/benchmarks/effects.csv. It needs Rscript with
+mgcv, and leaves out pffr if refund is not installed.
+"""
+
+import io
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+
+import funestim as fe
+from benchmarks.designs import Function, Rows, main, percent
+from benchmarks.timing import threads
+
+GRID = np.linspace(0, 1, 51)
+COLUMNS = ["set", "method", "seconds", "term", "t", "estimate", "error"]
+TRUTHS: dict[str, dict[str, Function]] = {
+    "a wave and a bump": {
+        "x": lambda t: 0.5 * np.cos(2 * np.pi * t),
+        "g": lambda t: np.exp(-(((t - 0.5) / 0.15) ** 2) / 2),
+    },
+    "a line and none": {"x": lambda t: t - 0.3, "g": lambda t: 0 * t},
+}
+
+
+def draw(rng: Generator, truth: dict[str, Function]) -> pd.DataFrame:
+    """100 curves of 4 to 10 points, with a number x and a 0/1 covariate g."""
+    owners = np.repeat(np.arange(100), rng.integers(4, 11, 100))
+    t, x, g = rng.random(len(owners)), rng.normal(size=100)[owners], owners % 2
+    modes = np.array([t**0, *(np.sqrt(2) * f(2 * np.pi * t) for f in (np.sin, np.cos))]).T
+    own = np.vecdot(modes, rng.normal(0, [1, 0.6, 0.4], (100, 3))[owners])
+    y = rng.normal(2 * np.sin(3 * t) + x * truth["x"](t) + g * truth["g"](t) + own, 0.4)
+    return pd.DataFrame({"id": owners + 1, "t": t, "y": y, "x": x, "g": g})
+
+
+def by_gls(frame: pd.DataFrame) -> pd.DataFrame:
+    """As a user would, from the table to both effects with their bands."""
+    start = time.process_time()
+    curves = fe.Curves.from_frame(
+        frame, id="id", time="t", value="y", covariates=["x", "g"], domain=(0, 1)
+    )
+    model = fe.fit(curves, formula="x + g")
+    effects = {term: model.effect(term, GRID) for term in model.terms}
+    seconds, rows = time.process_time() - start, []
+    for term, effect in effects.items():
+        assert isinstance(effect, fe.Effect) and effect.interval
+        error = (effect.interval.upper - effect.values) / 1.96
+        values = frame["set"].iloc[0], "gls", seconds, term, GRID, effect.values, error
+        rows.append(pd.DataFrame(dict(zip(COLUMNS, values, strict=True))))
+    return pd.concat(rows)
+
+
+def by_r(sets: pd.DataFrame) -> pd.DataFrame:
+    with tempfile.TemporaryDirectory() as folder:
+        sets.to_csv(path := Path(folder, "sets.csv"), index=False)
+        script = Path(__file__).with_suffix(".R")
+        text = subprocess.check_output(["Rscript", script, path], text=True)
+    return pd.read_csv(io.StringIO(text), names=COLUMNS)
+
+
+def rows(replications: int, seed: int) -> Rows:
+    """Each method's integrated squared errors, its intervals' coverage, and its CPU time."""
+    for index, (name, truth) in enumerate(TRUTHS.items()):
+        rng = np.random.default_rng([seed, index])
+        sets = [draw(rng, truth).assign(set=r) for r in range(replications)]
+        with threads(1):
+            found = pd.concat([*map(by_gls, sets), by_r(pd.concat(sets))])
+        true = np.where(found["term"] == "x", truth["x"](found["t"]), truth["g"](found["t"]))
+        for method, own in found.assign(miss=found["estimate"] - true).groupby("method"):
+            errors = {
+                f"ISE of {term}": f"{(x['miss'] ** 2).mean():.4f}"
+                for term, x in own.groupby("term")
+            }
+            covered = percent(own["miss"].abs() <= 1.96 * own["error"])
+            seconds = f"{own['seconds'].median():.2f}"
+            yield name, {"Method": str(method), **errors, "Coverage": covered, "Seconds": seconds}
+
+
+if __name__ == "__main__":
+    main({"effects": (rows, 30)}, __doc__)

@@ -1,0 +1,141 @@
+"""Data as real studies give them. Each test fails without one part of the model."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import funestim as fe
+from benchmarks import coverage, studies
+from funestim.estimators import gls
+from funestim.estimators.gls import coefficients, model, sandwich
+from funestim.simulation.experiment import EXPERIMENTS
+from funestim.simulation.presets import voltage_process
+from funestim.simulation.sampling import simulate
+from tests import brownian
+
+GRID = np.linspace(0, 1, 101)
+
+
+@pytest.mark.parametrize(("count", "visits"), [(150, 5), (20, 9)])
+def test_noise_around_random_lines_is_found(count, visits):
+    rng, t, results = np.random.default_rng(0), np.linspace(0, 1, visits), []
+    covariance = 4 + 9 * np.outer(t, t)
+    for _ in range(8):
+        lines = rng.normal(0, 2, (count, 1)) + rng.normal(0, 3, (count, 1)) * t
+        values = rng.normal(lines, 1.5)
+        fitted = fe.fit(fe.Curves.from_matrix(values, t))
+        best = values @ np.linalg.solve(covariance + 2.25 * np.eye(visits), covariance)
+        errors = (np.mean((x - lines) ** 2) for x in (fitted.predict(grid=t).values, best))
+        results.append([fitted.mean(t).noise_variance.mean(), *errors])
+    noise, error, least = np.mean(results, axis=0)
+    assert noise > 0.8 * 2.25 and error < 1.35 * least
+
+
+def test_tumours_that_leave_at_a_limit_do_not_bias_the_last_visit():
+    rng, misses = np.random.default_rng(0), []
+    for _ in range(20):
+        curves, day, truth = studies.tumours(rng, 20)
+        mean = fe.fit(curves, log=True).mean(day, 0.95)
+        misses.append(np.log(mean.values / truth) * mean.values / mean.interval.standard_error)
+    assert abs(np.mean(misses)) < 0.9 and np.sum(np.abs(misses) < 2.1) >= 18
+
+
+@pytest.mark.parametrize("counts", [False, True])
+def test_rare_events_keep_their_rate_and_their_bounds(counts):
+    rng, held = np.random.default_rng(0), []
+    for _ in range(6):
+        curves, times, rate = studies.events(lambda t: 0.005 + 0.03 * t, counts)(rng)
+        mean = gls.mean(curves, times, level=0.95)
+        assert mean.values.mean() == pytest.approx(curves.values.mean(), rel=0.1)
+        assert mean.band.lower.min() >= 0 and 0.002 < mean.interval.standard_error.min() < 0.02
+        held.append((mean.interval.lower <= rate) & (rate <= mean.interval.upper))
+    assert np.mean(held) > 0.9
+
+
+def test_a_stretch_without_events_has_an_interval():
+    values = np.zeros((60, 20))
+    values[:, 12:] = np.random.default_rng(0).random((60, 8)) < 0.5
+    interval = fe.fit(fe.Curves.from_matrix(values)).mean([0.1], 0.95).interval
+    assert interval.lower == 0 and interval.upper > 0.02  # None in 60 allows a rate of 5%.
+
+
+def test_known_errors_are_used_and_further_noise_is_found():
+    rng, clean = np.random.default_rng(0), brownian.curves(100, 20, noise=0)
+    errors = rng.choice([0.02, 1.0], len(clean.times))
+    noisy = clean.with_values(rng.normal(clean.values, np.hypot(errors, 0.2)))
+    fits = fe.fit(replace(noisy, errors=errors)), fe.fit(noisy)
+    assert np.sqrt(fits[0].mean().noise_variance.mean()) == pytest.approx(0.2, rel=0.15)
+    points = clean.curve_index, np.round(100 * clean.times).astype(int)
+    used, unused = (np.std(each.predict().values[points] - clean.values) for each in fits)
+    assert used < 0.8 * unused
+
+
+def test_a_sequence_has_the_error_of_its_long_run():
+    rng, ratios = np.random.default_rng(0), []
+    for _ in range(5):
+        curves = studies.sequence(rng)[0]
+        serial, plain = (gls.fit(curves, None, s).mean.standard_error(GRID) for s in (True, False))
+        ratios.append(np.mean(serial / plain))
+    assert np.mean(ratios) == pytest.approx((1.7 / 0.3) ** 0.5, rel=0.25)
+
+
+def test_a_sequence_with_a_long_memory_has_few_degrees_of_freedom():
+    rng = np.random.default_rng(0)
+    curves = fe.Curves.from_matrix(rng.normal(size=(400, 1)).cumsum(0) + rng.normal(size=(400, 5)))
+    assert gls.fit(curves, None, True).mean.freedom.max() == sandwich.FEWEST_WAVES
+
+
+def test_the_band_allows_for_the_voltages_sharp_features(monkeypatch):
+    (design,) = coverage.populations(None).values()
+
+    def margin():
+        """The least room, in volts, between the true mean and its band."""
+        bands = [gls.mean(design.curves(seed), GRID, level=0.95).band for seed in range(6)]
+        return np.mean(
+            [np.minimum(b.upper - design.mean, design.mean - b.lower).min() for b in bands]
+        )
+
+    usual = margin()
+    monkeypatch.setattr(sandwich, "LEAN", 0)
+    assert usual > max(0, margin() + 0.02)
+
+
+@pytest.mark.parametrize(
+    ("off", "experiment", "target", "loss"),
+    [
+        ((coefficients, "CHANCE", 0), "4", "mean", 1.03),
+        ((model, "MODEL_SHARE", 0), "5", "covariance", 1.03),
+        ((model, "fit_departure", lambda *given: given[-1].result), "sparse", "covariance", 1.15),
+        (
+            ("funestim.estimators.gls.penalised_mean.local_root", lambda *_: None),
+            "peak",
+            "mean",
+            1.3,
+        ),
+    ],
+)
+def test_each_shrinkage_lowers_the_error(monkeypatch, off, experiment, target, loss):
+    process = voltage_process(EXPERIMENTS[experiment])
+    samples = [
+        simulate(process, 200 if experiment == "sparse" else 50, 20, s).curves for s in range(8)
+    ]
+
+    def errors():
+        found = [getattr(gls, target)(curves, GRID).values for curves in samples]
+        return np.array([np.mean((x - getattr(process, target)) ** 2) for x in found])
+
+    usual = errors()
+    monkeypatch.setattr(*off)
+    assert stats.gmean(errors() / usual) > loss
+
+
+@pytest.mark.parametrize("size", [30, 120])
+def test_curves_of_low_rank_without_noise_give_their_variance(size):
+    t = np.linspace(0, 1, size)
+    for shapes in ([t**0, t], [np.sin(5 * t)]):
+        values = np.random.default_rng(0).normal(size=(60, len(shapes))) @ shapes
+        variance = gls.covariance(fe.Curves.from_matrix(values, t), t).values.diagonal()
+        assert_allclose(variance, values.var(axis=0), atol=0.15 * values.var(axis=0).max())
