@@ -1,7 +1,7 @@
 """Simulated designs, and the command line of the benchmarks that draw from them."""
 
 import argparse
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -93,7 +93,9 @@ def name_of(design: Design) -> str:
     return f"{design.times}, {design.process}, {design.mean}"
 
 
-def main(parts: dict[str, tuple[Callable[[int, int], Rows], int]], description: str | None) -> None:
+def main(
+    parts: Mapping[str, tuple[Callable[[int, int], Rows], int]], description: str | None
+) -> None:
     """Print the part that the command line names."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("part", choices=parts)

@@ -116,7 +116,9 @@ def _by_em(
     deviance -= np.vdot(seen[..., -1] @ own, curve[..., -1])
     deviance += sum(np.linalg.slogdet(x)[1].sum() for x in (each, together))
     shares, rotation = eigh(between, between + within)
-    return Split(rest, factor @ (between + within) @ rotation, shares.clip(0, 1 - 1e-12)), float(deviance)
+    return Split(rest, factor @ (between + within) @ rotation, shares.clip(0, 1 - 1e-12)), float(
+        deviance
+    )
 
 
 def _shrunk(covariance: Floats, count: int) -> Floats:
