@@ -14,7 +14,6 @@ from funestim.study.report import findings, markdown
 
 PARTS = ("theory", "sensitivity")
 UNLIKE = "unlike"
-_READINGS = ("claims", "claims-gkp-text")
 
 FIGURES = {
     "headline-figure": (
@@ -85,11 +84,12 @@ def _verdicts(files: Published) -> str:
 
 
 def _findings(files: Published) -> str:
-    headline, printed = (findings.verdicts(files.table(f"{n}.csv")) for n in _READINGS)
-    return (
-        f"- **`gkp`, as the authors' package computes it:** {headline}.\n"
-        f"- **`gkp-text`, as printed:** {printed}."
-    )
+    tables = {name: files.table(f"{name}.csv") for name in ("claims", "claims-gkp-text", "ratios")}
+    return "\n".join(f"- **{lead}** {text}" for lead, text in findings.opening(tables, "`"))
+
+
+def _real(files: Published) -> str:
+    return findings.real(files.table("ratios.csv"), files.table("processes.csv"), "`")
 
 
 def _evidence(files: Published, name: str) -> str:
@@ -124,7 +124,7 @@ _TEXTS: dict[str, Callable[[Published], str]] = {
     "rules": _rules,
     "gkp-evidence": lambda files: _evidence(files, "claims.csv"),
     "gls-targets": _goals,
-    "real": lambda files: findings.real(files.table("ratios.csv"), files.table("processes.csv")),
+    "real": _real,
     "findings": _findings,
 }
 

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
+import numpy as np
 import pandas as pd
 
-from funestim.study.analysis import paper
+from funestim.study.analysis import paper, targets
 from funestim.study.analysis.claims import OURS
 from funestim.study.analysis.display import counted, number
 
@@ -14,6 +15,8 @@ REAL = "real"
 MOST_UNSEEN = 0.05  # The share of interpolated values above which the truth gets a caution.
 _VERDICTS = ("reproduced", "not reproduced", "inconclusive", "not tested by this run")
 _YARDSTICKS = (*paper.COMPETITORS, paper.ORACLE, paper.AS_PRINTED)
+_RIVAL = "zw"
+_GROUNDS = {"on simulated rough curves": paper.EXPERIMENTS[:7], "on real curves": (REAL,)}
 
 
 def _span(low: float, high: float) -> str:
@@ -58,47 +61,115 @@ def _doubt(row: pd.Series) -> str:
 
 def verdicts(claims: pd.DataFrame) -> str:
     """How many of the paper's claims reproduce."""
+    return f"of the paper's {(claims['section'] != OURS).sum()} claims, {_counts(claims)}"
+
+
+def _counts(claims: pd.DataFrame) -> str:
     claims = claims[claims["section"] != OURS]
     counts = claims["verdict"].where(claims["comparisons"] > 0, _VERDICTS[-1]).value_counts()
-    listed = (f"{counts[word]} {word}" for word in _VERDICTS if word in counts)
-    return f"of the paper's {counts.sum()} claims, {', '.join(listed)}"
+    return " and ".join(
+        f"{counts[word]} {'is' if counts[word] == 1 else 'are'} {word}"
+        for word in _VERDICTS
+        if word in counts
+    )
 
 
-def real(ratios: pd.DataFrame, processes: pd.DataFrame) -> str:
-    """What the experiment on real curves shows, and why Experiment 1 may differ. Or nothing."""
-    rows = ratios.query("epsilon == 0 & against == 'zw'")
-
-    def cells(experiment: str, method: str) -> dict[str, pd.DataFrame]:
-        own = rows[(rows["experiment"] == experiment) & (rows["method"] == method)]
-        return {t: found for t in paper.TARGETS if len(found := own[own["target"] == t])}
-
-    methods = [m for m in dict.fromkeys(rows["method"]) if m not in _YARDSTICKS and cells(REAL, m)]
-    if not methods:
-        return ""
-    text = "On real curves, with no calibration, these are the errors over the competitor zw's."
-    for method in methods:
-        parts = (
-            f"{t} {_across(c['median'])} ({_tally(c)})" for t, c in cells(REAL, method).items()
+def opening(tables: Mapping[str, pd.DataFrame], mark: str = "") -> list[tuple[str, str]]:
+    """What the run found, as leads and their sentences. ``mark`` goes around a method's name."""
+    ratios = tables["ratios"]
+    gkp, printed, gls, zw = (
+        mark + name + mark for name in (paper.METHOD, paper.AS_PRINTED, targets.METHOD, _RIVAL)
+    )
+    text = f"{verdicts(tables['claims'])}."
+    if (ratios["method"] == paper.AS_PRINTED).any():
+        text += (
+            f" That is with {gkp} as the authors' R package computes it. With the formulas as "
+            f"printed ({printed}): {_counts(tables['claims-gkp-text'])}."
         )
-        text += f" {method}: {'; '.join(parts)}."
+    found = [("On simulated curves,", text)]
+    if cells := _cells(ratios, [REAL], paper.METHOD, _RIVAL):
+        outcomes = (f"the {target} {_outcome(rows)}" for target, rows in cells.items())
+        found.append(
+            ("On real curves,", f"against {zw}, {gkp} estimates {', and '.join(outcomes)}.")
+        )
+    shares: list[str] = []
+    for where, experiments in _GROUNDS.items():
+        cells = _cells(ratios, experiments, targets.METHOD, paper.METHOD)
+        typical = {target: rows["median"].median() for target, rows in cells.items()}
+        if typical and np.isfinite(list(typical.values())).all():
+            parts = [f"{share:.0%} for the {target}" for target, share in typical.items()]
+            if not shares:
+                parts[0] = parts[0].replace(" for", f" of {gkp}'s error for")
+            shares.append(f"{' and '.join(parts)} {where}")
+    if shares:
+        text = f"{gls} (generalised least squares), typically has {'; '.join(shares)}."
+        found.append(("Our own estimator,", text))
+    return found
+
+
+def _cells(
+    ratios: pd.DataFrame, experiments: Sequence[str], method: str, against: str
+) -> dict[str, pd.DataFrame]:
+    """Each target's rows of the ratios, over the whole domain."""
+    rows = ratios[ratios["experiment"].isin(experiments) & (ratios["epsilon"] == 0)]
+    rows = rows[(rows["method"] == method) & (rows["against"] == against)]
+    return {t: found for t in paper.TARGETS if len(found := rows[rows["target"] == t])}
+
+
+def _undecidable(cells: pd.DataFrame) -> bool:
+    return bool(((cells["lower"] == 0) & (cells["upper"] == float("inf"))).all())
+
+
+def _outcome(cells: pd.DataFrame) -> str:
+    """At how many sample sizes a method is clearly better, and at how many clearly worse."""
+    if _undecidable(cells):
+        return "in too few replications to tell how well"
+    counts = {"better": (cells["upper"] < 1).sum(), "worse": (cells["lower"] > 1).sum()}
+    clear = [(word, count) for word, count in counts.items() if count]
+    if not clear:
+        return "neither clearly better nor clearly worse"
+    (word, count), *others = clear
+    share = "all" if count == len(cells) else f"{count} of"
+    sizes = f"{share} {len(cells)} sample sizes" if len(cells) > 1 else "the one sample size"
+    return f"{word} at {sizes}" + "".join(f" and {word} at {count}" for word, count in others)
+
+
+def real(ratios: pd.DataFrame, processes: pd.DataFrame, mark: str = "") -> str:
+    """What the experiment on real curves shows, and why Experiment 1 may differ. Or nothing."""
+    gkp, zw = (mark + name + mark for name in (paper.METHOD, _RIVAL))
+    sentences = []
+    for method in dict.fromkeys(ratios["method"]):
+        cells = {} if method in _YARDSTICKS else _cells(ratios, [REAL], method, _RIVAL)
+        for place, (target, rows) in enumerate(cells.items()):
+            start = "It" if place else f"Against {zw}, {mark}{method}{mark}"
+            sentences.append(
+                f"{start} estimates the {target} {_outcome(rows)}, "
+                f"with {_across(rows['median'])} times the error."
+            )
+    if not sentences:
+        return ""
     truth = processes.set_index("experiment")
     observed = truth.loc[REAL]
-    text += _doubt(observed)
-    if "1" not in truth.index or not cells("1", paper.METHOD):
+    text = " ".join(sentences) + _doubt(observed)
+    if "1" not in truth.index or not _cells(ratios, ["1"], paper.METHOD, _RIVAL):
         return text
     simulated = truth.loc["1"]
     text += (
-        f" The variance reaches {number(simulated.variance_max)} in Experiment 1, and "
-        f"{number(observed.variance_max)} in the real curves."
+        f" The simulated curves of Experiment 1 have a variance of up to "
+        f"{number(simulated.variance_max)}, and the real ones of up to "
+        f"{number(observed.variance_max)}."
     )
     if simulated.variance_max > 2 * observed.variance_max:
-        text += " The fixed bandwidth of zw flattens those peaks, which favours gkp there."
+        text += (
+            f" {zw} smooths over a fixed width, which flattens such peaks, so the simulation "
+            f"favours {gkp}."
+        )
     return text
 
 
 def _tally(cells: pd.DataFrame) -> str:
     """In how many cells the ratio's interval is clear of 1, on either side."""
-    if ((cells["lower"] == 0) & (cells["upper"] == float("inf"))).all():
+    if _undecidable(cells):
         return "too few replications to tell"
     better, worse = (cells["upper"] < 1).sum(), (cells["lower"] > 1).sum()
     return f"clearly better in {better} of {counted(len(cells), 'cell')}, clearly worse in {worse}"

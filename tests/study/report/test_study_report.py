@@ -1,3 +1,4 @@
+import html
 import json
 import re
 import shutil
@@ -103,9 +104,29 @@ def test_the_worst_data_set_and_the_finding_on_real_curves(tmp_path):
     ise = scaled(ise, "method == 'gkp' and target == 'mean' and replicate == 4", 9)
     page = text_of(finished_run(tmp_path, ise) / "report.html")
     assert "inspect results --experiment real -N 50 -m 20 --replicate 4" in page
-    tally = "(clearly better in 0 of 1 cell, clearly worse in 1)"
-    assert f"gkp: mean 1.50 {tally}; covariance 1.50 {tally}" in page
+    outcome = "worse at the one sample size, with 1.50 times the error."
+    assert f"gkp estimates the mean {outcome} It estimates the covariance {outcome}" in page
     assert "Some fits" not in page
+
+
+def test_the_report_and_the_readme_open_with_the_same_findings(repository):
+    ise = ise_table(["1", "real"], ["gkp", "zw", "gls"], replications=6, spread=0)
+    ise = ise.assign(ise=ise["method"].map({"gkp": 4.0, "zw": 5.0, "gls": 1.0}))
+    ise = scaled(ise, "experiment == 'real' and method == 'gkp' and target == 'mean' and N > 50", 2)
+    results = finished_run(repository, ise)
+    (repository / "README.md").write_text(block("findings"))
+    publish(results, repository)
+    readme = re.sub("[`*]", "", text_of(repository / "README.md"))
+    opening = html.unescape(text_of(results / "report.html").partition("<img")[0])
+    for text in (readme, re.sub("</?b>", "", opening)):
+        assert (
+            "On real curves, against zw, gkp estimates the mean better at 4 of 12 sample sizes and "
+            "worse at 8, and the covariance better at all 12 sample sizes."
+        ) in text
+        assert "25% of gkp's error for the mean and 25% for the covariance on simulated" in text
+        assert "12% for the mean and 25% for the covariance on real curves." in text
+    for term in ("gkp", "cy", "zw", "N", "m", "ISE"):
+        assert f"<b>{term}</b>" in opening
 
 
 def test_a_method_that_fails_is_named_at_once_and_a_tiny_run_decides_nothing(tmp_path):
