@@ -22,10 +22,11 @@ def run(args: argparse.Namespace) -> int:
     results = manifest.locate(args.results)
     if results.resolve().parent.name == store.RUNS:
         raise InputError("Give the whole results folder, and with --keep the runs to spare.")
-    found, spared = runs(results), {Path(name).name for name in args.keep}
+    found, starts = runs(results), tuple(Path(name).name for name in args.keep)
     if not (found or store.folders(results)):
         raise InputError(f"{results} is no results folder: it holds no run, and no job's files.")
-    if unknown := spared - {each.folder.name for each in found}:
+    spared = {each.folder.name for each in found if each.folder.name.startswith(starts)}
+    if unknown := [start for start in starts if not any(n.startswith(start) for n in spared)]:
         raise InputError(f"There is no run {min(unknown)}. `funestim runs` lists them.")
     # Where the manifest is lost, any run may be the latest.
     shown = {each.part for each in found if each.latest}

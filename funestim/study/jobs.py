@@ -37,6 +37,7 @@ class Job:
     outputs: list[Path]
     laps: list[float] = field(default_factory=list)
     _told: float = 0
+    _warm: float = 0
     _began: float = field(default_factory=time.monotonic)
 
     def input(self, suffix: str) -> Path:
@@ -49,10 +50,16 @@ class Job:
         start = time.process_time()
         yield
         self.laps.append(time.process_time() - start)
+        self._warm = self._warm or time.monotonic()
         if time.monotonic() > self._told + 2:
-            so_far = f"{len(self.laps)} {time.monotonic() - self._began}"
+            so_far = f"{len(self.laps) - 1} {self.steady} {time.monotonic() - self._began}"
             (self.folder / store.PROGRESS).write_text(so_far)
             self._told = time.monotonic()
+
+    @property
+    def steady(self) -> float:
+        """The seconds since the first lap, which also loads or compiles code."""
+        return time.monotonic() - self._warm if self.laps else 0
 
 
 @contextmanager
@@ -155,6 +162,7 @@ def _usage(work: Job, start: float) -> dict[str, Any]:
         # The first lap also loads or compiles code, so it counts as the second does.
         "work": sum(work.laps[1:]) + sum(work.laps[1:2]),
         "wall": time.monotonic() - start,
+        "steady": work.steady,
         "memory_mb": peak_megabytes(),
         "ended": time.time(),
     }

@@ -2,9 +2,11 @@
 
 import importlib
 import importlib.util
+import site
 import sys
 from collections.abc import Callable
 from functools import cache
+from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any
 
@@ -26,16 +28,22 @@ def load(estimator: str) -> Any:
     spec = importlib.util.spec_from_file_location(f"funestim_method_{path.stem}", path)
     assert spec and spec.loader
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    # It may import the modules beside it, whose names the workflow's scripts must not hide.
-    others = [folder for folder in sys.path if not folder.endswith("workflow/scripts")]
-    sys.path[:] = [*others, str(path.parent)]
+    # The modules beside it are those in its recipe, so no others of their names may hide them.
+    sys.path[:] = [folder for folder in sys.path if not folder.endswith("workflow/scripts")]
+    sys.path.insert(len(sys.path) if _is_installed(path.stem) else 0, str(path.parent))
     # Python would trust its bytecode after an edit that keeps a file's size and date.
     sys.dont_write_bytecode = True
     try:
         spec.loader.exec_module(module)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise InputError(f"{path} cannot be imported: {_reason(error)}") from error
     return module
+
+
+def _is_installed(name: str) -> bool:
+    """A method may bear the name of the package that it wraps, and must then not import itself."""
+    folders = [*site.getsitepackages(), site.getusersitepackages()]
+    return name in sys.stdlib_module_names or bool(PathFinder.find_spec(name, folders))
 
 
 def attempt(fit: Callable[[], Any]) -> tuple[Any, str]:
@@ -44,7 +52,7 @@ def attempt(fit: Callable[[], Any]) -> tuple[Any, str]:
         return fit(), ""
     except InputError:
         raise
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         if _is_the_machines(error):
             raise FunestimError(f"Not the method, but the machine: {_reason(error)}") from error
         return None, _reason(error)
@@ -62,6 +70,6 @@ def _behind(error: BaseException) -> BaseException | None:
     return None if isinstance(error.__context__, ImportError) else error.__context__
 
 
-def _reason(error: Exception) -> str:
+def _reason(error: BaseException) -> str:
     kind = "" if isinstance(error, FunestimError) and str(error) else f"{type(error).__name__}: "
     return " ".join(f"{kind}{error}".split())

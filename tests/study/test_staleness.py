@@ -9,12 +9,12 @@ import pytest
 
 from funestim.cli import main
 from funestim.core.errors import FunestimError, InputError
-from funestim.study import manifest, store
+from funestim.study import manifest, methods, store
 from funestim.study.analysis.files import read_ise
 from funestim.study.audit.differences import differences
 from funestim.study.running import progress
 from funestim.study.sources import closure, module_file
-from tests.study.small_runs import FILES, SETTINGS, run, target_of, write
+from tests.study.small_runs import FILES, SETTINGS, forget, run, target_of, write
 
 
 @pytest.fixture
@@ -168,3 +168,26 @@ def test_a_method_estimates_what_its_file_defines(project, files, targets):
     write(project, files)
     study = target_of(project, f"methods.mine.estimator={project / next(iter(files))}").study
     assert study.methods["mine"].targets == targets
+
+
+def test_the_module_beside_a_method_is_the_one_that_it_imports(project, monkeypatch):
+    write(project, {"elsewhere/helper.py": "SCALE = 9"})
+    monkeypatch.syspath_prepend(project / "elsewhere")
+    forget()
+    assert methods.load(str(project / "code/mine.py")).SCALE == 1
+    forget()
+
+
+def test_a_method_may_bear_the_name_of_the_package_that_it_wraps(project, monkeypatch):
+    write(project, {"code/colorsys.py": "from colorsys import ONE_THIRD"})
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.delitem(sys.modules, "colorsys", raising=False)
+    assert methods.load(str(project / "code/colorsys.py")).ONE_THIRD == 1 / 3
+
+
+def test_a_method_that_exits_has_failed(project, monkeypatch):
+    assert methods.attempt(lambda: sys.exit("no luck")) == (None, "SystemExit: no luck")
+    write(project, {"script.py": "raise SystemExit(0)"})
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    with pytest.raises(InputError, match="cannot be imported: SystemExit"):
+        methods.load(str(project / "script.py"))

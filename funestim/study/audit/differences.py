@@ -25,7 +25,7 @@ def differences(first: Config, second: Config) -> list[str]:
     found = list(_settings(*configs))
     if first.get("data", {}).get("sha256") != second.get("data", {}).get("sha256"):
         found.append("data: the file of dense curves differs")
-    found += _code(first, second)
+    found += _code(first, second, alike=not found)
     if "run" in first and "run" in second and (again := _other_attempts(first, second)):
         found.append(f"computed again, with other results: {listed(again)}")
     return found + changed_libraries(first.get("packages", {}), second.get("packages", {}))
@@ -93,12 +93,13 @@ def _replications(first: Study, second: Study) -> Iterator[str]:
             yield f"replications: {old} → {new}{scope}"
 
 
-def _code(first: Config, second: Config) -> Iterator[str]:
+def _code(first: Config, second: Config, alike: bool) -> Iterator[str]:
+    """Only where the settings are ``alike`` do other recipes point to other code."""
     if "code" not in first or "code" not in second:
         # Earlier releases kept one digest for all the code of a job.
         if origin(first) != origin(second):
             yield f"code: {origin(first)} → {origin(second)}"
-        elif jobs := _other_recipes(first, second):
+        elif alike and (jobs := _other_recipes(first, second)):
             yield f"the recipes of {listed(jobs)} differ; which file of code did is not recorded"
         return
     old, new = first["code"], second["code"]

@@ -1,9 +1,10 @@
 """One data set of a finished study, made again and set beside what was stored."""
 
+import multiprocessing
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -13,24 +14,24 @@ import pandas as pd
 import pyarrow as pa
 
 from funestim.core.curves import Curves
-from funestim.core.errors import InputError
+from funestim.core.errors import FunestimError, InputError
+from funestim.core.threads import one_blas_thread
 from funestim.simulation.process import Process
-from funestim.study import config, manifest, methods, plan, scoring
+from funestim.study import config, manifest, plan, scoring
 from funestim.study.audit.differences import changed_libraries, listed, origin
 from funestim.study.audit.runs import results_of
 from funestim.study.datasets import Key, read_datasets
 from funestim.study.draws import Draws
 from funestim.study.hashing import library_versions
-from funestim.study.project import PACKAGE
 from funestim.study.scoring import Contestant, Outcome
 from funestim.study.settings import Config, Study
-from funestim.study.sources import closure
 from funestim.study.storage import read_table
 from funestim.study.tasks import Task
 
 # One machine gives the same bits again. Another may round its sums differently.
 TOLERANCE = 1e-6
 _SOURCES = (plan.PROCESS, plan.DATASETS, plan.TABLE.format(table="ise"))
+_Scored = tuple[dict[str, Outcome], list[tuple[Any, ...]]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,9 +88,9 @@ def inspect(
     }
     for label, task in tasks.items():
         scorer = Contestant(process, {**task.settings, **task.whereabouts})
-        with _own_modules(task):
-            fits[label] = scorer.fits(key, curves)
-        rows += scorer.rows(key, fits[label])
+        score = _score_apart if study.methods[label].is_file else _score
+        fits[label], own = score(scorer, key, curves)
+        rows += own
     rebuilt = pa.table(list(zip(*rows, strict=True)), schema=scoring.SCHEMA).to_pandas()
     errors = _beside_stored(rebuilt, results / names[2])
     state = _data_state(curves, results / names[1], key)
@@ -100,17 +101,29 @@ def inspect(
     return Inspection(experiment, key, process, curves, state, fits, errors, cause)
 
 
-@contextmanager
-def _own_modules(task: Task) -> Iterator[None]:
-    """As in its own job, a user's method must not meet the modules that lie beside another."""
-    folders = list(sys.path)
-    yield
-    own = {str(file) for file in closure(*task.files) if not file.is_relative_to(PACKAGE)}
-    for name, module in list(sys.modules.items()):
-        if getattr(module, "__dict__", {}).get("__file__") in own:
-            del sys.modules[name]
-    sys.path[:] = folders
-    methods.load.cache_clear()
+def _score(scorer: Contestant, key: Key, curves: Curves) -> _Scored:
+    fits = scorer.fits(key, curves)
+    return fits, scorer.rows(key, fits)
+
+
+def _score_apart(scorer: Contestant, key: Key, curves: Curves) -> _Scored:
+    """In a process of its own, as in its job, so that no method meets what another has left."""
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    with ProcessPoolExecutor(1, context) as apart:
+        try:
+            return apart.submit(_score_plainly, scorer, key, curves).result()
+        except BrokenProcessPool as error:
+            raise FunestimError(f"The process of {scorer.settings['method']} died.") from error
+
+
+def _score_plainly(scorer: Contestant, key: Key, curves: Curves) -> _Scored:
+    """Without a method's own objects, which may not pickle. The figure needs only our risks."""
+    with one_blas_thread():
+        fits, rows = _score(scorer, key, curves)
+    for target, fit in fits.items():
+        if getattr(fit.result, "risk", None) is None:
+            fits[target] = replace(fit, result=None)
+    return fits, rows
 
 
 def _cause(results: Path, about: Config, names: list[str], tasks: Sequence[Task]) -> str:

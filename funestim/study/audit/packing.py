@@ -1,4 +1,4 @@
-"""One run as an archive: its results, its settings, and the user's files behind it."""
+"""One run as an archive: its results, its settings, and the code and files behind it."""
 
 import io
 import json
@@ -19,6 +19,7 @@ from funestim.study.audit.differences import origin
 from funestim.study.audit.runs import Run
 from funestim.study.hashing import meaning
 from funestim.study.latest import LINKED
+from funestim.study.project import PACKAGE, ROOT
 from funestim.study.settings import Config, selected
 from funestim.study.targets import Target
 from funestim.study.tasks import PRIVATE
@@ -26,10 +27,11 @@ from funestim.study.tasks import PRIVATE
 _README = """A run of funestim {version}, made by {origin}.
 
 {view}/ has the results, and settings.yaml the settings. Any methods/ and data/ hold the files
-that its author added. requirements.txt names the versions that it ran with. In this folder:
+that its author added, and any code/ the funestim that made it. requirements.txt names the
+versions that it ran with, for `pip install -r`. In this folder:
 
-    funestim verify results
-    funestim reproduce {part}--config-file settings.yaml
+    {command} verify results
+    {command} reproduce {part}--config-file settings.yaml
 
 With the same code the second computes nothing, and with --forceall it computes and compares all.
 """
@@ -48,9 +50,9 @@ def pack(run: Run, path: Path) -> list[str]:
     about = run.manifest
     origins = about["origins"] if "origins" in about else _origins_now(run, cautions)
     own = dict(_own_files(run, origins, cautions))
-    if about.get("modified") or not about.get("commit"):
+    if not (ours := dict(_our_code(about))):
         cautions.append(
-            f"funestim's own code is not packed, and the run comes from {origin(about)}."
+            f"funestim's own code is not packed: the run comes from other code, {origin(about)}."
         )
     if private := [name for name in about.get("code", ()) if name.startswith(f"{PRIVATE}/")]:
         cautions.append(f"R started with {', '.join(private)}, which may be private: not packed.")
@@ -69,6 +71,7 @@ def pack(run: Run, path: Path) -> list[str]:
             origin=origin(about),
             view=view,
             part=run.part and f"{run.part} ",
+            command="PYTHONPATH=$PWD/code python -m funestim" if ours else "funestim",
         ),
         "settings.yaml": yaml.safe_dump(
             {run.part: settings} if run.part == "sensitivity" else settings,
@@ -78,7 +81,7 @@ def pack(run: Run, path: Path) -> list[str]:
         "requirements.txt": "".join(f"{n}=={v}\n" for n, v in versions if n != "funestim"),
     }
     members: dict[str, Member] = {name: text.encode() for name, text in texts.items()}
-    _write(members | own | dict(_results(run, view, about)), path)
+    _write(members | own | ours | dict(_results(run, view, about)), path)
     return cautions
 
 
@@ -102,6 +105,26 @@ def _results(run: Run, view: Path, about: Config) -> Iterator[tuple[str, Member]
         yield f"results/{home}/{store.RECORD}", run.results / home / store.RECORD
         copies = store.record(run.results / home)["sha256"].keys() & store.files(run.results / home)
         yield from ((f"results/{home}/{n}", run.results / home / n) for n in sorted(copies))
+
+
+def _our_code(about: Config) -> Iterator[tuple[str, Member]]:
+    """This funestim, laid out as in a wheel, if it has the code of the run's recipes."""
+    homes = {"funestim": PACKAGE.parent, "workflow": ROOT}
+    code = ((homes.get(n.split("/")[0]), n, known) for n, known in about.get("code", {}).items())
+    ours = {home / name: known for home, name, known in code if home}
+    if not (ours and all(p.is_file() and meaning(p) == known for p, known in ours.items())):
+        return
+    # workflow/methods/ may also hold other methods of the user's, which are not ours to send.
+    project = ["Snakefile", "config.yaml", "LICENSE", "profiles/**/*", "envs/*"]
+    project += ["workflow/[!m]*/*", "workflow/methods/mgcv.R"]
+    paths = {p: p.relative_to(PACKAGE) for p in PACKAGE.rglob("*")}
+    paths = {path: name for path, name in paths.items() if name.parts[0] != "project"}
+    paths |= {p: "project" / p.relative_to(ROOT) for each in project for p in ROOT.glob(each)}
+    for path, name in sorted(paths.items()):
+        if path.is_file() and not any(part.startswith((".", "__pycache__")) for part in name.parts):
+            yield f"code/funestim/{name}", path
+    commit = {key: about.get(key) for key in ("commit", "modified")}
+    yield "code/funestim/project/commit.json", json.dumps(commit).encode()
 
 
 def _unchanged(path: Path, sha256: str) -> Path:

@@ -16,7 +16,11 @@ import threading
 from multiprocessing import connection, forkserver
 from typing import Any
 
-COMMAND = [sys.executable, "-c", f"from {__name__} import main; main()"]
+from funestim.study.project import PACKAGE
+
+# Without -P, a user's random.py in the working folder would stand in for the library's.
+_MAIN = f"import sys; sys.path.insert(0, sys.argv.pop(1)); from {__name__} import main; main()"
+COMMAND = [sys.executable, "-P", "-c", _MAIN, str(PACKAGE.parent)]
 
 _THREADS = ("OMP", "GOTO", "OPENBLAS", "MKL", "NUMEXPR")
 _LOCK = threading.Lock()  # Starting one process polls the others, which two threads must not do.
@@ -25,7 +29,7 @@ _LOCK = threading.Lock()  # Starting one process polls the others, which two thr
 def main() -> None:
     """Snakemake's command line."""
     gc.set_threshold(100_000)  # Reading the recipes' code makes many objects, and little garbage.
-    from snakemake import cli, script
+    from snakemake import cli, exceptions, script
 
     ordinary = script.PythonScript.execute_script
 
@@ -34,11 +38,10 @@ def main() -> None:
         if apart or job.threads != 1 or not (process := _start(path)):
             ordinary(job, path, edit)
         elif status := _wait(process):
-            if status < 0 and -status != signal.SIGINT:
-                hint = ", as when memory runs out" * (-status == signal.SIGKILL)
-                cause = f"The job for {job.output[0]} got {signal.Signals(-status).name}{hint}."
+            cause = f"The job for {job.output[0]} {_fate(status)}."
+            if status not in (1, -signal.SIGINT):  # With 1, it has given its own cause.
                 print(f"funestim: error: {cause}", file=sys.stderr)
-            raise cli.WorkflowError(f"The script ended with status {status}.")
+            raise exceptions.WorkflowError(cause)
 
     if sys.platform == "linux":  # Elsewhere, the system's libraries may not survive a fork.
         os.environ.update({f"{library}_NUM_THREADS": "1" for library in _THREADS})
@@ -70,6 +73,22 @@ def _wait(process: Any) -> int:
         return process.exitcode
 
 
+def _fate(status: int) -> str:
+    if status > 0:
+        return f"ended with status {status}"
+    hint = ", as when memory runs out" * (-status == signal.SIGKILL)
+    return f"got {signal.Signals(-status).name}{hint}"
+
+
 def _run(path: str) -> None:
-    sys.path[0] = os.path.dirname(path)  # As for any script, and not the folder of the command.
-    runpy.run_path(path, run_name="__main__")
+    """Run a script as a new Python would, in what a method could tell."""
+    import numpy as np
+
+    sys.path.insert(0, os.path.dirname(path))
+    np.random.seed()  # Or every job would draw the same unseeded numbers.
+    multiprocessing.set_start_method(None, force=True)  # A method's own pool inherits ours.
+    atexit._clear()
+    try:
+        runpy.run_path(path, run_name="__main__")
+    finally:
+        atexit._run_exitfuncs()

@@ -4,10 +4,11 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from funestim.study import store
 from funestim.study.audit import runs
@@ -71,56 +72,64 @@ def follow(results: Path, tasks: Sequence[Task], cores: int) -> None:
     threading.Thread(target=report, daemon=True).start()
 
 
+class _Work(NamedTuple):
+    """A job's ``seconds`` so far, of which ``steady`` went to ``units`` that compiled nothing."""
+
+    units: int = 0
+    steady: float = 0
+    seconds: float = 0
+
+
 @dataclass
 class Progress:
-    """The tasks of a run, and the seconds that each has taken that has ended."""
+    """The tasks of a run, and the work of each that has ended."""
 
     results: Path
     tasks: Sequence[Task]
     cores: int
     started: float
-    _took: dict[Task, float] = field(default_factory=dict)
+    _ended: dict[Task, _Work] = field(default_factory=dict)
 
     def line(self, now: float) -> str:
         """The share of the expected time that has been spent, and the time left. Or nothing."""
-        for task in set(self.tasks) - self._took.keys():
+        for task in set(self.tasks) - self._ended.keys():
             for record in usage.ended_since(self.results, [task.digest], self.started):
-                self._took[task] = record["usage"]["wall"]
-        if not (waiting := [task for task in self.tasks if task not in self._took]):
+                wall, steady = record["usage"]["wall"], record["usage"].get("steady")
+                units = _kind(task)[1] - bool(steady)
+                self._ended[task] = _Work(units, steady or wall, wall)
+        if not (waiting := {t: self._so_far(t) for t in self.tasks if t not in self._ended}):
             return ""
-        rates, spent, left = self._rates(), sum(self._took.values()), 0.0
-        for task in waiting:
+        every = self._ended | waiting
+        rates, spent, left = _rates(every), sum(work.seconds for work in every.values()), 0.0
+        for task, work in waiting.items():
             kind, units = _kind(task)
-            done, seconds = self._so_far(task)
-            rate = rates.get(kind, seconds / done if done > 9 else _EACH.get(kind, _USUAL))
-            spent, left = spent + seconds, left + _JOB + rate * (units - done)
+            left += _JOB + rates.get(kind, _USUAL) * (units - work.units)
         pace = (spent + _TRUST * self.cores) / (now - self.started + _TRUST)
         return (
-            f"{terminal.PROGRESS}{spent / (spent + left):.0%} ({len(self._took):,} of "
+            f"{terminal.PROGRESS}{spent / (spent + left):.0%} ({len(self._ended):,} of "
             f"{len(self.tasks):,} jobs), about {_duration(left / pace)} left"
         )
 
-    def _rates(self) -> dict[str, float]:
-        """The seconds for a unit of each kind. A small job tells little: it may have compiled."""
-        measured: dict[str, list[tuple[int, float]]] = {}
-        for task, seconds in self._took.items():
-            kind, units = _kind(task)
-            if units >= 100 or kind not in _EACH:
-                measured.setdefault(kind, []).append((units, seconds))
-        return {
-            kind: sum(seconds for _, seconds in jobs) / total
-            for kind, jobs in measured.items()
-            if (total := sum(units for units, _ in jobs))
-        }
-
-    def _so_far(self, task: Task) -> tuple[int, float]:
-        """The data sets that a running job has been through, and their seconds."""
+    def _so_far(self, task: Task) -> _Work:
+        """What a running job has told of itself."""
         for path in self.results.glob(task.path(f"{store.PARTIAL}*/{store.PROGRESS}")):
             with suppress(OSError, ValueError):
                 if path.stat().st_mtime >= self.started:
-                    count, seconds = path.read_text().split()
-                    return int(count), float(seconds)
-        return 0, 0.0
+                    units, steady, seconds = map(float, path.read_text().split())
+                    return _Work(int(units), steady, seconds)
+        return _Work()
+
+
+def _rates(jobs: Mapping[Task, _Work]) -> dict[str, float]:
+    """The seconds for a unit of each kind, as measured once they are enough to tell."""
+    kinds: dict[str, list[_Work]] = {}
+    for task, work in jobs.items():
+        kinds.setdefault(_kind(task)[0], []).append(work)
+    return _EACH | {
+        kind: sum(work.steady for work in own) / units
+        for kind, own in kinds.items()
+        if (units := sum(work.units for work in own)) >= (100 if kind in _EACH else 3)
+    }
 
 
 def _kind(task: Task) -> tuple[str, int]:

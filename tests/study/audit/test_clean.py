@@ -75,3 +75,9 @@ def test_an_earlier_run_of_the_second_release_goes_whole(tmp_path):
     assert [path.name for path in (results / "runs").iterdir()] == [shown["run"]]
     used = {entry["recipe"] for entry in shown["artefacts"].values()}
     assert {path.name for path in (results / "store").iterdir()} == used
+
+
+def test_keep_takes_the_start_of_a_name(runs):
+    before = contents(runs[0].parents[1])
+    assert main(["clean", "--yes", "--keep", runs[0].name[:6]]) == 0
+    assert contents(runs[0].parents[1]) == before

@@ -1,6 +1,9 @@
 """`runs`, `compare`, `inspect` and `pack`, on runs of today and of both releases."""
 
+import json
 import shutil
+import subprocess
+import sys
 import tarfile
 from pathlib import Path
 
@@ -110,6 +113,21 @@ def test_an_earlier_run_is_packed_with_the_code_that_it_had_and_opens_elsewhere(
     assert again.run == first.name
     assert again.files["tables/ise.parquet"].is_done(sent / "results")
 
+    plan = "from funestim.study import config, targets as t\n"
+    plan += "print(t.PACKAGE, t.Target(config.load(config.read('../settings.yaml'))).run)"
+    said = subprocess.check_output([sys.executable, "-c", plan], cwd=sent / "code", text=True)
+    assert said == f"{sent / 'code/funestim'} {first.name}\n"
+
+
+def test_a_method_in_inspect_leaves_nothing_for_the_next(runs):
+    method = Path("code/mine.py")
+    method.write_text(f"{method.read_text()}\nimport numpy\nnumpy.left_behind = 1")
+    about = manifest.read(runs[1])
+    about["config"]["methods"]["mine"]["estimator"] = str(method.absolute())
+    (runs[1] / manifest.MANIFEST).write_text(json.dumps(about))
+    assert cause(runs[1]) == ""
+    assert not hasattr(np, "left_behind")
+
 
 def test_pack_refuses_a_changed_run_and_overwrites_nothing(runs, capsys):
     write(Path(), {"there.tar": "mine"})
@@ -125,6 +143,7 @@ def test_a_released_run_is_packed_whole(release, tmp_path):
     results = released(release, tmp_path / "work")
     sent = unpacked(results, tmp_path) / "results"
     assert main(["verify", str(sent)]) == 0
+    assert not (sent.parent / "code").exists()  # Today's did not make it.
     for name in manifest.read(results)["artefacts"]:
         assert (sent / name).read_bytes() == (results / name).read_bytes()
 
@@ -134,7 +153,7 @@ def test_the_second_releases_folder_opens_and_a_new_run_leaves_it_whole(tmp_path
     before = {name: contents(results / name) for name in ("store", "runs")}
     earlier = sorted((results / "runs").iterdir(), key=lambda run: manifest.read(run)["date"])
     assert main(["verify", str(results)]) == main(["runs", str(results)]) == 0
-    assert "seed: 1 → 2" in capsys.readouterr().out
+    assert "seed: 1 → 2\nThe earlier runs" in capsys.readouterr().out  # And no word of code.
     assert inspect(earlier[0], "sparse", Key(6, 5, 1), ["oracle", "zw"]).cause == ""
 
     new = small_runs.run(tmp_path)
