@@ -12,7 +12,7 @@ from benchmarks.trees import RELEASE, Tree, side_by_side
 
 PARTS = ("steps", "report", "runs", "r", "scaling")
 # Benchmarks of accuracy, each a program with its own options.
-PROGRAMS = ("coverage", "variogram", "model", "inference", "checks", "studies", "effects")
+PROGRAMS = ("coverage", "variogram", "model", "inference", "checks", "studies", "effects", "joint")
 
 
 def main() -> None:

@@ -11,6 +11,7 @@ from funestim.estimators.gls import Coefficients, MixedModel
 from funestim.estimators.gls.basis import NODES
 from funestim.model.joint import estimation
 from funestim.model.joint.conditional import conditional
+from funestim.model.joint.correlations import Correlations
 from funestim.model.joint.links import Links, between_subjects
 from funestim.model.joint.matching import Seen, visits
 from funestim.smoothing.interpolation import interpolate, locate
@@ -119,3 +120,20 @@ def test_a_visit_is_one_time_of_one_id():
     numbers, count = visits(seen, np.array([[0.0, 1.0], [0.0, 3.0]]))  # 3 × 0.1 is not quite 0.3.
     assert [list(own) for own in numbers] == [[0, 1, 2, 4], [1, 3]]
     assert count == 5
+
+
+def test_any_parameters_give_a_correlation_that_can_be_inverted():
+    family = Correlations([2, 3, 1], np.ones((6, 6)))
+    matrix, back = family.at(np.random.default_rng(0).normal(0, 500, family.size))
+    np.testing.assert_allclose(matrix[2:5, 2:5], np.eye(3), atol=1e-6)
+    assert np.linalg.cond(matrix) < 1e4
+    assert np.isfinite(back(matrix)).all()
+
+
+@pytest.mark.parametrize(("spread", "decay"), [(0.0, 0), (0.01, 0), (0.3, 1), (0.3, 2)])
+def test_the_prior_is_learnt_from_the_scores(spread, decay):
+    ranks, information = np.tile(np.arange(1.0, 9), 200), np.full(1600, 300.0)
+    truth = spread / ranks**decay
+    scores = np.random.default_rng(0).normal(0, np.sqrt(information + truth * information**2))
+    found = estimation.likeliest_prior(scores, information, ranks)
+    np.testing.assert_allclose(found, truth, rtol=0.2, atol=5e-4)

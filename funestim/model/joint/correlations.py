@@ -13,6 +13,11 @@ from scipy.linalg import block_diag
 from funestim.core.arrays import Floats
 from funestim.model.joint.system import Slope
 
+# What each variable keeps to itself. Without it, a variable that repeats others has no bounded
+# likelihood, and drags every other correlation to ±1.
+APART = 0.002
+LARGEST = 10.0  # The eigenvalues of S level off here, so that no search overflows.
+
 
 class Correlations:
     """For variables with so many scores each. The parameters are all the θ, and then the Δ."""
@@ -29,18 +34,18 @@ class Correlations:
         """C, and the map from a derivative in C to that in the parameters."""
         logarithm, alike = np.zeros_like(self._overlap), self._overlap[self.entries]
         logarithm[self.entries] = parameters[self.pairs] * alike + parameters[self.pair_count :]
-        matrix, through_exponential = _exponential(logarithm + logarithm.T)
-        roots = [_inverse_root(matrix[block]) for block in self._blocks]
+        matrix, through_exponential = _spectral(_exponential, logarithm + logarithm.T)
+        roots = [_spectral(_inverse_root, matrix[block]) for block in self._blocks]
         scaling = block_diag(*(root for root, _ in roots))
 
         def back(slope: Floats) -> Floats:
             inner, outer = scaling @ slope @ scaling, slope @ scaling @ matrix
             for block, (_, through_root) in zip(self._blocks, roots, strict=True):
                 inner[block] += through_root(outer[block] + outer[block].T)
-            each = 2 * through_exponential(inner)[self.entries]
+            each = 2 * (1 - APART) * through_exponential(inner)[self.entries]
             return np.r_[np.bincount(self.pairs, each * alike), each]
 
-        correlation = scaling @ matrix @ scaling
+        correlation = (1 - APART) * scaling @ matrix @ scaling + APART * np.eye(len(matrix))
         return (correlation + correlation.T) / 2, back
 
     def information(self, correlation: Floats, slope: Slope) -> Floats:
@@ -56,23 +61,25 @@ class Correlations:
         return np.r_[whole, (white.T**2 @ white**2)[self.entries]]
 
 
-def _exponential(matrix: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
-    values, vectors = np.linalg.eigh(matrix)
-    half = np.abs(values[:, None] - values).clip(1e-12) / 2
-    quotients = np.exp((values[:, None] + values) / 2) * np.sinh(half) / half
-    return _spectral(vectors, np.exp(values), quotients)
+def _exponential(values: Floats) -> tuple[Floats, Floats]:
+    bent = np.tanh(values / LARGEST)
+    return np.exp(LARGEST * bent), np.exp(LARGEST * bent) * (1 - bent**2)
 
 
-def _inverse_root(matrix: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
-    values, vectors = np.linalg.eigh(matrix)
-    roots = np.sqrt(values)
-    return _spectral(vectors, 1 / roots, -1 / (np.outer(roots, roots) * (roots[:, None] + roots)))
+def _inverse_root(values: Floats) -> tuple[Floats, Floats]:
+    return values**-0.5, -0.5 * values**-1.5
 
 
 def _spectral(
-    vectors: Floats, images: Floats, quotients: Floats
+    function: Callable[[Floats], tuple[Floats, Floats]], matrix: Floats
 ) -> tuple[Floats, Callable[[Floats], Floats]]:
-    """f of a matrix and its derivative, from f at the eigenvalues (Daleckii and Krein)."""
-    return (
-        vectors * images
-    ) @ vectors.T, lambda change: vectors @ (quotients * (vectors.T @ change @ vectors)) @ vectors.T
+    """f of a symmetric matrix and its derivative (Daleckii and Krein), given f and f′."""
+    values, vectors = np.linalg.eigh(matrix)
+    (images, slopes), gaps = function(values), values[:, None] - values
+    quotients, apart = (slopes[:, None] + slopes) / 2, np.abs(images[:, None] / images - 1) > 1e-6
+    np.divide(images[:, None] - images, gaps, out=quotients, where=apart)
+
+    def through(change: Floats) -> Floats:
+        return vectors @ (quotients * (vectors.T @ change @ vectors)) @ vectors.T
+
+    return (vectors * images) @ vectors.T, through

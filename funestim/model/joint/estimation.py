@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 from funestim.core.arrays import Floats, Ints
 from funestim.core.threads import one_blas_thread
 from funestim.estimators.gls import MixedModel
-from funestim.model.joint.correlations import Correlations
+from funestim.model.joint.correlations import LARGEST, Correlations
 from funestim.model.joint.links import Level, Links
 from funestim.model.joint.matching import Seen, visits
 from funestim.model.joint.rows import rows_of
@@ -18,7 +18,6 @@ from funestim.smoothing.interpolation import interpolate
 ROUNDS = 2  # Of choosing the priors and fitting under them.
 STEPS = 25  # The most of one search.
 SETTLED = 0.5  # In deviance: a step that gains less ends a search.
-LARGEST = 3.0  # Of a parameter. It allows correlations of 0.995, and keeps copies from singularity.
 SPREADS = np.r_[0, np.geomspace(1e-4, 1, 33)]  # The prior variances to choose from.
 DECAYS = (0.0, 1.0, 2.0)  # Powers of their ranks by which those of later components may fall.
 
@@ -63,7 +62,7 @@ class LinkProblem:
             replace(start.curve, correlation=curve),
             replace(start.subject, correlation=subject),
         )
-        return Links(*levels, noise, start.clocks)
+        return Links(*levels, noise, start.clocks, self._system.together)
 
     def deviance(self, parameters: Floats) -> tuple[float, Floats]:
         """With its gradient."""
@@ -121,19 +120,19 @@ class LinkProblem:
             strict=True,
         ):
             count = family.pair_count
-            variances.append(_likeliest(own[:count], weights[:count], np.ones((1, count))))
+            variances.append(likeliest_prior(own[:count], weights[:count], np.ones(count)))
             if level is None:
                 variances.append(np.zeros(family.size - count))
                 continue
             ranks = np.concatenate([np.arange(f.shape[1]) + 1.0 for f in level.factors])
-            shapes = (ranks[family.entries[0]] * ranks[family.entries[1]]) ** -np.c_[list(DECAYS)]
-            variances.append(_likeliest(own[count:], weights[count:], shapes))
+            products = ranks[family.entries[0]] * ranks[family.entries[1]]
+            variances.append(likeliest_prior(own[count:], weights[count:], products))
         return np.concatenate(variances)
 
 
-def _likeliest(scores: Floats, information: Floats, shapes: Floats) -> Floats:
-    """The multiple τ² of one of ``shapes`` that best explains scores of variance I + τ²I²."""
-    variances = np.concatenate([spread * shapes for spread in SPREADS])
+def likeliest_prior(scores: Floats, information: Floats, ranks: Floats) -> Floats:
+    """The variances v = τ² / ``ranks``ᵞ that best explain scores of variance I + v I²."""
+    variances = np.array([spread / ranks**decay for spread in SPREADS for decay in DECAYS])
     excess = 1 + variances * information
     return variances[(np.log(excess) - variances * scores**2 / excess).sum(axis=1).argmin()]
 

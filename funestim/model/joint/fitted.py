@@ -299,7 +299,9 @@ class JointModel:
                 result = applying.prediction(fit, curves, own, unit, level)
             checks = self._checks[name]
             doubts = [n for each in fit.predictor[1] for n in each.notes + checks.on_result(each)]
-            said = self._models[name]._notes(*doubts, *curves.notes, *notes[name], *result.notes)
+            model, asked = self._models[name], _grid_of(grid, name)
+            doubts += [*curves.notes, *notes[name], *result.notes, *model._grid_notes(asked)]
+            said = model._notes(*doubts)
             results[name] = replace(result, grid=shown, notes=said, names=fit.names)
         return results
 
@@ -345,7 +347,8 @@ class JointModel:
         if correlation:
             spreads = np.outer(self._deviation(a, first), self._deviation(b, second))
             values = (values / np.where(spreads > 0, spreads, np.nan)).clip(-1, 1)
-        noise, notes = float(self._links.noise[a, b]), self._covariance_notes(between)
+        noise = float(self._links.noise[a, b]) if self._links.together[a, b] else np.nan
+        notes = self._covariance_notes(between)
         return CrossCovariance((between[0], between[1]), (s, t), values, correlation, noise, notes)
 
     def _deviation(self, variable: int, grid: Floats) -> Floats:
@@ -364,8 +367,7 @@ class JointModel:
         found = {}
         for name in names or self.variables:
             with naming(name):
-                own = grid.get(name) if isinstance(grid, Mapping) else grid
-                found[name] = ask(self._models[name], own)
+                found[name] = ask(self._models[name], _grid_of(grid, name))
         return found
 
     def _given(self, new: Mapping[str, Curves] | None) -> dict[str, Curves]:
@@ -381,6 +383,10 @@ class JointModel:
                 raise InputError(
                     f"No variable is named {name!r}. Choose from: {', '.join(self.variables)}."
                 )
+
+
+def _grid_of(grid: Grid, name: str) -> ArrayLike | None:
+    return grid.get(name) if isinstance(grid, Mapping) else grid
 
 
 def fit_joint(

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from funestim.core.arrays import Floats
+from funestim.core.arrays import Bools, Floats
 from funestim.estimators.gls import MixedModel
 from funestim.estimators.gls.basis import leading_factor
 
@@ -44,13 +44,15 @@ class Level:
 class Links:
     """The levels of a ``curve`` and a ``subject``, and the correlation R of a visit's ``noise``.
 
-    The point u of variable v's interval [0, 1] is at the time ``clocks[v] @ (1, u)``.
+    The point u of variable v's interval [0, 1] is at the time ``clocks[v] @ (1, u)``. R is
+    known for the pairs of variables that were seen ``together``.
     """
 
     curve: Level
     subject: Level
     noise: Floats
     clocks: Floats
+    together: Bools
 
     @classmethod
     def none(cls, models: list[MixedModel], clocks: Floats) -> "Links":
@@ -60,7 +62,8 @@ class Links:
             between = between_subjects(model)
             own.append(leading_factor(model.covariance - between, RANK))
             shared.append(leading_factor(between, RANK))
-        return cls(Level.unlinked(own), Level.unlinked(shared), np.eye(len(models)), clocks)
+        noise = np.eye(len(models))
+        return cls(Level.unlinked(own), Level.unlinked(shared), noise, clocks, noise > 0)
 
     def cross(self, a: int, b: int) -> Floats:
         """The covariance of two different variables, at their nodes."""

@@ -33,6 +33,8 @@ def require_variables(variables: Any, what: str) -> None:
         if not isinstance(curves, Curves):
             kind = type(curves).__name__
             raise InputError(f"The variable {name!r} must be Curves, not {kind}. {BUILD_CURVES}")
+        if not len(curves.times):
+            raise InputError(f"The variable {name!r} has no point. Leave it out.")
         if len(set(curves.labels)) < len(curves):
             raise InputError(f"The variable {name!r} repeats an id, and curves are matched by id.")
     if len({len(curves) for curves in variables.values() if curves.ids is None}) > 1:

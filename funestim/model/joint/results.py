@@ -21,14 +21,24 @@ class CrossCovariance:
     """Cov(Xₐ(s), Xᵦ(t)) for the ``variables`` a and b, or their ``correlation``.
 
     ``values`` has a row for each s of ``grids[0]``, and a column for each t of ``grids[1]``. The
-    curves are free of noise. ``noise_correlation`` is that of the two noises at one visit.
+    curves are free of noise. ``noise_correlation`` is that of the two noises at one visit. It is
+    NaN if they share no visit, or only in curves of more than 101 points.
+
+    Examples
+    --------
+    >>> import funestim as fe
+    >>> rng = np.random.default_rng(0)
+    >>> a, b = rng.choice([-1, 1], (60, 1)) + rng.normal(0, 0.1, (2, 60, 5))
+    >>> model = fe.fit({"a": fe.Curves.from_matrix(a), "b": fe.Curves.from_matrix(3 * b)})
+    >>> model.covariance({"a": [0.5], "b": 2}, between=("a", "b")).values.round()
+    array([[3., 3.]])
     """
 
     variables: tuple[str, str]
     grids: tuple[Times, Times]
     values: Floats
     correlation: bool = False
-    noise_correlation: float = 0.0
+    noise_correlation: float = np.nan
     notes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
@@ -57,6 +67,16 @@ class JointComponents:
     domain counts as of length 1. So the ``eigenvalues`` are free of units, and all of them add up
     to the number of variables. ``components[name]``, or ``parts[name]``, has the φₖᵥ as its
     ``eigenfunctions``, in that variable's unit. ``shares[name]`` is its share of each component.
+
+    Examples
+    --------
+    >>> import funestim as fe
+    >>> rng = np.random.default_rng(0)
+    >>> a, b = rng.choice([-1, 1], (60, 1)) + rng.normal(0, 0.1, (2, 60, 5))
+    >>> model = fe.fit({"a": fe.Curves.from_matrix(a), "b": fe.Curves.from_matrix(3 * b)})
+    >>> components = model.components()
+    >>> components.eigenvalues.round(1), components.shares["b"].round(1)
+    (array([2.]), array([0.5]))
     """
 
     eigenvalues: Floats

@@ -13,6 +13,8 @@ from funestim.model.joint.fit import MOST_VARIABLES
 from funestim.model.joint.links import Level, Links, between_subjects
 from funestim.model.saving import _covariance, _numbers, _texts
 
+_ARRAYS = "noise", "clocks", "together"
+
 
 def write(checks: Mapping[str, Checks], links: Links, path: str | os.PathLike[str]) -> None:
     """Write the file, whole or not at all."""
@@ -21,7 +23,7 @@ def write(checks: Mapping[str, Checks], links: Links, path: str | os.PathLike[st
 
 def to_bytes(checks: Mapping[str, Checks], links: Links) -> bytes:
     """The contents of the file."""
-    headers, arrays = [], {"noise": links.noise, "clocks": links.clocks}
+    headers, arrays = [], {name: getattr(links, name) for name in _ARRAYS}
     for v, each in enumerate(checks.values()):
         header, own = saving.contents(each)
         headers.append(header)
@@ -56,7 +58,8 @@ def restored(header: dict[str, Any], arrays: dict[str, Any]) -> tuple[dict[str, 
         _correlation(level.correlation, level.blocks)
     _correlation(arrays["noise"], [slice(v, v + 1) for v in range(len(names))])
     require(_numbers(arrays["clocks"], len(names), 2)[:, 1].min() > 0)
-    return checks, Links(levels[0], levels[1], arrays["noise"], arrays["clocks"])
+    require(arrays["together"].dtype == bool and arrays["together"].shape == arrays["noise"].shape)
+    return checks, Links(levels[0], levels[1], *(arrays[name] for name in _ARRAYS))
 
 
 def _correlation(matrix: Any, blocks: list[slice]) -> None:

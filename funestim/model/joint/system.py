@@ -72,7 +72,7 @@ class System:
         sizes, order = np.bincount(owners, minlength=len(units)), np.argsort(owners, kind="stable")
         starts, slots = sizes.cumsum() - sizes, np.empty_like(order)
         slots[order] = np.arange(len(order)) - starts[owners[order]]
-        self.batches = []
+        self.batches, self.together = [], np.eye(len(rows), dtype=bool)
         for own in np.split(np.argsort(sizes, kind="stable"), range(BATCH, len(units), BATCH)):
             width = max(sizes[own].max(), 1)
             used, numbers = np.arange(width) < sizes[own, None], np.full((len(own), width), -1)
@@ -82,6 +82,7 @@ class System:
             matrix.flat[flat[entries.row] + slots[entries.col]] = entries.data
             entries = shared[kept].tocoo()
             a, b = self.variables[kept[entries.row]], self.variables[entries.col]
+            self.together[a, b] = True
             noise = flat[entries.row] + slots[entries.col], a * len(rows) + b, entries.data
             dense = values[numbers], curve[numbers], subject[numbers], matrix
             self.batches.append(Batch(own, numbers, *dense, *(x[a != b] for x in noise)))
