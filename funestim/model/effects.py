@@ -156,6 +156,7 @@ def effects(
             fit.units.times(grids[k]),
             interval.centre,
             method="gls",
+            notes=fit.design.conditions(row),
             interval=interval,
             band=band,
             p_value=found.p_value(k),

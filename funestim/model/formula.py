@@ -1,14 +1,8 @@
-"""From a formula and the curves' covariates to a design, with a row for each curve.
+"""From a formula and the curves' covariates to a design, with a row for each curve."""
 
-formulaic parses the formula and codes its terms. It would run any Python in it, so the expressions
-are worked out here, and only a few kinds are allowed.
-"""
-
-import ast
 import itertools
-import operator
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,21 +13,12 @@ from funestim.core.arrays import Bools, Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.core.notes import Notes
+from funestim.model.expressions import as_label, evaluate, in_backticks, unquoted
 
 Table = Mapping[str, NDArray[Any]]
 
 MAX_COLUMNS = 25  # The mean's included. Time grows with their cube.
 GROUP = "group"  # The curves' groups are a covariate of this name.
-_FUNCTIONS: dict[str, Callable[..., Any]] = {"I": np.positive} | {
-    name: getattr(np, name) for name in ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs")
-}
-_OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.Pow: operator.pow,
-}
 
 
 @dataclass(frozen=True)
@@ -59,16 +44,16 @@ class Formula:
         factors = _factors(terms, table)
         levels = {name: _levels(x) for name, x in factors.items() if x.dtype == object}
         if first is not None:
-            levels[_quoted(GROUP)] = list(dict.fromkeys([first, *table[GROUP]]))
+            levels[in_backticks(GROUP)] = list(dict.fromkeys([first, *table[GROUP]]))
         for name, values in factors.items():
             if (values == values[0]).all():
                 raise InputError(
-                    f"{_plain(name)!r} is {values[0]} in every curve that is used, so it has no "
+                    f"{unquoted(name)!r} is {values[0]} in every curve that is used, so it has no "
                     "effect to find. Take it out of the `formula`."
                 )
             if len(levels.get(name, ())) > MAX_COLUMNS:
                 raise InputError(
-                    f"{_plain(name)!r} has {len(levels[name]):,} levels, and at most {MAX_COLUMNS} "
+                    f"{unquoted(name)!r} has {len(levels[name]):,} levels, and at most {MAX_COLUMNS} "
                     "can be fitted. If it tells whose curve it is, give it as `subject`."
                 )
         matrix, columns, owners = _coded(terms, factors, levels)
@@ -77,14 +62,14 @@ class Formula:
         for name in covariates_in(terms):
             values, counts = np.unique(table[name], return_counts=True)
             usual[name] = [values.tolist(), (counts / counts.sum()).tolist()]
-            if values.dtype != object and f"C({_quoted(name)})" not in map(_canonical, levels):
+            if values.dtype != object and f"C({in_backticks(name)})" not in map(_canonical, levels):
                 usual[name] = [[float(table[name].mean())], [1.0]]
         return cls(terms, levels, columns, owners, matrix.mean(axis=0).tolist(), usual)
 
     @property
     def term_names(self) -> list[str]:
         """As in the formula."""
-        return [":".join(map(_plain, term)) for term in self.terms]
+        return [":".join(map(unquoted, term)) for term in self.terms]
 
     def rows(self, table: Table) -> Floats:
         """A one, then the centred columns."""
@@ -94,7 +79,7 @@ class Formula:
     def categories(self, table: Table) -> Table:
         """Each categorical factor's label for each curve."""
         factors = _factors(self.terms, table)
-        return {_plain(name): factors[name] for name in self.levels}
+        return {unquoted(name): factors[name] for name in self.levels}
 
     def row_at(self, at: Mapping[str, Any]) -> tuple[Floats, Notes]:
         """The row for given covariates. Other numbers are at their mean, and categories mixed."""
@@ -114,6 +99,20 @@ class Formula:
         rest = ", ".join(name for name in self.usual if name not in at)
         notes = (f"Averaged over the curves, as `at` does not give it: {rest}.",) * bool(rest)
         return np.prod(shares, axis=1) @ self.rows(table), notes
+
+    def conditions(self, row: int) -> Notes:
+        """Where a coefficient holds, if its term is part of an interaction."""
+        own = self.terms[self.owners[row - 1]]
+        others = [x for term in self.terms if set(own) < set(term) for x in term if x not in own]
+        held = [
+            f"{unquoted(x)} is {repr(self.levels[x][0]) if x in self.levels else 0}"
+            for x in dict.fromkeys(others)
+        ]
+        note = (
+            f"The formula has an interaction, so this holds only where {' and '.join(held)}. "
+            "Compare means with `at` for other values."
+        )
+        return (note,) * bool(held)
 
     def find(self, name: str) -> list[int]:
         """The rows of the coefficients that belong to a term, or the row of one of its columns."""
@@ -150,22 +149,27 @@ def parse(formula: str) -> list[list[str]]:
     if not isinstance(parsed, SimpleFormula) or "1" not in map(str, parsed):
         raise InputError(f"A `formula` has no left side, and always keeps the mean. {example}")
     return [
-        [_quoted(x.expr) if x.eval_method.value == "lookup" else x.expr for x in term.factors]
+        [in_backticks(x.expr) if x.eval_method.value == "lookup" else x.expr for x in term.factors]
         for term in parsed
         if str(term) != "1"
     ]
 
 
-def group_term() -> list[str]:
-    """The term of the curves' groups."""
-    return [_quoted(GROUP)]
+def with_groups(terms: list[list[str]], curves: Curves) -> list[list[str]]:
+    """The curves' groups as the first term. The formula may know them by their column's name."""
+    group, column = (
+        in_backticks(GROUP),
+        in_backticks(str((curves.reading or {}).get("group", GROUP))),
+    )
+    renamed = [[group if x == column else x for x in term] for term in terms]
+    return [[group], *(term for term in renamed if term != [group])]
 
 
 def covariates_in(terms: list[list[str]]) -> list[str]:
     """The names that the terms need."""
     names: dict[str, None] = {}
     for expression in itertools.chain(*terms):
-        _evaluate(expression, lambda name: names.setdefault(name) or np.ones(1))
+        evaluate(expression, lambda name: names.setdefault(name) or np.ones(1))
     return list(names)
 
 
@@ -178,13 +182,14 @@ def table_of(curves: Curves, terms: list[list[str]]) -> tuple[Table, Bools]:
         known[GROUP] = groups
     table, complete = {}, np.ones(len(curves), dtype=bool)
     for name in covariates_in(terms):
-        if name not in known:
+        alike = [name] if name in known else [x for x in known if x.casefold() == name.casefold()]
+        if len(alike) != 1:
             held = f"They have: {', '.join(known)}. " * bool(known)
             raise InputError(
                 f"The formula needs {name!r}, which the curves lack. {held}"
                 "Name its column in `covariates` when you read them."
             )
-        table[name] = values = known[name]
+        table[name] = values = known[alike[0]]
         complete &= np.not_equal(values, None) if values.dtype == object else ~np.isnan(values)  # type: ignore[call-overload]
     return table, complete
 
@@ -192,50 +197,12 @@ def table_of(curves: Curves, terms: list[list[str]]) -> tuple[Table, Bools]:
 def _factors(terms: list[list[str]], table: Table) -> dict[str, NDArray[Any]]:
     factors = {}
     for expression in dict.fromkeys(itertools.chain(*terms)):
-        factors[expression] = values = _evaluate(expression, table.__getitem__)
+        factors[expression] = values = evaluate(expression, table.__getitem__)
         if not np.ndim(values):
             raise InputError(f"{expression!r} in the `formula` holds no covariate.")
         if values.dtype != object and (bad := np.count_nonzero(~np.isfinite(values))):
-            raise InputError(f"{_plain(expression)!r} is not a finite number for {bad:,} curves.")
+            raise InputError(f"{unquoted(expression)!r} is not a finite number for {bad:,} curves.")
     return factors
-
-
-def _evaluate(expression: str, lookup: Callable[[str], NDArray[Any]]) -> NDArray[Any]:
-    """Arithmetic on covariates, and C(x) for numbers that stand for categories."""
-    quoted = re.findall("`([^`]*)`", expression)
-    names, count = {f"_{k}_": name for k, name in enumerate(quoted)}, itertools.count()
-
-    def value(node: ast.expr) -> Any:
-        match node:
-            case ast.Name(name):
-                return lookup(names.get(name, name))
-            case ast.Call(ast.Name("C"), [inner], []):
-                return np.array([_label(x) for x in np.ravel(value(inner))], dtype=object)
-            case ast.Constant(int(x) | float(x)):
-                return np.float64(x)
-            case ast.UnaryOp(ast.USub(), inner):
-                return -number(inner)
-            case ast.BinOp(left, sign, right) if type(sign) in _OPERATORS:
-                return _OPERATORS[type(sign)](number(left), number(right))
-            case ast.Call(ast.Name(name) | ast.Attribute(ast.Name("np"), name), [inner], []):
-                if name in _FUNCTIONS:
-                    return _FUNCTIONS[name](number(inner))
-        raise SyntaxError
-
-    def number(node: ast.expr) -> Any:
-        if (found := value(node)).dtype == object:
-            raise InputError(f"{_plain(expression)!r} needs numbers, but its covariate is text.")
-        return found
-
-    try:
-        with np.errstate(all="ignore"):
-            text = re.sub("`[^`]*`", lambda _: f"_{next(count)}_", expression)
-            return value(ast.parse(text, mode="eval").body)
-    except (SyntaxError, RecursionError, OverflowError):
-        raise InputError(
-            f"A `formula` cannot hold {expression!r}. It takes arithmetic, C(x) for a category, "
-            f"and {', '.join(_FUNCTIONS)}. Work out anything else as a column of its own."
-        ) from None
 
 
 def _coded(
@@ -249,18 +216,18 @@ def _coded(
     frame: dict[str, Any] = {}
     for name, values in factors.items():
         if name in levels:
-            labels = [_label(x) for x in values]
+            labels = [as_label(x) for x in values]
             if unseen := sorted(set(labels) - set(levels[name])):
                 raise InputError(
-                    f"The fitted curves never had {unseen[0]!r} for {_plain(name)!r}. "
+                    f"The fitted curves never had {unseen[0]!r} for {unquoted(name)!r}. "
                     f"Choose from: {', '.join(levels[name])}."
                 )
-            frame[_plain(name)] = pd.Categorical(labels, levels[name])
+            frame[unquoted(name)] = pd.Categorical(labels, levels[name])
         elif values.dtype == object:
-            raise InputError(f"{_plain(name)!r} was fitted as a number, but here it is text.")
+            raise InputError(f"{unquoted(name)!r} was fitted as a number, but here it is text.")
         else:
-            frame[_plain(name)] = values
-    coded = [Term([Factor(_plain(x), eval_method="lookup") for x in term]) for term in terms]
+            frame[unquoted(name)] = values
+    coded = [Term([Factor(unquoted(x), eval_method="lookup") for x in term]) for term in terms]
     whole = SimpleFormula([Term([Factor("1", eval_method="literal")]), *coded], _ordering="none")
     matrix = whole.get_model_matrix(pd.DataFrame(frame), context={}, output="numpy")
     spec = matrix.model_spec
@@ -296,26 +263,14 @@ def _levels(labels: NDArray[Any]) -> list[str]:
         return sorted(set(labels))
 
 
-def _label(value: Any) -> str:
-    return value if isinstance(value, str) else f"{value:.15g}"
-
-
 def _like(name: str, value: Any, example: Any) -> Any:
     """A value of `at`, as the covariate holds its own."""
     if isinstance(example, str):
-        return _label(value) if isinstance(value, float) else str(value)
+        return as_label(value) if isinstance(value, float) else str(value)
     try:
         return float(value)
     except (TypeError, ValueError):
         raise InputError(f"{name!r} is a number, so `at` cannot give it as {value!r}.") from None
-
-
-def _quoted(name: str) -> str:
-    return f"`{name}`"
-
-
-def _plain(expression: str) -> str:
-    return expression.replace("`", "")
 
 
 def _canonical(expression: str) -> str:
@@ -324,5 +279,5 @@ def _canonical(expression: str) -> str:
 
 def _key(name: str) -> list[str]:
     """The same for all spellings of a term or a column."""
-    name = re.sub(r"\bC\((.*?)\)", r"\1", _plain(name)).replace("[T.", "[")
+    name = re.sub(r"\bC\((.*?)\)", r"\1", unquoted(name)).replace("[T.", "[")
     return sorted(name.replace(" ", "").split(":"))

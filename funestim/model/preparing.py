@@ -50,7 +50,7 @@ def prepare(curves: Curves, method: str, settings: Choices) -> Prepared:
     """Refuse what cannot be fitted. The curves' notes count what is left out."""
     terms = [] if settings.formula is None else formula.parse(settings.formula)
     if settings.reference is not None:
-        terms = [formula.group_term(), *(term for term in terms if term != formula.group_term())]
+        terms = formula.with_groups(terms, curves)
     if terms and method != "gls":
         raise InputError(f'The method {method!r} takes no `formula`. Give `method="gls"`.')
     curves = _complete(curves, terms) if terms else curves

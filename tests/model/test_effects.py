@@ -54,6 +54,9 @@ def test_a_difference_is_that_of_the_models_means():
     first, second = (model.mean(at={"group": name}).values for name in ("control", "treated"))
     (difference,) = fe.compare_groups(curves, np.linspace(0, 1, 101), formula="age")
     assert_allclose(difference.values, second - first, atol=1e-9)
+    named = replace(curves, reading={"group": "Arm"})
+    (same,) = fe.compare_groups(named, np.linspace(0, 1, 101), formula="Arm + AGE")
+    assert_allclose(same.values, difference.values)
 
 
 def test_a_covariates_unit_changes_nothing_else(model):
@@ -68,6 +71,7 @@ def test_interactions_functions_and_numbers_as_categories():
     corners = [model.mean(at={"site no": s, "age": a}).values for s in (1, 2) for a in (1, np.e)]
     interaction = model.effect("np.log(age):site no").values
     assert_allclose(np.dot([1, -1, -1, 1], corners), interaction, atol=1e-10)
+    assert "only where np.log(age) is 0" in model.effect("site no").notes[0]
 
 
 def test_the_rest_works_on_what_the_covariates_leave(model):
