@@ -1,21 +1,20 @@
 """Points that look wild beside their neighbours, found without a model."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from funestim.core.arrays import Bools, Floats, Ints
 from funestim.core.curves import Curves
-from funestim.model.bins import BIN_POINTS, binned, thinned
+from funestim.model import runs
+from funestim.model.bins import BIN_POINTS, ENOUGH_POINTS, binned, thinned
 
-MOST = 0.5  # Of the values.
-WILD = 5.0  # In standard deviations of the steps between neighbours.
-SUSPECT = 2.5  # Likewise. It is low, as a point that is wrongly set aside at first comes back.
-RARE, CROWD = 0.02, 4.0  # A crowd is so many deviations above this share, or that of all times.
-USUAL, USUAL_NORMAL = 0.8, 1.2816  # A quantile that wild points leave alone, and that of |N(0, 1)|.
-
-
-def tied_share(curves: Curves) -> float:
-    """The share of the values that equal their median."""
-    return float(np.mean(curves.values == np.median(curves.values)))
+NORMAL_MEDIAN, NORMAL_QUARTILE = 0.6745, 0.3186  # Of |N(0, 1)|.
+REMOTE, WHOLE = 4.0, 0.8  # So many deviations off is suspect, unless this share of its curve is.
+ROUNDS = 3  # Later ones only move points that lie at the limit.
+MANY = 0.05  # Of the points. So many wild ones move a median, and may be a feature of the curves.
+ABRUPT = 0.25  # Of a run's depth: the least that its steepest step covers.
+CROWD = 4.0  # Runs at one time that are so many, and so many deviations, above chance are a crowd.
 
 
 def resolution(curves: Curves) -> float:
@@ -24,68 +23,150 @@ def resolution(curves: Curves) -> float:
     return float(np.diff(values).min()) if np.sum(counts > 1) > 1 else 0.0
 
 
-def suspects(curves: Curves) -> Bools:
-    """The points that jump away from their neighbours, or lie far from all the other curves."""
-    residuals, bins = from_median_curve(curves), _time_bins(curves)
-    jumps, steps = jumps_and_steps(curves, residuals)
-    # Two wild points side by side make no jump. Three far points in a row are the curve's own way.
-    far = np.abs(residuals) > WILD * usual_within(bins, np.abs(residuals))
-    inner = far & np.roll(far, 1) & np.roll(far, -1)
-    far &= ~(inner | np.roll(inner, 1) | np.roll(inner, -1))
-    return scattered(curves, far | (jumps > SUSPECT * usual_within(bins, steps)))
+def known_variances(curves: Curves, step: float) -> Floats:
+    """What each value is unsure by in any case: its error bar, and the ``step`` of rounding."""
+    return np.full(len(curves.times), step**2) + (0 if curves.errors is None else curves.errors**2)
+
+
+def suspects(curves: Curves, step: float, slack: float = 1.0) -> Bools:
+    """The runs of points that leap away from their neighbours, or from all the other curves.
+
+    Every standard deviation is taken ``slack`` times.
+    """
+    known, wild = known_variances(curves, step), np.zeros(len(curves.times), dtype=bool)
+    chosen = np.arange(len(wild))
+    if len(wild) > ENOUGH_POINTS:
+        chosen = np.sort(np.random.default_rng(0).choice(len(wild), ENOUGH_POINTS, replace=False))
+    for _ in range(ROUNDS):  # Where many points are wild, even medians are off at first.
+        residuals = from_median_curve(curves, without(curves, wild))
+        spread, steps, growth = _variances(curves, residuals, chosen, wild)
+        remote = residuals**2 > (slack * REMOTE) ** 2 * np.maximum(spread, known)
+        remote &= (np.add.reduceat(remote, curves.offsets[:-1]) < WHOLE * curves.counts)[
+            curves.curve_index
+        ]
+        law = spread, steps, known, growth, remote
+        wild = runs.likeliest_path(residuals / slack, curves.offsets, *law)
+        if not MANY < wild.mean() < 0.5:
+            break
+    return scattered(curves, _leaping(curves, residuals, wild, slack * np.sqrt(steps)))
+
+
+def _variances(
+    curves: Curves, residuals: Floats, chosen: Ints, wild: Bools
+) -> tuple[Floats, Floats, Floats]:
+    """Those that :func:`runs.likeliest_path` takes, from the ``chosen`` points that are tame."""
+    owners, chosen = curves.curve_index, chosen[~wild[chosen]]
+    least = 1e-9 * np.abs(curves.values[chosen]).min() + 1e-12 * np.abs(residuals).max() + 1e-100
+    steps, later = np.abs(np.diff(residuals, prepend=0)), np.diff(owners, prepend=-1) == 0
+    spread = usual = _usual(curves.times, np.abs(residuals), chosen).clip(least)
+    growth = np.ones(runs.LONGEST)
+    if len(chosen := chosen[later[chosen] & ~wild[chosen - 1]]):
+        usual = _usual(curves.times, steps, chosen).clip(least)
+        for lag in range(1, len(growth)):
+            chosen = chosen[chosen - lag > curves.offsets[owners[chosen]]]
+            if len(ends := chosen[~wild[chosen - lag - 1]]) >= 2 * BIN_POINTS:
+                sizes = np.abs(residuals[ends] - residuals[ends - lag - 1]) / usual[ends]
+                growth[lag:] = max(growth[lag], (np.median(sizes) / NORMAL_MEDIAN) ** 2)
+        # A curve that is clearly noisier throughout is judged by its own calmer steps.
+        own = _quantiles(np.where(later, steps / usual, np.inf), owners, 0.25) / NORMAL_QUARTILE / 2
+        usual = usual * np.where(curves.counts >= BIN_POINTS // 2, own, 1).clip(1)[owners]
+    return spread**2, usual**2, growth
+
+
+def without(curves: Curves, wild: Bools) -> Curves:
+    """The curves less these points, and less the curves that have no others."""
+    counts = np.bincount(curves.curve_index[~wild], minlength=len(curves))
+    left = curves if counts.all() else curves.select(counts > 0)
+    offsets = np.append(0, counts[counts > 0].cumsum())
+    errors = None if curves.errors is None else curves.errors[~wild]
+    times, values = curves.times[~wild], curves.values[~wild]
+    return replace(left, times=times, values=values, offsets=offsets, errors=errors)
+
+
+def run_ends(curves: Curves, wild: Bools) -> tuple[Ints, Ints]:
+    """The first and the last point of each run."""
+    inside = wild[1:] & wild[:-1] & (np.diff(curves.curve_index) == 0)
+    return np.flatnonzero(wild & ~np.r_[False, inside]), np.flatnonzero(
+        wild & ~np.r_[inside, False]
+    )
 
 
 def scattered(curves: Curves, wild: Bools) -> Bools:
-    """The wild points, less those that crowd at one time, where they are a feature."""
-    bins = _time_bins(curves)
-    expected = np.bincount(bins) * max(wild.mean(), RARE)
-    return wild & (np.bincount(bins, wild) <= 1 + expected + CROWD * np.sqrt(expected))[bins]
+    """The wild points, less the runs that begin and end in a crowd, which are a feature."""
+    if not wild.any():
+        return wild
+    bins, ends = _time_bins(curves.times), run_ends(curves, wild)
+    expected = np.bincount(bins) * len(ends[0]) / len(wild)
+    most = np.minimum(expected + CROWD * (1 + np.sqrt(expected)), len(curves) / 2)
+    first, last = ((np.bincount(bins[x], None, len(most)) > most)[bins[x]] for x in ends)
+    return _less(wild, ends, first & last)
 
 
-def usual_size(curves: Curves, sizes: Floats) -> Floats:
-    """A robust root mean square of ``sizes`` near each point: in time, or in its curve if more."""
-    in_time = usual_within(_time_bins(curves), sizes)
-    return np.maximum(in_time, usual_within(curves.curve_index, sizes))
+def jumps(curves: Curves, values: Floats, wild: Bools) -> Floats:
+    """How far each wild point lies outside the range of the tame ones on its two sides, or of 0."""
+    (first, last), owners = run_ends(curves, wild), curves.curve_index
+    sides = np.array([first - 1, last + 1]).clip(0, len(wild) - 1)
+    near = np.where((owners[sides] == owners[first]) & ~wild[sides], values[sides], np.nan)
+    low, high = (np.nan_to_num(f(*near)).repeat(last - first + 1) for f in (np.fmin, np.fmax))
+    return np.abs(values[wild] - values[wild].clip(low, high))
 
 
-def usual_within(bins: Ints, sizes: Floats) -> Floats:
-    """The same within each point's bin, or 0 if that is too small to outvote two wild points."""
-    enough = np.bincount(bins) >= round(2 / (1 - USUAL))
-    return (enough * _bin_quantiles(sizes, bins, USUAL) / USUAL_NORMAL)[bins]
+def _leaping(curves: Curves, residuals: Floats, wild: Bools, usual: Floats) -> Bools:
+    """The wild points, less the runs in which a curve only rises or peaks at a time of its own.
+
+    A rise stays between its neighbours, joins one of them, and never turns back, all within a few
+    ``usual`` steps. A peak is reached by small steps.
+    """
+    if not wild.any():
+        return wild
+    first, last = ends = run_ends(curves, wild)
+    steps = np.diff(curves.values, prepend=0, append=0)
+    steps[curves.offsets] = np.nan
+    sizes, outside = last - first + 1, jumps(curves, curves.values, wild)
+    starts = sizes.cumsum() - sizes
+    up, down = (np.fmax.reduceat(np.fmax(x[:-1], x[1:])[wild], starts) for x in (steps, -steps))
+    small = 2 * np.maximum.reduceat(usual[wild], starts)
+    rises = np.add.reduceat(outside / usual[wild], starts) < sizes
+    rises &= (np.fmin(*np.abs([steps[first], steps[last + 1]])) < small) & (
+        np.fmin(up, down) < 2 * small
+    )
+    depths = np.maximum.reduceat(np.minimum(outside, jumps(curves, residuals, wild)), starts)
+    peaks = np.fmax(up, down) < ABRUPT * depths
+    return _less(wild, ends, rises | peaks)
 
 
-def from_median_curve(curves: Curves) -> Floats:
-    """The residuals from a broken line through the medians of bins of times."""
-    sample = thinned(curves)
+def _less(wild: Bools, ends: tuple[Ints, Ints], tame: Bools) -> Bools:
+    """Without the ``tame`` runs."""
+    kept = wild.copy()
+    kept[wild] = np.repeat(~tame, ends[1] - ends[0] + 1)
+    return kept
+
+
+def from_median_curve(curves: Curves, tame: Curves) -> Floats:
+    """The residuals from a broken line through the ``tame`` points' medians, by Tukey's polish."""
+    sample = thinned(tame)
     bins = binned(sample.times, min(len(sample), BIN_POINTS))
-    centres, medians = (_bin_quantiles(x, bins, 0.5) for x in (sample.times, sample.values))
+    centres, medians = (_quantiles(x, bins, 0.5) for x in (sample.times, sample.values))
+    if sample.counts.min() > 2:  # The curves' own levels would make the medians jitter.
+        rest = sample.values - np.interp(sample.times, centres, medians)
+        rest -= _quantiles(rest, sample.curve_index, 0.5)[sample.curve_index]
+        medians += _quantiles(rest, bins, 0.5)
     residuals = curves.values - np.interp(curves.times, centres, medians)
     return residuals * (np.abs(residuals) > 1e-9 * np.abs(medians).max())  # Less is rounding.
 
 
-def jumps_and_steps(curves: Curves, residuals: Floats) -> tuple[Floats, Floats]:
-    """How far each residual lies outside the range of its two neighbours, and its step from one.
-
-    A curve's own rise or fall, however abrupt, is no jump. Where a curve has too few points, zero
-    stands in for the neighbours.
-    """
-    left, right = np.roll(residuals, 1), np.roll(residuals, -1)
-    long = curves.counts > 2
-    first, last = curves.offsets[:-1][long], curves.offsets[1:][long] - 1
-    left[first], right[last] = residuals[first + 2], residuals[last - 2]
-    short = ~long[curves.curve_index]
-    left[short] = right[short] = 0
-    jumps = np.abs(residuals - residuals.clip(np.minimum(left, right), np.maximum(left, right)))
-    steps = np.abs(residuals - left)
-    steps[first] = np.minimum(steps[first], steps[first + 1])  # Or one point would spoil three.
-    return jumps, steps
+def _usual(times: Floats, sizes: Floats, chosen: Ints) -> Floats:
+    """At each time, a robust root mean square of the ``chosen`` sizes near it."""
+    bins = _time_bins(times[chosen])
+    medians = _quantiles(sizes[chosen], bins, 0.5) / NORMAL_MEDIAN
+    return medians[np.searchsorted(_quantiles(times[chosen], bins, 0)[1:], times, "right")]
 
 
-def _time_bins(curves: Curves) -> Ints:
-    return binned(curves.times, max(2 * BIN_POINTS, len(curves.times) // 100))
+def _time_bins(times: Floats) -> Ints:
+    return binned(times, max(2 * BIN_POINTS, len(times) // 100))
 
 
-def _bin_quantiles(values: Floats, bins: Ints, share: float) -> Floats:
-    counts = np.bincount(bins)
+def _quantiles(values: Floats, bins: Ints, share: float) -> Floats:
+    counts, order = np.bincount(bins), np.argsort(values)
     ranks = counts.cumsum() - counts + (share * (counts - 1)).round().astype(int)
-    return values[np.lexsort((values, bins))[ranks]]
+    return values[order[np.argsort(bins[order], kind="stable")[ranks]]]

@@ -1,6 +1,8 @@
-"""Wild points: those far from what the other points of their curve predict.
+"""Wild points: those far from what the other points of their curve predict, alone or in runs.
 
-They are found under the mixed model of gls, and left out, so that any method can follow.
+A curve follows the mixed model of gls, but for runs that begin at one rate downwards and at another
+upwards. The model, the rates and the runs are found in turn. The runs are then left out, so that
+any method can follow.
 """
 
 from __future__ import annotations
@@ -10,32 +12,22 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from funestim.core.arrays import Bools, Floats
+from funestim.core.arrays import Bools, Floats, Ints
 from funestim.core.curves import Curves
 from funestim.core.notes import prefixed
 from funestim.core.results import Times
 from funestim.estimators import gls
-from funestim.model.outliers import (
-    MOST,
-    resolution,
-    scattered,
-    suspects,
-    tied_share,
-    usual_size,
-    usual_within,
-)
-from funestim.smoothing.interpolation import locate
+from funestim.estimators.gls.likelihood import Likelihood
+from funestim.model import outliers, runs
+from funestim.model.bins import thinned
+from funestim.model.outliers import resolution, suspects, without
 
 if TYPE_CHECKING:
     import pandas as pd
 
-LIMIT = 5.0  # In standard deviations. A Gaussian point passes it once in two million.
 POINTS_PER_FREEDOM = 3  # A mean and a covariance use up the rest.
-MANY = 0.05  # Of the points.
-ROUNDS = 4
-SETTLED = 0.1  # The share of the wild points whose change is not worth another fit.
-STRETCH = 32  # Neighbours that predict a point. More tell little, and cost their cube.
-BATCH = 512  # Stretches held at a time.
+NEAR = 12.0  # In standard deviations. Runs farther off say nothing of how many lie near the limit.
+WINDOW = 2 * runs.LONGEST  # Points of a curve that are judged together, for their middle half.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,27 +71,37 @@ def screen(curves: Curves, by_group: bool = False) -> tuple[Curves, WildPoints]:
         curves.values[wild],
         expected[wild],
     )
-    return replace(_without(curves, wild), notes=notes) if wild.any() else curves, points
+    return replace(without(curves, wild), notes=notes) if wild.any() else curves, points
 
 
 def _find(curves: Curves) -> tuple[Bools, Floats]:
     """Which points are wild, and what the others of their curve predict for each point."""
-    unit = curves.on_unit_interval()
-    wild, step = suspects(unit), resolution(unit)
+    unit = replace(curves.on_unit_interval(), subjects=None)
+    sample = thinned(unit)
+    wild = suspects(sample, step := resolution(sample))
+    costs = _costs(sample, wild, np.resize([-1.0, 1.0], len(wild)))  # Either way, as yet.
     # Student's equivalent of the limit, as few points leave the model itself in doubt.
-    freedom = len(wild) / POINTS_PER_FREEDOM
-    limit = np.sqrt(freedom * np.expm1(LIMIT**2 / freedom))
-    for _ in range(ROUNDS):
-        if len(rest := _without(unit, wild)) < 2:
-            rest = unit
-        scores, expected = _judge(unit, gls.fit(replace(rest, subjects=None)))
-        far = np.abs(unit.values - expected) > LIMIT * step
-        # What many curves do at one time, or one curve does throughout, is not wild.
-        far &= scores > limit * usual_size(unit, scores).clip(1)
-        before, wild = wild, scattered(unit, far)
-        if np.sum(wild != before) <= SETTLED * wild.sum() or not wild.any():
+    ratio = (runs.POINT + runs.RARE_RUN) * POINTS_PER_FREEDOM / len(wild)
+    doubt = np.expm1(ratio) / ratio
+    for _ in range(outliers.ROUNDS):
+        model = gls.fit(rest if len(rest := without(sample, wild)) > 1 else sample)
+        before, (wild, _, scores) = wild, _judge(sample, model, wild, step, costs, doubt)
+        wild = outliers.scattered(sample, wild)
+        # Values that pile up at a bound are skewed, and their long tail would pass for a rate.
+        costs = _costs(sample, wild & np.isinf(model.bounds).all(), scores)
+        if (wild == before).all() or not wild.any():
             break
-    return wild, expected
+    wild = wild if sample is unit else suspects(unit, step)
+    wild, surprises, _ = _judge(unit, model, wild, step, costs, doubt)
+    return outliers.scattered(unit, wild), unit.values - surprises
+
+
+def _costs(curves: Curves, wild: Bools, scores: Floats) -> Floats:
+    """−2 log of the rates at which runs begin, down and up, and go on. None vouches for itself."""
+    first = scores[outliers.run_ends(curves, wild)[0]]
+    counts = np.bincount(first[np.abs(first) < NEAR] > 0, minlength=2)
+    rates = *(counts - 1) / len(wild), (wild.sum() - len(first) - 1) / max(wild.sum(), 1)
+    return -2 * np.log(np.array(rates).clip(np.exp(-runs.RARE_RUN / 2)))
 
 
 def _counted(curves: Curves, wild: Bools) -> tuple[str, ...]:
@@ -108,7 +110,7 @@ def _counted(curves: Curves, wild: Bools) -> tuple[str, ...]:
     note = f"Left out as wild: {wild.sum():,} of the {len(wild):,} points"
     if lost := len(curves) - len(np.unique(curves.curve_index[~wild])):
         note += f", and with them {lost:,} of the {len(curves):,} curves"
-    if wild.mean() > MANY or tied_share(curves) > MOST:
+    if wild.mean() > outliers.MANY or np.mean(curves.values == np.median(curves.values)) > 0.5:
         note += ". They may be a feature of the curves: compare the plain fit"
     return (f"{note}.",)
 
@@ -119,7 +121,7 @@ def without_wild(curves: Curves, model: gls.MixedModel, step: float = 0.0) -> tu
     Parameters
     ----------
     curves
-        The new curves, on [0, 1]. One whose points are all wild keeps them.
+        The new curves, on [0, 1]. One whose points are mostly wild is unusual, and keeps them.
     model
         The fit to other curves.
     step
@@ -129,73 +131,53 @@ def without_wild(curves: Curves, model: gls.MixedModel, step: float = 0.0) -> tu
     -------
     The same curves, and the number of points that they lost.
     """
-    scores, expected = _judge(curves, model)
-    wild = scores > LIMIT * usual_within(curves.curve_index, scores).clip(1)
-    wild &= np.abs(curves.values - expected) > LIMIT * step
-    wild &= (np.bincount(curves.curve_index, wild) < curves.counts)[curves.curve_index]
-    return _without(curves, wild), int(wild.sum())
+    wild, costs = np.zeros(len(curves.times), dtype=bool), np.array([runs.RARE_RUN] * 2 + [0])
+    # At first the model's own scale holds, or wild points would hide each other.
+    wild, _, scores = _judge(curves, model, wild, step, costs, belief=1e100)
+    wild = _judge(curves, model, wild, step, _costs(curves, wild, scores))[0]
+    wild &= (np.bincount(curves.curve_index, wild) <= curves.counts / 2)[curves.curve_index]
+    return without(curves, wild), int(wild.sum())
 
 
-def _without(curves: Curves, wild: Bools) -> Curves:
-    counts = np.bincount(curves.curve_index[~wild], minlength=len(curves))
-    left = curves if counts.all() else curves.select(counts > 0)
-    offsets = np.append(0, counts[counts > 0].cumsum())
-    errors = None if curves.errors is None else curves.errors[~wild]
-    times, values = curves.times[~wild], curves.values[~wild]
-    return replace(left, times=times, values=values, offsets=offsets, errors=errors)
-
-
-def _judge(curves: Curves, model: gls.MixedModel) -> tuple[Floats, Floats]:
-    """Each point's distance, in standard deviations, from its prediction; and that prediction."""
+def _judge(
+    curves: Curves,
+    model: gls.MixedModel,
+    start: Bools,
+    step: float,
+    costs: Floats,
+    doubt: float = 1.0,
+    belief: float = runs.BELIEF,
+) -> tuple[Bools, Floats, Floats]:
+    """The wild points, and what :func:`runs.revise` gives, with V taken ``doubt`` times."""
     residuals = curves.values - model.mean.at_points(curves)
-    surprises, variances = np.empty((2, len(residuals)))
     if not model.noise.all():  # The other points are all equal.
-        return np.where(residuals == 0, 0, np.inf), curves.values - residuals
-    # Each curve is cut into stretches of nearly equal length.
-    owners, counts = curves.curve_index, curves.counts[curves.curve_index]
-    pieces = (np.arange(len(owners)) - curves.offsets[owners]) * -(-counts // STRETCH) // counts
-    starts = np.flatnonzero(np.append(True, (np.diff(pieces) != 0) | (np.diff(owners) != 0)))
-    sizes = np.diff(starts, append=len(owners))
-    for size in np.unique(sizes):
-        members = starts[sizes == size]
-        for batch in np.array_split(members, -(-len(members) // BATCH)):
-            points = batch[:, None] + np.arange(size)
-            covariances = _covariances(model, curves.times[points])
-            surprises[points], variances[points] = _peel(residuals[points], covariances)
-    return np.abs(surprises) / np.sqrt(variances), curves.values - surprises
+        return residuals**2 > (runs.POINT + runs.RARE_RUN) * step**2, residuals, residuals
+    points, offsets, judged = _windows(curves)
+    # Points with error bars are not rotated into rows, so each V⁻¹ is that of the points.
+    errors = np.sqrt(outliers.known_variances(curves, step))[points]
+    windows = Curves(curves.times[points], residuals[points], offsets, errors=errors)
+    wild, surprises = start[points], np.empty((2, len(points)))
+    likelihood = Likelihood(windows, windows.values, model.nodes)
+    for positions, _, inverses, values in likelihood.systems(model.covariance, model.noise):
+        counts, places = windows.counts[positions], np.arange(values.shape[1])
+        used = places < counts[:, None]
+        own, marks = (offsets[positions, None] + places)[used], np.zeros_like(used)
+        marks[used] = wild[own]
+        found = runs.revise(inverses / doubt, values, marks, counts, costs, belief)
+        wild[own], surprises[:, own] = marks[used], found[:, used]
+    return wild[judged], surprises[0, judged], surprises[1, judged]
 
 
-def _covariances(model: gls.MixedModel, times: Floats) -> Floats:
-    """V = B Σ Bᵀ + noise, for each row of ``times``."""
-    cells, across = locate(model.nodes, times)
-    ends = (cells, 1 - across), (cells + 1, across)
-    signal = sum(
-        model.covariance[i[:, :, None], j[:, None]] * a[:, :, None] * b[:, None]
-        for i, a in ends
-        for j, b in ends
-    )
-    return signal + model.noise[cells][..., None] * np.eye(times.shape[1])
-
-
-def _peel(residuals: Floats, covariances: Floats) -> tuple[Floats, Floats]:
-    """How far each point lies from what the tame others of its row predict, and the variance.
-
-    With Q = V⁻¹ these are (Qr)ⱼ / Qⱼⱼ and 1 / Qⱼⱼ. While a row's worst point is beyond the limit,
-    it is taken out of Q, so that it cannot accuse its neighbours.
-    """
-    surprises, variances = np.empty((2, *residuals.shape))
-    tame, rows = np.ones(residuals.shape, dtype=bool), np.arange(len(residuals))
-    while len(rows):
-        v, r, used = covariances[rows], residuals[rows], tame[rows]
-        both = used[:, :, None] & used[:, None]
-        q = np.linalg.inv(np.where(both, v, np.eye(r.shape[1])))
-        inside, weights = 1 / np.einsum("ijj->ij", q), v @ (q * both)
-        outside = np.einsum("ijj->ij", v) - np.einsum("ijk,ijk->ij", weights, v)
-        variances[rows] = np.where(used, inside, np.abs(outside))
-        whitened, predicted = np.einsum("aijk,ik->aij", [q, weights], r)
-        surprises[rows] = np.where(used, inside * whitened, r - predicted)
-        squares = used * surprises[rows] ** 2 / variances[rows]
-        found = squares.max(axis=1) > LIMIT**2
-        rows = rows[found]
-        tame[rows, squares.argmax(axis=1)[found]] = False
-    return surprises, variances
+def _windows(curves: Curves) -> tuple[Ints, Ints, Ints]:
+    """Overlapping windows: their points, their offsets, and where in them each point is judged."""
+    half, counts, owners = WINDOW // 2, curves.counts, curves.curve_index
+    numbers = np.maximum(-(-counts // half) - 1, 1)
+    firsts, whose = numbers.cumsum() - numbers, np.repeat(np.arange(len(curves)), numbers)
+    sizes = np.minimum(counts, WINDOW)[whose]
+    starts = np.minimum((np.arange(len(whose)) - firsts[whose]) * half, counts[whose] - sizes)
+    offsets = np.append(0, sizes.cumsum())
+    shifts = curves.offsets[whose] + starts - offsets[:-1]
+    places = np.arange(len(owners)) - curves.offsets[owners]
+    nearest = firsts[owners] + ((places - half // 2) // half).clip(0, numbers[owners] - 1)
+    points = np.repeat(shifts, sizes) + np.arange(offsets[-1])
+    return points, offsets, np.arange(len(owners)) - shifts[nearest]

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import funestim as fe
 from funestim.core.curves import Curves
 from funestim.estimators import gls
 from funestim.model import robust
@@ -61,13 +62,84 @@ def test_new_curves_lose_their_wild_points_but_never_all():
     assert count == 1 and kept.values.tolist() == [1, 1, 1, 99]
 
 
-def test_each_point_is_set_against_its_conditional_law():
-    t = np.linspace(0, 1, 7)
-    covariance = np.exp(-np.abs(t[:, None] - t)) + 0.01 * np.eye(7)
-    residuals = np.array([0.1, 0.3, 30, 0.2, -0.1, 0.0, 0.2])
-    surprises, variances = robust._peel(residuals[None], covariance[None])
-    for j in range(7):
-        others = [k for k in range(7) if k not in (j, 2)]
+@pytest.mark.parametrize("size", [7, 30, 48])
+def test_each_point_is_set_against_its_conditional_law(size):
+    model, t = gls.fit(drawn(0, 40, 10)), np.linspace(0.01, 0.99, size)
+    basis = np.array([np.interp(t, model.nodes, row) for row in np.eye(len(model.nodes))]).T
+    noise = model.noise[np.searchsorted(model.nodes, t, "right") - 1]
+    covariance = basis @ model.covariance @ basis.T + np.diag(noise)
+    residuals = 0.05 * np.sin(40 * t) + 30 * np.isin(np.arange(size), [2, 3])
+    curve = Curves.from_lists(
+        [t], [residuals + model.mean.at_points(Curves(t, t, [0, size]))], (0, 1)
+    )
+    suspects = np.arange(size) % 3 == 0
+    wild, surprises, scores = robust._judge(curve, model, suspects, 0.0, np.array([19.0, 19, 0]))
+    assert np.flatnonzero(wild).tolist() == [2, 3]
+    for j in range(size):
+        others = [k for k in range(size) if k not in (j, 2, 3)]
         weights = np.linalg.solve(covariance[np.ix_(others, others)], covariance[others, j])
-        assert surprises[0, j] == pytest.approx(residuals[j] - weights @ residuals[others])
-        assert variances[0, j] == pytest.approx(covariance[j, j] - weights @ covariance[others, j])
+        assert surprises[j] == pytest.approx(residuals[j] - weights @ residuals[others])
+        variance = covariance[j, j] - weights @ covariance[others, j]
+        assert scores[j] == pytest.approx(surprises[j] / variance**0.5)
+
+
+def in_runs(curves, share, shortest, longest):
+    rng, marked = np.random.default_rng(1), np.zeros(len(curves.times), dtype=bool)
+    while marked.mean() < share:
+        start = rng.integers(len(marked))
+        end = curves.offsets[curves.curve_index[start] + 1]
+        marked[start : min(start + rng.integers(shortest, longest + 1), end)] = True
+    return marked
+
+
+@pytest.mark.parametrize(("size", "lengths"), [(60, (3, 10)), (150, (10, 10)), (400, (40, 80))])
+def test_blinks_are_found_in_the_fitted_curves_and_in_new_ones(size, lengths):
+    clean = drawn(0, 20, np.linspace(0, 1, size), lambda t: 4 + sine(t) / 3, 0.4, 0.02)
+    blinks = in_runs(clean, 0.15, *lengths)
+    curves = clean.with_values(clean.values * ~blinks)
+    assert "`robust=True`" in fe.fit(curves).mean().notes[0]
+    model = fe.fit(curves, robust=True)
+    assert np.sum(model.wild_points.values == 0) == blinks.sum() > 0.98 * len(model.wild_points)
+    if lengths[1] <= 10:
+        assert model.predict(curves.select(range(5))).values.min() > 2
+
+
+@pytest.mark.parametrize("longest", [1, 10])
+def test_clouds_move_the_mean_by_under_two_standard_errors(longest):
+    rng, t = np.random.default_rng(0), np.linspace(0, 1, 37)
+    season = np.tanh(18 * (t - rng.normal(0.33, 0.02, (40, 1)))) - np.tanh(15 * (t - 0.77))
+    values = 0.2 + rng.normal(0.3, 0.03, (40, 1)) * season + rng.normal(0, 0.015, season.shape)
+    clean = Curves.from_matrix(values)
+    shade = np.where(in_runs(clean, 0.15, 1, longest), rng.uniform(0, 0.7, values.size), 1)
+    found = fe.fit(clean.with_values(clean.values * shade), robust=True).mean(t).values
+    errors = values.std(axis=0) / 40**0.5
+    assert (np.abs(found - fe.fit(clean).mean(t).values) < 2 * errors).all()
+
+
+def test_a_point_is_judged_by_its_own_error_bar():
+    curves = spoiled(drawn(0, 40, 25), [110, 510], 3)
+    errors = np.where(np.arange(1000) == 110, 2.0, 0.05)
+    assert robust.screen(replace(curves, errors=errors))[1].ids == ("21",)
+
+
+def test_what_is_a_curves_own_way_is_mostly_kept():
+    rng, t = np.random.default_rng(0), np.linspace(0, 1, 80)
+    noise, when = rng.normal(0, 0.02, (40, 80)), rng.normal(0.5, 0.08, (40, 1))
+    far_off = 50.0 * (np.arange(40)[:, None] == 3)
+    assert not robust.screen(Curves.from_matrix(far_off + when + noise))[1]
+    for feature in (t > when, np.exp(-(((t - when) / 0.07) ** 2))):
+        assert len(robust.screen(Curves.from_matrix(feature + noise))[1]) < 0.02 * noise.size
+
+
+def test_few_points_are_not_judged_by_their_own_overfit():
+    assert not any(
+        robust.screen(drawn(seed, 8, np.linspace(0, 1, 5), sine))[1] for seed in range(8)
+    )
+
+
+def test_large_data_are_judged_whole_by_the_model_of_a_part(monkeypatch):
+    monkeypatch.setattr("funestim.model.bins.ENOUGH_POINTS", 600)
+    clean, points = drawn(0, 300, 10, sine), np.arange(5, 3000, 97)
+    np.testing.assert_array_equal(
+        robust.screen(spoiled(clean, points, 4))[1].times, clean.times[points]
+    )

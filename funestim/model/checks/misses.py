@@ -66,7 +66,8 @@ def missed_times(
         units = units * FEWEST_IN_SEQUENCE // (units.max() + 1)
     bins = binned(times, min(len(curves), BIN_POINTS))
     # The estimate on the default grid is usually at hand.
-    nodes = distinct if len(distinct := np.unique(times)) < len(DEFAULT_GRID) else DEFAULT_GRID
+    few = bins.max() < len(DEFAULT_GRID) and len(distinct := np.unique(times)) < len(DEFAULT_GRID)
+    nodes = distinct if few else DEFAULT_GRID
     # A miss may be the fault of interpolation, so it is confirmed at its own times.
     for _ in range(2):
         mean = mean_at(nodes)

@@ -7,7 +7,7 @@ from funestim.core.notes import Notes
 from funestim.model.bins import spaced_times
 from funestim.smoothing.interpolation import locate
 
-ENOUGH_PAIRS = 2000  # They give a variance to within a few percent.
+ENOUGH_PAIRS = 1000  # They give a variance to within a tenth.
 MOST_NODES = 50
 INFLATED = 2.0  # A variance that is this many times too large is wrong, not merely rough.
 
@@ -16,19 +16,23 @@ def noise_bound(curves: Curves) -> float:
     """The most that σ² can be, if the steps between neighbours are mostly the mean's. Else ∞."""
     later = np.flatnonzero(np.diff(curves.curve_index) == 0) + 1
     if len(later) > ENOUGH_PAIRS:
-        later = np.random.default_rng(0).choice(later, ENOUGH_PAIRS, replace=False)
+        later = later[np.random.default_rng(0).integers(len(later), size=ENOUGH_PAIRS)]
     times = curves.times[np.array([later, later - 1])]
     nodes = spaced_times(times, min(len(later) // 3, MOST_NODES))
     if len(nodes) < 2:
         return np.inf
     # The steps are regressed on those of a broken line, whose level is left free.
     steps, size = curves.values[later] - curves.values[later - 1], len(nodes)
-    design, rows = np.zeros((len(later), size)), np.arange(len(later))
-    for sign, (cells, across) in zip((1, -1), (locate(nodes, t) for t in times), strict=True):
-        design[rows, cells] += sign * (1 - across)
-        design[rows, cells + 1] += sign * across
-    line = np.linalg.solve(design.T @ design + 1e-9 * np.eye(size), steps @ design)
-    bound = np.sum((steps - design @ line) ** 2) / (len(steps) - size + 1) / 2
+    cells, across = locate(nodes, times.ravel())
+    columns = np.r_[cells, cells + 1].reshape(4, -1)  # The design has four entries in a row.
+    entries = np.r_[1 - across, across].reshape(4, -1) * np.c_[[1, -1, 1, -1]]
+    pairs, products = columns[:, None] * size + columns, entries[:, None] * entries
+    gram = np.bincount(pairs.ravel(), products.ravel(), size**2).reshape(size, size)
+    totals = np.bincount(columns.ravel(), (entries * steps).ravel(), size)
+    line = np.linalg.solve(gram + 1e-9 * np.eye(size), totals)
+    bound = (
+        np.sum((steps - (entries * line[columns]).sum(axis=0)) ** 2) / (len(steps) - size + 1) / 2
+    )
     whole = np.mean(steps**2) / 2
     return float(max(bound, 1e-6 * whole)) if whole > INFLATED * bound else np.inf  # Or rounding.
 

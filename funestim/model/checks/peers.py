@@ -9,7 +9,8 @@ from funestim.core.curves import Curves
 from funestim.estimators.gls.model import units_of
 from funestim.model.bins import BIN_POINTS, binned
 
-MOST_CURVES, MOST_POINTS = 2000, 50_000  # More would only show what is too small to matter.
+MOST_CURVES = 2000  # More would only show what is too small to matter.
+ENOUGH_EACH = 16  # Points of a curve. Those between them tell little more.
 BLOCK = 100  # Neighbouring curves that are drawn together, so that a sequence still shows.
 STRATUM = 5  # The fewest curves, on average, that can show their own spread.
 FARTHEST = 2.5  # In standard deviations. No single point may carry a test.
@@ -30,7 +31,7 @@ class Peers:
         self.curves, self.units = curves, units_of(curves)
         self.rows = np.ones((len(curves), 1)) if rows is None else rows[self.positions]
         self.times, self.values, self.owners = curves.times, curves.values, curves.curve_index
-        if (step := -(-len(self.times) // MOST_POINTS)) > 1:
+        if (step := int(curves.mean_count // ENOUGH_EACH)) > 1:
             counts = -(-curves.counts // step)
             self.owners = np.repeat(np.arange(len(curves)), counts)
             places = np.arange(len(self.owners)) - (counts.cumsum() - counts)[self.owners]
