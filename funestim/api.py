@@ -103,6 +103,20 @@ def load(path: str | os.PathLike[str]) -> Any:
     ------
     InputError
         If the file is no model, is damaged, or is of a later version of the format.
+
+    Examples
+    --------
+    >>> import numpy as np, funestim as fe
+    >>> rng = np.random.default_rng(0)
+    >>> times = rng.uniform(0, 10, size=(100, 8))
+    >>> values = times + rng.choice([-1, 1], (100, 1)) + rng.normal(0, 0.1, times.shape)
+    >>> curves = fe.Curves.from_lists(times, values)
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     fe.fit(curves).save(f"{folder}/model.npz")
+    ...     model = fe.load(f"{folder}/model.npz")
+    >>> model.mean([2, 8]).values.round()
+    array([2., 8.])
     """
     found = saving.read(path, joint_saving.restored)
     return Model(found.fit, found) if isinstance(found, Checks) else JointModel(*found)

@@ -40,6 +40,13 @@ class Curves:
         What the table calls the times and the values.
     reading
         The options that read a table the same way, as plain JSON.
+
+    Examples
+    --------
+    >>> import funestim as fe
+    >>> curves = fe.Curves.from_lists([[0, 2, 5], [1, 4]], [[7, 8, 9], [6, 5]])
+    >>> len(curves), curves.offsets.tolist(), curves[1:].values.tolist()
+    (2, [0, 3, 5], [6.0, 5.0])
     """
 
     times: Floats

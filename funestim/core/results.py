@@ -51,6 +51,15 @@ class Regularity(Result):
 
     With ``derivative=1``, H and L describe the curves' derivatives. ``noise_variance`` is σ̂²(t)
     at ``points`` where the noise may vary. ``bandwidth`` is that of the presmoothing.
+
+    Examples
+    --------
+    >>> import numpy as np, funestim as fe
+    >>> rng = np.random.default_rng(0)
+    >>> paths = rng.normal(size=(200, 100)).cumsum(axis=1)  # Brownian motion has H = 1/2.
+    >>> found = fe.estimate_regularity(fe.Curves.from_matrix(paths), [0.5], method="variogram")
+    >>> found.H.round(1)
+    array([0.5])
     """
 
     points: Times
@@ -70,6 +79,17 @@ class Interval:
     """Confidence limits on the estimate's grid, around ``centre``.
 
     ``bandwidth`` is the smaller one that a kernel method's interval needs.
+
+    Examples
+    --------
+    >>> import numpy as np, funestim as fe
+    >>> rng = np.random.default_rng(0)
+    >>> times = rng.uniform(0, 10, size=(100, 8))
+    >>> values = times + rng.choice([-1, 1], (100, 1)) + rng.normal(0, 0.1, times.shape)
+    >>> curves = fe.Curves.from_lists(times, values)
+    >>> interval = fe.fit(curves).mean([5], level=0.95).interval
+    >>> bool(4.5 < interval.lower[0] < 5 < interval.upper[0] < 5.5)
+    True
     """
 
     lower: Floats
@@ -82,7 +102,19 @@ class Interval:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Average:
-    """A function's average from ``low`` to ``high``. ``p_value`` tests 0, or 1 for a ratio."""
+    """A function's average from ``low`` to ``high``. ``p_value`` tests 0, or 1 for a ratio.
+
+    Examples
+    --------
+    >>> import numpy as np, funestim as fe
+    >>> rng = np.random.default_rng(0)
+    >>> times = rng.uniform(0, 10, size=(100, 8))
+    >>> values = times + rng.choice([-1, 1], (100, 1)) + rng.normal(0, 0.1, times.shape)
+    >>> curves = fe.Curves.from_lists(times, values)
+    >>> average = fe.fit(curves).mean().average(2, 6)
+    >>> round(average.value), average.p_value < 0.001
+    (4, True)
+    """
 
     value: float
     interval: Interval
@@ -103,6 +135,17 @@ class RiskCurves:
 
     ``values`` has one axis over ``points`` for the mean and two for the covariance, then one over
     ``bandwidths``; it is inf where no curve counts. ``best`` holds the minimisers.
+
+    Examples
+    --------
+    >>> import numpy as np, funestim as fe
+    >>> rng = np.random.default_rng(0)
+    >>> times = rng.uniform(0, 10, size=(100, 8))
+    >>> values = times + rng.choice([-1, 1], (100, 1)) + rng.normal(0, 0.1, times.shape)
+    >>> curves = fe.Curves.from_lists(times, values)
+    >>> risk = fe.estimate_mean(curves).risk
+    >>> np.allclose(risk.bandwidths[risk.values.argmin(axis=1)], risk.best)
+    True
     """
 
     points: Times
@@ -140,6 +183,18 @@ class MeanEstimate(Estimate):
     """The mean on ``grid``, with its pointwise ``interval`` and simultaneous ``band`` if asked.
 
     With ``derivative=1``, all three describe the mean's slope, per unit of the curves' time.
+
+    Examples
+    --------
+    >>> import numpy as np, funestim as fe
+    >>> rng = np.random.default_rng(0)
+    >>> times = rng.uniform(0, 10, size=(100, 8))
+    >>> values = times + rng.choice([-1, 1], (100, 1)) + rng.normal(0, 0.1, times.shape)
+    >>> curves = fe.Curves.from_lists(times, values)
+    >>> fe.fit(curves).mean([2, 8]).to_frame()[["t", "mean"]].round()
+         t  mean
+    0  2.0   2.0
+    1  8.0   8.0
     """
 
     interval: Interval | None = None
@@ -177,6 +232,17 @@ class Effect(MeanEstimate):
 
     ``p_value`` tests that there is no effect at any time of ``grid``. It is below 1 − level exactly
     when the band leaves out zero somewhere. A fit on logs gives a ``ratio``, with 1 for no effect.
+
+    Examples
+    --------
+    >>> import numpy as np, funestim as fe
+    >>> rng = np.random.default_rng(0)
+    >>> times, dose = rng.uniform(0, 10, size=(100, 8)), rng.uniform(0, 2, size=100)
+    >>> values = dose[:, None] * times + rng.normal(0, 0.3, times.shape)
+    >>> curves = fe.Curves.from_lists(times, values, covariates={"dose": dose})
+    >>> effect = fe.fit(curves, formula="dose").effect("dose", [2, 8])
+    >>> effect.values.round(), effect.p_value < 0.001
+    (array([2., 8.]), True)
     """
 
     p_value: float = np.nan
@@ -191,6 +257,17 @@ class CovarianceEstimate(Estimate):
     ``diagonal_band`` marks the values repeated from the band's edge. ``extrapolated`` marks the
     pairs that no curve covers, where a model supplied the value. ``model`` is the
     :class:`~funestim.Model` that it came from, against whose mean new curves are scored.
+
+    Examples
+    --------
+    >>> import numpy as np, funestim as fe
+    >>> rng = np.random.default_rng(0)
+    >>> times = rng.uniform(0, 10, size=(100, 8))
+    >>> values = times + rng.choice([-1, 1], (100, 1)) + rng.normal(0, 0.1, times.shape)
+    >>> curves = fe.Curves.from_lists(times, values)
+    >>> fe.fit(curves).covariance([2, 8]).values.round()
+    array([[1., 1.],
+           [1., 1.]])
     """
 
     diagonal_band: Bools | None = None

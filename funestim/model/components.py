@@ -28,6 +28,17 @@ class Components(Result):
     Each φₖ has unit L² norm in the curves' unit of time: days for dates, hours for clock times.
     ``explained`` holds each component's share of the variance. ``scores`` has a row for each of
     ``ids``: the expected ∫ (X − μ) φₖ, given that curve's points.
+
+    Examples
+    --------
+    >>> import numpy as np, funestim as fe
+    >>> rng = np.random.default_rng(0)
+    >>> times = rng.uniform(0, 10, size=(100, 8))
+    >>> values = times + rng.choice([-1, 1], (100, 1)) + rng.normal(0, 0.1, times.shape)
+    >>> curves = fe.Curves.from_lists(times, values)
+    >>> components = fe.fit(curves).components(1)  # The curves differ only by a shift.
+    >>> components.explained.round(1), components.scores.shape
+    (array([1.]), (100, 1))
     """
 
     grid: Times

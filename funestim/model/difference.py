@@ -32,6 +32,17 @@ class Difference(Effect):
     ``p_value`` tests that they are equal at every time of ``grid``. It is below 1 − level
     exactly when the band leaves out zero somewhere. ``contradictions`` are those of the ``notes``
     that were raised as warnings.
+
+    Examples
+    --------
+    >>> import numpy as np, funestim as fe
+    >>> rng = np.random.default_rng(0)
+    >>> treated = np.arange(60) >= 30
+    >>> values = 2 * treated[:, None] + rng.normal(0, 0.5, (60, 9))
+    >>> curves = fe.Curves.from_matrix(values, group=np.where(treated, "drug", "placebo"))
+    >>> (found,) = fe.compare_groups(curves)
+    >>> found.group, found.reference, round(found.average().value)
+    ('drug', 'placebo', 2)
     """
 
     group: str = ""

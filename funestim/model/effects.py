@@ -33,6 +33,16 @@ class Effects(tuple[Effect, ...]):
     """The effects of a term that has several, such as a category's levels against the first.
 
     Their bands hold all at once. Index them by position or by name.
+
+    Examples
+    --------
+    >>> import numpy as np, funestim as fe
+    >>> rng = np.random.default_rng(0)
+    >>> values = np.repeat([0, 1, 3], 20)[:, None] + rng.normal(0, 0.5, (60, 9))
+    >>> curves = fe.Curves.from_matrix(values, covariates={"diet": np.repeat(["a", "b", "c"], 20)})
+    >>> effects = fe.fit(curves, formula="diet").effect("diet")
+    >>> round(effects["c"].average().value), effects.p_value < 0.001
+    (3, True)
     """
 
     @property

@@ -39,6 +39,17 @@ class Model:
 
     Where the data contradict an answer, its ``notes`` say so, and the model raises each such note
     once as a :class:`FunestimWarning`.
+
+    Examples
+    --------
+    >>> import numpy as np, funestim as fe
+    >>> rng = np.random.default_rng(0)
+    >>> times = rng.uniform(0, 10, size=(100, 8))
+    >>> values = times + rng.choice([-1, 1], (100, 1)) + rng.normal(0, 0.1, times.shape)
+    >>> curves = fe.Curves.from_lists(times, values)
+    >>> model = fe.fit(curves)
+    >>> model.mean([5]).values.round(), model.mean([5], derivative=1).values.round()
+    (array([5.]), array([1.]))
     """
 
     def __init__(self, fit: Fit, checks: Checks | None = None) -> None:

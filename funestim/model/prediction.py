@@ -34,6 +34,17 @@ class Prediction(Result):
 
     ``lower`` and ``upper`` hold the curve's true value at each time with probability ``level``.
     A further observation would add its own noise.
+
+    Examples
+    --------
+    >>> import numpy as np, funestim as fe
+    >>> rng = np.random.default_rng(0)
+    >>> times = rng.uniform(0, 10, size=(100, 8))
+    >>> values = times + rng.choice([-1, 1], (100, 1)) + rng.normal(0, 0.1, times.shape)
+    >>> curves = fe.Curves.from_lists(times, values)
+    >>> new = fe.Curves.from_lists([[1, 2]], [[2, 3]])
+    >>> fe.fit(curves).predict(new, grid=[6, 8]).values.round()
+    array([[7., 9.]])
     """
 
     grid: Times

@@ -32,7 +32,19 @@ WINDOW = 2 * runs.LONGEST  # Points of a curve that are judged together, for the
 
 @dataclass(frozen=True, eq=False, repr=False)
 class WildPoints:
-    """The points that were left out, and what the rest of their curves made ``expected``."""
+    """The points that were left out, and what the rest of their curves made ``expected``.
+
+    Examples
+    --------
+    >>> import numpy as np, funestim as fe
+    >>> rng = np.random.default_rng(0)
+    >>> times = rng.uniform(0, 10, size=(100, 8))
+    >>> values = times + rng.choice([-1, 1], (100, 1)) + rng.normal(0, 0.1, times.shape)
+    >>> values[4, 0] = 99
+    >>> wild = fe.fit(fe.Curves.from_lists(times, values), robust=True).wild_points
+    >>> wild.ids, wild.values
+    (('5',), array([99.]))
+    """
 
     ids: tuple[str, ...]
     times: Times

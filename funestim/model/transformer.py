@@ -51,6 +51,15 @@ class CurveScores(TransformerMixin, BaseEstimator):
     model_ : Model or JointModel
     count_ : int
         The number of columns.
+
+    Examples
+    --------
+    >>> import numpy as np, funestim as fe
+    >>> rng = np.random.default_rng(0)
+    >>> times, levels = rng.uniform(size=(100, 8)), rng.normal(size=(100, 1))
+    >>> curves = fe.Curves.from_lists(times, levels + rng.normal(0, 0.1, times.shape))
+    >>> fe.CurveScores(count=1).fit(curves).transform([([0.2, 0.7], [3.0, 3.0])]).round()
+    array([[3.]])
     """
 
     def __init__(
