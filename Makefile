@@ -6,7 +6,7 @@ READY = .venv/installed
 PIP = -m pip install --quiet --disable-pip-version-check --no-deps
 REPRODUCE = $(BIN)/python -m funestim reproduce --cores $(CORES)
 
-.PHONY: quick paper unlike sensitivity theory publish docs bench test test-cluster test-conda lint install
+.PHONY: quick paper unlike sensitivity theory publish docs bench peers test test-cluster test-conda lint install
 
 quick: $(READY)
 	$(REPRODUCE) --config-file workflow/configs/quick.yaml $(ARGS)
@@ -25,6 +25,13 @@ publish: $(READY)
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks $(ARGS)
+
+# RSCRIPT=Rscript takes your own R, in place of one from conda-forge.
+peers: RSCRIPT = .venv-r/bin/Rscript
+peers: CONDA = $(firstword $(shell which micromamba mamba conda) conda)
+peers: install
+	@command -v $(RSCRIPT) >/dev/null || $(CONDA) env create --yes --quiet --prefix ./.venv-r --file envs/peers.yaml
+	$(BIN)/python -m benchmarks.peers --rscript $(RSCRIPT) $(ARGS)
 
 docs: install
 	$(BIN)/python scripts/build_docs.py $(ARGS)

@@ -1,0 +1,153 @@
+"""funestim beside nlme, mgcv, refund and scikit-fda, on public curves from nlme and refund.
+
+Each predicts points that it has not seen. `make peers` prints the tables of docs/peers.md.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import funestim as fe
+from benchmarks.timing import threads
+from funestim.core.arrays import Floats
+from funestim.study.report import markdown
+
+FOLDS = 5
+LARGE = 1000  # Points, from which one fold leaves out enough, and five would take mgcv minutes.
+DENSE = 30  # Points a curve, from which each is given a larger basis.
+METHODS = ["funestim", "nlme", "mgcv", "refund", "scikit-fda"]
+Method = Callable[[pd.DataFrame, pd.DataFrame], tuple[Floats, Floats]]
+
+
+def folds(points: pd.DataFrame, seed: int) -> Iterator[pd.DataFrame]:
+    """One data set's points for each fold, with a fifth of each curve's marked ``left_out``."""
+    rng = np.random.default_rng(seed)
+    points = points.assign(t=(points["t"] - points["t"].min()) / np.ptp(points["t"]))
+    curves = points.groupby("id")["t"]
+    fold = curves.transform(lambda t: rng.permutation(np.resize(rng.permutation(FOLDS), len(t))))
+    for k in range(1 if len(points) > LARGE else FOLDS):
+        left_out = (fold == k) & (curves.transform("size") > 1)
+        yield points.assign(fold=k, left_out=left_out.astype(int))
+
+
+def by_funestim(seen: pd.DataFrame, new: pd.DataFrame) -> tuple[Floats, Floats]:
+    """The predictions, and the standard deviation of an observation about each."""
+    model = fe.fit(fe.Curves.from_frame(seen, id="id", time="t", value="y", domain=(0, 1)))
+    grid, column = np.unique(new["t"], return_inverse=True)
+    found, noise = model.predict(grid=grid), model.mean(grid).noise_variance
+    assert noise is not None
+    place = pd.Index(found.ids).get_indexer(new["id"]), column
+    return found.values[place], np.sqrt(found.standard_error[place] ** 2 + noise[column])
+
+
+def by_scikit_fda(seen: pd.DataFrame, new: pd.DataFrame) -> tuple[Floats, Floats]:
+    """Its mixed model for irregular curves, which gives no interval."""
+    from skfda.representation import FDataBasis, FDataIrregular
+    from skfda.representation.basis import BSplineBasis
+    from skfda.representation.conversion import EMMixedEffectsConverter
+
+    seen = seen.sort_values(["id", "t"])
+    ids, starts = np.unique(seen["id"].to_numpy(str), return_index=True)
+    # Its stopping rule and its start are not free of the values' unit.
+    centre, scale = seen["y"].mean(), seen["y"].std()
+    values = (seen["y"].to_numpy() - centre) / scale
+    curves = FDataIrregular(starts, seen["t"].to_numpy(), values, domain_range=(0, 1))
+    size = 20 if len(seen) / len(ids) >= DENSE else min(5, seen["t"].nunique())
+    basis = BSplineBasis((0, 1), size)
+    # The default rule, on the parameters, runs for up to 700 steps and takes minutes.
+    converter = EMMixedEffectsConverter(basis)
+    result = converter.fit(curves, convergence_criterion="loglikelihood", rtol=1e-4).result_
+    # Its `transform` would do this, but fails with the scikit-learn that is pinned here.
+    own = result.model.random_effects_estimate(result.fitted_params)
+    fitted = FDataBasis(basis, result.fitted_params.mean + own)
+    grid, column = np.unique(new["t"], return_inverse=True)
+    found = fitted(grid)[np.searchsorted(ids, new["id"].to_numpy(str)), column, 0]
+    return centre + scale * found, np.full(len(new), np.nan)
+
+
+def in_python(name: str, method: Method, tasks: list[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+    """A method's predictions. Each data set's first fit is made twice, so no compiling is timed."""
+    for task in tasks:
+        seen, new = (task[task["left_out"] == flag] for flag in (0, 1))
+        if task["fold"].iloc[0] == 0 and (name == "funestim" or task is tasks[0]):
+            method(seen, new)
+        start = time.process_time()
+        try:
+            prediction, sd = method(seen, new)
+        except (ValueError, fe.FunestimError) as error:
+            print(f"{name} failed on {task['set'].iloc[0]}: {error}", file=sys.stderr)
+            prediction = sd = np.full(len(new), np.nan)
+        seconds = time.process_time() - start
+        yield new.assign(method=name, prediction=prediction, sd=sd, seconds=seconds)
+
+
+def in_r(rscript: str, verb: str, given: pd.DataFrame | None = None) -> pd.DataFrame:
+    with tempfile.TemporaryDirectory() as folder:
+        files = [Path(folder, "in.csv")] * (given is not None) + [Path(folder, "out.csv")]
+        if given is not None:
+            given.to_csv(files[0], index=False)
+        command = [rscript, Path(__file__).with_suffix(".R"), verb, *files]
+        one_thread = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
+        try:
+            subprocess.run(list(map(str, command)), check=True, env=os.environ | one_thread)
+        except (OSError, subprocess.CalledProcessError) as error:
+            sys.exit(f"{error}\nThis needs R with the packages of envs/peers.yaml.")
+        return pd.read_csv(files[-1], dtype={"id": str})
+
+
+def tables(found: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    """The error, the coverage and the time, with a row for each data set."""
+    miss = (found["prediction"] - found["y"]).abs()
+    covered = (miss <= 1.96 * found["sd"]).where(found["sd"].notna()).astype(float)
+    groups = found.assign(square=miss**2, covered=covered).groupby(["set", "method"], sort=False)
+
+    def table(column: str) -> pd.DataFrame:
+        means = groups[column].agg(lambda values: values.mean(skipna=False))
+        return means.unstack().loc[found["set"].unique(), METHODS]
+
+    errors = np.sqrt(table("square"))
+    ratios = errors.div(errors["funestim"], axis=0).map("{:.2f}".format).replace("nan", "fails")
+    best = errors.eq(errors.min(axis=1), axis=0)
+    yield "Root mean squared error, over funestim's", ratios.mask(best, "**" + ratios + "**")
+    coverage = table("covered").drop(columns="scikit-fda")
+    yield "Coverage of 95% intervals", coverage.map("{:.0%}".format).replace("nan%", "–")
+    yield "CPU seconds for a fit", table("seconds").map("{:.2f}".format).mask(errors.isna(), "–")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rscript", default="Rscript", help="R, with nlme, mgcv and refund")
+    parser.add_argument("--seed", type=int, default=1, help="it picks the points to leave out")
+    parser.add_argument("--sets", nargs="+", help="only these data sets")
+    args = parser.parse_args()
+    sets = dict(list(in_r(args.rscript, "data").groupby("set", sort=False)))
+    if unknown := set(args.sets or ()) - set(sets):
+        parser.error(f"there is no data set {unknown.pop()}. Choose from: {', '.join(sets)}")
+    tasks = [task for name in args.sets or sets for task in folds(sets[name], args.seed)]
+    with threads(1), warnings.catch_warnings(action="ignore"):
+        found = [
+            *in_python("funestim", by_funestim, tasks),
+            *in_python("scikit-fda", by_scikit_fda, tasks),
+        ]
+    everything = pd.concat([*found, in_r(args.rscript, "fit", pd.concat(tasks))], ignore_index=True)
+    left_out = everything.query("method == 'funestim'")["set"].value_counts()
+    sizes = {
+        name: {"Curves": sets[name]["id"].nunique(), "Points": len(sets[name]), "Left out": count}
+        for name in args.sets or sets
+        for count in [left_out[name]]
+    }
+    for title, table in [("The data", pd.DataFrame(sizes).T), *tables(everything)]:
+        print(f"{title}\n\n{markdown.table(table.rename_axis('Data').reset_index())}\n")
+
+
+if __name__ == "__main__":
+    main()
