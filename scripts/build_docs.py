@@ -12,6 +12,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
 from contextlib import chdir, redirect_stdout
 from pathlib import Path
 from typing import Any
@@ -28,7 +29,11 @@ _STEP = re.compile(
 )
 
 
-def run_tutorial(page: Path) -> str:
+def _in_shell(code: str) -> str:
+    return subprocess.check_output(["sh", "-ec", code], text=True)
+
+
+def run_tutorial(page: Path, shell: Callable[[str], str] = _in_shell) -> str:
     """The page with what each block printed. Its pictures are renewed beside it."""
     names: dict[str, Any] = {}
     skipped = []
@@ -49,7 +54,7 @@ def run_tutorial(page: Path) -> str:
             with redirect_stdout(printed):
                 exec(compile(code, page.name, "exec"), names)
         elif found["language"] == "sh":
-            printed.write(subprocess.check_output(["sh", "-ec", code], text=True))
+            printed.write(shell(code))
         return found[0] + f"\n\n```text\n{printed.getvalue()}```" * bool(printed.getvalue())
 
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
@@ -65,18 +70,34 @@ def contents(readme: str) -> str:
     return "\n\n".join(["", *trees, ""])
 
 
-def reference() -> str:
-    """Every public name, from its docstring."""
-    lines = ["", "## Reference", "", "```{eval-rst}"]
-    for name in sorted([*funestim.__all__, "CurveScores"], key=lambda name: name[0].isupper()):
+def topics(api: str) -> dict[str, list[str]]:
+    """The public names by topic, from the first table of the page on the API."""
+    rows = re.findall(r"^\| ([^|]+) \| (`.*`) \|$", api.partition("\n## ")[0], re.MULTILINE)
+    return {topic: re.findall(r"`(\w+)`", names) for topic, names in rows}
+
+
+def reference(topic: str, names: list[str]) -> str:
+    """A topic's page, from the docstrings of its names."""
+    lines = [f"# {topic}", "", "```{eval-rst}"]
+    for name in names:
         if isinstance(found := getattr(funestim, name), type):
             shared = ["   :show-inheritance:"] * issubclass(found, Result)
             lines += [f".. autoclass:: funestim.{name}", "   :members:", *shared, ""]
         else:
             lines += [f".. autofunction:: funestim.{name}", ""]
-    for base in ("Estimate", "Result"):
+    for base in ("Estimate", "Result") * ("MeanEstimate" in names):
         lines += [f".. autoclass:: funestim.core.results.{base}", "   :members:", ""]
     return "\n".join([*lines, "```", ""])
+
+
+def write_reference(docs: Path) -> str:
+    """Write each topic's page, and return the list of them."""
+    (docs / "reference").mkdir()
+    pages = []
+    for topic, names in topics((docs / "api.md").read_text(encoding="utf-8")).items():
+        pages.append("reference/" + re.sub(r"\W+", "-", topic.lower()))
+        (docs / f"{pages[-1]}.md").write_text(reference(topic, names), encoding="utf-8")
+    return "\n".join(["", "## Reference", "", "```{toctree}", ":maxdepth: 2", *pages, "```", ""])
 
 
 def main() -> int:
@@ -98,7 +119,7 @@ def main() -> int:
             pictures = "docs/tutorials/pictures"
             shutil.copytree(source / pictures, ROOT / pictures, dirs_exist_ok=True)
         menu = contents((ROOT / "README.md").read_text(encoding="utf-8"))
-        for name, more in (("README.md", menu), ("docs/api.md", reference())):
+        for name, more in (("README.md", menu), ("docs/api.md", write_reference(source / "docs"))):
             with (source / name).open("a", encoding="utf-8") as file:
                 file.write(more)
         shutil.rmtree(SITE, ignore_errors=True)

@@ -1,14 +1,26 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import doctest
 import re
+import shlex
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
+import yaml
+from matplotlib.figure import Figure
+
+import funestim as fe
+from funestim.cli import main, reproduce
+from funestim.study import config
+from funestim.study.analysis.files import read_ise
+from scripts.build_docs import run_tutorial, topics
+from tests.study import small_runs
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-TUTORIALS = sorted(ROOT.glob("docs/tutorials/*.md"))  # `make docs` runs their code.
+TUTORIALS = sorted(ROOT.glob("docs/tutorials/*.md"))
+PUBLIC = [*fe.__all__, "CurveScores"]
 
 
 def examples(page):
@@ -28,6 +40,50 @@ def test_examples_run(page, tmp_path, monkeypatch):
     for example in examples(page):
         exec(compile(example, page.name, "exec"), names)
     plt.close("all")
+
+
+def one_cell(args):
+    """`reproduce` with its own settings, but for one cell and only as far as the errors."""
+    settings = config.load(*map(config.read, args.config_file), *reproduce._overrides(args))
+    args.out.mkdir(exist_ok=True)
+    (args.out / "settings.yaml").write_text(yaml.safe_dump(settings))
+    ise = read_ise(small_runs.run(args.out.resolve(), "N=[50]", "m=[20]", "replications=7"))
+    assert set(ise["method"]) == set(args.methods)
+    assert ise["ise"].notna().all()
+    return 0
+
+
+def in_this_process(code):
+    for line in code.replace("\\\n", "").splitlines():
+        program, *arguments = shlex.split(line)
+        assert (program, main(arguments)) == ("funestim", 0), line
+    return ""
+
+
+@pytest.mark.parametrize("page", TUTORIALS, ids=lambda page: page.name)
+def test_tutorials_run(page, tmp_path, monkeypatch):
+    """`make docs` runs them at full size, and draws their figures."""
+    monkeypatch.setattr(reproduce, "run", one_cell)
+    # Rendering would take most of the time, and the plots have tests of their own.
+    monkeypatch.setattr(Figure, "savefig", lambda _, to, **__: plt.imsave(to, [[0]], format="png"))
+    plt.switch_backend("agg")
+    text = re.sub(r"<!-- picture: \S+/figures/.*\n", "", page.read_text(encoding="utf-8"))
+    (tmp_path / page.name).write_text(text, encoding="utf-8")
+    run_tutorial(tmp_path / page.name, in_this_process)
+    plt.close("all")
+    assert len(list(tmp_path.glob("pictures/*"))) == text.count("<!-- picture:")
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_every_public_name_has_an_example(name):
+    """pytest runs them, as it does every example in the package."""
+    found = doctest.DocTestParser().get_examples(getattr(fe, name).__doc__)
+    assert any(example.want for example in found)
+
+
+def test_the_reference_has_each_public_name_once():
+    listed = topics((ROOT / "docs" / "api.md").read_text(encoding="utf-8")).values()
+    assert sorted(name for names in listed for name in names) == sorted(PUBLIC)
 
 
 @pytest.mark.parametrize("page", PAGES + TUTORIALS, ids=lambda page: page.name)
