@@ -3,22 +3,28 @@
 `python -m benchmarks checks PART` prints the table docs/benchmarks/PART.csv.
 """
 
+import warnings
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
+from scipy.signal import lfilter
+from scipy.special import expit
 
+import funestim as fe
 from benchmarks.designs import GRID, MEANS, Design, Function, Rows, main, name_of, percent
 from funestim import estimators
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import EstimationError
+from funestim.estimators import gls
 from funestim.model import robust
-from funestim.model.checks import wild as checks
-from funestim.model.checks.misses import missed_mean
-from funestim.model.checks.noise import noise_bound, slope_in_noise
+from funestim.model.checks.wild import dominant_points
+from funestim.model.outliers import without
 from funestim.simulation.experiment import EXPERIMENTS
 from funestim.simulation.presets import voltage_process
 from funestim.simulation.sampling import dataset_seed, simulate
@@ -33,31 +39,135 @@ CONTAMINATED = [
     Design(30, "grid", "smooth"),
     Design(40, "visits", "rough", "dose"),
 ]
+STUDIES = [Design(100, "sparse", "smooth"), Design(40, "visits", "rough", "dose")]
+WORDS = {
+    "wild": "wild points",
+    "drop-out": "drop-out",
+    "subject": "`subject",
+    "serial": "`serial",
+    "log": "`log",
+}
+
+
+def _pupils(count: int, size: int, rng: Generator) -> Curves:
+    t = np.linspace(0, 1, size)
+    response = rng.normal(0.45, 0.1, (count, 1)) * np.exp(-(((t - 0.45) / 0.15) ** 2))
+    return Curves.from_matrix(rng.normal(rng.normal(4, 0.4, (count, 1)) + response, 0.02))
+
+
+def _seasons(count: int, size: int, rng: Generator) -> Curves:
+    t, (spring, autumn) = np.linspace(0, 1, size), rng.normal(0, 0.02, (2, count, 1))
+    green = expit(35 * (t - 0.33 - spring)) - expit(30 * (t - 0.77 - autumn))
+    return Curves.from_matrix(rng.normal(0.2 + rng.normal(0.6, 0.05, (count, 1)) * green, 0.015))
+
+
+def _shaded(values: Floats, rng: Generator) -> Floats:
+    return values * rng.uniform(0, 0.6, len(values))
+
+
+# A name, a way to draw curves, the longest run, and what becomes of its values.
+RUNS: list[tuple[str, Function, int, Callable[[Floats, Generator], Floats]]] = [
+    ("blinks to 0: 30 × 150", partial(_pupils, 30, 150), 10, lambda y, _: 0 * y),
+    ("blinks of 0.3: 60 × 60", partial(_pupils, 60, 60), 10, lambda y, _: y - 0.3),
+    ("clouds, single: 40 × 37", partial(_seasons, 40, 37), 1, _shaded),
+    ("clouds: 40 × 37", partial(_seasons, 40, 37), 10, _shaded),
+    ("clouds: 200 × 23", partial(_seasons, 200, 23), 6, _shaded),
+    ("dense, rough, up by 4: 50", Design(50, "dense", "rough").draw, 10, lambda y, _: y + 4),
+    ("sparse, smooth, down by 6: 100", CONTAMINATED[0].draw, 3, lambda y, _: y - 6),
+]
 
 
 def check_rows(replications: int, seed: int) -> Rows:
-    """How often each note appears, in each experiment, with its sizes taken in turn."""
+    """How often each note appears on clean data. Each experiment takes its sizes in turn."""
     for name, experiment in EXPERIMENTS.items():
         process, records = voltage_process(experiment), []
         for r in range(replications):
             n, m = SIZES[r % len(SIZES)]
             curves = simulate(process, n, m, dataset_seed(seed, f"checks {name}", n, m, r)).curves
-            record = {"wild": bool(checks.dominant_points(curves))}
+            record: dict[str, bool] = {}
             for method in METHODS:
-                record |= _notes(curves, method, experiment.differentiable)
+                smooth = experiment.differentiable and "gkp" in method
+                record |= _notes(
+                    _with_ids(curves), method, {"differentiable": True} if smooth else {}
+                )
             records.append(record)
         yield name, {note: percent(hits) for note, hits in pd.DataFrame(records).items()}
+    for index, design in enumerate(STUDIES):
+        for place, study in enumerate(
+            ("leaving", "subjects", "serial", "formula", "log", "errors", "0/1")
+        ):
+            rng, records = np.random.default_rng([seed, index, place]), []
+            for _ in range(2 * replications):
+                curves, options = _study(study, _with_ids(design.draw(rng)), rng)
+                records.append(_notes(curves, "gls", options))
+            cells = {note: percent(hits) for note, hits in pd.DataFrame(records).items()}
+            yield f"{study}, {design.times}: {design}", cells
 
 
-def _notes(curves: Curves, method: str, differentiable: bool) -> dict[str, bool]:
-    options = {"differentiable": True} if differentiable and "gkp" in method else {}
-    fitted = estimators.bind(estimators.load(method), curves)
-    missed = missed_mean(curves, lambda t: fitted.mean(t, **options).values, method)
-    notes = {f"mean: {method}": bool(missed)}
-    if method not in ("cy", "zw"):
-        variance = np.nanmean(fitted.mean(GRID[::10], **options).noise_variance)
-        notes[f"σ: {method}"] = bool(slope_in_noise(noise_bound(curves), variance))
-    return notes
+def _notes(curves: Curves, method: str, options: dict[str, Any]) -> dict[str, bool]:
+    said = " ".join(fe.fit(curves, method, **options).mean().notes)
+    notes = {name: words in said for name, words in WORDS.items()}
+    notes[f"mean: {method}"] = "misses the data" in said
+    return notes | ({f"σ: {method}": "holds the mean's slope" in said} if "gkp" in method else {})
+
+
+def _with_ids(curves: Curves) -> Curves:
+    """Ids of two columns, which mean nothing."""
+    numbers = np.divmod(np.arange(len(curves)), 4)
+    return replace(
+        curves, id_columns={k: tuple(map(str, x)) for k, x in zip("ab", numbers, strict=True)}
+    )
+
+
+def _study(name: str, curves: Curves, rng: Generator) -> tuple[Curves, dict[str, Any]]:
+    """The curves as a kind of study, and the options that are right for it."""
+    count, owners, values = len(curves), curves.curve_index, curves.values
+    if name == "leaving":  # By chance.
+        return without(curves, curves.times > rng.uniform(0.2, 1.5, count)[owners]), {}
+    if name == "subjects":
+        people = np.sort(rng.integers(count // 4, size=count))
+        curves = replace(curves, subjects=tuple(map(str, people)))
+        return curves.with_values(values + rng.normal(0, 2, count)[people][owners]), {}
+    if name == "serial":
+        levels = lfilter([1], [1, -0.7], rng.normal(size=count))
+        return curves.with_values(values + levels[owners]), {"serial": True}
+    if name == "formula":
+        x = np.sort(rng.normal(size=count))
+        curves = replace(curves, values=values + 3 * x[owners] * curves.times, covariates={"x": x})
+        return curves, {"formula": "x"}
+    if name == "log":
+        return curves.with_values(np.exp(values)), {"log": True}
+    if name == "errors":
+        errors = rng.choice([0.1, 3], len(values), p=[0.9, 0.1])
+        return replace(curves, values=rng.normal(values, errors), errors=errors), {}
+    return curves.with_values((values > np.quantile(values, 0.96)).astype(float)), {}
+
+
+def run_rows(replications: int, seed: int) -> Rows:
+    """With 15% of the points spoilt: the mean's largest shift, in clean standard errors."""
+    for index, (name, draw, longest, spoil) in enumerate(RUNS):
+        rng, records = np.random.default_rng([seed, index]), []
+        for _ in range(replications):
+            clean = draw(rng)
+            spoilt = np.zeros(len(clean.times), dtype=bool)
+            while spoilt.mean() < 0.15:
+                start = rng.integers(len(spoilt))
+                end = clean.offsets[clean.curve_index[start] + 1]
+                spoilt[start : min(start + rng.integers(1, longest + 1), end)] = True
+            dirty = clean.with_values(np.where(spoilt, spoil(clean.values, rng), clean.values))
+            best = gls.fit(clean).mean
+            means = (
+                gls.fit(x).mean for x in (robust.screen(dirty)[0], dirty, robust.screen(clean)[0])
+            )
+            shifts = np.array([np.interp(GRID, x.nodes, x.values[0]) for x in means])
+            shifts = (shifts - np.interp(GRID, best.nodes, best.values[0])) / best.standard_error(
+                GRID
+            )
+            records.append([*np.abs(shifts[:2]).max(axis=1), np.mean(shifts[2] ** 2)])
+        found, plain, cost = np.transpose(records)
+        cells = {"Within 2": percent(found < 2), "Median": f"{np.median(found):.2f}"}
+        cells |= {"Worst": f"{found.max():.2f}", "Median, not robust": f"{np.median(plain):.1f}"}
+        yield name, cells | {"Cost when clean": percent(cost)}
 
 
 def robust_rows(replications: int, seed: int) -> Rows:
@@ -75,7 +185,7 @@ def robust_rows(replications: int, seed: int) -> Rows:
             sizes = 20 * 10 ** (r % 2 * rng.random(len(wild)))
             values[wild] += noise * sizes * rng.choice([-1, 1], len(wild), p=[0.25, 0.75])
             dirty = clean.with_values(values)
-            noted.append(bool(checks.dominant_points(dirty)))
+            noted.append(bool(dominant_points(dirty)))
             kept, screened = robust.screen(dirty)[0], robust.screen(clean)[0]
             found = {"gls, not robust": _errors(dirty, "gls", *truth)}
             for method in ("gls", "gkp", "cy", "zw"):
@@ -126,7 +236,9 @@ def _errors(curves: Curves, method: str, mean: Floats, covariance: Floats) -> Fl
 PARTS: dict[str, tuple[Callable[[int, int], Rows], int]] = {
     "checks": (check_rows, 24),
     "robust": (robust_rows, 20),
+    "runs": (run_rows, 20),
 }
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", fe.FunestimWarning)
     main(PARTS, __doc__)

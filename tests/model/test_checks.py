@@ -71,6 +71,12 @@ def test_wild_points_are_counted(times):
     assert f"({len(points)} of" in note and "`robust=True`" in note
 
 
+def test_a_steep_mean_at_uneven_visits_hides_no_wild_point():
+    visits = np.array([0, 0.02, 0.05, 0.1, 0.2, 0.5, 1])
+    curves = drawn(0, 30, visits, lambda t: 50 * np.exp(-20 * t), spread=0.2)
+    assert "(2 of" in checks.dominant_points(spoiled(curves, [12, 100], 5))[0]
+
+
 def test_steps_shared_spikes_and_quiet_curves_are_not_wild():
     rng, t = np.random.default_rng(0), np.linspace(0, 1, 80)
     errors = rng.normal(0, 0.01, (40, 80))

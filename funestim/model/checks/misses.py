@@ -97,15 +97,16 @@ def _shared_residuals(
     finest: Ints, owners: Ints, residuals: Floats, visible: float, event: float
 ) -> Floats:
     """For each bin, the mean residual of the narrowest around it that fails its test, or 0."""
-    if (np.diff(owners) < 0).any() or (np.diff(finest)[np.diff(owners) == 0] < 0).any():
-        order = np.lexsort((finest, owners))
-        finest, owners, residuals = finest[order], owners[order], residuals[order]
-    misses, new_owner = np.zeros(finest.max() + 1), np.diff(owners, prepend=-1) != 0
+    misses = np.zeros(finest.max() + 1)
+    keys = owners * (max(WIDTHS) * len(misses)) + finest  # No wide bin holds two owners' keys.
+    if (keys[1:] < keys[:-1]).any():
+        order = np.argsort(keys)
+        keys, finest, residuals = keys[order], finest[order], residuals[order]
     for width in WIDTHS:
-        bins, around = finest // width, np.arange(len(misses)) // width
-        starts = np.flatnonzero(new_owner | (np.diff(bins, prepend=-1) != 0))
-        averages = np.add.reduceat(residuals, starts) / np.diff(starts, append=len(bins))
-        means, p_values = _student_tests(bins[starts], averages, event)
+        cells, around = keys // width, np.arange(len(misses)) // width
+        edges = np.flatnonzero(np.concatenate([[True], cells[1:] != cells[:-1], [True]]))
+        averages = np.add.reduceat(residuals, starts := edges[:-1]) / (edges[1:] - starts)
+        means, p_values = _student_tests(finest[starts] // width, averages, event)
         p_values[np.abs(means) <= visible] = 1
         if p_values.min() < FALSE_ALARM / len(WIDTHS) / len(means):
             # The miss is certain, so each bin is now judged on its own.

@@ -7,7 +7,7 @@ from funestim.core.curves import Curves
 from funestim.core.notes import Notes
 from funestim.estimators.gls.basis import nearest
 from funestim.model import outliers
-from funestim.model.bins import BIN_POINTS
+from funestim.model.checks.peers import STRATUM
 
 WILD = 5.0  # In standard deviations of the steps between neighbours.
 MOST_BINS = 100
@@ -50,8 +50,9 @@ def dominant_points(curves: Curves) -> Notes:
 
 def _from_averages(curves: Curves) -> Floats:
     """The residuals from a broken line through the averages of even bins of time."""
-    count = min(len(curves.times) // (2 * BIN_POINTS) + 2, MOST_BINS)
-    bins = nearest(curves.to_unit(curves.times).clip(0, 1), count)
+    bins = nearest(curves.to_unit(curves.times).clip(0, 1), MOST_BINS)
+    # Visits keep bins of their own. Scattered times share them, or a point would be its own mean.
+    bins //= -(-np.count_nonzero(np.bincount(bins)) * STRATUM // len(bins))
     sizes, times, values = (np.bincount(bins, x) for x in (None, curves.times, curves.values))
     centres, averages = (x[sizes > 0] / sizes[sizes > 0] for x in (times, values))
     return curves.values - np.interp(curves.times, centres, averages)
