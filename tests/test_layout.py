@@ -27,6 +27,17 @@ def test_no_modules_import_one_another_in_a_circle():
     graphlib.TopologicalSorter({module: needs(module) for module in graph.modules}).prepare()
 
 
+def test_nothing_that_fits_imports_the_checks():
+    graph = grimp.build_graph("funestim", exclude_type_checking_imports=True, cache_dir=None)
+    importers = graph.find_modules_that_directly_import("funestim.model.checks")
+    fitting = {f"funestim.model.{name}" for name in ("fit", "preparing", "robust", "outliers")}
+    assert "funestim.model.fitted" in importers
+    needed = {
+        each for module in fitting for each in graph.find_modules_directly_imported_by(module)
+    }
+    assert not [module for module in needed if module.startswith("funestim.model.checks")]
+
+
 def test_a_class_name_means_one_thing():
     nodes = (node for path in PACKAGE.rglob("*.py") for node in ast.parse(path.read_bytes()).body)
     names = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))

@@ -29,7 +29,9 @@ def place(
         effects = coefficients.at_points(unit, rows[placed.rows]) - coefficients.at_points(unit)
         unit = unit.with_values(unit.values - effects)
         count, names = preparing.lacking(curves, fit.design.terms)
-        notes += (f"{count:,} curves lack {names}, and are taken to be average.",) * bool(count)
+        notes += (
+            f"{count:,} curves lack {names}, taken to be average. Intervals ignore that.",
+        ) * bool(count)
     if fit.has_errors and curves.errors is None:
         notes += (
             "The fitted points had known errors, and these are taken to have none: give `error`.",

@@ -1,6 +1,6 @@
 """Contrasts of the coefficients in the user's units: slopes, effects, and averages of any."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
@@ -9,7 +9,7 @@ import numpy as np
 
 from funestim.core.arrays import Floats
 from funestim.core.errors import InputError
-from funestim.core.notes import Notes
+from funestim.core.notes import Notes, WarningNote
 from funestim.core.results import Average, Effect, Interval, MeanEstimate
 from funestim.estimators.gls import contrast
 from funestim.estimators.gls.contrast import Inference
@@ -21,6 +21,7 @@ from funestim.model.units import Units
 M = TypeVar("M", bound=MeanEstimate)
 
 MAX_TESTED_GRID = 2_000  # Each time holds all the draws.
+BEYOND = 0.1  # Of the domain. Random times stop short of its ends by less.
 PER = {"date": "day", "clock": "hour"}
 GEOMETRIC = (
     "The fit is on logs, so this is the geometric mean: a typical value, which lies below the "
@@ -55,6 +56,12 @@ class Effects(tuple[Effect, ...]):
         from funestim.plots.functions import plot_effects
 
         return plot_effects(self, ax)
+
+    def average(
+        self, low: Any = None, high: Any = None, level: float | None = None
+    ) -> dict[str, Average]:
+        """Each effect's :meth:`Effect.average`, under its name."""
+        return {effect.name: effect.average(low, high, level) for effect in self}
 
     def __getitem__(self, key: Any) -> Any:
         if not isinstance(key, str):
@@ -166,7 +173,8 @@ def effects(
             fit.units.times(grids[k]),
             interval.centre,
             method="gls",
-            notes=fit.design.conditions(row),
+            notes=fit.design.conditions(row)
+            + beyond_levels(fit, fit.design.compared(row), grids[k][known[k]]),
             interval=interval,
             band=band,
             p_value=found.p_value(k),
@@ -177,6 +185,23 @@ def effects(
         )
         results.append(_from_logs(effect, RATIO) if fit.log else effect)
     return results
+
+
+def beyond_levels(fit: Fit, levels: Iterable[str], grid: Floats) -> Notes:
+    """Warn of times at which one of these levels, each as "factor[level]", has no curve."""
+    from funestim.io.views import extent  # It loads pandas.
+
+    notes = []
+    for name in levels:
+        low, high = fit.spans.get(name, (0, 1))
+        if grid[0] < low - BEYOND or grid[-1] > high + BEYOND:
+            seen = extent(fit.units.times(np.array([low, high])))
+            note = (
+                f"The curves of {name} were seen only from about {seen}. Beyond that "
+                "this is the model's extrapolation, and its limits may not hold."
+            )
+            notes.append(WarningNote(note))
+    return tuple(notes)
 
 
 def _same(function: Coefficients) -> Coefficients:

@@ -33,7 +33,9 @@ def evaluate(expression: str, lookup: Callable[[str], NDArray[Any]]) -> NDArray[
         match node:
             case ast.Name(name):
                 return lookup(names.get(name, name))
-            case ast.Call(ast.Name("C"), [inner], []):
+            case ast.Call(ast.Name("C"), [inner, *more], []) if len(more) == bool(
+                reference_of(expression)
+            ):
                 return np.array([as_label(x) for x in np.ravel(value(inner))], dtype=object)
             case ast.Constant(int(x) | float(x)):
                 return np.float64(x)
@@ -60,6 +62,14 @@ def evaluate(expression: str, lookup: Callable[[str], NDArray[Any]]) -> NDArray[
             f"A `formula` cannot hold {expression!r}. It takes arithmetic, C(x) for a category, "
             f"and {', '.join(_FUNCTIONS)}. Work out anything else as a column of its own."
         ) from None
+
+
+def reference_of(expression: str) -> str | None:
+    """The first level in C(x, "level"), or in formulaic's C(x, Treatment("level"))."""
+    found = re.fullmatch(
+        r"C\(.*, (?:Treatment\((?:reference=)?)?(['\"]?)([^'\"()]+)\1\)?\)", expression
+    )
+    return found[2] if found else None
 
 
 def as_label(value: Any) -> str:

@@ -173,6 +173,11 @@ class Fit:
         return covered_pairs(self.unit, COVERAGE_GRID)
 
     @cached_property
+    def spans(self) -> dict[str, list[float]]:
+        """The stretch on which each level of a category was seen."""
+        return preparing.level_spans(self.kept, self.design) if self.design else {}
+
+    @cached_property
     def paired(self) -> bool:
         """Whether any curve has two points."""
         return bool(self.kept.counts.max() > 1)

@@ -130,13 +130,16 @@ class Model:
             raise InputError(f"derivative must be 0 or 1, not {derivative!r}.")
         shown, unit = self._units.grid(grid, MAX_MEAN_GRID)
         row, notes = (None, ()) if at is None else self._design("`at`").row_at(at)
+        if at is not None:
+            notes += effects.beyond_levels(self._fit, self._design("`at`").chosen(at), unit)
         notes += self._grid_notes(grid)
         if not derivative:
             result = self._units.estimate(effects.mean(self._fit, row, unit, level))
             return self._finished(result, shown, notes)
         require_level(level := 0.95 if level is None else level)
         result = effects.slope(self._fit, row, unit, level)
-        found = self._checks.on("data") + (self._checks.on("mean") if self.method == "gls" else ())
+        found = self._checks.on("units") + self._checks.on("data")
+        found += self._checks.on("mean") if self.method == "gls" else ()
         return replace(result, grid=shown, notes=self._notes(*result.notes, *notes, *found))
 
     def effect(

@@ -13,7 +13,7 @@ from funestim.core.arrays import Bools, Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.core.notes import Notes
-from funestim.model.expressions import as_label, evaluate, in_backticks, unquoted
+from funestim.model.expressions import as_label, evaluate, in_backticks, reference_of, unquoted
 
 Table = Mapping[str, NDArray[Any]]
 
@@ -27,8 +27,8 @@ class Formula:
 
     Each of ``terms`` lists its factors, as expressions. ``levels`` holds each categorical factor's
     levels, the reference first. ``columns`` names the columns after the mean's, ``owners`` gives
-    the term of each, and ``centres`` their averages. ``usual`` gives each covariate's typical
-    values with their shares.
+    the term of each, and ``centres`` their averages. ``usual`` gives each factor's average, or its
+    levels' shares. ``texts`` are the covariates that are no numbers.
     """
 
     terms: list[list[str]]
@@ -36,13 +36,16 @@ class Formula:
     columns: list[str]
     owners: list[int]
     centres: list[float]
-    usual: dict[str, list[list[Any]]]
+    usual: dict[str, list[float]]
+    texts: list[str]
 
     @classmethod
-    def of(cls, terms: list[list[str]], table: Table, first: str | None = None) -> "Formula":
-        """For complete covariates. ``first`` is the groups' reference."""
+    def of(
+        cls, terms: list[list[str]], table: Table, weights: Floats, first: str | None = None
+    ) -> tuple["Formula", Floats]:
+        """With its :meth:`rows`, for complete covariates. ``first`` is the first group."""
         factors = _factors(terms, table)
-        levels = {name: _levels(x) for name, x in factors.items() if x.dtype == object}
+        levels = {name: _levels(x, name) for name, x in factors.items() if x.dtype == object}
         if first is not None:
             levels[in_backticks(GROUP)] = list(dict.fromkeys([first, *table[GROUP]]))
         for name, values in factors.items():
@@ -53,18 +56,21 @@ class Formula:
                 )
             if len(levels.get(name, ())) > MAX_COLUMNS:
                 raise InputError(
-                    f"{unquoted(name)!r} has {len(levels[name]):,} levels, and at most {MAX_COLUMNS} "
-                    "can be fitted. If it tells whose curve it is, give it as `subject`."
+                    f"{unquoted(name)!r} has {len(levels[name]):,} levels, and the most is "
+                    f"{MAX_COLUMNS}. If it tells whose curve it is, give it as `subject`."
                 )
         matrix, columns, owners = _coded(terms, factors, levels)
         _require_rank(matrix, columns)
-        usual = {}
-        for name in covariates_in(terms):
-            values, counts = np.unique(table[name], return_counts=True)
-            usual[name] = [values.tolist(), (counts / counts.sum()).tolist()]
-            if values.dtype != object and f"C({in_backticks(name)})" not in map(_canonical, levels):
-                usual[name] = [[float(table[name].mean())], [1.0]]
-        return cls(terms, levels, columns, owners, matrix.mean(axis=0).tolist(), usual)
+        weights = weights / weights.sum()
+        usual = {
+            name: [float(weights @ (x == level)) for level in levels[name]]
+            if name in levels
+            else [float(weights @ x)]
+            for name, x in factors.items()
+        }
+        texts = [name for name, values in table.items() if values.dtype == object]
+        design = cls(terms, levels, columns, owners, (weights @ matrix).tolist(), usual, texts)
+        return design, design._centred(matrix)
 
     @property
     def term_names(self) -> list[str]:
@@ -73,7 +79,9 @@ class Formula:
 
     def rows(self, table: Table) -> Floats:
         """A one, then the centred columns."""
-        matrix = _coded(self.terms, _factors(self.terms, table), self.levels)[0]
+        return self._centred(_coded(self.terms, _factors(self.terms, table), self.levels)[0])
+
+    def _centred(self, matrix: Floats) -> Floats:
         return np.column_stack([np.ones(len(matrix)), matrix - self.centres])
 
     def categories(self, table: Table) -> Table:
@@ -82,23 +90,49 @@ class Formula:
         return {unquoted(name): factors[name] for name in self.levels}
 
     def row_at(self, at: Mapping[str, Any]) -> tuple[Floats, Notes]:
-        """The row for given covariates. Other numbers are at their mean, and categories mixed."""
+        """The row for given covariates. The terms of any others are at their averages."""
         if not isinstance(at, Mapping):
             raise InputError(f"`at` must map covariates to their values, not be {at!r}.")
-        if unknown := [name for name in at if name not in self.usual]:
-            raise InputError(f"The formula has no {unknown[0]!r}. It has: {', '.join(self.usual)}.")
-        given = {name: [[_like(name, x, self.usual[name][0][0])], [1.0]] for name, x in at.items()}
-        values, shares = (
-            list(itertools.product(*(pair[k] for pair in (self.usual | given).values())))
-            for k in (0, 1)
-        )
-        table = {
-            name: np.array(column, dtype=object if isinstance(column[0], str) else float)
-            for name, column in zip(self.usual, zip(*values, strict=True), strict=True)
+        names = covariates_in(self.terms)
+        if unknown := [name for name in at if name not in names]:
+            raise InputError(f"The formula has no {unknown[0]!r}. It has: {', '.join(names)}.")
+        table = {name: _like(name, x, name in self.texts) for name, x in at.items()}
+        given = [x for x in self.usual if set(covariates_in([[x]])) & set(at)]
+        if lacking := [name for name in covariates_in([given]) if name not in at]:
+            raise InputError(
+                f"`at` needs {lacking[0]!r} too: it shares an expression with another."
+            )
+        touched = [bool(set(term) & set(given)) for term in self.terms]
+        mixed = {x for term, own in zip(self.terms, touched, strict=True) if own for x in term}
+        known, options = _factors([given], table), []
+        for name, usual in self.usual.items():
+            if name in known:
+                options.append([(known[name][0], 1.0)])
+            elif name in self.levels and name in mixed:
+                options.append(list(zip(self.levels[name], usual, strict=True)))
+            else:
+                options.append([(self.levels.get(name, usual)[0], 1.0)])
+        cases = np.array(list(itertools.product(*options)), dtype=object)
+        factors = {
+            name: column.astype(object if name in self.levels else float)
+            for name, column in zip(self.usual, cases[..., 0].T, strict=True)
         }
-        rest = ", ".join(name for name in self.usual if name not in at)
+        row = cases[..., 1].prod(axis=1).astype(float) @ _coded(self.terms, factors, self.levels)[0]
+        rest = ", ".join(name for name in names if name not in at)
         notes = (f"Averaged over the curves, as `at` does not give it: {rest}.",) * bool(rest)
-        return np.prod(shares, axis=1) @ self.rows(table), notes
+        return np.append(1, (row - self.centres) * np.array(touched)[self.owners]), notes
+
+    def compared(self, row: int) -> list[str]:
+        """The levels that a coefficient sets against each other, each as "factor[level]"."""
+        factors = [x for x in self.terms[self.owners[row - 1]] if x in self.levels]
+        named = ([f"{unquoted(x)}[{level}]" for level in self.levels[x]] for x in factors)
+        return [x for own in named for x in own if x == own[0] or x in self.columns[row - 1]]
+
+    def chosen(self, at: Mapping[str, Any]) -> list[str]:
+        """The levels that valid covariates choose, in the same form."""
+        table = {name: _like(name, x, name in self.texts) for name, x in at.items()}
+        given = [x for x in self.levels if set(covariates_in([[x]])) <= set(at)]
+        return [f"{unquoted(name)}[{x[0]}]" for name, x in _factors([given], table).items()]
 
     def conditions(self, row: int) -> Notes:
         """Where a coefficient holds, if its term is part of an interaction."""
@@ -140,6 +174,8 @@ def parse(formula: str) -> list[list[str]]:
         raise InputError(
             f"A `formula` has no random terms: read the curves with `subject`. {example}"
         )
+    if re.search(r"[\w`]\s*(\^|\*\*)", re.sub(r"\w+\(.*?\)|{.*?}", "(x)", formula)):
+        raise InputError("In a `formula`, a power of one covariate is written I(x**2).")
     try:
         parsed = Parsed(formula)
     except (FormulaicError, SyntaxError) as error:
@@ -255,29 +291,30 @@ def _require_rank(matrix: Floats, columns: list[str]) -> None:
         )
 
 
-def _levels(labels: NDArray[Any]) -> list[str]:
-    """In order of size if all are numbers, and otherwise of the alphabet."""
+def _levels(labels: NDArray[Any], factor: str) -> list[str]:
+    """Any reference that the factor names; then in order of size, or else of the alphabet."""
     try:
-        return sorted(set(labels), key=float)
+        levels = sorted(set(labels), key=float)
     except ValueError:
-        return sorted(set(labels))
+        levels = sorted(set(labels))
+    if (first := reference_of(factor)) is None:
+        return levels
+    if first not in levels:
+        raise InputError(f"No curve has {first!r} for {unquoted(factor)!r}. Choose from: {levels}.")
+    return list(dict.fromkeys([first, *levels]))
 
 
-def _like(name: str, value: Any, example: Any) -> Any:
+def _like(name: str, value: Any, text: bool) -> NDArray[Any]:
     """A value of `at`, as the covariate holds its own."""
-    if isinstance(example, str):
-        return as_label(value) if isinstance(value, float) else str(value)
+    if text:
+        return np.array([as_label(value) if isinstance(value, float) else str(value)], dtype=object)
     try:
-        return float(value)
+        return np.array([float(value)])
     except (TypeError, ValueError):
         raise InputError(f"{name!r} is a number, so `at` cannot give it as {value!r}.") from None
 
 
-def _canonical(expression: str) -> str:
-    return re.sub(r"^C\(`?(.*?)`?\)$", r"C(`\1`)", expression)
-
-
 def _key(name: str) -> list[str]:
     """The same for all spellings of a term or a column."""
-    name = re.sub(r"\bC\((.*?)\)", r"\1", unquoted(name)).replace("[T.", "[")
+    name = re.sub(r"\bC\(([^,()]*)(,[^:\[]*)?\)", r"\1", unquoted(name)).replace("[T.", "[")
     return sorted(name.replace(" ", "").split(":"))

@@ -1,7 +1,9 @@
 """From the user's curves to those that are fitted: complete, on their scale, and with a design."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -55,18 +57,24 @@ def prepare(curves: Curves, method: str, settings: Choices) -> Prepared:
         raise InputError(f'The method {method!r} takes no `formula`. Give `method="gls"`.')
     curves = _complete(curves, terms) if terms else curves
     curves, wild = on_logs(curves) if settings.log else curves, None
+    require_curves(curves)
+    design, rows = _design(curves, terms, settings.reference)
     if settings.robust:
-        curves, wild = robust.screen(curves, by_group=settings.reference is not None)
+        by_group = settings.reference is not None
+        curves, wild = robust.screen(curves, by_group, rows if len(terms) > by_group else None)
         if settings.log:
             wild = replace(wild, values=np.exp(wild.values), expected=np.exp(wild.expected))
-    require_curves(curves)
-    design, rows, notes = None, None, []
-    if terms:
-        table = formula.table_of(curves, terms)[0]
-        design = Formula.of(terms, table, settings.reference)
-        rows = design.rows(table)
+        require_curves(curves)
+        design, rows = _design(curves, terms, settings.reference)  # Whole curves may have gone.
+    notes = []
     if curves.errors is not None and method != "gls":
         notes.append(f"The method {method!r} does not use the points' errors. Method 'gls' does.")
+    ids = next(iter((curves.id_columns or {}).values()), ())
+    if settings.serial and len({re.sub(r"\d+", "", name) for name in ids}) > 1:
+        notes.append(
+            "A table's curves are sorted by id, and `serial=True` takes that for their order. "
+            "If it is not, give numbers or dates as `id`."
+        )
     notes += _enough_units(curves, design, rows, settings.serial)
     return Prepared(replace(curves, notes=(*curves.notes, *notes)), design, rows, wild)
 
@@ -84,12 +92,27 @@ def on_logs(curves: Curves) -> Curves:
 
 
 def rows_for(curves: Curves, design: Formula) -> Floats:
-    """The design of new curves. One that lacks a covariate is taken to be average in all."""
+    """The design of new curves. One that lacks a covariate is taken to be average in that."""
     table, complete = formula.table_of(curves, design.terms)
-    rows = np.tile(np.eye(len(design.columns) + 1)[0], (len(curves), 1))
+    rows = np.empty((len(curves), len(design.columns) + 1))
     if complete.any():
         rows[complete] = design.rows({name: x[complete] for name, x in table.items()})
+    row_at = cache(lambda known: design.row_at(dict(known))[0])
+    for i in np.flatnonzero(~complete):
+        own = ((name, x[i]) for name, x in table.items())
+        rows[i] = row_at(tuple((name, x) for name, x in own if x is not None and x == x))
     return rows
+
+
+def level_spans(curves: Curves, design: Formula) -> dict[str, list[float]]:
+    """The first and last time on [0, 1] of each category's level, to a hundredth."""
+    times, spans = curves.to_unit(curves.times), {}
+    ends = np.array([times[curves.offsets[:-1]], times[curves.offsets[1:] - 1]]).round(2)
+    for factor, labels in design.categories(formula.table_of(curves, design.terms)[0]).items():
+        for label in dict.fromkeys(labels):
+            first, last = ends[:, labels == label]
+            spans[f"{factor}[{label}]"] = [float(first.min()), float(last.max())]
+    return spans
 
 
 def lacking(curves: Curves, terms: list[list[str]]) -> tuple[int, str]:
@@ -97,6 +120,16 @@ def lacking(curves: Curves, terms: list[list[str]]) -> tuple[int, str]:
     table, complete = formula.table_of(curves, terms)
     names = [name for name in table if not formula.table_of(curves, [[f"`{name}`"]])[1].all()]
     return int((~complete).sum()), " or ".join(map(repr, names))
+
+
+def _design(
+    curves: Curves, terms: list[list[str]], reference: str | None
+) -> tuple[Formula | None, Floats | None]:
+    if not terms:
+        return None, None
+    table, units = formula.table_of(curves, terms)[0], units_of(curves)
+    # Each subject counts once in the average, as it does in the fit.
+    return Formula.of(terms, table, 1 / np.bincount(units)[units], reference)
 
 
 def _complete(curves: Curves, terms: list[list[str]]) -> Curves:

@@ -68,20 +68,31 @@ class WildPoints:
         return pd.DataFrame(columns)
 
 
-def screen(curves: Curves, by_group: bool = False) -> tuple[Curves, WildPoints]:
-    """The curves without their wild points, with a note that counts them; and those points."""
+def screen(
+    curves: Curves, by_group: bool = False, rows: Floats | None = None
+) -> tuple[Curves, WildPoints]:
+    """The curves without their wild points, with a note that counts them; and those points.
+
+    What the covariates in a design's ``rows`` explain is not wild.
+    """
+    effects = np.zeros(len(curves.times))
+    if rows is not None:
+        fitted = gls.fit(
+            unit := replace(curves.on_unit_interval(), subjects=None), rows
+        ).coefficients
+        effects = fitted.at_points(unit, rows) - fitted.at_points(unit)
     wild, expected = np.zeros(len(curves.times), dtype=bool), np.empty(len(curves.times))
     notes, groups = curves.notes, np.array(curves.groups or (), dtype=object)
     for name, part in (curves.by_group() if by_group else {None: curves}).items():
         own = slice(None) if name is None else (groups == name)[curves.curve_index]
-        wild[own], expected[own] = _find(part)
+        wild[own], expected[own] = _find(part.with_values(part.values - effects[own]))
         counted = _counted(part, wild[own])
         notes += counted if name is None else prefixed(f"The group {name!r}", counted)
     points = WildPoints(
         tuple(curves.labels[i] for i in curves.curve_index[wild]),
         curves.axis.decode(curves.times[wild]),
         curves.values[wild],
-        expected[wild],
+        (expected + effects)[wild],
     )
     return replace(without(curves, wild), notes=notes) if wild.any() else curves, points
 

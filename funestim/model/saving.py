@@ -85,6 +85,7 @@ def contents(checks: Checks) -> Contents:
     zone = [note for note in fit.notes[:read] if note.startswith("The times have a time zone")]
     header |= {name: getattr(fit, name) for name in _FACTS} | {
         "design": fit.design and asdict(fit.design),
+        "spans": fit.spans,
         "parameters": mixed.parameters,
         "rough": mixed.rough,
         "bounds": [None if np.isinf(bound) else bound for bound in mixed.bounds],
@@ -131,6 +132,7 @@ def restored(header: dict[str, Any], arrays: dict[str, Any]) -> Checks:
         design=design,
         mixed=_mixed(header, arrays, count),
         stored_slope=_functions(arrays, "slope", 1) if "slope.nodes" in arrays else None,
+        spans={name: [float(a), float(b)] for name, (a, b) in header.get("spans", {}).items()},
         coverage=covered,
         notes=_texts(header["notes"]),
         slope_notes=_unmarked(header["slope_notes"]),

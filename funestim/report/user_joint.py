@@ -57,7 +57,7 @@ class Together:
             found, row = pair.at_once, [" and ".join(pair.correlation.variables), "–", "–"]
             if len(found):
                 row[1:] = f"{pair.average:.2f}", f"{found.min():.2f} to {found.max():.2f}"
-            rows.append([*row, f"{pair.correlation.noise_correlation:.2f}"])
+            rows.append([*row, f"{pair.correlation.noise_correlation:.2f}".replace("nan", "–")])
         columns = "Variables", "Correlation at equal times", "Its range", "Of the noise at a visit"
         return pd.DataFrame(rows, columns=columns)
 

@@ -66,6 +66,47 @@ def test_a_covariates_unit_changes_nothing_else(model):
     assert_allclose(other.mean().values, model.mean().values, atol=1e-4)
 
 
+def test_what_at_leaves_out_is_averaged_even_if_it_is_squared():
+    curves = CURVES.with_values(PLAIN.values + ((AGE - 45) ** 2 / 100)[PLAIN.curve_index])
+    model = fe.fit(curves, formula="C(arm, 'b') + age + I(age**2)")
+    means = [model.mean(at={"arm": arm}).values for arm in "abc"]
+    assert_allclose(np.mean(means, axis=0), model.mean().values, atol=1e-9)
+    assert_allclose(model.effect("arm")["a"].values, means[0] - means[1], atol=1e-9)
+    assert len(model.effect("arm").average()) == 2
+
+
+def test_a_prediction_uses_the_covariates_that_a_curve_has(model):
+    new = fe.Curves.from_lists(
+        [[0.1]] * 2, [[1.0]] * 2, (0, 1), covariates={"age": [70, 70], "arm": ["a", None]}
+    )
+    assert np.ptp(model.predict(new, [1.0]).values) < 0.5  # The age alone adds 1.25.
+
+
+def test_a_huge_effect_spoils_nothing_else(model):
+    huge = CURVES.with_values(CURVES.values + 100 * AGE[PLAIN.curve_index])
+    other = fe.fit(huge, formula="age + arm")
+    assert_allclose(other.covariance().values, model.covariance().values, atol=0.01)
+    assert_allclose(other.effect("arm[c]").values, model.effect("arm[c]").values, atol=0.02)
+
+
+def test_an_effect_beyond_a_levels_times_is_warned_of():
+    times = np.linspace(0, 1, 8) * np.where(ARM == "b", 0.5, 1)[:, None]
+    model = fe.fit(replace(drawn(0, 90, times), covariates=COVARIATES), formula="arm")
+    with pytest.warns(fe.FunestimWarning, match=r"arm\[b\] were seen only from about 0 to 0.5"):
+        model.effect("arm[b]")
+    assert "seen only" in model.mean(at={"arm": "b"}).notes[-1]
+    assert not model.effect("arm[c]").notes + model.effect("arm[b]", [0.4]).notes
+
+
+def test_what_a_covariate_explains_is_not_wild():
+    t, few = np.linspace(0, 1, 11), np.arange(100) < 8
+    values = drawn(0, 100, t).values.reshape(100, 11) + 6 * np.outer(few, t == 0.5)
+    curves = fe.Curves.from_matrix(values, t, covariates={"few": few})
+    assert not fe.fit(curves, formula="few").effect("few").notes[1:]
+    model = fe.fit(curves, formula="few", robust=True)
+    assert model.effect("few", [0.5]).values == pytest.approx(6, abs=1) and not model.wild_points
+
+
 def test_interactions_functions_and_numbers_as_categories():
     model = fe.fit(CURVES, formula="C(`site no`) * np.log(age)")
     corners = [model.mean(at={"site no": s, "age": a}).values for s in (1, 2) for a in (1, np.e)]
@@ -146,6 +187,7 @@ def test_a_saved_formula_gives_the_same_and_is_never_run(model, tmp_path):
         ("y ~ age", "no left side"),
         ("age - 1", "keeps the mean"),
         ("age +", "Cannot read"),
+        ("age + age^2", r"I\(x\*\*2\)"),
         ("bs(age, df=3)", "cannot hold"),
     ],
 )

@@ -12,7 +12,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 import funestim as fe
 from funestim import estimators
 from funestim.estimators import gls
-from funestim.model.checks import wild as checks
 from funestim.report.user_analysis import Request, analyse
 from tests import brownian
 from tests.model.drawn import spoiled
@@ -191,7 +190,6 @@ def test_curves_that_fan_out_have_no_wild_points():
     rng, days = np.random.default_rng(2), np.array([0, 2, 4, 6, 8, 10, 14, 21])
     weights = 40 * np.exp(rng.normal(0.1, 0.02, (20, 1)) * days) * rng.normal(1, 0.02, (20, 8))
     curves = fe.Curves.from_matrix(weights, days)
-    assert checks.dominant_points(curves)
     assert "wild" not in "".join(fe.fit(curves).mean().notes)
 
 

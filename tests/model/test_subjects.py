@@ -77,6 +77,16 @@ def test_a_subjects_next_curve_draws_on_the_earlier_ones(tmp_path):
     )
 
 
+def test_each_subject_counts_once_in_the_mean_with_or_without_a_formula():
+    subjects = np.repeat(np.arange(40), np.where(np.arange(40) < 10, 8, 1))
+    curves, values = study(subjects)
+    sick = subjects < 10
+    curves = fe.Curves.from_matrix(
+        values + 5 * sick[:, None], subject=subjects, covariates={"sick": sick}
+    )
+    assert_allclose(*(fe.fit(curves, formula=f).mean().values for f in (None, "sick")), atol=0.15)
+
+
 def test_what_subjects_rule_out_is_named():
     curves = study(np.repeat(np.arange(4), 3), np.repeat([0, 1], 6))[0]
     for call, message in [

@@ -7,7 +7,7 @@ is the identity: the penalty drops out, and the estimate is that of plain least 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -16,64 +16,86 @@ from funestim.core.arrays import Floats
 from funestim.estimators.gls.equations import Equations
 from funestim.estimators.gls.penalised_mean import Posterior, StrengthPath, average, search
 
+# In log evidence. Real means are rougher than they look, so the mean's error favours that prior. It
+# does so as far as the nodes are seen, or it would blur the gaps between a few visits.
+ROUGH_FAVOUR = 5.0
 CHANCE = 1.5  # Times the factor of James and Stein, whose rule stays safe up to 2.
 
 
-@dataclass(frozen=True, eq=False)
 class Solution:
-    """``values`` is A b, with the rows of β end to end. ``ideal`` is S, and ``gain`` is G.
+    """For the equations of the curves less ``centre``. Each row of β has a penalty of its own.
 
-    ``restored`` is S (b − PGb), ``chance`` is its variance if the prior holds, and
-    ``unseen`` is I − SP.
+    ``gain`` is G. ``values`` is β with all of the residual restored, which centres the curves.
     """
 
-    values: Floats
-    restored: Floats
-    chance: Floats
-    ideal: Floats
-    unseen: Floats
-    gain: Floats
-    posteriors: list[Posterior]
+    def __init__(
+        self,
+        equations: Equations,
+        centre: Floats,
+        priors: Callable[[Floats, Floats], list[StrengthPath]] = search,
+    ) -> None:
+        precision, size, values = equations.precision, centre.shape[1], centre.flatten()
+        total = equations.total + precision @ values
+        # The design is orthonormal, so the rows hardly bear on each other's penalties.
+        self._precision, self._coupling, self._posteriors = precision, precision.copy(), []
+        for first in range(0, centre.size, size):
+            row = slice(first, first + size)
+            self._coupling[row, row] = 0
+            own = precision[row, row], total[row] - self._coupling[row] @ values
+            self._posteriors.append(average(*own, paths := priors(*own)))
+            values[row] = self._posteriors[-1].values
+            if not first:
+                self._mean_search = *own, paths
+        self.gain, self._ideal = self._joined(self._posteriors), equations.ideal_error()
+        self._penalised = self.gain @ total
+        self._residual = total - precision @ self._penalised
+        self.values = (self._penalised + self._ideal @ self._residual).reshape(centre.shape)
+
+    @property
+    def rough(self) -> bool:
+        """Whether the mean's likeliest prior has no derivative."""
+        return bool(self._posteriors[0].rough > 0.5)
+
+    @cached_property
+    def restoring(self) -> Floats:
+        """(1 − κ) S. A loose prior holds no direction too tightly, so James–Stein is safe under it.
+
+        An effect is not shrunk, as its test would then lose its level.
+        """
+        precision, shrunk = self._precision, self._ideal.copy()
+        mean = shrunk[: self.values.shape[1]]
+        seen, restored = mean @ precision, mean @ self._residual
+        chance = CHANCE * np.vdot(seen - seen @ self.gain @ precision, mean)
+        mean *= 1 - self._posteriors[0].loose * chance / max(chance, restored @ restored, 1e-300)
+        return shrunk
+
+    @property
+    def estimate(self) -> Floats:
+        """A b, with the rows of β end to end."""
+        return self._penalised + self.restoring @ self._residual
+
+    @cached_property
+    def unseen(self) -> Floats:
+        """Q = I − (1 − κ) S P."""
+        return np.eye(len(self.gain)) - self.restoring @ self._precision
 
     @property
     def weights(self) -> Floats:
         """A."""
-        return self.ideal + self.unseen @ self.gain
+        return self.restoring + self.unseen @ self.gain
 
     @property
-    def estimate(self) -> Floats:
-        """β. A loose prior holds no direction too tightly, so under it the restored part shrinks as
-        James and Stein have it.
-        """
-        restored = self.restored.reshape(len(self.posteriors), -1)
-        chance = CHANCE * self.chance.reshape(restored.shape).sum(axis=1)
-        shares = chance / np.maximum(chance, (restored**2).sum(axis=1)).clip(1e-300)
-        shares *= [each.loose for each in self.posteriors]
-        return self.values - (shares[:, None] * restored).ravel()
+    def bias(self) -> Floats:
+        """G − GPG + U, the covariance that the priors expect of the bias of G b."""
+        (mean, *effects), seen = self._posteriors, self._mean_search[0].diagonal() > 0
+        rougher = average(*self._mean_search, ROUGH_FAVOUR * seen.mean())
+        gain, apart = self._joined([rougher, *effects]), rougher.values - mean.values
+        spreads = rougher.spread + np.outer(apart, apart), *(each.spread for each in effects)
+        return gain - gain @ self._precision @ gain + block_diag(*spreads)
 
-
-def solve(
-    equations: Equations,
-    centre: Floats,
-    priors: Callable[[Floats, Floats], list[StrengthPath]] = search,
-) -> Solution:
-    """For the equations of the curves less ``centre``. Each row of β has a penalty of its own."""
-    precision, size, values = equations.precision, centre.shape[1], centre.flatten()
-    total, identity = equations.total + precision @ values, np.eye(centre.size)
-    # The design is orthonormal, so the rows hardly bear on each other's penalties.
-    coupling, posteriors = precision.copy(), []
-    for first in range(0, centre.size, size):
-        row = slice(first, first + size)
-        coupling[row, row] = 0
-        own = precision[row, row], total[row] - coupling[row] @ values
-        posteriors.append(average(*own, priors(*own)))
-        values[row] = posteriors[-1].values
-    gain = block_diag(*(each.gain for each in posteriors))
-    if len(centre) > 1:
-        gain = np.linalg.solve(identity + gain @ coupling, gain)
-        values = gain @ total
-    ideal = equations.ideal_error()
-    restored, unseen = ideal @ (total - precision @ values), identity - ideal @ precision
-    seen = identity - unseen
-    chance = np.vecdot(seen - seen @ gain @ precision, ideal)
-    return Solution(values + restored, restored, chance, ideal, unseen, gain, posteriors)
+    def _joined(self, posteriors: list[Posterior]) -> Floats:
+        """G for all rows at once, from each row's own and the rest of P."""
+        if len(posteriors) == 1:
+            return posteriors[0].gain
+        apart = block_diag(*(each.gain for each in posteriors))
+        return np.linalg.solve(np.eye(len(apart)) + apart @ self._coupling, apart)

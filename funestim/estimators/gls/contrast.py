@@ -5,7 +5,7 @@ from functools import cached_property
 from numbers import Real
 
 import numpy as np
-from scipy.special import stdtr, stdtrit
+from scipy.special import ndtr, stdtr, stdtrit
 
 from funestim.core.arrays import Floats
 from funestim.core.errors import InputError
@@ -14,7 +14,7 @@ from funestim.estimators.gls.fitted import Coefficients
 from funestim.smoothing.interpolation import interpolate
 
 DRAWS = 4000  # They give the band's level to 0.35%.
-MOST_SKEW = 0.1  # Of an interval's half-width, so that it stays near Student's.
+MOST_SKEW = 0.1  # Of an interval's half-width, so that it stays near Student's. Events need more.
 # Of the domain. What one curve does at some time, the next may do this much earlier or later.
 SKEW_REACH = 0.05
 
@@ -56,9 +56,8 @@ class Inference:
         contrast, grid = self.contrast, self.grids[row]
         quantile = stdtrit(np.interp(grid, contrast.nodes, contrast.freedom[row]), (1 + level) / 2)
         half, skew = quantile * self.errors[row], interpolate(self._skew(row), contrast.nodes, grid)
-        return self._limits(
-            row, half + np.minimum(_edgeworth(quantile) * skew, MOST_SKEW * half), level
-        )
+        most = MOST_SKEW * half if np.isinf(self._bounds).all() else np.inf
+        return self._limits(row, half + np.minimum(_edgeworth(quantile) * skew, most), level)
 
     def band(self, level: float, row: int = 0) -> Interval:
         """The simultaneous band. Its quantile lies between Student's and Bonferroni's."""
@@ -94,9 +93,11 @@ class Inference:
             part = interpolate(part, nodes, grid)
             part /= np.maximum(np.linalg.norm(part, axis=0), np.finfo(float).tiny)
             largest, count = np.maximum(largest, np.abs(normals @ part).max(1)), count + len(grid)
-        return np.sort(
-            largest / np.sqrt(rng.chisquare(self._freedom, DRAWS) / self._freedom)
-        ), count
+        if self._span:  # A mean's errors are smooth enough to share one estimate of their size.
+            largest /= np.sqrt(rng.chisquare(self._freedom, DRAWS) / self._freedom)
+        else:  # Each time has its own, so a normal tail becomes Student's.
+            largest = -stdtrit(self._freedom, ndtr(-largest))
+        return np.sort(largest), count
 
     def _skew(self, row: int) -> Floats:
         """Downwards and upwards. A sample that lacks the long tail has too small a spread too."""

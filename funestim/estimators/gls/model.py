@@ -8,14 +8,14 @@ from funestim.core.arrays import Floats, Ints
 from funestim.core.curves import Curves
 from funestim.core.threads import one_blas_thread
 from funestim.estimators.gls.basis import NODES, midpoints
-from funestim.estimators.gls.coefficients import solve
+from funestim.estimators.gls.coefficients import Solution
 from funestim.estimators.gls.completion import positive_part
 from funestim.estimators.gls.conditional import unresolved_variance
 from funestim.estimators.gls.crowding import crowded_nodes, eased
 from funestim.estimators.gls.departure import fit_departure
 from funestim.estimators.gls.detail import FINE_NODES, needs_detail
 from funestim.estimators.gls.equations import Equations
-from funestim.estimators.gls.events import UNBOUNDED, bounds_of, evened
+from funestim.estimators.gls.events import Pile
 from funestim.estimators.gls.fitted import Coefficients, MixedModel
 from funestim.estimators.gls.likelihood import CovarianceFit, Likelihood
 from funestim.estimators.gls.sandwich import with_error
@@ -25,14 +25,15 @@ from funestim.estimators.gls.target import fit_target, has_ridge
 from funestim.estimators.gls.visits import at_visits
 from funestim.smoothing.interpolation import interpolate, locate
 
-ROUNDS = 4  # One is the rule; a mean with fine detail and little noise takes more.
+ROUNDS = 8  # One is the rule. Drop-out takes about four.
 # In deviance, in all and for each point: a new mean that explains less leaves Σ as it is.
 SETTLED, SETTLED_EACH = 50.0, 0.05
+SETTLED_CLOSELY = 2.0  # Where curves may have left for their values, the mean rests on Σ.
 # What is left of the model in the final covariance, up to so many curves.
 MODEL_SHARE, FEW_CURVES = 1 / 3, 50
 CLEAR_GAIN = 30.0  # In deviance: what uneven nodes must gain over even ones, beyond any chance.
 NOISE_CUTS = 4  # With subjects. More would go below any noise that the data could show.
-MOST_FINE = 4  # Coefficients on fine nodes. The cost grows with their cube.
+MOST_FINE = 6  # Coefficients on fine nodes. The cost grows with their cube.
 
 
 def units_of(curves: Curves) -> Ints:
@@ -47,7 +48,7 @@ def units_of(curves: Curves) -> Ints:
 def fit(curves: Curves, design: Floats | None = None, serial: bool = False) -> MixedModel:
     """The model of curves on [0, 1].
 
-    ``design`` has a row for each curve: a one, then centred columns. With ``serial``, the units are
+    ``design`` has a row for each curve: a one, then its covariates. With ``serial``, the units are
     a sequence. The nodes are even, unless the times are crowded and nodes that follow them fit far
     better.
     """
@@ -76,19 +77,21 @@ def _fit(curves: Curves, design: Floats, serial: bool) -> tuple[MixedModel, floa
     """The model on even nodes, and its deviance in the values' own unit."""
     back = _orthonormaliser(design)
     design, units = design @ back, units_of(curves)
-    given, bounds = curves, bounds_of(curves.values)
-    piled = bounds != UNBOUNDED
-    start = Start.of(curves, design, piled)
+    given, pile = curves, Pile.of(curves)
+    start = Start.of(curves, design, pile)
     curves, nodes, mean, parameters = start.curves, NODES, start.mean, start.parameters
     (cells, across), ridge = locate(NODES, curves.times), has_ridge(curves)
+    settled = SETTLED + SETTLED_EACH * len(cells)
+    if ridge or _end_early(curves):
+        settled = SETTLED_CLOSELY
     for _ in range(ROUNDS):
         residuals = curves.values - Coefficients.exact(nodes, mean).at_points(curves, design)
         likelihood = Likelihood(curves, residuals, NODES)
         parameters, target = fit_target(likelihood, start.noise_model, parameters, ridge)
         best = fit_departure(likelihood, start.noise_model, target)
         split, noise = fit_split(likelihood, best.covariance, best.noise, units, NOISE_CUTS * ridge)
-        if piled:
-            even = fit_split(likelihood, *evened(best.covariance, noise, cells), units)
+        if pile:
+            even = fit_split(likelihood, *pile.evened(best.covariance, noise, cells), units)
             equations = Equations(likelihood, design, units, *even)
         elif nodes is FINE_NODES or (
             len(mean) <= MOST_FINE and needs_detail(curves, residuals, best)
@@ -98,17 +101,17 @@ def _fit(curves: Curves, design: Floats, serial: bool) -> tuple[MixedModel, floa
             equations = Equations(Likelihood(curves, residuals, nodes), design, units, *fine)
         else:
             equations = Equations(likelihood, design, units, split, noise, best.scores)
-        solution, centre = solve(equations, mean), mean
-        mean = solution.values.reshape(centre.shape)
+        solution, centre = Solution(equations, mean), mean
+        mean = solution.values
         change = (mean - centre).ravel()
         explained = change @ (2 * equations.total - equations.precision @ change)
-        if explained < SETTLED + SETTLED_EACH * len(residuals):
+        if abs(explained) < settled:
             break
 
     scale, subjects = start.scale, bool(len(split.shares))
-    coefficients = with_error(equations, solution, centre, scale * back, serial, piled)
+    coefficients = with_error(equations, solution, centre, scale * back, serial, bool(pile))
     coefficients.values[0] += start.level
-    plain = len(mean) == 1 and not (subjects or serial or piled) and curves.errors is None
+    plain = len(mean) == 1 and not (subjects or serial or pile) and curves.errors is None
     covariance = scale**2 * (split.total if subjects else _final_covariance(best, design))
     model = MixedModel(
         coefficients,
@@ -118,18 +121,29 @@ def _fit(curves: Curves, design: Floats, serial: bool) -> tuple[MixedModel, floa
         unresolved_variance(covariance) * 6 * np.mean(across * (1 - across)),
         scale * split.shared if subjects else None,
         float(np.vdot(solution.gain, equations.precision)),
-        bool(solution.posteriors[0].rough > 0.5),
-        bounds,
+        solution.rough,
+        pile.bounds if pile else (-np.inf, np.inf),
         at_visits(coefficients, given) if plain else None,
     )
     return model, float(best.scores.deviance - explained + 2 * len(residuals) * np.log(scale))
 
 
+def _end_early(curves: Curves) -> bool:
+    """Whether the curves stop short of the end by much more than they start late."""
+    first, last = curves.times[curves.offsets[:-1]], curves.times[curves.offsets[1:] - 1]
+    return bool(last.max() - last.mean() > 2 * (first.mean() - first.min()) + 1e-9)
+
+
 def _orthonormaliser(design: Floats) -> Floats:
-    """T such that ``design`` T is orthonormal, whatever the columns' order and units (Löwdin's)."""
-    norms = np.linalg.norm(design, axis=0)
-    _, sizes, directions = np.linalg.svd(design / norms, full_matrices=False)
-    return (directions.T / sizes) @ directions / norms[:, None]
+    """T such that ``design`` T is orthonormal, with a constant first column.
+
+    It is Löwdin's, which does not depend on the columns' order and units.
+    """
+    centring = np.eye(design.shape[1])
+    centring[0, 1:] = -design[:, 1:].mean(axis=0)
+    norms = np.linalg.norm(centred := design @ centring, axis=0)
+    _, sizes, directions = np.linalg.svd(centred / norms, full_matrices=False)
+    return centring @ ((directions.T / sizes) @ directions / norms[:, None])
 
 
 def _final_covariance(best: CovarianceFit, design: Floats) -> Floats:

@@ -106,9 +106,12 @@ def pilot(precision: Floats, total: Floats) -> list[StrengthPath]:
     return [StrengthPath.of(precision, total, _prior_root(CUBIC, len(total)))]
 
 
-def average(precision: Floats, total: Floats, paths: list[StrengthPath]) -> Posterior:
-    """The mixture of the posteriors along ``paths``, each weighted by its evidence."""
+def average(
+    precision: Floats, total: Floats, paths: list[StrengthPath], favour: float = 0.0
+) -> Posterior:
+    """The posteriors along ``paths``, mixed by their evidence. The first gains ``favour``."""
     evidences = np.array([path.evidence for path in paths])
+    evidences[0] += favour
     weights = np.exp(evidences - evidences.max())
     weights[weights < NEGLIGIBLE] = 0
     weights /= weights.sum()

@@ -1,7 +1,6 @@
 """The covariance of the coefficients' errors: a sum over independent units, plus the bias."""
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from funestim.core.arrays import Floats, Ints
 from funestim.estimators.gls.coefficients import Solution
@@ -25,7 +24,7 @@ def with_error(
 ) -> Coefficients:
     """The coefficients ``back`` @ β, for the equations of the curves less ``centre``."""
     shape, precision, weights = centre.shape, equations.precision, solution.weights
-    change = solution.values.reshape(shape) - centre
+    change = solution.values - centre
     scores = _unit_scores(equations, change, weights)
     back = np.kron(back, np.eye(shape[1])).astype(float)
     weights = back @ weights
@@ -38,7 +37,7 @@ def with_error(
 
     # Satterthwaite's rule: a variance that rests on few units has few degrees of freedom.
     fourth = ((squares / variance) ** 2).sum(axis=0).reshape(shape)
-    freedom = (3 / np.median(fourth, axis=1, keepdims=True).clip(TINY) - 2).clip(1, most)
+    freedom = (3 / fourth.mean(axis=1, keepdims=True).clip(TINY) - 3).clip(1, most)
     freedom[0] = most  # The mean rests on all units alike.
     skew = np.vecdot(squares.T, influences.T) / variance
     skew += LEAN * weights @ (equations.total - precision @ change.ravel())
@@ -49,9 +48,8 @@ def with_error(
         lack = np.sqrt((1 - variance / modelled.diagonal().clip(TINY)).clip(0))
         error += modelled * np.outer(lack, lack)
 
-    gain, unseen = solution.gain, back @ solution.unseen
-    spread = block_diag(*(each.spread for each in solution.posteriors))
-    error += unseen @ (gain + spread - gain @ precision @ gain) @ unseen.T
+    unseen = back @ solution.unseen
+    error += unseen @ solution.bias @ unseen.T
     values, nodes = (back @ solution.estimate).reshape(shape), equations.likelihood.nodes
     return Coefficients(
         nodes, values, (error + error.T) / 2, freedom + np.zeros(shape), skew.reshape(shape)
@@ -86,8 +84,7 @@ def most_freedom(design: Floats, units: Ints) -> int:
 def _slow_waves(influences: Floats) -> Floats:
     """A sequence's slowest cosine waves, which are nearly independent and stand in for its units.
 
-    Their number is that of Lazarus, Lewis, Stock and Watson (2018), and less if the sequence's
-    memory is long.
+    More waves would add bias and fewer would add variance. A long memory allows fewer.
     """
     from scipy.fft import dct  # Slow to import.
 

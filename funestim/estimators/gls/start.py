@@ -7,8 +7,9 @@ import numpy as np
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.estimators.gls.basis import NODES, nearest
-from funestim.estimators.gls.coefficients import solve
+from funestim.estimators.gls.coefficients import Solution
 from funestim.estimators.gls.equations import Equations
+from funestim.estimators.gls.events import Pile
 from funestim.estimators.gls.likelihood import Likelihood
 from funestim.estimators.gls.noise import FLOOR, NoiseModel
 from funestim.estimators.gls.penalised_mean import pilot
@@ -16,6 +17,7 @@ from funestim.estimators.gls.subjects import Split
 from funestim.estimators.gls.target import ParametricCovariance, first_guess
 
 POINTS_A_BIN = 10  # So a bin's mean takes a tenth of the variance with it, at most.
+SURE = 0.75  # Of the points with known errors: the most precise, which set the scale.
 LEAST_SCALE = 1e-3  # Of the values' spread, for curves that are all alike.
 NOISE_FLOOR = 1e-4  # Of the noise's upper bound, so that curves without noise can be solved.
 PILED_FLOOR = 0.2  # The same for values that pile up at a bound, and so seem free of noise there.
@@ -34,30 +36,49 @@ class Start:
     mean: Floats
 
     @classmethod
-    def of(cls, curves: Curves, design: Floats, piled: bool) -> "Start":
+    def of(cls, curves: Curves, design: Floats, pile: Pile | None) -> "Start":
         """The start for curves whose values are not all equal, and an orthonormal ``design``."""
-        level = float(curves.values.mean())
-        values = curves.values - level
-        rough = values - _binned_mean(curves.times, values)
-        scale = float(max(rough.std(), LEAST_SCALE * values.std()))
-        errors = None if curves.errors is None else curves.errors / scale
-        curves = replace(curves, values=values / scale, errors=errors)
-        steps = np.diff(rough)[np.diff(curves.curve_index) == 0] / scale
-        # Neighbours' differences bound the noise.
-        ceiling = float(np.clip((steps**2).mean() / 2, 1e-6, 1)) if len(steps) else 1.0
-        noise_model = NoiseModel.between(
-            NODES, max((PILED_FLOOR if piled else NOISE_FLOOR) * ceiling, FLOOR), NOISE_BELIEF
+        # Points with large known errors would hide the curves' own size.
+        errors, sure = curves.errors, np.ones(len(curves.times), dtype=bool)
+        if errors is not None:
+            sure = errors <= np.quantile(errors, SURE)
+        times, owners, level = (
+            curves.times[sure],
+            curves.curve_index[sure],
+            curves.values[sure].mean(),
         )
+        rough = _binned_residuals(times, curves.values[sure] - level, design[owners])
+        scale = float(
+            max(rough.std(), LEAST_SCALE * curves.values[sure].std()) or curves.values.std()
+        )
+        errors = None if errors is None else errors / scale
+        curves = replace(curves, values=(curves.values - level) / scale, errors=errors)
+
+        # Neighbours' differences bound the noise.
+        halves, paired = (np.diff(rough) / scale) ** 2 / 2, np.diff(owners) == 0
+        ceiling = float(np.clip(halves[paired].mean(), 1e-6, 1)) if paired.any() else 1.0
+        floor = max(NOISE_FLOOR * ceiling, FLOOR)
+        if pile is not None and (paired := paired & pile.holds(times[1:])).any():
+            floor = max(floor, PILED_FLOOR * halves[paired].mean())
+        noise_model = NoiseModel.between(NODES, floor, NOISE_BELIEF)
         likelihood, noise = Likelihood(curves, curves.values, NODES), ceiling / 2
         parameters = first_guess(1 - noise / 2, noise)
         split = Split.none(ParametricCovariance.at(parameters).covariance)
-        noises, zeros = np.full(len(NODES) - 1, noise), np.zeros((design.shape[1], len(NODES)))
-        equations = Equations(likelihood, design, np.arange(len(curves)), split, noises)
-        mean = solve(equations, zeros, pilot).values.reshape(zeros.shape)
-        return cls(level, scale, curves, noise_model, parameters, mean)
+        noises, mean = np.full(len(NODES) - 1, noise), np.zeros((design.shape[1], len(NODES)))
+        for _ in range(min(len(mean), 2)):  # At first, a large effect passes for others' detail.
+            rest = likelihood.less(mean, design)
+            equations = Equations(rest, design, np.arange(len(curves)), split, noises)
+            mean = Solution(equations, mean, pilot).values
+        return cls(float(level), scale, curves, noise_model, parameters, mean)
 
 
-def _binned_mean(times: Floats, values: Floats) -> Floats:
-    """At each point, the mean of the values at similar times."""
-    bins = nearest(times, int(np.clip(len(values) // POINTS_A_BIN, 1, len(NODES) - 1)))
-    return (np.bincount(bins, values) / np.maximum(np.bincount(bins), 1))[bins]
+def _binned_residuals(times: Floats, values: Floats, rows: Floats) -> Floats:
+    """What least squares on the design's ``rows`` leaves of the values at similar times."""
+    width = rows.shape[1]
+    count = int(np.clip(len(values) // (POINTS_A_BIN * width), 1, len(NODES) - 1))
+    bins = nearest(times, count)
+    sums = np.array(
+        [[np.bincount(bins, x * y, count) for x in rows.T] for y in (*rows.T, values)]
+    ).T
+    fitted = np.linalg.pinv(sums[..., :-1], hermitian=True) @ sums[..., -1:]
+    return values - np.vecdot(rows, fitted[bins, :, 0])

@@ -17,8 +17,10 @@ from funestim.smoothing.interpolation import interpolate, interpolate_surface
 
 RANK = 20  # Components that subjects may share. Later ones change no standard error.
 STEPS = 20  # Of EM. What they do not settle the data hardly show, and it stays near a half.
-CUT = 0.25
-PRIOR_UNITS = 2.0  # Subjects' worth of belief that scores are uncorrelated, so Ψ has full rank.
+CUT = 0.25  # Of the noise, in each try. Finer steps change no standard error.
+# Subjects' worth of belief that scores are uncorrelated. With less, the weights of a few subjects
+# follow their noise, and standard errors come out too small.
+PRIOR_UNITS = 10.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,7 @@ from funestim.model.bins import ENOUGH_POINTS
 from funestim.model.checks.dependence import dependence
 from funestim.model.checks.dropout import SUSPECTED, drop_out, leaving
 from funestim.model.checks.misses import missed_mean
-from funestim.model.checks.noise import noise_bound, slope_in_noise
+from funestim.model.checks.noise import noise_bound, overstated_errors, slope_in_noise
 from funestim.model.checks.peers import Peers
 from funestim.model.checks.scale import growing_spread
 from funestim.model.checks.wild import dominant_points
@@ -61,7 +61,9 @@ class Checks:
         return notes + _warnings(slope_in_noise(self._noise_bound, float(noise[known].mean())))
 
     def _on_data(self) -> Notes:
-        return () if self.fit.settings.robust else self._by_group(self.fit.kept, _wild)
+        fit = self.fit
+        notes = _warnings(overstated_errors(fit.kept)) if fit.has_errors else ()
+        return notes if fit.settings.robust else notes + self._by_group(self._adjusted, _wild)
 
     def _on_units(self) -> Notes:
         if np.ptp(self.fit.kept.values) == 0:
@@ -79,9 +81,7 @@ class Checks:
         return notes if fit.log or self.on("data") else notes + growing_spread(self._peers)
 
     def _misses(self, dropping: bool) -> Notes:
-        fit, curves = self.fit, self.fit.kept
-        if fit.design is not None:
-            curves = curves.with_values(fit.residuals.values + fit.mixed.mean.at_points(fit.unit))
+        fit = self.fit
 
         def mean_at(times: Floats) -> Floats:
             if fit.method != "gls":
@@ -94,7 +94,7 @@ class Checks:
         def missed(part: Curves) -> Notes:
             return missed_mean(part, mean_at, fit.method, fit.settings, fit.kept.values)
 
-        return self._by_group(curves, missed)
+        return self._by_group(self._adjusted, missed)
 
     def _by_group(self, curves: Curves, check: Callable[[Curves], Notes]) -> Notes:
         """Warnings on the curves, or on each group if the groups are being compared."""
@@ -102,6 +102,14 @@ class Checks:
             return _warnings(check(curves))
         parts = curves.by_group().items()
         return sum((prefixed(f"The group {name!r}", _warnings(check(x))) for name, x in parts), ())
+
+    @cached_property
+    def _adjusted(self) -> Curves:
+        """The curves less the effects of their covariates."""
+        fit = self.fit
+        if fit.design is None:
+            return fit.kept
+        return fit.kept.with_values(fit.residuals.values + fit.mixed.mean.at_points(fit.unit))
 
     @cached_property
     def _peers(self) -> Peers:

@@ -43,8 +43,8 @@ def missed_mean(
     -------
     A note, or none.
     """
-    settings, event = settings or Choices(), _event(curves.values if recorded is None else recorded)
-    if not (where := missed_times(curves, mean_at, settings.serial, event)):
+    settings, values = settings or Choices(), curves.values if recorded is None else recorded
+    if not (where := missed_times(curves, mean_at, settings.serial, _event(values), values.std())):
         return ()
     where += " on logs" * settings.log
     advice = "Use method 'gls'."
@@ -57,7 +57,11 @@ def missed_mean(
 
 
 def missed_times(
-    curves: Curves, mean_at: Callable[[Floats], Floats], serial: bool = False, event: float = 0.0
+    curves: Curves,
+    mean_at: Callable[[Floats], Floats],
+    serial: bool = False,
+    event: float = 0.0,
+    spread: float = 0.0,
 ) -> str:
     """Where and by how much a mean misses the data, in words. Empty if it does not."""
     curves = thinned(curves)
@@ -75,7 +79,9 @@ def missed_times(
         if not (known := np.isfinite(residuals)).any():
             return ""
         mean = mean[np.isfinite(mean)]
-        visible = VISIBLE * max(np.ptp(mean), curves.values.std()) + 1e-9 * np.abs(mean).max()
+        visible = (
+            VISIBLE * max(np.ptp(mean), curves.values.std(), spread) + 1e-9 * np.abs(mean).max()
+        )
         owners = units[curves.curve_index[known]]
         misses = _shared_residuals(bins[known], owners, residuals[known], visible, event)
         if not misses.any():

@@ -1,4 +1,4 @@
-"""Whether an estimate of the noise is mostly the mean's change between neighbouring times."""
+"""Whether an estimate of the noise, or the points' known errors, exceed what their steps allow."""
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from funestim.model.bins import spaced_times
 from funestim.smoothing.interpolation import locate
 
 ENOUGH_PAIRS = 1000  # They give a variance to within a tenth.
+FEWEST_PAIRS = 50  # With fewer, chance could halve a variance.
 MOST_NODES = 50
 INFLATED = 2.0  # A variance that is this many times too large is wrong, not merely rough.
 
@@ -45,4 +46,18 @@ def slope_in_noise(bound: float, variance: float) -> Notes:
         f"The noise estimate σ = {variance**0.5:.3g} holds the mean's slope: without the change "
         f"that all curves share between neighbouring times, σ is at most {bound**0.5:.3g}. "
         "Use method 'gls', or 'variogram' for the regularity: they remove the mean first.",
+    )
+
+
+def overstated_errors(curves: Curves) -> Notes:
+    """A note if neighbouring points differ far less than their known errors say."""
+    assert curves.errors is not None
+    sizes = np.hypot(curves.errors[1:], curves.errors[:-1])
+    steps = (np.diff(curves.values) / sizes)[np.diff(curves.curve_index) == 0]
+    if len(steps) < FEWEST_PAIRS or np.mean(steps**2) > 1 / INFLATED:
+        return ()
+    return (
+        f"The points scatter at most {np.sqrt(np.mean(steps**2)):.2g} times as much as their known "
+        "errors say, so the curves' own variation comes out too small. Check that `error` holds "
+        "standard deviations, in the values' unit.",
     )

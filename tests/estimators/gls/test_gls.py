@@ -139,13 +139,17 @@ def test_single_points_give_no_covariance():
 
 def test_the_interval_and_the_band_cover():
     process = voltage_process(Experiment())
-    truth, inside, whole = process.mean, [], []
+    truth, inside, whole, halves, needed = process.mean, [], [], [], []
     for seed in range(60):
         mean = fe.estimate_mean(simulate(process, 50, 20, seed).curves, method="gls", level=0.8)
         assert (mean.band.upper > mean.interval.upper).all()
         inside.append(np.mean((mean.interval.lower < truth) & (truth < mean.interval.upper)))
         whole.append(np.all((mean.band.lower < truth) & (truth < mean.band.upper)))
-    assert_allclose([np.mean(inside), np.mean(whole)], 0.8, atol=3 * np.sqrt(0.16 / 60))
+        halves.append(np.mean((mean.band.upper - mean.band.lower) / 2 / mean.band.standard_error))
+        needed.append(np.max(np.abs(mean.values - truth) / mean.band.standard_error))
+    assert np.mean(inside) == pytest.approx(0.8, abs=3 * np.sqrt(0.16 / 60))
+    # The band allows for sharper features than this mean has, at a bounded cost in width.
+    assert np.mean(whole) > 0.8 and np.mean(halves) < 1.3 * np.quantile(needed, 0.8)
 
 
 def test_the_standard_error_of_well_seen_curves_is_that_of_their_average():

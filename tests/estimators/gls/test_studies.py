@@ -55,6 +55,32 @@ def test_rare_events_keep_their_rate_and_their_bounds(counts):
     assert np.mean(held) > 0.9
 
 
+def test_lines_that_leave_at_a_limit_give_the_mean_of_all():
+    rng, t = np.random.default_rng(0), np.linspace(0, 1, 11)
+    values = rng.normal(rng.normal(size=(1000, 1)) + rng.normal(0, 3, (1000, 1)) * t, 0.3)
+    seen = values.copy()
+    seen[:, 2:][(values[:, 1:-1] < -1).cumsum(axis=1) > 0] = np.nan
+    assert np.nanmean(seen[:, -1]) > 2
+    assert_allclose(
+        gls.mean(fe.Curves.from_matrix(seen, t), t).values, values.mean(axis=0), atol=0.15
+    )
+
+
+def test_large_counts_do_not_drown_the_early_small_ones():
+    rng, t = np.random.default_rng(0), np.arange(11.0)
+    counts = rng.poisson(np.exp(0.8 * t - 4) * rng.gamma(4, 0.25, (80, 1)))
+    assert fe.fit(fe.Curves.from_matrix(counts, t)).mean([0], 0.95).interval.upper < 0.3
+
+
+def test_a_few_huge_known_errors_change_nothing():
+    rng, clean = np.random.default_rng(0), brownian.curves(60, 10)
+    errors = np.where(rng.random(len(clean.times)) < 0.03, 1e3, 0.01)
+    noisy = replace(clean, values=rng.normal(clean.values, errors), errors=errors)
+    assert_allclose(*(gls.covariance(c, GRID).values for c in (noisy, clean)), atol=0.1)
+    overstated = fe.fit(replace(clean, errors=np.full(len(errors), 3.0))).covariance()
+    assert "known errors say" in overstated.notes[-1]
+
+
 def test_a_stretch_without_events_has_an_interval():
     values = np.zeros((60, 20))
     values[:, 12:] = np.random.default_rng(0).random((60, 8)) < 0.5
@@ -88,7 +114,8 @@ def test_a_sequence_with_a_long_memory_has_few_degrees_of_freedom():
     assert gls.fit(curves, None, True).mean.freedom.max() == sandwich.FEWEST_WAVES
 
 
-def test_the_band_allows_for_the_voltages_sharp_features(monkeypatch):
+@pytest.mark.parametrize("off", [(sandwich, "LEAN", 0), (coefficients, "ROUGH_FAVOUR", 0)])
+def test_the_band_allows_for_the_voltages_sharp_features(monkeypatch, off):
     (design,) = coverage.populations(None).values()
 
     def margin():
@@ -99,7 +126,7 @@ def test_the_band_allows_for_the_voltages_sharp_features(monkeypatch):
         )
 
     usual = margin()
-    monkeypatch.setattr(sandwich, "LEAN", 0)
+    monkeypatch.setattr(*off)
     assert usual > max(0, margin() + 0.02)
 
 
