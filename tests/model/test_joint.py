@@ -100,7 +100,9 @@ def test_the_joint_covariance_is_valid_and_is_what_predictions_use(model):
     blocks = [[model.covariance(GRID, between=(a, b)).values for b in "ab"] for a in "ab"]
     assert np.linalg.eigvalsh(np.block(blocks)).min() > -1e-10
     np.testing.assert_allclose(blocks[1][1], model.covariance(GRID)["b"].values, atol=1e-12)
-    # One point moves each curve in proportion to its covariance with that point.
+    # With means that err apart, one point moves each curve in proportion to its covariance with it.
+    apart = replace(model._links, common=model._links.common * np.eye(2))
+    model = fe.JointModel(model._checks, apart)
     found = model.predict({"a": fe.Curves.from_lists([[0.3]], [[2.0]], (0, 1))}, GRID)["b"]
     gain = (found.values[0] - found.mean) / blocks[0][1][3]
     np.testing.assert_allclose(gain, gain[0])
@@ -300,3 +302,16 @@ def test_scikit_learn_splits_several_variables():
     fitted = fe.CurveScores(2).fit(list(rows.values()))
     np.testing.assert_allclose(fitted.transform(X[6:9])[1], fitted.transform(X[7:8])[0])
     np.testing.assert_allclose(fitted.transform(given), fitted.model_.scores(given, 2))
+
+
+def test_the_errors_of_the_means_cancel_between_close_variables(tmp_path):
+    rng = np.random.default_rng(1)
+    times, levels = rng.uniform(size=(30, 6)), rng.normal(size=(30, 1))
+    a, b = (k * levels + rng.normal(0, 0.1, times.shape) for k in (1, -2))
+    a, b = (fe.Curves.from_lists(times, values, (0, 1)) for values in (a, b))
+    fe.fit({"a": a, "b": b}).save(tmp_path / "close.npz")
+    new = {"a": fe.Curves.from_lists([[0.2, 0.5, 0.7]], [[1.0, 1.0, 1.0]], (0, 1))}
+    found = fe.load(tmp_path / "close.npz").predict(new, grid=[0.5])["b"]
+    assert found.values.item() == pytest.approx(-2, abs=0.05)
+    # Were all else known, the noise of the three points would leave a margin of 0.23.
+    assert 0.23 < (found.upper - found.values).item() < 0.6

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from funestim.core.arrays import Floats, Ints
 from funestim.core.threads import one_blas_thread
@@ -14,6 +15,9 @@ from funestim.model.joint.rows import Reduced, rows_of
 from funestim.model.joint.system import System
 from funestim.smoothing.interpolation import interpolate_surface
 
+AVERAGED = 3  # Components whose part in the means' errors is linked. Later ones add little.
+DAMPING = 1e-2  # Of the largest eigenvalue of a mean's error.
+
 
 @one_blas_thread()
 def conditional(models: list[MixedModel], links: Links, seen: list[Seen], units: Ints) -> Floats:
@@ -21,12 +25,16 @@ def conditional(models: list[MixedModel], links: Links, seen: list[Seen], units:
 
     Each of the three has a row for each id and a column for each node.
     """
-    links = replace(links, subject=_whole(links.subject, models))
+    # Around the estimated mean, a curve also varies by the error of each coefficient.
+    errors = [
+        len(m.coefficients.values) * interpolate_surface(m.mean.error, m.mean.nodes, m.nodes)
+        for m in models
+    ]
+    curve = _with_errors(links, errors, len(models[0].coefficients.values))
+    links = replace(links, curve=curve, subject=_whole(links.subject, models))
     (numbers, count), rests, rows = visits(seen, links.clocks), [], []
     for v, model in enumerate(models):
-        # Around the estimated mean, a curve also varies by the error of each coefficient.
-        error = interpolate_surface(model.mean.error, model.mean.nodes, model.nodes)
-        rests.append(links.rest(v, model) + len(model.coefficients.values) * error)
+        rests.append(links.rest(v, model) + errors[v])
         factor = np.hstack([links.curve.factors[v], links.subject.factors[v]])
         rows.append(list(rows_of(seen[v], numbers[v], model, rests[v], factor)))
     system = System(rows, links, units, count)
@@ -55,6 +63,41 @@ def conditional(models: list[MixedModel], links: Links, seen: list[Seen], units:
             unknown = _bands(left, solution.variances[subjects] @ left)
             found[v][1:, batch.owners] += unknown - _bands(cross, weights)
     return found
+
+
+def _with_errors(links: Links, errors: list[Floats], coefficients: int) -> Level:
+    """The curve's level, with further scores for the part of the means' errors that is linked.
+
+    Means of the same ids err together, by the average of their scores. Taken as independent, these
+    errors would swamp what one variable says of another that it is close to.
+    """
+    parts: list[list[Floats]] = [[] for _ in errors]
+    owners = [np.repeat(np.arange(len(errors)), [f.shape[1] for f in links.curve.factors])]
+    correlations = [links.curve.correlation]
+    for level, common in zip((links.curve, links.subject), links.common, strict=True):
+        roots = np.sqrt(common.diagonal())
+        for own, factor, root in zip(parts, level.factors, roots, strict=True):
+            own.append(factor[:, :AVERAGED] * np.sqrt(coefficients) / root)
+        kept = [np.arange(block.start, block.stop)[:AVERAGED] for block in level.blocks]
+        owners.append(of := np.repeat(np.arange(len(kept)), [len(own) for own in kept]))
+        overlap, scores = common / np.outer(roots, roots), np.concatenate(kept)
+        correlations.append(level.correlation[np.ix_(scores, scores)] * overlap[np.ix_(of, of)])
+    factors = tuple(
+        np.hstack([factor, _within(np.hstack(own), error)])
+        for factor, own, error in zip(links.curve.factors, parts, errors, strict=True)
+    )
+    order = np.argsort(np.concatenate(owners), kind="stable")
+    return Level(factors, block_diag(*correlations)[np.ix_(order, order)])
+
+
+def _within(factor: Floats, covariance: Floats) -> Floats:
+    """``factor``, shrunk where its square would exceed ``covariance``, as after smoothing."""
+    root = leading_factor(covariance, len(covariance))
+    variances = np.vecdot(root.T, root.T)
+    # Damped, or a wiggle that the smoothed mean lacks would shrink its whole component.
+    weights = (root / (variances + DAMPING * variances.max(initial=0))).T @ factor
+    left, sizes, right = np.linalg.svd(weights, full_matrices=False)
+    return root @ (left * sizes.clip(max=1)) @ right
 
 
 def _whole(level: Level, models: list[MixedModel]) -> Level:

@@ -39,7 +39,10 @@ class LinkProblem:
     def __init__(
         self, models: list[MixedModel], seen: list[Seen], units: Ints, clocks: Floats
     ) -> None:
-        links, (numbers, count) = Links.none(models, clocks), visits(seen, clocks)
+        has = np.array([np.isin(np.arange(len(units)), each.owners) for each in seen], float)
+        of_subjects = np.sign([np.bincount(units, own) for own in has])
+        common = np.array([has @ has.T, of_subjects @ of_subjects.T])
+        links, (numbers, count) = Links.none(models, clocks, common), visits(seen, clocks)
         rows = []
         for v, model in enumerate(models):
             factor = np.hstack([links.curve.factors[v], links.subject.factors[v]])
@@ -62,7 +65,7 @@ class LinkProblem:
             replace(start.curve, correlation=curve),
             replace(start.subject, correlation=subject),
         )
-        return Links(*levels, noise, start.clocks, self._system.together)
+        return Links(*levels, noise, start.clocks, self._system.together, start.common)
 
     def deviance(self, parameters: Floats) -> tuple[float, Floats]:
         """With its gradient."""

@@ -45,7 +45,8 @@ class Links:
     """The levels of a ``curve`` and a ``subject``, and the correlation R of a visit's ``noise``.
 
     The point u of variable v's interval [0, 1] is at the time ``clocks[v] @ (1, u)``. R is
-    known for the pairs of variables that were seen ``together``.
+    known for the pairs of variables that were seen ``together``. ``common`` counts the fitted ids,
+    and then the subjects, that each pair of variables shares.
     """
 
     curve: Level
@@ -53,9 +54,10 @@ class Links:
     noise: Floats
     clocks: Floats
     together: Bools
+    common: Floats
 
     @classmethod
-    def none(cls, models: list[MixedModel], clocks: Floats) -> "Links":
+    def none(cls, models: list[MixedModel], clocks: Floats, common: Floats) -> "Links":
         """The leading components of each model, not yet linked."""
         own, shared = [], []
         for model in models:
@@ -63,7 +65,7 @@ class Links:
             own.append(leading_factor(model.covariance - between, RANK))
             shared.append(leading_factor(between, RANK))
         noise = np.eye(len(models))
-        return cls(Level.unlinked(own), Level.unlinked(shared), noise, clocks, noise > 0)
+        return cls(Level.unlinked(own), Level.unlinked(shared), noise, clocks, noise > 0, common)
 
     def cross(self, a: int, b: int) -> Floats:
         """The covariance of two different variables, at their nodes."""

@@ -13,7 +13,7 @@ from funestim.model.joint.fit import MOST_VARIABLES
 from funestim.model.joint.links import Level, Links, between_subjects
 from funestim.model.saving import _covariance, _numbers, _texts
 
-_ARRAYS = "noise", "clocks", "together"
+_ARRAYS = "noise", "clocks", "together", "common"
 
 
 def write(checks: Mapping[str, Checks], links: Links, path: str | os.PathLike[str]) -> None:
@@ -59,6 +59,8 @@ def restored(header: dict[str, Any], arrays: dict[str, Any]) -> tuple[dict[str, 
     _correlation(arrays["noise"], [slice(v, v + 1) for v in range(len(names))])
     require(_numbers(arrays["clocks"], len(names), 2)[:, 1].min() > 0)
     require(arrays["together"].dtype == bool and arrays["together"].shape == arrays["noise"].shape)
+    for counts in _numbers(arrays["common"], 2, len(names), len(names)):
+        require(_covariance(counts, len(names)).diagonal().min() >= 1)
     return checks, Links(levels[0], levels[1], *(arrays[name] for name in _ARRAYS))
 
 
