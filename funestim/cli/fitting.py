@@ -13,6 +13,7 @@ from funestim.cli.reading import add_reading_options, read_new, read_new_variabl
 from funestim.cli.writing import progress
 from funestim.core.curves import Curves
 from funestim.core.notes import prefixed
+from funestim.estimators.gls.events import Pile
 from funestim.model import formula
 from funestim.model.fitted import Model
 from funestim.model.joint.fit import naming
@@ -123,8 +124,11 @@ def _to_fit(
     need = needs_gls(curves, choices_of(args), interval, getattr(args, "part", "total"))
     if together and len(variables) > 1:
         need = "fit several variables together"
-    if need and method != "gls" and not args.method and not method_options(args):
-        notes.append(f"The method is gls, as {method} cannot {need}.")
+    # Those who ask for another method's interval of events still get it.
+    events = interval and any(Pile.of(x) for x in variables.values() if len(x.values))
+    reason = need or (events and "give an interval where values pile up, as those of events do")
+    if reason and method != "gls" and not args.method and not method_options(args):
+        notes.append(f"The method is gls, as {method} cannot {reason}.")
         method = "gls"
     require_able(method, need)
     named = formula.covariates_in(formula.parse(args.formula)) if args.formula else []

@@ -237,3 +237,13 @@ def test_a_ratio_is_drawn_about_one():
     )
     assert list(ax.lines[0].get_ydata()) == [1, 1]
     assert ax.get_legend().get_title().get_text() == "b / a (p = 0.250)"
+
+
+def test_an_interval_of_rare_events_is_by_gls_unless_a_method_is_named(run):
+    person, week = (x.ravel() for x in np.mgrid[:150, :20])
+    fell = (np.random.default_rng(0).random(len(week)) < 0.01 + week / 400) & (week > 5)
+    pd.DataFrame({"id": person, "t": week, "y": fell * 1}).to_csv("falls.csv", index=False)
+    out, err = run("mean falls.csv --level 0.95 --grid 2,")
+    assert "The method is gls" in err
+    assert table(out)["upper"][0] > 0.005
+    assert "bandwidth" in run("mean falls.csv --level 0.95 --grid 2, --method gkp")[0]
