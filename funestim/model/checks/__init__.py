@@ -13,6 +13,7 @@ from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.core.notes import Notes, WarningNote, prefixed
 from funestim.core.results import CovarianceEstimate, Estimate, Regularity
+from funestim.estimators.gls.events import bounds_of
 from funestim.model import robust
 from funestim.model.bins import ENOUGH_POINTS
 from funestim.model.checks.dependence import dependence
@@ -29,6 +30,13 @@ TOPICS = ("data", "units", "mean")
 ALL_EQUAL = (
     "All the values are equal, so the intervals have no width. They say nothing of rare events "
     "that these curves happened not to show."
+)
+PILED = (
+    "Many values lie at a bound, as with rare events. The intervals of {!r} are far too narrow "
+    "where few do not. Method 'gls' allows for that."
+)
+SKEWED_DROP_OUT = (
+    "Curves also seem to end for their values, so without logs the later means are biased."
 )
 
 
@@ -51,6 +59,8 @@ class Checks:
             notes += self.on("units") + self.on("mean")
         if fit.method == "gls":  # Its covariance is valid, and its noise is around the mean.
             return notes
+        if getattr(result, "interval", None) and np.isfinite(bounds_of(fit.kept.values)).any():
+            notes += (WarningNote(PILED.format(fit.method)),)
         if isinstance(result, CovarianceEstimate):
             notes += _impossible(fit.kept, result.values)
         noise = (
@@ -78,7 +88,10 @@ class Checks:
         dropping = bool((np.abs(statistics) > SUSPECTED).any())
         notes = drop_out(statistics, fit.method) + self._misses(dropping)
         # Wild points would pass for a spread that grows.
-        return notes if fit.log or self.on("data") else notes + growing_spread(self._peers)
+        spread = () if fit.log or self.on("data") else growing_spread(self._peers)
+        if spread and dropping and fit.method == "gls":
+            return (*notes, WarningNote(f"{spread[0]} {SKEWED_DROP_OUT}"))
+        return notes + spread
 
     def _misses(self, dropping: bool) -> Notes:
         fit = self.fit

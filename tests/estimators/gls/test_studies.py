@@ -166,3 +166,11 @@ def test_curves_of_low_rank_without_noise_give_their_variance(size):
         values = np.random.default_rng(0).normal(size=(60, len(shapes))) @ shapes
         variance = gls.covariance(fe.Curves.from_matrix(values, t), t).values.diagonal()
         assert_allclose(variance, values.var(axis=0), atol=0.15 * values.var(axis=0).max())
+
+
+def test_what_only_gls_or_logs_allow_for_is_a_warning():
+    rng = np.random.default_rng(0)
+    with pytest.warns(fe.FunestimWarning, match="rare events"):
+        fe.estimate_mean(studies.events(lambda t: 0.02 + 0 * t)(rng)[0], level=0.95)
+    with pytest.warns(fe.FunestimWarning, match="without logs the later means are biased"):
+        fe.fit(studies.tumours(rng, 40)[0]).mean()
