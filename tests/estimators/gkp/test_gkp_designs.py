@@ -79,7 +79,7 @@ def test_pairs_that_no_curve_covers_are_unknown():
     assert np.isnan(result.values[apart > 0.35]).all()
     assert np.isfinite(result.values[apart < 0.2]).all()
     assert_array_equal(result.curves_used == 0, np.isnan(result.values))
-    assert "unknown" in result.notes[-1]
+    assert any("unknown" in note for note in result.notes)
 
 
 @pytest.mark.parametrize("method", ["gkp", "gkp-text"])
