@@ -51,11 +51,24 @@ def predict(fit: Fit, curves: Curves, grid: Floats, level: float) -> Prediction:
     values, variances = (
         x[: len(curves)] for x in expected_curves(model, evidence, len(every), grid)
     )
+    result = as_prediction(fit, model, curves, grid, values, variances, level)
+    return replace(result, notes=placed.notes + result.notes)
+
+
+def as_prediction(
+    fit: Fit,
+    model: MixedModel,
+    curves: Curves,
+    grid: Floats,
+    deviations: Floats,
+    variances: Floats,
+    level: float,
+) -> Prediction:
+    """From the curves' expected deviations and their variances, to values with their limits."""
     functions = interpolate(model.coefficients.values, model.coefficients.nodes, grid)
-    values += (
-        functions[0] if fit.design is None else preparing.rows_for(curves, fit.design) @ functions
-    )
-    mean, error, notes = functions[0], np.sqrt(variances), placed.notes
+    mean, error = functions[0], np.sqrt(variances)
+    centres = mean if fit.design is None else preparing.rows_for(curves, fit.design) @ functions
+    values = centres + deviations
     margin = student_quantile(level, fit.subject_count or fit.curve_count) * error
     values, lower, upper = (
         x.clip(*model.bounds) for x in (values, values - margin, values + margin)
@@ -63,7 +76,7 @@ def predict(fit: Fit, curves: Curves, grid: Floats, level: float) -> Prediction:
     if fit.log:
         values, lower, upper, mean = map(np.exp, (values, lower, upper, mean))
         error *= values
-        notes += ("The fit is on logs, so each prediction is a median.",)
+    notes = ("The fit is on logs, so each prediction is a median.",) * fit.log
     return Prediction(grid, values, lower, upper, error, level, mean, curves, fit.method, notes)
 
 

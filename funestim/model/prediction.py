@@ -94,15 +94,20 @@ class Prediction(Result):
         return plot_prediction(self, ax, ids)
 
 
-def expected_curves(
-    model: MixedModel, placed: Placed, count: int, grid: Floats
-) -> tuple[Floats, Floats]:
-    """E(X − μ | y) and its variance on ``grid``, for ``count`` curves of which some are placed."""
+def require_room(count: int, grid: Floats) -> None:
+    """Refuse predictions of more values than memory should hold."""
     if count * len(grid) > MAX_VALUES:
         raise InputError(
             f"{count:,} curves on {len(grid):,} points are more than {MAX_VALUES:,} "
             "values. Use a coarser grid, or pass fewer curves at a time as `new`."
         )
+
+
+def expected_curves(
+    model: MixedModel, placed: Placed, count: int, grid: Floats
+) -> tuple[Floats, Floats]:
+    """E(X − μ | y) and its variance on ``grid``, for ``count`` curves of which some are placed."""
+    require_room(count, grid)
     mean, nodes, curves = model.mean, model.nodes, placed.curves
     # Around the estimated mean, a curve also varies by the error of each coefficient.
     error = len(model.coefficients.values) * interpolate_surface(mean.error, mean.nodes, nodes)

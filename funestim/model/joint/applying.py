@@ -7,20 +7,17 @@ import numpy as np
 
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
-from funestim.core.errors import InputError
 from funestim.core.notes import Notes
 from funestim.estimators.gls.basis import interpolate_variance, midpoints
 from funestim.estimators.gls.conditional import unresolved_variance
-from funestim.estimators.gls.contrast import student_quantile
-from funestim.model import preparing
-from funestim.model.applying import place
+from funestim.model.applying import as_prediction, place
 from funestim.model.fit import Fit
 from funestim.model.joint.conditional import conditional
 from funestim.model.joint.fit import naming, subjects_of
 from funestim.model.joint.links import Links
 from funestim.model.joint.matching import Seen, all_ids, positions
 from funestim.model.pooling import pool
-from funestim.model.prediction import MAX_VALUES, Prediction
+from funestim.model.prediction import Prediction, require_room
 from funestim.smoothing.interpolation import interpolate
 
 NOTHING = Seen(Curves(np.zeros(0), np.zeros(0), np.zeros(1, int)), np.zeros(0, int))
@@ -51,26 +48,15 @@ def expected(
 
 def prediction(fit: Fit, curves: Curves, found: Floats, grid: Floats, level: float) -> Prediction:
     """One variable on a grid of [0, 1], from its part of :func:`expected`."""
-    if len(curves) * len(grid) > MAX_VALUES:
-        raise InputError(
-            f"{len(curves):,} curves on {len(grid):,} points are more than {MAX_VALUES:,} "
-            "values. Use a coarser grid, or pass fewer curves at a time as `new`."
-        )
-    model, nodes, notes = fit.mixed, fit.mixed.nodes, []
-    means = interpolate(model.coefficients.values, model.coefficients.nodes, grid)
-    centre = means[0] if fit.design is None else preparing.rows_for(curves, fit.design) @ means
+    require_room(len(curves), grid)
+    model, nodes = fit.mixed, fit.mixed.nodes
     between = np.interp(grid, midpoints(nodes), unresolved_variance(model.covariance))
-    error = np.sqrt(interpolate_variance(found[1], found[2], nodes, grid) + between)
-    margin = student_quantile(level, fit.subject_count or fit.curve_count) * error
-    shown = centre + interpolate(found[0], nodes, grid) + np.array([0 * margin, -margin, margin])
-    (values, lower, upper), mean = shown.clip(*model.bounds), means[0]
-    if fit.log:
-        values, lower, upper, mean = map(np.exp, (values, lower, upper, mean))
-        error *= values
-        notes.append("The fit is on logs, so each prediction is a median.")
-    if lacking := int((curves.counts == 0).sum()):
-        notes.append(f"{lacking:,} of the {len(curves):,} ids lack this variable.")
-    return Prediction(grid, values, lower, upper, error, level, mean, curves, "gls", tuple(notes))
+    variances = interpolate_variance(found[1], found[2], nodes, grid) + between
+    deviations = interpolate(found[0], nodes, grid)
+    result = as_prediction(fit, model, curves, grid, deviations, variances, level)
+    lacking = int((curves.counts == 0).sum())
+    note = f"{lacking:,} of the {len(curves):,} ids lack this variable."
+    return replace(result, notes=result.notes + (note,) * bool(lacking))
 
 
 def _earlier(fits: Mapping[str, Fit], variables: Mapping[str, Curves]) -> dict[str, Curves]:
