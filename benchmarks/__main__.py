@@ -1,4 +1,4 @@
-"""Measure the speed targets beside the first release, and plot time against size."""
+"""Time what users call, beside earlier commits, and plot time against size."""
 
 import argparse
 import runpy
@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks import beside_r, scaling, study
 from benchmarks.timing import Row
-from benchmarks.trees import RELEASE, Tree, side_by_side
+from benchmarks.trees import Tree, side_by_side
 
 PARTS = ("steps", "report", "runs", "r", "scaling")
 # Benchmarks of accuracy, each a program with its own options.
@@ -21,7 +21,7 @@ def main() -> None:
         return
     args = _parser().parse_args()
     with side_by_side(not args.no_release) as trees:
-        print(f"| What | Target | Measured | | Ratio to {RELEASE} |\n|---|---|---|---|---|")
+        print("| What | Target | Measured | | Speed |\n|---|---|---|---|---|")
         for row in _rows(trees, args):
             verdict = "" if row.met is None else "met" if row.met else "**missed**"
             cells = row.what, row.target, row.measured, verdict, row.ratio
@@ -34,20 +34,21 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.epilog = f"Other benchmarks: python -m benchmarks {{{','.join(PROGRAMS)}}} --help"
     add = parser.add_argument
-    add("--only", nargs="+", choices=PARTS, default=PARTS, help="measure only these parts")
+    add("--only", nargs="+", choices=PARTS, default=PARTS[:3], help="r and scaling take minutes")
+    add("--calls", nargs="+", choices=study.CALLS, default=study.CALLS, help="only these steps")
     add("--runs", nargs="+", choices=study.RUNS, default=[], help="time these long runs too")
     add("--rounds", type=int, choices=range(1, 10), default=3, help="a median is of so many")
     add("--report-file", type=Path, metavar="FILE", help="time the report on these curves")
     add("--results", type=Path, default="results", help="a run whose largest job is shown")
     add("--plot", type=Path, default="results-bench/scaling.png")
     add("--no-r", action="store_true", help="leave out R's minute or two")
-    add("--no-release", action="store_true", help=f"leave out {RELEASE}, and so the ratios")
+    add("--no-release", action="store_true", help="leave out earlier commits, and the ratios")
     return parser
 
 
 def _rows(trees: list[Tree], args: argparse.Namespace) -> Iterator[Row]:
     if "steps" in args.only:
-        yield from study.step_rows(trees, args.rounds)
+        yield from study.call_rows(trees, args.calls, args.rounds)
     if "report" in args.only:
         yield from study.report_rows(trees, args.report_file, args.rounds)
     if "runs" in args.only or args.runs:

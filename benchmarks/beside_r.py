@@ -1,4 +1,4 @@
-"""The paper's six estimators on one data set, and R's cy estimators on the same."""
+"""The cy estimators on one data set, beside R's."""
 
 import shutil
 import subprocess
@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 import funestim as fe
-from benchmarks.timing import Row, fit, seconds, threads
+from benchmarks.timing import Row, seconds, threads
 
 HERE = Path(__file__).parent
 DATA = HERE.parent / "tests" / "reference" / "n100_m30.csv"
@@ -16,11 +16,8 @@ DATA = HERE.parent / "tests" / "reference" / "n100_m30.csv"
 def rows(with_r: bool) -> Iterator[Row]:
     curves = fe.read_curves(DATA, domain=(0, 1))
     with threads(1):
-        fit(curves, "gkp", "cy", "zw")
-        six = seconds(lambda c: fit(c, "gkp", "cy", "zw"), curves, 31)
         mean = seconds(partial(fe.estimate_mean, method="cy"), curves, 101)
         covariance = seconds(partial(fe.estimate_covariance, method="cy"), curves, 31)
-    yield Row("Six estimators, N = 100, m = 30", "60 ms", f"{1e3 * six:.1f} ms", six <= 0.06)
 
     theirs = _r_seconds() if with_r else {}
     for name, rival, ours, factor in (

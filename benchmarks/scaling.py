@@ -3,12 +3,14 @@
 import multiprocessing
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import funestim as fe
-from benchmarks.timing import Row, fit, seconds, threads
+from benchmarks.steps import brownian, fitted, voltage_days
+from benchmarks.timing import Row, seconds, threads
 from funestim.plots import style
 from funestim.study.jobs import peak_megabytes
 
@@ -17,12 +19,8 @@ BY_POINTS = [(1_000, m) for m in (50, 500, 5_000)]
 
 
 def rows(plot: Path) -> Iterator[Row]:
-    days = fe.load_voltage().to_numpy()
-    voltage = fe.Curves.from_matrix(days)
-    for method, limit in (("gkp", 2), ("gls", 10)):
-        taken = _warm_seconds(voltage, method)
-        what = f"{method} on the 708 × 1440 voltage curves"
-        yield Row(what, f"{limit} s", f"{taken:.2f} s", taken <= limit)
+    taken = _warm_seconds(*voltage_days())
+    yield Row("gkp on the 708 × 1440 voltage curves", "2 s", f"{taken:.2f} s", taken <= 2)
 
     times, memory = {}, {}
     for size in dict.fromkeys(BY_CURVES + BY_POINTS):
@@ -39,29 +37,22 @@ def rows(plot: Path) -> Iterator[Row]:
             f"Ten times the {what}, worst step", "12 times", f"{worst:.1f} times", worst <= 12
         )
     _draw(times, plot)
+    by_gls = partial(fitted, methods=("gls",))
     with threads(2):
         sizes = BY_CURVES[1:]  # The first only loads the code.
-        *_, small, large = (seconds(lambda c: fit(c, "gls"), _brownian(*s), 1) for s in sizes)
+        *_, small, large = (seconds(by_gls, brownian(*size)[0], 1) for size in sizes)
     measured = f"{large / small:.1f} times, to {large:.1f} s"
     yield Row("gls, from 10,000 curves to 100,000", "12 times", measured, large <= 12 * small)
 
 
-def _brownian(n: int, m: int) -> fe.Curves:
-    rng = np.random.default_rng(0)
-    times = np.sort(rng.random((n, m)), axis=1)
-    paths = np.cumsum(rng.normal(0, np.sqrt(np.diff(times, prepend=0))), axis=1)
-    values = rng.normal(240 + paths, 0.1)
-    return fe.Curves(times.ravel(), values.ravel(), m * np.arange(n + 1))
-
-
-def _warm_seconds(curves: fe.Curves, method: str) -> float:
+def _warm_seconds(curves: fe.Curves) -> float:
     with threads(2):
-        fit(curves.with_values(curves.values), method)
-        return seconds(lambda c: fit(c, method), curves, 3)
+        fitted(curves.with_values(curves.values), ("gkp",))
+        return seconds(partial(fitted, methods=("gkp",)), curves, 3)
 
 
 def _measure(n: int, m: int) -> tuple[float, float]:
-    return _warm_seconds(_brownian(n, m), "gkp"), peak_megabytes()
+    return _warm_seconds(*brownian(n, m)), peak_megabytes()
 
 
 @style.styled()

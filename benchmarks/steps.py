@@ -1,71 +1,114 @@
-"""Print the CPU milliseconds of each step for an average data set of the study, as JSON.
+"""The calls that users make. For each name that it reads, this prints the seconds of that call.
 
-The first release runs this file too, so it uses only names that both have.
+Earlier versions run this file too, so it uses only names that they have.
 """
 
-import json
+import os
 import sys
 import time
-from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
 from itertools import product
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
-from funestim import estimators
+import funestim as fe
 from funestim.simulation.experiment import EXPERIMENTS
 from funestim.simulation.presets import voltage_process
-from funestim.simulation.sampling import dataset_seed, simulate, true_paths
+from funestim.simulation.sampling import dataset_seed, simulate
 
 CELLS = list(product((50, 100, 200), (20, 30, 40, 50)))
-METHODS = ("gkp", "cy", "zw", "gls")
-# Experiment 1 stands for the seven that cost alike. Experiment 8 has no covariance to estimate.
-TARGETS = {"1": ("mean", "covariance"), "8": ("mean",)}
+PAPERS = ("gkp", "cy", "zw")
+GROUPS = 200
 
 
-def estimate(method: str, curves: Any, grid: Any, experiment: str) -> None:
-    """A method's estimates, with the work shared between them as in the study."""
-    module = estimators.load(method)
-    options = {"differentiable": True} if (method, experiment) == ("gkp", "8") else {}
-    bound = estimators.bind(module, curves) if hasattr(estimators, "bind") else None
-    for target in TARGETS[experiment]:
-        if bound:
-            getattr(bound, target)(grid, **options)
-        else:  # The release shares through the curves.
-            getattr(module, target)(curves, grid, **options)
+def apart(curves: fe.Curves, methods: tuple[str, ...]) -> None:
+    for method in methods:
+        fe.estimate_mean(curves, method=method)
+        fe.estimate_covariance(curves, method=method)
 
 
-def milliseconds(experiment: str, replicates: range) -> dict[str, float]:
-    """Each step's mean over the cells and the ``replicates``."""
-    process, spent = voltage_process(EXPERIMENTS[experiment]), Counter[str]()
+def fitted(curves: fe.Curves, methods: tuple[str, ...]) -> None:
+    if not hasattr(fe, "fit"):  # The first release shares the work through the curves.
+        return apart(curves, methods)
+    for method in methods:
+        model = fe.fit(curves, method)
+        model.mean()
+        model.covariance()
 
-    @contextmanager
-    def clock(step: str) -> Iterator[None]:
-        start = time.process_time_ns()
-        yield
-        spent[step] += time.process_time_ns() - start
 
-    def one(n: int, m: int, replicate: int) -> None:
-        seed = dataset_seed(0, experiment, n, m, replicate)
-        with clock("simulation"):
-            curves = simulate(process, n, m, seed).curves
-        with clock("oracle"):
-            np.cov(true_paths(process, n, m, seed), rowvar=False)
-        for method in METHODS:
-            fresh = curves.with_values(curves.values)
-            with clock(method):
-                estimate(method, fresh, process.grid, experiment)
+@cache
+def papers_data() -> list[fe.Curves]:
+    """A data set from each cell of the paper's first experiment."""
+    process = voltage_process(EXPERIMENTS["1"])
+    return [simulate(process, n, m, dataset_seed(0, "1", n, m, 0)).curves for n, m in CELLS]
 
-    for cell in CELLS[0], CELLS[-1]:  # These load or compile the code.
-        one(*cell, -1)
-    spent.clear()
-    for cell, replicate in product(CELLS, replicates):
-        one(*cell, replicate)
-    return {step: total / 1e6 / len(CELLS) / len(replicates) for step, total in spent.items()}
+
+@cache
+def voltage_days() -> list[fe.Curves]:
+    return [fe.Curves.from_matrix(fe.load_voltage().to_numpy())]
+
+
+@cache
+def brownian(n: int, m: int) -> list[fe.Curves]:
+    rng = np.random.default_rng(0)
+    times = np.sort(rng.random((n, m)), axis=1)
+    paths = np.cumsum(rng.normal(0, np.sqrt(np.diff(times, prepend=0))), axis=1)
+    values = rng.normal(240 + paths, 0.1)
+    return [fe.Curves(times.ravel(), values.ravel(), m * np.arange(n + 1))]
+
+
+@cache
+def groups(count: int) -> list[fe.Curves]:
+    """Groups of ten curves, with ten points each."""
+    (curves,) = brownian(10 * count, 10)
+    return [replace(curves, groups=tuple(str(i // 10) for i in range(len(curves))))]
+
+
+many = partial(brownian, 50_000, 20)
+# Each case has its data sets, the call on each, and its threads.
+CASES: dict[str, tuple[Callable[[], list[fe.Curves]], Callable[[fe.Curves], Any], int]] = {
+    "papers": (papers_data, partial(fitted, methods=PAPERS), 1),
+    "gls": (papers_data, partial(fitted, methods=("gls",)), 1),
+    "papers-apart": (papers_data, partial(apart, methods=PAPERS), 1),
+    "gls-apart": (papers_data, partial(apart, methods=("gls",)), 1),
+    "variogram": (papers_data, partial(fe.estimate_regularity, method="variogram"), 1),
+    "voltage": (voltage_days, partial(fitted, methods=("gls",)), 2),
+    "many": (many, lambda curves: fe.fit(curves), 2),
+    "robust": (many, lambda curves: fe.fit(curves, robust=True), 2),
+    "groups": (partial(groups, GROUPS), lambda curves: fe.compare_groups(curves), 2),
+}
+
+
+def seconds(name: str) -> float:
+    """The mean over a case's data sets: CPU time on one thread, and wall time on two."""
+    data, call, threads = CASES[name]
+    os.environ["FUNESTIM_THREADS"] = str(threads)
+    clock = time.process_time if threads == 1 else time.perf_counter
+    # New objects, so that nothing is remembered from the last turn.
+    fresh = [curves.with_values(curves.values) for curves in data()]
+    with threadpool_limits(threads):
+        start = clock()
+        for curves in fresh:
+            call(curves)
+        return (clock() - start) / len(fresh)
+
+
+def warm_up(name: str) -> None:
+    """Load or compile a case's code, on less data where it is slow."""
+    data, call, _ = CASES[name]
+    small = {"many": partial(brownian, 3000, 20), "groups": partial(groups, 12)}
+    for curves in small.get("many" if name == "robust" else name, data)():
+        call(curves.with_values(curves.values))
 
 
 if __name__ == "__main__":
-    chosen = range(*map(int, sys.argv[1:])) if sys.argv[1:] else range(2)
-    print(json.dumps({experiment: milliseconds(experiment, chosen) for experiment in TARGETS}))
+    warnings.simplefilter("ignore")
+    warm_once = cache(warm_up)
+    for case in map(str.strip, sys.stdin):
+        warm_once(case)
+        print(seconds(case), flush=True)

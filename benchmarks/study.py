@@ -1,66 +1,63 @@
-"""The speed of the study, step by step and whole, and of a user's report."""
+"""The speed of a user's calls, of a user's report, and of the study."""
 
-import json
 from collections.abc import Collection, Iterator
+from contextlib import ExitStack
 from pathlib import Path
 from statistics import median
 
 import numpy as np
 import pandas as pd
 
+from benchmarks.steps import CASES, GROUPS
 from benchmarks.timing import Row
-from benchmarks.trees import CORES, ROOT, Target, Tree
+from benchmarks.trees import CORES, FIRST, SECOND, Target, Tree
 
-STUDY = Target("The paper's 48,000 data sets, with its methods and the oracle", "min", 10, 21)
-PAPER = Target("All of `make paper`", "min", 25, 55)
-PAPERS_METHODS = Target("Mean and covariance by `gkp`, `cy` and `zw`", "ms", 14, 31)
-GLS = Target("Mean and covariance by `gls`", "ms", 18, 54)
-SIMULATION = Target("Simulation of a data set", "ms", 5, 11)
-MAKE = Target("`make`, compilation included", "min", 2, 3.2)
-FIRST_REPORT = Target("A first `funestim report`, with nothing compiled", "s", 7, 13)
-LATER_REPORT = Target("A later `funestim report`", "s", 2.5, 4)
-
-DATASETS, MOST_OVERHEAD = 48_000, 0.3
-RUNS = {
-    "make": ["--config-file", "workflow/configs/quick.yaml"],
-    "study": ["--experiments", *"12345678", "--methods", "gkp", "cy", "zw", "oracle"],
-    "paper": [],
+CALLS = {
+    "papers": Target("`fit`, `mean` and `covariance` by `gkp`, `cy` and `zw`", "ms", FIRST, 2),
+    "gls": Target("The same by `gls`", "ms", FIRST, 2.5),
+    "papers-apart": Target(
+        "`estimate_mean` and `estimate_covariance` by the three", "ms", FIRST, 1
+    ),
+    "gls-apart": Target("The same by `gls`", "ms", FIRST, 1),
+    "variogram": Target("`estimate_regularity` by the variogram", "ms", SECOND),
+    "voltage": Target("`gls` on the 708 × 1440 voltage days", "s", SECOND, 1 / 0.4),
+    "many": Target("`fit` of 50,000 curves of 20 points", "s", SECOND, 8 / 4),
+    "robust": Target("The same, robust", "s", SECOND, 21 / 10),
+    "groups": Target(
+        f"`compare_groups`, on {GROUPS} groups in place of 2,000", "s", SECOND, 84 / 20
+    ),
 }
-SHARES = pd.Series({"1": 7 / 8, "8": 1 / 8})  # Of the paper's data sets, as steps.py explains.
+ONCE = ("many", "robust", "groups")  # They take long enough to average over the machine's moods.
+SHORT_TURNS = 3  # In a round, for the cases of a few milliseconds.
+
+FIRST_REPORT = Target("A first `funestim report`, with nothing compiled", "s", FIRST, 13 / 7)
+LATER_REPORT = Target("A later `funestim report`", "s", FIRST, 4 / 2.5)
+
+MOST_OVERHEAD = 0.3
+RUNS = {
+    "make": Target("`make`, compilation included", "min", SECOND, 3 / 2),
+    "study": Target("The paper's 48,000 data sets, by its methods", "min", SECOND, 17 / 10),
+    "paper": Target("All of `make paper`", "min", SECOND, 45 / 25),
+}
 
 
-def step_rows(trees: list[Tree], rounds: int) -> Iterator[Row]:
-    """The steps' CPU times. The trees take turns, so that the machine's moods hit both alike."""
-    script = ROOT / "benchmarks" / "steps.py"
-    turns = [
-        [pd.DataFrame(json.loads(t.run(script, 2 * r, 2 * r + 2, threads=1))) for t in trees]
-        for r in range(rounds)
-    ]
-    steps = [pd.concat(own).groupby(level=0).median() for own in zip(*turns, strict=True)]
-    yield PAPERS_METHODS.row([table.loc[["gkp", "cy", "zw"], "1"].sum() for table in steps])
-    yield GLS.row([table.loc["gls", "1"] for table in steps])
-    averages = [table @ SHARES for table in steps]
-    yield SIMULATION.row([average["simulation"] for average in averages])
-    for step in ("gkp", "cy", "zw", "oracle"):
-        ours, *release = (average[step] for average in averages)
-        beside = "".join(f"{ours / x:.2f} of {x:.1f} ms" for x in release)
-        yield Row(f"`{step}` alone, over the eight experiments", "", f"{ours:.1f} ms", None, beside)
-    minutes = [average.drop("gls").sum() * DATASETS / CORES / 60e3 for average in averages]
-    note = f"extrapolated from {48 * rounds} of them; without start-up, files and figures"
-    yield STUDY.row(minutes, note)
+def call_rows(trees: list[Tree], cases: Collection[str], rounds: int) -> Iterator[Row]:
+    """The public calls, checks included. The trees take turns, so that drift hits both alike."""
+    with ExitStack() as stack:
+        clocks = {tree: stack.enter_context(tree.clock()) for tree in trees}
+        for case in cases:
+            target, threads = CALLS[case], CASES[case][2]
+            count = 1 if case in ONCE else rounds * (SHORT_TURNS if threads == 1 else 1)
+            turns = [[clocks[tree](case) for tree in target.among(trees)] for _ in range(count)]
+            yield target.row([median(own) for own in zip(*turns, strict=True)])
 
 
 def run_rows(trees: list[Tree], chosen: Collection[str]) -> Iterator[Row]:
     """Whole runs of the workflow, each in an empty folder and with nothing compiled."""
-    for name, target in ("make", MAKE), ("study", STUDY), ("paper", PAPER):
-        if name not in chosen:
-            yield target.skipped(f"--runs {name}")
-            continue
-        commands = (
-            ["reproduce", "--out", name, "--cores", CORES, *_flags(name, tree)] for tree in trees
-        )
-        runs = zip(trees, commands, strict=True)
-        yield target.row([tree.seconds(*c, cache=f"numba-{name}") / 60 for tree, c in runs])
+    for name in chosen:
+        command = "reproduce", "--out", name, "--cores", CORES
+        both = RUNS[name].among(trees)
+        yield RUNS[name].row([t.seconds(*command, *_flags(name, t), cache=name) for t in both])
         if name == "make":
             share = _total(trees[0].folder / name / "results")["overhead"]
             label = "Its CPU time outside the loops over data sets"
@@ -68,12 +65,11 @@ def run_rows(trees: list[Tree], chosen: Collection[str]) -> Iterator[Row]:
         yield from memory_rows(trees[0].folder / name / "results", f"`--runs {name}`")
 
 
-def _flags(name: str, tree: Tree) -> list[str]:
-    """Each tree has its own `make`. The release's ran 20 replications of everything."""
-    if name != "make":
-        return RUNS[name]
-    flag, settings = RUNS[name][0], tree.source / RUNS[name][1]
-    return [flag, str(settings)] if settings.exists() else ["--replications", "20"]
+def _flags(name: str, tree: Tree) -> list[object]:
+    if name == "make":
+        return ["--config-file", tree.source / "workflow" / "configs" / "quick.yaml"]
+    papers: list[object] = ["--experiments", *"12345678", "--methods", "gkp", "cy", "zw", "oracle"]
+    return papers if name == "study" else []
 
 
 def memory_rows(results: Path, label: str) -> Iterator[Row]:
@@ -91,8 +87,9 @@ def report_rows(trees: list[Tree], file: Path | None, rounds: int) -> Iterator[R
     """The wall time of `funestim report` on ``file``, or on curves of the CD4 file's shape."""
     note = file.name if file else "simulated curves of the CD4 file's shape"
     source = file.resolve() if file else _like_cd4(trees[0].folder / "curves.csv")
+    both = FIRST_REPORT.among(trees)
     first, *later = (
-        [tree.seconds("report", source, "--output", f"{r}.html", cache="report") for tree in trees]
+        [tree.seconds("report", source, "--output", f"{r}.html", cache="report") for tree in both]
         for r in range(1 + rounds)
     )
     yield FIRST_REPORT.row(first, note)

@@ -8,13 +8,9 @@ from dataclasses import dataclass
 from statistics import median
 from unittest import mock
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 import funestim as fe
-from funestim import estimators
-
-GRID = np.linspace(0, 1, 101)
 
 
 @dataclass(frozen=True)
@@ -33,14 +29,6 @@ def threads(count: int) -> Iterator[None]:
     """Hold the library and BLAS to so many threads."""
     with mock.patch.dict(os.environ, FUNESTIM_THREADS=str(count)), threadpool_limits(count):
         yield
-
-
-def fit(curves: fe.Curves, *methods: str) -> None:
-    """The mean and the covariance by each method, which share their work as in the study."""
-    for method in methods:
-        bound = estimators.bind(estimators.load(method), curves)
-        bound.mean(GRID)
-        bound.covariance(GRID)
 
 
 def seconds(work: Callable[[fe.Curves], object], curves: fe.Curves, runs: int) -> float:

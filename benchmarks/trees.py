@@ -1,4 +1,4 @@
-"""This code and the first release side by side, each run in processes of its own."""
+"""This code and earlier commits side by side, each run in processes of its own."""
 
 import compileall
 import os
@@ -7,7 +7,7 @@ import sys
 import tarfile
 import tempfile
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,57 +15,74 @@ from pathlib import Path
 from benchmarks.timing import Row
 
 ROOT = Path(__file__).resolve().parents[1]
-RELEASE = "805d94a"
+FIRST, SECOND = "805d94a", "e397fd3"  # The first release, and the first that has `fit`.
 CORES = 2  # The targets are for two.
 
 
 @dataclass(frozen=True)
 class Tree:
-    """A copy of the source, and a scratch ``folder`` for what it writes and compiles."""
+    """The source of a ``commit``, or of "" for this code, and a scratch ``folder``."""
 
+    commit: str
     source: Path
     folder: Path
 
-    def run(self, *arguments: object, threads: int = CORES, cache: str = "numba") -> str:
-        """Run Python on this source, and give what it prints. A new ``cache`` holds nothing."""
+    def seconds(self, *arguments: object, cache: str) -> float:
+        """The wall time of a ``funestim`` command. A new ``cache`` holds nothing compiled."""
+        start = time.perf_counter()
+        with self._python("-m", "funestim", *arguments, cache=cache, errors=subprocess.PIPE) as run:
+            errors = run.communicate()[1]
+        if run.returncode:
+            sys.exit(f"The code in {self.source} failed:\n{errors[-3000:]}")
+        return time.perf_counter() - start
+
+    @contextmanager
+    def clock(self) -> Iterator[Callable[[str], float]]:
+        """What times a case of steps.py. One process serves them all, so turns can be short."""
+        with self._python(ROOT / "benchmarks" / "steps.py", cache="numba") as worker:
+
+            def seconds(case: str) -> float:
+                assert worker.stdin and worker.stdout
+                print(case, file=worker.stdin, flush=True)
+                return float(worker.stdout.readline() or sys.exit(f"{self.source} failed."))
+
+            yield seconds
+
+    def _python(
+        self, *arguments: object, cache: str, errors: int | None = None
+    ) -> "subprocess.Popen[str]":
         variables = {"PYTHONPATH": self.source, "NUMBA_CACHE_DIR": self.folder / cache}
         counts = ("FUNESTIM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
-        environment = {**os.environ, **variables, **dict.fromkeys(counts, threads)}
-        done = subprocess.run(
+        environment = {**os.environ, **variables, **dict.fromkeys(counts, CORES)}
+        return subprocess.Popen(
             [sys.executable, "-P", *map(str, arguments)],
             cwd=self.folder,
             env={name: str(value) for name, value in environment.items()},
-            capture_output=True,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=errors,
             text=True,
         )
-        if done.returncode:
-            sys.exit(f"The code in {self.source} failed:\n{done.stderr[-3000:]}")
-        return done.stdout
-
-    def seconds(self, *arguments: object, cache: str = "numba") -> float:
-        """The wall time of a ``funestim`` command."""
-        start = time.perf_counter()
-        self.run("-m", "funestim", *arguments, cache=cache)
-        return time.perf_counter() - start
 
 
 @contextmanager
-def side_by_side(with_release: bool) -> Iterator[list[Tree]]:
-    """This code, and then the release if it is wanted and git has it."""
+def side_by_side(with_earlier: bool) -> Iterator[list[Tree]]:
+    """This code, and then the earlier commits if they are wanted and git has them."""
     with tempfile.TemporaryDirectory(prefix="funestim-bench-") as name:
-        scratch, sources = Path(name), [ROOT]
-        if with_release and _extract(scratch / RELEASE):
-            sources.append(scratch / RELEASE)
-        elif with_release:
-            print(f"No ratios: this copy lacks git's history, which holds commit {RELEASE}.\n")
-        for source in sources:
+        scratch, sources = Path(name), {"": ROOT}
+        for commit in (FIRST, SECOND) * with_earlier:
+            if _extract(scratch / commit):
+                sources[commit] = scratch / commit
+            else:
+                print(f"No ratios to {commit}: this copy lacks git's history.\n")
+        for source in sources.values():
             compileall.compile_dir(source / "funestim", quiet=2)  # As an installation does.
-        yield [Tree(source, Path(tempfile.mkdtemp(dir=scratch))) for source in sources]
+        yield [Tree(*each, Path(tempfile.mkdtemp(dir=scratch))) for each in sources.items()]
 
 
 def _extract(folder: Path) -> bool:
     archive = folder.with_suffix(".tar")
-    command = ["git", "-C", str(ROOT), "archive", "--output", str(archive), RELEASE]
+    command = ["git", "-C", str(ROOT), "archive", "--output", str(archive), folder.name]
     try:
         subprocess.run(command, check=True, capture_output=True)
     except (OSError, subprocess.CalledProcessError):
@@ -78,25 +95,24 @@ def _extract(folder: Path) -> bool:
 
 @dataclass(frozen=True)
 class Target:
-    """A ``limit``, and what the release took on the machine for which the limit was set."""
+    """A ``speed`` over that of a ``commit``. Machines drift, so no target is a time."""
 
     what: str
     unit: str
-    limit: float
-    before: float
+    commit: str
+    speed: float | None = None
 
-    def row(self, measured: Sequence[float], note: str = "") -> Row:
-        """The row for this code's figure and, if there is one, the release's."""
-        ours, *release = measured
-        beside = [f"{ours / x:.2f} of {x:.1f} {self.unit}" for x in release]
+    def among(self, trees: Sequence[Tree]) -> list[Tree]:
+        """This code, and then the commit if it is there."""
+        return [tree for tree in trees if tree.commit in ("", self.commit)]
+
+    def row(self, seconds: Sequence[float], note: str = "") -> Row:
+        """The row for this code's time and, if there is one, the commit's."""
+        ours, *earlier = (x / {"ms": 1e-3, "s": 1, "min": 60}[self.unit] for x in seconds)
         return Row(
             f"{self.what} ({note})" if note else self.what,
-            f"{self.limit:g} {self.unit}",
-            f"{ours:.1f} {self.unit}",
-            ours <= self.limit,
-            f"{beside[0]}; the aim is {self.limit / self.before:.2f}" if beside else "",
+            f"{self.speed:.2g} times" if self.speed else "",
+            f"{ours:.3g} {self.unit}",
+            earlier[0] / ours >= self.speed if earlier and self.speed else None,
+            "".join(f"{x / ours:.2f} times {self.commit}'s {x:.3g} {self.unit}" for x in earlier),
         )
-
-    def skipped(self, flag: str) -> Row:
-        """The row where nothing was measured."""
-        return Row(self.what, f"{self.limit:g} {self.unit}", f"not measured: add `{flag}`", None)
