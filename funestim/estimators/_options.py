@@ -8,6 +8,7 @@ import inspect
 import math
 from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from numbers import Integral, Real
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
@@ -101,15 +102,27 @@ def options_of(function: Callable[..., Any]) -> dict[str, Option]:
     dict
         An :class:`Option` for each parameter after the grid, by name.
     """
-    found = {}
-    for parameter in list(_signature(function).parameters.values())[2:]:
+    return dict(_declared(function)[0])
+
+
+def _declared(function: Callable[..., Any]) -> tuple[dict[str, Option], inspect.Signature]:
+    """The options and the signature. Reading them takes a tenth of a small fit's time."""
+    return (_remembered if isinstance(function, Hashable) else _read)(function)
+
+
+def _read(function: Callable[..., Any]) -> tuple[dict[str, Option], inspect.Signature]:
+    found, signature = {}, _signature(function)
+    for parameter in list(signature.parameters.values())[2:]:
         if parameter.kind not in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD):
             annotation, option = parameter.annotation, Option()
             for mark in getattr(annotation, "__metadata__", ()):
                 if isinstance(mark, Option):
                     option = replace(mark, type=get_args(annotation)[0])
             found[parameter.name] = replace(option, default=parameter.default)
-    return found
+    return found, signature
+
+
+_remembered = lru_cache(maxsize=64)(_read)
 
 
 def check_options(
@@ -126,7 +139,7 @@ def check_options(
     who
         How the error names the method.
     """
-    known, signature = options_of(function), inspect.signature(function)
+    known, signature = _declared(function)
     takes_any = any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())
     offer = f"Its options: {', '.join(known)}." if known else "It takes no options."
     for name, value in given.items():

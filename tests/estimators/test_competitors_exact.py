@@ -9,10 +9,11 @@ from scipy.interpolate import RegularGridInterpolator
 from scipy.optimize import minimize, minimize_scalar, rosen, rosen_der
 
 import funestim as fe
-from funestim.estimators.cy import anova, search
+from funestim.estimators.cy import anova
 from funestim.estimators.cy.spline import fit_spline, knot_ranks
 from funestim.estimators.zw.cross_validation import HeldOut
 from funestim.estimators.zw.local_plane import Products
+from funestim.smoothing import search
 from funestim.smoothing.pairs import batches
 from funestim.smoothing.pooled import pool
 from tests.estimators import direct_competitors as direct

@@ -24,8 +24,8 @@ from funestim.estimators.cy.gcv import (
     freedom_cost,
     ridge_fit,
 )
-from funestim.estimators.cy.search import nearest_minimum, quasi_newton
 from funestim.smoothing.pairs import batches
+from funestim.smoothing.search import nearest_minimum, quasi_newton
 
 MARGIN = 0.05  # The splines' domain passes the observed times by this share of their range.
 LOG_10 = math.log(10)

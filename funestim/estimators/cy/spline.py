@@ -10,8 +10,8 @@ import numpy as np
 from funestim.core.arrays import Floats, Ints
 from funestim.core.compiled import compiled
 from funestim.core.errors import EstimationError
-from funestim.estimators.cy.search import brent
 from funestim.smoothing.pooled import Pooled
+from funestim.smoothing.search import brent
 
 # R's penalty matrix has this where the exact integral has 1/3.
 THIRD = 0.333

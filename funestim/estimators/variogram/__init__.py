@@ -1,7 +1,7 @@
 """Regularity without presmoothing, from the squared differences within curves.
 
 Near t, two residuals of one curve that lie h apart have E(Yⱼ − Yₖ)² = 2σ² + L² h^(2H). The three
-parameters maximise a Gamma quasi-likelihood. See docs/gls.md.
+parameters maximise a Gamma quasi-likelihood. See docs/variogram.md.
 """
 
 from collections.abc import Callable
@@ -9,11 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from funestim.core.arrays import Bools, Floats
+from funestim.core.arrays import Bools, Floats, Ints
 from funestim.core.curves import Curves
 from funestim.core.errors import EstimationError
 from funestim.core.results import Regularity
 from funestim.estimators import Bandwidth, Noise, as_functions, gls
+from funestim.estimators.gls.crowding import crowded_nodes
 from funestim.estimators.variogram.power_law import (
     FLAT,
     ExponentPrior,
@@ -21,6 +22,7 @@ from funestim.estimators.variogram.power_law import (
     fit_nugget,
     fit_power_law,
 )
+from funestim.estimators.variogram.trend import trend
 from funestim.smoothing.coverage import covered_points
 
 POINTS = np.linspace(0.2, 0.8, 20)  # The paper's.
@@ -62,7 +64,7 @@ class Estimator:
         # On a coarse grid, reach far enough for three different gaps.
         max_gap = max(MAX_GAP, 3 * float(np.quantile(gaps[gaps > 0], 0.1))) * (1 + 1e-6)
         flat = (curves.values[later] == curves.values[later - 1]).all()
-        residuals = np.zeros_like(curves.values) if flat else self._residuals()
+        residuals = np.zeros_like(curves.values) if flat else self._residuals(later)
         if not (residuals[later] != residuals[later - 1]).any():
             note = "The curves differ by constants alone, so L is 0 and H is unknown (NaN)."
             return Regularity(points, np.full(len(points), np.nan), 0 * points, 0.0, notes=(note,))
@@ -113,14 +115,16 @@ class Estimator:
             points, exponent, constant, float(nugget), noise_variance=varying, notes=tuple(notes)
         )
 
-    def _residuals(self) -> Floats:
+    def _residuals(self, later: Ints) -> Floats:
         """The values less their mean. What is left of a rough mean would pass for the curves'."""
         curves = self.curves
         if (shared := curves.common_times) is not None:
             table = curves.values.reshape(len(curves), len(shared))
             table = table - table[0]
             return (table - table.mean(axis=0)).ravel() * np.sqrt(len(curves) / (len(curves) - 1))
-        if self._given is not None:
+        if curves.errors is None and crowded_nodes(curves) is None:
+            return curves.values - trend(curves, later)
+        if self._given is not None:  # Only gls follows crowded times, and weighs known errors.
             return self._given().values
         return self.curves.values - gls.fit(self.curves).mean.at_points(self.curves)
 
