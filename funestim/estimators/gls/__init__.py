@@ -63,7 +63,7 @@ def mean_of(
 ) -> MeanEstimate:
     """One of a model's means on ``grid``, with its interval and band if ``level`` is given."""
     found = Inference(contrast, [grid], span=True, bounds=model.bounds)
-    if model.visits is not None:
+    if level is not None and model.visits is not None:
         found.errors[0] = visits.moved(found.errors[0], grid, model.visits)
     return MeanEstimate(
         grid,

@@ -50,6 +50,13 @@ class Solution:
         self._penalised = self.gain @ total
         self._residual = total - precision @ self._penalised
         self.values = (self._penalised + self._ideal @ self._residual).reshape(centre.shape)
+        self.equations, self.change = equations, self.values - centre
+
+    @property
+    def explained(self) -> float:
+        """How far ``change``, from ``centre`` to ``values``, lowers the deviance."""
+        change = self.change.ravel()
+        return float(change @ (2 * self.equations.total - self._precision @ change))
 
     @property
     def rough(self) -> bool:
@@ -71,8 +78,8 @@ class Solution:
 
     @property
     def estimate(self) -> Floats:
-        """A b, with the rows of β end to end."""
-        return self._penalised + self.restoring @ self._residual
+        """A b."""
+        return (self._penalised + self.restoring @ self._residual).reshape(self.values.shape)
 
     @cached_property
     def unseen(self) -> Floats:

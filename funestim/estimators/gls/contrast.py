@@ -45,10 +45,17 @@ class Inference:
         bounds: tuple[float, float] = (-np.inf, np.inf),
     ) -> None:
         self.contrast, self.grids, self._span, self._bounds = contrast, grids, span, bounds
-        self._freedom = float(contrast.freedom.min())
         rows = zip(contrast.values, grids, strict=True)
         self.values = [interpolate(x, contrast.nodes, grid).clip(*bounds) for x, grid in rows]
-        self.errors = [contrast.standard_error(grid, row) for row, grid in enumerate(grids)]
+
+    @cached_property
+    def errors(self) -> list[Floats]:
+        """The standard errors of ``values``."""
+        return [self.contrast.standard_error(grid, row) for row, grid in enumerate(self.grids)]
+
+    @property
+    def _freedom(self) -> float:
+        return float(self.contrast.freedom.min())
 
     def interval(self, level: float, row: int = 0) -> Interval:
         """Student's pointwise interval, a little longer on the side of the skew."""

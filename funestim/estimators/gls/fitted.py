@@ -1,7 +1,9 @@
-"""What a fit leaves: plain arrays and numbers on [0, 1], and no curve's points."""
+"""What a fit leaves: plain arrays and numbers on [0, 1]."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -10,6 +12,23 @@ from funestim.core.curves import Curves
 from funestim.estimators.gls.basis import interpolate_variance
 from funestim.smoothing.interpolation import interpolate
 
+T = TypeVar("T")
+
+
+class Deferred(Generic[T]):
+    """A field that may be given as a function, to be called when it is first read."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __set__(self, instance: Any, value: T | Callable[[], T]) -> None:
+        vars(instance)[self._name] = value
+
+    def __get__(self, instance: Any, owner: type) -> T:
+        if instance is not None and callable(value := vars(instance)[self._name]):
+            vars(instance)[self._name] = value()
+        return instance and vars(instance)[self._name]
+
 
 @dataclass(frozen=True, eq=False)
 class Coefficients:
@@ -17,14 +36,14 @@ class Coefficients:
 
     ``error`` is the covariance of the errors of all the rows, laid end to end. ``freedom`` holds
     Student's degrees of freedom for each value, and ``skew`` its error's third cumulant over its
-    variance.
+    variance. A fit finds these three only if they are asked for.
     """
 
     nodes: Floats
     values: Floats
-    error: Floats
-    freedom: Floats
-    skew: Floats
+    error: Deferred[Floats] = Deferred()
+    freedom: Deferred[Floats] = Deferred()
+    skew: Deferred[Floats] = Deferred()
 
     @classmethod
     def exact(cls, nodes: Floats, values: Floats) -> "Coefficients":
@@ -79,7 +98,7 @@ class MixedModel:
     parameters: float = np.nan
     rough: bool = False
     bounds: tuple[float, float] = (-np.inf, np.inf)
-    visits: Floats | None = None
+    visits: Deferred[Floats | None] = Deferred()
 
     @cached_property
     def mean(self) -> Coefficients:

@@ -73,7 +73,7 @@ class Likelihood:
         compressed = rows.compress(curves, values, nodes, self._order)
         self._rows, self._starts, self._spare_counts, self._spare_squares = compressed
         self._fresh = ~rows.repeats(self._starts, *self._rows[:4])
-        self._chunks = self._split(CHUNK)
+        self._chunks, self.row_count = self._split(CHUNK), int(self._starts[-1])
 
     def less(self, functions: Floats, weights: Floats | None = None) -> "Likelihood":
         """The same for yᵢ − Bᵢfᵢ. The fᵢ are the rows of ``weights @ functions``, or its own."""

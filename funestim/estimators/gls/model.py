@@ -1,6 +1,7 @@
 """Fitting the coefficients, the covariance and the noise in turn. docs/gls.md has the formulas."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -86,7 +87,10 @@ def _fit(curves: Curves, design: Floats, serial: bool) -> tuple[MixedModel, floa
         settled = SETTLED_CLOSELY
     for _ in range(ROUNDS):
         residuals = curves.values - Coefficients.exact(nodes, mean).at_points(curves, design)
-        likelihood = Likelihood(curves, residuals, NODES)
+        if nodes is NODES:
+            likelihood = start.likelihood.less(mean, design)
+        else:
+            likelihood = Likelihood(curves, residuals, NODES)
         parameters, target = fit_target(likelihood, start.noise_model, parameters, ridge)
         best = fit_departure(likelihood, start.noise_model, target)
         split, noise = fit_split(likelihood, best.covariance, best.noise, units, NOISE_CUTS * ridge)
@@ -101,15 +105,13 @@ def _fit(curves: Curves, design: Floats, serial: bool) -> tuple[MixedModel, floa
             equations = Equations(Likelihood(curves, residuals, nodes), design, units, *fine)
         else:
             equations = Equations(likelihood, design, units, split, noise, best.scores)
-        solution, centre = Solution(equations, mean), mean
-        mean = solution.values
-        change = (mean - centre).ravel()
-        explained = change @ (2 * equations.total - equations.precision @ change)
+        solution = Solution(equations, mean)
+        mean, explained = solution.values, solution.explained
         if abs(explained) < settled:
             break
 
     scale, subjects = start.scale, bool(len(split.shares))
-    coefficients = with_error(equations, solution, centre, scale * back, serial, bool(pile))
+    coefficients = with_error(solution, scale * back, serial, bool(pile))
     coefficients.values[0] += start.level
     plain = len(mean) == 1 and not (subjects or serial or pile) and curves.errors is None
     covariance = scale**2 * (split.total if subjects else _final_covariance(best, design))
@@ -123,7 +125,7 @@ def _fit(curves: Curves, design: Floats, serial: bool) -> tuple[MixedModel, floa
         float(np.vdot(solution.gain, equations.precision)),
         solution.rough,
         pile.bounds if pile else (-np.inf, np.inf),
-        at_visits(coefficients, given) if plain else None,
+        partial(at_visits, coefficients, given) if plain else None,
     )
     return model, float(best.scores.deviance - explained + 2 * len(residuals) * np.log(scale))
 

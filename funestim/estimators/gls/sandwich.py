@@ -1,8 +1,11 @@
 """The covariance of the coefficients' errors: a sum over independent units, plus the bias."""
 
+from functools import cached_property, partial
+
 import numpy as np
 
 from funestim.core.arrays import Floats, Ints
+from funestim.core.threads import one_blas_thread
 from funestim.estimators.gls.coefficients import Solution
 from funestim.estimators.gls.equations import Equations
 from funestim.estimators.gls.fitted import Coefficients
@@ -14,17 +17,31 @@ FEWEST_WAVES = 4  # Fewer would leave a sequence's interval with no use.
 TINY = 1e-100  # Stands for a variance of 0 in a divisor.
 
 
-def with_error(
-    equations: Equations,
-    solution: Solution,
-    centre: Floats,
-    back: Floats,
-    serial: bool,
-    piled: bool,
-) -> Coefficients:
-    """The coefficients ``back`` @ β, for the equations of the curves less ``centre``."""
-    shape, precision, weights = centre.shape, equations.precision, solution.weights
-    change = solution.values - centre
+def with_error(solution: Solution, back: Floats, serial: bool, piled: bool) -> Coefficients:
+    """The coefficients ``back`` @ β."""
+    later = _Once(partial(_errors, solution, back, serial, piled))
+    errors = (partial(later.part, i) for i in range(3))
+    return Coefficients(solution.equations.likelihood.nodes, back @ solution.estimate, *errors)
+
+
+class _Once:
+    """Unlike ``functools.cache``, it can be pickled."""
+
+    def __init__(self, find: partial[tuple[Floats, ...]]) -> None:
+        self._find = find
+
+    @cached_property
+    def _found(self) -> tuple[Floats, ...]:
+        return self._find()
+
+    def part(self, which: int) -> Floats:
+        return self._found[which]
+
+
+@one_blas_thread()
+def _errors(solution: Solution, back: Floats, serial: bool, piled: bool) -> tuple[Floats, ...]:
+    equations, change = solution.equations, solution.change
+    shape, precision, weights = change.shape, equations.precision, solution.weights
     scores = _unit_scores(equations, change, weights)
     back = np.kron(back, np.eye(shape[1])).astype(float)
     weights = back @ weights
@@ -50,10 +67,7 @@ def with_error(
 
     unseen = back @ solution.unseen
     error += unseen @ solution.bias @ unseen.T
-    values, nodes = (back @ solution.estimate).reshape(shape), equations.likelihood.nodes
-    return Coefficients(
-        nodes, values, (error + error.T) / 2, freedom + np.zeros(shape), skew.reshape(shape)
-    )
+    return (error + error.T) / 2, freedom + np.zeros(shape), skew.reshape(shape)
 
 
 def _unit_scores(equations: Equations, change: Floats, weights: Floats) -> Floats:

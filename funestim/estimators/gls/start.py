@@ -31,6 +31,7 @@ class Start:
     level: float
     scale: float
     curves: Curves
+    likelihood: Likelihood
     noise_model: NoiseModel
     parameters: Floats
     mean: Floats
@@ -69,7 +70,7 @@ class Start:
             rest = likelihood.less(mean, design)
             equations = Equations(rest, design, np.arange(len(curves)), split, noises)
             mean = Solution(equations, mean, pilot).values
-        return cls(float(level), scale, curves, noise_model, parameters, mean)
+        return cls(float(level), scale, curves, likelihood, noise_model, parameters, mean)
 
 
 def _binned_residuals(times: Floats, values: Floats, rows: Floats) -> Floats:

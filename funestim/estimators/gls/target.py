@@ -23,7 +23,7 @@ from funestim.smoothing.interpolation import interpolate
 
 TERMS = 14  # Enough for peaks of the variance that are a tenth of the domain wide.
 LOWEST_H = 0.1  # Rougher paths cannot be told from noise.
-TOLERANCE = 1.0  # In deviance: what chance gains with one parameter.
+TOLERANCE = 1e-3  # In deviance a row: about 4% of a variance, which the departure can mend.
 RIDGE_TOLERANCE = 0.02  # A loose descent would stop on a ridge of the likelihood.
 CLOSE, FEW_PAIRS = 0.02, 100  # So many pairs within so much of the domain give σ to a tenth.
 MAX_STEPS = 40  # Smooth curves without noise need the most, about 30.
@@ -45,12 +45,9 @@ PRIOR = SeriesPrior(
 )
 
 _AT_NODES, _IN_CELLS = waves(NODES, TERMS), waves(midpoints(NODES), TERMS)
-# Powers are taken once for each pair of nodes. The diagonal's place is after them all.
-_LATER, _EARLIER = np.tril_indices(len(NODES), -1)
-_PAIR = np.full((len(NODES), len(NODES)), len(_LATER))
-_PAIR[_LATER, _EARLIER] = _PAIR[_EARLIER, _LATER] = np.arange(len(_LATER))
-_SIGN, _ONES = np.sign(NODES[:, None] - NODES), np.ones(_PAIR.shape)
-_FROM_HALF = interpolate(np.eye(len(NODES[::2])), NODES[::2], NODES)
+_ONES = np.ones((len(NODES), len(NODES)))
+_FEW = slice(None, None, 4)  # The nodes for the curvature, which only guides the descent.
+_FROM_FEW = interpolate(np.eye(len(NODES[_FEW])), NODES[_FEW], NODES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +66,7 @@ class ParametricCovariance:
         """The member of the family with these parameters."""
         constant, share = np.exp(parameters[0]), expit(parameters[3])
         arm, spread = NODES - parameters[1], np.exp(parameters[2])
-        line = spread * np.outer(arm, arm)
+        line = spread * arm * arm[:, None]
         power = 2 * (LOWEST_H + (1 - LOWEST_H) * share)
         amplitude = np.exp(_AT_NODES @ parameters[AMPLITUDE])
         ticks = np.exp(_IN_CELLS @ parameters[SPEED]) / len(_IN_CELLS)
@@ -77,22 +74,19 @@ class ParametricCovariance:
         clock_slopes[1:] = np.cumsum(ticks[:, None] * _IN_CELLS, axis=0)
         clock = clock_slopes[:, 0]  # The constant term scales the clock.
 
-        lag = np.maximum(clock[_LATER] - clock[_EARLIER], 1e-30)
-        log_lag = np.log(lag)
-        decay = np.minimum(np.exp(power * log_lag), MAX_DECAY)
-        pairs = np.zeros((3, len(lag) + 1))
-        pairs[0, :-1] = amplitude[_LATER] * amplitude[_EARLIER] * np.exp(-decay)
-        falling = pairs[0, :-1] * decay
-        pairs[1:, :-1] = falling * log_lag, falling / lag
-        varying, by_power, by_clock = (each.take(_PAIR, mode="clip") for each in pairs)
-        np.fill_diagonal(varying, amplitude**2)
+        lag = clock[:, None] - clock + 1e-100  # Its logarithm is finite, and its power 0.
+        log_lag = np.log(np.abs(lag))
+        decay = np.exp(np.minimum(power * log_lag, np.log(MAX_DECAY)))
+        varying = np.exp(-decay) * amplitude * amplitude[:, None]
+        falling = varying * decay
+        np.fill_diagonal(falling, 0)
         ones = np.ones((len(NODES), 1))
         derivatives = [
             (_ONES, np.column_stack([ones * (constant / 2), -spread * arm])),
             (line, ones / 2),
-            (by_power, ones * ((LOWEST_H - 1) * share * (1 - share))),
+            (falling * log_lag, ones * ((LOWEST_H - 1) * share * (1 - share))),
             (varying, _AT_NODES),
-            (by_clock * _SIGN, -power * clock_slopes),
+            (falling / lag, -power * clock_slopes),
         ]
         return cls(constant + line + varying, derivatives)
 
@@ -101,22 +95,10 @@ class ParametricCovariance:
         return 2 * np.concatenate([np.vecdot(covariance_slope, d) @ f for d, f in self.derivatives])
 
     def curvature(self, precision: Floats) -> Floats:
-        """tr(P ∂Σ₀ P ∂Σ₀): the deviance's expected Hessian for one curve of precision P.
-
-        It only guides the descent, so every other node will do.
-        """
-        precision = _FROM_HALF @ precision @ _FROM_HALF.T
-        matrices = np.array([d[::2, ::2] for d, _ in self.derivatives])
-        products, columns = matrices @ precision, [f[::2] for _, f in self.derivatives]
-        ends = np.cumsum([0, *(f.shape[1] for f in columns)])
-        hessian = np.empty((ends[-1], ends[-1]))
-        for i, f in enumerate(columns):
-            for j, g in enumerate(columns[: i + 1]):
-                pointwise = products[i] * products[j].T + (products[i] @ matrices[j].T) * precision
-                one, other = slice(ends[i], ends[i + 1]), slice(ends[j], ends[j + 1])
-                hessian[one, other] = f.T @ pointwise @ g
-                hessian[other, one] = hessian[one, other].T
-        return 2 * hessian
+        """tr(P ∂Σ₀ P ∂Σ₀): the deviance's expected Hessian for one curve of precision P."""
+        halves = np.vstack([f[_FEW].T[..., None] * d[_FEW, _FEW] for d, f in self.derivatives])
+        products = (halves + halves.mT) @ (_FROM_FEW @ precision @ _FROM_FEW.T)
+        return products.reshape(len(halves), -1) @ products.mT.reshape(len(halves), -1).T
 
 
 def first_guess(variance: float, noise_variance: float) -> Floats:
@@ -142,7 +124,8 @@ def fit_target(
         scores = whole.result.scores
 
         def preconditioner() -> Preconditioner:
-            hessian = target.curvature(scores.precision) / likelihood.curve_count
+            # The average curve, on few nodes, tells about half of what the real ones do.
+            hessian = 2 * target.curvature(scores.precision) / likelihood.curve_count
             hessian += np.diag(prior.curvature + DAMPING * np.abs(slope).max())
             inverse, for_noise = np.linalg.inv(hessian), whole.preconditioner()
             return lambda v: np.concatenate([inverse @ v[PROCESS], for_noise(v[NOISE])])
@@ -150,7 +133,7 @@ def fit_target(
         slope = np.concatenate([target.slope(scores.slope) + prior.slope, whole.slope])
         return Point(whole.value + prior.value, slope, preconditioner, whole)
 
-    tolerance = RIDGE_TOLERANCE if ridge else TOLERANCE
+    tolerance = RIDGE_TOLERANCE if ridge else TOLERANCE * likelihood.row_count
     return minimise(objective, start, tolerance, MAX_STEPS)
 
 
