@@ -46,7 +46,8 @@ def inlined(function: F) -> F:
 
 
 def _compile(function: F, **options: Any) -> F:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}  # C calls none.
+    dispatcher = numba.njit(**options)(function)
     with suppress(Exception):  # Where no folder is writable, each process compiles for itself.
         dispatcher._cache = _Cache(function)
     return dispatcher

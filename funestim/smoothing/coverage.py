@@ -1,7 +1,5 @@
 """Which times, and which pairs of times, the data say anything about."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from funestim.core.arrays import Bools, Floats
@@ -10,6 +8,7 @@ from funestim.smoothing.smoother import distances
 
 MIN_REACH = 0.02
 _AT_ONCE = 64  # So many curves mostly cover everything, and the rest need not be looked at.
+_FIRST_POINTS = 512  # The same for single times.
 _SLACK = 1 + 1e-9  # So that rounding decides nothing on grids.
 
 
@@ -23,31 +22,28 @@ def reach(curves: Curves) -> float:
 
 def covered_points(curves: Curves, grid: Floats) -> Bools:
     """Whether some curve has a point within reach of each time."""
-    return _covered(curves, grid, lambda near: np.asarray(near.any(axis=1)))
+
+    def within(radius: float, times: Floats) -> Bools:
+        times = np.sort(times)
+        return times.searchsorted(grid + radius, "right") > times.searchsorted(grid - radius)
+
+    # What is covered at the least reach is covered at the true one, which costs more to find.
+    covered = within(_SLACK * MIN_REACH, curves.times[:_FIRST_POINTS])
+    return covered if covered.all() else within(reach(curves), curves.times)
 
 
 def covered_pairs(curves: Curves, grid: Floats) -> Bools:
     """Whether one and the same curve has points within reach of both times."""
 
-    def by_one_curve(near: Bools) -> Bools:
-        ones = near.astype(np.float32)
-        return ones @ ones.T > 0
+    def within(radius: float, start: int) -> Bools:
+        away = distances(curves.times, curves.offsets[start : start + _AT_ONCE + 1], grid)
+        near = (away <= radius).astype(np.float32)
+        return near @ near.T > 0
 
-    return _covered(curves, grid, by_one_curve)
-
-
-def _covered(curves: Curves, grid: Floats, covers: Callable[[Bools], Bools]) -> Bools:
-    """What ``covers`` finds for any block of curves, given which are near as [time, curve]."""
-
-    def away(start: int) -> Floats:
-        return distances(curves.times, curves.offsets[start : start + _AT_ONCE + 1], grid)
-
-    # What is covered at the least reach is covered at the true one, which costs more to find.
-    covered = covers(away(0) <= _SLACK * MIN_REACH)
-    if not covered.all():
+    if not (covered := within(_SLACK * MIN_REACH, 0)).all():
         radius = reach(curves)
         for start in range(0, len(curves), _AT_ONCE):
-            covered |= covers(away(start) <= radius)
+            covered |= within(radius, start)
             if covered.all():
                 break
     return covered

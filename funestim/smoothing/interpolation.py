@@ -18,8 +18,8 @@ def locate(nodes: Floats, times: Floats) -> tuple[Ints, Floats]:
 def interpolate(values: Floats, nodes: Floats, times: Floats) -> Floats:
     """Interpolate along the last axis. A NaN spreads only where it has weight."""
     cells, across = locate(nodes, times)
-    low = values[..., cells + (across > 1 - _ROUNDING)]
-    return low + across * (values[..., cells + (across >= _ROUNDING)] - low)
+    low = values.take(cells + (across > 1 - _ROUNDING), axis=-1)
+    return low + across * (values.take(cells + (across >= _ROUNDING), axis=-1) - low)
 
 
 def interpolate_surface(values: Floats, nodes: Floats, times: Floats) -> Floats:

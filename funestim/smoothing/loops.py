@@ -107,7 +107,7 @@ def local_constant(
                 i, distance = _unsigned(owners[j]), abs(pooled_times[j] - t)
                 y = pooled_values[j] if quantity == FIT else 0.0
                 if quantity == BIAS:
-                    y = distance ** powers[p]
+                    y = np.exp(powers[p] * np.log(distance))  # Quicker than the power.
                 e = max(_power(distance, inner) - sums[nearest, i], 0.0)
                 sums[0, i] += 1.0
                 sums[1, i] += c1 * e

@@ -53,10 +53,8 @@ class Pooled:
 
 def pool(curves: Curves) -> Pooled:
     """Pool the curves."""
-    times, position = np.unique(curves.times, return_inverse=True)
-    level = float(curves.values.min() / 2 + curves.values.max() / 2)
-    values = curves.values - level
-    counts = np.bincount(position).astype(float)
-    means = np.bincount(position, values) / counts
-    scatter = float(np.sum((values - means[position]) ** 2))
-    return Pooled(times, counts, means, scatter, level, position)
+    order, level = curves.times.argsort(), float(curves.values.min() / 2 + curves.values.max() / 2)
+    times, position = curves.times[order], np.empty_like(order)
+    position[order] = np.arange(len(order))
+    apart = Pooled(times, np.ones(len(times)), curves.values[order] - level, 0.0, level, position)
+    return apart.merged(times)

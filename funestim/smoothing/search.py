@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from funestim.core.arrays import Floats
+from funestim.core.compiled import compiled
 
 GOLDEN = (3 - math.sqrt(5)) / 2
 NEAR_END = 0.1  # A minimum this near to the end of its interval may lie beyond it.
@@ -85,32 +86,50 @@ def quasi_newton(
     """
     point = start
     value, slope = score(point)
-    inverse, full_steps = None, 0  # The inverse of the Hessian.
+    inverse, known, full_steps = np.zeros((len(start),) * 2), False, 0  # Of the Hessian.
     for _ in range(200):
         if max(map(abs, slope.tolist())) <= tolerance:
             break
-        step = -slope if inverse is None else inverse @ -slope
-        length = math.sqrt(step @ step)
-        if inverse is None or length > 1:
+        step = inverse.dot(-slope) if known else -slope
+        length = math.hypot(*step.tolist())
+        if not known or length > 1:
             step /= length
         while True:
             new_value, new_slope = score(trial := point + step)
-            descent = float(slope @ step)
+            descent = float(slope.dot(step))
             if new_value <= value + 1e-4 * descent:
                 break
             if np.abs(step).max() < 1e-7:
                 return point
             step *= max(0.1, descent / (2 * (value + descent - new_value)))
-        change, square = new_slope - slope, float(step @ step)
-        curvature = float(change @ step)
-        if curvature > 1e-8 * math.sqrt((change @ change) * square):
-            if inverse is None:
-                inverse = np.eye(len(step)) * (square / curvature)
-            pulled = inverse @ change
-            half = (step * ((1 + float(change @ pulled) / curvature) / 2) - pulled)[:, None] * step
-            inverse += (half + half.T) / curvature
+        known = _update(inverse, known, step, new_slope - slope)
         point, value, slope = trial, new_value, new_slope
-        full_steps = full_steps + 1 if square > 0.98 else 0
+        full_steps = full_steps + 1 if step.dot(step) > 0.98 else 0
         if full_steps == 5:
-            inverse, full_steps = None, 0
+            known, full_steps = False, 0
     return point
+
+
+@compiled
+def _update(inverse: Floats, known: bool, step: Floats, change: Floats) -> bool:
+    """BFGS's update of the ``inverse`` for a ``change`` of slope. Says whether it is now known."""
+    size, pulled = len(step), np.empty(len(step))
+    square = curvature = changed = stretch = 0.0
+    for i in range(size):
+        square += step[i] * step[i]
+        curvature += step[i] * change[i]
+        changed += change[i] * change[i]
+    if not curvature > 1e-8 * math.sqrt(changed * square):
+        return known
+    for i in range(size):
+        pulled[i] = 0.0
+        for j in range(size):
+            if not known:
+                inverse[i, j] = square / curvature if i == j else 0.0
+            pulled[i] += inverse[i, j] * change[j]
+        stretch += change[i] * pulled[i] / curvature
+    for i in range(size):
+        for j in range(size):
+            mixed = pulled[i] * step[j] + step[i] * pulled[j]
+            inverse[i, j] += ((1 + stretch) * step[i] * step[j] - mixed) / curvature
+    return True

@@ -8,7 +8,6 @@ Every function of the model is u(s)ᵀ A u(t) for a few marginal functions u. So
 through sums over points, and the search works on small matrices.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,14 +20,13 @@ from funestim.estimators.cy.gcv import (
     FREE,
     LEAST_MISFIT,
     along_spectrum,
-    freedom_cost,
     ridge_fit,
+    score_of,
 )
 from funestim.smoothing.pairs import batches
 from funestim.smoothing.search import nearest_minimum, quasi_newton
 
 MARGIN = 0.05  # The splines' domain passes the observed times by this share of their range.
-LOG_10 = math.log(10)
 # The data are symmetric in s and t, so mirrored parts start with equal weights and have equal
 # slopes. Searching in these orthonormal directions stops rounding from parting them.
 MIRROR = np.eye(3)[[0, 0, 1, 1, 2]] / np.sqrt([2, 2, 1])
@@ -176,7 +174,8 @@ class Ridge:
         with_free = np.column_stack([sums.gram[self.free], sums.moments[self.free]])
         self.projection = np.linalg.solve(with_free[:, self.free], with_free)
         taken = with_free.T @ self.projection
-        self.squares = float(sums.squares - taken[-1, -1])
+        squares = float(sums.squares - taken[-1, -1])
+        self.totals = squares, LEAST_MISFIT * sums.squares, float(sums.size)
         across = self.parts.transpose(0, 2, 1)
         self.moments = across @ (sums.moments - taken[:-1, -1])
         pushed = (sums.gram - taken[:-1, :-1]) @ self.parts
@@ -189,13 +188,6 @@ class Ridge:
     def kernels(self, weights: Floats) -> Floats:
         """The basis at θ, in terms of u(s) ⊗ u(t)."""
         return (weights @ self.parts.reshape(5, -1)).reshape(self.parts.shape[1:])
-
-    def log_score(self, misfit: float, freedom: float, cost: float) -> float:
-        """The logarithm of the GCV score with α = ``cost``, up to a constant."""
-        left = 1 - cost * freedom / self.sums.size
-        if left <= 0:
-            return math.inf
-        return math.log(max(misfit, LEAST_MISFIT * self.sums.squares) / left**2)
 
     def balanced(self, weights: Floats) -> Floats:
         """The multiple of θ at which the kernels' sum of squares equals the penalty's trace."""
@@ -210,23 +202,14 @@ class Ridge:
         spectrum, vectors = np.linalg.eigh(gram / sizes / sizes[:, None])
         spectrum = np.maximum(spectrum, 0)
         signal = (balanced @ self.moments / sizes @ vectors) ** 2
-
-        def score(excess: float) -> float:
-            explained, freedom = along_spectrum(spectrum, signal, 10**-excess)
-            return self.log_score(self.squares - explained, freedom, freedom_cost([excess])[0])
-
-        return nearest_minimum(score, reach=EXCESS[1])
+        return nearest_minimum(
+            lambda x: along_spectrum(spectrum, signal, x, self.totals), EXCESS[1]
+        )
 
     def score(self, excess: Floats, balanced: Floats) -> tuple[float, Floats]:
         """The logarithm of the GCV score at θ = 10^excess × balanced, and its gradient."""
-        weights = 10**excess * balanced
-        cost, rises = freedom_cost(excess.tolist())
-        _, explained, freedom, slopes = self.fit(weights)
-        misfit = max(self.squares - explained, LEAST_MISFIT * self.sums.squares)
-        room = self.sums.size - cost * freedom
-        slope = np.dot((-LOG_10 / misfit, LOG_10 * 2 * cost / room), slopes) * weights
-        slope += [2 * freedom / room * rise for rise in rises]
-        return self.log_score(misfit, freedom, cost), slope
+        weights = 10.0**excess * balanced
+        return score_of(*self.fit(weights)[1:], excess, weights, self.totals)
 
     def starting_weights(self) -> Floats:
         """Gu and Wahba's (1991) algorithm 3.2: weigh each part by its norm in a first fit."""

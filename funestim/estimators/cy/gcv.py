@@ -19,35 +19,74 @@ ROUNDING = 0.02
 FREE = 4  # The functions that have no penalty.
 LEAST_MISFIT = 1e-12  # As a share of Σz². Less than this is rounding.
 
-
-def freedom_cost(excess: list[float]) -> tuple[float, list[float]]:
-    """α for weights that are 10^excess times their balanced sizes, and its gradient.
-
-    α follows the largest excess. The minimum often lies at the corner where α starts to rise, on
-    which a search by slopes would stall. So a soft maximum rounds that corner.
-    """
-    top = max(excess)
-    if top < EXCESS[0] - 40 * ROUNDING:  # The rounding has died out, to the last digit.
-        return FREEDOM_COST[0], [0.0] * len(excess)
-    top = max(top, EXCESS[0])
-    shares = [math.exp((each - top) / ROUNDING) for each in (EXCESS[0], *excess)]
-    total = sum(shares)
-    largest = top + ROUNDING * math.log(total)
-    if largest >= EXCESS[1]:
-        return FREEDOM_COST[1], [0.0] * len(excess)
-    rise = (FREEDOM_COST[1] - FREEDOM_COST[0]) / (EXCESS[1] - EXCESS[0])
-    return FREEDOM_COST[0] + rise * (largest - EXCESS[0]), [rise * x / total for x in shares[1:]]
+Totals = tuple[float, float, float]  # What the free part leaves of Σz², the least misfit, and n.
 
 
 @compiled
-def along_spectrum(spectrum: Floats, signal: Floats, penalty: float) -> tuple[float, float]:
-    """The explained sum of squares and the degrees of freedom, where A is diagonal and D = λI."""
-    explained, freedom = 0.0, float(FREE)
+def _freedom_cost(top: float, others: float) -> tuple[float, float]:
+    """α for weights that are 10^excess times their balanced sizes, and its slope in the top excess.
+
+    α follows the largest excess. The minimum often lies at the corner where α starts to rise, on
+    which a search by slopes would stall. So a soft maximum rounds that corner: ``others`` is the
+    sum of the weights' :func:`_share`.
+    """
+    top = max(top, EXCESS[0])
+    total = _share(EXCESS[0], top) + others
+    largest = top + ROUNDING * math.log(total)
+    if largest >= EXCESS[1]:
+        return FREEDOM_COST[1], 0.0
+    rise = (FREEDOM_COST[1] - FREEDOM_COST[0]) / (EXCESS[1] - EXCESS[0])
+    return FREEDOM_COST[0] + rise * (largest - EXCESS[0]), rise / total
+
+
+@compiled
+def _share(excess: float, top: float) -> float:
+    """A weight's part in the soft maximum."""
+    return math.exp((excess - max(top, EXCESS[0])) / ROUNDING)
+
+
+@compiled
+def _log_score(misfit: float, left: float) -> float:
+    """The logarithm of the score up to a constant, where α leaves this share of the freedom."""
+    return math.log(misfit / (left * left)) if left > 0 else math.inf
+
+
+@compiled
+def along_spectrum(spectrum: Floats, signal: Floats, excess: float, totals: Totals) -> float:
+    """The logarithm of the score, where A is diagonal and D is I / 10^excess."""
+    squares, least, size = totals
+    explained, freedom, penalty = 0.0, float(FREE), 10.0**-excess
     for i in range(len(spectrum)):
         inverse = 1 / (spectrum[i] + penalty)
         explained += signal[i] * inverse * (1 + penalty * inverse)
         freedom += spectrum[i] * inverse
-    return explained, freedom
+    cost, _ = _freedom_cost(excess, _share(excess, excess))
+    return _log_score(max(squares - explained, least), 1 - cost * freedom / size)
+
+
+@compiled
+def score_of(
+    explained: float,
+    freedom: float,
+    slopes: Floats,
+    excess: Floats,
+    weights: Floats,
+    totals: Totals,
+) -> tuple[float, Floats]:
+    """The logarithm of the score of a :func:`ridge_fit`, and its gradient in the ``excess``."""
+    squares, least, size = totals
+    top, shares, gradient = -math.inf, 0.0, np.empty(len(excess))
+    for each in excess:
+        top = max(top, each)
+    for each in excess:
+        shares += _share(each, top)
+    cost, rise = _freedom_cost(top, shares)
+    misfit, room = max(squares - explained, least), size - cost * freedom
+    for k in range(len(excess)):
+        by_weight = 2 * cost / room * slopes[1, k] - slopes[0, k] / misfit
+        by_cost = 2 * freedom / room * rise * _share(excess[k], top)
+        gradient[k] = math.log(10) * weights[k] * by_weight + by_cost
+    return _log_score(misfit, room / size), gradient
 
 
 @vectorised

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from funestim.core.arrays import Floats, Ints
-from funestim.core.compiled import compiled
+from funestim.core.compiled import compiled, vectorised
 from funestim.core.errors import EstimationError
 from funestim.smoothing.pooled import Pooled
 from funestim.smoothing.search import brent
@@ -75,7 +75,7 @@ def fit_spline(pooled: Pooled) -> Spline:
         coefficients, freedom = solve(spar)
         if not 1 < freedom < size:  # Rounding has ruined the system, or the fit interpolates.
             return np.inf
-        misfit = float(pooled.counts @ (pooled.means - _combined(first, basis, coefficients)) ** 2)
+        misfit = _misfit(first, basis, coefficients, pooled.counts, pooled.means)
         return (misfit + pooled.scatter) / (size - freedom) ** 2
 
     spar = brent(score, -1.5, 1.5, tolerance=1e-4)
@@ -136,20 +136,23 @@ def _normal_equations(
     return gram, moments
 
 
+@compiled
 def _penalty(knots: Floats) -> Floats:
     """The band of ∫ Bᵢ″ Bⱼ″. Each B″ is a broken line, and three are not zero at a knot."""
-    before, after = knots[4:-2] - knots[1:-5], knots[5:-1] - knots[2:-4]
-    outer = 6 / (knots[4:-2] - knots[2:-4])
-    bends = np.stack([outer / before, -outer / before - outer / after, outer / after], axis=1)
-    start, rise = np.zeros((2, len(bends) - 1, 4))
-    start[:, :3], rise[:, 1:] = bends[:-1], bends[1:]
-    rise -= start
-    widths = np.diff(knots[3:-3])
     band = np.zeros((len(knots) - 4, 4))
-    for a in range(4):
-        products = (start[:, a, None] + rise[:, a, None] / 2) * start[:, a:]
-        products += (start[:, a, None] / 2 + THIRD * rise[:, a, None]) * rise[:, a:]
-        band[a : a + len(widths), : 4 - a] += widths[:, None] * products
+    start = (0.0, 0.0, 0.0, 0.0)
+    for k in range(len(knots) - 6):
+        outer = 6 / (knots[k + 4] - knots[k + 2])
+        left, right = outer / (knots[k + 4] - knots[k + 1]), outer / (knots[k + 5] - knots[k + 2])
+        end, width = (0.0, left, -left - right, right), knots[k + 3] - knots[k + 2]
+        for a in range(4 if k else 0):
+            for b in range(a, 4):
+                rise_a, rise_b = end[a] - start[a], end[b] - start[b]
+                product = (start[a] + rise_a / 2) * start[b]
+                band[k - 1 + a, b - a] += width * (
+                    product + (start[a] / 2 + THIRD * rise_a) * rise_b
+                )
+        start = (left, -left - right, right, 0.0)
     return band
 
 
@@ -183,6 +186,20 @@ def _solve(band: Floats, gram: Floats, moments: Floats) -> tuple[Floats, float]:
             trace += 2 * inverse[i, a] * gram[i, a]
         trace += inverse[i, 0] * gram[i, 0]
     return solution, trace
+
+
+@vectorised
+def _misfit(
+    first: Ints, basis: Floats, coefficients: Floats, counts: Floats, means: Floats
+) -> float:
+    """The weighted squared distance of the spline from the means."""
+    total = 0.0
+    for i in range(len(first)):
+        error = means[i]
+        for a in range(4):
+            error -= basis[i, a] * coefficients[np.uint64(first[i] + a)]
+        total += counts[i] * error * error
+    return total
 
 
 @compiled

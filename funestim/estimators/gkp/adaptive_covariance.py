@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from funestim.core.arrays import Bools, Floats, Ints
+from funestim.core.arrays import Bools, Floats
+from funestim.core.compiled import compiled
 from funestim.core.results import CovarianceEstimate, RiskCurves
 from funestim.estimators.gkp.design import STANDARD_GRID
 from funestim.estimators.gkp.diagnostics import explanation
@@ -119,9 +120,10 @@ def _surface(
     values[~covered] = np.nan
     apart = np.abs(nodes[:, None] - nodes)
     band = apart < 2 * bandwidth if "band" in settings.printed else apart <= bandwidth
-    source = _band_sources(band)
+    _fill_band(band, values)
+    _fill_band(band, used)
     count = int(np.triu(bandwidth > chosen).sum()) if bandwidth is not chosen else 0
-    return _Banded(values.take(source), bandwidth, used.take(source), band, count)
+    return _Banded(values, bandwidth, used, band, count)
 
 
 def _off_diagonal(
@@ -172,17 +174,10 @@ def _tile(
         out[0].ravel()[place], out[1].ravel()[place] = used, values
 
 
-def _band_sources(band: Bools) -> Ints:
-    """For each pair, the flat index of the pair whose value it takes.
-
-    Each anti-diagonal is walked inwards from the edge. A pair in the band repeats the last one
-    outside it, or else the edge's own.
-    """
-    size = len(band)
-    own = np.where(band, 0, np.arange(band.size).reshape(band.shape))
-    own[0], own[:, -1] = np.arange(size), size * np.arange(1, size + 1) - 1
-    # A step inwards adds size − 1 to the flat index, so in rows of that length it is a step down.
-    step = max(size - 1, 1)
-    walks = np.append(own, np.zeros(-own.size % step, dtype=int)).reshape(-1, step)
-    source = np.maximum.accumulate(walks).ravel()[: own.size].reshape(own.shape)
-    return np.where(np.tri(size, dtype=bool), source.T, source)
+@compiled
+def _fill_band(band: Bools, surface: Floats) -> None:
+    """Walk each anti-diagonal inwards. A pair in the band repeats the one before, or the edge's."""
+    for s in range(1, len(band)):
+        for t in range(s, len(band) - 1):
+            if band[s, t]:
+                surface[s, t] = surface[t, s] = surface[s - 1, t + 1]

@@ -14,28 +14,20 @@ from funestim.core.curves import Curves
 NEIGHBOUR_GAP = 0.2
 
 
-def neighbour_pairs(curves: Curves) -> tuple[Floats, Floats, Ints]:
-    """For each pair of successive points of a curve: gap, squared difference, later index."""
-    follows = np.ones(len(curves.times), dtype=bool)
-    follows[curves.offsets[:-1]] = False
-    pair = follows[1:]
-    return np.diff(curves.times)[pair], np.diff(curves.values)[pair] ** 2, np.flatnonzero(follows)
-
-
 def constant_variance(curves: Curves) -> float:
     """σ̂²: the mean over curves of half the mean squared difference of close neighbours.
 
     Where no neighbours are close, all count. NaN if no curve has two points.
     """
-    gaps, squares, later = neighbour_pairs(curves)
-    if not len(gaps):
+    starts, follows = curves.offsets[:-1], np.ones(len(curves.times), dtype=bool)
+    follows[starts] = False
+    if not follows.any():
         return np.nan
-    close = gaps <= NEIGHBOUR_GAP + 1e-14
-    if not close.any():
-        close = ~close
-    owners = curves.curve_index[later[close]]
-    pairs = np.bincount(owners)
-    sums = np.bincount(owners, squares[close])
+    close = follows.copy()
+    close[1:] &= curves.times[1:] - curves.times[:-1] <= NEIGHBOUR_GAP + 1e-14
+    close, squares = close if close.any() else follows, np.zeros(len(close))
+    squares[1:] = (curves.values[1:] - curves.values[:-1]) ** 2
+    pairs, sums = np.add.reduceat(close, starts), np.add.reduceat(squares * close, starts)
     return float(np.mean(sums[pairs > 0] / pairs[pairs > 0]) / 2)
 
 

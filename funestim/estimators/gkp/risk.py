@@ -11,7 +11,7 @@ from funestim.core.results import RiskCurves
 from funestim.estimators.gkp.increments import mean_of_known
 from funestim.estimators.gkp.pilot import Pilot
 from funestim.estimators.gkp.settings import Settings
-from funestim.estimators.gkp.sums import moment_sums
+from funestim.estimators.gkp.sums import moment_sums, split_known
 from funestim.smoothing.blocks import Block, Blocks
 from funestim.smoothing.smoother import KernelSmoother, Windows
 
@@ -85,9 +85,8 @@ def _factors(
             rows = [moments[0][0], *(moment[1] for moment in moments)]
             return np.reshape(rows, (-1, *shape))
         terms = np.empty((1 + len(factors), *factors[0].shape))
-        np.greater_equal(factors[0], 0, out=terms[0])
         for term, factor in zip(terms[1:], factors, strict=True):
-            np.fmax(factor, 0, out=term)  # No factor is negative, so only NaN becomes 0.
+            split_known(factor, terms[0], term)
         by_bandwidth = terms.reshape(-1, len(bandwidths), terms.shape[-1]).transpose(1, 0, 2)
         return by_bandwidth @ by_bandwidth[:, : shape[0]].transpose(0, 2, 1)
 

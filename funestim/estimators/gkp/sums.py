@@ -24,6 +24,16 @@ def moment_sums(x: Floats) -> Floats:
 
 
 @vectorised
+def split_known(x: Floats, known: Floats, values: Floats) -> None:
+    """Fill ``known`` with 1 and ``values`` with x, or both with 0 where x is NaN."""
+    for window in range(len(x)):
+        for i in range(x.shape[1]):
+            value = x[window, i]
+            known[window, i] = 1.0 if value == value else 0.0
+            values[window, i] = value if value == value else 0.0
+
+
+@vectorised
 def product_sums(at_s: Floats, at_t: Floats, of_s: Ints, of_t: Ints) -> Floats:
     """From two of [window, curve]: the count and Σ XₛXₜ for each pair (``of_s``, ``of_t``)."""
     out = np.empty((2, len(of_s)))

@@ -85,8 +85,9 @@ def _smooth(
             shift = (at[i] - origin) * scale
             flat, tilt = 1 - shift * shift, 2 * shift  # The kernel is flat + tilt x − x².
             mass = flat * x0 + tilt * x1 - x2
-            mean_x = (flat * x1 + tilt * x2 - x3) / mass
-            mean_y = (flat * y0 + tilt * y1 - y2) / mass
+            inverse = 1 / mass
+            mean_x = (flat * x1 + tilt * x2 - x3) * inverse
+            mean_y = (flat * y0 + tilt * y1 - y2) * inverse
             spread = flat * x2 + tilt * x3 - x4 - mass * mean_x * mean_x
             # The sums up to the window's end bound the rounding error of the differences.
             margin = 1e-10 if i == at_risk else 1e-4
