@@ -11,13 +11,15 @@ from funestim.core.compiled import vectorised
 
 # Below this share of a point's variance, what remains of it is rounding error.
 NEGLIGIBLE = 1e-12
+LANES = 32  # Rows are padded with zeros to a multiple of this, which leaves SIMD no remainder.
 
 
 def cholesky(covariance: Floats) -> Floats:
     """A lower triangular F with F Fᵀ = ``covariance``."""
-    factor = np.zeros(covariance.shape)
-    _continue_factor(covariance[np.tri(len(covariance), dtype=bool)], factor)
-    return factor
+    size = len(covariance)
+    factor = np.zeros((size, size + LANES))
+    _continue_factor(covariance[np.tri(size, dtype=bool)], factor, 0)
+    return factor[:, :size].copy()
 
 
 @vectorised
@@ -28,35 +30,38 @@ def conditional_draws(
 
     ``packed`` holds the lower triangles of the curves' C, row after row.
     """
-    draws = np.empty(len(normals))
+    draws, known = np.empty(len(normals)), loadings.shape[1]
     position = 0
     for curve in range(len(offsets) - 1):
-        start, stop = offsets[curve], offsets[curve + 1]
-        own, own_normals = loadings[start:stop], normals[start:stop]
-        factor = np.dot(own, own.T)
-        _continue_factor(packed[position:], factor)
-        position += len(own) * (len(own) + 1) // 2
-        for row in range(len(own)):
-            total = 0.0
-            for k in range(own.shape[1]):
+        start, size = offsets[curve], offsets[curve + 1] - offsets[curve]
+        own, own_normals = loadings[start : start + size], normals[start : start + size]
+        factor = np.zeros((size, (known + size + LANES) // LANES * LANES))
+        for row in range(size):
+            for k in range(known):
+                factor[row, k] = own[row, k]
+        _continue_factor(packed[position:], factor, known)
+        position += size * (size + 1) // 2
+        for row in range(size):
+            total, rest = 0.0, factor[row, known:]
+            for k in range(known):
                 total += own[row, k] * given[curve, k]
             for k in range(row + 1):
-                total += factor[row, k] * own_normals[k]
+                total += rest[k] * own_normals[k]
             draws[start + row] = total
     return draws
 
 
 @vectorised
-def _continue_factor(packed: Floats, factor: Floats) -> None:
-    """Turn the lower triangle of ``factor``, which holds BBᵀ, into the factor of C − BBᵀ."""
+def _continue_factor(packed: Floats, factor: Floats, known: int) -> None:
+    """After the ``known`` columns B of ``factor``, put the factor of C − BBᵀ over its zeros."""
     # Column by column, the entries do not wait for one another.
     for column in range(len(factor)):
-        inverse = 0.0
+        inverse, width = 0.0, (known + column + LANES - 1) // LANES * LANES
         for row in range(column, len(factor)):
-            covariance = packed[row * (row + 1) // 2 + column]
-            rest = covariance - factor[row, column]
-            for k in range(column):
-                rest -= factor[row, k] * factor[column, k]
+            covariance, explained = packed[row * (row + 1) // 2 + column], 0.0
+            for k in range(width):
+                explained += factor[row, k] * factor[column, k]
+            rest = covariance - explained
             if row == column and rest > NEGLIGIBLE * max(covariance, NEGLIGIBLE):
                 inverse = 1 / np.sqrt(rest)
-            factor[row, column] = rest * inverse
+            factor[row, known + column] = rest * inverse

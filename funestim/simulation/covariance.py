@@ -36,6 +36,8 @@ _EXP2 = _shortened([math.log(2) ** k / math.factorial(k) for k in range(16)], (-
 # 2 atanh(z) / (z log 2), in powers of z².
 _ATANH = _shortened([2 / math.log(2) / (2 * k + 1) for k in range(12)], (0, 0.03), 8)
 
+_LANES = 8  # A remainder beyond the last full vector would cost several times as much an entry.
+
 # A float64 is a sign, an exponent plus _BIAS, and a fraction of _FRACTION bits.
 _BIAS, _FRACTION = 1023, 52
 _ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
@@ -54,28 +56,38 @@ def cross_covariance(first: Floats, second: Floats) -> Floats:
     """The matrix of covariances between two sets of features."""
     n_rows, n_columns = first.shape[1], second.shape[1]
     starts = np.zeros(n_rows, dtype=np.int64)
-    first, second = np.ascontiguousarray(first), np.ascontiguousarray(second)
-    return _rows(first, second, starts, starts + n_columns).reshape(n_rows, n_columns)
+    entries = _rows(np.ascontiguousarray(first), _padded(second), starts, starts + n_columns)
+    return entries.reshape(n_rows, n_columns)
 
 
 def packed_covariances(features: Floats, offsets: Ints) -> Floats:
     """The lower triangle of each curve's covariance matrix, row after row."""
     starts = offsets[:-1].repeat(offsets[1:] - offsets[:-1])
-    features = np.ascontiguousarray(features)
+    features = _padded(features)
     return _rows(features, features, starts, np.arange(1, len(starts) + 1))
+
+
+def _padded(features: Floats) -> Floats:
+    padded = np.full((len(features), features.shape[1] + _LANES), 0.5)
+    padded[:, :-_LANES] = features
+    return padded
 
 
 @vectorised
 def _rows(first: Floats, second: Floats, starts: Ints, stops: Ints) -> Floats:
-    """Each time of ``first`` against its range of ``second``, end to end."""
+    """Each time of ``first`` against its range of ``second``, end to end.
+
+    Each row runs on to a multiple of ``_LANES``, and the next one overwrites its surplus.
+    """
     size = 0
     for i in range(len(starts)):
         size += stops[i] - starts[i]
-    entries = np.empty(size)
+    entries = np.empty(size + _LANES)
     position = np.uint64(0)  # An unsigned index needs no test of its sign, which would stop SIMD.
     for i in range(len(starts)):
         hurst, deformed, logarithm, own = first[0, i], first[1, i], first[2, i], first[3, i]
-        start, count = np.uint64(starts[i]), np.uint64(stops[i] - starts[i])
+        start, length = np.uint64(starts[i]), stops[i] - starts[i]
+        count = np.uint64((length + _LANES - 1) // _LANES * _LANES)
         for k in range(count):  # In a loop of its own, no power waits for its logarithm.
             entries[position + k] = _log2(abs(deformed - second[1, start + k]))
         for k in range(count):
@@ -84,8 +96,8 @@ def _rows(first: Floats, second: Floats, starts: Ints, stops: Ints) -> Floats:
             ends = _exp2(x * logarithm) + _exp2(x * second[2, start + k])
             gap = _exp2(x * entries[position + k])
             entries[position + k] = own * second[3, start + k] * g * (ends - gap)
-        position += count
-    return entries
+        position += np.uint64(length)
+    return entries[:size]
 
 
 @inlined

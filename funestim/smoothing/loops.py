@@ -221,13 +221,13 @@ def quadratic_slopes(
     kernel = np.empty(len(times))
     for i in range(len(offsets) - 1):
         h = bandwidths[i]
-        reach = h * GAUSSIAN_REACH if gaussian else h
+        reach, scale = h * GAUSSIAN_REACH if gaussian else h, 1 / h
         for p in range(len(points)):
             low = _first_from(times, offsets[i], offsets[i + 1], points[p] - reach)
             high = _first_from(times, low, offsets[i + 1], points[p] + reach)
             s0 = s1 = s2 = s3 = s4 = 0.0
-            for j in range(low, high):
-                u = (times[j] - points[p]) / h
+            for j in range(_unsigned(low), _unsigned(high)):
+                u = (times[j] - points[p]) * scale
                 k = kernel[j] = np.exp(-u * u / 2) if gaussian else 1 - u * u
                 s0 += k
                 s1 += k * u
@@ -238,13 +238,14 @@ def quadratic_slopes(
             a, b, c = s2 * s3 - s1 * s4, s0 * s4 - s2 * s2, s1 * s2 - s0 * s3
             determinant = s1 * a + s2 * b + s3 * c
             slope = absolute = 0.0
-            for j in range(low, high):
-                u = (times[j] - points[p]) / h
-                w = kernel[j] * (a + b * u + c * u * u) / determinant
+            for j in range(_unsigned(low), _unsigned(high)):
+                u = (times[j] - points[p]) * scale
+                w = kernel[j] * (a + b * u + c * u * u)
                 slope += w * values[j]
                 absolute += abs(w)
-            regular = determinant > 1e-9 * s0 * s2 * s4 and absolute <= MAX_SLOPE_WEIGHT
-            out[p, i] = slope / h if regular else np.nan
+            regular = determinant > 1e-9 * s0 * s2 * s4
+            regular &= absolute <= MAX_SLOPE_WEIGHT * determinant
+            out[p, i] = slope * scale / determinant if regular else np.nan
 
 
 @compiled

@@ -23,6 +23,8 @@ _MAIN = f"import sys; sys.path.insert(0, sys.argv.pop(1)); from {__name__} impor
 COMMAND = [sys.executable, "-P", "-c", _MAIN, str(PACKAGE.parent)]
 
 _THREADS = ("OMP", "GOTO", "OPENBLAS", "MKL", "NUMEXPR")
+# Or glibc would return a fit's arrays to the system, and the next fit would fetch every page again.
+_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(64 << 20)}
 _LOCK = threading.Lock()  # Starting one process polls the others, which two threads must not do.
 
 
@@ -45,6 +47,7 @@ def main() -> None:
 
     if sys.platform == "linux":  # Elsewhere, the system's libraries may not survive a fork.
         os.environ.update({f"{library}_NUM_THREADS": "1" for library in _THREADS})
+        os.environ.update(_MEMORY | os.environ)
         multiprocessing.set_forkserver_preload([f"{__package__}.preloaded"])
         script.PythonScript.execute_script = execute
     atexit.register(gc.freeze)

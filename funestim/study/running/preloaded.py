@@ -17,6 +17,7 @@ for name in (
     "pandas",
     "pyarrow.parquet",
     "scipy.linalg",
+    "scipy.ndimage",
     "scipy.special",
     "snakemake.io",
     "snakemake.iocontainers",
@@ -27,8 +28,10 @@ for name in (
         importlib.import_module(name)
 
 with suppress(Exception):  # Numba's runtime, which the first compiled call would build.
-    from numba.core import registry, runtime
+    from numba.core import entrypoints, registry, runtime
 
+    entrypoints.init_all()
     runtime.rtsys.initialize(registry.cpu_target.target_context)
 
+gc.set_threshold(20_000)  # Imports, the compiler and figures make many objects, and little garbage.
 gc.freeze()  # Or each copy's first search for garbage would touch, and so duplicate, every page.
