@@ -23,7 +23,7 @@ from funestim.core.curves import Curves
 from funestim.core.errors import EstimationError
 from funestim.estimators import gls
 from funestim.model import robust
-from funestim.model.checks.wild import dominant_points
+from funestim.model.checks.steps import dominant_points
 from funestim.model.outliers import without
 from funestim.simulation.experiment import EXPERIMENTS
 from funestim.simulation.presets import voltage_process

@@ -24,6 +24,7 @@ def place(
     scaled = preparing.on_logs(curves) if fit.log and isinstance(curves, Curves) else curves
     placed = fit.units.place(scaled, span)
     unit, notes = placed.curves, placed.notes
+    rows = None
     if fit.design is not None:
         rows, coefficients = preparing.rows_for(curves, fit.design), fit.mixed.coefficients
         effects = coefficients.at_points(unit, rows[placed.rows]) - coefficients.at_points(unit)
@@ -40,7 +41,7 @@ def place(
         unit, count = without_wild(unit, model, fit.resolution)
         if count and not (curves is fit.curves and count == len(fit.wild_points or ())):
             notes += (f"Left out {count:,} of the {len(curves.times):,} points as wild.",)
-    return Placed(unit, placed.rows, notes)
+    return Placed(unit, placed.rows, notes, rows)
 
 
 def predict(fit: Fit, curves: Curves, grid: Floats, level: float) -> Prediction:
@@ -51,23 +52,24 @@ def predict(fit: Fit, curves: Curves, grid: Floats, level: float) -> Prediction:
     values, variances = (
         x[: len(curves)] for x in expected_curves(model, evidence, len(every), grid)
     )
-    result = as_prediction(fit, model, curves, grid, values, variances, level)
+    result = as_prediction(fit, curves, placed.design, grid, values, variances, level)
     return replace(result, notes=placed.notes + result.notes)
 
 
 def as_prediction(
     fit: Fit,
-    model: MixedModel,
     curves: Curves,
+    rows: Floats | None,
     grid: Floats,
     deviations: Floats,
     variances: Floats,
     level: float,
 ) -> Prediction:
     """From the curves' expected deviations and their variances, to values with their limits."""
+    model = fit.predictor[0]
     functions = interpolate(model.coefficients.values, model.coefficients.nodes, grid)
     mean, error = functions[0], np.sqrt(variances)
-    centres = mean if fit.design is None else preparing.rows_for(curves, fit.design) @ functions
+    centres = mean if rows is None else rows @ functions
     values = centres + deviations
     margin = student_quantile(level, fit.subject_count or fit.curve_count) * error
     values, lower, upper = (

@@ -34,18 +34,15 @@ def suspects(curves: Curves, step: float, slack: float = 1.0) -> Bools:
     Every standard deviation is taken ``slack`` times.
     """
     known, wild = known_variances(curves, step), np.zeros(len(curves.times), dtype=bool)
-    chosen = np.arange(len(wild))
+    chosen, owners = np.arange(len(wild)), curves.curve_index
     if len(wild) > ENOUGH_POINTS:
         chosen = np.sort(np.random.default_rng(0).choice(len(wild), ENOUGH_POINTS, replace=False))
     for _ in range(ROUNDS):  # Where many points are wild, even medians are off at first.
         residuals = from_median_curve(curves, without(curves, wild))
-        spread, steps, growth = _variances(curves, residuals, chosen, wild)
+        spread, steps = _variances(curves, residuals, chosen, wild)
         remote = residuals**2 > (slack * REMOTE) ** 2 * np.maximum(spread, known)
-        remote &= (np.add.reduceat(remote, curves.offsets[:-1]) < WHOLE * curves.counts)[
-            curves.curve_index
-        ]
-        law = spread, steps, known, growth, remote
-        wild = runs.likeliest_path(residuals / slack, curves.offsets, *law)
+        remote &= (np.bincount(owners, remote) < WHOLE * curves.counts)[owners]
+        wild = runs.likeliest_path(residuals / slack, curves.offsets, spread, steps, known, remote)
         if not MANY < wild.mean() < 0.5:
             break
     return scattered(curves, _leaping(curves, residuals, wild, slack * np.sqrt(steps)))
@@ -53,24 +50,18 @@ def suspects(curves: Curves, step: float, slack: float = 1.0) -> Bools:
 
 def _variances(
     curves: Curves, residuals: Floats, chosen: Ints, wild: Bools
-) -> tuple[Floats, Floats, Floats]:
-    """Those that :func:`runs.likeliest_path` takes, from the ``chosen`` points that are tame."""
-    owners, chosen = curves.curve_index, chosen[~wild[chosen]]
+) -> tuple[Floats, Floats]:
+    """That of each residual and of the step to it, from the ``chosen`` points that are tame."""
+    chosen, later = chosen[~wild[chosen]], np.diff(curves.curve_index, prepend=-1) == 0
     least = 1e-9 * np.abs(curves.values[chosen]).min() + 1e-12 * np.abs(residuals).max() + 1e-100
-    steps, later = np.abs(np.diff(residuals, prepend=0)), np.diff(owners, prepend=-1) == 0
     spread = usual = _usual(curves.times, np.abs(residuals), chosen).clip(least)
-    growth = np.ones(runs.LONGEST)
     if len(chosen := chosen[later[chosen] & ~wild[chosen - 1]]):
+        steps, owners = np.abs(np.diff(residuals, prepend=0)), curves.curve_index
         usual = _usual(curves.times, steps, chosen).clip(least)
-        for lag in range(1, len(growth)):
-            chosen = chosen[chosen - lag > curves.offsets[owners[chosen]]]
-            if len(ends := chosen[~wild[chosen - lag - 1]]) >= 2 * BIN_POINTS:
-                sizes = np.abs(residuals[ends] - residuals[ends - lag - 1]) / usual[ends]
-                growth[lag:] = max(growth[lag], (np.median(sizes) / NORMAL_MEDIAN) ** 2)
         # A curve that is clearly noisier throughout is judged by its own calmer steps.
-        own = _quantiles(np.where(later, steps / usual, np.inf), owners, 0.25) / NORMAL_QUARTILE / 2
-        usual = usual * np.where(curves.counts >= BIN_POINTS // 2, own, 1).clip(1)[owners]
-    return spread**2, usual**2, growth
+        own = _quantiles(steps / usual * later, owners, 0.25) / NORMAL_QUARTILE / 2
+        usual = usual * own.clip(1)[owners]
+    return spread**2, usual**2
 
 
 def without(curves: Curves, wild: Bools) -> Curves:
@@ -86,9 +77,8 @@ def without(curves: Curves, wild: Bools) -> Curves:
 def run_ends(curves: Curves, wild: Bools) -> tuple[Ints, Ints]:
     """The first and the last point of each run."""
     inside = wild[1:] & wild[:-1] & (np.diff(curves.curve_index) == 0)
-    return np.flatnonzero(wild & ~np.r_[False, inside]), np.flatnonzero(
-        wild & ~np.r_[inside, False]
-    )
+    first, last = wild & ~np.r_[False, inside], wild & ~np.r_[inside, False]
+    return np.flatnonzero(first), np.flatnonzero(last)
 
 
 def scattered(curves: Curves, wild: Bools) -> Bools:

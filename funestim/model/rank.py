@@ -4,8 +4,8 @@ import numpy as np
 
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
+from funestim.model.bins import thinned
 
-ENOUGH_POINTS, ENOUGH_CURVES = 20_000, 200  # More would cost time and change little.
 MOST_TERMS = 100  # No estimate here resolves more than so many values of an eigenfunction.
 BORNE_OUT = 0.5  # Of a component's variance: half-way between a real one's 1 and a false one's 0.
 PATIENCE = 4  # Further components to try after the best so far.
@@ -18,8 +18,7 @@ def signal_count(residuals: Curves, nodes: Floats, loadings: Floats) -> int:
     ``loadings`` has a row √λₖ φₖ at ``nodes`` for each candidate. The count minimises Akaike's
     criterion, with as many parameters for an eigenfunction as a curve has points.
     """
-    enough = max(ENOUGH_CURVES, int(ENOUGH_POINTS / residuals.mean_count))
-    curves = residuals.select(np.arange(0, len(residuals), max(1, len(residuals) // enough)))
+    curves = thinned(residuals)
     loadings = loadings[: len(np.unique(curves.times))]
     if not (scale := curves.values.std()):
         return 1

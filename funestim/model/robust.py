@@ -109,7 +109,6 @@ def _find(curves: Curves) -> tuple[Bools, Floats]:
     for _ in range(outliers.ROUNDS):
         model = gls.fit(rest if len(rest := without(sample, wild)) > 1 else sample)
         before, (wild, _, scores) = wild, _judge(sample, model, wild, step, costs, doubt)
-        wild = outliers.scattered(sample, wild)
         # Values that pile up at a bound are skewed, and their long tail would pass for a rate.
         costs = _costs(sample, wild & np.isinf(model.bounds).all(), scores)
         if (wild == before).all() or not wild.any():

@@ -16,19 +16,13 @@ BELIEF = 20.0  # In points: the weight of the model's scale, beside that which a
 
 @compiled
 def likeliest_path(
-    residuals: Floats,
-    offsets: Ints,
-    spread: Floats,
-    steps: Floats,
-    known: Floats,
-    growth: Floats,
-    remote: Bools,
+    residuals: Floats, offsets: Ints, spread: Floats, steps: Floats, known: Floats, remote: Bools
 ) -> Bools:
     """Viterbi's choice of wild points, if each tame one depends only on the last before it.
 
     ``spread``, ``steps`` and ``known`` are the variances of each residual, of the step to it and of
-    its error bar. Over k points the step's grows by ``growth[k - 1]``. A ``remote`` point costs
-    more to keep than to drop. The costs are low, as a point that is wrongly set aside comes back.
+    its error bar. A ``remote`` point costs more to keep than to drop. The costs are low, as a
+    point that is wrongly set aside comes back.
     """
     point, run = POINT / 2, POINT
     wild = np.ones(len(residuals), np.bool_)
@@ -38,7 +32,7 @@ def likeliest_path(
         afresh, source = -point * first, -1  # The cheapest path to before a longer gap.
         least, last = run + point * (end - first), -1
         for j in range(first, end):
-            far = j - len(growth) - 1
+            far = j - LONGEST - 1
             if far >= first and costs[far] - point * (far + 1) < afresh:
                 afresh, source = costs[far] - point * (far + 1), far
             level = residuals[source] if source >= 0 else 0.0
@@ -47,11 +41,11 @@ def likeliest_path(
                 alone = min(alone, 2 * run)
             costs[j], earlier[j] = afresh + point * j + run * (j > first) + alone, source
             variance = 0.0
-            for i in range(j - 1, max(first, j - len(growth)) - 1, -1):
+            for i in range(j - 1, max(first, j - LONGEST) - 1, -1):
                 variance, skipped = max(variance, steps[i + 1]), j - i - 1
                 cost = costs[i] + point * skipped + run * (skipped > 0)
                 step = residuals[j] - residuals[i]
-                cost += step**2 / max(variance * growth[skipped], known[i] + known[j])
+                cost += step**2 / max(variance, known[i] + known[j])
                 if cost < costs[j]:
                     costs[j], earlier[j] = cost, i
             costs[j] += POINT * remote[j]
@@ -70,9 +64,8 @@ def revise(
     """Improve each row of ``wild`` in place, a run at a time, under a Gaussian law with V⁻¹ given.
 
     ``costs`` are those of a run's first point, below and above, and of a further one. V is scaled
-    up to what the row's tame points show, against a ``belief`` of so many points.
-    The result is how far each point lies from what the
-    tame others predict, and the same in standard deviations.
+    up to what the row's tame points show, against a ``belief`` of so many points. The result is
+    how far each point lies from what the tame others predict, and the same in standard deviations.
     """
     surprises, work = np.zeros((2, *residuals.shape)), np.empty((LONGEST + 1, LONGEST + 1))
     for row in range(len(counts)):
@@ -161,11 +154,9 @@ def _best_move(
             for b in range(count):
                 rest -= work[count, b] * work[LONGEST, b]
             work[LONGEST, count] = rest / work[count, count]
-            deviance, shift, count = (
-                deviance + work[LONGEST, count] ** 2,
-                shift + slopes[j],
-                count + 1,
-            )
+            deviance += work[LONGEST, count] ** 2
+            shift += slopes[j]
+            count += 1
             whole = not (joined or (j + 1 < size and out[j + 1]))
             run = costs[int(shift > 0)]
             cost = (POINT + min(costs[2], run)) * count + whole * max(run - costs[2], 0)

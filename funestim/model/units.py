@@ -46,6 +46,7 @@ class Placed:
     curves: Curves
     rows: Ints
     notes: tuple[str, ...]
+    design: Floats | None = None  # A row for each curve that was given.
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,7 @@ import pytest
 from funestim.core.curves import Curves
 from funestim.estimators import gkp, gls
 from funestim.model import bins
-from funestim.model.checks import misses, noise
-from funestim.model.checks import wild as checks
+from funestim.model.checks import misses, steps
 from tests.model.drawn import doses, drawn, sine, spoiled
 
 
@@ -55,39 +54,39 @@ def test_unknown_values_of_a_mean_are_no_miss():
 @pytest.mark.parametrize("times", [15, np.linspace(0, 1, 11)])
 def test_a_noise_estimate_that_holds_the_slope_gets_its_bound(times):
     curves = drawn(0, 40, times, lambda t: 100 * t, spread=0.1)
-    (note,) = noise.slope_in_noise(noise.noise_bound(curves), gkp.regularity(curves).sigma ** 2)
+    (note,) = steps.slope_in_noise(steps.noise_bound(curves), gkp.regularity(curves).sigma ** 2)
     assert float(re.search(r"at most ([\d.]+)\.", note)[1]) == pytest.approx(0.1, rel=0.15)
-    assert noise.slope_in_noise(noise.noise_bound(curves), 0.1**2) == ()
+    assert steps.slope_in_noise(steps.noise_bound(curves), 0.1**2) == ()
     flat = drawn(0, 40, times)
-    assert noise.slope_in_noise(noise.noise_bound(flat), gkp.regularity(flat).sigma ** 2) == ()
+    assert steps.slope_in_noise(steps.noise_bound(flat), gkp.regularity(flat).sigma ** 2) == ()
 
 
 @pytest.mark.parametrize("times", [2, 6, 50, np.linspace(0, 1, 20)])
 def test_wild_points_are_counted(times):
     curves = drawn(0, 100, times, sine, spread=0.2)
-    assert checks.dominant_points(curves) == ()
+    assert steps.dominant_points(curves) == ()
     points = np.arange(7, len(curves.times), 51)
-    (note,) = checks.dominant_points(spoiled(curves, points, 5))
+    (note,) = steps.dominant_points(spoiled(curves, points, 5))
     assert f"({len(points)} of" in note and "`robust=True`" in note
 
 
 def test_a_steep_mean_at_uneven_visits_hides_no_wild_point():
     visits = np.array([0, 0.02, 0.05, 0.1, 0.2, 0.5, 1])
     curves = drawn(0, 30, visits, lambda t: 50 * np.exp(-20 * t), spread=0.2)
-    assert "(2 of" in checks.dominant_points(spoiled(curves, [12, 100], 5))[0]
+    assert "(2 of" in steps.dominant_points(spoiled(curves, [12, 100], 5))[0]
 
 
 def test_steps_shared_spikes_and_quiet_curves_are_not_wild():
     rng, t = np.random.default_rng(0), np.linspace(0, 1, 80)
     errors = rng.normal(0, 0.01, (40, 80))
-    steps = t > rng.uniform(0.2, 0.8, (40, 1))
+    rises = t > rng.uniform(0.2, 0.8, (40, 1))
     spikes = (t == t[30]) * rng.uniform(1, 5, (40, 1))
     few_noisy = 100 * errors * (np.arange(40)[:, None] < 3)
-    for feature in (steps, spikes, few_noisy):
-        assert checks.dominant_points(Curves.from_matrix(feature + errors)) == ()
+    for feature in (rises, spikes, few_noisy):
+        assert steps.dominant_points(Curves.from_matrix(feature + errors)) == ()
 
 
 def test_large_data_are_thinned_but_for_a_single_wild_point():
     curves = drawn(0, 4000, 30, sine)
     assert len(bins.thinned(curves).times) <= bins.ENOUGH_POINTS
-    assert "(1 of 120,000)" in checks.dominant_points(spoiled(curves, 77, 1e4))[0]
+    assert "(1 of 120,000)" in steps.dominant_points(spoiled(curves, 77, 1e4))[0]

@@ -5,7 +5,7 @@ import pytest
 
 import funestim as fe
 from funestim.core.notes import warnings_in
-from funestim.model.checks.dropout import drop_out, leaving
+from funestim.model.checks.dropout import drop_out
 from funestim.model.checks.peers import Peers
 from tests.model.drawn import drawn, sine
 
@@ -22,7 +22,7 @@ def cut(curves, leaves, **extras):
 
 
 def noted(curves, rows=None):
-    return "".join(drop_out(leaving(Peers(curves, rows)), "gls"))
+    return "".join(drop_out(Peers(curves, rows), "gls"))
 
 
 @pytest.mark.parametrize("times", [VISITS, 8])

@@ -139,6 +139,7 @@ def test_few_points_are_not_judged_by_their_own_overfit():
 
 def test_large_data_are_judged_whole_by_the_model_of_a_part(monkeypatch):
     monkeypatch.setattr("funestim.model.bins.ENOUGH_POINTS", 600)
+    monkeypatch.setattr("funestim.model.bins.ENOUGH_CURVES", 50)
     clean, points = drawn(0, 300, 10, sine), np.arange(5, 3000, 97)
     np.testing.assert_array_equal(
         robust.screen(spoiled(clean, points, 4))[1].times, clean.times[points]

@@ -3,7 +3,7 @@
 Nothing that fits imports them.
 """
 
-from collections.abc import Callable
+from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
@@ -14,15 +14,17 @@ from funestim.core.curves import Curves
 from funestim.core.notes import Notes, WarningNote, prefixed
 from funestim.core.results import CovarianceEstimate, Estimate, Regularity
 from funestim.estimators.gls.events import bounds_of
-from funestim.model import robust
-from funestim.model.bins import ENOUGH_POINTS
 from funestim.model.checks.dependence import dependence
-from funestim.model.checks.dropout import SUSPECTED, drop_out, leaving
+from funestim.model.checks.dropout import drop_out
 from funestim.model.checks.misses import missed_mean
-from funestim.model.checks.noise import noise_bound, overstated_errors, slope_in_noise
 from funestim.model.checks.peers import Peers
 from funestim.model.checks.scale import growing_spread
-from funestim.model.checks.wild import dominant_points
+from funestim.model.checks.steps import (
+    dominant_points,
+    noise_bound,
+    overstated_errors,
+    slope_in_noise,
+)
 from funestim.model.fit import Fit
 
 # What bears on every result; on intervals and tests; and on the mean and all that rests on it.
@@ -73,7 +75,9 @@ class Checks:
     def _on_data(self) -> Notes:
         fit = self.fit
         notes = _warnings(overstated_errors(fit.kept)) if fit.has_errors else ()
-        return notes if fit.settings.robust else notes + self._by_group(self._adjusted, _wild)
+        return (
+            notes if fit.settings.robust else notes + self._named(map(dominant_points, self._parts))
+        )
 
     def _on_units(self) -> Notes:
         if np.ptp(self.fit.kept.values) == 0:
@@ -84,9 +88,8 @@ class Checks:
         fit = self.fit
         if not hasattr(estimators.load(fit.method), "mean"):
             return ()
-        statistics = leaving(self._peers)
-        dropping = bool((np.abs(statistics) > SUSPECTED).any())
-        notes = drop_out(statistics, fit.method) + self._misses(dropping)
+        dropping = drop_out(self._peers, fit.method)
+        notes = dropping + self._misses(bool(dropping))
         # Wild points would pass for a spread that grows.
         spread = () if fit.log or self.on("data") else growing_spread(self._peers)
         if spread and dropping and fit.method == "gls":
@@ -104,41 +107,33 @@ class Checks:
             until = fit.unit.times[fit.unit.offsets[1:] - 1].min() if dropping else np.inf
             return np.where(times <= until, values, np.nan)
 
-        def missed(part: Curves) -> Notes:
-            return missed_mean(part, mean_at, fit.method, fit.settings, fit.kept.values)
+        settings, recorded = fit.settings, fit.kept.values
+        return self._named(
+            missed_mean(x, mean_at, fit.method, settings, recorded) for x in self._parts
+        )
 
-        return self._by_group(self._adjusted, missed)
-
-    def _by_group(self, curves: Curves, check: Callable[[Curves], Notes]) -> Notes:
-        """Warnings on the curves, or on each group if the groups are being compared."""
+    def _named(self, found: Iterable[Notes]) -> Notes:
+        """The notes on each of the ``_parts``, as warnings that name any group."""
         if self.fit.settings.reference is None:
-            return _warnings(check(curves))
-        parts = curves.by_group().items()
-        return sum((prefixed(f"The group {name!r}", _warnings(check(x))) for name, x in parts), ())
+            return _warnings(*found)
+        pairs = zip(dict.fromkeys(self.fit.kept.groups or ()), found, strict=True)
+        return sum((prefixed(f"The group {name!r}", _warnings(x)) for name, x in pairs), ())
 
     @cached_property
-    def _adjusted(self) -> Curves:
-        """The curves less the effects of their covariates."""
-        fit = self.fit
-        if fit.design is None:
-            return fit.kept
-        return fit.kept.with_values(fit.residuals.values + fit.mixed.mean.at_points(fit.unit))
-
-    @cached_property
-    def _peers(self) -> Peers:
-        return Peers(self.fit.kept, self.fit.rows)
+    def _parts(self) -> list[Curves]:
+        """The curves less the effects of their covariates: by group, if groups are compared."""
+        fit, curves = self.fit, self.fit.kept
+        if fit.design is not None:
+            curves = curves.with_values(fit.residuals.values + fit.mixed.mean.at_points(fit.unit))
+        return [curves] if fit.settings.reference is None else list(curves.by_group().values())
 
     @cached_property
     def _noise_bound(self) -> float:
         return noise_bound(self.fit.kept)
 
-
-def _wild(curves: Curves) -> Notes:
-    """Curves that fan out can end in a leap, so a robust fit must agree where one is cheap."""
-    notes = dominant_points(curves)
-    if notes and len(curves.times) <= ENOUGH_POINTS and not robust.screen(curves)[1]:
-        return ()
-    return notes
+    @cached_property
+    def _peers(self) -> Peers:
+        return Peers(self.fit.kept, self.fit.rows)
 
 
 def _impossible(curves: Curves, covariance: Floats) -> Notes:

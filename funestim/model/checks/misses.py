@@ -5,16 +5,17 @@ from collections.abc import Callable
 import numpy as np
 
 from funestim.core.arrays import Bools, Floats, Ints
+from funestim.core.compiled import compiled
 from funestim.core.curves import Curves
 from funestim.core.notes import Notes
 from funestim.estimators.gls.events import bounds_of
 from funestim.estimators.gls.model import units_of
 from funestim.model.bins import BIN_POINTS, binned, spaced_times, thinned
+from funestim.model.checks.peers import FALSE_ALARM
 from funestim.model.fit import DEFAULT_GRID
 from funestim.model.preparing import FEWEST_IN_SEQUENCE, Choices
 
 WIDTHS = (1, 4, 16)  # In bins, to find both narrow and wide misses.
-FALSE_ALARM = 0.002  # Over all bins. Well below 5%, since curves need not be Gaussian.
 VISIBLE = 0.005  # Of the mean's range or the values' spread. Without noise, any miss would count.
 NAMED_STRETCHES = 4
 
@@ -28,23 +29,11 @@ def missed_mean(
 ) -> Notes:
     """Name the times at which the residuals from a mean are far from zero on average.
 
-    Parameters
-    ----------
-    curves
-        The data.
-    mean_at
-        The estimate at increasing times of [0, 1].
-    method, settings
-        How it was fitted.
-    recorded
-        The values, if ``curves`` holds them less the effects of covariates.
-
-    Returns
-    -------
-    A note, or none.
+    ``mean_at`` gives the estimate at increasing times of [0, 1]. ``recorded`` are the values, if
+    ``curves`` holds them less the effects of covariates.
     """
-    settings, values = settings or Choices(), curves.values if recorded is None else recorded
-    if not (where := missed_times(curves, mean_at, settings.serial, _event(values), values.std())):
+    settings = settings or Choices()
+    if not (where := missed_times(curves, mean_at, settings.serial, recorded)):
         return ()
     where += " on logs" * settings.log
     advice = "Use method 'gls'."
@@ -60,18 +49,18 @@ def missed_times(
     curves: Curves,
     mean_at: Callable[[Floats], Floats],
     serial: bool = False,
-    event: float = 0.0,
-    spread: float = 0.0,
+    recorded: Floats | None = None,
 ) -> str:
     """Where and by how much a mean misses the data, in words. Empty if it does not."""
-    curves = thinned(curves)
+    recorded, curves = curves.values if recorded is None else recorded, thinned(curves)
+    event, spread = _event(recorded), recorded.std()
+    if curves.subjects:
+        curves = curves.select(np.argsort(units_of(curves), kind="stable"))
     times, units = curves.to_unit(curves.times).clip(0, 1), units_of(curves)
     if serial:  # Long blocks of a sequence are nearly independent.
         units = units * FEWEST_IN_SEQUENCE // (units.max() + 1)
     bins = binned(times, min(len(curves), BIN_POINTS))
-    # The estimate on the default grid is usually at hand.
-    few = bins.max() < len(DEFAULT_GRID) and len(distinct := np.unique(times)) < len(DEFAULT_GRID)
-    nodes = distinct if few else DEFAULT_GRID
+    nodes = DEFAULT_GRID  # The estimate there is usually at hand.
     # A miss may be the fault of interpolation, so it is confirmed at its own times.
     for _ in range(2):
         mean = mean_at(nodes)
@@ -79,11 +68,8 @@ def missed_times(
         if not (known := np.isfinite(residuals)).any():
             return ""
         mean = mean[np.isfinite(mean)]
-        visible = (
-            VISIBLE * max(np.ptp(mean), curves.values.std(), spread) + 1e-9 * np.abs(mean).max()
-        )
-        owners = units[curves.curve_index[known]]
-        misses = _shared_residuals(bins[known], owners, residuals[known], visible, event)
+        visible = VISIBLE * max(np.ptp(mean), spread) + 1e-9 * np.abs(mean).max()
+        misses = _shared_residuals(bins, units[curves.curve_index], residuals, visible, event)
         if not misses.any():
             return ""
         missed, cells = known & np.isin(bins, np.flatnonzero(misses)), np.searchsorted(nodes, times)
@@ -103,17 +89,14 @@ def _shared_residuals(
     finest: Ints, owners: Ints, residuals: Floats, visible: float, event: float
 ) -> Floats:
     """For each bin, the mean residual of the narrowest around it that fails its test, or 0."""
+    from scipy.special import stdtr  # Slow to import.
+
     misses = np.zeros(finest.max() + 1)
-    keys = owners * (max(WIDTHS) * len(misses)) + finest  # No wide bin holds two owners' keys.
-    if (keys[1:] < keys[:-1]).any():
-        order = np.argsort(keys)
-        keys, finest, residuals = keys[order], finest[order], residuals[order]
     for width in WIDTHS:
-        cells, around = keys // width, np.arange(len(misses)) // width
-        edges = np.flatnonzero(np.concatenate([[True], cells[1:] != cells[:-1], [True]]))
-        averages = np.add.reduceat(residuals, starts := edges[:-1]) / (edges[1:] - starts)
-        means, p_values = _student_tests(finest[starts] // width, averages, event)
-        p_values[np.abs(means) <= visible] = 1
+        around = np.arange(len(misses)) // width
+        counts, means, statistics = _student(around[finest], owners, residuals, event)
+        p_values, tested = np.ones(len(means)), (statistics > 3) & (np.abs(means) > visible)
+        p_values[tested] = 2 * stdtr(counts[tested] - 1, -statistics[tested])  # Less cannot fail.
         if p_values.min() < FALSE_ALARM / len(WIDTHS) / len(means):
             # The miss is certain, so each bin is now judged on its own.
             failed = (p_values < FALSE_ALARM) & (np.bincount(around, misses != 0) == 0)
@@ -121,22 +104,37 @@ def _shared_residuals(
     return misses
 
 
-def _student_tests(bins: Ints, averages: Floats, event: float) -> tuple[Floats, Floats]:
-    """Each bin's mean, of an average for each independent unit, and its p-value."""
-    from scipy.special import stdtr  # Slow to import.
+@compiled
+def _student(bins: Ints, owners: Ints, residuals: Floats, event: float) -> Floats:
+    """For each bin: its count of units, the mean of their averages, and Student's |t|.
 
-    counts = np.maximum(np.bincount(bins), 1)
-    means, freedom = np.bincount(bins, averages) / counts, np.maximum(counts - 1, 1)
-    variances = np.bincount(bins, (averages - means[bins]) ** 2) / freedom
-    # A bin of skewed values can lack its large ones, and then has a small variance too. One without
-    # any event has none, where Poisson's law expects that of the events that it lacks.
-    beside = np.convolve(variances, [0.5, 0, 0.5])[1:-1]
-    beside[[0, -1]] *= 2
-    errors = np.sqrt(np.maximum(np.maximum(variances, beside), event * np.abs(means)) / counts)
-    statistics = np.abs(means) / (errors + 1e-12 * np.abs(means) + np.finfo(float).tiny)
-    p_values, tested = np.ones(len(means)), (counts > 2) & (statistics > 3)  # Less cannot fail.
-    p_values[tested] = 2 * stdtr(freedom[tested], -statistics[tested])
-    return means, p_values
+    The points are sorted by their ``owners``. A residual that is NaN is unknown.
+    """
+    size = bins.max() + 1
+    totals, sizes, squares = np.zeros(size), np.zeros(size), np.zeros(size)
+    found, start = np.zeros((3, size)), 0
+    counts, means, statistics = found[0], found[1], found[2]
+    for end in range(1, len(bins) + 1):
+        if not np.isnan(residuals[end - 1]):
+            totals[bins[end - 1]] += residuals[end - 1]
+            sizes[bins[end - 1]] += 1
+        if end == len(bins) or owners[end] != owners[start]:
+            for k in bins[start:end]:
+                if sizes[k]:  # Welford's update.
+                    counts[k], change = counts[k] + 1, totals[k] / sizes[k] - means[k]
+                    means[k] += change / counts[k]
+                    squares[k] += change**2 * (1 - 1 / counts[k])
+                    totals[k] = sizes[k] = 0
+            start = end
+    variances = squares / np.maximum(counts - 1, 1)
+    for k in range(size):
+        # A bin of skewed values can lack its large ones, and then has a small variance too. One
+        # without any event has none, where Poisson's law expects that of the events that it lacks.
+        before, after = k - 1 if k else min(1, size - 1), k + 1 if k + 1 < size else max(k - 1, 0)
+        beside = (variances[before] + variances[after]) / 2
+        variance = max(variances[k], beside, event * abs(means[k]))
+        statistics[k] = abs(means[k]) / np.sqrt(variance / counts[k]) if counts[k] > 2 else 0.0
+    return found
 
 
 def _stretches(curves: Curves, marked: Bools) -> str:

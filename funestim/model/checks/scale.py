@@ -6,7 +6,6 @@ from funestim.core.notes import Notes
 from funestim.model.checks.peers import Peers
 
 BETTER = 1.2  # The least ratio of the spreads. That of log-normal values with σ = 0.6 is about so.
-CLEAR = 3.0  # In log-likelihood, with each subject counted as one point.
 
 
 def growing_spread(peers: Peers) -> Notes:
@@ -15,8 +14,7 @@ def growing_spread(peers: Peers) -> Notes:
         return ()
     logs = np.log(peers.values)
     on_logs = np.abs(peers.residuals(logs)).mean() * np.exp(logs.mean())
-    least = max(BETTER, np.exp(CLEAR / (peers.units.max() + 1)))
-    if not np.abs(peers.deviations).mean() > least * on_logs:
+    if not np.abs(peers.deviations).mean() > BETTER * on_logs:
         return ()
     return (
         "The values are positive, and their spread grows with their mean. A fit with `log=True` "

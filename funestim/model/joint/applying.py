@@ -18,6 +18,7 @@ from funestim.model.joint.links import Links
 from funestim.model.joint.matching import Seen, all_ids, positions
 from funestim.model.pooling import pool
 from funestim.model.prediction import Prediction, require_room
+from funestim.model.preparing import rows_for
 from funestim.smoothing.interpolation import interpolate
 
 NOTHING = Seen(Curves(np.zeros(0), np.zeros(0), np.zeros(1, int)), np.zeros(0, int))
@@ -53,7 +54,8 @@ def prediction(fit: Fit, curves: Curves, found: Floats, grid: Floats, level: flo
     between = np.interp(grid, midpoints(nodes), unresolved_variance(model.covariance))
     variances = interpolate_variance(found[1], found[2], nodes, grid) + between
     deviations = interpolate(found[0], nodes, grid)
-    result = as_prediction(fit, model, curves, grid, deviations, variances, level)
+    rows = None if fit.design is None else rows_for(curves, fit.design)
+    result = as_prediction(fit, curves, rows, grid, deviations, variances, level)
     lacking = int((curves.counts == 0).sum())
     note = f"{lacking:,} of the {len(curves):,} ids lack this variable."
     return replace(result, notes=result.notes + (note,) * bool(lacking))
