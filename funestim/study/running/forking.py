@@ -13,6 +13,8 @@ import runpy
 import signal
 import sys
 import threading
+import time
+from contextlib import suppress
 from multiprocessing import connection, forkserver
 from typing import Any
 
@@ -50,8 +52,25 @@ def main() -> None:
         os.environ.update(_MEMORY | os.environ)
         multiprocessing.set_forkserver_preload([f"{__package__}.preloaded"])
         script.PythonScript.execute_script = execute
+    with suppress(ImportError, AttributeError):  # Another Snakemake may be arranged otherwise.
+        _keep_one_timer()
     atexit.register(gc.freeze)
     cli.main()
+
+
+def _keep_one_timer() -> None:
+    """Each ended job would start a timer that makes the scheduler look again every second."""
+    from snakemake.scheduling.job_scheduler import JobScheduler
+
+    ordinary, due = JobScheduler._schedule_reevalutation, 0.0
+
+    def look_again(scheduler: Any, delay: float) -> None:
+        nonlocal due
+        if (now := time.monotonic()) >= due:
+            due = now + delay
+            ordinary(scheduler, delay)
+
+    JobScheduler._schedule_reevalutation = look_again
 
 
 def stop() -> None:
