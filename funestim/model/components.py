@@ -160,14 +160,9 @@ class Spectrum:
         method, names = covariance.method, covariance.names
         return cls(covariance.grid, known, weights, positive, functions, method, notes, names)
 
-    def explaining(self, share: float | None = None) -> int:
-        """The fewest components that have this share of the variance, by default 95%."""
-        share = share or DEFAULT_SHARE
-        shares = (self.eigenvalues / self.eigenvalues.sum()).cumsum()
-        return min(int(np.searchsorted(shares, share - 1e-12)) + 1, len(shares))
-
-    def leading(self, count: int) -> Components:
-        """The first ``count`` components, as far as there are so many."""
+    def leading(self, count: int | None, share: float | None = None) -> Components:
+        """The first ``count`` components, as far as there are any, or those with a ``share``."""
+        count = count or explaining(self.eigenvalues, share)
         notes, eigenvalues = self.notes, self.eigenvalues[:count].copy()
         if count > len(eigenvalues):
             notes += (
@@ -185,6 +180,12 @@ class Spectrum:
             notes=notes,
             names=self.names,
         )
+
+
+def explaining(eigenvalues: Floats, share: float | None = None) -> int:
+    """The fewest components that have this share of the variance, by default 95%."""
+    shares = (eigenvalues / eigenvalues.sum()).cumsum()
+    return min(int(np.searchsorted(shares, (share or DEFAULT_SHARE) - 1e-12)) + 1, len(shares))
 
 
 def require_count(count: int | None, explained: float | None = None) -> None:

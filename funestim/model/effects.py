@@ -16,12 +16,11 @@ from funestim.estimators.gls.contrast import Inference
 from funestim.estimators.gls.fitted import Coefficients
 from funestim.estimators.gls.notes import FEW_TIMES
 from funestim.model.fit import COVERAGE_GRID, Fit
-from funestim.model.units import Units
+from funestim.model.units import FAR, Units
 
 M = TypeVar("M", bound=MeanEstimate)
 
 MAX_TESTED_GRID = 2_000  # Each time holds all the draws.
-BEYOND = 0.1  # Of the domain. Random times stop short of its ends by less.
 PER = {"date": "day", "clock": "hour"}
 GEOMETRIC = (
     "The fit is on logs, so this is the geometric mean: a typical value, which lies below the "
@@ -194,7 +193,7 @@ def beyond_levels(fit: Fit, levels: Iterable[str], grid: Floats) -> Notes:
     notes = []
     for name in levels:
         low, high = fit.spans.get(name, (0, 1))
-        if grid[0] < low - BEYOND or grid[-1] > high + BEYOND:
+        if grid[0] < low - FAR or grid[-1] > high + FAR:
             seen = extent(fit.units.times(np.array([low, high])))
             note = (
                 f"The curves of {name} were seen only from about {seen}. Beyond that "

@@ -18,7 +18,7 @@ from funestim.estimators.gls.basis import NODES
 from funestim.estimators.gls.crowding import crowded_nodes
 from funestim.estimators.gls.notes import FEW_TIMES, time_count
 from funestim.model import preparing, robust
-from funestim.model.components import Spectrum
+from funestim.model.components import Spectrum, explaining
 from funestim.model.formula import Formula
 from funestim.model.preparing import Choices
 from funestim.model.rank import signal_count
@@ -235,7 +235,7 @@ class Fit:
         residuals = unit.with_values(unit.values - self._centre.at_points(unit, self.rows))
         loadings = np.sqrt(spectrum.eigenvalues)[:, None] * spectrum.functions
         nodes = DEFAULT_GRID[spectrum.known]
-        return signal_count(residuals, nodes, loadings[: spectrum.explaining()])
+        return signal_count(residuals, nodes, loadings[: explaining(spectrum.eigenvalues)])
 
     def scorer(self, spectrum: Spectrum) -> Scorer:
         """What scores curves on these components."""

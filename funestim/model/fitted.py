@@ -15,11 +15,11 @@ from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.core.notes import Notes, warn, warnings_in
-from funestim.core.results import CovarianceEstimate, Effect, MeanEstimate, Regularity
+from funestim.core.results import CovarianceEstimate, Effect, MeanEstimate, Regularity, Times
 from funestim.estimators.gls.contrast import require_level
 from funestim.model import applying, effects, saving
 from funestim.model.checks import Checks
-from funestim.model.components import Components, Spectrum, axis_of, require_count
+from funestim.model.components import Components, Spectrum, axis_of, explaining, require_count
 from funestim.model.effects import MAX_TESTED_GRID, Effects
 from funestim.model.fit import Fit
 from funestim.model.formula import Formula
@@ -258,8 +258,7 @@ class Model:
         """
         require_count(count)
         if part != "total":
-            spectrum = Spectrum.of(self.covariance(part=part))
-            return spectrum.leading(count or spectrum.explaining())
+            return Spectrum.of(self.covariance(part=part)).leading(count)
         result = self._leading(self._spectrum, count, None)
         return result if self.curves is None else self._scored(result, self.curves, self._scorer)
 
@@ -284,7 +283,7 @@ class Model:
         placed = applying.place(self._fit, curves, scorer.model, scorer.span)
         self._notes(*self._checks.on("mean"))
         warn(placed.notes)  # An array has no notes.
-        count = count or min(self._spectrum.explaining(), self._fit.signal_count)
+        count = count or min(explaining(self._spectrum.eigenvalues), self._fit.signal_count)
         return scorer.scores(placed, len(curves), count)
 
     def predict(
@@ -309,13 +308,7 @@ class Model:
         """
         require_level(level)
         curves, (shown, unit) = self._subjects(new), self._units.grid(grid, MAX_MEAN_GRID)
-        result, (_, estimates, own) = (
-            applying.predict(self._fit, curves, unit, level),
-            self._fit.predictor,
-        )
-        notes = [note for each in estimates for note in each.notes + self._checks.on_result(each)]
-        notes += [*own, *curves.notes, *result.notes, *self._grid_notes(grid)]
-        return replace(result, grid=shown, notes=self._notes(*notes), names=self._fit.names)
+        return self._predicted(applying.predict(self._fit, curves, unit, level), grid, shown)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to a file, whole or not at all, for :func:`load`.
@@ -339,6 +332,12 @@ class Model:
         notes = self._notes(*result.notes, *notes, *self._checks.on_result(result))
         return replace(result, grid=grid, method=self.method, notes=notes, names=self._fit.names)
 
+    def _predicted(self, result: Prediction, grid: ArrayLike | None, shown: Times) -> Prediction:
+        _, estimates, own = self._fit.predictor
+        notes = [note for each in estimates for note in each.notes + self._checks.on_result(each)]
+        notes += [*own, *result.curves.notes, *result.notes, *self._grid_notes(grid)]
+        return replace(result, grid=shown, notes=self._notes(*notes), names=self._fit.names)
+
     @cached_property
     def _spectrum(self) -> Spectrum:
         return Spectrum.of(self.covariance())
@@ -349,8 +348,8 @@ class Model:
 
     def _leading(self, spectrum: Spectrum, count: int | None, share: float | None) -> Components:
         if count or share:
-            return spectrum.leading(count or spectrum.explaining(share))
-        wanted, signal = spectrum.explaining(), self._fit.signal_count
+            return spectrum.leading(count, share)
+        wanted, signal = explaining(spectrum.eigenvalues), self._fit.signal_count
         result = spectrum.leading(min(wanted, signal))
         if wanted <= signal:
             return result
@@ -401,7 +400,7 @@ def components_of(
     """The components of any covariance. One that no model gave needs a ``mean`` for scores."""
     spectrum, model = Spectrum.of(covariance), covariance.model
     if model is None:
-        result = spectrum.leading(count or spectrum.explaining(share))
+        result = spectrum.leading(count, share)
     else:
         result = model._leading(spectrum, count, share)
     if curves is None:

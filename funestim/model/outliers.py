@@ -105,7 +105,7 @@ def _leaping(curves: Curves, residuals: Floats, wild: Bools, usual: Floats) -> B
     """The wild points, less the runs in which a curve only rises or peaks at a time of its own.
 
     A rise stays between its neighbours, joins one of them, and never turns back, all within a few
-    ``usual`` steps. A peak is reached by small steps.
+    ``usual`` steps. A peak is reached by small steps, and is not the mean's.
     """
     if not wild.any():
         return wild
@@ -117,9 +117,8 @@ def _leaping(curves: Curves, residuals: Floats, wild: Bools, usual: Floats) -> B
     up, down = (np.fmax.reduceat(np.fmax(x[:-1], x[1:])[wild], starts) for x in (steps, -steps))
     small = 2 * np.maximum.reduceat(usual[wild], starts)
     rises = np.add.reduceat(outside / usual[wild], starts) < sizes
-    rises &= (np.fmin(*np.abs([steps[first], steps[last + 1]])) < small) & (
-        np.fmin(up, down) < 2 * small
-    )
+    rises &= np.fmin(*np.abs([steps[first], steps[last + 1]])) < small
+    rises &= np.fmin(up, down) < 2 * small
     depths = np.maximum.reduceat(np.minimum(outside, jumps(curves, residuals, wild)), starts)
     peaks = np.fmax(up, down) < ABRUPT * depths
     return _less(wild, ends, rises | peaks)

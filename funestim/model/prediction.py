@@ -103,15 +103,24 @@ def require_room(count: int, grid: Floats) -> None:
         )
 
 
+def mean_error(model: MixedModel) -> Floats:
+    """Around the estimated mean, a curve also varies by the error of each coefficient."""
+    error = interpolate_surface(model.mean.error, model.mean.nodes, model.nodes)
+    return len(model.coefficients.values) * error
+
+
+def between_nodes(model: MixedModel, grid: Floats) -> Floats:
+    """The variance of a curve around the broken line through its nodes."""
+    return np.interp(grid, midpoints(model.nodes), unresolved_variance(model.covariance))
+
+
 def expected_curves(
     model: MixedModel, placed: Placed, count: int, grid: Floats
 ) -> tuple[Floats, Floats]:
     """E(X − μ | y) and its variance on ``grid``, for ``count`` curves of which some are placed."""
     require_room(count, grid)
     mean, nodes, curves = model.mean, model.nodes, placed.curves
-    # Around the estimated mean, a curve also varies by the error of each coefficient.
-    error = len(model.coefficients.values) * interpolate_surface(mean.error, mean.nodes, nodes)
-    covariance = model.covariance + error
+    covariance = model.covariance + mean_error(model)
     values, variances = np.zeros((2, count, len(grid)))
     if covariance.any():
         variances[:] = np.interp(grid, nodes, np.diag(covariance))  # For a curve with no point.
@@ -119,5 +128,5 @@ def expected_curves(
         values[placed.rows], variances[placed.rows] = conditional_curves(
             likelihood, Split.of(covariance, model.shared), model.noise, units_of(curves), grid
         )
-        variances += np.interp(grid, midpoints(nodes), unresolved_variance(model.covariance))
+        variances += between_nodes(model, grid)
     return values, variances

@@ -19,7 +19,6 @@ def signal_count(residuals: Curves, nodes: Floats, loadings: Floats) -> int:
     criterion, with as many parameters for an eigenfunction as a curve has points.
     """
     curves = thinned(residuals)
-    loadings = loadings[: len(np.unique(curves.times))]
     if not (scale := curves.values.std()):
         return 1
     columns = [*(np.interp(curves.times, nodes, row) for row in loadings), curves.values]

@@ -18,7 +18,7 @@ DEFAULT_GRID_SIZE = 101
 MAX_MEAN_GRID = 100_000
 MAX_COVARIANCE_GRID = 2_000
 ROUNDING = 1e-6  # Of the domain: dates are rounded on their way to a grid and back.
-FAR = 0.1  # Of the domain. Half of all points so far beyond it suggest another unit of time.
+FAR = 0.1  # Of the domain. Chance leaves no time so far beyond those that were seen.
 BUILD_CURVES = "Build them with funestim.Curves.from_lists or funestim.read_curves."
 MAX_SPREAD = 1e60  # The risks hold fourth powers, which must stay within floating point.
 

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import funestim as fe
+from funestim.model import rank, scoring
 from funestim.plots.composite import components_figure, prediction_figure
 from funestim.simulation.experiment import Experiment
 from funestim.simulation.presets import voltage_process
@@ -175,3 +176,39 @@ def test_a_point_just_outside_is_left_out_and_named():
     with pytest.warns(fe.FunestimWarning) as caught:
         assert_allclose(model.scores(new), np.insert(model.scores(inside), 1, 0, axis=0))
     assert [str(each.message) for each in caught] == list(result.notes[-2:])
+
+
+def cosines(count, points, spreads, noise):
+    """Curves around zero, with their true loadings at their times."""
+    rng, t = np.random.default_rng(0), np.linspace(0, 1, points)
+    loadings = np.c_[spreads] * np.cos(np.pi * np.outer(range(len(spreads)), t))
+    values = rng.normal(rng.normal(size=(count, len(spreads))) @ loadings, noise)
+    return fe.Curves.from_matrix(values), t, loadings
+
+
+def test_a_component_of_very_long_curves_is_not_charged_for_every_point():
+    assert rank.signal_count(*cosines(30, 2000, [1, 0.25], 1)) == 2
+
+
+def test_a_component_that_only_mends_the_first_is_not_counted():
+    curves, t, (level,) = cosines(100, 30, [1], 0.02)
+    wave = np.cos(np.pi * t)
+    assert rank.signal_count(curves, t, np.array([level + wave / 20, wave / 2])) == 1
+
+
+def test_the_search_for_components_passes_a_false_one_and_soon_ends(monkeypatch):
+    (curves, t, loadings), counts, fit = cosines(100, 30, [1, 0, 1, *[0] * 20], 0.1), [], rank._fit
+    monkeypatch.setattr(rank, "_fit", lambda *given: counts.append(given[1]) or fit(*given))
+    assert rank.signal_count(curves, t, loadings) == 3 and max(counts) < 10
+
+
+def test_a_fine_covariance_is_thinned_and_gives_the_same_scores(monkeypatch):
+    sizes, model = [], scoring.gaussian_model
+    monkeypatch.setattr(scoring, "gaussian_model", lambda *x: sizes.append(len(x[2])) or model(*x))
+    curves = brownian.curves(30, 10)
+    fine, usual = (
+        fe.principal_components(brownian_covariance(np.linspace(0, 1, size)), curves, count=2)
+        for size in (401, 201)
+    )
+    assert_allclose(fine.scores, usual.scores, atol=0.01)
+    assert sizes == [201, 201]

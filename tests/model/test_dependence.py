@@ -95,3 +95,33 @@ def test_weeks_without_an_event_are_no_miss():
 def test_equal_values_say_nothing_of_rare_events():
     with pytest.warns(fe.FunestimWarning, match="no width.*rare events"):
         fe.fit(fe.Curves.from_matrix(np.zeros((20, 5)))).mean(level=0.95)
+
+
+def test_subjects_that_differ_only_in_shape_are_found():
+    curves = trials(0, GRID, 0)
+    shapes = np.random.default_rng(1).normal(0, 2, 12).repeat(60) * np.cos(2 * np.pi * curves.times)
+    assert "person" in noted(curves.with_values(curves.values + shapes))
+
+
+def test_a_short_sequence_is_mostly_found():
+    def sequence(seed):
+        levels = lfilter([1], [1, -0.7], np.random.default_rng([seed, 2]).normal(size=80))
+        return shifted(drawn(seed, 80, GRID, spread=0.3), levels)
+
+    assert sum(bool(noted(sequence(seed))) for seed in range(20)) >= 14
+
+
+def test_two_small_groups_in_turn_are_seldom_a_sequence():
+    levels = 3.0 * (np.arange(20) >= 10)
+    assert sum(bool(noted(shifted(drawn(seed, 20, GRID), levels))) for seed in range(100)) <= 3
+
+
+def test_a_correlation_too_weak_to_matter_is_not_noted():
+    values = np.random.default_rng(0).normal(size=(2000, 6))
+    assert not noted(fe.Curves.from_matrix(lfilter([1], [1, -0.06], values, axis=0)))
+
+
+def test_large_data_are_thinned_in_blocks_that_show_a_sequence():
+    peers = Peers(days(60_000, GRID[:2]))
+    assert len(peers.curves) == 2000 and dependence(peers)
+    assert len(Peers(drawn(0, 10, 320)).times) == 160

@@ -79,3 +79,35 @@ def test_logs_are_suggested_only_where_the_spread_grows():
     assert suggested(logs.with_values(np.exp(logs.values)))
     assert not suggested(logs.with_values(np.exp(logs.values + 3)), log=True)
     assert not suggested(logs.with_values(logs.values + 2))
+
+
+def test_a_steep_mean_hides_no_drop_out():
+    whole = drawn(0, 100, 8, lambda t: 500 * t)
+    assert "low values" in noted(cut(whole, whole.values - 500 * whole.times < -0.5))
+
+
+def test_groups_with_slopes_of_their_own_hide_no_drop_out():
+    whole, groups = drawn(0, 200, 5), np.arange(200) % 2
+    slopes = 2000 * groups[whole.curve_index] * whole.times
+    curves = cut(whole.with_values(whole.values + slopes), whole.values < -1)
+    assert "low values" in noted(curves, np.c_[np.ones(200), groups])
+
+
+def test_a_visit_that_few_reach_is_not_pooled_with_another():
+    curves = cut(drawn(0, 60, VISITS), np.arange(360) % 6 * (np.arange(360) >= 36) == 2)
+    assert Peers(curves).counts.tolist() == [60, 60, 60, 6, 6, 6]
+
+
+def test_a_subject_whose_curves_end_together_counts_once():
+    whole, people = drawn(0, 200, VISITS, spread=0.1), np.arange(200) // 20
+    levels = np.linspace(-1, 1, 10)[people][whole.curve_index]
+    whole, leaves = whole.with_values(whole.values + levels), levels < -0.9
+    assert noted(cut(whole, leaves)) and not noted(cut(whole, leaves, subject=people))
+
+
+def test_skewed_values_seldom_pass_for_drop_out():
+    rng, count = np.random.default_rng(0), 0
+    for _ in range(600):
+        whole = fe.Curves.from_matrix(rng.lognormal(0, 0.7, (100, 4)))
+        count += bool(noted(cut(whole, rng.random(400) < 0.02)))
+    assert count <= 8

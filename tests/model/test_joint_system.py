@@ -130,10 +130,10 @@ def test_any_parameters_give_a_correlation_that_can_be_inverted():
     assert np.isfinite(back(matrix)).all()
 
 
-@pytest.mark.parametrize(("spread", "decay"), [(0.0, 0), (0.01, 0), (0.3, 1), (0.3, 2)])
-def test_the_prior_is_learnt_from_the_scores(spread, decay):
+@pytest.mark.parametrize("spread", [0.0, 0.01, 0.3])
+def test_the_prior_is_learnt_from_the_scores(spread):
     ranks, information = np.tile(np.arange(1.0, 9), 200), np.full(1600, 300.0)
-    truth = spread / ranks**decay
+    truth = spread / ranks
     scores = np.random.default_rng(0).normal(0, np.sqrt(information + truth * information**2))
     found = estimation.likeliest_prior(scores, information, ranks)
     np.testing.assert_allclose(found, truth, rtol=0.2, atol=5e-4)

@@ -8,7 +8,7 @@ import pytest
 import funestim as fe
 from funestim.core.curves import Curves
 from funestim.estimators import gls
-from funestim.model import robust
+from funestim.model import outliers, robust
 from tests.model.drawn import drawn, sine, spoiled
 
 
@@ -144,3 +144,61 @@ def test_large_data_are_judged_whole_by_the_model_of_a_part(monkeypatch):
     np.testing.assert_array_equal(
         robust.screen(spoiled(clean, points, 4))[1].times, clean.times[points]
     )
+
+
+def test_shallow_runs_are_found_among_curves_of_unlike_levels():
+    rng, t = np.random.default_rng(0), np.linspace(0, 1, 60)
+    clean = Curves.from_matrix(rng.normal(rng.normal(4, 0.4, (60, 1)) + sine(t) / 3, 0.02))
+    runs = in_runs(clean, 0.15, 1, 10)
+    found = ~np.isin(clean.values - 0.3 * runs, robust.screen(spoiled(clean, runs, -0.3))[0].values)
+    assert np.sum(found != runs) < 0.25 * runs.sum()
+
+
+def test_what_most_of_a_few_curves_do_at_one_time_is_kept():
+    for seed in range(6):
+        assert not robust.screen(spoiled(drawn(seed, 5, np.linspace(0, 1, 30)), [10, 40, 70], 5))[1]
+
+
+def test_curves_that_are_noisier_throughout_keep_their_points():
+    noise, levels = np.where(np.arange(40) < 3, 0.2, 0.02)[:, None], np.linspace(-0.1, 0.1, 40)
+    values = np.random.default_rng(0).normal(levels[:, None], noise, (4, 40, 50))
+    assert sum(len(robust.screen(Curves.from_matrix(x))[1]) for x in values) < 100
+
+
+def test_small_counts_are_not_wild():
+    counts = np.random.default_rng(0).poisson(0.03, (40, 15))
+    assert not robust.screen(Curves.from_matrix(1.0 * counts))[1]
+
+
+def test_the_tail_of_values_that_pile_up_is_no_rate_of_wild_points():
+    rng = np.random.default_rng(0)
+    amounts = (rng.random((100, 20)) < 0.7) * rng.gamma(1, 10, (100, 20))
+    assert len(robust.screen(Curves.from_matrix(amounts))[1]) < 0.02 * amounts.size
+
+
+def test_points_far_off_do_not_lower_the_limit_for_near_ones():
+    clean = drawn(0, 100, np.linspace(0, 1, 20), spread=0)
+    far = np.random.default_rng(1).choice(2000, 100, replace=False)
+    near = np.setdiff1d(np.arange(5, 2000, 199), far)
+    curves = spoiled(spoiled(clean, far, 50), near, 0.42 - clean.values[near])
+    assert 100 <= len(robust.screen(curves)[1]) < 105
+
+
+def test_where_wild_points_are_common_nearer_ones_go_too():
+    clean, rng = drawn(0, 100, np.linspace(0, 1, 20), spread=0), np.random.default_rng(1)
+    points = rng.choice(2000, 120, replace=False)
+    sizes = np.r_[np.full(100, 0.9), np.full(20, 0.44)]
+    assert 115 < len(robust.screen(spoiled(clean, points, sizes - clean.values[points]))[1]) < 125
+
+
+def test_many_wild_points_are_sought_again_without_the_first():
+    clean = drawn(0, 50, 30, spread=0.5)
+    runs = in_runs(clean, 0.25, 1, 10)
+    assert np.sum(outliers.suspects(spoiled(clean, runs, 3), 0.0) != runs) < 0.3 * runs.sum()
+
+
+def test_a_run_across_a_peak_of_the_mean_is_suspect():
+    t = np.linspace(0, 1, 41)
+    curves = drawn(0, 30, t, lambda s: 40 * np.exp(-(((s - 0.5) / 0.25) ** 2)), 0.1, 0.02)
+    suspects = outliers.suspects(spoiled(curves, np.arange(10, 31), 2), 0.0)
+    assert suspects[10:31].all()

@@ -8,8 +8,7 @@ import numpy as np
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.core.notes import Notes
-from funestim.estimators.gls.basis import interpolate_variance, midpoints
-from funestim.estimators.gls.conditional import unresolved_variance
+from funestim.estimators.gls.basis import interpolate_variance
 from funestim.model.applying import as_prediction, place
 from funestim.model.fit import Fit
 from funestim.model.joint.conditional import conditional
@@ -17,7 +16,7 @@ from funestim.model.joint.fit import naming, subjects_of
 from funestim.model.joint.links import Links
 from funestim.model.joint.matching import Seen, all_ids, positions
 from funestim.model.pooling import pool
-from funestim.model.prediction import Prediction, require_room
+from funestim.model.prediction import Prediction, between_nodes, require_room
 from funestim.model.preparing import rows_for
 from funestim.smoothing.interpolation import interpolate
 
@@ -51,8 +50,7 @@ def prediction(fit: Fit, curves: Curves, found: Floats, grid: Floats, level: flo
     """One variable on a grid of [0, 1], from its part of :func:`expected`."""
     require_room(len(curves), grid)
     model, nodes = fit.mixed, fit.mixed.nodes
-    between = np.interp(grid, midpoints(nodes), unresolved_variance(model.covariance))
-    variances = interpolate_variance(found[1], found[2], nodes, grid) + between
+    variances = interpolate_variance(found[1], found[2], nodes, grid) + between_nodes(model, grid)
     deviations = interpolate(found[0], nodes, grid)
     rows = None if fit.design is None else rows_for(curves, fit.design)
     result = as_prediction(fit, curves, rows, grid, deviations, variances, level)

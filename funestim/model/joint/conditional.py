@@ -13,7 +13,7 @@ from funestim.model.joint.links import Level, Links, between_subjects
 from funestim.model.joint.matching import Seen, visits
 from funestim.model.joint.rows import Reduced, rows_of
 from funestim.model.joint.system import System
-from funestim.smoothing.interpolation import interpolate_surface
+from funestim.model.prediction import mean_error
 
 AVERAGED = 3  # Components whose part in the means' errors is linked. Later ones add little.
 DAMPING = 1e-2  # Of the largest eigenvalue of a mean's error.
@@ -25,11 +25,7 @@ def conditional(models: list[MixedModel], links: Links, seen: list[Seen], units:
 
     Each of the three has a row for each id and a column for each node.
     """
-    # Around the estimated mean, a curve also varies by the error of each coefficient.
-    errors = [
-        len(m.coefficients.values) * interpolate_surface(m.mean.error, m.mean.nodes, m.nodes)
-        for m in models
-    ]
+    errors = [mean_error(model) for model in models]
     curve = _with_errors(links, errors, len(models[0].coefficients.values))
     links = replace(links, curve=curve, subject=_whole(links.subject, models))
     (numbers, count), rests, rows = visits(seen, links.clocks), [], []

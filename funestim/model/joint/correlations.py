@@ -26,6 +26,8 @@ class Correlations:
         self._owners, self._overlap = np.repeat(np.arange(len(sizes)), sizes), overlap
         self._blocks = [np.ix_(*2 * [self._owners == v]) for v in range(len(sizes))]
         self.entries = np.nonzero(self._owners[:, None] < self._owners)
+        ranks = np.concatenate([np.arange(size) + 1.0 for size in sizes])
+        self.ranks = np.outer(ranks, ranks)[self.entries]  # Of each Δ: its two components' product.
         codes = self._owners[self.entries[0]] * len(sizes) + self._owners[self.entries[1]]
         distinct, self.pairs = np.unique(codes, return_inverse=True)
         self.pair_count, self.size = len(distinct), len(distinct) + len(codes)

@@ -8,29 +8,24 @@ from scipy.optimize import minimize
 from funestim.core.arrays import Floats, Ints
 from funestim.core.threads import one_blas_thread
 from funestim.estimators.gls import MixedModel
-from funestim.model.joint.correlations import LARGEST, Correlations
+from funestim.model.joint.correlations import Correlations
 from funestim.model.joint.links import Level, Links
 from funestim.model.joint.matching import Seen, visits
 from funestim.model.joint.rows import rows_of
 from funestim.model.joint.system import System
 from funestim.smoothing.interpolation import interpolate
 
-ROUNDS = 2  # Of choosing the priors and fitting under them.
-STEPS = 25  # The most of one search.
 SETTLED = 0.5  # In deviance: a step that gains less ends a search.
 SPREADS = np.r_[0, np.geomspace(1e-4, 1, 33)]  # The prior variances to choose from.
-DECAYS = (0.0, 1.0, 2.0)  # Powers of their ranks by which those of later components may fall.
 
 
 @one_blas_thread()
 def fit_links(models: list[MixedModel], seen: list[Seen], units: Ints, clocks: Floats) -> Links:
     """For each variable's model and residuals. ``units`` numbers the subject of each id."""
     problem = LinkProblem(models, seen, units, clocks)
-    parameters = np.zeros(problem.size)
-    parameters = problem.maximised(parameters, problem.simple * 1.0)
-    for _ in range(ROUNDS):
-        parameters = problem.maximised(parameters, problem.prior(parameters))
-    return problem.links(parameters)
+    # The links at the same time come first: the priors are chosen by what those leave.
+    simple = problem.maximised(np.zeros(problem.size), problem.simple * 1.0)
+    return problem.links(problem.maximised(simple, problem.prior(simple)))
 
 
 class LinkProblem:
@@ -106,36 +101,27 @@ class LinkProblem:
             if values[-2] - values[-1] < SETTLED:
                 raise StopIteration
 
-        bounds = (np.array([-LARGEST, LARGEST]) - start[free, None]) / scales[:, None]
-        settings = {"bounds": bounds, "callback": stop, "options": {"maxiter": STEPS}}
-        return expanded(minimize(objective, 0 * scales, jac=True, method="L-BFGS-B", **settings).x)
+        return expanded(
+            minimize(objective, 0 * scales, jac=True, method="L-BFGS-B", callback=stop).x
+        )
 
     def prior(self, parameters: Floats) -> Floats:
         """Each parameter's variance, by empirical Bayes on its estimate without a prior."""
         information = self.information(parameters)
         scores = information * parameters - self.deviance(parameters)[1] / 2
         variances = []
-        for family, level, own, weights in zip(
-            self._families,
-            (self._start.curve, self._start.subject, None),
-            np.split(scores, self._cuts),
-            np.split(information, self._cuts),
-            strict=True,
-        ):
+        splits = (np.split(x, self._cuts) for x in (scores, information))
+        for family, own, weights in zip(self._families, *splits, strict=True):
             count = family.pair_count
             variances.append(likeliest_prior(own[:count], weights[:count], np.ones(count)))
-            if level is None:
-                variances.append(np.zeros(family.size - count))
-                continue
-            ranks = np.concatenate([np.arange(f.shape[1]) + 1.0 for f in level.factors])
-            products = ranks[family.entries[0]] * ranks[family.entries[1]]
-            variances.append(likeliest_prior(own[count:], weights[count:], products))
+            variances.append(likeliest_prior(own[count:], weights[count:], family.ranks))
+        variances[-1][:] = 0  # The noise's Δ would repeat its θ.
         return np.concatenate(variances)
 
 
 def likeliest_prior(scores: Floats, information: Floats, ranks: Floats) -> Floats:
-    """The variances v = τ² / ``ranks``ᵞ that best explain scores of variance I + v I²."""
-    variances = np.array([spread / ranks**decay for spread in SPREADS for decay in DECAYS])
+    """The variances v = τ² / ``ranks`` that best explain scores of variance I + v I²."""
+    variances = SPREADS[:, None] / ranks
     excess = 1 + variances * information
     return variances[(np.log(excess) - variances * scores**2 / excess).sum(axis=1).argmin()]
 

@@ -19,7 +19,7 @@ from funestim.core.results import CovarianceEstimate, Effect, MeanEstimate
 from funestim.estimators.gls.basis import interpolate_variance
 from funestim.estimators.gls.contrast import require_level
 from funestim.model.checks import Checks
-from funestim.model.components import Components, require_count
+from funestim.model.components import Components, explaining, require_count
 from funestim.model.effects import Effects
 from funestim.model.fitted import ON_LOGS, Model
 from funestim.model.joint import applying, saving, spectrum
@@ -297,12 +297,8 @@ class JointModel:
             curves, (shown, unit) = aligned(given, name, fit.units), grids[name]
             with naming(name):
                 result = applying.prediction(fit, curves, own, unit, level)
-            checks = self._checks[name]
-            doubts = [n for each in fit.predictor[1] for n in each.notes + checks.on_result(each)]
-            model, asked = self._models[name], _grid_of(grid, name)
-            doubts += [*curves.notes, *notes[name], *result.notes, *model._grid_notes(asked)]
-            said = model._notes(*doubts)
-            results[name] = replace(result, grid=shown, notes=said, names=fit.names)
+            result = replace(result, notes=notes[name] + result.notes)
+            results[name] = self._models[name]._predicted(result, _grid_of(grid, name), shown)
         return results
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -327,7 +323,8 @@ class JointModel:
         require_count(count)
         if count is not None:
             return min(count, len(self._spectrum.eigenvalues))
-        return min(self._spectrum.explaining(), sum(f.signal_count for f in self._fits.values()))
+        signal = sum(fit.signal_count for fit in self._fits.values())
+        return min(explaining(self._spectrum.eigenvalues), signal)
 
     def _scored(self, variables: Mapping[str, Curves], count: int) -> tuple[Floats, Notes]:
         found, notes = applying.expected(self._fits, self._links, variables)

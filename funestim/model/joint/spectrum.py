@@ -6,7 +6,6 @@ import numpy as np
 
 from funestim.core.arrays import Floats
 from funestim.estimators.gls import MixedModel
-from funestim.model.components import DEFAULT_SHARE
 from funestim.model.fit import DEFAULT_GRID
 from funestim.model.joint.links import Links
 from funestim.smoothing.interpolation import interpolate
@@ -57,10 +56,6 @@ class JointSpectrum:
     def explained(self) -> Floats:
         """Each component's share of the variance."""
         return self.eigenvalues / self.eigenvalues.sum()
-
-    def explaining(self) -> int:
-        """The fewest components with 95% of the variance."""
-        return int(np.searchsorted(self.explained.cumsum(), DEFAULT_SHARE)) + 1
 
     def scores(self, models: list[MixedModel], curves: Floats, count: int) -> Floats:
         """Of centred ``curves``, with an axis for the variables, the ids and the nodes."""
