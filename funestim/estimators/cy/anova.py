@@ -9,6 +9,7 @@ through sums over points, and the search works on small matrices.
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -32,32 +33,60 @@ MARGIN = 0.05  # The splines' domain passes the observed times by this share of 
 MIRROR = np.eye(3)[[0, 0, 1, 1, 2]] / np.sqrt([2, 2, 1])
 
 
-class Marginal:
-    """The functions u: a constant, a line, and an orthonormal basis of the knots' kernels.
+class Basis:
+    """All that depends on the number of knots alone, on the domain [−½, ½].
 
-    The basis is turned so that its first two functions carry the constant and the line at the
-    knots, with the sizes ``loadings``. That makes the penalty diagonal for every θ. ``metric``
-    turns a sum of squares over this basis into one over the kernels.
+    The functions u are a constant, a line, and an orthonormal basis of the knots' kernels. That
+    basis is turned so that its first two functions carry the constant and the line at the knots,
+    which makes the penalty diagonal for every θ. ``metric`` turns a sum of squares over the
+    products of this basis into one over those of the kernels.
     """
+
+    def __init__(self, count: int) -> None:
+        self.knots = (np.arange(1, count + 1) / (count + 1) - 0.5) / (1 + 2 * MARGIN)
+        kernel = _functions(self.knots, self.knots, np.eye(count))[2:]
+        whitening = np.linalg.inv(np.linalg.cholesky(kernel))
+        free = np.stack([np.ones(count), self.knots], axis=1)
+        # One is even and the other odd about the centre, so they are orthogonal already.
+        turn, triangle = np.linalg.qr(whitening @ free, mode="complete")
+        self._to_basis = turn.T @ whitening
+        from_basis = np.linalg.inv(self._to_basis)
+        self.metric = np.kron(*[from_basis.T @ from_basis] * 2)
+
+        # For each part: its factor in s, its factor in t. 0 is the constant, 1 the line.
+        left, right = [2, 0, 2, 1, 2], [0, 2, 1, 2, 2]
+        factors = np.zeros((3, count + 2, count))
+        factors[[0, 1], [0, 1], [0, 1]] = np.diag(triangle)
+        factors[2, 2:] = np.eye(count)
+        self.parts = np.array(list(map(np.kron, factors[left], factors[right])))
+        self.penalties = (self.parts**2).sum(axis=1)
+        traces = np.array([*(free**2).sum(axis=0), np.trace(kernel)])
+        self.traces = traces[left] * traces[right]
+
+        _, of_knots = _products(self(self.knots), np.zeros(count), np.array([0, count]))
+        self.knot_sums = of_knots @ of_knots.T
+        upper = np.tri(count + 3, dtype=bool).T
+        rows = np.cumsum(upper).reshape(upper.shape) - 1
+        self.rows = np.where(upper, rows, rows.T)  # Of each product in :func:`_products`.
+
+    def __call__(self, x: Floats) -> Floats:
+        """One row for each function, one column for each x."""
+        return _functions(x, self.knots, self._to_basis)
+
+
+_basis = cache(Basis)
+
+
+class Marginal:
+    """The functions u, for times from ``first`` to ``last`` and so many knots."""
 
     def __init__(self, first: float, last: float, count: int) -> None:
         self.centre, self.width = (first + last) / 2, (last - first) * (1 + 2 * MARGIN)
-        self.knots = first + (last - first) * np.arange(1, count + 1) / (count + 1)
-        self._lines = (self.knots - self.centre) / self.width
-        kernel = _functions(self._lines, self._lines, np.eye(count))[2:]
-        whitening = np.linalg.inv(np.linalg.cholesky(kernel))
-        free = np.stack([np.ones(count), self._lines], axis=1)
-        # One is even and the other odd about the centre, so they are orthogonal already.
-        turn, triangle = np.linalg.qr(whitening @ free, mode="complete")
-        self.loadings = np.diag(triangle)
-        self._to_basis = turn.T @ whitening
-        from_basis = np.linalg.inv(self._to_basis)
-        self.metric = from_basis.T @ from_basis
-        self.traces = np.array([*(free**2).sum(axis=0), np.trace(kernel)])
+        self.basis = _basis(count)
 
     def __call__(self, times: Floats) -> Floats:
         """One row for each function, one column for each time."""
-        return _functions((times - self.centre) / self.width, self._lines, self._to_basis)
+        return self.basis((times - self.centre) / self.width)
 
 
 @vectorised
@@ -112,20 +141,15 @@ def pair_sums(curves: Curves, residuals: Floats, marginal: Marginal) -> PairSums
     Every sum is one of products of two of (u, z) at one point, times two at another. It uses
     Σⱼ≠ₖ aⱼbₖ = (Σa)(Σb) − Σab.
     """
-    count = len(marginal.knots)
-    size = count + 2
-    _, of_knots = _products(marginal(marginal.knots), np.zeros(count), np.array([0, count]))
-    sums = of_knots @ of_knots.T
+    basis = marginal.basis
+    count, sums = len(basis.knots), basis.knot_sums.copy()
     for offsets in batches(curves.offsets, most_points=1024, most_curves=1024):
         points = slice(offsets[0], offsets[-1])
         functions = marginal(curves.times[points])
         terms, totals = _products(functions, residuals[points].copy(), offsets - offsets[0])
         sums += totals @ totals.T - terms @ terms.T
-    upper = np.tri(size + 1, dtype=bool).T
-    row = np.cumsum(upper).reshape(upper.shape) - 1
-    row = np.where(upper, row, row.T)
-    uu, uz = row[:-1, :-1], row[:-1, -1]
-    gram = sums[uu[:, None, :, None], uu[None, :, None, :]].reshape(size**2, -1)
+    uu, uz = basis.rows[:-1, :-1], basis.rows[:-1, -1]
+    gram = sums[uu[:, None, :, None], uu[None, :, None, :]].reshape(uu.size, -1)
     pairs = int(curves.counts @ (curves.counts - 1)) + count**2
     return PairSums(gram, sums[uz[:, None], uz].ravel(), float(sums[-1, -1]), pairs)
 
@@ -156,20 +180,9 @@ class Ridge:
     """The fit at given θ, as a ridge regression from which the free part is projected out."""
 
     def __init__(self, sums: PairSums, marginal: Marginal) -> None:
-        count = len(marginal.knots)
-        self.sums = sums
-        # For each part: its factor in s, its factor in t. 0 is the constant, 1 the line.
-        factors = np.zeros((3, count + 2, count))
-        factors[[0, 1], [0, 1], [0, 1]] = marginal.loadings
-        factors[2, 2:] = np.eye(count)
-        left, right = [2, 0, 2, 1, 2], [0, 2, 1, 2, 2]
-        parts = factors[left][:, :, None, :, None] * factors[right][:, None, :, None, :]
-        self.parts = parts.reshape(5, (count + 2) ** 2, count**2)
-        self.penalties = (self.parts**2).sum(axis=1)
-        self.traces = marginal.traces[left] * marginal.traces[right]
-        metric = marginal.metric
-        self.metric = (metric[:, None, :, None] * metric[:, None]).reshape(count**2, -1)
-
+        basis, count = marginal.basis, len(marginal.basis.knots)
+        self.sums, self.parts, self.penalties = sums, basis.parts, basis.penalties
+        self.traces, self.metric = basis.traces, basis.metric
         self.free = [0, 1, count + 2, count + 3]
         with_free = np.column_stack([sums.gram[self.free], sums.moments[self.free]])
         self.projection = np.linalg.solve(with_free[:, self.free], with_free)

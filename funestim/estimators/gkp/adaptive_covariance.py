@@ -1,10 +1,11 @@
 """The adaptive covariance (section 4.2) and its diagonal band (section 4.3)."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from funestim.core.arrays import Bools, Floats
+from funestim.core.arrays import Bools, Floats, Ints
 from funestim.core.compiled import compiled
 from funestim.core.results import CovarianceEstimate, RiskCurves
 from funestim.estimators.gkp.design import STANDARD_GRID
@@ -155,7 +156,7 @@ def _tile(
         if square
         else Windows.distinct(nodes[columns], bandwidth[columns, rows])
     )
-    s, t = np.nonzero(np.arange(len(nodes))[rows, None] <= np.arange(len(nodes))[columns])
+    s, t = _pairs(*index_s.shape, square)
     of_s, of_t = index_s[s, t], index_t[t, s]
 
     def sums(block: Block) -> Floats:
@@ -172,6 +173,12 @@ def _tile(
     s, t = s + rows.start, t + columns.start
     for place in (s * len(nodes) + t, t * len(nodes) + s):
         out[0].ravel()[place], out[1].ravel()[place] = used, values
+
+
+@lru_cache(maxsize=4)
+def _pairs(rows: int, columns: int, square: bool) -> tuple[Ints, ...]:
+    """A tile's pairs. A square on the diagonal needs only its upper half."""
+    return tuple(np.ascontiguousarray(np.triu_indices(rows, 0 if square else -rows, columns)))
 
 
 @compiled

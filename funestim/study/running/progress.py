@@ -17,7 +17,7 @@ from funestim.study.tasks import Task
 
 # Rough seconds on our machine, for a data set, figure or replication, and for a job besides. They
 # weigh the jobs of a kind until the first of those has ended.
-_EACH = {"simulate": 0.006, "figures": 0.5, "gls": 0.03, "variogram": 0.04, "oracle": 0.001}
+_EACH = {"simulate": 0.006, "figures": 0.5, "gls": 0.02, "variogram": 0.01, "oracle": 0.001}
 _EACH |= {"concentration": 1, "rates": 3, "normality": 0.6}
 _USUAL, _JOB = 0.005, 0.3
 _TRUST = 30  # After so many seconds, the pace so far counts as much as the one expected.
