@@ -23,7 +23,7 @@ from funestim.simulation.sampling import dataset_seed, simulate
 
 CELLS = list(product((50, 100, 200), (20, 30, 40, 50)))
 PAPERS = ("gkp", "cy", "zw")
-GROUPS = 200
+GROUPS = 100
 
 
 def apart(curves: fe.Curves, methods: tuple[str, ...]) -> None:
