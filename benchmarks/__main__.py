@@ -3,9 +3,11 @@
 import argparse
 import runpy
 import sys
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
+import funestim as fe
 from benchmarks import beside_r, scaling, study
 from benchmarks.timing import Row
 from benchmarks.trees import Tree, side_by_side
@@ -20,6 +22,7 @@ def main() -> None:
         runpy.run_module(f"benchmarks.{sys.argv.pop(1)}", run_name="__main__", alter_sys=True)
         return
     args = _parser().parse_args()
+    warnings.simplefilter("ignore", fe.FunestimWarning)  # The voltage days earn one.
     with side_by_side(not args.no_release) as trees:
         print("| What | Target | Measured | | Speed |\n|---|---|---|---|---|")
         for row in _rows(trees, args):
