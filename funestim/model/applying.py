@@ -23,8 +23,7 @@ def place(
     """The curves on [0, 1] and on the fit's scale, less the effects of their covariates."""
     scaled = preparing.on_logs(curves) if fit.log and isinstance(curves, Curves) else curves
     placed = fit.units.place(scaled, span)
-    unit, notes = placed.curves, placed.notes
-    rows = None
+    unit, notes, rows = placed.curves, placed.notes, None
     if fit.design is not None:
         rows, coefficients = preparing.rows_for(curves, fit.design), fit.mixed.coefficients
         effects = coefficients.at_points(unit, rows[placed.rows]) - coefficients.at_points(unit)

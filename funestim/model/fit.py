@@ -19,7 +19,6 @@ from funestim.estimators.gls.crowding import crowded_nodes
 from funestim.estimators.gls.notes import FEW_TIMES, time_count
 from funestim.model import preparing, robust
 from funestim.model.components import Spectrum, explaining
-from funestim.model.formula import Formula
 from funestim.model.preparing import Choices
 from funestim.model.rank import signal_count
 from funestim.model.scoring import Scorer, as_gaussian, mean_fit
@@ -88,8 +87,7 @@ class Fit:
             checked(method, target, given)
         self.curves, self.method, self.options, self.settings = curves, method, options, settings
         prepared = preparing.prepare(curves, method, settings)
-        self.kept, self.rows, self.wild_points = prepared.curves, prepared.rows, prepared.wild
-        self.design: Formula | None = prepared.design
+        self.kept, self.design, self.rows, self.wild_points = prepared
         self.units, self.notes, self.curve_count = Units.of(curves), self.kept.notes, len(self.kept)
         self.subject_count = len(set(self.kept.subjects or ()))
         self.names, self.reading = curves.names, curves.reading

@@ -7,11 +7,11 @@ import numpy as np
 from funestim.core.arrays import Bools, Floats, Ints
 from funestim.core.curves import Curves
 from funestim.model import runs
-from funestim.model.bins import BIN_POINTS, ENOUGH_POINTS, binned, thinned
+from funestim.model.bins import BIN_POINTS, ENOUGH_POINTS, FEWEST_IN_BIN, binned, thinned
 
 NORMAL_MEDIAN, NORMAL_QUARTILE = 0.6745, 0.3186  # Of |N(0, 1)|.
 REMOTE, WHOLE = 4.0, 0.8  # So many deviations off is suspect, unless this share of its curve is.
-ROUNDS = 3  # Later ones only move points that lie at the limit.
+ROUNDS = 3  # Each is misled by the wild points that the one before it missed.
 MANY = 0.05  # Of the points. So many wild ones move a median, and may be a feature of the curves.
 ABRUPT = 0.25  # Of a run's depth: the least that its steepest step covers.
 CROWD = 4.0  # Runs at one time that are so many, and so many deviations, above chance are a crowd.
@@ -59,8 +59,8 @@ def _variances(
         steps, owners = np.abs(np.diff(residuals, prepend=0)), curves.curve_index
         usual = _usual(curves.times, steps, chosen).clip(least)
         # A curve that is clearly noisier throughout is judged by its own calmer steps.
-        own = _quantiles(steps / usual * later, owners, 0.25) / NORMAL_QUARTILE / 2
-        usual = usual * own.clip(1)[owners]
+        own = _quantiles(np.where(later, steps / usual, np.inf), owners, 0.25) / NORMAL_QUARTILE / 2
+        usual = usual * np.where(curves.counts > FEWEST_IN_BIN, own, 1).clip(1)[owners]
     return spread**2, usual**2
 
 

@@ -38,18 +38,10 @@ class Choices:
             object.__setattr__(self, name, bool(value))
 
 
-@dataclass(frozen=True, eq=False)
-class Prepared:
-    """The ``curves`` to fit, their ``design`` and its ``rows``, and the ``wild`` points."""
-
-    curves: Curves
-    design: Formula | None
-    rows: Floats | None
-    wild: robust.WildPoints | None
-
-
-def prepare(curves: Curves, method: str, settings: Choices) -> Prepared:
-    """Refuse what cannot be fitted. The curves' notes count what is left out."""
+def prepare(
+    curves: Curves, method: str, settings: Choices
+) -> tuple[Curves, Formula | None, Floats | None, robust.WildPoints | None]:
+    """The curves to fit, whose notes count what is left out; their design, and the wild points."""
     terms = [] if settings.formula is None else formula.parse(settings.formula)
     if settings.reference is not None:
         terms = formula.with_groups(terms, curves)
@@ -76,7 +68,7 @@ def prepare(curves: Curves, method: str, settings: Choices) -> Prepared:
             "If it is not, give numbers or dates as `id`."
         )
     notes += _enough_units(curves, design, rows, settings.serial)
-    return Prepared(replace(curves, notes=(*curves.notes, *notes)), design, rows, wild)
+    return replace(curves, notes=(*curves.notes, *notes)), design, rows, wild
 
 
 def on_logs(curves: Curves) -> Curves:

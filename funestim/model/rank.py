@@ -8,8 +8,8 @@ from funestim.model.bins import thinned
 
 MOST_TERMS = 100  # No estimate here resolves more than so many values of an eigenfunction.
 BORNE_OUT = 0.5  # Of a component's variance: half-way between a real one's 1 and a false one's 0.
-PATIENCE = 4  # Further components to try after the best so far.
-ROUNDS = 30  # Of the noise variance's fixed point, which settles in about ten.
+PATIENCE = 4  # Components to try after the best so far. Trying all would cost their cube.
+ROUNDS = 30  # Of the noise variance's fixed point, which must settle for deviances to compare.
 
 
 def signal_count(residuals: Curves, nodes: Floats, loadings: Floats) -> int:

@@ -91,7 +91,7 @@ def test_steps_shared_spikes_and_quiet_curves_are_not_wild():
 
 def test_large_data_are_thinned_but_for_a_single_wild_point():
     curves = drawn(0, 4000, 30, sine)
-    assert len(bins.thinned(curves).times) <= bins.ENOUGH_POINTS
+    assert len(bins.thinned(curves).times) < 30_000
     assert "(1 of 120,000)" in steps.dominant_points(spoiled(curves, 77, 1e4))[0]
 
 
@@ -175,3 +175,7 @@ def test_students_statistics_rest_on_each_units_average():
     variances = np.maximum(own, (own[[1, 0, 1, 2]] + own[[1, 2, 3, 2]]) / 2)
     expected = counts, means, np.abs(means) / np.sqrt(variances / counts)
     np.testing.assert_allclose(misses._student(cells, owners, residuals, 0.0), expected)
+
+
+def test_a_noise_estimate_is_not_blamed_on_a_mean_that_is_flat():
+    assert steps.slope_in_noise(steps.noise_bound(drawn(0, 40, 10, spread=0)), 1.0) == ()

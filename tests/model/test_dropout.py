@@ -7,7 +7,7 @@ import funestim as fe
 from funestim.core.notes import warnings_in
 from funestim.model.checks.dropout import drop_out
 from funestim.model.checks.peers import Peers
-from tests.model.drawn import drawn, sine
+from tests.model.drawn import drawn, sine, spoiled
 
 VISITS = np.linspace(0, 1, 6)
 
@@ -111,3 +111,18 @@ def test_skewed_values_seldom_pass_for_drop_out():
         whole = fe.Curves.from_matrix(rng.lognormal(0, 0.7, (100, 4)))
         count += bool(noted(cut(whole, rng.random(400) < 0.02)))
     assert count <= 8
+
+
+def test_logs_are_not_suggested_for_a_small_gain_or_for_wild_points():
+    logs = drawn(0, 200, VISITS, spread=0.25)
+    assert not fe.fit(logs.with_values(np.exp(logs.values))).mean().notes
+    curves = spoiled(logs.with_values(logs.values + 2), np.arange(7, 1200, 100), 200)
+    with pytest.warns(fe.FunestimWarning, match="wild points"):
+        assert "`log=True`" not in "".join(fe.fit(curves, "zw").mean().notes)
+
+
+def test_leaving_by_chance_is_no_drop_out_where_the_noise_is_all():
+    rng, count = np.random.default_rng(0), 0
+    for _ in range(300):
+        count += bool(noted(cut(drawn(rng, 40, 4, spread=0), rng.random(160) < 0.05)))
+    assert count <= 2

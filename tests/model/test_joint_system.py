@@ -137,3 +137,25 @@ def test_the_prior_is_learnt_from_the_scores(spread):
     scores = np.random.default_rng(0).normal(0, np.sqrt(information + truth * information**2))
     found = estimation.likeliest_prior(scores, information, ranks)
     np.testing.assert_allclose(found, truth, rtol=0.2, atol=5e-4)
+
+
+def test_the_search_ends_once_it_gains_little(monkeypatch):
+    *_, problem, parameters = case(False, (6, 20))
+    calls, deviance = [], problem.deviance
+    monkeypatch.setattr(problem, "deviance", lambda at: calls.append(at) or deviance(at))
+    problem.maximised(parameters, np.ones(problem.size))
+    assert len(calls) < 30
+
+
+def test_ids_of_like_sizes_are_solved_together():
+    times = np.r_[np.full(99, 0.5), np.linspace(0, 1, 20)]
+    seen = Seen(Curves(times, times, np.r_[:100, 119]), np.arange(100))
+    problem = estimation.LinkProblem([model(1.0, False)], [seen], np.arange(100), CLOCKS[:1])
+    assert sum(batch.rows.size for batch in problem._system.batches) < 2 * len(times)
+
+
+def test_links_between_later_components_are_expected_to_be_weaker():
+    *_, problem, parameters = case(False, (6, 20))
+    variances = problem.prior(10 * parameters)[3:][:8]  # The first component's, with the next 8.
+    np.testing.assert_allclose(variances * np.arange(1, 9), variances[0])
+    assert variances[0] > 0

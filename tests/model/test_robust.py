@@ -135,6 +135,7 @@ def test_few_points_are_not_judged_by_their_own_overfit():
     assert not any(
         robust.screen(drawn(seed, 8, np.linspace(0, 1, 5), sine))[1] for seed in range(8)
     )
+    assert sum(len(robust.screen(drawn(seed, 6, 6))[1]) for seed in range(12)) <= 2
 
 
 def test_large_data_are_judged_whole_by_the_model_of_a_part(monkeypatch):

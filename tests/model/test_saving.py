@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import funestim as fe
+from funestim.model import saving
 from tests.model.drawn import drawn
 
 pytestmark = pytest.mark.filterwarnings("ignore::funestim.FunestimWarning")
@@ -206,3 +207,13 @@ def test_a_pickled_model_gives_the_same_notes():
     notes = model.mean().notes
     assert pickle.loads(pickle.dumps(model)).mean().notes == notes
     assert not any("crowd" in note for note in notes)
+
+
+def test_a_large_file_that_packs_as_usual_is_read(saved, monkeypatch):
+    monkeypatch.setattr("funestim.model.archive.ALWAYS_BYTES", 0)
+    assert fe.load(saved).method == "gls"
+
+
+def test_more_nodes_than_any_fit_has_are_damage():
+    with pytest.raises(ValueError, match="do not fit"):
+        saving._nodes(np.linspace(0, 1, 1001))

@@ -9,7 +9,7 @@ from funestim.core.notes import Notes
 from funestim.model.checks.peers import FALSE_ALARM, Peers
 from funestim.model.preparing import FEWEST_IN_SEQUENCE, FEWEST_UNITS
 
-PARTS = 6  # Of the domain. A curve's profile is its average score in each.
+PARTS = 6  # Of the domain. Curves may be alike in shape alone, so each part has its average.
 LEAST_CORRELATION = 0.1  # Less changes a standard error by under a tenth.
 # A file may list groups in turn without naming them: so many steps along it are no sequence.
 MOST_STEPS, CURVES_A_STEP = 5, 10

@@ -5,7 +5,7 @@ import numpy as np
 from funestim.core.notes import Notes
 from funestim.model.checks.peers import Peers
 
-BETTER = 1.2  # The least ratio of the spreads. That of log-normal values with σ = 0.6 is about so.
+BETTER = 1.2  # The least ratio of the spreads that is worth a change of scale.
 
 
 def growing_spread(peers: Peers) -> Notes:

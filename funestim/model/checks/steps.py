@@ -10,7 +10,7 @@ from funestim.model import outliers, robust
 from funestim.model.bins import BIN_POINTS, FEWEST_IN_BIN, spaced_times
 from funestim.smoothing.interpolation import locate
 
-WILD = 5.0  # In standard deviations of the steps.
+WILD = 5.0  # In standard deviations of the steps: beyond what chance gives a tame point.
 FEW = 0.2  # Of the points. More wild ones are a feature of the curves.
 INFLATED = 2.0  # A variance that is this many times too large is wrong, not merely rough.
 ENOUGH_PAIRS = 1000  # They give a variance to within a tenth.

@@ -15,7 +15,7 @@ from funestim.model.joint.rows import rows_of
 from funestim.model.joint.system import System
 from funestim.smoothing.interpolation import interpolate
 
-SETTLED = 0.5  # In deviance: a step that gains less ends a search.
+SETTLED = 0.5  # In deviance: a step that gains less moves no prediction, and ends a search.
 SPREADS = np.r_[0, np.geomspace(1e-4, 1, 33)]  # The prior variances to choose from.
 
 
