@@ -1,11 +1,12 @@
 """From any contrast of the coefficients to its values, interval, band and p-value."""
 
+from copy import deepcopy
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from numbers import Real
 
 import numpy as np
-from scipy.special import ndtr, stdtr, stdtrit
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from funestim.core.arrays import Floats
 from funestim.core.errors import InputError
@@ -72,6 +73,8 @@ class Inference:
         (largest, count), nodes = self._largest, self.contrast.nodes
         least, most = -stdtrit(self._freedom, (1 - level) / 2 / np.array([1, count]))
         drawn = np.quantile(largest, level) if 1 - level > 1 / DRAWS else np.inf
+        if not self._span:
+            drawn = -stdtrit(self._freedom, ndtr(-drawn))
         quantile = np.clip(drawn, least, most)
         near = np.abs(nodes[:, None] - nodes) <= SKEW_REACH * (1 + 1e-9)
         skew = interpolate((self._skew(row)[:, None] * near).max(axis=2), nodes, self.grids[row])
@@ -82,17 +85,21 @@ class Inference:
         values, errors = np.abs(self.values[row]), self.errors[row]
         statistic = (values / np.maximum(errors, 1e-100 * values + 1e-300)).max()
         (largest, count), alone = self._largest, 2 * stdtr(self._freedom, -statistic)
+        statistic = statistic if self._span else -ndtri(alone / 2)
         drawn = max(1 - np.interp(statistic, largest, np.linspace(0, 1, DRAWS)), 1 / DRAWS)
         return float(np.clip(drawn, alone, count * alone))
 
     @cached_property
     def _largest(self) -> tuple[Floats, int]:
-        """Sorted draws of the largest studentised error, and how many errors it is among."""
+        """Sorted draws of the largest standardised error, and how many errors it is among.
+
+        A mean's errors are smooth enough to share one estimate of their size, which is drawn too.
+        Otherwise each time has its own, and the caller turns a normal tail into Student's.
+        """
         eigenvalues, eigenvectors = np.linalg.eigh(self.contrast.error)
         # The symmetric root is unique, so that rounding cannot change the draws.
         root = (eigenvectors * np.sqrt(eigenvalues.clip(0))) @ eigenvectors.T
-        rng, largest, count = np.random.default_rng(0), np.zeros(DRAWS), 0
-        normals = rng.standard_normal((DRAWS, len(root)))
+        (normals, rng), largest, count = _normals(len(root)), np.zeros(DRAWS), 0
         nodes, parts = self.contrast.nodes, np.split(root, len(self.grids), axis=1)
         for part, grid in zip(parts, self.grids, strict=True):
             if self._span:
@@ -100,10 +107,8 @@ class Inference:
             part = interpolate(part, nodes, grid)
             part /= np.maximum(np.linalg.norm(part, axis=0), np.finfo(float).tiny)
             largest, count = np.maximum(largest, np.abs(normals @ part).max(1)), count + len(grid)
-        if self._span:  # A mean's errors are smooth enough to share one estimate of their size.
-            largest /= np.sqrt(rng.chisquare(self._freedom, DRAWS) / self._freedom)
-        else:  # Each time has its own, so a normal tail becomes Student's.
-            largest = -stdtrit(self._freedom, ndtr(-largest))
+        if self._span:
+            largest /= np.sqrt(deepcopy(rng).chisquare(self._freedom, DRAWS) / self._freedom)
         return np.sort(largest), count
 
     def _skew(self, row: int) -> Floats:
@@ -135,6 +140,13 @@ def average(contrast: Coefficients, low: float, high: float) -> Coefficients:
     freedom = np.full_like(contrast.freedom, contrast.freedom.min())
     skew = np.outer(contrast.skew @ weights, np.ones(len(nodes)))
     return replace(averaged, freedom=freedom, skew=skew)
+
+
+@lru_cache(maxsize=1)
+def _normals(size: int) -> tuple[Floats, np.random.Generator]:
+    """The same draws for every band, and the generator as they leave it."""
+    rng = np.random.default_rng(0)
+    return rng.standard_normal((DRAWS, size)), rng
 
 
 def _edgeworth(quantile: Floats) -> Floats:
