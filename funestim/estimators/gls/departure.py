@@ -13,9 +13,8 @@ from funestim.estimators.gls.descent import Point, Preconditioner, minimise
 from funestim.estimators.gls.likelihood import CovarianceFit, Likelihood, Scores
 from funestim.estimators.gls.noise import NoiseModel
 
-RANK = 30  # Directions that may depart. The data say next to nothing of each further one.
+RANK = 30  # Directions that may depart. Thousands of curves need so many.
 TOLERANCE = 3.0  # In deviance: loose, since an EM step follows.
-MAX_STEPS = 30  # Curves that are unlike any target need the most, about 20.
 # The prior variance of entry (k, l) of 2E is size · (kl)^(−decay), averaged over these candidates.
 SIZES = np.geomspace(1e-3, 3, 12)
 DECAYS = np.array([0.0, 0.5, 1.0, 1.5])
@@ -57,7 +56,7 @@ def fit_departure(
         return Point(value, np.concatenate([slope.ravel(), whole.slope]), preconditioner, fit)
 
     first = np.concatenate([np.zeros(count), target.noise_terms])
-    return minimise(objective, first, TOLERANCE, MAX_STEPS)[1]
+    return minimise(objective, first, TOLERANCE)[1]
 
 
 def _prior_spread(scores: Scores, factor: Floats, curve_count: int) -> Floats:

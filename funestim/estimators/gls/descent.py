@@ -16,6 +16,7 @@ Preconditioner = Callable[[Floats], Floats]
 T = TypeVar("T")
 
 MAX_MOVE = 2.0  # The parameters are logarithms or relative changes.
+MAX_STEPS = 50  # So that it ends. Smooth curves without noise need the most.
 REFRESH = 2  # Steps between updates of the preconditioner. Fewer updates mean more steps.
 MEMORY = 8  # Pairs of L-BFGS. Most descents end sooner.
 RETREATS = 12  # Shortenings of one step, after which only rounding is left.
@@ -38,7 +39,6 @@ def minimise(
     objective: Callable[[Floats], Point[T]],
     start: Floats,
     tolerance: float,
-    steps: int,
     first: Point[T] | None = None,
 ) -> tuple[Floats, T]:
     """Descend by L-BFGS until a step promises a negligible gain.
@@ -50,7 +50,7 @@ def minimise(
     position, point = start, first or objective(start)
     first_value = point.value
     history: list[tuple[Floats, Floats]] = []
-    for step in range(steps):
+    for step in range(MAX_STEPS):
         if step % REFRESH == 0:
             precondition = point.preconditioner()
         scale = 1.0

@@ -11,14 +11,12 @@ from funestim.core.arrays import Floats
 from funestim.estimators.gls.basis import waves
 from funestim.estimators.gls.descent import Point, minimise
 from funestim.estimators.gls.prior import Series, SeriesPrior
+from funestim.estimators.gls.target import TERMS
 
-TERMS = 10  # So the variance can single out a tenth of the domain.
 WIGGLE = 3.0  # Of the log variance: from a dose to its wash-out, the variance falls a millionfold.
 SEARCH_STEP = 2  # The search needs a knot at every other node only.
-TOLERANCE, MAX_STEPS = 0.5, 30  # In deviance, where 1 is what chance gains with each parameter.
-# In log evidence. The prior is fitted to the data that it judges, so it must win clearly: where
-# it led by less than this, it made the mean worse.
-HANDICAP = 6.0
+TOLERANCE = 0.5  # In deviance, where 1 is what chance gains with each parameter.
+HANDICAP = 6.0  # In log evidence. It is fitted to the data that judge it, so it must win clearly.
 
 
 def local_root(precision: Floats, total: Floats, bending: float) -> tuple[Floats, float] | None:
@@ -52,7 +50,7 @@ def local_root(precision: Floats, total: Floats, bending: float) -> tuple[Floats
     first = objective(even)
     if not np.isfinite(first.value):
         return None
-    terms, (value, hessian) = minimise(objective, even, TOLERANCE, MAX_STEPS, first)
+    terms, (value, hessian) = minimise(objective, even, TOLERANCE, first)
     # Laplace's approximation to the integral over the spline's shape.
     narrowing = np.linalg.slogdet(hessian[1:, 1:])[1] - np.log(prior.at(even).curvature[1:]).sum()
     if not first.value - value - narrowing > 2 * HANDICAP:

@@ -27,9 +27,8 @@ from funestim.estimators.gls.visits import at_visits
 from funestim.smoothing.interpolation import interpolate, locate
 
 ROUNDS = 8  # One is the rule. Drop-out takes about four.
-# In deviance, in all and for each point: a new mean that explains less leaves Σ as it is.
-SETTLED, SETTLED_EACH = 50.0, 0.05
-SETTLED_CLOSELY = 2.0  # Where curves may have left for their values, the mean rests on Σ.
+SETTLED = 0.1  # In deviance a point: a new mean that explains less leaves Σ as it is.
+SETTLED_CLOSELY = 2.0  # In all. Where curves may have left for their values, the mean rests on Σ.
 # What is left of the model in the final covariance, up to so many curves.
 MODEL_SHARE, FEW_CURVES = 1 / 3, 50
 CLEAR_GAIN = 30.0  # In deviance: what uneven nodes must gain over even ones, beyond any chance.
@@ -82,9 +81,7 @@ def _fit(curves: Curves, design: Floats, serial: bool) -> tuple[MixedModel, floa
     start = Start.of(curves, design, pile)
     curves, nodes, mean, parameters = start.curves, NODES, start.mean, start.parameters
     (cells, across), ridge = locate(NODES, curves.times), has_ridge(curves)
-    settled = SETTLED + SETTLED_EACH * len(cells)
-    if ridge or _end_early(curves):
-        settled = SETTLED_CLOSELY
+    settled = SETTLED_CLOSELY if ridge or _end_early(curves) else SETTLED * len(cells)
     for _ in range(ROUNDS):
         residuals = curves.values - Coefficients.exact(nodes, mean).at_points(curves, design)
         if nodes is NODES:

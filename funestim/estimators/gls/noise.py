@@ -14,7 +14,7 @@ from funestim.estimators.gls.prior import Series, SeriesPrior
 TERMS = 10  # Fewer than the curves' own variance has, so that the noise does not mimic it.
 PRIOR = SeriesPrior(Series(TERMS, centre=0.0, spread=10.0))
 FLOOR = 1e-7  # Beside a covariance of size one. With less, rounding spoils the sums of V⁻¹.
-TOLERANCE, MAX_STEPS = 0.01, 50  # With so few parameters, a close fit is cheap.
+TOLERANCE = 0.01  # With so few parameters, a close fit is cheap.
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,4 +56,4 @@ class NoiseModel:
 def fit_noise(likelihood: Likelihood, covariance: Floats) -> Floats:
     """The noise variance in each cell that suits a given covariance, of size about one."""
     objective = partial(NoiseModel.between(likelihood.nodes, FLOOR).point, likelihood, covariance)
-    return minimise(objective, np.zeros(TERMS), TOLERANCE, MAX_STEPS)[1].noise
+    return minimise(objective, np.zeros(TERMS), TOLERANCE)[1].noise

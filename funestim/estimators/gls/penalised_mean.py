@@ -102,8 +102,8 @@ def search(precision: Floats, total: Floats) -> list[StrengthPath]:
 
 
 def pilot(precision: Floats, total: Floats) -> list[StrengthPath]:
-    """One prior, which is good enough to centre the curves."""
-    return [StrengthPath.of(precision, total, _prior_root(CUBIC, len(total)))]
+    """One prior of low rank, which is good enough to centre the curves."""
+    return [StrengthPath.of(precision, total, _prior_root(QUINTIC[0], len(total)))]
 
 
 def average(
@@ -139,5 +139,5 @@ def _prior_root(prior: Matern, node_count: int) -> Floats:
     else:
         kernel = np.polyval([1 / 3, 1, 1][-prior.order :], lag) * np.exp(-lag)
     eigenvalues, eigenvectors = np.linalg.eigh(kernel)
-    kept = eigenvalues > 1e-12 * eigenvalues[-1]
+    kept = eigenvalues > 1e-10 * eigenvalues[-1]
     return eigenvectors[:, kept] * np.sqrt(eigenvalues[kept])

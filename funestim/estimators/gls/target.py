@@ -22,11 +22,9 @@ from funestim.estimators.gls.prior import Series, SeriesPrior
 from funestim.smoothing.interpolation import interpolate
 
 TERMS = 14  # Enough for peaks of the variance that are a tenth of the domain wide.
-LOWEST_H = 0.1  # Rougher paths cannot be told from noise.
 TOLERANCE = 1e-3  # In deviance a row: about 4% of a variance, which the departure can mend.
 RIDGE_TOLERANCE = 0.02  # A loose descent would stop on a ridge of the likelihood.
 CLOSE, FEW_PAIRS = 0.02, 100  # So many pairs within so much of the domain give σ to a tenth.
-MAX_STEPS = 40  # Smooth curves without noise need the most, about 30.
 DAMPING = 0.1  # Levenberg's, by the slope. Without it, curves with no noise send Σ₀ far astray.
 MAX_DECAY = 50.0  # Smaller correlations change nothing, and their products are slow.
 
@@ -64,27 +62,26 @@ class ParametricCovariance:
     @classmethod
     def at(cls, parameters: Floats) -> "ParametricCovariance":
         """The member of the family with these parameters."""
-        constant, share = np.exp(parameters[0]), expit(parameters[3])
+        constant, power = np.exp(parameters[0]), 2 * expit(parameters[3])
         arm, spread = NODES - parameters[1], np.exp(parameters[2])
         line = spread * arm * arm[:, None]
-        power = 2 * (LOWEST_H + (1 - LOWEST_H) * share)
         amplitude = np.exp(_AT_NODES @ parameters[AMPLITUDE])
         ticks = np.exp(_IN_CELLS @ parameters[SPEED]) / len(_IN_CELLS)
         clock_slopes = np.zeros_like(_AT_NODES)
         clock_slopes[1:] = np.cumsum(ticks[:, None] * _IN_CELLS, axis=0)
         clock = clock_slopes[:, 0]  # The constant term scales the clock.
 
-        lag = clock[:, None] - clock + 1e-100  # Its logarithm is finite, and its power 0.
+        lag = clock[:, None] - clock + 1e-100  # So that its logarithm is finite.
         log_lag = np.log(np.abs(lag))
         decay = np.exp(np.minimum(power * log_lag, np.log(MAX_DECAY)))
+        np.fill_diagonal(decay, 0)
         varying = np.exp(-decay) * amplitude * amplitude[:, None]
         falling = varying * decay
-        np.fill_diagonal(falling, 0)
         ones = np.ones((len(NODES), 1))
         derivatives = [
             (_ONES, np.column_stack([ones * (constant / 2), -spread * arm])),
             (line, ones / 2),
-            (falling * log_lag, ones * ((LOWEST_H - 1) * share * (1 - share))),
+            (falling * log_lag, ones * (power * (power - 2) / 4)),
             (varying, _AT_NODES),
             (falling / lag, -power * clock_slopes),
         ]
@@ -134,7 +131,7 @@ def fit_target(
         return Point(whole.value + prior.value, slope, preconditioner, whole)
 
     tolerance = RIDGE_TOLERANCE if ridge else TOLERANCE * likelihood.row_count
-    return minimise(objective, start, tolerance, MAX_STEPS)
+    return minimise(objective, start, tolerance)
 
 
 def has_ridge(curves: Curves) -> bool:
