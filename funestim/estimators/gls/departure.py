@@ -14,14 +14,13 @@ from funestim.estimators.gls.likelihood import CovarianceFit, Likelihood, Scores
 from funestim.estimators.gls.noise import NoiseModel
 
 RANK = 30  # Directions that may depart. Thousands of curves need so many.
-TOLERANCE = 3.0  # In deviance: loose, since an EM step follows.
 # The prior variance of entry (k, l) of 2E is size · (kl)^(−decay), averaged over these candidates.
 SIZES = np.geomspace(1e-3, 3, 12)
 DECAYS = np.array([0.0, 0.5, 1.0, 1.5])
 
 
 def fit_departure(
-    likelihood: Likelihood, noise_model: NoiseModel, start: Point[CovarianceFit]
+    likelihood: Likelihood, noise_model: NoiseModel, start: Point[CovarianceFit], tolerance: float
 ) -> CovarianceFit:
     """Σ and the noise, by penalised maximum likelihood."""
     target = start.result
@@ -56,7 +55,7 @@ def fit_departure(
         return Point(value, np.concatenate([slope.ravel(), whole.slope]), preconditioner, fit)
 
     first = np.concatenate([np.zeros(count), target.noise_terms])
-    return minimise(objective, first, TOLERANCE)[1]
+    return minimise(objective, first, tolerance)[1]
 
 
 def _prior_spread(scores: Scores, factor: Floats, curve_count: int) -> Floats:

@@ -55,9 +55,9 @@ class Equations:
         """Σᵤ gᵤ."""
         return (self.design.T @ self.gradients).ravel()
 
-    def gradients_less(self, functions: Floats, weights: Floats | None = None) -> Floats:
+    def gradients_less(self, functions: Floats) -> Floats:
         """``gradients``, once :meth:`Likelihood.less` has taken these functions from the curves."""
-        scores = self.likelihood.less(functions, weights).scores(*self._own)
+        scores = self.likelihood.less(functions).scores(*self._own)
         return self._less_shared(scores.gradients)
 
     def by_unit(self, gradients: Floats) -> Floats:

@@ -10,7 +10,6 @@ import numpy as np
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.estimators.gls.basis import interpolate_variance
-from funestim.smoothing.interpolation import interpolate
 
 T = TypeVar("T")
 
@@ -73,10 +72,11 @@ class Coefficients:
 
     def at_points(self, curves: Curves, design: Floats | None = None) -> Floats:
         """The mean at each point, for a ``design`` with a row a curve, or else the first row's."""
+        functions = (np.interp(curves.times, self.nodes, row) for row in self.values)
         if design is None:
-            return np.interp(curves.times, self.nodes, self.values[0])
-        functions = interpolate(self.values, self.nodes, curves.times)
-        return np.vecdot(design[curves.curve_index], functions.T)
+            return next(functions)
+        weights = (column.repeat(curves.counts) for column in design.T)
+        return np.asarray(sum(map(np.multiply, functions, weights)))
 
 
 @dataclass(frozen=True, eq=False)

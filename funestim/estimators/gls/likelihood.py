@@ -7,6 +7,7 @@ interpolates from the nodes to the curve's times, and the noise variance has one
 from collections.abc import Iterator
 from copy import copy
 from dataclasses import dataclass
+from threading import get_ident
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,14 +76,11 @@ class Likelihood:
         self._fresh = ~rows.repeats(self._starts, *self._rows[:4])
         self._chunks, self.row_count = self._split(CHUNK), int(self._starts[-1])
 
-    def less(self, functions: Floats, weights: Floats | None = None) -> "Likelihood":
-        """The same for yᵢ − Bᵢfᵢ. The fᵢ are the rows of ``weights @ functions``, or its own."""
+    def less(self, functions: Floats) -> "Likelihood":
+        """The same for yᵢ − Bᵢfᵢ, where the fᵢ are the rows of ``functions``."""
         cells, left, right, _, values = self._rows
-        owners = np.repeat(self._order, np.diff(self._starts))
-        if weights is None:
-            low, high = functions[owners, cells], functions[owners, cells + 1]
-        else:
-            low, high = (np.vecdot(weights[owners], functions.T[cells + k]) for k in (0, 1))
+        flat = np.repeat(self._order * len(self.nodes), np.diff(self._starts)) + cells
+        low, high = functions.take(flat), functions.take(flat + 1)
         other = copy(self)
         other._rows = self._rows._replace(values=values - left * low - right * high)
         return other
@@ -129,7 +127,7 @@ class Likelihood:
     ) -> tuple[float, Floats, Floats, Floats]:
         # One layout, so that the loop is compiled once.
         covariance, noise = (np.require(a, float, ["C", "W"]) for a in (covariance, noise))
-        size, work = len(self.nodes), loops.workspace(chunk.longest)
+        size, work = len(self.nodes), loops.workspace(chunk.longest, get_ident())
         sums = np.zeros((len(chunk.curves), size)), np.zeros((size, size)), np.zeros((2, size - 1))
         where = chunk.starts, chunk.leaders
         return loops.solve(*self._rows, *where, covariance, noise, work, sums, inverses), *sums
@@ -138,7 +136,9 @@ class Likelihood:
         chunks = []
         for first in range(0, self.curve_count, size):
             starts, own = self._starts[first : first + size + 1], slice(first, first + size)
-            leaders = np.flatnonzero(np.concatenate([[True], self._fresh[own][1:], [True]]))
+            fresh = np.append(self._fresh[own], True)
+            fresh[:: -(-(len(fresh) - 1) // loops.LANES)] = True  # So that no lane is idle.
+            leaders = np.flatnonzero(fresh)
             chunks.append(_Chunk(self._order[own], starts, leaders, np.diff(starts).max()))
         return chunks
 

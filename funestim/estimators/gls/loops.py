@@ -1,6 +1,7 @@
 """The compiled loop that solves every curve's linear system, several curves side by side."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numba
@@ -195,8 +196,9 @@ def solve(
     return deviance
 
 
-def workspace(size: int) -> tuple[Any, ...]:
-    """Scratch space for curves of up to ``size`` rows. No vector straddles two cache lines."""
+@lru_cache(maxsize=8)
+def workspace(size: int, thread: int) -> tuple[Any, ...]:
+    """One ``thread``'s scratch space for ``size`` rows. No vector straddles two cache lines."""
     side = size + BLOCK
     space = np.empty(((2 * side + 3) * side + 1) * LANES)
     skipped = -space.ctypes.data // space.itemsize % LANES

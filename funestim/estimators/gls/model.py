@@ -9,6 +9,7 @@ from funestim.core.arrays import Floats, Ints
 from funestim.core.curves import Curves
 from funestim.core.threads import one_blas_thread
 from funestim.estimators.gls.basis import NODES, midpoints
+from funestim.estimators.gls.care import Care
 from funestim.estimators.gls.coefficients import Solution
 from funestim.estimators.gls.completion import positive_part
 from funestim.estimators.gls.conditional import unresolved_variance
@@ -22,13 +23,11 @@ from funestim.estimators.gls.likelihood import CovarianceFit, Likelihood
 from funestim.estimators.gls.sandwich import with_error
 from funestim.estimators.gls.start import Start
 from funestim.estimators.gls.subjects import fit_split
-from funestim.estimators.gls.target import fit_target, has_ridge
+from funestim.estimators.gls.target import fit_target
 from funestim.estimators.gls.visits import at_visits
 from funestim.smoothing.interpolation import interpolate, locate
 
 ROUNDS = 8  # One is the rule. Drop-out takes about four.
-SETTLED = 0.1  # In deviance a point: a new mean that explains less leaves Σ as it is.
-SETTLED_CLOSELY = 2.0  # In all. Where curves may have left for their values, the mean rests on Σ.
 # What is left of the model in the final covariance, up to so many curves.
 MODEL_SHARE, FEW_CURVES = 1 / 3, 50
 CLEAR_GAIN = 30.0  # In deviance: what uneven nodes must gain over even ones, beyond any chance.
@@ -80,22 +79,23 @@ def _fit(curves: Curves, design: Floats, serial: bool) -> tuple[MixedModel, floa
     given, pile = curves, Pile.of(curves)
     start = Start.of(curves, design, pile)
     curves, nodes, mean, parameters = start.curves, NODES, start.mean, start.parameters
-    (cells, across), ridge = locate(NODES, curves.times), has_ridge(curves)
-    settled = SETTLED_CLOSELY if ridge or _end_early(curves) else SETTLED * len(cells)
+    (cells, across), care = locate(NODES, curves.times), Care.of(curves, start.likelihood.row_count)
     for _ in range(ROUNDS):
         residuals = curves.values - Coefficients.exact(nodes, mean).at_points(curves, design)
         if nodes is NODES:
-            likelihood = start.likelihood.less(mean, design)
+            likelihood = start.likelihood.less(design @ mean)
         else:
             likelihood = Likelihood(curves, residuals, NODES)
-        parameters, target = fit_target(likelihood, start.noise_model, parameters, ridge)
-        best = fit_departure(likelihood, start.noise_model, target)
-        split, noise = fit_split(likelihood, best.covariance, best.noise, units, NOISE_CUTS * ridge)
+        parameters, target = fit_target(likelihood, start.noise_model, parameters, care.target)
+        best = fit_departure(likelihood, start.noise_model, target, care.departure)
+        split, noise = fit_split(
+            likelihood, best.covariance, best.noise, units, NOISE_CUTS * care.ridge
+        )
         if pile:
             even = fit_split(likelihood, *pile.evened(best.covariance, noise, cells), units)
             equations = Equations(likelihood, design, units, *even)
         elif nodes is FINE_NODES or (
-            len(mean) <= MOST_FINE and needs_detail(curves, residuals, best)
+            len(mean) <= MOST_FINE and needs_detail(curves, (cells, across), residuals, best)
         ):
             nodes, mean = FINE_NODES, interpolate(mean, nodes, FINE_NODES)
             fine = split.at(nodes), noise[locate(NODES, midpoints(nodes))[0]]
@@ -104,7 +104,7 @@ def _fit(curves: Curves, design: Floats, serial: bool) -> tuple[MixedModel, floa
             equations = Equations(likelihood, design, units, split, noise, best.scores)
         solution = Solution(equations, mean)
         mean, explained = solution.values, solution.explained
-        if abs(explained) < settled:
+        if abs(explained) < care.mean:
             break
 
     scale, subjects = start.scale, bool(len(split.shares))
@@ -125,12 +125,6 @@ def _fit(curves: Curves, design: Floats, serial: bool) -> tuple[MixedModel, floa
         partial(at_visits, coefficients, given) if plain else None,
     )
     return model, float(best.scores.deviance - explained + 2 * len(residuals) * np.log(scale))
-
-
-def _end_early(curves: Curves) -> bool:
-    """Whether the curves stop short of the end by much more than they start late."""
-    first, last = curves.times[curves.offsets[:-1]], curves.times[curves.offsets[1:] - 1]
-    return bool(last.max() - last.mean() > 2 * (first.mean() - first.min()) + 1e-9)
 
 
 def _orthonormaliser(design: Floats) -> Floats:

@@ -77,7 +77,7 @@ def _unit_scores(equations: Equations, change: Floats, weights: Floats) -> Float
     which is exact for a balanced design.
     """
     design = equations.design
-    gradients = equations.gradients_less(change, design)
+    gradients = equations.gradients_less(design @ change)
     scores = equations.by_unit(gradients - design @ (design.T @ gradients))
     influences = scores @ weights.T
     own = influences.reshape(-1, *change.shape)[equations.units]

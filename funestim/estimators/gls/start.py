@@ -67,7 +67,7 @@ class Start:
         split = Split.none(ParametricCovariance.at(parameters).covariance)
         noises, mean = np.full(len(NODES) - 1, noise), np.zeros((design.shape[1], len(NODES)))
         for _ in range(min(len(mean), 2)):  # At first, a large effect passes for others' detail.
-            rest = likelihood.less(mean, design)
+            rest = likelihood.less(design @ mean)
             equations = Equations(rest, design, np.arange(len(curves)), split, noises)
             mean = Solution(equations, mean, pilot).values
         return cls(float(level), scale, curves, likelihood, noise_model, parameters, mean)

@@ -12,7 +12,6 @@ import numpy as np
 from scipy.special import expit
 
 from funestim.core.arrays import Floats
-from funestim.core.curves import Curves
 from funestim.estimators.gls import noise
 from funestim.estimators.gls.basis import NODES, midpoints, waves
 from funestim.estimators.gls.descent import Point, Preconditioner, minimise
@@ -22,9 +21,6 @@ from funestim.estimators.gls.prior import Series, SeriesPrior
 from funestim.smoothing.interpolation import interpolate
 
 TERMS = 14  # Enough for peaks of the variance that are a tenth of the domain wide.
-TOLERANCE = 1e-3  # In deviance a row: about 4% of a variance, which the departure can mend.
-RIDGE_TOLERANCE = 0.02  # A loose descent would stop on a ridge of the likelihood.
-CLOSE, FEW_PAIRS = 0.02, 100  # So many pairs within so much of the domain give σ to a tenth.
 DAMPING = 0.1  # Levenberg's, by the slope. Without it, curves with no noise send Σ₀ far astray.
 MAX_DECAY = 50.0  # Smaller correlations change nothing, and their products are slow.
 
@@ -108,7 +104,7 @@ def first_guess(variance: float, noise_variance: float) -> Floats:
 
 
 def fit_target(
-    likelihood: Likelihood, noise_model: NoiseModel, start: Floats, ridge: bool
+    likelihood: Likelihood, noise_model: NoiseModel, start: Floats, tolerance: float
 ) -> tuple[Floats, Point[CovarianceFit]]:
     """The parameters of Σ₀ and of the noise, by penalised maximum likelihood.
 
@@ -130,11 +126,4 @@ def fit_target(
         slope = np.concatenate([target.slope(scores.slope) + prior.slope, whole.slope])
         return Point(whole.value + prior.value, slope, preconditioner, whole)
 
-    tolerance = RIDGE_TOLERANCE if ridge else TOLERANCE * likelihood.row_count
     return minimise(objective, start, tolerance)
-
-
-def has_ridge(curves: Curves) -> bool:
-    """Whether too few pairs of points are close enough to tell noise from roughness."""
-    close = (np.diff(curves.times) < CLOSE) & (np.diff(curves.curve_index) == 0)
-    return bool(close.sum() <= FEW_PAIRS)

@@ -51,7 +51,7 @@ def test_the_equations_and_each_subjects_term(curves):
     beta = np.array([np.sin(NODES), NODES, NODES**2])
     weighted = inverse @ (curves.values - design @ beta.ravel())
     terms = [design.T @ (weighted * (UNITS[curves.curve_index] == unit)) for unit in range(4)]
-    assert_allclose(found.by_unit(found.gradients_less(beta, DESIGN)), terms, atol=1e-8)
+    assert_allclose(found.by_unit(found.gradients_less(DESIGN @ beta)), terms, atol=1e-8)
 
 
 def test_a_curve_given_all_of_its_subjects(curves):
