@@ -2,10 +2,11 @@
 
 With Σ₀ = F Fᵀ, the columns of F being its scaled eigenvectors in falling order, the estimate is
 Σ = F (I + E)² Fᵀ for a symmetric E. That is positive semi-definite whatever E is. The entries of E
-have independent Gaussian priors, whose variances the data choose.
+have independent Gaussian priors, whose variance the data choose.
 """
 
 import numpy as np
+from scipy.special import softmax
 
 from funestim.core.arrays import Floats
 from funestim.estimators.gls.basis import leading_factor
@@ -14,9 +15,7 @@ from funestim.estimators.gls.likelihood import CovarianceFit, Likelihood, Scores
 from funestim.estimators.gls.noise import NoiseModel
 
 RANK = 30  # Directions that may depart. Thousands of curves need so many.
-# The prior variance of entry (k, l) of 2E is size · (kl)^(−decay), averaged over these candidates.
-SIZES = np.geomspace(1e-3, 3, 12)
-DECAYS = np.array([0.0, 0.5, 1.0, 1.5])
+SIZES = np.geomspace(1e-3, 3, 12)  # Candidates for the prior variance of an entry of 2E.
 
 
 def fit_departure(
@@ -26,8 +25,7 @@ def fit_departure(
     target = start.result
     factor = leading_factor(target.covariance, RANK)
     rank, rest = factor.shape[1], target.covariance - factor @ factor.T
-    spread = _prior_spread(target.scores, factor, likelihood.curve_count)
-    prior, count = np.outer(spread, spread) ** 2, rank * rank
+    prior, count = _prior_variance(target.scores, factor, likelihood.curve_count), rank * rank
 
     def objective(parameters: Floats) -> Point[CovarianceFit]:
         departure, terms = parameters[:count].reshape(rank, rank), parameters[count:]
@@ -51,28 +49,22 @@ def fit_departure(
             for_noise = whole.preconditioner()
             return lambda v: np.concatenate([v[:count] / diagonal, for_noise(v[count:])])
 
-        value = whole.value + 2 * (departure**2 / prior).sum()
+        value = whole.value + 2 * np.vdot(departure, departure) / prior
         return Point(value, np.concatenate([slope.ravel(), whole.slope]), preconditioner, fit)
 
     first = np.concatenate([np.zeros(count), target.noise_terms])
     return minimise(objective, first, tolerance)[1]
 
 
-def _prior_spread(scores: Scores, factor: Floats, curve_count: int) -> Floats:
-    """s such that entry (k, l) has the prior variance (sₖ sₗ)², by empirical Bayes.
+def _prior_variance(scores: Scores, factor: Floats, curve_count: int) -> float:
+    """By empirical Bayes.
 
     At Σ₀ the score's entries are nearly independent normals, to whose variances the prior adds.
     """
-    rank = factor.shape[1]
-    expected = ((scores.precision @ factor) * factor).sum(axis=0)
-    rows, columns = np.triu_indices(rank)
-    information = np.maximum(expected[rows] * expected[columns] / curve_count, 1e-12)
-    squares = (factor.T @ scores.slope @ factor)[rows, columns] ** 2 / information
-    squares[rows == columns] /= 2
-    shapes = ((rows + 1) * (columns + 1)) ** -DECAYS[:, None]
-    variances = 1 + SIZES[:, None, None] * shapes * information
-    evidence = -(np.log(variances) + squares / variances).sum(axis=2) / 2
-    weights = np.exp(evidence - evidence.max())
-    weights /= weights.sum()
-    size, decay = np.exp(weights.sum(axis=1) @ np.log(SIZES)), weights.sum(axis=0) @ DECAYS
-    return size**0.25 * np.arange(1, rank + 1) ** (-decay / 2)
+    expected = np.vecdot(scores.precision @ factor, factor, axis=0)
+    information = np.maximum(np.outer(expected, expected) / curve_count, 1e-12)
+    counted = 1 + np.eye(len(expected))  # Each entry off the diagonal appears twice.
+    squares = (factor.T @ scores.slope @ factor) ** 2 / information / counted
+    variances = 1 + SIZES[:, None, None] * information
+    evidence = -((np.log(variances) + squares / variances) * counted).sum(axis=(1, 2)) / 4
+    return float(np.exp(softmax(evidence) @ np.log(SIZES)))

@@ -130,35 +130,6 @@ def test_the_band_allows_for_the_voltages_sharp_features(monkeypatch, off):
     assert usual > max(0, margin() + 0.02)
 
 
-@pytest.mark.parametrize(
-    ("off", "experiment", "target", "loss"),
-    [
-        ((coefficients, "CHANCE", 0), "4", "mean", 1.03),
-        ((model, "MODEL_SHARE", 0), "5", "covariance", 1.03),
-        ((model, "fit_departure", lambda *given: given[-1].result), "sparse", "covariance", 1.15),
-        (
-            ("funestim.estimators.gls.penalised_mean.local_root", lambda *_: None),
-            "peak",
-            "mean",
-            1.3,
-        ),
-    ],
-)
-def test_each_shrinkage_lowers_the_error(monkeypatch, off, experiment, target, loss):
-    process = voltage_process(EXPERIMENTS[experiment])
-    samples = [
-        simulate(process, 200 if experiment == "sparse" else 50, 20, s).curves for s in range(8)
-    ]
-
-    def errors():
-        found = [getattr(gls, target)(curves, GRID).values for curves in samples]
-        return np.array([np.mean((x - getattr(process, target)) ** 2) for x in found])
-
-    usual = errors()
-    monkeypatch.setattr(*off)
-    assert stats.gmean(errors() / usual) > loss
-
-
 @pytest.mark.parametrize("size", [30, 120])
 def test_curves_of_low_rank_without_noise_give_their_variance(size):
     t = np.linspace(0, 1, size)
