@@ -41,14 +41,11 @@ def minimise(
     tolerance: float,
     first: Point[T] | None = None,
 ) -> tuple[Floats, T]:
-    """Descend by L-BFGS until a step promises a negligible gain.
+    """Descend by L-BFGS until a step promises to gain ``tolerance`` at most.
 
-    That is at most ``tolerance``, and hardly more than the gain so far: where
-    the likelihood is flat, small gains go with large moves. ``first`` is the objective at
-    ``start``, if the caller has it.
+    ``first`` is the objective at ``start``, if the caller has it.
     """
     position, point = start, first or objective(start)
-    first_value = point.value
     history: list[tuple[Floats, Floats]] = []
     for step in range(MAX_STEPS):
         if step % REFRESH == 0:
@@ -58,8 +55,7 @@ def minimise(
             move, change = history[-1]
             scale = min(1.0, float(move @ change / (change @ precondition(change))))
         move = -_newton_step(point.slope, history[-MEMORY:], precondition, scale)
-        negligible = min(tolerance, 0.1 + first_value - point.value)
-        if not -(move @ point.slope) / 2 > negligible:
+        if not -(move @ point.slope) / 2 > tolerance:
             break
         move *= min(1, MAX_MOVE / np.abs(move).max())
         for _ in range(RETREATS):

@@ -108,7 +108,7 @@ def _fit(curves: Curves, design: Floats, serial: bool) -> tuple[MixedModel, floa
             break
 
     scale, subjects = start.scale, bool(len(split.shares))
-    coefficients = with_error(solution, scale * back, serial, bool(pile))
+    coefficients = with_error(solution, scale * back, serial)
     coefficients.values[0] += start.level
     plain = len(mean) == 1 and not (subjects or serial or pile) and curves.errors is None
     covariance = scale**2 * (split.total if subjects else _final_covariance(best, design))

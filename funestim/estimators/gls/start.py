@@ -19,8 +19,7 @@ from funestim.estimators.gls.target import ParametricCovariance, first_guess
 POINTS_A_BIN = 10  # So a bin's mean takes a tenth of the variance with it, at most.
 SURE = 0.75  # Of the points with known errors: the most precise, which set the scale.
 LEAST_SCALE = 1e-3  # Of the values' spread, for curves that are all alike.
-NOISE_FLOOR = 1e-4  # Of the noise's upper bound, so that curves without noise can be solved.
-PILED_FLOOR = 0.2  # The same for values that pile up at a bound, and so seem free of noise there.
+PILED_FLOOR = 0.2  # Of the noise's upper bound, as values piled at a bound seem free of noise.
 NOISE_BELIEF = 6.0  # At a few shared visits noise looks like rough curves, and is the commoner.
 
 
@@ -58,18 +57,16 @@ class Start:
         # Neighbours' differences bound the noise.
         halves, paired = (np.diff(rough) / scale) ** 2 / 2, np.diff(owners) == 0
         ceiling = float(np.clip(halves[paired].mean(), 1e-6, 1)) if paired.any() else 1.0
-        floor = max(NOISE_FLOOR * ceiling, FLOOR)
+        floor = FLOOR
         if pile is not None and (paired := paired & pile.holds(times[1:])).any():
             floor = max(floor, PILED_FLOOR * halves[paired].mean())
         noise_model = NoiseModel.between(NODES, floor, NOISE_BELIEF)
         likelihood, noise = Likelihood(curves, curves.values, NODES), ceiling / 2
         parameters = first_guess(1 - noise / 2, noise)
         split = Split.none(ParametricCovariance.at(parameters).covariance)
-        noises, mean = np.full(len(NODES) - 1, noise), np.zeros((design.shape[1], len(NODES)))
-        for _ in range(min(len(mean), 2)):  # At first, a large effect passes for others' detail.
-            rest = likelihood.less(design @ mean)
-            equations = Equations(rest, design, np.arange(len(curves)), split, noises)
-            mean = Solution(equations, mean, pilot).values
+        noises, zeros = np.full(len(NODES) - 1, noise), np.zeros((design.shape[1], len(NODES)))
+        equations = Equations(likelihood, design, np.arange(len(curves)), split, noises)
+        mean = Solution(equations, zeros, pilot).values
         return cls(float(level), scale, curves, likelihood, noise_model, parameters, mean)
 
 

@@ -15,11 +15,11 @@ from funestim.estimators.gls.basis import NODES, leading_factor
 from funestim.estimators.gls.likelihood import Likelihood
 from funestim.smoothing.interpolation import interpolate, interpolate_surface
 
-RANK = 20  # Components that subjects may share. Later ones change no standard error.
+RANK = 20  # Components that subjects may share. The cost grows with their cube.
 STEPS = 20  # Of EM. What they do not settle the data hardly show, and it stays near a half.
-CUT = 0.25  # Of the noise, in each try. Finer steps change no standard error.
-# Subjects' worth of belief that scores are uncorrelated. With less, the weights of a few subjects
-# follow their noise, and standard errors come out too small.
+CUT = 0.25  # Of the noise, in each try.
+# Subjects' worth of belief that scores are uncorrelated. Without it, the weights of a few subjects
+# follow their noise.
 PRIOR_UNITS = 10.0
 
 
@@ -83,9 +83,11 @@ def fit_split(
     if units.max() + 1 == len(units):
         return Split.none(covariance), noise
     split, deviance = _by_em(likelihood, covariance, noise, units)
+    # With less noise, the covariance within subjects is free to follow chance in every entry.
+    seen = min(RANK, likelihood.row_count / len(units))
     for _ in range(tries):
         other, lower = _by_em(likelihood, covariance, noise * CUT, units)
-        if not lower < deviance - 2:  # Akaike's price of a parameter.
+        if not lower < deviance - seen * (seen + 1) / 2:
             break
         split, deviance, noise = other, lower, noise * CUT
     return split, noise

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 import funestim as fe
-from benchmarks import studies
+from benchmarks import inference, studies
 from funestim.simulation.experiment import EXPERIMENTS
 from funestim.simulation.presets import voltage_process
 from funestim.simulation.sampling import simulate
@@ -77,14 +77,6 @@ def onset(seed):
     return Case(curves, rate, grid=times)
 
 
-def counts(seed):
-    """They grow a thousandfold, and are seen at random times."""
-    rng = np.random.default_rng(seed)
-    times, frailties = np.sort(rng.random((60, 6))), rng.gamma(4, 0.25, (60, 1))
-    curves = fe.Curves.from_lists(times, rng.poisson(np.exp(7 * times - 4) * frailties), (0, 1))
-    return Case(curves, np.exp(7 * GRID - 4))
-
-
 def wild(seed):
     rng, curves = np.random.default_rng(seed), brownian.curves(100, 8, seed)
     values = curves.values.copy()
@@ -94,7 +86,7 @@ def wild(seed):
 
 def huge_errors(seed):
     rng, clean = np.random.default_rng(seed), brownian.curves(60, 10, seed)
-    errors = np.where(rng.random(len(clean.times)) < 0.03, 1e3, 0.01)
+    errors = np.where(rng.random(len(clean.times)) < 0.03, 1e5, 0.01)
     noisy = replace(clean, values=rng.normal(clean.values, errors), errors=errors)
     return Case(noisy, *BROWNIAN)
 
@@ -112,6 +104,23 @@ def noiseless(seed):
 
 def smooth(mean, count=100, times=6):
     return lambda seed: Case(drawn.drawn(seed, count, times, mean, spread=0.1), mean(GRID))
+
+
+def slopes_after_a_dose(seed):
+    design = inference.Design(30, "visits", "amplitude", "dose")
+    return Case(design.draw(np.random.default_rng(seed)), inference.MEANS["dose"](GRID))
+
+
+def subjects(count, sparse):
+    """Three curves a subject, in noise of variance 0.09. ``covariance`` is that within subjects."""
+
+    def draw(seed):
+        rng, owners = np.random.default_rng(seed), np.repeat(np.arange(count), 3)
+        paths = studies.walks(rng, count)[owners] + 0.2 * studies.walks(rng, 3 * count)
+        curves = studies.observed(rng, paths, sparse, subject=owners)
+        return Case(curves, 2 * np.sin(6 * GRID), 0.04 * (BROWNIAN[1] - 0.5))
+
+    return draw
 
 
 def with_detail(detail, n, m):

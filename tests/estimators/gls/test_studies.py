@@ -5,16 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
 
 import funestim as fe
 from benchmarks import coverage, studies
 from funestim.estimators import gls
-from funestim.estimators.gls import coefficients, model, sandwich
-from funestim.simulation.experiment import EXPERIMENTS
-from funestim.simulation.presets import voltage_process
-from funestim.simulation.sampling import simulate
+from funestim.estimators.gls import coefficients, sandwich
+from funestim.estimators.gls.events import Pile
 from tests import brownian
+from tests.model.drawn import drawn
 
 GRID = np.linspace(0, 1, 101)
 
@@ -32,6 +30,62 @@ def test_noise_around_random_lines_is_found(count, visits):
         results.append([fitted.mean(t).noise_variance.mean(), *errors])
     noise, error, least = np.mean(results, axis=0)
     assert noise > 0.8 * 2.25 and error < 1.35 * least
+
+
+def test_noise_around_steep_lines_does_not_pass_for_rough_curves():
+    rng, t = np.random.default_rng(0), np.linspace(0, 1, 5)
+    lines = rng.normal(0, 2, (8, 150, 1)) + rng.normal(0, 5, (8, 150, 1)) * t
+    fits = [gls.mean(fe.Curves.from_matrix(x, t), t) for x in rng.normal(lines, 1.5)]
+    assert np.mean([fit.noise_variance for fit in fits]) == pytest.approx(2.25, rel=0.07)
+
+
+def test_curves_that_are_all_alike_are_their_mean():
+    t = np.linspace(0, 1, 5)
+    curves = fe.Curves.from_matrix(np.tile(np.sin(6 * t), (200, 1)), t)
+    assert_allclose(gls.mean(curves, t).values, np.sin(6 * t), atol=1e-9)
+
+
+def test_a_narrow_spike_gets_fine_nodes_and_one_wild_point_does_not():
+    dense, sparse = brownian.curves(60, 100), brownian.curves(60, 10)
+    spike = 0.4 * np.exp(-(((dense.times - 0.505) / 0.002) ** 2))
+    assert len(gls.fit(dense.with_values(dense.values + spike)).mean.nodes) == 401
+    wild = sparse.values + 2.0 * (np.arange(len(sparse.values)) == 300)
+    assert len(gls.fit(sparse.with_values(wild)).mean.nodes) == 101
+
+
+def test_sparse_counts_pile_up_on_one_stretch_and_not_at_chance_times():
+    rng = np.random.default_rng(0)
+    times = np.sort(rng.random((60, 6)))
+    pile = Pile.of(fe.Curves.from_lists(times, rng.poisson(np.exp(7 * times - 4)), (0, 1)))
+    assert pile.nodes[:55].all() and not pile.nodes[75:].any()
+
+
+def test_very_rare_events_have_a_narrow_interval():
+    rng, widths = np.random.default_rng(0), []
+    for _ in range(12):
+        curves, times, _ = studies.events(lambda t: 0.005 + 0 * t)(rng)
+        interval = gls.mean(curves, times, level=0.95).interval
+        widths.append(interval.upper - interval.lower)
+    assert np.mean(widths) < 0.02  # Below that of the 100 values at one visit.
+
+
+def test_an_effect_on_well_seen_curves_has_the_error_of_least_squares():
+    rng = np.random.default_rng(0)
+    x, values = rng.lognormal(size=12), rng.normal(size=(12, 1)) + rng.normal(0, 1e-3, (12, 6))
+    design = np.c_[np.ones(12), x - x.mean()]
+    found = gls.fit(fe.Curves.from_matrix(values, GRID[::20]), design).coefficients
+    weights = np.linalg.pinv(design)
+    hat = design @ weights
+    residuals = (values - hat @ values)[:, 0] / np.sqrt(1 - hat.diagonal())
+    assert_allclose(
+        found.standard_error(GRID, 1), np.linalg.norm(weights[1] * residuals), rtol=0.03
+    )
+    assert found.freedom[1].max() < found.freedom[0].min() == 10  # A few large x carry the effect.
+
+
+def test_an_effect_that_rests_on_one_curve_has_a_finite_error():
+    design = np.c_[np.ones(20), np.eye(20)[0] - 1 / 20]
+    assert np.isfinite(gls.fit(drawn(0, 20, GRID[::20]), design).coefficients.error).all()
 
 
 def test_tumours_that_leave_at_a_limit_do_not_bias_the_last_visit():
@@ -111,7 +165,7 @@ def test_a_sequence_has_the_error_of_its_long_run():
 def test_a_sequence_with_a_long_memory_has_few_degrees_of_freedom():
     rng = np.random.default_rng(0)
     curves = fe.Curves.from_matrix(rng.normal(size=(400, 1)).cumsum(0) + rng.normal(size=(400, 5)))
-    assert gls.fit(curves, None, True).mean.freedom.max() == sandwich.FEWEST_WAVES
+    assert gls.fit(curves, None, True).mean.freedom.max() == 4
 
 
 @pytest.mark.parametrize("off", [(sandwich, "LEAN", 0), (coefficients, "ROUGH_FAVOUR", 0)])
