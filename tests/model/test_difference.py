@@ -107,7 +107,8 @@ def test_times_that_one_group_lacks_are_noted():
     assert "share only 10.0%" in notes(np.linspace(0, 0.1, 10))
 
 
-def test_a_group_of_zeros_is_not_said_to_miss_its_data():
-    active = drawn(0, 20, VISITS)
+@pytest.mark.parametrize("seed", range(6))
+def test_a_group_of_zeros_is_not_said_to_miss_its_data(seed):
+    active = drawn(seed, 20, VISITS)
     blank = active.with_values(0 * active.values)
     assert not differences(pool({"blank": blank, "active": active}))[0].contradictions

@@ -33,7 +33,8 @@ def missed_mean(
     ``curves`` holds them less the effects of covariates.
     """
     settings = settings or Choices()
-    if not (where := missed_times(curves, mean_at, settings.serial, recorded)):
+    compared = settings.reference is not None
+    if not (where := missed_times(curves, mean_at, settings.serial, recorded, compared)):
         return ()
     where += " on logs" * settings.log
     advice = "Use method 'gls'."
@@ -50,10 +51,12 @@ def missed_times(
     mean_at: Callable[[Floats], Floats],
     serial: bool = False,
     recorded: Floats | None = None,
+    compared: bool = False,
 ) -> str:
     """Where and by how much a mean misses the data, in words. Empty if it does not."""
     recorded, curves = curves.values if recorded is None else recorded, thinned(curves)
-    event, spread = _event(recorded), recorded.std()
+    # Groups that are compared are smoothed alike, so a quiet one is judged on the range of all.
+    event, spread = _event(recorded), np.ptp(recorded) if compared else recorded.std()
     if curves.subjects:
         curves = curves.select(np.argsort(units_of(curves), kind="stable"))
     times, units = curves.to_unit(curves.times).clip(0, 1), units_of(curves)
