@@ -88,7 +88,22 @@ def boxes(entry: FigureEntry, series: Mapping[str, Mapping[Cell, CellRatios]]) -
         for against, colour in colours.items()
     ]
     _footer(figure, handles, entry, series)
+    _set_margins(figure)
     return figure
+
+
+def _set_margins(figure: Figure) -> None:
+    """Count lines and digits. A layout that measures each label takes a fifth of the time."""
+    (width, height), (title,), (legend,) = figure.get_size_inches(), figure.texts, figure.legends
+    above, below = (text.get_text().count("\n") + 1 for text in (title, legend.get_title()))
+    ticks = [(ax.yaxis.get_majorticklocs(), *ax.get_ylim()) for ax in figure.axes]
+    digits = max(
+        (len(f"{y:g}") for ys, low, high in ticks for y in ys if low <= y <= high), default=1
+    )
+    left, top, bottom = 0.34 + 0.0625 * digits, 0.18 + 0.25 * above, 0.72 + 0.19 * below  # Inches.
+    figure.set_layout_engine(None)
+    title.set_y(1 - 0.04 / height)
+    figure.subplots_adjust(left / width, bottom / height, 0.993, 1 - top / height, hspace=0.08)
 
 
 @style.styled()
