@@ -61,7 +61,7 @@ def _prior_variance(scores: Scores, factor: Floats, curve_count: int) -> float:
 
     At Σ₀ the score's entries are nearly independent normals, to whose variances the prior adds.
     """
-    expected = np.vecdot(scores.precision @ factor, factor, axis=0)
+    expected = ((scores.precision @ factor) * factor).sum(axis=0)
     information = np.maximum(np.outer(expected, expected) / curve_count, 1e-12)
     counted = 1 + np.eye(len(expected))  # Each entry off the diagonal appears twice.
     squares = (factor.T @ scores.slope @ factor) ** 2 / information / counted

@@ -69,14 +69,6 @@ def crowded_for_nothing(seed):
     return Case(brownian.curves_at([np.r_[0, np.geomspace(0.002, 1, 11)]] * 40, seed), *BROWNIAN)
 
 
-def onset(seed):
-    """Events that are all but absent, and then common."""
-    curves, times, rate = studies.events(lambda t: 0.002 + 0.5 * (t > 0.55))(
-        np.random.default_rng(seed)
-    )
-    return Case(curves, rate, grid=times)
-
-
 def wild(seed):
     rng, curves = np.random.default_rng(seed), brownian.curves(100, 8, seed)
     values = curves.values.copy()

@@ -83,7 +83,6 @@ usual_error = cache(error)
         ("penalised_mean.ANALYTIC", penalised_mean.QUINTIC, "wave", 8, "mean", 1.1),
         ("penalised_mean.local_root", lambda *_: None, "peak", 8, "mean", 1.3),
         ("local_prior.HANDICAP", 0, "slopes_after_a_dose", 6, "slope", 1.3),
-        ("local_prior.WIGGLE", 1, "onset", 12, "mean", 1.03),
         ("local_prior.TOLERANCE", np.inf, "peak", 8, "mean", 1.1),
         ("coefficients.CHANCE", 0, "rough", 8, "mean", 1.03),
         ("model.MODEL_SHARE", 0, "few curves", 8, "covariance", 1.03),

@@ -34,7 +34,7 @@ def test_noise_around_random_lines_is_found(count, visits):
 
 def test_noise_around_steep_lines_does_not_pass_for_rough_curves():
     rng, t = np.random.default_rng(0), np.linspace(0, 1, 5)
-    lines = rng.normal(0, 2, (8, 150, 1)) + rng.normal(0, 5, (8, 150, 1)) * t
+    lines = rng.normal(0, 2, (8, 150, 1)) + rng.normal(0, 8, (8, 150, 1)) * t
     fits = [gls.mean(fe.Curves.from_matrix(x, t), t) for x in rng.normal(lines, 1.5)]
     assert np.mean([fit.noise_variance for fit in fits]) == pytest.approx(2.25, rel=0.07)
 
@@ -49,7 +49,7 @@ def test_a_narrow_spike_gets_fine_nodes_and_one_wild_point_does_not():
     dense, sparse = brownian.curves(60, 100), brownian.curves(60, 10)
     spike = 0.4 * np.exp(-(((dense.times - 0.505) / 0.002) ** 2))
     assert len(gls.fit(dense.with_values(dense.values + spike)).mean.nodes) == 401
-    wild = sparse.values + 2.0 * (np.arange(len(sparse.values)) == 300)
+    wild = sparse.values + 20.0 * (np.arange(len(sparse.values)) == 300)
     assert len(gls.fit(sparse.with_values(wild)).mean.nodes) == 101
 
 
