@@ -11,6 +11,7 @@ from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.core.notes import Notes, warn, warnings_in
 from funestim.core.results import Effect
+from funestim.core.threads import one_blas_thread
 from funestim.estimators.gls.contrast import require_level
 from funestim.model.checks import Checks
 from funestim.model.effects import MAX_TESTED_GRID, effects
@@ -50,6 +51,7 @@ class Difference(Effect):
     contradictions: tuple[str, ...] = ()
 
 
+@one_blas_thread()
 def differences(
     curves: Curves, grid: Any, level: float, settings: Choices
 ) -> tuple[Difference, ...]:

@@ -1,9 +1,12 @@
 """Differences of groups, against Welch's and against the truth."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
 
+import funestim as fe
 from funestim import compare_groups as differences
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
@@ -112,3 +115,16 @@ def test_a_group_of_zeros_is_not_said_to_miss_its_data(seed):
     active = drawn(seed, 20, VISITS)
     blank = active.with_values(0 * active.values)
     assert not differences(pool({"blank": blank, "active": active}))[0].contradictions
+
+
+def test_random_times_reach_the_ends_of_the_domain():
+    difference = fe.estimate_difference(drawn(0, 30, 8), drawn(1, 30, 8), [0, 1])
+    assert np.isfinite(difference.values).all()
+
+
+def test_a_few_groups_share_one_model():
+    arms = np.repeat(["a", "b", "c"], 15)
+    curves = replace(drawn(0, 45, 8), groups=tuple(arms), covariates={"arm": arms.astype(object)})
+    effects = fe.fit(curves, formula="arm").effect("arm", [0.3, 0.7])
+    for difference, effect in zip(fe.compare_groups(curves, [0.3, 0.7]), effects, strict=True):
+        assert_allclose(difference.band.upper, effect.band.upper)

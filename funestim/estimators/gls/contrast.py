@@ -11,6 +11,7 @@ from scipy.special import ndtr, ndtri, stdtr, stdtrit
 from funestim.core.arrays import Floats
 from funestim.core.errors import InputError
 from funestim.core.results import Interval
+from funestim.core.threads import one_blas_thread
 from funestim.estimators.gls.fitted import Coefficients
 from funestim.smoothing.interpolation import interpolate
 
@@ -90,6 +91,7 @@ class Inference:
         return float(np.clip(drawn, alone, count * alone))
 
     @cached_property
+    @one_blas_thread()
     def _largest(self) -> tuple[Floats, int]:
         """Sorted draws of the largest standardised error, and how many errors it is among.
 

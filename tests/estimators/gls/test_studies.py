@@ -53,6 +53,23 @@ def test_a_narrow_spike_gets_fine_nodes_and_one_wild_point_does_not():
     assert len(gls.fit(sparse.with_values(wild)).mean.nodes) == 101
 
 
+def test_many_coefficients_keep_the_usual_nodes_as_fine_ones_would_take_minutes():
+    curves, x = brownian.curves(60, 25), np.random.default_rng(0).normal(size=(60, 6))
+    rippled = curves.with_values(curves.values + 0.3 * np.sin(450 * curves.times))
+    fits = gls.fit(rippled), gls.fit(rippled, np.c_[np.ones(60), x - x.mean(axis=0)])
+    assert [len(fit.coefficients.nodes) for fit in fits] == [401, 101]
+
+
+def test_the_errors_are_found_once_and_only_if_asked_for(monkeypatch):
+    calls, errors = [], sandwich._errors
+    monkeypatch.setattr(sandwich, "_errors", lambda *given: calls.append(1) or errors(*given))
+    model = fe.fit(brownian.curves(30, 10))
+    plain = model.mean(), model.covariance()
+    assert not calls
+    assert (model.mean(level=0.95).values == plain[0].values).all()
+    assert model.mean(derivative=1).interval and len(calls) == 1
+
+
 def test_sparse_counts_pile_up_on_one_stretch_and_not_at_chance_times():
     rng = np.random.default_rng(0)
     times = np.sort(rng.random((60, 6)))
