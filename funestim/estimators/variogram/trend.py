@@ -16,10 +16,7 @@ from funestim.smoothing.search import brent
 
 # Fewer nodes would leave a wiggly mean's corners in the residuals. The cost grows with their cube.
 FEWEST_NODES, MOST_NODES, STEPS_A_NODE = 201, 401, 50
-LOG_PENALTIES = (
-    -8.0,
-    14.0,
-)  # Beside the weight of the data: from no smoothing to a line.
+LOG_PENALTIES = -8.0, 14.0  # Beside the weight of the data: from no smoothing to a line.
 
 
 @one_blas_thread()
