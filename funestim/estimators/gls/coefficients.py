@@ -18,7 +18,7 @@ from funestim.estimators.gls.penalised_mean import Posterior, StrengthPath, aver
 
 # In log evidence. Real means are rougher than they look, so the mean's error favours that prior. It
 # does so as far as the nodes are seen, or it would blur the gaps between a few visits.
-ROUGH_FAVOUR = 3.0
+ROUGH_FAVOUR = 5.0
 CHANCE = 1.5  # Times the factor of James and Stein, whose rule stays safe up to 2.
 
 

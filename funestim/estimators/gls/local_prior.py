@@ -13,6 +13,7 @@ from funestim.estimators.gls.descent import Point, minimise
 from funestim.estimators.gls.prior import Series, SeriesPrior
 from funestim.estimators.gls.target import TERMS
 
+WIGGLE = 3.0  # Of the log variance: beside a sharp peak, the variance falls a millionfold.
 SEARCH_STEP = 2  # The search needs a knot at every other node only.
 TOLERANCE = 0.5  # In deviance, where 1 is what chance gains with each parameter.
 HANDICAP = 6.0  # In log evidence. It is fitted to the data that judge it, so it must win clearly.
@@ -32,7 +33,7 @@ def local_root(precision: Floats, total: Floats, bending: float) -> tuple[Floats
     few, basis = hinges[:, ::SEARCH_STEP] * SEARCH_STEP**0.5, waves(knots[::SEARCH_STEP], TERMS)
     information, signal, identity = few.T @ precision @ few, total @ few, np.eye(len(basis))
     even = np.log(bending / len(knots)) * np.eye(TERMS)[0]
-    prior = SeriesPrior(Series(TERMS, centre=even[0], spread=10.0))
+    prior = SeriesPrior(Series(TERMS, centre=even[0], spread=10.0, wiggle=WIGGLE))
 
     def objective(terms: Floats) -> Point[tuple[float, Floats]]:
         scales, penalty = np.exp(basis @ terms / 2), prior.at(terms)
@@ -40,8 +41,8 @@ def local_root(precision: Floats, total: Floats, bending: float) -> tuple[Floats
         inverse = dtrtri(root, lower=True)[0]
         left = inverse.T @ inverse
         bends, learnt = left @ (scales * signal), identity - left
-        deviance = 2 * np.log(np.abs(root.diagonal())).sum() - bends @ (scales * signal)
-        value = np.inf if singular else deviance + penalty.value
+        volume = np.inf if singular else 2 * np.log(root.diagonal()).sum()
+        value = volume - bends @ (scales * signal) + penalty.value
         hessian = basis.T @ learnt**2 @ basis + np.diag(penalty.curvature)
         slope = (learnt.diagonal() - bends**2) @ basis + penalty.slope
         return Point(value, slope, lambda: np.linalg.inv(hessian).dot, (value, hessian))

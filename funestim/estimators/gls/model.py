@@ -76,7 +76,8 @@ def _fit(curves: Curves, design: Floats, serial: bool) -> tuple[MixedModel, floa
     """The model on even nodes, and its deviance in the values' own unit."""
     back = _orthonormaliser(design)
     design, units = design @ back, units_of(curves)
-    given, pile = curves, Pile.of(curves)
+    # The errors are found later, when the caller may have changed its arrays.
+    given, pile = (curves.times.copy(), curves.values.copy(), curves.offsets), Pile.of(curves)
     start = Start.of(curves, design, pile)
     curves, nodes, mean, parameters = start.curves, NODES, start.mean, start.parameters
     (cells, across), care = locate(NODES, curves.times), Care.of(curves, start.likelihood.row_count)
@@ -108,7 +109,7 @@ def _fit(curves: Curves, design: Floats, serial: bool) -> tuple[MixedModel, floa
             break
 
     scale, subjects = start.scale, bool(len(split.shares))
-    coefficients = with_error(solution, scale * back, serial)
+    coefficients = with_error(solution, scale * back, serial, bool(pile))
     coefficients.values[0] += start.level
     plain = len(mean) == 1 and not (subjects or serial or pile) and curves.errors is None
     covariance = scale**2 * (split.total if subjects else _final_covariance(best, design))
@@ -122,7 +123,7 @@ def _fit(curves: Curves, design: Floats, serial: bool) -> tuple[MixedModel, floa
         float(np.vdot(solution.gain, equations.precision)),
         solution.rough,
         pile.bounds if pile else (-np.inf, np.inf),
-        partial(at_visits, coefficients, given) if plain else None,
+        partial(at_visits, coefficients, *given) if plain else None,
     )
     return model, float(best.scores.deviance - explained + 2 * len(residuals) * np.log(scale))
 

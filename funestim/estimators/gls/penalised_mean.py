@@ -29,6 +29,7 @@ ROUGH, CUBIC = Matern(1, 0.2), Matern(2, 0.3)
 QUINTIC = [Matern(3, 0.4, warp) for warp in (1, 10, 0.1)]  # Growth is often far quicker at one end.
 ANALYTIC = [Matern(0, length) for length in (30, 2, 0.5, 0.25, 0.12, 0.06)]  # From lines to waves.
 STRENGTHS = np.exp(np.arange(-3, 32, 0.5))  # Relative to the least that the data could detect.
+ROUGH_HANDICAP = 2.0  # In log evidence. Among smooth curves, a smooth mean often looks rough.
 HOPELESS = 8.0  # A loss of log evidence after which a smoother prior wins by chance alone.
 NEGLIGIBLE = 1e-9  # A weight that changes no result. Far smaller ones are slow to multiply.
 
@@ -84,10 +85,10 @@ class StrengthPath:
 def search(precision: Floats, total: Floats) -> list[StrengthPath]:
     """Every prior that may suit the equations ``precision`` μ = ``total``, on even nodes."""
 
-    def path(prior: Matern) -> StrengthPath:
-        return StrengthPath.of(precision, total, _prior_root(prior, len(total)))
+    def path(prior: Matern, cost: float = 0.0) -> StrengthPath:
+        return StrengthPath.of(precision, total, _prior_root(prior, len(total)), cost)
 
-    paths = [path(ROUGH), cubic := path(CUBIC)]
+    paths = [path(ROUGH, ROUGH_HANDICAP), cubic := path(CUBIC)]
     latest = [cubic]
     for smoother in (QUINTIC, ANALYTIC):
         if max(p.evidence.max() for p in latest) < max(p.evidence.max() for p in paths) - HOPELESS:
@@ -101,8 +102,8 @@ def search(precision: Floats, total: Floats) -> list[StrengthPath]:
 
 
 def pilot(precision: Floats, total: Floats) -> list[StrengthPath]:
-    """One prior of low rank, which is good enough to centre the curves."""
-    return [StrengthPath.of(precision, total, _prior_root(QUINTIC[0], len(total)))]
+    """One prior, to centre the curves. A smoother one would leave a sharp peak to the noise."""
+    return [StrengthPath.of(precision, total, _prior_root(CUBIC, len(total)))]
 
 
 def average(

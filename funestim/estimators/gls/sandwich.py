@@ -17,9 +17,9 @@ FEWEST_WAVES = 4  # Fewer would leave a sequence's interval with no use.
 TINY = 1e-100  # Stands for a variance of 0 in a divisor.
 
 
-def with_error(solution: Solution, back: Floats, serial: bool) -> Coefficients:
+def with_error(solution: Solution, back: Floats, serial: bool, piled: bool) -> Coefficients:
     """The coefficients ``back`` @ β."""
-    later = _Once(partial(_errors, solution, back, serial))
+    later = _Once(partial(_errors, solution, back, serial, piled))
     errors = (partial(later.part, i) for i in range(3))
     return Coefficients(solution.equations.likelihood.nodes, back @ solution.estimate, *errors)
 
@@ -39,7 +39,7 @@ class _Once:
 
 
 @one_blas_thread()
-def _errors(solution: Solution, back: Floats, serial: bool) -> tuple[Floats, ...]:
+def _errors(solution: Solution, back: Floats, serial: bool, piled: bool) -> tuple[Floats, ...]:
     equations, change = solution.equations, solution.change
     shape, precision, weights = change.shape, equations.precision, solution.weights
     scores = _unit_scores(equations, change, weights)
@@ -59,6 +59,11 @@ def _errors(solution: Solution, back: Floats, serial: bool) -> tuple[Floats, ...
     skew = np.vecdot(squares.T, influences.T) / variance
     skew += LEAN * weights @ (equations.total - precision @ change.ravel())
     skew[shape[1] :] = 0  # So that an effect's band and test agree.
+
+    if piled:  # Without events there is no scatter, so the model's variance is the least.
+        modelled = weights @ precision @ weights.T
+        lack = np.sqrt((1 - variance / modelled.diagonal().clip(TINY)).clip(0))
+        error += modelled * np.outer(lack, lack)
 
     unseen = back @ solution.unseen
     error += unseen @ solution.bias @ unseen.T

@@ -19,7 +19,8 @@ from funestim.estimators.gls.target import ParametricCovariance, first_guess
 POINTS_A_BIN = 10  # So a bin's mean takes a tenth of the variance with it, at most.
 SURE = 0.75  # Of the points with known errors: the most precise, which set the scale.
 LEAST_SCALE = 1e-3  # Of the values' spread, for curves that are all alike.
-PILED_FLOOR = 0.2  # Of the noise's upper bound, as values piled at a bound seem free of noise.
+NOISE_FLOOR = 1e-4  # Of the noise's upper bound. A flexible mean could else take all the noise.
+PILED_FLOOR = 0.2  # The same for values that pile up at a bound, and so seem free of noise there.
 NOISE_BELIEF = 6.0  # At a few shared visits noise looks like rough curves, and is the commoner.
 
 
@@ -57,7 +58,7 @@ class Start:
         # Neighbours' differences bound the noise.
         halves, paired = (np.diff(rough) / scale) ** 2 / 2, np.diff(owners) == 0
         ceiling = float(np.clip(halves[paired].mean(), 1e-6, 1)) if paired.any() else 1.0
-        floor = FLOOR
+        floor = max(NOISE_FLOOR * ceiling, FLOOR)
         if pile is not None and (paired := paired & pile.holds(times[1:])).any():
             floor = max(floor, PILED_FLOOR * halves[paired].mean())
         noise_model = NoiseModel.between(NODES, floor, NOISE_BELIEF)

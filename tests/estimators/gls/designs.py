@@ -94,8 +94,12 @@ def noiseless(seed):
     return Case(fe.Curves.from_matrix(values, t), values.mean(axis=0), np.cov(values.T, ddof=0), t)
 
 
-def smooth(mean, count=100, times=6):
-    return lambda seed: Case(drawn.drawn(seed, count, times, mean, spread=0.1), mean(GRID))
+def peak(height, width):
+    return lambda t: height * np.exp(-(((t - 0.4) / width) ** 2))
+
+
+def smooth(mean, count=100, times=6, spread=0.1):
+    return lambda seed: Case(drawn.drawn(seed, count, times, mean, spread), mean(GRID))
 
 
 def slopes_after_a_dose(seed):

@@ -12,6 +12,7 @@ from funestim.estimators import gls
 from funestim.estimators.gls import coefficients, sandwich
 from funestim.estimators.gls.events import Pile
 from tests import brownian
+from tests.estimators.gls.designs import peak
 from tests.model.drawn import drawn
 
 GRID = np.linspace(0, 1, 101)
@@ -68,6 +69,38 @@ def test_the_errors_are_found_once_and_only_if_asked_for(monkeypatch):
     assert not calls
     assert (model.mean(level=0.95).values == plain[0].values).all()
     assert model.mean(derivative=1).interval and len(calls) == 1
+
+
+def test_a_tall_peak_in_few_points_is_neither_lost_nor_takes_the_noise():
+    def shapes(t):
+        return np.array([t**0, 2 * (t - 0.3), 0.5 * np.sin(7 * t)])
+
+    means = []
+    for rng in map(np.random.default_rng, range(12)):
+        times, scores = np.sort(rng.random((20, 6))), rng.normal(size=(20, 3))
+        paths = [z @ shapes(t) + peak(50, 0.03)(t) for z, t in zip(scores, times, strict=True)]
+        curves = fe.Curves.from_lists(times, rng.normal(paths, 0.1), (0, 1))
+        means.append(gls.mean(curves, np.array([0.4])))
+    assert min(mean.values[0] for mean in means) > 25
+    assert np.median([mean.noise_variance**0.5 for mean in means]) > 0.06
+
+
+def test_a_visit_without_events_is_not_sure_beside_one_with_many():
+    rng, t = np.random.default_rng(1), np.linspace(0, 1, 10)
+    rate, held = 0.02 + 0.5 * (np.arange(10) == 3), []
+    for _ in range(6):
+        curves = fe.Curves.from_matrix(1.0 * (rng.random((30, 10)) < rate), t)
+        interval = gls.mean(curves, t, level=0.95).interval
+        held.append((interval.lower <= rate) & (rate <= interval.upper))
+    assert np.mean(held) > 0.9
+
+
+def test_errors_that_are_found_later_do_not_see_the_callers_arrays_change():
+    given = brownian.curves_at([GRID[::20]] * 20)
+    values = given.values.copy()
+    model = gls.fit(fe.Curves(given.times, values, given.offsets))
+    values *= 5
+    assert_allclose(model.visits, gls.fit(given).visits)
 
 
 def test_sparse_counts_pile_up_on_one_stretch_and_not_at_chance_times():
