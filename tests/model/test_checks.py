@@ -179,3 +179,10 @@ def test_students_statistics_rest_on_each_units_average():
 
 def test_a_noise_estimate_is_not_blamed_on_a_mean_that_is_flat():
     assert steps.slope_in_noise(steps.noise_bound(drawn(0, 40, 10, spread=0)), 1.0) == ()
+
+
+@pytest.mark.parametrize(("size", "noted"), [(1.0, False), (2.6, True)])
+def test_wild_points_are_noted_from_half_of_the_others_variation(size, noted):
+    curves = drawn(0, 100, 10, spread=0.1, noise=0.1)
+    spoilt = spoiled(curves, [205], size)  # The others' squares sum to 10.
+    assert bool(steps.dominant_points(spoilt)) == noted

@@ -11,6 +11,7 @@ from funestim.model.bins import BIN_POINTS, FEWEST_IN_BIN, spaced_times
 from funestim.smoothing.interpolation import locate
 
 WILD = 5.0  # In standard deviations of the steps: beyond what chance gives a tame point.
+WEIGHT = 0.5  # Of the others' variation. Wild points with so much can spoil a covariance.
 FEW = 0.2  # Of the points. More wild ones are a feature of the curves.
 INFLATED = 2.0  # A variance that is this many times too large is wrong, not merely rough.
 ENOUGH_PAIRS = 1000  # They give a variance to within a tenth.
@@ -68,10 +69,10 @@ def overstated_errors(curves: Curves) -> Notes:
 
 
 def dominant_points(curves: Curves) -> Notes:
-    """A note if a few points jump away from their neighbours by more than all the others vary."""
+    """A note if a few points jump away from their neighbours by much of what all others vary."""
     squares = _steps(curves, _from_averages(curves)) ** 2
     usual = np.partition(squares, len(squares) // 2)[len(squares) // 2] / outliers.NORMAL_MEDIAN**2
-    if not 2 * squares[squares > WILD**2 * usual].sum() > squares.sum():
+    if not squares[leaps := squares > WILD**2 * usual].sum() > WEIGHT * squares[~leaps].sum():
         return ()  # Most data are settled here, without a search.
     wild = outliers.suspects(curves, outliers.resolution(curves), slack=WILD / 2)
     if not 0 < wild.mean() < FEW:
@@ -81,12 +82,12 @@ def dominant_points(curves: Curves) -> Notes:
     jumps = outliers.jumps(curves, residuals, wild) ** 2
     far = jumps[jumps > WILD**2 * np.mean(calm**2)]
     # A steep mean of few curves leaps from any broken line, so a robust fit must agree.
-    if not (far.sum() > np.sum(calm**2) / 2 and robust.screen(curves)[1]):
+    if not (far.sum() > WEIGHT * np.sum(calm**2) / 2 and robust.screen(curves)[1]):
         return ()
     return (
-        f"A few wild points ({len(far):,} of {len(wild):,}) vary more than all the others "
-        "together, and may spoil the estimates. Check them: `robust=True` lists them and leaves "
-        "them out.",
+        f"A few wild points ({len(far):,} of {len(wild):,}) vary over half as much as all the "
+        "others together, and may spoil the estimates. Check them: `robust=True` lists them and "
+        "leaves them out.",
     )
 
 
