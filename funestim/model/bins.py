@@ -32,21 +32,21 @@ def spaced_times(times: Floats, count: int) -> Floats:
 
 def binned(times: Floats, size: int) -> Ints:
     """Consecutive bins of about ``size`` points each. Equal times share a bin."""
-    return _binned(times, np.argsort(times), size)
+    order, bins = np.argsort(times), np.empty(len(times), np.int64)
+    _number(times[order], order, size, bins)
+    return bins
 
 
 @compiled
-def _binned(times: Floats, order: Ints, size: int) -> Ints:
-    bins, last = np.empty(len(times), np.int64), max(len(times) // size - 1, 0)
-    start, number, before = 0, -1, -1
+def _number(times: Floats, order: Ints, size: int, bins: Ints) -> None:
+    start, number, before, last = 0, -1, -1, max(len(times) // size - 1, 0)
     for end in range(1, len(times) + 1):
-        if end == len(times) or times[order[end]] > times[order[start]]:
+        if end == len(times) or times[end] > times[start]:
             place = min((start + end) // (2 * size), last)  # That of the equal times' middle rank.
             number, before = number + (place > before), place
             for rank in range(start, end):
                 bins[order[rank]] = number
             start = end
-    return bins
 
 
 class Regression:
@@ -69,22 +69,22 @@ class Regression:
 
     def residuals(self, x: Floats) -> Floats:
         """What the regression leaves of any quantity of the points."""
-        return _swept(np.array(x, dtype=float), self.bins, len(self.counts), self._basis)
+        x = np.array(x, dtype=float)
+        _sweep(x, self.bins, self._basis, np.zeros((2, len(self._basis), len(self.counts))))
+        return x
 
 
 @compiled
-def _swept(x: Floats, bins: Ints, count: int, basis: Floats) -> Floats:
+def _sweep(x: Floats, bins: Ints, basis: Floats, sums: Floats) -> None:
     rounding = 0.0
     for j in range(len(x)):
         rounding = max(rounding, 1e-12 * abs(x[j]))
-    for column in basis:
-        products, squares = np.zeros(count), np.zeros(count)
+    for i in range(len(basis)):
         for j in range(len(x)):
-            products[bins[j]] += column[j] * x[j]
-            squares[bins[j]] += column[j] ** 2
-        for k in range(count):
-            products[k] /= squares[k] if squares[k] > 0 else 1.0
+            sums[0, i, bins[j]] += basis[i, j] * x[j]
+            sums[1, i, bins[j]] += basis[i, j] * basis[i, j]
+        for k in range(sums.shape[2]):
+            sums[0, i, k] /= sums[1, i, k] if sums[1, i, k] > 0 else 1.0
         for j in range(len(x)):
-            x[j] -= products[bins[j]] * column[j]
+            x[j] -= sums[0, i, bins[j]] * basis[i, j]
             x[j] *= abs(x[j]) > rounding
-    return x

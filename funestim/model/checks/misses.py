@@ -107,29 +107,36 @@ def _shared_residuals(
     return misses
 
 
-@compiled
 def _student(bins: Ints, owners: Ints, residuals: Floats, event: float) -> Floats:
     """For each bin: its count of units, the mean of their averages, and Student's |t|.
 
     The points are sorted by their ``owners``. A residual that is NaN is unknown.
     """
-    size = bins.max() + 1
-    totals, sizes, squares = np.zeros(size), np.zeros(size), np.zeros(size)
-    found, start = np.zeros((3, size)), 0
-    counts, means, statistics = found[0], found[1], found[2]
+    sums = np.zeros((6, bins.max() + 1))  # Making arrays is slow to compile.
+    _accumulate(bins, owners, residuals, event, sums)
+    return sums[:3]
+
+
+@compiled
+def _accumulate(bins: Ints, owners: Ints, residuals: Floats, event: float, sums: Floats) -> None:
+    counts, means, statistics = sums[0], sums[1], sums[2]
+    totals, sizes, variances = sums[3], sums[4], sums[5]
+    start, size = 0, len(counts)
     for end in range(1, len(bins) + 1):
         if not np.isnan(residuals[end - 1]):
             totals[bins[end - 1]] += residuals[end - 1]
             sizes[bins[end - 1]] += 1
         if end == len(bins) or owners[end] != owners[start]:
-            for k in bins[start:end]:
+            for j in range(start, end):
+                k = bins[j]
                 if sizes[k]:  # Welford's update.
                     counts[k], change = counts[k] + 1, totals[k] / sizes[k] - means[k]
                     means[k] += change / counts[k]
-                    squares[k] += change**2 * (1 - 1 / counts[k])
+                    variances[k] += change * change * (1 - 1 / counts[k])
                     totals[k] = sizes[k] = 0
             start = end
-    variances = squares / np.maximum(counts - 1, 1)
+    for k in range(size):
+        variances[k] /= max(counts[k] - 1, 1.0)
     for k in range(size):
         # A bin of skewed values can lack its large ones, and then has a small variance too. One
         # without any event has none, where Poisson's law expects that of the events that it lacks.
@@ -137,7 +144,6 @@ def _student(bins: Ints, owners: Ints, residuals: Floats, event: float) -> Float
         beside = (variances[before] + variances[after]) / 2
         variance = max(variances[k], beside, event * abs(means[k]))
         statistics[k] = abs(means[k]) / np.sqrt(variance / counts[k]) if counts[k] > 2 else 0.0
-    return found
 
 
 def _stretches(curves: Curves, marked: Bools) -> str:
