@@ -42,10 +42,11 @@ def run(args: argparse.Namespace) -> int:
         table, notes = functions.table_of(args, results)
     estimating.deliver(args, table, lambda: panels_figure(sum(results.values(), ())))
     say(merged(notes))
+    where = " at all times" * bool(args.average) if args.grid is None else " at the times of --grid"
     say(
         f"{name}: " * (len(results) > 1)
         + f"The p-value for equal means of {each.group!r} and {each.reference!r}"
-        + f"{' at all times' * bool(args.average)}: {p_text(each.p_value)}."
+        + f"{where}: {p_text(each.p_value)}."
         for name, differences in results.items()
         for each in differences
     )

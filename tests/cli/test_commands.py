@@ -193,7 +193,7 @@ def test_groups_are_compared_by_a_column_or_by_files(run, frame, tmp_path):
         writing.write_table(part, f"{name}.csv")
     out, err = run("difference both.csv --group arm --reference =b --grid 6,12 --plot plot.png")
     assert table(out)["difference"].between(4.5, 5.5).all() and "< 0.001" in err
-    assert set(table(out)["reference"]) == {"'=b"}
+    assert set(table(out)["reference"]) == {"'=b"} and "at the times of --grid" in err
     files = table(run("difference one.csv two.csv --grid 6,12")[0])
     np.testing.assert_allclose(files["band_upper"], table(out)["band_upper"], rtol=0.01)
     run("report both.csv --group arm")

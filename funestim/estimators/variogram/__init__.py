@@ -108,7 +108,8 @@ class Estimator:
             low, high = (float(f"{end:.2g}") for end in (low, high))  # 160, and not 1.6e+02.
             notes.append(
                 "These data hardly tell the noise from the curves' roughness: "
-                f"any σ from {low:g} to {high:g} fits about as well."
+                f"any σ from {low:g} to {high:g} fits about as well. H is unclear too, and "
+                "may be far too low."
             )
         varying = variance if noise == "varying" else None
         return Regularity(
