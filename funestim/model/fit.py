@@ -46,9 +46,9 @@ def build(curves: Curves, method: str, options: dict[str, Any], settings: Choice
     targets = [target for target in estimators.TARGETS if hasattr(module, target)]
     if not targets:
         estimators.load(method, "mean")  # Refuses it, and names the methods that would do.
+    declared = {target: estimators.options_of(getattr(module, target)) for target in targets}
     shares: dict[str, dict[str, Any]] = {target: {} for target in targets}
     for name, value in options.items():
-        declared = {target: estimators.options_of(getattr(module, target)) for target in targets}
         knowing = [target for target in targets if name in declared[target]]
         taking = [target for target in knowing if declared[target][name].accepts(value)]
         for target in taking or knowing or targets:  # An option that none takes is refused below.

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 
@@ -24,9 +24,11 @@ class Deferred(Generic[T]):
         vars(instance)[self._name] = value
 
     def __get__(self, instance: Any, owner: type) -> T:
-        if instance is not None and callable(value := vars(instance)[self._name]):
-            vars(instance)[self._name] = value()
-        return instance and vars(instance)[self._name]
+        if instance is None:  # A dataclass asks the class for the field's default.
+            return cast(T, None)
+        if callable(value := vars(instance)[self._name]):
+            value = vars(instance)[self._name] = value()
+        return value
 
 
 @dataclass(frozen=True, eq=False)

@@ -76,8 +76,7 @@ def _fit(curves: Curves, design: Floats, serial: bool) -> tuple[MixedModel, floa
     """The model on even nodes, and its deviance in the values' own unit."""
     back = _orthonormaliser(design)
     design, units = design @ back, units_of(curves)
-    # The errors are found later, when the caller may have changed its arrays.
-    given, pile = (curves.times.copy(), curves.values.copy(), curves.offsets), Pile.of(curves)
+    given, pile = curves, Pile.of(curves)
     start = Start.of(curves, design, pile)
     curves, nodes, mean, parameters = start.curves, NODES, start.mean, start.parameters
     (cells, across), care = locate(NODES, curves.times), Care.of(curves, start.likelihood.row_count)
@@ -123,9 +122,14 @@ def _fit(curves: Curves, design: Floats, serial: bool) -> tuple[MixedModel, floa
         float(np.vdot(solution.gain, equations.precision)),
         solution.rough,
         pile.bounds if pile else (-np.inf, np.inf),
-        partial(at_visits, coefficients, *given) if plain else None,
+        partial(at_visits, coefficients, _own_copy(given)) if plain else None,
     )
     return model, float(best.scores.deviance - explained + 2 * len(residuals) * np.log(scale))
+
+
+def _own_copy(curves: Curves) -> Curves:
+    """For work that is done later, when the caller may have changed its arrays."""
+    return Curves(curves.times.copy(), curves.values.copy(), curves.offsets)
 
 
 def _orthonormaliser(design: Floats) -> Floats:

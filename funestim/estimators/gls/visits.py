@@ -6,16 +6,15 @@ the noise is large, the mean's standard error is moved to Student's.
 
 import numpy as np
 
-from funestim.core.arrays import Floats, Ints
+from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.estimators.gls.fitted import Coefficients
 
 LITTLE_GAIN = 0.2  # Of the average standard error. Smoothing that saves less is not counted on.
 
 
-def at_visits(mean: Coefficients, times: Floats, values: Floats, offsets: Ints) -> Floats | None:
+def at_visits(mean: Coefficients, curves: Curves) -> Floats | None:
     """Three rows: some times, the model's standard error there, and the one to give instead."""
-    curves = Curves(times, values, offsets)
     first, second = np.split(curves.times[: curves.offsets[2]], [curves.offsets[1]])
     if not np.intersect1d(first, second).size:
         return None
