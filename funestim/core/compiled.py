@@ -1,12 +1,12 @@
 """Compilation of the hot loops, with a cache that can only save time.
 
 The cache notices changes in a function's own file only. So a compiled function may call compiled
-functions of its own file, and no others.
+functions of its own file, those of ``quads``, and no others.
 
 Numba's own cache files will not do. They carry no checksum, so damaged machine code is run. And
 they are numbered through an index, which two writers or a full disk can leave pointing at the
 code for other types, or for an older source. Here each entry is one file that vouches for itself.
-This module alone knows Numba's internals.
+Only this module and ``quads`` know Numba's internals.
 """
 
 import hashlib
@@ -45,6 +45,12 @@ def inlined(function: F) -> F:
     return _compile(function, fastmath=_REORDERED, forceinline=True)
 
 
+def helper(function: F) -> F:
+    """Compile a part of a ``vectorised`` function that Python never calls. That is quicker."""
+    options = {"fastmath": _REORDERED, "error_model": "numpy", "no_cpython_wrapper": True}
+    return numba.njit(no_cfunc_wrapper=True, **options)(function)
+
+
 def _compile(function: F, **options: Any) -> F:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}  # C calls none.
     dispatcher = numba.njit(**options)(function)
@@ -59,7 +65,8 @@ class _Cache(FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         code = function.__code__
-        sources = b"".join(Path(file).read_bytes() for file in (code.co_filename, __file__))
+        files = code.co_filename, __file__, Path(__file__).with_name("quads.py")
+        sources = b"".join(Path(file).read_bytes() for file in files)
         origin = f"{sys.version} {numba.__version__} {code.co_firstlineno}".encode() + sources
         stem = Path(self.cache_path, f"{function.__module__}.{function.__name__}")
         self._cache_file = _Entries(stem, hashlib.sha256(origin).digest())

@@ -127,7 +127,8 @@ class Likelihood:
     ) -> tuple[float, Floats, Floats, Floats]:
         # One layout, so that the loop is compiled once.
         covariance, noise = (np.require(a, float, ["C", "W"]) for a in (covariance, noise))
-        size, work = len(self.nodes), loops.workspace(chunk.longest, get_ident())
+        size = len(self.nodes)
+        work = loops.workspace(max(chunk.longest, size), size - 1, get_ident())
         sums = np.zeros((len(chunk.curves), size)), np.zeros((size, size)), np.zeros((2, size - 1))
         where = chunk.starts, chunk.leaders
         return loops.solve(*self._rows, *where, covariance, noise, work, sums, inverses), *sums

@@ -1,77 +1,22 @@
-"""The compiled loop that solves every curve's linear system, several curves side by side."""
+"""The compiled loop that solves every curve's linear system, four curves side by side.
 
-from collections.abc import Callable
+Each of the four has a *lane* of a quad. Of symmetric matrices only the lower triangles are held.
+An entry of V rests on Σ at the four *corners* of a pair of cells, and these make a quad too.
+"""
+
 from functools import lru_cache
 from typing import Any
 
-import numba
 import numpy as np
-from llvmlite import ir
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from funestim.core.arrays import Floats, Ints
-from funestim.core.compiled import vectorised
+from funestim.core.compiled import helper, vectorised
+from funestim.core.quads import fourfold, inverse_root, load, quad, spread, store, totals
 
-LANES = 4  # Curves in one vector register.
-BLOCK = 4  # Rows that are reduced at once, so that no multiplication waits for the one before.
-
-
-def _reduction(rows: int) -> Callable[..., None]:
-    """The one step of all the algebra, on arrays whose last axis has ``LANES`` entries.
-
-    ``plain`` says what it does. Numba does not put so short an axis into a register, so it is
-    given the instructions.
-    """
-
-    def plain(out: Floats, a: Floats, b: Floats, scale: Floats, i: int, j: int, ks: Any) -> None:
-        block, k = slice(i, i + rows), slice(*ks)
-        sums = (a[block, k] * b[j, k]).sum(axis=1)
-        out[block, j] = out[j, block] = (out[block, j] - sums) * scale[0, j]
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        vector, fast = ir.VectorType(ir.DoubleType(), LANES), ("contract",)
-        i, j, ks = arguments[4:]
-        block = [builder.add(i, i.type(row)) for row in range(rows)]
-
-        def at(which: int, row: Any, column: Any) -> Any:
-            kind = signature.args[which]
-            array = context.make_array(kind)(context, builder, arguments[which])
-            first = cgutils.get_item_pointer(
-                context, builder, kind, array, [row, column, i.type(0)]
-            )
-            return builder.bitcast(first, vector.as_pointer())
-
-        def load(*place: Any) -> Any:
-            return builder.load(at(*place), align=8)
-
-        totals = [cgutils.alloca_once_value(builder, load(0, row, j)) for row in block]
-        start, stop = cgutils.unpack_tuple(builder, ks)
-        with cgutils.for_range(builder, stop, start) as loop:
-            factor = load(2, j, loop.index)
-            for row, total in zip(block, totals, strict=True):
-                product = builder.fmul(load(1, row, loop.index), factor, flags=fast)
-                builder.store(builder.fsub(builder.load(total), product, flags=fast), total)
-            latch = builder.block
-        # The loops are so short that unrolling them costs a tenth of the whole time.
-        module = builder.module
-        hint = module.add_metadata([ir.MetaDataString(module, "llvm.loop.unroll.disable")])
-        tag = ir.MDValue(module, [], name=str(len(module.metadata)))
-        tag.operands = tag, hint
-        latch.terminator.set_metadata("llvm.loop", tag)
-        for row, total in zip(block, totals, strict=True):
-            result = builder.fmul(builder.load(total), load(3, i.type(0), j))
-            builder.store(result, at(0, row, j), align=8)
-            builder.store(result, at(0, j, row), align=8)
-
-    def typed(_: Any, out: Any, a: Any, b: Any, scale: Any, i: Any, j: Any, ks: Any) -> Any:
-        index = numba.intp
-        return numba.void(out, a, b, scale, index, index, numba.types.UniTuple(index, 2)), generate
-
-    return plain if numba.config.DISABLE_JIT else intrinsic(typed)  # type: ignore
-
-
-_reduce_row, _reduce_block = _reduction(1), _reduction(BLOCK)
+LANES = 4
+# The quads that each row has in the scratch space. The first four are the panel of ``_invert``.
+# For each lane, two weigh the corners. Their count is odd, which spreads them over the cache.
+_SCALE, _NOISE, _Y, _ALPHA, _ACROSS, _DOWN, _QUADS = 4, 5, 6, 7, 8, 12, 17
 
 
 @vectorised
@@ -97,118 +42,176 @@ def solve(
     cell the sums over its rows of α² − (V⁻¹)ⱼⱼ and of (V⁻¹)ⱼⱼ². Unless ``inverses`` is empty, it
     receives each leader's V⁻¹.
     """
-    root, inverse, ones, reciprocals, y, begins, counts = work
+    matrix, rows, at, corners, corner_sums, (begins, counts, copies) = work
     gradients, half, noise_sums = sums
-    one = np.uint64(1)  # Unsigned indices spare the test for negative ones.
     deviance = 0.0
+    for s in range(len(noise)):
+        for t in range(s + 1):
+            a, b = covariance[s, t], covariance[s, t + 1]
+            store(corners, s, t, quad(a, b, covariance[s + 1, t], covariance[s + 1, t + 1]))
+            store(corner_sums, s, t, fourfold(0.0))
+
     for first in range(0, len(leaders) - 1, LANES):
-        lanes, size = min(LANES, len(leaders) - 1 - first), 0
-        for lane in range(lanes):
-            curve = leaders[first + lane]
-            size = max(size, starts[curve + 1] - starts[curve])
-
-        # V. A shorter curve, or a lane without any, is padded with the identity.
+        size = most = np.int64(0)  # A literal would have the helpers compiled twice.
         for lane in range(LANES):
-            curve = leaders[first + min(lane, lanes - 1)]
-            start = starts[curve]
-            count = starts[curve + 1] - start if lane < lanes else 0
+            begins[lane] = counts[lane] = copies[lane] = 0
+            if first + lane < len(leaders) - 1:
+                leader = leaders[first + lane]
+                copies[lane] = leaders[first + lane + 1] - leader
+                begins[lane], counts[lane] = starts[leader], starts[leader + 1] - starts[leader]
+            size, most = max(size, counts[lane] + counts[lane] % 2), max(most, copies[lane])
+        for lane in range(LANES):
+            for j in range(size):
+                cell, a, b, variance = len(noise) - 1, 0.0, 0.0, 1.0  # The identity pads V.
+                if j < counts[lane]:
+                    row = begins[lane] + j
+                    cell, a, b = cells[row], left[row], right[row]
+                    variance = noise[cell] + known[row]
+                at[lane, j], rows[j, _NOISE, lane] = cell, variance
+                store(rows, j, _ACROSS + lane, quad(a, b, a, b))
+                store(rows, j, _DOWN + lane, quad(a, a, b, b))
+
+        _fill(matrix, size, rows, at, corners)
+        _invert(matrix, size, rows)
+
+        for lane in range(LANES):
+            product, count = 1.0, counts[lane]
             for j in range(count):
-                cell, a, b = np.uint64(cells[start + j]), left[start + j], right[start + j]
-                for k in range(j + 1):
-                    row = np.uint64(start + k)
-                    other = np.uint64(cells[row])
-                    low = a * covariance[cell, other] + b * covariance[cell + one, other]
-                    high = (
-                        a * covariance[cell, other + one] + b * covariance[cell + one, other + one]
-                    )
-                    root[j, k, lane] = left[row] * low + right[row] * high
-                root[j, j, lane] += noise[cell] + known[start + j]
-            for j in range(count, size + BLOCK):
-                for k in range(j + 1):
-                    root[j, k, lane] = j == k
-
-        # V = L Lᵀ, by columns: Lᵢⱼ = (Vᵢⱼ − Σₖ Lᵢₖ Lⱼₖ) / Lⱼⱼ over k < j.
-        for j in range(size):
-            _reduce_row(root, root, root, ones, j, j, (0, j))
-            for lane in range(LANES):
-                reciprocals[0, j, lane] = 1 / np.sqrt(root[j, j, lane])
-            for i in range(j + 1, size, BLOCK):
-                _reduce_block(root, root, root, reciprocals, i, j, (0, j))
-
-        # Z = V⁻¹, from the last column: Zᵢⱼ = (δᵢⱼ / Lⱼⱼ − Σₖ Zᵢₖ Lₖⱼ) / Lⱼⱼ over k > j.
-        for i in range(size + BLOCK):
-            for k in range(i + 1):
-                for lane in range(LANES):
-                    inverse[i, k, lane] = 0.0
-        for j in range(size - 1, -1, -1):
-            for i in range(j + 1, size, BLOCK):
-                _reduce_block(inverse, inverse, root, reciprocals, i, j, (j + 1, size))
-            for lane in range(LANES):
-                inverse[j, j, lane] = reciprocals[0, j, lane]
-            _reduce_row(inverse, inverse, root, reciprocals, j, j, (j + 1, size))
-
-        most = 0
-        for lane in range(lanes):
-            leader = leaders[first + lane]
-            start, copies = starts[leader], leaders[first + lane + 1] - leader
-            most = max(most, copies)
-            for j in range(starts[leader + 1] - start):
-                cell = np.uint64(cells[start + j])
-                a, b = copies * left[start + j], copies * right[start + j]
-                diagonal = inverse[j, j, lane]
-                deviance += copies * np.log(root[j, j, lane])
-                noise_sums[0, cell] -= copies * diagonal
-                noise_sums[1, cell] += copies * diagonal * diagonal
-                for k in range(j + 1):
-                    row = np.uint64(start + k)
-                    other = np.uint64(cells[row])
-                    entry = inverse[j, k, lane] if k < j else diagonal / 2
-                    low, high = entry * left[row], entry * right[row]
-                    half[cell, other] += a * low
-                    half[cell, other + one] += a * high
-                    half[cell + one, other] += b * low
-                    half[cell + one, other + one] += b * high
+                product *= rows[j, _SCALE, lane]
+                if j == count - 1 or not 1e-100 < product < 1e100:  # Logarithms are slow.
+                    deviance, product = deviance - 2 * copies[lane] * np.log(product), 1.0
+                diagonal = -matrix[j, j, lane]
+                noise_sums[0, at[lane, j]] -= copies[lane] * diagonal
+                noise_sums[1, at[lane, j]] += copies[lane] * diagonal * diagonal
                 if len(inverses):
-                    for k in range(starts[leader + 1] - start):
-                        inverses[first + lane, j, k] = inverse[j, k, lane]
+                    for k in range(count):
+                        inverses[first + lane, j, k] = -matrix[max(j, k), min(j, k), lane]
+                matrix[j, j, lane] /= 2  # So that the triangle and its transpose add up.
+        _scatter(matrix, size, rows, at, copies, corner_sums)
 
-        # −α = −Z y takes the place of L's first column.
         for copy in range(most):
             for lane in range(LANES):
-                curve = leaders[first + min(lane, lanes - 1)] + copy
-                live = lane < lanes and curve < leaders[first + lane + 1]
-                begins[lane] = starts[curve] if live else 0
-                counts[lane] = starts[curve + 1] - starts[curve] if live else 0
+                count = counts[lane] if copy < copies[lane] else 0
+                row = begins[lane] + copy * count
                 for j in range(size):
-                    y[0, j, lane] = values[begins[lane] + j] if j < counts[lane] else 0.0
-                    root[j, 0, lane] = 0.0
-            for i in range(0, size, BLOCK):
-                _reduce_block(root, inverse, y, ones, i, 0, (0, size))
-            for lane in range(lanes):
-                curve = leaders[first + lane] + copy
-                for j in range(counts[lane]):
-                    row, alpha = np.uint64(begins[lane] + j), -root[j, 0, lane]
-                    cell = np.uint64(cells[row])
-                    deviance += alpha * values[row]
-                    gradients[curve, cell] += alpha * left[row]
-                    gradients[curve, cell + one] += alpha * right[row]
-                    noise_sums[0, cell] += alpha * alpha
+                    rows[j, _Y, lane] = values[row + j] if j < count else 0.0
+            _multiply(matrix, size, rows)
+            for lane in range(LANES):
+                if copy < copies[lane]:
+                    curve = leaders[first + lane] + copy
+                    for j in range(counts[lane]):
+                        cell, alpha = at[lane, j], rows[j, _ALPHA, lane]
+                        deviance += alpha * rows[j, _Y, lane]
+                        gradients[curve, cell] += alpha * rows[j, _ACROSS + lane, 0]
+                        gradients[curve, cell + 1] += alpha * rows[j, _ACROSS + lane, 1]
+                        noise_sums[0, cell] += alpha * alpha
+
+    for s in range(len(noise)):
+        for t in range(s + 1):
+            for corner in range(4):
+                half[s + corner // 2, t + corner % 2] += corner_sums[s, t, corner]
     return deviance
 
 
-@lru_cache(maxsize=8)
-def workspace(size: int, thread: int) -> tuple[Any, ...]:
-    """One ``thread``'s scratch space for ``size`` rows. No vector straddles two cache lines."""
-    side = size + BLOCK
-    space = np.empty(((2 * side + 3) * side + 1) * LANES)
+@helper
+def _fill(matrix: Floats, size: int, rows: Floats, at: Ints, corners: Floats) -> None:
+    """V."""
+    for j in range(size):
+        a, b = load(rows, j, _DOWN), load(rows, j, _DOWN + 1)
+        c, d = load(rows, j, _DOWN + 2), load(rows, j, _DOWN + 3)
+        w, x, y, z = at[0, j], at[1, j], at[2, j], at[3, j]
+        for k in range(j + 1):
+            entry = totals(
+                a * load(rows, k, _ACROSS) * load(corners, w, at[0, k]),
+                b * load(rows, k, _ACROSS + 1) * load(corners, x, at[1, k]),
+                c * load(rows, k, _ACROSS + 2) * load(corners, y, at[2, k]),
+                d * load(rows, k, _ACROSS + 3) * load(corners, z, at[3, k]),
+            )
+            store(matrix, j, k, entry)
+        store(matrix, j, j, load(matrix, j, j) + load(rows, j, _NOISE))
+
+
+@helper
+def _invert(matrix: Floats, size: int, panel: Floats) -> None:
+    """Turn V, of an even ``size``, into −V⁻¹ by sweeping each pivot.
+
+    A sweep takes column p out of the matrix, leaving zeros, and puts −1 for its pivot d. Divided by
+    √d that is c, and ccᵀ is subtracted from the matrix. Four columns c wait in the ``panel``, so
+    that one pass subtracts them all.
+    """
+    zero = fourfold(0.0)
+    for block in range(-(-size % 4), size, 4):
+        for i in range(max(block, 0), block + 4 if block > 0 else size):
+            for q in range(4):
+                store(panel, i, q, zero)
+        for p in range(max(block, 0), block + 4):
+            a, b, c = load(panel, p, 0), load(panel, p, 1), load(panel, p, 2)
+            scale = inverse_root(load(matrix, p, p) - a * a - b * b - c * c)
+            for i in range(size):
+                row, column = max(i, p), min(i, p)
+                x = load(matrix, row, column) - a * load(panel, i, 0) - b * load(panel, i, 1)
+                store(panel, i, p - block, (x - c * load(panel, i, 2)) * scale)
+                store(matrix, row, column, zero)
+            for q in range(3):
+                store(panel, p, q, zero)
+            store(panel, p, p - block, zero - scale)
+            store(panel, p, _SCALE, scale)
+        for i in range(0, size, 2):
+            a, b, c, d = load(panel, i, 0), load(panel, i, 1), load(panel, i, 2), load(panel, i, 3)
+            e, f = load(panel, i + 1, 0), load(panel, i + 1, 1)
+            g, h = load(panel, i + 1, 2), load(panel, i + 1, 3)
+            for j in range(i + 2):
+                w, x = load(panel, j, 0), load(panel, j, 1)
+                y, z = load(panel, j, 2), load(panel, j, 3)
+                store(matrix, i, j, load(matrix, i, j) - a * w - b * x - c * y - d * z)
+                store(matrix, i + 1, j, load(matrix, i + 1, j) - e * w - f * x - g * y - h * z)
+
+
+@helper
+def _multiply(matrix: Floats, size: int, rows: Floats) -> None:
+    """α = V⁻¹ y."""
+    for j in range(size):
+        y, total = load(rows, j, _Y), fourfold(0.0)
+        store(rows, j, _ALPHA, total)
+        for k in range(j + 1):
+            entry = load(matrix, j, k)
+            total = total - entry * load(rows, k, _Y)
+            store(rows, k, _ALPHA, load(rows, k, _ALPHA) - entry * y)
+        store(rows, j, _ALPHA, load(rows, j, _ALPHA) + total)
+
+
+@helper
+def _scatter(matrix: Floats, size: int, rows: Floats, at: Ints, copies: Ints, sums: Floats) -> None:
+    """The reverse of :func:`_fill`: subtract each entry from its corners' ``sums``."""
+    for j in range(size):
+        a = load(rows, j, _DOWN) * fourfold(float(copies[0]))
+        b = load(rows, j, _DOWN + 1) * fourfold(float(copies[1]))
+        c = load(rows, j, _DOWN + 2) * fourfold(float(copies[2]))
+        d = load(rows, j, _DOWN + 3) * fourfold(float(copies[3]))
+        w, x, y, z = at[0, j], at[1, j], at[2, j], at[3, j]
+        for k in range(j + 1):
+            # A place that is read after a store waits for that store.
+            p, q, r, s = at[0, k], at[1, k], at[2, k], at[3, k]
+            term = a * load(rows, k, _ACROSS) * spread(matrix, j, k, 0)
+            store(sums, w, p, load(sums, w, p) - term)
+            term = b * load(rows, k, _ACROSS + 1) * spread(matrix, j, k, 1)
+            store(sums, x, q, load(sums, x, q) - term)
+            term = c * load(rows, k, _ACROSS + 2) * spread(matrix, j, k, 2)
+            store(sums, y, r, load(sums, y, r) - term)
+            term = d * load(rows, k, _ACROSS + 3) * spread(matrix, j, k, 3)
+            store(sums, z, s, load(sums, z, s) - term)
+
+
+@lru_cache(maxsize=4)
+def workspace(size: int, cells: int, thread: int) -> tuple[Any, ...]:
+    """One ``thread``'s scratch space for ``size`` rows."""
+    size += size % 2
+    matrix, rows, tables = _quads(size, size), _quads(size, _QUADS), _quads(2, cells, cells)
+    return matrix, rows, np.zeros((LANES, size), int), *tables, tuple(np.zeros((3, LANES), int))
+
+
+def _quads(*shape: int) -> Floats:
+    """An array of quads, none of which straddles two cache lines."""
+    space = np.zeros((np.prod(shape) + 1) * LANES)
     skipped = -space.ctypes.data // space.itemsize % LANES
-    rows = space[skipped : skipped - LANES].reshape(-1, side, LANES)
-    rows[-3] = 1
-    return (
-        rows[:side],
-        rows[side:-3],
-        rows[-3:-2],
-        rows[-2:-1],
-        rows[-1:],
-        *np.empty((2, LANES), np.int64),
-    )
+    return space[skipped : skipped - LANES].reshape(*shape, LANES)
