@@ -430,5 +430,7 @@ class Curves:
         dict of str to Curves
             In the order of each group's first curve, and empty if there are no groups.
         """
-        groups = np.array(self.groups or (), dtype=object)
-        return {name: self.select(groups == name) for name in dict.fromkeys(groups)}
+        positions: dict[str, list[int]] = {}
+        for position, name in enumerate(self.groups or ()):
+            positions.setdefault(name, []).append(position)
+        return {name: self.select(own) for name, own in positions.items()}

@@ -68,8 +68,7 @@ def _blas() -> tuple[ThreadpoolController, ThreadpoolController]:
 
 def map_in_order(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
     """Like ``map``, on threads. Results keep their order, so sums do not depend on timing."""
-    threads = min(thread_count(), len(items))
-    if threads <= 1:
+    if len(items) <= 1 or (threads := min(thread_count(), len(items))) == 1:
         yield from map(function, items)
         return
     with one_blas_thread(), ThreadPoolExecutor(threads) as pool:

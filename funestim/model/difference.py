@@ -1,6 +1,6 @@
 """Differences between the means of groups: the effects of a model whose first term is the group."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -9,13 +9,14 @@ import numpy as np
 from funestim.core.arrays import Bools, Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
-from funestim.core.notes import Notes, warn, warnings_in
+from funestim.core.notes import Notes, warnings_in
 from funestim.core.results import Effect
 from funestim.core.threads import one_blas_thread
 from funestim.estimators.gls.contrast import require_level
 from funestim.model.checks import Checks
 from funestim.model.effects import MAX_TESTED_GRID, effects
 from funestim.model.fit import Fit
+from funestim.model.many_groups import PooledFit
 from funestim.model.preparing import Choices
 from funestim.model.units import Units
 from funestim.smoothing.coverage import covered_points
@@ -57,42 +58,48 @@ def differences(
 ) -> tuple[Difference, ...]:
     """Each group's mean less that of ``settings.reference``, with the level held over all."""
     require_level(level)
+    others = len(set(curves.groups or ())) - 1
+    repeated = 0 < len(set(curves.subjects or ())) < len(curves)
+    if others < MOST_AT_ONCE or repeated or settings.formula is not None or settings.serial:
+        family = 1 if others < MOST_AT_ONCE else others
+        fits = fits_of(curves, settings)
+        return tuple(x for fit in fits for x in compared(Checks(fit), grid, level, family))
+    return compared(Checks(PooledFit(curves, "gls", {}, settings)), grid, level, others)
+
+
+def fits_of(curves: Curves, settings: Choices) -> Iterator[Fit]:
+    """One model of all groups or, of too many, one for each with the reference alone."""
     groups = np.array(curves.groups, dtype=object)
     others = [name for name in dict.fromkeys(groups) if name != settings.reference]
     if len(others) < MOST_AT_ONCE:
-        found = compared(Checks(Fit(curves, "gls", {}, settings)), grid, level)
-    else:  # Each gets a model with the reference alone, and Šidák's rule holds the level.
-        found = ()
-        for name in others:
-            pair = curves.select((groups == name) | (groups == settings.reference))
-            found += compared(Checks(Fit(pair, "gls", {}, settings)), grid, level, len(others))
-    warn(warnings_in(note for each in found for note in each.notes))
-    return found
+        yield Fit(curves, "gls", {}, settings)
+        return
+    for name in others:
+        pair = curves.select((groups == name) | (groups == settings.reference))
+        yield Fit(pair, "gls", {}, settings)
 
 
-def compared(checks: Checks, grid: Any, level: float, models: int = 1) -> tuple[Difference, ...]:
-    """The differences in a fit with a ``reference``, which is one of so many ``models``."""
-    fit = checks.fit
-    assert fit.design is not None and fit.settings.reference is not None
-    parts = {name: part.on_unit_interval() for name, part in fit.kept.by_group().items()}
-    first = fit.settings.reference
-    pairs = [{first: parts[first], name: part} for name, part in parts.items() if name != first]
+def compared(checks: Checks, grid: Any, level: float, family: int = 1) -> tuple[Difference, ...]:
+    """The differences in a fit with a ``reference``. Šidák's rule holds the level over ``family``."""
+    fit, first = checks.fit, checks.fit.settings.reference
+    assert first is not None
+    pairs = [{first: fit.groups[first], name: x} for name, x in fit.groups.items() if name != first]
     grids, spans = zip(*(_shared_grid(fit.units, pair, grid) for pair in pairs), strict=True)
-    rows = range(1, len(pairs) + 1)
-    found = effects(fit, rows, grids, level, spans, level ** (1 / models))
-    results = []
+    if isinstance(fit, PooledFit):
+        found = fit.differences(grids, level, spans)
+    else:
+        found = effects(fit, range(1, len(pairs) + 1), grids, level, spans, family)
+    results, doubts = [], checks.on_result(found[0])
+    owners = {f"The group {name!r}": name for name in fit.groups}  # Of the notes that start so.
     for effect, pair, times in zip(found, pairs, grids, strict=True):
         own = _notes(pair, times, ~np.isnan(effect.values))
-        notes = (*fit.notes, *effect.notes, *own, *checks.on_result(effect))
-        p_value = -np.expm1(models * np.log1p(-min(effect.p_value, 1 - 1e-16)))
-        effect = replace(
-            effect, notes=notes, p_value=float(p_value) if models > 1 else effect.p_value
-        )
+        notes = (*fit.notes, *effect.notes, *own, *doubts)
+        notes = tuple(x for x in notes if owners.get(x.partition(": ")[0], first) in pair)
         if not (grid is None or np.isscalar(grid)):
             effect = replace(effect, grid=fit.units.grid(grid, MAX_TESTED_GRID)[0])
         values = {field.name: getattr(effect, field.name) for field in fields(effect)}
         values |= {"group": list(pair)[1], "reference": first, "contradictions": warnings_in(notes)}
-        results.append(Difference(**values))
+        results.append(Difference(**values | {"notes": notes}))
     return tuple(results)
 
 

@@ -153,31 +153,43 @@ def effects(
     grids: Sequence[Floats],
     level: float,
     spans: Sequence[tuple[float, float]] | None = None,
-    band_level: float | None = None,
+    family: int = 1,
 ) -> list[Effect]:
     """Some coefficients, each on its grid, tested together. Each is unknown beyond its span."""
-    assert fit.design is not None
+    design = fit.design
+    assert design is not None
     coefficients, spans = fit.mixed.coefficients, spans or [(0.0, 1.0)] * len(rows)
-    weights = np.eye(len(coefficients.values))[list(rows)]
+    functions = coefficients.contrast(np.eye(len(coefficients.values))[list(rows)])
+    found, results = tested(fit, functions, grids, level, spans, family), []
+    for effect, row, grid in zip(found, rows, grids, strict=True):
+        known = grid[~np.isnan(effect.values)]
+        notes = design.conditions(row) + beyond_levels(fit, design.compared(row), known)
+        results.append(replace(effect, name=design.columns[row - 1], notes=notes + effect.notes))
+    return results
+
+
+def tested(
+    fit: Fit,
+    functions: Coefficients,
+    grids: Sequence[Floats],
+    level: float,
+    spans: Sequence[tuple[float, float]],
+    family: int,
+) -> list[Effect]:
+    """The same for any ``functions``, which are one of a ``family`` of so many. They have no name."""
     known = [(low <= grid) & (grid <= high) for grid, (low, high) in zip(grids, spans, strict=True)]
-    found = Inference(
-        coefficients.contrast(weights), [g[k] for g, k in zip(grids, known, strict=True)]
-    )
+    found = Inference(functions, [g[k] for g, k in zip(grids, known, strict=True)], family=family)
     results = []
-    for k, row in enumerate(rows):
+    for k, weights in enumerate(np.eye(len(grids))):
         interval = _spread(found.interval(level, k), known[k])
-        band = _spread(replace(found.band(band_level or level, k), level=level), known[k])
-        function = partial(_same, coefficients.contrast(weights[k : k + 1]))
+        function = partial(_same, functions.contrast(weights[None]))
         effect = Effect(
             fit.units.times(grids[k]),
             interval.centre,
             method="gls",
-            notes=fit.design.conditions(row)
-            + beyond_levels(fit, fit.design.compared(row), grids[k][known[k]]),
             interval=interval,
-            band=band,
+            band=_spread(found.band(level, k), known[k]),
             p_value=found.p_value(k),
-            name=fit.design.columns[row - 1],
             ratio=fit.log,
             names=fit.names,
             window=Window(function, fit.units, fit.log, spans[k]),

@@ -8,7 +8,7 @@ from funestim.smoothing.smoother import distances
 
 MIN_REACH = 0.02
 _AT_ONCE = 64  # So many curves mostly cover everything, and the rest need not be looked at.
-_FIRST_POINTS = 512  # The same for single times.
+_SOME_POINTS = 1000  # The same for single times.
 _SLACK = 1 + 1e-9  # So that rounding decides nothing on grids.
 
 
@@ -28,7 +28,7 @@ def covered_points(curves: Curves, grid: Floats) -> Bools:
         return times.searchsorted(grid + radius, "right") > times.searchsorted(grid - radius)
 
     # What is covered at the least reach is covered at the true one, which costs more to find.
-    covered = within(_SLACK * MIN_REACH, curves.times[:_FIRST_POINTS])
+    covered = within(_SLACK * MIN_REACH, curves.times[:: len(curves.times) // _SOME_POINTS | 1])
     return covered if covered.all() else within(reach(curves), curves.times)
 
 

@@ -36,7 +36,8 @@ class Inference:
     """Each row of a ``contrast``, at the times of its own row of ``grids``.
 
     The bands hold, and the p-values keep their level, over all these at once. With ``span``, the
-    bands hold between a grid's times too. Values and limits are kept within ``bounds``.
+    bands hold between a grid's times too. Values and limits are kept within ``bounds``. If this is
+    one of a ``family`` of so many, Šidák's rule holds the level over them all.
     """
 
     def __init__(
@@ -45,9 +46,10 @@ class Inference:
         grids: list[Floats],
         span: bool = False,
         bounds: tuple[float, float] = (-np.inf, np.inf),
+        family: int = 1,
     ) -> None:
         self.contrast, self.grids, self._span, self._bounds = contrast, grids, span, bounds
-        rows = zip(contrast.values, grids, strict=True)
+        self._family, rows = family, zip(contrast.values, grids, strict=True)
         self.values = [interpolate(x, contrast.nodes, grid).clip(*bounds) for x, grid in rows]
 
     @cached_property
@@ -71,24 +73,56 @@ class Inference:
     def band(self, level: float, row: int = 0) -> Interval:
         """The simultaneous band. Its quantile lies between Student's and Bonferroni's."""
         require_level(level)
-        (largest, count), nodes = self._largest, self.contrast.nodes
-        least, most = -stdtrit(self._freedom, (1 - level) / 2 / np.array([1, count]))
-        drawn = np.quantile(largest, level) if 1 - level > 1 / DRAWS else np.inf
-        if not self._span:
-            drawn = -stdtrit(self._freedom, ndtr(-drawn))
-        quantile = np.clip(drawn, least, most)
-        near = np.abs(nodes[:, None] - nodes) <= SKEW_REACH * (1 + 1e-9)
-        skew = interpolate((self._skew(row)[:, None] * near).max(axis=2), nodes, self.grids[row])
+        quantile, nodes, skew = self._quantile(level), self.contrast.nodes, self._skew(row)
+        if skew.any():
+            near = np.abs(nodes[:, None] - nodes) <= SKEW_REACH * (1 + 1e-9)
+            skew = (skew[:, None] * near).max(axis=2)
+        skew = interpolate(skew, nodes, self.grids[row])
         return self._limits(row, quantile * self.errors[row] + _edgeworth(quantile) * skew, level)
 
     def p_value(self, row: int = 0) -> float:
         """For the row being zero. It is below 1 − level just if that band leaves out zero."""
         values, errors = np.abs(self.values[row]), self.errors[row]
         statistic = (values / np.maximum(errors, 1e-100 * values + 1e-300)).max()
+        if self._family > 1:
+            return float(-np.expm1(self._family * np.log1p(-min(self._tail(statistic), 1 - 1e-16))))
         (largest, count), alone = self._largest, 2 * stdtr(self._freedom, -statistic)
         statistic = statistic if self._span else -ndtri(alone / 2)
         drawn = max(1 - np.interp(statistic, largest, np.linspace(0, 1, DRAWS)), 1 / DRAWS)
         return float(np.clip(drawn, alone, count * alone))
+
+    def _quantile(self, level: float) -> float:
+        if self._family > 1:
+            from scipy.optimize import brentq  # Slow to import.
+
+            risk = -np.expm1(np.log(level) / self._family)
+            most = -2 * stdtrit(self._freedom, risk / 2 / self._path[1])
+            return float(brentq(lambda x: np.log(max(self._tail(x) / risk, 1e-300)), 0, most))
+        largest, count = self._largest
+        least, most = -stdtrit(self._freedom, (1 - level) / 2 / np.array([1, count]))
+        drawn = np.quantile(largest, level) if 1 - level > 1 / DRAWS else np.inf
+        if not self._span:
+            drawn = -stdtrit(self._freedom, ndtr(-drawn))
+        return float(np.clip(drawn, least, most))
+
+    def _tail(self, statistic: float) -> float:
+        """A bound on the chance of a larger one at any time, for tails that no draws would reach.
+
+        It is that of starting beyond it, plus the expected crossings of a Student's process.
+        """
+        (length, count), freedom = self._path, self._freedom
+        alone = 2 * stdtr(freedom, -statistic)
+        crossings = length / np.pi * np.hypot(1, statistic / freedom**0.5) ** (1 - freedom)
+        return float(min(alone + crossings, count * alone))
+
+    @cached_property
+    def _path(self) -> tuple[float, int]:
+        """The sum of the angles between the errors at neighbouring times, and the times' count."""
+        (grid,), nodes = self.grids, self.contrast.nodes
+        basis, errors = interpolate(np.eye(len(nodes)), nodes, grid), self.errors[0]
+        neighbours = np.vecdot(basis.T[1:], (basis.T @ self.contrast.error)[:-1])
+        cosines = neighbours / np.maximum(errors[1:] * errors[:-1], np.finfo(float).tiny)
+        return float(np.arccos(cosines.clip(-1, 1)).sum()), len(grid)
 
     @cached_property
     @one_blas_thread()

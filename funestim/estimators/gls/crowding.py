@@ -16,7 +16,7 @@ EVEN_SHARE = 0.3  # Of the nodes, so that no stretch is left without any.
 
 def crowded_nodes(curves: Curves) -> Floats | None:
     """As many nodes as usual, but closer where the times are. None if those are not crowded."""
-    times = np.unique(curves.times)
+    times = np.unique(curves.times if curves.common_times is None else curves.common_times)
     steps = max(2, int(CROWD * len(times)))
     if len(times) <= steps or (times[steps:] - times[:-steps]).min() > STRETCH:
         return None

@@ -26,12 +26,14 @@ _NONE = np.empty((0, 0, 0))
 class Scores:
     """Sums over curves, with gᵢ = Bᵢᵀ Vᵢ⁻¹ yᵢ.
 
-    ``deviance`` is −2 log-likelihood, less a constant. ``gradients`` has the gᵢ as rows,
-    ``outer`` is Σ gᵢgᵢᵀ, and ``precision`` is Σ BᵢᵀVᵢ⁻¹Bᵢ. For each cell, ``noise_slope``
-    is the deviance's derivative in the noise variance, and ``noise_curvature`` roughly its second.
+    ``deviance`` is −2 log-likelihood, less a constant, and ``squares`` its part Σ yᵢᵀVᵢ⁻¹yᵢ.
+    ``gradients`` has the gᵢ as rows, ``outer`` is Σ gᵢgᵢᵀ, and ``precision`` is Σ BᵢᵀVᵢ⁻¹Bᵢ. For
+    each cell, ``noise_slope`` is the deviance's derivative in the noise variance, and
+    ``noise_curvature`` roughly its second.
     """
 
     deviance: float
+    squares: float
     gradients: Floats
     outer: Floats
     precision: Floats
@@ -64,17 +66,27 @@ class Systems(NamedTuple):
 
 
 class Likelihood:
-    """Curves reduced to at most one row per node, so that dense ones cost no more than that."""
+    """Curves reduced to at most one row per node, so that dense ones cost no more than that.
 
-    def __init__(self, curves: Curves, values: Floats, nodes: Floats) -> None:
+    Give the times' ``places`` among the nodes if they are at hand.
+    """
+
+    def __init__(
+        self, curves: Curves, values: Floats, nodes: Floats, places: rows.Places | None = None
+    ) -> None:
         self.nodes, self.curve_count = nodes, len(curves)
         # Curves with the same times become neighbours, and share one inverse.
         sums = np.add.reduceat(np.sqrt(curves.times), curves.offsets[:-1])
         self._order = np.lexsort((sums, curves.counts))
-        compressed = rows.compress(curves, values, nodes, self._order)
+        compressed = rows.compress(curves, values, nodes, self._order, places)
         self._rows, self._starts, self._spare_counts, self._spare_squares = compressed
         self._fresh = ~rows.repeats(self._starts, *self._rows[:4])
         self._chunks, self.row_count = self._split(CHUNK), int(self._starts[-1])
+
+    @property
+    def size(self) -> float:
+        """How many independent values the deviance rests on."""
+        return self.row_count + float(self._spare_counts.sum())
 
     def less(self, functions: Floats) -> "Likelihood":
         """The same for yᵢ − Bᵢfᵢ, where the fᵢ are the rows of ``functions``."""
@@ -85,28 +97,37 @@ class Likelihood:
         other._rows = self._rows._replace(values=values - left * low - right * high)
         return other
 
+    def times(self, factor: float) -> "Likelihood":
+        """The same for yᵢ times a ``factor``."""
+        other = copy(self)
+        other._rows = self._rows._replace(values=factor * self._rows.values)
+        other._spare_squares = factor**2 * self._spare_squares
+        return other
+
     def scores(self, covariance: Floats, noise: Floats) -> Scores:
         """The deviance and its derivatives. The deviance is NaN if some Vᵢ is singular."""
         every = np.empty((self.curve_count, len(self.nodes)))
 
         def chunk_sums(chunk: "_Chunk") -> list[Any]:
-            deviance, gradients, half, noise_sums = self._solve(chunk, covariance, noise, _NONE)
+            volume, squares, gradients, *sums = self._solve(chunk, covariance, noise, _NONE)
             every[chunk.curves] = gradients
-            return [deviance, gradients.T @ gradients, half, noise_sums]
+            return [volume, squares, gradients.T @ gradients, *sums]
 
         parts = map_in_order(chunk_sums, self._chunks)
         sums = next(parts)
         for part in parts:
             sums = [a + b for a, b in zip(sums, part, strict=True)]
-        deviance, outer, half, (noise_score, noise_information) = sums
-        counts, squares = self._spare_counts, self._spare_squares
+        volume, squares, outer, half, noise_sums = sums
+        counts, spare = self._spare_counts, self._spare_squares / noise
+        squares += spare.sum()
         return Scores(
-            float(deviance + counts @ np.log(noise) + (squares / noise).sum()),
+            float(volume + counts @ np.log(noise) + squares),
+            float(squares),
             every,
             outer,
             half + half.T,
-            (counts - squares / noise) / noise - noise_score,
-            counts / noise**2 + noise_information,
+            (counts - spare) / noise - noise_sums[0],
+            counts / noise**2 + noise_sums[1],
         )
 
     def systems(self, covariance: Floats, noise: Floats) -> Iterator[Systems]:
@@ -124,14 +145,14 @@ class Likelihood:
 
     def _solve(
         self, chunk: "_Chunk", covariance: Floats, noise: Floats, inverses: Floats
-    ) -> tuple[float, Floats, Floats, Floats]:
+    ) -> tuple[float, float, Floats, Floats, Floats]:
         # One layout, so that the loop is compiled once.
-        covariance, noise = (np.require(a, float, ["C", "W"]) for a in (covariance, noise))
+        covariance, noise = np.array(covariance, float, order="C"), np.array(noise, float)
         size = len(self.nodes)
         work = loops.workspace(max(chunk.longest, size), size - 1, get_ident())
         sums = np.zeros((len(chunk.curves), size)), np.zeros((size, size)), np.zeros((2, size - 1))
         where = chunk.starts, chunk.leaders
-        return loops.solve(*self._rows, *where, covariance, noise, work, sums, inverses), *sums
+        return *loops.solve(*self._rows, *where, covariance, noise, work, sums, inverses), *sums
 
     def _split(self, size: int) -> list["_Chunk"]:
         chunks = []

@@ -44,12 +44,13 @@ def units_of(curves: Curves) -> Ints:
 
 
 @one_blas_thread()
-def fit(curves: Curves, design: Floats | None = None, serial: bool = False) -> MixedModel:
+def fit(
+    curves: Curves, design: Floats | None = None, serial: bool = False, even: bool = False
+) -> MixedModel:
     """The model of curves on [0, 1].
 
     ``design`` has a row for each curve: a one, then its covariates. With ``serial``, the units are
-    a sequence. The nodes are even, unless the times are crowded and nodes that follow them fit far
-    better.
+    a sequence. Unless they must be ``even``, the nodes follow crowded times if that fits far better.
     """
     design = np.ones((len(curves), 1)) if design is None else design
     if (curves.values == curves.values[0]).all():
@@ -57,15 +58,15 @@ def fit(curves: Curves, design: Floats | None = None, serial: bool = False) -> M
         level = np.outer(np.eye(design.shape[1])[0], zeros[0] + curves.values[0])
         exact = Coefficients.exact(NODES, level)
         return MixedModel(exact, NODES, zeros, zeros[0, 1:], zeros[0, 1:], parameters=1.0)
-    even, even_deviance = _fit(curves, design, serial)
-    if (nodes := crowded_nodes(curves)) is None:
-        return even
+    usual, even_deviance = _fit(curves, design, serial)
+    if even or (nodes := crowded_nodes(curves)) is None:
+        return usual
     nodes = eased(nodes)
     # Time is warped linearly within each cell, so the fit stays linear between its nodes.
     warped = replace(curves, times=np.interp(curves.times, nodes, NODES))
     model, deviance = _fit(warped, design, serial)
     if not deviance < even_deviance - CLEAR_GAIN:
-        return even
+        return usual
     own = np.interp(model.coefficients.nodes, NODES, nodes)
     if model.visits is not None:
         model.visits[0] = np.interp(model.visits[0], NODES, nodes)
@@ -79,13 +80,13 @@ def _fit(curves: Curves, design: Floats, serial: bool) -> tuple[MixedModel, floa
     given, pile = curves, Pile.of(curves)
     start = Start.of(curves, design, pile)
     curves, nodes, mean, parameters = start.curves, NODES, start.mean, start.parameters
-    (cells, across), care = locate(NODES, curves.times), Care.of(curves, start.likelihood.row_count)
+    (cells, across), care = start.places, Care.of(curves, start.likelihood.row_count)
     for _ in range(ROUNDS):
         residuals = curves.values - Coefficients.exact(nodes, mean).at_points(curves, design)
         if nodes is NODES:
             likelihood = start.likelihood.less(design @ mean)
         else:
-            likelihood = Likelihood(curves, residuals, NODES)
+            likelihood = Likelihood(curves, residuals, NODES, start.places)
         parameters, target = fit_target(likelihood, start.noise_model, parameters, care.target)
         best = fit_departure(likelihood, start.noise_model, target, care.departure)
         split, noise = fit_split(
@@ -95,7 +96,7 @@ def _fit(curves: Curves, design: Floats, serial: bool) -> tuple[MixedModel, floa
             even = fit_split(likelihood, *pile.evened(best.covariance, noise, cells), units)
             equations = Equations(likelihood, design, units, *even)
         elif nodes is FINE_NODES or (
-            len(mean) <= MOST_FINE and needs_detail(curves, (cells, across), residuals, best)
+            len(mean) <= MOST_FINE and needs_detail(curves, start.places, residuals, best)
         ):
             nodes, mean = FINE_NODES, interpolate(mean, nodes, FINE_NODES)
             fine = split.at(nodes), noise[locate(NODES, midpoints(nodes))[0]]

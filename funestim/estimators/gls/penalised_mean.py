@@ -4,7 +4,7 @@ Each penalty is a Gaussian-process prior with a free level. Every pair of a prio
 counts in proportion to its restricted likelihood, the evidence.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
 
@@ -40,14 +40,24 @@ class Posterior:
 
     ``gain`` G is that given the penalty, and maps the equations' right side to ``values``.
     ``spread`` U is that between the penalties. ``loose`` is the weight of the priors of orders 1
-    and 2, and ``rough`` that of order 1 alone.
+    and 2, and ``rough`` that of order 1 alone. ``shape`` is ``values`` less the level, and
+    ``parts`` are the paths that count, with their weights.
     """
 
     values: Floats
     gain: Floats
-    spread: Floats
     loose: float
     rough: float
+    shape: Floats
+    parts: list[tuple[Floats, "StrengthPath"]]
+
+    @property
+    def spread(self) -> Floats:
+        """U."""
+        shapes = np.vstack([path.coefficients[w > 0] @ path.basis.T for w, path in self.parts])
+        weights = np.concatenate([w[w > 0] for w, _ in self.parts])
+        root = (shapes - self.shape).T * weights**0.5
+        return root @ root.T
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +79,8 @@ class StrengthPath:
     ) -> "StrengthPath":
         """For the prior covariance ``root`` ``root``ᵀ, whose log evidence bears a ``cost``."""
         # The level has no penalty, so it is profiled out of the equations.
-        level_precision = precision.sum()
-        basis = root - precision.sum(axis=0) @ root / level_precision
+        level_precision = (sums := precision.sum(axis=0)).sum()
+        basis = root - sums @ root / level_precision
         information, rotation = np.linalg.eigh(basis.T @ precision @ basis)
         basis = basis @ rotation
         largest = max(information[-1], 1e-9 * level_precision)
@@ -81,14 +91,34 @@ class StrengthPath:
         evidence = (variances @ signal**2 - np.log(shrinking).sum(axis=1)) / 2 - cost
         return cls(basis, strengths, evidence, variances * signal, variances)
 
+    @property
+    def explained(self) -> Floats:
+        """What each posterior takes off the weighted sum of squares."""
+        return (self.coefficients**2 / self.variances).sum(axis=1)
 
-def search(precision: Floats, total: Floats) -> list[StrengthPath]:
-    """Every prior that may suit the equations ``precision`` μ = ``total``, on even nodes."""
+    def dispersion(self, squares: float, count: float) -> float:
+        """The likeliest factor for all variances, given so many points' weighted ``squares``."""
+        variances = np.maximum(squares - self.explained, 1) / count
+        return variances[np.argmax(2 * self.evidence - self.explained - count * np.log(variances))]
+
+    def times(self, factor: float) -> "StrengthPath":
+        """The same for the values times a ``factor``."""
+        evidence = self.evidence + (factor**2 - 1) * self.explained / 2
+        return replace(self, evidence=evidence, coefficients=factor * self.coefficients)
+
+
+def search(
+    precision: Floats, total: Floats, cubic: StrengthPath | None = None
+) -> list[StrengthPath]:
+    """Every prior that may suit the equations ``precision`` μ = ``total``, on even nodes.
+
+    Give the ``cubic`` one if it is at hand.
+    """
 
     def path(prior: Matern, cost: float = 0.0) -> StrengthPath:
         return StrengthPath.of(precision, total, _prior_root(prior, len(total)), cost)
 
-    paths = [path(ROUGH, ROUGH_HANDICAP), cubic := path(CUBIC)]
+    paths = [path(ROUGH, ROUGH_HANDICAP), cubic := cubic or path(CUBIC)]
     latest = [cubic]
     for smoother in (QUINTIC, ANALYTIC):
         if max(p.evidence.max() for p in latest) < max(p.evidence.max() for p in paths) - HOPELESS:
@@ -115,16 +145,13 @@ def average(
     weights = np.exp(evidences - evidences.max())
     weights[weights < NEGLIGIBLE] = 0
     weights /= weights.sum()
-    gain, shapes = np.full_like(precision, 1 / precision.sum()), []
-    for weight, path in zip(weights, paths, strict=True):
-        if weight.any():
-            gain += (path.basis * (weight @ path.variances)) @ path.basis.T
-            shapes.append(path.coefficients[weight > 0] @ path.basis.T)
-    candidates, kept = np.concatenate(shapes), weights[weights > 0]
-    shape = kept @ candidates
-    spread = ((candidates - shape).T * kept) @ (candidates - shape)
-    values = total.sum() / precision.sum() + shape
-    return Posterior(values, gain, spread, weights[:2].sum(), weights[0].sum())
+    level_precision, weighed = precision.sum(), zip(weights, paths, strict=True)
+    used = [(weight, path) for weight, path in weighed if weight.any()]
+    basis = np.hstack([path.basis for _, path in used])
+    shape = basis @ np.concatenate([weight @ path.coefficients for weight, path in used])
+    root = basis * np.concatenate([weight @ path.variances for weight, path in used]) ** 0.5
+    values, gain = total.sum() / level_precision + shape, root @ root.T + 1 / level_precision
+    return Posterior(values, gain, weights[:2].sum(), weights[0].sum(), shape, used)
 
 
 @cache

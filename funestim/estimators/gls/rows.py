@@ -14,6 +14,8 @@ from funestim.core.compiled import compiled
 from funestim.core.curves import Curves
 from funestim.smoothing.interpolation import locate
 
+Places = tuple[Ints, Floats]  # The cell of each time, and how far across it lies.
+
 FEW_POINTS = 20  # Curves of no more points are not worth the time to compile their rotations.
 
 
@@ -28,17 +30,18 @@ class Rows(NamedTuple):
 
 
 def compress(
-    curves: Curves, values: Floats, nodes: Floats, order: Ints
+    curves: Curves, values: Floats, nodes: Floats, order: Ints, places: Places | None
 ) -> tuple[Rows, Ints, Floats, Floats]:
     """The rows, curve by curve in ``order``; each curve's start; what :func:`_rotate` leaves."""
-    (cells, across), counts = locate(nodes, curves.times), curves.counts[order]
+    (cells, across), counts = places or locate(nodes, curves.times), curves.counts[order]
     if curves.errors is None and counts.max() > FEW_POINTS:
         found = _rotate(cells, across, np.array(values), curves.offsets, order, len(nodes))
         return Rows(*found[:3], np.zeros(len(found[0])), found[3]), *found[4:]
     starts, nothing = np.append(0, counts.cumsum()), np.zeros(len(nodes) - 1)
     points = np.repeat(curves.offsets[order] - starts[:-1], counts) + np.arange(len(cells))
     known = np.zeros(len(cells)) if curves.errors is None else curves.errors[points] ** 2
-    rows = Rows(cells[points], 1 - across[points], across[points], known, values[points])
+    across = across[points]
+    rows = Rows(cells[points], 1 - across, across, known, values[points])
     if curves.errors is not None and counts.max() > len(nodes):
         rows, starts = _average(rows, starts)
     return rows, starts, nothing, nothing

@@ -19,7 +19,7 @@ TINY = 1e-100  # Stands for a variance of 0 in a divisor.
 
 def with_error(solution: Solution, back: Floats, serial: bool, piled: bool) -> Coefficients:
     """The coefficients ``back`` @ β."""
-    later = _Once(partial(_errors, solution, back, serial, piled))
+    later = _Once(partial(errors_of, solution, back, serial, piled))
     errors = (partial(later.part, i) for i in range(3))
     return Coefficients(solution.equations.likelihood.nodes, back @ solution.estimate, *errors)
 
@@ -39,12 +39,14 @@ class _Once:
 
 
 @one_blas_thread()
-def _errors(solution: Solution, back: Floats, serial: bool, piled: bool) -> tuple[Floats, ...]:
+def errors_of(solution: Solution, back: Floats, serial: bool, piled: bool) -> tuple[Floats, ...]:
+    """The ``error``, ``freedom`` and ``skew`` of those coefficients."""
     equations, change = solution.equations, solution.change
     shape, precision, weights = change.shape, equations.precision, solution.weights
     scores = _unit_scores(equations, change, weights)
-    back = np.kron(back, np.eye(shape[1])).astype(float)
-    weights = back @ weights
+    weights, unseen = (
+        (back @ x.reshape(len(back), -1)).reshape(x.shape) for x in (weights, solution.unseen)
+    )
     influences, most = scores @ weights.T, most_freedom(equations.design, equations.units)
     if serial:
         influences = _slow_waves(influences)
@@ -55,17 +57,16 @@ def _errors(solution: Solution, back: Floats, serial: bool, piled: bool) -> tupl
     # Satterthwaite's rule: a variance that rests on few units has few degrees of freedom.
     fourth = ((squares / variance) ** 2).sum(axis=0).reshape(shape)
     freedom = (3 / fourth.mean(axis=1, keepdims=True).clip(TINY) - 3).clip(1, most)
-    freedom[0] = most  # The mean rests on all units alike.
+    freedom[: solution.means] = most  # The mean rests on all units alike.
     skew = np.vecdot(squares.T, influences.T) / variance
     skew += LEAN * weights @ (equations.total - precision @ change.ravel())
-    skew[shape[1] :] = 0  # So that an effect's band and test agree.
+    skew[solution.means * shape[1] :] = 0  # So that an effect's band and test agree.
 
     if piled:  # Without events there is no scatter, so the model's variance is the least.
         modelled = weights @ precision @ weights.T
         lack = np.sqrt((1 - variance / modelled.diagonal().clip(TINY)).clip(0))
         error += modelled * np.outer(lack, lack)
 
-    unseen = back @ solution.unseen
     error += unseen @ solution.bias @ unseen.T
     return (error + error.T) / 2, freedom + np.zeros(shape), skew.reshape(shape)
 

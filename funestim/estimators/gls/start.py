@@ -13,8 +13,10 @@ from funestim.estimators.gls.events import Pile
 from funestim.estimators.gls.likelihood import Likelihood
 from funestim.estimators.gls.noise import FLOOR, NoiseModel
 from funestim.estimators.gls.penalised_mean import pilot
+from funestim.estimators.gls.rows import Places
 from funestim.estimators.gls.subjects import Split
 from funestim.estimators.gls.target import ParametricCovariance, first_guess
+from funestim.smoothing.interpolation import locate
 
 POINTS_A_BIN = 10  # So a bin's mean takes a tenth of the variance with it, at most.
 SURE = 0.75  # Of the points with known errors: the most precise, which set the scale.
@@ -31,6 +33,7 @@ class Start:
     level: float
     scale: float
     curves: Curves
+    places: Places
     likelihood: Likelihood
     noise_model: NoiseModel
     parameters: Floats
@@ -40,18 +43,12 @@ class Start:
     def of(cls, curves: Curves, design: Floats, pile: Pile | None) -> "Start":
         """The start for curves whose values are not all equal, and an orthonormal ``design``."""
         # Points with large known errors would hide the curves' own size.
-        errors, sure = curves.errors, np.ones(len(curves.times), dtype=bool)
-        if errors is not None:
-            sure = errors <= np.quantile(errors, SURE)
-        times, owners, level = (
-            curves.times[sure],
-            curves.curve_index[sure],
-            curves.values[sure].mean(),
-        )
-        rough = _binned_residuals(times, curves.values[sure] - level, design[owners])
-        scale = float(
-            max(rough.std(), LEAST_SCALE * curves.values[sure].std()) or curves.values.std()
-        )
+        errors = curves.errors
+        sure = slice(None) if errors is None else errors <= np.quantile(errors, SURE)
+        times, owners, values = curves.times[sure], curves.curve_index[sure], curves.values[sure]
+        level = values.mean()
+        rough = _binned_residuals(times, values - level, design.T.take(owners, axis=1))
+        scale = float(max(rough.std(), LEAST_SCALE * values.std()) or curves.values.std())
         errors = None if errors is None else errors / scale
         curves = replace(curves, values=(curves.values - level) / scale, errors=errors)
 
@@ -62,22 +59,21 @@ class Start:
         if pile is not None and (paired := paired & pile.holds(times[1:])).any():
             floor = max(floor, PILED_FLOOR * halves[paired].mean())
         noise_model = NoiseModel.between(NODES, floor, NOISE_BELIEF)
-        likelihood, noise = Likelihood(curves, curves.values, NODES), ceiling / 2
+        places, noise = locate(NODES, curves.times), ceiling / 2
+        likelihood = Likelihood(curves, curves.values, NODES, places)
         parameters = first_guess(1 - noise / 2, noise)
         split = Split.none(ParametricCovariance.at(parameters).covariance)
         noises, zeros = np.full(len(NODES) - 1, noise), np.zeros((design.shape[1], len(NODES)))
         equations = Equations(likelihood, design, np.arange(len(curves)), split, noises)
         mean = Solution(equations, zeros, pilot).values
-        return cls(float(level), scale, curves, likelihood, noise_model, parameters, mean)
+        return cls(float(level), scale, curves, places, likelihood, noise_model, parameters, mean)
 
 
-def _binned_residuals(times: Floats, values: Floats, rows: Floats) -> Floats:
-    """What least squares on the design's ``rows`` leaves of the values at similar times."""
-    width = rows.shape[1]
+def _binned_residuals(times: Floats, values: Floats, columns: Floats) -> Floats:
+    """What least squares on the design's ``columns`` leaves of the values at similar times."""
+    width = len(columns)
     count = int(np.clip(len(values) // (POINTS_A_BIN * width), 1, len(NODES) - 1))
     bins = nearest(times, count)
-    sums = np.array(
-        [[np.bincount(bins, x * y, count) for x in rows.T] for y in (*rows.T, values)]
-    ).T
+    sums = np.array([[np.bincount(bins, x * y, count) for x in columns] for y in (*columns, values)]).T
     fitted = np.linalg.pinv(sums[..., :-1], hermitian=True) @ sums[..., -1:]
-    return values - np.vecdot(rows, fitted[bins, :, 0])
+    return values - (columns * fitted[..., 0].T.take(bins, axis=1)).sum(axis=0)

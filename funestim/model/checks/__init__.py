@@ -16,7 +16,7 @@ from funestim.core.results import CovarianceEstimate, Estimate, Regularity
 from funestim.estimators.gls.events import bounds_of
 from funestim.model.checks.dependence import dependence
 from funestim.model.checks.dropout import drop_out
-from funestim.model.checks.misses import missed_mean
+from funestim.model.checks.misses import Recorded, missed_mean
 from funestim.model.checks.peers import Peers
 from funestim.model.checks.scale import growing_spread
 from funestim.model.checks.steps import (
@@ -75,9 +75,9 @@ class Checks:
     def _on_data(self) -> Notes:
         fit = self.fit
         notes = _warnings(overstated_errors(fit.kept)) if fit.has_errors else ()
-        return (
-            notes if fit.settings.robust else notes + self._named(map(dominant_points, self._parts))
-        )
+        if fit.settings.robust or np.isfinite(bounds_of(fit.kept.values)).all():
+            return notes  # Between two bounds, as with events, no point is wild.
+        return notes + self._named(map(dominant_points, self._parts))
 
     def _on_units(self) -> Notes:
         if np.ptp(self.fit.kept.values) == 0:
@@ -107,7 +107,8 @@ class Checks:
             until = fit.unit.times[fit.unit.offsets[1:] - 1].min() if dropping else np.inf
             return np.where(times <= until, values, np.nan)
 
-        settings, recorded = fit.settings, fit.kept.values
+        settings = fit.settings
+        recorded = Recorded.of(fit.kept.values, settings.reference is not None)
         return self._named(
             missed_mean(x, mean_at, fit.method, settings, recorded) for x in self._parts
         )
@@ -123,7 +124,7 @@ class Checks:
     def _parts(self) -> list[Curves]:
         """The curves less the effects of their covariates: by group, if groups are compared."""
         fit, curves = self.fit, self.fit.kept
-        if fit.design is not None:
+        if fit.design is not None or not fit.group_term:
             curves = curves.with_values(fit.residuals.values + fit.mixed.mean.at_points(fit.unit))
         return [curves] if fit.settings.reference is None else list(curves.by_group().values())
 
@@ -133,7 +134,11 @@ class Checks:
 
     @cached_property
     def _peers(self) -> Peers:
-        return Peers(self.fit.kept, self.fit.rows)
+        fit, rows = self.fit, self.fit.rows
+        if not fit.group_term:  # Each group is a stratum.
+            numbers = np.unique(fit.kept.groups or (), return_inverse=True)[1]
+            rows = np.column_stack([np.ones(len(numbers)), numbers])
+        return Peers(fit.kept, rows)
 
 
 def _impossible(curves: Curves, covariance: Floats) -> Notes:
