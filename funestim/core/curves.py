@@ -365,6 +365,11 @@ class Curves:
         return np.repeat(np.arange(len(self)), self.counts)
 
     @cached_property
+    def time_order(self) -> Ints:
+        """The positions of all the points, in order of time."""
+        return self.times.argsort()
+
+    @cached_property
     def common_times(self) -> Floats | None:
         """The times that every curve shares under a common design, and otherwise None."""
         first = self.times[: self.counts[0]]

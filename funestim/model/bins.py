@@ -30,9 +30,9 @@ def spaced_times(times: Floats, count: int) -> Floats:
     ]
 
 
-def binned(times: Floats, size: int) -> Ints:
+def binned(times: Floats, size: int, order: Ints | None = None) -> Ints:
     """Consecutive bins of about ``size`` points each. Equal times share a bin."""
-    order, bins = np.argsort(times), np.empty(len(times), np.int64)
+    order, bins = np.argsort(times) if order is None else order, np.empty(len(times), np.int64)
     _number(times[order], order, size, bins)
     return bins
 

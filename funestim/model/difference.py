@@ -80,7 +80,7 @@ def fits_of(curves: Curves, settings: Choices) -> Iterator[Fit]:
 
 
 def compared(checks: Checks, grid: Any, level: float, family: int = 1) -> tuple[Difference, ...]:
-    """The differences in a fit with a ``reference``. Šidák's rule holds the level over ``family``."""
+    """The differences in a fit with a ``reference``, among a ``family`` of so many."""
     fit, first = checks.fit, checks.fit.settings.reference
     assert first is not None
     pairs = [{first: fit.groups[first], name: x} for name, x in fit.groups.items() if name != first]

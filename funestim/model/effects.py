@@ -176,7 +176,7 @@ def tested(
     spans: Sequence[tuple[float, float]],
     family: int,
 ) -> list[Effect]:
-    """The same for any ``functions``, which are one of a ``family`` of so many. They have no name."""
+    """The same for any ``functions``, among a ``family`` of so many. They have no name."""
     known = [(low <= grid) & (grid <= high) for grid, (low, high) in zip(grids, spans, strict=True)]
     found = Inference(functions, [g[k] for g, k in zip(grids, known, strict=True)], family=family)
     results = []

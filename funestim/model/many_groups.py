@@ -48,7 +48,9 @@ class PooledFit(Fit):
             count = len(self.groups[name]) + len(self.groups[first])
             function = groups.difference(self.departures[name], self.departures[first], count)
             (effect,) = tested(self, function, [grid], level, [span], len(notes))
-            results.append(replace(effect, name=f"{GROUP}[{name}]", notes=notes[name] + effect.notes))
+            results.append(
+                replace(effect, name=f"{GROUP}[{name}]", notes=notes[name] + effect.notes)
+            )
         return results
 
     def _enough(self, *names: str) -> Notes:

@@ -26,11 +26,12 @@ class Block:
     values: Floats
     offsets: Ints
     levels: Floats
+    order: Ints | None = None  # Of the times, if it is at hand.
 
     @cached_property
     def pooled(self) -> tuple[Floats, Floats, Ints]:
         """Times, values and curve of all the block's points, in order of time."""
-        order = np.argsort(self.times)
+        order = np.argsort(self.times) if self.order is None else self.order
         owners = np.repeat(np.arange(len(self.levels)), np.diff(self.offsets))
         return self.times[order], self.values[order], owners[order]
 
@@ -66,4 +67,5 @@ class Blocks:
         firsts = self.curves.values[offsets[:-1]]
         values = self.curves.values[span] - np.repeat(firsts, np.diff(offsets))
         levels = firsts - self.grand_mean
-        return Block(self.curves.times[span], values, offsets - offsets[0], levels)
+        order = self.curves.time_order if len(self.curves) <= BLOCK_SIZE else None
+        return Block(self.curves.times[span], values, offsets - offsets[0], levels, order)

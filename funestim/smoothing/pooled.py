@@ -53,7 +53,7 @@ class Pooled:
 
 def pool(curves: Curves) -> Pooled:
     """Pool the curves."""
-    order, level = curves.times.argsort(), float(curves.values.min() / 2 + curves.values.max() / 2)
+    order, level = curves.time_order, float(curves.values.min() / 2 + curves.values.max() / 2)
     times, position = curves.times[order], np.empty_like(order)
     position[order] = np.arange(len(order))
     apart = Pooled(times, np.ones(len(times)), curves.values[order] - level, 0.0, level, position)

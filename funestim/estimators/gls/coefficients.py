@@ -61,6 +61,11 @@ class Solution:
         return float(change @ (2 * self.equations.total - self._precision @ change))
 
     @property
+    def parameters(self) -> float:
+        """How many the coefficients in effect have."""
+        return float(np.vdot(self.gain, self._precision))
+
+    @property
     def rough(self) -> bool:
         """Whether the mean's likeliest prior has no derivative."""
         return bool(self._posteriors[0].rough > 0.5)

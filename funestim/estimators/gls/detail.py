@@ -13,9 +13,7 @@ SURPRISE = 6.0  # Standard deviations. A false alarm costs much time, so it must
 FULL_BIN = 8  # Points. One outlier among fewer is no detail.
 
 
-def needs_detail(
-    curves: Curves, places: Places, residuals: Floats, fit: CovarianceFit
-) -> bool:
+def needs_detail(curves: Curves, places: Places, residuals: Floats, fit: CovarianceFit) -> bool:
     """Whether what the predicted curves leave of the ``residuals`` still has a mean."""
     (cells, across), paths = places, (fit.scores.gradients @ fit.covariance).ravel()
     low = paths[flat := curves.curve_index * len(NODES) + cells]

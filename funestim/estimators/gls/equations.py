@@ -6,6 +6,7 @@ identity gives both from the systems of single curves.
 """
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
 from funestim.core.arrays import Floats, Ints
 from funestim.estimators.gls.likelihood import Likelihood, Scores
@@ -54,6 +55,13 @@ class Equations:
     def total(self) -> Floats:
         """Σᵤ gᵤ."""
         return (self.design.T @ self.gradients).ravel()
+
+    @property
+    def most_explained(self) -> float:
+        """How far any coefficients could lower the deviance."""
+        ridge = 1e-10 * self.precision.diagonal().mean() * np.eye(len(self.precision))
+        _, free, singular = dposv(self.precision + ridge, total := self.total, lower=True)
+        return np.inf if singular else float(total @ free)
 
     def gradients_less(self, functions: Floats) -> Floats:
         """``gradients``, once :meth:`Likelihood.less` has taken these functions from the curves."""

@@ -1,34 +1,14 @@
 """What a fit leaves: plain arrays and numbers on [0, 1]."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import MISSING, dataclass, replace
 from functools import cached_property
-from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.estimators.gls.basis import interpolate_variance
-
-T = TypeVar("T")
-
-
-class Deferred(Generic[T]):
-    """A field that may be given as a function, to be called when it is first read."""
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._name = name
-
-    def __set__(self, instance: Any, value: T | Callable[[], T]) -> None:
-        vars(instance)[self._name] = value
-
-    def __get__(self, instance: Any, owner: type) -> T:
-        if instance is None:  # A dataclass asks the class for the field's default.
-            return cast(T, None)
-        if callable(value := vars(instance)[self._name]):
-            value = vars(instance)[self._name] = value()
-        return value
+from funestim.estimators.gls.later import Deferred
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,14 +71,14 @@ class MixedModel:
     can lie outside the ``bounds``. ``visits`` is what ``visits.at_visits`` gives.
     """
 
-    coefficients: Coefficients
+    coefficients: Deferred[Coefficients] = Deferred(MISSING)
     nodes: Floats
     covariance: Floats
     noise: Floats
     wiggles: Floats
     shared: Floats | None = None
-    parameters: float = np.nan
-    rough: bool = False
+    parameters: Deferred[float] = Deferred(np.nan)
+    rough: Deferred[bool] = Deferred(False)
     bounds: tuple[float, float] = (-np.inf, np.inf)
     visits: Deferred[Floats | None] = Deferred()
 

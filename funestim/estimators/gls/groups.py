@@ -31,7 +31,9 @@ PRIOR_POINTS = 10  # Their worth of belief that a group scatters as the others d
 def departures(groups: Sequence[Curves], mean: Coefficients, nodes: Floats) -> list[Coefficients]:
     """Each group's mean less the ``mean`` of all, on the ``nodes`` of that model."""
     even = [replace(x, times=np.interp(x.times, nodes, NODES)) for x in groups]
-    around = [x.with_values(x.values - mean.at_points(y)) for x, y in zip(even, groups, strict=True)]
+    around = [
+        x.with_values(x.values - mean.at_points(y)) for x, y in zip(even, groups, strict=True)
+    ]
     some = around[:: -(-len(around) // ENOUGH_GROUPS)]
     weights = _Weights.of(_joined(list(map_in_order(_roughly_centred, some))), _joined(even))
     return [replace(each, nodes=nodes) for each in map_in_order(weights.departure, around)]

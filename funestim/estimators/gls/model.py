@@ -1,7 +1,7 @@
 """Fitting the coefficients, the covariance and the noise in turn. docs/gls.md has the formulas."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from funestim.estimators.gls.detail import FINE_NODES, needs_detail
 from funestim.estimators.gls.equations import Equations
 from funestim.estimators.gls.events import Pile
 from funestim.estimators.gls.fitted import Coefficients, MixedModel
+from funestim.estimators.gls.later import Later
 from funestim.estimators.gls.likelihood import CovarianceFit, Likelihood
 from funestim.estimators.gls.sandwich import with_error
 from funestim.estimators.gls.start import Start
@@ -50,7 +51,8 @@ def fit(
     """The model of curves on [0, 1].
 
     ``design`` has a row for each curve: a one, then its covariates. With ``serial``, the units are
-    a sequence. Unless they must be ``even``, the nodes follow crowded times if that fits far better.
+    a sequence. Unless they must be ``even``, the nodes follow crowded times where that fits far
+    better.
     """
     design = np.ones((len(curves), 1)) if design is None else design
     if (curves.values == curves.values[0]).all():
@@ -65,7 +67,7 @@ def fit(
     # Time is warped linearly within each cell, so the fit stays linear between its nodes.
     warped = replace(curves, times=np.interp(curves.times, nodes, NODES))
     model, deviance = _fit(warped, design, serial)
-    if not deviance < even_deviance - CLEAR_GAIN:
+    if not deviance() < even_deviance() - CLEAR_GAIN:
         return usual
     own = np.interp(model.coefficients.nodes, NODES, nodes)
     if model.visits is not None:
@@ -73,7 +75,7 @@ def fit(
     return replace(model, coefficients=replace(model.coefficients, nodes=own), nodes=nodes)
 
 
-def _fit(curves: Curves, design: Floats, serial: bool) -> tuple[MixedModel, float]:
+def _fit(curves: Curves, design: Floats, serial: bool) -> tuple[MixedModel, Callable[[], float]]:
     """The model on even nodes, and its deviance in the values' own unit."""
     back = _orthonormaliser(design)
     design, units = design @ back, units_of(curves)
@@ -103,14 +105,13 @@ def _fit(curves: Curves, design: Floats, serial: bool) -> tuple[MixedModel, floa
             equations = Equations(Likelihood(curves, residuals, nodes), design, units, *fine)
         else:
             equations = Equations(likelihood, design, units, split, noise, best.scores)
-        solution = Solution(equations, mean)
-        mean, explained = solution.values, solution.explained
-        if abs(explained) < care.mean:
+        solution = Later(Solution, equations, mean)  # A covariance seldom needs it.
+        if equations.most_explained < care.mean or abs(solution().explained) < care.mean:
             break
+        mean = solution().values
 
     scale, subjects = start.scale, bool(len(split.shares))
-    coefficients = with_error(solution, scale * back, serial, bool(pile))
-    coefficients.values[0] += start.level
+    coefficients = solution.then(with_error, scale * back, start.level, serial, bool(pile))
     plain = len(mean) == 1 and not (subjects or serial or pile) and curves.errors is None
     covariance = scale**2 * (split.total if subjects else _final_covariance(best, design))
     model = MixedModel(
@@ -120,12 +121,13 @@ def _fit(curves: Curves, design: Floats, serial: bool) -> tuple[MixedModel, floa
         scale**2 * noise,
         unresolved_variance(covariance) * 6 * np.mean(across * (1 - across)),
         scale * split.shared if subjects else None,
-        float(np.vdot(solution.gain, equations.precision)),
-        solution.rough,
+        solution.then(getattr, "parameters"),
+        solution.then(getattr, "rough"),
         pile.bounds if pile else (-np.inf, np.inf),
-        partial(at_visits, coefficients, _own_copy(given)) if plain else None,
+        coefficients.then(at_visits, _own_copy(given)) if plain else None,
     )
-    return model, float(best.scores.deviance - explained + 2 * len(residuals) * np.log(scale))
+    deviance = best.scores.deviance + 2 * len(residuals) * np.log(scale)
+    return model, lambda: float(deviance - solution().explained)
 
 
 def _own_copy(curves: Curves) -> Curves:

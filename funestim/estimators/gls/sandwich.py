@@ -1,14 +1,14 @@
 """The covariance of the coefficients' errors: a sum over independent units, plus the bias."""
 
-from functools import cached_property, partial
+from operator import getitem
 
 import numpy as np
 
 from funestim.core.arrays import Floats, Ints
-from funestim.core.threads import one_blas_thread
 from funestim.estimators.gls.coefficients import Solution
 from funestim.estimators.gls.equations import Equations
 from funestim.estimators.gls.fitted import Coefficients
+from funestim.estimators.gls.later import Later
 from funestim.estimators.gls.subjects import by_unit
 
 MOST_LEVERAGE = 0.9  # Beyond it a unit's residual says nothing of its error.
@@ -17,28 +17,16 @@ FEWEST_WAVES = 4  # Fewer would leave a sequence's interval with no use.
 TINY = 1e-100  # Stands for a variance of 0 in a divisor.
 
 
-def with_error(solution: Solution, back: Floats, serial: bool, piled: bool) -> Coefficients:
-    """The coefficients ``back`` @ β."""
-    later = _Once(partial(errors_of, solution, back, serial, piled))
-    errors = (partial(later.part, i) for i in range(3))
-    return Coefficients(solution.equations.likelihood.nodes, back @ solution.estimate, *errors)
+def with_error(
+    solution: Solution, back: Floats, level: float, serial: bool, piled: bool
+) -> Coefficients:
+    """The coefficients ``back`` @ β, with a ``level`` added to the mean."""
+    values, errors = back @ solution.estimate, Later(errors_of, solution, back, serial, piled)
+    values[0] += level
+    parts = (errors.then(getitem, i) for i in range(3))
+    return Coefficients(solution.equations.likelihood.nodes, values, *parts)
 
 
-class _Once:
-    """Unlike ``functools.cache``, it can be pickled."""
-
-    def __init__(self, find: partial[tuple[Floats, ...]]) -> None:
-        self._find = find
-
-    @cached_property
-    def _found(self) -> tuple[Floats, ...]:
-        return self._find()
-
-    def part(self, which: int) -> Floats:
-        return self._found[which]
-
-
-@one_blas_thread()
 def errors_of(solution: Solution, back: Floats, serial: bool, piled: bool) -> tuple[Floats, ...]:
     """The ``error``, ``freedom`` and ``skew`` of those coefficients."""
     equations, change = solution.equations, solution.change

@@ -74,6 +74,8 @@ def _binned_residuals(times: Floats, values: Floats, columns: Floats) -> Floats:
     width = len(columns)
     count = int(np.clip(len(values) // (POINTS_A_BIN * width), 1, len(NODES) - 1))
     bins = nearest(times, count)
-    sums = np.array([[np.bincount(bins, x * y, count) for x in columns] for y in (*columns, values)]).T
+    sums = np.array(
+        [[np.bincount(bins, x * y, count) for x in columns] for y in (*columns, values)]
+    ).T
     fitted = np.linalg.pinv(sums[..., :-1], hermitian=True) @ sums[..., -1:]
     return values - (columns * fitted[..., 0].T.take(bins, axis=1)).sum(axis=0)

@@ -6,12 +6,14 @@ The first two terms are a random line. The amplitude a and the clock's speed w�
 splines. H runs from very rough paths, through Brownian ones at 1/2, to analytic ones at 1.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import expit
 
 from funestim.core.arrays import Floats
+from funestim.core.compiled import compiled
 from funestim.estimators.gls import noise
 from funestim.estimators.gls.basis import NODES, midpoints, waves
 from funestim.estimators.gls.descent import Point, Preconditioner, minimise
@@ -39,7 +41,7 @@ PRIOR = SeriesPrior(
 )
 
 _AT_NODES, _IN_CELLS = waves(NODES, TERMS), waves(midpoints(NODES), TERMS)
-_ONES = np.ones((len(NODES), len(NODES)))
+_ONES, _HALVES = np.ones((len(NODES), len(NODES))), np.full((len(NODES), 1), 0.5)
 _FEW = slice(None, None, 4)  # The nodes for the curvature, which only guides the descent.
 _FROM_FEW = interpolate(np.eye(len(NODES[_FEW])), NODES[_FEW], NODES)
 
@@ -58,30 +60,24 @@ class ParametricCovariance:
     @classmethod
     def at(cls, parameters: Floats) -> "ParametricCovariance":
         """The member of the family with these parameters."""
-        constant, power = np.exp(parameters[0]), 2 * expit(parameters[3])
-        arm, spread = NODES - parameters[1], np.exp(parameters[2])
-        line = spread * arm * arm[:, None]
+        constant, power = math.exp(parameters[0]), 2 * expit(parameters[3])
+        arm, spread = NODES - parameters[1], math.exp(parameters[2])
         amplitude = np.exp(_AT_NODES @ parameters[AMPLITUDE])
         ticks = np.exp(_IN_CELLS @ parameters[SPEED]) / len(_IN_CELLS)
-        clock_slopes = np.zeros_like(_AT_NODES)
-        clock_slopes[1:] = np.cumsum(ticks[:, None] * _IN_CELLS, axis=0)
-        clock = clock_slopes[:, 0]  # The constant term scales the clock.
-
-        lag = clock[:, None] - clock + 1e-100  # So that its logarithm is finite.
-        log_lag = np.log(np.abs(lag))
-        decay = np.exp(np.minimum(power * log_lag, np.log(MAX_DECAY)))
-        np.fill_diagonal(decay, 0)
-        varying = np.exp(-decay) * amplitude * amplitude[:, None]
-        falling = varying * decay
-        ones = np.ones((len(NODES), 1))
+        clock_slopes = np.zeros(_AT_NODES.shape)
+        np.cumsum(ticks[:, None] * _IN_CELLS, axis=0, out=clock_slopes[1:])
+        clock = clock_slopes[:, 0].copy()  # The constant term scales the clock.
+        matrices = np.empty((5, len(NODES), len(NODES)))
+        _entries(constant, spread, arm, amplitude, clock, power, matrices)
+        covariance, line, varying, by_power, by_clock = matrices
         derivatives = [
-            (_ONES, np.column_stack([ones * (constant / 2), -spread * arm])),
-            (line, ones / 2),
-            (falling * log_lag, ones * (power * (power - 2) / 4)),
+            (_ONES, np.array([_ONES[0] * (constant / 2), -spread * arm]).T),
+            (line, _HALVES),
+            (by_power, _HALVES * (power * (power - 2) / 2)),
             (varying, _AT_NODES),
-            (falling / lag, -power * clock_slopes),
+            (by_clock, -power * clock_slopes),
         ]
-        return cls(constant + line + varying, derivatives)
+        return cls(covariance, derivatives)
 
     def slope(self, covariance_slope: Floats) -> Floats:
         """The chain rule from a derivative in Σ₀ to one in the parameters."""
@@ -90,8 +86,37 @@ class ParametricCovariance:
     def curvature(self, precision: Floats) -> Floats:
         """tr(P ∂Σ₀ P ∂Σ₀): the deviance's expected Hessian for one curve of precision P."""
         halves = np.vstack([f[_FEW].T[..., None] * d[_FEW, _FEW] for d, f in self.derivatives])
-        products = (halves + halves.mT) @ (_FROM_FEW @ precision @ _FROM_FEW.T)
+        slopes, precision = halves + halves.mT, _FROM_FEW @ precision @ _FROM_FEW.T
+        products = (slopes.reshape(-1, len(precision)) @ precision).reshape(slopes.shape)
         return products.reshape(len(halves), -1) @ products.mT.reshape(len(halves), -1).T
+
+
+@compiled
+def _entries(
+    constant: float,
+    spread: float,
+    arm: Floats,
+    amplitude: Floats,
+    clock: Floats,
+    power: float,
+    out: Floats,
+) -> None:
+    """Σ₀, its line, its last term, and but for factors that term's slopes in power and lag."""
+    for s in range(len(arm)):
+        for t in range(s):  # In a loop of its own, no power waits for its logarithm.
+            out[0, s, t] = np.log(clock[s] - clock[t] + 1e-100)
+        for t in range(s):
+            out[1, s, t] = np.exp(min(power * out[0, s, t], np.log(MAX_DECAY)))
+        out[0, s, s] = out[1, s, s] = 0.0
+        for t in range(s + 1):
+            log_lag, decay = out[0, s, t], out[1, s, t]
+            line, varying = spread * arm[s] * arm[t], np.exp(-decay) * amplitude[s] * amplitude[t]
+            by_lag = varying * decay / (clock[s] - clock[t] + 1e-100)
+            out[0, s, t] = out[0, t, s] = constant + line + varying
+            out[1, s, t] = out[1, t, s] = line
+            out[2, s, t] = out[2, t, s] = varying
+            out[3, s, t] = out[3, t, s] = varying * decay * log_lag
+            out[4, s, t], out[4, t, s] = by_lag, -by_lag
 
 
 def first_guess(variance: float, noise_variance: float) -> Floats:

@@ -22,14 +22,14 @@ NAMED_STRETCHES = 4
 
 
 class Recorded(NamedTuple):
-    """The ``spread`` of the values as they were recorded, and the size of an ``event`` among them."""
+    """The ``spread`` of the recorded values, and the size of an ``event`` among them."""
 
     spread: float
     event: float
 
     @classmethod
     def of(cls, values: Floats, compared: bool = False) -> "Recorded":
-        """Groups that are ``compared`` are smoothed alike, so each is judged on the range of all."""
+        """Groups that are ``compared`` are smoothed alike, so the range of all counts."""
         return cls(np.ptp(values) if compared else values.std(), _event(values))
 
 
@@ -71,12 +71,13 @@ def missed_times(
     times, units = curves.to_unit(curves.times).clip(0, 1), units_of(curves)
     if serial:  # Long blocks of a sequence are nearly independent.
         units = units * FEWEST_IN_SEQUENCE // (units.max() + 1)
-    bins = binned(times, min(len(curves), BIN_POINTS))
+    bins = binned(times, min(len(curves), BIN_POINTS), order := curves.time_order)
     nodes = DEFAULT_GRID  # The estimate there is usually at hand.
     # A miss may be the fault of interpolation, so it is confirmed at its own times.
     for _ in range(2):
         mean = mean_at(nodes)
-        residuals = curves.values - np.interp(times, nodes, mean)
+        residuals = curves.values.copy()
+        residuals[order] -= np.interp(times[order], nodes, mean)  # In order, none needs a search.
         if not (known := np.isfinite(residuals)).any():
             return ""
         mean = mean[np.isfinite(mean)]

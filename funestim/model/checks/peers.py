@@ -68,6 +68,7 @@ class Peers(Regression):
 
 def _bins(times: Floats, count: int, width: int = 1) -> Ints:
     """Bins so narrow that the mean is straight in each: one visit, or part of ``count`` curves."""
-    if len(times) >= FEWEST_IN_BIN * width * len(np.unique(times)):
-        return binned(times, 1)
-    return binned(times, width * int(np.clip(count // 3, FEWEST_IN_BIN, BIN_POINTS)))
+    order = np.argsort(times)
+    if len(times) >= FEWEST_IN_BIN * width * (np.count_nonzero(np.diff(times[order])) + 1):
+        return binned(times, 1, order)
+    return binned(times, width * min(max(count // 3, FEWEST_IN_BIN), BIN_POINTS), order)
