@@ -33,6 +33,16 @@ COMPARISONS = [
     [Design(20, "dense", "smooth", span=(0, 0.7)), Design(30, "dense", "smooth", span=(0.2, 1))],
     _groups("sparse", "smooth", (15, 1), (30, 2), (15, 1), (20, 0.5)),
 ]
+MANY_GROUPS = [
+    _groups("sparse", "smooth", *[(15, 1)] * 12),
+    _groups("sparse", "smooth", *[(5, 1)] * 12),
+    _groups("sparse", "smooth", *[(15, 3), (30, 1), (15, 0.3)] * 4),
+    _groups("sparse", "rough", (60, 2), *[(15, 1)] * 11, mean="peak"),
+    _groups("dense", "skewed", *[(10, 1)] * 12),
+    _groups("grid", "smooth", *[(10, 1), (10, 3)] * 6),
+    _groups("visits", "rough", *[(15, 1)] * 12, mean="dose"),
+    _groups("snippets", "smooth", *[(20, 1)] * 12),
+]
 SLOPES = [
     Design(100, "sparse", "smooth", "line"),
     Design(100, "sparse", "smooth", "sine"),
@@ -48,7 +58,7 @@ SLOPES = [
 ]
 
 
-def difference_rows(replications: int, seed: int) -> Rows:
+def difference_rows(replications: int, seed: int, comparisons: Any = COMPARISONS) -> Rows:
     """The test's level; and, on a quarter as many data sets, the band around a true difference."""
 
     def bump(t: Floats) -> Floats:
@@ -58,7 +68,7 @@ def difference_rows(replications: int, seed: int) -> Rows:
         parts = [designs[0].draw(rng), *(design.draw(rng, shift) for design in designs[1:])]
         return fe.compare_groups(pool({str(i): p for i, p in enumerate(parts)}))
 
-    for index, designs in enumerate(COMPARISONS):
+    for index, designs in enumerate(comparisons):
         rng = np.random.default_rng([seed, index])
         equal = [compare(designs, rng, np.zeros_like) for _ in range(replications)]
         apart = [compare(designs, rng, bump) for _ in range(replications // 4)]
@@ -71,6 +81,24 @@ def difference_rows(replications: int, seed: int) -> Rows:
             "Power": percent(power),
         }
         yield name_of(designs[0]), cells
+
+
+def many_groups_rows(replications: int, seed: int) -> Rows:
+    """The same for more groups than one model holds; and real days, in groups drawn at random."""
+    yield from difference_rows(replications, seed, MANY_GROUPS)
+    rng, days = np.random.default_rng(seed), fe.load_voltage().to_numpy()
+    for count in (12, 70):
+        least = []
+        for _ in range(replications):
+            minutes = np.array([rng.choice(days.shape[1], 15, replace=False) for _ in days])
+            values, groups = (
+                np.take_along_axis(days, minutes, 1),
+                rng.permutation(len(days)) % count,
+            )
+            found = fe.compare_groups(fe.Curves.from_lists(minutes / 60, values, group=groups))
+            least.append(min(each.p_value for each in found))
+        cells = {"Groups": f"{count} at random", "Level": percent(np.array(least) < 0.05)}
+        yield "voltage days, 15 minutes of each", cells
 
 
 def _holds(limits: Any, truth: Floats) -> Any:
@@ -107,6 +135,7 @@ def derivative_rows(replications: int, seed: int) -> Rows:
 PARTS = {
     **checks.PARTS,
     "difference": (difference_rows, 400),
+    "groups": (many_groups_rows, 200),
     "derivative": (derivative_rows, 60),
 }
 

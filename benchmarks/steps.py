@@ -23,7 +23,6 @@ from funestim.simulation.sampling import dataset_seed, simulate
 
 CELLS = list(product((50, 100, 200), (20, 30, 40, 50)))
 PAPERS = ("gkp", "cy", "zw")
-GROUPS = 100
 
 
 def apart(curves: fe.Curves, methods: tuple[str, ...]) -> None:
@@ -80,7 +79,7 @@ CASES: dict[str, tuple[Callable[[], list[fe.Curves]], Callable[[fe.Curves], Any]
     "voltage": (voltage_days, partial(fitted, methods=("gls",)), 2),
     "many": (many, lambda curves: fe.fit(curves), 2),
     "robust": (many, lambda curves: fe.fit(curves, robust=True), 2),
-    "groups": (partial(groups, GROUPS), lambda curves: fe.compare_groups(curves), 2),
+    "groups": (partial(groups, 2000), lambda curves: fe.compare_groups(curves), 2),
 }
 
 

@@ -8,7 +8,7 @@ from statistics import median
 import numpy as np
 import pandas as pd
 
-from benchmarks.steps import CASES, GROUPS
+from benchmarks.steps import CASES
 from benchmarks.timing import Row
 from benchmarks.trees import CORES, FIRST, SECOND, Target, Tree
 
@@ -23,9 +23,7 @@ CALLS = {
     "voltage": Target("`gls` on the 708 × 1440 voltage days", "s", SECOND, 1 / 0.4),
     "many": Target("`fit` of 50,000 curves of 20 points", "s", SECOND, 8 / 4),
     "robust": Target("The same, robust", "s", SECOND, 21 / 10),
-    "groups": Target(
-        f"`compare_groups`, on {GROUPS} groups in place of 2,000", "s", SECOND, 84 / 20
-    ),
+    "groups": Target("`compare_groups` on 2,000 groups", "s", SECOND, 84 / 20),
 }
 ONCE = ("many", "robust", "groups")  # They take long enough to average over the machine's moods.
 SHORT_TURNS = 3  # In a round, for the cases of a few milliseconds.

@@ -47,8 +47,8 @@ def inlined(function: F) -> F:
 
 def helper(function: F) -> F:
     """Compile a part of a ``vectorised`` function that Python never calls. That is quicker."""
-    options = {"fastmath": _REORDERED, "error_model": "numpy", "no_cpython_wrapper": True}
-    return numba.njit(no_cfunc_wrapper=True, **options)(function)
+    options: Any = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(fastmath=_REORDERED, error_model="numpy", **options)(function)
 
 
 def _compile(function: F, **options: Any) -> F:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
-from threading import Lock
+from threading import Lock, local
 from typing import Any, TypeVar
 
 from threadpoolctl import OpenBLASController, ThreadpoolController
@@ -15,7 +15,7 @@ from funestim.core.errors import InputError
 T = TypeVar("T")
 R = TypeVar("R")
 
-_LOCK = Lock()
+_LOCK, _THREAD = Lock(), local()
 _LIMITS: list[Any] = []  # The first knows the limits to go back to.
 
 
@@ -33,13 +33,18 @@ def thread_count() -> int:
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Sums are then rounded alike on any number of cores, and small matrices wait for no thread."""
+    if getattr(_THREAD, "limited", False):
+        yield
+        return
     shared, own = _blas()
     with _controlling():
         _LIMITS.append(shared.limit(limits=1))
     try:
         with own.limit(limits=1):
+            _THREAD.limited = True
             yield
     finally:
+        _THREAD.limited = False
         with _controlling():
             limit = _LIMITS.pop()
             if not _LIMITS:  # Only the last thread to leave may lift the process's limit.

@@ -99,7 +99,7 @@ def compared(checks: Checks, grid: Any, level: float, family: int = 1) -> tuple[
             effect = replace(effect, grid=fit.units.grid(grid, MAX_TESTED_GRID)[0])
         values = {field.name: getattr(effect, field.name) for field in fields(effect)}
         values |= {"group": list(pair)[1], "reference": first, "contradictions": warnings_in(notes)}
-        results.append(Difference(**values | {"notes": notes}))
+        results.append(replace(Difference(**values), notes=notes))
     return tuple(results)
 
 

@@ -79,7 +79,7 @@ class Solution:
         precision, shrunk = self._precision, self._ideal.copy()
         mean = shrunk[: self.means * self.values.shape[1]]
         seen, restored = mean @ precision, mean @ self._residual
-        chance = CHANCE * np.vdot(seen - seen @ self.gain @ precision, mean)
+        chance = CHANCE * (np.vdot(seen, mean) - np.vdot(seen @ self.gain, seen))
         mean *= 1 - self._posteriors[0].loose * chance / max(chance, restored @ restored, 1e-300)
         return shrunk
 

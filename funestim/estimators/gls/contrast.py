@@ -185,6 +185,6 @@ def _normals(size: int) -> tuple[Floats, np.random.Generator]:
     return rng.standard_normal((DRAWS, size)), rng
 
 
-def _edgeworth(quantile: Floats) -> Floats:
+def _edgeworth(quantile: Floats | float) -> Floats | float:
     """How far skew moves a quantile of a studentised mean, to first order."""
     return (2 * quantile**2 + 1) / 6

@@ -6,6 +6,7 @@ identity gives both from the systems of single curves.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg.lapack import dposv
 
 from funestim.core.arrays import Floats, Ints
@@ -90,7 +91,7 @@ class Equations:
         return gradients - (self._links @ scores[self.units])[..., 0]
 
 
-def _blocks(factors: Floats, block: Floats) -> Floats:
+def _blocks(factors: NDArray[np.floating], block: Floats) -> Floats:
     """Kronecker's product of two square matrices."""
     return (factors[:, None, :, None] * block[:, None]).reshape(len(factors) * len(block), -1)
 

@@ -23,7 +23,8 @@ def bounds_of(values: Floats) -> tuple[float, float]:
     at_low, at_high = values == low, values == high
     if (low, high) == (0, 1) and (at_low | at_high).all():
         return low, high
-    return low if at_low.mean() > PILE else -np.inf, high if at_high.mean() > PILE else np.inf
+    piles = [np.count_nonzero(x) / len(values) > PILE for x in (at_low, at_high)]
+    return low if piles[0] else -np.inf, high if piles[1] else np.inf
 
 
 @dataclass(frozen=True, eq=False)

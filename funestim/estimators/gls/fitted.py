@@ -1,5 +1,8 @@
 """What a fit leaves: plain arrays and numbers on [0, 1]."""
 
+# mypy: disable-error-code="misc"
+# It takes a field that is ``Deferred`` for one that has a default.
+
 from dataclasses import MISSING, dataclass, replace
 from functools import cached_property
 

@@ -14,6 +14,7 @@ from funestim.core.compiled import helper, vectorised
 from funestim.core.quads import fourfold, inverse_root, load, quad, spread, store, totals
 
 LANES = 4
+_signed: Any = np.int64
 # The quads that each row has in the scratch space. The first four are the panel of ``_invert``.
 # For each lane, two weigh the corners. Their count is odd, which spreads them over the cache.
 _SCALE, _NOISE, _Y, _ALPHA, _ACROSS, _DOWN, _QUADS = 4, 5, 6, 7, 8, 12, 17
@@ -52,7 +53,7 @@ def solve(
             store(corner_sums, s, t, fourfold(0.0))
 
     for first in range(0, len(leaders) - 1, LANES):
-        size = most = np.int64(0)  # A literal would have the helpers compiled twice.
+        size = most = _signed(0)  # A literal would have the helpers compiled twice.
         for lane in range(LANES):
             begins[lane] = counts[lane] = copies[lane] = 0
             if first + lane < len(leaders) - 1:

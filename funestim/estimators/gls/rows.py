@@ -4,6 +4,7 @@ A curve is a few *rows*. A row observes ``left · x[cell] + right · x[cell + 1]
 x holds the curve's values at the nodes.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,11 +13,13 @@ from numpy.typing import NDArray
 from funestim.core.arrays import Bools, Floats, Ints
 from funestim.core.compiled import compiled
 from funestim.core.curves import Curves
+from funestim.core.threads import map_in_order
 from funestim.smoothing.interpolation import locate
 
 Places = tuple[Ints, Floats]  # The cell of each time, and how far across it lies.
 
 FEW_POINTS = 20  # Curves of no more points are not worth the time to compile their rotations.
+THREAD_POINTS = 200_000  # Rotated at a time. Fixed, so that sums do not depend on the threads.
 
 
 class Rows(NamedTuple):
@@ -35,8 +38,12 @@ def compress(
     """The rows, curve by curve in ``order``; each curve's start; what :func:`_rotate` leaves."""
     (cells, across), counts = places or locate(nodes, curves.times), curves.counts[order]
     if curves.errors is None and counts.max() > FEW_POINTS:
-        found = _rotate(cells, across, np.array(values), curves.offsets, order, len(nodes))
-        return Rows(*found[:3], np.zeros(len(found[0])), found[3]), *found[4:]
+        rotate = partial(_rotate, cells, across, np.array(values), curves.offsets, len(nodes))
+        parts = map_in_order(rotate, np.array_split(order, 1 + len(cells) // THREAD_POINTS))
+        *columns, spare_counts, spare_squares = zip(*parts, strict=True)
+        cells, left, right, values, sizes = map(np.concatenate, columns)
+        rows = Rows(cells, left, right, np.zeros(len(cells)), values)
+        return rows, np.append(0, sizes.cumsum()), np.sum(spare_counts, 0), np.sum(spare_squares, 0)
     starts, nothing = np.append(0, counts.cumsum()), np.zeros(len(nodes) - 1)
     points = np.repeat(curves.offsets[order] - starts[:-1], counts) + np.arange(len(cells))
     known = np.zeros(len(cells)) if curves.errors is None else curves.errors[points] ** 2
@@ -60,24 +67,25 @@ def _average(rows: Rows, starts: Ints) -> tuple[Rows, Ints]:
 
 @compiled
 def _rotate(
-    cells: Ints, across: Floats, values: Floats, offsets: Ints, order: Ints, node_count: int
+    cells: Ints, across: Floats, values: Floats, offsets: Ints, node_count: int, order: Ints
 ) -> tuple[Ints, Floats, Floats, Floats, Ints, Floats, Floats]:
     """Rotate each curve's points into at most one row per node.
 
     Givens rotations keep white noise white. What they leave over is pure noise, which is returned
-    as a count and a sum of squares for each cell. Curves come out in the given ``order``. A row
-    that passes to the next cell takes that cell's noise variance, which is all but the same.
+    as a count and a sum of squares for each cell. Curves come out in the given ``order``, with
+    their counts of rows. A row that passes to the next cell takes that cell's noise variance, which
+    is all but the same.
     """
     size = 0
     for curve in order:
         size += min(offsets[curve + 1] - offsets[curve], node_count)
     row_cells = np.empty(size, np.int64)
     left, right, rotated = np.empty(size), np.empty(size), np.empty(size)
-    starts = np.zeros(len(order) + 1, np.int64)
+    sizes = np.zeros(len(order), np.int64)
     spare_counts, spare_squares = np.zeros(node_count - 1), np.zeros(node_count - 1)
     end = 0
     for position in range(len(order)):
-        curve = order[position]
+        curve, start = order[position], end
         current, used = -2, 0  # The cell in hand, and how many of the last rows belong to it.
         for point in range(offsets[curve], offsets[curve + 1]):
             cell = cells[point]
@@ -88,15 +96,17 @@ def _rotate(
                     row_cells[end - 1], left[end - 1], right[end - 1] = cell, right[end - 1], 0.0
                 current = cell
             a, b, y = 1 - across[point], across[point], values[point]
-            for step in range(used):
-                row = end - used + step
-                kept, removed = (left[row], a) if step == 0 else (right[row], b)
-                norm = np.sqrt(kept * kept + removed * removed)
-                if norm > 0:
-                    cos, sin = kept / norm, removed / norm
-                    left[row], a = cos * left[row] + sin * a, 0.0
-                    right[row], b = cos * right[row] + sin * b, cos * b - sin * right[row]
-                    rotated[row], y = cos * rotated[row] + sin * y, cos * y - sin * rotated[row]
+            row = end - used
+            norm = np.sqrt(left[row] * left[row] + a * a) if used else 0.0
+            if norm > 0:
+                cos, sin, left[row], a = left[row] / norm, a / norm, norm, 0.0
+                right[row], b = cos * right[row] + sin * b, cos * b - sin * right[row]
+                rotated[row], y = cos * rotated[row] + sin * y, cos * y - sin * rotated[row]
+            row += 1
+            norm = np.sqrt(right[row] * right[row] + b * b) if used == 2 else 0.0
+            if norm > 0:
+                cos, sin, right[row] = right[row] / norm, b / norm, norm
+                rotated[row], y = cos * rotated[row] + sin * y, cos * y - sin * rotated[row]
             if used == 2:
                 spare_counts[cell] += 1
                 spare_squares[cell] += y * y
@@ -104,13 +114,13 @@ def _rotate(
                 row_cells[end], left[end], right[end], rotated[end] = cell, a, b, y
                 end += 1
                 used += 1
-        starts[position + 1] = end
+        sizes[position] = end - start
     return (
         row_cells[:end],
         left[:end],
         right[:end],
         rotated[:end],
-        starts,
+        sizes,
         spare_counts,
         spare_squares,
     )

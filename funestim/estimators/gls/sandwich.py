@@ -1,6 +1,6 @@
 """The covariance of the coefficients' errors: a sum over independent units, plus the bias."""
 
-from operator import getitem
+from operator import itemgetter
 
 import numpy as np
 
@@ -23,7 +23,7 @@ def with_error(
     """The coefficients ``back`` @ β, with a ``level`` added to the mean."""
     values, errors = back @ solution.estimate, Later(errors_of, solution, back, serial, piled)
     values[0] += level
-    parts = (errors.then(getitem, i) for i in range(3))
+    parts = (errors.then(itemgetter(i)) for i in range(3))
     return Coefficients(solution.equations.likelihood.nodes, values, *parts)
 
 

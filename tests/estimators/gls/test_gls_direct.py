@@ -28,6 +28,7 @@ DESIGNS = {
     "several points a cell": lambda: brownian.random_times(3, 400),
     "common": lambda: [np.linspace(0, 1, 26)] * 5,
     "some alike": lambda: [NODES[::9]] * 3 + brownian.random_times(6, 12) + [NODES[::7]] * 2,
+    "every length": lambda: [brownian.random_times(1, size)[0] for size in range(1, 14)],
     "repeated times": lambda: [np.repeat(t, 3) for t in brownian.random_times(4, 6)],
 }
 
@@ -64,6 +65,8 @@ def test_the_likelihood_and_its_sums(curves, noise):
     gradients = np.array([b.T @ np.linalg.solve(v, y) for b, v, y in systems(curves, noise)])
     precision = sum(b.T @ np.linalg.solve(v, b) for b, v, _ in systems(curves, noise))
     assert scores.deviance == pytest.approx(deviance(curves, noise), rel=1e-9)
+    squares = sum(y @ np.linalg.solve(v, y) for _, v, y in systems(curves, noise))
+    assert scores.squares == pytest.approx(squares, rel=1e-9)
     assert_allclose(scores.gradients, gradients, atol=1e-8)
     assert_allclose(scores.outer, gradients.T @ gradients, atol=1e-7)
     assert_allclose(scores.precision, precision, atol=1e-8)
@@ -88,6 +91,35 @@ def test_conditional_curves(curves, noise):
         left = onto @ COVARIANCE @ onto.T - cross @ np.linalg.solve(v, cross.T)
         assert_allclose(means[i], cross @ np.linalg.solve(v, y), atol=1e-9)
         assert_allclose(variances[i], np.diag(left), atol=1e-9)
+
+
+def test_a_system_that_is_no_covariance_has_no_deviance(curves, noise):
+    likelihood = Likelihood(curves, curves.values, NODES)
+    assert np.isnan(likelihood.scores(-COVARIANCE, noise).deviance)
+    assert np.isfinite(likelihood.scores(COVARIANCE, noise).slope).all()
+
+
+def test_rotating_in_parts_changes_nothing(monkeypatch):
+    curves, noise = brownian.curves(9, 300), np.full(100, 0.05)
+    monkeypatch.setattr("funestim.estimators.gls.rows.THREAD_POINTS", 200)
+    scores = Likelihood(curves, curves.values, NODES).scores(COVARIANCE, noise)
+    assert scores.deviance == pytest.approx(deviance(curves, noise), rel=1e-9)
+
+
+def test_the_target_family_has_the_stated_formula():
+    parameters = np.zeros(target.SPEED.stop)
+    parameters[:4] = np.log(2), 0.3, np.log(3), np.log(0.4 / 0.6)
+    parameters[[target.AMPLITUDE.start, target.SPEED.start]] = np.log([0.5, 4])
+    s, t = NODES[:, None], NODES
+    expected = 2 + 3 * (s - 0.3) * (t - 0.3) + 0.25 * np.exp(-(np.abs(4 * (s - t)) ** 0.8))
+    assert_allclose(target.ParametricCovariance.at(parameters).covariance, expected, rtol=1e-12)
+
+
+def test_a_covariance_needs_no_search_for_the_mean(monkeypatch):
+    curves = brownian.curves(100, 30)
+    expected = fe.fit(curves).covariance().values
+    monkeypatch.setattr("funestim.estimators.gls.model.Solution", lambda *_: pytest.fail())
+    assert (fe.estimate_covariance(curves, method="gls").values == expected).all()
 
 
 def test_the_target_family_has_the_stated_derivatives():
@@ -127,6 +159,9 @@ def test_the_mean_is_the_posterior_averaged_over_strengths():
     expected = np.average(fits, axis=0, weights=np.exp(evidences - np.max(evidences)))
     path = StrengthPath.of(precision, precision @ seen, np.linalg.cholesky(kernel))
     assert_allclose(average(precision, precision @ seen, [path]).values, expected, atol=1e-7)
+    tripled = StrengthPath.of(precision, 3 * precision @ seen, np.linalg.cholesky(kernel))
+    assert_allclose(path.times(3).evidence, tripled.evidence)
+    assert_allclose(path.times(3).coefficients, tripled.coefficients, atol=1e-12)
 
 
 def test_completion_recovers_a_markov_covariance():
