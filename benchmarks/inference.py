@@ -95,7 +95,8 @@ def many_groups_rows(replications: int, seed: int) -> Rows:
                 np.take_along_axis(days, minutes, 1),
                 rng.permutation(len(days)) % count,
             )
-            found = fe.compare_groups(fe.Curves.from_lists(minutes / 60, values, group=groups))
+            curves = fe.Curves.from_lists(minutes / 60, values, group=groups)
+            found = fe.compare_groups(curves[rng.permutation(len(days))])
             least.append(min(each.p_value for each in found))
         cells = {"Groups": f"{count} at random", "Level": percent(np.array(least) < 0.05)}
         yield "voltage days, 15 minutes of each", cells

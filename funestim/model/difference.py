@@ -1,6 +1,6 @@
 """Differences between the means of groups: the effects of a model whose first term is the group."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -59,12 +59,11 @@ def differences(
     """Each group's mean less that of ``settings.reference``, with the level held over all."""
     require_level(level)
     others = len(set(curves.groups or ())) - 1
-    repeated = 0 < len(set(curves.subjects or ())) < len(curves)
-    if others < MOST_AT_ONCE or repeated or settings.formula is not None or settings.serial:
-        family = 1 if others < MOST_AT_ONCE else others
-        fits = fits_of(curves, settings)
-        return tuple(x for fit in fits for x in compared(Checks(fit), grid, level, family))
-    return compared(Checks(PooledFit(curves, "gls", {}, settings)), grid, level, others)
+    family = 1 if others < MOST_AT_ONCE else others
+    fits: Iterable[Fit] = fits_of(curves, settings)
+    if family > 1 and PooledFit.suits(curves, settings):
+        fits = [PooledFit(curves, "gls", {}, settings)]
+    return tuple(x for fit in fits for x in compared(Checks(fit), grid, level, family))
 
 
 def fits_of(curves: Curves, settings: Choices) -> Iterator[Fit]:
@@ -90,11 +89,12 @@ def compared(checks: Checks, grid: Any, level: float, family: int = 1) -> tuple[
     else:
         found = effects(fit, range(1, len(pairs) + 1), grids, level, spans, family)
     results, doubts = [], checks.on_result(found[0])
-    owners = {f"The group {name!r}": name for name in fit.groups}  # Of the notes that start so.
+    starts = {f"The group {name!r}: ": name for name in fit.groups}
+    owners = {x: starts[y] for x in (*fit.notes, *doubts) for y in starts if x.startswith(y)}
     for effect, pair, times in zip(found, pairs, grids, strict=True):
         own = _notes(pair, times, ~np.isnan(effect.values))
         notes = (*fit.notes, *effect.notes, *own, *doubts)
-        notes = tuple(x for x in notes if owners.get(x.partition(": ")[0], first) in pair)
+        notes = tuple(x for x in notes if owners.get(x, first) in pair)
         if not (grid is None or np.isscalar(grid)):
             effect = replace(effect, grid=fit.units.grid(grid, MAX_TESTED_GRID)[0])
         values = {field.name: getattr(effect, field.name) for field in fields(effect)}

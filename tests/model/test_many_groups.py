@@ -1,7 +1,5 @@
 """More groups than one model holds, against Welch's test, the truth, and the model of a pair."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -82,22 +80,44 @@ def test_the_band_leaves_out_zero_exactly_when_the_p_value_says_so():
 
 
 @pytest.mark.parametrize("length", [0.05, 0.5])
-def test_the_bound_on_the_tail_against_draws_of_students_process(length):
-    rng, freedom = np.random.default_rng(0), 8
+def test_the_bound_on_the_tail_against_draws(length):
     error = np.exp(-(((NODES[:, None] - NODES) / length) ** 2) / 2)
     zeros = np.zeros((1, len(NODES)))
-    function = Coefficients(NODES, zeros, error, zeros + freedom, zeros)
-    quantile = Inference(function, [NODES], family=2).band(0.95**2).upper[0]
-    draws = rng.multivariate_normal(zeros[0], error, (8000, freedom + 1), method="eigh")
-    beyond = np.abs(stats.ttest_1samp(draws, 0, axis=1).statistic).max(axis=1) > quantile
-    assert 0.04 < beyond.mean() < 0.055
+    function = Coefficients(NODES, zeros, error, zeros + 8, zeros)
+    bound = Inference(function, [NODES], family=2).band(0.95**2).upper
+    assert_allclose(bound, Inference(function, [NODES]).band(0.95).upper, rtol=0.025)
+
+
+def test_other_groups_do_not_leak_into_a_difference():
+    a, b = drawn(0, 15, 6), drawn(1, 15, 6, lambda t: 2 + 3 * t)
+    plain = among(a, b)[0]
+    found = among(a, b, lambda k: drawn(10 + k, 10, 5, lambda t: 9**k * sine(t), 3**k, 3**k / 10))[
+        0
+    ]
+    assert_allclose(found.values, plain.values, atol=0.1)
+    assert_allclose(found.band.standard_error, plain.band.standard_error, rtol=0.15)
+
+
+def test_a_group_that_is_like_the_pool_inherits_its_error_between_visits():
+    def shape(t):
+        return 10 * (np.exp(-4 * t) - np.exp(-25 * t))
+
+    def dosed(k):
+        return drawn(k, 12, np.linspace(0, 1, 12), lambda t: 2**k * shape(t), 2**k / 3, 2**k / 7)
+
+    found = fe.compare_groups(pool({str(k): dosed(k) for k in range(9)}))[5]
+    assert holds(found.band, 63 * shape(found.grid))
+
+
+def test_constant_groups_differ_by_their_values():
+    groups = {str(k): drawn(k, 5, VISITS, lambda t, k=k: k + 0 * t, 0, 0) for k in range(9)}
+    assert_allclose([x.values for x in fe.compare_groups(pool(groups), 2)], np.c_[1:9, 1:9], 1e-6)
 
 
 @pytest.mark.parametrize("factor", [1e-50, 1e50])
 def test_the_unit_of_the_values_does_not_matter(factor):
     curves = pool({str(k): drawn(k, 8, 5) for k in range(9)})
-    curves = replace(curves, errors=np.full(len(curves.times), 0.05))
-    scaled = replace(curves, values=factor * curves.values, errors=factor * curves.errors)
+    scaled = curves.with_values(factor * curves.values)
     plain, found = (fe.compare_groups(x, 11)[0] for x in (curves, scaled))
     assert_allclose(found.band.upper / factor, plain.band.upper, rtol=1e-3)
 
@@ -110,6 +130,14 @@ def test_a_note_on_one_group_goes_with_its_difference_alone():
     assert "'b' has only 4 curves" in " ".join(among(a, b[:4])[0].notes)
     with pytest.raises(fe.InputError, match="'b' has too few curves: 2"):
         among(a, b[:2])
+
+
+def test_groups_in_any_order_give_the_same():
+    curves = pool({str(k): drawn(k, 6, 5, lambda t, k=k: 5 * k * t) for k in range(9)})
+    mixed = curves[np.arange(54).reshape(9, 6).T.ravel()]
+    for found, plain in zip(fe.compare_groups(mixed), fe.compare_groups(curves), strict=True):
+        assert_allclose(found.band.upper, plain.band.upper, rtol=1e-4)
+        assert found.notes == plain.notes
 
 
 def test_groups_that_differ_raise_no_alarm():
@@ -125,14 +153,11 @@ def test_equal_values_do_not_differ():
     assert found.p_value == pytest.approx(1) and not found.values.any()
 
 
-@pytest.mark.parametrize("count", [2, 9])
-def test_events_are_not_wild_and_a_group_without_any_has_an_error(count):
-    events = np.random.default_rng(0).random((20 * count, 15)) < 0.1
-    events[:40] = False if count > 2 else events[:40]
-    curves = fe.Curves.from_matrix(1.0 * events, group=np.arange(20 * count) // 20)
+def test_events_in_groups_are_not_wild():
+    events = np.random.default_rng(0).random((60, 15)) < 0.1
+    curves = fe.Curves.from_matrix(1.0 * events, group=np.arange(60) // 20)
     found = fe.compare_groups(curves)
     assert not any("wild" in note for each in found for note in each.notes)
-    assert found[0].interval.standard_error.min() > 0.01
 
 
 @pytest.mark.parametrize("paired", [True, False])

@@ -108,11 +108,11 @@ class Inference:
     def _tail(self, statistic: float) -> float:
         """A bound on the chance of a larger one at any time, for tails that no draws would reach.
 
-        It is that of starting beyond it, plus the expected crossings of a Student's process.
+        It is that of starting beyond it, plus the expected crossings of a normal process. As for
+        the draws, Student's tail stands for the normal one.
         """
-        (length, count), freedom = self._path, self._freedom
-        alone = 2 * stdtr(freedom, -statistic)
-        crossings = length / np.pi * np.hypot(1, statistic / freedom**0.5) ** (1 - freedom)
+        (length, count), alone = self._path, 2 * stdtr(self._freedom, -statistic)
+        crossings = length / np.pi * np.exp(-(ndtri(alone / 2) ** 2) / 2)
         return float(min(alone + crossings, count * alone))
 
     @cached_property

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from funestim.core.arrays import Floats
+from funestim.core.arrays import Bools, Floats
 from funestim.estimators.gls.local_prior import local_root
 
 
@@ -64,14 +64,16 @@ class Posterior:
 class StrengthPath:
     """The posteriors under one prior, with a row for each strength.
 
-    The coefficients of the columns of ``basis`` are independent.
+    The coefficients of the columns of ``basis`` are independent. The data show the ``known`` ones,
+    and ``volumes`` are what the priors' freedom costs in log evidence.
     """
 
     basis: Floats
+    known: Bools
     strengths: Floats
-    evidence: Floats
-    coefficients: Floats
+    volumes: Floats
     variances: Floats
+    signal: Floats
 
     @classmethod
     def of(
@@ -85,26 +87,32 @@ class StrengthPath:
         basis = basis @ rotation
         largest = max(information[-1], 1e-9 * level_precision)
         known = information > 1e-14 * largest
-        signal, strengths = (total @ basis) * known, STRENGTHS / largest
+        strengths = STRENGTHS / largest
         shrinking = 1 + np.outer(strengths, information * known)
-        variances = strengths[:, None] / shrinking
-        evidence = (variances @ signal**2 - np.log(shrinking).sum(axis=1)) / 2 - cost
-        return cls(basis, strengths, evidence, variances * signal, variances)
+        volumes, variances = (
+            np.log(shrinking).sum(axis=1) / 2 + cost,
+            strengths[:, None] / shrinking,
+        )
+        return cls(basis, known, strengths, volumes, variances, (total @ basis) * known)
+
+    def given(self, total: Floats) -> "StrengthPath":
+        """The same for another right side."""
+        return replace(self, signal=(total @ self.basis) * self.known)
+
+    @property
+    def coefficients(self) -> Floats:
+        """The posterior means."""
+        return self.variances * self.signal
 
     @property
     def explained(self) -> Floats:
         """What each posterior takes off the weighted sum of squares."""
-        return (self.coefficients**2 / self.variances).sum(axis=1)
+        return self.variances @ self.signal**2
 
-    def dispersion(self, squares: float, count: float) -> float:
-        """The likeliest factor for all variances, given so many points' weighted ``squares``."""
-        variances = np.maximum(squares - self.explained, 1) / count
-        return variances[np.argmax(2 * self.evidence - self.explained - count * np.log(variances))]
-
-    def times(self, factor: float) -> "StrengthPath":
-        """The same for the values times a ``factor``."""
-        evidence = self.evidence + (factor**2 - 1) * self.explained / 2
-        return replace(self, evidence=evidence, coefficients=factor * self.coefficients)
+    @property
+    def evidence(self) -> Floats:
+        """The logarithm of the restricted likelihood, less a constant."""
+        return self.explained / 2 - self.volumes
 
 
 def search(
@@ -125,7 +133,7 @@ def search(
             break
         paths += (latest := [path(prior) for prior in smoother])
     bending = 4 * cubic.strengths[cubic.evidence.argmax()] / CUBIC.length**3
-    bends_seen = np.count_nonzero(cubic.coefficients[0]) - 1  # A line has none.
+    bends_seen = np.count_nonzero(cubic.signal) - 1  # A line has none.
     if bends_seen > 1 and (local := local_root(precision, total, bending)):
         paths.append(StrengthPath.of(precision, total, *local))
     return paths
@@ -148,7 +156,7 @@ def average(
     level_precision, weighed = precision.sum(), zip(weights, paths, strict=True)
     used = [(weight, path) for weight, path in weighed if weight.any()]
     basis = np.hstack([path.basis for _, path in used])
-    shape = basis @ np.concatenate([weight @ path.coefficients for weight, path in used])
+    shape = basis @ np.concatenate([weight @ path.variances * path.signal for weight, path in used])
     root = basis * np.concatenate([weight @ path.variances for weight, path in used]) ** 0.5
     values, gain = total.sum() / level_precision + shape, root @ root.T + 1 / level_precision
     return Posterior(values, gain, weights[:2].sum(), weights[0].sum(), shape, used)

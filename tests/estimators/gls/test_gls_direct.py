@@ -160,8 +160,7 @@ def test_the_mean_is_the_posterior_averaged_over_strengths():
     path = StrengthPath.of(precision, precision @ seen, np.linalg.cholesky(kernel))
     assert_allclose(average(precision, precision @ seen, [path]).values, expected, atol=1e-7)
     tripled = StrengthPath.of(precision, 3 * precision @ seen, np.linalg.cholesky(kernel))
-    assert_allclose(path.times(3).evidence, tripled.evidence)
-    assert_allclose(path.times(3).coefficients, tripled.coefficients, atol=1e-12)
+    assert_allclose(path.given(3 * precision @ seen).evidence, tripled.evidence)
 
 
 def test_completion_recovers_a_markov_covariance():
