@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from funestim import estimators
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
-from funestim.core.notes import warn, warnings_in
 from funestim.core.results import CovarianceEstimate, MeanEstimate, Regularity
 from funestim.model import saving
 from funestim.model.checks import Checks
@@ -514,9 +513,7 @@ def compare_groups(  # type: ignore[misc]
         )
     if (name := next(iter(groups)) if reference is None else str(reference)) not in groups:
         raise InputError(f"No group is named {name!r}. Choose from: {', '.join(groups)}.")
-    results = differences(curves, grid, level, Choices(robust, formula, serial, log, name))
-    warn(warnings_in(note for each in results for note in each.notes))
-    return results
+    return differences(curves, grid, level, Choices(robust, formula, serial, log, name))
 
 
 def model_for(

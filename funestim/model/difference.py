@@ -1,6 +1,6 @@
 """Differences between the means of groups: the effects of a model whose first term is the group."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -9,14 +9,13 @@ import numpy as np
 from funestim.core.arrays import Bools, Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
-from funestim.core.notes import Notes, warnings_in
+from funestim.core.notes import Notes, warn, warnings_in
 from funestim.core.results import Effect
 from funestim.core.threads import one_blas_thread
 from funestim.estimators.gls.contrast import require_level
 from funestim.model.checks import Checks
 from funestim.model.effects import MAX_TESTED_GRID, effects
 from funestim.model.fit import Fit
-from funestim.model.many_groups import PooledFit
 from funestim.model.preparing import Choices
 from funestim.model.units import Units
 from funestim.smoothing.coverage import covered_points
@@ -58,48 +57,39 @@ def differences(
 ) -> tuple[Difference, ...]:
     """Each group's mean less that of ``settings.reference``, with the level held over all."""
     require_level(level)
-    others = len(set(curves.groups or ())) - 1
-    family = 1 if others < MOST_AT_ONCE else others
-    fits: Iterable[Fit] = fits_of(curves, settings)
-    if family > 1 and PooledFit.suits(curves, settings):
-        fits = [PooledFit(curves, "gls", {}, settings)]
-    return tuple(x for fit in fits for x in compared(Checks(fit), grid, level, family))
-
-
-def fits_of(curves: Curves, settings: Choices) -> Iterator[Fit]:
-    """One model of all groups or, of too many, one for each with the reference alone."""
     groups = np.array(curves.groups, dtype=object)
     others = [name for name in dict.fromkeys(groups) if name != settings.reference]
     if len(others) < MOST_AT_ONCE:
-        yield Fit(curves, "gls", {}, settings)
-        return
-    for name in others:
-        pair = curves.select((groups == name) | (groups == settings.reference))
-        yield Fit(pair, "gls", {}, settings)
+        found = compared(Checks(Fit(curves, "gls", {}, settings)), grid, level)
+    else:  # Each gets a model with the reference alone, and Šidák's rule holds the level.
+        found = ()
+        for name in others:
+            pair = curves.select((groups == name) | (groups == settings.reference))
+            found += compared(Checks(Fit(pair, "gls", {}, settings)), grid, level, len(others))
+    warn(warnings_in(note for each in found for note in each.notes))
+    return found
 
 
-def compared(checks: Checks, grid: Any, level: float, family: int = 1) -> tuple[Difference, ...]:
-    """The differences in a fit with a ``reference``, among a ``family`` of so many."""
-    fit, first = checks.fit, checks.fit.settings.reference
-    assert first is not None
-    pairs = [{first: fit.groups[first], name: x} for name, x in fit.groups.items() if name != first]
+def compared(checks: Checks, grid: Any, level: float, models: int = 1) -> tuple[Difference, ...]:
+    """The differences in a fit with a ``reference``, which is one of so many ``models``."""
+    fit = checks.fit
+    assert fit.design is not None and fit.settings.reference is not None
+    parts = {name: part.on_unit_interval() for name, part in fit.kept.by_group().items()}
+    first = fit.settings.reference
+    pairs = [{first: parts[first], name: part} for name, part in parts.items() if name != first]
     grids, spans = zip(*(_shared_grid(fit.units, pair, grid) for pair in pairs), strict=True)
-    if isinstance(fit, PooledFit):
-        found = fit.differences(grids, level, spans)
-    else:
-        found = effects(fit, range(1, len(pairs) + 1), grids, level, spans, family)
-    results, doubts = [], checks.on_result(found[0])
-    starts = {f"The group {name!r}: ": name for name in fit.groups}
-    owners = {x: starts[y] for x in (*fit.notes, *doubts) for y in starts if x.startswith(y)}
+    rows = range(1, len(pairs) + 1)
+    found = effects(fit, rows, grids, level, spans, models)
+    results = []
     for effect, pair, times in zip(found, pairs, grids, strict=True):
         own = _notes(pair, times, ~np.isnan(effect.values))
-        notes = (*fit.notes, *effect.notes, *own, *doubts)
-        notes = tuple(x for x in notes if owners.get(x, first) in pair)
+        notes = (*fit.notes, *effect.notes, *own, *checks.on_result(effect))
+        effect = replace(effect, notes=notes)
         if not (grid is None or np.isscalar(grid)):
             effect = replace(effect, grid=fit.units.grid(grid, MAX_TESTED_GRID)[0])
         values = {field.name: getattr(effect, field.name) for field in fields(effect)}
         values |= {"group": list(pair)[1], "reference": first, "contradictions": warnings_in(notes)}
-        results.append(replace(Difference(**values), notes=notes))
+        results.append(Difference(**values))
     return tuple(results)
 
 

@@ -156,40 +156,27 @@ def effects(
     family: int = 1,
 ) -> list[Effect]:
     """Some coefficients, each on its grid, tested together. Each is unknown beyond its span."""
-    design = fit.design
-    assert design is not None
+    assert fit.design is not None
     coefficients, spans = fit.mixed.coefficients, spans or [(0.0, 1.0)] * len(rows)
-    functions = coefficients.contrast(np.eye(len(coefficients.values))[list(rows)])
-    found, results = tested(fit, functions, grids, level, spans, family), []
-    for effect, row, grid in zip(found, rows, grids, strict=True):
-        known = grid[~np.isnan(effect.values)]
-        notes = design.conditions(row) + beyond_levels(fit, design.compared(row), known)
-        results.append(replace(effect, name=design.columns[row - 1], notes=notes + effect.notes))
-    return results
-
-
-def tested(
-    fit: Fit,
-    functions: Coefficients,
-    grids: Sequence[Floats],
-    level: float,
-    spans: Sequence[tuple[float, float]],
-    family: int,
-) -> list[Effect]:
-    """The same for any ``functions``, among a ``family`` of so many. They have no name."""
+    weights = np.eye(len(coefficients.values))[list(rows)]
     known = [(low <= grid) & (grid <= high) for grid, (low, high) in zip(grids, spans, strict=True)]
-    found = Inference(functions, [g[k] for g, k in zip(grids, known, strict=True)], family=family)
+    tested = [grid[inside] for grid, inside in zip(grids, known, strict=True)]
+    found = Inference(coefficients.contrast(weights), tested, family=family)
     results = []
-    for k, weights in enumerate(np.eye(len(grids))):
+    for k, row in enumerate(rows):
         interval = _spread(found.interval(level, k), known[k])
-        function = partial(_same, functions.contrast(weights[None]))
+        band = _spread(found.band(level, k), known[k])
+        function = partial(_same, coefficients.contrast(weights[k : k + 1]))
         effect = Effect(
             fit.units.times(grids[k]),
             interval.centre,
             method="gls",
+            notes=fit.design.conditions(row)
+            + beyond_levels(fit, fit.design.compared(row), tested[k]),
             interval=interval,
-            band=_spread(found.band(level, k), known[k]),
+            band=band,
             p_value=found.p_value(k),
+            name=fit.design.columns[row - 1],
             ratio=fit.log,
             names=fit.names,
             window=Window(function, fit.units, fit.log, spans[k]),

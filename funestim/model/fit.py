@@ -3,7 +3,7 @@
 from copy import copy
 from dataclasses import is_dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -74,7 +74,6 @@ class Fit:
     saved has neither these nor ``curves``: :meth:`restored` gives it the parts that rest on them.
     """
 
-    group_term: ClassVar[bool] = True  # Whether groups that are compared are a term of the design.
     curves: Curves | None = None
     wild_points: robust.WildPoints | None = None
     stored_slope: gls.Coefficients | None = None  # Files of format 1 hold the derivative apart.
@@ -87,7 +86,7 @@ class Fit:
         for target, given in options.items():
             checked(method, target, given)
         self.curves, self.method, self.options, self.settings = curves, method, options, settings
-        prepared = preparing.prepare(curves, method, settings, self.group_term)
+        prepared = preparing.prepare(curves, method, settings)
         self.kept, self.design, self.rows, self.wild_points = prepared
         self.units, self.notes, self.curve_count = Units.of(curves), self.kept.notes, len(self.kept)
         self.subject_count = len(set(self.kept.subjects or ()))
@@ -119,11 +118,6 @@ class Fit:
         """The kept curves on [0, 1], less the means that gls gives them."""
         unit = self.unit
         return unit.with_values(unit.values - self.mixed.coefficients.at_points(unit, self.rows))
-
-    @cached_property
-    def groups(self) -> dict[str, Curves]:
-        """The kept curves of each group, on [0, 1]."""
-        return {name: part.on_unit_interval() for name, part in self.kept.by_group().items()}
 
     def mean_at(self, row: Floats | None) -> gls.Coefficients:
         """The mean by gls, for a row of the design or at the average one."""

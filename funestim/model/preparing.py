@@ -39,11 +39,11 @@ class Choices:
 
 
 def prepare(
-    curves: Curves, method: str, settings: Choices, group_term: bool = True
+    curves: Curves, method: str, settings: Choices
 ) -> tuple[Curves, Formula | None, Floats | None, robust.WildPoints | None]:
     """The curves to fit, whose notes count what is left out; their design, and the wild points."""
     terms = [] if settings.formula is None else formula.parse(settings.formula)
-    if group_term and settings.reference is not None:
+    if settings.reference is not None:
         terms = formula.with_groups(terms, curves)
     if terms and method != "gls":
         raise InputError(f'The method {method!r} takes no `formula`. Give `method="gls"`.')
@@ -158,11 +158,6 @@ def _enough_units(
         seen = Counter(label for label, _ in set(zip(labels, units, strict=True)))
         what = "The group" if factor == formula.GROUP else f"In {factor!r}, the level"
         sizes |= {f"{what} {label!r}": seen[label] for label in sorted(seen)}
-    return enough_in(sizes, kind)
-
-
-def enough_in(sizes: dict[str, int], kind: str) -> Notes:
-    """Refuse, or note, the smallest of some named sets of units."""
     name, fewest = min(sizes.items(), key=lambda item: item[1])
     if fewest < FEWEST_UNITS:
         raise InputError(

@@ -119,7 +119,7 @@ def analyse(
     if grouped:
         for each_mean in attempt("the groups' means", group_means, grouped, grid, level):
             found.groups = each_mean
-        for findings in attempt("the differences", _differences, curves, grouped, grid, level):
+        for findings in attempt("the differences", _differences, grouped, grid, level):
             found.differences = findings
     for term in ours.terms[found.one_model :]:
         for findings in attempt(f"the effect of {term}", _effects, ours, term, grid, level):
@@ -172,8 +172,8 @@ def _mean(model: Model, grid: Any, level: float) -> MeanEstimate:
     return model.mean(grid, **_accepted(model.method, "mean", {"level": level}))
 
 
-def _differences(curves: Curves, models: list[Model], grid: Any, level: float) -> list[Finding]:
-    found = group_differences(curves, models, grid, level)
+def _differences(models: list[Model], grid: Any, level: float) -> list[Finding]:
+    found = group_differences(models, grid, level)
     least, column = min(x.p_value for x in found), (models[0].reading or {}).get("group", GROUP)
     return [
         Finding(column, least, f"{x.group} against {x.reference} ({column})", x, x.average())

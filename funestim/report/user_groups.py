@@ -1,8 +1,7 @@
-"""The groups' means and their differences. Those of a few groups come from the same fit."""
+"""The groups' means and their differences, from the same fits, so that they agree."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,8 @@ import numpy as np
 from funestim.core.curves import Curves
 from funestim.core.results import MeanEstimate
 from funestim.model.checks import Checks
-from funestim.model.difference import END_SLACK, Difference, compared, differences, fits_of
+from funestim.model.difference import END_SLACK, MOST_AT_ONCE, Difference, compared
+from funestim.model.fit import Fit
 from funestim.model.fitted import Model
 from funestim.model.formula import GROUP
 from funestim.model.preparing import Choices
@@ -20,20 +20,21 @@ MOST_GROUPS = 7  # As many as have a colour of their own.
 
 
 def group_models(curves: Curves, choices: Choices) -> list[Model]:
-    """The models that give the means of the groups that are drawn."""
-    checks = [Checks(fit) for fit in islice(fits_of(curves, choices), MOST_GROUPS)]
+    """One model of all groups or, of too many, one for each with the reference alone."""
+    groups = np.array(curves.groups, dtype=object)
+    others = [name for name in dict.fromkeys(groups) if name != choices.reference]
+    parts = [curves]
+    if len(others) >= MOST_AT_ONCE:
+        parts = [curves.select((groups == x) | (groups == choices.reference)) for x in others]
+    checks = [Checks(Fit(part, "gls", {}, choices)) for part in parts]
     for each in checks:
         each.on("mean")  # So that any failure comes now.
     return [Model(each.fit, each) for each in checks]
 
 
-def group_differences(
-    curves: Curves, models: Sequence[Model], grid: Any, level: float
-) -> tuple[Difference, ...]:
+def group_differences(models: Sequence[Model], grid: Any, level: float) -> tuple[Difference, ...]:
     """Each group against the reference, with the level held over all."""
-    if len(models) == 1:
-        return compared(models[0]._checks, grid, level)
-    return differences(curves, grid, level, models[0]._fit.settings)
+    return sum((compared(model._checks, grid, level, len(models)) for model in models), ())
 
 
 def group_means(models: Sequence[Model], grid: Any, level: float) -> dict[str, MeanEstimate]:

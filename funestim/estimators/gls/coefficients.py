@@ -25,8 +25,7 @@ CHANCE = 1.5  # Times the factor of James and Stein, whose rule stays safe up to
 class Solution:
     """For the equations of the curves less ``centre``. Each row of β has a penalty of its own.
 
-    ``gain`` is G. ``values`` is β with all of the residual restored, which centres the curves. The
-    first row is a mean, unless ``means`` is 0. The others are effects.
+    ``gain`` is G. ``values`` is β with all of the residual restored, which centres the curves.
     """
 
     def __init__(
@@ -34,7 +33,6 @@ class Solution:
         equations: Equations,
         centre: Floats,
         priors: Callable[[Floats, Floats], list[StrengthPath]] = search,
-        means: int = 1,
     ) -> None:
         precision, size, values = equations.precision, centre.shape[1], centre.flatten()
         total = equations.total + precision @ values
@@ -52,7 +50,7 @@ class Solution:
         self._penalised = self.gain @ total
         self._residual = total - precision @ self._penalised
         self.values = (self._penalised + self._ideal @ self._residual).reshape(centre.shape)
-        self.equations, self.change, self.means = equations, self.values - centre, means
+        self.equations, self.change = equations, self.values - centre
 
     @property
     def explained(self) -> float:
@@ -77,7 +75,7 @@ class Solution:
         An effect is not shrunk, as its test would then lose its level.
         """
         precision, shrunk = self._precision, self._ideal.copy()
-        mean = shrunk[: self.means * self.values.shape[1]]
+        mean = shrunk[: self.values.shape[1]]
         seen, restored = mean @ precision, mean @ self._residual
         chance = CHANCE * (np.vdot(seen, mean) - np.vdot(seen @ self.gain, seen))
         mean *= 1 - self._posteriors[0].loose * chance / max(chance, restored @ restored, 1e-300)
@@ -102,7 +100,7 @@ class Solution:
     def bias(self) -> Floats:
         """G − GPG + U, the covariance that the priors expect of the bias of G b."""
         (mean, *effects), seen = self._posteriors, self._mean_search[0].diagonal() > 0
-        rougher = average(*self._mean_search, ROUGH_FAVOUR * seen.mean()) if self.means else mean
+        rougher = average(*self._mean_search, ROUGH_FAVOUR * seen.mean())
         gain, apart = self._joined([rougher, *effects]), rougher.values - mean.values
         spreads = rougher.spread + np.outer(apart, apart), *(each.spread for each in effects)
         return gain - gain @ self._precision @ gain + block_diag(*spreads)

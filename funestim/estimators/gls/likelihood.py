@@ -26,14 +26,12 @@ _NONE = np.empty((0, 0, 0))
 class Scores:
     """Sums over curves, with gᵢ = Bᵢᵀ Vᵢ⁻¹ yᵢ.
 
-    ``deviance`` is −2 log-likelihood, less a constant, and ``squares`` its part Σ yᵢᵀVᵢ⁻¹yᵢ.
-    ``gradients`` has the gᵢ as rows, ``outer`` is Σ gᵢgᵢᵀ, and ``precision`` is Σ BᵢᵀVᵢ⁻¹Bᵢ. For
-    each cell, ``noise_slope`` is the deviance's derivative in the noise variance, and
-    ``noise_curvature`` roughly its second.
+    ``deviance`` is −2 log-likelihood, less a constant. ``gradients`` has the gᵢ as rows,
+    ``outer`` is Σ gᵢgᵢᵀ, and ``precision`` is Σ BᵢᵀVᵢ⁻¹Bᵢ. For each cell, ``noise_slope``
+    is the deviance's derivative in the noise variance, and ``noise_curvature`` roughly its second.
     """
 
     deviance: float
-    squares: float
     gradients: Floats
     outer: Floats
     precision: Floats
@@ -83,11 +81,6 @@ class Likelihood:
         self._fresh = ~rows.repeats(self._starts, *self._rows[:4])
         self._chunks, self.row_count = self._split(CHUNK), int(self._starts[-1])
 
-    @property
-    def size(self) -> float:
-        """How many independent values the deviance rests on."""
-        return self.row_count + float(self._spare_counts.sum())
-
     def less(self, functions: Floats) -> "Likelihood":
         """The same for yᵢ − Bᵢfᵢ, where the fᵢ are the rows of ``functions``."""
         cells, left, right, _, values = self._rows
@@ -97,32 +90,23 @@ class Likelihood:
         other._rows = self._rows._replace(values=values - left * low - right * high)
         return other
 
-    def times(self, factor: float) -> "Likelihood":
-        """The same for yᵢ times a ``factor``."""
-        other = copy(self)
-        other._rows = self._rows._replace(values=factor * self._rows.values)
-        other._spare_squares = factor**2 * self._spare_squares
-        return other
-
     def scores(self, covariance: Floats, noise: Floats) -> Scores:
         """The deviance and its derivatives. The deviance is NaN if some Vᵢ is singular."""
         every = np.empty((self.curve_count, len(self.nodes)))
 
         def chunk_sums(chunk: "_Chunk") -> list[Any]:
-            volume, squares, gradients, *sums = self._solve(chunk, covariance, noise, _NONE)
+            deviance, gradients, *sums = self._solve(chunk, covariance, noise, _NONE)
             every[chunk.curves] = gradients
-            return [volume, squares, gradients.T @ gradients, *sums]
+            return [deviance, gradients.T @ gradients, *sums]
 
         parts = map_in_order(chunk_sums, self._chunks)
         sums = next(parts)
         for part in parts:
             sums = [a + b for a, b in zip(sums, part, strict=True)]
-        volume, squares, outer, half, noise_sums = sums
+        deviance, outer, half, noise_sums = sums
         counts, spare = self._spare_counts, self._spare_squares / noise
-        squares += spare.sum()
         return Scores(
-            float(volume + counts @ np.log(noise) + squares),
-            float(squares),
+            float(deviance + counts @ np.log(noise) + spare.sum()),
             every,
             outer,
             half + half.T,
@@ -145,14 +129,14 @@ class Likelihood:
 
     def _solve(
         self, chunk: "_Chunk", covariance: Floats, noise: Floats, inverses: Floats
-    ) -> tuple[float, float, Floats, Floats, Floats]:
+    ) -> tuple[float, Floats, Floats, Floats]:
         # One layout, so that the loop is compiled once.
         covariance, noise = np.array(covariance, float, order="C"), np.array(noise, float)
         size = len(self.nodes)
         work = loops.workspace(max(chunk.longest, size), size - 1, get_ident())
         sums = np.zeros((len(chunk.curves), size)), np.zeros((size, size)), np.zeros((2, size - 1))
         where = chunk.starts, chunk.leaders
-        return *loops.solve(*self._rows, *where, covariance, noise, work, sums, inverses), *sums
+        return loops.solve(*self._rows, *where, covariance, noise, work, sums, inverses), *sums
 
     def _split(self, size: int) -> list["_Chunk"]:
         chunks = []

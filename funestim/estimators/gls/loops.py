@@ -34,18 +34,18 @@ def solve(
     work: tuple[Any, ...],
     sums: tuple[Floats, Floats, Floats],
     inverses: Floats,
-) -> tuple[float, float]:
+) -> float:
     """Solve each curve's system V α = y, where V = B Σ Bᵀ + noise + known and B holds its rows.
 
     The curves from one of the ``leaders`` to the next have the same V. ``work`` is what
-    :func:`workspace` gives. The results are Σᵢ log det V and Σᵢ yᵀα. Three arrays are added to
+    :func:`workspace` gives. The result is Σᵢ (log det V + yᵀα). Three arrays are added to
     ``sums``: Bᵀα for each curve; a matrix that, added to its transpose, is Σᵢ BᵀV⁻¹B; and for each
     cell the sums over its rows of α² − (V⁻¹)ⱼⱼ and of (V⁻¹)ⱼⱼ². Unless ``inverses`` is empty, it
     receives each leader's V⁻¹.
     """
     matrix, rows, at, corners, corner_sums, (begins, counts, copies) = work
     gradients, half, noise_sums = sums
-    volume = squares = 0.0
+    deviance = 0.0
     for s in range(len(noise)):
         for t in range(s + 1):
             a, b = covariance[s, t], covariance[s, t + 1]
@@ -80,7 +80,7 @@ def solve(
             for j in range(count):
                 product *= rows[j, _SCALE, lane]
                 if j == count - 1 or not 1e-100 < product < 1e100:  # Logarithms are slow.
-                    volume, product = volume - 2 * copies[lane] * np.log(product), 1.0
+                    deviance, product = deviance - 2 * copies[lane] * np.log(product), 1.0
                 diagonal = -matrix[j, j, lane]
                 noise_sums[0, at[lane, j]] -= copies[lane] * diagonal
                 noise_sums[1, at[lane, j]] += copies[lane] * diagonal * diagonal
@@ -102,7 +102,7 @@ def solve(
                     curve = leaders[first + lane] + copy
                     for j in range(counts[lane]):
                         cell, alpha = at[lane, j], rows[j, _ALPHA, lane]
-                        squares += alpha * rows[j, _Y, lane]
+                        deviance += alpha * rows[j, _Y, lane]
                         gradients[curve, cell] += alpha * rows[j, _ACROSS + lane, 0]
                         gradients[curve, cell + 1] += alpha * rows[j, _ACROSS + lane, 1]
                         noise_sums[0, cell] += alpha * alpha
@@ -111,7 +111,7 @@ def solve(
         for t in range(s + 1):
             for corner in range(4):
                 half[s + corner // 2, t + corner % 2] += corner_sums[s, t, corner]
-    return volume, squares
+    return deviance
 
 
 @helper

@@ -45,13 +45,11 @@ def units_of(curves: Curves) -> Ints:
 
 
 @one_blas_thread()
-def fit(
-    curves: Curves, design: Floats | None = None, serial: bool = False, even: bool = False
-) -> MixedModel:
+def fit(curves: Curves, design: Floats | None = None, serial: bool = False) -> MixedModel:
     """The model of curves on [0, 1].
 
     ``design`` has a row for each curve: a one, then its covariates. With ``serial``, the units are
-    a sequence. Unless they must be ``even``, the nodes follow crowded times where that fits far
+    a sequence. The nodes are even, unless the times are crowded and nodes that follow them fit far
     better.
     """
     design = np.ones((len(curves), 1)) if design is None else design
@@ -60,15 +58,15 @@ def fit(
         level = np.outer(np.eye(design.shape[1])[0], zeros[0] + curves.values[0])
         exact = Coefficients.exact(NODES, level)
         return MixedModel(exact, NODES, zeros, zeros[0, 1:], zeros[0, 1:], parameters=1.0)
-    usual, even_deviance = _fit(curves, design, serial)
-    if even or (nodes := crowded_nodes(curves)) is None:
-        return usual
+    even, even_deviance = _fit(curves, design, serial)
+    if (nodes := crowded_nodes(curves)) is None:
+        return even
     nodes = eased(nodes)
     # Time is warped linearly within each cell, so the fit stays linear between its nodes.
     warped = replace(curves, times=np.interp(curves.times, nodes, NODES))
     model, deviance = _fit(warped, design, serial)
     if not deviance() < even_deviance() - CLEAR_GAIN:
-        return usual
+        return even
     own = np.interp(model.coefficients.nodes, NODES, nodes)
     if model.visits is not None:
         model.visits[0] = np.interp(model.visits[0], NODES, nodes)

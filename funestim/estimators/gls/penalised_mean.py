@@ -4,13 +4,13 @@ Each penalty is a Gaussian-process prior with a free level. Every pair of a prio
 counts in proportion to its restricted likelihood, the evidence.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from funestim.core.arrays import Bools, Floats
+from funestim.core.arrays import Floats
 from funestim.estimators.gls.local_prior import local_root
 
 
@@ -64,14 +64,13 @@ class Posterior:
 class StrengthPath:
     """The posteriors under one prior, with a row for each strength.
 
-    The coefficients of the columns of ``basis`` are independent. The data show the ``known`` ones,
-    and ``volumes`` are what the priors' freedom costs in log evidence.
+    The coefficients of the columns of ``basis`` are independent. ``signal`` is the right side in
+    that basis.
     """
 
     basis: Floats
-    known: Bools
     strengths: Floats
-    volumes: Floats
+    evidence: Floats
     variances: Floats
     signal: Floats
 
@@ -87,46 +86,25 @@ class StrengthPath:
         basis = basis @ rotation
         largest = max(information[-1], 1e-9 * level_precision)
         known = information > 1e-14 * largest
-        strengths = STRENGTHS / largest
+        signal, strengths = (total @ basis) * known, STRENGTHS / largest
         shrinking = 1 + np.outer(strengths, information * known)
-        volumes, variances = (
-            np.log(shrinking).sum(axis=1) / 2 + cost,
-            strengths[:, None] / shrinking,
-        )
-        return cls(basis, known, strengths, volumes, variances, (total @ basis) * known)
-
-    def given(self, total: Floats) -> "StrengthPath":
-        """The same for another right side."""
-        return replace(self, signal=(total @ self.basis) * self.known)
+        variances = strengths[:, None] / shrinking
+        evidence = (variances @ signal**2 - np.log(shrinking).sum(axis=1)) / 2 - cost
+        return cls(basis, strengths, evidence, variances, signal)
 
     @property
     def coefficients(self) -> Floats:
         """The posterior means."""
         return self.variances * self.signal
 
-    @property
-    def explained(self) -> Floats:
-        """What each posterior takes off the weighted sum of squares."""
-        return self.variances @ self.signal**2
 
-    @property
-    def evidence(self) -> Floats:
-        """The logarithm of the restricted likelihood, less a constant."""
-        return self.explained / 2 - self.volumes
-
-
-def search(
-    precision: Floats, total: Floats, cubic: StrengthPath | None = None
-) -> list[StrengthPath]:
-    """Every prior that may suit the equations ``precision`` μ = ``total``, on even nodes.
-
-    Give the ``cubic`` one if it is at hand.
-    """
+def search(precision: Floats, total: Floats) -> list[StrengthPath]:
+    """Every prior that may suit the equations ``precision`` μ = ``total``, on even nodes."""
 
     def path(prior: Matern, cost: float = 0.0) -> StrengthPath:
         return StrengthPath.of(precision, total, _prior_root(prior, len(total)), cost)
 
-    paths = [path(ROUGH, ROUGH_HANDICAP), cubic := cubic or path(CUBIC)]
+    paths = [path(ROUGH, ROUGH_HANDICAP), cubic := path(CUBIC)]
     latest = [cubic]
     for smoother in (QUINTIC, ANALYTIC):
         if max(p.evidence.max() for p in latest) < max(p.evidence.max() for p in paths) - HOPELESS:

@@ -21,14 +21,13 @@ def with_error(
     solution: Solution, back: Floats, level: float, serial: bool, piled: bool
 ) -> Coefficients:
     """The coefficients ``back`` @ β, with a ``level`` added to the mean."""
-    values, errors = back @ solution.estimate, Later(errors_of, solution, back, serial, piled)
+    values, errors = back @ solution.estimate, Later(_errors, solution, back, serial, piled)
     values[0] += level
     parts = (errors.then(itemgetter(i)) for i in range(3))
     return Coefficients(solution.equations.likelihood.nodes, values, *parts)
 
 
-def errors_of(solution: Solution, back: Floats, serial: bool, piled: bool) -> tuple[Floats, ...]:
-    """The ``error``, ``freedom`` and ``skew`` of those coefficients."""
+def _errors(solution: Solution, back: Floats, serial: bool, piled: bool) -> tuple[Floats, ...]:
     equations, change = solution.equations, solution.change
     shape, precision, weights = change.shape, equations.precision, solution.weights
     scores = _unit_scores(equations, change, weights)
@@ -45,10 +44,10 @@ def errors_of(solution: Solution, back: Floats, serial: bool, piled: bool) -> tu
     # Satterthwaite's rule: a variance that rests on few units has few degrees of freedom.
     fourth = ((squares / variance) ** 2).sum(axis=0).reshape(shape)
     freedom = (3 / fourth.mean(axis=1, keepdims=True).clip(TINY) - 3).clip(1, most)
-    freedom[: solution.means] = most  # The mean rests on all units alike.
+    freedom[0] = most  # The mean rests on all units alike.
     skew = np.vecdot(squares.T, influences.T) / variance
     skew += LEAN * weights @ (equations.total - precision @ change.ravel())
-    skew[solution.means * shape[1] :] = 0  # So that an effect's band and test agree.
+    skew[shape[1] :] = 0  # So that an effect's band and test agree.
 
     if piled:  # Without events there is no scatter, so the model's variance is the least.
         modelled = weights @ precision @ weights.T

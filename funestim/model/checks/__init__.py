@@ -124,7 +124,7 @@ class Checks:
     def _parts(self) -> list[Curves]:
         """The curves less the effects of their covariates: by group, if groups are compared."""
         fit, curves = self.fit, self.fit.kept
-        if fit.design is not None or not fit.group_term:
+        if fit.design is not None:
             curves = curves.with_values(fit.residuals.values + fit.mixed.mean.at_points(fit.unit))
         return [curves] if fit.settings.reference is None else list(curves.by_group().values())
 
@@ -134,11 +134,7 @@ class Checks:
 
     @cached_property
     def _peers(self) -> Peers:
-        fit, rows = self.fit, self.fit.rows
-        if not fit.group_term:  # Each group is a stratum.
-            numbers = np.unique(fit.kept.groups or (), return_inverse=True)[1]
-            rows = np.column_stack([np.ones(len(numbers)), numbers])
-        return Peers(fit.kept, rows)
+        return Peers(self.fit.kept, self.fit.rows)
 
 
 def _impossible(curves: Curves, covariance: Floats) -> Notes:

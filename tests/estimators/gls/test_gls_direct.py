@@ -65,8 +65,6 @@ def test_the_likelihood_and_its_sums(curves, noise):
     gradients = np.array([b.T @ np.linalg.solve(v, y) for b, v, y in systems(curves, noise)])
     precision = sum(b.T @ np.linalg.solve(v, b) for b, v, _ in systems(curves, noise))
     assert scores.deviance == pytest.approx(deviance(curves, noise), rel=1e-9)
-    squares = sum(y @ np.linalg.solve(v, y) for _, v, y in systems(curves, noise))
-    assert scores.squares == pytest.approx(squares, rel=1e-9)
     assert_allclose(scores.gradients, gradients, atol=1e-8)
     assert_allclose(scores.outer, gradients.T @ gradients, atol=1e-7)
     assert_allclose(scores.precision, precision, atol=1e-8)
@@ -159,8 +157,6 @@ def test_the_mean_is_the_posterior_averaged_over_strengths():
     expected = np.average(fits, axis=0, weights=np.exp(evidences - np.max(evidences)))
     path = StrengthPath.of(precision, precision @ seen, np.linalg.cholesky(kernel))
     assert_allclose(average(precision, precision @ seen, [path]).values, expected, atol=1e-7)
-    tripled = StrengthPath.of(precision, 3 * precision @ seen, np.linalg.cholesky(kernel))
-    assert_allclose(path.given(3 * precision @ seen).evidence, tripled.evidence)
 
 
 def test_completion_recovers_a_markov_covariance():

@@ -62,8 +62,8 @@ def test_many_coefficients_keep_the_usual_nodes_as_fine_ones_would_take_minutes(
 
 
 def test_the_errors_are_found_once_and_only_if_asked_for(monkeypatch):
-    calls, errors = [], sandwich.errors_of
-    monkeypatch.setattr(sandwich, "errors_of", lambda *given: calls.append(1) or errors(*given))
+    calls, errors = [], sandwich._errors
+    monkeypatch.setattr(sandwich, "_errors", lambda *given: calls.append(1) or errors(*given))
     model = fe.fit(brownian.curves(30, 10))
     plain = model.mean(), model.covariance()
     assert not calls
