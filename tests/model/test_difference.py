@@ -129,3 +129,13 @@ def test_a_few_groups_share_one_model():
     effects = fe.fit(curves, formula="arm").effect("arm", [0.3, 0.7])
     for difference, effect in zip(fe.compare_groups(curves, [0.3, 0.7]), effects, strict=True):
         assert_allclose(difference.band.upper, effect.band.upper)
+
+
+@pytest.mark.parametrize("counts", [(12, 5), (5, 12), (12, 10), (24, 19)])
+@pytest.mark.parametrize("factor", [1, 3])
+def test_groups_may_have_different_visits(counts, factor):
+    first, second = (np.linspace(0, 1, count) for count in counts)
+    a, b = drawn(0, 40, first, sine, 0.3), drawn(1, 40, second, lambda t: factor * sine(t), 0.3)
+    found = fe.estimate_difference(a, b, grid=min(first, second, key=len))
+    assert_allclose(found.values, (factor - 1) * sine(found.grid), atol=0.25)
+    assert "mostly seen at different times" in " ".join(found.notes)

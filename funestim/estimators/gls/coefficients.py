@@ -25,6 +25,7 @@ CHANCE = 1.5  # Times the factor of James and Stein, whose rule stays safe up to
 class Solution:
     """For the equations of the curves less ``centre``. Each row of β has a penalty of its own.
 
+    They are chosen in turn, with the later rows held at ``guess``, or else at ``centre``.
     ``gain`` is G. ``values`` is β with all of the residual restored, which centres the curves.
     """
 
@@ -33,10 +34,11 @@ class Solution:
         equations: Equations,
         centre: Floats,
         priors: Callable[[Floats, Floats], list[StrengthPath]] = search,
+        guess: Floats | None = None,
     ) -> None:
         precision, size, values = equations.precision, centre.shape[1], centre.flatten()
         total = equations.total + precision @ values
-        # The design is orthonormal, so the rows hardly bear on each other's penalties.
+        values = values if guess is None else guess.flatten()
         self._precision, self._coupling, self._posteriors = precision, precision.copy(), []
         for first in range(0, centre.size, size):
             row = slice(first, first + size)

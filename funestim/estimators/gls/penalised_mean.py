@@ -31,6 +31,7 @@ ANALYTIC = [Matern(0, length) for length in (30, 2, 0.5, 0.25, 0.12, 0.06)]  # F
 STRENGTHS = np.exp(np.arange(-3, 32, 0.5))  # Relative to the least that the data could detect.
 ROUGH_HANDICAP = 2.0  # In log evidence. Among smooth curves, a smooth mean often looks rough.
 HOPELESS = 8.0  # A loss of log evidence after which a smoother prior wins by chance alone.
+SKETCH_SHAPES, SKETCH_RIDGE = 12, 1e-5  # Neither matters much, as the sketch is only a start.
 NEGLIGIBLE = 1e-9  # A weight that changes no result. Far smaller ones are slow to multiply.
 
 
@@ -120,6 +121,15 @@ def search(precision: Floats, total: Floats) -> list[StrengthPath]:
 def pilot(precision: Floats, total: Floats) -> list[StrengthPath]:
     """One prior, to centre the curves. A smoother one would leave a sharp peak to the noise."""
     return [StrengthPath.of(precision, total, _prior_root(CUBIC, len(total)))]
+
+
+def sketch(precision: Floats, total: Floats, rows: int) -> Floats:
+    """Smooth functions for all the ``rows`` at once, with hardly any penalty."""
+    shapes = _prior_root(CUBIC, len(total) // rows)[:, -SKETCH_SHAPES:]
+    basis = np.kron(np.eye(rows), np.column_stack([np.ones(len(shapes)), shapes]))
+    information = basis.T @ precision @ basis
+    ridge = SKETCH_RIDGE * information.trace() / rows * np.eye(len(information))
+    return (basis @ np.linalg.solve(information + ridge, total @ basis)).reshape(rows, -1)
 
 
 def average(

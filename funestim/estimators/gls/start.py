@@ -12,7 +12,7 @@ from funestim.estimators.gls.equations import Equations
 from funestim.estimators.gls.events import Pile
 from funestim.estimators.gls.likelihood import Likelihood
 from funestim.estimators.gls.noise import FLOOR, NoiseModel
-from funestim.estimators.gls.penalised_mean import pilot
+from funestim.estimators.gls.penalised_mean import pilot, sketch
 from funestim.estimators.gls.rows import Places
 from funestim.estimators.gls.subjects import Split
 from funestim.estimators.gls.target import ParametricCovariance, first_guess
@@ -65,7 +65,9 @@ class Start:
         split = Split.none(ParametricCovariance.at(parameters).covariance)
         noises, zeros = np.full(len(NODES) - 1, noise), np.zeros((design.shape[1], len(NODES)))
         equations = Equations(likelihood, design, np.arange(len(curves)), split, noises)
-        mean = Solution(equations, zeros, pilot).values
+        # From effects of zero, the mean would zigzag between groups that have different visits.
+        guess = sketch(equations.precision, equations.total, len(zeros))
+        mean = Solution(equations, zeros, pilot, guess).values
         return cls(float(level), scale, curves, places, likelihood, noise_model, parameters, mean)
 
 
