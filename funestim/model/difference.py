@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
-from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -24,7 +23,6 @@ from funestim.smoothing.coverage import covered_points
 MOST_AT_ONCE = 8  # Groups in one model, whose time grows with their cube.
 END_SLACK = 0.02  # Of the domain: random times stop a little short of its ends.
 LITTLE = 0.5  # Of two groups' span. Sharing less suggests another unit or origin of time.
-SAME = 0.01  # Of the domain: the nodes' distance.
 NEAR = 0.06  # Of the domain. Ten even visits leave no time farther from one.
 
 
@@ -126,13 +124,7 @@ def _notes(pair: Mapping[str, Curves], grid: Floats, known: Bools) -> Notes:
             + f"{overlap / np.ptp(spans):.1%} of their span of time, and are compared there alone. "
             "Check that their times have the same unit and origin."
         )
-    if any(_near(a, b.times, SAME).mean() < 0.5 for a, b in permutations(pair.values())):
-        notes.append(
-            "The groups {!r} and {!r} were mostly seen at different times. ".format(*pair)
-            + "A step or a narrow peak between one group's times can pass for a difference."
-        )
-    tested = grid[known]
-    seen = np.all([_near(x, tested, NEAR) & covered_points(x, tested) for x in pair.values()], 0)
+    seen = np.all([_near(curves, grid[known]) for curves in pair.values()], axis=0)
     if not seen.all():
         notes.append(
             f"A group has no point near {np.sum(~seen):,} of the {len(grid):,} grid points. "
@@ -141,7 +133,8 @@ def _notes(pair: Mapping[str, Curves], grid: Floats, known: Bools) -> Notes:
     return tuple(notes)
 
 
-def _near(curves: Curves, times: Floats, reach: float) -> Bools:
-    """Which of the ``times`` have an observed one within ``reach``."""
-    seen = np.sort(curves.times)
-    return seen.searchsorted(times + reach, "right") > seen.searchsorted(times - reach)
+def _near(curves: Curves, grid: Floats) -> Bools:
+    """Which times of the grid have an observed one close by."""
+    times = np.sort(curves.times)
+    within = np.searchsorted(times, grid + NEAR, "right") > np.searchsorted(times, grid - NEAR)
+    return within & covered_points(curves, grid)

@@ -106,7 +106,7 @@ def test_times_that_one_group_lacks_are_noted():
         pooled = pool({"a": drawn(0, 15, np.linspace(0, 1, 12)), "b": drawn(1, 15, times)})
         return " ".join(differences(pooled)[0].notes)
 
-    assert not notes(np.linspace(0, 1, 12)) and "no point near" not in notes(np.linspace(0, 1, 10))
+    assert not notes(np.linspace(0, 1, 10))
     assert "no point near" in notes(np.linspace(0, 1, 5))
     assert "share only 10.0%" in notes(np.linspace(0, 0.1, 10))
 
@@ -138,4 +138,9 @@ def test_groups_may_have_different_visits(counts, factor):
     a, b = drawn(0, 40, first, sine, 0.3), drawn(1, 40, second, lambda t: factor * sine(t), 0.3)
     found = fe.estimate_difference(a, b, grid=min(first, second, key=len))
     assert_allclose(found.values, (factor - 1) * sine(found.grid), atol=0.25)
-    assert "mostly seen at different times" in " ".join(found.notes)
+
+
+@pytest.mark.parametrize("count", [2, 3])
+def test_a_bend_that_one_groups_visits_miss_is_no_difference(count):
+    a, b = (drawn(k, 40, np.linspace(0, 1, k), sine, 0.3) for k in (9, count))
+    assert_allclose(fe.estimate_difference(a, b).values, 0, atol=0.25)

@@ -49,7 +49,7 @@ class Solution:
             if not first:
                 self._mean_search = *own, paths
         self.gain, self._ideal = self._joined(self._posteriors), equations.ideal_error()
-        self._penalised = self.gain @ total
+        self._total, self._penalised = total, self.gain @ total
         self._residual = total - precision @ self._penalised
         self.values = (self._penalised + self._ideal @ self._residual).reshape(centre.shape)
         self.equations, self.change = equations, self.values - centre
@@ -59,6 +59,14 @@ class Solution:
         """How far ``change``, from ``centre`` to ``values``, lowers the deviance."""
         change = self.change.ravel()
         return float(change @ (2 * self.equations.total - self._precision @ change))
+
+    @property
+    def evidence(self) -> float:
+        """The log likelihood of all rows' priors together, less a constant."""
+        apart = block_diag(*(each.gain for each in self._posteriors))
+        coupled = np.linalg.slogdet(np.eye(len(apart)) + apart @ self._coupling)[1]
+        volume = coupled / 2 + sum(each.volume for each in self._posteriors)
+        return float(self._total @ self._penalised / 2 - volume)
 
     @property
     def parameters(self) -> float:

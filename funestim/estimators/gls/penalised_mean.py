@@ -53,6 +53,11 @@ class Posterior:
     parts: list[tuple[Floats, "StrengthPath"]]
 
     @property
+    def volume(self) -> float:
+        """What the prior's freedom costs in log evidence."""
+        return sum(w @ (p.variances @ p.signal**2 / 2 - p.evidence) for w, p in self.parts)
+
+    @property
     def spread(self) -> Floats:
         """U."""
         shapes = np.vstack([path.coefficients[w > 0] @ path.basis.T for w, path in self.parts])

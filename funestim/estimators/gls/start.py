@@ -18,6 +18,7 @@ from funestim.estimators.gls.subjects import Split
 from funestim.estimators.gls.target import ParametricCovariance, first_guess
 from funestim.smoothing.interpolation import locate
 
+DOUBT = 3.0  # In log evidence. The data must speak clearly against effects of zero.
 POINTS_A_BIN = 10  # So a bin's mean takes a tenth of the variance with it, at most.
 SURE = 0.75  # Of the points with known errors: the most precise, which set the scale.
 LEAST_SCALE = 1e-3  # Of the values' spread, for curves that are all alike.
@@ -65,10 +66,21 @@ class Start:
         split = Split.none(ParametricCovariance.at(parameters).covariance)
         noises, zeros = np.full(len(NODES) - 1, noise), np.zeros((design.shape[1], len(NODES)))
         equations = Equations(likelihood, design, np.arange(len(curves)), split, noises)
-        # From effects of zero, the mean would zigzag between groups that have different visits.
-        guess = sketch(equations.precision, equations.total, len(zeros))
-        mean = Solution(equations, zeros, pilot, guess).values
+        mean = _pilot(equations, zeros)
         return cls(float(level), scale, curves, places, likelihood, noise_model, parameters, mean)
+
+
+def _pilot(equations: Equations, zeros: Floats) -> Floats:
+    """Groups with different visits may differ smoothly, or share a mean that zigzags between them.
+
+    Each row's penalty is chosen given the others, so neither account leads to the other. Try both.
+    """
+    found = Solution(equations, zeros, pilot)
+    if len(zeros) > 1:
+        guess = sketch(equations.precision, equations.total, len(zeros))
+        other = Solution(equations, zeros, pilot, guess)
+        found = other if other.evidence > found.evidence + DOUBT else found
+    return found.values
 
 
 def _binned_residuals(times: Floats, values: Floats, columns: Floats) -> Floats:

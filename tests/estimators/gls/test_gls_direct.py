@@ -3,7 +3,9 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,6 +15,7 @@ from threadpoolctl import threadpool_limits
 import funestim as fe
 from funestim.estimators.gls import target
 from funestim.estimators.gls.basis import NODES, midpoints
+from funestim.estimators.gls.coefficients import Solution
 from funestim.estimators.gls.completion import complete, positive_part
 from funestim.estimators.gls.conditional import conditional_curves
 from funestim.estimators.gls.likelihood import Likelihood
@@ -193,3 +196,28 @@ print(scores.deviance, *scores.slope.ravel())
     assert_allclose(
         *(np.array(x.split(), float) for x in (plain, capsys.readouterr().out)), atol=1e-10
     )
+
+
+def test_the_evidence_of_coupled_rows_is_their_restricted_likelihood():
+    rng, size = np.random.default_rng(0), 5
+    design, y = rng.normal(size=(30, 2 * size)), rng.normal(size=30)
+    levels, root = design @ np.kron(np.eye(2), np.ones((size, 1))), rng.normal(size=(size, 3))
+    equations = SimpleNamespace(
+        precision=design.T @ design, total=y @ design, ideal_error=lambda: 0 * design.T @ design
+    )
+
+    def gap(k):
+        strengths = []
+
+        def priors(precision, total):
+            path, one = StrengthPath.of(precision, total, root), slice(k, k + 1)
+            strengths.append(path.strengths[k])
+            return [replace(path, evidence=path.evidence[one], variances=path.variances[one])]
+
+        found = Solution(equations, np.zeros((2, size)), priors).evidence
+        v = np.eye(30) + design @ np.kron(np.diag(strengths), root @ root.T) @ design.T
+        information, total = levels.T @ np.linalg.solve(v, levels), np.linalg.solve(v, y) @ levels
+        squares = y @ np.linalg.solve(v, y) - total @ np.linalg.solve(information, total)
+        return found + (squares + np.linalg.slogdet(v)[1] + np.linalg.slogdet(information)[1]) / 2
+
+    assert_allclose([gap(8), gap(20)], gap(0), atol=1e-7)
