@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from funestim.smoothing.coverage import covered_points
 MOST_AT_ONCE = 8  # Groups in one model, whose time grows with their cube.
 END_SLACK = 0.02  # Of the domain: random times stop a little short of its ends.
 LITTLE = 0.5  # Of two groups' span. Sharing less suggests another unit or origin of time.
+SAME = 0.01  # Of the domain: the nodes' distance.
 NEAR = 0.06  # Of the domain. Ten even visits leave no time farther from one.
 
 
@@ -118,13 +120,21 @@ def _notes(pair: Mapping[str, Curves], grid: Floats, known: Bools) -> Notes:
             "points, which lie outside the times of one of the groups."
         )
     spans = np.array([(curves.times.min(), curves.times.max()) for curves in pair.values()])
-    if (overlap := spans[:, 1].min() - spans[:, 0].max()) < LITTLE * np.ptp(spans):
+    both = spans[:, 0].max(), spans[:, 1].min()
+    if (overlap := both[1] - both[0]) < LITTLE * np.ptp(spans):
         notes.append(
             "The groups {!r} and {!r} share only ".format(*pair)
             + f"{overlap / np.ptp(spans):.1%} of their span of time, and are compared there alone. "
             "Check that their times have the same unit and origin."
         )
-    seen = np.all([_near(curves, grid[known]) for curves in pair.values()], axis=0)
+    if not all(_near(a, _visits(b, both), SAME).all() for a, b in permutations(pair.values())):
+        notes.append(
+            "The groups {!r} and {!r} have different visits. ".format(*pair)
+            + "A curved difference can then pass for a bend of their common mean, or the reverse, "
+            "and the band does not allow for that."
+        )
+    tested = grid[known]
+    seen = np.all([_near(x, tested, NEAR) & covered_points(x, tested) for x in pair.values()], 0)
     if not seen.all():
         notes.append(
             f"A group has no point near {np.sum(~seen):,} of the {len(grid):,} grid points. "
@@ -133,8 +143,13 @@ def _notes(pair: Mapping[str, Curves], grid: Floats, known: Bools) -> Notes:
     return tuple(notes)
 
 
-def _near(curves: Curves, grid: Floats) -> Bools:
-    """Which times of the grid have an observed one close by."""
-    times = np.sort(curves.times)
-    within = np.searchsorted(times, grid + NEAR, "right") > np.searchsorted(times, grid - NEAR)
-    return within & covered_points(curves, grid)
+def _visits(curves: Curves, span: tuple[float, float]) -> Floats:
+    """The times within the ``span`` that most of the curves have."""
+    times, counts = np.unique(curves.times, return_counts=True)
+    return times[(counts > len(curves) / 2) & (span[0] <= times) & (times <= span[1])]
+
+
+def _near(curves: Curves, times: Floats, reach: float) -> Bools:
+    """Which of the ``times`` have an observed one within ``reach``."""
+    seen = np.sort(curves.times)
+    return seen.searchsorted(times + reach, "right") > seen.searchsorted(times - reach)

@@ -55,7 +55,8 @@ class Posterior:
     @property
     def volume(self) -> float:
         """What the prior's freedom costs in log evidence."""
-        return sum(w @ (p.variances @ p.signal**2 / 2 - p.evidence) for w, p in self.parts)
+        costs = [w @ (p.variances @ p.signal**2 / 2 - p.evidence) for w, p in self.parts]
+        return float(np.sum(costs))
 
     @property
     def spread(self) -> Floats:
