@@ -40,6 +40,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--only", nargs="+", choices=PARTS, default=PARTS[:3], help="r and scaling take minutes")
     add("--calls", nargs="+", choices=study.CALLS, default=study.CALLS, help="only these steps")
     add("--runs", nargs="+", choices=study.RUNS, default=[], help="time these long runs too")
+    add("--replications", type=int, metavar="COUNT", help="shorten the runs of the study")
     add("--rounds", type=int, choices=range(1, 10), default=3, help="a median is of so many")
     add("--report-file", type=Path, metavar="FILE", help="time the report on these curves")
     add("--results", type=Path, default="results", help="a run whose largest job is shown")
@@ -55,7 +56,7 @@ def _rows(trees: list[Tree], args: argparse.Namespace) -> Iterator[Row]:
     if "report" in args.only:
         yield from study.report_rows(trees, args.report_file, args.rounds)
     if "runs" in args.only or args.runs:
-        yield from study.run_rows(trees, args.runs)
+        yield from study.run_rows(trees, args.runs, args.replications)
         yield from study.memory_rows(args.results, f"the last run in `{args.results}`")
     if "r" in args.only:
         yield from beside_r.rows(not args.no_r)

@@ -50,12 +50,16 @@ def call_rows(trees: list[Tree], cases: Collection[str], rounds: int) -> Iterato
             yield target.row([median(own) for own in zip(*turns, strict=True)])
 
 
-def run_rows(trees: list[Tree], chosen: Collection[str]) -> Iterator[Row]:
+def run_rows(
+    trees: list[Tree], chosen: Collection[str], replications: int | None = None
+) -> Iterator[Row]:
     """Whole runs of the workflow, each in an empty folder and with nothing compiled."""
     for name in chosen:
-        command = "reproduce", "--out", name, "--cores", CORES
+        fewer = ["--replications", replications] if replications and name != "make" else []
+        command = "reproduce", "--out", name, "--cores", CORES, *fewer
         both = RUNS[name].among(trees)
-        yield RUNS[name].row([t.seconds(*command, *_flags(name, t), cache=name) for t in both])
+        seconds = [tree.seconds(*command, *_flags(name, tree), cache=name) for tree in both]
+        yield RUNS[name].row(seconds, f"with {replications} replications" if fewer else "")
         if name == "make":
             share = _total(trees[0].folder / name / "results")["overhead"]
             label = "Its CPU time outside the loops over data sets"
