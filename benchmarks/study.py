@@ -69,7 +69,8 @@ def run_rows(
 
 def _flags(name: str, tree: Tree) -> list[object]:
     if name == "make":
-        return ["--config-file", tree.source / "workflow" / "configs" / "quick.yaml"]
+        quick = tree.source / "workflow" / "configs" / "quick.yaml"  # Each Makefile's own flags.
+        return ["--replications", 20] if tree.commit else ["--config-file", quick]
     papers: list[object] = ["--experiments", *"12345678", "--methods", "gkp", "cy", "zw", "oracle"]
     return papers if name == "study" else []
 
