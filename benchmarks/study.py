@@ -25,7 +25,7 @@ CALLS = {
     "robust": Target("The same, robust", "s", SECOND, 21 / 10),
     "groups": Target("`compare_groups` on 2,000 groups", "s", SECOND, 84 / 20),
 }
-ONCE = ("many", "robust", "groups")  # They take long enough to average over the machine's moods.
+ONCE = ("robust", "groups")  # They take long enough to average over the machine's moods.
 SHORT_TURNS = 3  # In a round, for the cases of a few milliseconds.
 
 FIRST_REPORT = Target("A first `funestim report`, with nothing compiled", "s", FIRST, 13 / 7)
