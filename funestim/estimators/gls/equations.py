@@ -6,7 +6,6 @@ identity gives both from the systems of single curves.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg.lapack import dposv
 
 from funestim.core.arrays import Floats, Ints
@@ -76,12 +75,12 @@ class Equations:
     def ideal_error(self) -> Floats:
         """S, the estimate's covariance if whole curves were seen without noise."""
         design, split, sizes = self.design, self.split, np.bincount(self.units)
-        error = _blocks(np.linalg.inv(design.T @ design), split.rest)
+        error = np.kron(np.linalg.inv(design.T @ design), split.rest)
         sums = by_unit(design, self.units)
         for share, column in zip(split.shares, split.factor.T, strict=True):
             pooled = (sums.T * (share / (1 - share + sizes * share))) @ sums
             inverse = np.linalg.inv(design.T @ design - pooled) * (1 - share)
-            error += _blocks(inverse, np.outer(column, column))
+            error += np.kron(inverse, np.outer(column, column))
         return error
 
     def _less_shared(self, gradients: Floats) -> Floats:
@@ -89,11 +88,6 @@ class Equations:
             return gradients
         scores = self.unknown @ by_unit(gradients @ self.split.shared, self.units)[..., None]
         return gradients - (self._links @ scores[self.units])[..., 0]
-
-
-def _blocks(factors: NDArray[np.floating], block: Floats) -> Floats:
-    """Kronecker's product of two square matrices."""
-    return (factors[:, None, :, None] * block[:, None]).reshape(len(factors) * len(block), -1)
 
 
 def _kron(first: Floats, second: Floats) -> Floats:

@@ -14,7 +14,7 @@ from funestim.core.compiled import helper, vectorised
 from funestim.core.quads import fourfold, inverse_root, load, quad, spread, store, totals
 
 LANES = 4
-_signed: Any = np.int64
+_signed: Any = np.int64  # Untyped, so that mypy lets plain integers follow.
 # The quads that each row has in the scratch space. The first four are the panel of ``_invert``.
 # For each lane, two weigh the corners. Their count is odd, which spreads them over the cache.
 _SCALE, _NOISE, _Y, _ALPHA, _ACROSS, _DOWN, _QUADS = 4, 5, 6, 7, 8, 12, 17

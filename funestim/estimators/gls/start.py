@@ -18,7 +18,7 @@ from funestim.estimators.gls.subjects import Split
 from funestim.estimators.gls.target import ParametricCovariance, first_guess
 from funestim.smoothing.interpolation import locate
 
-DOUBT = 8.0  # In log evidence. At 3, real curves of equal groups took the second start in 2%.
+DOUBT = 8.0  # In log evidence. Real curves of equal groups favour the second start by up to 6.
 POINTS_A_BIN = 10  # So a bin's mean takes a tenth of the variance with it, at most.
 SURE = 0.75  # Of the points with known errors: the most precise, which set the scale.
 LEAST_SCALE = 1e-3  # Of the values' spread, for curves that are all alike.

@@ -16,7 +16,7 @@ from funestim.core.results import CovarianceEstimate, Estimate, Regularity
 from funestim.estimators.gls.events import bounds_of
 from funestim.model.checks.dependence import dependence
 from funestim.model.checks.dropout import drop_out
-from funestim.model.checks.misses import Recorded, missed_mean
+from funestim.model.checks.misses import missed_mean
 from funestim.model.checks.peers import Peers
 from funestim.model.checks.scale import growing_spread
 from funestim.model.checks.steps import (
@@ -107,8 +107,7 @@ class Checks:
             until = fit.unit.times[fit.unit.offsets[1:] - 1].min() if dropping else np.inf
             return np.where(times <= until, values, np.nan)
 
-        settings = fit.settings
-        recorded = Recorded.of(fit.kept.values, settings.reference is not None)
+        settings, recorded = fit.settings, fit.kept.values
         return self._named(
             missed_mean(x, mean_at, fit.method, settings, recorded) for x in self._parts
         )

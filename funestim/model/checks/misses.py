@@ -1,7 +1,6 @@
 """Whether a mean misses curves in the user's units. The note holds no subject's data."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -21,32 +20,21 @@ VISIBLE = 0.005  # Of the mean's range or the values' spread. Without noise, any
 NAMED_STRETCHES = 4
 
 
-class Recorded(NamedTuple):
-    """The ``spread`` of the recorded values, and the size of an ``event`` among them."""
-
-    spread: float
-    event: float
-
-    @classmethod
-    def of(cls, values: Floats, compared: bool = False) -> "Recorded":
-        """Groups that are ``compared`` are smoothed alike, so the range of all counts."""
-        return cls(np.ptp(values) if compared else values.std(), _event(values))
-
-
 def missed_mean(
     curves: Curves,
     mean_at: Callable[[Floats], Floats],
     method: str,
     settings: Choices | None = None,
-    recorded: Recorded | None = None,
+    recorded: Floats | None = None,
 ) -> Notes:
     """Name the times at which the residuals from a mean are far from zero on average.
 
-    ``mean_at`` gives the estimate at increasing times of [0, 1]. Give ``recorded`` if ``curves``
-    holds the values less the effects of covariates.
+    ``mean_at`` gives the estimate at increasing times of [0, 1]. ``recorded`` are the values, if
+    ``curves`` holds them less the effects of covariates.
     """
     settings = settings or Choices()
-    if not (where := missed_times(curves, mean_at, settings.serial, recorded)):
+    compared = settings.reference is not None
+    if not (where := missed_times(curves, mean_at, settings.serial, recorded, compared)):
         return ()
     where += " on logs" * settings.log
     advice = "Use method 'gls'."
@@ -62,10 +50,13 @@ def missed_times(
     curves: Curves,
     mean_at: Callable[[Floats], Floats],
     serial: bool = False,
-    recorded: Recorded | None = None,
+    recorded: Floats | None = None,
+    compared: bool = False,
 ) -> str:
     """Where and by how much a mean misses the data, in words. Empty if it does not."""
-    (spread, event), curves = recorded or Recorded.of(curves.values), thinned(curves)
+    recorded, curves = curves.values if recorded is None else recorded, thinned(curves)
+    # Groups that are compared are smoothed alike, so a quiet one is judged on the range of all.
+    event, spread = _event(recorded), np.ptp(recorded) if compared else recorded.std()
     if curves.subjects:
         curves = curves.select(np.argsort(units_of(curves), kind="stable"))
     times, units = curves.to_unit(curves.times).clip(0, 1), units_of(curves)
