@@ -31,6 +31,11 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "metavar": "COLUMN",
         "help": "the column of the subjects, where one may have several curves",
     },
+    "crossed": {
+        "action": "append",
+        "metavar": "COLUMN",
+        "help": "the column of a second kind of unit, such as the words that each subject says",
+    },
     "covariates": {
         "action": "append",
         "metavar": "NAMES",

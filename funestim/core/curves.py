@@ -40,6 +40,8 @@ class Curves:
         What the table calls the times and the values.
     reading
         The options that read a table the same way, as plain JSON.
+    crossed
+        Each curve's unit of a second kind, crossed with the subjects, such as the word spoken.
 
     Examples
     --------
@@ -63,6 +65,7 @@ class Curves:
     id_columns: Mapping[str, tuple[str, ...]] | None = None
     names: tuple[str, str] | None = None
     reading: Mapping[str, Any] | None = None
+    crossed: tuple[str, ...] | None = None
 
     def __post_init__(self) -> None:
         # Read-only views keep the cached properties true, and give compiled loops one signature.
@@ -81,6 +84,7 @@ class Curves:
         ids: Iterable[Any] | None = None,
         group: Iterable[Any] | None = None,
         subject: Iterable[Any] | None = None,
+        crossed: Iterable[Any] | None = None,
         covariates: Mapping[str, Any] | pd.DataFrame | None = None,
         error: Any = None,
     ) -> Curves:
@@ -94,8 +98,9 @@ class Curves:
             The first and the last time. By default, the observed range.
         ids
             A name for each curve. By default, their numbers from 1.
-        group, subject
-            A label for each curve. A subject may have several curves.
+        group, subject, crossed
+            A label for each curve. A subject may have several curves. ``crossed`` is a second kind
+            of unit beside ``subject``, as words are when each speaker says each word.
         covariates
             By name, a number or a category for each curve. Here, as for ``group`` and ``subject``,
             entries that are labelled with the ids are matched by id.
@@ -117,7 +122,7 @@ class Curves:
         """
         from funestim.io import arrays
 
-        extras = arrays.Extras(group, subject, covariates, error)
+        extras = arrays.Extras(group, subject, crossed, covariates, error)
         return arrays.from_lists(times, values, domain, ids, extras)
 
     @staticmethod
@@ -129,6 +134,7 @@ class Curves:
         ids: Iterable[Any] | None = None,
         group: Iterable[Any] | None = None,
         subject: Iterable[Any] | None = None,
+        crossed: Iterable[Any] | None = None,
         covariates: Mapping[str, Any] | pd.DataFrame | None = None,
         error: Any = None,
     ) -> Curves:
@@ -144,7 +150,7 @@ class Curves:
             The first and the last time. By default, the observed range.
         ids
             By default, a DataFrame's index, or else the rows' numbers from 1.
-        group, subject, covariates, error
+        group, subject, crossed, covariates, error
             As in :meth:`from_lists`.
 
         Returns
@@ -160,7 +166,7 @@ class Curves:
         """
         from funestim.io import arrays
 
-        extras = arrays.Extras(group, subject, covariates, error)
+        extras = arrays.Extras(group, subject, crossed, covariates, error)
         return arrays.from_matrix(values, times, domain, ids, extras)
 
     @overload
@@ -183,6 +189,7 @@ class Curves:
         value: Hashable | Sequence[Hashable] = None,
         group: Hashable = None,
         subject: Hashable | Sequence[Hashable] = None,
+        crossed: Hashable | Sequence[Hashable] = None,
         covariates: Hashable | Sequence[Hashable] = None,
         error: Hashable | Sequence[Hashable] = None,
         variable: Hashable = None,
@@ -202,7 +209,7 @@ class Curves:
         ----------
         frame
             The table. A named index counts among its columns.
-        id, time, value, group, subject, covariates, error, variable
+        id, time, value, group, subject, crossed, covariates, error, variable
             The columns, as in :func:`read_curves`, which also says what is worked out without them.
         columns, ignore, where, from_start, percent, visit_unit, duplicates, domain, date_order
             As in :func:`read_curves`.
@@ -232,6 +239,7 @@ class Curves:
         *,
         group: Iterable[Any] | None = None,
         subject: Iterable[Any] | None = None,
+        crossed: Iterable[Any] | None = None,
         covariates: Mapping[str, Any] | pd.DataFrame | None = None,
         error: Any = None,
     ) -> Curves:
@@ -243,7 +251,7 @@ class Curves:
             Curves with one argument and one value.
         domain
             The first and the last time. By default, that of ``data``.
-        group, subject, covariates, error
+        group, subject, crossed, covariates, error
             As in :meth:`from_lists`.
 
         Returns
@@ -259,7 +267,7 @@ class Curves:
         """
         from funestim.io import arrays
 
-        extras = arrays.Extras(group, subject, covariates, error)
+        extras = arrays.Extras(group, subject, crossed, covariates, error)
         return arrays.from_skfda(data, domain, extras)
 
     @staticmethod
@@ -269,6 +277,7 @@ class Curves:
         *,
         group: Iterable[Any] | None = None,
         subject: Iterable[Any] | None = None,
+        crossed: Iterable[Any] | None = None,
         covariates: Mapping[str, Any] | pd.DataFrame | None = None,
         error: Any = None,
     ) -> Curves:
@@ -280,7 +289,7 @@ class Curves:
             Curves with one argument.
         domain
             The first and the last time. By default, the observed range.
-        group, subject, covariates, error
+        group, subject, crossed, covariates, error
             As in :meth:`from_lists`.
 
         Returns
@@ -299,7 +308,7 @@ class Curves:
         """
         from funestim.io import arrays
 
-        extras = arrays.Extras(group, subject, covariates, error)
+        extras = arrays.Extras(group, subject, crossed, covariates, error)
         return arrays.from_fdapy(data, domain, extras)
 
     def __repr__(self) -> str:
@@ -313,7 +322,8 @@ class Curves:
         Returns
         -------
         pandas.DataFrame
-            A row for each point: ``id, t, y``, then any ``group, subject, error`` and covariates.
+            A row for each point: ``id, t, y``, then any ``group, subject, crossed, error`` and
+            covariates.
         """
         from funestim.io.views import curves_frame
 
@@ -387,7 +397,14 @@ class Curves:
         if self.domain == (0.0, 1.0):
             return self
         times = self.to_unit(self.times)
-        return Curves(times, self.values, self.offsets, subjects=self.subjects, errors=self.errors)
+        return Curves(
+            times,
+            self.values,
+            self.offsets,
+            subjects=self.subjects,
+            errors=self.errors,
+            crossed=self.crossed,
+        )
 
     def with_values(self, values: Floats) -> Curves:
         """The same design with other values, such as residuals."""
@@ -422,6 +439,7 @@ class Curves:
             ids=some(self.labels),
             groups=self.groups and some(self.groups),
             subjects=self.subjects and some(self.subjects),
+            crossed=self.crossed and some(self.crossed),
             covariates=self.covariates and {k: x[chosen] for k, x in self.covariates.items()},
             errors=None if self.errors is None else self.errors[points],
             id_columns=self.id_columns and {k: some(x) for k, x in self.id_columns.items()},

@@ -20,6 +20,7 @@ from funestim.io import ids as names
 from funestim.io.assembly import Domain, Points, assemble
 from funestim.io.deviations import parse_errors
 from funestim.io.limits import require_cells
+from funestim.io.request import CROSSED_ALONE
 from funestim.io.table import frame_table
 from funestim.io.time_column import read_times
 from funestim.io.traits import Traits, read_traits
@@ -31,8 +32,13 @@ class Extras:
 
     group: Any
     subject: Any
+    crossed: Any
     covariates: Any
     error: Any
+
+    def __post_init__(self) -> None:
+        if self.crossed is not None and self.subject is None:
+            raise InputError(CROSSED_ALONE)
 
 
 def from_lists(
@@ -168,7 +174,9 @@ def _with_extras(
         )
     given = [("covariates", str(name), entries) for name, entries in covariates.items()]
     given += [
-        (x, x, getattr(extras, x)) for x in ("group", "subject") if getattr(extras, x) is not None
+        (x, x, getattr(extras, x))
+        for x in ("group", "subject", "crossed")
+        if getattr(extras, x) is not None
     ]
     if not given:
         return points
@@ -231,8 +239,8 @@ def _aligned(extras: Extras, values: pd.DataFrame) -> Extras:
             return given.take(own.get_indexer(wanted), axis=axis)
         return given
 
-    group, subject, covariates, error = (like(each, 0) for each in vars(extras).values())
-    return Extras(group, subject, covariates, like(error, 1))
+    group, subject, crossed, covariates, error = (like(each, 0) for each in vars(extras).values())
+    return Extras(group, subject, crossed, covariates, like(error, 1))
 
 
 def _vectors(rows: Any, name: str) -> list[NDArray[Any]]:

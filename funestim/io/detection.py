@@ -25,7 +25,7 @@ def detect_layout(table: Table, request: TableRequest) -> str:
     if table.header == "none":
         raise _undecided("A table without a header does not show its layout")
     names, found = table.names, candidates(table.names, replace(request, error=()))
-    traits = {*found["subject"], *found["covariates"], *found["variable"]}
+    traits = {*found["subject"], *found["crossed"], *found["covariates"], *found["variable"]}
     header = ["" if i in traits else name for i, name in enumerate(names)]
     groups = find_headings(header) if found["time"] else with_visits(header)
     half = (len(names) - len(traits - {*found["id"]})) / 2

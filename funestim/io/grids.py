@@ -73,7 +73,8 @@ def _wide_points(
     """One variable, its id columns and its visits' unit. ``stems`` name all the series read."""
     names = table.names
     found = candidates(names, replace(request, value=None, error=()))
-    traits_at = found["group"] + found["subject"] + found["covariates"] + found["variable"]
+    traits_at = found["group"] + found["subject"] + found["crossed"]
+    traits_at += found["covariates"] + found["variable"]
     traits_at += [i for name in request.error for i in alike(names, name)]
     header = ["" if i in found["id"] + traits_at else name for i, name in enumerate(names)]
     headings = _time_headings(table, header, request)

@@ -39,7 +39,7 @@ def labelled_table(source: Labelled, request: TableRequest, missing: tuple[str, 
         entries = [entry for option in options for entry in as_texts(getattr(request, option))]
         return [i for x in entries for name in (x, *x.split(",")) for i in alike(names, name)]
 
-    naming = given("id", "group", "subject", "variable")
+    naming = given("id", "group", "subject", "crossed", "variable")
     free = [i for i in range(len(names)) if i not in naming + given("covariates")]
     times = given("time") or surest(names, free, "time")
     measured = times + (given("value") or surest(names, free, "value")) + given("error")

@@ -65,7 +65,8 @@ def from_long(
                     f"are separate curves there, such as {quoted(labels[0])}."
                 )
         suspects = [i for i in suspects if i not in parting]
-        if found["subject"] and _parts(table.codes(*found["subject"])[observed], curve[observed]):
+        units = found["subject"] + found["crossed"]
+        if units and _parts(table.codes(*units)[observed], curve[observed]):
             break  # A curve of several subjects has its own message.
         verdicts = [find_restart(table, suspects, found["id"], curve, *x) for x in each_variable()]
         parting, doubts = max(verdicts, key=lambda verdict: (len(verdict[0]), len(verdict[1])))

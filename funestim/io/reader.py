@@ -59,6 +59,7 @@ def read_curves(  # type: ignore[misc]
     value: str | Sequence[str] | None = None,
     group: str | None = None,
     subject: str | Sequence[str] | None = None,
+    crossed: str | Sequence[str] | None = None,
     covariates: str | Sequence[str] | None = None,
     error: str | Sequence[str] | None = None,
     variable: str | None = None,
@@ -99,6 +100,9 @@ def read_curves(  # type: ignore[misc]
     subject
         The column of the subjects, where one may have several curves. It may be among ``id``.
         Several columns together name a subject, as they do a curve.
+    crossed
+        Like ``subject``, for a second kind of unit, as words are when each speaker says each word.
+        Without ``id``, the two together, and any group, name a curve.
     covariates
         Columns of numbers or categories that have one value for each curve.
     error
@@ -195,7 +199,7 @@ def _from_content(
     table, usual_decimal = _table(content, options, remembered or {})
     if remembered:
         options = {**remembering.applicable(remembered, table.names), **options}
-        for option in ("time", "value", "subject", "error"):
+        for option in ("time", "value", "subject", "crossed", "error"):
             if option in remembered and option not in options:
                 lacking = listed(as_texts(remembered[option]))
                 note = f"The fitted curves had {lacking} as `{option}`, which this table lacks."

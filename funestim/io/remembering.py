@@ -15,7 +15,7 @@ from funestim.io.table import Table, crossed, levels
 
 # These describe one file, and the next may be saved otherwise.
 FILE_FORM = ("layout", "sheet", "header_row", "encoding", "separator")
-_COLUMNS = ("id", "time", "value", "group", "subject", "covariates", "error", "variable")
+_COLUMNS = ("id", "time", "value", "group", "subject", "crossed", "covariates", "error", "variable")
 
 
 def record(
@@ -50,6 +50,8 @@ def applicable(reading: Mapping[str, Any], names: Sequence[str]) -> dict[str, An
             del kept[option]
         elif not isinstance(kept[option], str):
             kept[option] = entries
+    if "subject" not in kept:
+        kept["crossed"] = None
     if len(as_texts(kept.get("error"))) != max(1, len(as_texts(kept.get("value")))):
         kept["error"] = None
     asked = conditions(TableRequest(where=kept.get("where")))
@@ -65,6 +67,7 @@ def _within_curves(table: Table, request: TableRequest) -> list[str]:
     curve, kept = table.codes(*own), []
     for name, sign, wanted in conditions(request):
         piece = crossed(curve, table.codes(named(table.names, name, "where")))
-        if levels(piece) > levels(curve) and name not in (request.group, *request.subject):
+        of_curves = name in (request.group, *request.subject, *request.crossed)
+        if levels(piece) > levels(curve) and not of_curves:
             kept.append(f"{name}{sign}{','.join(wanted)}")
     return kept

@@ -7,6 +7,11 @@ from typing import Any
 from funestim.core.errors import InputError
 from funestim.core.parsing.visits import require_unit
 
+CROSSED_ALONE = (
+    "`crossed` names a second kind of unit, and needs a first. Give `subject` too, or give this "
+    "unit as `subject` if it is the only kind."
+)
+
 
 @dataclass
 class TableRequest:
@@ -20,6 +25,7 @@ class TableRequest:
     value: Any = None
     group: Any = None
     subject: Any = ()
+    crossed: Any = ()
     covariates: Any = ()
     error: Any = ()
     variable: Any = None
@@ -33,7 +39,7 @@ class TableRequest:
     domain: Any = None
 
     def __post_init__(self) -> None:
-        for name in ("id", "subject", "covariates", "error", "columns", "ignore"):
+        for name in ("id", "subject", "crossed", "covariates", "error", "columns", "ignore"):
             setattr(self, name, as_texts(getattr(self, name)))
         for name in ("time", "group", "variable"):
             if isinstance(given := getattr(self, name), list):
@@ -52,6 +58,10 @@ class TableRequest:
             if getattr(self, name) not in (True, False):
                 raise InputError(f"`{name}` must be True or False, not {getattr(self, name)!r}.")
         require_unit(self.visit_unit)
+        if self.crossed and not self.subject:
+            raise InputError(CROSSED_ALONE)
+        if self.crossed and not self.id:
+            self.id = (*self.subject, *self.crossed)
 
     @property
     def given(self) -> list[str]:

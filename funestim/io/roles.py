@@ -10,7 +10,8 @@ from funestim.io.ids import clean
 from funestim.io.request import TableRequest, as_texts
 
 ROLES = ("id", "time", "value")
-_OF_CURVES = ("id", "group", "subject", "covariates")
+_UNITS = ("id", "subject", "crossed")
+_OF_CURVES = ("id", "group", "subject", "crossed", "covariates")
 
 # A column with one of these names may hold the times, or name curves such as one for each day.
 CALENDAR = {"date", "day", "week", "month", "year"}
@@ -99,7 +100,7 @@ def surest(names: Sequence[str], columns: Sequence[int], role: str) -> list[int]
 
 def candidates(names: Sequence[str], request: TableRequest) -> dict[str, list[int]]:
     """For each option that names columns, the user's, or else the usual ones for each role."""
-    found = {role: matching(names, getattr(request, role), role) for role in ("id", "subject")}
+    found = {role: matching(names, getattr(request, role), role) for role in _UNITS}
     for role in ("time", "value", "group", "error", "variable"):
         found[role] = [named(names, name, role) for name in as_texts(getattr(request, role))]
     listing = matching(names, request.covariates, "covariates")
@@ -141,7 +142,7 @@ def matching(names: Sequence[str], wanted: Sequence[str], option: str) -> list[i
     for entry in wanted:
         for name in [entry] if alike(names, entry) else entry.split(","):
             fitting = [i for i, each in enumerate(names) if fnmatch.fnmatchcase(each, name.strip())]
-            several = [] if option in ("id", "subject") else alike(names, name) or fitting
+            several = [] if option in _UNITS else alike(names, name) or fitting
             found += several or [named(names, name, option)]
     return list(dict.fromkeys(found))
 

@@ -41,7 +41,8 @@ def narrowed(table: Table, request: TableRequest) -> Table:
         return table
     found = candidates(table.names, replace(request, value=None, error=()))
     needed = found["id"] + found["time"] or [0]
-    needed += found["group"] + found["subject"] + found["covariates"] + found["variable"]
+    needed += found["group"] + found["subject"] + found["crossed"]
+    needed += found["covariates"] + found["variable"]
     needed += [
         i for name in (*as_texts(request.value), *request.error) for i in alike(table.names, name)
     ]

@@ -34,6 +34,7 @@ class Traits:
     subjects: tuple[str, ...] | None = None
     covariates: Mapping[str, NDArray[Any]] | None = None
     id_columns: Mapping[str, tuple[str, ...]] | None = None
+    crossed: tuple[str, ...] | None = None
 
     def select(self, positions: Ints) -> "Traits":
         """Those of some curves."""
@@ -83,9 +84,13 @@ def read_traits(
             notes.extend(alike_notes({names[i] for i in first if i >= 0}, f"{role}s"))
         return tuple(np.array([*names, ""], dtype=object)[first])
 
+    def units(columns: list[int], role: str) -> tuple[str, ...] | None:
+        parts = [named(column, role) for column in columns]
+        return tuple(map("/".join, zip(*parts, strict=True))) or None
+
     covariates = {}
-    parts = [named(column, "subject") for column in found["subject"]]
-    subjects = tuple(map("/".join, zip(*parts, strict=True))) or None
+    subjects = units(found["subject"], "subject")
+    crossed = units(found["crossed"], "crossed unit")
     for column in found["covariates"]:
         values, remarks = _covariate(table, column, dialect)
         codes, distinct = pd.factorize(values)
@@ -94,7 +99,7 @@ def read_traits(
         covariates[table.names[column]] = np.append(distinct, lacking)[first]
         notes += remarks
     groups = named(found["group"][0], "group") if found["group"] else None
-    return Traits(tuple(labels), groups, subjects, covariates or None), notes
+    return Traits(tuple(labels), groups, subjects, covariates or None, crossed=crossed), notes
 
 
 def labels_of(

@@ -72,6 +72,8 @@ def describe_curves(curves: Curves) -> str:
     title = f"Curves: {len(curves):,} curve{'s' * (len(curves) > 1)} of {points}, times {domain}"
     if subjects := len(set(curves.subjects or ())):
         title += f", of {subjects:,} subject{'s' * (subjects > 1)}"
+    if units := len(set(curves.crossed or ())):
+        title += f" crossed with {units:,} unit{'s' * (units > 1)}"
     if groups := len(set(curves.groups or ())):
         title += f", in {groups:,} group{'s' * (groups > 1)}"
     return _lines(title, {}, curves.notes)
@@ -162,7 +164,8 @@ def curves_frame(curves: Curves) -> pd.DataFrame:
     """A row for each point."""
     ids = np.array(curves.labels, dtype=object)[curves.curve_index]
     columns = {"id": ids, "t": curves.axis.decode(curves.times), "y": curves.values}
-    for name, labels in (("group", curves.groups), ("subject", curves.subjects)):
+    of_curves = {"group": curves.groups, "subject": curves.subjects, "crossed": curves.crossed}
+    for name, labels in of_curves.items():
         if labels:
             columns[name] = np.array(labels, dtype=object)[curves.curve_index]
     if curves.errors is not None:
