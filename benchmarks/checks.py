@@ -21,7 +21,7 @@ from funestim import estimators
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import EstimationError
-from funestim.estimators import gls
+from funestim import mixed
 from funestim.model import robust
 from funestim.model.checks.steps import dominant_points
 from funestim.model.outliers import without
@@ -155,9 +155,9 @@ def run_rows(replications: int, seed: int) -> Rows:
                 end = clean.offsets[clean.curve_index[start] + 1]
                 spoilt[start : min(start + rng.integers(1, longest + 1), end)] = True
             dirty = clean.with_values(np.where(spoilt, spoil(clean.values, rng), clean.values))
-            best = gls.fit(clean).mean
+            best = mixed.fit(clean).mean
             means = (
-                gls.fit(x).mean for x in (robust.screen(dirty)[0], dirty, robust.screen(clean)[0])
+                mixed.fit(x).mean for x in (robust.screen(dirty)[0], dirty, robust.screen(clean)[0])
             )
             shifts = np.array([np.interp(GRID, x.nodes, x.values[0]) for x in means])
             shifts = (shifts - np.interp(GRID, best.nodes, best.values[0])) / best.standard_error(

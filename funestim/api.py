@@ -41,6 +41,7 @@ def fit(
     formula: str | None = None,
     serial: bool = False,
     log: bool = False,
+    form: str | None = None,
     **options: Any,
 ) -> Model | JointModel:
     """Fit a model once, to ask it many questions.
@@ -64,6 +65,10 @@ def fit(
     log
         Fit the logarithms of positive values. Means are then geometric ones, in the values' unit,
         and effects are ratios.
+    form
+        "visits" leaves the mean and the effects free at each planned visit, as MMRM does. "smooth"
+        penalises them. By default, "visits" if there are at most 12 times, and each arm has two
+        subjects or curves at each.
     **options
         The method's own. Each goes to the mean, the covariance or both, whichever takes it.
 
@@ -80,7 +85,7 @@ def fit(
     >>> model.scores(fe.Curves.from_lists([[0.2, 0.7]], [[3.0, 3.0]])).round()
     array([[3.]])
     """
-    settings = Choices(robust, formula, serial, log)
+    settings = Choices(robust, formula, serial, log, form=form)
     if isinstance(curves, Mapping):
         return fit_joint(curves, method, options, settings)
     return Model(build(curves, method, options, settings))
@@ -175,6 +180,7 @@ def estimate_mean(
     robust: bool = False,
     serial: bool = False,
     log: bool = False,
+    form: str | None = None,
     **options: Any,
 ) -> MeanEstimate:
     """Estimate the mean function.
@@ -195,7 +201,7 @@ def estimate_mean(
         1 for the mean's slope, as in :meth:`Model.mean`.
     robust
         Leave out wild points first. :func:`fit` lists them.
-    serial, log
+    serial, log, form
         As for :func:`fit`.
     **options
         The method's own, such as ``kernel``, ``degree=1`` for local linear weights,
@@ -225,7 +231,7 @@ def estimate_mean(
     array([1., 2., 3.])
     """
     _require_one(curves, "estimate_mean")
-    settings = Choices(robust, serial=serial, log=log)
+    settings = Choices(robust, serial=serial, log=log, form=form)
     return model_for("mean", curves, method, options, settings).mean(grid, level, derivative)
 
 
@@ -396,6 +402,7 @@ def estimate_difference(
     robust: bool = False,
     serial: bool = False,
     log: bool = False,
+    form: str | None = None,
 ) -> Difference:
     """Estimate the mean of ``second`` less the mean of ``first``, and test whether it is zero.
 
@@ -411,7 +418,7 @@ def estimate_difference(
         That of the pointwise interval and of the simultaneous band.
     robust
         Leave out each set's wild points first.
-    serial, log
+    serial, log, form
         As for :func:`fit`.
 
     Returns
@@ -438,7 +445,7 @@ def estimate_difference(
             require_curves(curves)
         except InputError as error:
             raise InputError(f"The group {name!r}: {error}") from error
-    return compare_groups(pool(groups), grid, level, robust=robust, serial=serial, log=log)[0]
+    return compare_groups(pool(groups), grid, level, robust=robust, serial=serial, log=log, form=form)[0]
 
 
 @overload
@@ -459,6 +466,7 @@ def compare_groups(  # type: ignore[misc]
     formula: str | None = None,
     serial: bool = False,
     log: bool = False,
+    form: str | None = None,
 ) -> tuple[Difference, ...] | dict[str, tuple[Difference, ...]]:
     """Set each group's mean against the first group's, with the level held over all.
 
@@ -472,7 +480,7 @@ def compare_groups(  # type: ignore[misc]
         As for :func:`estimate_difference`.
     reference
         The group to subtract, if not that of the first curve.
-    formula, serial, log
+    formula, serial, log, form
         As for :func:`fit`. The differences are adjusted for the formula's covariates.
 
     Returns
@@ -497,7 +505,14 @@ def compare_groups(  # type: ignore[misc]
         grids = grid if isinstance(grid, Mapping) else dict.fromkeys(curves, grid)
         if unknown := [name for name in grids if name not in curves]:
             raise InputError(f"`grid` names {unknown[0]!r}, which is not among the variables.")
-        found, settings = {}, {"robust": robust, "formula": formula, "serial": serial, "log": log}
+        settings = {
+            "robust": robust,
+            "formula": formula,
+            "serial": serial,
+            "log": log,
+            "form": form,
+        }
+        found = {}
         for variable, own in curves.items():
             reference = own.groups[0] if reference is None and own.groups else reference
             with naming(variable):
@@ -513,7 +528,7 @@ def compare_groups(  # type: ignore[misc]
         )
     if (name := next(iter(groups)) if reference is None else str(reference)) not in groups:
         raise InputError(f"No group is named {name!r}. Choose from: {', '.join(groups)}.")
-    return differences(curves, grid, level, Choices(robust, formula, serial, log, name))
+    return differences(curves, grid, level, Choices(robust, formula, serial, log, name, form))
 
 
 def model_for(

@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from funestim import estimators
+from funestim.mixed import FORMS
 from funestim.cli.reading import add_reading_options
 from funestim.cli.writing import say, write_all
 from funestim.core.errors import InputError
@@ -50,6 +51,11 @@ def add_study(parser: argparse.ArgumentParser) -> None:
         "--log",
         action="store_true",
         help="fit the values' logarithms: means are then geometric, and effects are ratios",
+    )
+    parser.add_argument(
+        "--form",
+        choices=FORMS,
+        help="free at each planned visit (MMRM), or smooth; by default, visits if at most 12",
     )
 
 

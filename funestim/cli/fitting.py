@@ -6,6 +6,8 @@ from contextlib import nullcontext
 from dataclasses import replace
 from typing import TypeVar
 
+import numpy as np
+
 from funestim import api
 from funestim.cli import UsageError
 from funestim.cli.options import method_options
@@ -13,7 +15,7 @@ from funestim.cli.reading import add_reading_options, read_new, read_new_variabl
 from funestim.cli.writing import progress
 from funestim.core.curves import Curves
 from funestim.core.notes import prefixed
-from funestim.estimators.gls.events import Pile
+from funestim.mixed.events import bounds_of
 from funestim.model import formula
 from funestim.model.fitted import Model
 from funestim.model.joint.fit import naming
@@ -29,7 +31,7 @@ POOLED = "The groups are pooled here. `funestim difference` compares them; --whe
 
 def choices_of(args: argparse.Namespace) -> Choices:
     """What the flags say of the study."""
-    return Choices(args.robust, args.formula, args.serial, args.log)
+    return Choices(args.robust, args.formula, args.serial, args.log, form=args.form)
 
 
 def each(variables: Mapping[str, S], compute: Callable[[S], T]) -> dict[str, T]:
@@ -67,7 +69,7 @@ def model_of(
         return saved
     variables, method = _to_fit(args, together=True)
     options, curves = method_options(args), next(iter(variables.values()))
-    study = {"formula": args.formula, "serial": args.serial, "log": args.log}
+    study = {"formula": args.formula, "serial": args.serial, "log": args.log, "form": args.form}
     with progress("Fitting"):
         if len(variables) > 1:
             return api.fit(variables, method, args.robust, **study, **options)
@@ -125,7 +127,7 @@ def _to_fit(
     if together and len(variables) > 1:
         need = "fit several variables together"
     # Those who ask for another method's interval of events still get it.
-    events = interval and any(Pile.of(x) for x in variables.values() if len(x.values))
+    events = interval and any(map(_piles_up, variables.values()))
     reason = need or (events and "give an interval where values pile up, as those of events do")
     if reason and method != "gls" and not args.method and not method_options(args):
         notes.append(f"The method is gls, as {method} cannot {reason}.")
@@ -135,6 +137,10 @@ def _to_fit(
     if curves.groups and not {formula.GROUP, args.group} & {*named}:
         notes.append(POOLED)
     return {name: replace(x, notes=(*x.notes, *notes)) for name, x in variables.items()}, method
+
+
+def _piles_up(curves: Curves) -> bool:
+    return bool(len(curves.values) and np.isfinite(bounds_of(curves.values)).any())
 
 
 def _reading_flags(args: argparse.Namespace) -> dict[str, bool]:

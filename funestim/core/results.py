@@ -78,7 +78,8 @@ class Regularity(Result):
 class Interval:
     """Confidence limits on the estimate's grid, around ``centre``.
 
-    ``bandwidth`` is the smaller one that a kernel method's interval needs.
+    ``bandwidth`` is the smaller one that a kernel method's interval needs. ``freedom`` holds the
+    degrees of freedom of gls's limits, at each time.
 
     Examples
     --------
@@ -98,6 +99,7 @@ class Interval:
     centre: Floats
     standard_error: Floats
     bandwidth: Times | None = None
+    freedom: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -122,7 +122,8 @@ def describe_average(average: Average) -> str:
     limits, span = average.interval, extent(np.array([average.low, average.high]))
     value, lower, upper = texts(np.array([average.value, limits.lower, limits.upper]))
     title = f"Average over {span}: {value} ({100 * limits.level:g}% interval {lower} to {upper})"
-    return _lines(f"{title}, p-value {p_text(average.p_value)}", {}, average.notes)
+    title += f", p-value {p_text(average.p_value)}, on {limits.freedom:.1f} degrees of freedom"
+    return _lines(title, {}, average.notes)
 
 
 def facts(result: Any) -> dict[str, str]:
@@ -144,6 +145,8 @@ def facts(result: Any) -> dict[str, str]:
             if limits is not None:
                 width = extent((limits.upper - limits.lower) / 2)
                 found[f"{100 * limits.level:g}% {name}"] = f"± {width}"
+        if result.interval is not None and result.interval.freedom is not None:
+            found["degrees of freedom"] = extent(result.interval.freedom.round(1))
     if result.bandwidth is not None:
         found["bandwidth"] = extent(result.bandwidth, lengths=True)
     if result.curves_used is not None:
@@ -156,8 +159,12 @@ def facts(result: Any) -> dict[str, str]:
         found["noise s.d."] = extent(np.sqrt(result.noise_variance))
     if result.regime is not None:
         found["regime"] = result.regime
-    details = {name.replace("_", " "): f"{x:.4g}" for name, x in result.details.items() if x}
-    return found | details
+    for name, number in result.details.items():
+        # A smoother's degrees of freedom count its parameters, and are not those of the limits.
+        label = "parameters" if name == "degrees_of_freedom" else name.replace("_", " ")
+        if number:
+            found[label] = f"{number:.4g}"
+    return found
 
 
 def curves_frame(curves: Curves) -> pd.DataFrame:
@@ -193,6 +200,7 @@ def to_frame(result: Result) -> pd.DataFrame:
         columns |= {"bandwidth": result.bandwidth, "curves_used": result.curves_used}
         columns |= {"noise_variance": result.noise_variance}
         columns |= {"p_value": getattr(result, "p_value", None)} | _whose(result)
+        columns |= {"freedom": interval and interval.freedom}
     elif isinstance(result, CovarianceEstimate):
         s, t = np.meshgrid(result.grid, result.grid, indexing="ij")
         columns = {"s": s, "t": t, "covariance": result.values}
@@ -212,7 +220,7 @@ def average_frame(result: MeanEstimate, average: Average) -> pd.DataFrame:
     row |= {name: float(getattr(limits, name)) for name in ("lower", "upper", "standard_error")}
     if what != "mean":  # Nobody asks whether a mean is zero.
         row["p_value"] = average.p_value
-    return pd.DataFrame([row | _whose(result)])
+    return pd.DataFrame([row | _whose(result) | {"freedom": limits.freedom}])
 
 
 def stacked(frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:

@@ -1,20 +1,25 @@
 """A fit, applied to curves old or new."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.special import stdtrit
 
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
-from funestim.estimators.gls import MixedModel
-from funestim.estimators.gls.contrast import student_quantile
+from funestim.mixed import MixedModel
+from funestim.mixed.nodes import interpolate_variance
 from funestim.model import preparing
 from funestim.model.fit import Fit
 from funestim.model.pooling import pool
 from funestim.model.prediction import Prediction, expected_curves
 from funestim.model.robust import without_wild
 from funestim.model.units import Placed
-from funestim.smoothing.interpolation import interpolate
+from funestim.smoothing.interpolation import interpolate, locate
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def place(
@@ -48,10 +53,9 @@ def predict(fit: Fit, curves: Curves, grid: Floats, level: float) -> Prediction:
     model = fit.predictor[0]
     placed, every = place(fit, curves, model), _with_earlier(fit, curves)
     evidence = placed if every is curves else place(fit, every, model)
-    values, variances = (
-        x[: len(curves)] for x in expected_curves(model, evidence, len(every), grid)
-    )
-    result = as_prediction(fit, curves, placed.design, grid, values, variances, level)
+    values, variances = expected_curves(model, evidence, len(every), grid, _freedom(fit))
+    own = slice(len(curves))
+    result = as_prediction(fit, curves, placed.design, grid, values[own], variances[own], level)
     return replace(result, notes=placed.notes + result.notes)
 
 
@@ -70,7 +74,7 @@ def as_prediction(
     mean, error = functions[0], np.sqrt(variances)
     centres = mean if rows is None else rows @ functions
     values = centres + deviations
-    margin = student_quantile(level, fit.subject_count or fit.curve_count) * error
+    margin = stdtrit(_freedom(fit), (1 + level) / 2) * error
     values, lower, upper = (
         x.clip(*model.bounds) for x in (values, values - margin, values + margin)
     )
@@ -79,6 +83,41 @@ def as_prediction(
         error *= values
     notes = ("The fit is on logs, so each prediction is a median.",) * fit.log
     return Prediction(grid, values, lower, upper, error, level, mean, curves, fit.method, notes)
+
+
+def residuals(fit: Fit, curves: Curves) -> "pd.DataFrame":
+    """The table of :meth:`Model.residuals`. It lacks the points that a fit would leave out."""
+    import pandas as pd
+
+    model = fit.mixed
+    placed = place(fit, curves, model)
+    points = placed.curves
+    owners = placed.rows[points.curve_index]
+    rows = None if placed.design is None else placed.design[placed.rows]
+    fitted = model.coefficients.at_points(points, rows)
+    residual = points.values - model.mean.at_points(points)  # The effects are already out.
+    covariance = model.covariance
+    variances = interpolate_variance(
+        covariance.diagonal(), covariance.diagonal(1), model.nodes, points.times
+    )
+    variances += model.noise[locate(model.nodes, points.times)[0]]
+    if points.errors is not None:
+        variances += points.errors**2
+    in_given_unit = np.exp if fit.log else np.asarray
+    columns = {
+        "id": np.array(curves.labels, dtype=object)[owners],
+        "t": fit.units.times(points.times),
+        "y": in_given_unit(fitted + residual),
+        "fitted": in_given_unit(fitted),
+        "residual": residual,
+        "standardised": residual / np.sqrt(variances).clip(np.finfo(float).tiny),
+    }
+    return pd.DataFrame(columns)
+
+
+def _freedom(fit: Fit) -> int:
+    """The degrees of freedom of the covariance."""
+    return (fit.subject_count or fit.curve_count) - 1
 
 
 def _with_earlier(fit: Fit, curves: Curves) -> Curves:

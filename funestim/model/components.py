@@ -12,7 +12,7 @@ from funestim.core.arrays import Bools, Floats
 from funestim.core.axis import TimeAxis
 from funestim.core.errors import EstimationError, InputError
 from funestim.core.results import CovarianceEstimate, Result, Times
-from funestim.estimators.gls.completion import complete
+from funestim.mixed.covariance.matrices import complete
 
 if TYPE_CHECKING:
     import pandas as pd

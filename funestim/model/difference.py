@@ -13,7 +13,7 @@ from funestim.core.errors import InputError
 from funestim.core.notes import Notes, warn, warnings_in
 from funestim.core.results import Effect
 from funestim.core.threads import one_blas_thread
-from funestim.estimators.gls.contrast import require_level
+from funestim.mixed.inference import require_level
 from funestim.model.checks import Checks
 from funestim.model.effects import MAX_TESTED_GRID, effects
 from funestim.model.fit import Fit

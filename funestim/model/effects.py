@@ -11,10 +11,9 @@ from funestim.core.arrays import Floats
 from funestim.core.errors import InputError
 from funestim.core.notes import Notes, WarningNote
 from funestim.core.results import Average, Effect, Interval, MeanEstimate
-from funestim.estimators.gls import contrast
-from funestim.estimators.gls.contrast import Inference
-from funestim.estimators.gls.fitted import Coefficients
 from funestim.estimators.gls.notes import FEW_TIMES
+from funestim.mixed import Coefficients, inference
+from funestim.mixed.inference import Inference
 from funestim.model.fit import COVERAGE_GRID, Fit
 from funestim.model.units import FAR, Units
 
@@ -45,10 +44,13 @@ class Effects(tuple[Effect, ...]):
     (3, True)
     """
 
-    @property
-    def p_value(self) -> float:
-        """For all of them being zero at every time."""
-        return min(effect.p_value for effect in self)
+    p_value: float
+    """For all of them being zero at every time. It is the same whichever level is the first."""
+
+    def __new__(cls, effects: Iterable[Effect], p_value: float = np.nan) -> "Effects":
+        self = super().__new__(cls, effects)
+        self.p_value = p_value
+        return self
 
     def plot(self, ax: Any = None) -> Any:
         """Draw them all, with their bands, on ``ax`` or on a new figure."""
@@ -87,7 +89,7 @@ class Window:
         if ends[0] < self.span[0] - 1e-9 or ends[1] > self.span[1] + 1e-9:
             first, last = self.units.times(np.array(self.span))
             raise InputError(f"Nothing is known outside {first} to {last}. Narrow the window.")
-        averaged = contrast.average(self.function(), *ends)
+        averaged = inference.average(self.function(), *ends)
         found = Inference(averaged, [ends[:1]], bounds=self.bounds)
         limits = found.interval(level)
         limits = _exp(limits) if self.log else limits
@@ -117,11 +119,11 @@ def slope(fit: Fit, row: Floats | None, grid: Floats, level: float) -> MeanEstim
     span, notes = (covered[0], covered[-1]), list(fit.slope_notes)
     function = fit.stored_slope
     if function is None:
-        function = contrast.slope(fit.mean_at(row), fit.units.width)
+        function = inference.slope(fit.mean_at(row), fit.units.width)
         unknown = (grid < span[0]) | (grid > span[1]) | (fit.time_count <= FEW_TIMES)
     else:
         unknown = np.isnan(np.interp(grid, function.nodes, function.values[0]))
-    found = Inference(function, [grid], span=True)
+    found = Inference(function, [grid])
     interval = _padded(found.interval(level), unknown)
     band = None if fit.stored_slope else _padded(found.band(level), unknown)
     if unknown.any() and not notes:
@@ -185,6 +187,13 @@ def effects(
     return results
 
 
+def joint_p_value(fit: Fit, rows: Sequence[int], grid: Floats) -> float:
+    """For these coefficients all being zero at every time of the grid."""
+    coefficients = fit.mixed.coefficients
+    weights = np.eye(len(coefficients.values))[list(rows)]
+    return inference.joint_p_value(coefficients.contrast(weights), grid)
+
+
 def beyond_levels(fit: Fit, levels: Iterable[str], grid: Floats) -> Notes:
     """Warn of times at which one of these levels, each as "factor[level]", has no curve."""
     from funestim.io.views import extent  # It loads pandas.
@@ -207,7 +216,7 @@ def _same(function: Coefficients) -> Coefficients:
 
 
 def _changed(limits: Interval, change: Callable[[Floats], Floats]) -> Interval:
-    parts = "lower", "upper", "centre", "standard_error"
+    parts = "lower", "upper", "centre", "standard_error", "freedom"
     return replace(limits, **{name: change(getattr(limits, name)) for name in parts})  # type: ignore[arg-type]
 
 
@@ -221,9 +230,12 @@ def _spread(limits: Interval, known: Any) -> Interval:
 
 
 def _exp(limits: Interval) -> Interval:
-    error = np.exp(limits.centre) * limits.standard_error
     return replace(
-        _changed(replace(limits, standard_error=0 * error), np.exp), standard_error=error
+        limits,
+        lower=np.exp(limits.lower),
+        upper=np.exp(limits.upper),
+        centre=np.exp(limits.centre),
+        standard_error=np.exp(limits.centre) * limits.standard_error,
     )
 
 

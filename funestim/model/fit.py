@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from funestim import estimators
+from funestim import estimators, mixed
 from funestim.core.arrays import Bools, Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import EstimationError, InputError
 from funestim.core.notes import Notes, WarningNote
 from funestim.core.results import Regularity
 from funestim.estimators import gls, variogram
-from funestim.estimators.gls.basis import NODES
-from funestim.estimators.gls.crowding import crowded_nodes
 from funestim.estimators.gls.notes import FEW_TIMES, time_count
+from funestim.mixed import Coefficients, MixedModel
+from funestim.mixed.nodes import Nodes
 from funestim.model import preparing, robust
 from funestim.model.components import Spectrum, explaining
 from funestim.model.preparing import Choices
@@ -24,6 +24,7 @@ from funestim.model.rank import signal_count
 from funestim.model.scoring import Scorer, as_gaussian, mean_fit
 from funestim.model.units import DEFAULT_GRID_SIZE, Units, require_curves
 from funestim.smoothing.coverage import covered_pairs, covered_points
+from funestim.smoothing.crowding import is_crowded
 
 DEFAULT_GRID = np.linspace(0, 1, DEFAULT_GRID_SIZE)
 COVERAGE_GRID = np.linspace(0, 1, 4 * DEFAULT_GRID_SIZE - 3)  # It holds the default grid.
@@ -76,7 +77,7 @@ class Fit:
 
     curves: Curves | None = None
     wild_points: robust.WildPoints | None = None
-    stored_slope: gls.Coefficients | None = None  # Files of format 1 hold the derivative apart.
+    stored_slope: Coefficients | None = None  # Files of format 1 hold the derivative apart.
 
     def __init__(
         self, curves: Curves, method: str, options: dict[str, dict[str, Any]], settings: Choices
@@ -109,9 +110,10 @@ class Fit:
         return self.settings.log
 
     @cached_property
-    def mixed(self) -> gls.MixedModel:
+    def mixed(self) -> MixedModel:
         """The model of gls, on which slopes and averages rest whatever the method."""
-        return gls.fit(self.unit, self.rows, self.settings.serial)
+        sequence = preparing.sequence_of(self.kept) if self.settings.serial else None
+        return mixed.fit(self.unit, self.rows, form=self.settings.form, sequence=sequence)
 
     @cached_property
     def residuals(self) -> Curves:
@@ -119,7 +121,7 @@ class Fit:
         unit = self.unit
         return unit.with_values(unit.values - self.mixed.coefficients.at_points(unit, self.rows))
 
-    def mean_at(self, row: Floats | None) -> gls.Coefficients:
+    def mean_at(self, row: Floats | None) -> Coefficients:
         """The mean by gls, for a row of the design or at the average one."""
         return self.mixed.mean if row is None else self.mixed.coefficients.contrast(row[None])
 
@@ -144,7 +146,9 @@ class Fit:
             gls.require_pairs(self.paired)
             matrix = model.covariance if matrix is None else matrix
             return gls.covariance_of(model, matrix, grid, self.covered(grid, pairs=True), count)
-        if asked and (self.settings.serial or 0 < self.subject_count < self.curve_count):
+        if asked and (
+            self.settings.serial or self.kept.crossed or 0 < self.subject_count < self.curve_count
+        ):
             raise InputError(
                 f"The intervals of {self.method!r} assume independent curves, and these are not. "
                 'Give `method="gls"`.'
@@ -204,7 +208,7 @@ class Fit:
     @cached_property
     def crowded(self) -> bool:
         """Whether the default grid cannot follow the times."""
-        return self._uneven_nodes is not None
+        return is_crowded(self.unit)
 
     @cached_property
     def slope_notes(self) -> Notes:
@@ -220,7 +224,9 @@ class Fit:
             "better than any smooth one. These are the slopes of a smoothed mean, and their "
             "intervals do not hold."
         )
-        return (WarningNote(note),) * self.mixed.rough
+        if not self.mixed.rough:
+            return ()
+        return (WarningNote(note),)
 
     @cached_property
     def signal_count(self) -> int:
@@ -242,9 +248,9 @@ class Fit:
         return Scorer.fitted(self.kept, self._centre, spectrum, self.units)
 
     @cached_property
-    def predictor(self) -> tuple[gls.MixedModel, list[Any], Notes]:
+    def predictor(self) -> tuple[MixedModel, list[Any], Notes]:
         """The estimates as a Gaussian model, those estimates, and notes on the model."""
-        nodes = NODES if self.method == "gls" else self._nodes
+        nodes = DEFAULT_GRID if self.method == "gls" else self._nodes
         found = [self.estimate(target, nodes) for target in estimators.TARGETS]
         if self.method == "gls":
             return self.mixed, found, ()
@@ -262,15 +268,12 @@ class Fit:
         return shared @ shared.T if part == "between" else self.mixed.covariance - shared @ shared.T
 
     @cached_property
-    def _uneven_nodes(self) -> Floats | None:
-        return crowded_nodes(self.unit)
-
-    @property
     def _nodes(self) -> Floats:
-        return NODES if self._uneven_nodes is None else self._uneven_nodes
+        """The grid on which another method's estimates make a Gaussian model."""
+        return Nodes.following(self.unit.times).times if self.crowded else DEFAULT_GRID
 
     @cached_property
-    def _centre(self) -> gls.Coefficients:
+    def _centre(self) -> Coefficients:
         """The means that components vary around."""
         if not hasattr(self._estimator, "mean"):
             return self.mixed.coefficients

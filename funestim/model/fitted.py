@@ -16,7 +16,7 @@ from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.core.notes import Notes, warn, warnings_in
 from funestim.core.results import CovarianceEstimate, Effect, MeanEstimate, Regularity, Times
-from funestim.estimators.gls.contrast import require_level
+from funestim.mixed.inference import require_level
 from funestim.model import applying, effects, saving
 from funestim.model.checks import Checks
 from funestim.model.components import Components, Spectrum, axis_of, explaining, require_count
@@ -32,6 +32,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 ON_LOGS = "The fit is on logs, and this describes the values' logarithms."
+
+FORM_TEXTS = {
+    "visits": "visits (MMRM: free at each planned visit, and interpolated between them)",
+    "smooth": "smooth (penalised functions of time)",
+}
 
 
 class Model:
@@ -84,6 +89,29 @@ class Model:
         return tuple(self._fit.design.term_names) if self._fit.design else ()
 
     @property
+    def form(self) -> str | None:
+        """The form that gls took: "visits" or "smooth". None for another method."""
+        return self._fit.mixed.form if self.method == "gls" else None
+
+    @property
+    def converged(self) -> bool | None:
+        """True for gls, since a fit that does not converge raises an error.
+
+        None for another method, and for a model that was saved before this was checked.
+        """
+        return None if self.iterations is None else True
+
+    @property
+    def iterations(self) -> int | None:
+        """How often gls fitted the covariance anew before it converged."""
+        return self._fit.mixed.iterations if self.method == "gls" else None
+
+    @property
+    def log_likelihood(self) -> float | None:
+        """The Gaussian log likelihood of the fitted values, at the estimates of gls."""
+        return self._fit.mixed.log_likelihood if self.method == "gls" else None
+
+    @property
     def reading(self) -> Mapping[str, Any] | None:
         """How the curves were read: ``read_curves(path, **model.reading)`` reads new ones so."""
         return self._fit.reading
@@ -97,8 +125,12 @@ class Model:
             f"{f' of {fit.subject_count:,} subjects' * bool(fit.subject_count)}, "
             f"times {first} to {last}"
         )
-        terms = [f"  Terms: {', '.join(self.terms)}"] * bool(self.terms)
-        return "\n".join([title, *terms, *(f"  Note: {note}" for note in fit.notes)])
+        lines = [title]
+        if self.form:
+            lines.append(f"  Form: {FORM_TEXTS[self.form]}")
+        if self.terms:
+            lines.append(f"  Terms: {', '.join(self.terms)}")
+        return "\n".join([*lines, *(f"  Note: {note}" for note in fit.notes)])
 
     def mean(
         self,
@@ -167,7 +199,9 @@ class Model:
         shown, unit = self._units.grid(grid, MAX_TESTED_GRID)
         found = effects.effects(self._fit, rows, [unit] * len(rows), level)
         found = [self._finished(each, shown, self._grid_notes(grid)) for each in found]
-        return found[0] if len(found) == 1 else Effects(found)
+        if len(found) == 1:
+            return found[0]
+        return Effects(found, effects.joint_p_value(self._fit, rows, unit))
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """A table with a row for each term of the formula.
@@ -182,7 +216,7 @@ class Model:
         pandas.DataFrame
             ``term``; the ``p_value`` for its having no effect at any time; and the names of its
             ``effects``. A term with one effect also has that effect's ``average`` over time, with
-            its ``lower`` and ``upper`` limit and ``average_p_value``.
+            its ``lower`` and ``upper`` limit, ``average_p_value`` and degrees of ``freedom``.
         """
         import pandas as pd
 
@@ -193,12 +227,13 @@ class Model:
             names = ", ".join(
                 each.name for each in (found if isinstance(found, Effects) else [found])
             )
-            rows.append([term, found.p_value, names, *[np.nan] * 4])
+            rows.append([term, found.p_value, names, *[np.nan] * 5])
             if isinstance(found, Effect):
                 mean = found.average()
-                rows[-1][3:] = mean.value, mean.interval.lower, mean.interval.upper, mean.p_value
+                limits = mean.interval
+                rows[-1][3:] = mean.value, limits.lower, limits.upper, mean.p_value, limits.freedom
         columns = "term", "p_value", "effects", "average", "lower", "upper", "average_p_value"
-        return pd.DataFrame(rows, columns=columns)
+        return pd.DataFrame(rows, columns=[*columns, "freedom"])
 
     def covariance(
         self, grid: ArrayLike | None = None, *, part: str = "total"
@@ -309,6 +344,24 @@ class Model:
         require_level(level)
         curves, (shown, unit) = self._subjects(new), self._units.grid(grid, MAX_MEAN_GRID)
         return self._predicted(applying.predict(self._fit, curves, unit, level), grid, shown)
+
+    def residuals(self, new: Curves | None = None) -> pd.DataFrame:
+        """Each point, less the mean that gls gives its curve.
+
+        Parameters
+        ----------
+        new
+            The curves, if not those that were fitted.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``id``, ``t`` and ``y``; the ``fitted`` mean; the ``residual``; and that over its
+            standard deviation, ``standardised``. In a fit on logs, the last two are of logarithms.
+        """
+        if self.method != "gls":
+            raise InputError('Residuals need a model by `method="gls"`.')
+        return applying.residuals(self._fit, self._subjects(new))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to a file, whole or not at all, for :func:`load`.

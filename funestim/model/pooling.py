@@ -67,4 +67,5 @@ def pool(groups: Mapping[str, Curves]) -> Curves:
         np.concatenate(of_all("errors")) if of_all("errors") else None,
         joined(of_all("id_columns"), lambda columns: sum(columns, ())),
         parts[0].names,
+        crossed=sum(of_all("crossed"), ()) or None,
     )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,12 +12,11 @@ from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.core.results import Result, Times
-from funestim.estimators.gls import MixedModel
-from funestim.estimators.gls.basis import midpoints
-from funestim.estimators.gls.conditional import conditional_curves, unresolved_variance
-from funestim.estimators.gls.likelihood import Likelihood
-from funestim.estimators.gls.model import units_of
-from funestim.estimators.gls.subjects import Split
+from funestim.mixed import MixedModel
+from funestim.mixed.conditional import conditional_curves
+from funestim.mixed.covariance.matrices import unresolved_variance
+from funestim.mixed.equations import WorkingCovariance
+from funestim.mixed.nodes import midpoints
 from funestim.model.units import Placed
 from funestim.smoothing.interpolation import interpolate_surface
 
@@ -115,18 +114,51 @@ def between_nodes(model: MixedModel, grid: Floats) -> Floats:
 
 
 def expected_curves(
-    model: MixedModel, placed: Placed, count: int, grid: Floats
+    model: MixedModel, placed: Placed, count: int, grid: Floats, freedom: int
 ) -> tuple[Floats, Floats]:
-    """E(X − μ | y) and its variance on ``grid``, for ``count`` curves of which some are placed."""
+    """E(X − μ | y) and the variance of its error, with a row for each curve.
+
+    Parameters
+    ----------
+    placed
+        Those of the curves that have points.
+    count
+        The number of all the curves.
+    freedom
+        That of the model's covariance.
+    """
     require_room(count, grid)
-    mean, nodes, curves = model.mean, model.nodes, placed.curves
-    covariance = model.covariance + mean_error(model)
-    values, variances = np.zeros((2, count, len(grid)))
-    if covariance.any():
-        variances[:] = np.interp(grid, nodes, np.diag(covariance))  # For a curve with no point.
-        likelihood = Likelihood(curves, curves.values - mean.at_points(curves), nodes)
-        values[placed.rows], variances[placed.rows] = conditional_curves(
-            likelihood, Split.of(covariance, model.shared), model.noise, units_of(curves), grid
-        )
-        variances += between_nodes(model, grid)
-    return values, variances
+    values = np.zeros((count, len(grid)))
+    error = mean_error(model)
+    covariance = model.covariance + error
+    if not covariance.any():
+        return values, np.zeros_like(values)
+
+    curves = placed.curves
+    residuals = curves.with_values(curves.values - model.mean.at_points(curves))
+    working = WorkingCovariance.independent(model.nodes, covariance, model.noise)
+    if model.shared is not None:
+        within = covariance - model.shared @ model.shared.T
+        working = replace(working, within=within, subject=model.shared)
+    found = conditional_curves(residuals, working, error, grid)
+    values[placed.rows] = found.values
+
+    # A curve with no point has the whole variance, and the whole error of its mean.
+    variances = np.tile(np.interp(grid, model.nodes, covariance.diagonal()), (count, 1))
+    passed_on = np.tile(np.interp(grid, model.nodes, error.diagonal()), (count, 1))
+    # A regression on d numbers, fitted on ν degrees of freedom, errs by d / ν more than the true
+    # one would. Its own residual variance is as much too small (Akaike's final prediction error).
+    variances[placed.rows] = found.variances * (1 + 2 * found.dimensions[:, None] / freedom)
+    passed_on[placed.rows] = found.passed_on
+    if placed.design is not None:
+        excess = _error_ratios(model, placed.design, error) - 1
+        variances += excess.clip(0)[:, None] * passed_on
+    return values, variances + between_nodes(model, grid)
+
+
+def _error_ratios(model: MixedModel, rows: Floats, average_error: Floats) -> Floats:
+    """For each row of a design, the variance of its mean's error over that of the average row."""
+    width, size = model.coefficients.values.shape
+    blocks = model.coefficients.error.reshape(width, size, width, size)
+    variances = np.vecdot(rows @ np.einsum("atbt->ab", blocks), rows) / size
+    return variances / max(average_error.diagonal().mean(), np.finfo(float).tiny)

@@ -7,12 +7,12 @@ from functools import cache
 
 import numpy as np
 
-from funestim.core.arrays import Floats
+from funestim.core.arrays import Floats, Ints
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.core.notes import Notes
-from funestim.estimators.gls.model import units_of
-from funestim.estimators.gls.sandwich import most_freedom
+from funestim.mixed import FORMS
+from funestim.mixed.design import residual_freedom, units_of
 from funestim.model import formula, robust
 from funestim.model.formula import Formula
 from funestim.model.units import require_curves
@@ -30,12 +30,15 @@ class Choices:
     serial: bool = False
     log: bool = False
     reference: str | None = None
+    form: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("robust", "serial", "log"):
             if (value := getattr(self, name)) not in (True, False):
                 raise InputError(f"{name} must be True or False, not {value!r}.")
             object.__setattr__(self, name, bool(value))
+        if self.form not in (None, *FORMS):
+            raise InputError(f"form must be 'visits' or 'smooth', not {self.form!r}.")
 
 
 def prepare(
@@ -47,6 +50,8 @@ def prepare(
         terms = formula.with_groups(terms, curves)
     if terms and method != "gls":
         raise InputError(f'The method {method!r} takes no `formula`. Give `method="gls"`.')
+    if settings.form and method != "gls":
+        raise InputError(f'The method {method!r} takes no `form`. Give `method="gls"`.')
     curves = _complete(curves, terms) if terms else curves
     curves, wild = on_logs(curves) if settings.log else curves, None
     require_curves(curves)
@@ -69,6 +74,24 @@ def prepare(
         )
     notes += _enough_units(curves, design, rows, settings.serial)
     return replace(curves, notes=(*curves.notes, *notes)), design, rows, wild
+
+
+def sequence_of(curves: Curves) -> Ints:
+    """The numbers of the units, in their order as a sequence.
+
+    A table's curves are sorted by their ids, which may be codes. So if its subjects have numbers or
+    dates, those give the order. Otherwise the units follow as they come.
+    """
+    from funestim.core.parsing.cells import Dialect  # These load pandas.
+    from funestim.io.order import in_sequence
+
+    if curves.subjects is None:
+        return np.arange(len(curves))
+    numbers = {name: number for number, name in enumerate(dict.fromkeys(curves.subjects))}
+    patterns = {re.sub(r"-?\d+(\.\d+)?", "", name) for name in numbers}
+    if curves.id_columns is None or len(patterns) > 1:
+        return np.arange(len(numbers))
+    return np.array([numbers[name] for name in in_sequence(list(numbers), Dialect())])
 
 
 def on_logs(curves: Curves) -> Curves:
@@ -147,7 +170,7 @@ def _enough_units(
             raise InputError("All curves are of one subject. To describe it, leave out `subject`.")
         return ()
     assert design is not None
-    if most_freedom(rows, units) < 2:
+    if residual_freedom(rows, units) < 2:
         raise InputError(
             f"Too few {kind}: {count} cannot show {len(design.columns)} effects and their errors. "
             "Take terms out of the `formula`."

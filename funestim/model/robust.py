@@ -12,12 +12,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from funestim import mixed
 from funestim.core.arrays import Bools, Floats, Ints
 from funestim.core.curves import Curves
 from funestim.core.notes import prefixed
 from funestim.core.results import Times
-from funestim.estimators import gls
-from funestim.estimators.gls.likelihood import Likelihood
+from funestim.mixed import MixedModel
+from funestim.mixed.covariance.likelihood import Likelihood
 from funestim.model import outliers, runs
 from funestim.model.bins import thinned
 from funestim.model.outliers import resolution, suspects, without
@@ -77,9 +78,8 @@ def screen(
     """
     effects = np.zeros(len(curves.times))
     if rows is not None:
-        fitted = gls.fit(
-            unit := replace(curves.on_unit_interval(), subjects=None), rows
-        ).coefficients
+        unit = replace(curves.on_unit_interval(), subjects=None, crossed=None)
+        fitted = mixed.fit(unit, rows, errors=False).coefficients
         effects = fitted.at_points(unit, rows) - fitted.at_points(unit)
     wild, expected = np.zeros(len(curves.times), dtype=bool), np.empty(len(curves.times))
     notes, groups = curves.notes, np.array(curves.groups or (), dtype=object)
@@ -99,7 +99,7 @@ def screen(
 
 def _find(curves: Curves) -> tuple[Bools, Floats]:
     """Which points are wild, and what the others of their curve predict for each point."""
-    unit = replace(curves.on_unit_interval(), subjects=None)
+    unit = replace(curves.on_unit_interval(), subjects=None, crossed=None)
     sample = thinned(unit)
     wild = suspects(sample, step := resolution(sample))
     costs = _costs(sample, wild, np.resize([-1.0, 1.0], len(wild)))  # Either way, as yet.
@@ -107,7 +107,8 @@ def _find(curves: Curves) -> tuple[Bools, Floats]:
     ratio = (runs.POINT + runs.RARE_RUN) * POINTS_PER_FREEDOM / len(wild)
     doubt = np.expm1(ratio) / ratio
     for _ in range(outliers.ROUNDS):
-        model = gls.fit(rest if len(rest := without(sample, wild)) > 1 else sample)
+        rest = without(sample, wild)
+        model = mixed.fit(rest if len(rest) > 1 else sample, errors=False)
         before, (wild, _, scores) = wild, _judge(sample, model, wild, step, costs, doubt)
         # Values that pile up at a bound are skewed, and their long tail would pass for a rate.
         costs = _costs(sample, wild & np.isinf(model.bounds).all(), scores)
@@ -137,7 +138,7 @@ def _counted(curves: Curves, wild: Bools) -> tuple[str, ...]:
     return (f"{note}.",)
 
 
-def without_wild(curves: Curves, model: gls.MixedModel, step: float = 0.0) -> tuple[Curves, int]:
+def without_wild(curves: Curves, model: MixedModel, step: float = 0.0) -> tuple[Curves, int]:
     """New curves without the points that a fitted model finds wild.
 
     Parameters
@@ -163,7 +164,7 @@ def without_wild(curves: Curves, model: gls.MixedModel, step: float = 0.0) -> tu
 
 def _judge(
     curves: Curves,
-    model: gls.MixedModel,
+    model: MixedModel,
     start: Bools,
     step: float,
     costs: Floats,
@@ -179,7 +180,7 @@ def _judge(
     errors = np.sqrt(outliers.known_variances(curves, step))[points]
     windows = Curves(curves.times[points], residuals[points], offsets, errors=errors)
     wild, surprises = start[points], np.empty((2, len(points)))
-    likelihood = Likelihood(windows, windows.values, model.nodes)
+    likelihood = Likelihood(windows, model.nodes)
     for positions, _, inverses, values in likelihood.systems(model.covariance, model.noise):
         counts, places = windows.counts[positions], np.arange(values.shape[1])
         used = places < counts[:, None]

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,21 +11,22 @@ from funestim.core.axis import TimeAxis
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.core.notes import Notes, WarningNote
-from funestim.estimators.gls import Coefficients, MixedModel
+from funestim.mixed import FORMS, Coefficients, MixedModel
+from funestim.mixed.freedom import Freedom
 from funestim.model import archive
 from funestim.model.archive import require
 from funestim.model.checks import TOPICS, Checks
 from funestim.model.fit import COVERAGE_GRID, Fit
-from funestim.model.format_1 import upgraded
 from funestim.model.formula import MAX_COLUMNS, Formula
+from funestim.model.older_formats import upgraded
 from funestim.model.preparing import Choices
 from funestim.model.units import Units
 
 T = TypeVar("T")
 Contents = tuple[dict[str, Any], dict[str, Any]]  # The header, and the arrays.
 
-VERSION = 2  # Raise it whenever a saved field changes, and convert older files as they load.
-MAX_NODES = 1000
+VERSION = 3  # Raise it whenever a saved field changes, and convert older files as they load.
+MAX_NODES = 2000
 # What a gls fit keeps of its curves, beside the arrays. None of it names a subject.
 _FACTS = {
     "curve_count": int,
@@ -37,7 +38,8 @@ _FACTS = {
     "crowded": bool,
     "has_errors": bool,
 }
-_LABELS = "ids", "groups", "subjects"
+_FUNCTIONS = "nodes", "values", "error", "skew"
+_LABELS = "ids", "groups", "subjects", "crossed"
 
 
 def write(checks: Checks, path: str | os.PathLike[str]) -> None:
@@ -61,7 +63,7 @@ def read(path: str | os.PathLike[str], joint: Callable[..., T]) -> Checks | T:
             )
         if "variables" in header:
             return joint(header, arrays)
-        return restored(*(upgraded(header, arrays) if version == 1 else (header, arrays)))
+        return restored(*upgraded(header, arrays, version))
 
 
 def contents(checks: Checks) -> Contents:
@@ -88,6 +90,9 @@ def contents(checks: Checks) -> Contents:
         "spans": fit.spans,
         "parameters": mixed.parameters,
         "rough": mixed.rough,
+        "form": mixed.form,
+        "iterations": mixed.iterations,
+        "log_likelihood": mixed.log_likelihood,
         "bounds": [None if np.isinf(bound) else bound for bound in mixed.bounds],
         "notes": [*zone, *fit.notes[read:]],
         "slope_notes": _marked(fit.slope_notes),
@@ -95,8 +100,9 @@ def contents(checks: Checks) -> Contents:
     }
     for prefix, functions in (("coefficients", mixed.coefficients), ("slope", fit.stored_slope)):
         if functions is not None:
-            arrays |= {f"{prefix}.{f.name}": getattr(functions, f.name) for f in fields(functions)}
-    parts = "nodes", "covariance", "noise", "wiggles", "shared", "visits"
+            arrays |= {f"{prefix}.{name}": getattr(functions, name) for name in _FUNCTIONS}
+            arrays |= {f"{prefix}.freedom.{name}": x for name, x in vars(functions.freedom).items()}
+    parts = "nodes", "covariance", "noise", "unresolved", "shared"
     arrays |= {name: getattr(mixed, name) for name in parts} | {"covered": fit.coverage}
     return header, _present(arrays)
 
@@ -145,36 +151,55 @@ def _mixed(header: dict[str, Any], arrays: dict[str, Any], count: int) -> MixedM
     nodes = _nodes(arrays["nodes"])
     size, shared = len(nodes), arrays.get("shared")
     covariance = _covariance(arrays["covariance"], size)
-    noise, wiggles = (_numbers(arrays[name], size - 1) for name in ("noise", "wiggles"))
-    require(wiggles.min() >= 0 and (noise.min() > 0 or not (noise.any() or covariance.any())))
+    noise = _numbers(arrays["noise"], size - 1)
+    unresolved = _numbers(arrays["unresolved"], size - 1)
+    require(unresolved.min() >= 0 and (noise.min() > 0 or not (noise.any() or covariance.any())))
     if shared is not None:
         _numbers(shared, size, min(shared.shape[-1], size))
         _covariance(covariance - shared @ shared.T, size, covariance.max())
-    low, high = (
-        edge if x is None else float(x)
-        for x, edge in zip(header["bounds"], (-np.inf, np.inf), strict=True)
+    low, high = header["bounds"]
+    bounds = -np.inf if low is None else float(low), np.inf if high is None else float(high)
+    require(bounds[0] <= bounds[1] and header["form"] in FORMS)
+    require(isinstance(header["iterations"], int | None))
+    require(isinstance(header["log_likelihood"], float | None))
+    return MixedModel(
+        _functions(arrays, "coefficients", count),
+        nodes,
+        covariance,
+        noise,
+        unresolved,
+        shared,
+        parameters=float(header["parameters"]),
+        rough=bool(header["rough"]),
+        bounds=bounds,
+        form=header["form"],
+        iterations=header["iterations"],
+        log_likelihood=header["log_likelihood"],
     )
-    require(low <= high)
-    if (visits := arrays.get("visits")) is not None:
-        require(_numbers(visits, 3, max(visits.shape[-1], 1)).min() >= 0)
-        require((np.diff(visits[0]) >= 0).all())
-    coefficients = _functions(arrays, "coefficients", count)
-    facts = float(header["parameters"]), bool(header["rough"]), (low, high)
-    return MixedModel(coefficients, nodes, covariance, noise, wiggles, shared, *facts, visits)
 
 
 def _functions(arrays: dict[str, Any], prefix: str, count: int) -> Coefficients:
-    found = Coefficients(*(arrays[f"{prefix}.{f.name}"] for f in fields(Coefficients)))
+    parts = {name: arrays[f"{prefix}.{name}"] for name in _FUNCTIONS}
+    found = Coefficients(freedom=_freedom(arrays, f"{prefix}.freedom", count), **parts)
     size = len(_nodes(found.nodes))
 
     def known(array: Any) -> Any:
         return np.nan_to_num(array, nan=0) if prefix == "slope" else array  # It may be unknown.
 
-    for array in (found.values, found.freedom, found.skew):
-        _numbers(known(array), count, size)
-    require(not (found.freedom <= 0).any())
+    _numbers(known(found.values), count, size)
+    _numbers(known(found.skew), count, size)
     _covariance(known(found.error), count * size)
     return found
+
+
+def _freedom(arrays: dict[str, Any], prefix: str, count: int) -> Freedom:
+    times = arrays[f"{prefix}.times"]
+    require((np.diff(_numbers(times, max(len(times), 1))) > 0).all())
+    expected = _numbers(arrays[f"{prefix}.expected"], len(times), count, count)
+    scatter = arrays[f"{prefix}.scatter"]
+    return Freedom(
+        times, expected, _numbers(scatter, max(len(scatter), 1), len(times), *4 * [count])
+    )
 
 
 def _curves(

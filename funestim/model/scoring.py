@@ -8,10 +8,10 @@ from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import EstimationError
 from funestim.core.results import CovarianceEstimate, MeanEstimate
-from funestim.estimators.gls import Coefficients, MixedModel
-from funestim.estimators.gls.completion import complete, positive_part
-from funestim.estimators.gls.likelihood import Likelihood
-from funestim.estimators.gls.noise import fit_noise
+from funestim.mixed import Coefficients, MixedModel
+from funestim.mixed.covariance.likelihood import Likelihood
+from funestim.mixed.covariance.matrices import complete, positive_part
+from funestim.mixed.covariance.noise import fit_noise
 from funestim.model.components import Spectrum
 from funestim.model.units import Placed, Units
 from funestim.smoothing.interpolation import interpolate, interpolate_surface
@@ -56,14 +56,14 @@ def gaussian_model(
     curves: Curves, mean: Coefficients, nodes: Floats, covariance: Floats
 ) -> MixedModel:
     """A mean and a valid covariance, with the noise that best suits these curves on [0, 1]."""
-    noise = wiggles = np.zeros(len(nodes) - 1)
+    noise = np.zeros(len(nodes) - 1)
     if variance := np.diag(covariance).mean():
         residuals = _residuals(curves, mean) / np.sqrt(variance)
         # The noise's spline spans [0, 1], so the nodes must.
         times, own = (np.interp(t, nodes[[0, -1]], (0, 1)) for t in (curves.times, nodes))
-        likelihood = Likelihood(Curves(times, residuals, curves.offsets), residuals, own)
-        noise = variance * fit_noise(likelihood, covariance / variance)
-    return MixedModel(mean, nodes, covariance, noise, wiggles)
+        likelihood = Likelihood(Curves(times, residuals, curves.offsets), own)
+        noise = variance * fit_noise(likelihood, covariance / variance, times)
+    return MixedModel(mean, nodes, covariance, noise, unresolved=0 * noise)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,12 +104,8 @@ class Scorer:
     def scores(self, placed: Placed, curve_count: int, count: int) -> Floats:
         """The first ``count`` scores of each curve. One that is not placed has 0."""
         model, curves = self.model, placed.curves
-        residuals = _residuals(curves, model.mean)
-        gradients = (
-            Likelihood(curves, residuals, model.nodes)
-            .scores(model.covariance, model.noise)
-            .gradients
-        )
+        likelihood = Likelihood(curves.with_values(_residuals(curves, model.mean)), model.nodes)
+        gradients = likelihood.scores(model.covariance, model.noise).gradients
         cross = self.cross[:, :count]
         scores = np.zeros((curve_count, cross.shape[1]))
         scores[placed.rows] = gradients @ cross

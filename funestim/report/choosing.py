@@ -10,6 +10,8 @@ def needs_gls(curves: Curves, choices: Choices, interval: bool, part: str = "tot
     repeated = 0 < len(set(curves.subjects or ())) < len(curves)
     asked = {
         "take a `formula`": choices.formula is not None,
+        "take a `form`": choices.form is not None,
+        "allow for `crossed` in an interval": interval and curves.crossed is not None,
         "use the known errors of `error`": curves.errors is not None,
         "allow for `subject` in an interval": interval and repeated,
         "allow for `serial` in an interval": interval and choices.serial,

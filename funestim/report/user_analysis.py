@@ -13,8 +13,8 @@ from funestim.core.curves import Curves
 from funestim.core.errors import FunestimError, InputError
 from funestim.core.notes import WarningNote, warnings_in
 from funestim.core.results import Average, CovarianceEstimate, Effect, MeanEstimate, Regularity
-from funestim.estimators.gls.contrast import require_level
 from funestim.estimators.gls.notes import FEW_TIMES
+from funestim.mixed.inference import require_level
 from funestim.model.components import Components, require_count
 from funestim.model.fit import Fit, build
 from funestim.model.fitted import Model

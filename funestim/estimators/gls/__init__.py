@@ -1,23 +1,21 @@
-"""Ours: penalised generalised least squares in a Gaussian mixed model. See docs/gls.md."""
+"""Ours: generalised least squares in the mixed model of `funestim.mixed`. See docs/gls.md."""
 
 from functools import cached_property
 
 import numpy as np
 
+from funestim import mixed
 from funestim.core.arrays import Bools, Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import EstimationError
 from funestim.core.results import CovarianceEstimate, MeanEstimate
 from funestim.estimators import Level, as_functions
-from funestim.estimators.gls import notes, visits
-from funestim.estimators.gls.basis import midpoints
-from funestim.estimators.gls.contrast import Inference
-from funestim.estimators.gls.fitted import Coefficients, MixedModel
-from funestim.estimators.gls.model import fit
+from funestim.estimators.gls import notes
+from funestim.mixed import Coefficients, MixedModel
+from funestim.mixed.inference import Inference
+from funestim.mixed.nodes import midpoints
 from funestim.smoothing.coverage import covered_pairs, covered_points
 from funestim.smoothing.interpolation import interpolate_surface
-
-__all__ = ["Coefficients", "Estimator", "MixedModel", "fit", "noise_of"]
 
 
 class Estimator:
@@ -27,22 +25,25 @@ class Estimator:
         self.curves = curves
 
     @cached_property
-    def model(self) -> MixedModel:
-        """The fitted model."""
-        return fit(self.curves)
+    def _model(self) -> MixedModel:
+        return mixed.fit(self.curves, errors=False)
+
+    @cached_property
+    def _model_with_errors(self) -> MixedModel:
+        return mixed.fit(self.curves)
 
     def mean(self, grid: Floats, *, level: Level = None) -> MeanEstimate:
         """The mean. With ``level``, also its pointwise interval and its simultaneous band."""
-        curves = self.curves
-        covered, count = covered_points(curves, grid), notes.time_count(curves)
-        return mean_of(self.model, self.model.mean, grid, level, covered, count)
+        model = self._model if level is None else self._model_with_errors
+        covered = covered_points(self.curves, grid)
+        return mean_of(model, model.mean, grid, level, covered, notes.time_count(self.curves))
 
     def covariance(self, grid: Floats) -> CovarianceEstimate:
         """The covariance, which is positive semi-definite on any grid."""
-        curves = self.curves
-        require_pairs(curves.counts.max() > 1)
-        covered, count = covered_pairs(curves, grid), notes.time_count(curves)
-        return covariance_of(self.model, self.model.covariance, grid, covered, count)
+        require_pairs(self.curves.counts.max() > 1)
+        model = self._model
+        covered = covered_pairs(self.curves, grid)
+        return covariance_of(model, model.covariance, grid, covered, notes.time_count(self.curves))
 
 
 def require_pairs(paired: bool) -> None:
@@ -62,9 +63,7 @@ def mean_of(
     time_count: int,
 ) -> MeanEstimate:
     """One of a model's means on ``grid``, with its interval and band if ``level`` is given."""
-    found = Inference(contrast, [grid], span=True, bounds=model.bounds)
-    if level is not None and model.visits is not None:
-        found.errors[0] = visits.moved(found.errors[0], grid, model.visits)
+    found = Inference(contrast, [grid], model.bounds)
     return MeanEstimate(
         grid,
         found.values[0],
@@ -91,7 +90,7 @@ def covariance_of(
 
 def noise_of(model: MixedModel, grid: Floats) -> Floats:
     """The variance of the measurement error on ``grid``, beyond any that is known."""
-    return np.interp(grid, midpoints(model.nodes), np.maximum(model.noise - model.wiggles, 0))
+    return np.interp(grid, midpoints(model.nodes), np.maximum(model.noise - model.unresolved, 0))
 
 
 mean, covariance = as_functions(Estimator)

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from funestim import mixed
 from funestim.core.arrays import Bools, Floats, Ints
 from funestim.core.curves import Curves
 from funestim.core.errors import EstimationError
 from funestim.core.results import Regularity
-from funestim.estimators import Bandwidth, Noise, as_functions, gls
-from funestim.estimators.gls.crowding import crowded_nodes
+from funestim.estimators import Bandwidth, Noise, as_functions
 from funestim.estimators.variogram.power_law import (
     FLAT,
     ExponentPrior,
@@ -24,6 +24,7 @@ from funestim.estimators.variogram.power_law import (
 )
 from funestim.estimators.variogram.trend import trend
 from funestim.smoothing.coverage import covered_points
+from funestim.smoothing.crowding import is_crowded
 
 POINTS = np.linspace(0.2, 0.8, 20)  # The paper's.
 MAX_GAP = 0.2  # Of the domain, as in the paper's σ̂. The power law is a local one.
@@ -123,11 +124,11 @@ class Estimator:
             table = curves.values.reshape(len(curves), len(shared))
             table = table - table[0]
             return (table - table.mean(axis=0)).ravel() * np.sqrt(len(curves) / (len(curves) - 1))
-        if curves.errors is None and crowded_nodes(curves) is None:
+        if curves.errors is None and not is_crowded(curves):
             return curves.values - trend(curves, later)
         if self._given is not None:  # Only gls follows crowded times, and weighs known errors.
             return self._given().values
-        return self.curves.values - gls.fit(self.curves).mean.at_points(self.curves)
+        return self.curves.values - mixed.fit(self.curves, errors=False).mean.at_points(self.curves)
 
 
 (regularity,) = as_functions(Estimator)

@@ -13,7 +13,7 @@ from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.core.notes import Notes, WarningNote, prefixed
 from funestim.core.results import CovarianceEstimate, Estimate, Regularity
-from funestim.estimators.gls.events import bounds_of
+from funestim.mixed.events import bounds_of
 from funestim.model.checks.dependence import dependence
 from funestim.model.checks.dropout import drop_out
 from funestim.model.checks.misses import missed_mean

@@ -8,8 +8,8 @@ from funestim.core.arrays import Bools, Floats, Ints
 from funestim.core.compiled import compiled
 from funestim.core.curves import Curves
 from funestim.core.notes import Notes
-from funestim.estimators.gls.events import bounds_of
-from funestim.estimators.gls.model import units_of
+from funestim.mixed.design import units_of
+from funestim.mixed.events import bounds_of
 from funestim.model.bins import BIN_POINTS, binned, spaced_times, thinned
 from funestim.model.checks.peers import FALSE_ALARM
 from funestim.model.fit import DEFAULT_GRID

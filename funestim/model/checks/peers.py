@@ -6,7 +6,7 @@ import numpy as np
 
 from funestim.core.arrays import Floats, Ints
 from funestim.core.curves import Curves
-from funestim.estimators.gls.model import units_of
+from funestim.mixed.design import units_of
 from funestim.model.bins import BIN_POINTS, FEWEST_IN_BIN, Regression, binned
 
 FALSE_ALARM = 0.002  # Of each test. Well below 5%, since curves need not be Gaussian.

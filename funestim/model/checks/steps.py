@@ -5,7 +5,7 @@ import numpy as np
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.core.notes import Notes
-from funestim.estimators.gls.basis import NODES, nearest
+from funestim.mixed.nodes import COUNT, nearest
 from funestim.model import outliers, robust
 from funestim.model.bins import BIN_POINTS, FEWEST_IN_BIN, spaced_times
 from funestim.smoothing.interpolation import locate
@@ -93,7 +93,7 @@ def dominant_points(curves: Curves) -> Notes:
 
 def _from_averages(curves: Curves) -> Floats:
     """The residuals from a broken line through the averages of even bins of time."""
-    bins = nearest(curves.to_unit(curves.times).clip(0, 1), len(NODES))
+    bins = nearest(curves.to_unit(curves.times).clip(0, 1), COUNT)
     # Visits keep bins of their own. Scattered times share them, or a point would be its own mean.
     bins //= -(-np.count_nonzero(np.bincount(bins)) * FEWEST_IN_BIN // len(bins))
     sizes, times, values = (np.bincount(bins, x) for x in (None, curves.times, curves.values))

@@ -8,7 +8,7 @@ import numpy as np
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.core.notes import Notes
-from funestim.estimators.gls.basis import interpolate_variance
+from funestim.mixed.nodes import interpolate_variance
 from funestim.model.applying import as_prediction, place
 from funestim.model.fit import Fit
 from funestim.model.joint.conditional import conditional

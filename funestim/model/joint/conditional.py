@@ -7,8 +7,8 @@ from scipy.linalg import block_diag
 
 from funestim.core.arrays import Floats, Ints
 from funestim.core.threads import one_blas_thread
-from funestim.estimators.gls import MixedModel
-from funestim.estimators.gls.basis import leading_factor
+from funestim.mixed import MixedModel
+from funestim.mixed.covariance.matrices import leading_factor
 from funestim.model.joint.links import Level, Links, between_subjects
 from funestim.model.joint.matching import Seen, visits
 from funestim.model.joint.rows import Reduced, rows_of

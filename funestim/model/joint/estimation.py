@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 
 from funestim.core.arrays import Floats, Ints
 from funestim.core.threads import one_blas_thread
-from funestim.estimators.gls import MixedModel
+from funestim.mixed import MixedModel
 from funestim.model.joint.correlations import Correlations
 from funestim.model.joint.links import Level, Links
 from funestim.model.joint.matching import Seen, visits

@@ -16,8 +16,8 @@ from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.core.notes import Notes, prefixed, warn
 from funestim.core.results import CovarianceEstimate, Effect, MeanEstimate
-from funestim.estimators.gls.basis import interpolate_variance
-from funestim.estimators.gls.contrast import require_level
+from funestim.mixed.inference import require_level
+from funestim.mixed.nodes import interpolate_variance
 from funestim.model.checks import Checks
 from funestim.model.components import Components, explaining, require_count
 from funestim.model.effects import Effects

@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from funestim.core.arrays import Bools, Floats
-from funestim.estimators.gls import MixedModel
-from funestim.estimators.gls.basis import leading_factor
+from funestim.mixed import MixedModel
+from funestim.mixed.covariance.matrices import leading_factor
 
 RANK = 8  # Components of each variable that are linked. The cost grows with their square.
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from funestim.core.arrays import Bools, Floats, Ints
-from funestim.estimators.gls import MixedModel
-from funestim.estimators.gls.likelihood import Likelihood, Systems
+from funestim.mixed import MixedModel
+from funestim.mixed.covariance.likelihood import Likelihood, Systems
 from funestim.model.joint.matching import Seen
 from funestim.smoothing.interpolation import locate
 
@@ -50,7 +50,7 @@ def rows_of(
         some, pointwise = curves.select(chosen), kind < 2
         if pointwise and some.errors is None:  # With errors, a system's rows stay the points.
             some = replace(some, errors=np.zeros(len(some.times)))
-        for system in Likelihood(some, some.values, nodes).systems(rest, model.noise):
+        for system in Likelihood(some, nodes).systems(rest, model.noise):
             own, slots = chosen[system.positions], np.arange(system.values.shape[1])
             used = slots < curves.counts[own, None]
             points = np.where(used, curves.offsets[own, None] + slots, 0)

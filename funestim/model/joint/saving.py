@@ -11,6 +11,7 @@ from funestim.model.archive import require
 from funestim.model.checks import Checks
 from funestim.model.joint.fit import MOST_VARIABLES
 from funestim.model.joint.links import Level, Links, between_subjects
+from funestim.model.older_formats import upgraded
 from funestim.model.saving import _covariance, _numbers, _texts
 
 _ARRAYS = "noise", "clocks", "together", "common"
@@ -43,7 +44,7 @@ def restored(header: dict[str, Any], arrays: dict[str, Any]) -> tuple[dict[str, 
     for v, (name, own) in enumerate(zip(names, header["models"], strict=True)):
         require(own["method"] == "gls")
         part = {key.partition("/")[2]: x for key, x in arrays.items() if key.startswith(f"{v}/")}
-        checks[name] = saving.restored(own, part)
+        checks[name] = saving.restored(*upgraded(own, part, header["version"]))
     models = [each.fit.mixed for each in checks.values()]
     size, levels = len(models[0].nodes), []
     for name in ("curve", "subject"):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from funestim.core.arrays import Floats
-from funestim.estimators.gls import MixedModel
+from funestim.mixed import MixedModel
 from funestim.model.fit import DEFAULT_GRID
 from funestim.model.joint.links import Links
 from funestim.smoothing.interpolation import interpolate

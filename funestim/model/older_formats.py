@@ -1,4 +1,4 @@
-"""Saved models of format 1, converted to the present format."""
+"""Saved models of earlier formats, converted to the present one, a format at a time."""
 
 import re
 from typing import Any
@@ -6,11 +6,38 @@ from typing import Any
 import numpy as np
 
 from funestim.estimators.gls.notes import FEW_TIMES
+from funestim.mixed.freedom import Freedom
 from funestim.model.archive import require
+from funestim.model.formula import MAX_COLUMNS
+
+Contents = tuple[dict[str, Any], dict[str, Any]]  # The header, and the arrays.
 
 
-def upgraded(header: dict[str, Any], old: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The header and the arrays that give the same numbers."""
+def upgraded(header: dict[str, Any], arrays: dict[str, Any], version: int) -> Contents:
+    """One variable's header and arrays, from the format ``version``, with the same estimates."""
+    if version == 1:
+        header, arrays = _from_format_1(header, arrays)
+    if version <= 2:
+        header, arrays = _from_format_2(header, arrays)
+    return header, arrays
+
+
+def _from_format_2(header: dict[str, Any], old: dict[str, Any]) -> Contents:
+    """Each coefficient keeps its stored error, and the fewest degrees of freedom that it had."""
+    if header["method"] != "gls":
+        return header | {"crossed": None}, old
+    arrays = old | {"unresolved": old["wiggles"]}
+    for prefix in ("coefficients", "slope"):
+        if f"{prefix}.freedom" in old:
+            degrees = old[f"{prefix}.freedom"]
+            require(degrees.shape == old[f"{prefix}.values"].shape and not (degrees <= 0).any())
+            require(len(degrees) <= MAX_COLUMNS)
+            freedom = Freedom.constant(np.nan_to_num(degrees, nan=np.inf).min(axis=1))
+            arrays |= {f"{prefix}.freedom.{name}": x for name, x in vars(freedom).items()}
+    return header | {"form": "smooth", "iterations": None, "log_likelihood": None}, arrays
+
+
+def _from_format_1(header: dict[str, Any], old: dict[str, Any]) -> Contents:
     content, method = header["content"], header["method"]
     prefix = "units" if method == "gls" else "curves"
     about = content[prefix]

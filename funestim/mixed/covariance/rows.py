@@ -16,8 +16,6 @@ from funestim.core.curves import Curves
 from funestim.core.threads import map_in_order
 from funestim.smoothing.interpolation import locate
 
-Places = tuple[Ints, Floats]  # The cell of each time, and how far across it lies.
-
 FEW_POINTS = 20  # Curves of no more points are not worth the time to compile their rotations.
 THREAD_POINTS = 200_000  # Rotated at a time. Fixed, so that sums do not depend on the threads.
 
@@ -32,33 +30,43 @@ class Rows(NamedTuple):
     values: Floats
 
 
-def compress(
-    curves: Curves, values: Floats, nodes: Floats, order: Ints, places: Places | None
-) -> tuple[Rows, Ints, Floats, Floats]:
-    """The rows, curve by curve in ``order``; each curve's start; what :func:`_rotate` leaves."""
-    (cells, across), counts = places or locate(nodes, curves.times), curves.counts[order]
+class PureNoise(NamedTuple):
+    """For each cell, how many rotated points observe no node, and the sum of their squares."""
+
+    counts: Floats
+    squares: Floats
+
+
+def compress(curves: Curves, nodes: Floats, order: Ints) -> tuple[Rows, Ints, PureNoise]:
+    """The rows, curve by curve in ``order``; where each curve's start; and what is left over."""
+    cells, across = locate(nodes, curves.times)
+    counts = curves.counts[order]
     if curves.errors is None and counts.max() > FEW_POINTS:
-        rotate = partial(_rotate, cells, across, np.array(values), curves.offsets, len(nodes))
+        values = np.array(curves.values)
+        rotate = partial(_rotate, cells, across, values, curves.offsets, len(nodes))
         parts = map_in_order(rotate, np.array_split(order, 1 + len(cells) // THREAD_POINTS))
-        *columns, spare_counts, spare_squares = zip(*parts, strict=True)
+        *columns, noise_counts, noise_squares = zip(*parts, strict=True)
         cells, left, right, values, sizes = map(np.concatenate, columns)
         rows = Rows(cells, left, right, np.zeros(len(cells)), values)
-        return rows, np.append(0, sizes.cumsum()), np.sum(spare_counts, 0), np.sum(spare_squares, 0)
-    starts, nothing = np.append(0, counts.cumsum()), np.zeros(len(nodes) - 1)
+        pure_noise = PureNoise(np.sum(noise_counts, axis=0), np.sum(noise_squares, axis=0))
+        return rows, np.append(0, sizes.cumsum()), pure_noise
+
+    starts = np.append(0, counts.cumsum())
     points = np.repeat(curves.offsets[order] - starts[:-1], counts) + np.arange(len(cells))
     known = np.zeros(len(cells)) if curves.errors is None else curves.errors[points] ** 2
-    across = across[points]
-    rows = Rows(cells[points], 1 - across, across, known, values[points])
+    rows = Rows(cells[points], 1 - across[points], across[points], known, curves.values[points])
     if curves.errors is not None and counts.max() > len(nodes):
         rows, starts = _average(rows, starts)
-    return rows, starts, nothing, nothing
+    nothing = np.zeros(len(nodes) - 1)
+    return rows, starts, PureNoise(nothing, nothing)
 
 
 def _average(rows: Rows, starts: Ints) -> tuple[Rows, Ints]:
     """One weighted sum for a curve's rows in each cell, as unequal errors cannot be rotated."""
     first = np.diff(rows.cells, prepend=-1) != 0
     first[starts[:-1]] = True
-    heads, weights = np.flatnonzero(first), 1 / (rows.known + np.quantile(rows.known, 0.1))
+    heads = np.flatnonzero(first)
+    weights = 1 / (rows.known + np.quantile(rows.known, 0.1))
     weights /= np.sqrt(np.add.reduceat(weights**2, heads))[first.cumsum() - 1]  # White stays so.
     terms = rows.left, rows.right, weights * rows.known, rows.values
     sums = (np.add.reduceat(weights * term, heads) for term in terms)

@@ -1,0 +1,1 @@
+"""The covariance of the curves around their mean, and the variance of the noise."""

@@ -1,0 +1,223 @@
+"""Unstructured covariances for the levels of a study: the curve, the subject, and its slopes.
+
+Let Σ = rest + F Fᵀ. The part F ξᵢ of curve i has the scores
+
+    ξᵢ = eᵢ + aₛ + Aₛᵀzᵢ,
+
+where eᵢ is the curve's own, aₛ is its subject's, and the rows of Aₛ are the subject's deviations
+from the effects of zᵢ. Each of the three levels has its own covariance matrix. They maximise the
+likelihood under weak priors: LKJ on the correlations (Lewandowski, Kurowicka and Joe, 2009), and
+gamma on the variances (Chung and others, 2013). So with few units, the scores stay nearly as Σ has
+them: uncorrelated. With many, the matrices are free.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from funestim.core.arrays import Floats
+from funestim.core.curves import Curves
+from funestim.mixed.covariance.descent import Evaluation, Preconditioner
+from funestim.mixed.design import Design
+from funestim.mixed.equations import Batch, Equations, WorkingCovariance
+
+# For the curve, the subject and the slopes: the variance at the start, and the shape of its gamma
+# prior. The slopes' prior lets them vanish, since they often do.
+STARTS = (0.5, 0.5, 0.1)
+SHAPES = (1.0, 1.0, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Reduced:
+    """Some units' curves as y = Z ξ + white noise, with no more rows than there are scores.
+
+    The axes begin with (unit, curve). ``weights`` is (1, zᵢ), and is empty without subjects.
+    """
+
+    loadings: Floats
+    values: Floats
+    weights: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class LevelSums:
+    """Over a level's ``count`` members, each with the information J and the score g.
+
+    ``information`` is Σ J and ``outer`` is Σ g gᵀ. Their difference is the deviance's derivative
+    in the level's covariance.
+    """
+
+    count: int
+    information: Floats
+    outer: Floats
+
+    def __add__(self, other: "LevelSums") -> "LevelSums":
+        return LevelSums(
+            self.count + other.count, self.information + other.information, self.outer + other.outer
+        )
+
+
+class Levels:
+    """The levels of the columns of ``factor``, F. ``rest`` holds the rest of Σ, and the noise.
+
+    A level's parameters are a lower triangle: the log standard deviations on the diagonal, and
+    below it the rows of the correlations' Cholesky factor, each divided by its diagonal entry.
+    """
+
+    def __init__(self, rest: WorkingCovariance, factor: Floats, design: Design) -> None:
+        self.rest = rest
+        self.factor = factor
+        self.design = design
+        self.rank = factor.shape[1]
+        self.count = 1
+        if design.has_subjects:
+            self.count = 3 if design.slopes.size else 2
+
+    def start(self) -> Floats:
+        """The parameters of uncorrelated scores."""
+        variances = np.array(STARTS[: self.count])
+        log_deviations = np.log(variances / variances.sum()) / 2
+        return (log_deviations[:, None, None] * np.eye(self.rank)).ravel()
+
+    def reduce(self, residuals: Curves) -> list[Reduced]:
+        """All that the ``residuals`` say of the scores."""
+        batches = Equations(residuals, self.design, self.rest).batches()
+        return [self._reduce(batch) for batch in batches]
+
+    def evaluate(self, data: list[Reduced], parameters: Floats) -> Evaluation[WorkingCovariance]:
+        """The penalised deviance."""
+        triangles = parameters.reshape(self.count, self.rank, self.rank)
+        roots = [_root(triangle) for triangle in triangles]
+        deviance, sums = _unit_sums(data[0], roots)
+        for units in data[1:]:
+            more_deviance, more_sums = _unit_sums(units, roots)
+            deviance += more_deviance
+            sums = [total + more for total, more in zip(sums, more_sums, strict=True)]
+
+        gradients = []
+        curvatures = []
+        for triangle, root, level, shape in zip(triangles, roots, sums, SHAPES, strict=False):
+            penalty, penalty_gradient = _penalty(triangle, shape)
+            deviance += penalty
+            by_root = 2 * (level.information - level.outer) @ root
+            gradients.append(_chain_rule(triangle, by_root) + penalty_gradient)
+            curvatures.append(_curvature(root, level) + np.abs(gradients[-1]))
+
+        def preconditioner() -> Preconditioner:
+            return lambda vector: vector / np.ravel(curvatures)
+
+        return Evaluation(deviance, np.ravel(gradients), preconditioner, self._working(roots))
+
+    def _working(self, roots: list[Floats]) -> WorkingCovariance:
+        nothing = self.factor[:, :0]
+        curve, subject, slope = [*(self.factor @ root for root in roots), nothing, nothing][:3]
+        within = self.rest.within + curve @ curve.T
+        return WorkingCovariance(self.rest.nodes, within, self.rest.noise, subject, slope)
+
+    def _reduce(self, batch: Batch) -> Reduced:
+        padding = batch.inverse.diagonal(axis1=-2, axis2=-1) == 0
+        identity = np.eye(padding.shape[-1])
+        whitener = np.linalg.cholesky(batch.inverse + identity * padding[..., None]).mT
+        rotation, loadings = np.linalg.qr(whitener @ (batch.basis @ self.factor))
+        values = rotation.mT @ (whitener @ batch.values[..., None])
+        weights = np.column_stack([np.ones(len(self.design.rows)), self.design.slopes])
+        if not self.design.has_subjects:
+            weights = weights[:, :0]
+        return Reduced(loadings, values, weights[batch.positions])
+
+
+def _unit_sums(units: Reduced, roots: list[Floats]) -> tuple[float, list[LevelSums]]:
+    """These units' deviance, and the sums of each level."""
+    # Each curve alone, were its subject's scores known.
+    own = units.loadings @ roots[0]
+    covariance = np.eye(own.shape[-2]) + own @ own.mT
+    columns = np.concatenate([units.loadings, units.values], axis=-1)
+    products = columns.mT @ np.linalg.solve(covariance, columns)
+    information = products[..., :-1, :-1]
+    scores = products[..., :-1, -1]
+    deviance = np.linalg.slogdet(covariance)[1].sum() + products[..., -1, -1].sum()
+    if len(roots) == 1:
+        return float(deviance), [_summed(information, scores)]
+
+    # Each subject's scores, of all its levels laid end to end, given its curves.
+    weights = units.weights
+    count, size, width = weights.shape
+    rank = scores.shape[-1]
+    pairs = (weights[..., :, None] * weights[..., None, :]).reshape(count, size, width**2)
+    blocks = pairs.mT @ information.reshape(count, size, rank**2)
+    blocks = blocks.reshape(count, width, width, rank, rank).swapaxes(2, 3)
+    subject_information = blocks.reshape(count, width * rank, width * rank)
+    subject_scores = (weights.mT @ scores).reshape(count, width * rank, 1)
+    root = block_diag(roots[1], *[roots[-1]] * (width - 1))
+    system = np.eye(len(root)) + root.T @ subject_information @ root
+    variance = root @ np.linalg.inv(system) @ root.T
+    mean = variance @ subject_scores
+    deviance += np.linalg.slogdet(system)[1].sum() - np.vdot(subject_scores, mean)
+
+    # What is left to the curves, once the subject's scores have had their share.
+    blocks = variance.reshape(count, width, rank, width, rank).swapaxes(2, 3)
+    shared_variance = (pairs @ blocks.reshape(count, width**2, rank**2)).reshape(information.shape)
+    shared_mean = weights @ mean.reshape(count, width, rank)
+    of_curves = _summed(
+        information - information @ shared_variance @ information,
+        scores - np.vecdot(information, shared_mean[..., None, :]),
+    )
+
+    left_scores = (subject_scores - subject_information @ mean).reshape(count, width, rank)
+    left = subject_information - subject_information @ variance @ subject_information
+    left = np.einsum("ukakb->ukab", left.reshape(count, width, rank, width, rank))
+    of_subjects = _summed(left[:, :1], left_scores[:, :1])
+    of_slopes = _summed(left[:, 1:], left_scores[:, 1:])
+    return float(deviance), [of_curves, of_subjects, of_slopes][: len(roots)]
+
+
+def _summed(information: Floats, scores: Floats) -> LevelSums:
+    scores = scores.reshape(-1, scores.shape[-1])
+    return LevelSums(len(scores), information.sum(axis=(0, 1)), scores.T @ scores)
+
+
+def _unit_rows(triangle: Floats) -> tuple[Floats, Floats]:
+    """The correlations' Cholesky factor, and the lengths that its rows were divided by."""
+    rows = np.tril(triangle, -1) + np.eye(len(triangle))
+    lengths = np.linalg.norm(rows, axis=1, keepdims=True)
+    return rows / lengths, lengths
+
+
+def _root(triangle: Floats) -> Floats:
+    """The Cholesky factor of a level's covariance."""
+    return np.exp(triangle.diagonal())[:, None] * _unit_rows(triangle)[0]
+
+
+def _chain_rule(triangle: Floats, by_root: Floats) -> Floats:
+    """From a gradient in the Cholesky factor to one in the parameters."""
+    rows, lengths = _unit_rows(triangle)
+    scaled = by_root * np.exp(triangle.diagonal())[:, None]
+    along = np.vecdot(scaled, rows)
+    return np.diag(along) + np.tril((scaled - along[:, None] * rows) / lengths, -1)
+
+
+def _prior_units(rank: int) -> float:
+    """What the prior on the correlations is worth. A larger matrix needs more units to be free."""
+    return rank / 2
+
+
+def _penalty(triangle: Floats, shape: float) -> tuple[float, Floats]:
+    """−2 log of a level's priors, and its gradient."""
+    rows, lengths = _unit_rows(triangle)
+    variances = np.exp(2 * triangle.diagonal())
+    units = _prior_units(len(triangle))
+    log_determinant = -2 * np.log(lengths).sum()  # Of the correlations.
+    value = -units * log_determinant + np.sum(variances - shape * np.log(variances))
+    gradient = 2 * units * np.tril(rows / lengths, -1) + np.diag(2 * (variances - shape))
+    return float(value), gradient
+
+
+def _curvature(root: Floats, level: LevelSums) -> Floats:
+    """Roughly the diagonal of the Hessian in a level's parameters."""
+    variances = np.vecdot(root, root)
+    reliabilities = variances * level.information.diagonal() / level.count
+    curvature = 2 * level.count * np.outer(reliabilities, reliabilities)
+    curvature += 2 * _prior_units(len(root))
+    np.fill_diagonal(curvature, 4 * level.count * reliabilities**2 + 4 * variances)
+    return curvature

@@ -1,0 +1,31 @@
+"""The covariance that a fit reports."""
+
+from funestim.core.arrays import Floats
+from funestim.core.curves import Curves
+from funestim.mixed.covariance.likelihood import Likelihood
+from funestim.mixed.covariance.matrices import positive_part
+from funestim.mixed.design import Design
+from funestim.mixed.equations import WorkingCovariance
+
+PRIOR_CURVES = 10  # What the fitted model is worth, beside the curves' own scatter.
+
+
+def reported_covariance(residuals: Curves, design: Design, fitted: WorkingCovariance) -> Floats:
+    """Without subjects, one step of EM from the ``fitted`` covariance (Laird and Ware, 1982).
+
+    That is the average of E(v vᵀ | y) over the curves. It is the sample covariance where they are
+    well seen, and the fitted one where they are not. With subjects, it is the levels' sum.
+    """
+    if design.has_subjects:
+        return fitted.total
+    covariance = fitted.within
+    scores = Likelihood(residuals, fitted.nodes).scores(covariance, fitted.noise)
+    count = len(residuals)
+    freedom = count - design.width
+    explained = design.rows.T @ scores.gradients
+    scatter = (scores.outer - explained.T @ explained / count) / freedom
+    step = covariance @ (scatter - scores.precision / count) @ covariance
+    stepped = covariance + (step + step.T) / 2 * count / (count + PRIOR_CURVES)
+    # The step keeps the eigenvalues positive, but for rounding. Two more in the divisor give a
+    # variance its least squared error.
+    return positive_part(stepped) * freedom / (freedom + 2)

@@ -1,0 +1,202 @@
+"""The equations of generalised least squares, P β = b.
+
+Unit u has the values yᵤ, the covariance Vᵤ, and the design Dᵤ, whose rows for curve i are xᵢᵀ ⊗ Bᵢ.
+
+    P = Σᵤ DᵤᵀVᵤ⁻¹Dᵤ        b = Σᵤ DᵤᵀVᵤ⁻¹yᵤ
+
+Vᵤ = W⁻¹ + L Lᵀ, where W⁻¹ has a block for each curve, and L loads the few scores that a subject's
+curves share. So Woodbury's identity solves a unit from the systems of its single curves. Units are
+taken a batch at a time, which keeps the time and the memory linear in their number.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from funestim.core.arrays import Floats, Ints
+from funestim.core.curves import Curves
+from funestim.mixed.covariance.likelihood import Likelihood, alike_together
+from funestim.mixed.design import Design
+from funestim.mixed.nodes import midpoints
+from funestim.smoothing.interpolation import interpolate, interpolate_surface, locate
+
+BATCH_NUMBERS = 500_000  # In the largest array of a batch, unless one unit alone needs more.
+
+
+@dataclass(frozen=True, eq=False)
+class WorkingCovariance:
+    """The covariance that weighs the points. The standard errors do not need it to be right.
+
+    Attributes
+    ----------
+    within
+        The covariance of a curve's own deviation v, at the ``nodes``.
+    noise
+        The variance of the noise in each cell.
+    subject, slope
+        Roots of the covariances of a subject's u and of each of its U, with a row for each node.
+    """
+
+    nodes: Floats
+    within: Floats
+    noise: Floats
+    subject: Floats
+    slope: Floats
+
+    @classmethod
+    def independent(cls, nodes: Floats, covariance: Floats, noise: Floats) -> "WorkingCovariance":
+        """For curves that share nothing."""
+        nothing = np.zeros((len(nodes), 0))
+        return cls(nodes, covariance, noise, nothing, nothing)
+
+    @property
+    def total(self) -> Floats:
+        """The covariance Σ of a curve of the average design."""
+        return self.within + self.subject @ self.subject.T + self.slope @ self.slope.T
+
+    def at(self, nodes: Floats) -> "WorkingCovariance":
+        """The same on these nodes, which include the present ones."""
+        if len(nodes) == len(self.nodes):
+            return self
+        return WorkingCovariance(
+            nodes,
+            interpolate_surface(self.within, self.nodes, nodes),
+            self.noise[locate(self.nodes, midpoints(nodes))[0]],
+            interpolate(self.subject.T, self.nodes, nodes).T,
+            interpolate(self.slope.T, self.nodes, nodes).T,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Some units with equally many curves. Every array's first two axes are (unit, curve).
+
+    Attributes
+    ----------
+    positions
+        Of each curve among all the curves.
+    basis, inverse, values
+        Bᵢ, the block of W and yᵢ. Short curves are padded with rows of 0.
+    loadings
+        L, with a last axis for the subject's scores.
+    """
+
+    positions: Ints
+    basis: Floats
+    inverse: Floats
+    values: Floats
+    loadings: Floats
+
+    @cached_property
+    def score_covariance(self) -> Floats:
+        """(I + LᵀW L)⁻¹, the covariance of each subject's scores given its curves."""
+        information = _stacked(self.loadings).mT @ _stacked(self.inverse @ self.loadings)
+        return np.linalg.inv(np.eye(self.loadings.shape[-1]) + information)
+
+    def solve(self, columns: Floats) -> Floats:
+        """Vᵤ⁻¹ ``columns`` for each unit. The axes are (unit, curve, row, column)."""
+        weighted = self.inverse @ columns
+        if not self.loadings.size:
+            return weighted
+        scores = self.score_covariance @ (_stacked(self.loadings).mT @ _stacked(weighted))
+        return weighted - (self.inverse @ self.loadings) @ scores[:, None]
+
+    def design(self, rows: Floats) -> sparse.csr_array:
+        """The Dᵤ of all units, one below the other, for the ``rows`` xᵢ of all the curves."""
+        node_count = self.basis.shape[-1]
+        basis = self.basis.reshape(-1, node_count)
+        row, node = np.nonzero(basis)
+        covariates = rows[self.positions.ravel()[row // self.basis.shape[2]]]
+        entries = basis[row, node, None] * covariates
+        columns = node[:, None] + node_count * np.arange(rows.shape[1])
+        starts = np.searchsorted(row, np.arange(len(basis) + 1)) * rows.shape[1]
+        shape = len(basis), node_count * rows.shape[1]
+        return sparse.csr_array((entries.ravel(), columns.ravel(), starts), shape)
+
+
+def _stacked(array: Floats) -> Floats:
+    """The rows of each unit's curves, one below the other."""
+    units, curves, rows, columns = array.shape
+    return array.reshape(units, curves * rows, columns)
+
+
+class Equations:
+    """For the ``curves``, in their ``design``, under a ``working`` covariance.
+
+    β is laid out function by function, so P has the shape (columns × nodes) squared.
+    """
+
+    def __init__(self, curves: Curves, design: Design, working: WorkingCovariance) -> None:
+        self.design = design
+        self.working = working
+        order = _by_unit(curves, design.units)
+        self._unit_sizes = np.bincount(design.units)[design.units[order]]
+        self._likelihood = Likelihood(curves, working.nodes, order)
+
+    def batches(self) -> Iterator[Batch]:
+        """All the units."""
+        working = self.working
+        widest = self.design.width * len(working.nodes)
+        row_counts = self._likelihood.row_counts
+        first = 0
+        while first < len(row_counts):
+            size = self._unit_sizes[first]
+            end = np.searchsorted(self._unit_sizes, size, side="right")
+            rows = row_counts[first : min(first + BATCH_NUMBERS // widest, end)].max()
+            units = max(BATCH_NUMBERS // (size * max(rows, self.design.width) * widest), 1)
+            count = min(units * size, end - first)
+            systems = self._likelihood.systems_from(first, count, working.within, working.noise)
+            positions, basis, inverse, values = (
+                array.reshape(count // size, size, *array.shape[1:]) for array in systems
+            )
+            yield Batch(positions, basis, inverse, values, self._loadings(positions, basis))
+            first += count
+
+    def sums(self) -> tuple[Floats, Floats]:
+        """P and b."""
+        rows = self.design.rows
+        if self.design.width == 1 and not self.working.subject.size:
+            # The likelihood's compiled loop gives these same sums, in a fraction of the time.
+            scores = self._likelihood.scores(self.working.within, self.working.noise)
+            return scores.precision, scores.gradients.sum(axis=0)
+
+        size = self.design.width * len(self.working.nodes)
+        precision = np.zeros((size, size))
+        total = np.zeros(size)
+        for batch in self.batches():
+            design = batch.design(rows)
+            weighted = batch.solve(design.toarray().reshape(*batch.values.shape, size))
+            weighted = weighted.reshape(-1, size)
+            precision += design.T @ weighted
+            total += batch.values.ravel() @ weighted
+        return (precision + precision.T) / 2, total
+
+    def deviance(self) -> float:
+        """Σᵤ (log det Vᵤ + yᵤᵀVᵤ⁻¹yᵤ)."""
+        deviance = self._likelihood.scores(self.working.within, self.working.noise).deviance
+        if not self.working.subject.size:
+            return deviance
+        for batch in self.batches():
+            weighted = batch.inverse @ batch.values[..., None]
+            totals = _stacked(batch.loadings).mT @ _stacked(weighted)
+            deviance -= np.vdot(totals, batch.score_covariance @ totals)
+            deviance -= np.linalg.slogdet(batch.score_covariance)[1].sum()
+        return float(deviance)
+
+    def _loadings(self, positions: Ints, basis: Floats) -> Floats:
+        parts = [basis @ self.working.subject]
+        if self.working.slope.size:
+            slope = basis @ self.working.slope
+            parts += [column[positions, None, None] * slope for column in self.design.slopes.T]
+        return np.concatenate(parts, axis=-1)
+
+
+def _by_unit(curves: Curves, units: Ints) -> Ints:
+    """An order of the curves: unit by unit, with units of the same size and times together."""
+    ranks = np.argsort(alike_together(curves))
+    last_ranks = np.zeros(units.max() + 1, int)
+    np.maximum.at(last_ranks, units, ranks)
+    return np.lexsort((ranks, last_ranks[units], np.bincount(units)[units]))

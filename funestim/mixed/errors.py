@@ -1,0 +1,35 @@
+"""A solution's coefficients, with the one covariance of their errors."""
+
+import numpy as np
+
+from funestim.core.arrays import Ints
+from funestim.mixed.equations import Equations
+from funestim.mixed.events import floored
+from funestim.mixed.results import Coefficients
+from funestim.mixed.sandwich import sandwich, smoothing_bias
+from funestim.mixed.solving import Solution
+
+
+def with_errors(solution: Solution, sequence: Ints | None, bounded: bool) -> Coefficients:
+    """The sandwich plus the smoothing bias.
+
+    Parameters
+    ----------
+    sequence
+        The units in their order, if they are a sequence.
+    bounded
+        Whether the values pile up at a bound.
+    """
+    posterior_covariance = solution.posterior.covariance
+    equations = Equations(solution.residuals, solution.design, solution.working)
+    scatter = sandwich(equations, posterior_covariance, sequence)
+    bias = smoothing_bias(solution.precision, posterior_covariance)
+    sampling = scatter.covariance
+    if bounded:
+        sampling = floored(sampling, posterior_covariance - bias)
+
+    # Only the mean has a skew. In a difference of two arms it cancels, or nearly so.
+    of_mean = scatter.influences[:, : len(solution.nodes)]
+    skew = np.zeros_like(solution.values)
+    skew[0] = np.sum(of_mean**3, axis=0) / np.sum(of_mean**2, axis=0).clip(1e-100)
+    return Coefficients(solution.nodes, solution.values, sampling + bias, scatter.freedom, skew)

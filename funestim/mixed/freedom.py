@@ -1,0 +1,73 @@
+"""Satterthwaite's degrees of freedom for the sandwich (Bell and McCaffrey, 2002).
+
+A contrast c of the coefficients has an estimated variance v. Under the working model,
+
+    ν = 2 E(v)² / Var(v).
+
+E(v) is quadratic in c, and Var(v) is quartic. So two small arrays give ν for every contrast, and a
+saved model needs nothing of its units.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from funestim.core.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Freedom:
+    """What ν rests on, at a few ``times``. Between them, 1 / ν is interpolated.
+
+    Attributes
+    ----------
+    expected
+        E(v) is this form at (c, c). The shape is (times, columns, columns).
+    scatter
+        Var(v) / 2 is this form at (c, c, c, c). The shape is (kinds, times, columns four times).
+        There is a kind for each kind of unit, and the one with the fewest degrees counts.
+    """
+
+    times: Floats
+    expected: Floats
+    scatter: Floats
+
+    @classmethod
+    def constant(cls, degrees: Floats) -> "Freedom":
+        """So many ``degrees`` for each coefficient, at all times."""
+        weights = np.diag(np.asarray(degrees, float) ** -0.5)
+        scatter = np.multiply.outer(weights, weights)
+        return cls(np.zeros(1), np.eye(len(weights))[None], scatter[None, None])
+
+    def at_most(self, degrees: float) -> "Freedom":
+        """The same, with a further kind that has so many ``degrees`` for every contrast."""
+        scatter = np.einsum("tab,tcd->tabcd", self.expected, self.expected) / degrees
+        return Freedom(self.times, self.expected, np.concatenate([self.scatter, scatter[None]]))
+
+    def contrast(self, weights: Floats) -> "Freedom":
+        """For the functions ``weights`` @ β."""
+        scatter = self.scatter
+        for _ in range(4):
+            scatter = np.tensordot(scatter, weights, ([2], [1]))
+        return Freedom(self.times, weights @ self.expected @ weights.T, scatter)
+
+    def of_row(self, row: int, times: Floats) -> Floats:
+        """ν for one function."""
+        scatter = self.scatter[..., row, row, row, row]
+        return self._interpolated(scatter / self.expected[:, row, row].clip(1e-100) ** 2, times)
+
+    def of_all(self, times: Floats) -> Floats:
+        """ν for a test of all the functions together (Tipton and Pustejovsky, 2015).
+
+        It is that of the Wishart matrix with the same total variance as the whitened sandwich.
+        """
+        count = self.expected.shape[-1]
+        inverse = np.linalg.pinv(self.expected, hermitian=True)
+        total = sum(
+            np.einsum(f"ktabcd,{pairs}->kt", self.scatter, inverse, inverse, optimize=True)
+            for pairs in ("tab,tcd", "tac,tbd", "tad,tbc")
+        )
+        return self._interpolated(np.asarray(total) / (count * (count + 2)), times)
+
+    def _interpolated(self, reciprocals: Floats, times: Floats) -> Floats:
+        return 1 / np.interp(times, self.times, reciprocals.max(axis=0)).clip(1e-9, 1)

@@ -1,0 +1,147 @@
+"""The nodes: every function of time is linear between them, and is held as its values there.
+
+They are evenly spaced on a *clock* that runs faster where the observed times crowd, as they do
+after a dose. Times that the curves share are nodes themselves. The mean and the effects get
+further nodes where the points show detail that these cannot hold.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from funestim.core.arrays import Floats, Ints
+from funestim.core.curves import Curves
+from funestim.smoothing.interpolation import locate
+
+COUNT = 101  # As fine as the default grid. The cost grows with their cube.
+FINE_COUNT = 801  # The candidates for further nodes.
+MOST_COEFFICIENTS = 1600  # Nodes times the design's columns, up to which nodes are added.
+QUARTILES = np.linspace(0, 1, 5)  # Few, so that the scatter around planned visits is not followed.
+
+
+@dataclass(frozen=True, eq=False)
+class Nodes:
+    """Increasing ``times`` from 0 to 1, and what the ``clock`` shows at each, also from 0 to 1."""
+
+    times: Floats
+    clock: Floats
+
+    @classmethod
+    def following(cls, times: Floats, count: int = COUNT) -> "Nodes":
+        """So many nodes for the observed ``times`` of all curves."""
+        distinct = np.unique(times)
+        dial = np.linspace(0, 1, 4001)
+        clock = _clock(distinct, dial)
+        positions = np.arange(count)
+        nodes = np.interp(positions / (count - 1), clock, dial)
+
+        anchors = np.union1d(distinct, [0.0, 1.0])
+        shared = len(times) >= 2 * len(distinct)  # A saved model must not hold one curve's times.
+        if shared and len(anchors) <= count:
+            places = _own_positions(np.interp(anchors, dial, clock), count)
+            nodes = np.interp(positions, places, anchors)
+        return cls(nodes, np.interp(nodes, dial, clock))
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def with_further(self, times: Floats) -> "Nodes":
+        """These nodes, and others at ``times``."""
+        every = np.union1d(self.times, times)
+        return Nodes(every, np.interp(every, self.times, self.clock))
+
+
+def _clock(distinct: Floats, times: Floats) -> Floats:
+    """The average of the ``times`` and the smoothed distribution function of the observed ones."""
+    from scipy.interpolate import PchipInterpolator  # Slow to import.
+
+    if len(distinct) < 2:
+        return times
+    quartiles = np.quantile(distinct, QUARTILES)
+    inside = times.clip(quartiles[0], quartiles[-1])
+    return (times + PchipInterpolator(quartiles, QUARTILES)(inside)) / 2
+
+
+def _own_positions(clock: Floats, count: int) -> Ints:
+    """For each reading of the clock, the nearest of ``count`` positions that is still free."""
+    ranks = np.arange(len(clock))
+    skipped = nearest(clock, count) - ranks
+    return ranks + np.maximum.accumulate(skipped).clip(0, count - len(clock))
+
+
+def with_detail(nodes: Nodes, curves: Curves, design: Floats) -> Nodes:
+    """Add nodes where the fit misses the points by more than chance, as it does at a narrow peak.
+
+    This is the stepwise addition of knots by score tests (Stone, Hansen, Kooperberg and Truong,
+    1997), with Bonferroni's rule over the candidates.
+
+    Parameters
+    ----------
+    nodes
+        Those of the present fit.
+    curves
+        With the fit's errors as their values: what the mean and each curve's own predicted
+        deviation leave, in standard deviations of the noise.
+    design
+        A row for each curve, with orthogonal columns of mean square one.
+    """
+    from scipy.special import chdtri
+
+    candidates = Nodes.following(curves.times, FINE_COUNT).times
+    cells, across = locate(candidates, curves.times)
+    owners = cells + (across > 0.5)
+    statistics = np.zeros(FINE_COUNT)
+    for column in design.T:
+        terms = column[curves.curve_index] * curves.values
+        # Each candidate is judged by its own scatter, so that one wild point is no detail.
+        variances = np.bincount(owners, terms**2, FINE_COUNT)
+        statistics += np.bincount(owners, terms, FINE_COUNT) ** 2 / variances.clip(1e-12)
+
+    width = design.shape[1]
+    missed = np.flatnonzero(statistics > chdtri(width, 0.01 / FINE_COUNT))
+    missed = missed[np.argsort(-statistics[missed])]
+    # A peak needs a node at each foot too.
+    wanted = np.add.outer(missed, [0, -1, 1]).ravel().clip(0, FINE_COUNT - 1)
+    wanted = np.array(list(dict.fromkeys(wanted)), dtype=int)
+    distances = np.abs(candidates[wanted, None] - nodes.times).min(axis=1)
+    further = candidates[wanted[distances > 1e-9]]
+    room = max(MOST_COEFFICIENTS // width - len(nodes), 0)
+    return nodes.with_further(further[:room])
+
+
+def nearest(times: Floats, count: int) -> Ints:
+    """The position of the nearest of ``count`` even nodes on [0, 1]."""
+    # The offset keeps round times off the bins' edges, where rounding would decide.
+    return (times * (count - 1) + 0.5001).astype(int)
+
+
+def midpoints(nodes: Floats) -> Floats:
+    """The middle of each cell, which is the stretch between two neighbouring nodes."""
+    return (nodes[1:] + nodes[:-1]) / 2
+
+
+def shares_of_points(nodes: Floats, times: Floats) -> Floats:
+    """The share of the observed ``times`` that has each node as its nearest."""
+    cells, across = locate(nodes, times)
+    return np.bincount(cells + (across > 0.5), minlength=len(nodes)) / len(times)
+
+
+def interpolate_variance(
+    variances: Floats, neighbours: Floats, nodes: Floats, times: Floats
+) -> Floats:
+    """The variance at ``times`` of a random function that is linear between the ``nodes``.
+
+    Parameters
+    ----------
+    variances
+        At each node, along the last axis.
+    neighbours
+        The covariance of each node with the next.
+    """
+    cells, across = locate(nodes, times)
+    variance = (
+        (1 - across) ** 2 * variances[..., cells]
+        + 2 * across * (1 - across) * neighbours[..., cells]
+        + across**2 * variances[..., cells + 1]
+    )
+    return np.maximum(variance, 0)
