@@ -14,7 +14,17 @@ from benchmarks.trees import Tree, side_by_side
 
 PARTS = ("steps", "report", "runs", "r", "scaling")
 # Benchmarks of accuracy, each a program with its own options.
-PROGRAMS = ("coverage", "variogram", "model", "inference", "checks", "studies", "effects", "joint", "random_studies")
+PROGRAMS = (
+    "coverage",
+    "variogram",
+    "model",
+    "inference",
+    "checks",
+    "studies",
+    "effects",
+    "joint",
+    "random_studies",
+)
 
 
 def main() -> None:

@@ -445,7 +445,9 @@ def estimate_difference(
             require_curves(curves)
         except InputError as error:
             raise InputError(f"The group {name!r}: {error}") from error
-    return compare_groups(pool(groups), grid, level, robust=robust, serial=serial, log=log, form=form)[0]
+    return compare_groups(
+        pool(groups), grid, level, robust=robust, serial=serial, log=log, form=form
+    )[0]
 
 
 @overload

@@ -9,13 +9,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from funestim import estimators
-from funestim.mixed import FORMS
 from funestim.cli.reading import add_reading_options
 from funestim.cli.writing import say, write_all
 from funestim.core.errors import InputError
 from funestim.core.notes import Notes, prefixed
 from funestim.io.export import table_bytes
 from funestim.io.views import merged, texts
+from funestim.mixed import FORMS
 from funestim.model.fitted import Model
 from funestim.model.joint.fitted import JointModel
 from funestim.plots.style import to_bytes

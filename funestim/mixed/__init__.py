@@ -12,7 +12,7 @@ uₛ  is the subject's deviation from the mean, and Uₛ its deviation from the 
 vᵢ  is the curve's own deviation.
 εᵢ  is uncorrelated noise.
 
-A *unit* is a subject, or else a curve. Times are on [0, 1]. `fitting.py` runs the steps in order.
+A *unit* is a subject, or else a curve. Times are on [0, 1]. Start reading at `fitting.py`.
 """
 
 from funestim.mixed.fitting import FORMS, fit

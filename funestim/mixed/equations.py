@@ -71,7 +71,7 @@ class WorkingCovariance:
 
 
 @dataclass(frozen=True, eq=False)
-class Batch:
+class UnitBatch:
     """Some units with equally many curves. Every array's first two axes are (unit, curve).
 
     Attributes
@@ -136,7 +136,7 @@ class Equations:
         self._unit_sizes = np.bincount(design.units)[design.units[order]]
         self._likelihood = Likelihood(curves, working.nodes, order)
 
-    def batches(self) -> Iterator[Batch]:
+    def batches(self) -> Iterator[UnitBatch]:
         """All the units."""
         working = self.working
         widest = self.design.width * len(working.nodes)
@@ -145,14 +145,14 @@ class Equations:
         while first < len(row_counts):
             size = self._unit_sizes[first]
             end = np.searchsorted(self._unit_sizes, size, side="right")
-            rows = row_counts[first : min(first + BATCH_NUMBERS // widest, end)].max()
+            rows = row_counts[first : min(first + size + BATCH_NUMBERS // widest, end)].max()
             units = max(BATCH_NUMBERS // (size * max(rows, self.design.width) * widest), 1)
             count = min(units * size, end - first)
             systems = self._likelihood.systems_from(first, count, working.within, working.noise)
             positions, basis, inverse, values = (
                 array.reshape(count // size, size, *array.shape[1:]) for array in systems
             )
-            yield Batch(positions, basis, inverse, values, self._loadings(positions, basis))
+            yield UnitBatch(positions, basis, inverse, values, self._loadings(positions, basis))
             first += count
 
     def sums(self) -> tuple[Floats, Floats]:

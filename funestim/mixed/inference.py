@@ -22,6 +22,8 @@ from funestim.mixed.results import Coefficients
 from funestim.smoothing.interpolation import interpolate
 
 DRAWS = 4000  # They give the band's level to 0.35%.
+# Of the domain. What one curve does at some time, the next may do this much earlier or later.
+SKEW_REACH = 0.05
 TINY = np.finfo(float).tiny
 
 
@@ -80,7 +82,9 @@ class Inference:
     def band(self, level: float, row: int = 0) -> Interval:
         """The simultaneous band."""
         require_level(level)
-        return self._limits(row, self._pointwise_risk(1 - level), level, skewed=True)
+        return self._limits(
+            row, self._pointwise_risk(1 - level), level, skewed=True, reach=SKEW_REACH
+        )
 
     def p_value(self, row: int = 0) -> float:
         """For the function being zero. It is below 1 − level just if that band leaves out zero."""
@@ -88,7 +92,9 @@ class Inference:
         statistics = values / np.maximum(self.standard_error(row), 1e-100 * values + TINY)
         return self._overall_risk(float(np.min(2 * stdtr(self.freedom(row), -statistics))))
 
-    def _limits(self, row: int, risk: float, level: float, skewed: bool) -> Interval:
+    def _limits(
+        self, row: int, risk: float, level: float, skewed: bool, reach: float = 0.0
+    ) -> Interval:
         """Student's limits, each time with this ``risk`` of missing the truth."""
         centre = self.values[row]
         error = self.standard_error(row)
@@ -99,10 +105,12 @@ class Inference:
         if skewed:
             # A sample that lacks the long tail has too small a spread too. The first term of
             # Edgeworth's series allows for that (Hall, 1992), and only ever widens the limits.
-            skew = interpolate(self.contrast.skew[row], self.contrast.nodes, self.grids[row])
-            shift = (2 * ndtri(risk / 2) ** 2 + 1) / 6 * skew
-            lower += np.minimum(shift, 0)
-            upper += np.maximum(shift, 0)
+            nodes = self.contrast.nodes
+            near = np.abs(nodes[:, None] - nodes) <= reach * (1 + 1e-9)
+            skews = near * self.contrast.skew[row]
+            factor = (2 * ndtri(risk / 2) ** 2 + 1) / 6
+            lower += factor * interpolate(skews.min(axis=1).clip(max=0), nodes, self.grids[row])
+            upper += factor * interpolate(skews.max(axis=1).clip(min=0), nodes, self.grids[row])
         lower = lower.clip(*self._bounds)
         upper = upper.clip(*self._bounds)
         return Interval(lower, upper, level, centre, error, freedom=freedom)

@@ -126,6 +126,13 @@ def shares_of_points(nodes: Floats, times: Floats) -> Floats:
     return np.bincount(cells + (across > 0.5), minlength=len(nodes)) / len(times)
 
 
+def at_own_times(functions: Floats, nodes: Floats, curves: Curves) -> Floats:
+    """Each curve's own function at that curve's times. ``functions`` has a row for each curve."""
+    cells, across = locate(nodes, curves.times)
+    owners = curves.curve_index
+    return (1 - across) * functions[owners, cells] + across * functions[owners, cells + 1]
+
+
 def interpolate_variance(
     variances: Floats, neighbours: Floats, nodes: Floats, times: Floats
 ) -> Floats:

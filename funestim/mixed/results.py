@@ -7,9 +7,9 @@ import numpy as np
 
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
+from funestim.mixed.covariance.matrices import combined
 from funestim.mixed.freedom import Freedom
 from funestim.mixed.nodes import interpolate_variance
-from funestim.mixed.priors import rotated
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class Coefficients:
         return Coefficients(
             self.nodes,
             weights @ self.values,
-            rotated(self.error, weights),
+            combined(self.error, weights),
             self.freedom.contrast(weights),
             weights @ self.skew,
         )

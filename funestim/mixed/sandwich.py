@@ -17,7 +17,7 @@ import numpy as np
 from funestim.core.arrays import Floats, Ints
 from funestim.mixed.covariance.matrices import inverse_root, positive_part
 from funestim.mixed.design import sum_by
-from funestim.mixed.equations import Batch, Equations
+from funestim.mixed.equations import Equations, UnitBatch
 from funestim.mixed.freedom import Freedom
 
 FREEDOM_TIMES = 12  # At which the degrees of freedom are found. They change slowly.
@@ -35,7 +35,7 @@ class Sandwich:
 
 
 class Clusters:
-    """The units of one kind. It corrects their influences, and sums what Satterthwaite's rule needs.
+    """The units of one kind. It corrects their influences, and finds their degrees of freedom.
 
     Parameters
     ----------
@@ -199,7 +199,9 @@ class CrossedUnits:
         return added, clusters.freedom().scatter
 
 
-def _curve_terms(batch: Batch, rows: Floats, posterior_covariance: Floats) -> tuple[Floats, Floats]:
+def _curve_terms(
+    batch: UnitBatch, rows: Floats, posterior_covariance: Floats
+) -> tuple[Floats, Floats]:
     """Each curve's part of its unit's influence, and of its unit's shares of the variance."""
     response = (batch.design(rows) @ posterior_covariance).reshape(*batch.values.shape, -1)
     weighted = batch.solve(response)

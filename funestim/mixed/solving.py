@@ -10,9 +10,11 @@ from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import EstimationError
 from funestim.mixed.covariance.descent import Minimum
+from funestim.mixed.covariance.likelihood import CHUNK, Likelihood
 from funestim.mixed.design import Design
 from funestim.mixed.equations import Equations, WorkingCovariance
-from funestim.mixed.priors import Posterior, Priors
+from funestim.mixed.nodes import at_own_times
+from funestim.mixed.priors import Evidence, Posterior
 from funestim.mixed.results import means_at_points
 
 TOLERANCE = 0.5  # In deviance: what a new covariance must gain for the alternation to go on.
@@ -50,26 +52,39 @@ class Solution:
         """The fitted curves, less their means."""
         return self.residuals_of(self.curves)
 
-    def restored_variance(self, curves: Curves) -> Curves:
-        """The residuals of the ``curves``, enlarged for the degrees of freedom that β has taken.
+    def left_out_residuals(self, curves: Curves) -> Curves:
+        """Each of the independent ``curves``, less the mean that the other curves give it.
 
-        Without this, a flexible mean would leave too little noise, which would loosen it further.
+        A curve pulls β towards itself by its influence G DᵢᵀVᵢ⁻¹rᵢ, and that is given back here.
+        Otherwise a flexible mean would leave too little noise, which would loosen it further.
         """
+        likelihood = Likelihood(self.residuals, self.nodes)
+        gradients = likelihood.scores(self.working.within, self.working.noise).gradients
+        pulls = np.empty_like(gradients)
+        for first in range(0, len(curves), CHUNK):
+            some = slice(first, first + CHUNK)
+            rows = self.design.rows[some]
+            scores = rows[:, :, None] * gradients[some, None, :]
+            influences = scores.reshape(len(rows), -1) @ self.posterior.covariance
+            pulls[some] = np.einsum("ik,ikt->it", rows, influences.reshape(scores.shape))
         residuals = self.residuals_of(curves)
-        count = len(residuals.values)
-        factor = np.sqrt(count / max(count - self.parameters, 1))
-        return residuals.with_values(factor * residuals.values)
+        return residuals.with_values(residuals.values + at_own_times(pulls, self.nodes, curves))
+
+
+def no_prior(evidence: Evidence, curves: Floats) -> Posterior:
+    """G for coefficients that are free."""
+    return Posterior(np.linalg.inv(evidence.precision))
 
 
 def solve(
-    curves: Curves, design: Design, working: WorkingCovariance, priors: Priors | None
+    curves: Curves,
+    design: Design,
+    working: WorkingCovariance,
+    posterior_of: Callable[[Evidence, Floats], Posterior] = no_prior,
 ) -> Solution:
-    """Generalised least squares at the nodes of ``working``. Without ``priors``, β is free."""
+    """Generalised least squares at the nodes of ``working``, with G from P, b and Σ."""
     precision, total = Equations(curves, design, working).sums()
-    if priors is None:
-        posterior = Posterior(np.linalg.inv(precision), roughness=0.0)
-    else:
-        posterior = priors.posterior(precision, total, working.total)
+    posterior = posterior_of(Evidence(precision, total), working.total)
     values = (posterior.covariance @ total).reshape(design.width, -1)
     return Solution(curves, design, working, precision, posterior, values)
 

@@ -6,8 +6,10 @@ import numpy as np
 
 from funestim.core.arrays import Bools, Floats
 from funestim.core.curves import Curves
-from funestim.mixed.covariance.family import Family, first_guess
+from funestim.mixed.covariance.family import NOISE, Family, first_guess
 from funestim.mixed.covariance.noise import FLOOR, NoiseModel
+from funestim.mixed.design import Design
+from funestim.mixed.equations import WorkingCovariance
 from funestim.mixed.events import Pile
 from funestim.mixed.nodes import Nodes, nearest
 
@@ -21,28 +23,37 @@ NOISE_PRIOR_POINTS = 6.0  # At a few shared visits noise looks like rough curves
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """The given values are ``level`` + ``scale`` times those of ``curves``.
+    """What all the steps of a fit work on.
 
-    ``spread`` is the standard deviation of the latter, and ``parameters`` is a first guess at
-    those of the covariance's ``family``.
+    Attributes
+    ----------
+    level, scale
+        The given values are ``level`` + ``scale`` times those of ``curves``.
+    spread
+        The standard deviation of all the values of ``curves``.
+    family, parameters
+        The covariance's family, and a first guess at its parameters.
     """
 
+    curves: Curves
+    design: Design
+    nodes: Nodes
+    pile: Pile | None
     level: float
     scale: float
-    curves: Curves
     spread: float
     family: Family
     parameters: Floats
 
     @classmethod
-    def of(cls, curves: Curves, rows: Floats, nodes: Nodes, pile: Pile | None) -> "Start":
-        """For curves whose values are not all equal, and the ``rows`` of their design."""
+    def of(cls, curves: Curves, design: Design, nodes: Nodes, pile: Pile | None) -> "Start":
+        """For curves whose values are not all equal."""
         precise = _precise_points(curves)
         values = curves.values[precise]
         owners = curves.curve_index[precise]
         level = float(values.mean())
         clock = np.interp(curves.times[precise], nodes.times, nodes.clock)
-        residuals = _binned_residuals(clock, values - level, rows[owners], len(nodes) - 1)
+        residuals = _binned_residuals(clock, values - level, design.rows[owners], len(nodes) - 1)
         scale = float(max(residuals.std(), LEAST_SCALE * values.std()) or curves.values.std())
         scaled = replace(
             curves,
@@ -64,7 +75,20 @@ class Start:
         noise_model = NoiseModel.of(nodes, curves.times, floor, NOISE_PRIOR_POINTS)
         family = Family(nodes, curves.times, noise_model)
         parameters = first_guess(variance=1 - ceiling / 4, noise_variance=ceiling / 2)
-        return cls(level, scale, scaled, max(values.std() / scale, 1), family, parameters)
+        spread = max(values.std() / scale, 1)
+        return cls(scaled, design, nodes, pile, level, scale, spread, family, parameters)
+
+    def first_guess(self) -> WorkingCovariance:
+        """The covariance that the ``parameters`` stand for."""
+        covariance = self.family.member(self.parameters).covariance
+        noise = np.full(len(self.nodes) - 1, np.exp(self.parameters[NOISE.start]))
+        return WorkingCovariance.independent(self.nodes.times, covariance, noise)
+
+    def evened(self, smooth: WorkingCovariance) -> WorkingCovariance:
+        """The covariance to weigh the points by. It differs only for values that pile up."""
+        if self.pile is None:
+            return smooth
+        return self.pile.evened(smooth, self.curves.times)
 
 
 def _precise_points(curves: Curves) -> Bools:

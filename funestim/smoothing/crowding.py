@@ -1,4 +1,4 @@
-"""Times that crowd into a short stretch, as samples do after a dose, so that no even grid serves."""
+"""Times that crowd into a short stretch, as samples do after a dose."""
 
 import numpy as np
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
+from funestim.estimators.gls.basis import NODES
+from funestim.estimators.gls.contrast import Inference
+from funestim.estimators.gls.fitted import Coefficients
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import funestim as fe
-from funestim.estimators.gls.basis import NODES
-from funestim.estimators.gls.contrast import Inference
-from funestim.estimators.gls.fitted import Coefficients
 from funestim.model.pooling import pool
 from tests.model.drawn import drawn, sine, spoiled
 

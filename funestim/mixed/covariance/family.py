@@ -48,7 +48,7 @@ _COARSE = slice(None, None, 4)  # The nodes for the Hessian, which only guides t
 
 
 class Derivatives(NamedTuple):
-    """For each column f of ``factors``, a derivative of Σ₀: diag(f) ``matrix``, plus its transpose."""
+    """Each column f of ``factors`` gives a derivative: diag(f) ``matrix``, plus its transpose."""
 
     matrix: Floats
     factors: Floats

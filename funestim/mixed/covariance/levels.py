@@ -20,7 +20,7 @@ from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.mixed.covariance.descent import Evaluation, Preconditioner
 from funestim.mixed.design import Design
-from funestim.mixed.equations import Batch, Equations, WorkingCovariance
+from funestim.mixed.equations import Equations, UnitBatch, WorkingCovariance
 
 # For the curve, the subject and the slopes: the variance at the start, and the shape of its gamma
 # prior. The slopes' prior lets them vanish, since they often do.
@@ -29,7 +29,7 @@ SHAPES = (1.0, 1.0, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
-class Reduced:
+class ScoreRows:
     """Some units' curves as y = Z ξ + white noise, with no more rows than there are scores.
 
     The axes begin with (unit, curve). ``weights`` is (1, zᵢ), and is empty without subjects.
@@ -80,12 +80,12 @@ class Levels:
         log_deviations = np.log(variances / variances.sum()) / 2
         return (log_deviations[:, None, None] * np.eye(self.rank)).ravel()
 
-    def reduce(self, residuals: Curves) -> list[Reduced]:
+    def reduce(self, residuals: Curves) -> list[ScoreRows]:
         """All that the ``residuals`` say of the scores."""
         batches = Equations(residuals, self.design, self.rest).batches()
         return [self._reduce(batch) for batch in batches]
 
-    def evaluate(self, data: list[Reduced], parameters: Floats) -> Evaluation[WorkingCovariance]:
+    def evaluate(self, data: list[ScoreRows], parameters: Floats) -> Evaluation[WorkingCovariance]:
         """The penalised deviance."""
         triangles = parameters.reshape(self.count, self.rank, self.rank)
         roots = [_root(triangle) for triangle in triangles]
@@ -115,7 +115,7 @@ class Levels:
         within = self.rest.within + curve @ curve.T
         return WorkingCovariance(self.rest.nodes, within, self.rest.noise, subject, slope)
 
-    def _reduce(self, batch: Batch) -> Reduced:
+    def _reduce(self, batch: UnitBatch) -> ScoreRows:
         padding = batch.inverse.diagonal(axis1=-2, axis2=-1) == 0
         identity = np.eye(padding.shape[-1])
         whitener = np.linalg.cholesky(batch.inverse + identity * padding[..., None]).mT
@@ -124,10 +124,10 @@ class Levels:
         weights = np.column_stack([np.ones(len(self.design.rows)), self.design.slopes])
         if not self.design.has_subjects:
             weights = weights[:, :0]
-        return Reduced(loadings, values, weights[batch.positions])
+        return ScoreRows(loadings, values, weights[batch.positions])
 
 
-def _unit_sums(units: Reduced, roots: list[Floats]) -> tuple[float, list[LevelSums]]:
+def _unit_sums(units: ScoreRows, roots: list[Floats]) -> tuple[float, list[LevelSums]]:
     """These units' deviance, and the sums of each level."""
     # Each curve alone, were its subject's scores known.
     own = units.loadings @ roots[0]

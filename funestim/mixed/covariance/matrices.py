@@ -32,6 +32,14 @@ def inverse_root(covariance: Floats) -> Floats:
     return (eigenvectors * scales[..., None, :]) @ eigenvectors.mT
 
 
+def combined(covariance: Floats, weights: Floats) -> Floats:
+    """The covariance of the functions ``weights`` @ β, from that of the functions β end to end."""
+    count = weights.shape[1]
+    size = len(covariance) // count
+    blocks = np.tensordot(weights, covariance.reshape(count, size, count, size), 1)
+    return (weights @ blocks).reshape(len(weights) * size, -1)
+
+
 def complete(covariance: Floats) -> Floats:
     """Fill the NaN pairs as for a Markov process: ρ(s, t) = ρ(s, u) ρ(u, t), with u half-way.
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from funestim.estimators.gls.crowding import crowded_nodes
 from numpy.testing import assert_allclose
 
 import funestim as fe
-from funestim.estimators.gls.crowding import crowded_nodes
 from funestim.simulation.experiment import EXPERIMENTS
 from funestim.simulation.sampling import _draw_design
 from tests import brownian

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from funestim.estimators.gls.events import Pile
 from numpy.testing import assert_allclose
 
 import funestim as fe
 from benchmarks import coverage, studies
 from funestim.estimators import gls
 from funestim.estimators.gls import coefficients, sandwich
-from funestim.estimators.gls.events import Pile
 from tests import brownian
 from tests.estimators.gls.designs import peak
 from tests.model.drawn import drawn
