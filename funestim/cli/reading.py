@@ -127,7 +127,7 @@ def read_new(
 
     What the flags leave open is as in ``reading``, the record of the fitted curves.
     """
-    from funestim.io.assembly import LeastDomain
+    from funestim.io.roles.assembly import LeastDomain
 
     return _only(_read_new(path, args, LeastDomain(*domain), reading))
 
@@ -139,7 +139,7 @@ def read_new_variables(
     reading: Mapping[str, Any] | None = None,
 ) -> dict[str, Curves]:
     """Like :func:`read_new`, for a fit of several variables, each on its own domain."""
-    from funestim.io.assembly import LeastDomain
+    from funestim.io.roles.assembly import LeastDomain
 
     return _read_new(path, args, {name: LeastDomain(*x) for name, x in domains.items()}, reading)
 

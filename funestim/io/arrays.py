@@ -12,18 +12,18 @@ from numpy.typing import NDArray
 from funestim.core.arrays import Ints
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
+from funestim.core.parsing import ids as names
 from funestim.core.parsing.cells import Cells, Dialect, quoted, to_arrow, to_text
 from funestim.core.parsing.numbers import parse_numbers
 from funestim.core.parsing.times import parse_times
 from funestim.core.parsing.visits import is_visit
-from funestim.io import ids as names
-from funestim.io.assembly import Domain, Points, assemble
-from funestim.io.deviations import parse_errors
+from funestim.io.formats.table import frame_table
+from funestim.io.layouts.deviations import parse_errors
+from funestim.io.layouts.time_column import read_times
 from funestim.io.limits import require_cells
 from funestim.io.request import CROSSED_ALONE
-from funestim.io.table import frame_table
-from funestim.io.time_column import read_times
-from funestim.io.traits import Traits, read_traits
+from funestim.io.roles.assembly import Domain, Points, assemble
+from funestim.io.roles.traits import Traits, read_traits
 
 
 @dataclass(frozen=True)

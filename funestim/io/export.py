@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from funestim.core.errors import InputError
-from funestim.io.ids import guard
+from funestim.core.parsing.ids import guard
 from funestim.io.views import clock_text
 
 _SHEET_ROWS = 1_048_575

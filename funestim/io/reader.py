@@ -21,18 +21,21 @@ from funestim.core.errors import InputError
 from funestim.core.notes import warn, warnings_in
 from funestim.core.parsing.cells import Dialect, listed, quoted
 from funestim.core.parsing.numbers import evident_decimal
-from funestim.io import binary, grids, limits, remembering, statistical, text
-from funestim.io.alignment import aligned
-from funestim.io.assembly import LeastDomain, assemble
-from funestim.io.detection import detect_layout
-from funestim.io.labels import labelled_table
-from funestim.io.long import from_long
-from funestim.io.misreading import apart_in_time, standing_still, stray_ids
+from funestim.io import limits, remembering
+from funestim.io.formats import statistical, text
+from funestim.io.formats import workbook as binary
+from funestim.io.formats.labels import labelled_table
+from funestim.io.formats.sheet import find_table
+from funestim.io.formats.table import Table, frame_table
+from funestim.io.layouts import wide as grids
+from funestim.io.layouts.detection import detect_layout
+from funestim.io.layouts.long import from_long
+from funestim.io.layouts.selection import narrowed, select
+from funestim.io.layouts.strays import apart_in_time, standing_still, stray_ids
+from funestim.io.layouts.variables import with_lists
 from funestim.io.request import TableRequest, as_texts
-from funestim.io.selection import narrowed, select
-from funestim.io.sheet import find_table
-from funestim.io.table import Table, frame_table
-from funestim.io.variables import with_lists
+from funestim.io.roles.alignment import aligned
+from funestim.io.roles.assembly import LeastDomain, assemble
 
 Variables = dict[str, Curves]
 

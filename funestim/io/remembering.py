@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from funestim.core.parsing.cells import Dialect
-from funestim.io.headings import series_of
+from funestim.core.parsing.headings import series_of
+from funestim.io.formats.table import Table, crossed, levels
+from funestim.io.layouts.selection import conditions
+from funestim.io.names import alike, named
 from funestim.io.request import TableRequest, as_texts
-from funestim.io.roles import alike, named
-from funestim.io.selection import conditions
-from funestim.io.table import Table, crossed, levels
 
 # These describe one file, and the next may be saved otherwise.
 FILE_FORM = ("layout", "sheet", "header_row", "encoding", "separator")

@@ -141,7 +141,7 @@ class CurveScores(TransformerMixin, BaseEstimator):
         ndarray
             A row for each curve, and a column for each component.
         """
-        from funestim.io.assembly import LeastDomain  # It loads pandas.
+        from funestim.io.roles.assembly import LeastDomain  # It loads pandas.
 
         check_is_fitted(self)
         if _several(X := _listed(X)) != isinstance(self.model_, JointModel):

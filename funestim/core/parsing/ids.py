@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from funestim.core.arrays import Ints
 from funestim.core.parsing.cells import Cells, Dialect, listed, to_text
-from funestim.io.order import in_sequence, natural
+from funestim.core.parsing.order import in_sequence, natural
 
 _FORMULA = re.compile(r"'*[-=+@\t\r]")
 _WHOLE = re.compile(r"(-?\d+)(\.0+)?")

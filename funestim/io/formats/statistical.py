@@ -12,9 +12,9 @@ import pandas as pd
 
 from funestim.core.errors import InputError
 from funestim.core.parsing.cells import listed
-from funestim.io.labels import Labelled
+from funestim.io.formats.labels import Labelled
+from funestim.io.formats.r_data import RFile
 from funestim.io.limits import require_cells
-from funestim.io.r_data import RFile
 
 _SIGNATURES = {
     "Stata": rb"<stata_dta>|[\x69-\x73][\x01\x02]\x01\x00",

@@ -10,14 +10,9 @@ from numpy.typing import NDArray
 
 from funestim.core.arrays import Bools, Floats
 from funestim.core.errors import InputError
+from funestim.core.parsing import ids
 from funestim.core.parsing.cells import Cells, Dialect, listed, matches, quoted
-from funestim.core.parsing.numbers import NUMBER, parse_numbers
-from funestim.core.parsing.times import TIME, parse_times
-from funestim.io import ids
-from funestim.io.assembly import Points
-from funestim.io.contents import several
-from funestim.io.deviations import is_error_of, parse_errors
-from funestim.io.headings import (
+from funestim.core.parsing.headings import (
     Headings,
     find_headings,
     require_unbroken,
@@ -25,13 +20,18 @@ from funestim.io.headings import (
     series_of,
     with_visits,
 )
-from funestim.io.misreading import strays
+from funestim.core.parsing.numbers import NUMBER, parse_numbers
+from funestim.core.parsing.times import TIME, parse_times
+from funestim.io.formats.table import Table
+from funestim.io.layouts.contents import several
+from funestim.io.layouts.deviations import is_error_of, parse_errors
+from funestim.io.layouts.strays import strays
+from funestim.io.layouts.time_column import read_times
+from funestim.io.layouts.variables import variable_rows
+from funestim.io.names import SUMMARY, alike, candidates, named, rank
 from funestim.io.request import TableRequest, as_texts
-from funestim.io.roles import SUMMARY, alike, candidates, named, rank
-from funestim.io.table import Table
-from funestim.io.time_column import read_times
-from funestim.io.traits import Traits, read_traits
-from funestim.io.variables import variable_rows
+from funestim.io.roles.assembly import Points
+from funestim.io.roles.traits import Traits, read_traits
 
 
 def from_wide(

@@ -14,9 +14,9 @@ from funestim.core.errors import InputError
 from funestim.core.notes import WarningNote
 from funestim.core.parsing.cells import Cells, Dialect, quoted
 from funestim.core.parsing.visits import is_visit, parse_visits
+from funestim.io.formats.table import Table, frame_table
+from funestim.io.names import alike, surest
 from funestim.io.request import TableRequest, as_texts
-from funestim.io.roles import alike, surest
-from funestim.io.table import Table, frame_table
 
 _UNKNOWN = re.compile(r"refus|missing|unknown|n.t know|not (appl|meas|done|asked)|no answer", re.I)
 

@@ -7,8 +7,8 @@ import re
 from collections.abc import Iterable, Iterator
 
 from funestim.core.errors import InputError
+from funestim.io.formats.sheet import Sheet
 from funestim.io.limits import require_cells
-from funestim.io.sheet import Sheet
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -11,7 +11,7 @@ from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.core.notes import WarningNote
 from funestim.core.parsing.cells import listed
-from funestim.io.roles import rank
+from funestim.io.names import rank
 
 # What instruments log beside their curves. Later in a name, as in "low temp", it may be a curve.
 _LOGGED = re.compile(

@@ -11,13 +11,13 @@ import pyarrow.compute as pc
 
 from funestim.core.arrays import Bools
 from funestim.core.errors import InputError
+from funestim.core.parsing import ids
 from funestim.core.parsing.cells import Cells, Dialect, counted, listed, quoted
 from funestim.core.parsing.times import KINDS, of_kind, parse_times
-from funestim.io import ids
+from funestim.io.formats.table import Table, positions
+from funestim.io.layouts.time_column import read_times
+from funestim.io.names import ROW_NAMES, alike, candidates, matching, named, rank
 from funestim.io.request import TableRequest, as_texts
-from funestim.io.roles import ROW_NAMES, alike, candidates, matching, named, rank
-from funestim.io.table import Table, positions
-from funestim.io.time_column import read_times
 
 _CONDITION = re.compile(r"(.+?)(==|!=|<=|>=|=|<|>)(.*)", re.S)
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from funestim.core.errors import InputError
 from funestim.core.parsing.cells import listed, quoted
-from funestim.io.ids import clean
+from funestim.core.parsing.ids import clean
 from funestim.io.request import TableRequest, as_texts
 
 ROLES = ("id", "time", "value")

@@ -14,9 +14,9 @@ from funestim.core.parsing.cells import Cells, Dialect, listed, matches, quoted
 from funestim.core.parsing.numbers import NUMBER
 from funestim.core.parsing.times import TIME
 from funestim.core.parsing.visits import is_visit
-from funestim.io.deviations import is_error_of
-from funestim.io.request import TableRequest
-from funestim.io.roles import (
+from funestim.io.formats.table import Table, crossed, levels, positions, runs
+from funestim.io.layouts.deviations import is_error_of
+from funestim.io.names import (
     CALENDAR,
     GROUPS,
     LASTING,
@@ -29,7 +29,7 @@ from funestim.io.roles import (
     surest,
     words,
 )
-from funestim.io.table import Table, crossed, levels, positions, runs
+from funestim.io.request import TableRequest
 
 HOLDS = {"id": "the curves' ids", "time": "the times", "value": "the values"}
 

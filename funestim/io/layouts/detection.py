@@ -7,12 +7,12 @@ import pyarrow as pa
 from funestim.core.errors import InputError
 from funestim.core.parsing import dates
 from funestim.core.parsing.cells import listed, matches, quoted
+from funestim.core.parsing.headings import Headings, find_headings, series_of, with_visits
 from funestim.core.parsing.times import TIME
-from funestim.io.headings import Headings, find_headings, series_of, with_visits
+from funestim.io.formats.sheet import rising
+from funestim.io.formats.table import Table, levels, runs
+from funestim.io.names import CALENDAR, ROLES, alike, candidates, rank, words
 from funestim.io.request import TableRequest, as_texts
-from funestim.io.roles import CALENDAR, ROLES, alike, candidates, rank, words
-from funestim.io.sheet import rising
-from funestim.io.table import Table, levels, runs
 
 _UNNAMED = {"", "v", "x"}  # what R and pandas put in front of a column's number
 

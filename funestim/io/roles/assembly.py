@@ -14,7 +14,7 @@ from funestim.core.notes import WarningNote
 from funestim.core.parsing.cells import counted, listed
 from funestim.core.parsing.numbers import MAX_MAGNITUDE
 from funestim.core.parsing.times import KINDS, midnight_notes, of_kind
-from funestim.io.traits import Traits
+from funestim.io.roles.traits import Traits
 
 Domain = tuple[Any, Any] | None
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from funestim.core.errors import InputError
-from funestim.io.headings import find_headings
-from funestim.io.labels import Labelled
+from funestim.core.parsing.headings import find_headings
+from funestim.io.formats.labels import Labelled
 from funestim.io.limits import require_cells
 
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3_600, "days": 86_400, "weeks": 604_800}

@@ -7,8 +7,8 @@ from funestim.core.arrays import Bools, Floats, Ints
 from funestim.core.errors import InputError
 from funestim.core.notes import WarningNote
 from funestim.core.parsing.cells import quoted
-from funestim.io.roles import GROUPS, LASTING, REPLICATES, words
-from funestim.io.table import Table, crossed, levels, positions, runs
+from funestim.io.formats.table import Table, crossed, levels, positions, runs
+from funestim.io.names import GROUPS, LASTING, REPLICATES, words
 
 _QUANTITIES = {"variable", "analyte", "parameter", "param", "paramcd", "dvid", "ytype", "cmt"}
 _QUANTITIES |= {"marker", "biomarker", "measure"}

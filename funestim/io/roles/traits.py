@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 
 from funestim.core.arrays import Bools, Floats, Ints
 from funestim.core.errors import InputError
+from funestim.core.parsing import ids
 from funestim.core.parsing.cells import MISSING, Cells, Dialect, listed, matches, quoted
 from funestim.core.parsing.numbers import NUMBER, numeric_marks, parse_numbers
-from funestim.io import ids
-from funestim.io.table import Table
+from funestim.io.formats.table import Table
 
 # Among categories these are levels, as in "treatment: none" and "marker: -".
 _NO_CATEGORY = {*MISSING} - {"none", "-", "--"}

@@ -8,10 +8,10 @@ import pyarrow.compute as pc
 from funestim.core.arrays import Bools, Floats
 from funestim.core.errors import InputError
 from funestim.core.notes import WarningNote
+from funestim.core.parsing import ids
 from funestim.core.parsing.cells import Cells, Dialect, counted, quoted
 from funestim.core.parsing.numbers import parse_numbers
-from funestim.io import ids
-from funestim.io.table import Table, levels
+from funestim.io.formats.table import Table, levels
 
 # NONMEM's codes, of which 0 marks an observation.
 _EVENTS = {"evid": (0, 1, 2, 3, 4), "mdv": (0, 1, 100, 101)}

@@ -11,9 +11,9 @@ import pyarrow as pa
 
 from funestim.core.errors import InputError
 from funestim.core.parsing.cells import listed
+from funestim.io.formats.sheet import Sheet
+from funestim.io.formats.table import UNCALCULATED, Table, frame_table
 from funestim.io.limits import require_bytes, require_cells
-from funestim.io.sheet import Sheet
-from funestim.io.table import UNCALCULATED, Table, frame_table
 
 _Formulas = dict[tuple[int, int], str]  # by row and column, from 1
 

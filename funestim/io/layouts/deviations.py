@@ -10,8 +10,8 @@ from funestim.core.arrays import Bools, Floats
 from funestim.core.errors import InputError
 from funestim.core.parsing.cells import Cells, Dialect, counted, quoted
 from funestim.core.parsing.numbers import MAX_MAGNITUDE, parse_numbers
-from funestim.io.roles import words
-from funestim.io.table import Table
+from funestim.io.formats.table import Table
+from funestim.io.names import words
 
 _SPREAD = r"s[de]|sem|sig(ma)?|std|std?(dev|err|error)|standard(error|deviation)|unc|uncert\w*"
 _ERROR = rf"{_SPREAD}|err|errs|errors?|errorbars?"

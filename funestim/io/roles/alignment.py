@@ -9,7 +9,7 @@ import pandas as pd
 from funestim.core.errors import InputError
 from funestim.core.parsing.cells import counted, listed
 from funestim.core.parsing.times import midnight_notes
-from funestim.io.assembly import Points
+from funestim.io.roles.assembly import Points
 
 
 def aligned(variables: Mapping[str, Points], percent: bool) -> dict[str, Points]:

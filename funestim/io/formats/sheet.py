@@ -11,11 +11,11 @@ import pyarrow.compute as pc
 from funestim.core.arrays import Bools, Ints
 from funestim.core.errors import InputError
 from funestim.core.parsing.cells import Cells, Dialect, counted, matches, quoted, trimmed
+from funestim.core.parsing.ids import unguarded
 from funestim.core.parsing.times import TIME, parse_times
-from funestim.io.ids import unguarded
+from funestim.io.formats.table import Table, calculated
 from funestim.io.limits import require_cells
-from funestim.io.roles import SUMMARY, roles_among
-from funestim.io.table import Table, calculated
+from funestim.io.names import SUMMARY, roles_among
 
 _TOP = 100  # rows in which the header is looked for
 

@@ -9,19 +9,19 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from funestim.core.arrays import Bools, Floats, Ints
+from funestim.core.parsing import ids
 from funestim.core.parsing.cells import Dialect, quoted
-from funestim.io import ids
-from funestim.io.assembly import Points
-from funestim.io.contents import choice_notes, long_columns
-from funestim.io.deviations import error_notes, parse_errors
-from funestim.io.dosing import observations
+from funestim.io.formats.table import Table, crossed, levels
+from funestim.io.layouts.contents import choice_notes, long_columns
+from funestim.io.layouts.deviations import error_notes, parse_errors
+from funestim.io.layouts.dosing import observations
+from funestim.io.layouts.restarts import find_restart, unmarked_restart
+from funestim.io.layouts.time_column import read_times
+from funestim.io.layouts.variables import variable_rows
+from funestim.io.names import GROUPS, LASTING, candidates, words
 from funestim.io.request import TableRequest
-from funestim.io.restarts import find_restart, unmarked_restart
-from funestim.io.roles import GROUPS, LASTING, candidates, words
-from funestim.io.table import Table, crossed, levels
-from funestim.io.time_column import read_times
-from funestim.io.traits import labels_of, read_traits
-from funestim.io.variables import variable_rows
+from funestim.io.roles.assembly import Points
+from funestim.io.roles.traits import labels_of, read_traits
 
 
 def from_long(
