@@ -45,7 +45,8 @@ def from_lists(
     times: Any, values: Any, domain: Domain, ids: Iterable[Any] | None, extras: Extras
 ) -> Curves:
     """See :meth:`Curves.from_lists`."""
-    times, values = _vectors(times, "times"), _vectors(values, "values")
+    times = _vectors(times, "times")
+    values = _vectors(values, "values")
     if len(times) != len(values):
         raise InputError(f"Got times for {len(times):,} curves, but values for {len(values):,}.")
     labels, notes = _labels(ids, len(times))
@@ -54,7 +55,8 @@ def from_lists(
             raise InputError(f"Curve {quoted(label)} has {len(t):,} times but {len(y):,} values.")
     counts = np.array([len(t) for t in times], dtype=np.int64)
     require_cells(int(counts.sum()))
-    curve, starts = np.repeat(np.arange(len(counts)), counts), counts.cumsum() - counts
+    curve = np.repeat(np.arange(len(counts)), counts)
+    starts = counts.cumsum() - counts
 
     def place(what: str) -> Callable[[int], str]:
         return lambda i: f"Curve {quoted(labels[curve[i]])}, {what} {i - starts[curve[i]] + 1}"
@@ -79,7 +81,8 @@ def from_matrix(
     if isinstance(values, np.ndarray):
         require_cells(values.size)
     rows = _vectors(values, "values")
-    if len(widths := {len(row) for row in rows}) != 1:
+    widths = {len(row) for row in rows}
+    if len(widths) != 1:
         raise InputError("Expected a matrix with rows of one length. See Curves.from_lists.")
     (width,) = widths
     times = np.linspace(0, 1, width) if times is None else times
@@ -132,7 +135,8 @@ def from_skfda(data: Any, domain: Domain, extras: Extras) -> Curves:
     error = error.values if hasattr(error, "start_indices") else error
     if getattr(error, "shape", None) in (data.values.shape, data.values.shape[:1]):
         extras = replace(extras, error=np.split(np.ravel(error), cuts))
-    times, values = np.split(data.points[:, 0], cuts), np.split(data.values[:, 0], cuts)
+    times = np.split(data.points[:, 0], cuts)
+    values = np.split(data.values[:, 0], cuts)
     return from_lists(times, values, domain, ids, extras)
 
 
@@ -180,7 +184,8 @@ def _with_extras(
     ]
     if not given:
         return points
-    found, columns = defaultdict(list), []
+    found = defaultdict(list)
+    columns = []
     for position, (option, name, entries) in enumerate(given):
         found[option].append(position)
         columns.append(_for_each_curve(entries, name, labels, named))
@@ -234,7 +239,8 @@ def _aligned(extras: Extras, values: pd.DataFrame) -> Extras:
     def like(given: Any, axis: int) -> Any:
         if not isinstance(given, pd.Series | pd.DataFrame) or axis >= given.ndim:
             return given
-        own, wanted = given.axes[axis], values.axes[axis]
+        own = given.axes[axis]
+        wanted = values.axes[axis]
         if own.is_unique and wanted.isin(own).all():
             return given.take(own.get_indexer(wanted), axis=axis)
         return given

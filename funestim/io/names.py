@@ -127,7 +127,8 @@ def candidates(names: Sequence[str], request: TableRequest) -> dict[str, list[in
 
 def named(names: Sequence[str], name: str, option: str) -> int:
     """The one column of that name."""
-    if len(found := alike(names, name)) != 1:
+    found = alike(names, name)
+    if len(found) != 1:
         if found:
             raise InputError(f"`{option}`: several columns are named {quoted(name)}. Rename one.")
         raise InputError(

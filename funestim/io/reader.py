@@ -249,7 +249,8 @@ def _from_table(
     whole: Table, options: Mapping[str, Any], usual_decimal: str | None
 ) -> tuple[Variables, bool]:
     """The variables, and whether the user asked for several."""
-    if (layout := options.get("layout")) not in (None, *LAYOUTS):
+    layout = options.get("layout")
+    if layout not in (None, *LAYOUTS):
         raise InputError(f"`layout` must be long, wide or columns, not {layout!r}.")
     marks = tuple(mark.strip() for mark in as_texts(options.get("missing")))
     dialect = Dialect(options.get("decimal"), options.get("date_order"), marks, usual_decimal)
@@ -267,7 +268,8 @@ def _from_table(
     form = {name: options.get(name) for name in remembering.FILE_FORM} | {"layout": layout}
     reading = remembering.record(whole, request, dialect, form)
 
-    variables, domains = {}, _domains(request, list(loose))
+    variables = {}
+    domains = _domains(request, list(loose))
     for name, points in loose.items():
         try:
             curves = assemble(points, domains[name], request.duplicates)

@@ -46,7 +46,8 @@ def applicable(reading: Mapping[str, Any], names: Sequence[str]) -> dict[str, An
 
     kept = {name: x for name, x in reading.items() if name not in FILE_FORM}
     for option in {*_COLUMNS, "columns", "ignore"} & {*kept}:
-        if not (entries := list(filter(present, as_texts(kept[option])))):
+        entries = list(filter(present, as_texts(kept[option])))
+        if not entries:
             del kept[option]
         elif not isinstance(kept[option], str):
             kept[option] = entries
@@ -64,7 +65,8 @@ def _within_curves(table: Table, request: TableRequest) -> list[str]:
     if not request.where:
         return []
     own = [alike(table.names, name)[0] for name in request.id]
-    curve, kept = table.codes(*own), []
+    curve = table.codes(*own)
+    kept = []
     for name, sign, wanted in conditions(request):
         piece = crossed(curve, table.codes(named(table.names, name, "where")))
         of_curves = name in (request.group, *request.subject, *request.crossed)

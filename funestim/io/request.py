@@ -42,7 +42,8 @@ class TableRequest:
         for name in ("id", "subject", "crossed", "covariates", "error", "columns", "ignore"):
             setattr(self, name, as_texts(getattr(self, name)))
         for name in ("time", "group", "variable"):
-            if isinstance(given := getattr(self, name), list):
+            given = getattr(self, name)
+            if isinstance(given, list):
                 raise InputError(f"`{name}` names one column, but got a list.")
             setattr(self, name, None if given is None else str(given))
         if self.value is not None:

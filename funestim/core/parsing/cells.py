@@ -63,7 +63,8 @@ class Cells:
 
     def error(self, faulty: Bools, problem: str) -> InputError:
         """An error that names the first faulty cell, and counts the others."""
-        first, others = int(faulty.argmax()), int(faulty.sum()) - 1
+        first = int(faulty.argmax())
+        others = int(faulty.sum()) - 1
         more = f" (and {counted(others, 'more cell')})" if others else ""
         return InputError(f"{self.place(first)}{more}: {quoted(self.array[first])} {problem}")
 
@@ -85,7 +86,8 @@ def to_arrow(values: Any) -> pa.Array:
         array = array.combine_chunks()
     if pa.types.is_dictionary(array.type):
         array = array.dictionary_decode()
-    kind, types = array.type, pa.types
+    kind = array.type
+    types = pa.types
     if types.is_string(kind) or types.is_large_string(kind):
         return trimmed(array.cast(pa.large_string()).fill_null(""))
     if types.is_boolean(kind) or types.is_null(kind):

@@ -84,7 +84,8 @@ def require_unmangled(names: Sequence[str]) -> None:
 def require_unbroken(headings: Headings, names: Sequence[str], others: set[int]) -> None:
     """Refuse a column among or next to the times whose name may be a mistyped time."""
     chosen = set(headings.columns) | others
-    first, last = headings.columns[0], headings.columns[-1]
+    first = headings.columns[0]
+    last = headings.columns[-1]
     for column in range(max(first - 1, 0 if names[0] else 1), min(last + 2, len(names))):
         name = names[column].lower()
         if column not in chosen and (

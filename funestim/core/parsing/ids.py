@@ -73,7 +73,8 @@ def distinct(ids: list[str]) -> tuple[list[str], list[str]]:
     """Ids for curves that are known to be separate, and a note if some had to be numbered."""
     ids = [name or f"({position})" for position, name in enumerate(ids, 1)]
     counts = Counter(ids)
-    if not (repeated := [name for name, count in counts.items() if count > 1]):
+    repeated = [name for name, count in counts.items() if count > 1]
+    if not repeated:
         return ids, []
     note = f"Several curves share an id ({listed(repeated)}). They stay apart, and are numbered."
     return [f"{name} ({i})" if counts[name] > 1 else name for i, name in enumerate(ids, 1)], [note]
@@ -82,12 +83,15 @@ def distinct(ids: list[str]) -> tuple[list[str], list[str]]:
 def slip_notes(curve: Ints, ids: list[str]) -> list[str]:
     """A warning for ids that may be slips of the pen, or marks of a missing id."""
     keys = [re.sub(r"(^|/)0+", r"\1", name.casefold()) for name in ids]
-    counts, notes = Counter(keys), []
-    if alike := [name for name, key in zip(ids, keys, strict=True) if counts[key] > 1]:
+    counts = Counter(keys)
+    notes = []
+    alike = [name for name, key in zip(ids, keys, strict=True) if counts[key] > 1]
+    if alike:
         notes.append(
             f"Ids that differ only in case or leading zeros are separate curves: {listed(alike)}."
         )
-    if marks := [name for name in ids if name.lower() in ("na", "n/a", "nan", "null", "?")]:
+    marks = [name for name in ids if name.lower() in ("na", "n/a", "nan", "null", "?")]
+    if marks:
         notes.append(f"The id {listed(marks)} was read as a curve's name, not as a missing id.")
     rows = np.bincount(curve[curve >= 0], minlength=len(ids))
     if 0 < (rows == 1).sum() <= max(1, len(ids) / 50) and np.median(rows) >= 8:

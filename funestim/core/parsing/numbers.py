@@ -35,9 +35,11 @@ def parse_numbers(cells: Cells, dialect: Dialect) -> Floats:
         numbers = _floats(cells.array)
     for mark in numeric_marks(dialect).values():  # So that -999 also stands for -999.0.
         numbers = np.where(numbers == mark, np.nan, numbers)
-    if (infinite := np.isinf(numbers)).any():
+    infinite = np.isinf(numbers)
+    if infinite.any():
         raise cells.error(infinite, "is infinite. Correct it, or mark it as missing.")
-    if (huge := np.abs(numbers) > MAX_MAGNITUDE).any():
+    huge = np.abs(numbers) > MAX_MAGNITUDE
+    if huge.any():
         raise cells.error(huge, f"is past the limit of ±{MAX_MAGNITUDE:g}. Change its unit.")
     return numbers
 
@@ -53,8 +55,10 @@ def numeric_marks(dialect: Dialect) -> dict[str, float]:
 
 def evident_decimal(text: pa.Array) -> str | None:
     """The decimal mark, if some cells can be read with that one only and none with the other."""
-    point, comma = matches(text, _pattern(".")), matches(text, _pattern(","))
-    only_point, only_comma = (point & ~comma).any(), (comma & ~point).any()
+    point = matches(text, _pattern("."))
+    comma = matches(text, _pattern(","))
+    only_point = (point & ~comma).any()
+    only_comma = (comma & ~point).any()
     return None if only_point == only_comma else "." if only_point else ","
 
 
@@ -69,7 +73,8 @@ def _from_text(cells: Cells, dialect: Dialect) -> Floats:
             return _floats(text)
     free = np.asarray(text.is_null()) | matches(text, _INFINITE)
     fits = {mark: free | matches(text, _pattern(mark)) for mark in _OTHER}
-    if (faulty := ~fits["."] & ~fits[","]).any():
+    faulty = ~fits["."] & ~fits[","]
+    if faulty.any():
         raise cells.error(faulty, "is not a number. Correct it, or list it under `missing`.")
     decimal = dialect.decimal or _choose_decimal(replace(cells, array=text), fits, dialect)
     if not fits[decimal].all():

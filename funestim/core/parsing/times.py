@@ -58,13 +58,15 @@ def parse_times(cells: Cells, dialect: Dialect) -> ParsedTimes:
     codes, distinct = pd.factorize(text.to_numpy(zero_copy_only=False))
     spellings = pd.Series(distinct, dtype=object)
     if forms[1] > forms[2]:
-        parsed, notes = dates.parse_clock(spellings), ()
+        parsed = dates.parse_clock(spellings)
+        notes = ()
         problem = "is not a clock time like the others."
     else:
         parsed, notes = _dates(cells, spellings, codes, dialect.date_order)
         problem = "is not a valid date in the same order as the others (see `date_order`)."
     values = np.where(codes < 0, parsed.dtype.type("NaT"), parsed.to_numpy()[codes])
-    if (faulty := np.isnan(values) & (codes >= 0)).any():
+    faulty = np.isnan(values) & (codes >= 0)
+    if faulty.any():
         raise cells.error(faulty, problem)
     return ParsedTimes(values, notes)
 
@@ -74,7 +76,8 @@ def of_kind(times: Any, kind: str, name: str = "times") -> NDArray[Any]:
     shape = np.shape(times)
     cells = Cells(to_arrow(np.ravel(times)), lambda i: f"Entry {i + 1} of the {name}")
     parsed = parse_times(cells, Dialect()).values
-    if (found := KINDS[parsed.dtype.kind]) != kind:
+    found = KINDS[parsed.dtype.kind]
+    if found != kind:
         raise InputError(
             f"The curves' times are {_WORDS[kind]}, but got {_WORDS[found]} for the {name}."
         )
@@ -104,7 +107,8 @@ def _dates(
         ) from None
     if not zoned.any():
         return moments, ()
-    if (bare := ~zoned & moments.notna()).any():
+    bare = ~zoned & moments.notna()
+    if bare.any():
         raise cells.error(
             bare.to_numpy()[codes] & (codes >= 0),
             f"has no time zone, though {quoted(spellings[zoned].iloc[0])} has one.",
@@ -115,6 +119,7 @@ def _dates(
 def _compact_dates(cells: Cells, text: pa.Array) -> ParsedTimes:
     """As numbers, 20200131 and 20200201 would lie 70 days apart."""
     days = pd.to_datetime(text.to_pandas(), format="%Y%m%d", errors="coerce").to_numpy()
-    if (faulty := np.isnan(days) & np.asarray(text.is_valid())).any():
+    faulty = np.isnan(days) & np.asarray(text.is_valid())
+    if faulty.any():
         raise cells.error(faulty, "is not a valid date, as the others are.")
     return ParsedTimes(days, (f"Times such as {text.drop_null()[0]} were read as dates.",))

@@ -22,7 +22,8 @@ UNITS = {
     "month": (365.25 * _DAY / 12, "mos?|mths?|months?|monat|mois|mes"),
     "year": (365.25 * _DAY, "y|yrs?|years?|jahr"),
 }
-_WORD, _NUMBER = r"[^\W\d_]+(?: [^\W\d_]+)?", r"\d+(?:[.,]\d+)?"
+_WORD = r"[^\W\d_]+(?: [^\W\d_]+)?"
+_NUMBER = r"\d+(?:[.,]\d+)?"
 _VISIT = re.compile(rf"(?:({_WORD})\.?[ _]*)?([-−+]?) *({_NUMBER})(?:[ _-]*({_WORD})\.?)?")
 BASELINE = ("baseline", "base line", "bl")
 
@@ -64,7 +65,8 @@ def parse_visits(
     said = [i for i, (word, _, number) in enumerate(parts) if word or number != "0"]
     counts = np.bincount(codes, minlength=len(spellings))
     usual = max(said, key=counts.__getitem__, default=0)
-    if timed := units[usual] in UNITS:
+    timed = units[usual] in UNITS
+    if timed:
         odd = {i for i in said if units[i] not in UNITS}
     else:
         odd = {i for i in said if units[i] != units[usual]}

@@ -32,7 +32,8 @@ class Labelled:
 
 def labelled_table(source: Labelled, request: TableRequest, missing: tuple[str, ...]) -> Table:
     """Labels stand for the codes of groups, ids and categories. Measurements stay numbers."""
-    frame, notes = source.frame, []
+    frame = source.frame
+    notes = []
     names = [str(name) for name in frame.columns]
 
     def given(*options: str) -> list[int]:
@@ -44,7 +45,8 @@ def labelled_table(source: Labelled, request: TableRequest, missing: tuple[str, 
     times = given("time") or surest(names, free, "time")
     measured = times + (given("value") or surest(names, free, "value")) + given("error")
     for i, name in enumerate(names):
-        if not (labels := source.labels.get(name)):
+        labels = source.labels.get(name)
+        if not labels:
             continue
         column = frame.iloc[:, i]
         codes = sorted(column.dropna().unique())
@@ -71,7 +73,8 @@ def labelled_table(source: Labelled, request: TableRequest, missing: tuple[str, 
 
 def _distinct(codes: list[Any], texts: list[str | None]) -> dict[Any, str]:
     """A name for each code. Two codes with one label stay apart."""
-    counts, names = Counter(texts), {}
+    counts = Counter(texts)
+    names = {}
     for code, text in zip(codes, texts, strict=True):
         bare = str(code).removesuffix(".0")
         names[code] = bare if not text else text if counts[text] == 1 else f"{text} ({bare})"

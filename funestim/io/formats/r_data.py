@@ -48,7 +48,8 @@ class RFile:
         require_cells(sum(len(column) for _, column in columns))
         found.frame = pd.DataFrame(dict(enumerate(column for _, column in columns)))
         found.frame.columns = pd.Index([name for name, _ in columns], dtype=object)
-        if _type(rows := self._pairs(self.frames[name].attributes).get("row.names")) == "STR":
+        rows = self._pairs(self.frames[name].attributes).get("row.names")
+        if _typerows == "STR":
             found.frame.index = pd.Index(self._vector(rows), dtype=object)
         return found
 
@@ -59,7 +60,8 @@ class RFile:
             return
         if _type(column) not in ("LGL", "INT", "REAL", "STR"):
             return  # A list holds no cells.
-        values, about = self._typed(column), self._pairs(column.attributes)
+        values = self._typed(column)
+        about = self._pairs(column.attributes)
         if "labels" in about and "names" in self._pairs(about["labels"].attributes):
             texts = self._attribute(about["labels"], "names")
             found.labels[name] = dict(zip(self._vector(about["labels"]), texts, strict=True))
@@ -92,9 +94,11 @@ class RFile:
             (unit,) = self._attribute(column, "units") or ["secs"]
             return pd.to_timedelta(values.astype(float) * _SECONDS[unit], unit="s")
         # What haven keeps of SPSS's declared missing values.
-        if codes := self._attribute(column, "na_values"):
+        codes = self._attribute(column, "na_values")
+        if codes:
             values = values.mask(values.isin(codes))
-        if ends := self._attribute(column, "na_range"):
+        ends = self._attribute(column, "na_range")
+        if ends:
             values = values.mask(values.between(*ends).fillna(False))
         return values
 

@@ -30,7 +30,9 @@ class Sheet:
     @classmethod
     def of(cls, rows: Iterable[Sequence[str]]) -> "Sheet":
         """Gather rows of any lengths, without keeping a Python object for each cell."""
-        chunks, lengths, width = [], list[int](), 0
+        chunks = []
+        lengths = list[int]()
+        width = 0
         rows = iter(rows)
         while batch := list(itertools.islice(rows, 200)):
             lengths += map(len, batch)
@@ -61,7 +63,8 @@ def find_table(sheet: Sheet, header_row: int | None, wanted: Sequence[str]) -> T
     notes = []
     if header_row is None:
         top = _header(sheet, rows[:_TOP], wanted)
-        if above := int((rows < top).sum()):
+        above = int((rows < top).sum())
+        if above:
             notes.append(f"Skipped {counted(above, 'row')} above the header in row {top + 1}.")
     elif (top := header_row - 1) >= 0 and top not in rows:
         raise InputError(f"`header_row` is {header_row}, but that row is empty.")
@@ -91,7 +94,8 @@ def _header(sheet: Sheet, rows: Ints, wanted: Sequence[str]) -> int:
     width = int(filled.sum(axis=1).max())
     full = rows[filled.sum(axis=1) >= min(width, max(3, width // 4))]
     columns = np.flatnonzero(filled.any(axis=0))
-    best, most = int(full[0]), 0
+    best = int(full[0])
+    most = 0
     for row in rows[rows >= full[0] - 1]:
         cells = sheet.block([row], columns)
         numeric = matches(cells, TIME).sum() > sheet.filled[row].sum() / 2
@@ -99,7 +103,8 @@ def _header(sheet: Sheet, rows: Ints, wanted: Sequence[str]) -> int:
         if numeric and row > full[0] and not rising(cells):
             break
         if found > most and (row >= full[0] or found > 1):
-            best, most = int(row), found
+            best = int(row)
+            most = found
         if row >= full[0] and (numeric or most > 1):
             break
     return best

@@ -27,7 +27,8 @@ _AS_WESTERN = {
 
 def to_utf8(content: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
     """The text as UTF-8 without a byte-order mark, and a note if its encoding was a guess."""
-    encoding, notes = encoding or _marked_encoding(content), []
+    encoding = encoding or _marked_encoding(content)
+    notes = []
     try:
         text = content.decode(encoding or "utf-8")
     except LookupError:
@@ -48,7 +49,8 @@ def to_utf8(content: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
 
 def read_sheet(content: bytes, separator: str | None) -> tuple[Sheet, str]:
     """The cells of UTF-8 text, and the separator between them."""
-    if declared := re.match(rb'"?sep=(.)"?(?=[\r\n])', content, re.I):
+    declared = re.match(rb'"?sep=(.)"?(?=[\r\n])', content, re.I)
+    if declared:
         separator = separator or declared[1].decode()
         content = content[declared.end() :]
     if separator is None:

@@ -43,7 +43,8 @@ _MOSTLY = 0.8
 
 def long_columns(table: Table, request: TableRequest) -> tuple[dict[str, list[int]], list[int]]:
     """The columns of each role, and the other columns. The times take only one."""
-    names, found = table.names, candidates(table.names, request)
+    names = table.names
+    found = candidates(table.names, request)
     contents = _Contents(table)
     chosen = matching(names, request.columns, "columns") or range(len(names))
     if request.columns:
@@ -120,7 +121,8 @@ class _Contents:
     """What a table's columns could be. Each method gives all the columns that remain possible."""
 
     def __init__(self, table: Table) -> None:
-        self.table, self.size = table, len(table.rows)
+        self.table = table
+        self.size = len(table.rows)
         self.codes: Callable[[int], Ints] = cache(table.codes)
         self.numbers: Callable[[int], Floats] = cache(self._numbers)
 
@@ -130,12 +132,15 @@ class _Contents:
         if len(repeating) == 1 and found["time"] and found["value"]:
             return repeating
         time = self.codes(found["time"][0]) if len(found["time"]) == 1 else None
-        possible, sure = [], []
+        possible = []
+        sure = []
         for i in repeating:
-            codes, numbers = self.codes(i), self.numbers(i)
+            codes = self.codes(i)
+            numbers = self.numbers(i)
             if levels(codes) > self.size / 2 or (numbers % 1 > 0).any():
                 continue
-            together, apart = runs(codes) == levels(codes), False
+            together = runs(codes) == levels(codes)
+            apart = False
             if time is not None:
                 distinct = levels(crossed(codes, time))
                 together &= distinct >= max(self.size / 3, 2 * levels(codes))
@@ -158,7 +163,8 @@ class _Contents:
         self, free: list[int], found: dict[str, list[int]], curve: Ints, guessed: bool
     ) -> list[int]:
         """Named columns that move within the curves, or else the one that the curves step along."""
-        names, usual = self.table.names, found["time"]
+        names = self.table.names
+        usual = found["time"]
         # A name such as "time" is believed unless the contents rule it out.
         sure = len(usual) == 1 and not {"age", "x", *CALENDAR} & {*words(names[usual[0]])}
         # Where the ids restart in each group, an age at entry changes within an id.
@@ -171,13 +177,15 @@ class _Contents:
         def moves(i: int) -> bool:
             return self._constant_share(i, piece) < _MOSTLY and not self.row_names(i)
 
-        if left := list(filter(moves, usual)):
+        left = list(filter(moves, usual))
+        if left:
             return left
         moving = [i for i in free if moves(i) and not REPLICATES & {*words(names[i])}]
         passed = bool(usual) and not self.row_names(usual[0])
         if usual:
             others = surest(names, moving, "time")
-            if others := others or [i for i in moving if names[i].lower() in _OCCASIONS]:
+            others = others or [i for i in moving if names[i].lower() in _OCCASIONS]
+            if others:
                 return others
         able = [i for i in moving if self._holds(i, TIME)]
         if len(able) == 1 and found["value"] and not passed:
@@ -203,8 +211,10 @@ class _Contents:
 
     def values(self, free: list[int], found: dict[str, list[int]], curve: Ints) -> list[int]:
         """Numbers that neither count the rows, nor stay constant, nor follow from the design."""
-        names, usual = self.table.names, found["value"]
-        if left := [i for i in usual if self.varies(i, curve)]:
+        names = self.table.names
+        usual = found["value"]
+        left = [i for i in usual if self.varies(i, curve)]
+        if left:
             return left
         design = self.codes(found["time"][0]), positions(curve)
 
@@ -253,7 +263,8 @@ class _Contents:
 
     def _changes(self, column: int, curve: Ints) -> bool:
         """Whether most curves change in a column at once, which spares a closer look."""
-        codes, same = self.codes(column), np.diff(curve) == 0
+        codes = self.codes(column)
+        same = np.diff(curve) == 0
         return bool(same.any() and (np.diff(codes)[same] != 0).mean() > 1 / 2)
 
     def row_names(self, column: int) -> bool:

@@ -19,12 +19,14 @@ _UNNAMED = {"", "v", "x"}  # what R and pandas put in front of a column's number
 
 def detect_layout(table: Table, request: TableRequest) -> str:
     """One of "long", "wide" and "columns"."""
-    if stems := as_texts(request.value):
+    stems = as_texts(request.value)
+    if stems:
         headed = all(series_of(table.names, x) and not alike(table.names, x) for x in stems)
         return "wide" if headed else "long"
     if table.header == "none":
         raise _undecided("A table without a header does not show its layout")
-    names, found = table.names, candidates(table.names, replace(request, error=()))
+    names = table.names
+    found = candidates(table.names, replace(request, error=()))
     traits = {*found["subject"], *found["crossed"], *found["covariates"], *found["variable"]}
     header = ["" if i in traits else name for i, name in enumerate(names)]
     groups = find_headings(header) if found["time"] else with_visits(header)
@@ -120,7 +122,8 @@ def _first_holds_times(table: Table, series: Headings) -> bool:
 
 def _rows_undecided(table: Table, found: dict[str, list[int]], series: Headings) -> InputError:
     """For ids that repeat beside numbered columns, as in id, visit, y1, y2, y3."""
-    names, own = table.names, found["id"][0]
+    names = table.names
+    own = found["id"][0]
     others = [i for i in range(len(names)) if i not in series.columns and names[i]]
     rivals = sorted(others, key=lambda i: (i not in found["time"], levels(table.codes(i))))
     keys = [f'`id="{names[own]},{names[i]}"`' for i in rivals if table.is_key(own, i)]

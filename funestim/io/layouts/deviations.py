@@ -20,8 +20,10 @@ _ERROR = rf"{_SPREAD}|err|errs|errors?|errorbars?"
 def parse_errors(cells: Cells, dialect: Dialect, observed: Bools) -> Floats:
     """A positive number for each ``observed`` point. The other cells may hold anything."""
     errors = parse_numbers(Cells(pc.if_else(observed, cells.array, None), cells.place), dialect)
-    if (faulty := observed & ~(errors >= 1 / MAX_MAGNITUDE)).any():
-        first, others = int(faulty.argmax()), int(faulty.sum()) - 1
+    faulty = observed & ~(errors >= 1 / MAX_MAGNITUDE)
+    if faulty.any():
+        first = int(faulty.argmax())
+        others = int(faulty.sum()) - 1
         more = f" (and {counted(others, 'more cell')})" if others else ""
         fault = "negative" if errors[first] < 0 else "zero" if errors[first] >= 0 else "missing"
         raise InputError(

@@ -42,7 +42,8 @@ def observations(
     if pharmacometric and "c" in names:
         flags = ids.texts(table.cells([names.index("c")]))
         commented = np.array(flags) == "C" if {*flags} <= {"C", ".", "0", ""} else none
-    cells, skipped = table.cells([value]), np.any([commented, *marks.values()], axis=0)
+    cells = table.cells([value])
+    skipped = np.any([commented, *marks.values()], axis=0)
     if skipped.any():  # Such rows may hold anything, such as BLQ.
         cells = Cells(pc.if_else(skipped, None, cells.array), cells.place)
     values = parse_numbers(cells, dialect)
@@ -53,7 +54,8 @@ def observations(
     # A single "dose" in each curve may stand beside a first value that is truly 0.
     if unmeasured and (amount == "amt" or doses.sum() > levels(table.codes(*found["id"]))):
         marks = {amount: doses}
-    events, notes = np.any([none, *marks.values()], axis=0), []
+    events = np.any([none, *marks.values()], axis=0)
+    notes = []
     if events.any():
         notes.append(
             f"Left out {counted(int(events.sum()), 'row')} of doses or other events, "
@@ -62,7 +64,8 @@ def observations(
     if commented.any():
         notes.append(f"Left out {counted(int(commented.sum()), 'row')} marked C, as comments.")
     for name in _CENSORED if pharmacometric else _CENSORED[:2]:  # CENS may also mean dropout.
-        if count := int(np.count_nonzero(columns.get(name, none)[~np.isnan(values)])):
+        count = int(np.count_nonzero(columns.get(name, none)[~np.isnan(values)]))
+        if count:
             column = table.names[names.index(name)]
             warning = (
                 f"The column {quoted(column)} marks {counted(count, 'value')} as censored, which "

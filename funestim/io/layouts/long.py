@@ -36,7 +36,8 @@ def from_long(
     unsaid = (rest or found != usual) and not (request.id and request.time and request.value)
     times, unit = read_times(table.cells(found["time"]), dialect, request.visit_unit)
 
-    values, seen = {}, {}
+    values = {}
+    seen = {}
     for column in found["value"]:
         values[column], events, doses, notes = observations(table, found, column, dialect)
         seen[column] = ~events & ~np.isnan(values[column]) & ~np.isnan(times.values)
@@ -53,13 +54,15 @@ def from_long(
 
     parts = {i: labels_of(table, i, "id", observed, dialect) for i in found["id"]}
     curve, labels = ids.join(list(parts.values()))
-    parting, doubts = found["group"], list[str]()
+    parting = found["group"]
+    doubts = list[str]()
     suspects = rest + [i for i in found["covariates"] if GROUPS & {*words(names[i])}]
     while True:  # Ids may restart in each arm, and again in each centre.
         for column in parting:
             parted = ids.join([labels_of(table, column, "group", observed), (curve, labels)])
             if len(np.unique(parted[0][observed])) > len(np.unique(curve[observed])):
-                (curve, labels), found["id"] = parted, [column, *found["id"]]
+                (curve, labels) = parted
+                found["id"] = [column, *found["id"]]
                 notes.append(
                     f"The same ids occur under several values of {quoted(names[column])}, and "
                     f"are separate curves there, such as {quoted(labels[0])}."

@@ -51,7 +51,8 @@ def find_restart(
         # The order of the rows is no proof: the samples of one curve may be listed by plate.
         if separate and grouping and (lasting or tied or unlike):
             return [column], []
-        both, first = ",".join(table.names[i] for i in [*own, column]), table.names[own[0]]
+        both = ",".join(table.names[i] for i in [*own, column])
+        first = table.names[own[0]]
         apart = (
             f'`group="{name}"` or `id="{both}"` to keep them apart, with `subject="{first}"` '
             "if they are of one subject"
@@ -94,7 +95,8 @@ def _observed(curve: Ints, times: Floats, values: Floats) -> tuple[Ints, Floats,
 def _overlap(curve: Ints, piece: Ints, times: Floats) -> bool:
     """Whether the pieces of a curve often last longer, added up, than the curve does."""
     points = pd.DataFrame({"curve": curve, "piece": piece, "t": times})
-    pieces, whole = points.groupby(["curve", "piece"])["t"], points.groupby("curve")["t"]
+    pieces = points.groupby(["curve", "piece"])["t"]
+    whole = points.groupby("curve")["t"]
     added = (pieces.max() - pieces.min()).groupby("curve").sum()
     return bool((added > (1 + 1e-9) * (whole.max() - whole.min())).mean() > 1 / 4)
 
@@ -113,7 +115,9 @@ def _share_a_schedule(curve: Ints, piece: Ints, times: Floats) -> bool:
     """Whether the pieces fill each other's gaps, where separate curves would often meet in time."""
     time = pd.factorize(times)[0]
     once = positions(crossed(piece, time)) == 0  # Replicates within a piece say nothing.
-    curve, piece, time = curve[once], piece[once], time[once]
+    curve = curve[once]
+    piece = piece[once]
+    time = time[once]
     pairs = (np.sum(np.bincount(curve) ** 2) - np.sum(np.bincount(piece) ** 2)) / 2
     by_chance = pairs * np.sum((np.bincount(time) / len(time)) ** 2)
     met = len(time) - levels(crossed(curve, time))
@@ -144,7 +148,9 @@ def _rougher_together(curve: Ints, piece: Ints, times: Floats, values: Floats) -
     def roughness(part: Ints) -> float:
         """The mean squared distance of a point from the line between its two neighbours."""
         order = np.lexsort((times, part))
-        t, y, inside = times[order], values[order], part[order][2:] == part[order][:-2]
+        t = times[order]
+        y = values[order]
+        inside = part[order][2:] == part[order][:-2]
         span = t[2:] - t[:-2]
         share = np.divide(t[1:-1] - t[:-2], span, out=np.full(len(span), 0.5), where=span > 0)
         misses = y[1:-1] - y[:-2] - share * (y[2:] - y[:-2])

@@ -56,7 +56,8 @@ def conditions(request: TableRequest) -> Iterator[tuple[str, str, tuple[str, ...
         yield from ((str(name), "=", as_texts(x) or ("",)) for name, x in request.where.items())
         return
     for condition in request.where:
-        if not (parts := _CONDITION.fullmatch(condition)):
+        parts = _CONDITION.fullmatch(condition)
+        if not parts:
             raise InputError(
                 f"`where` needs a column, one of = != < <= > >=, and a value, such as "
                 f"'arm=placebo' or 't<=24', not {quoted(condition)}."
@@ -80,7 +81,8 @@ def _filtered(
         else:
             values = parse_times(cells, dialect).values
         bound = of_kind(wanted, KINDS[values.dtype.kind], f"`where` condition {condition}")
-        kept, remark = _ORDERS[sign](values, bound[0]), ""
+        kept = _ORDERS[sign](values, bound[0])
+        remark = ""
     else:
         equal, remark = _among(cells, wanted)
         kept = equal != (sign == "!=")

@@ -66,7 +66,9 @@ def _stand_out(labels: list[str], frame: pd.DataFrame, kind: str) -> tuple[Bools
     if mixed and not (logged | odd).any() and len(labels) > 3:
         odd = np.arange(len(labels)) == (middle - middle.median()).abs().fillna(0).argmax()
     rest = ~logged & ~odd
-    bottom, top, span = low[rest].min(), high[rest].max(), (high - low)[rest].median()
+    bottom = low[rest].min()
+    top = high[rest].max()
+    span = (high - low)[rest].median()
     far = (np.maximum(low - top, bottom - high) > top - bottom).to_numpy()
     flat = (high - low < span / 10).to_numpy()
     signs = np.sum([odd, far, flat, (middle < bottom) | (middle > top)], axis=0)
@@ -101,7 +103,8 @@ def stray_ids(curves: Curves) -> list[str]:
 
 def standing_still(curves: Curves) -> list[str]:
     """A warning if the time never changes within a curve, as an age at entry does not."""
-    first, last = curves.times[curves.offsets[:-1]], curves.times[curves.offsets[1:] - 1]
+    first = curves.times[curves.offsets[:-1]]
+    last = curves.times[curves.offsets[1:] - 1]
     if (first < last).any() or curves.mean_count < 2:
         return []
     return [
@@ -114,7 +117,8 @@ def standing_still(curves: Curves) -> list[str]:
 
 def apart_in_time(curves: Curves) -> list[str]:
     """Refuse dated curves that share no stretch of time, and warn of others that share little."""
-    first, last = curves.times[curves.offsets[:-1]], curves.times[curves.offsets[1:] - 1]
+    first = curves.times[curves.offsets[:-1]]
+    last = curves.times[curves.offsets[1:] - 1]
     # A few scattered points are apart by chance.
     if len(curves) < 2 or np.median(curves.counts) < 3:
         return []

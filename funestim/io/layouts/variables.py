@@ -22,7 +22,8 @@ def with_lists(request: TableRequest, names: Sequence[str]) -> TableRequest:
         lists = ([entry] if alike(names, entry) else entry.split(",") for entry in given)
         return tuple(name for each in lists for name in each)
 
-    values, errors = split(as_texts(request.value)), split(request.error)
+    values = split(as_texts(request.value))
+    errors = split(request.error)
     if errors and len(errors) != max(1, len(values)):
         raise InputError(
             f"`error` names {counted(len(errors), 'column')} for {max(1, len(values))} of values. "
@@ -35,7 +36,8 @@ def with_lists(request: TableRequest, names: Sequence[str]) -> TableRequest:
 def variable_rows(table: Table, column: int, needed: Bools) -> tuple[dict[str, Bools], list[str]]:
     """The rows of each variable that a column names, and notes."""
     codes, names = labels_of(table, column, "variable", needed)
-    if len(present := np.unique(codes[needed])) > MAX_VARIABLES:
+    present = np.unique(codes[needed])
+    if len(present) > MAX_VARIABLES:
         raise InputError(
             f"`variable`: the column {quoted(table.names[column])} names {len(present):,} "
             f"variables, past the limit of {MAX_VARIABLES}. Choose some with `where`."
@@ -44,6 +46,7 @@ def variable_rows(table: Table, column: int, needed: Bools) -> tuple[dict[str, B
         raise InputError("There are no observations: no point has both a time and a value.")
     rows = {names[i]: codes == i for i in present}
     notes = alike_notes(rows, "variables")
-    if empty := [name for name in names if name not in rows]:
+    empty = [name for name in names if name not in rows]
+    if empty:
         notes.append(f"Dropped {counted(len(empty), 'variable')} with no points: {listed(empty)}.")
     return rows, notes

@@ -90,7 +90,8 @@ def _wide_points(
     parts = {i: ids.texts(table.cells([i])) for i in id_columns}
     labels = ["/".join(row) for row in zip(*parts.values(), strict=True)]
     labels, notes = ids.distinct(labels or [str(row + 1) for row in range(len(table.rows))])
-    if ignored := [names[i] for i in rest if i not in id_columns and names[i]]:
+    ignored = [names[i] for i in rest if i not in id_columns and names[i]]
+    if ignored:
         notes.append(f"Ignored the columns that are not times: {listed(ignored)}.")
     if not headings.plain:
         first, last = (quoted(names[headings.columns[i]]) for i in (0, -1))
@@ -116,7 +117,8 @@ def _wide_points(
     raw = {names[i]: tuple(parts[i]) for i in own if i not in found["group"]}
     traits = replace(traits, id_columns=raw or None)
 
-    errors, stem = None, names[headings.columns[0]][: len(headings.prefix)].rstrip("_.- ")
+    errors = None
+    stem = names[headings.columns[0]][: len(headings.prefix)].rstrip("_.- ")
     stem = headings.unit or stem
     if request.error:
         errors = _wide_errors(table, header, request.error[0], headings, seen, dialect)
@@ -139,11 +141,13 @@ def _wide_errors(
     table: Table, header: list[str], name: str, values: Headings, seen: Bools, dialect: Dialect
 ) -> Floats:
     """From a series of columns with the times of the values, or from one column for all times."""
-    if series := series_of(header, name):
+    series = series_of(header, name)
+    if series:
         column_at = dict(zip(map(_bare, series[0].times), series[0].columns, strict=True))
         if series[0].columns == values.columns:
             raise InputError("`value` and `error` must name different columns.")
-        if lacking := [time for time in values.times if _bare(time) not in column_at]:
+        lacking = [time for time in values.times if _bare(time) not in column_at]
+        if lacking:
             raise InputError(
                 f"`error`: {quoted(name)} has no column for the time {listed(lacking)}."
             )
@@ -220,7 +224,8 @@ def _on_grid(
     kept = np.arange(len(values))
     if checked:
         stray, remarks = strays(list(traits.ids), values, checked)
-        kept, notes = kept[~stray], notes + remarks
+        kept = kept[~stray]
+        notes = notes + remarks
     return Points(
         np.arange(len(kept)).repeat(len(times)),
         np.tile(times, len(kept)),

@@ -15,7 +15,8 @@ from funestim.io.roles.assembly import Points
 def aligned(variables: Mapping[str, Points], percent: bool) -> dict[str, Points]:
     """The same points on each curve's own clock, which all of its variables share."""
     ends = pd.concat(map(_ends, variables.values())).groupby(level=0)
-    first, last = ends["min"].min(), ends["max"].max()
+    first = ends["min"].min()
+    last = ends["max"].max()
     known = np.concatenate([x.times[~np.isnan(x.times)] for x in variables.values()])
     if not len(known):
         return dict(variables)
@@ -26,7 +27,8 @@ def aligned(variables: Mapping[str, Points], percent: bool) -> dict[str, Points]
 
     def shifted(points: Points) -> Points:
         start, end = (x.reindex(points.traits.ids).to_numpy() for x in (first, last))
-        times, notes = points.times - start[points.curve], ["Times count from each curve's start."]
+        times = points.times - start[points.curve]
+        notes = ["Times count from each curve's start."]
         names = points.names
         if percent:
             lasting = np.where(start < end, end - start, np.array(None, (end - start).dtype))
@@ -34,7 +36,8 @@ def aligned(variables: Mapping[str, Points], percent: bool) -> dict[str, Points]
             times = (100 * (times / lasting[points.curve])).round(9)
             notes = ["Times are in percent of each curve's duration."]
             names = names and (f"{names[0]} (% of duration)", names[1])
-            if brief := [points.traits.ids[i] for i in np.flatnonzero(start == end)]:
+            brief = [points.traits.ids[i] for i in np.flatnonzero(start == end)]
+            if brief:
                 notes.append(f"No duration for {counted(len(brief), 'curve')}: {listed(brief)}.")
         elif kind == "M" and (known == known.astype("datetime64[D]")).all():
             times = times / np.timedelta64(1, "D")

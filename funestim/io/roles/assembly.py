@@ -47,7 +47,10 @@ class Points:
 
 def assemble(points: Points, domain: Domain, duplicates: str | None = "keep") -> Curves:
     """Drop what is missing, sort the rest, and say so."""
-    curve, times, ids, notes = points.curve, points.times, points.traits.ids, list(points.notes)
+    curve = points.curve
+    times = points.times
+    ids = points.traits.ids
+    notes = list(points.notes)
     own = np.ones(len(curve), dtype=bool) if points.own is None else points.own
     kept = own & ~np.isnan(times) & ~np.isnan(points.values)
     # A row of values, and one of errors if they are known.
@@ -56,32 +59,41 @@ def assemble(points: Points, domain: Domain, duplicates: str | None = "keep") ->
     )
     if not kept.any():
         raise InputError("There are no observations: no point has both a time and a value.")
-    if dropped := own.sum() - kept.sum():
+    dropped = own.sum() - kept.sum()
+    if dropped:
         notes.append(
             f"Dropped {dropped:,} of {own.sum():,} values, "
             "because the value or its time is missing."
         )
     if not kept.all():
-        curve, times, measured = curve[kept], times[kept], measured[:, kept]
+        curve = curve[kept]
+        times = times[kept]
+        measured = measured[:, kept]
     if 0 < np.abs(measured[0]).max() < 1 / MAX_MAGNITUDE:
         raise InputError(f"All values are within ±{1 / MAX_MAGNITUDE:g}. Change their unit.")
 
     counts = np.bincount(curve, minlength=len(ids))
-    if empty := [ids[i] for i in np.flatnonzero(counts == 0)]:
+    empty = [ids[i] for i in np.flatnonzero(counts == 0)]
+    if empty:
         notes.append(f"Dropped {counted(len(empty), 'curve')} with no points: {listed(empty)}.")
 
     kind = KINDS[times.dtype.kind]
     axis = TimeAxis(kind, times.min().astype("datetime64[us]") if kind == "date" else None)
     numbers = axis.encode(times)
     order = _order(curve, numbers, measured)
-    curve, numbers, measured = curve[order], numbers[order], measured[:, order]
+    curve = curve[order]
+    numbers = numbers[order]
+    measured = measured[:, order]
     if duplicates != "keep":
         kept, copy_notes = _without_copies(curve, numbers, measured, duplicates == "drop")
         if not kept.all():
-            curve, numbers, measured = curve[kept], numbers[kept], measured[:, kept]
+            curve = curve[kept]
+            numbers = numbers[kept]
+            measured = measured[:, kept]
             counts = np.bincount(curve, minlength=len(ids))
         notes += copy_notes
-    if ties := int(((np.diff(curve) == 0) & (np.diff(numbers) == 0)).sum()):
+    ties = int(((np.diff(curve) == 0) & (np.diff(numbers) == 0)).sum())
+    if ties:
         notes.append(
             f"A curve has the same time more than once ({counted(ties, 'repeat')} in all). "
             "Each value counts as a measurement of its own."
@@ -105,10 +117,13 @@ def _without_copies(
     curve: Ints, times: Floats, measured: Floats, always: bool
 ) -> tuple[Bools, list[str]]:
     """Which sorted points to keep. A copy of a point would pass for a measurement without noise."""
-    same_curve, same_value = np.diff(curve) == 0, (np.diff(measured) == 0).all(axis=0)
+    same_curve = np.diff(curve) == 0
+    same_value = (np.diff(measured) == 0).all(axis=0)
     tied = same_curve & (np.diff(times) == 0)
-    first, everything = np.append(True, ~(tied & same_value)), np.ones(len(curve), dtype=bool)
-    if not (copies := int((~first).sum())):
+    first = np.append(True, ~(tied & same_value))
+    everything = np.ones(len(curve), dtype=bool)
+    copies = int((~first).sum())
+    if not copies:
         return everything, []
     if always:
         return first, [f"Dropped {counted(copies, 'duplicate point')}."]

@@ -65,8 +65,10 @@ def read_traits(
         rows = np.flatnonzero((curve >= 0) & (codes >= 0))[::-1]
         first = np.full(len(labels), -1)
         first[curve[rows]] = codes[rows]
-        if len(other := rows[first[curve[rows]] != codes[rows]]):
-            row, name = other[-1], table.names[column]
+        other = rows[first[curve[rows]] != codes[rows]]
+        if len(other):
+            row = other[-1]
+            name = table.names[column]
             both = ",".join(table.names[i] for i in [*found["id"], column])
             cure = ", and otherwise keep one value, such as the first" * (role == "covariate")
             raise InputError(
@@ -123,7 +125,8 @@ def alike_notes(labels: Iterable[str], what: str) -> list[str]:
     plain = {label: unicodedata.normalize("NFKC", label).casefold() for label in sorted(labels)}
     keys = {label: re.sub(r"[\s_]|\.$", "", text) for label, text in plain.items()}
     counts = Counter(keys.values())
-    if not (alike := sorted((x for x in keys if counts[keys[x]] > 1), key=keys.__getitem__)):
+    alike = sorted((x for x in keys if counts[keys[x]] > 1), key=keys.__getitem__)
+    if not alike:
         return []
     return [
         f"Some {what} differ only in case or spaces or the like, and count as different: "
@@ -133,7 +136,8 @@ def alike_notes(labels: Iterable[str], what: str) -> list[str]:
 
 def _covariate(table: Table, column: int, dialect: Dialect) -> tuple[NDArray[Any], list[str]]:
     """For each row a number or NaN, or else a category or None."""
-    cells, name = table.cells([column]), table.names[column]
+    cells = table.cells([column])
+    name = table.names[column]
     kind = table.kind(name)
     declared = kind in ("boolean", "categorical", "string")
     if not (declared or cells.is_text or pa.types.is_temporal(cells.array.type)):
