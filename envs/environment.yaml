@@ -6,6 +6,8 @@ dependencies:
   - python=3.11
   - pip
   - pip:
+      - chardet==7.8.0
+      - clevercsv==0.8.5
       - formulaic==1.2.2
       - jinja2==3.1.6
       - jsonschema==4.26.0

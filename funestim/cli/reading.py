@@ -88,6 +88,14 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "metavar": "MARK",
         "help": "another mark of a missing value, such as -999; may be repeated",
     },
+    "local_time": {
+        "action": "store_true",
+        "help": "read a time with a zone as its own clock shows it, and not in UTC",
+    },
+    "as_is": {
+        "action": "store_true",
+        "help": "take the data as they are, though they seem to hold codes, copies or the like",
+    },
 }
 
 

@@ -42,6 +42,8 @@ class Curves:
         The options that read a table the same way, as plain JSON.
     crossed
         Each curve's unit of a second kind, crossed with the subjects, such as the word spoken.
+    levels
+        By name, a factor's own order of its categories. That of the groups is under "group".
 
     Examples
     --------
@@ -66,6 +68,7 @@ class Curves:
     names: tuple[str, str] | None = None
     reading: Mapping[str, Any] | None = None
     crossed: tuple[str, ...] | None = None
+    levels: Mapping[str, tuple[str, ...]] | None = None
 
     def __post_init__(self) -> None:
         # Read-only views keep the cached properties true, and give compiled loops one signature.
@@ -87,6 +90,9 @@ class Curves:
         crossed: Iterable[Any] | None = None,
         covariates: Mapping[str, Any] | pd.DataFrame | None = None,
         error: Any = None,
+        missing: str | float | Iterable[str | float] = (),
+        local_time: bool = False,
+        as_is: bool = False,
     ) -> Curves:
         """One array of times and one of values for each curve.
 
@@ -106,6 +112,8 @@ class Curves:
             entries that are labelled with the ids are matched by id.
         error
             Each value's standard deviation: shaped as ``values``, or one number for all.
+        missing, local_time, as_is
+            As in :func:`read_curves`.
 
         Returns
         -------
@@ -122,7 +130,9 @@ class Curves:
         """
         from funestim.io import arrays
 
-        extras = arrays.Extras(group, subject, crossed, covariates, error)
+        extras = arrays.Extras(
+            group, subject, crossed, covariates, error, missing, local_time, as_is
+        )
         return arrays.from_lists(times, values, domain, ids, extras)
 
     @staticmethod
@@ -137,6 +147,9 @@ class Curves:
         crossed: Iterable[Any] | None = None,
         covariates: Mapping[str, Any] | pd.DataFrame | None = None,
         error: Any = None,
+        missing: str | float | Iterable[str | float] = (),
+        local_time: bool = False,
+        as_is: bool = False,
     ) -> Curves:
         """A row for each curve and a column for each time, with NaN where nothing was seen.
 
@@ -150,7 +163,7 @@ class Curves:
             The first and the last time. By default, the observed range.
         ids
             By default, a DataFrame's index, or else the rows' numbers from 1.
-        group, subject, crossed, covariates, error
+        group, subject, crossed, covariates, error, missing, local_time, as_is
             As in :meth:`from_lists`.
 
         Returns
@@ -166,7 +179,9 @@ class Curves:
         """
         from funestim.io import arrays
 
-        extras = arrays.Extras(group, subject, crossed, covariates, error)
+        extras = arrays.Extras(
+            group, subject, crossed, covariates, error, missing, local_time, as_is
+        )
         return arrays.from_matrix(values, times, domain, ids, extras)
 
     @overload
@@ -202,6 +217,9 @@ class Curves:
         duplicates: str | None = None,
         domain: tuple[Any, Any] | Mapping[str, tuple[Any, Any]] | None = None,
         date_order: str | None = None,
+        missing: str | float | Iterable[str | float] = (),
+        local_time: bool = False,
+        as_is: bool = False,
     ) -> Curves | dict[str, Curves]:
         """A long table, with a row for each point.
 
@@ -213,6 +231,8 @@ class Curves:
             The columns, as in :func:`read_curves`, which also says what is worked out without them.
         columns, ignore, where, from_start, percent, visit_unit, duplicates, domain, date_order
             As in :func:`read_curves`.
+        missing, local_time, as_is
+            Likewise.
 
         Returns
         -------
@@ -242,6 +262,9 @@ class Curves:
         crossed: Iterable[Any] | None = None,
         covariates: Mapping[str, Any] | pd.DataFrame | None = None,
         error: Any = None,
+        missing: str | float | Iterable[str | float] = (),
+        local_time: bool = False,
+        as_is: bool = False,
     ) -> Curves:
         """scikit-fda's ``FDataGrid`` or ``FDataIrregular``.
 
@@ -251,7 +274,7 @@ class Curves:
             Curves with one argument and one value.
         domain
             The first and the last time. By default, that of ``data``.
-        group, subject, crossed, covariates, error
+        group, subject, crossed, covariates, error, missing, local_time, as_is
             As in :meth:`from_lists`.
 
         Returns
@@ -267,7 +290,9 @@ class Curves:
         """
         from funestim.io import arrays
 
-        extras = arrays.Extras(group, subject, crossed, covariates, error)
+        extras = arrays.Extras(
+            group, subject, crossed, covariates, error, missing, local_time, as_is
+        )
         return arrays.from_skfda(data, domain, extras)
 
     @staticmethod
@@ -280,6 +305,9 @@ class Curves:
         crossed: Iterable[Any] | None = None,
         covariates: Mapping[str, Any] | pd.DataFrame | None = None,
         error: Any = None,
+        missing: str | float | Iterable[str | float] = (),
+        local_time: bool = False,
+        as_is: bool = False,
     ) -> Curves:
         """FDApy's ``DenseFunctionalData`` or ``IrregularFunctionalData``.
 
@@ -289,7 +317,7 @@ class Curves:
             Curves with one argument.
         domain
             The first and the last time. By default, the observed range.
-        group, subject, crossed, covariates, error
+        group, subject, crossed, covariates, error, missing, local_time, as_is
             As in :meth:`from_lists`.
 
         Returns
@@ -308,7 +336,9 @@ class Curves:
         """
         from funestim.io import arrays
 
-        extras = arrays.Extras(group, subject, crossed, covariates, error)
+        extras = arrays.Extras(
+            group, subject, crossed, covariates, error, missing, local_time, as_is
+        )
         return arrays.from_fdapy(data, domain, extras)
 
     def __repr__(self) -> str:
@@ -358,6 +388,13 @@ class Curves:
     def labels(self) -> tuple[str, ...]:
         """The curves' ids, or their numbers from 1 if they have none."""
         return self.ids or tuple(map(str, range(1, len(self) + 1)))
+
+    @cached_property
+    def group_names(self) -> tuple[str, ...]:
+        """The groups in their factor's own order, or else in that of their first curves."""
+        present = dict.fromkeys(self.groups or ())
+        ordered = [name for name in (self.levels or {}).get("group", ()) if name in present]
+        return tuple(dict.fromkeys([*ordered, *present]))
 
     @cached_property
     def counts(self) -> Ints:
@@ -451,9 +488,10 @@ class Curves:
         Returns
         -------
         dict of str to Curves
-            In the order of each group's first curve, and empty if there are no groups.
+            In a factor's own order, or else in that of each group's first curve. Empty if there
+            are no groups.
         """
-        positions: dict[str, list[int]] = {}
+        positions: dict[str, list[int]] = {name: [] for name in self.group_names}
         for position, name in enumerate(self.groups or ()):
-            positions.setdefault(name, []).append(position)
+            positions[name].append(position)
         return {name: self.select(own) for name, own in positions.items()}

@@ -12,18 +12,20 @@ from numpy.typing import NDArray
 from funestim.core.arrays import Ints
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
+from funestim.core.notes import warn, warnings_in
 from funestim.core.parsing import ids as names
-from funestim.core.parsing.cells import Cells, Dialect, quoted, to_arrow, to_text
-from funestim.core.parsing.numbers import parse_numbers
+from funestim.core.parsing.cells import Cells, quoted, to_arrow, to_text
 from funestim.core.parsing.times import parse_times
 from funestim.core.parsing.visits import is_visit
-from funestim.io.formats.table import frame_table
+from funestim.io.formats.frame import frame_table
+from funestim.io.layouts.censoring import read_values
 from funestim.io.layouts.deviations import parse_errors
+from funestim.io.layouts.points import Points, Source
 from funestim.io.layouts.time_column import read_times
 from funestim.io.limits import require_cells
-from funestim.io.request import CROSSED_ALONE
-from funestim.io.roles.assembly import Domain, Points, assemble
-from funestim.io.roles.traits import Traits, read_traits
+from funestim.io.request import CROSSED_ALONE, TableRequest
+from funestim.io.roles.assembly import Domain
+from funestim.io.roles.building import build_curves
 
 
 @dataclass(frozen=True)
@@ -35,10 +37,20 @@ class Extras:
     crossed: Any
     covariates: Any
     error: Any
+    missing: Any
+    local_time: bool
+    as_is: bool
 
     def __post_init__(self) -> None:
         if self.crossed is not None and self.subject is None:
             raise InputError(CROSSED_ALONE)
+
+    @property
+    def request(self) -> TableRequest:
+        """Those that tables have too. Arrays keep their repeated points."""
+        return TableRequest(
+            missing=self.missing, local_time=self.local_time, as_is=self.as_is, duplicates="keep"
+        )
 
 
 def from_lists(
@@ -61,12 +73,19 @@ def from_lists(
     def place(what: str) -> Callable[[int], str]:
         return lambda i: f"Curve {quoted(labels[curve[i]])}, {what} {i - starts[curve[i]] + 1}"
 
-    parsed, _ = read_times(Cells(to_arrow(_joined(times)), place("time")), Dialect())
-    numbers = parse_numbers(Cells(to_arrow(_joined(values)), place("value")), Dialect())
+    dialect = extras.request.dialect
+    parsed, _ = read_times(Cells(to_arrow(_joined(times)), place("time")), dialect)
+    cells = Cells(to_arrow(_joined(values)), place("value"))
+    numbers, censored = read_values(cells, dialect, extras.as_is)
     points = Points(
-        curve, parsed.values, numbers, None, Traits(tuple(labels)), (*notes, *parsed.notes)
+        curve,
+        parsed.values,
+        numbers,
+        tuple(labels),
+        cycle=parsed.cycle,
+        notes=(*notes, *parsed.notes, *censored),
     )
-    return assemble(_with_extras(points, extras, place("error"), ids is not None), domain)
+    return _built(_with_extras(points, extras, place("error"), ids is not None), extras, domain)
 
 
 def from_matrix(
@@ -94,21 +113,24 @@ def from_matrix(
     header = Cells(to_arrow(_vector(times)), lambda i: f"The time of column {i + 1}")
     # Columns such as boy1, boy2 name curves, in a matrix that lies on its side.
     visits = header.is_text and any(map(is_visit, header.array.to_pylist()))
-    parsed = read_times(header, Dialect())[0] if visits else parse_times(header, Dialect())
+    dialect = extras.request.dialect
+    unmarked = replace(dialect, missing=())
+    parsed = read_times(header, unmarked)[0] if visits else parse_times(header, unmarked)
     labels, notes = _labels(ids, len(rows))
     cells = Cells(
         to_arrow(_joined(rows)),
         lambda i: f"Curve {quoted(labels[i // width])}, column {i % width + 1}",
     )
+    numbers, censored = read_values(cells, dialect, extras.as_is)
     points = Points(
         np.repeat(np.arange(len(rows)), width),
         np.tile(parsed.values, len(rows)),
-        parse_numbers(cells, Dialect()),
-        None,
-        Traits(tuple(labels)),
-        (*notes, *parsed.notes),
+        numbers,
+        tuple(labels),
+        cycle=parsed.cycle,
+        notes=(*notes, *parsed.notes, *censored),
     )
-    return assemble(_with_extras(points, extras, cells.place, ids is not None), domain)
+    return _built(_with_extras(points, extras, cells.place, ids is not None), extras, domain)
 
 
 def from_skfda(data: Any, domain: Domain, extras: Extras) -> Curves:
@@ -159,16 +181,23 @@ def from_fdapy(data: Any, domain: Domain, extras: Extras) -> Curves:
     return from_lists(times, [data.values[key] for key in keys], domain, keys, extras)
 
 
+def _built(points: Points, extras: Extras, domain: Domain) -> Curves:
+    (curves,) = build_curves({"value": points}, replace(extras.request, domain=domain)).values()
+    warn(warnings_in(curves.notes))
+    return curves
+
+
 def _with_extras(
     points: Points, extras: Extras, place: Callable[[int], str], named: bool
 ) -> Points:
     """``named`` tells that the ids are the user's, so that labelled entries are matched to them."""
-    labels = points.traits.ids
-    observed = ~np.isnan(points.values) & ~np.isnan(points.times)
+    labels = points.ids
+    observed = points.seen
+    dialect = extras.request.dialect
     if extras.error is not None:
         errors = _errors(extras.error, np.bincount(points.curve, minlength=len(labels)), labels)
         points = replace(
-            points, errors=parse_errors(Cells(to_arrow(errors), place), Dialect(), observed)
+            points, errors=parse_errors(Cells(to_arrow(errors), place), dialect, observed)
         )
     covariates = {} if extras.covariates is None else extras.covariates
     if not isinstance(covariates, Mapping | pd.DataFrame):
@@ -191,8 +220,7 @@ def _with_extras(
         columns.append(_for_each_curve(entries, name, labels, named))
     table = frame_table(pd.concat(columns, axis=1))
     needed = np.bincount(points.curve[observed], minlength=len(labels)) > 0
-    traits, notes = read_traits(table, found, np.arange(len(labels)), labels, needed, Dialect())
-    return replace(points, traits=traits, notes=(*points.notes, *notes))
+    return replace(points, source=Source(table, dialect, found, np.arange(len(labels)), needed))
 
 
 def _errors(error: Any, counts: Ints, labels: tuple[str, ...]) -> NDArray[Any]:
@@ -245,8 +273,14 @@ def _aligned(extras: Extras, values: pd.DataFrame) -> Extras:
             return given.take(own.get_indexer(wanted), axis=axis)
         return given
 
-    group, subject, crossed, covariates, error = (like(each, 0) for each in vars(extras).values())
-    return Extras(group, subject, crossed, covariates, like(error, 1))
+    return replace(
+        extras,
+        group=like(extras.group, 0),
+        subject=like(extras.subject, 0),
+        crossed=like(extras.crossed, 0),
+        covariates=like(extras.covariates, 0),
+        error=like(like(extras.error, 0), 1),
+    )
 
 
 def _vectors(rows: Any, name: str) -> list[NDArray[Any]]:

@@ -94,8 +94,9 @@ def surest(names: Sequence[str], columns: Sequence[int], role: str) -> list[int]
     unnumbered = [i for i in columns if not names[i][-1:].isdigit()]
     if any(words(names[i])[:1] == ["time"] for i in unnumbered):  # Then T is the temperature.
         unnumbered = [i for i in unnumbered if not re.fullmatch(r"T(\W.*)?", names[i])]
-    ranks = {i: level for i in unnumbered if (level := rank(names[i], role)) is not None}
-    return [i for i, level in ranks.items() if level == min(ranks.values())]
+    ranks = {i: rank(names[i], role) for i in unnumbered}
+    best = min((level for level in ranks.values() if level is not None), default=-1)
+    return [i for i, level in ranks.items() if level == best]
 
 
 def candidates(names: Sequence[str], request: TableRequest) -> dict[str, list[int]]:

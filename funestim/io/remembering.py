@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from funestim.core.parsing.cells import Dialect
 from funestim.core.parsing.headings import series_of
+from funestim.io.formats.files import FileForm
 from funestim.io.formats.table import Table, crossed, levels
 from funestim.io.layouts.selection import conditions
 from funestim.io.names import alike, named
@@ -18,15 +18,13 @@ FILE_FORM = ("layout", "sheet", "header_row", "encoding", "separator")
 _COLUMNS = ("id", "time", "value", "group", "subject", "crossed", "covariates", "error", "variable")
 
 
-def record(
-    table: Table, request: TableRequest, dialect: Dialect, form: Mapping[str, Any]
-) -> dict[str, Any]:
+def record(table: Table, request: TableRequest, form: FileForm) -> dict[str, Any]:
     """Options of ``read_curves``, as plain JSON, and without any that may name a subject."""
-    options = {**form, **vars(request), **vars(dialect), "where": ()}
-    del options["domain"], options["usual_decimal"]
-    if form["layout"] == "columns":  # There a column's name is an id.
+    options = {**vars(form), **vars(request), "where": ()}
+    del options["domain"]
+    if request.layout == "columns":  # There a column's name is an id.
         options |= {"columns": (), "ignore": ()}
-    if form["layout"] == "long":
+    if request.layout == "long":
         options["where"] = _within_curves(table, request)
     if not (request.id or request.time):  # No name would show that another header is elsewhere.
         options["header_row"] = None

@@ -1,10 +1,11 @@
 """What the user asks of a table, whatever it was read from."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, fields
+from typing import Any, Self
 
 from funestim.core.errors import InputError
+from funestim.core.parsing.cells import Dialect
 from funestim.core.parsing.visits import require_unit
 
 CROSSED_ALONE = (
@@ -37,6 +38,12 @@ class TableRequest:
     visit_unit: str | None = None
     duplicates: str | None = None
     domain: Any = None
+    layout: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    missing: Any = ()
+    local_time: bool = False
+    as_is: bool = False
 
     def __post_init__(self) -> None:
         for name in ("id", "subject", "crossed", "covariates", "error", "columns", "ignore"):
@@ -55,14 +62,32 @@ class TableRequest:
             raise InputError("Give several columns as `value`, or a `variable`, but not both.")
         if self.duplicates not in (None, "drop", "keep"):
             raise InputError(f"`duplicates` must be drop or keep, not {self.duplicates!r}.")
-        for name in ("from_start", "percent"):
+        for name in ("from_start", "percent", "local_time", "as_is"):
             if getattr(self, name) not in (True, False):
                 raise InputError(f"`{name}` must be True or False, not {getattr(self, name)!r}.")
+        if self.layout not in (None, "long", "wide", "columns"):
+            raise InputError(f"`layout` must be long, wide or columns, not {self.layout!r}.")
+        self.missing = tuple(mark.strip() for mark in as_texts(self.missing))
         require_unit(self.visit_unit)
         if self.crossed and not self.subject:
             raise InputError(CROSSED_ALONE)
         if self.crossed and not self.id:
             self.id = (*self.subject, *self.crossed)
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> Self:
+        """From the options that concern the table, and not its file."""
+        return cls(**{x.name: options[x.name] for x in fields(cls) if x.name in options})
+
+    @property
+    def dialect(self) -> Dialect:
+        """How the user says that the cells are written."""
+        return Dialect(self.decimal, self.date_order, self.missing, local_time=self.local_time)
+
+    @property
+    def own_clocks(self) -> bool:
+        """Whether time counts from each curve's start."""
+        return self.from_start or self.percent
 
     @property
     def given(self) -> list[str]:

@@ -21,6 +21,14 @@ MAX_COLUMNS = 25  # The mean's included. Time grows with their cube.
 GROUP = "group"  # The curves' groups are a covariate of this name.
 
 
+class Covariates(dict[str, NDArray[Any]]):
+    """A table that knows the own ``orders`` of levels of those of its columns that are factors."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.orders: dict[str, tuple[str, ...]] = {}
+
+
 @dataclass(frozen=True)
 class Formula:
     """What turns covariates into the design's rows. It holds no one curve's values.
@@ -45,9 +53,14 @@ class Formula:
     ) -> tuple["Formula", Floats]:
         """With its :meth:`rows`, for complete covariates. ``first`` is the first group."""
         factors = _factors(terms, table)
-        levels = {name: _levels(x, name) for name, x in factors.items() if x.dtype == object}
+        levels = {
+            name: _levels(x, name, _own_order(name, table))
+            for name, x in factors.items()
+            if x.dtype == object
+        }
         if first is not None:
-            levels[in_backticks(GROUP)] = list(dict.fromkeys([first, *table[GROUP]]))
+            ordered = [x for x in _own_order(in_backticks(GROUP), table) if x in table[GROUP]]
+            levels[in_backticks(GROUP)] = list(dict.fromkeys([first, *ordered, *table[GROUP]]))
         for name, values in factors.items():
             if (values == values[0]).all():
                 raise InputError(
@@ -212,11 +225,14 @@ def covariates_in(terms: list[list[str]]) -> list[str]:
 def table_of(curves: Curves, terms: list[list[str]]) -> tuple[Table, Bools]:
     """The covariates that the terms need, and which curves have them all."""
     known = dict(curves.covariates or {})
+    orders = dict(curves.levels or {})
     if curves.groups:
         groups, column = np.array(curves.groups, dtype=object), (curves.reading or {}).get("group")
         known = {column: groups} | known if isinstance(column, str) else known
         known[GROUP] = groups
-    table, complete = {}, np.ones(len(curves), dtype=bool)
+        orders.setdefault(str(column), orders.get(GROUP, ()))
+    table = Covariates()
+    complete = np.ones(len(curves), dtype=bool)
     for name in covariates_in(terms):
         alike = [name] if name in known else [x for x in known if x.casefold() == name.casefold()]
         if len(alike) != 1:
@@ -226,6 +242,7 @@ def table_of(curves: Curves, terms: list[list[str]]) -> tuple[Table, Bools]:
                 "Name its column in `covariates` when you read them."
             )
         table[name] = values = known[alike[0]]
+        table.orders[name] = orders.get(alike[0], ())
         complete &= np.not_equal(values, None) if values.dtype == object else ~np.isnan(values)  # type: ignore[call-overload]
     return table, complete
 
@@ -291,12 +308,19 @@ def _require_rank(matrix: Floats, columns: list[str]) -> None:
         )
 
 
-def _levels(labels: NDArray[Any], factor: str) -> list[str]:
-    """Any reference that the factor names; then in order of size, or else of the alphabet."""
+def _own_order(factor: str, table: Table) -> tuple[str, ...]:
+    """The order of levels that the data give to the covariate of x or C(x), if any."""
+    names = covariates_in([[factor]])
+    return table.orders[names[0]] if isinstance(table, Covariates) and names else ()
+
+
+def _levels(labels: NDArray[Any], factor: str, own_order: tuple[str, ...]) -> list[str]:
+    """Any reference that the factor names; then in their own order, by size or by the alphabet."""
     try:
         levels = sorted(set(labels), key=float)
     except ValueError:
         levels = sorted(set(labels))
+    levels = list(dict.fromkeys([*(x for x in own_order if x in levels), *levels]))
     if (first := reference_of(factor)) is None:
         return levels
     if first not in levels:

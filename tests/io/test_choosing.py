@@ -10,6 +10,7 @@ import funestim as fe
 from funestim.cli import reading
 from funestim.core.errors import FunestimWarning
 from funestim.core.messages import with_flags
+from tests.io.helpers import doubted
 
 pytestmark = pytest.mark.filterwarnings("error::funestim.core.errors.FunestimWarning")
 
@@ -125,8 +126,7 @@ def test_steep_curves_that_share_ids_are_noticed(read):
 def test_restarts_are_noticed_in_any_order_and_without_their_column(read):
     with pytest.raises(fe.InputError, match="'arm', and they form different curves"):
         read(arms("arm", shared=False).sample(frac=1, random_state=0))
-    with pytest.warns(FunestimWarning, match="begin again further down"):
-        read(arms("arm").drop(columns="arm"))
+    assert len(doubted(read, arms("arm").drop(columns="arm"), "begin again further down")) == 12
     mistyped = arms("arm")
     mistyped.loc[0, "arm"] = "A"
     assert "differ only in case or leading zeros" in " ".join(read(mistyped).notes)
@@ -142,8 +142,7 @@ def test_covariates_and_replicates_do_not_part_a_curve(read_long):
     same(read_long(frame), TRIAL)
     twice = pd.concat([TRIAL.assign(rep=1), TRIAL.assign(rep=2, y=TRIAL["y"] + NOISE / 7)])
     assert list(read_long(twice).counts) == [16] * 12
-    with pytest.warns(FunestimWarning, match="'tube'. They were read as one curve"):
-        assert len(read_long(twice.rename(columns={"rep": "tube"}))) == 12
+    assert len(doubted(read_long, twice.rename(columns={"rep": "tube"}), "'tube'")) == 12
 
 
 def test_groups_in_long_and_wide_tables(read):
@@ -189,11 +188,12 @@ def test_a_repeated_table_is_read_once(read, fold):
 
 def test_some_copies_are_doubted_but_equal_counts_are_not(read_long):
     frame = pd.concat([TRIAL, TRIAL[:20]])
-    with pytest.warns(FunestimWarning, match='20 points repeat.*`duplicates="drop"`'):
-        assert len(read_long(frame).times) == len(frame)
+    curves = doubted(read_long, frame, '20 points repeat.*`duplicates="drop"`')
+    assert len(curves.times) == len(frame)
     same(read_long(frame, duplicates="drop"), TRIAL)
     counts = np.random.default_rng(0).poisson(0.3, 2 * len(TRIAL))
-    assert len(read_long(pd.concat([TRIAL] * 2).assign(y=counts)).times) == len(counts)
+    replicates = pd.concat([TRIAL] * 2).assign(y=counts).sort_values(["id", "t"])
+    assert len(read_long(replicates).times) == len(counts)
 
 
 def test_curves_with_their_own_starts(read_long):
@@ -249,8 +249,8 @@ def test_a_logged_row_is_no_curve(read):
     wide.loc[len(wide)] = ["Time [s]", *range(0, 2500, 100)]
     with pytest.raises(fe.InputError, match="seems to hold the times"):
         read(wide)
-    with pytest.warns(FunestimWarning, match="The id 'Temp' is unlike"):
-        read(table.assign(Temp=heat).melt("Time [h]", var_name="well"))
+    long = table.assign(Temp=heat).melt("Time [h]", var_name="well")
+    assert len(doubted(read, long, "The id 'Temp' is unlike")) == 7
 
 
 def test_counters_and_remarks_are_no_curves(read):
@@ -261,8 +261,8 @@ def test_counters_and_remarks_are_no_curves(read):
 @pytest.mark.parametrize("wells", [("A1", "A2", "A3"), ("wild", "mutant", "rescue", "double")])
 def test_a_column_far_from_the_others_is_doubted(read, wells):
     table, heat = plate(wells=wells)
-    with pytest.warns(FunestimWarning, match="'Incubator' is unlike.*`ignore`"):
-        assert len(read(table.assign(Incubator=heat))) == len(wells) + 1
+    curves = doubted(read, table.assign(Incubator=heat), "'Incubator' is unlike.*`ignore`")
+    assert len(curves) == len(wells) + 1
     assert read(table.assign(Incubator=heat), ignore="Incubator").labels == wells
 
 
@@ -358,13 +358,11 @@ def test_a_label_that_changes_between_visits_parts_no_curve(read, name, order):
 
 def test_the_order_of_the_rows_alone_parts_no_curve(read):
     frame = trial(shared=False).assign(batch=NOISE > 0)
-    with pytest.warns(FunestimWarning, match="'batch'. They were read as one curve"):
-        same(read(frame.sort_values(["batch", "id", "t"])), frame)
+    same(doubted(read, frame.sort_values(["batch", "id", "t"]), "'batch'"), frame)
 
 
 def test_restarts_under_any_name_are_noticed_in_rows_sorted_by_time(read):
-    with pytest.warns(FunestimWarning, match="'line'"):
-        read(arms("line", shared=False).sort_values(["id", "t"]))
+    doubted(read, arms("line", shared=False).sort_values(["id", "t"]), "'line'")
     graded = trial(shared=False).assign(y=NOISE, grade=pd.qcut(NOISE, 3, labels=list("abc")))
     same(read(graded), graded)
 
@@ -399,11 +397,11 @@ def test_a_first_visit_without_a_value_is_still_the_start(read):
 def test_marks_of_pharmacometric_tables(read):
     frame = TRIAL.rename(columns={"y": "DV"})
     last = TRIAL["t"] == 17.5
-    same(read(frame.assign(DV=frame["DV"].mask(last, "BLQ"), MDV=1 * last)), TRIAL[~last])
+    same(read(frame.assign(DV=frame["DV"].mask(last, "lost"), MDV=1 * last)), TRIAL[~last])
     same(read(frame.assign(C=np.where(last, "C", "."))), TRIAL[~last])
     same(read(frame.assign(C=np.where(TRIAL["id"] > 4, "C", "B"))), TRIAL)
-    with pytest.warns(FunestimWarning, match="'CENS' marks 12 values as censored"):
-        same(read(frame.assign(CENS=1 * last)), TRIAL)
+    with pytest.warns(FunestimWarning, match="biases the estimates"):
+        same(doubted(read, frame.assign(CENS=1 * last), "'CENS' marks 12 values"), TRIAL)
     same(read(frame.assign(CENS=1 * last), where="CENS=0"), TRIAL[~last])
     same(read(TRIAL.assign(cens=TRIAL["id"] % 2)), TRIAL)
 
@@ -419,20 +417,18 @@ def test_repeated_doses_are_left_out_but_a_baseline_of_zero_stays(read):
 @pytest.mark.parametrize("wells", [("A1", "A2", "A3", "A4"), ("wild", "mutant", "rescue", "both")])
 def test_level_columns_are_doubted_under_any_name_but_blanks_are_not(read, wells, scale):
     table, heat = plate(scale, wells)
-    with pytest.warns(FunestimWarning, match="'Kammer', 'Deckel' is unlike"):
-        read(table.assign(Kammer=heat, Deckel=heat + 2))
+    doubted(read, table.assign(Kammer=heat, Deckel=heat + 2), "'Kammer', 'Deckel' is unlike")
     assert len(read(table.assign(Blank=scale * (0.1 + NOISE[:25] / 100)))) == 5
 
 
 def test_a_curve_is_not_dropped_for_a_word_in_its_name(read):
     table, _ = plate(wells=("DAX", "CAC", "SMI"))
-    with pytest.warns(FunestimWarning, match="'Nikkei index' is unlike"):
-        assert len(read(table.assign(**{"Nikkei index": 30 + table["DAX"]}))) == 4
+    indices = table.assign(**{"Nikkei index": 30 + table["DAX"]})
+    assert len(doubted(read, indices, "'Nikkei index' is unlike")) == 4
     assert len(read(table.assign(Avg=table["DAX"], SEM=0.01))) == 3
 
 
 def test_naming_the_ids_does_not_silence_a_stray_row(read):
     table, heat = plate()
     wide = table.assign(Temp=heat).set_index("Time [h]").T.reset_index(names="Well")
-    with pytest.warns(FunestimWarning, match="'Temp' is unlike"):
-        assert len(read(wide, id="Well")) == 7
+    assert len(doubted(read, wide, "'Temp' is unlike", id="Well")) == 7

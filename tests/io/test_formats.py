@@ -5,7 +5,6 @@ import gzip
 import lzma
 import sys
 import zipfile
-from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -15,6 +14,7 @@ import pytest
 import rdata
 
 import funestim as fe
+from tests.io.helpers import from_r
 
 FRAME = pd.DataFrame({"id": [1.0, 1, 2, 2], "t": [0, 0.1, 0, 0.3], "y": [5.5, 0, -7, 8]})
 
@@ -124,8 +124,9 @@ def test_spss_labels_and_declared_missing_values(tmp_path):
     curves = fe.read_curves(path, group="arm")
     assert (curves.groups, list(curves.values)) == (("placebo", "drug"), [5.5, 0, 8])
     pyreadstat.write_sav(frame, path, **labels)
-    with pytest.warns(fe.FunestimWarning, match="-7 is labelled 'Refused'"):
-        check(fe.read_curves(path))
+    with pytest.raises(fe.InputError, match="-7 is labelled 'Refused'"):
+        fe.read_curves(path)
+    check(fe.read_curves(path, as_is=True))
     assert "Refused" not in str(fe.read_curves(path, missing=-7))
 
 
@@ -140,10 +141,6 @@ def test_a_transport_file_of_several_tables(tmp_path, version):
         fe.read_curves(path)
     check(fe.read_curves(path, sheet="vs"))
     assert list(fe.read_curves(path, sheet="LB").values) == [1] * 4
-
-
-def from_r(name, **options):
-    return fe.read_curves(Path(__file__).with_name("frames.rda"), sheet=name, **options)
 
 
 def test_r_columns_mean_what_their_class_says():

@@ -39,9 +39,7 @@ SAVED = {
     "byte-order mark": lambda text: text.encode("utf-8-sig"),
     "UTF-16": lambda text: text.replace(",", "\t").encode("utf-16"),
     "UTF-16 unmarked": lambda text: text.encode("utf-16-be"),
-    "UTF-32": lambda text: text.encode("utf-32"),
     "Windows-1252": lambda text: text.encode("cp1252"),
-    "one stray byte": lambda text: text.encode().replace("é".encode(), b"\xe9", 1),
     "separate accents": lambda text: text.replace("é", "e\u0301", 1),
     "gzip": lambda text: gzip.compress(text.encode()),
     "CRLF": lambda text: text.replace("\n", "\r\n"),
@@ -162,7 +160,6 @@ def test_the_date_order_settles_an_ambiguous_file(read):
 def test_clock_times(read):
     curves = read("id,t,y\na,12:30 am,1\na,9:15:36,2\na,1:30 PM,3\na,25:00,4\n")
     np.testing.assert_allclose(curves.times, [0.5, 9.26, 13.5, 25])
-    assert "midnight" in read("id,t,y\na,23:00,1\na,01:00,2\n").notes[0]
     assert read("day,h0,h6\n1,1,2\n2,3,4\n").domain == (0, 6)
     days = read("date,00:00,12:00\n2020-04-03,1,2\n2020-04-04,3,4\n")
     assert (days.labels, days.domain) == (("2020-04-03", "2020-04-04"), (0, 12))
@@ -218,6 +215,9 @@ def test_the_decimal_mark_settles_an_ambiguous_file(read):
         (LONG, {"domain": (0, 1)}, "outside the `domain`"),
         (LONG, {"domain": ("2020-01-01", "2021-01-01")}, "are numbers, but got dates"),
         (LONG, {"encoding": "ascii"}, "not valid ascii"),
+        (LONG, {"encoding": "klingon"}, "no known encoding"),
+        (LONG.encode("utf-32"), {}, "If it is text, give its `encoding`"),
+        (LONG.encode().replace("é".encode(), b"\xe9", 1), {}, "one name in two encodings"),
         (LONG, {"layout": "tall"}, "`layout` must be"),
     ],
 )
@@ -230,6 +230,7 @@ def test_a_named_encoding_gives_the_ids(read):
     content = LONG.replace("Zoé", "Зоя").encode("cp1251")
     assert "`encoding`" in read(content).notes[0]
     assert read(content, encoding="cp1251").labels == ("ann", "Зоя")
+    assert points(read(LONG.encode("utf-32"), encoding="utf-32")) == POINTS
 
 
 @pytest.mark.parametrize(("limit", "unit"), [("MAX_BYTES", "bytes"), ("MAX_CELLS", "cells")])

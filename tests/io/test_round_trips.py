@@ -54,7 +54,7 @@ def points(frame):
 @quickly
 @given(tables(), st.sampled_from([".csv", ".tsv", ".parquet"]))
 def test_what_is_written_is_read(read, frame, suffix):
-    curves = read(table_bytes(frame, suffix), decimal=".")
+    curves = read(table_bytes(frame, suffix), decimal=".", as_is=True)
     assert points(curves.to_frame()) == points(frame)
 
 
@@ -65,14 +65,15 @@ def test_the_layouts_agree(read, frame):
     columns = frame.pivot(index="t", columns="id", values="y")
     for layout, table in (("wide", wide), ("columns", columns)):
         content = table_bytes(table.reset_index(), ".csv")
-        curves = read(content, layout=layout, header_row=1, separator=",")
+        curves = read(content, layout=layout, header_row=1, separator=",", as_is=True)
         assert points(curves.to_frame()) == points(frame)
 
 
 @quickly
 @given(tables(), st.integers(1, 3))
 def test_order_and_repetition_do_not_matter(frame, fold):
-    curves, again = (fe.Curves.from_frame(x) for x in (frame, pd.concat([frame[::-1]] * fold)))
+    curves = fe.Curves.from_frame(frame, as_is=True)
+    again = fe.Curves.from_frame(pd.concat([frame[::-1]] * fold), as_is=True)
     pd.testing.assert_frame_equal(curves.to_frame(), again.to_frame(), check_exact=True)
 
 

@@ -12,21 +12,10 @@ import pyarrow.compute as pc
 from funestim.core.arrays import Bools
 from funestim.core.errors import InputError
 
-MISSING: tuple[str, ...] = (
-    "",
-    "na",
-    "n/a",
-    "n.a.",
-    "#n/a",
-    "<na>",
-    "nan",
-    "nat",
-    "null",
-    "none",
-    "missing",
-)
-MISSING += ("?", ".", "-", "--", "–", "—")
+_MISSING_WORDS = ("na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "missing")
+MISSING = ("", *_MISSING_WORDS, "?", ".", "-", "--", "–", "—")
 DATE_ORDERS = ("dmy", "mdy", "ymd")
+MAX_WHOLE_FLOAT = 2**53  # From here on, a float cannot tell neighbouring whole numbers apart.
 
 
 @dataclass(frozen=True)
@@ -34,13 +23,15 @@ class Dialect:
     """How numbers and dates are written.
 
     ``decimal`` is the user's word. ``usual_decimal`` is only what the rest of the file suggests,
-    and is None in a file whose commas separate its fields.
+    and is None in a file whose commas separate its fields. With ``local_time``, a time with a zone
+    is read as its own clock shows it, and otherwise in UTC.
     """
 
     decimal: str | None = None
     date_order: str | None = None
     missing: tuple[str, ...] = ()
     usual_decimal: str | None = None
+    local_time: bool = False
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -78,6 +69,8 @@ def to_arrow(values: Any) -> pa.Array:
     """Numbers, dates or durations if the values are all of that kind, and otherwise text."""
     if isinstance(values, np.ndarray) and values.dtype.kind in "Mm":
         values = pd.Series(values)  # pandas knows days and minutes as units, and Arrow does not.
+    if _in_several_zones(values):
+        return to_text(values)  # Arrow would move them all to the first one's zone.
     try:
         array = pa.array(values, from_pandas=True)
     except (pa.ArrowException, OverflowError):
@@ -92,8 +85,30 @@ def to_arrow(values: Any) -> pa.Array:
         return trimmed(array.cast(pa.large_string()).fill_null(""))
     if types.is_boolean(kind) or types.is_null(kind):
         return array.cast(pa.int8())
+    if types.is_float16(kind) or types.is_float32(kind):
+        return _widened(array)
     typed = types.is_integer, types.is_floating, types.is_timestamp, types.is_duration
     return array if any(test(kind) for test in typed) else to_text(values)
+
+
+def _in_several_zones(values: Any) -> bool:
+    is_untyped = getattr(values, "dtype", None) == np.dtype(object)
+    if not is_untyped or pd.api.types.infer_dtype(values) != "datetime":
+        return False
+    return len({str(moment.tzinfo) for moment in values if pd.notna(moment)}) > 1
+
+
+def _widened(array: pa.Array) -> pa.Array:
+    """Short floats as the numbers that were typed: 0.3, and not 0.30000001."""
+    short = array.to_numpy(zero_copy_only=False)
+    if pa.types.is_float16(array.type):  # Arrow prints these with all their binary digits.
+        printed = short.astype(str).astype(float)
+    else:
+        printed = array.cast(pa.string()).cast(pa.float64()).to_numpy(zero_copy_only=False)
+    # An id such as 123456792 would print as 1.2345679e8.
+    exact = short.astype(float)
+    is_whole = (exact == exact.round()) & (np.abs(exact) < MAX_WHOLE_FLOAT)
+    return pa.array(np.where(is_whole, exact, printed), from_pandas=True)
 
 
 def to_text(values: Any) -> pa.Array:

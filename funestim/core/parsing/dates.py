@@ -8,8 +8,8 @@ import pandas as pd
 from funestim.core.errors import InputError
 from funestim.core.parsing.cells import DATE_ORDERS
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*"
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = rf"(?:{'|'.join(MONTHS)})[a-z]*"
 _FIELD = rf"(\d{{4}}|\d\d?|{_MONTH})"
 
 CLOCK = (
@@ -42,12 +42,12 @@ def parse_clock(text: pd.Series) -> pd.Series:
 
 
 def parse_dates(text: pd.Series, order: str | None) -> tuple[pd.Series, pd.Series]:
-    """The moments, with NaT for any other text, and whether each was moved from a zone to UTC."""
+    """The moments on their own clocks, and how far each is ahead of UTC. Either may be NaT."""
     text = text.str.lower().str.replace(f"^{YEAR_MONTH}$", r"\1-\2-01", regex=True)
     parts = text.str.extract(f"^{DATE}$")
     spelling = parts[0] + " " + parts[1] + " " + parts[2]
     codes, spellings = pd.factorize(spelling.fillna("0 0 0"))
-    fields = pd.Series(spellings, dtype=object).str.split(expand=True)
+    fields = pd.Series(spellings, dtype=object).str.replace(r"([a-z]{3})[a-z]+", r"\1", regex=True)
 
     readings = {each: _days(fields, each) for each in ([order] if order else DATE_ORDERS)}
     best = max(readings.values(), key=lambda days: days.count())
@@ -59,23 +59,22 @@ def parse_dates(text: pd.Series, order: str | None) -> tuple[pd.Series, pd.Serie
     clock = parse_clock(parts[3].fillna("0:00"))
     clock = clock.where(clock <= pd.Timedelta(days=1))
     zone = parts[4].fillna("").str.replace(r"^([-+]\d\d):?(\d\d)?$", _as_clock, regex=True)
-    shift = parse_clock(zone).fillna(pd.Timedelta(0))
-    return best.iloc[codes].set_axis(text.index) + clock - shift, parts[4].notna()
+    offsets = parse_clock(zone).fillna(pd.Timedelta(0)).where(parts[4].notna())
+    return best.iloc[codes].set_axis(text.index) + clock, offsets
 
 
 def _as_clock(offset: re.Match[str]) -> str:
     return f"{offset[1].lstrip('+')}:{offset[2] or '00'}"
 
 
-def _days(fields: pd.DataFrame, order: str) -> pd.Series:
+def _days(fields: pd.Series, order: str) -> pd.Series:
     """The days in that order. A year of four digits in front always means year, month, day."""
-    year_first = fields[0].str.fullmatch(r"\d{4}")
-    year, month, day = (
-        fields[order.index(letter)].where(~year_first, fields[position])
-        for position, letter in enumerate("ymd")
-    )
-    month = month.str[:3].replace({name: str(i) for i, name in enumerate(_MONTHS, 1)})
-    # Two-digit years follow POSIX: 69 to 99 lie in the twentieth century.
-    year = year.where(year.str.len() != 2, np.where(year < "69", "20", "19") + year)
-    days = pd.to_datetime(year + "-" + month + "-" + day, format="%Y-%m-%d", errors="coerce")
-    return days.astype("datetime64[us]")
+    days = pd.Series(pd.NaT, fields.index, dtype="datetime64[us]")
+    for month in ("%m", "%b"):
+        forms = [f"%Y {month} %d"]
+        for year in ("%Y", "%y"):
+            directives = {"d": "%d", "m": month, "y": year}
+            forms.append(" ".join(directives[letter] for letter in order))
+        for form in forms:
+            days = days.fillna(pd.to_datetime(fields, format=form, errors="coerce"))
+    return days

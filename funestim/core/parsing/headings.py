@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from funestim.core.errors import InputError
 from funestim.core.parsing.cells import MISSING, Cells, Dialect, matches, quoted
+from funestim.core.parsing.seasons import DAY_OF_YEAR
 from funestim.core.parsing.times import TIME
 from funestim.core.parsing.visits import BASELINE, is_visit, parse_visits
 
@@ -30,12 +31,13 @@ class Headings:
 
 def find_headings(names: Sequence[str]) -> list[Headings]:
     """Each group of two or more columns that are named alike, the largest first."""
-    plain = matches(pa.array(names, pa.large_string()), TIME)
+    plain = matches(pa.array(names, pa.large_string()), f"{TIME}|{DAY_OF_YEAR}")
     groups: dict[tuple[str, str], dict[int, str]] = defaultdict(dict)
     for column, name in enumerate(names):
+        match = _AFFIXED.fullmatch(name)
         if plain[column]:
             groups["", ""][column] = name
-        elif match := _AFFIXED.fullmatch(name):
+        elif match:
             groups[match[1].casefold(), match[3].casefold()][column] = match[2]
     found = [
         Headings(list(group), _signed(list(group.values()), prefix), prefix, not prefix + suffix)

@@ -40,7 +40,10 @@ def clean(names: Iterable[str]) -> list[str]:
 
 def texts(cells: Cells) -> list[str]:
     """One name for each cell."""
-    return clean((cells.array if cells.is_text else to_text(cells.array.to_pandas())).to_pylist())
+    if cells.is_text:
+        return clean(cells.array.to_pylist())
+    # With a null among them, pandas would turn whole numbers into floats, and round the long ones.
+    return clean(to_text(cells.array.to_pandas(integer_object_nulls=True)).to_pylist())
 
 
 def group(cells: Cells, dialect: Dialect | None = None) -> tuple[Ints, list[str]]:

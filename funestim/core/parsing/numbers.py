@@ -24,6 +24,15 @@ def _pattern(decimal: str) -> str:
 
 NUMBER = f"{_pattern('.')}|{_pattern(',')}"
 
+# What laboratories write for a value beyond the limits of their assay.
+LIMIT_WORDS = (
+    r"([<>] ?)?(b\.?l\.?o?q|bql|b[dl]l|blo?d|[lu]?lo[dq]|alo?q|aql|ovrflw|overflow|non-?detects?"
+    r"|(not |un)(detect|quantifi)(ed|able)|undetermined"
+    r"|(below|under|above|over)[ _].*(limit|range|lo[dq]|detection|quantif\w+))\b.*"
+)
+LIMIT_SIGN = r"[<>≤≥]=? ?"
+BEYOND_LIMIT = rf"{LIMIT_WORDS}|{LIMIT_SIGN}[^>]*"
+
 
 def parse_numbers(cells: Cells, dialect: Dialect) -> Floats:
     """Finite numbers, with NaN for the missing ones."""
@@ -75,6 +84,8 @@ def _from_text(cells: Cells, dialect: Dialect) -> Floats:
     fits = {mark: free | matches(text, _pattern(mark)) for mark in _OTHER}
     faulty = ~fits["."] & ~fits[","]
     if faulty.any():
+        if matches(text.filter(faulty)[:1], BEYOND_LIMIT)[0]:
+            raise cells.error(faulty, "is not a number, but a limit. Put a number in its place.")
         raise cells.error(faulty, "is not a number. Correct it, or list it under `missing`.")
     decimal = dialect.decimal or _choose_decimal(replace(cells, array=text), fits, dialect)
     if not fits[decimal].all():

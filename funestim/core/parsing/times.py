@@ -1,17 +1,18 @@
 """Times of any kind, as numbers on an axis."""
 
 import contextlib
+import re
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from funestim.core.arrays import Floats
 from funestim.core.errors import InputError
-from funestim.core.parsing import dates
+from funestim.core.parsing import dates, seasons
 from funestim.core.parsing.cells import Cells, Dialect, matches, quoted, to_arrow
 from funestim.core.parsing.numbers import NUMBER, parse_numbers
 
@@ -21,23 +22,30 @@ TIME = f"{NUMBER}|{dates.CLOCK}|{_DATE}"
 
 KINDS: dict[str, Any] = {"f": "number", "M": "date", "m": "clock"}
 _WORDS = {"number": "numbers", "date": "dates", "clock": "clock times or durations"}
-_IN_UTC = "The times have a time zone, so the results are in UTC."
+_IN_UTC = (
+    "The times have a time zone, so the results are in UTC. For daily rhythms, give "
+    "`local_time=True`, which reads each time as its own clock shows it."
+)
+_LOCAL = "Each time was read as its own clock shows it, whatever its zone."
 
 
 @dataclass(frozen=True)
 class ParsedTimes:
-    """Floats, ``datetime64`` or ``timedelta64``, with NaN or NaT where a time is missing."""
+    """Floats, ``datetime64`` or ``timedelta64``, with NaN or NaT where a time is missing.
+
+    ``cycle`` is the length of a year, if the times are its days or months and so start again.
+    """
 
     values: NDArray[Any]
     notes: tuple[str, ...] = ()
+    cycle: int | None = None
 
 
 def parse_times(cells: Cells, dialect: Dialect) -> ParsedTimes:
     """Times of the kind that most of the cells have."""
     notes: tuple[str, ...]
     if pa.types.is_temporal(cells.array.type):
-        notes = (_IN_UTC,) if getattr(cells.array.type, "tz", None) else ()
-        return ParsedTimes(cells.array.to_numpy(zero_copy_only=False), notes)
+        return _typed_times(cells.array, dialect)
     if not cells.is_text:
         return ParsedTimes(parse_numbers(cells, dialect))
     text = cells.blanked(dialect)
@@ -49,10 +57,7 @@ def parse_times(cells: Cells, dialect: Dialect) -> ParsedTimes:
     if forms[0] == max(forms) and (forms[0] or not len(sample)):
         return ParsedTimes(parse_numbers(cells, dialect))
     if not any(forms):
-        raise cells.error(
-            np.asarray(text.is_valid()),
-            "is not a time. Write a number, a date such as 2020-04-03, or a time such as 14:30.",
-        )
+        return _times_of_year(cells, sample, dialect)
     with contextlib.suppress(pa.ArrowInvalid):  # ISO 8601 without a zone, at Arrow's speed
         return ParsedTimes(text.cast(pa.timestamp("us")).to_numpy(zero_copy_only=False))
     codes, distinct = pd.factorize(text.to_numpy(zero_copy_only=False))
@@ -62,7 +67,7 @@ def parse_times(cells: Cells, dialect: Dialect) -> ParsedTimes:
         notes = ()
         problem = "is not a clock time like the others."
     else:
-        parsed, notes = _dates(cells, spellings, codes, dialect.date_order)
+        parsed, notes = _dates(cells, spellings, codes, dialect)
         problem = "is not a valid date in the same order as the others (see `date_order`)."
     values = np.where(codes < 0, parsed.dtype.type("NaT"), parsed.to_numpy()[codes])
     faulty = np.isnan(values) & (codes >= 0)
@@ -84,36 +89,58 @@ def of_kind(times: Any, kind: str, name: str = "times") -> NDArray[Any]:
     return parsed.reshape(shape)
 
 
-def midnight_notes(hours: Floats) -> list[str]:
-    """A warning for clock times that lie on both sides of midnight and far from noon."""
-    if hours.min() < 4 and 20 < hours.max() <= 24 and not ((hours > 11) & (hours < 17)).any():
-        return [
-            "The clock times are ordered from 00:00 to 24:00. If the curves run through midnight, "
-            "count on from it: write 01:30 as 25:30."
-        ]
-    return []
+def _typed_times(array: pa.Array, dialect: Dialect) -> ParsedTimes:
+    notes: tuple[str, ...] = ()
+    if getattr(array.type, "tz", None):
+        notes = (_LOCAL,) if dialect.local_time else (_IN_UTC,)
+        if dialect.local_time:
+            array = pc.local_timestamp(array)
+    values = array.to_numpy(zero_copy_only=False)
+    for mark in dialect.missing:
+        if values.dtype.kind == "M" and re.fullmatch(r"\d{4}-\d\d-\d\d", mark):
+            on_that_day = values.astype("datetime64[D]").astype(str) == mark
+            values = np.where(on_that_day, np.datetime64("NaT"), values)
+    return ParsedTimes(values, notes)
+
+
+def _times_of_year(cells: Cells, sample: pa.Array, dialect: Dialect) -> ParsedTimes:
+    if matches(sample, seasons.DAY_OF_YEAR).mean() > 1 / 2:
+        note = "Read the times as days of the year, with 1 January as 1."
+        days = seasons.parse_days_of_year(cells, dialect)
+        return ParsedTimes(days, (note,), seasons.DAYS_IN_YEAR)
+    if matches(sample, seasons.MONTH).mean() > 1 / 2:
+        note = "Read the times as months of the year, with January as 1."
+        return ParsedTimes(seasons.parse_months(cells, dialect), (note,), seasons.MONTHS_IN_YEAR)
+    raise cells.error(
+        np.asarray(cells.blanked(dialect).is_valid()),
+        "is not a time. Write a number, a date such as 2020-04-03, or a time such as 14:30.",
+    )
 
 
 def _dates(
-    cells: Cells, spellings: pd.Series, codes: NDArray[Any], order: str | None
+    cells: Cells, spellings: pd.Series, codes: NDArray[Any], dialect: Dialect
 ) -> tuple[pd.Series, tuple[str, ...]]:
     try:
-        moments, zoned = dates.parse_dates(spellings, order)
+        moments, offsets = dates.parse_dates(spellings, dialect.date_order)
     except dates.AmbiguousDatesError as error:
         raise cells.error(
             error.differing.to_numpy()[codes] & (codes >= 0),
             f"is ambiguous: no date shows the order of day, month and year. "
             f"Give {error}, or write dates as 2020-04-03.",
         ) from None
+    zoned = offsets.notna()
     if not zoned.any():
         return moments, ()
+    if dialect.local_time:
+        return moments, (_LOCAL,)
     bare = ~zoned & moments.notna()
     if bare.any():
         raise cells.error(
             bare.to_numpy()[codes] & (codes >= 0),
-            f"has no time zone, though {quoted(spellings[zoned].iloc[0])} has one.",
+            f"has no time zone, though {quoted(spellings[zoned].iloc[0])} has one. "
+            "Add it, or give `local_time=True` to read each time as its own clock shows it.",
         )
-    return moments, (_IN_UTC,)
+    return moments - offsets, (_IN_UTC,)
 
 
 def _compact_dates(cells: Cells, text: pa.Array) -> ParsedTimes:

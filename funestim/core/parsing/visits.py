@@ -25,6 +25,7 @@ UNITS = {
 _WORD = r"[^\W\d_]+(?: [^\W\d_]+)?"
 _NUMBER = r"\d+(?:[.,]\d+)?"
 _VISIT = re.compile(rf"(?:({_WORD})\.?[ _]*)?([-−+]?) *({_NUMBER})(?:[ _-]*({_WORD})\.?)?")
+_LENGTH = re.compile(r"(-?\d+(?:\.\d+)?) ?([^\W\d_]{2,}|(?<= )[^\W\d_])")
 BASELINE = ("baseline", "base line", "bl")
 
 
@@ -58,7 +59,8 @@ def parse_visits(
     ]
     refuse([word is None for word, _, _ in parts], "is not a time such as Week 4")
     units = [_unit(word or "") for word, _, _ in parts]
-    if "m" in units and (others := {unit, *units} & {*UNITS}):
+    others = {unit, *units} & {*UNITS}
+    if "m" in units and others:
         meant = "minute" if others <= {"second", "minute", "hour"} else "month"
         units = [meant if each == "m" else each for each in units]
     # 0 needs no unit.
@@ -87,6 +89,16 @@ def parse_visits(
     examples = " and ".join(f"{quoted(spellings[i])} as {numbers[i]:g}" for i in shown)
     note = f"Read the visits as {f'{unit}s' if timed else 'their numbers'}, with {examples}."
     return np.append(numbers, np.nan)[codes], unit if timed else None, note
+
+
+def lengths_of_time(texts: Sequence[str]) -> tuple[list[float], str] | None:
+    """The numbers and the unit of texts such as 14 days, if they all have the same unit."""
+    found = [_LENGTH.fullmatch(text.casefold()) for text in texts]
+    lengths = [match for match in found if match]
+    units = {_unit(match[2]) for match in lengths}
+    if len(lengths) < len(texts) or len(units) != 1 or not units <= {*UNITS}:
+        return None
+    return [float(match[1]) for match in lengths], units.pop()
 
 
 def require_unit(unit: str | None) -> None:

@@ -2,8 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,29 +10,32 @@ import pandas as pd
 import pyarrow as pa
 
 from funestim.core.errors import InputError
-from funestim.core.notes import WarningNote
-from funestim.core.parsing.cells import Cells, Dialect, quoted
+from funestim.core.parsing.cells import Cells, Dialect
+from funestim.core.parsing.numbers import numeric_marks
 from funestim.core.parsing.visits import is_visit, parse_visits
-from funestim.io.formats.table import Table, frame_table
+from funestim.io.formats.frame import frame_table
+from funestim.io.formats.table import ColumnType, Table
 from funestim.io.names import alike, surest
 from funestim.io.request import TableRequest, as_texts
 
-_UNKNOWN = re.compile(r"refus|missing|unknown|n.t know|not (appl|meas|done|asked)|no answer", re.I)
+# Labels that say that a code is no answer.
+NO_ANSWER = (
+    r".*(refus|missing|unknown|n.t know|not (appl|avail|known|meas|done|asked|recorded|assessed)"
+    r"|no (answer|response|data)|declined).*|n/?a|dk"
+)
 
 
 @dataclass
-class Labelled:
-    """A frame of codes, the labels of each column that has some, and the columns of matrices."""
+class TypedFrame:
+    """A statistical program's table, and by name what the program says of its columns."""
 
     frame: pd.DataFrame
-    labels: dict[str, Mapping[Any, str]] = field(default_factory=dict)
-    matrices: set[str] = field(default_factory=set)
+    types: dict[str, ColumnType] = field(default_factory=dict)
 
 
-def labelled_table(source: Labelled, request: TableRequest, missing: tuple[str, ...]) -> Table:
+def labelled_table(source: TypedFrame, request: TableRequest) -> Table:
     """Labels stand for the codes of groups, ids and categories. Measurements stay numbers."""
     frame = source.frame
-    notes = []
     names = [str(name) for name in frame.columns]
 
     def given(*options: str) -> list[int]:
@@ -44,31 +46,23 @@ def labelled_table(source: Labelled, request: TableRequest, missing: tuple[str, 
     free = [i for i in range(len(names)) if i not in naming + given("covariates")]
     times = given("time") or surest(names, free, "time")
     measured = times + (given("value") or surest(names, free, "value")) + given("error")
+    marks = list(numeric_marks(request.dialect).values())
     for i, name in enumerate(names):
-        labels = source.labels.get(name)
+        labels = source.types.get(name, ColumnType()).labels
         if not labels:
             continue
-        column = frame.iloc[:, i]
+        # Once a label has replaced its code, `missing` could no longer find it.
+        absent = [x for x in marks if re.fullmatch(NO_ANSWER, labels.get(x, ""), re.I)]
+        column = frame.iloc[:, i].mask(frame.iloc[:, i].isin(absent))
         codes = sorted(column.dropna().unique())
         texts = [labels.get(code) for code in codes]
         if i in times and _only_ranks(codes, texts):
-            frame.isetitem(i, column.map(labels))
+            column = column.map(labels)
         elif i in naming or (all(texts) and i not in measured):
-            frame.isetitem(i, column.map(_distinct(codes, texts)).astype("category"))
-        elif i in measured + given("covariates"):
-            notes += [
-                f"In {quoted(name)}, {code:g} is labelled {quoted(text)}. It counts as a number "
-                f'unless you give `missing="{code:g}"`.'
-                for code, text in zip(codes, texts, strict=True)
-                if text and _UNKNOWN.search(text) and not isinstance(code, str)
-                if f"{code:g}" not in missing
-            ]
-    table = frame_table(frame)
-    return replace(
-        table,
-        notes=tuple(map(WarningNote, notes)),
-        kind=lambda name: "matrix" if name in source.matrices else table.kind(name),
-    )
+            levels = _distinct(codes, texts)
+            column = column.map(levels).astype(pd.CategoricalDtype(pd.unique(pd.Series(levels))))
+        frame.isetitem(i, column)
+    return frame_table(frame, source.types)
 
 
 def _distinct(codes: list[Any], texts: list[str | None]) -> dict[Any, str]:

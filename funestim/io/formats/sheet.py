@@ -33,8 +33,8 @@ class Sheet:
         chunks = []
         lengths = list[int]()
         width = 0
-        rows = iter(rows)
-        while batch := list(itertools.islice(rows, 200)):
+        remaining = iter(rows)
+        for batch in iter(lambda: list(itertools.islice(remaining, 200)), []):
             lengths += map(len, batch)
             width = max(width, *map(len, batch))
             require_cells(len(lengths) * width)
@@ -66,11 +66,16 @@ def find_table(sheet: Sheet, header_row: int | None, wanted: Sequence[str]) -> T
         above = int((rows < top).sum())
         if above:
             notes.append(f"Skipped {counted(above, 'row')} above the header in row {top + 1}.")
-    elif (top := header_row - 1) >= 0 and top not in rows:
-        raise InputError(f"`header_row` is {header_row}, but that row is empty.")
+    else:
+        top = header_row - 1
+        if top >= 0 and top not in rows:
+            raise InputError(f"`header_row` is {header_row}, but that row is empty.")
     body = rows[rows > top]
     columns = np.flatnonzero(sheet.filled[max(top, 0) :].any(axis=0))
-    while len(body) > 1 and (label := _summary_label(sheet, body, columns)):
+    while len(body) > 1:
+        label = _summary_label(sheet, body, columns)
+        if not label:
+            break
         notes.append(f"Skipped row {body[-1] + 1}, {quoted(label)}, as a summary of the others.")
         body = body[:-1]
     if not len(body):

@@ -1,8 +1,8 @@
 """A table with named columns, whatever it was read from."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import Self
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -11,19 +11,56 @@ import pyarrow.compute as pc
 
 from funestim.core.arrays import Bools, Ints
 from funestim.core.errors import InputError
-from funestim.core.parsing.cells import Cells, quoted, to_arrow, to_text
-from funestim.io.limits import require_cells
+from funestim.core.parsing.cells import Cells, quoted
 
 UNCALCULATED = "\uf8f0"  # A private-use letter in front of a formula that has no stored value.
 
 
 @dataclass(frozen=True)
-class Table:
-    """``take(columns)`` gives those columns' cells, row by row. ``rows`` numbers the rows.
+class ColumnType:
+    """What a format says of a column, beyond its cells. Delimited text says nothing.
 
-    ``header`` is "sure" if the names are known to be names, "guessed" if they might be the first
-    row of data, and "none" if they are only the columns' numbers. ``kind(name)`` is a
-    column's type as pandas infers it, if the source has types.
+    Attributes
+    ----------
+    kind
+        The type as pandas infers it, or "matrix" for a column of one of R's matrices.
+    levels
+        A factor's categories, in their own order.
+    labels
+        The text that Stata, SPSS or R's haven gives to each code.
+    unit
+        What the source counts a duration in, such as "week".
+    zone_is_lost
+        Whether the moments are in UTC only because the source did not keep their zone.
+    problem
+        Why the column cannot be read. It is refused only if it is used.
+    """
+
+    kind: str | None = None
+    levels: tuple[str, ...] = ()
+    labels: Mapping[Any, str] = field(default_factory=dict)
+    unit: str | None = None
+    zone_is_lost: bool = False
+    problem: str | None = None
+
+
+@dataclass(frozen=True)
+class Table:
+    """Named columns of cells.
+
+    Attributes
+    ----------
+    rows
+        Each row's number in the source, for messages.
+    take
+        Gives the cells of some columns, row by row.
+    header
+        "sure" if the names are known to be names, "guessed" if they might be the first row of
+        data, and "none" if they are only the columns' numbers.
+    type_of
+        Gives the type of the column of a name.
+    usual_decimal
+        The decimal mark that a text file suggests.
     """
 
     names: list[str]
@@ -31,7 +68,8 @@ class Table:
     take: Callable[[Sequence[int]], pa.Array]
     header: str = "sure"
     notes: tuple[str, ...] = ()
-    kind: Callable[[str], str | None] = lambda _: None
+    type_of: Callable[[str], ColumnType] = lambda _: ColumnType()
+    usual_decimal: str | None = None
 
     def codes(self, *columns: int) -> Ints:
         """Numbers from 0, equal for the rows that agree in these columns."""
@@ -43,7 +81,14 @@ class Table:
         return levels(self.codes(*columns)) == len(self.rows)
 
     def cells(self, columns: Sequence[int]) -> Cells:
-        """The cells of some columns, row by row."""
+        """The cells of some columns, row by row. A column that cannot be read is refused."""
+        for column in columns:
+            problem = self.type_of(self.names[column]).problem
+            if problem:
+                raise InputError(
+                    f"The column {quoted(self.names[column])} {problem}, "
+                    "or leave it out with `ignore`."
+                )
 
         def place(i: int) -> str:
             row, column = divmod(i, len(columns))
@@ -91,31 +136,14 @@ def runs(codes: Ints) -> int:
 
 def calculated(cells: Cells) -> Cells:
     """Refuse a formula without a value, which would otherwise pass for an empty cell."""
-    if cells.is_text and (found := np.asarray(pc.starts_with(cells.array, UNCALCULATED))).any():
+    if not cells.is_text:
+        return cells
+    found = np.asarray(pc.starts_with(cells.array, UNCALCULATED))
+    if found.any():
+        first = int(found.argmax())
+        formula = cells.array[first].as_py().removeprefix(UNCALCULATED)
         raise InputError(
-            f"{cells.place(int(found.argmax()))}: the formula "
-            f"{quoted(cells.array[found.argmax()].as_py()[1:])} has no stored value. Open the "
-            "workbook in a spreadsheet program, recalculate it and save it."
+            f"{cells.place(first)}: the formula {quoted(formula)} has no stored value. "
+            "Open the workbook in a spreadsheet program, recalculate it and save it."
         )
     return cells
-
-
-def frame_table(frame: pd.DataFrame) -> Table:
-    """A DataFrame's columns, after its index if that holds more than the rows' numbers."""
-    require_cells(frame.size)
-    named = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    if named:
-        frame = frame.reset_index(named)
-    elif frame.index.nlevels == 1 and frame.index.name is None and frame.index.dtype.kind != "i":
-        frame = frame.reset_index(names="", allow_duplicates=True)
-
-    def take(columns: Sequence[int]) -> pa.Array:
-        if len(columns) == 1:
-            return to_arrow(frame.iloc[:, columns[0]])
-        return to_arrow(frame.iloc[:, list(columns)].to_numpy().ravel())
-
-    def kind(name: str) -> str:
-        return pd.api.types.infer_dtype(frame.iloc[:, names.index(name)])
-
-    names = to_text(frame.columns).to_pylist()
-    return Table(names, np.arange(1, len(frame) + 1), take, kind=kind)

@@ -1,5 +1,6 @@
-"""Excel workbooks and Parquet files."""
+"""Excel workbooks."""
 
+import datetime
 import io
 import re
 import warnings
@@ -7,27 +8,13 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any
 
-import pyarrow as pa
-
 from funestim.core.errors import InputError
 from funestim.core.parsing.cells import listed
 from funestim.io.formats.sheet import Sheet
-from funestim.io.formats.table import UNCALCULATED, Table, frame_table
-from funestim.io.limits import require_bytes, require_cells
+from funestim.io.formats.table import UNCALCULATED
+from funestim.io.limits import require_bytes
 
 _Formulas = dict[tuple[int, int], str]  # by row and column, from 1
-
-
-def read_parquet(content: bytes) -> Table:
-    """The file's table, with its types."""
-    import pyarrow.parquet as pq
-
-    try:
-        file = pq.ParquetFile(pa.BufferReader(content))
-        require_cells(file.metadata.num_rows * file.metadata.num_columns)
-        return frame_table(file.read().to_pandas())
-    except (pa.ArrowException, OSError) as error:
-        raise InputError(f"The Parquet file is damaged: {error}") from error
 
 
 def read_workbook(content: bytes, name: str | None, decimal: str | None) -> Sheet:
@@ -96,14 +83,30 @@ def _holds_table(page: Any, formulas: _Formulas) -> bool:
 
 def _rows(page: Any, formulas: _Formulas, decimal: str | None) -> Iterator[list[str]]:
     page.reset_dimensions()  # Some writers state a wrong size, which would cut the table short.
-    for i, row in enumerate(page.iter_rows(values_only=True), 1):
-        yield [formulas.get((i, j)) or _text(x, decimal or ".") for j, x in enumerate(row, 1)]
+    for i, row in enumerate(page.iter_rows(), 1):
+        yield [formulas.get((i, j)) or _text(cell, decimal or ".") for j, cell in enumerate(row, 1)]
 
 
-def _text(value: Any, decimal: str) -> str:
-    if isinstance(value, float):
-        # A fourth decimal keeps a true number from looking like thousands.
-        text = repr(value).removesuffix(".0")
-        text += "0" * (text[-4:-3] == "." and "e" not in text)
-        return text.replace(".", decimal)
-    return "" if value is None else str(value)
+def _text(cell: Any, decimal: str) -> str:
+    value = cell.value
+    if value is None:
+        return ""
+    if isinstance(value, datetime.datetime):
+        return str(_date_or_duration(cell))
+    if not isinstance(value, float):
+        return str(value)
+    text = repr(value).removesuffix(".0")
+    if re.fullmatch(r"-?\d+\.\d{3}", text):
+        text += "0"  # A fourth decimal keeps a true number from looking like thousands.
+    return text.replace(".", decimal)
+
+
+def _date_or_duration(cell: Any) -> datetime.datetime | datetime.timedelta:
+    """A clock time from 24:00 on is stored as a moment in the first year of Excel's calendar."""
+    from openpyxl.utils.datetime import to_excel
+
+    days = to_excel(cell.value, cell.parent.parent.epoch)
+    shown = re.sub(r'\[.*?\]|".*?"', "", cell.number_format.lower())
+    if days < 366 and "h" in shown and not re.search("[dy]", shown):
+        return datetime.timedelta(milliseconds=round(days * 86_400_000))
+    return cell.value

@@ -62,10 +62,10 @@ def long_columns(table: Table, request: TableRequest) -> tuple[dict[str, list[in
         if not columns:
             lacking = [each for each in ROLES if each == role or not found[each]]
             still = [names[i] for i in found["time"] if role == "time"]
+            held = [HOLDS[each] for each in lacking]
+            hint = f"The column {listed(still)} does not change within a curve. " if still else ""
             raise InputError(
-                f"The column {listed(still)} does not change within a curve. "
-                * bool(still)
-                + f"Cannot tell which column holds {' or '.join(HOLDS[each] for each in lacking)}. "
+                f"{hint}Cannot tell which column holds {' or '.join(held)}. "
                 f"The columns are {listed(names, 12)}. "
                 f"Give {' and '.join(f'`{each}`' for each in lacking)}, "
                 "or `layout` if a row is not one point."
@@ -102,8 +102,11 @@ def several(table: Table, role: str, found: list[int]) -> InputError:
             f"{HOLDS[role]}. Rename all but one."
         )
     names = listed([table.names[i] for i in found])
-    more = ", with several columns if it takes them all to tell the curves apart" * (role == "id")
-    more += ", with several columns for several variables" * (role == "value")
+    more = {
+        "id": ", with several columns if it takes them all to tell the curves apart",
+        "time": "",
+        "value": ", with several columns for several variables",
+    }[role]
     return InputError(f"Several columns could hold {HOLDS[role]}: {names}. Give `{role}`{more}.")
 
 
@@ -148,8 +151,10 @@ class _Contents:
                 # Counts never meet a time twice either, if the times are all different.
                 if apart and (np.isnan(numbers).all() or levels(time) <= self.size / 2):
                     sure.append(i)
-            possible += [i] * (together or apart)
-            sure += [i] * together
+            if together or apart:
+                possible.append(i)
+            if together:
+                sure.append(i)
         # Of columns that part the rows alike, the first stands for all.
         order = sorted(possible, key=lambda i: -levels(self.codes(i)))
         finest = [
@@ -248,14 +253,15 @@ class _Contents:
         return np.where(np.isfinite(numbers), numbers, np.nan)[np.asarray(encoded.indices)]
 
     def _holds(self, column: int, form: str) -> bool:
+        if self.table.take([column]).null_count == self.size:
+            return False
         cells = self.table.cells([column])
         if cells.is_text:
             return any(matches(some, form).any() for some in (cells.array[:100], cells.array))
-        typed = form == TIME or not pa.types.is_temporal(cells.array.type)
-        return typed and cells.array.null_count < self.size
+        return form == TIME or not pa.types.is_temporal(cells.array.type)
 
     def _holds_visits(self, column: int) -> bool:
-        cells = self.table.cells([column])
+        cells = Cells(self.table.take([column]), str)
         if not cells.is_text:
             return False
         some = cells.array.unique()[:100].to_pylist()

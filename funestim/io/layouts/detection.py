@@ -6,8 +6,9 @@ import pyarrow as pa
 
 from funestim.core.errors import InputError
 from funestim.core.parsing import dates
-from funestim.core.parsing.cells import listed, matches, quoted
+from funestim.core.parsing.cells import Cells, listed, matches, quoted
 from funestim.core.parsing.headings import Headings, find_headings, series_of, with_visits
+from funestim.core.parsing.seasons import DAY_OF_YEAR
 from funestim.core.parsing.times import TIME
 from funestim.io.formats.sheet import rising
 from funestim.io.formats.table import Table, levels, runs
@@ -48,7 +49,7 @@ def detect_layout(table: Table, request: TableRequest) -> str:
         if levels(table.codes(*labels)) <= len(table.rows) / 2 and series.plain:
             raise _rows_undecided(table, found, series)
         return "wide"
-    if series and table.kind(names[series.columns[0]]) == "matrix":
+    if series and table.type_of(names[series.columns[0]]).kind == "matrix":
         return "wide"
     if found["time"]:
         return _beside_times(table, found, series, named=request.time is not None)
@@ -69,7 +70,7 @@ def _beside_times(
     """The layout of a table that has a column named like times, and none named like ids."""
     column = found["time"][0]
     name = table.names[column]
-    if series and not named and _heads_times(series):
+    if series and not named and _heads_times(series) and not _are_days_of_year(series):
         calendar = bool(set(words(name)) & CALENDAR)
         numbering = _counts(series) and _stem(series) in _UNNAMED
         if calendar and not numbering and not matches(pa.array(series.times), dates.DATE).any():
@@ -101,6 +102,11 @@ def _heads_times(series: Headings) -> bool:
     return stem in _UNNAMED | {"h", "d", "w", "wk", "min"} or rank(stem, "time") is not None
 
 
+def _are_days_of_year(series: Headings) -> bool:
+    """Beside a column of times, names such as jan01 are those of daily curves."""
+    return bool(matches(pa.array(series.times), DAY_OF_YEAR).all())
+
+
 def _stem(series: Headings) -> str:
     return "".join(words(series.prefix))
 
@@ -114,7 +120,7 @@ def _first_holds_times(table: Table, series: Headings) -> bool:
     """Whether the rows are labelled with times, and the columns perhaps with curves' numbers."""
     if series.columns[0] == 0 or not _counts(series):
         return False
-    cells = table.cells([0])
+    cells = Cells(table.take([0]), str)
     if not cells.is_text:
         return not pa.types.is_integer(cells.array.type)
     return bool(matches(cells.array, TIME).all() and not matches(cells.array, r"\d+").all())

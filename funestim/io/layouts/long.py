@@ -1,7 +1,6 @@
 """From a table with a row for each point to the points of its variables."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,17 +10,30 @@ from numpy.typing import NDArray
 from funestim.core.arrays import Bools, Floats, Ints
 from funestim.core.parsing import ids
 from funestim.core.parsing.cells import Dialect, quoted
+from funestim.io.doubts import Doubt
 from funestim.io.formats.table import Table, crossed, levels
+from funestim.io.layouts.censoring import flag_doubts
 from funestim.io.layouts.contents import choice_notes, long_columns
 from funestim.io.layouts.deviations import error_notes, parse_errors
-from funestim.io.layouts.dosing import observations
-from funestim.io.layouts.restarts import find_restart, unmarked_restart
+from funestim.io.layouts.dosing import is_pharmacometric, observations
+from funestim.io.layouts.labelling import labels_of
+from funestim.io.layouts.points import Points, Source
+from funestim.io.layouts.restarts import find_restart
 from funestim.io.layouts.time_column import read_times
 from funestim.io.layouts.variables import variable_rows
 from funestim.io.names import GROUPS, LASTING, candidates, words
 from funestim.io.request import TableRequest
-from funestim.io.roles.assembly import Points
-from funestim.io.roles.traits import labels_of, read_traits
+
+
+@dataclass
+class _Identities:
+    """Each row's ``curve``, the curves' ``labels``, and the ``columns`` that tell them apart."""
+
+    curve: Ints
+    labels: list[str]
+    columns: list[int]
+    notes: list[str]
+    doubts: list[Doubt]
 
 
 def from_long(
@@ -32,62 +44,36 @@ def from_long(
     if table.header == "none" and not request.given and len(names) == 3:
         request = replace(request, id=(names[0],), time=names[1], value=names[2])
     found, rest = long_columns(table, request)
-    usual = candidates(names, request)
-    unsaid = (rest or found != usual) and not (request.id and request.time and request.value)
+    all_named = request.id and request.time and request.value
+    says_choice = not all_named and (rest or found != candidates(names, request))
+    time_name = names[found["time"][0]]
     times, unit = read_times(table.cells(found["time"]), dialect, request.visit_unit)
 
-    values = {}
-    seen = {}
-    for column in found["value"]:
-        values[column], events, doses, notes = observations(table, found, column, dialect)
-        seen[column] = ~events & ~np.isnan(values[column]) & ~np.isnan(times.values)
+    read = {i: observations(table, found, i, dialect, request.as_is) for i in found["value"]}
+    seen = {i: ~x.events & ~np.isnan(x.values) & ~np.isnan(times.values) for i, x in read.items()}
     observed = np.any(list(seen.values()), axis=0)
-    variables = {names[i]: (i, ~events) for i in found["value"]}
+    dosing = read[found["value"][-1]]
+    notes: list[str] = []
+
+    # For each variable, the column of its values and its rows.
+    variables = {names[i]: (i, np.ones(len(observed), dtype=bool)) for i in found["value"]}
     if found["variable"]:
         rows_of, remarks = variable_rows(table, found["variable"][0], observed)
-        variables = {name: (found["value"][0], rows & ~events) for name, rows in rows_of.items()}
+        variables = {name: (found["value"][0], rows) for name, rows in rows_of.items()}
         notes += remarks
 
-    def each_variable() -> Iterator[tuple[Floats, Floats]]:
-        for column, rows in variables.values():
-            yield np.where(seen[column] & rows, times.values.astype(float), np.nan), values[column]
-
     parts = {i: labels_of(table, i, "id", observed, dialect) for i in found["id"]}
-    curve, labels = ids.join(list(parts.values()))
-    parting = found["group"]
-    doubts = list[str]()
-    suspects = rest + [i for i in found["covariates"] if GROUPS & {*words(names[i])}]
-    while True:  # Ids may restart in each arm, and again in each centre.
-        for column in parting:
-            parted = ids.join([labels_of(table, column, "group", observed), (curve, labels)])
-            if len(np.unique(parted[0][observed])) > len(np.unique(curve[observed])):
-                (curve, labels) = parted
-                found["id"] = [column, *found["id"]]
-                notes.append(
-                    f"The same ids occur under several values of {quoted(names[column])}, and "
-                    f"are separate curves there, such as {quoted(labels[0])}."
-                )
-        suspects = [i for i in suspects if i not in parting]
-        units = found["subject"] + found["crossed"]
-        if units and _parts(table.codes(*units)[observed], curve[observed]):
-            break  # A curve of several subjects has its own message.
-        verdicts = [find_restart(table, suspects, found["id"], curve, *x) for x in each_variable()]
-        parting, doubts = max(verdicts, key=lambda verdict: (len(verdict[0]), len(verdict[1])))
-        if not parting:
-            break
-    if not (doubts or request.ignore):
-        doubts = max((unmarked_restart(curve, *x) for x in each_variable()), key=len)
-    rest = [i for i in rest if i in suspects]
+    series = [(seen[i] & rows, read[i].values) for i, rows in variables.values()]
+    whose = _identities(table, found, rest, parts, times.values.astype(float), series)
+    found["id"] = whose.columns
+    rest = [i for i in rest if i not in whose.columns]
+    own_parts = [i for i in parts if i not in found["group"]] or list(parts)
+    id_columns = {names[i]: _by_curve(*parts[i], whose.curve) for i in own_parts}
 
-    traits, remarks = read_traits(table, found, curve, labels, observed, dialect)
-    own = [i for i in parts if i not in found["group"]] or list(parts)
-    traits = replace(traits, id_columns={names[i]: _by_curve(*parts[i], curve) for i in own})
-    notes += [*times.notes, *ids.slip_notes(curve, labels), *remarks]
+    notes += [*whose.notes, *times.notes, *ids.slip_notes(whose.curve, whose.labels)]
     notes += _shared_numbers(table, found, observed)
-    if unsaid:
-        notes = choice_notes(table, found, rest) + notes
-    time = names[found["time"][0]]
-    if "date" in words(time) and times.values.dtype.kind == "f":
+    choice = choice_notes(table, found, rest) if says_choice else []
+    if "date" in words(time_name) and times.values.dtype.kind == "f" and not times.cycle:
         notes.append(
             "The dates are plain numbers, such as a spreadsheet's day counts, and stay numbers."
         )
@@ -96,22 +82,85 @@ def from_long(
         for column, i in zip(found["value"], found["error"], strict=False)
     }
     spanning = None
-    if request.from_start or request.percent:
-        padded = _padded(curve, times.values, request.percent)
-        spanning = doses | (observed if padded else ~events)
+    if request.own_clocks:
+        padded = _padded(whose.curve, times.values, request.percent)
+        spanning = dosing.doses | (observed if padded else ~dosing.events)
 
-    def points(name: str, column: int, rows: Bools) -> Points:
+    source = Source(table, dialect, found, whose.curve, observed)
+    points = {}
+    for name, (column, rows) in variables.items():
+        values = read[column].values
         unused = [] if errors else error_notes(table, rest, names[column], seen[column], dialect)
-        said = (*table.notes, *notes, *unused, *doubts)
-        columns = curve, times.values, values[column], errors.get(column)
-        return Points(*columns, traits, said, (time, name), rows, spanning)
-
+        flags = flag_doubts(table, rest, values, rows & ~dosing.doses, is_pharmacometric(table))
+        points[name] = Points(
+            whose.curve,
+            times.values,
+            values,
+            tuple(whose.labels),
+            errors=errors.get(column),
+            source=source,
+            columns=[column],
+            rows=rows & seen[column],
+            id_columns=id_columns,
+            names=(time_name, name),
+            own=rows & ~dosing.events,
+            spanning=spanning,
+            cycle=times.cycle,
+            notes=(*table.notes, *choice, *read[column].notes, *notes, *unused),
+            doubts=(*flags, *whose.doubts),
+        )
     value = request.value if request.several and not request.variable else names[found["value"][0]]
-    return (
-        {name: points(name, *place) for name, place in variables.items()},
-        replace(
-            request, id=[names[i] for i in found["id"]], time=time, value=value, visit_unit=unit
-        ),
+    id_names = [names[i] for i in found["id"]]
+    return points, replace(request, id=id_names, time=time_name, value=value, visit_unit=unit)
+
+
+def _identities(
+    table: Table,
+    found: dict[str, list[int]],
+    rest: list[int],
+    parts: dict[int, tuple[Ints, list[str]]],
+    times: Floats,
+    series: list[tuple[Bools, Floats]],
+) -> _Identities:
+    """Join the id columns, and any in which the ids start again.
+
+    ``series`` holds, for each variable, the rows that have a point, and the column of its values.
+    """
+    observed = np.any([rows for rows, _ in series], axis=0)
+    curve, labels = ids.join(list(parts.values()))
+    whose = _Identities(curve, labels, found["id"], [], [])
+    suspects = rest + [i for i in found["covariates"] if GROUPS & {*words(table.names[i])}]
+    units = found["subject"] + found["crossed"]
+    parting = found["group"]
+    while True:  # Ids may restart in each arm, and again in each centre.
+        for column in parting:
+            _part(whose, table, column, observed)
+        suspects = [i for i in suspects if i not in parting]
+        if units and _parts(table.codes(*units)[observed], whose.curve[observed]):
+            return whose  # A curve of several subjects has its own message.
+        verdicts = []
+        for rows, values in series:
+            own_times = np.where(rows, times, np.nan)
+            verdicts.append(
+                find_restart(table, suspects, whose.columns, whose.curve, own_times, values)
+            )
+        parting, whose.doubts = max(verdicts, key=lambda each: (len(each[0]), len(each[1])))
+        if not parting:
+            return whose
+
+
+def _part(whose: _Identities, table: Table, column: int, observed: Bools) -> None:
+    """Add a column to the ids, if it tells more curves apart."""
+    groups = labels_of(table, column, "group", observed)
+    curve, labels = ids.join([groups, (whose.curve, whose.labels)])
+    if len(np.unique(curve[observed])) == len(np.unique(whose.curve[observed])):
+        return
+    whose.curve = curve
+    whose.labels = labels
+    whose.columns = [column, *whose.columns]
+    whose.notes.append(
+        f"The same ids occur under several values of {quoted(table.names[column])}, and "
+        f"are separate curves there, such as {quoted(labels[0])}."
     )
 
 

@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 
 from funestim.core.arrays import Bools, Floats, Ints
-from funestim.core.errors import InputError
-from funestim.core.notes import WarningNote
 from funestim.core.parsing.cells import quoted
+from funestim.io.doubts import Doubt
 from funestim.io.formats.table import Table, crossed, levels, positions, runs
 from funestim.io.names import GROUPS, LASTING, REPLICATES, words
 
@@ -15,17 +14,18 @@ _QUANTITIES |= {"marker", "biomarker", "measure"}
 # Replicates of one curve are up to 4/3 as rough together as apart, and two curves that lie two
 # noise deviations apart are 4 times as rough.
 _ROUGHER = 3
+_FEW_ROWS = 20  # Fewer are often in order by chance.
 _SURE = 4  # standard errors, which chance exceeds in 1 file of 30,000
 
 
 def find_restart(
     table: Table, others: list[int], own: list[int], curve: Ints, times: Floats, values: Floats
-) -> tuple[list[int], list[str]]:
-    """The first column that surely parts the ids in ``own`` into curves, or else any warning."""
+) -> tuple[list[int], list[Doubt]]:
+    """The first column that surely parts the ids in ``own`` into curves, or else any doubt."""
     if not others:
         return [], []
     curve, times, values, seen = _observed(curve, times, values)
-    warned: list[str] = []
+    doubts: list[Doubt] = []
     groupings = [i for i in others if GROUPS & {*words(table.names[i])}]
     for column in sorted(others, key=lambda i: i not in groupings):
         level = table.codes(column)[seen]
@@ -36,14 +36,14 @@ def find_restart(
         lasting, grouping, replicates, quantities = (
             bool(kind & {*words(name)}) for kind in (LASTING, GROUPS, REPLICATES, _QUANTITIES)
         )
-        parted = pd.Series(piece).groupby(curve).transform("nunique").to_numpy() > 1
+        parted = _in_several_pieces(curve, piece)
         design = curve[parted], piece[parted], times[parted]
         # A covariate that changes once, such as the phase of a trial, gives pieces in succession.
         overlapping = _overlap(*design)
         finest = crossed(curve, table.codes(*groupings)[seen]) if grouping else piece
         tied = overlapping and any(_unties(curve, x, times, parted) for x in (piece, finest))
         separate = tied or (overlapping and any(runs(x) == levels(x) for x in (piece, finest)))
-        if separate and _copies(curve, times, values):
+        if separate and _only_copies(curve[parted], times[parted], values[parted]):
             break
         telling = separate or quantities or grouping
         unlike = overlapping and (telling or (_alternate(*design) and not _grades(level, values)))
@@ -62,29 +62,53 @@ def find_restart(
         cure = f'Give {apart}, `where` to choose one, or `ignore="{name}"` if they are one curve.'
         cause = f"The same id has points under several values of the column {quoted(name)}"
         if unlike and telling and not replicates:
-            raise InputError(f"{cause}, and they form different curves. {cure}")
+            return [], [Doubt(f"{cause}, and they form different curves.", cure)]
         stacked = runs(level) == len(np.unique(level)) < levels(curve)
         suspect = unlike or (separate and not replicates)
         suspect |= (grouping or quantities) and (overlapping or stacked)
         if suspect and (quantities or not _share_a_schedule(*design)):
-            warned.append(WarningNote(f"{cause}. They were read as one curve. {cure}"))
-    return [], warned[:1]
+            doubts.append(Doubt(f"{cause}, which may be different curves.", cure))
+    return [], doubts[:1]
 
 
-def unmarked_restart(curve: Ints, times: Floats, values: Floats) -> list[str]:
-    """A warning if an id's times begin again further down, with the values of another curve."""
+def unmarked_restart(
+    curve: Ints, times: Floats, values: Floats, has_replicates: bool
+) -> list[Doubt]:
+    """A doubt if an id's times begin again further down, and no column says why."""
     curve, times, values, _ = _observed(curve, times, values)
-    piece = np.append(0, (np.diff(curve) != 0) | (np.diff(times) < 0)).cumsum()
-    # Rows in no order give pieces of about two points.
-    if not 1.25 * levels(curve) <= levels(piece) <= len(curve) / 3:
+    next_id = np.diff(curve) != 0
+    block = np.append(0, next_id).cumsum()
+    piece = np.append(0, next_id | (np.diff(times) < 0)).cumsum()
+    # Rows in no order give pieces of less than two points.
+    if not levels(curve) < levels(piece) <= len(curve) / 2:
         return []
-    if not (_overlap(curve, piece, times) and _unlike(curve, piece, times, values)):
+    in_order = levels(piece) <= 1.1 * levels(block) and len(curve) >= _FEW_ROWS
+    long_pieces = levels(piece) <= len(curve) / 3
+
+    parted = _in_several_pieces(curve, piece)
+    design = curve[parted], piece[parted], times[parted]
+    if not _overlap(*design) or _only_copies(curve[parted], times[parted], values[parted]):
         return []
-    warning = (
-        "The times of an id begin again further down, with unlike values, but were read as one "
-        "curve. If they are several, add the column that tells them apart to `id`."
+    returns_later = levels(block) > levels(curve) and in_order and not has_replicates
+    stacked = returns_later and not _share_a_schedule(*design)
+    if not (stacked or (long_pieces and _unlike(*design, values[parted]))):
+        return []
+    cause = "The times of an id begin again further down, as if it stood for several curves."
+    cure = (
+        "Add a column that tells them apart, and list it in `id`. If they are one curve, "
+        "sort the rows by id and time."
     )
-    return [WarningNote(warning)]
+    return [Doubt(cause, cure)]
+
+
+def _in_several_pieces(curve: Ints, piece: Ints) -> Bools:
+    return pd.Series(piece).groupby(curve).transform("nunique").to_numpy() > 1
+
+
+def _only_copies(curve: Ints, times: Floats, values: Floats) -> bool:
+    """Whether some times occur twice in a curve, and always with the same value."""
+    moments = crossed(pd.factorize(curve)[0], pd.factorize(times)[0])
+    return levels(moments) == levels(crossed(moments, pd.factorize(values)[0])) < len(curve)
 
 
 def _observed(curve: Ints, times: Floats, values: Floats) -> tuple[Ints, Floats, Floats, Bools]:
@@ -122,12 +146,6 @@ def _share_a_schedule(curve: Ints, piece: Ints, times: Floats) -> bool:
     by_chance = pairs * np.sum((np.bincount(time) / len(time)) ** 2)
     met = len(time) - levels(crossed(curve, time))
     return bool(levels(time) <= len(time) / 3 and met + 1 < min(by_chance, len(time)) / 5)
-
-
-def _copies(curve: Ints, times: Floats, values: Floats) -> bool:
-    """Whether the points only repeat each other, as after a join."""
-    moments = crossed(curve, pd.factorize(times)[0])
-    return levels(moments) == levels(crossed(moments, pd.factorize(values)[0])) <= len(curve) / 2
 
 
 def _unties(curve: Ints, piece: Ints, times: Floats, parted: Bools) -> bool:

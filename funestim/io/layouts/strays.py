@@ -1,4 +1,4 @@
-"""Signs that a table, though it can be read, does not hold the curves that it seems to."""
+"""Columns and rows that lie among the curves but are none, such as a temperature among wells."""
 
 import re
 from collections import Counter
@@ -9,8 +9,8 @@ import pandas as pd
 from funestim.core.arrays import Bools, Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
-from funestim.core.notes import WarningNote
-from funestim.core.parsing.cells import listed
+from funestim.core.parsing.cells import listed, quoted
+from funestim.io.doubts import Doubt
 from funestim.io.names import rank
 
 # What instruments log beside their curves. Later in a name, as in "low temp", it may be a curve.
@@ -19,35 +19,59 @@ _LOGGED = re.compile(
     r"|rownames|row|unnamed)(?![^\W\d_])|^\D*[°º℃]|^t\W*c?\W*$",
     re.I,
 )
-# The share of the axis below which a typical curve is brief. On numbers, such as ages, snippets are
-# a known design, so it is two steps of the default grid. On dates, they suggest staggered entry.
-_BRIEF = {False: 0.02, True: 1 / 3}
 
 
-def strays(labels: list[str], values: Floats, kind: str) -> tuple[Bools, list[str]]:
-    """Which rows of ``values`` are surely no curves, and notes on those and on doubtful ones.
+def strays(labels: list[str], values: Floats, kind: str) -> tuple[Bools, list[str], list[Doubt]]:
+    """Which rows of ``values`` are surely no curves, a note on those, and a doubt on any others.
 
     ``kind`` is what each was in the table: a "column", a "row", or an "id", which is never sure.
     """
     sure, doubtful = _stand_out(labels, pd.DataFrame(values), kind)
     names = np.array(labels, dtype=object)
-    keep, drop = ("`columns`", "`ignore`") if kind == "column" else ("`id`", "`where`")
-    if kind == "row" and (clocks := [x for x in names[sure] if rank(x, "time") is not None]):
+    clocks = [name for name in names[sure] if rank(name, "time") is not None]
+    if kind == "row" and clocks:
         raise InputError(
             f"The row {listed(clocks)} seems to hold the times. Give its number as `header_row`, "
             'with `layout="wide"`, or leave it out with `where`.'
         )
     if kind == "id":
-        sure, doubtful = np.zeros_like(sure), sure
-    left_out = (
-        f"Left out the {kind} {listed(list(names[sure]))}, which is no curve like the others. "
-        f"To read it all the same, give {keep}."
-    )
-    warning = WarningNote(
-        f"The {kind} {listed(list(names[doubtful]))} is unlike the others, but was read "
-        f"as a curve. If it is none, leave it out with {drop}."
-    )
-    return sure, [note for note, which in ((left_out, sure), (warning, doubtful)) if which.any()]
+        doubtful = sure
+        sure = np.zeros_like(sure)
+    keep = "`columns`" if kind == "column" else "`id` and `as_is=True`"
+    drop = "`ignore`" if kind == "column" else "`where`"
+    cure = f"If it is no curve, leave it out with {drop}."
+    notes = []
+    doubts = []
+    if sure.any():
+        notes.append(
+            f"Left out the {kind} {listed(list(names[sure]))}, which is no curve like the others. "
+            f"To read it all the same, give {keep}."
+        )
+    if doubtful.any():
+        doubts.append(
+            Doubt(f"The {kind} {listed(list(names[doubtful]))} is unlike the others.", cure)
+        )
+    summary = _summary(values[~sure])
+    if summary is not None:
+        name = quoted(names[~sure][summary])
+        doubts.append(Doubt(f"The {kind} {name} is the mean or the sum of the others.", cure))
+    return sure, notes, doubts
+
+
+def _summary(values: Floats) -> int | None:
+    """The first or the last row, if it is the others' mean or sum but for rounding."""
+    frame = pd.DataFrame(values)
+    if min(frame.shape) < 4:
+        return None
+    for end in (len(frame) - 1, 0):
+        others = frame.drop(index=end)
+        scatter = others.std().mean()
+        for summary in (others.mean(), others.sum(min_count=1)):
+            misses = (frame.iloc[end] - summary).abs()
+            # A curve that lies among n others by chance misses their mean by about their scatter.
+            if misses.count() >= 4 and misses.max() < scatter / 100 < summary.std():
+                return end
+    return None
 
 
 def _stand_out(labels: list[str], frame: pd.DataFrame, kind: str) -> tuple[Bools, Bools]:
@@ -92,47 +116,10 @@ def _stand_out(labels: list[str], frame: pd.DataFrame, kind: str) -> tuple[Bools
     return sure, ~sure & (doubtful | aloof | (counter & mixed))
 
 
-def stray_ids(curves: Curves) -> list[str]:
-    """Warnings about curves of a long table that are named like something logged beside them."""
+def stray_ids(curves: Curves) -> list[Doubt]:
+    """Doubts about curves of a long table that are named like something logged beside them."""
     if not 0 < sum(bool(_LOGGED.search(label)) for label in curves.labels) <= len(curves) / 2:
         return []
     # The same few points of each curve show its level and its spread.
     picks = np.linspace(curves.offsets[:-1], curves.offsets[1:] - 1, 50, axis=1).astype(int)
-    return strays(list(curves.labels), curves.values[picks], "id")[1]
-
-
-def standing_still(curves: Curves) -> list[str]:
-    """A warning if the time never changes within a curve, as an age at entry does not."""
-    first = curves.times[curves.offsets[:-1]]
-    last = curves.times[curves.offsets[1:] - 1]
-    if (first < last).any() or curves.mean_count < 2:
-        return []
-    return [
-        WarningNote(
-            "Each curve has all of its points at one time. That is right for replicates, but an "
-            "age at entry or a time of survival is no time of observation. Check `time` and `id`."
-        )
-    ]
-
-
-def apart_in_time(curves: Curves) -> list[str]:
-    """Refuse dated curves that share no stretch of time, and warn of others that share little."""
-    first = curves.times[curves.offsets[:-1]]
-    last = curves.times[curves.offsets[1:] - 1]
-    # A few scattered points are apart by chance.
-    if len(curves) < 2 or np.median(curves.counts) < 3:
-        return []
-    begun = np.searchsorted(np.sort(first), last, "left")
-    met = begun - np.searchsorted(np.sort(last), first, "right") - 1
-    alone = np.mean(met <= 0) > 1 / 2
-    dated = curves.axis.kind == "date"
-    if not alone and np.median(last - first) >= _BRIEF[dated] * np.ptp(curves.times):
-        return []
-    message = (
-        f"The curves share {'no' if alone else 'only a short'} stretch of time: each covers its "
-        "own part of the axis. Give `from_start=True` to count time from each curve's start, "
-        "or a `domain` to keep them on one axis."
-    )
-    if alone and dated and len(curves) > 2:
-        raise InputError(message)
-    return [WarningNote(message)]
+    return strays(list(curves.labels), curves.values[picks], "id")[2]

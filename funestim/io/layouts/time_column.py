@@ -1,5 +1,6 @@
 """A column of times, which may be visits in words, and may hold a mark of missing values."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ from funestim.core.arrays import Floats
 from funestim.core.errors import InputError
 from funestim.core.parsing.cells import Cells, Dialect
 from funestim.core.parsing.numbers import numeric_marks
+from funestim.core.parsing.seasons import DAY_OF_YEAR
 from funestim.core.parsing.times import ParsedTimes, parse_times
 from funestim.core.parsing.visits import is_worded, parse_visits
 
@@ -23,14 +25,14 @@ def read_times(
         times = parse_times(cells, dialect)
     except InputError:
         distinct = cells.blanked(dialect).drop_null().unique().to_pylist() if cells.is_text else []
-        worded = [text for text in distinct if is_worded(text)]
+        worded = [x for x in distinct if is_worded(x) and not re.fullmatch(DAY_OF_YEAR, x, re.I)]
         # One word among numbers is a slip, unless it is the baseline.
         if not worded or (len(worded) < len(distinct) / 2 and any(map(_has_digit, worded))):
             raise
         values, unit, note = parse_visits(cells, dialect, unit)
         return ParsedTimes(values, (note,)), unit
     marks = numeric_marks(dialect)
-    if not marks or times.values.dtype.kind != "f":
+    if not marks or times.values.dtype.kind != "f" or times.cycle:
         return times, None
     others = np.unique(times.values[~np.isnan(times.values)])
     codes = [mark for mark in dialect.missing if mark not in marks or _code(marks[mark], others)]

@@ -9,10 +9,10 @@ from funestim.core.arrays import Bools
 from funestim.core.errors import InputError
 from funestim.core.parsing.cells import counted, listed, quoted
 from funestim.io.formats.table import Table
+from funestim.io.layouts.labelling import alike_notes, labels_of
 from funestim.io.limits import MAX_VARIABLES
 from funestim.io.names import alike
 from funestim.io.request import TableRequest, as_texts
-from funestim.io.roles.traits import alike_notes, labels_of
 
 
 def with_lists(request: TableRequest, names: Sequence[str]) -> TableRequest:

@@ -1,0 +1,1 @@
+"""The third stage: points, and the columns that have a role, give checked curves."""

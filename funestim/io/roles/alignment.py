@@ -8,8 +8,7 @@ import pandas as pd
 
 from funestim.core.errors import InputError
 from funestim.core.parsing.cells import counted, listed
-from funestim.core.parsing.times import midnight_notes
-from funestim.io.roles.assembly import Points
+from funestim.io.layouts.points import Points
 
 
 def aligned(variables: Mapping[str, Points], percent: bool) -> dict[str, Points]:
@@ -23,10 +22,9 @@ def aligned(variables: Mapping[str, Points], percent: bool) -> dict[str, Points]
     if percent and not (first < last).any():
         raise InputError("`percent` needs curves that last a while, but each has only one time.")
     kind = known.dtype.kind
-    warned = midnight_notes(known / np.timedelta64(1, "h")) if kind == "m" else []
 
     def shifted(points: Points) -> Points:
-        start, end = (x.reindex(points.traits.ids).to_numpy() for x in (first, last))
+        start, end = (x.reindex(points.ids).to_numpy() for x in (first, last))
         times = points.times - start[points.curve]
         notes = ["Times count from each curve's start."]
         names = points.names
@@ -36,7 +34,7 @@ def aligned(variables: Mapping[str, Points], percent: bool) -> dict[str, Points]
             times = (100 * (times / lasting[points.curve])).round(9)
             notes = ["Times are in percent of each curve's duration."]
             names = names and (f"{names[0]} (% of duration)", names[1])
-            brief = [points.traits.ids[i] for i in np.flatnonzero(start == end)]
+            brief = [points.ids[i] for i in np.flatnonzero(start == end)]
             if brief:
                 notes.append(f"No duration for {counted(len(brief), 'curve')}: {listed(brief)}.")
         elif kind == "M" and (known == known.astype("datetime64[D]")).all():
@@ -45,7 +43,7 @@ def aligned(variables: Mapping[str, Points], percent: bool) -> dict[str, Points]
         elif kind == "f":
             digits = 13 - int(np.log10(np.abs(known).max() or 1))
             times = times.round(digits) if abs(digits) < 20 else times
-        return replace(points, times=times, names=names, notes=(*points.notes, *notes, *warned))
+        return replace(points, times=times, names=names, notes=(*points.notes, *notes))
 
     return {name: shifted(points) for name, points in variables.items()}
 
@@ -55,4 +53,4 @@ def _ends(points: Points) -> pd.DataFrame:
     counts = ~np.isnan(points.values) if points.spanning is None else points.spanning
     counts = counts & (points.curve >= 0)
     ends = pd.Series(points.times[counts]).groupby(points.curve[counts]).agg(["min", "max"])
-    return ends.set_axis(pd.Index([points.traits.ids[i] for i in ends.index], dtype=object))
+    return ends.set_axis(pd.Index([points.ids[i] for i in ends.index], dtype=object))

@@ -1,19 +1,19 @@
 """The one place where loose points become checked curves."""
 
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from funestim.core.arrays import Bools, Floats, Ints
+from funestim.core.arrays import Floats, Ints
 from funestim.core.axis import TimeAxis
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
-from funestim.core.notes import WarningNote
 from funestim.core.parsing.cells import counted, listed
 from funestim.core.parsing.numbers import MAX_MAGNITUDE
-from funestim.core.parsing.times import KINDS, midnight_notes, of_kind
+from funestim.core.parsing.times import KINDS, of_kind
+from funestim.io.checks.copies import without_copies
+from funestim.io.doubts import Doubt
+from funestim.io.layouts.points import Points
 from funestim.io.roles.traits import Traits
 
 Domain = tuple[Any, Any] | None
@@ -26,33 +26,16 @@ class LeastDomain(NamedTuple):
     last: Any
 
 
-@dataclass(frozen=True)
-class Points:
-    """The loose points of one variable. ``curve`` holds positions in ``traits``.
-
-    Only the entries in ``own`` are its observations. Others, such as doses, may still be among
-    those ``spanning`` a curve, which by default are those with a value.
-    """
-
-    curve: Ints
-    times: NDArray[Any]
-    values: Floats
-    errors: Floats | None
-    traits: Traits
-    notes: tuple[str, ...] = ()
-    names: tuple[str, str] | None = None
-    own: Bools | None = None
-    spanning: Bools | None = None
-
-
-def assemble(points: Points, domain: Domain, duplicates: str | None = "keep") -> Curves:
-    """Drop what is missing, sort the rest, and say so."""
+def assemble(
+    points: Points, traits: Traits, domain: Domain, duplicates: str | None
+) -> tuple[Curves, list[Doubt]]:
+    """Drop what is missing, sort the rest, and say so. The doubts concern repeated points."""
     curve = points.curve
     times = points.times
-    ids = points.traits.ids
-    notes = list(points.notes)
+    ids = points.ids
+    notes = [*points.notes, *traits.notes]
     own = np.ones(len(curve), dtype=bool) if points.own is None else points.own
-    kept = own & ~np.isnan(times) & ~np.isnan(points.values)
+    kept = points.seen
     # A row of values, and one of errors if they are known.
     measured = (
         points.values[None] if points.errors is None else np.array([points.values, points.errors])
@@ -84,8 +67,9 @@ def assemble(points: Points, domain: Domain, duplicates: str | None = "keep") ->
     curve = curve[order]
     numbers = numbers[order]
     measured = measured[:, order]
+    doubts: list[Doubt] = []
     if duplicates != "keep":
-        kept, copy_notes = _without_copies(curve, numbers, measured, duplicates == "drop")
+        kept, copy_notes, doubts = without_copies(curve, numbers, measured, duplicates == "drop")
         if not kept.all():
             curve = curve[kept]
             numbers = numbers[kept]
@@ -98,48 +82,24 @@ def assemble(points: Points, domain: Domain, duplicates: str | None = "keep") ->
             f"A curve has the same time more than once ({counted(ties, 'repeat')} in all). "
             "Each value counts as a measurement of its own."
         )
-    if axis.kind == "clock":
-        notes += midnight_notes(numbers)
-    return Curves(
+    curves = Curves(
         numbers,
         measured[0],
-        np.concatenate([[0], counts[counts > 0].cumsum()]),
+        np.append(0, counts.cumsum()),
         _domain(numbers, axis, domain),
+        ids=ids,
         axis=axis,
         notes=tuple(notes),
+        groups=traits.groups,
+        subjects=traits.subjects,
+        covariates=traits.covariates,
         errors=None if points.errors is None else measured[1],
+        id_columns=points.id_columns,
         names=points.names,
-        **vars(points.traits.select(np.flatnonzero(counts))),
+        crossed=traits.crossed,
+        levels=traits.levels,
     )
-
-
-def _without_copies(
-    curve: Ints, times: Floats, measured: Floats, always: bool
-) -> tuple[Bools, list[str]]:
-    """Which sorted points to keep. A copy of a point would pass for a measurement without noise."""
-    same_curve = np.diff(curve) == 0
-    same_value = (np.diff(measured) == 0).all(axis=0)
-    tied = same_curve & (np.diff(times) == 0)
-    first = np.append(True, ~(tied & same_value))
-    everything = np.ones(len(curve), dtype=bool)
-    copies = int((~first).sum())
-    if not copies:
-        return everything, []
-    if always:
-        return first, [f"Dropped {counted(copies, 'duplicate point')}."]
-    fold = int(np.gcd.reduce(np.diff(np.flatnonzero(first), append=len(curve))))
-    if fold > 1:
-        note = f'Every point appears {fold} times, and was read once. See `duplicates="keep"`.'
-        return np.arange(len(curve)) % fold == 0, [note]
-    # Counts and rounded values agree by chance, but then they also do from one time to the next.
-    chance = same_value[same_curve & ~tied].sum() / max(1, (same_curve & ~tied).sum())
-    if copies < max(3, len(curve) / 50) or copies / tied.sum() < min(0.99, 0.5 + 2 * chance):
-        return everything, []
-    warning = (
-        f"{copies:,} points repeat another's id, time and value exactly, which makes the noise "
-        'look too small. If they are copies, give `duplicates="drop"`.'
-    )
-    return everything, [WarningNote(warning)]
+    return curves if counts.all() else curves.select(counts > 0), doubts
 
 
 def _order(curve: Ints, times: Floats, measured: Floats) -> Ints:
