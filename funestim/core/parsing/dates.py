@@ -77,4 +77,6 @@ def _days(fields: pd.Series, order: str) -> pd.Series:
             forms.append(" ".join(directives[letter] for letter in order))
         for form in forms:
             days = days.fillna(pd.to_datetime(fields, format=form, errors="coerce"))
+            if days.notna().all():
+                return days
     return days

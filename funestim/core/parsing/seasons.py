@@ -39,7 +39,7 @@ def parse_days_of_year(cells: Cells, dialect: Dialect) -> Floats:
     months = _month_numbers(parts[0].fillna(parts[3]))
     numbers = parts[1].fillna(parts[2]).astype(float)
     in_leap_year = pd.DataFrame({"year": 2000, "month": months, "day": numbers})
-    days = pd.to_datetime(in_leap_year, errors="coerce").dt.dayofyear.to_numpy(float)
+    days = pd.to_datetime(in_leap_year, errors="coerce").dt.day_of_year.to_numpy(float)
 
     given = text.notna().to_numpy()
     faulty = np.isnan(days) & given

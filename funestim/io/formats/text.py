@@ -68,8 +68,9 @@ def read_sheet(text: str, separator: str | None) -> tuple[Sheet, str]:
 
 
 def _separator_of(text: str) -> str:
-    lines = text[:_SAMPLE_LETTERS].splitlines()[:_SAMPLE_LINES]
-    dialect = clevercsv.Detector().detect("\n".join(lines), delimiters=_SEPARATORS)
+    lines = text[:_SAMPLE_LETTERS].replace("\0", "").splitlines()[:_SAMPLE_LINES]
+    sample = re.sub(r"(?<=[\t;,|]) +", "", "\n".join(lines))  # Spaces that pad are no separator.
+    dialect = clevercsv.Detector().detect(sample, delimiters=_SEPARATORS)
     # If no separator stands out, a wrong comma gives rows that do not fit the header, and an error.
     return dialect.delimiter if dialect and dialect.delimiter else ","
 
