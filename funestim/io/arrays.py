@@ -20,7 +20,7 @@ from funestim.core.parsing.visits import is_visit
 from funestim.io.formats.frame import frame_table
 from funestim.io.layouts.censoring import read_values
 from funestim.io.layouts.deviations import parse_errors
-from funestim.io.layouts.points import Points, Source
+from funestim.io.layouts.points import Points, SourceTable
 from funestim.io.layouts.time_column import read_times
 from funestim.io.limits import require_cells
 from funestim.io.request import CROSSED_ALONE, TableRequest
@@ -220,7 +220,9 @@ def _with_extras(
         columns.append(_for_each_curve(entries, name, labels, named))
     table = frame_table(pd.concat(columns, axis=1))
     needed = np.bincount(points.curve[observed], minlength=len(labels)) > 0
-    return replace(points, source=Source(table, dialect, found, np.arange(len(labels)), needed))
+    return replace(
+        points, source=SourceTable(table, dialect, found, np.arange(len(labels)), needed)
+    )
 
 
 def _errors(error: Any, counts: Ints, labels: tuple[str, ...]) -> NDArray[Any]:

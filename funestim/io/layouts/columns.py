@@ -14,7 +14,7 @@ from funestim.io.formats.table import Table
 from funestim.io.layouts.censoring import read_values
 from funestim.io.layouts.contents import several
 from funestim.io.layouts.grid import on_grid
-from funestim.io.layouts.points import Points, Source
+from funestim.io.layouts.points import Points, SourceTable
 from funestim.io.layouts.strays import strays
 from funestim.io.layouts.time_column import read_times
 from funestim.io.names import SUMMARY, candidates
@@ -60,7 +60,7 @@ def from_columns(
     no_curve = np.full(len(table.rows), -1)
     points = replace(
         on_grid(times, values, None, labels, kept),
-        source=Source(table, dialect, {"time": found}, no_curve, observed),
+        source=SourceTable(table, dialect, {"time": found}, no_curve, observed),
         columns=[chosen[i] for i in np.flatnonzero(kept)],
         names=(time_name, "value") if time_name else None,
         notes=tuple(notes),

@@ -17,7 +17,7 @@ from funestim.io.layouts.contents import choice_notes, long_columns
 from funestim.io.layouts.deviations import error_notes, parse_errors
 from funestim.io.layouts.dosing import is_pharmacometric, observations
 from funestim.io.layouts.labelling import labels_of
-from funestim.io.layouts.points import Points, Source
+from funestim.io.layouts.points import Points, SourceTable
 from funestim.io.layouts.restarts import find_restart
 from funestim.io.layouts.time_column import read_times
 from funestim.io.layouts.variables import variable_rows
@@ -86,7 +86,7 @@ def from_long(
         padded = _padded(whose.curve, times.values, request.percent)
         spanning = dosing.doses | (observed if padded else ~dosing.events)
 
-    source = Source(table, dialect, found, whose.curve, observed)
+    source = SourceTable(table, dialect, found, whose.curve, observed)
     points = {}
     for name, (column, rows) in variables.items():
         values = read[column].values

@@ -14,7 +14,7 @@ from funestim.io.formats.table import Table
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class SourceTable:
     """The table behind some points, in which the rest is found that is known of each curve.
 
     Attributes
@@ -61,7 +61,7 @@ class Points:
     values: Floats
     ids: tuple[str, ...]
     errors: Floats | None = None
-    source: Source | None = None
+    source: SourceTable | None = None
     columns: Sequence[int] = ()
     rows: Bools | None = None
     id_columns: Mapping[str, tuple[str, ...]] | None = None

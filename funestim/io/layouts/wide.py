@@ -26,7 +26,7 @@ from funestim.io.formats.table import Table
 from funestim.io.layouts.censoring import read_values
 from funestim.io.layouts.deviations import is_error_of, parse_errors
 from funestim.io.layouts.grid import on_grid
-from funestim.io.layouts.points import Points, Source
+from funestim.io.layouts.points import Points, SourceTable
 from funestim.io.layouts.strays import strays
 from funestim.io.layouts.variables import variable_rows
 from funestim.io.names import alike, candidates, named, rank
@@ -118,7 +118,9 @@ def _wide_points(
     held = {names[i]: tuple(compress(parts[i], kept)) for i in own if i not in found["group"]}
     points = replace(
         on_grid(times, values, errors, labels, kept),
-        source=Source(table, dialect, found | {"id": id_columns}, curve, kept & seen.any(axis=1)),
+        source=SourceTable(
+            table, dialect, found | {"id": id_columns}, curve, kept & seen.any(axis=1)
+        ),
         columns=headings.columns,
         id_columns=held or None,
         names=_names_from(stem),

@@ -15,7 +15,7 @@ from funestim.io.checks.codes import code_doubts, label_doubts, time_code_doubts
 from funestim.io.checks.overlap import apart_in_time, standing_still
 from funestim.io.checks.units import unit_doubts
 from funestim.io.doubts import Doubt, settle
-from funestim.io.layouts.points import Points, Source
+from funestim.io.layouts.points import Points, SourceTable
 from funestim.io.layouts.restarts import unmarked_restart
 from funestim.io.layouts.strays import stray_ids
 from funestim.io.names import REPLICATES, words
@@ -34,7 +34,7 @@ def build_curves(variables: Mapping[str, Points], request: TableRequest) -> dict
     if request.own_clocks:
         variables = aligned(variables, request.percent)
 
-    traits_in: dict[Source | None, Traits] = {}  # The variables of a long table share theirs.
+    traits_in: dict[SourceTable | None, Traits] = {}  # The variables of a long table share theirs.
     built = {}
     for name, points in variables.items():
         if points.source not in traits_in:

@@ -97,7 +97,7 @@ def counted_on(
     if first.times.dtype.kind == "M":
         return unchanged, []
     phases = np.concatenate([_own_times(points) for points in variables.values()]) / cycle
-    if not 0 <= np.fmin.reduce(phases) <= np.fmax.reduce(phases) <= 1:
+    if np.isnan(phases).all() or (phases < 0).any() or (phases > 1).any():
         return unchanged, []
     if not (is_clock or first.cycle) and np.nanmax(phases) < 3 / 4:
         return unchanged, []

@@ -12,7 +12,7 @@ from funestim.core.arrays import Ints
 from funestim.core.errors import InputError
 from funestim.core.parsing.cells import quoted
 from funestim.io.layouts.labelling import alike_notes, labels_of
-from funestim.io.layouts.points import Source
+from funestim.io.layouts.points import SourceTable
 from funestim.io.roles.covariates import read_covariate
 
 
@@ -28,7 +28,7 @@ class Traits:
     notes: tuple[str, ...] = ()
 
 
-def read_traits(source: Source | None, ids: Sequence[str]) -> Traits:
+def read_traits(source: SourceTable | None, ids: Sequence[str]) -> Traits:
     """The traits in the columns that have such a role."""
     if source is None:
         return Traits()
@@ -67,7 +67,12 @@ def read_traits(source: Source | None, ids: Sequence[str]) -> Traits:
 
 
 def _of_curves(
-    source: Source, ids: Sequence[str], column: int, role: str, codes: Ints, shown: Sequence[Any]
+    source: SourceTable,
+    ids: Sequence[str],
+    column: int,
+    role: str,
+    codes: Ints,
+    shown: Sequence[Any],
 ) -> Ints:
     """Each curve's one code among its rows' ``codes``, or −1 if none of them has any."""
     curve = source.curve
