@@ -488,10 +488,9 @@ class Curves:
         Returns
         -------
         dict of str to Curves
-            In a factor's own order, or else in that of each group's first curve. Empty if there
-            are no groups.
+            In the order of each group's first curve, and empty if there are no groups.
         """
-        positions: dict[str, list[int]] = {name: [] for name in self.group_names}
+        positions: dict[str, list[int]] = {}
         for position, name in enumerate(self.groups or ()):
-            positions[name].append(position)
+            positions.setdefault(name, []).append(position)
         return {name: self.select(own) for name, own in positions.items()}

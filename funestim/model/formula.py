@@ -59,8 +59,7 @@ class Formula:
             if x.dtype == object
         }
         if first is not None:
-            ordered = [x for x in _own_order(in_backticks(GROUP), table) if x in table[GROUP]]
-            levels[in_backticks(GROUP)] = list(dict.fromkeys([first, *ordered, *table[GROUP]]))
+            levels[in_backticks(GROUP)] = list(dict.fromkeys([first, *table[GROUP]]))
         for name, values in factors.items():
             if (values == values[0]).all():
                 raise InputError(

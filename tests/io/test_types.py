@@ -21,10 +21,10 @@ def times_of(curves):
     return [str(time) for time in curves.to_frame()["t"]]
 
 
-def columns_of(curves, text, first=None):
+def columns_of(curves, text):
     terms = formula.parse(text)
     table, _ = formula.table_of(curves, terms)
-    return formula.Formula.of(terms, table, np.ones(len(curves)), first)[0].columns
+    return formula.Formula.of(terms, table, np.ones(len(curves)))[0].columns
 
 
 @pytest.mark.parametrize("suffix", ["parquet", "dta"])
@@ -39,9 +39,8 @@ def test_a_factor_keeps_its_order_of_levels(tmp_path, suffix):
     assert columns_of(curves, "dose") == ["dose[low]", "dose[high]"]
     assert columns_of(curves, "C(dose, 'low')")[0].endswith("[placebo]")
     grouped = fe.read_curves(path, group="dose")
-    assert list(grouped.by_group()) == ["placebo", "low", "high"]
+    assert grouped.group_names == ("placebo", "low", "high")
     assert columns_of(grouped, "dose") == ["dose[low]", "dose[high]"]
-    assert columns_of(grouped, "group", "low") == ["group[placebo]", "group[high]"]
 
 
 def test_the_traits_of_an_r_frame():
