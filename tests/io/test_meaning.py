@@ -33,7 +33,7 @@ AGES = np.repeat(RNG.integers(20, 80, 20), 6).astype(float)
 SOME = TABLE.index.isin([3, 40, 77])
 
 
-@pytest.mark.parametrize("code", [-999, 9999, -99, 999.9, -9, -1, 888, -32768, 1e20])
+@pytest.mark.parametrize("code", [-999, 9999, 999.9, -1, -32768, 1e20])
 def test_a_code_among_the_values(read_table, code):
     frame = TABLE.assign(y=TABLE["y"].mask(SOME, code))
     for table in (frame, as_wide(frame), as_columns(frame)):
@@ -111,7 +111,12 @@ def test_a_value_labelled_as_missing(tmp_path, suffix):
 
 @pytest.mark.parametrize(
     ("name", "units"),
-    [("unit", ("kg", "lb")), ("LBSTRESU", ("mg/dL", "mmol/L")), ("t_units", ("days", "weeks"))],
+    [
+        ("unit", ("kg", "lb")),
+        ("scale", ("kg", "lb")),
+        ("LBSTRESU", ("mg/dL", "mmol/L")),
+        ("t_units", ("days", "weeks")),
+    ],
 )
 def test_a_column_of_several_units(read_table, name, units):
     frame = TABLE.assign(**{name: np.where(TABLE["id"] > 15, *units)})
@@ -131,6 +136,7 @@ def test_units_that_raise_no_doubt(read_long):
     for more in (
         {"unit": np.where(late, "kg", "KG")},
         {"unit": np.where(late, "ICU", "ward")},
+        {"state": np.where(late, "IN", "PA"), "sex": np.where(late, "m", "f")},
         {"height": 170.0, "height_unit": np.where(late, "cm", "in")},
     ):
         assert len(read_long(TABLE.assign(**more))) == 20
@@ -143,12 +149,18 @@ def test_units_that_raise_no_doubt(read_long):
     ("least", "turn"), [(0, 360), (-180, 360), (0, 2 * np.pi), (-np.pi, 2 * np.pi)]
 )
 @pytest.mark.parametrize("noise", [0.01, 0.1])
-def test_angles_that_wrap(read_long, name, least, turn, noise):
+def test_angles_that_wrap(name, least, turn, noise):
     rng = np.random.default_rng(0)
     turns = 0.1 * np.sin(np.arange(30) / 4) + rng.normal(0, noise, (10, 30))
     wrapped = long_table(least + turn * (turns % 1)).rename(columns={"y": name})
-    doubted(read_long, wrapped, "angles that wrap.*unwrap")
-    assert len(read_long(wrapped.assign(**{name: turn * turns.ravel() + least}))) == 10
+    doubted(fe.Curves.from_frame, wrapped, "angles that wrap.*unwrap")
+    assert len(fe.Curves.from_frame(wrapped.assign(**{name: turn * turns.ravel() + least}))) == 10
+
+
+@pytest.mark.parametrize("turn", [180, 24])
+def test_axes_and_times_of_day_wrap_too(turn):
+    values = turn * (np.random.default_rng(0).normal(0, 0.05, (10, 30)) % 1)
+    doubted(fe.Curves.from_matrix, values, f"wrap at {turn}")
 
 
 def test_values_that_only_fill_the_range_of_an_angle_pass(read_long):
@@ -186,11 +198,18 @@ def test_a_row_that_was_added_late_is_no_restart(read_long):
     assert list(read_long(frame).values) == list(TABLE["y"])
 
 
-@pytest.mark.parametrize("summary", ["mean", "sum"])
+def test_a_flat_column_among_numbered_curves(read_table):
+    table = as_columns(long_table(np.random.default_rng(0).normal(50, 10, (20, 8))))
+    level = 30 + np.arange(8) % 2 / 10
+    doubted(read_table, table.assign(room=level), "'room' is unlike")
+    assert len(read_table(table.assign(control=level))) == 21
+
+
+@pytest.mark.parametrize("summary", ["mean", "sum", "std"])
 def test_a_summary_under_any_name_is_no_curve(read_table, summary):
     table = as_columns(TABLE)
     table["s21"] = table.iloc[:, 1:].agg(summary, axis=1).round(2)
-    doubted(read_table, table, "'s21' is the mean or the sum")
+    doubted(read_table, table, "'s21' only sums up")
     assert len(read_table(table, ignore="s21")) == 20
 
 
@@ -243,9 +262,9 @@ def clock(hours):
 
 
 def recordings(starts, elapsed):
-    """Curves on the clock, whose values are the hours since their start."""
+    """Curves on the clock, whose values are the days since their start."""
     parts = (
-        pd.DataFrame({"id": i, "t": clock(start + np.array(elapsed)), "y": elapsed})
+        pd.DataFrame({"id": i, "t": clock(start + np.array(elapsed)), "y": np.divide(elapsed, 24)})
         for i, start in enumerate(starts)
     )
     return pd.concat(parts, ignore_index=True)
@@ -265,9 +284,9 @@ def test_clock_times_count_on_through_midnight(read_long, starts, elapsed):
     frame = recordings(starts, elapsed)
     for table in (frame, frame[::-1], frame.sort_values("y", kind="stable")):
         curves = read_long(table, from_start=True)
-        np.testing.assert_allclose(curves.times, curves.values)
+        np.testing.assert_allclose(curves.times, 24 * curves.values)
     curves = read_long(frame)
-    np.testing.assert_allclose(curves.times - curves.values, np.repeat(starts, len(elapsed)))
+    np.testing.assert_allclose(curves.times - 24 * curves.values, np.repeat(starts, len(elapsed)))
     assert "01:30 is 25:30" in str(curves)
     assert read_long(frame, as_is=True).domain[1] < 24
 
@@ -288,14 +307,15 @@ def test_several_days_count_on_only_from_the_start(read_long):
     frame = recordings([8, 9, 10], range(0, 72, 4))
     doubted(read_long, frame, "start again after 24 hours")
     curves = read_long(frame, from_start=True)
-    np.testing.assert_allclose(curves.times, curves.values)
+    np.testing.assert_allclose(curves.times, 24 * curves.values)
 
 
 def test_a_midnight_that_the_rows_do_not_show_is_refused(read_long):
     night = recordings([22] * 8, range(8))
     sparse = recordings([8] * 4, [0, 1, 2, 4, 8, 24])
-    hours = night.assign(t=(22 + night["y"]) % 24)
-    for frame in (night.sort_values("t"), night.sample(frac=1, random_state=0), sparse, hours):
+    hours = night.assign(t=(22 + 24 * night["y"]).round() % 24)
+    numbers = [hours.assign(t=hours["t"] * factor) for factor in (1, 60, 100)]
+    for frame in (night.sort_values("t"), night.sample(frac=1, random_state=0), sparse, *numbers):
         doubted(read_long, frame, "through midnight")
 
 

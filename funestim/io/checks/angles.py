@@ -14,7 +14,10 @@ _CIRCLES = (
     (-180, 360, "±180°"),
     (0, 2 * np.pi, "2π"),
     (-np.pi, 2 * np.pi, "±π"),
+    (0, 180, "180°"),
+    (0, 24, "24 hours"),
 )
+_FULL_TURNS = (360, 2 * np.pi)
 _ANGLE_NAME = re.compile(
     r"angle|heading|direction|azimuth|bearing|phase|longitude|orientation|yaw"
     r"|(?<![a-z])(w?dir|wd|lon|deg|degrees|rad|radians|theta|hue)(?![a-z])",
@@ -28,15 +31,18 @@ def angle_doubts(points: Points) -> list[Doubt]:
     """A doubt if the values fill a circle to both of its ends, and jump between those."""
     seen = points.seen
     values = points.values[seen]
-    named = bool(points.names and _ANGLE_NAME.search(points.names[1]))
+    if not len(values):
+        return []
+    ends = np.array([values.min(), values.max()])
+    has_name = bool(points.names and _ANGLE_NAME.search(points.names[1]))
     for least, turn, end in _CIRCLES:
+        named = has_name and turn in _FULL_TURNS  # A joint's angle may well span 0° to 180°.
+        low, high = (ends - least) / turn
+        if low < -_ROUNDING or high > 1 + _ROUNDING or high - low < (3 / 4 if named else 9 / 10):
+            continue
+        if turn == 2 * np.pi and (values == values.round()).all():  # Scores are no radians.
+            continue
         turns = (values - least) / turn
-        if not len(turns) or turns.min() < -_ROUNDING or turns.max() > 1 + _ROUNDING:
-            continue
-        if np.ptp(turns) < (3 / 4 if named else 9 / 10):
-            continue
-        if turn != 360 and (values == values.round()).all():  # Scores from 0 to 6 are no radians.
-            continue
         if _wraps(turns, points.curve[seen], points.times[seen].astype(float), named):
             cause = f"The values seem to be angles that wrap at {end}, which have no plain mean."
             cure = (

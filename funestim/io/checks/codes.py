@@ -50,13 +50,19 @@ def code_doubts(numbers: Floats, what: str, are_times: bool = False) -> list[Dou
 
     def is_far(candidate: int, neighbour: int) -> bool:
         gap = abs(distinct[candidate] - distinct[neighbour])
-        if gap > distinct[last] - distinct[first]:
+        spread = distinct[last] - distinct[first]
+        if gap > spread:
             return True
         if are_times:  # Every time of a design recurs, and its steps grow.
             return False
-        alone_negative = distinct[candidate] < 0 <= distinct[neighbour]
-        heaped = counts[candidate] > 2 and counts[candidate] > counts[neighbour]
-        return bool((alone_negative or heaped) and gap > _STEPS * usual_step)
+        # A true extreme is rarer than its neighbour, and seldom the only negative number by far.
+        heaped = counts[candidate] > counts[neighbour]
+        if distinct[candidate] < 0 <= distinct[neighbour]:
+            is_short = re.fullmatch(_SHORT_CODE, f"{distinct[candidate]:g}")
+            suspect = counts[candidate] > 1 or not is_short or gap > spread / 3
+        else:
+            suspect = heaped and counts[candidate] > 2
+        return bool(suspect and gap > _STEPS * usual_step)
 
     while first > 0 and not is_far(first - 1, first):
         first -= 1

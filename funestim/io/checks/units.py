@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import pyarrow as pa
 
-from funestim.core.parsing.cells import Cells, listed, quoted
+from funestim.core.parsing.cells import Cells, listed, matches, quoted
 from funestim.io.doubts import Doubt
 from funestim.io.formats.table import Table
 from funestim.io.layouts.points import Points
@@ -22,6 +22,8 @@ _UNIT = re.compile(
     r"|usd|eur|gbp|[$€£]|\S{1,8} ?/ ?\S{1,8}",
     re.I,
 )
+# These are units under any name. "IN" and "PA" may be states, and "A/G" a genotype.
+_SURE_UNIT = r"kgs?|lbs?|mg|oz|[cm]m|inch(es)?|°[cf]|mmhg|kpa|[mµμunp]?(g|mol)/[dm]?l"
 _IN_BRACKETS = re.compile(r".*[(\[]([^()\[\]]+)[)\]]")
 
 
@@ -35,13 +37,15 @@ def unit_doubts(points: Points) -> Iterator[Doubt]:
     with_role = {i for columns in source.found.values() for i in columns} | {*points.columns}
     measured = {*points.columns, *source.found.get("time", ()), *source.found.get("covariates", ())}
     for column, name in enumerate(table.names):
-        if column in with_role or not re.search(_UNIT_NAME, "".join(words(name))):
+        if column in with_role:
             continue
         cells = table.take([column])
         if not pa.types.is_large_string(cells.type):
             continue
         said = Cells(cells.filter(rows).unique(), str).blanked(source.dialect).drop_null()
-        if _are_units(said) and _describes(table, column, measured):
+        named = re.search(_UNIT_NAME, "".join(words(name))) is not None
+        plain = named or matches(said, _SURE_UNIT).all()
+        if plain and _are_units(said) and _describes(table, column, measured):
             yield Doubt(
                 f"The column {quoted(name)} holds several units: {listed(said.to_pylist())}.",
                 "Convert the numbers to one unit, or choose one with `where`.",
@@ -72,4 +76,4 @@ def _describes(table: Table, column: int, measured: set[int]) -> bool:
     owners = {i for i, name in enumerate(joined) if stem and i != column and name.startswith(stem)}
     if owners:
         return bool(owners & measured)
-    return not stem.endswith(("dose", "amt"))  # A dose may stand under another name.
+    return not re.search("dose|amt", stem)  # A dose may stand under another name.

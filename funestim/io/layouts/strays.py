@@ -19,6 +19,8 @@ _LOGGED = re.compile(
     r"|rownames|row|unnamed)(?![^\W\d_])|^\D*[°º℃]|^t\W*c?\W*$",
     re.I,
 )
+# Curves that are expected to stay flat beside the others.
+_CONTROL = re.compile(r"bla?nk|control|ctrl|neg|medi(um|a)|buffer|water|empty|vehicle|ntc", re.I)
 
 
 def strays(labels: list[str], values: Floats, kind: str) -> tuple[Bools, list[str], list[Doubt]]:
@@ -54,19 +56,19 @@ def strays(labels: list[str], values: Floats, kind: str) -> tuple[Bools, list[st
     summary = _summary(values[~sure])
     if summary is not None:
         name = quoted(names[~sure][summary])
-        doubts.append(Doubt(f"The {kind} {name} is the mean or the sum of the others.", cure))
+        doubts.append(Doubt(f"The {kind} {name} only sums up the others.", cure))
     return sure, notes, doubts
 
 
 def _summary(values: Floats) -> int | None:
-    """The first or the last row, if it is the others' mean or sum but for rounding."""
+    """The first or the last row, if it is the others' mean, sum or SD but for rounding."""
     frame = pd.DataFrame(values)
     if min(frame.shape) < 4:
         return None
     for end in (len(frame) - 1, 0):
         others = frame.drop(index=end)
         scatter = others.std().mean()
-        for summary in (others.mean(), others.sum(min_count=1)):
+        for summary in (others.mean(), others.sum(min_count=1), others.std()):
             misses = (frame.iloc[end] - summary).abs()
             # A curve that lies among n others by chance misses their mean by about their scatter.
             if misses.count() >= 4 and misses.max() < scatter / 100 < summary.std():
@@ -113,6 +115,8 @@ def _stand_out(labels: list[str], frame: pd.DataFrame, kind: str) -> tuple[Bools
 
     sure = (named & ((signs > 1) | steady)) | (numbered & odd & counter)
     doubtful = (logged & ((signs > 0) | steady)) | (odd & (far | (numbered & steady)))
+    is_control = np.array([bool(_CONTROL.search(label)) for label in labels])
+    doubtful |= numbered & odd & flat & ~is_control & (frame.count(axis=1).to_numpy() > 4)
     return sure, ~sure & (doubtful | aloof | (counter & mixed))
 
 

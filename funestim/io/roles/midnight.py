@@ -16,6 +16,7 @@ from funestim.io.doubts import Doubt
 from funestim.io.layouts.points import Points
 
 _HOURS = 24
+_DAY_AS_NUMBER = (24, 1_440, 2_400, 86_400)  # in hours, in minutes, as HHMM and in seconds
 _HOUR = np.timedelta64(1, "h")
 
 
@@ -93,22 +94,27 @@ def counted_on(
     unchanged = dict(variables)
     first = next(iter(variables.values()))
     is_clock = first.times.dtype.kind == "m"
-    cycle = first.cycle or _HOURS
+    are_plain_numbers = not (is_clock or first.cycle)
     if first.times.dtype.kind == "M":
         return unchanged, []
-    phases = np.concatenate([_own_times(points) for points in variables.values()]) / cycle
-    if np.isnan(phases).all() or (phases < 0).any() or (phases > 1).any():
+    times = np.concatenate([_own_times(points) for points in variables.values()])
+    if np.isnan(times).all() or np.nanmin(times) < 0:
         return unchanged, []
-    if not (is_clock or first.cycle) and np.nanmax(phases) < 3 / 4:
+    last = np.nanmax(times)
+    cycle = first.cycle or _HOURS
+    if are_plain_numbers:
+        cycle = min(_DAY_AS_NUMBER, key=lambda day: abs(day - last))
+    if last > cycle or (are_plain_numbers and last < 3 / 4 * cycle):
         return unchanged, []
     # Each variable has its own run of rows in each curve.
     curves = [points.curve * len(variables) + i for i, points in enumerate(variables.values())]
-    walk = _Walk.of(np.concatenate(curves), phases)
+    walk = _Walk.of(np.concatenate(curves), times / cycle)
 
-    if not (is_clock or first.cycle):
-        # Plain numbers from 0 to 24 need not be hours, so they are never changed.
+    if are_plain_numbers:
+        # They need not be times of the day, so they are never changed.
         once_around = walk.most_go_back and walk.crosses_in_step and walk.longest <= 1
-        return unchanged, [_doubt(first)] if once_around else []
+        has_leaps = (walk.steps > 1 / 2).any()  # 20 before 0 may be two rows in any order.
+        return unchanged, [_doubt(first)] if once_around and not has_leaps else []
     if not (walk.back.any() and walk.is_ordered):
         return unchanged, [_doubt(first)] if _lie_around_the_end(walk) else []
     # Several days on one clock may also be meant to fold, or be ids that start again.
@@ -173,5 +179,5 @@ def _doubt(points: Points) -> Doubt:
         )
     cause = "The times seem to run through midnight, or to start again after 24 hours."
     if points.times.dtype.kind != "m":
-        return Doubt(cause, "Count on from there, so that hour 1 is 25.")
+        return Doubt(cause, "Count on from there, so that 1 o'clock is 25 o'clock.")
     return Doubt(cause, "Write the dates with them, or count on, so that 01:30 is 25:30.")
