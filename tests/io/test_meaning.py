@@ -11,6 +11,12 @@ from tests.io.helpers import doubted
 pytestmark = pytest.mark.filterwarnings("error::funestim.FunestimWarning")
 
 
+@pytest.fixture
+def read_long():
+    """The checks follow the format's stage, so one format is enough."""
+    return fe.Curves.from_frame
+
+
 def long_table(values, times=None):
     count, size = np.shape(values)
     times = range(size) if times is None else times
