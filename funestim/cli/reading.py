@@ -88,6 +88,14 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "metavar": "MARK",
         "help": "another mark of a missing value, such as -999; may be repeated",
     },
+    "local_time": {
+        "action": "store_true",
+        "help": "read a time with a zone as its own clock shows it, and not in UTC",
+    },
+    "as_is": {
+        "action": "store_true",
+        "help": "take the data as they are, though they seem to hold codes, copies or the like",
+    },
 }
 
 
@@ -127,7 +135,7 @@ def read_new(
 
     What the flags leave open is as in ``reading``, the record of the fitted curves.
     """
-    from funestim.io.assembly import LeastDomain
+    from funestim.io.roles.assembly import LeastDomain
 
     return _only(_read_new(path, args, LeastDomain(*domain), reading))
 
@@ -139,7 +147,7 @@ def read_new_variables(
     reading: Mapping[str, Any] | None = None,
 ) -> dict[str, Curves]:
     """Like :func:`read_new`, for a fit of several variables, each on its own domain."""
-    from funestim.io.assembly import LeastDomain
+    from funestim.io.roles.assembly import LeastDomain
 
     return _read_new(path, args, {name: LeastDomain(*x) for name, x in domains.items()}, reading)
 

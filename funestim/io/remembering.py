@@ -6,27 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from funestim.core.parsing.cells import Dialect
-from funestim.io.headings import series_of
+from funestim.core.parsing.headings import series_of
+from funestim.io.formats.files import FileForm
+from funestim.io.formats.table import Table, crossed, levels
+from funestim.io.layouts.selection import conditions
+from funestim.io.names import alike, named
 from funestim.io.request import TableRequest, as_texts
-from funestim.io.roles import alike, named
-from funestim.io.selection import conditions
-from funestim.io.table import Table, crossed, levels
 
 # These describe one file, and the next may be saved otherwise.
 FILE_FORM = ("layout", "sheet", "header_row", "encoding", "separator")
 _COLUMNS = ("id", "time", "value", "group", "subject", "crossed", "covariates", "error", "variable")
 
 
-def record(
-    table: Table, request: TableRequest, dialect: Dialect, form: Mapping[str, Any]
-) -> dict[str, Any]:
+def record(table: Table, request: TableRequest, form: FileForm) -> dict[str, Any]:
     """Options of ``read_curves``, as plain JSON, and without any that may name a subject."""
-    options = {**form, **vars(request), **vars(dialect), "where": ()}
-    del options["domain"], options["usual_decimal"]
-    if form["layout"] == "columns":  # There a column's name is an id.
+    options = {**vars(form), **vars(request), "where": ()}
+    del options["domain"]
+    if request.layout == "columns":  # There a column's name is an id.
         options |= {"columns": (), "ignore": ()}
-    if form["layout"] == "long":
+    if request.layout == "long":
         options["where"] = _within_curves(table, request)
     if not (request.id or request.time):  # No name would show that another header is elsewhere.
         options["header_row"] = None
@@ -46,7 +44,8 @@ def applicable(reading: Mapping[str, Any], names: Sequence[str]) -> dict[str, An
 
     kept = {name: x for name, x in reading.items() if name not in FILE_FORM}
     for option in {*_COLUMNS, "columns", "ignore"} & {*kept}:
-        if not (entries := list(filter(present, as_texts(kept[option])))):
+        entries = list(filter(present, as_texts(kept[option])))
+        if not entries:
             del kept[option]
         elif not isinstance(kept[option], str):
             kept[option] = entries
@@ -64,7 +63,8 @@ def _within_curves(table: Table, request: TableRequest) -> list[str]:
     if not request.where:
         return []
     own = [alike(table.names, name)[0] for name in request.id]
-    curve, kept = table.codes(*own), []
+    curve = table.codes(*own)
+    kept = []
     for name, sign, wanted in conditions(request):
         piece = crossed(curve, table.codes(named(table.names, name, "where")))
         of_curves = name in (request.group, *request.subject, *request.crossed)

@@ -24,6 +24,15 @@ def _pattern(decimal: str) -> str:
 
 NUMBER = f"{_pattern('.')}|{_pattern(',')}"
 
+# What laboratories write for a value beyond the limits of their assay.
+LIMIT_WORDS = (
+    r"([<>] ?)?(b\.?l\.?o?q|bql|b[dl]l|blo?d|[lu]?lo[dq]|alo?q|aql|ovrflw|overflow|non-?detects?"
+    r"|(not |un)(detect|quantifi)(ed|able)|undetermined"
+    r"|(below|under|above|over)[ _].*(limit|range|lo[dq]|detection|quantif\w+))\b.*"
+)
+LIMIT_SIGN = r"[<>≤≥]=? ?"
+BEYOND_LIMIT = rf"{LIMIT_WORDS}|{LIMIT_SIGN}[^>]*"
+
 
 def parse_numbers(cells: Cells, dialect: Dialect) -> Floats:
     """Finite numbers, with NaN for the missing ones."""
@@ -35,9 +44,11 @@ def parse_numbers(cells: Cells, dialect: Dialect) -> Floats:
         numbers = _floats(cells.array)
     for mark in numeric_marks(dialect).values():  # So that -999 also stands for -999.0.
         numbers = np.where(numbers == mark, np.nan, numbers)
-    if (infinite := np.isinf(numbers)).any():
+    infinite = np.isinf(numbers)
+    if infinite.any():
         raise cells.error(infinite, "is infinite. Correct it, or mark it as missing.")
-    if (huge := np.abs(numbers) > MAX_MAGNITUDE).any():
+    huge = np.abs(numbers) > MAX_MAGNITUDE
+    if huge.any():
         raise cells.error(huge, f"is past the limit of ±{MAX_MAGNITUDE:g}. Change its unit.")
     return numbers
 
@@ -53,8 +64,10 @@ def numeric_marks(dialect: Dialect) -> dict[str, float]:
 
 def evident_decimal(text: pa.Array) -> str | None:
     """The decimal mark, if some cells can be read with that one only and none with the other."""
-    point, comma = matches(text, _pattern(".")), matches(text, _pattern(","))
-    only_point, only_comma = (point & ~comma).any(), (comma & ~point).any()
+    point = matches(text, _pattern("."))
+    comma = matches(text, _pattern(","))
+    only_point = (point & ~comma).any()
+    only_comma = (comma & ~point).any()
     return None if only_point == only_comma else "." if only_point else ","
 
 
@@ -69,7 +82,10 @@ def _from_text(cells: Cells, dialect: Dialect) -> Floats:
             return _floats(text)
     free = np.asarray(text.is_null()) | matches(text, _INFINITE)
     fits = {mark: free | matches(text, _pattern(mark)) for mark in _OTHER}
-    if (faulty := ~fits["."] & ~fits[","]).any():
+    faulty = ~fits["."] & ~fits[","]
+    if faulty.any():
+        if matches(text.filter(faulty)[:1], BEYOND_LIMIT)[0]:
+            raise cells.error(faulty, "is not a number, but a limit. Put a number in its place.")
         raise cells.error(faulty, "is not a number. Correct it, or list it under `missing`.")
     decimal = dialect.decimal or _choose_decimal(replace(cells, array=text), fits, dialect)
     if not fits[decimal].all():

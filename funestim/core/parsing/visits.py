@@ -22,8 +22,10 @@ UNITS = {
     "month": (365.25 * _DAY / 12, "mos?|mths?|months?|monat|mois|mes"),
     "year": (365.25 * _DAY, "y|yrs?|years?|jahr"),
 }
-_WORD, _NUMBER = r"[^\W\d_]+(?: [^\W\d_]+)?", r"\d+(?:[.,]\d+)?"
+_WORD = r"[^\W\d_]+(?: [^\W\d_]+)?"
+_NUMBER = r"\d+(?:[.,]\d+)?"
 _VISIT = re.compile(rf"(?:({_WORD})\.?[ _]*)?([-−+]?) *({_NUMBER})(?:[ _-]*({_WORD})\.?)?")
+_LENGTH = re.compile(r"(-?\d+(?:\.\d+)?) ?([^\W\d_]{2,}|(?<= )[^\W\d_])")
 BASELINE = ("baseline", "base line", "bl")
 
 
@@ -57,14 +59,16 @@ def parse_visits(
     ]
     refuse([word is None for word, _, _ in parts], "is not a time such as Week 4")
     units = [_unit(word or "") for word, _, _ in parts]
-    if "m" in units and (others := {unit, *units} & {*UNITS}):
+    others = {unit, *units} & {*UNITS}
+    if "m" in units and others:
         meant = "minute" if others <= {"second", "minute", "hour"} else "month"
         units = [meant if each == "m" else each for each in units]
     # 0 needs no unit.
     said = [i for i, (word, _, number) in enumerate(parts) if word or number != "0"]
     counts = np.bincount(codes, minlength=len(spellings))
     usual = max(said, key=counts.__getitem__, default=0)
-    if timed := units[usual] in UNITS:
+    timed = units[usual] in UNITS
+    if timed:
         odd = {i for i in said if units[i] not in UNITS}
     else:
         odd = {i for i in said if units[i] != units[usual]}
@@ -85,6 +89,16 @@ def parse_visits(
     examples = " and ".join(f"{quoted(spellings[i])} as {numbers[i]:g}" for i in shown)
     note = f"Read the visits as {f'{unit}s' if timed else 'their numbers'}, with {examples}."
     return np.append(numbers, np.nan)[codes], unit if timed else None, note
+
+
+def lengths_of_time(texts: Sequence[str]) -> tuple[list[float], str] | None:
+    """The numbers and the unit of texts such as 14 days, if they all have the same unit."""
+    found = [_LENGTH.fullmatch(text.casefold()) for text in texts]
+    lengths = [match for match in found if match]
+    units = {_unit(match[2]) for match in lengths}
+    if len(lengths) < len(texts) or len(units) != 1 or not units <= {*UNITS}:
+        return None
+    return [float(match[1]) for match in lengths], units.pop()
 
 
 def require_unit(unit: str | None) -> None:
