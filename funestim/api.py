@@ -516,14 +516,15 @@ def compare_groups(  # type: ignore[misc]
         }
         found = {}
         for variable, own in curves.items():
-            reference = own.groups[0] if reference is None and own.groups else reference
+            reference = own.group_names[0] if reference is None and own.groups else reference
             with naming(variable):
                 found[variable] = compare_groups(
                     own, grids.get(variable), level, reference=reference, **settings
                 )
         return found
     require_curves(curves)
-    if len(groups := dict.fromkeys(curves.groups or ())) < 2:
+    groups = curves.group_names
+    if len(groups) < 2:
         raise InputError(
             f"A difference needs at least 2 groups, and the curves have {len(groups) or 'none'}. "
             "Name the column that holds them with `group`."

@@ -41,7 +41,7 @@ def run(args: argparse.Namespace) -> int:
     args.output = args.output or f"{source.stem}-report.html"
     estimating.check_outputs(args)
     variables, reference = read_variables(args.file, args), args.reference
-    if reference is None and (groups := next(iter(variables.values())).groups):
+    if reference is None and (groups := next(iter(variables.values())).group_names):
         reference = groups[0]  # The same for every variable.
     choices = replace(fitting.choices_of(args), reference=reference)
     request = Request(args.grid, args.method, args.level, choices, method_options(args), args.count)

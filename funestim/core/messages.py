@@ -7,6 +7,7 @@ _FLAGS = (
     "method|grid|points|level|kernel|degree|min_points|noise|differentiable|bandwidth|"
     "presmoothing_bandwidth|knots|count|explained|new|model|group|derivative|robust|"
     "columns|ignore|where|from_start|percent|visit_unit|duplicates|subject|covariates|error|"
+    "local_time|as_is|"
     "variable|formula|serial|log|at|part|term|average|reference|crossed"
 )
 _OPTION = re.compile(rf'`({_FLAGS})(?:="?([^"`]*)"?)?`')

@@ -41,10 +41,10 @@ class WildPoints:
     >>> rng = np.random.default_rng(0)
     >>> times = rng.uniform(0, 10, size=(100, 8))
     >>> values = times + rng.choice([-1, 1], (100, 1)) + rng.normal(0, 0.1, times.shape)
-    >>> values[4, 0] = 99
+    >>> values[4, 0] = 95
     >>> wild = fe.fit(fe.Curves.from_lists(times, values), robust=True).wild_points
     >>> wild.ids, wild.values
-    (('5',), array([99.]))
+    (('5',), array([95.]))
     """
 
     ids: tuple[str, ...]

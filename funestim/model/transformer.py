@@ -211,7 +211,7 @@ def _as_curves(X: Any, domain: Any) -> Curves:
         times, cuts = curves.axis.decode(curves.times), curves.offsets[1:-1]
         errors = None if curves.errors is None else np.split(curves.errors, cuts)
         values = np.split(curves.values, cuts)
-        return Curves.from_lists(np.split(times, cuts), values, domain, error=errors)
+        return Curves.from_lists(np.split(times, cuts), values, domain, error=errors, as_is=True)
     try:
         times, values = zip(*items, strict=True)
     except (TypeError, ValueError) as error:

@@ -180,10 +180,10 @@ def test_flags_that_would_do_nothing_are_refused(run, line, message):
 
 
 def test_a_wild_point_is_named_once_and_then_listed(run, frame):
-    writing.write_table(frame.assign(y=frame["y"].mask(frame.index == 130, 99)), "wild.csv")
+    writing.write_table(frame.assign(y=frame["y"].mask(frame.index == 130, 95)), "wild.csv")
     assert run("predict wild.csv")[1].count("--robust lists them") == 1
-    assert "99 at" in run("fit wild.csv --robust --wild list.csv")[1]
-    assert 99 in set(pd.read_csv("list.csv")["y"])
+    assert "95 at" in run("fit wild.csv --robust --wild list.csv")[1]
+    assert 95 in set(pd.read_csv("list.csv")["y"])
 
 
 def test_groups_are_compared_by_a_column_or_by_files(run, frame, tmp_path):
@@ -266,7 +266,7 @@ class Page(HTMLParser):
 
 def test_the_report_is_whole_offline_and_escaped(run, frame, tmp_path):
     frame = frame.assign(y=frame["y"].mask(frame["id"] == IDS[1]))
-    frame.loc[0, "y"] = -999
+    frame.loc[0, "y"] = -950
     writing.write_table(frame, "<b>.csv")
     run("report <b>.csv --grid 21")
     page = Page(tmp_path / "<b>-report.html")
@@ -278,7 +278,7 @@ def test_the_report_is_whole_offline_and_escaped(run, frame, tmp_path):
     assert all(address.startswith(("data:", "#")) for address in addresses)
     assert "by gls" in page.text and "by gkp" not in page.text
     assert "script" not in {tag for tag, _ in page.tags}
-    for text in ("<b>.csv", IDS[1], "Dropped 20 of 600", "such as -999", "95% band"):
+    for text in ("<b>.csv", IDS[1], "Dropped 20 of 600", "such as -950", "95% band"):
         assert text in page.text
 
 

@@ -334,6 +334,7 @@ def test_the_options_are_flags(tmp_path):
     given = "--id line --id id --where t>3 --where id<3 --ignore z --from-start --duplicates keep"
     curves = reading.read(path, flags(*given.split()))
     assert (curves.labels, curves.domain) == (("a/1", "a/2", "b/1", "b/2"), (0, 12.5))
+    assert with_flags("`as_is=True` or `local_time=True`") == "--as-is or --local-time"
     message = '`from_start=True`, `group="line"`, `robust`, `model` or `derivative=1`'
     assert with_flags(message) == "--from-start, --group line, --robust, --model or --derivative 1"
 

@@ -192,3 +192,10 @@ def test_local_clock_times(read_long):
     assert "`local_time=True`" in str(read_long(frame))
     assert [time[11:13] for time in times_of(read_long(frame))] == ["23", "11", "13", "01"]
     assert list(read_long(frame, local_time=True).times) == [0, 0.5, 0, 0.5]
+
+
+def test_a_factors_first_level_is_the_reference_group():
+    arms = pd.Categorical(["active", "placebo"] * 6, ["placebo", "active"])
+    values = np.random.default_rng(0).normal(size=(12, 4)) + 4 * (arms == "active")[:, None]
+    (difference,) = fe.compare_groups(fe.Curves.from_matrix(values, group=pd.Series(arms)))
+    assert (difference.reference, round(difference.average().value)) == ("placebo", 4)

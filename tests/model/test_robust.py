@@ -57,9 +57,9 @@ def test_a_curve_of_one_wild_point_goes_with_its_group():
 
 def test_new_curves_lose_their_wild_points_but_never_all():
     model = gls.Estimator(drawn(0, 40, 10)).model
-    new = Curves.from_lists([[0.1, 0.3, 0.5, 0.7], [0.5]], [[1, 1, 9, 1], [99]], domain=(0, 1))
+    new = Curves.from_lists([[0.1, 0.3, 0.5, 0.7], [0.5]], [[1, 1, 9, 1], [95]], domain=(0, 1))
     kept, count = robust.without_wild(new, model)
-    assert count == 1 and kept.values.tolist() == [1, 1, 1, 99]
+    assert count == 1 and kept.values.tolist() == [1, 1, 1, 95]
 
 
 @pytest.mark.parametrize("size", [7, 30, 48])
