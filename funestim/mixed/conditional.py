@@ -6,7 +6,7 @@ import numpy as np
 
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
-from funestim.mixed.design import Design
+from funestim.mixed.design import StudyDesign
 from funestim.mixed.equations import Equations, WorkingCovariance
 from funestim.mixed.nodes import interpolate_variance
 from funestim.smoothing.interpolation import interpolate
@@ -47,7 +47,7 @@ def conditional_curves(
         )
         return interpolate_variance(variances, neighbours, model.nodes, grid)
 
-    for batch in Equations(residuals, Design.of(residuals), model).batches():
+    for batch in Equations(residuals, StudyDesign.of(residuals), model).batches():
         weighted = batch.solve(batch.values[..., None])
         cross = batch.basis @ model.within
         subject_scores = (batch.loadings.mT @ weighted).sum(axis=1, keepdims=True)

@@ -11,7 +11,7 @@ from funestim.core.curves import Curves
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class StudyDesign:
     """The design, in coordinates that do not depend on how the covariates were coded.
 
     Attributes
@@ -32,7 +32,7 @@ class Design:
     crossed: Ints | None = None
 
     @classmethod
-    def of(cls, curves: Curves, rows: Floats | None = None) -> "Design":
+    def of(cls, curves: Curves, rows: Floats | None = None) -> "StudyDesign":
         """For the user's ``rows``: a one and then the covariates, for each curve."""
         if rows is None:
             rows = np.ones((len(curves), 1))

@@ -19,7 +19,7 @@ from scipy import sparse
 from funestim.core.arrays import Floats, Ints
 from funestim.core.curves import Curves
 from funestim.mixed.covariance.likelihood import Likelihood, alike_together
-from funestim.mixed.design import Design
+from funestim.mixed.design import StudyDesign
 from funestim.mixed.nodes import midpoints
 from funestim.smoothing.interpolation import interpolate, interpolate_surface, locate
 
@@ -129,7 +129,7 @@ class Equations:
     β is laid out function by function, so P has the shape (columns × nodes) squared.
     """
 
-    def __init__(self, curves: Curves, design: Design, working: WorkingCovariance) -> None:
+    def __init__(self, curves: Curves, design: StudyDesign, working: WorkingCovariance) -> None:
         self.design = design
         self.working = working
         order = _by_unit(curves, design.units)

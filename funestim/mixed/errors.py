@@ -9,6 +9,8 @@ from funestim.mixed.results import Coefficients
 from funestim.mixed.sandwich import sandwich, smoothing_bias
 from funestim.mixed.solving import Solution
 
+ROUNDING = 1e-6  # Of the curves' spread. Where all values are equal, rounding is no effect.
+
 
 def with_errors(solution: Solution, sequence: Ints | None, bounded: bool) -> Coefficients:
     """The sandwich plus the smoothing bias.
@@ -32,4 +34,5 @@ def with_errors(solution: Solution, sequence: Ints | None, bounded: bool) -> Coe
     of_mean = scatter.influences[:, : len(solution.nodes)]
     skew = np.zeros_like(solution.values)
     skew[0] = np.sum(of_mean**3, axis=0) / np.sum(of_mean**2, axis=0).clip(1e-100)
-    return Coefficients(solution.nodes, solution.values, sampling + bias, scatter.freedom, skew)
+    error = sampling + bias + ROUNDING**2 * np.eye(len(bias))
+    return Coefficients(solution.nodes, solution.values, error, scatter.freedom, skew)

@@ -11,7 +11,7 @@ from funestim.core.threads import one_blas_thread
 from funestim.mixed import visits
 from funestim.mixed.covariance.matrices import unresolved_variance
 from funestim.mixed.covariance.reported import reported_covariance
-from funestim.mixed.design import Design
+from funestim.mixed.design import StudyDesign
 from funestim.mixed.equations import Equations
 from funestim.mixed.errors import with_errors
 from funestim.mixed.events import Pile, bounds_of
@@ -48,7 +48,7 @@ def fit(
     errors
         False saves the time for the coefficients' errors, and gives them as exact.
     """
-    design = Design.of(curves, rows)
+    design = StudyDesign.of(curves, rows)
     form = choose_form(curves, design, form)
     nodes = Nodes.following(curves.times)
     if np.ptp(curves.values) == 0:
@@ -86,7 +86,7 @@ def fit(
     )
 
 
-def choose_form(curves: Curves, design: Design, wanted: str | None) -> str:
+def choose_form(curves: Curves, design: StudyDesign, wanted: str | None) -> str:
     """The form that the user ``wanted``, if the design allows it. By default, visits if few."""
     if wanted == "smooth":
         return wanted
@@ -134,7 +134,7 @@ def _in_given_units(coefficients: Coefficients, start: Start) -> Coefficients:
     )
 
 
-def _constant(value: float, design: Design, nodes: Nodes, form: str) -> MixedModel:
+def _constant(value: float, design: StudyDesign, nodes: Nodes, form: str) -> MixedModel:
     """The model of values that are all equal."""
     values = np.zeros((design.width, len(nodes)))
     values[0] = value

@@ -22,10 +22,10 @@ class Freedom:
     Attributes
     ----------
     expected
-        E(v) is this form at (c, c). The shape is (times, columns, columns).
+        E(v) is this form at (c, c). The shape is (kinds, times, columns, columns). There is a kind
+        for each kind of unit, and the one with the fewest degrees of freedom counts.
     scatter
         Var(v) / 2 is this form at (c, c, c, c). The shape is (kinds, times, columns four times).
-        There is a kind for each kind of unit, and the one with the fewest degrees counts.
     """
 
     times: Floats
@@ -37,12 +37,17 @@ class Freedom:
         """So many ``degrees`` for each coefficient, at all times."""
         weights = np.diag(np.asarray(degrees, float) ** -0.5)
         scatter = np.multiply.outer(weights, weights)
-        return cls(np.zeros(1), np.eye(len(weights))[None], scatter[None, None])
+        return cls(np.zeros(1), np.eye(len(weights))[None, None], scatter[None, None])
 
     def at_most(self, degrees: float) -> "Freedom":
-        """The same, with a further kind that has so many ``degrees`` for every contrast."""
-        scatter = np.einsum("tab,tcd->tabcd", self.expected, self.expected) / degrees
-        return Freedom(self.times, self.expected, np.concatenate([self.scatter, scatter[None]]))
+        """The same, but with no more than so many ``degrees`` for any contrast."""
+        scatter = np.einsum("ktab,ktcd->ktabcd", self.expected, self.expected) / degrees
+        return self.and_also(Freedom(self.times, self.expected, scatter))
+
+    def and_also(self, other: "Freedom") -> "Freedom":
+        """With the kinds of an ``other`` at the same times too."""
+        expected = np.concatenate([self.expected, other.expected])
+        return Freedom(self.times, expected, np.concatenate([self.scatter, other.scatter]))
 
     def contrast(self, weights: Floats) -> "Freedom":
         """For the functions ``weights`` @ β."""
@@ -54,7 +59,7 @@ class Freedom:
     def of_row(self, row: int, times: Floats) -> Floats:
         """ν for one function."""
         scatter = self.scatter[..., row, row, row, row]
-        return self._interpolated(scatter / self.expected[:, row, row].clip(1e-100) ** 2, times)
+        return self._interpolated(scatter / self.expected[..., row, row].clip(1e-100) ** 2, times)
 
     def of_all(self, times: Floats) -> Floats:
         """ν for a test of all the functions together (Tipton and Pustejovsky, 2015).
@@ -65,7 +70,7 @@ class Freedom:
         inverse = np.linalg.pinv(self.expected, hermitian=True)
         total = sum(
             np.einsum(f"ktabcd,{pairs}->kt", self.scatter, inverse, inverse, optimize=True)
-            for pairs in ("tab,tcd", "tac,tbd", "tad,tbc")
+            for pairs in ("ktab,ktcd", "ktac,ktbd", "ktad,ktbc")
         )
         return self._interpolated(np.asarray(total) / (count * (count + 2)), times)
 

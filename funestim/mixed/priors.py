@@ -9,7 +9,8 @@ smoother prior its band would miss steps. The size τ has a half-Cauchy prior (G
 
 A feature hⱼ is what a stationary process would smooth away: a narrow peak, or a principal component
 of the curves. Its height θⱼ has a spike-and-slab prior (Mitchell and Beauchamp, 1988), so it is
-most likely 0.
+most likely 0. An effect always has the components, at their size in one curve. So where the curves
+are well seen it is not shrunk, and its test is that of least squares.
 
 Every candidate is weighed by its restricted likelihood, with the other functions integrated out.
 The weighted average of the candidates' covariances is the one prior R that the fit then uses:
@@ -19,9 +20,7 @@ The weighted average of the candidates' covariances is the one prior R that the 
 All is in units of the curves' spread.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -37,10 +36,11 @@ SIZES = np.exp(np.arange(-14, 10, 0.25))  # The candidates for τ.
 FEATURE_ODDS = 0.1  # Before the data are seen: of each component, and of a peak at any time.
 PEAK_WIDTHS = (1, 2, 4)  # In cells, from the top to the foot.
 COMPONENTS = 20  # Of the curves.
+EFFECT_SIZES = 4.0 ** -np.arange(4)  # τ of the effects while the mean is weighed, over the spread.
 HEIGHTS = 4.0 ** np.arange(-1, 4)  # The slab mixes normals of these standard deviations.
 
 
-class Evidence(NamedTuple):
+class NormalEquations(NamedTuple):
     """What the data say of some functions: the ``precision`` P and the ``total`` b."""
 
     precision: Floats
@@ -59,6 +59,13 @@ class Prior(NamedTuple):
 
     covariance: Floats
     roughness: float
+
+
+class Account(NamedTuple):
+    """One function's ``equations`` under some prior for the others, and that prior's log weight."""
+
+    equations: NormalEquations
+    log_weight: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,10 +91,10 @@ class Priors:
         odds = FEATURE_ODDS * shares[shares > 0] / len(PEAK_WIDTHS)
         self.peaks = Features(hats, np.tile(odds, len(PEAK_WIDTHS)))
 
-    def posterior(self, evidence: Evidence, curves: Floats) -> Posterior:
+    def posterior(self, equations: NormalEquations, curves: Floats) -> Posterior:
         """G, where the curves have the covariance ``curves``."""
         # A smooth mean may be so in real time, as growth is, or on the clock, as after a dose.
-        mean_kernels = [self.rough_kernel] + [
+        kernels = [self.rough_kernel] + [
             matern(times, smoothness)
             for smoothness in (1.5, 2.5)
             for times in (self.nodes.times, self.nodes.clock)
@@ -97,88 +104,105 @@ class Priors:
             np.hstack([self.peaks.shapes, components]),
             np.append(self.peaks.odds, np.full(components.shape[1], FEATURE_ODDS)),
         )
-        return _weigh_in_turn(
-            evidence,
-            partial(weigh, kernels=mean_kernels, size=self.spread, features=features),
-            partial(weigh, kernels=[self.rough_kernel], size=1.0, features=features),
-            wide=curves + self.spread**2 * self.rough_kernel,
-        )
+        # Where arms have their own visits, a bend may be the mean's or an effect's. So the mean's
+        # candidates are weighed jointly with a size for all the effects.
+        accounts = [Account(equations)]
+        if len(equations.total) > len(self.nodes):
+            accounts = [self._of_mean(equations, curves, size) for size in EFFECT_SIZES]
+        mean = weigh(accounts, kernels, self.spread, features)
+        return Posterior(self._with_effects(equations, curves, mean.covariance), mean.roughness)
 
-    def loose_posterior(self, evidence: Evidence, curves: Floats) -> Posterior:
-        """G under a prior that lets each function be as one more curve. It centres the curves.
+    def loose_posterior(self, equations: NormalEquations, curves: Floats) -> Posterior:
+        """G when the mean has a prior like an effect's. It centres the curves for their covariance.
 
         A mean that is too smooth would leave its bias in the residuals. The covariance would take
         that for the curves' own variation, and so excuse a mean that is smoother still.
         """
+        of_mean = equations
+        if len(equations.total) > len(self.nodes):
+            of_mean = self._of_mean(equations, curves, EFFECT_SIZES[0]).equations
+        mean_prior = self._loose_prior(of_mean, curves, self.spread)
+        return Posterior(self._with_effects(equations, curves, mean_prior))
 
-        def weigh_loosely(own: Evidence, size: float) -> Prior:
-            beyond = weigh(_beyond(own, curves), [self.rough_kernel], size, self.peaks)
-            return Prior(curves + beyond.covariance, beyond.roughness)
+    def _loose_prior(self, equations: NormalEquations, curves: Floats, size: float) -> Floats:
+        """R for one function that may look like a curve, and whose process is rough."""
+        beyond = Account(_beyond(equations, curves))
+        return curves + weigh([beyond], [self.rough_kernel], size, self.peaks).covariance
 
-        return _weigh_in_turn(
-            evidence,
-            partial(weigh_loosely, size=self.spread),
-            partial(weigh_loosely, size=1.0),
-            wide=curves + self.spread**2 * self.rough_kernel,
+    def _of_mean(self, equations: NormalEquations, curves: Floats, size: float) -> Account:
+        """Integrate the effects out by Schur's complement, if their τ is ``size`` spreads."""
+        precision, total = equations
+        mean = slice(0, len(self.nodes))
+        effects = slice(len(self.nodes), None)
+        prior = curves + (size * self.spread) ** 2 * self.rough_kernel
+        priors = [prior] * (len(total) // len(self.nodes) - 1)
+        root, log_determinant = _posterior_root(precision[effects, effects], priors)
+        coupling = root @ precision[effects, mean]
+        scores = root @ total[effects]
+        of_mean = NormalEquations(
+            precision[mean, mean] - coupling.T @ coupling, total[mean] - scores @ coupling
         )
+        return Account(of_mean, float(scores @ scores - log_determinant) / 2)
+
+    def _with_effects(self, equations: NormalEquations, curves: Floats, of_mean: Floats) -> Floats:
+        """G for the mean's prior ``of_mean``. Each effect is weighed while the others are wide."""
+        size = len(self.nodes)
+        effect_count = len(equations.total) // size - 1
+        wide = curves + self.spread**2 * self.rough_kernel
+        covariance = posterior_covariance(equations.precision, [of_mean] + [wide] * effect_count)
+        if not effect_count:
+            return covariance
+
+        estimates = (covariance @ equations.total).reshape(-1, size)
+        rotation = _principal_directions(estimates)
+        estimates = rotation @ estimates
+        covariance = combined(covariance, rotation)
+        wide_precision = _prior_precision(wide)
+        priors = [of_mean]
+        for effect in range(1, effect_count + 1):
+            # Its posterior, less its own wide prior, is its likelihood with all else taken out.
+            own = slice(effect * size, (effect + 1) * size)
+            precision = np.linalg.inv(covariance[own, own])
+            of_effect = NormalEquations(precision - wide_precision, precision @ estimates[effect])
+            priors.append(self._loose_prior(of_effect, curves, size=1.0))
+        covariance = posterior_covariance(combined(equations.precision, rotation), priors)
+        return combined(covariance, rotation.T)
 
 
-def _weigh_in_turn(
-    evidence: Evidence,
-    weigh_mean: Callable[[Evidence], Prior],
-    weigh_effect: Callable[[Evidence], Prior],
-    wide: Floats,
-) -> Posterior:
-    """First the mean's prior, then each effect's. Until then, an effect has the ``wide`` one."""
-    size = len(wide)
-    effect_count = len(evidence.total) // size - 1
-    mean = weigh_mean(_of_mean(evidence, [wide] * effect_count))
-    covariance = posterior_covariance(evidence.precision, [mean.covariance] + [wide] * effect_count)
-    if not effect_count:
-        return Posterior(covariance, mean.roughness)
-
-    estimates = (covariance @ evidence.total).reshape(-1, size)
-    rotation = _principal_directions(estimates)
-    estimates = rotation @ estimates
-    covariance = combined(covariance, rotation)
-    wide_precision = _prior_precision(wide)
-    priors = [mean.covariance]
-    for effect in range(1, effect_count + 1):
-        # Its posterior, less its own wide prior, is its likelihood with all else integrated out.
-        own = slice(effect * size, (effect + 1) * size)
-        precision = np.linalg.inv(covariance[own, own])
-        of_effect = Evidence(precision - wide_precision, precision @ estimates[effect])
-        priors.append(weigh_effect(of_effect).covariance)
-    covariance = posterior_covariance(combined(evidence.precision, rotation), priors)
-    return Posterior(combined(covariance, rotation.T), mean.roughness)
-
-
-def weigh(evidence: Evidence, kernels: list[Floats], size: float, features: Features) -> Prior:
+def weigh(accounts: list[Account], kernels: list[Floats], size: float, features: Features) -> Prior:
     """One function's R: the average of its candidates' covariances, by their posterior chances.
 
     Parameters
     ----------
-    evidence
-        On this function alone.
+    accounts
+        The candidates for the other functions.
     kernels
         The candidates for the correlations of f. The first has the smoothness 1/2.
     size
         The scale of the half-Cauchy prior on τ.
     features
-        Each is weighed alone, beside the process.
+        Each is weighed alone, beside the process and under the likeliest account.
     """
-    log_weights = np.array([log_likelihoods(evidence, kernel) for kernel in kernels])
+    log_weights = np.array(
+        [
+            [log_weight + log_likelihoods(equations, kernel) for kernel in kernels]
+            for equations, log_weight in accounts
+        ]
+    )
     log_weights += np.log(SIZES / (size**2 + SIZES**2))  # Half-Cauchy, as a density of log τ.
     weights = softmax(log_weights)
-    process = np.tensordot(weights @ SIZES**2, kernels, 1)
-    heights = expected_squared_heights(evidence, process, features)
+    process = np.tensordot(weights.sum(axis=0) @ SIZES**2, kernels, 1)
+    likeliest = accounts[weights.sum(axis=(1, 2)).argmax()]
+    heights = expected_squared_heights(likeliest.equations, process, features)
     covariance = process + (features.shapes * heights) @ features.shapes.T
-    return Prior(covariance, float(weights[0].sum()))
+    return Prior(covariance, float(weights[:, 0].sum()))
 
 
-def expected_squared_heights(evidence: Evidence, process: Floats, features: Features) -> Floats:
+def expected_squared_heights(
+    equations: NormalEquations, process: Floats, features: Features
+) -> Floats:
     """E(θⱼ² | data) for each feature, beside a free level and a ``process`` of this covariance."""
-    precision, total = evidence
+    precision, total = equations
     covariance = posterior_covariance(precision, [process])
     weighted = precision @ features.shapes
     information = np.vecdot(weighted.T, (features.shapes - covariance @ weighted).T).clip(0)
@@ -201,23 +225,33 @@ def matern(times: Floats, smoothness: float) -> Floats:
     return polynomials[smoothness] * np.exp(-lag)
 
 
-def log_likelihoods(evidence: Evidence, kernel: Floats) -> Floats:
+def log_likelihoods(equations: NormalEquations, kernel: Floats) -> Floats:
     """The restricted log likelihood of the prior τ² ``kernel`` for each τ, less a constant."""
-    precision, total = evidence
-    root = _root(kernel)
+    precision, total = equations
     level_weights = precision.sum(axis=0)
-    centred = root - level_weights @ root / level_weights.sum()  # The level is integrated out.
+    level_information = level_weights.sum()
+    of_level = total.sum() ** 2 / level_information - np.log(level_information)
+
+    root = _root(kernel)
+    centred = root - level_weights @ root / level_information  # The level is integrated out.
     information, rotation = np.linalg.eigh(centred.T @ precision @ centred)
-    seen = information > 1e-14 * max(information[-1], level_weights.sum())
+    seen = information > 1e-14 * max(information[-1], level_information)
     scores = total @ centred @ rotation[:, seen]
     inflation = 1 + np.outer(SIZES**2, information[seen])
-    return (SIZES**2 * (scores**2 / inflation).sum(axis=1) - np.log(inflation).sum(axis=1)) / 2
+    explained = SIZES**2 * (scores**2 / inflation).sum(axis=1)
+    return (of_level + explained - np.log(inflation).sum(axis=1)) / 2
 
 
 def posterior_covariance(precision: Floats, priors: list[Floats]) -> Floats:
-    """G = (P + R⁻¹)⁻¹, where each function has a free level and one of the ``priors``.
+    """G = (P + R⁻¹)⁻¹, where each function has a free level and one of the ``priors``."""
+    root = _posterior_root(precision, priors)[0]
+    return root.T @ root
 
-    It is found through their roots, since a smooth prior's R is too nearly singular to invert.
+
+def _posterior_root(precision: Floats, priors: list[Floats]) -> tuple[Floats, float]:
+    """A matrix A such that AᵀA is G, and log det(I + RP) less a constant.
+
+    They are found through the priors' roots, since a smooth R is too nearly singular to invert.
     """
     size = len(priors[0])
     bases = [np.column_stack([_root(prior), np.ones(size)]) for prior in priors]
@@ -227,31 +261,16 @@ def posterior_covariance(precision: Floats, priors: list[Floats]) -> Floats:
     system[np.diag_indices_from(system)] += penalties + 1e-13 * system.diagonal()
     lower = np.linalg.cholesky(system)
     inverse = solve_triangular(lower, np.eye(len(lower)), lower=True, check_finite=False)
-    half = _times_blocks(inverse, [basis.T for basis in bases])
-    return half.T @ half
+    root = _times_blocks(inverse, [basis.T for basis in bases])
+    return root, float(2 * np.log(lower.diagonal()).sum())
 
 
-def _beyond(evidence: Evidence, covariance: Floats) -> Evidence:
-    """The evidence on what one function has beyond a normal part of this ``covariance``."""
-    precision, total = evidence
+def _beyond(equations: NormalEquations, covariance: Floats) -> NormalEquations:
+    """The equations for what one function has beyond a normal part of this ``covariance``."""
+    precision, total = equations
     system = np.eye(len(precision)) + precision @ covariance
     solved = np.linalg.solve(system, np.column_stack([precision, total]))
-    return Evidence((solved[:, :-1] + solved[:, :-1].T) / 2, solved[:, -1])
-
-
-def _of_mean(evidence: Evidence, effect_priors: list[Floats]) -> Evidence:
-    """The evidence on the mean, with the effects integrated out by Schur's complement."""
-    if not effect_priors:
-        return evidence
-    precision, total = evidence
-    mean = slice(0, len(effect_priors[0]))
-    effects = slice(mean.stop, None)
-    of_effects = posterior_covariance(precision[effects, effects], effect_priors)
-    regression = precision[mean, effects] @ of_effects
-    return Evidence(
-        precision[mean, mean] - regression @ precision[effects, mean],
-        total[mean] - regression @ total[effects],
-    )
+    return NormalEquations((solved[:, :-1] + solved[:, :-1].T) / 2, solved[:, -1])
 
 
 def _principal_directions(estimates: Floats) -> Floats:

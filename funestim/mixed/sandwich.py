@@ -16,7 +16,7 @@ import numpy as np
 
 from funestim.core.arrays import Floats, Ints
 from funestim.mixed.covariance.matrices import inverse_root, positive_part
-from funestim.mixed.design import sum_by
+from funestim.mixed.design import StudyDesign, sum_by
 from funestim.mixed.equations import Equations, UnitBatch
 from funestim.mixed.freedom import Freedom
 
@@ -85,7 +85,7 @@ class Clusters:
         shape = (count, *4 * [width])
         pulls = self._pulls.reshape(shape).swapaxes(2, 3).reshape(self._pulls.shape)
         scatter = self._own_terms + pulls.mT @ pulls
-        return Freedom(self._times, self._expected, scatter.reshape(1, *shape))
+        return Freedom(self._times, self._expected[None], scatter.reshape(1, *shape))
 
     def _add_to_freedom(self, shares: Floats, pulls: Floats) -> None:
         """Var(v) / 2 sums the squared covariances of all pairs of the units' terms cᵀẽᵤ.
@@ -119,13 +119,13 @@ def sandwich(equations: Equations, posterior_covariance: Floats, sequence: Ints 
     nodes = equations.working.nodes
     units = Clusters(nodes, posterior_covariance)
     influences = np.empty((design.unit_count, len(posterior_covariance)))
-    second_kind = None if design.crossed is None else CrossedUnits(equations)
+    of_curves = np.empty((len(design.rows), 0 if design.crossed is None else influences.shape[1]))
     for batch in equations.batches():
-        of_curves, shares = _curve_terms(batch, design.rows, posterior_covariance)
-        corrected = units.corrected(of_curves.sum(axis=1), shares.sum(axis=1))
+        terms, shares = _curve_terms(batch, design.rows, posterior_covariance)
+        corrected = units.corrected(terms.sum(axis=1), shares.sum(axis=1))
         influences[design.units[batch.positions[:, 0]]] = corrected
-        if second_kind:
-            second_kind.add(batch.positions, of_curves, shares)
+        if design.crossed is not None:
+            of_curves[batch.positions] = terms
 
     freedom = units.freedom()
     terms = influences
@@ -133,10 +133,10 @@ def sandwich(equations: Equations, posterior_covariance: Floats, sequence: Ints 
         terms = slow_waves(influences[sequence])
         freedom = freedom.at_most(len(terms))
     covariance = terms.T @ terms
-    if second_kind:
-        more, scatter = second_kind.beyond_subjects(Clusters(nodes, posterior_covariance))
-        covariance += more
-        freedom = Freedom(freedom.times, freedom.expected, np.vstack([freedom.scatter, scatter]))
+    if design.crossed is not None:
+        added, its_freedom = crossed_term(of_curves, design, nodes)
+        covariance += added
+        freedom = freedom.and_also(its_freedom)
     return Sandwich(covariance, freedom, influences)
 
 
@@ -169,34 +169,27 @@ def slow_waves(influences: Floats) -> Floats:
     return waves * np.sqrt(count / len(waves))
 
 
-class CrossedUnits:
-    """A second kind of unit, by two-way clustering (Cameron, Gelbach and Miller, 2011)."""
+def crossed_term(influences: Floats, design: StudyDesign, nodes: Floats) -> tuple[Floats, Freedom]:
+    """What a second kind of unit adds to the subjects' sandwich, and its degrees of freedom.
 
-    def __init__(self, equations: Equations) -> None:
-        design = equations.design
-        assert design.crossed is not None
-        node_count = len(equations.working.nodes)
-        self._units = design.crossed
-        pairs = design.units * len(design.units) + design.crossed
-        self._pairs = np.unique(pairs, return_inverse=True)[1]
-        self._influences = np.empty((len(design.rows), design.width * node_count))
-        self._shares = np.zeros((self._units.max() + 1, node_count, design.width, design.width))
+    This is two-way clustering (Cameron, Gelbach and Miller, 2011). Curves that share both a subject
+    and one of these units are in both sandwiches, and so are taken out once. The working covariance
+    does not know these units, so their leverages are those of ordinary least squares.
 
-    def add(self, positions: Ints, influences: Floats, shares: Floats) -> None:
-        """Take the terms of the curves at these ``positions``."""
-        self._influences[positions] = influences
-        np.add.at(self._shares, self._units[positions], shares)
-
-    def beyond_subjects(self, clusters: Clusters) -> tuple[Floats, Floats]:
-        """What these units add to the subjects' sandwich, and their ``Freedom.scatter``.
-
-        The curves that share both a subject and one of these units are in both sandwiches, and so
-        are taken out once.
-        """
-        of_units = clusters.corrected(sum_by(self._units, self._influences), self._shares)
-        of_pairs = sum_by(self._pairs, self._influences)
-        added = positive_part(of_units.T @ of_units - of_pairs.T @ of_pairs)
-        return added, clusters.freedom().scatter
+    Parameters
+    ----------
+    influences
+        Each curve's, of shape (curves, columns × nodes).
+    """
+    assert design.crossed is not None
+    rows = design.rows
+    leverages = sum_by(design.crossed, rows[:, :, None] * rows[:, None, :]) / len(rows)
+    clusters = Clusters(nodes, np.eye(influences.shape[1]))
+    shares = np.repeat(leverages[:, None], len(nodes), axis=1)
+    of_units = clusters.corrected(sum_by(design.crossed, influences), shares)
+    pairs = np.unique(design.units * len(rows) + design.crossed, return_inverse=True)[1]
+    of_pairs = sum_by(pairs, influences)
+    return positive_part(of_units.T @ of_units - of_pairs.T @ of_pairs), clusters.freedom()
 
 
 def _curve_terms(

@@ -11,10 +11,10 @@ from funestim.core.curves import Curves
 from funestim.core.errors import EstimationError
 from funestim.mixed.covariance.descent import Minimum
 from funestim.mixed.covariance.likelihood import CHUNK, Likelihood
-from funestim.mixed.design import Design
+from funestim.mixed.design import StudyDesign
 from funestim.mixed.equations import Equations, WorkingCovariance
 from funestim.mixed.nodes import at_own_times
-from funestim.mixed.priors import Evidence, Posterior
+from funestim.mixed.priors import NormalEquations, Posterior
 from funestim.mixed.results import means_at_points
 
 TOLERANCE = 0.5  # In deviance: what a new covariance must gain for the alternation to go on.
@@ -26,7 +26,7 @@ class Solution:
     """β = G b under a ``working`` covariance. Its ``values`` have the shape (columns, nodes)."""
 
     curves: Curves
-    design: Design
+    design: StudyDesign
     working: WorkingCovariance
     precision: Floats
     posterior: Posterior
@@ -71,20 +71,20 @@ class Solution:
         return residuals.with_values(residuals.values + at_own_times(pulls, self.nodes, curves))
 
 
-def no_prior(evidence: Evidence, curves: Floats) -> Posterior:
+def no_prior(equations: NormalEquations, curves: Floats) -> Posterior:
     """G for coefficients that are free."""
-    return Posterior(np.linalg.inv(evidence.precision))
+    return Posterior(np.linalg.inv(equations.precision))
 
 
 def solve(
     curves: Curves,
-    design: Design,
+    design: StudyDesign,
     working: WorkingCovariance,
-    posterior_of: Callable[[Evidence, Floats], Posterior] = no_prior,
+    posterior_of: Callable[[NormalEquations, Floats], Posterior] = no_prior,
 ) -> Solution:
     """Generalised least squares at the nodes of ``working``, with G from P, b and Σ."""
     precision, total = Equations(curves, design, working).sums()
-    posterior = posterior_of(Evidence(precision, total), working.total)
+    posterior = posterior_of(NormalEquations(precision, total), working.total)
     values = (posterior.covariance @ total).reshape(design.width, -1)
     return Solution(curves, design, working, precision, posterior, values)
 

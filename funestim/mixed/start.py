@@ -8,7 +8,7 @@ from funestim.core.arrays import Bools, Floats
 from funestim.core.curves import Curves
 from funestim.mixed.covariance.family import NOISE, Family, first_guess
 from funestim.mixed.covariance.noise import FLOOR, NoiseModel
-from funestim.mixed.design import Design
+from funestim.mixed.design import StudyDesign
 from funestim.mixed.equations import WorkingCovariance
 from funestim.mixed.events import Pile
 from funestim.mixed.nodes import Nodes, nearest
@@ -36,7 +36,7 @@ class Start:
     """
 
     curves: Curves
-    design: Design
+    design: StudyDesign
     nodes: Nodes
     pile: Pile | None
     level: float
@@ -46,7 +46,7 @@ class Start:
     parameters: Floats
 
     @classmethod
-    def of(cls, curves: Curves, design: Design, nodes: Nodes, pile: Pile | None) -> "Start":
+    def of(cls, curves: Curves, design: StudyDesign, nodes: Nodes, pile: Pile | None) -> "Start":
         """For curves whose values are not all equal."""
         precise = _precise_points(curves)
         values = curves.values[precise]

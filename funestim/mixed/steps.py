@@ -22,7 +22,7 @@ from funestim.mixed.covariance.descent import Minimum, minimise
 from funestim.mixed.covariance.levels import Levels
 from funestim.mixed.covariance.likelihood import Likelihood
 from funestim.mixed.covariance.matrices import leading_factor
-from funestim.mixed.design import Design
+from funestim.mixed.design import StudyDesign
 from funestim.mixed.equations import WorkingCovariance
 from funestim.mixed.nodes import at_own_times, shares_of_points, with_detail
 from funestim.mixed.priors import Priors
@@ -149,7 +149,7 @@ def _converge_levels(levels: Levels, solver: Solver, solution: Solution) -> Conv
     return alternate(fit_covariance, solver, solution, levels.start())
 
 
-def _levels_of(smooth: WorkingCovariance, design: Design) -> Levels:
+def _levels_of(smooth: WorkingCovariance, design: StudyDesign) -> Levels:
     """The levels of Σ's leading components. The later ones count as each curve's own."""
     factor = leading_factor(smooth.within, SHARED_RANK)
     rest = replace(smooth, within=smooth.within - factor @ factor.T)

@@ -13,7 +13,7 @@ import numpy as np
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.mixed.covariance.noise import FLOOR
-from funestim.mixed.design import Design, sum_by
+from funestim.mixed.design import StudyDesign, sum_by
 from funestim.mixed.equations import WorkingCovariance
 from funestim.mixed.results import Coefficients
 from funestim.smoothing.interpolation import interpolate, interpolate_surface, locate
@@ -22,7 +22,7 @@ USUAL_VISITS = 12  # Up to so many, the visits are the default form. With more, 
 MOST_VISITS = 50  # When the user asks for this form. The time grows with their cube.
 
 
-def thin_visit(curves: Curves, design: Design) -> float | None:
+def thin_visit(curves: Curves, design: StudyDesign) -> float | None:
     """The first time at which some mean or effect rests on one unit or on none, if there is one.
 
     A free coefficient has no standard error there. So each arm needs two units at each visit.

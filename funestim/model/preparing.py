@@ -83,7 +83,7 @@ def sequence_of(curves: Curves) -> Ints:
     dates, those give the order. Otherwise the units follow as they come.
     """
     from funestim.core.parsing.cells import Dialect  # These load pandas.
-    from funestim.io.order import in_sequence
+    from funestim.core.parsing.order import in_sequence
 
     if curves.subjects is None:
         return np.arange(len(curves))

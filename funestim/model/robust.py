@@ -108,7 +108,7 @@ def _find(curves: Curves) -> tuple[Bools, Floats]:
     doubt = np.expm1(ratio) / ratio
     for _ in range(outliers.ROUNDS):
         rest = without(sample, wild)
-        model = mixed.fit(rest if len(rest) > 1 else sample, errors=False)
+        model = mixed.fit(rest if len(rest) > 1 else sample, form="smooth", errors=False)
         before, (wild, _, scores) = wild, _judge(sample, model, wild, step, costs, doubt)
         # Values that pile up at a bound are skewed, and their long tail would pass for a rate.
         costs = _costs(sample, wild & np.isinf(model.bounds).all(), scores)

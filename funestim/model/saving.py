@@ -195,11 +195,11 @@ def _functions(arrays: dict[str, Any], prefix: str, count: int) -> Coefficients:
 def _freedom(arrays: dict[str, Any], prefix: str, count: int) -> Freedom:
     times = arrays[f"{prefix}.times"]
     require((np.diff(_numbers(times, max(len(times), 1))) > 0).all())
-    expected = _numbers(arrays[f"{prefix}.expected"], len(times), count, count)
-    scatter = arrays[f"{prefix}.scatter"]
-    return Freedom(
-        times, expected, _numbers(scatter, max(len(scatter), 1), len(times), *4 * [count])
-    )
+    expected = arrays[f"{prefix}.expected"]
+    _numbers(expected, max(len(expected), 1), len(times), count, count)
+    require(np.einsum("ktaa->kta", expected).min() > 0)
+    scatter = _numbers(arrays[f"{prefix}.scatter"], *expected.shape, count, count)
+    return Freedom(times, expected, scatter)
 
 
 def _curves(

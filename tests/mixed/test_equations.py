@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 from funestim.mixed.conditional import conditional_curves
 from funestim.mixed.covariance.levels import Levels
 from funestim.mixed.covariance.likelihood import Likelihood
-from funestim.mixed.design import Design
+from funestim.mixed.design import StudyDesign
 from funestim.mixed.equations import Equations, WorkingCovariance
 from funestim.smoothing.interpolation import interpolate
 from tests import brownian
@@ -39,7 +39,7 @@ def dense(curves, working):
     basis = interpolate(np.eye(len(NODES)), NODES, curves.times).T
     to_points = block_diag(*np.split(basis, curves.offsets[1:-1]))
     same = UNITS[:, None] == UNITS
-    slopes = Design.of(curves, ROWS).slopes
+    slopes = StudyDesign.of(curves, ROWS).slopes
     covariance = np.kron(np.eye(len(curves)), working.within)
     covariance += np.kron(same, working.subject @ working.subject.T)
     covariance += np.kron(same * (slopes @ slopes.T), working.slope @ working.slope.T)
@@ -55,7 +55,7 @@ def dense_deviance(curves, working):
 @pytest.mark.parametrize("batch", [1, 10**6])
 def test_the_equations_and_the_deviance(curves, batch, monkeypatch):
     monkeypatch.setattr("funestim.mixed.equations.BATCH_NUMBERS", batch)
-    design = Design.of(curves, ROWS)
+    design = StudyDesign.of(curves, ROWS)
     assert design.slopes.shape == (9, 1)
     _, to_points, system = dense(curves, WORKING)
     matrix = to_points @ np.kron(design.rows, np.eye(len(NODES)))
@@ -92,7 +92,7 @@ def test_what_a_prediction_passes_on_of_the_means_error():
 def test_the_levels_have_the_stated_deviance_and_gradient(curves, monkeypatch):
     rest = WorkingCovariance.independent(NODES, WORKING.within, WORKING.noise)
     factor = np.column_stack([np.ones(21), NODES, np.cos(5 * NODES)])
-    levels = Levels(rest, factor, Design.of(curves, ROWS))
+    levels = Levels(rest, factor, StudyDesign.of(curves, ROWS))
     data = levels.reduce(curves)
     start = levels.start()
     parameters = start + np.random.default_rng(0).normal(0, 0.5, len(start))

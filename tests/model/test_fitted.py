@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import funestim as fe
 from funestim import estimators
-from funestim.estimators import gls
+from funestim import mixed
 from funestim.report.user_analysis import Request, analyse
 from tests import brownian
 from tests.model.drawn import spoiled
@@ -37,8 +37,8 @@ def test_a_model_gives_what_its_method_gives(method):
 def test_a_model_and_a_report_fit_once(monkeypatch):
     from contextlib import nullcontext
 
-    calls, fit = [], gls.fit
-    monkeypatch.setattr(gls, "fit", lambda *given: calls.append(1) or fit(*given))
+    calls, fit = [], mixed.fit
+    monkeypatch.setattr(mixed, "fit", lambda *x, **named: calls.append(1) or fit(*x, **named))
     model = fe.fit(CURVES)
     model.mean(5, 0.9), model.components(), model.predict(), model.regularity()
     assert len(calls) == 1

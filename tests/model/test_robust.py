@@ -7,7 +7,7 @@ import pytest
 
 import funestim as fe
 from funestim.core.curves import Curves
-from funestim.estimators import gls
+from funestim import mixed
 from funestim.model import outliers, robust
 from tests.model.drawn import drawn, sine, spoiled
 
@@ -56,7 +56,7 @@ def test_a_curve_of_one_wild_point_goes_with_its_group():
 
 
 def test_new_curves_lose_their_wild_points_but_never_all():
-    model = gls.Estimator(drawn(0, 40, 10)).model
+    model = mixed.fit(drawn(0, 40, 10))
     new = Curves.from_lists([[0.1, 0.3, 0.5, 0.7], [0.5]], [[1, 1, 9, 1], [95]], domain=(0, 1))
     kept, count = robust.without_wild(new, model)
     assert count == 1 and kept.values.tolist() == [1, 1, 1, 95]
@@ -64,7 +64,7 @@ def test_new_curves_lose_their_wild_points_but_never_all():
 
 @pytest.mark.parametrize("size", [7, 30, 48])
 def test_each_point_is_set_against_its_conditional_law(size):
-    model, t = gls.fit(drawn(0, 40, 10)), np.linspace(0.01, 0.99, size)
+    model, t = mixed.fit(drawn(0, 40, 10)), np.linspace(0.01, 0.99, size)
     basis = np.array([np.interp(t, model.nodes, row) for row in np.eye(len(model.nodes))]).T
     noise = model.noise[np.searchsorted(model.nodes, t, "right") - 1]
     covariance = basis @ model.covariance @ basis.T + np.diag(noise)

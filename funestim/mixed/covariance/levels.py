@@ -19,7 +19,7 @@ from scipy.linalg import block_diag
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.mixed.covariance.descent import Evaluation, Preconditioner
-from funestim.mixed.design import Design
+from funestim.mixed.design import StudyDesign
 from funestim.mixed.equations import Equations, UnitBatch, WorkingCovariance
 
 # For the curve, the subject and the slopes: the variance at the start, and the shape of its gamma
@@ -65,7 +65,7 @@ class Levels:
     below it the rows of the correlations' Cholesky factor, each divided by its diagonal entry.
     """
 
-    def __init__(self, rest: WorkingCovariance, factor: Floats, design: Design) -> None:
+    def __init__(self, rest: WorkingCovariance, factor: Floats, design: StudyDesign) -> None:
         self.rest = rest
         self.factor = factor
         self.design = design

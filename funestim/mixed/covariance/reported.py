@@ -4,13 +4,15 @@ from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.mixed.covariance.likelihood import Likelihood
 from funestim.mixed.covariance.matrices import positive_part
-from funestim.mixed.design import Design
+from funestim.mixed.design import StudyDesign
 from funestim.mixed.equations import WorkingCovariance
 
 PRIOR_CURVES = 10  # What the fitted model is worth, beside the curves' own scatter.
 
 
-def reported_covariance(residuals: Curves, design: Design, fitted: WorkingCovariance) -> Floats:
+def reported_covariance(
+    residuals: Curves, design: StudyDesign, fitted: WorkingCovariance
+) -> Floats:
     """Without subjects, one step of EM from the ``fitted`` covariance (Laird and Ware, 1982).
 
     That is the average of E(v vᵀ | y) over the curves. It is the sample covariance where they are
