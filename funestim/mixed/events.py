@@ -13,6 +13,7 @@ from scipy.ndimage import gaussian_filter1d
 from funestim.core.arrays import Bools, Floats
 from funestim.core.curves import Curves
 from funestim.mixed.equations import WorkingCovariance
+from funestim.mixed.nodes import nearest_nodes
 from funestim.smoothing.interpolation import locate
 
 PILE = 0.2  # Of the values. Fewer at a bound, such as one visit before a dose, bias no weight.
@@ -44,8 +45,7 @@ class Pile:
         bounds = bounds_of(curves.values)
         if np.isinf(bounds).all():
             return None
-        cells, across = locate(nodes, curves.times)
-        nearest = cells + (across > 0.5)
+        nearest = nearest_nodes(nodes, curves.times)
 
         def smoothed_count(weights: Bools) -> Floats:
             return gaussian_filter1d(np.bincount(nearest, weights, len(nodes)), REACH, truncate=30)

@@ -2,7 +2,7 @@
 
 They are evenly spaced on a *clock* that runs faster where the observed times crowd, as they do
 after a dose. Times that the curves share are nodes themselves. The mean and the effects get
-further nodes where the points show detail that these cannot hold.
+further nodes where the points show detail that these cannot hold: see `detail.py`.
 """
 
 from dataclasses import dataclass
@@ -14,8 +14,6 @@ from funestim.core.curves import Curves
 from funestim.smoothing.interpolation import locate
 
 COUNT = 101  # As fine as the default grid. The cost grows with their cube.
-FINE_COUNT = 801  # The candidates for further nodes.
-MOST_COEFFICIENTS = 1600  # Nodes times the design's columns, up to which nodes are added.
 QUARTILES = np.linspace(0, 1, 5)  # Few, so that the scatter around planned visits is not followed.
 
 
@@ -69,46 +67,6 @@ def _own_positions(clock: Floats, count: int) -> Ints:
     return ranks + np.maximum.accumulate(skipped).clip(0, count - len(clock))
 
 
-def with_detail(nodes: Nodes, curves: Curves, design: Floats) -> Nodes:
-    """Add nodes where the fit misses the points by more than chance, as it does at a narrow peak.
-
-    This is the stepwise addition of knots by score tests (Stone, Hansen, Kooperberg and Truong,
-    1997), with Bonferroni's rule over the candidates.
-
-    Parameters
-    ----------
-    nodes
-        Those of the present fit.
-    curves
-        With the fit's errors as their values: what the mean and each curve's own predicted
-        deviation leave, in standard deviations of the noise.
-    design
-        A row for each curve, with orthogonal columns of mean square one.
-    """
-    from scipy.special import chdtri
-
-    candidates = Nodes.following(curves.times, FINE_COUNT).times
-    cells, across = locate(candidates, curves.times)
-    owners = cells + (across > 0.5)
-    statistics = np.zeros(FINE_COUNT)
-    for column in design.T:
-        terms = column[curves.curve_index] * curves.values
-        # Each candidate is judged by its own scatter, so that one wild point is no detail.
-        variances = np.bincount(owners, terms**2, FINE_COUNT)
-        statistics += np.bincount(owners, terms, FINE_COUNT) ** 2 / variances.clip(1e-12)
-
-    width = design.shape[1]
-    missed = np.flatnonzero(statistics > chdtri(width, 0.01 / FINE_COUNT))
-    missed = missed[np.argsort(-statistics[missed])]
-    # A peak needs a node at each foot too.
-    wanted = np.add.outer(missed, [0, -1, 1]).ravel().clip(0, FINE_COUNT - 1)
-    wanted = np.array(list(dict.fromkeys(wanted)), dtype=int)
-    distances = np.abs(candidates[wanted, None] - nodes.times).min(axis=1)
-    further = candidates[wanted[distances > 1e-9]]
-    room = max(MOST_COEFFICIENTS // width - len(nodes), 0)
-    return nodes.with_further(further[:room])
-
-
 def nearest(times: Floats, count: int) -> Ints:
     """The position of the nearest of ``count`` even nodes on [0, 1]."""
     # The offset keeps round times off the bins' edges, where rounding would decide.
@@ -120,10 +78,15 @@ def midpoints(nodes: Floats) -> Floats:
     return (nodes[1:] + nodes[:-1]) / 2
 
 
+def nearest_nodes(nodes: Floats, times: Floats) -> Ints:
+    """The position of the node that is nearest to each time."""
+    cells, across = locate(nodes, times)
+    return cells + (across > 0.5001)  # As above.
+
+
 def shares_of_points(nodes: Floats, times: Floats) -> Floats:
     """The share of the observed ``times`` that has each node as its nearest."""
-    cells, across = locate(nodes, times)
-    return np.bincount(cells + (across > 0.5), minlength=len(nodes)) / len(times)
+    return np.bincount(nearest_nodes(nodes, times), minlength=len(nodes)) / len(times)
 
 
 def at_own_times(functions: Floats, nodes: Floats, curves: Curves) -> Floats:

@@ -7,10 +7,10 @@ Each function is a free level, plus a Matérn process, plus a few features:
 The mean's process may have the smoothness 1/2, 3/2 or 5/2. An effect's has 1/2, since under a
 smoother prior its band would miss steps. The size τ has a half-Cauchy prior (Gelman, 2006).
 
-A feature hⱼ is what a stationary process would smooth away: a narrow peak, or a principal component
-of the curves. Its height θⱼ has a spike-and-slab prior (Mitchell and Beauchamp, 1988), so it is
-most likely 0. An effect always has the components, at their size in one curve. So where the curves
-are well seen it is not shrunk, and its test is that of least squares.
+A feature hⱼ is what a stationary process would smooth away: a narrow peak, a step, or a principal
+component of the curves. Its height θⱼ has a spike-and-slab prior (Mitchell and Beauchamp, 1988), so
+it is most likely 0. An effect always has the leading components. So in the directions in which the
+curves vary most it is hardly shrunk, and its test is nearly that of least squares.
 
 Every candidate is weighed by its restricted likelihood, with the other functions integrated out.
 The weighted average of the candidates' covariances is the one prior R that the fit then uses:
@@ -31,11 +31,15 @@ from funestim.core.arrays import Floats
 from funestim.mixed.covariance.matrices import combined, leading_factor
 from funestim.mixed.nodes import Nodes
 
-LENGTHS = {0.5: 0.2, 1.5: 0.3, 2.5: 0.4}  # Of the kernel of each smoothness. They matter little.
 SIZES = np.exp(np.arange(-14, 10, 0.25))  # The candidates for τ.
-FEATURE_ODDS = 0.1  # Before the data are seen: of each component, and of a peak at any time.
 PEAK_WIDTHS = (1, 2, 4)  # In cells, from the top to the foot.
-COMPONENTS = 20  # Of the curves.
+COMPONENTS = 20  # Of the curves, as features.
+COMPONENT_ODDS = 0.1  # Of each, before the data are seen.
+MEAN_ODDS = 0.01  # That the mean has a peak, or a step. For an effect, the odds are even.
+FREE_COMPONENTS = 3  # Those that an effect always has.
+# Of an effect: the size of those components, and the scale of τ. The design's columns are ±1 for
+# two arms, so the arms may differ by twice this.
+EFFECT_SCALE = 0.5
 EFFECT_SIZES = 4.0 ** -np.arange(4)  # τ of the effects while the mean is weighed, over the spread.
 HEIGHTS = 4.0 ** np.arange(-1, 4)  # The slab mixes normals of these standard deviations.
 
@@ -52,6 +56,13 @@ class Features(NamedTuple):
 
     shapes: Floats
     odds: Floats
+
+
+class EffectPrior(NamedTuple):
+    """Beside its process, an effect has a part with a ``fixed`` covariance, and ``features``."""
+
+    fixed: Floats
+    features: Features
 
 
 class Prior(NamedTuple):
@@ -85,56 +96,65 @@ class Priors:
     def __init__(self, nodes: Nodes, shares: Floats, spread: float) -> None:
         self.nodes = nodes
         self.spread = spread
-        self.rough_kernel = matern(nodes.clock, 0.5)
-        distances = np.abs(np.subtract.outer(np.arange(len(nodes)), np.flatnonzero(shares)))
-        hats = np.hstack([(1 - distances / width).clip(0) for width in PEAK_WIDTHS])
-        odds = FEATURE_ODDS * shares[shares > 0] / len(PEAK_WIDTHS)
-        self.peaks = Features(hats, np.tile(odds, len(PEAK_WIDTHS)))
+        self.rough_kernel = matern(nodes.clock, 0.5, length=0.2)
+        observed = np.flatnonzero(shares)
+        offsets = np.subtract.outer(np.arange(len(nodes)), observed)
+        peaks = [(1 - np.abs(offsets) / width).clip(0) for width in PEAK_WIDTHS]
+        peak_odds = np.tile(shares[observed] / len(PEAK_WIDTHS), len(PEAK_WIDTHS))
+        self.peaks_and_steps = Features(
+            np.hstack([*peaks, offsets >= 0]), np.append(peak_odds, shares[observed])
+        )
 
     def posterior(self, equations: NormalEquations, curves: Floats) -> Posterior:
         """G, where the curves have the covariance ``curves``."""
-        # A smooth mean may be so in real time, as growth is, or on the clock, as after a dose.
-        kernels = [self.rough_kernel] + [
-            matern(times, smoothness)
-            for smoothness in (1.5, 2.5)
-            for times in (self.nodes.times, self.nodes.clock)
+        # A smooth mean may be so on the clock, as after a dose, or in real time, as growth is.
+        kernels = [
+            self.rough_kernel,
+            matern(self.nodes.clock, 1.5, length=0.3),
+            matern(self.nodes.clock, 2.5, length=0.4),
+            matern(self.nodes.times, 2.5, length=0.4),
+            matern(self.nodes.times, 2.5, length=30),  # Nearly a line or a parabola.
         ]
         components = leading_factor(curves, COMPONENTS)
-        features = Features(
-            np.hstack([self.peaks.shapes, components]),
-            np.append(self.peaks.odds, np.full(components.shape[1], FEATURE_ODDS)),
-        )
+        shapes = np.hstack([self.peaks_and_steps.shapes, components])
+        of_components = np.full(components.shape[1], COMPONENT_ODDS)
+        odds = self.peaks_and_steps.odds
+        mean_features = Features(shapes, np.append(MEAN_ODDS * odds, of_components))
+        free = EFFECT_SCALE * components[:, :FREE_COMPONENTS]
+        effects = EffectPrior(free @ free.T, Features(shapes, np.append(odds, of_components)))
+
         # Where arms have their own visits, a bend may be the mean's or an effect's. So the mean's
         # candidates are weighed jointly with a size for all the effects.
         accounts = [Account(equations)]
         if len(equations.total) > len(self.nodes):
-            accounts = [self._of_mean(equations, curves, size) for size in EFFECT_SIZES]
-        mean = weigh(accounts, kernels, self.spread, features)
-        return Posterior(self._with_effects(equations, curves, mean.covariance), mean.roughness)
+            accounts = [self._of_mean(equations, effects.fixed, size) for size in EFFECT_SIZES]
+        mean = weigh(accounts, kernels, self.spread, mean_features)
+        return Posterior(self._with_effects(equations, mean.covariance, effects), mean.roughness)
 
     def loose_posterior(self, equations: NormalEquations, curves: Floats) -> Posterior:
-        """G when the mean has a prior like an effect's. It centres the curves for their covariance.
+        """G when every function is rough and may look like a curve. It centres the curves.
 
         A mean that is too smooth would leave its bias in the residuals. The covariance would take
         that for the curves' own variation, and so excuse a mean that is smoother still.
         """
+        loose = EffectPrior(curves, self.peaks_and_steps)
         of_mean = equations
         if len(equations.total) > len(self.nodes):
             of_mean = self._of_mean(equations, curves, EFFECT_SIZES[0]).equations
-        mean_prior = self._loose_prior(of_mean, curves, self.spread)
-        return Posterior(self._with_effects(equations, curves, mean_prior))
+        mean_prior = self._weigh_rough(of_mean, loose, self.spread)
+        return Posterior(self._with_effects(equations, mean_prior, loose))
 
-    def _loose_prior(self, equations: NormalEquations, curves: Floats, size: float) -> Floats:
-        """R for one function that may look like a curve, and whose process is rough."""
-        beyond = Account(_beyond(equations, curves))
-        return curves + weigh([beyond], [self.rough_kernel], size, self.peaks).covariance
+    def _weigh_rough(self, equations: NormalEquations, prior: EffectPrior, size: float) -> Floats:
+        """R for one function whose process has the smoothness 1/2, and a τ of this scale."""
+        beyond = Account(_beyond(equations, prior.fixed))
+        return prior.fixed + weigh([beyond], [self.rough_kernel], size, prior.features).covariance
 
-    def _of_mean(self, equations: NormalEquations, curves: Floats, size: float) -> Account:
+    def _of_mean(self, equations: NormalEquations, fixed: Floats, size: float) -> Account:
         """Integrate the effects out by Schur's complement, if their τ is ``size`` spreads."""
         precision, total = equations
         mean = slice(0, len(self.nodes))
         effects = slice(len(self.nodes), None)
-        prior = curves + (size * self.spread) ** 2 * self.rough_kernel
+        prior = fixed + (size * self.spread) ** 2 * self.rough_kernel
         priors = [prior] * (len(total) // len(self.nodes) - 1)
         root, log_determinant = _posterior_root(precision[effects, effects], priors)
         coupling = root @ precision[effects, mean]
@@ -144,11 +164,13 @@ class Priors:
         )
         return Account(of_mean, float(scores @ scores - log_determinant) / 2)
 
-    def _with_effects(self, equations: NormalEquations, curves: Floats, of_mean: Floats) -> Floats:
+    def _with_effects(
+        self, equations: NormalEquations, of_mean: Floats, effects: EffectPrior
+    ) -> Floats:
         """G for the mean's prior ``of_mean``. Each effect is weighed while the others are wide."""
         size = len(self.nodes)
         effect_count = len(equations.total) // size - 1
-        wide = curves + self.spread**2 * self.rough_kernel
+        wide = effects.fixed + self.spread**2 * self.rough_kernel
         covariance = posterior_covariance(equations.precision, [of_mean] + [wide] * effect_count)
         if not effect_count:
             return covariance
@@ -164,7 +186,7 @@ class Priors:
             own = slice(effect * size, (effect + 1) * size)
             precision = np.linalg.inv(covariance[own, own])
             of_effect = NormalEquations(precision - wide_precision, precision @ estimates[effect])
-            priors.append(self._loose_prior(of_effect, curves, size=1.0))
+            priors.append(self._weigh_rough(of_effect, effects, EFFECT_SCALE))
         covariance = posterior_covariance(combined(equations.precision, rotation), priors)
         return combined(covariance, rotation.T)
 
@@ -218,9 +240,9 @@ def expected_squared_heights(
     return np.sum(chances * (variances + (variances * scores) ** 2), axis=0)
 
 
-def matern(times: Floats, smoothness: float) -> Floats:
+def matern(times: Floats, smoothness: float, length: float) -> Floats:
     """The Matérn correlations at the ``times``."""
-    lag = np.abs(times[:, None] - times) / LENGTHS[smoothness]
+    lag = np.abs(times[:, None] - times) / length
     polynomials = {0.5: 1, 1.5: 1 + lag, 2.5: 1 + lag + lag**2 / 3}
     return polynomials[smoothness] * np.exp(-lag)
 

@@ -14,7 +14,6 @@ import numpy as np
 from scipy.linalg import eigh
 
 from funestim.core.arrays import Floats
-from funestim.core.curves import Curves
 from funestim.mixed import visits
 from funestim.mixed.covariance import family
 from funestim.mixed.covariance.departure import Departure
@@ -23,8 +22,9 @@ from funestim.mixed.covariance.levels import Levels
 from funestim.mixed.covariance.likelihood import Likelihood
 from funestim.mixed.covariance.matrices import leading_factor
 from funestim.mixed.design import StudyDesign
+from funestim.mixed.detail import with_detail
 from funestim.mixed.equations import WorkingCovariance
-from funestim.mixed.nodes import at_own_times, shares_of_points, with_detail
+from funestim.mixed.nodes import shares_of_points
 from funestim.mixed.priors import Priors
 from funestim.mixed.solving import Converged, Solution, alternate, solve
 from funestim.mixed.start import Start
@@ -57,7 +57,7 @@ def fit_smooth(start: Start) -> Fitted:
         iterations += in_family.iterations
         smooth = in_family.minimum.result
         parameters = in_family.minimum.parameters
-        finer = with_detail(nodes, _misses(in_family.solution, smooth), start.design.rows)
+        finer = with_detail(nodes, in_family.solution, smooth)
         if len(finer) == len(nodes):
             break
         nodes = finer
@@ -169,14 +169,3 @@ def _with_possible_noise(
     noise = np.diag(smooth.noise[locate(smooth.nodes, at_visits.nodes)[0]])
     share = min(eigh(at_visits.within, noise, eigvals_only=True)[0], 1)
     return replace(smooth, noise=share * smooth.noise)
-
-
-def _misses(solution: Solution, smooth: WorkingCovariance) -> Curves:
-    """What the mean and each curve's own prediction leave, in standard deviations of the noise."""
-    residuals = solution.residuals
-    scores = Likelihood(residuals, smooth.nodes).scores(smooth.within, smooth.noise)
-    predicted = at_own_times(scores.gradients @ smooth.within, smooth.nodes, residuals)
-    variances = smooth.noise[locate(smooth.nodes, residuals.times)[0]]
-    if residuals.errors is not None:
-        variances = variances + residuals.errors**2
-    return residuals.with_values((residuals.values - predicted) / np.sqrt(variances))

@@ -13,7 +13,7 @@ from funestim.mixed.nodes import interpolate_variance
 from funestim.model import preparing
 from funestim.model.fit import Fit
 from funestim.model.pooling import pool
-from funestim.model.prediction import Prediction, expected_curves
+from funestim.model.prediction import Prediction, error_variances, expected_curves
 from funestim.model.robust import without_wild
 from funestim.model.units import Placed
 from funestim.smoothing.interpolation import interpolate, locate
@@ -53,16 +53,16 @@ def predict(fit: Fit, curves: Curves, grid: Floats, level: float) -> Prediction:
     model = fit.predictor[0]
     placed, every = place(fit, curves, model), _with_earlier(fit, curves)
     evidence = placed if every is curves else place(fit, every, model)
-    values, variances = expected_curves(model, evidence, len(every), grid, _freedom(fit))
+    values, variances = expected_curves(model, evidence, len(every), grid)
     own = slice(len(curves))
-    result = as_prediction(fit, curves, placed.design, grid, values[own], variances[own], level)
+    result = as_prediction(fit, curves, placed, grid, values[own], variances[own], level)
     return replace(result, notes=placed.notes + result.notes)
 
 
 def as_prediction(
     fit: Fit,
     curves: Curves,
-    rows: Floats | None,
+    placed: Placed,
     grid: Floats,
     deviations: Floats,
     variances: Floats,
@@ -71,8 +71,9 @@ def as_prediction(
     """From the curves' expected deviations and their variances, to values with their limits."""
     model = fit.predictor[0]
     functions = interpolate(model.coefficients.values, model.coefficients.nodes, grid)
-    mean, error = functions[0], np.sqrt(variances)
-    centres = mean if rows is None else rows @ functions
+    mean = functions[0]
+    error = np.sqrt(error_variances(model, placed, variances, grid, _freedom(fit)))
+    centres = mean if placed.design is None else placed.design @ functions
     values = centres + deviations
     margin = stdtrit(_freedom(fit), (1 + level) / 2) * error
     values, lower, upper = (

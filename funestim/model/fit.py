@@ -16,7 +16,6 @@ from funestim.core.results import Regularity
 from funestim.estimators import gls, variogram
 from funestim.estimators.gls.notes import FEW_TIMES, time_count
 from funestim.mixed import Coefficients, MixedModel
-from funestim.mixed.nodes import Nodes
 from funestim.model import preparing, robust
 from funestim.model.components import Spectrum, explaining
 from funestim.model.preparing import Choices
@@ -24,7 +23,7 @@ from funestim.model.rank import signal_count
 from funestim.model.scoring import Scorer, as_gaussian, mean_fit
 from funestim.model.units import DEFAULT_GRID_SIZE, Units, require_curves
 from funestim.smoothing.coverage import covered_pairs, covered_points
-from funestim.smoothing.crowding import is_crowded
+from funestim.smoothing.crowding import crowded_grid
 
 DEFAULT_GRID = np.linspace(0, 1, DEFAULT_GRID_SIZE)
 COVERAGE_GRID = np.linspace(0, 1, 4 * DEFAULT_GRID_SIZE - 3)  # It holds the default grid.
@@ -208,7 +207,7 @@ class Fit:
     @cached_property
     def crowded(self) -> bool:
         """Whether the default grid cannot follow the times."""
-        return is_crowded(self.unit)
+        return crowded_grid(self.unit) is not None
 
     @cached_property
     def slope_notes(self) -> Notes:
@@ -270,7 +269,8 @@ class Fit:
     @cached_property
     def _nodes(self) -> Floats:
         """The grid on which another method's estimates make a Gaussian model."""
-        return Nodes.following(self.unit.times).times if self.crowded else DEFAULT_GRID
+        uneven = crowded_grid(self.unit)
+        return DEFAULT_GRID if uneven is None else uneven
 
     @cached_property
     def _centre(self) -> Coefficients:

@@ -13,7 +13,7 @@ from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.core.results import Result, Times
 from funestim.mixed import MixedModel
-from funestim.mixed.conditional import conditional_curves
+from funestim.mixed.conditional import conditional_curves, sensitivity
 from funestim.mixed.covariance.matrices import unresolved_variance
 from funestim.mixed.equations import WorkingCovariance
 from funestim.mixed.nodes import midpoints
@@ -114,46 +114,63 @@ def between_nodes(model: MixedModel, grid: Floats) -> Floats:
 
 
 def expected_curves(
-    model: MixedModel, placed: Placed, count: int, grid: Floats, freedom: int
+    model: MixedModel, placed: Placed, count: int, grid: Floats
 ) -> tuple[Floats, Floats]:
-    """E(X − μ | y) and the variance of its error, with a row for each curve.
+    """E(X − μ | y) and its variance on ``grid``, for ``count`` curves of which some are placed."""
+    require_room(count, grid)
+    values = np.zeros((count, len(grid)))
+    variances = np.zeros((count, len(grid)))
+    working = _around_estimated_mean(model)
+    if working.within.any():
+        # A curve with no point has the whole variance.
+        variances[:] = np.interp(grid, model.nodes, working.total.diagonal())
+        residuals = placed.curves.with_values(
+            placed.curves.values - model.mean.at_points(placed.curves)
+        )
+        values[placed.rows], variances[placed.rows] = conditional_curves(residuals, working, grid)
+    return values, variances
+
+
+def error_variances(
+    model: MixedModel, placed: Placed, variances: Floats, grid: Floats, freedom: int
+) -> Floats:
+    """The variances of the predictions' errors, from those under a model that is taken as known.
 
     Parameters
     ----------
     placed
-        Those of the curves that have points.
-    count
-        The number of all the curves.
+        Those of the curves that have points, and the design of all.
+    variances
+        The conditional ones, of shape (curves, grid).
     freedom
         That of the model's covariance.
     """
-    require_room(count, grid)
-    values = np.zeros((count, len(grid)))
+    working = _around_estimated_mean(model)
+    if not working.within.any():
+        return variances
     error = mean_error(model)
-    covariance = model.covariance + error
-    if not covariance.any():
-        return values, np.zeros_like(values)
+    dimensions = np.zeros((len(variances), 1))
+    passed_on = np.tile(np.interp(grid, model.nodes, error.diagonal()), (len(variances), 1))
+    if len(placed.rows):
+        found = sensitivity(placed.curves, working, error, grid)
+        dimensions[placed.rows, 0], passed_on[placed.rows] = found
 
-    curves = placed.curves
-    residuals = curves.with_values(curves.values - model.mean.at_points(curves))
-    working = WorkingCovariance.independent(model.nodes, covariance, model.noise)
-    if model.shared is not None:
-        within = covariance - model.shared @ model.shared.T
-        working = replace(working, within=within, subject=model.shared)
-    found = conditional_curves(residuals, working, error, grid)
-    values[placed.rows] = found.values
-
-    # A curve with no point has the whole variance, and the whole error of its mean.
-    variances = np.tile(np.interp(grid, model.nodes, covariance.diagonal()), (count, 1))
-    passed_on = np.tile(np.interp(grid, model.nodes, error.diagonal()), (count, 1))
     # A regression on d numbers, fitted on ν degrees of freedom, errs by d / ν more than the true
     # one would. Its own residual variance is as much too small (Akaike's final prediction error).
-    variances[placed.rows] = found.variances * (1 + 2 * found.dimensions[:, None] / freedom)
-    passed_on[placed.rows] = found.passed_on
+    variances = variances * (1 + 2 * dimensions / freedom)
     if placed.design is not None:
+        # The mean of a rare level has more than the average error, which is all that is in so far.
         excess = _error_ratios(model, placed.design, error) - 1
         variances += excess.clip(0)[:, None] * passed_on
-    return values, variances + between_nodes(model, grid)
+    return variances + between_nodes(model, grid)
+
+
+def _around_estimated_mean(model: MixedModel) -> WorkingCovariance:
+    covariance = model.covariance + mean_error(model)
+    working = WorkingCovariance.independent(model.nodes, covariance, model.noise)
+    if model.shared is None:
+        return working
+    return replace(working, within=covariance - model.shared @ model.shared.T, subject=model.shared)
 
 
 def _error_ratios(model: MixedModel, rows: Floats, average_error: Floats) -> Floats:

@@ -62,7 +62,7 @@ def gaussian_model(
         # The noise's spline spans [0, 1], so the nodes must.
         times, own = (np.interp(t, nodes[[0, -1]], (0, 1)) for t in (curves.times, nodes))
         likelihood = Likelihood(Curves(times, residuals, curves.offsets), own)
-        noise = variance * fit_noise(likelihood, covariance / variance, times)
+        noise = variance * fit_noise(likelihood, covariance / variance)
     return MixedModel(mean, nodes, covariance, noise, unresolved=0 * noise)
 
 

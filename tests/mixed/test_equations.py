@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 
-from funestim.mixed.conditional import conditional_curves
+from funestim.mixed.conditional import conditional_curves, sensitivity
 from funestim.mixed.covariance.levels import Levels
 from funestim.mixed.covariance.likelihood import Likelihood
 from funestim.mixed.design import StudyDesign
@@ -70,10 +70,10 @@ def test_a_curve_given_all_of_its_subjects(curves):
     working = replace(WORKING, slope=np.zeros((21, 0)))
     covariance, to_points, system = dense(curves, working)
     weights = np.linalg.solve(system, to_points @ covariance).T
-    found = conditional_curves(curves, working, 0 * working.within, NODES)
+    values, variances = conditional_curves(curves, working, NODES)
     left = covariance - weights @ to_points @ covariance
-    assert_allclose(found.values.ravel(), weights @ curves.values, atol=1e-8)
-    assert_allclose(found.variances.ravel(), left.diagonal(), atol=1e-8)
+    assert_allclose(values.ravel(), weights @ curves.values, atol=1e-8)
+    assert_allclose(variances.ravel(), left.diagonal(), atol=1e-8)
 
 
 def test_what_a_prediction_passes_on_of_the_means_error():
@@ -84,9 +84,9 @@ def test_what_a_prediction_passes_on_of_the_means_error():
     system = basis @ working.within @ basis.T + 0.05 * np.eye(len(basis))
     smoother = working.within @ basis.T @ np.linalg.solve(system, basis)
     kept = np.eye(21) - smoother
-    found = conditional_curves(curves, working, error, NODES)
-    assert_allclose(found.passed_on[0], (kept @ error @ kept.T).diagonal(), atol=1e-10)
-    assert found.dimensions[0] == pytest.approx(smoother.trace())
+    dimensions, passed_on = sensitivity(curves, working, error, NODES)
+    assert_allclose(passed_on[0], (kept @ error @ kept.T).diagonal(), atol=1e-10)
+    assert dimensions[0] == pytest.approx(smoother.trace())
 
 
 def test_the_levels_have_the_stated_deviance_and_gradient(curves, monkeypatch):

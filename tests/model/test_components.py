@@ -122,10 +122,10 @@ def test_scores_are_the_integrals_of_the_conditional_expectation():
     model, new = fe.fit(rank_two(60, 6, 0.3)), rank_two(1, 5, 0.3, seed=1)
     mixed, components = model._fit.predictor[0], model.components(2)
     design = np.array([np.interp(new.times, mixed.nodes, row) for row in np.eye(101)]).T
-    noise = np.diag(mixed.noise[(100 * new.times).astype(int)])
+    noise = np.diag(mixed.noise[np.searchsorted(mixed.nodes, new.times) - 1])
     residuals = new.values - model.mean(new.times).values
     weights = np.linalg.solve(design @ mixed.covariance @ design.T + noise, residuals)
-    curve = mixed.covariance @ design.T @ weights
+    curve = np.interp(components.grid, mixed.nodes, mixed.covariance @ design.T @ weights)
     expected = np.trapezoid(curve * components.eigenfunctions, components.grid)
     assert_allclose(model.scores(new, 2)[0], expected, rtol=1e-7)
 

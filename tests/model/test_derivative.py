@@ -12,7 +12,9 @@ GRID = np.linspace(0, 1, 41)
 
 def slope_of(curves, grid=GRID):
     low, high = curves.domain
-    return fe.fit(curves).mean(curves.axis.decode(low + grid * (high - low)), derivative=1)
+    return fe.fit(curves, form="smooth").mean(
+        curves.axis.decode(low + grid * (high - low)), derivative=1
+    )
 
 
 @pytest.mark.parametrize(("count", "times"), [(200, 5), (60, 40), (60, np.linspace(0, 1, 15))])
@@ -75,3 +77,12 @@ def test_the_slope_is_unknown_beyond_the_data():
 def test_constant_curves_have_no_slope():
     slope = slope_of(Curves.from_matrix(np.full((5, 6), 0.1)))
     assert not slope.values.any() and not slope.interval.upper.any()
+
+
+def test_between_planned_visits_the_slope_is_that_of_the_chord():
+    model = fe.fit(drawn(0, 30, np.linspace(0, 1, 6), sine))
+    slope = model.mean([0.3], derivative=1)
+    assert slope.values == pytest.approx(np.diff(model.mean([0.2, 0.4]).values) / 0.2)
+    every = model.mean(GRID, derivative=1).interval
+    truth = 2 * np.pi * np.cos(2 * np.pi * GRID)
+    assert np.mean((every.lower < truth) & (truth < every.upper)) > 0.9

@@ -17,15 +17,16 @@ from tests.model.drawn import drawn, sine
 VISITS = np.linspace(0, 1, 6)
 
 
-def test_at_shared_visits_the_interval_and_the_test_are_welchs():
+def test_at_shared_visits_the_error_is_welchs():
     a, b = drawn(0, 15, VISITS, spread=2, noise=0.02), drawn(1, 40, VISITS, sine, noise=0.02)
     welch = stats.ttest_ind(b.values[1::6], a.values[1::6], equal_var=False)
     (found,) = differences(pool({"a": a, "b": b}), VISITS[1:2])
-    half = np.ptp(welch.confidence_interval()) / 2
-    for limits, slack in ((found.interval, 0.02), (found.band, 0.06)):
-        assert limits.lower[0] == pytest.approx(welch.confidence_interval().low, abs=slack * half)
-        assert limits.upper[0] == pytest.approx(welch.confidence_interval().high, abs=slack * half)
-    assert found.p_value == pytest.approx(welch.pvalue, abs=0.02)
+    assert found.values / found.interval.standard_error == pytest.approx(welch.statistic)
+    # Bell and McCaffrey's degrees of freedom are Welch's for arms of equal variance.
+    freedom = (1 / 15 + 1 / 40) ** 2 / (1 / 15**2 / 14 + 1 / 40**2 / 39)
+    assert found.interval.freedom == pytest.approx(freedom)
+    assert found.band.upper == pytest.approx(found.interval.upper)
+    assert found.p_value == pytest.approx(2 * stats.t.sf(abs(welch.statistic), freedom))
     assert (found.group, found.reference) == ("b", "a")
 
 

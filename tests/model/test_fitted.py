@@ -10,8 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import funestim as fe
-from funestim import estimators
-from funestim import mixed
+from funestim import estimators, mixed
 from funestim.report.user_analysis import Request, analyse
 from tests import brownian
 from tests.model.drawn import spoiled

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from funestim.estimators.gls.basis import NODES
 from scipy.linalg import block_diag
 
 from funestim.core.curves import Curves
-from funestim.estimators.gls import Coefficients, MixedModel
+from funestim.mixed import Coefficients, MixedModel
+from funestim.model.fit import DEFAULT_GRID as NODES
 from funestim.model.joint import estimation
 from funestim.model.joint.conditional import conditional
 from funestim.model.joint.correlations import Correlations

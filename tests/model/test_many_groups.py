@@ -2,13 +2,14 @@
 
 import numpy as np
 import pytest
-from funestim.estimators.gls.basis import NODES
-from funestim.estimators.gls.contrast import Inference
-from funestim.estimators.gls.fitted import Coefficients
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import funestim as fe
+from funestim.mixed import Coefficients
+from funestim.mixed.freedom import Freedom
+from funestim.mixed.inference import Inference
+from funestim.model.fit import DEFAULT_GRID as NODES
 from funestim.model.pooling import pool
 from tests.model.drawn import drawn, sine, spoiled
 
@@ -59,7 +60,7 @@ def test_the_band_leaves_out_zero_exactly_when_the_p_value_says_so():
 def test_the_bound_on_the_tail_against_draws(length):
     error = np.exp(-(((NODES[:, None] - NODES) / length) ** 2) / 2)
     zeros = np.zeros((1, len(NODES)))
-    function = Coefficients(NODES, zeros, error, zeros + 8, zeros)
+    function = Coefficients(NODES, zeros, error, Freedom.constant([8]), zeros)
     bound = Inference(function, [NODES], family=2).band(0.95**2).upper
     assert_allclose(bound, Inference(function, [NODES]).band(0.95).upper, rtol=0.025)
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import funestim as fe
-from funestim.core.curves import Curves
 from funestim import mixed
+from funestim.core.curves import Curves
 from funestim.model import outliers, robust
 from tests.model.drawn import drawn, sine, spoiled
 

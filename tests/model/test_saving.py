@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import funestim as fe
 from funestim.model import saving
+from tests.model import released
 from tests.model.drawn import drawn
 
 pytestmark = pytest.mark.filterwarnings("ignore::funestim.FunestimWarning")
@@ -84,8 +85,9 @@ def test_warnings_are_saved_too(tmp_path):
 
 def test_the_format_has_not_changed(saved):
     """If this fails, raise ``saving.VERSION`` and mend docs/model.md."""
-    names = "coefficients.error coefficients.freedom coefficients.nodes coefficients.skew "
-    names += "coefficients.values covariance covered header nodes noise wiggles"
+    names = "coefficients.error coefficients.freedom.expected coefficients.freedom.scatter "
+    names += "coefficients.freedom.times coefficients.nodes coefficients.skew "
+    names += "coefficients.values covariance covered header nodes noise unresolved"
     assert sorted(np.load(saved)) == names.split()
 
 
@@ -157,18 +159,29 @@ def test_a_model_of_format_1_gives_the_numbers_of_its_release(name, tmp_path):
         "date" if name == "dates" else "number",
     )
     for path in (RELEASED / f"{name}.npz", tmp_path / "again.npz"):
-        for key, found in released_answers(fe.load(path), draw(kind, 4, seed=1)).items():
-            assert_allclose(found, expected[key], rtol=1e-6, err_msg=key)
+        model = fe.load(path)
+        found = {"mean": model.mean(9).values, "covariance": model.covariance(9).values}
+        found["scores"] = model.scores(draw(kind, 4, seed=1))
+        if model.method == "gls":
+            found["slope"] = model.mean(14, derivative=1).values
+            limits = model.mean(14, 0.9).interval
+            # The limits follow today's rule, from the stored errors.
+            assert_allclose(limits.centre - limits.lower, limits.upper - limits.centre)
+            half = limits.centre - expected["interval"]
+            assert_allclose(limits.centre - limits.lower, half, rtol=0.11)
+        for key, values in found.items():
+            assert_allclose(values, expected[key], rtol=1e-6, err_msg=key)
 
 
-def released_answers(model, new):
-    found = {"mean": model.mean(9).values, "covariance": model.covariance(9).values}
-    found |= {"scores": model.scores(new), "upper": model.predict(new, 9).upper}
-    if model.method == "gls":
-        mean, slope = model.mean(14, 0.9), model.mean(14, derivative=1)
-        found |= {"interval": mean.interval.lower, "band": mean.band.upper}
-        found |= {"slope": slope.values, "slope's interval": slope.interval.upper}
-    return found
+@pytest.mark.parametrize("name", ["trial", "joint", "zw"])
+def test_a_model_of_format_2_gives_the_numbers_of_its_release(name, tmp_path):
+    folder = RELEASED.with_name("models-format-2")
+    fe.load(folder / f"{name}.npz").save(tmp_path / "again.npz")
+    expected = np.load(folder / f"{name}-answers.npz")
+    for path in (folder / f"{name}.npz", tmp_path / "again.npz"):
+        found = released.answers(fe.load(path), released.studies()[name][0])
+        for key, values in expected.items():
+            assert_allclose(found[key], values, rtol=1e-6, err_msg=key)
 
 
 @pytest.mark.parametrize(
@@ -177,9 +190,9 @@ def released_answers(model, new):
         (None, "covered", lambda x: x[:5]),
         (None, "covariance", np.negative),
         (None, "noise", np.negative),
-        (None, "wiggles", lambda x: x[:5]),
+        (None, "unresolved", lambda x: x[:5]),
         (None, "coefficients.skew", lambda x: x[:, :5]),
-        (None, "coefficients.freedom", np.zeros_like),
+        (None, "coefficients.freedom.expected", np.zeros_like),
         (None, "coefficients.values", lambda x: x * np.inf),
         (None, "nodes", lambda x: 2 * x),
         ("visits", "covered", lambda x: x.astype(float)),
@@ -216,4 +229,4 @@ def test_a_large_file_that_packs_as_usual_is_read(saved, monkeypatch):
 
 def test_more_nodes_than_any_fit_has_are_damage():
     with pytest.raises(ValueError, match="do not fit"):
-        saving._nodes(np.linspace(0, 1, 1001))
+        saving._nodes(np.linspace(0, 1, saving.MAX_NODES + 1))

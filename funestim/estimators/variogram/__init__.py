@@ -24,7 +24,7 @@ from funestim.estimators.variogram.power_law import (
 )
 from funestim.estimators.variogram.trend import trend
 from funestim.smoothing.coverage import covered_points
-from funestim.smoothing.crowding import is_crowded
+from funestim.smoothing.crowding import crowded_grid
 
 POINTS = np.linspace(0.2, 0.8, 20)  # The paper's.
 MAX_GAP = 0.2  # Of the domain, as in the paper's σ̂. The power law is a local one.
@@ -124,7 +124,7 @@ class Estimator:
             table = curves.values.reshape(len(curves), len(shared))
             table = table - table[0]
             return (table - table.mean(axis=0)).ravel() * np.sqrt(len(curves) / (len(curves) - 1))
-        if curves.errors is None and not is_crowded(curves):
+        if curves.errors is None and crowded_grid(curves) is None:
             return curves.values - trend(curves, later)
         if self._given is not None:  # Only gls follows crowded times, and weighs known errors.
             return self._given().values

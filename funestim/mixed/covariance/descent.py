@@ -50,8 +50,10 @@ class _Step(NamedTuple):
     gradient_change: Floats
 
 
-def minimise(objective: Callable[[Floats], Evaluation[T]], start: Floats) -> Minimum[T]:
-    """Descend until a step promises to gain no more than the ``TOLERANCE``."""
+def minimise(
+    objective: Callable[[Floats], Evaluation[T]], start: Floats, tolerance: float = TOLERANCE
+) -> Minimum[T]:
+    """Descend until a step promises to gain no more than the ``tolerance``."""
     parameters = start
     first = objective(start)
     current = first
@@ -62,7 +64,7 @@ def minimise(objective: Callable[[Floats], Evaluation[T]], start: Floats) -> Min
         scale = _overshoot(history[-1], precondition) if history else 1.0
         move = -_newton_step(current.gradient, history[-MEMORY:], precondition, scale)
         promised = -(move @ current.gradient) / 2
-        if not promised > TOLERANCE:
+        if not promised > tolerance:
             break
         move *= min(1, MAX_MOVE / np.abs(move).max())
         accepted = _backtrack(objective, parameters, current, move)

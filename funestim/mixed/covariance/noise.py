@@ -40,9 +40,7 @@ class NoiseModel:
     prior_points: float
 
     @classmethod
-    def of(
-        cls, nodes: Nodes, times: Floats, floor: float, prior_points: float = 0.0
-    ) -> "NoiseModel":
+    def of(cls, nodes: Nodes, times: Floats, floor: float, prior_points: float) -> "NoiseModel":
         """The model for points at these ``times``."""
         clock = midpoints(nodes.clock)
         observed = np.bincount(locate(nodes.times, times)[0], minlength=len(clock)) > 0
@@ -71,8 +69,8 @@ class NoiseModel:
         return Evaluation(value, gradient, preconditioner, CovarianceFit(covariance, noise, scores))
 
 
-def fit_noise(likelihood: Likelihood, covariance: Floats, times: Floats) -> Floats:
-    """The noise variance in each cell that suits a given covariance, of size about one."""
-    model = NoiseModel.of(Nodes(likelihood.nodes, likelihood.nodes), times, FLOOR)
+def fit_noise(likelihood: Likelihood, covariance: Floats) -> Floats:
+    """The noise variance in each cell that suits another method's covariance, of size about one."""
+    model = NoiseModel(cosine_splines(midpoints(likelihood.nodes), TERMS), FLOOR, prior_points=0)
     objective = partial(model.evaluate, likelihood, covariance)
-    return minimise(objective, np.zeros(TERMS)).result.noise
+    return minimise(objective, np.zeros(TERMS), tolerance=0.01).result.noise

@@ -7,8 +7,6 @@ from funestim.mixed.covariance.matrices import positive_part
 from funestim.mixed.design import StudyDesign
 from funestim.mixed.equations import WorkingCovariance
 
-PRIOR_CURVES = 10  # What the fitted model is worth, beside the curves' own scatter.
-
 
 def reported_covariance(
     residuals: Curves, design: StudyDesign, fitted: WorkingCovariance
@@ -27,7 +25,7 @@ def reported_covariance(
     explained = design.rows.T @ scores.gradients
     scatter = (scores.outer - explained.T @ explained / count) / freedom
     step = covariance @ (scatter - scores.precision / count) @ covariance
-    stepped = covariance + (step + step.T) / 2 * count / (count + PRIOR_CURVES)
+    stepped = covariance + (step + step.T) / 2
     # The step keeps the eigenvalues positive, but for rounding. Two more in the divisor give a
     # variance its least squared error.
     return positive_part(stepped) * freedom / (freedom + 2)

@@ -16,8 +16,9 @@ from funestim.model.joint.fit import naming, subjects_of
 from funestim.model.joint.links import Links
 from funestim.model.joint.matching import Seen, all_ids, positions
 from funestim.model.pooling import pool
-from funestim.model.prediction import Prediction, between_nodes, require_room
+from funestim.model.prediction import Prediction, require_room
 from funestim.model.preparing import rows_for
+from funestim.model.units import Placed
 from funestim.smoothing.interpolation import interpolate
 
 NOTHING = Seen(Curves(np.zeros(0), np.zeros(0), np.zeros(1, int)), np.zeros(0, int))
@@ -50,10 +51,15 @@ def prediction(fit: Fit, curves: Curves, found: Floats, grid: Floats, level: flo
     """One variable on a grid of [0, 1], from its part of :func:`expected`."""
     require_room(len(curves), grid)
     model, nodes = fit.mixed, fit.mixed.nodes
-    variances = interpolate_variance(found[1], found[2], nodes, grid) + between_nodes(model, grid)
+    variances = interpolate_variance(found[1], found[2], nodes, grid)
     deviations = interpolate(found[0], nodes, grid)
     rows = None if fit.design is None else rows_for(curves, fit.design)
-    result = as_prediction(fit, curves, rows, grid, deviations, variances, level)
+    placed = Placed(NOTHING.curves, NOTHING.owners, (), rows)
+    if len(curves.times):
+        seen = np.flatnonzero(curves.counts)
+        own = place(fit, curves.select(seen), model)
+        placed = Placed(own.curves, seen[own.rows], (), rows)
+    result = as_prediction(fit, curves, placed, grid, deviations, variances, level)
     lacking = int((curves.counts == 0).sum())
     note = f"{lacking:,} of the {len(curves):,} ids lack this variable."
     return replace(result, notes=result.notes + (note,) * bool(lacking))

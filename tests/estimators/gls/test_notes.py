@@ -21,9 +21,9 @@ def test_two_visits_say_nothing_of_the_time_between():
 
 @pytest.mark.parametrize("height", [0, 5])
 def test_a_peak_too_narrow_for_gls(height):
-    times = np.linspace(0, 1, 1500)
+    times = np.linspace(0, 1, 5000)
     values = np.array(brownian.at([times] * 12))
-    values[:, 602] += height
+    values[:, 2007] += height
     mean = fe.estimate_mean(fe.Curves.from_matrix(values, times), method="gls")
     assert says(mean, "finer detail") == bool(height)
 

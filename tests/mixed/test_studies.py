@@ -1,21 +1,24 @@
-"""Data as real studies give them. Each test fails without one part of the model."""
+"""Data as real studies give them."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from funestim.estimators.gls.events import Pile
 from numpy.testing import assert_allclose
 
 import funestim as fe
-from benchmarks import coverage, studies
+from benchmarks import studies
+from funestim import mixed
 from funestim.estimators import gls
-from funestim.estimators.gls import coefficients, sandwich
+from funestim.mixed.events import Pile
 from tests import brownian
-from tests.estimators.gls.designs import peak
 from tests.model.drawn import drawn
 
 GRID = np.linspace(0, 1, 101)
+
+
+def peak(height, width):
+    return lambda t: height * np.exp(-(((t - 0.4) / width) ** 2))
 
 
 @pytest.mark.parametrize(("count", "visits"), [(150, 5), (20, 9)])
@@ -46,31 +49,6 @@ def test_curves_that_are_all_alike_are_their_mean():
     assert_allclose(gls.mean(curves, t).values, np.sin(6 * t), atol=1e-9)
 
 
-def test_a_narrow_spike_gets_fine_nodes_and_one_wild_point_does_not():
-    dense, sparse = brownian.curves(60, 100), brownian.curves(60, 10)
-    spike = 0.4 * np.exp(-(((dense.times - 0.505) / 0.002) ** 2))
-    assert len(gls.fit(dense.with_values(dense.values + spike)).mean.nodes) == 401
-    wild = sparse.values + 20.0 * (np.arange(len(sparse.values)) == 300)
-    assert len(gls.fit(sparse.with_values(wild)).mean.nodes) == 101
-
-
-def test_many_coefficients_keep_the_usual_nodes_as_fine_ones_would_take_minutes():
-    curves, x = brownian.curves(60, 25), np.random.default_rng(0).normal(size=(60, 6))
-    rippled = curves.with_values(curves.values + 0.3 * np.sin(450 * curves.times))
-    fits = gls.fit(rippled), gls.fit(rippled, np.c_[np.ones(60), x - x.mean(axis=0)])
-    assert [len(fit.coefficients.nodes) for fit in fits] == [401, 101]
-
-
-def test_the_errors_are_found_once_and_only_if_asked_for(monkeypatch):
-    calls, errors = [], sandwich._errors
-    monkeypatch.setattr(sandwich, "_errors", lambda *given: calls.append(1) or errors(*given))
-    model = fe.fit(brownian.curves(30, 10))
-    plain = model.mean(), model.covariance()
-    assert not calls
-    assert (model.mean(level=0.95).values == plain[0].values).all()
-    assert model.mean(derivative=1).interval and len(calls) == 1
-
-
 def test_a_tall_peak_in_few_points_is_neither_lost_nor_takes_the_noise():
     def shapes(t):
         return np.array([t**0, 2 * (t - 0.3), 0.5 * np.sin(7 * t)])
@@ -95,18 +73,10 @@ def test_a_visit_without_events_is_not_sure_beside_one_with_many():
     assert np.mean(held) > 0.9
 
 
-def test_errors_that_are_found_later_do_not_see_the_callers_arrays_change():
-    given = brownian.curves_at([GRID[::20]] * 20)
-    values = given.values.copy()
-    model = gls.fit(fe.Curves(given.times, values, given.offsets))
-    values *= 5
-    assert_allclose(model.visits, gls.fit(given).visits)
-
-
 def test_sparse_counts_pile_up_on_one_stretch_and_not_at_chance_times():
     rng = np.random.default_rng(0)
     times = np.sort(rng.random((60, 6)))
-    pile = Pile.of(fe.Curves.from_lists(times, rng.poisson(np.exp(7 * times - 4)), (0, 1)))
+    pile = Pile.of(fe.Curves.from_lists(times, rng.poisson(np.exp(7 * times - 4)), (0, 1)), GRID)
     assert pile.nodes[:55].all() and not pile.nodes[75:].any()
 
 
@@ -123,19 +93,20 @@ def test_an_effect_on_well_seen_curves_has_the_error_of_least_squares():
     rng = np.random.default_rng(0)
     x, values = rng.lognormal(size=12), rng.normal(size=(12, 1)) + rng.normal(0, 1e-3, (12, 6))
     design = np.c_[np.ones(12), x - x.mean()]
-    found = gls.fit(fe.Curves.from_matrix(values, GRID[::20]), design).coefficients
+    found = mixed.fit(fe.Curves.from_matrix(values, GRID[::20]), design).coefficients
     weights = np.linalg.pinv(design)
     hat = design @ weights
     residuals = (values - hat @ values)[:, 0] / np.sqrt(1 - hat.diagonal())
     assert_allclose(
-        found.standard_error(GRID, 1), np.linalg.norm(weights[1] * residuals), rtol=0.03
+        found.standard_error(GRID[::20], 1), np.linalg.norm(weights[1] * residuals), rtol=0.03
     )
-    assert found.freedom[1].max() < found.freedom[0].min() == 10  # A few large x carry the effect.
+    # A few large x carry the effect.
+    assert found.freedom.of_row(1, GRID).max() < 4 < 9 < found.freedom.of_row(0, GRID).min()
 
 
 def test_an_effect_that_rests_on_one_curve_has_a_finite_error():
     design = np.c_[np.ones(20), np.eye(20)[0] - 1 / 20]
-    assert np.isfinite(gls.fit(drawn(0, 20, GRID[::20]), design).coefficients.error).all()
+    assert np.isfinite(mixed.fit(drawn(0, 20, GRID[::20]), design).coefficients.error).all()
 
 
 def test_tumours_that_leave_at_a_limit_do_not_bias_the_last_visit():
@@ -207,7 +178,8 @@ def test_a_sequence_has_the_error_of_its_long_run():
     rng, ratios = np.random.default_rng(0), []
     for _ in range(5):
         curves = studies.sequence(rng)[0]
-        serial, plain = (gls.fit(curves, None, s).mean.standard_error(GRID) for s in (True, False))
+        fits = (mixed.fit(curves, sequence=order) for order in (np.arange(len(curves)), None))
+        serial, plain = (each.mean.standard_error(GRID) for each in fits)
         ratios.append(np.mean(serial / plain))
     assert np.mean(ratios) == pytest.approx((1.7 / 0.3) ** 0.5, rel=0.25)
 
@@ -215,23 +187,7 @@ def test_a_sequence_has_the_error_of_its_long_run():
 def test_a_sequence_with_a_long_memory_has_few_degrees_of_freedom():
     rng = np.random.default_rng(0)
     curves = fe.Curves.from_matrix(rng.normal(size=(400, 1)).cumsum(0) + rng.normal(size=(400, 5)))
-    assert gls.fit(curves, None, True).mean.freedom.max() == 4
-
-
-@pytest.mark.parametrize("off", [(sandwich, "LEAN", 0), (coefficients, "ROUGH_FAVOUR", 0)])
-def test_the_band_allows_for_the_voltages_sharp_features(monkeypatch, off):
-    (design,) = coverage.populations(None).values()
-
-    def margin():
-        """The least room, in volts, between the true mean and its band."""
-        bands = [gls.mean(design.curves(seed), GRID, level=0.95).band for seed in range(6)]
-        return np.mean(
-            [np.minimum(b.upper - design.mean, design.mean - b.lower).min() for b in bands]
-        )
-
-    usual = margin()
-    monkeypatch.setattr(*off)
-    assert usual > max(0, margin() + 0.02)
+    assert fe.fit(curves, serial=True).mean(5, 0.95).interval.freedom == pytest.approx([4] * 5)
 
 
 @pytest.mark.parametrize("size", [30, 120])

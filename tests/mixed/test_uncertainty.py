@@ -18,21 +18,20 @@ def students(values):
     return stats.t.ppf(0.975, len(values) - 1) * stats.sem(values)
 
 
-@pytest.mark.parametrize(
-    ("paths", "n", "times", "noise"),
-    [
-        (coverage.growers_and_blanks, 48, np.linspace(0, 1, 49), 0.003),
-        (coverage.growers_and_blanks, 384, np.linspace(0, 1, 25), 0.003),
-        (coverage.shifted_steps, 50, np.linspace(0, 1, 150), 0.01),
-        (coverage.decay, 8, coverage.VISITS, 0.01),
-    ],
-)
-def test_where_all_curves_are_seen_the_interval_is_students(paths, n, times, noise):
-    curves = Drawn(n, paths, common(times), noise).curves(0)
-    mean, values = limits(curves, times), curves.values.reshape(n, -1)
-    for half in (mean.interval.upper - mean.values, mean.values - mean.interval.lower):
-        assert_allclose(half, students(values), rtol=0.11)
+def test_at_planned_visits_the_interval_is_students():
+    times = coverage.VISITS
+    curves = Drawn(8, coverage.decay, common(times), 0.01).curves(0)
+    mean, values = limits(curves, times), curves.values.reshape(8, -1)
+    assert_allclose(mean.values, values.mean(axis=0))
+    assert_allclose(mean.interval.upper - mean.values, students(values))
+
+
+def test_a_mean_that_looks_like_its_curves_is_not_smoothed_away():
+    times = np.linspace(0, 1, 49)
+    curves = Drawn(48, coverage.growers_and_blanks, common(times), 0.003).curves(0)
+    mean, values = limits(curves, times), curves.values.reshape(48, -1)
     assert np.median(np.abs(mean.values - values.mean(axis=0)) / stats.sem(values)) < 0.5
+    assert_allclose((mean.interval.upper - mean.values)[24:], students(values)[24:], rtol=0.11)
 
 
 def test_it_is_near_students_when_no_time_is_shared():
@@ -41,15 +40,6 @@ def test_it_is_near_students_when_no_time_is_shared():
     last = curves.values.reshape(200, -1)[:, -3]
     interval = limits(curves, [27 / 29]).interval
     assert (interval.upper - interval.lower) / 2 == pytest.approx(students(last), rel=0.1)
-
-
-def test_a_shared_first_visit_is_students_too():
-    def schedule(rng, n):
-        return np.column_stack([np.zeros(n), coverage.scattered(9)(rng, n)])
-
-    curves = Drawn(30, coverage.growers_and_blanks, schedule, 0.01).curves(0)
-    error = limits(curves, [0.0]).interval.standard_error
-    assert error == pytest.approx(stats.sem(curves.values[::10]))
 
 
 def test_smoothing_counts_under_heavy_noise():

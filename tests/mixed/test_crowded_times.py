@@ -2,13 +2,12 @@
 
 import numpy as np
 import pytest
-from funestim.estimators.gls.crowding import crowded_nodes
 from numpy.testing import assert_allclose
 
 import funestim as fe
 from funestim.simulation.experiment import EXPERIMENTS
 from funestim.simulation.sampling import _draw_design
-from tests import brownian
+from funestim.smoothing.crowding import crowded_grid
 
 HOURS = np.array([0, 0.25, 0.5, 1, 2, 4, 8, 24, 48, 168, 336, 672])
 RNG = np.random.default_rng(0)
@@ -32,11 +31,4 @@ def test_predictions_follow_it_too(method):
 
 @pytest.mark.parametrize("name", EXPERIMENTS)
 def test_no_design_of_the_study_is_crowded(name):
-    assert crowded_nodes(_draw_design(EXPERIMENTS[name], 50, 20, np.random.default_rng(0))) is None
-
-
-def test_crowded_times_alone_change_nothing(monkeypatch):
-    times = [np.r_[0, np.geomspace(0.002, 1, 11)]] * 40
-    chosen = fe.estimate_mean(brownian.curves_at(times), method="gls").values
-    monkeypatch.setattr("funestim.estimators.gls.model.crowded_nodes", lambda curves: None)
-    assert_allclose(chosen, fe.estimate_mean(brownian.curves_at(times), method="gls").values)
+    assert crowded_grid(_draw_design(EXPERIMENTS[name], 50, 20, np.random.default_rng(0))) is None
