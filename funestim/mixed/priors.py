@@ -9,8 +9,8 @@ smoother prior its band would miss steps. The size τ has a half-Cauchy prior (G
 
 A feature hⱼ is what a stationary process would smooth away: a narrow peak, a step, or a principal
 component of the curves. Its height θⱼ has a spike-and-slab prior (Mitchell and Beauchamp, 1988), so
-it is most likely 0. An effect always has the leading components. So in the directions in which the
-curves vary most it is hardly shrunk, and its test is nearly that of least squares.
+it is most likely 0. An effect always has the leading components, as large as in one curve. So where
+the curves vary most it is hardly shrunk, and its test is nearly that of least squares.
 
 Every candidate is weighed by its restricted likelihood, with the other functions integrated out.
 The weighted average of the candidates' covariances is the one prior R that the fit then uses:
@@ -37,9 +37,7 @@ COMPONENTS = 20  # Of the curves, as features.
 COMPONENT_ODDS = 0.1  # Of each, before the data are seen.
 MEAN_ODDS = 0.01  # That the mean has a peak, or a step. For an effect, the odds are even.
 FREE_COMPONENTS = 3  # Those that an effect always has.
-# Of an effect: the size of those components, and the scale of τ. The design's columns are ±1 for
-# two arms, so the arms may differ by twice this.
-EFFECT_SCALE = 0.5
+EFFECT_SCALE = 0.25  # Of an effect's τ. Two arms have the column ±1, so they differ by twice this.
 EFFECT_SIZES = 4.0 ** -np.arange(4)  # τ of the effects while the mean is weighed, over the spread.
 HEIGHTS = 4.0 ** np.arange(-1, 4)  # The slab mixes normals of these standard deviations.
 
@@ -120,7 +118,7 @@ class Priors:
         of_components = np.full(components.shape[1], COMPONENT_ODDS)
         odds = self.peaks_and_steps.odds
         mean_features = Features(shapes, np.append(MEAN_ODDS * odds, of_components))
-        free = EFFECT_SCALE * components[:, :FREE_COMPONENTS]
+        free = components[:, :FREE_COMPONENTS]
         effects = EffectPrior(free @ free.T, Features(shapes, np.append(odds, of_components)))
 
         # Where arms have their own visits, a bend may be the mean's or an effect's. So the mean's

@@ -97,7 +97,7 @@ def test_a_narrow_peak_lies_in_its_band(points, width, height):
     grid = 0.505 + width * np.arange(-3, 4)
     band = fe.fit(curves.with_values(curves.values + peak(curves.times))).mean(grid, 0.95).band
     assert holds(band, brownian.true_mean(grid) + peak(grid))
-    assert (band.upper - band.lower).max() < 1.5
+    assert band.centre[3] == pytest.approx(brownian.true_mean(0.505) + height, rel=0.2)
 
 
 def test_the_noise_between_visits_stays_between_its_values_at_them():

@@ -52,7 +52,7 @@ def test_the_band_holds_a_large_difference_of_sparse_curves():
     )
     truth = 9 * sine(found.grid)
     assert ((found.band.lower < truth) & (truth < found.band.upper)).all()
-    assert np.median(found.band.upper - found.band.lower) < 2 and found.p_value < 0.001
+    assert np.median(found.interval.upper - found.interval.lower) < 2 and found.p_value < 0.001
 
 
 def test_groups_on_other_dates_are_compared_where_both_were_seen():

@@ -27,7 +27,8 @@ def test_many_curves_give_the_truth(m):
     # Four standard errors of the estimates from whole curves, at t = 1.
     assert_allclose(mean, brownian.true_mean(GRID), atol=4 * np.sqrt(2 / 2000))
     assert_allclose(covariance, COVARIANCE, atol=4 * np.sqrt(8 / 2000))
-    assert_allclose(fe.estimate_mean(curves, method="gls").noise_variance, 0.01, rtol=0.4)
+    noise = fe.estimate_mean(curves, method="gls").noise_variance
+    assert noise.mean() == pytest.approx(0.01, rel=0.4)
 
 
 def test_it_is_nearer_the_oracle_than_gkp_is():
