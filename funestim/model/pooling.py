@@ -1,6 +1,6 @@
 """Several sets of curves as one."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -26,7 +26,8 @@ def pool(groups: Mapping[str, Curves]) -> Curves:
             raise InputError(f"The group {name!r} must be Curves, not {type(curves).__name__}.")
     parts = list(groups.values())
     axis = parts[0].axis
-    if len(kinds := dict.fromkeys(part.axis.kind for part in parts)) > 1:
+    kinds = dict.fromkeys(part.axis.kind for part in parts)
+    if len(kinds) > 1:
         raise InputError(
             f"The groups' times are of different kinds: {' and '.join(map(repr, kinds))}. "
             "Give them all as numbers, as dates or as clock times."
@@ -53,6 +54,7 @@ def pool(groups: Mapping[str, Curves]) -> Curves:
         for name, part in groups.items()
         for subject in part.subjects or (f"{name}\0{i}" for i in range(len(part)))
     )
+    covariates = joined(of_all("covariates"), np.concatenate)
     return Curves(
         np.concatenate([part.times + shift for part, shift in zip(parts, shifts, strict=True)]),
         np.concatenate([part.values for part in parts]),
@@ -63,9 +65,20 @@ def pool(groups: Mapping[str, Curves]) -> Curves:
         tuple(dict.fromkeys(note for part in parts for note in part.notes)),
         tuple(name for name, part in groups.items() for _ in range(len(part))),
         subjects if any(part.subjects for part in parts) else None,
-        joined(of_all("covariates"), np.concatenate),
+        covariates,
         np.concatenate(of_all("errors")) if of_all("errors") else None,
         joined(of_all("id_columns"), lambda columns: sum(columns, ())),
         parts[0].names,
         crossed=sum(of_all("crossed"), ()) or None,
+        levels=_levels(parts, covariates or ()),
     )
+
+
+def _levels(parts: list[Curves], names: Iterable[str]) -> dict[str, tuple[str, ...]] | None:
+    """Each factor's order in the first set that has one, followed by the others' new levels."""
+    levels = {}
+    for name in names:
+        order = [level for part in parts for level in (part.levels or {}).get(name, ())]
+        if order:
+            levels[name] = tuple(dict.fromkeys(order))
+    return levels or None

@@ -240,3 +240,10 @@ def test_cut_files_are_refused(tmp_path, content, message):
     (tmp_path / "cut").write_bytes(content)
     with pytest.raises(fe.InputError, match=message):
         fe.read_curves(tmp_path / "cut")
+
+
+def test_a_long_preamble_does_not_choose_the_separator(tmp_path):
+    preamble = "".join(f"Setting {i}: some value, here\n" for i in range(60))
+    rows = "".join(f"{i // 10}\t{i % 10}\t{i / 8}\n" for i in range(200))
+    (tmp_path / "a").write_text(f"{preamble}id\tt\ty\n{rows}")
+    assert list(fe.read_curves(tmp_path / "a").values) == [i / 8 for i in range(200)]

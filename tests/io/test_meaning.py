@@ -39,12 +39,37 @@ AGES = np.repeat(RNG.integers(20, 80, 20), 6).astype(float)
 SOME = TABLE.index.isin([3, 40, 77])
 
 
-@pytest.mark.parametrize("code", [-999, 9999, 999.9, -1, -32768, 1e20])
+@pytest.mark.parametrize("code", [-999, 9999, 999.9, -1, -32768, 1e20, -200, 255])
 def test_a_code_among_the_values(read_table, code):
     frame = TABLE.assign(y=TABLE["y"].mask(SOME, code))
     for table in (frame, as_wide(frame), as_columns(frame)):
         assert code in doubted(read_table, table, "lies far.*`missing=").values
         assert list(read_table(table, missing=code).values) == list(TABLE["y"][~SOME])
+
+
+@pytest.mark.parametrize("code", [np.float32(-999.9), np.float32(9.96921e36), -999.25, -1])
+def test_a_lone_code_is_cured_as_the_message_says(read_table, code):
+    frame = TABLE.assign(y=TABLE["y"].mask(TABLE.index == 3, float(code)))
+    with pytest.raises(fe.InputError, match="lies far") as refusal:
+        read_table(frame)
+    mark = str(refusal.value).split('"')[1]
+    assert list(read_table(frame, missing=mark).values) == list(TABLE["y"].drop(3))
+
+
+@pytest.mark.parametrize("least", [-1, -5, -9])
+def test_a_lone_negative_number_may_end_a_tail(read_long, least):
+    frame = long_table(np.append(least, np.arange(29) % 16 + 1).reshape(5, 6))
+    assert read_long(frame).values.min() == least
+
+
+def test_a_true_category_may_sound_like_no_answer(tmp_path):
+    labels = {1: "Complete response", 2: "No response", 3: "Unknown primary"}
+    frame = TABLE.assign(state=TABLE["id"] % 3 + 1)
+    pyreadstat.write_sav(frame, tmp_path / "a", variable_value_labels={"state": labels})
+    assert fe.read_curves(tmp_path / "a", group="state").group_names == tuple(labels.values())
+    labels = {float(WEIGHTS[0, 0]): "No response"}
+    pyreadstat.write_sav(frame, tmp_path / "a", variable_value_labels={"y": labels})
+    doubted(fe.read_curves, tmp_path / "a", "is labelled 'No response'")
 
 
 def test_every_reader_takes_missing():
@@ -122,6 +147,9 @@ def test_a_value_labelled_as_missing(tmp_path, suffix):
         ("scale", ("kg", "lb")),
         ("LBSTRESU", ("mg/dL", "mmol/L")),
         ("t_units", ("days", "weeks")),
+        ("unit", ("m3", "ft3")),
+        ("UOM", ("bushels", "sacks")),
+        ("currency", ("CHF", "SEK")),
     ],
 )
 def test_a_column_of_several_units(read_table, name, units):
@@ -130,6 +158,12 @@ def test_a_column_of_several_units(read_table, name, units):
     for table in (frame, wide):
         assert len(doubted(read_table, table, f"'{name}' holds several units")) == 20
         assert len(read_table(table, where=f"{name}={units[0]}")) == 5
+
+
+def test_a_column_named_after_the_values_holds_units(read_long):
+    first = TABLE["id"] > 15
+    doubted(read_long, TABLE.assign(y_unit=np.where(first, "sone", "phon")), "several units")
+    assert len(read_long(TABLE.assign(y_unit=np.where(first, "ug/L", "µg/L")))) == 20
 
 
 def test_units_in_the_names_of_columns(read_table):
@@ -179,6 +213,37 @@ def test_values_that_only_fill_the_range_of_an_angle_pass(read_long):
         np.tile(np.linspace(0, 360, 30), (20, 1)),
     ):
         assert len(read_long(long_table(values))) == 20
+
+
+def test_angles_of_an_axis_wrap_at_a_right_angle(read_long):
+    doubted(read_long, long_table((WEIGHTS - 72) % 180 - 90), "wrap at ±90°")
+
+
+def test_hours_at_a_floor_and_a_ceiling_are_no_angles(read_long):
+    hours = np.random.default_rng(2).normal(12, 60, (20, 8)).clip(0, 24).round()
+    assert list(read_long(long_table(hours)).values) == list(hours.ravel())
+
+
+def test_a_single_copied_row(read_long):
+    frame = pd.concat([TABLE, TABLE.iloc[[7]]])
+    doubted(read_long, frame, 'repeats? another.*`duplicates="drop"`')
+    assert list(read_long(frame, duplicates="drop").values) == list(TABLE["y"])
+
+
+def test_hours_as_numbers_that_start_again(read_long):
+    values = np.random.default_rng(3).normal(size=(5, 24))
+    doubted(read_long, long_table(values, np.arange(0, 48, 2) % 24), "start again after 24 hours")
+
+
+def test_durations_may_end_at_24_hours(read_long):
+    frame = long_table(WEIGHTS, ["0:30", "1:00", "2:00", "4:00", "8:00", "24:00"])
+    assert read_long(frame).domain == (0.5, 24)
+
+
+def test_a_limit_in_words_is_not_missing(read_long):
+    frame = TABLE.assign(y=TABLE["y"].astype(str).mask(SOME, "LT 50"))
+    with pytest.warns(fe.FunestimWarning):
+        assert doubted(read_long, frame, "beyond a limit").values.min() == 50
 
 
 def test_copies_in_one_curve_of_many(read_table):

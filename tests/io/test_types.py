@@ -12,6 +12,7 @@ import pytest
 
 import funestim as fe
 from funestim.model import formula
+from funestim.model.pooling import pool
 from tests.io.helpers import from_r
 
 FRAME = pd.DataFrame({"id": [1, 1, 2, 2], "t": [0, 0.1, 0, 0.3], "y": [5.5, 0, -7, 8]})
@@ -171,7 +172,7 @@ def test_short_floats_are_the_numbers_that_were_typed(tmp_path, kind):
     assert list(fe.read_curves(tmp_path / "a").values) == [0.1, 0.2, 0.3, 0.4]
 
 
-@pytest.mark.parametrize("shown", ["h:mm", "[h]:mm", "hh:mm:ss"])
+@pytest.mark.parametrize("shown", ["h:mm", "[h]:mm", "hh:mm:ss", "mm:ss"])
 def test_a_workbooks_clock_times_reach_24_hours_and_more(tmp_path, shown):
     book = openpyxl.Workbook()
     book.active.append(["id", "t", "y"])
@@ -199,3 +200,20 @@ def test_a_factors_first_level_is_the_reference_group():
     values = np.random.default_rng(0).normal(size=(12, 4)) + 4 * (arms == "active")[:, None]
     (difference,) = fe.compare_groups(fe.Curves.from_matrix(values, group=pd.Series(arms)))
     assert (difference.reference, round(difference.average().value)) == ("placebo", 4)
+
+
+def two_curves(**more):
+    return pd.DataFrame({"id": [1, 1, 2, 2], "t": [0, 1, 0, 1], "y": [1.5, 2, 3, 5], **more})
+
+
+def test_pooled_curves_keep_their_order_of_levels():
+    sets = {}
+    for name, levels in {"a": ["low", "high"], "b": ["low", "extreme"]}.items():
+        frame = two_curves(dose=pd.Categorical(np.repeat(levels, 2), levels))
+        sets[name] = fe.Curves.from_frame(frame, covariates="dose")
+    assert pool(sets).levels == {"dose": ("low", "high", "extreme")}
+
+
+def test_durations_in_several_units_count_in_the_least():
+    frame = two_curves(age=np.repeat(["3 months", "2 years"], 2))
+    assert list(fe.Curves.from_frame(frame, covariates="age").covariates["age"]) == [3, 24]

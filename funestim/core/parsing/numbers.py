@@ -30,7 +30,7 @@ LIMIT_WORDS = (
     r"|(not |un)(detect|quantifi)(ed|able)|undetermined"
     r"|(below|under|above|over)[ _].*(limit|range|lo[dq]|detection|quantif\w+))\b.*"
 )
-LIMIT_SIGN = r"[<>≤≥]=? ?"
+LIMIT_SIGN = r"(?:[<>≤≥]=? ?|(?i:lt|gt|less than|greater than) )"
 BEYOND_LIMIT = rf"{LIMIT_WORDS}|{LIMIT_SIGN}[^>]*"
 
 

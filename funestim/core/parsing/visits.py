@@ -92,13 +92,15 @@ def parse_visits(
 
 
 def lengths_of_time(texts: Sequence[str]) -> tuple[list[float], str] | None:
-    """The numbers and the unit of texts such as 14 days, if they all have the same unit."""
+    """Texts such as 14 days or 3 weeks as numbers in the least of their units, and that unit."""
     found = [_LENGTH.fullmatch(text.casefold()) for text in texts]
     lengths = [match for match in found if match]
-    units = {_unit(match[2]) for match in lengths}
-    if len(lengths) < len(texts) or len(units) != 1 or not units <= {*UNITS}:
+    units = [_unit(match[2]) for match in lengths]
+    if len(lengths) < len(texts) or not {*units} <= {*UNITS}:
         return None
-    return [float(match[1]) for match in lengths], units.pop()
+    least = min(units, key=lambda unit: UNITS[unit][0])
+    factors = [UNITS[unit][0] / UNITS[least][0] for unit in units]
+    return [float(match[1]) * factor for match, factor in zip(lengths, factors, strict=True)], least
 
 
 def require_unit(unit: str | None) -> None:

@@ -15,6 +15,7 @@ _CIRCLES = (
     (0, 2 * np.pi, "2π"),
     (-np.pi, 2 * np.pi, "±π"),
     (0, 180, "180°"),
+    (-90, 180, "±90°"),
     (0, 24, "24 hours"),
 )
 _FULL_TURNS = (360, 2 * np.pi)
@@ -61,6 +62,9 @@ def _wraps(turns: Floats, curve: Ints, times: Floats, named: bool) -> bool:
     if named:  # Some curves may also stay just below the end, and the others just above.
         return bool(across) or not (np.abs(turns - 1 / 2) < 1 / 4).any()
     if len(steps) < _FEW_STEPS or len(np.unique(turns)) < 8:  # A switch jumps from end to end too.
+        return False
+    # Values that stop at a floor and a ceiling, as the hours worn in a day do, heap up at both.
+    if min(np.mean(turns == 0), np.mean(turns == 1)) > 1 / 10:
         return False
     # On a line, a step is the rarer the longer it is. On a circle, the longest are short ones.
     halfway = np.count_nonzero(np.abs(steps - 1 / 2) < 1 / 8)

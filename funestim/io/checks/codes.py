@@ -13,14 +13,15 @@ from funestim.core.parsing import ids
 from funestim.core.parsing.cells import Cells, quoted
 from funestim.core.parsing.numbers import LIMIT_WORDS
 from funestim.io.doubts import Doubt
-from funestim.io.formats.labels import NO_ANSWER
+from funestim.io.formats.labels import NO_ANSWER, NO_NUMBER
 from funestim.io.layouts.censoring import limit_doubt
 from funestim.io.layouts.points import Points
 
-# Runs of one digit, their neighbours 997 and 998, the ends of integers, and netCDF's fill values.
+# Runs of one digit, their neighbours 997 and 998, the ends of integers, and the fill values of
+# netCDF, well logs and data loggers.
 _LONG_CODE = (
     r"-?(99+(\.9+)?|9{2,}[5-8]|888+(\.8+)?|777+|666+|3276[78]|65535|214748364[78]|4294967295"
-    r"|(1|9\.9+|9\.9692\d*|3\.4028\d*)e\+[2-5]\d)|-(1000+|9\.9+|111+)"
+    r"|(1|9\.9+|9\.9692\d*|3\.4028\d*)e\+[2-5]\d)|-(1000+|9\.9+|111+|999\.25|[67]999)"
 )
 # These are often true numbers, above all as times: day −7, day −1.
 _SHORT_CODE = r"-[1-9]|-?(77|88|9[78])"
@@ -35,43 +36,54 @@ def code_doubts(numbers: Floats, what: str, are_times: bool = False) -> list[Dou
     form = _LONG_CODE
     if len(numbers) >= _FEW:
         form += "|-9" if are_times else f"|{_SHORT_CODE}"
-
-    def is_code(number: float) -> bool:
-        return bool(re.fullmatch(form, f"{number:.10g}"))
-
-    if not len(numbers) or not (is_code(numbers.min()) or is_code(numbers.max())):
+    if not len(numbers) or not (_looks(numbers.min(), form) or _looks(numbers.max(), form)):
         return []
+
+    # From first to last are the numbers that count as true.
     distinct, counts = np.unique(numbers, return_counts=True)
-    first = next((i for i, number in enumerate(distinct) if not is_code(number)), 0)
-    last = next((i for i in reversed(range(len(distinct))) if not is_code(distinct[i])), 0)
+    places = range(len(distinct))
+    first = next((i for i in places if not _looks(distinct[i], form)), 0)
+    last = next((i for i in reversed(places) if not _looks(distinct[i], form)), 0)
     if first >= last:  # One number shows no scale.
         return []
     usual_step = np.median(np.diff(distinct[first : last + 1]))
 
     def is_far(candidate: int, neighbour: int) -> bool:
-        gap = abs(distinct[candidate] - distinct[neighbour])
+        code = distinct[candidate]
+        gap = abs(code - distinct[neighbour])
         spread = distinct[last] - distinct[first]
-        if gap > spread:
-            return True
         if are_times:  # Every time of a design recurs, and its steps grow.
-            return False
+            return bool(gap > spread)
+        if counts[candidate] == 1 and _looks(code, _SHORT_CODE):
+            # This may be the tail's last number, unless the others keep well away from zero.
+            wrong_sign = code in (-1, -9) and distinct[neighbour] > spread / 3
+            return bool(gap > spread or (wrong_sign and gap > _STEPS * usual_step))
         # A true extreme is rarer than its neighbour, and seldom the only negative number by far.
-        heaped = counts[candidate] > counts[neighbour]
-        if distinct[candidate] < 0 <= distinct[neighbour]:
-            is_short = re.fullmatch(_SHORT_CODE, f"{distinct[candidate]:g}")
-            suspect = counts[candidate] > 1 or not is_short or gap > spread / 3
-        else:
-            suspect = heaped and counts[candidate] > 2
-        return bool(suspect and gap > _STEPS * usual_step)
+        heaped = counts[candidate] > max(2, counts[neighbour])
+        wrong_sign = code < 0 <= distinct[neighbour]
+        return bool(gap > spread or ((heaped or wrong_sign) and gap > _STEPS * usual_step))
 
     while first > 0 and not is_far(first - 1, first):
         first -= 1
     while last < len(distinct) - 1 and not is_far(last + 1, last):
         last += 1
-    codes = [f"{number:.10g}" for number in (*distinct[:first], *distinct[last + 1 :])]
-    if not codes:
+    return _outside_doubts(what, distinct, first, last)
+
+
+def heap_doubts(values: Floats, what: str) -> list[Doubt]:
+    """A doubt if any number but 0 recurs far from all others, as no measurement does by chance."""
+    distinct, counts = np.unique(values, return_counts=True)
+    if len(distinct) < 2 * _FEW:  # Scores and small counts recur anywhere.
         return []
-    return [_far_doubt(what, codes, f"{distinct[first]:g} to {distinct[last]:g}")]
+    recurs = (counts > 1) & (distinct != 0)
+    first = int(recurs[0])
+    last = len(distinct) - 1 - int(recurs[-1])
+    reach = 2 * (distinct[last] - distinct[first])
+    if distinct[first] - distinct[0] <= reach:
+        first = 0
+    if distinct[-1] - distinct[last] <= reach:
+        last = len(distinct) - 1
+    return _outside_doubts(what, distinct, first, last)
 
 
 def time_code_doubts(times: NDArray[Any]) -> list[Doubt]:
@@ -107,6 +119,9 @@ def label_doubts(points: Points) -> Iterator[Doubt]:
         if not labels:
             continue
         held = pd.Series(ids.texts(Cells(source.table.take([column]).filter(rows).unique(), str)))
+        no_answer = NO_ANSWER
+        if not source.table.type_of(name).levels:
+            no_answer += f"|{NO_NUMBER}"
         for code, label in labels.items():
             shown = code if isinstance(code, str) else f"{code:.15g}"
             in_use = held.isin([shown, f"{shown}.0", label]).any()
@@ -115,8 +130,21 @@ def label_doubts(points: Points) -> Iterator[Doubt]:
             cause = f"In the column {quoted(name)}, {shown} is labelled {quoted(label)}."
             if column in points.columns and re.fullmatch(LIMIT_WORDS, label, re.I):
                 yield limit_doubt(cause)
-            elif re.fullmatch(NO_ANSWER, label, re.I):
+            elif re.fullmatch(no_answer, label, re.I):
                 yield Doubt(cause, f'If it stands for a missing value, give `missing="{shown}"`.')
+
+
+def _looks(number: float, form: str) -> bool:
+    """A code that was once stored in 32 bits keeps only seven digits: −999.9000244."""
+    return any(re.fullmatch(form, f"{number:.{digits}g}") for digits in (7, 15))
+
+
+def _outside_doubts(what: str, distinct: Floats, first: int, last: int) -> list[Doubt]:
+    """The codes are shown with all their digits, or `missing` would not find them."""
+    codes = [str(x).removesuffix(".0") for x in (*distinct[:first], *distinct[last + 1 :])]
+    if not codes:
+        return []
+    return [_far_doubt(what, codes, f"{distinct[first]:g} to {distinct[last]:g}")]
 
 
 def _far_doubt(what: str, codes: list[str], others: str) -> Doubt:

@@ -6,7 +6,7 @@ from funestim.core.arrays import Bools, Floats, Ints
 from funestim.core.parsing.cells import counted
 from funestim.io.doubts import Doubt
 
-_CHANCE = 1e-4  # So many copies are less likely than this, if the replicates are true ones.
+_CHANCE = 0.02  # So many copies are less likely than this, if the replicates are true ones.
 
 
 def without_copies(
@@ -34,7 +34,7 @@ def without_copies(
     if chance**copies > _CHANCE or copies / tied.sum() < min(0.99, 0.5 + 2 * chance):
         return everything, [], []
     cause = (
-        f"{copies:,} points repeat another's id, time and value exactly, which makes the noise "
-        "look too small."
+        f"{counted(copies, 'point')} repeat{'s' if copies == 1 else ''} another's id, time and "
+        "value exactly, which makes the noise look too small."
     )
     return everything, [], [Doubt(cause, 'If they are copies, give `duplicates="drop"`.')]

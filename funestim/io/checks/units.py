@@ -1,7 +1,7 @@
 """Tables that say that their numbers are in more than one unit."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import pyarrow as pa
 
@@ -12,13 +12,18 @@ from funestim.io.layouts.points import Points
 from funestim.io.names import words
 
 # What is left of such a name tells whose unit it is: dose_unit, CDISC's LBORRESU and AVALU.
-_UNIT_NAME = r"units?of(measure(ment)?)?|units?|uom|einheit|unit[eé]s?|unidad(es)?|(?<=res|val)u$"
+_UNIT_NAME = (
+    r"units?of(measure(ment)?)?|units?|uom|einheit|unit[eé]s?|unidad(es)?|currency|(?<=res|val)u$"
+)
+# A bare "unit" may be a ward. Under these names, whatever a column holds is a unit.
+_SURE_NAME = r"units?ofmeasure(ment)?|uom|currency|(\w+res|aval)u"
 _UNIT = re.compile(
     r"[kdcmµμunpf]?(g|l|m|mol|s|v|a|w|j|pa|hz|eq|i?u|bar|wh|gy|bq)|lbs?|kgs|oz|st|in|ft|yd|mi"
     r"|(kilo|centi|milli|micro|nano)?(gram|gramme|met(er|re)|lit(er|re)|second|volt|watt)s?"
     r"|(pound|ounce|stone|mile|tonne|ton|gallon|minute|hour|day|week|month|year|kilo|knot)s?"
     r"|inch(es)?|feet|foot|mins?|secs?|hrs?|h|d|wks?|mm ?hg|cm ?h2o|psi|atm|k?cal|pp[mbt]|[bcdr]pm"
     r"|mph|kph|[°º]? ?[cfk]|deg(rees?)? ?[cf]?|rad(ians?)?|celsius|fahrenheit|kelvin|percent|%"
+    r"|(sq|cu)? ?([kcm]?m|ft|in|yd)\^?[23²³]?|acres?|ha|hectares?|gal|lu?x|fc|db[ac]?|[nf][tn]u"
     r"|usd|eur|gbp|[$€£]|\S{1,8} ?/ ?\S{1,8}",
     re.I,
 )
@@ -43,12 +48,16 @@ def unit_doubts(points: Points) -> Iterator[Doubt]:
         if not pa.types.is_large_string(cells.type):
             continue
         said = Cells(cells.filter(rows).unique(), str).blanked(source.dialect).drop_null()
-        named = re.search(_UNIT_NAME, "".join(words(name))) is not None
-        plain = named or matches(said, _SURE_UNIT).all()
-        if plain and _are_units(said) and _describes(table, column, measured):
+        joined = "".join(words(name))
+        if re.fullmatch(_SURE_NAME, joined) or _is_named_after(joined, table, points.columns):
+            several = len(_spellings(said)) > 1
+        else:
+            may_be_units = re.search(_UNIT_NAME, joined) or matches(said, _SURE_UNIT).all()
+            several = bool(may_be_units) and _are_units(said)
+        if several and _describes(table, column, measured):
             yield Doubt(
                 f"The column {quoted(name)} holds several units: {listed(said.to_pylist())}.",
-                "Convert the numbers to one unit, or choose one with `where`.",
+                "Convert the numbers to one unit and spell it one way, or choose one with `where`.",
             )
 
     endings = [_IN_BRACKETS.fullmatch(table.names[column]) for column in points.columns]
@@ -61,9 +70,20 @@ def unit_doubts(points: Points) -> Iterator[Doubt]:
         )
 
 
+def _is_named_after(joined: str, table: Table, columns: Sequence[int]) -> bool:
+    """Whether a name is that of one of the columns with a word for a unit, as in weight_unit."""
+    stem = re.sub(_UNIT_NAME, "", joined)
+    return stem != joined and any(stem == "".join(words(table.names[i])) for i in columns)
+
+
+def _spellings(said: pa.Array) -> set[str]:
+    """Case and spaces make no other unit, nor does u for µ."""
+    return {text.casefold().replace(" ", "").replace("μ", "u") for text in said[:100].to_pylist()}
+
+
 def _are_units(said: pa.Array) -> bool:
     """Whether the cells name several units of measurement. A "unit" may also be a ward."""
-    spellings = {text.casefold().replace(" ", "") for text in said[:100].to_pylist()}
+    spellings = _spellings(said)
     known = [text for text in spellings if _UNIT.fullmatch(text)]
     are_letters = {"a", "b"} <= spellings
     return len(spellings) > 1 and len(known) >= len(spellings) / 2 and not are_letters

@@ -20,9 +20,11 @@ from funestim.io.request import TableRequest, as_texts
 
 # Labels that say that a code is no answer.
 NO_ANSWER = (
-    r".*(refus|missing|unknown|n.t know|not (appl|avail|known|meas|done|asked|recorded|assessed)"
-    r"|no (answer|response|data)|declined).*|n/?a|dk"
+    r".*(refus|missing|n.t (know|say)|no (answer|data)|declined to|fehlend|keine angabe|manquant"
+    r"|not (appl|avail|known|meas|done|asked|recorded|assessed|tested)).*|unknown|n/?a|dk"
 )
+# These say so among measurements. Among categories they may be true ones, as of a tumour.
+NO_NUMBER = r".*(no response|declined|unknown|invalid|lost to).*"
 
 
 @dataclass
@@ -52,7 +54,8 @@ def labelled_table(source: TypedFrame, request: TableRequest) -> Table:
         if not labels:
             continue
         # Once a label has replaced its code, `missing` could no longer find it.
-        absent = [x for x in marks if re.fullmatch(NO_ANSWER, labels.get(x, ""), re.I)]
+        no_answer = f"{NO_ANSWER}|{NO_NUMBER}"
+        absent = [x for x in marks if re.fullmatch(no_answer, labels.get(x, ""), re.I)]
         column = frame.iloc[:, i].mask(frame.iloc[:, i].isin(absent))
         codes = sorted(column.dropna().unique())
         texts = [labels.get(code) for code in codes]

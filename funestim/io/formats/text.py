@@ -16,7 +16,7 @@ _WESTERN = "cp1252"
 _ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", _WESTERN)
 _SEPARATORS = ["\t", ";", ",", "|", " "]
 _SPELLED = {"tab": "\t", "\\t": "\t", "space": " "}
-_SAMPLE_LINES = 100
+_SAMPLE_LINES = 1_000  # so that the data outweigh an instrument's long preamble
 _SAMPLE_LETTERS = 200_000
 
 

@@ -107,6 +107,6 @@ def _date_or_duration(cell: Any) -> datetime.datetime | datetime.timedelta:
 
     days = to_excel(cell.value, cell.parent.parent.epoch)
     shown = re.sub(r'\[.*?\]|".*?"', "", cell.number_format.lower())
-    if days < 366 and "h" in shown and not re.search("[dy]", shown):
+    if days < 366 and re.search("[hs]", shown) and not re.search("[dy]", shown):
         return datetime.timedelta(milliseconds=round(days * 86_400_000))
     return cell.value

@@ -11,7 +11,7 @@ from funestim.core.errors import InputError
 from funestim.core.parsing.cells import listed, quoted
 from funestim.core.parsing.times import KINDS, of_kind
 from funestim.io.checks.angles import angle_doubts
-from funestim.io.checks.codes import code_doubts, label_doubts, time_code_doubts
+from funestim.io.checks.codes import code_doubts, heap_doubts, label_doubts, time_code_doubts
 from funestim.io.checks.overlap import apart_in_time, standing_still
 from funestim.io.checks.units import unit_doubts
 from funestim.io.doubts import Doubt, settle
@@ -64,9 +64,12 @@ def _doubts(points: Points, what: str) -> Iterator[Doubt]:
     seen = points.seen
     yield from unit_doubts(points)
     yield from label_doubts(points)
-    yield from code_doubts(points.values[seen], what)
+    coded = code_doubts(points.values[seen], what)
+    yield from coded
     yield from time_code_doubts(points.times[seen])
     yield from points.doubts
+    if not (coded or points.doubts):  # A flat stray is a heap too.
+        yield from heap_doubts(points.values[seen], what)
     yield from angle_doubts(points)
 
 

@@ -112,9 +112,13 @@ def counted_on(
 
     if are_plain_numbers:
         # They need not be times of the day, so they are never changed.
-        once_around = walk.most_go_back and walk.crosses_in_step and walk.longest <= 1
+        # Replicates start again too, but after a last time of 24, or in a step of another length.
+        steps = walk.steps[walk.steps > 0]
+        keeps_step = last < cycle and len(np.unique(np.append(steps, walk.crossings).round(9))) == 1
+        goes_around = walk.crosses_in_step and (walk.longest <= 1 or keeps_step)
         has_leaps = (walk.steps > 1 / 2).any()  # 20 before 0 may be two rows in any order.
-        return unchanged, [_doubt(first)] if once_around and not has_leaps else []
+        is_doubtful = walk.most_go_back and goes_around and not has_leaps
+        return unchanged, [_doubt(first)] if is_doubtful else []
     if not (walk.back.any() and walk.is_ordered):
         return unchanged, [_doubt(first)] if _lie_around_the_end(walk) else []
     # Several days on one clock may also be meant to fold, or be ids that start again.
@@ -141,7 +145,7 @@ def _lie_around_the_end(walk: _Walk) -> bool:
     distinct = np.unique(walk.phases)
     gaps = np.diff(distinct)
     across = distinct[0] + 1 - distinct[-1]
-    if not len(gaps) or across == 0:  # From 0:00 to 24:00 is a duration.
+    if not len(gaps) or distinct[-1] == 1:  # 24:00 ends a duration, and is on no clock.
         return False
     usual = max([1 / 24, *np.sort(gaps)[:-1]])
     if gaps.max() < max(1 / 3, 2 * across) or across > 2 * usual + 1e-9:
@@ -179,5 +183,9 @@ def _doubt(points: Points) -> Doubt:
         )
     cause = "The times seem to run through midnight, or to start again after 24 hours."
     if points.times.dtype.kind != "m":
-        return Doubt(cause, "Count on from there, so that 1 o'clock is 25 o'clock.")
+        return Doubt(
+            cause,
+            "Count on from there, so that 1 o'clock is 25 o'clock. If they are no clock times, "
+            "sort the rows by time.",
+        )
     return Doubt(cause, "Write the dates with them, or count on, so that 01:30 is 25:30.")
