@@ -17,11 +17,10 @@ from scipy.special import expit
 
 import funestim as fe
 from benchmarks.designs import GRID, MEANS, Design, Function, Rows, main, name_of, percent
-from funestim import estimators
+from funestim import estimators, mixed
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import EstimationError
-from funestim import mixed
 from funestim.model import robust
 from funestim.model.checks.steps import dominant_points
 from funestim.model.outliers import without

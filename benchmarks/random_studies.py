@@ -103,7 +103,7 @@ def draw(study: Study, population: Floats, rng: Generator) -> tuple[fe.Curves, F
         if study.schedule == "drop-out":  # More often after a high value, which was seen.
             excess = measured - np.interp(own, TIMES, population.mean(axis=0))
             leaves = rng.random(count) < (0.05 + 0.2 * (excess > 0.5)) * 4 / count
-            count = 1 + np.append(leaves[:-1], True).argmax()
+            count = 1 + int(np.append(leaves[:-1], True).argmax())
         times.append(own[:count])
         values.append((measured + arm * EFFECTS[study.effect](own))[:count])
     labels = None if study.layout == "independent" else subjects

@@ -7,7 +7,7 @@ _FLAGS = (
     "method|grid|points|level|kernel|degree|min_points|noise|differentiable|bandwidth|"
     "presmoothing_bandwidth|knots|count|explained|new|model|group|derivative|robust|"
     "columns|ignore|where|from_start|percent|visit_unit|duplicates|subject|covariates|error|"
-    "local_time|as_is|"
+    "local_time|as_is|form|"
     "variable|formula|serial|log|at|part|term|average|reference|crossed"
 )
 _OPTION = re.compile(rf'`({_FLAGS})(?:="?([^"`]*)"?)?`')
@@ -26,7 +26,9 @@ def with_flags(message: str) -> str:
             return name
         # A column's name must stay text when the advice is pasted into a shell.
         safe = value.replace(",", "").isalnum()
-        return f"{name} {value}" if safe else f"{name} '" + value.replace("'", "'\\''") + "'"
+        quoted = value if safe else "'" + value.replace("'", "'\\''") + "'"
+        # After a space, a value such as -1e+20 would be taken for another flag.
+        return f"{name}={quoted}" if value.startswith("-") else f"{name} {quoted}"
 
     line = " ".join(_OPTION.sub(flag, message).split())
     return "".join(letter if letter.isprintable() else "?" for letter in line)

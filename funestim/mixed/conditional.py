@@ -1,5 +1,7 @@
 """Each curve, given its own points and those of its subject's other curves: the BLUP."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from funestim.core.arrays import Floats
@@ -65,7 +67,7 @@ def sensitivity(
 
 
 def _variances(
-    covariance: Floats, products: list[tuple[Floats, Floats]], nodes: Floats, grid: Floats
+    covariance: Floats, products: Sequence[tuple[Floats, Floats]], nodes: Floats, grid: Floats
 ) -> Floats:
     """The variances on the ``grid``, of ``covariance`` + Σ AᵀB over the ``products`` (A, B)."""
     variances = covariance.diagonal()

@@ -19,7 +19,9 @@ CANDIDATES = 1601  # 16 in each usual cell.
 WIDTHS = (1, 2, 4, 8)  # Of the hats that are tested, in candidates from the top to the foot.
 FALSE_ALARMS = 0.05  # Needless nodes cost only time.
 WILD = 3.0  # Larger misses count as this, so that a few wild points are no detail.
-MOST_COEFFICIENTS = 1200  # Nodes times the design's columns, up to which nodes are added.
+# The cost grows with the cube of the nodes, and of the nodes times the design's columns.
+MOST_NODES = 400
+MOST_COEFFICIENTS = 1500
 
 
 def with_detail(nodes: Nodes, solution: Solution, smooth: WorkingCovariance) -> Nodes:
@@ -46,7 +48,7 @@ def with_detail(nodes: Nodes, solution: Solution, smooth: WorkingCovariance) -> 
     wanted = [top + side * width for _, top, width in sorted(found)[::-1] for side in (0, -1, 1)]
     times = candidates.take(np.array(list(dict.fromkeys(wanted)), int), mode="clip")
     is_new = np.abs(nodes.times[nearest_nodes(nodes.times, times)] - times) > 1e-9
-    room = max(MOST_COEFFICIENTS // len(columns) - len(nodes), 0)
+    room = max(min(MOST_NODES, MOST_COEFFICIENTS // len(columns)) - len(nodes), 0)
     return nodes.with_further(times[is_new][:room])
 
 

@@ -10,7 +10,7 @@ taken a batch at a time, which keeps the time and the memory linear in their num
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -74,6 +74,8 @@ class WorkingCovariance:
 class UnitBatch:
     """Some units with equally many curves. Every array's first two axes are (unit, curve).
 
+    If they all have the same design, only ``positions`` and ``values`` hold more than the first.
+
     Attributes
     ----------
     positions
@@ -132,28 +134,51 @@ class Equations:
     def __init__(self, curves: Curves, design: StudyDesign, working: WorkingCovariance) -> None:
         self.design = design
         self.working = working
-        order = _by_unit(curves, design.units)
-        self._unit_sizes = np.bincount(design.units)[design.units[order]]
-        self._likelihood = Likelihood(curves, working.nodes, order)
+        self._order = _by_unit(curves, design)
+        self._unit_sizes = np.bincount(design.units)[design.units[self._order]]
+        self._likelihood = Likelihood(curves, working.nodes, self._order)
 
-    def batches(self) -> Iterator[UnitBatch]:
-        """All the units."""
-        working = self.working
-        widest = self.design.width * len(working.nodes)
+    def batches(self, share: bool = False) -> Iterator[UnitBatch]:
+        """All the units. With ``share``, many of the same design may have one system for all."""
+        widest = self.design.width * len(self.working.nodes)
         row_counts = self._likelihood.row_counts
         first = 0
         while first < len(row_counts):
             size = self._unit_sizes[first]
-            end = np.searchsorted(self._unit_sizes, size, side="right")
-            rows = row_counts[first : min(first + size + BATCH_NUMBERS // widest, end)].max()
-            units = max(BATCH_NUMBERS // (size * max(rows, self.design.width) * widest), 1)
-            count = min(units * size, end - first)
-            systems = self._likelihood.systems_from(first, count, working.within, working.noise)
-            positions, basis, inverse, values = (
-                array.reshape(count // size, size, *array.shape[1:]) for array in systems
-            )
-            yield UnitBatch(positions, basis, inverse, values, self._loadings(positions, basis))
-            first += count
+            left = (np.searchsorted(self._unit_sizes, size, side="right") - first) // size
+            most = int(np.clip(BATCH_NUMBERS // (size * self.design.width * widest), 1, left))
+            rows = row_counts[first : first + most * size].max()
+            units = int(np.clip(BATCH_NUMBERS // (size * rows * widest), 1, most))
+            alike = self._alike_units(first, size, most) if share else 0
+            if alike > units:
+                batch = self._batch(first, 1, size)
+                positions, values = self._likelihood.values_from(first, alike * size)
+                shape = alike, size
+                batch = replace(
+                    batch, positions=positions.reshape(shape), values=values.reshape(*shape, -1)
+                )
+            else:
+                batch = self._batch(first, units, size)
+            yield batch
+            first += batch.positions.size
+
+    def _batch(self, first: int, units: int, size: int) -> UnitBatch:
+        """So many ``units`` of ``size`` curves each, from the place ``first`` in their order."""
+        working = self.working
+        found = self._likelihood.systems_from(first, units * size, working.within, working.noise)
+        positions = found.positions.reshape(units, size)
+        basis = found.basis.reshape(units, size, -1, len(working.nodes))
+        inverse = found.inverse.reshape(*basis.shape[:3], -1)
+        values = found.values.reshape(basis.shape[:3])
+        return UnitBatch(positions, basis, inverse, values, self._loadings(positions, basis))
+
+    def _alike_units(self, first: int, size: int, most: int) -> int:
+        """How many units from the place ``first`` on have its covariates, and one set of times."""
+        curves = slice(first, first + most * size)
+        rows = self.design.rows[self._order[curves]].reshape(most, -1)
+        patterns = self._likelihood.patterns[curves].reshape(most, size)
+        alike = (rows == rows[0]).all(axis=1) & (patterns == patterns[0, 0]).all(axis=1)
+        return int(np.append(alike, False).argmin())
 
     def sums(self) -> tuple[Floats, Floats]:
         """P and b."""
@@ -166,12 +191,13 @@ class Equations:
         size = self.design.width * len(self.working.nodes)
         precision = np.zeros((size, size))
         total = np.zeros(size)
-        for batch in self.batches():
+        for batch in self.batches(share=True):
             design = batch.design(rows)
-            weighted = batch.solve(design.toarray().reshape(*batch.values.shape, size))
+            weighted = batch.solve(design.toarray().reshape(*batch.basis.shape[:3], size))
             weighted = weighted.reshape(-1, size)
-            precision += design.T @ weighted
-            total += batch.values.ravel() @ weighted
+            values = batch.values.reshape(-1, len(weighted))  # A row for each copy of the system.
+            precision += len(values) * (design.T @ weighted)
+            total += values.sum(axis=0) @ weighted
         return (precision + precision.T) / 2, total
 
     def deviance(self) -> float:
@@ -194,9 +220,10 @@ class Equations:
         return np.concatenate(parts, axis=-1)
 
 
-def _by_unit(curves: Curves, units: Ints) -> Ints:
-    """An order of the curves: unit by unit, with units of the same size and times together."""
-    ranks = np.argsort(alike_together(curves))
+def _by_unit(curves: Curves, design: StudyDesign) -> Ints:
+    """An order of the curves: unit by unit, with units of the same size and design together."""
+    units = design.units
+    ranks = np.argsort(alike_together(curves, *design.rows.T))
     last_ranks = np.zeros(units.max() + 1, int)
     np.maximum.at(last_ranks, units, ranks)
     return np.lexsort((ranks, last_ranks[units], np.bincount(units)[units]))

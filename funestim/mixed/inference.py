@@ -231,7 +231,7 @@ def slope(contrast: Coefficients, width: float) -> Coefficients:
     """The first derivative, by central differences at the nodes, on a domain of this ``width``."""
     centred = replace(contrast, values=contrast.values - contrast.values[:, :1])  # For rounding.
     differences = np.gradient(np.eye(len(contrast.nodes)), contrast.nodes, axis=0)
-    return centred.along_time(differences / width)
+    return centred.along_time(np.asarray(differences) / width)
 
 
 def average(contrast: Coefficients, low: float, high: float) -> Coefficients:

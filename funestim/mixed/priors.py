@@ -24,7 +24,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg.lapack import dtrtri
 from scipy.special import softmax
 
 from funestim.core.arrays import Floats
@@ -280,7 +280,7 @@ def _posterior_root(precision: Floats, priors: list[Floats]) -> tuple[Floats, fl
     # A touch more on the diagonal, as rounding could else make a huge P look indefinite.
     system[np.diag_indices_from(system)] += penalties + 1e-13 * system.diagonal()
     lower = np.linalg.cholesky(system)
-    inverse = solve_triangular(lower, np.eye(len(lower)), lower=True, check_finite=False)
+    inverse = dtrtri(lower.T)[0].T
     root = _times_blocks(inverse, [basis.T for basis in bases])
     return root, float(2 * np.log(lower.diagonal()).sum())
 

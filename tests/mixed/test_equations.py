@@ -12,6 +12,7 @@ from funestim.mixed.covariance.levels import Levels
 from funestim.mixed.covariance.likelihood import Likelihood
 from funestim.mixed.design import StudyDesign
 from funestim.mixed.equations import Equations, WorkingCovariance
+from funestim.mixed.sandwich import sandwich
 from funestim.smoothing.interpolation import interpolate
 from tests import brownian
 
@@ -120,3 +121,19 @@ def test_a_long_curve_with_known_errors_loses_little_by_averaging():
     found = Likelihood(curves, nodes).scores(covariance, np.full(100, 0.01))
     expected = covariance @ basis.T @ np.linalg.solve(system, curves.values)
     assert_allclose(covariance @ found.gradients[0], expected, atol=0.03)
+
+
+@pytest.mark.parametrize("size", [1, 2])
+def test_units_of_one_design_share_a_system_and_change_nothing(size, monkeypatch):
+    curves = brownian.curves_at([NODES] * 24)
+    curves = replace(curves, subjects=tuple(str(i // size) for i in range(24)))
+    design = StudyDesign.of(curves, np.column_stack([np.ones(24), np.arange(24) // 2 % 2]))
+    equations = Equations(curves, design, replace(WORKING, slope=np.zeros((21, 0))))
+    found = []
+    for numbers in (10**6, 1000):
+        monkeypatch.setattr("funestim.mixed.equations.BATCH_NUMBERS", numbers)
+        precision, total = equations.sums()
+        scatter = sandwich(equations, np.linalg.inv(precision), None).covariance
+        found.append(np.r_[precision.ravel(), total, scatter.ravel()])
+    assert any(len(x.basis) < len(x.values) for x in equations.batches(share=True))
+    assert_allclose(*found, atol=1e-9)

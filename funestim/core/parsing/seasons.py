@@ -64,4 +64,4 @@ def _month_numbers(names: pd.Series) -> pd.Series:
 
 def _density(steps: Floats) -> float:
     """The share of the whole numbers from the least to the greatest that occur."""
-    return len(np.unique(steps)) / (np.ptp(steps) + 1)
+    return float(len(np.unique(steps)) / (np.ptp(steps) + 1))

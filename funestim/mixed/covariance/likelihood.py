@@ -78,10 +78,10 @@ class _Sums(NamedTuple):
     noise_sums: Floats
 
 
-def alike_together(curves: Curves) -> Ints:
-    """An order of the curves in which those with the same times are neighbours."""
+def alike_together(curves: Curves, *keys: Floats) -> Ints:
+    """An order in which curves with the same times are neighbours, and then sorted by ``keys``."""
     fingerprints = np.add.reduceat(np.sqrt(curves.times), curves.offsets[:-1])
-    return np.lexsort((fingerprints, curves.counts))
+    return np.lexsort((*keys, fingerprints, curves.counts))
 
 
 class Likelihood:
@@ -96,6 +96,7 @@ class Likelihood:
         self._order = alike_together(curves) if order is None else order
         self._rows, self._starts, self._pure_noise = rows.compress(curves, nodes, self._order)
         self._new_times = ~rows.repeats(self._starts, *self._rows[:4])
+        self.patterns = self._new_times.cumsum()  # The same for neighbours with the same times.
         self.row_counts = np.diff(self._starts)
         self._chunks = [self._chunk(first, CHUNK) for first in range(0, len(curves), CHUNK)]
 
@@ -146,6 +147,11 @@ class Likelihood:
         values = np.zeros(used.shape)
         values[curve, row] = self._rows.values[own]
         return Systems(chunk.curves, basis, inverses.repeat(np.diff(chunk.leaders), 0), values)
+
+    def values_from(self, first: int, count: int) -> tuple[Ints, Floats]:
+        """The positions of the same curves, and all their rows' values end to end."""
+        own = slice(self._starts[first], self._starts[first + count])
+        return self._order[first : first + count], self._rows.values[own]
 
     def _solve(self, chunk: _Chunk, covariance: Floats, noise: Floats, inverses: Floats) -> _Sums:
         # One layout, so that the loop is compiled once.

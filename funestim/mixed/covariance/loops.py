@@ -172,7 +172,8 @@ def _invert(matrix: Floats, size: int, panel: Floats) -> None:
 def _multiply(matrix: Floats, size: int, rows: Floats) -> None:
     """α = V⁻¹ y."""
     for j in range(size):
-        y, total = load(rows, j, _Y), fourfold(0.0)
+        y = load(rows, j, _Y)
+        total: Floats = fourfold(0.0)
         store(rows, j, _ALPHA, total)
         for k in range(j + 1):
             entry = load(matrix, j, k)
