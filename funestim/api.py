@@ -12,10 +12,10 @@ from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.core.results import CovarianceEstimate, MeanEstimate, Regularity
 from funestim.model import saving
-from funestim.model.checks import Checks
+from funestim.model.checks.of_fit import Checks
 from funestim.model.components import Components, require_count
 from funestim.model.difference import Difference, differences
-from funestim.model.fit import Fit, build
+from funestim.model.fit import Fit, build, default_method
 from funestim.model.fitted import Model, components_of
 from funestim.model.joint import saving as joint_saving
 from funestim.model.joint.fit import naming
@@ -28,18 +28,18 @@ from funestim.model.units import Units, require_curves
 
 
 @overload
-def fit(curves: Curves, method: str = ..., robust: bool = ..., **options: Any) -> Model: ...
+def fit(curves: Curves, method: str = ..., robust: bool | None = ..., **options: Any) -> Model: ...
 @overload
 def fit(
-    curves: Mapping[str, Curves], method: str = ..., robust: bool = ..., **options: Any
+    curves: Mapping[str, Curves], method: str = ..., robust: bool | None = ..., **options: Any
 ) -> JointModel: ...
 def fit(
     curves: Curves | Mapping[str, Curves],
     method: str = "gls",
-    robust: bool = False,
+    robust: bool | None = None,
     *,
     formula: str | None = None,
-    serial: bool = False,
+    serial: bool | None = None,
     log: bool = False,
     form: str | None = None,
     **options: Any,
@@ -55,13 +55,14 @@ def fit(
         "gls" (ours), "gkp" (the paper's, as its authors compute it), "gkp-text" (as printed), or
         the competitors "cy" and "zw".
     robust
-        Leave out wild points, and list them in ``model.wild_points``.
+        True leaves out wild points, and lists them in ``model.wild_points``. False keeps them. By
+        default, gls stops and lists them if a handful multiply the noise many times over.
     formula
         The curves' covariates that the mean depends on, such as "sex + age + sex:age". Curves that
         lack one are left out.
     serial
         The curves are a sequence, in their order, and neighbours may be alike. With subjects, the
-        subjects are the sequence.
+        subjects are the sequence. By default, gls allows for a sequence if the data show one.
     log
         Fit the logarithms of positive values. Means are then geometric ones, in the values' unit,
         and effects are ratios.
@@ -132,7 +133,7 @@ def estimate_regularity(
     points: ArrayLike | None = None,
     method: str = "gkp",
     *,
-    robust: bool = False,
+    robust: bool | None = None,
     **options: Any,
 ) -> Regularity:
     """Estimate the local regularity H, the Hölder constant L and the noise level σ.
@@ -166,19 +167,20 @@ def estimate_regularity(
     """
     _require_one(curves, "estimate_regularity")
     estimators.load(method, "regularity")
-    fitted = Fit(curves, "gls" if method == "variogram" else method, {}, Choices(robust))
+    settings = Choices(False if robust is None else robust, serial=False)
+    fitted = Fit(curves, "gls" if method == "variogram" else method, {}, settings)
     return Model(fitted).regularity(points, **options)
 
 
 def estimate_mean(
     curves: Curves,
     grid: ArrayLike | None = None,
-    method: str = "gkp",
+    method: str | None = None,
     *,
     level: float | None = None,
     derivative: int = 0,
-    robust: bool = False,
-    serial: bool = False,
+    robust: bool | None = None,
+    serial: bool | None = None,
     log: bool = False,
     form: str | None = None,
     **options: Any,
@@ -192,8 +194,8 @@ def estimate_mean(
     grid
         Increasing times in the curves' units, or how many. By default, 101 across the domain.
     method
-        "gkp" (the paper's, as its authors compute it), "gkp-text" (as printed), the competitors
-        "cy" and "zw", or "gls" (ours).
+        "gls" (ours), "gkp" (the paper's, as its authors compute it), "gkp-text" (as printed), or
+        the competitors "cy" and "zw". By default "gls", or "gkp" if one of its options is given.
     level
         Such as 0.95, for a pointwise interval and, by gls, a simultaneous band. The competitors
         have neither.
@@ -238,9 +240,9 @@ def estimate_mean(
 def estimate_covariance(
     curves: Curves,
     grid: ArrayLike | None = None,
-    method: str = "gkp",
+    method: str | None = None,
     *,
-    robust: bool = False,
+    robust: bool | None = None,
     **options: Any,
 ) -> CovarianceEstimate:
     """Estimate the covariance function on ``grid`` × ``grid``.
@@ -252,8 +254,8 @@ def estimate_covariance(
     grid
         Increasing times in the curves' units, or how many. By default, 101 across the domain.
     method
-        "gkp" (the paper's, as its authors compute it), "gkp-text" (as printed), the competitors
-        "cy" and "zw", or "gls" (ours).
+        "gls" (ours), "gkp" (the paper's, as its authors compute it), "gkp-text" (as printed), or
+        the competitors "cy" and "zw". By default "gls", or "gkp" if one of its options is given.
     robust
         Leave out wild points first. :func:`fit` lists them.
     **options
@@ -354,7 +356,7 @@ def predict_curves(
     *,
     new: Curves | None = None,
     level: float = 0.95,
-    robust: bool = False,
+    robust: bool | None = None,
 ) -> Prediction:
     """Predict whole curves by their conditional expectation, with pointwise intervals.
 
@@ -399,8 +401,8 @@ def estimate_difference(
     grid: ArrayLike | None = None,
     level: float = 0.95,
     *,
-    robust: bool = False,
-    serial: bool = False,
+    robust: bool | None = None,
+    serial: bool | None = None,
     log: bool = False,
     form: str | None = None,
 ) -> Difference:
@@ -464,9 +466,9 @@ def compare_groups(  # type: ignore[misc]
     level: float = 0.95,
     *,
     reference: str | None = None,
-    robust: bool = False,
+    robust: bool | None = None,
     formula: str | None = None,
-    serial: bool = False,
+    serial: bool | None = None,
     log: bool = False,
     form: str | None = None,
 ) -> tuple[Difference, ...] | dict[str, tuple[Difference, ...]]:
@@ -535,10 +537,11 @@ def compare_groups(  # type: ignore[misc]
 
 
 def model_for(
-    target: str, curves: Curves, method: str, options: dict[str, Any], settings: Choices
+    target: str, curves: Curves, method: str | None, options: dict[str, Any], settings: Choices
 ) -> Model:
     """A model that fits nothing until it is asked, and whose options all belong to ``target``."""
     require_curves(curves)
+    method = default_method(curves, options, settings) if method is None else method
     return Model(Fit(curves, method, {target: Units.of(curves).options(options)}, settings))
 
 

@@ -18,7 +18,7 @@ from funestim.plots.functions import panels_figure
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     estimating.add_input(parser, saved=True)
     estimating.add_study(parser)
-    estimating.add_method(parser, "gkp", "covariance")
+    estimating.add_method(parser, "covariance")
     estimating.add_grid(parser)
     estimating.add_part(parser)
     estimating.add_outputs(parser)

@@ -14,7 +14,7 @@ from funestim.plots.results import covariance_figure, variables_figure
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     estimating.add_input(parser, saved=True)
     estimating.add_study(parser)
-    estimating.add_method(parser, "gkp", "covariance")
+    estimating.add_method(parser, "covariance")
     estimating.add_grid(parser)
     estimating.add_part(parser)
     parser.add_argument(

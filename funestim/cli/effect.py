@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     estimating.add_level(parser)
     functions.add_average(parser)
     estimating.add_outputs(parser)
-    parser.set_defaults(method=None, default_method="gls")
+    parser.set_defaults(method=None)
 
 
 def run(args: argparse.Namespace) -> int:

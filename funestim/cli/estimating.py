@@ -31,7 +31,11 @@ def add_input(parser: argparse.ArgumentParser, *, saved: bool = False) -> None:
         parser.add_argument(
             "--model", metavar="PATH", help="use what `funestim fit` saved, and fit nothing"
         )
-    parser.add_argument("--robust", action="store_true", help="leave out wild points")
+    parser.add_argument(
+        "--robust",
+        action=argparse.BooleanOptionalAction,
+        help="leave out wild points, or keep them; by default, a few very wild ones stop the fit",
+    )
     add_reading_options(parser)
 
 
@@ -44,8 +48,8 @@ def add_study(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--serial",
-        action="store_true",
-        help="the curves are a sequence, in their order, and neighbours may be alike",
+        action=argparse.BooleanOptionalAction,
+        help="the curves are a sequence, and neighbours may be alike; by default, the data decide",
     )
     parser.add_argument(
         "--log",
@@ -76,13 +80,10 @@ def add_part(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_method(parser: argparse.ArgumentParser, default: str, target: str | None = None) -> None:
+def add_method(parser: argparse.ArgumentParser, target: str | None = None) -> None:
     """``--method``, which is None unless it is given."""
-    text = f"default: {default}" + ", or gls if only that can do what is asked" * (
-        default != "gls" and target != "regularity"
-    )
+    text = "default: gkp" if target == "regularity" else "default: gls, or gkp for an option of gkp"
     parser.add_argument("--method", choices=estimators.names(target), help=text)
-    parser.set_defaults(default_method=default)
 
 
 def add_grid(parser: argparse.ArgumentParser, flag: str = "--grid") -> None:

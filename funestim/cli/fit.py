@@ -20,7 +20,7 @@ from funestim.model.saving import to_bytes
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     estimating.add_input(parser)
     estimating.add_study(parser)
-    estimating.add_method(parser, "gls")
+    estimating.add_method(parser)
     parser.add_argument(
         "-o",
         "--output",

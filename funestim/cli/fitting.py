@@ -6,8 +6,6 @@ from contextlib import nullcontext
 from dataclasses import replace
 from typing import TypeVar
 
-import numpy as np
-
 from funestim import api
 from funestim.cli import UsageError
 from funestim.cli.options import method_options
@@ -15,8 +13,8 @@ from funestim.cli.reading import add_reading_options, read_new, read_new_variabl
 from funestim.cli.writing import progress
 from funestim.core.curves import Curves
 from funestim.core.notes import prefixed
-from funestim.mixed.events import bounds_of
 from funestim.model import formula
+from funestim.model.fit import default_method
 from funestim.model.fitted import Model
 from funestim.model.joint.fit import naming
 from funestim.model.joint.fitted import JointModel
@@ -102,7 +100,7 @@ def _from(path: str, curves: Curves) -> Curves:
 def _saved(args: argparse.Namespace, new: bool) -> Model | JointModel | None:
     if getattr(args, "model", None) is None:
         return None
-    given = {name: x or None for name, x in vars(choices_of(args)).items()}
+    given = vars(choices_of(args)) | {"log": args.log or None}
     given |= {"method": args.method, **method_options(args)}
     if args.file is None and not (new and args.new):  # No file is read.
         given |= _reading_flags(args)
@@ -121,26 +119,21 @@ def _to_fit(
         raise UsageError("Give a FILE of curves, or a saved --model.")
     if args.file.endswith(".npz") and "model" in args:
         raise UsageError(f"A saved model is no FILE of curves. Give it as --model {args.file}.")
-    variables, notes = read_variables(args.file, args), []
-    curves, method = next(iter(variables.values())), args.method or args.default_method
+    variables = read_variables(args.file, args)
+    curves = next(iter(variables.values()))
+    notes = []
+    method = args.method
+    if method is None:
+        for each_variable in variables.values():  # Drop-out in any of them refuses gkp.
+            method = default_method(each_variable, method_options(args), choices_of(args))
     need = needs_gls(curves, choices_of(args), interval, getattr(args, "part", "total"))
     if together and len(variables) > 1:
         need = "fit several variables together"
-    # Those who ask for another method's interval of events still get it.
-    events = interval and any(map(_piles_up, variables.values()))
-    reason = need or (events and "give an interval where values pile up, as those of events do")
-    if reason and method != "gls" and not args.method and not method_options(args):
-        notes.append(f"The method is gls, as {method} cannot {reason}.")
-        method = "gls"
     require_able(method, need)
     named = formula.covariates_in(formula.parse(args.formula)) if args.formula else []
     if curves.groups and not {formula.GROUP, args.group} & {*named}:
         notes.append(POOLED)
     return {name: replace(x, notes=(*x.notes, *notes)) for name, x in variables.items()}, method
-
-
-def _piles_up(curves: Curves) -> bool:
-    return bool(len(curves.values) and np.isfinite(bounds_of(curves.values)).any())
 
 
 def _reading_flags(args: argparse.Namespace) -> dict[str, bool]:

@@ -14,7 +14,7 @@ from funestim.plots.functions import mean_figure, panels_figure
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     estimating.add_input(parser, saved=True)
     estimating.add_study(parser)
-    estimating.add_method(parser, "gkp", "mean")
+    estimating.add_method(parser, "mean")
     estimating.add_grid(parser)
     estimating.add_level(parser, None)
     parser.add_argument(

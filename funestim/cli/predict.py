@@ -14,7 +14,7 @@ from funestim.plots.functions import panels_figure
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     estimating.add_input(parser, saved=True)
     estimating.add_study(parser)
-    estimating.add_method(parser, "gls")
+    estimating.add_method(parser)
     estimating.add_grid(parser)
     estimating.add_level(parser)
     estimating.add_outputs(parser)

@@ -104,6 +104,9 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading the file (worked out from it where possible)")
     for name, settings in _OPTIONS.items():
         group.add_argument(f"--{name.replace('_', '-')}", **settings)
+    for name, units in (("subject", "subjects"), ("crossed", "crossed units")):
+        text = f"do not look in the ids for {units}"
+        group.add_argument(f"--no-{name}", dest=name, action="store_const", const=False, help=text)
 
 
 def read(path: str | os.PathLike[str], args: argparse.Namespace) -> Curves:
@@ -181,7 +184,9 @@ def _given(args: argparse.Namespace) -> dict[str, Any]:
     flags = {name: getattr(args, name) for name in _OPTIONS}
     if len(flags["value"] or ()) == 1:
         (flags["value"],) = flags["value"]
-    return {name: x for name, x in flags.items() if x is not False and x not in (None, [])}
+    declined = {name: False for name in ("subject", "crossed") if flags[name] is False}
+    given = {name: x for name, x in flags.items() if x is not False and x not in (None, [])}
+    return given | declined
 
 
 def _only(variables: dict[str, Curves]) -> Curves:

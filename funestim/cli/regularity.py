@@ -12,7 +12,7 @@ from funestim.plots.results import regularity_figure
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     estimating.add_input(parser)
-    estimating.add_method(parser, "gkp", "regularity")
+    estimating.add_method(parser, "regularity")
     estimating.add_grid(parser, "--points")
     estimating.add_outputs(parser)
     add_options(parser, "regularity")
@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     estimating.check_outputs(args)
-    curves, method = read(args.file, args), args.method or args.default_method
+    curves, method = read(args.file, args), args.method or "gkp"
     with progress("Estimating the regularity"):
         options = method_options(args)
         result = estimate_regularity(curves, args.points, method, robust=args.robust, **options)

@@ -44,6 +44,8 @@ class Curves:
         Each curve's unit of a second kind, crossed with the subjects, such as the word spoken.
     levels
         By name, a factor's own order of its categories. That of the groups is under "group".
+    declined
+        Those of "subject" and "crossed" that were given as False, so that no fit looks for them.
 
     Examples
     --------
@@ -69,6 +71,7 @@ class Curves:
     reading: Mapping[str, Any] | None = None
     crossed: tuple[str, ...] | None = None
     levels: Mapping[str, tuple[str, ...]] | None = None
+    declined: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         # Read-only views keep the cached properties true, and give compiled loops one signature.

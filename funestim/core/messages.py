@@ -24,6 +24,8 @@ def with_flags(message: str) -> str:
         name, value = f"--{option[1].replace('_', '-')}", option[2]
         if value in (None, "True"):
             return name
+        if value == "False":
+            return f"--no-{name[2:]}"
         # A column's name must stay text when the advice is pasted into a shell.
         safe = value.replace(",", "").isalnum()
         quoted = value if safe else "'" + value.replace("'", "'\\''") + "'"

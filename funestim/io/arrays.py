@@ -42,14 +42,19 @@ class Extras:
     as_is: bool
 
     def __post_init__(self) -> None:
-        if self.crossed is not None and self.subject is None:
+        if _is_given(self.crossed) and not _is_given(self.subject):
             raise InputError(CROSSED_ALONE)
 
     @property
     def request(self) -> TableRequest:
         """Those that tables have too. Arrays keep their repeated points."""
         return TableRequest(
-            missing=self.missing, local_time=self.local_time, as_is=self.as_is, duplicates="keep"
+            subject=False if self.subject is False else (),
+            crossed=False if self.crossed is False else (),
+            missing=self.missing,
+            local_time=self.local_time,
+            as_is=self.as_is,
+            duplicates="keep",
         )
 
 
@@ -209,7 +214,7 @@ def _with_extras(
     given += [
         (x, x, getattr(extras, x))
         for x in ("group", "subject", "crossed")
-        if getattr(extras, x) is not None
+        if _is_given(getattr(extras, x))
     ]
     if not given:
         return points
@@ -223,6 +228,10 @@ def _with_extras(
     return replace(
         points, source=SourceTable(table, dialect, found, np.arange(len(labels)), needed)
     )
+
+
+def _is_given(labels: Any) -> bool:
+    return labels is not None and labels is not False
 
 
 def _errors(error: Any, counts: Ints, labels: tuple[str, ...]) -> NDArray[Any]:

@@ -7,7 +7,7 @@ import contextlib
 import os
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import fields, replace
-from typing import Any, overload
+from typing import Any, Literal, overload
 
 import pandas as pd
 
@@ -40,8 +40,8 @@ def read_curves(  # type: ignore[misc]
     time: str | None = None,
     value: str | Sequence[str] | None = None,
     group: str | None = None,
-    subject: str | Sequence[str] | None = None,
-    crossed: str | Sequence[str] | None = None,
+    subject: str | Sequence[str] | Literal[False] | None = None,
+    crossed: str | Sequence[str] | Literal[False] | None = None,
     covariates: str | Sequence[str] | None = None,
     error: str | Sequence[str] | None = None,
     variable: str | None = None,
@@ -83,7 +83,8 @@ def read_curves(  # type: ignore[misc]
         The column of the curves' groups. The same id in two groups is two curves.
     subject
         The column of the subjects, where one may have several curves. It may be among ``id``.
-        Several columns together name a subject, as they do a curve.
+        Several columns together name a subject, as they do a curve. By default, a fit finds
+        subjects that the ids show. False says that the curves are independent.
     crossed
         Like ``subject``, for a second kind of unit, as words are when each speaker says each word.
         Without ``id``, the two together, and any group, name a curve.

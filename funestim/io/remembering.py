@@ -21,7 +21,7 @@ _COLUMNS = ("id", "time", "value", "group", "subject", "crossed", "covariates", 
 def record(table: Table, request: TableRequest, form: FileForm) -> dict[str, Any]:
     """Options of ``read_curves``, as plain JSON, and without any that may name a subject."""
     options = {**vars(form), **vars(request), "where": ()}
-    del options["domain"]
+    del options["domain"], options["declined"]
     if request.layout == "columns":  # There a column's name is an id.
         options |= {"columns": (), "ignore": ()}
     if request.layout == "long":
@@ -32,7 +32,7 @@ def record(table: Table, request: TableRequest, form: FileForm) -> dict[str, Any
         name: list(x) if isinstance(x, tuple | list) else bool(x) if x is np.True_ else x
         for name, x in options.items()
         if x or (name == "header_row" and x == 0)
-    }
+    } | dict.fromkeys(request.declined, False)
 
 
 def applicable(reading: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:
@@ -42,7 +42,7 @@ def applicable(reading: Mapping[str, Any], names: Sequence[str]) -> dict[str, An
         patterns = any(fnmatch.filter(names, part.strip()) for part in entry.split(","))
         return bool(alike(names, entry) or patterns or series_of(names, entry))
 
-    kept = {name: x for name, x in reading.items() if name not in FILE_FORM}
+    kept = {name: x for name, x in reading.items() if name not in FILE_FORM and x is not False}
     for option in {*_COLUMNS, "columns", "ignore"} & {*kept}:
         entries = list(filter(present, as_texts(kept[option])))
         if not entries:

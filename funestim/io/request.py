@@ -44,8 +44,13 @@ class TableRequest:
     missing: Any = ()
     local_time: bool = False
     as_is: bool = False
+    declined: tuple[str, ...] = ()  # Those of `subject` and `crossed` that were given as False.
 
     def __post_init__(self) -> None:
+        for name in ("subject", "crossed"):
+            if getattr(self, name) is False:
+                self.declined += (name,)
+                setattr(self, name, ())
         for name in ("id", "subject", "crossed", "covariates", "error", "columns", "ignore"):
             setattr(self, name, as_texts(getattr(self, name)))
         for name in ("time", "group", "variable"):

@@ -9,7 +9,7 @@ from funestim.mixed.results import Coefficients
 from funestim.mixed.sandwich import sandwich, smoothing_bias
 from funestim.mixed.solving import Solution
 
-ROUNDING = 1e-6  # Of the curves' spread. Where all values are equal, rounding is no effect.
+ROUNDING = 1e-8  # Of the curves' spread. Where all values are equal, rounding is no effect.
 
 
 def with_errors(solution: Solution, sequence: Ints | None, bounded: bool) -> Coefficients:

@@ -32,6 +32,15 @@ def bounds_of(values: Floats) -> tuple[float, float]:
     )
 
 
+def bounds_beside_baseline(curves: Curves) -> tuple[float, float]:
+    """The same, but a first visit at which all values are equal, as changes are, is no pile."""
+    first = curves.times == curves.times.min()
+    later = curves.values[~first]
+    if len(later) and np.ptp(curves.values[first]) == 0 and np.isinf(bounds_of(later)).all():
+        return -np.inf, np.inf
+    return bounds_of(curves.values)
+
+
 @dataclass(frozen=True, eq=False)
 class Pile:
     """The ``nodes`` at which the values pile up at a bound, and the ``points`` near those."""
@@ -42,7 +51,7 @@ class Pile:
     @classmethod
     def of(cls, curves: Curves, nodes: Floats) -> "Pile | None":
         """None if the values have no bound."""
-        bounds = bounds_of(curves.values)
+        bounds = bounds_beside_baseline(curves)
         if np.isinf(bounds).all():
             return None
         nearest = nearest_nodes(nodes, curves.times)

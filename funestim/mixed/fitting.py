@@ -14,7 +14,7 @@ from funestim.mixed.covariance.reported import reported_covariance
 from funestim.mixed.design import StudyDesign
 from funestim.mixed.equations import Equations
 from funestim.mixed.errors import with_errors
-from funestim.mixed.events import Pile, bounds_of
+from funestim.mixed.events import Pile, bounds_beside_baseline
 from funestim.mixed.nodes import Nodes
 from funestim.mixed.results import Coefficients, MixedModel
 from funestim.mixed.solving import Solution
@@ -79,8 +79,9 @@ def fit(
         shared=start.scale * smooth.subject if design.has_subjects else None,
         parameters=solution.parameters,
         rough=bool(solution.posterior.roughness > CLEARLY_ROUGH),
-        bounds=bounds_of(curves.values),
+        bounds=bounds_beside_baseline(curves),
         form=form,
+        visits=solution.nodes if form == "visits" else None,
         iterations=iterations,
         log_likelihood=log_likelihood(solution, start.scale),
     )

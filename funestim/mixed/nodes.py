@@ -49,6 +49,15 @@ class Nodes:
         return Nodes(every, np.interp(every, self.times, self.clock))
 
 
+def through(grid: Floats, visits: Floats) -> Floats:
+    """An even ``grid`` whose nearest times have moved onto the ``visits`` that lie within it."""
+    anchors = np.union1d(visits[(grid[0] < visits) & (visits < grid[-1])], grid[[0, -1]])
+    if not 2 < len(anchors) <= len(grid):
+        return grid
+    places = _own_positions((anchors - grid[0]) / np.ptp(grid), len(grid))
+    return np.interp(np.arange(len(grid)), places, anchors)
+
+
 def _clock(distinct: Floats, times: Floats) -> Floats:
     """The average of the ``times`` and the smoothed distribution function of the observed ones."""
     from scipy.interpolate import PchipInterpolator  # Slow to import.

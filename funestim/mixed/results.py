@@ -99,6 +99,8 @@ class MixedModel:
         No value can lie outside them.
     form
         "visits" or "smooth".
+    visits
+        Their times, in the first form.
     iterations, log_likelihood
         How often the covariance was fitted anew, and the Gaussian log likelihood at the end.
         Models that were saved before these were kept have None.
@@ -114,6 +116,7 @@ class MixedModel:
     rough: bool = False
     bounds: tuple[float, float] = (-np.inf, np.inf)
     form: str = "smooth"
+    visits: Floats | None = None
     iterations: int | None = None
     log_likelihood: float | None = None
 

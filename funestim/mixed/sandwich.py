@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from funestim.core.arrays import Floats, Ints
-from funestim.mixed.covariance.matrices import inverse_root, positive_part
+from funestim.mixed.covariance.matrices import inverse_root
 from funestim.mixed.design import StudyDesign, sum_by
 from funestim.mixed.equations import Equations, UnitBatch
 from funestim.mixed.freedom import Freedom
@@ -47,8 +47,7 @@ class Clusters:
 
     def __init__(self, nodes: Floats, posterior_covariance: Floats) -> None:
         width = len(posterior_covariance) // len(nodes)
-        blocks = posterior_covariance.reshape(width, len(nodes), width, len(nodes))
-        self._whitener = inverse_root(np.einsum("atbt->tab", blocks))
+        self._whitener = inverse_root(_at_each_node(posterior_covariance, len(nodes)))
         self._chosen = np.unique(np.linspace(0, len(nodes) - 1, FREEDOM_TIMES).round().astype(int))
         self._times = nodes[self._chosen]
         self._expected = np.zeros((len(self._chosen), width, width))
@@ -121,21 +120,20 @@ def sandwich(equations: Equations, posterior_covariance: Floats, sequence: Ints 
     influences = np.empty((design.unit_count, len(posterior_covariance)))
     of_curves = np.empty((len(design.rows), 0 if design.crossed is None else influences.shape[1]))
     for batch in equations.batches(share=True):
-        terms, shares = _curve_terms(batch, design.rows, posterior_covariance)
-        corrected = units.corrected(terms.sum(axis=1), shares.sum(axis=1))
+        own, shares = _curve_terms(batch, design.rows, posterior_covariance)
+        corrected = units.corrected(own.sum(axis=1), shares.sum(axis=1))
         influences[design.units[batch.positions[:, 0]]] = corrected
         if design.crossed is not None:
-            of_curves[batch.positions] = terms
+            of_curves[batch.positions] = own
 
     freedom = units.freedom()
-    terms = influences
+    terms: Floats = influences
     if sequence is not None:
         terms = slow_waves(influences[sequence])
         freedom = freedom.at_most(len(terms))
     covariance = terms.T @ terms
     if design.crossed is not None:
-        added, its_freedom = crossed_term(of_curves, design, nodes)
-        covariance += added
+        covariance, its_freedom = with_crossed(covariance, of_curves, design, nodes)
         freedom = freedom.and_also(its_freedom)
     return Sandwich(covariance, freedom, influences)
 
@@ -155,26 +153,34 @@ def smoothing_bias(precision: Floats, posterior_covariance: Floats) -> Floats:
 
 
 def slow_waves(influences: Floats) -> Floats:
-    """A sequence's slowest cosine waves, which are nearly independent and stand in for its units.
-
-    More waves would add bias, and fewer would add variance. Their number is that of Lazarus, Lewis,
-    Stock and Watson (2018), or less if the sequence has a long memory.
-    """
+    """A sequence's slowest cosine waves, nearly independent, to stand in for its units."""
     from scipy.fft import dct  # Slow to import.
 
     count = len(influences)
     lag_one = np.vdot(influences[1:], influences[:-1]) / (np.vdot(influences, influences) + 1e-100)
-    wanted = min(0.4 * count ** (2 / 3), 0.2 * count * (1 - lag_one))
-    waves = dct(influences, axis=0, norm="ortho")[1 : 1 + max(FEWEST_WAVES, round(wanted))]
+    waves = dct(influences, axis=0, norm="ortho")[1 : 1 + wave_count(count, lag_one)]
     return waves * np.sqrt(count / len(waves))
 
 
-def crossed_term(influences: Floats, design: StudyDesign, nodes: Floats) -> tuple[Floats, Freedom]:
-    """What a second kind of unit adds to the subjects' sandwich, and its degrees of freedom.
+def wave_count(unit_count: int, lag_one: float = 0.0) -> int:
+    """How many waves stand in for a sequence, whose neighbours have the correlation ``lag_one``.
 
-    This is two-way clustering (Cameron, Gelbach and Miller, 2011). Curves that share both a subject
-    and one of these units are in both sandwiches, and so are taken out once. The working covariance
-    does not know these units, so their leverages are those of ordinary least squares.
+    More would add bias, and fewer would add variance. The rule is that of Lazarus, Lewis, Stock and
+    Watson (2018), with fewer if the sequence has a long memory.
+    """
+    wanted = min(0.4 * unit_count ** (2 / 3), 0.2 * unit_count * (1 - lag_one))
+    return max(FEWEST_WAVES, round(wanted))
+
+
+def with_crossed(
+    of_subjects: Floats, influences: Floats, design: StudyDesign, nodes: Floats
+) -> tuple[Floats, Freedom]:
+    """The sandwich ``of_subjects`` with a second kind of unit, and that kind's degrees of freedom.
+
+    This is two-way clustering by the sum of the two sandwiches (MacKinnon, Nielsen and Webb, 2021).
+    Each curve's own noise is in both. Taking it out once is usual, but with few units that can take
+    out far too much. The working covariance does not know the second kind, so its leverages are
+    those of ordinary least squares.
 
     Parameters
     ----------
@@ -187,9 +193,25 @@ def crossed_term(influences: Floats, design: StudyDesign, nodes: Floats) -> tupl
     clusters = Clusters(nodes, np.eye(influences.shape[1]))
     shares = np.repeat(leverages[:, None], len(nodes), axis=1)
     of_units = clusters.corrected(sum_by(design.crossed, influences), shares)
-    pairs = np.unique(design.units * len(rows) + design.crossed, return_inverse=True)[1]
-    of_pairs = sum_by(pairs, influences)
-    return positive_part(of_units.T @ of_units - of_pairs.T @ of_pairs), clusters.freedom()
+    own = of_units.T @ of_units
+    covariance = of_subjects + own
+
+    # Satterthwaite's rule again: few units of this kind matter as far as their variance does.
+    freedom = clusters.freedom()
+    chosen = np.searchsorted(nodes, freedom.times)
+    variances = _at_each_node(own, len(nodes))[chosen]
+    roots = variances @ inverse_root(variances)
+    scatter = np.einsum(
+        "ktabcd,taw,tbx,tcy,tdz->ktwxyz", freedom.scatter, *4 * [roots], optimize=True
+    )
+    expected = _at_each_node(covariance, len(nodes))[chosen] + 1e-30 * np.eye(design.width)
+    return covariance, Freedom(freedom.times, expected[None], scatter)
+
+
+def _at_each_node(covariance: Floats, node_count: int) -> Floats:
+    """The covariances between the functions at one time, of shape (nodes, columns, columns)."""
+    width = len(covariance) // node_count
+    return np.einsum("atbt->tab", covariance.reshape(width, node_count, width, node_count))
 
 
 def _curve_terms(

@@ -135,9 +135,12 @@ class Spectrum:
     names: tuple[str, str] | None = None
 
     @classmethod
-    def of(cls, covariance: CovarianceEstimate) -> Spectrum:
-        """Solve ∫ Γ(s, t) φ(t) dt = λ φ(s), with Γ's unknown pairs filled in."""
-        known = np.isfinite(np.diag(covariance.values))
+    def of(cls, covariance: CovarianceEstimate, measured: Bools | bool = True) -> Spectrum:
+        """Solve ∫ Γ(s, t) φ(t) dt = λ φ(s) over the ``measured`` times of the grid.
+
+        Γ's unknown pairs are filled in.
+        """
+        known = np.isfinite(np.diag(covariance.values)) & measured
         if known.sum() < 2:
             cure = "Give a longer `grid`." if known.all() else "Try method 'gls'."
             raise InputError(

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
-from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -14,17 +13,15 @@ from funestim.core.notes import Notes, warn, warnings_in
 from funestim.core.results import Effect
 from funestim.core.threads import one_blas_thread
 from funestim.mixed.inference import require_level
-from funestim.model.checks import Checks
-from funestim.model.effects import MAX_TESTED_GRID, effects
+from funestim.model.checks.of_fit import Checks
+from funestim.model.effects import MAX_TESTED_GRID, effects, tested_grid
 from funestim.model.fit import Fit
 from funestim.model.preparing import Choices
-from funestim.model.units import Units
 from funestim.smoothing.coverage import covered_points
 
 MOST_AT_ONCE = 8  # Groups in one model, whose time grows with their cube.
 END_SLACK = 0.02  # Of the domain: random times stop a little short of its ends.
 LITTLE = 0.5  # Of two groups' span. Sharing less suggests another unit or origin of time.
-SAME = 0.01  # Of the domain: the nodes' distance.
 NEAR = 0.06  # Of the domain. Ten even visits leave no time farther from one.
 
 
@@ -79,12 +76,12 @@ def compared(checks: Checks, grid: Any, level: float, models: int = 1) -> tuple[
     parts = {name: part.on_unit_interval() for name, part in fit.kept.by_group().items()}
     first = fit.settings.reference
     pairs = [{first: parts[first], name: part} for name, part in parts.items() if name != first]
-    grids, spans = zip(*(_shared_grid(fit.units, pair, grid) for pair in pairs), strict=True)
+    grids, spans = zip(*(_shared_grid(fit, pair, grid) for pair in pairs), strict=True)
     rows = range(1, len(pairs) + 1)
     found = effects(fit, rows, grids, level, spans, models)
     results = []
     for effect, pair, times in zip(found, pairs, grids, strict=True):
-        own = _notes(pair, times, ~np.isnan(effect.values))
+        own = _notes(pair, times, ~np.isnan(effect.values), fit.mixed.form)
         notes = (*fit.notes, *effect.notes, *own, *checks.on_result(effect))
         effect = replace(effect, notes=notes)
         if not (grid is None or np.isscalar(grid)):
@@ -96,7 +93,7 @@ def compared(checks: Checks, grid: Any, level: float, models: int = 1) -> tuple[
 
 
 def _shared_grid(
-    units: Units, pair: Mapping[str, Curves], grid: Any
+    fit: Fit, pair: Mapping[str, Curves], grid: Any
 ) -> tuple[Floats, tuple[float, float]]:
     """The grid on [0, 1], by default over the stretch that both groups cover; and that stretch."""
     low = max(curves.times.min() for curves in pair.values())
@@ -104,21 +101,16 @@ def _shared_grid(
     names = "The groups {!r} and {!r}".format(*pair)
     if low > high:
         raise InputError(f"{names} share no stretch of time, so their means cannot be compared.")
-    times = units.grid(grid, MAX_TESTED_GRID)[1]
+    times = fit.units.grid(grid, MAX_TESTED_GRID)[1]
     if grid is None or isinstance(grid, int | np.integer):
-        times = np.unique(low + (high - low) * times)
+        times = tested_grid(fit, np.unique(low + (high - low) * times))
     if not ((low - END_SLACK <= times) & (times <= high + END_SLACK)).any():
         raise InputError(f"{names} were not both observed at any time of the `grid`.")
     return times, (low - END_SLACK, high + END_SLACK)
 
 
-def _notes(pair: Mapping[str, Curves], grid: Floats, known: Bools) -> Notes:
+def _notes(pair: Mapping[str, Curves], grid: Floats, known: Bools, form: str) -> Notes:
     notes = []
-    if not known.all():
-        notes.append(
-            f"The difference is unknown (NaN) at {np.sum(~known):,} of the {len(grid):,} grid "
-            "points, which lie outside the times of one of the groups."
-        )
     spans = np.array([(curves.times.min(), curves.times.max()) for curves in pair.values()])
     both = spans[:, 0].max(), spans[:, 1].min()
     if (overlap := both[1] - both[0]) < LITTLE * np.ptp(spans):
@@ -127,26 +119,14 @@ def _notes(pair: Mapping[str, Curves], grid: Floats, known: Bools) -> Notes:
             + f"{overlap / np.ptp(spans):.1%} of their span of time, and are compared there alone. "
             "Check that their times have the same unit and origin."
         )
-    if not all(_near(a, _visits(b, both), SAME).all() for a, b in permutations(pair.values())):
-        notes.append(
-            "The groups {!r} and {!r} have different visits. ".format(*pair)
-            + "A curved difference can then pass for a bend of their common mean, or the reverse, "
-            "and the band does not allow for that."
-        )
     tested = grid[known]
     seen = np.all([_near(x, tested, NEAR) & covered_points(x, tested) for x in pair.values()], 0)
-    if not seen.all():
+    if form == "smooth" and not seen.all():
         notes.append(
             f"A group has no point near {np.sum(~seen):,} of the {len(grid):,} grid points. "
             "The difference there is interpolated, and the band holds only if it is smooth there."
         )
     return tuple(notes)
-
-
-def _visits(curves: Curves, span: tuple[float, float]) -> Floats:
-    """The times within the ``span`` that most of the curves have."""
-    times, counts = np.unique(curves.times, return_counts=True)
-    return times[(counts > len(curves) / 2) & (span[0] <= times) & (times <= span[1])]
 
 
 def _near(curves: Curves, times: Floats, reach: float) -> Bools:

@@ -7,19 +7,21 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from funestim.core.arrays import Floats
+from funestim.core.arrays import Bools, Floats
 from funestim.core.errors import InputError
-from funestim.core.notes import Notes, WarningNote
+from funestim.core.notes import Notes
 from funestim.core.results import Average, Effect, Interval, MeanEstimate
 from funestim.estimators.gls.notes import FEW_TIMES
 from funestim.mixed import Coefficients, inference
 from funestim.mixed.inference import Inference
+from funestim.mixed.nodes import through
 from funestim.model.fit import COVERAGE_GRID, Fit
-from funestim.model.units import FAR, Units
+from funestim.model.units import Units
 
 M = TypeVar("M", bound=MeanEstimate)
 
 MAX_TESTED_GRID = 2_000  # Each time holds all the draws.
+END_SLACK = 0.05  # Of the domain: the random times of one level stop a little short of its ends.
 PER = {"date": "day", "clock": "hour"}
 GEOMETRIC = (
     "The fit is on logs, so this is the geometric mean: a typical value, which lies below the "
@@ -154,12 +156,12 @@ def effects(
     rows: Sequence[int],
     grids: Sequence[Floats],
     level: float,
-    spans: Sequence[tuple[float, float]] | None = None,
+    spans: Sequence[tuple[float, float]],
     family: int = 1,
 ) -> list[Effect]:
     """Some coefficients, each on its grid, tested together. Each is unknown beyond its span."""
     assert fit.design is not None
-    coefficients, spans = fit.mixed.coefficients, spans or [(0.0, 1.0)] * len(rows)
+    coefficients = fit.mixed.coefficients
     weights = np.eye(len(coefficients.values))[list(rows)]
     known = [(low <= grid) & (grid <= high) for grid, (low, high) in zip(grids, spans, strict=True)]
     tested = [grid[inside] for grid, inside in zip(grids, known, strict=True)]
@@ -173,8 +175,7 @@ def effects(
             fit.units.times(grids[k]),
             interval.centre,
             method="gls",
-            notes=fit.design.conditions(row)
-            + beyond_levels(fit, fit.design.compared(row), tested[k]),
+            notes=fit.design.conditions(row) + unknown_note(known[k]),
             interval=interval,
             band=band,
             p_value=found.p_value(k),
@@ -194,21 +195,57 @@ def joint_p_value(fit: Fit, rows: Sequence[int], grid: Floats) -> float:
     return inference.joint_p_value(coefficients.contrast(weights), grid)
 
 
-def beyond_levels(fit: Fit, levels: Iterable[str], grid: Floats) -> Notes:
-    """Warn of times at which one of these levels, each as "factor[level]", has no curve."""
-    from funestim.io.views import extent  # It loads pandas.
+def tested_grid(fit: Fit, even: Floats) -> Floats:
+    """An ``even`` grid that the user left to us. A test must not step over a planned visit."""
+    visits = fit.mixed.visits
+    return even if visits is None else through(even, visits)
 
-    notes = []
-    for name in levels:
-        low, high = fit.spans.get(name, (0, 1))
-        if grid[0] < low - FAR or grid[-1] > high + FAR:
-            seen = extent(fit.units.times(np.array([low, high])))
-            note = (
-                f"The curves of {name} were seen only from about {seen}. Beyond that "
-                "this is the model's extrapolation, and its limits may not hold."
-            )
-            notes.append(WarningNote(note))
-    return tuple(notes)
+
+def span_of(fit: Fit, levels: Iterable[str], grid: Floats) -> tuple[float, float]:
+    """The stretch on which all these levels were seen, each as "factor[level]".
+
+    Beyond it, only the prior would speak. It must hold some time of the ``grid``.
+    """
+    names = [name for name in levels if name in fit.spans]
+    if not names:
+        return 0.0, 1.0
+    spans = np.array([fit.spans[name] for name in names])
+    low = spans[:, 0].max() - END_SLACK
+    high = spans[:, 1].min() + END_SLACK
+    # Where no level was seen, all are alike, and the limits widen as they do for the mean.
+    every = np.array(list(fit.spans.values()))
+    low = 0.0 if low <= every[:, 0].min() else low
+    high = 1.0 if high >= every[:, 1].max() else high
+    if not ((low <= grid) & (grid <= high)).any():
+        raise InputError(
+            f"The curves of {' and '.join(names)} were not seen at any time of the `grid`."
+        )
+    return float(low), float(high)
+
+
+def unknown_note(known: Bools) -> Notes:
+    """Why a result is NaN at some times, if it is."""
+    if known.all():
+        return ()
+    return (
+        f"The result is unknown (NaN) at {np.sum(~known):,} of the {len(known):,} grid points, "
+        "which lie outside the times of one of the groups or levels.",
+    )
+
+
+def within_span(result: MeanEstimate, span: tuple[float, float]) -> MeanEstimate:
+    """A mean or its slope on a grid of [0, 1], made unknown beyond the ``span``."""
+    unknown = (result.grid < span[0]) | (result.grid > span[1])
+    if not unknown.any():
+        return result
+    return replace(
+        result,
+        values=np.where(unknown, np.nan, result.values),
+        interval=result.interval and _padded(result.interval, unknown),
+        band=result.band and _padded(result.band, unknown),
+        window=replace(result.window, span=span) if isinstance(result.window, Window) else None,
+        notes=result.notes + unknown_note(~unknown),
+    )
 
 
 def _same(function: Coefficients) -> Coefficients:

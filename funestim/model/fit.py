@@ -16,7 +16,9 @@ from funestim.core.results import Regularity
 from funestim.estimators import gls, variogram
 from funestim.estimators.gls.notes import FEW_TIMES, time_count
 from funestim.mixed import Coefficients, MixedModel
-from funestim.model import preparing, robust
+from funestim.model import dependence, preparing, robust, slips
+from funestim.model.checks.dropout import drop_out
+from funestim.model.checks.peers import Peers
 from funestim.model.components import Spectrum, explaining
 from funestim.model.preparing import Choices
 from funestim.model.rank import signal_count
@@ -35,6 +37,20 @@ def checked(method: str, target: str, options: dict[str, Any]) -> dict[str, Any]
     function = getattr(estimators.load(method, target), target)
     estimators.check_options(function, options, f"The method {method!r}")
     return options
+
+
+def default_method(curves: Curves, options: dict[str, Any], settings: Choices) -> str:
+    """gls, unless there are ``options``, of which it has none. Those of gkp select that."""
+    if not options:
+        return "gls"
+    require_curves(curves)
+    if drop_out(Peers(preparing.on_logs(curves) if settings.log else curves), "gkp"):
+        raise InputError(
+            f"`{next(iter(options))}` is no option of gls, and would select 'gkp'. But curves "
+            "drop out for their values, so its estimates would be biased. Leave out the option, or "
+            'give `method="gkp"` to have them all the same.'
+        )
+    return "gkp"
 
 
 def build(curves: Curves, method: str, options: dict[str, Any], settings: Choices) -> "Fit":
@@ -85,9 +101,21 @@ class Fit:
         module = estimators.load(method)
         for target, given in options.items():
             checked(method, target, given)
-        self.curves, self.method, self.options, self.settings = curves, method, options, settings
+        if method == "gls":
+            curves = dependence.with_units(curves, settings)
         prepared = preparing.prepare(curves, method, settings)
         self.kept, self.design, self.rows, self.wild_points = prepared
+        if method == "gls" and settings.robust is None:
+            slips.require_none(self.kept, self.rows, settings.log)
+        if method == "gls" and settings.serial is None:
+            note = dependence.sequence_note(self.kept, self.rows)
+            if note:
+                settings = replace(settings, serial=True)
+                self.kept = replace(self.kept, notes=(*self.kept.notes, note))
+        self.curves = curves
+        self.method = method
+        self.options = options
+        self.settings = settings
         self.units, self.notes, self.curve_count = Units.of(curves), self.kept.notes, len(self.kept)
         self.subject_count = len(set(self.kept.subjects or ()))
         self.names, self.reading = curves.names, curves.reading
@@ -179,6 +207,15 @@ class Fit:
         nearest = (grid * (len(COVERAGE_GRID) - 1)).round().astype(int)
         return self.coverage[np.ix_(nearest, nearest) if pairs else (nearest, nearest)]
 
+    def measured(self, grid: Floats) -> Bools:
+        """The times that components integrate over: all but stretches that gls only bridges.
+
+        Planned visits, and times that thin out after a dose, stand for the gaps between them.
+        """
+        if self.method != "gls" or self.mixed.form == "visits" or self.crowded:
+            return np.ones(len(grid), bool)
+        return self.covered(grid)
+
     @cached_property
     def coverage(self) -> Bools:
         """Which pairs of ``COVERAGE_GRID`` some curve covers."""
@@ -231,7 +268,9 @@ class Fit:
     def signal_count(self) -> int:
         """How many components stand out from the noise."""
         try:
-            spectrum = Spectrum.of(self.estimate("covariance", DEFAULT_GRID))
+            spectrum = Spectrum.of(
+                self.estimate("covariance", DEFAULT_GRID), self.measured(DEFAULT_GRID)
+            )
         except EstimationError:  # No curve has two points, or none differs from the mean.
             return 1
         unit = self.unit

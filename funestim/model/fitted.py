@@ -18,7 +18,7 @@ from funestim.core.notes import Notes, warn, warnings_in
 from funestim.core.results import CovarianceEstimate, Effect, MeanEstimate, Regularity, Times
 from funestim.mixed.inference import require_level
 from funestim.model import applying, effects, saving
-from funestim.model.checks import Checks
+from funestim.model.checks.of_fit import Checks
 from funestim.model.components import Components, Spectrum, axis_of, explaining, require_count
 from funestim.model.effects import MAX_TESTED_GRID, Effects
 from funestim.model.fit import Fit
@@ -162,14 +162,15 @@ class Model:
             raise InputError(f"derivative must be 0 or 1, not {derivative!r}.")
         shown, unit = self._units.grid(grid, MAX_MEAN_GRID)
         row, notes = (None, ()) if at is None else self._design("`at`").row_at(at)
-        if at is not None:
-            notes += effects.beyond_levels(self._fit, self._design("`at`").chosen(at), unit)
+        levels = () if at is None else self._design("`at`").chosen(at)
+        span = effects.span_of(self._fit, levels, unit)
         notes += self._grid_notes(grid)
         if not derivative:
-            result = self._units.estimate(effects.mean(self._fit, row, unit, level))
-            return self._finished(result, shown, notes)
-        require_level(level := 0.95 if level is None else level)
-        result = effects.slope(self._fit, row, unit, level)
+            result = effects.within_span(effects.mean(self._fit, row, unit, level), span)
+            return self._finished(self._units.estimate(result), shown, notes)
+        level = 0.95 if level is None else level
+        require_level(level)
+        result = effects.within_span(effects.slope(self._fit, row, unit, level), span)
         found = self._checks.on("units") + self._checks.on("data")
         found += self._checks.on("mean") if self.method == "gls" else ()
         return replace(result, grid=shown, notes=self._notes(*result.notes, *notes, *found))
@@ -195,13 +196,22 @@ class Model:
             first level in sorted order. A term with several effects gives them all, with one test.
         """
         require_level(level)
-        rows = self._design("An effect").find(term)
+        design = self._design("An effect")
+        rows = design.find(term)
         shown, unit = self._units.grid(grid, MAX_TESTED_GRID)
-        found = effects.effects(self._fit, rows, [unit] * len(rows), level)
+        if grid is None or isinstance(grid, int | np.integer):
+            unit = effects.tested_grid(self._fit, unit)
+            shown = shown if self._fit.mixed.visits is None else self._units.times(unit)
+        spans = [effects.span_of(self._fit, design.compared(row), unit) for row in rows]
+        found = effects.effects(self._fit, rows, [unit] * len(rows), level, spans)
         found = [self._finished(each, shown, self._grid_notes(grid)) for each in found]
         if len(found) == 1:
             return found[0]
-        return Effects(found, effects.joint_p_value(self._fit, rows, unit))
+        known = np.isfinite([each.values for each in found])
+        if known.all():
+            return Effects(found, effects.joint_p_value(self._fit, rows, unit))
+        # Levels that end at different times have no one test, but their bands hold all at once.
+        return Effects(found, min(each.p_value for each in found))
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """A table with a row for each term of the formula.
@@ -217,6 +227,7 @@ class Model:
             ``term``; the ``p_value`` for its having no effect at any time; and the names of its
             ``effects``. A term with one effect also has that effect's ``average`` over time, with
             its ``lower`` and ``upper`` limit, ``average_p_value`` and degrees of ``freedom``.
+            If points or curves were ``left_out``, a last column says how many.
         """
         import pandas as pd
 
@@ -233,7 +244,9 @@ class Model:
                 limits = mean.interval
                 rows[-1][3:] = mean.value, limits.lower, limits.upper, mean.p_value, limits.freedom
         columns = "term", "p_value", "effects", "average", "lower", "upper", "average_p_value"
-        return pd.DataFrame(rows, columns=[*columns, "freedom"])
+        table = pd.DataFrame(rows, columns=[*columns, "freedom"])
+        left_out = [note for note in self._fit.notes if "Left out" in note]
+        return table.assign(left_out=" ".join(left_out)) if left_out else table
 
     def covariance(
         self, grid: ArrayLike | None = None, *, part: str = "total"
@@ -293,7 +306,7 @@ class Model:
         """
         require_count(count)
         if part != "total":
-            return Spectrum.of(self.covariance(part=part)).leading(count)
+            return self._spectrum_of(self.covariance(part=part)).leading(count)
         result = self._leading(self._spectrum, count, None)
         return result if self.curves is None else self._scored(result, self.curves, self._scorer)
 
@@ -393,7 +406,10 @@ class Model:
 
     @cached_property
     def _spectrum(self) -> Spectrum:
-        return Spectrum.of(self.covariance())
+        return self._spectrum_of(self.covariance())
+
+    def _spectrum_of(self, covariance: CovarianceEstimate) -> Spectrum:
+        return Spectrum.of(covariance, self._fit.measured(self._units.to_unit(covariance.grid)))
 
     @cached_property
     def _scorer(self) -> Scorer:
@@ -451,10 +467,12 @@ def components_of(
     share: float | None,
 ) -> Components:
     """The components of any covariance. One that no model gave needs a ``mean`` for scores."""
-    spectrum, model = Spectrum.of(covariance), covariance.model
+    model = covariance.model
     if model is None:
+        spectrum = Spectrum.of(covariance)
         result = spectrum.leading(count, share)
     else:
+        spectrum = model._spectrum_of(covariance)
         result = model._leading(spectrum, count, share)
     if curves is None:
         return result

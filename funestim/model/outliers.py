@@ -14,6 +14,7 @@ REMOTE, WHOLE = 4.0, 0.8  # So many deviations off is suspect, unless this share
 ROUNDS = 3  # Each is misled by the wild points that the one before it missed.
 MANY = 0.05  # Of the points. So many wild ones move a median, and may be a feature of the curves.
 ABRUPT = 0.25  # Of a run's depth: the least that its steepest step covers.
+GROWING = 0.2  # The rank correlation of the steps with the level, from which the noise grows.
 CROWD = 4.0  # Runs at one time that are so many, and so many deviations, above chance are a crowd.
 
 
@@ -21,6 +22,29 @@ def resolution(curves: Curves) -> float:
     """The least step between values. A count that is mostly 0 is not wild when it is 1."""
     values, counts = np.unique(curves.values, return_counts=True)
     return float(np.diff(values).min()) if np.sum(counts > 1) > 1 else 0.0
+
+
+def noise_grows(curves: Curves, wild: Bools) -> bool:
+    """Whether no value is negative, and the tame points step further where they lie higher."""
+    from scipy.stats import rankdata  # Slow to import.
+
+    tame = thinned(without(curves, wild))
+    neighbours = np.diff(tame.curve_index) == 0
+    if curves.values.min() < 0 or neighbours.sum() < FEWEST_IN_BIN:
+        return False
+    steps = rankdata(np.abs(np.diff(from_median_curve(tame, tame)))[neighbours])
+    levels = rankdata((tame.values[1:] + tame.values[:-1])[neighbours])
+    if not (np.ptp(steps) and np.ptp(levels)):
+        return False
+    return bool(np.corrcoef(steps, levels)[0, 1] > GROWING)
+
+
+def on_shifted_logs(curves: Curves) -> Curves:
+    """The logarithms of values that are not negative. The least positive one is added for zeros."""
+    positive = curves.values[curves.values > 0]
+    values = curves.values + (positive.min() if len(positive) < len(curves.values) else 0)
+    errors = None if curves.errors is None else curves.errors / values
+    return replace(curves, values=np.log(values), errors=errors)
 
 
 def known_variances(curves: Curves, step: float) -> Floats:
@@ -87,7 +111,7 @@ def scattered(curves: Curves, wild: Bools) -> Bools:
         return wild
     bins, ends = _time_bins(curves.times), run_ends(curves, wild)
     expected = np.bincount(bins) * len(ends[0]) / len(wild)
-    most = np.minimum(expected + CROWD * (1 + np.sqrt(expected)), len(curves) / 2)
+    most = np.minimum(expected + CROWD * (1 + np.sqrt(expected)), max(len(curves) / 3, 1))
     first, last = ((np.bincount(bins[x], None, len(most)) > most)[bins[x]] for x in ends)
     return _less(wild, ends, first & last)
 

@@ -55,6 +55,9 @@ def pool(groups: Mapping[str, Curves]) -> Curves:
         for subject in part.subjects or (f"{name}\0{i}" for i in range(len(part)))
     )
     covariates = joined(of_all("covariates"), np.concatenate)
+    declined = {name for part in parts for name in part.declined}
+    if not any(part.ids for part in parts):  # Their numbers only count the curves of each set.
+        declined.add("subject")
     return Curves(
         np.concatenate([part.times + shift for part, shift in zip(parts, shifts, strict=True)]),
         np.concatenate([part.values for part in parts]),
@@ -71,6 +74,7 @@ def pool(groups: Mapping[str, Curves]) -> Curves:
         parts[0].names,
         crossed=sum(of_all("crossed"), ()) or None,
         levels=_levels(parts, covariates or ()),
+        declined=tuple(sorted(declined)),
     )
 
 

@@ -12,7 +12,7 @@ from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.core.notes import Notes
 from funestim.mixed import FORMS
-from funestim.mixed.design import residual_freedom, units_of
+from funestim.mixed.design import numbered, residual_freedom, units_of
 from funestim.model import formula, robust
 from funestim.model.formula import Formula
 from funestim.model.units import require_curves
@@ -23,18 +23,24 @@ FEWEST_IN_SEQUENCE = 20  # Fewer show nothing of their dependence.
 
 @dataclass(frozen=True)
 class Choices:
-    """What the user says of the study. With a ``reference`` group, the groups are a term."""
+    """What the user says of the study. With a ``reference`` group, the groups are a term.
 
-    robust: bool = False
+    ``robust`` and ``serial`` are None if the user has not said, and the data then decide.
+    """
+
+    robust: bool | None = None
     formula: str | None = None
-    serial: bool = False
+    serial: bool | None = None
     log: bool = False
     reference: str | None = None
     form: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("robust", "serial", "log"):
-            if (value := getattr(self, name)) not in (True, False):
+            value = getattr(self, name)
+            if value is None and name != "log":
+                continue
+            if value not in (True, False):
                 raise InputError(f"{name} must be True or False, not {value!r}.")
             object.__setattr__(self, name, bool(value))
         if self.form not in (None, *FORMS):
@@ -45,9 +51,7 @@ def prepare(
     curves: Curves, method: str, settings: Choices
 ) -> tuple[Curves, Formula | None, Floats | None, robust.WildPoints | None]:
     """The curves to fit, whose notes count what is left out; their design, and the wild points."""
-    terms = [] if settings.formula is None else formula.parse(settings.formula)
-    if settings.reference is not None:
-        terms = formula.with_groups(terms, curves)
+    terms = _terms(curves, settings)
     if terms and method != "gls":
         raise InputError(f'The method {method!r} takes no `formula`. Give `method="gls"`.')
     if settings.form and method != "gls":
@@ -72,8 +76,21 @@ def prepare(
             "A table's curves are sorted by id, and `serial=True` takes that for their order. "
             "If it is not, give numbers or dates as `id`."
         )
-    notes += _enough_units(curves, design, rows, settings.serial)
+    notes += _enough_units(curves, design, rows, bool(settings.serial))
     return replace(curves, notes=(*curves.notes, *notes)), design, rows, wild
+
+
+def designed(curves: Curves, settings: Choices) -> tuple[Curves, Floats | None]:
+    """The curves as they would be fitted, wild points and all, and the rows of their design."""
+    kept, _, rows, _ = prepare(curves, "gls", replace(settings, robust=False))
+    return kept, rows
+
+
+def _terms(curves: Curves, settings: Choices) -> list[list[str]]:
+    terms = [] if settings.formula is None else formula.parse(settings.formula)
+    if settings.reference is None:
+        return terms
+    return formula.with_groups(terms, curves)
 
 
 def sequence_of(curves: Curves) -> Ints:
@@ -158,6 +175,25 @@ def _complete(curves: Curves, terms: list[list[str]]) -> Curves:
     return replace(kept, notes=(*curves.notes, note))
 
 
+def _require_crossed_units(curves: Curves, design: Formula | None, rows: Floats | None) -> None:
+    """Too few units of the second kind could not show their own scatter."""
+    units = numbered(curves.crossed or ())
+    counts = {"The study": int(units.max()) + 1}
+    if design is not None and rows is not None:
+        table = formula.table_of(curves, design.terms)[0]
+        for factor, labels in design.categories(table).items():
+            for label in sorted(set(labels)):
+                counts[f"In {factor!r}, the level {label!r}"] = len(set(units[labels == label]))
+        if residual_freedom(rows, units) < 2:
+            counts["Beside its effects, the study"] = residual_freedom(rows, units)
+    name = min(counts, key=counts.__getitem__)
+    if counts[name] < FEWEST_UNITS:
+        raise InputError(
+            f"{name} has too few units of `crossed`: {counts[name]}, and at least {FEWEST_UNITS} "
+            "are needed. To speak of these units alone, leave out `crossed`."
+        )
+
+
 def _enough_units(
     curves: Curves, design: Formula | None, rows: Floats | None, serial: bool
 ) -> Notes:
@@ -165,6 +201,8 @@ def _enough_units(
     count = int(units.max()) + 1
     if serial and count < FEWEST_IN_SEQUENCE:
         raise InputError(f"`serial=True` needs {FEWEST_IN_SEQUENCE} {kind} or more, not {count}.")
+    if curves.crossed:
+        _require_crossed_units(curves, design, rows)
     if rows is None:
         if count < 2:
             raise InputError("All curves are of one subject. To describe it, leave out `subject`.")

@@ -26,7 +26,7 @@ from funestim.model.outliers import resolution, suspects, without
 if TYPE_CHECKING:
     import pandas as pd
 
-POINTS_PER_FREEDOM = 3  # A mean and a covariance use up the rest.
+POINTS_PER_FREEDOM = 4  # A mean and a covariance use up the rest.
 NEAR = 12.0  # In standard deviations. Runs farther off say nothing of how many lie near the limit.
 WINDOW = 2 * runs.LONGEST  # Points of a curve that are judged together, for their middle half.
 
@@ -76,16 +76,12 @@ def screen(
 
     What the covariates in a design's ``rows`` explain is not wild.
     """
-    effects = np.zeros(len(curves.times))
-    if rows is not None:
-        unit = replace(curves.on_unit_interval(), subjects=None, crossed=None)
-        fitted = mixed.fit(unit, rows, errors=False).coefficients
-        effects = fitted.at_points(unit, rows) - fitted.at_points(unit)
+    effects = effects_at_points(curves, rows)
     wild, expected = np.zeros(len(curves.times), dtype=bool), np.empty(len(curves.times))
     notes, groups = curves.notes, np.array(curves.groups or (), dtype=object)
     for name, part in (curves.by_group() if by_group else {None: curves}).items():
         own = slice(None) if name is None else (groups == name)[curves.curve_index]
-        wild[own], expected[own] = _find(part.with_values(part.values - effects[own]))
+        wild[own], expected[own] = find(part, effects[own])
         counted = _counted(part, wild[own])
         notes += counted if name is None else prefixed(f"The group {name!r}", counted)
     points = WildPoints(
@@ -95,6 +91,27 @@ def screen(
         (expected + effects)[wild],
     )
     return replace(without(curves, wild), notes=notes) if wild.any() else curves, points
+
+
+def effects_at_points(curves: Curves, rows: Floats | None) -> Floats:
+    """What the covariates in a design's ``rows`` add to the mean at each point."""
+    if rows is None:
+        return np.zeros(len(curves.times))
+    unit = replace(curves.on_unit_interval(), subjects=None, crossed=None)
+    fitted = mixed.fit(unit, rows, errors=False).coefficients
+    return fitted.at_points(unit, rows) - fitted.at_points(unit)
+
+
+def find(curves: Curves, effects: Floats) -> tuple[Bools, Floats]:
+    """Which points are wild beside the covariates' ``effects``, and what is expected at each.
+
+    Where the noise grows with the level, as in counts, large values scatter widely as a rule. So
+    there a point must be wild on logs as well.
+    """
+    wild, expected = _find(curves.with_values(curves.values - effects))
+    if wild.any() and outliers.noise_grows(curves, wild):
+        wild &= _find(outliers.on_shifted_logs(curves))[0]
+    return wild, expected
 
 
 def _find(curves: Curves) -> tuple[Bools, Floats]:

@@ -15,7 +15,7 @@ from funestim.mixed import FORMS, Coefficients, MixedModel
 from funestim.mixed.freedom import Freedom
 from funestim.model import archive
 from funestim.model.archive import require
-from funestim.model.checks import TOPICS, Checks
+from funestim.model.checks.of_fit import TOPICS, Checks
 from funestim.model.fit import COVERAGE_GRID, Fit
 from funestim.model.formula import MAX_COLUMNS, Formula
 from funestim.model.older_formats import upgraded
@@ -104,6 +104,7 @@ def contents(checks: Checks) -> Contents:
             arrays |= {f"{prefix}.freedom.{name}": x for name, x in vars(functions.freedom).items()}
     parts = "nodes", "covariance", "noise", "unresolved", "shared"
     arrays |= {name: getattr(mixed, name) for name in parts} | {"covered": fit.coverage}
+    arrays["visit_times"] = mixed.visits
     return header, _present(arrays)
 
 
@@ -157,6 +158,7 @@ def _mixed(header: dict[str, Any], arrays: dict[str, Any], count: int) -> MixedM
     if shared is not None:
         _numbers(shared, size, min(shared.shape[-1], size))
         _covariance(covariance - shared @ shared.T, size, covariance.max())
+    visits = arrays.get("visit_times", ())
     low, high = header["bounds"]
     bounds = -np.inf if low is None else float(low), np.inf if high is None else float(high)
     require(bounds[0] <= bounds[1] and header["form"] in FORMS)
@@ -173,6 +175,9 @@ def _mixed(header: dict[str, Any], arrays: dict[str, Any], count: int) -> MixedM
         rough=bool(header["rough"]),
         bounds=bounds,
         form=header["form"],
+        visits=_numbers(visits, len(visits))
+        if header["form"] == "visits" and noise.any()
+        else None,
         iterations=header["iterations"],
         log_likelihood=header["log_likelihood"],
     )

@@ -1,4 +1,4 @@
-"""What only gls can do. The shell and the report choose their method by it."""
+"""What only gls can do. The shell and the report refuse another method by it."""
 
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
@@ -14,7 +14,7 @@ def needs_gls(curves: Curves, choices: Choices, interval: bool, part: str = "tot
         "allow for `crossed` in an interval": interval and curves.crossed is not None,
         "use the known errors of `error`": curves.errors is not None,
         "allow for `subject` in an interval": interval and repeated,
-        "allow for `serial` in an interval": interval and choices.serial,
+        "allow for `serial` in an interval": interval and bool(choices.serial),
         "give a `part` of the covariance": part != "total",
     }
     return next((what for what, wanted in asked.items() if wanted), None)

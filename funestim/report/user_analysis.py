@@ -1,7 +1,7 @@
 """Every estimate that the report on a user's curves shows. Each method is fitted once."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager, suppress
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
@@ -11,12 +11,12 @@ from funestim import api, estimators
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import FunestimError, InputError
-from funestim.core.notes import WarningNote, warnings_in
+from funestim.core.notes import WarningNote
 from funestim.core.results import Average, CovarianceEstimate, Effect, MeanEstimate, Regularity
 from funestim.estimators.gls.notes import FEW_TIMES
 from funestim.mixed.inference import require_level
 from funestim.model.components import Components, require_count
-from funestim.model.fit import Fit, build
+from funestim.model.fit import Fit, build, default_method
 from funestim.model.fitted import Model
 from funestim.model.formula import GROUP
 from funestim.model.prediction import Prediction
@@ -32,7 +32,7 @@ PREDICTED = 4  # curves
 
 @dataclass(frozen=True)
 class Request:
-    """What the user asked for. With no ``method``, the data choose."""
+    """What the user asked for. With no ``method``, it is gls."""
 
     grid: Any = None
     method: str | None = None
@@ -112,8 +112,13 @@ def analyse(
         models = _models(curves, request, grouped[0] if found.one_model else None)
         found.means = [_mean(models[0], grid, level)]
     ours, found.wild_points = models[-1], models[0].wild_points
+    # The fit may have found subjects or a sequence, which the page then speaks of.
+    found.used = ours.curves or curves
+    found.request = replace(
+        request, choices=replace(request.choices, serial=ours._fit.settings.serial)
+    )
     if len(kept := ours._fit.kept) < len(curves):
-        found.used = curves.select(np.isin(curves.labels, kept.labels))
+        found.used = found.used.select(np.isin(curves.labels, kept.labels))
     for model in models[1:]:
         found.means += attempt(f"the mean by {model.method}", _mean, model, grid, level)
     if grouped:
@@ -145,26 +150,19 @@ def analyse(
 
 
 def _models(curves: Curves, request: Request, grouped: Model | None) -> list[Model]:
-    """The chosen method and gls. If none is chosen, gls leads unless only gkp follows the data."""
+    """The chosen method and gls."""
     options, choices = request.options, replace(request.choices, reference=None)
-    method = request.method or ("gkp" if options.keys() - {"noise"} else "gls")
+    of_gkp = {name: value for name, value in options.items() if name != "noise"}
+    method = request.method or default_method(curves, of_gkp, choices)
     taken = _accepted(method, "mean", options) | _accepted(method, "covariance", options)
     if refused := sorted(options.keys() - taken.keys() - {"noise"}):
         raise InputError(f"The method {method!r} has no option `{refused[0]}`.")
     interval = bool(_accepted(method, "mean", {"level": request.level}))
-    require_able(method, need := needs_gls(curves, choices, interval))
+    require_able(method, needs_gls(curves, choices, interval))
     ours = grouped or Model(Fit(curves, "gls", {}, choices))
     if method != "gls":
         return [Model(build(curves, method, taken, choices)), ours]
-    if not (request.method or need or curves.groups) and _contradicted(ours):
-        with suppress(FunestimError):
-            if not _contradicted(local := Model(build(curves, "gkp", options, choices))):
-                return [local, ours]
     return [ours]
-
-
-def _contradicted(model: Model) -> bool:
-    return bool(warnings_in(model._checks.on("mean")))
 
 
 def _mean(model: Model, grid: Any, level: float) -> MeanEstimate:

@@ -8,7 +8,7 @@ import numpy as np
 
 from funestim.core.curves import Curves
 from funestim.core.results import MeanEstimate
-from funestim.model.checks import Checks
+from funestim.model.checks.of_fit import Checks
 from funestim.model.difference import END_SLACK, MOST_AT_ONCE, Difference, compared
 from funestim.model.fit import Fit
 from funestim.model.fitted import Model

@@ -1,7 +1,7 @@
 """What the report says of several variables together."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -11,7 +11,6 @@ from funestim.core.arrays import Floats
 from funestim.model.formula import GROUP
 from funestim.model.joint.fitted import JointModel, fit_joint
 from funestim.model.joint.results import CrossCovariance, JointComponents
-from funestim.model.preparing import Choices
 from funestim.report.user_analysis import Analysis
 
 SHARED_TIMES = 51  # Enough for an average and a range in two digits.
@@ -75,7 +74,7 @@ def analyse_together(analyses: Mapping[str, Analysis]) -> Together:
     asked, grouped = request.choices, all(each.one_model for each in analyses.values())
     formula = " + ".join(filter(None, [GROUP * grouped, asked.formula])) or None
     variables = {name: each.curves for name, each in analyses.items()}
-    model = fit_joint(variables, "gls", {}, Choices(asked.robust, formula, asked.serial, asked.log))
+    model = fit_joint(variables, "gls", {}, replace(asked, formula=formula, reference=None))
     grids = {name: each.request.grid for name, each in analyses.items()}
     pairs = [
         Pair(model.correlation(grids, between=names), _at_once(model, names))

@@ -141,7 +141,7 @@ def leading_notes(analysis: Analysis) -> list[str]:
     return [*notes["data"], *notes["groups"], *notes[f"mean {analysis.means[0].method}"]]
 
 
-def _data_warnings(curves: Curves, robust: bool) -> list[str]:
+def _data_warnings(curves: Curves, robust: bool | None) -> list[str]:
     found = []
     if len(curves) < FEW_CURVES:
         found.append(

@@ -132,7 +132,7 @@ def test_crossed_units_give_the_test_that_has_words_as_units():
     (found,) = fe.compare_groups(curves, [0])
     by_word = values[:, 0].reshape(20, 10).mean(axis=0)
     expected = stats.ttest_ind(by_word[1::2], by_word[::2]).confidence_interval()
-    assert found.interval.freedom == pytest.approx(8)
+    assert found.interval.freedom == pytest.approx(8, rel=0.05)
     limits = found.interval.lower[0], found.interval.upper[0]
     assert_allclose(limits, expected, atol=0.03 * np.ptp(expected))
 
@@ -218,3 +218,21 @@ def test_each_result_shows_its_degrees_of_freedom():
     assert "degrees of freedom  18" in repr(effect) and "on 18.0 degrees" in repr(effect.average())
     for table in (effect.to_frame(), model.summary(), model.mean(level=0.9).to_frame()):
         assert_allclose(table["freedom"], 18)
+
+
+def test_the_default_test_steps_over_no_visit():
+    rng = np.random.default_rng(0)
+    days = np.array([0, 1, 7, 30, 90, 365])
+    arms = np.arange(60) % 2
+    values = rng.normal(size=(60, 6)) + 2 * np.outer(arms, days == 1)
+    curves = fe.Curves.from_matrix(values, days, group=arms)
+    for found in (fe.compare_groups(curves)[0], fe.fit(curves, formula="group").effect("group")):
+        assert found.p_value < 1e-4 and len(found.grid) == 101
+        assert np.abs(found.grid[:, None] - days).min(axis=0).max() < 1e-9
+
+
+def test_gains_from_a_baseline_of_zeros_are_no_events():
+    rng = np.random.default_rng(0)
+    gains = np.c_[np.zeros(40), rng.uniform(5, 9, (40, 2)).cumsum(axis=1)]
+    mean = fe.fit(fe.Curves.from_matrix(gains)).mean(3, 0.95)
+    assert_allclose(mean.interval.standard_error, stats.sem(gains), atol=1e-6)

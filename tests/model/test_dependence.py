@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from funestim.model.checks.dependence import dependence
 from scipy.signal import lfilter
 
 import funestim as fe
 from funestim.core.notes import warnings_in
 from funestim.model.checks import misses
-from funestim.model.checks.dependence import dependence
 from funestim.model.checks.peers import Peers
 from tests.model.drawn import drawn, sine
 

@@ -108,8 +108,7 @@ def test_times_that_one_group_lacks_are_noted():
         return " ".join(differences(pooled)[0].notes)
 
     assert not notes(np.linspace(0, 1, 12))
-    ten = notes(np.linspace(0, 1, 10))
-    assert "have different visits" in ten and "no point near" not in ten
+    assert not notes(np.linspace(0, 1, 10))
     assert "no point near" in notes(np.linspace(0, 1, 5))
     assert "share only 10.0%" in notes(np.linspace(0, 0.1, 10))
 

@@ -90,15 +90,6 @@ def test_a_huge_effect_spoils_nothing_else(model):
     assert (np.abs(other.effect("arm[c]").values - limits.centre) < limits.standard_error).all()
 
 
-def test_an_effect_beyond_a_levels_times_is_warned_of():
-    times = np.linspace(0, 1, 8) * np.where(ARM == "b", 0.5, 1)[:, None]
-    model = fe.fit(replace(drawn(0, 90, times), covariates=COVARIATES), formula="arm")
-    with pytest.warns(fe.FunestimWarning, match=r"arm\[b\] were seen only from about 0 to 0.5"):
-        model.effect("arm[b]")
-    assert "seen only" in model.mean(at={"arm": "b"}).notes[-1]
-    assert not model.effect("arm[c]").notes + model.effect("arm[b]", [0.4]).notes
-
-
 def test_what_a_covariate_explains_is_not_wild():
     t, few = np.linspace(0, 1, 11), np.arange(100) < 8
     values = drawn(0, 100, t).values.reshape(100, 11) + 6 * np.outer(few, t == 0.5)

@@ -124,6 +124,7 @@ def _curves(points: Points, traits: Traits, request: TableRequest, domain: Any) 
     notes = settle(doubts, request.as_is)
 
     curves, doubts = assemble(points, traits, domain, request.duplicates)
+    curves = replace(curves, declined=request.declined)
     if request.layout == "long":
         doubts += stray_ids(curves)
         notes += standing_still(curves)

@@ -162,10 +162,10 @@ def _invert(matrix: Floats, size: int, panel: Floats) -> None:
             e, f = load(panel, i + 1, 0), load(panel, i + 1, 1)
             g, h = load(panel, i + 1, 2), load(panel, i + 1, 3)
             for j in range(i + 2):
-                w, x = load(panel, j, 0), load(panel, j, 1)
+                v, w = load(panel, j, 0), load(panel, j, 1)
                 y, z = load(panel, j, 2), load(panel, j, 3)
-                store(matrix, i, j, load(matrix, i, j) - a * w - b * x - c * y - d * z)
-                store(matrix, i + 1, j, load(matrix, i + 1, j) - e * w - f * x - g * y - h * z)
+                store(matrix, i, j, load(matrix, i, j) - a * v - b * w - c * y - d * z)
+                store(matrix, i + 1, j, load(matrix, i + 1, j) - e * v - f * w - g * y - h * z)
 
 
 @helper

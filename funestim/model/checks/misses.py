@@ -34,7 +34,7 @@ def missed_mean(
     """
     settings = settings or Choices()
     compared = settings.reference is not None
-    if not (where := missed_times(curves, mean_at, settings.serial, recorded, compared)):
+    if not (where := missed_times(curves, mean_at, bool(settings.serial), recorded, compared)):
         return ()
     where += " on logs" * settings.log
     advice = "Use method 'gls'."

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,13 @@ from funestim.core.arrays import Ints
 from funestim.core.curves import Curves
 from funestim.core.errors import EstimationError, InputError
 from funestim.estimators import gls
+from funestim.model.dependence import with_units
 from funestim.model.fit import Fit, build
 from funestim.model.joint.estimation import fit_links
 from funestim.model.joint.links import Links
 from funestim.model.joint.matching import Seen, all_ids, clocks_of, positions, require_variables
 from funestim.model.preparing import Choices
+from funestim.model.units import require_curves
 
 MOST_VARIABLES = 12  # The time grows with their cube, and the links with their square.
 
@@ -49,6 +52,7 @@ def build_joint(
                 f"The variable {name!r} shares no id with another: it has {curves.labels[0]!r}, "
                 f"and they have {next(iter(others))!r}. Curves are matched by id."
             )
+    variables = _with_same_units(variables, settings)
     fits = {}
     for name, curves in variables.items():
         with naming(name):
@@ -67,6 +71,28 @@ def build_joint(
     seen = [Seen(fit.residuals, positions(fit.kept, ids)) for fit in fits.values()]
     clocks = clocks_of([fit.units for fit in fits.values()], seen)
     return fits, fit_links([fit.mixed for fit in fits.values()], seen, subjects_of(kept), clocks)
+
+
+def _with_same_units(variables: Mapping[str, Curves], settings: Choices) -> dict[str, Curves]:
+    """Subjects that one variable shows are those of all, as their curves are matched by id."""
+    found = {}
+    for name, curves in variables.items():
+        with naming(name):
+            require_curves(curves)
+            found[name] = with_units(curves, settings)
+    showing = [name for name in found if found[name].subjects and not variables[name].subjects]
+    if not showing:
+        return found
+    first = found[showing[0]]
+    subjects = dict(zip(first.labels, first.subjects or (), strict=True))
+    for name, curves in variables.items():
+        if not curves.subjects:
+            labels = tuple(subjects.get(label, label) for label in curves.labels)
+            notes = tuple(
+                dict.fromkeys((*curves.notes, *first.notes[len(variables[showing[0]].notes) :]))
+            )
+            found[name] = replace(curves, subjects=labels, notes=notes)
+    return found
 
 
 def subjects_of(variables: Mapping[str, Curves]) -> Ints:

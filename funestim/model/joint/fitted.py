@@ -18,9 +18,10 @@ from funestim.core.notes import Notes, prefixed, warn
 from funestim.core.results import CovarianceEstimate, Effect, MeanEstimate
 from funestim.mixed.inference import require_level
 from funestim.mixed.nodes import interpolate_variance
-from funestim.model.checks import Checks
+from funestim.model.checks.of_fit import Checks
 from funestim.model.components import Components, explaining, require_count
 from funestim.model.effects import Effects
+from funestim.model.fit import DEFAULT_GRID
 from funestim.model.fitted import ON_LOGS, Model
 from funestim.model.joint import applying, saving, spectrum
 from funestim.model.joint.fit import build_joint, naming
@@ -240,7 +241,7 @@ class JointModel:
         parts, shares = {}, {}
         for v, (name, fit) in enumerate(self._fits.items()):
             grid, functions = fit.units.grid(None, MAX_MEAN_GRID)[0], found.functions[:kept, v]
-            shown = found.scales[v] * functions
+            shown = np.where(found.weights[v] > 0, found.scales[v] * functions, np.nan)
             parts[name] = Components(
                 grid, values, shown, explained, scores, ids, "gls", notes, names=fit.names
             )
@@ -317,7 +318,8 @@ class JointModel:
 
     @cached_property
     def _spectrum(self) -> spectrum.JointSpectrum:
-        return spectrum.JointSpectrum.of(self._mixed, self._links)
+        measured = np.array([fit.measured(DEFAULT_GRID) for fit in self._fits.values()])
+        return spectrum.JointSpectrum.of(self._mixed, self._links, measured)
 
     def _count(self, count: int | None) -> int:
         require_count(count)

@@ -8,7 +8,7 @@ import numpy as np
 
 from funestim.model import archive, saving
 from funestim.model.archive import require
-from funestim.model.checks import Checks
+from funestim.model.checks.of_fit import Checks
 from funestim.model.joint.fit import MOST_VARIABLES
 from funestim.model.joint.links import Level, Links, between_subjects
 from funestim.model.older_formats import upgraded

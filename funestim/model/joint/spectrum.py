@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from funestim.core.arrays import Floats
+from funestim.core.arrays import Bools, Floats
 from funestim.mixed import MixedModel
 from funestim.model.fit import DEFAULT_GRID
 from funestim.model.joint.links import Links
@@ -28,29 +28,34 @@ def covariance(
 class JointSpectrum:
     """The components of the variables over their ``scales``, the largest first.
 
-    ``functions`` has an axis for the components, one for the variables, and one for the grid.
+    ``functions`` has an axis for the components, one for the variables, and one for the grid. They
+    are 0 where a variable was not measured, and so are its ``weights`` of integration.
     """
 
     eigenvalues: Floats
     functions: Floats
     scales: Floats
+    weights: Floats
 
     @classmethod
-    def of(cls, models: list[MixedModel], links: Links) -> "JointSpectrum":
-        """Solve Σᵦ ∫ Γₐᵦ(s, t) φᵦ(t) dt = λ φₐ(s)."""
-        every, grids = range(len(models)), (DEFAULT_GRID, DEFAULT_GRID)
-        matrix = np.block(
-            [[covariance(models, links, (a, b), *grids) for b in every] for a in every]
-        )
-        scales = np.sqrt(matrix.diagonal().reshape(len(models), -1) @ WEIGHTS)
-        roots = np.outer(1 / scales, np.sqrt(WEIGHTS)).ravel()
+    def of(cls, models: list[MixedModel], links: Links, measured: Bools) -> "JointSpectrum":
+        """Solve Σᵦ ∫ Γₐᵦ(s, t) φᵦ(t) dt = λ φₐ(s), over the ``measured`` times."""
+        every = range(len(models))
+        blocks = [
+            [covariance(models, links, (a, b), DEFAULT_GRID, DEFAULT_GRID) for b in every]
+            for a in every
+        ]
+        matrix = np.block(blocks)
+        weights = WEIGHTS * measured
+        scales = np.sqrt(np.vecdot(matrix.diagonal().reshape(weights.shape), weights))
+        roots = (np.sqrt(weights) / scales[:, None]).ravel()
         values, vectors = np.linalg.eigh(matrix * np.outer(roots, roots))
         kept = np.flatnonzero(values > 1e-12 * values[-1])[::-1]
-        functions = vectors.T[kept].reshape(len(kept), len(models), -1) / np.sqrt(WEIGHTS)
+        functions = vectors.T[kept].reshape(len(kept), *weights.shape) * measured / np.sqrt(WEIGHTS)
         # The first variable sets the sign, so that turning another one over changes no score.
         peaks = np.abs(functions[:, 0]).argmax(axis=1)
         functions[functions[np.arange(len(kept)), 0, peaks] < 0] *= -1
-        return cls(values[kept], functions, scales)
+        return cls(values[kept], functions, scales, weights)
 
     @property
     def explained(self) -> Floats:
@@ -60,5 +65,5 @@ class JointSpectrum:
     def scores(self, models: list[MixedModel], curves: Floats, count: int) -> Floats:
         """Of centred ``curves``, with an axis for the variables, the ids and the nodes."""
         shown = [interpolate(x, m.nodes, DEFAULT_GRID) for x, m in zip(curves, models, strict=True)]
-        weights = self.functions[:count] * WEIGHTS / self.scales[:, None]
+        weights = self.functions[:count] * self.weights / self.scales[:, None]
         return np.tensordot(shown, weights, ((0, 2), (1, 2)))

@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import fdtrc, ndtr, ndtri
 
 from funestim.core.arrays import Floats, Ints
+from funestim.core.curves import Curves
 from funestim.core.notes import Notes
 from funestim.model.checks.peers import FALSE_ALARM, Peers
-from funestim.model.preparing import FEWEST_IN_SEQUENCE, FEWEST_UNITS
+from funestim.model.preparing import FEWEST_IN_SEQUENCE, FEWEST_UNITS, Choices, sequence_of
 
 PARTS = 6  # Of the domain. Curves may be alike in shape alone, so each part has its average.
 LEAST_CORRELATION = 0.1  # Less changes a standard error by under a tenth.
@@ -17,23 +19,72 @@ STEP_COST = 3.0  # A fitted step lowers the correlation of N independent curves 
 CONSEQUENCE = "Intervals and tests take them as independent, and may be far off."
 
 
-def dependence(peers: Peers) -> Notes:
-    """A note that names `subject`, or else one that names `serial`, or none."""
-    curves, design = peers.curves, peers.rows / np.abs(peers.rows).max(axis=0).clip(1e-300)
-    if curves.groups:
-        groups = _numbered(curves.groups)
-        if FEWEST_UNITS * (groups.max() + 1) <= len(curves):
-            design = np.c_[design, np.eye(groups.max() + 1)[groups]]
-    profiles = _profiles(peers, design)
-    if curves.subjects is None and (note := _shared_id(peers, profiles, design)):
-        return (note,)
-    correlation = _sequence(profiles if curves.subjects is None else _means(profiles, peers.units))
+class Profiles:
+    """A few numbers for each of the ``curves``: its averages in parts of the domain.
+
+    What the ``rows`` of a design and the groups explain is taken out. Of very many curves, only
+    some are held.
+    """
+
+    def __init__(self, curves: Curves, rows: Floats | None) -> None:
+        peers = Peers(curves, rows)
+        self.curves = peers.curves
+        self.unit_count = int(peers.units.max()) + 1
+        self._units = peers.units
+        self._design = peers.rows / np.abs(peers.rows).max(axis=0).clip(1e-300)
+        if self.curves.groups:
+            groups = _numbered(self.curves.groups)
+            if FEWEST_UNITS * (groups.max() + 1) <= len(self.curves):
+                self._design = np.c_[self._design, np.eye(groups.max() + 1)[groups]]
+        self._rows = _profiles(peers, self._design)
+
+    def p_value(self, labels: Sequence[str], cells: Ints | None = None) -> float:
+        """For curves with the same label being no more alike than others.
+
+        With subjects, each subject's average is taken out first. With ``cells``, the averages of
+        those are compared, and not the curves.
+        """
+        rows = self._rows
+        design = self._design
+        clusters = _numbered(labels)
+        if self.curves.subjects:
+            rows = rows - _means(rows, self._units)[self._units]
+            design = design - _means(design, self._units)[self._units]
+        if cells is not None:
+            clusters = clusters[np.unique(cells, return_index=True)[1]]
+            design = _means(design, cells)
+            rows = _means(rows, cells)
+        return _p_value(_regressed(rows, design)[0], design, clusters)
+
+    def lag_one_p_value(self, order: Ints) -> float:
+        """For neighbouring units, in this ``order``, being no more alike than others."""
+        rows = _means(self._rows, self._units)[order]
+        products = np.vecdot(rows[1:], rows[:-1])
+        return float(ndtr(-products.sum() / max(np.linalg.norm(products), 1e-300)))
+
+    def clear_correlation(self, order: Ints) -> float:
+        """That of neighbouring units, if it is beyond doubt and no mere steps. Otherwise 0."""
+        return _sequence(_means(self._rows, self._units)[order])
+
+
+def dependence(curves: Curves, rows: Floats | None, settings: Choices, method: str) -> Notes:
+    """A note on dependence that the fit does not allow for, and that the user has not waved aside.
+
+    gls allows for what it finds, so only too few units are left for it to be warned of.
+    """
+    profiles = Profiles(curves, rows)
+    if curves.subjects is None and "subject" not in curves.declined:
+        note = _shared_id(profiles)
+        if note:
+            return (note,)
+    if method == "gls" or settings.serial is not None:
+        return ()
+    correlation = profiles.clear_correlation(sequence_of(profiles.curves))
     if not correlation:
         return ()
     return (
         f"Neighbouring {'subjects' if curves.subjects else 'curves'} are alike (a correlation of "
-        f"{correlation:.2f}). {CONSEQUENCE} If they are a sequence, such as days, give "
-        "`serial=True` with method 'gls'.",
+        f"{correlation:.2f}). {CONSEQUENCE} Method 'gls' allows for such a sequence.",
     )
 
 
@@ -47,15 +98,14 @@ def _profiles(peers: Peers, design: Floats) -> Floats:
     return _regressed(profiles, design)[0]
 
 
-def _shared_id(peers: Peers, profiles: Floats, design: Floats) -> str:
+def _shared_id(profiles: Profiles) -> str:
     """The note on the part of the ids that has the most values, if its curves are alike."""
-    curves = peers.curves
+    curves = profiles.curves
     columns: dict[str | None, Sequence[str]] = dict((curves.id_columns or {}).items())
     if curves.groups and len(columns) < 2 and curves.labels not in columns.values():
         columns[None] = curves.labels
-    clusters = {name: _numbered(labels) for name, labels in columns.items()}
-    for name in sorted(clusters, key=lambda name: -clusters[name].max()):
-        if _p_value(profiles, design, clusters[name]) * len(clusters) < FALSE_ALARM:
+    for name in sorted(columns, key=lambda name: -len(set(columns[name]))):
+        if profiles.p_value(columns[name]) * len(columns) < FALSE_ALARM:
             shared = "an id across groups" if name is None else f"a value of {name!r}"
             cure = "`subject`" if name is None else f'`subject="{name}"`'
             return (
@@ -67,8 +117,6 @@ def _shared_id(peers: Peers, profiles: Floats, design: Floats) -> str:
 
 def _p_value(profiles: Floats, design: Floats, clusters: Ints) -> float:
     """The F test of the clusters beside the design, with Box's degrees of freedom."""
-    from scipy.special import fdtrc  # Slow to import.
-
     if not FEWEST_UNITS <= (count := clusters.max() + 1) < len(clusters):
         return 1.0
     within, rank = _regressed(*(x - _means(x, clusters)[clusters] for x in (profiles, design)))
@@ -84,7 +132,6 @@ def _p_value(profiles: Floats, design: Floats, clusters: Ints) -> float:
 
 def _sequence(profiles: Floats) -> float:
     """The correlation of neighbours, if it is clear even without the largest steps. Otherwise 0."""
-    from scipy.special import ndtri  # Slow to import.
 
     def alike(rows: Floats, steps: int = 0) -> bool:
         products, bias = np.vecdot(rows[1:], rows[:-1]), STEP_COST * steps * np.vdot(rows, rows)

@@ -1,0 +1,157 @@
+"""Checks read a finished fit and return notes."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from funestim import estimators
+from funestim.core.arrays import Floats
+from funestim.core.curves import Curves
+from funestim.core.notes import Notes, WarningNote, prefixed
+from funestim.core.results import CovarianceEstimate, Estimate, Regularity
+from funestim.mixed.events import bounds_of
+from funestim.model.checks.alike import dependence
+from funestim.model.checks.dropout import drop_out
+from funestim.model.checks.misses import missed_mean
+from funestim.model.checks.peers import Peers
+from funestim.model.checks.scale import growing_spread
+from funestim.model.checks.steps import (
+    dominant_points,
+    noise_bound,
+    overstated_errors,
+    slope_in_noise,
+)
+from funestim.model.fit import Fit
+
+# What bears on every result; on intervals and tests; and on the mean and all that rests on it.
+TOPICS = ("data", "units", "mean")
+ALL_EQUAL = (
+    "All the values are equal, so the intervals have no width. They say nothing of rare events "
+    "that these curves happened not to show."
+)
+PILED = (
+    "Many values lie at a bound, as with rare events. The intervals of {!r} are far too narrow "
+    "where few do not. Method 'gls' allows for that."
+)
+SKEWED_DROP_OUT = (
+    "Curves also seem to end for their values, so without logs the later means are biased."
+)
+
+
+class Checks:
+    """The checks of one fit. Each runs once, and a saved model brings what they ``found``."""
+
+    def __init__(self, fit: Fit, found: dict[str, Notes] | None = None) -> None:
+        self.fit, self._found = fit, found or {}
+
+    def on(self, topic: str) -> Notes:
+        """The notes on one of the ``TOPICS``."""
+        if topic not in self._found:
+            self._found[topic] = getattr(self, f"_on_{topic}")()
+        return self._found[topic]
+
+    def on_result(self, result: Estimate | Regularity) -> Notes:
+        """All that the data hold against a result."""
+        fit, notes = self.fit, self.on("data")
+        if not isinstance(result, CovarianceEstimate | Regularity):
+            notes += self.on("units") + self.on("mean")
+        if fit.method == "gls":  # Its covariance is valid, and its noise is around the mean.
+            return notes
+        if getattr(result, "interval", None) and np.isfinite(bounds_of(fit.kept.values)).any():
+            notes += (WarningNote(PILED.format(fit.method)),)
+        if isinstance(result, CovarianceEstimate):
+            notes += _impossible(fit.kept, result.values)
+        noise = (
+            np.array(result.sigma**2) if isinstance(result, Regularity) else result.noise_variance
+        )
+        if noise is None or not (known := np.isfinite(noise)).any():
+            return notes
+        return notes + _warnings(slope_in_noise(self._noise_bound, float(noise[known].mean())))
+
+    def _on_data(self) -> Notes:
+        fit = self.fit
+        notes = _warnings(overstated_errors(fit.kept)) if fit.has_errors else ()
+        if fit.settings.robust is not None or np.isfinite(bounds_of(fit.kept.values)).all():
+            return notes  # Between two bounds, as with events, no point is wild.
+        return notes + self._named(map(dominant_points, self._parts))
+
+    def _on_units(self) -> Notes:
+        if np.ptp(self.fit.kept.values) == 0:
+            return (WarningNote(ALL_EQUAL),)
+        fit = self.fit
+        if fit.settings.serial:
+            return ()
+        return _warnings(dependence(fit.kept, fit.rows, fit.settings, fit.method))
+
+    def _on_mean(self) -> Notes:
+        fit = self.fit
+        if not hasattr(estimators.load(fit.method), "mean"):
+            return ()
+        dropping = drop_out(self._peers, fit.method)
+        notes = dropping + self._misses(bool(dropping))
+        # Wild points would pass for a spread that grows.
+        spread = () if fit.log or self.on("data") else growing_spread(self._peers)
+        if spread and dropping and fit.method == "gls":
+            return (*notes, WarningNote(f"{spread[0]} {SKEWED_DROP_OUT}"))
+        return notes + spread
+
+    def _misses(self, dropping: bool) -> Notes:
+        fit = self.fit
+
+        def mean_at(times: Floats) -> Floats:
+            if fit.method != "gls":
+                return fit.estimate("mean", times).values
+            values = np.interp(times, fit.mixed.mean.nodes, fit.mixed.mean.values[0])
+            # After drop-out, the mean of all who began is not that of the points.
+            until = fit.unit.times[fit.unit.offsets[1:] - 1].min() if dropping else np.inf
+            return np.where(times <= until, values, np.nan)
+
+        settings, recorded = fit.settings, fit.kept.values
+        return self._named(
+            missed_mean(x, mean_at, fit.method, settings, recorded) for x in self._parts
+        )
+
+    def _named(self, found: Iterable[Notes]) -> Notes:
+        """The notes on each of the ``_parts``, as warnings that name any group."""
+        if self.fit.settings.reference is None:
+            return _warnings(*found)
+        pairs = zip(dict.fromkeys(self.fit.kept.groups or ()), found, strict=True)
+        return sum((prefixed(f"The group {name!r}", _warnings(x)) for name, x in pairs), ())
+
+    @cached_property
+    def _parts(self) -> list[Curves]:
+        """The curves less the effects of their covariates: by group, if groups are compared."""
+        fit, curves = self.fit, self.fit.kept
+        if fit.design is not None:
+            curves = curves.with_values(fit.residuals.values + fit.mixed.mean.at_points(fit.unit))
+        return [curves] if fit.settings.reference is None else list(curves.by_group().values())
+
+    @cached_property
+    def _noise_bound(self) -> float:
+        return noise_bound(self.fit.kept)
+
+    @cached_property
+    def _peers(self) -> Peers:
+        return Peers(self.fit.kept, self.fit.rows)
+
+
+def _impossible(curves: Curves, covariance: Floats) -> Notes:
+    """Smoothers that fit each pair of times alone can give what no covariance has."""
+    variances, spread = np.diag(covariance), float(np.ptp(curves.values)) ** 2
+    notes = []
+    if count := np.count_nonzero(variances < -1e-12 * spread):
+        notes.append(
+            f"The estimated variance is negative at {count:,} of the {len(variances):,} times. "
+            "Method 'gls' always gives a valid covariance."
+        )
+    if count := np.count_nonzero(np.abs(covariance) > spread):
+        notes.append(
+            f"At {count:,} pairs of times the covariance exceeds the square of the values' "
+            "whole range, and should not be trusted."
+        )
+    return tuple(notes)
+
+
+def _warnings(notes: Notes) -> Notes:
+    return tuple(map(WarningNote, notes))
