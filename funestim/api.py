@@ -17,6 +17,7 @@ from funestim.model.components import Components, require_count
 from funestim.model.difference import Difference, differences
 from funestim.model.fit import Fit, build
 from funestim.model.fitted import Model, components_of
+from funestim.model.formula import first_group
 from funestim.model.joint import saving as joint_saving
 from funestim.model.joint.fit import naming
 from funestim.model.joint.fitted import JointModel, fit_joint
@@ -481,7 +482,8 @@ def compare_groups(  # type: ignore[misc]
     grid, level, robust
         As for :func:`estimate_difference`.
     reference
-        The group to subtract, if not that of the first curve.
+        The group to subtract, if not the first: a factor's own first level, or else the first in
+        sorted order, as in a formula.
     formula, serial, log, form
         As for :func:`fit`. The differences are adjusted for the formula's covariates.
 
@@ -516,7 +518,8 @@ def compare_groups(  # type: ignore[misc]
         }
         found = {}
         for variable, own in curves.items():
-            reference = own.group_names[0] if reference is None and own.groups else reference
+            if reference is None and own.groups:
+                reference = first_group(own)
             with naming(variable):
                 found[variable] = compare_groups(
                     own, grids.get(variable), level, reference=reference, **settings
@@ -529,7 +532,8 @@ def compare_groups(  # type: ignore[misc]
             f"A difference needs at least 2 groups, and the curves have {len(groups) or 'none'}. "
             "Name the column that holds them with `group`."
         )
-    if (name := next(iter(groups)) if reference is None else str(reference)) not in groups:
+    name = first_group(curves) if reference is None else str(reference)
+    if name not in groups:
         raise InputError(f"No group is named {name!r}. Choose from: {', '.join(groups)}.")
     return differences(curves, grid, level, Choices(robust, formula, serial, log, name, form))
 

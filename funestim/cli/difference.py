@@ -31,7 +31,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     estimating.check_outputs(args)
     variables = _grouped(args)
-    study = vars(fitting.choices_of(args)) | {"reference": args.reference}
+    reference = args.reference
+    if reference is None and args.second is not None:
+        reference = args.file
+    study = vars(fitting.choices_of(args)) | {"reference": reference}
     with progress("Comparing the groups"):
         if len(variables) > 1:
             results = compare_groups(variables, args.grid, args.level, **study)

@@ -62,7 +62,9 @@ def add_study(parser: argparse.ArgumentParser) -> None:
 def add_reference(parser: argparse.ArgumentParser) -> None:
     """The group that the others are set against."""
     parser.add_argument(
-        "--reference", metavar="GROUP", help="the group to subtract (default: the first)"
+        "--reference",
+        metavar="GROUP",
+        help="the group to subtract (default: a factor's first, or the first in sorted order)",
     )
 
 
@@ -112,7 +114,7 @@ def add_level(parser: argparse.ArgumentParser, default: float | None = 0.95) -> 
 
 
 def source_of(args: argparse.Namespace) -> Path:
-    """FILE, as what names an output."""
+    """FILE, as a report's title names it."""
     return Path("curves" if args.file == "-" else args.file)
 
 

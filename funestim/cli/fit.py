@@ -4,7 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from funestim.cli import UsageError, estimating, fitting
+from funestim.cli import UsageError, estimating, fitting, naming
 from funestim.cli.options import add_options
 from funestim.cli.writing import progress, write_all
 from funestim.core.notes import Notes
@@ -32,7 +32,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    args.output = args.output or f"{estimating.source_of(args).stem}-model.npz"
+    automatic = not args.output
+    if automatic:
+        args.output = naming.automatic_name(args.file, "-model.npz")
     if args.output == "-":
         raise UsageError("--output needs a file's name: a model is not text.")
     if args.wild and not args.robust:
@@ -46,6 +48,8 @@ def run(args: argparse.Namespace) -> int:
             contents = {args.output: joint_saving.to_bytes(model._checks, model._links)}
         else:
             contents = {args.output: to_bytes(model._checks)}
+    if automatic:
+        contents[args.output] = naming.marked_model(contents[args.output], args.file)
     if args.wild:
         wild = {k: x.wild_points.to_frame() for k, x in models.items() if x.wild_points is not None}
         contents[args.wild] = table_bytes(stacked(wild), Path(args.wild).suffix)

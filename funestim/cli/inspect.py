@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from funestim.cli.naming import unused_name
 from funestim.core.errors import FunestimError, InputError
 from funestim.core.threads import one_blas_thread
 from funestim.plots import style
@@ -25,7 +26,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     key = Key(args.N, args.m, args.replicate)
-    path = args.output or Path(f"inspect-{args.experiment}-N{key.N}-m{key.m}-{key.replicate}.png")
+    stem = f"inspect-{args.experiment}-N{key.N}-m{key.m}-{key.replicate}"
+    path = args.output or unused_name(stem, ".png")
     if path.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"The figure's name must end in .png, .pdf or .svg, not {path.name}.")
     with one_blas_thread():  # As in a job, so that sums are rounded alike.

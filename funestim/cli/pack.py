@@ -4,6 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
+from funestim.cli.naming import unused_name
 from funestim.core.errors import InputError
 from funestim.study import manifest, store
 from funestim.study.audit import runs
@@ -25,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     folder = runs.find(args.run, Path("results"))
     about = manifest.read(folder)
-    path = args.output or Path(f"funestim-{Path(about.get('run', 'run')).name}.tar.gz")
+    path = args.output or unused_name(f"funestim-{Path(about.get('run', 'run')).name}", ".tar.gz")
     if not path.name.endswith((".tar.gz", ".tar")):
         raise InputError(f"The archive's name must end in .tar.gz or .tar, not {path.name}.")
     for caution in pack(runs.Run(folder, about, latest=False), path):

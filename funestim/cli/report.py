@@ -5,12 +5,13 @@ import sys
 from dataclasses import replace
 
 from funestim import estimators
-from funestim.cli import estimating, fitting
+from funestim.cli import estimating, fitting, naming
 from funestim.cli.options import add_options, method_options
 from funestim.cli.reading import read_variables
 from funestim.cli.writing import progress, say, write_all
 from funestim.core.errors import FunestimError
 from funestim.io.views import merged
+from funestim.model.formula import first_group
 from funestim.report.user_analysis import Request, analyse
 from funestim.report.user_joint import analyse_together
 from funestim.report.user_page import render_report
@@ -28,6 +29,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     estimating.add_level(parser)
     parser.add_argument("--count", type=int, metavar="K", help="how many components to keep")
     parser.add_argument(
+        "--show-ids", action="store_true", help="label single curves by their ids, not by numbers"
+    )
+    parser.add_argument(
         "-o",
         "--output",
         metavar="PATH",
@@ -38,11 +42,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     source = estimating.source_of(args)
-    args.output = args.output or f"{source.stem}-report.html"
+    automatic = not args.output
+    if automatic:
+        args.output = naming.automatic_name(args.file, "-report.html")
     estimating.check_outputs(args)
     variables, reference = read_variables(args.file, args), args.reference
-    if reference is None and (groups := next(iter(variables.values())).group_names):
-        reference = groups[0]  # The same for every variable.
+    first = next(iter(variables.values()))
+    if reference is None and first.groups:
+        reference = first_group(first)  # The same for every variable.
     choices = replace(fitting.choices_of(args), reference=reference)
     request = Request(args.grid, args.method, args.level, choices, method_options(args), args.count)
     analyses = fitting.each(variables, lambda curves: analyse(curves, request, progress))
@@ -55,8 +62,11 @@ def run(args: argparse.Namespace) -> int:
         except FunestimError as error:
             warnings += (f"The report lacks how the variables go together. {error}",)
     with progress("Drawing"):
-        page = render_report(analyses, together, warnings, source.name)
-    write_all({args.output: page.encode(errors="replace")})
+        page = render_report(analyses, together, warnings, source.name, args.show_ids)
+    content = page.encode(errors="replace")
+    if automatic:
+        content = naming.marked_page(content, args.file)
+    write_all({args.output: content})
     say(merged({name: leading_notes(x) for name, x in analyses.items()}) + warnings)
     if args.output != "-":
         print(f"funestim: wrote {args.output}", file=sys.stderr)

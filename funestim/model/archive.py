@@ -28,6 +28,13 @@ def to_bytes(header: dict[str, Any], arrays: dict[str, Any]) -> bytes:
     return buffer.getvalue()
 
 
+def from_bytes(content: bytes) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The inverse of :func:`to_bytes`, for a pickle, which is trusted by its nature."""
+    with np.load(io.BytesIO(content), allow_pickle=False) as stored:
+        arrays = {key: stored[key][()] for key in stored if key != "header"}
+        return json.loads(str(stored["header"])), arrays
+
+
 def write(content: bytes, path: str | os.PathLike[str]) -> None:
     """Write the file, whole or not at all."""
     _require_path(path)

@@ -43,7 +43,7 @@ class Difference(Effect):
     >>> treated = np.arange(60) >= 30
     >>> values = 2 * treated[:, None] + rng.normal(0, 0.5, (60, 9))
     >>> curves = fe.Curves.from_matrix(values, group=np.where(treated, "drug", "placebo"))
-    >>> (found,) = fe.compare_groups(curves)
+    >>> (found,) = fe.compare_groups(curves, reference="placebo")
     >>> found.group, found.reference, round(found.average().value)
     ('drug', 'placebo', 2)
     """

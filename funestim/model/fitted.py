@@ -116,6 +116,19 @@ class Model:
         """How the curves were read: ``read_curves(path, **model.reading)`` reads new ones so."""
         return self._fit.reading
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle holds what the saved file does: by gls, no subject's id or points."""
+        if self.method == "gls":
+            return _unpickled, (saving.to_bytes(self._checks),)
+        return Model, (self._fit, self._checks)
+
+    def __copy__(self) -> Model:
+        """A model never changes. A copy by way of a pickle would lose its curves."""
+        return self
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Model:
+        return self
+
     def __repr__(self) -> str:
         fit, (first, last) = self._fit, self.domain
         kinds = [name for name in ("robust", "serial", "log") if getattr(fit.settings, name)]
@@ -153,6 +166,7 @@ class Model:
             on gls whatever the method, and always has an interval, by default at 0.95.
         at
             Values of the formula's covariates. By default, the mean is that of all the curves.
+            A number far outside the fitted curves' range is refused.
 
         Returns
         -------
@@ -163,6 +177,7 @@ class Model:
         shown, unit = self._units.grid(grid, MAX_MEAN_GRID)
         row, notes = (None, ()) if at is None else self._design("`at`").row_at(at)
         if at is not None:
+            self._design("`at`").require_near(at)
             notes += effects.beyond_levels(self._fit, self._design("`at`").chosen(at), unit)
         notes += self._grid_notes(grid)
         if not derivative:
@@ -192,7 +207,7 @@ class Model:
         -------
         Effect or Effects
             For a number, the change of the mean with one unit of it. For a category, that from its
-            first level in sorted order. A term with several effects gives them all, with one test.
+            first level. A term with several effects gives them all, with one test.
         """
         require_level(level)
         rows = self._design("An effect").find(term)
@@ -425,7 +440,7 @@ class Model:
 
     def _subjects(self, new: Curves | None) -> Curves:
         if (curves := self.curves if new is None else new) is None:
-            raise InputError("A saved gls model holds no curves. Give some as `new`.")
+            raise InputError("A saved or pickled gls model holds no curves. Give some as `new`.")
         return curves
 
     def _grid_notes(self, grid: ArrayLike | None) -> Notes:
@@ -441,6 +456,11 @@ class Model:
         warn(note for note in warnings_in(notes) if note not in self._warned)
         self._warned.update(warnings_in(notes))
         return tuple(dict.fromkeys((*self._fit.notes, *notes)))
+
+
+def _unpickled(content: bytes) -> Model:
+    checks = saving.from_bytes(content)
+    return Model(checks.fit, checks)
 
 
 def components_of(

@@ -1,9 +1,11 @@
 """From a formula and the curves' covariates to a design, with a row for each curve."""
 
 import itertools
+import math
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,11 +16,13 @@ from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.core.notes import Notes
 from funestim.model.expressions import as_label, evaluate, in_backticks, reference_of, unquoted
+from funestim.model.terms import MAX_COLUMNS as MAX_COLUMNS
+from funestim.model.terms import parse as parse
 
 Table = Mapping[str, NDArray[Any]]
 
-MAX_COLUMNS = 25  # The mean's included. Time grows with their cube.
 GROUP = "group"  # The curves' groups are a covariate of this name.
+REACH = 0.5  # How far `at` may pass a covariate's observed range, as a share of that range.
 
 
 class Covariates(dict[str, NDArray[Any]]):
@@ -36,7 +40,8 @@ class Formula:
     Each of ``terms`` lists its factors, as expressions. ``levels`` holds each categorical factor's
     levels, the reference first. ``columns`` names the columns after the mean's, ``owners`` gives
     the term of each, and ``centres`` their averages. ``usual`` gives each factor's average, or its
-    levels' shares. ``texts`` are the covariates that are no numbers.
+    levels' shares. ``texts`` are the covariates that are no numbers. ``limits`` holds the least and
+    the most that `at` may give each of the others; older saved models have none.
     """
 
     terms: list[list[str]]
@@ -46,6 +51,7 @@ class Formula:
     centres: list[float]
     usual: dict[str, list[float]]
     texts: list[str]
+    limits: dict[str, list[float]] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -71,6 +77,7 @@ class Formula:
                     f"{unquoted(name)!r} has {len(levels[name]):,} levels, and the most is "
                     f"{MAX_COLUMNS}. If it tells whose curve it is, give it as `subject`."
                 )
+        _require_few_cells(terms, levels)
         matrix, columns, owners = _coded(terms, factors, levels)
         _require_rank(matrix, columns)
         weights = weights / weights.sum()
@@ -81,7 +88,13 @@ class Formula:
             for name, x in factors.items()
         }
         texts = [name for name, values in table.items() if values.dtype == object]
-        design = cls(terms, levels, columns, owners, (weights @ matrix).tolist(), usual, texts)
+        limits = {
+            name: _limits(values)
+            for name, values in table.items()
+            if name not in texts and np.ptp(values) > 0
+        }
+        centres = (weights @ matrix).tolist()
+        design = cls(terms, levels, columns, owners, centres, usual, texts, limits)
         return design, design._centred(matrix)
 
     @property
@@ -134,6 +147,16 @@ class Formula:
         notes = (f"Averaged over the curves, as `at` does not give it: {rest}.",) * bool(rest)
         return np.append(1, (row - self.centres) * np.array(touched)[self.owners]), notes
 
+    def require_near(self, at: Mapping[str, Any]) -> None:
+        """Refuse valid covariates that lie far from all that were fitted."""
+        for name, value in at.items():
+            low, high = self.limits.get(name, (-np.inf, np.inf))
+            if name in self.limits and not low <= float(value) <= high:
+                raise InputError(
+                    f"`at` gives {name!r} as {float(value):.12g}, far outside the range of the "
+                    f"fitted curves. Check its unit: it may be from {low:.12g} to {high:.12g}."
+                )
+
     def compared(self, row: int) -> list[str]:
         """The levels that a coefficient sets against each other, each as "factor[level]"."""
         factors = [x for x in self.terms[self.owners[row - 1]] if x in self.levels]
@@ -162,45 +185,25 @@ class Formula:
 
     def find(self, name: str) -> list[int]:
         """The rows of the coefficients that belong to a term, or the row of one of its columns."""
-        wanted = _key(str(name))
+        rows = {column: [k + 1] for k, column in enumerate(self.columns)}
         for index, term in enumerate(self.term_names):
-            if wanted == _key(term):
-                return [k + 1 for k, owner in enumerate(self.owners) if owner == index]
-        for k, column in enumerate(self.columns):
-            if wanted == _key(column):
-                return [k + 1]
+            rows[term] = [k + 1 for k, owner in enumerate(self.owners) if owner == index]
+        if unquoted(str(name)) in rows:
+            return rows[unquoted(str(name))]
+        wanted = _key(str(name))
+        with suppress(InputError, ValueError):  # It may be a column, or a name without backticks.
+            (term_as_typed,) = parse(str(name))
+            wanted = _key(":".join(term_as_typed))
+        for spelling in (*self.term_names, *self.columns):
+            if _key(spelling) == wanted:
+                return rows[spelling]
         known = ", ".join(dict.fromkeys([*self.term_names, *self.columns]))
         raise InputError(f"The formula has no term {name!r}. Choose from: {known}.")
 
 
-def parse(formula: str) -> list[list[str]]:
-    """The terms of a formula, without the mean."""
-    from formulaic import Formula as Parsed  # Slow to import.
-    from formulaic import SimpleFormula
-    from formulaic.errors import FormulaicError
-
-    example = 'Write the covariates alone, as in "sex + age + sex:age".'
-    if not isinstance(formula, str):
-        raise InputError(f"The `formula` must be text, not {type(formula).__name__}. {example}")
-    if "|" in formula:
-        raise InputError(
-            f"A `formula` has no random terms: read the curves with `subject`. {example}"
-        )
-    if re.search(r"[\w`]\s*(\^|\*\*)", re.sub(r"\w+\(.*?\)|{.*?}", "(x)", formula)):
-        raise InputError("In a `formula`, a power of one covariate is written I(x**2).")
-    try:
-        parsed = Parsed(formula)
-    except (FormulaicError, SyntaxError) as error:
-        raise InputError(
-            f"Cannot read the `formula`: {str(error).splitlines()[0]} {example}"
-        ) from None
-    if not isinstance(parsed, SimpleFormula) or "1" not in map(str, parsed):
-        raise InputError(f"A `formula` has no left side, and always keeps the mean. {example}")
-    return [
-        [in_backticks(x.expr) if x.eval_method.value == "lookup" else x.expr for x in term.factors]
-        for term in parsed
-        if str(term) != "1"
-    ]
+def first_group(curves: Curves) -> str:
+    """The groups' reference, unless the user names one: the level that a formula takes too."""
+    return _in_order(curves.groups or (), (curves.levels or {}).get(GROUP, ()))[0]
 
 
 def with_groups(terms: list[list[str]], curves: Curves) -> list[list[str]]:
@@ -265,27 +268,65 @@ def _coded(
     from formulaic import SimpleFormula
     from formulaic.parser.types import Factor, Term
 
+    # formulaic gives some characters a meaning, so it sees only the factors' numbers.
+    keys = {name: f"x{k}" for k, name in enumerate(factors)}
     frame: dict[str, Any] = {}
+    shown: dict[str, str] = {}
     for name, values in factors.items():
+        key = keys[name]
+        shown[key] = unquoted(name)
         if name in levels:
-            labels = [as_label(x) for x in values]
-            if unseen := sorted(set(labels) - set(levels[name])):
-                raise InputError(
-                    f"The fitted curves never had {unseen[0]!r} for {unquoted(name)!r}. "
-                    f"Choose from: {', '.join(levels[name])}."
-                )
-            frame[unquoted(name)] = pd.Categorical(labels, levels[name])
+            frame[key] = pd.Categorical(
+                _codes(name, values, levels[name]), range(len(levels[name]))
+            )
+            for code, level in enumerate(levels[name]):
+                shown[f"{key}[{code}]"] = f"{unquoted(name)}[{level}]"
         elif values.dtype == object:
             raise InputError(f"{unquoted(name)!r} was fitted as a number, but here it is text.")
         else:
-            frame[unquoted(name)] = values
-    coded = [Term([Factor(unquoted(x), eval_method="lookup") for x in term]) for term in terms]
+            frame[key] = values
+    coded = [Term([Factor(keys[x], eval_method="lookup") for x in term]) for term in terms]
     whole = SimpleFormula([Term([Factor("1", eval_method="literal")]), *coded], _ordering="none")
     matrix = whole.get_model_matrix(pd.DataFrame(frame), context={}, output="numpy")
     spec = matrix.model_spec
     owners = [index for index, term in enumerate(coded) for _ in spec.term_indices[term]]
-    names = [name.replace("[T.", "[") for name in spec.column_names[1:]]
+    names = []
+    for column in spec.column_names[1:]:
+        parts = column.replace("[T.", "[").split(":")
+        names.append(":".join(shown[part] for part in parts))
     return np.array(matrix, dtype=float)[:, 1:], names, owners
+
+
+def _codes(factor: str, values: NDArray[Any], levels: list[str]) -> list[int]:
+    """Each value's position among the levels."""
+    labels = [as_label(x) for x in values]
+    unseen = sorted(set(labels) - set(levels))
+    if unseen:
+        raise InputError(
+            f"The fitted curves never had {unseen[0]!r} for {unquoted(factor)!r}. "
+            f"Choose from: {', '.join(levels)}."
+        )
+    return [levels.index(label) for label in labels]
+
+
+def _require_few_cells(terms: list[list[str]], levels: dict[str, list[str]]) -> None:
+    """An interaction needs a column for each combination of levels. Refuse before making them."""
+    for term in terms:
+        cells = math.prod(len(levels[factor]) for factor in term if factor in levels)
+        if cells > MAX_COLUMNS:
+            raise InputError(
+                f"{unquoted(':'.join(term))!r} has {cells:,} combinations of levels, and a "
+                f"formula has at most {MAX_COLUMNS - 1} effects."
+            )
+
+
+def _limits(values: Floats) -> list[float]:
+    """The range, widened by ``REACH``. It is rounded outwards, so as to tell no curve's value."""
+    margin = REACH * np.ptp(values)
+    step = 10 ** np.floor(np.log10(margin))
+    low = np.floor((values.min() - margin) / step) * step
+    high = np.ceil((values.max() + margin) / step) * step
+    return [float(low), float(high)]
 
 
 def _require_rank(matrix: Floats, columns: list[str]) -> None:
@@ -313,14 +354,20 @@ def _own_order(factor: str, table: Table) -> tuple[str, ...]:
     return table.orders[names[0]] if isinstance(table, Covariates) and names else ()
 
 
+def _in_order(labels: Iterable[str], own_order: tuple[str, ...]) -> list[str]:
+    """The distinct labels: in their own order, or else by size, or else by the alphabet."""
+    levels = sorted(set(labels))
+    with suppress(ValueError):
+        levels = sorted(levels, key=float)
+    declared = [level for level in own_order if level in levels]
+    return list(dict.fromkeys([*declared, *levels]))
+
+
 def _levels(labels: NDArray[Any], factor: str, own_order: tuple[str, ...]) -> list[str]:
-    """Any reference that the factor names; then in their own order, by size or by the alphabet."""
-    try:
-        levels = sorted(set(labels), key=float)
-    except ValueError:
-        levels = sorted(set(labels))
-    levels = list(dict.fromkeys([*(x for x in own_order if x in levels), *levels]))
-    if (first := reference_of(factor)) is None:
+    """The levels in order, after any reference that the factor names."""
+    levels = _in_order(labels, own_order)
+    first = reference_of(factor)
+    if first is None:
         return levels
     if first not in levels:
         raise InputError(f"No curve has {first!r} for {unquoted(factor)!r}. Choose from: {levels}.")
@@ -340,4 +387,4 @@ def _like(name: str, value: Any, text: bool) -> NDArray[Any]:
 def _key(name: str) -> list[str]:
     """The same for all spellings of a term or a column."""
     name = re.sub(r"\bC\(([^,()]*)(,[^:\[]*)?\)", r"\1", unquoted(name)).replace("[T.", "[")
-    return sorted(name.replace(" ", "").split(":"))
+    return sorted(name.replace(" ", "").replace("^", "**").split(":"))

@@ -66,6 +66,12 @@ def read(path: str | os.PathLike[str], joint: Callable[..., T]) -> Checks | T:
         return restored(*upgraded(header, arrays, version))
 
 
+def from_bytes(content: bytes) -> Checks:
+    """The inverse of :func:`to_bytes`."""
+    header, arrays = archive.from_bytes(content)
+    return restored(*upgraded(header, arrays, header["version"]))
+
+
 def contents(checks: Checks) -> Contents:
     """A gls fit without its curves. Any other method needs them for each new grid."""
     fit, axis = checks.fit, checks.fit.units.axis
@@ -80,6 +86,7 @@ def contents(checks: Checks) -> Contents:
         curves = fit.curves
         assert curves is not None
         header |= {name: getattr(curves, name) for name in (*_LABELS, "notes", "id_columns")}
+        header["levels"] = curves.levels and dict(curves.levels)
         points = {name: getattr(curves, name) for name in ("times", "values", "offsets", "errors")}
         return header | {"options": fit.options}, _present(arrays | points)
     mixed, read = fit.mixed, len(fit.curves.notes) if fit.curves else 0
@@ -128,6 +135,7 @@ def restored(header: dict[str, Any], arrays: dict[str, Any]) -> Checks:
     count = len(design.columns) + 1 if design else 1
     require(count <= MAX_COLUMNS)
     require(not design or len(design.owners) == len(design.centres) == count - 1)
+    require(not design or all(low <= high for low, high in design.limits.values()))
     covered = arrays["covered"]
     require(covered.dtype == bool and covered.shape == 2 * COVERAGE_GRID.shape)
     fit = Fit.restored(
@@ -210,6 +218,7 @@ def _curves(
     times, values = (_numbers(arrays[name], offsets[-1]) for name in ("times", "values"))
     require(errors is None or _numbers(errors, len(times)).min() > 0)
     count, columns = len(offsets) - 1, header["id_columns"]
+    levels = header.get("levels")
     labels: dict[str, Any] = {
         name: header[name] and _texts(header[name], count) for name in _LABELS
     }
@@ -224,6 +233,7 @@ def _curves(
         id_columns=columns and {name: _texts(x, count) for name, x in columns.items()},
         names=names,
         reading=header["reading"],
+        levels=levels and {name: _texts(order) for name, order in levels.items()},
         **labels,
     )
     require(domain[0] <= times.min() and times.max() <= domain[1])

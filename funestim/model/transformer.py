@@ -29,6 +29,7 @@ class CurveScores(TransformerMixin, BaseEstimator):
 
     ``X`` is :class:`Curves`, a list of them, or a list with a pair ``(times, values)`` for each
     curve. A curve's scores depend on its own points and on the curves of ``fit``, and on no others.
+    By gls, a pickle of it holds none of those curves, as a saved model holds none.
 
     For several variables, ``X`` is a list with a dict for each subject, which holds one curve or
     one pair for each variable that the subject has. :meth:`rows` makes it from a dict of Curves.

@@ -17,7 +17,7 @@ _HIGHLIGHTED = 5
 
 
 @styled()
-def plot_curves(curves: Curves, ax: Axes | None = None) -> Axes:
+def plot_curves(curves: Curves, ax: Axes | None = None, show_ids: bool = True) -> Axes:
     """The curves in grey, and a few of them in colour. Of very many, an evenly spaced choice."""
     ax = axes_or_new(ax)
     shown = _spread(len(curves), int(np.clip(_MOST_POINTS / curves.mean_count, 5, _MOST_CURVES)))
@@ -34,7 +34,8 @@ def plot_curves(curves: Curves, ax: Axes | None = None) -> Axes:
     for colour, i in zip(PALETTE, _spread(len(shown), _HIGHLIGHTED), strict=False):
         style = {"marker": "o", "markersize": 2.5} if few_points else {"linewidth": 0.7}
         handles += ax.plot(*lines[i].T, color=colour, **style)
-        labels.append(short_label(curves.labels[shown[i]]))
+        label = curves.labels[shown[i]] if show_ids else f"Curve {len(handles)}"
+        labels.append(short_label(label))
     ax.legend(
         handles, labels, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5, columnspacing=1
     )

@@ -18,7 +18,7 @@ from funestim.mixed.inference import require_level
 from funestim.model.components import Components, require_count
 from funestim.model.fit import Fit, build
 from funestim.model.fitted import Model
-from funestim.model.formula import GROUP
+from funestim.model.formula import GROUP, first_group
 from funestim.model.prediction import Prediction
 from funestim.model.preparing import Choices
 from funestim.model.robust import WildPoints
@@ -105,7 +105,7 @@ def analyse(
 
     grouped: list[Model] = []
     if len(names) > 1:
-        choices = replace(request.choices, reference=reference or names[0])
+        choices = replace(request.choices, reference=reference or first_group(curves))
         for grouped in attempt("the groups", group_models, curves, choices):
             found.one_model = len(grouped) == 1
     with progress("Estimating the mean"):

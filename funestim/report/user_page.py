@@ -1,12 +1,14 @@
 """The report on a user's curves."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from matplotlib.figure import Figure
 
 from funestim import __version__
 from funestim.core.notes import Notes
+from funestim.model.prediction import Prediction
 from funestim.plots import composite, functions, results
 from funestim.plots.curves import design_figure, plot_curves
 from funestim.plots.joint import correlations_figure
@@ -33,7 +35,11 @@ _MARGINS = {
 
 @styled()
 def render_report(
-    analyses: Mapping[str, Analysis], together: Together | None, warnings: Notes, source: str
+    analyses: Mapping[str, Analysis],
+    together: Together | None,
+    warnings: Notes,
+    source: str,
+    show_ids: bool = False,
 ) -> str:
     """The page on one variable or several, with its figures inside it."""
     request = next(iter(analyses.values())).request
@@ -44,7 +50,8 @@ def render_report(
         request=request,
         choices=request.choices,
         level=f"{100 * request.level:g}%",
-        variables=[_variable(name, analysis) for name, analysis in analyses.items()],
+        variables=[_variable(name, analysis, show_ids) for name, analysis in analyses.items()],
+        show_ids=show_ids,
         warnings=warnings,
         together=together,
         joint=together and _joint_figures(together, analyses, request.choices.log),
@@ -65,18 +72,22 @@ def _joint_figures(
     }
 
 
-def _variable(name: str, analysis: Analysis) -> dict[str, Any]:
+def _variable(name: str, analysis: Analysis, show_ids: bool) -> dict[str, Any]:
     wild = analysis.wild_points
+    if wild and not show_ids:
+        wild = replace(wild, ids=_numbered(wild.ids))
     return {
         "name": name,
         "analysis": analysis,
         "notes": user_words.placed_notes(analysis),
-        "figures": {key: _png(key, figure, analysis) for key, figure in _figures(analysis)},
+        "figures": {
+            key: _png(key, figure, analysis) for key, figure in _figures(analysis, show_ids)
+        },
         "wild": user_tables.as_text(wild.to_frame().head(LISTED)) if wild else None,
     }
 
 
-def _figures(analysis: Analysis) -> Iterator[tuple[str, Figure]]:
+def _figures(analysis: Analysis, show_ids: bool) -> Iterator[tuple[str, Figure]]:
     curves, log = analysis.curves, analysis.request.choices.log
     for mean in analysis.means:
         yield f"mean {mean.method}", functions.mean_figure(mean, analysis.used)
@@ -91,14 +102,27 @@ def _figures(analysis: Analysis) -> Iterator[tuple[str, Figure]]:
     if analysis.components is not None and analysis.centre is not None:
         yield "modes", composite.modes_figure([analysis.components], [analysis.centre], log)
     if analysis.prediction is not None:
-        yield "prediction", composite.prediction_figure(analysis.prediction)
-    plot_curves(curves, (data := new_figure(3.4)).add_subplot())
+        prediction = analysis.prediction if show_ids else _without_ids(analysis.prediction)
+        yield "prediction", composite.prediction_figure(prediction)
+    data = new_figure(3.4)
+    plot_curves(curves, data.add_subplot(), show_ids)
     yield "data", data
     yield "design", design_figure(curves)
     if analysis.covariances:
         yield "covariance", results.covariance_figure(analysis.covariances)
     if analysis.regularities:
         yield "regularity", results.regularity_figure(analysis.regularities)
+
+
+def _without_ids(prediction: Prediction) -> Prediction:
+    curves = replace(prediction.curves, ids=_numbered(prediction.ids))
+    return replace(prediction, curves=curves)
+
+
+def _numbered(ids: Sequence[str]) -> tuple[str, ...]:
+    """Numbers in the order of showing. A curve's place in the file would often tell its id."""
+    numbers = {name: number for number, name in enumerate(dict.fromkeys(ids), start=1)}
+    return tuple(f"Curve {numbers[name]}" for name in ids)
 
 
 def _png(name: str, figure: Figure, analysis: Analysis) -> bytes:

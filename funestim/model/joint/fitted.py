@@ -18,6 +18,7 @@ from funestim.core.notes import Notes, prefixed, warn
 from funestim.core.results import CovarianceEstimate, Effect, MeanEstimate
 from funestim.mixed.inference import require_level
 from funestim.mixed.nodes import interpolate_variance
+from funestim.model import archive
 from funestim.model.checks import Checks
 from funestim.model.components import Components, explaining, require_count
 from funestim.model.effects import Effects
@@ -115,6 +116,17 @@ class JointModel:
         """How the curves were read, if all alike: ``read_curves(path, **model.reading)``."""
         first = self._first.reading
         return first if all(fit.reading == first for fit in self._fits.values()) else None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle holds what the saved file does: no subject's id or points."""
+        return _unpickled, (saving.to_bytes(self._checks, self._links),)
+
+    def __copy__(self) -> JointModel:
+        """A model never changes. A copy by way of a pickle would lose its curves."""
+        return self
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> JointModel:
+        return self
 
     def __repr__(self) -> str:
         lines = [f"{name}: {model!r}".replace("\n", "\n  ") for name, model in self._models.items()]
@@ -369,7 +381,7 @@ class JointModel:
 
     def _given(self, new: Mapping[str, Curves] | None) -> dict[str, Curves]:
         if (given := self.curves if new is None else new) is None:
-            raise InputError("A saved model holds no curves. Give some as `new`.")
+            raise InputError("A saved or pickled model holds no curves. Give some as `new`.")
         require_variables(given, "new")
         self._require_known(given)
         return {name: given[name] for name in self.variables if name in given}
@@ -380,6 +392,10 @@ class JointModel:
                 raise InputError(
                     f"No variable is named {name!r}. Choose from: {', '.join(self.variables)}."
                 )
+
+
+def _unpickled(content: bytes) -> JointModel:
+    return JointModel(*saving.restored(*archive.from_bytes(content)))
 
 
 def _grid_of(grid: Grid, name: str) -> ArrayLike | None:
