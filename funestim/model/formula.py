@@ -119,17 +119,20 @@ class Formula:
         if not isinstance(at, Mapping):
             raise InputError(f"`at` must map covariates to their values, not be {at!r}.")
         names = covariates_in(self.terms)
-        if unknown := [name for name in at if name not in names]:
+        unknown = [name for name in at if name not in names]
+        if unknown:
             raise InputError(f"The formula has no {unknown[0]!r}. It has: {', '.join(names)}.")
         table = {name: _like(name, x, name in self.texts) for name, x in at.items()}
         given = [x for x in self.usual if set(covariates_in([[x]])) & set(at)]
-        if lacking := [name for name in covariates_in([given]) if name not in at]:
+        lacking = [name for name in covariates_in([given]) if name not in at]
+        if lacking:
             raise InputError(
                 f"`at` needs {lacking[0]!r} too: it shares an expression with another."
             )
         touched = [bool(set(term) & set(given)) for term in self.terms]
         mixed = {x for term, own in zip(self.terms, touched, strict=True) if own for x in term}
-        known, options = _factors([given], table), []
+        known = _factors([given], table)
+        options = []
         for name, usual in self.usual.items():
             if name in known:
                 options.append([(known[name][0], 1.0)])
@@ -143,9 +146,11 @@ class Formula:
             for name, column in zip(self.usual, cases[..., 0].T, strict=True)
         }
         row = cases[..., 1].prod(axis=1).astype(float) @ _coded(self.terms, factors, self.levels)[0]
+        row = np.append(1, (row - self.centres) * np.array(touched)[self.owners])
         rest = ", ".join(name for name in names if name not in at)
-        notes = (f"Averaged over the curves, as `at` does not give it: {rest}.",) * bool(rest)
-        return np.append(1, (row - self.centres) * np.array(touched)[self.owners]), notes
+        if not rest:
+            return row, ()
+        return row, (f"Averaged over the curves, as `at` does not give it: {rest}.",)
 
     def require_near(self, at: Mapping[str, Any]) -> None:
         """Refuse valid covariates that lie far from all that were fitted."""
@@ -177,11 +182,13 @@ class Formula:
             f"{unquoted(x)} is {repr(self.levels[x][0]) if x in self.levels else 0}"
             for x in dict.fromkeys(others)
         ]
+        if not held:
+            return ()
         note = (
             f"The formula has an interaction, so this holds only where {' and '.join(held)}. "
             "Compare means with `at` for other values."
         )
-        return (note,) * bool(held)
+        return (note,)
 
     def find(self, name: str) -> list[int]:
         """The rows of the coefficients that belong to a term, or the row of one of its columns."""
@@ -208,10 +215,8 @@ def first_group(curves: Curves) -> str:
 
 def with_groups(terms: list[list[str]], curves: Curves) -> list[list[str]]:
     """The curves' groups as the first term. The formula may know them by their column's name."""
-    group, column = (
-        in_backticks(GROUP),
-        in_backticks(str((curves.reading or {}).get("group", GROUP))),
-    )
+    group = in_backticks(GROUP)
+    column = in_backticks(str((curves.reading or {}).get("group", GROUP)))
     renamed = [[group if x == column else x for x in term] for term in terms]
     return [[group], *(term for term in renamed if term != [group])]
 
@@ -229,7 +234,8 @@ def table_of(curves: Curves, terms: list[list[str]]) -> tuple[Table, Bools]:
     known = dict(curves.covariates or {})
     orders = dict(curves.levels or {})
     if curves.groups:
-        groups, column = np.array(curves.groups, dtype=object), (curves.reading or {}).get("group")
+        groups = np.array(curves.groups, dtype=object)
+        column = (curves.reading or {}).get("group")
         known = {column: groups} | known if isinstance(column, str) else known
         known[GROUP] = groups
         orders.setdefault(str(column), orders.get(GROUP, ()))
@@ -238,7 +244,7 @@ def table_of(curves: Curves, terms: list[list[str]]) -> tuple[Table, Bools]:
     for name in covariates_in(terms):
         alike = [name] if name in known else [x for x in known if x.casefold() == name.casefold()]
         if len(alike) != 1:
-            held = f"They have: {', '.join(known)}. " * bool(known)
+            held = f"They have: {', '.join(known)}. " if known else ""
             raise InputError(
                 f"The formula needs {name!r}, which the curves lack. {held}"
                 "Name its column in `covariates` when you read them."
@@ -255,7 +261,8 @@ def _factors(terms: list[list[str]], table: Table) -> dict[str, NDArray[Any]]:
         factors[expression] = values = evaluate(expression, table.__getitem__)
         if not np.ndim(values):
             raise InputError(f"{expression!r} in the `formula` holds no covariate.")
-        if values.dtype != object and (bad := np.count_nonzero(~np.isfinite(values))):
+        bad = 0 if values.dtype == object else np.count_nonzero(~np.isfinite(values))
+        if bad:
             raise InputError(f"{unquoted(expression)!r} is not a finite number for {bad:,} curves.")
     return factors
 

@@ -155,7 +155,7 @@ def _data_warnings(curves: Curves, robust: bool) -> list[str]:
         first = int(far.argmax())
         found.append(
             f"Some values lie very far from the rest ({far.sum():,} in all), such as "
-            f"{curves.values[first]:g} in curve {curves.labels[curves.curve_index[first]]}. They "
-            "pull on every estimate. If they stand for missing values, list them under `missing`."
+            f"{curves.values[first]:g}. They pull on every estimate. If they stand for missing "
+            "values, list them under `missing`."
         )
     return found

@@ -18,7 +18,7 @@ VISITS = np.linspace(0, 1, 6)
 
 def among(first, second, others=lambda k: drawn(10 + k, 10, 5), **settings):
     groups = {"a": first, "b": second} | {str(k): others(k) for k in range(7)}
-    return fe.compare_groups(pool(groups), **settings)
+    return fe.compare_groups(pool(groups), reference="a", **settings)
 
 
 def holds(limits, truth):
