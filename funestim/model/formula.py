@@ -1,9 +1,11 @@
 """From a formula and the curves' covariates to a design, with a row for each curve."""
 
 import itertools
+import math
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,11 +16,13 @@ from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.core.notes import Notes
 from funestim.model.expressions import as_label, evaluate, in_backticks, reference_of, unquoted
+from funestim.model.terms import MAX_COLUMNS as MAX_COLUMNS
+from funestim.model.terms import parse as parse
 
 Table = Mapping[str, NDArray[Any]]
 
-MAX_COLUMNS = 25  # The mean's included. Time grows with their cube.
 GROUP = "group"  # The curves' groups are a covariate of this name.
+REACH = 0.5  # How far `at` may pass a covariate's observed range, as a share of that range.
 
 
 class Covariates(dict[str, NDArray[Any]]):
@@ -36,7 +40,8 @@ class Formula:
     Each of ``terms`` lists its factors, as expressions. ``levels`` holds each categorical factor's
     levels, the reference first. ``columns`` names the columns after the mean's, ``owners`` gives
     the term of each, and ``centres`` their averages. ``usual`` gives each factor's average, or its
-    levels' shares. ``texts`` are the covariates that are no numbers.
+    levels' shares. ``texts`` are the covariates that are no numbers. ``limits`` holds the least and
+    the most that `at` may give each of the others; older saved models have none.
     """
 
     terms: list[list[str]]
@@ -46,6 +51,7 @@ class Formula:
     centres: list[float]
     usual: dict[str, list[float]]
     texts: list[str]
+    limits: dict[str, list[float]] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -71,6 +77,7 @@ class Formula:
                     f"{unquoted(name)!r} has {len(levels[name]):,} levels, and the most is "
                     f"{MAX_COLUMNS}. If it tells whose curve it is, give it as `subject`."
                 )
+        _require_few_cells(terms, levels)
         matrix, columns, owners = _coded(terms, factors, levels)
         _require_rank(matrix, columns)
         weights = weights / weights.sum()
@@ -81,7 +88,13 @@ class Formula:
             for name, x in factors.items()
         }
         texts = [name for name, values in table.items() if values.dtype == object]
-        design = cls(terms, levels, columns, owners, (weights @ matrix).tolist(), usual, texts)
+        limits = {
+            name: _limits(values)
+            for name, values in table.items()
+            if name not in texts and np.ptp(values) > 0
+        }
+        centres = (weights @ matrix).tolist()
+        design = cls(terms, levels, columns, owners, centres, usual, texts, limits)
         return design, design._centred(matrix)
 
     @property
@@ -106,17 +119,20 @@ class Formula:
         if not isinstance(at, Mapping):
             raise InputError(f"`at` must map covariates to their values, not be {at!r}.")
         names = covariates_in(self.terms)
-        if unknown := [name for name in at if name not in names]:
+        unknown = [name for name in at if name not in names]
+        if unknown:
             raise InputError(f"The formula has no {unknown[0]!r}. It has: {', '.join(names)}.")
         table = {name: _like(name, x, name in self.texts) for name, x in at.items()}
         given = [x for x in self.usual if set(covariates_in([[x]])) & set(at)]
-        if lacking := [name for name in covariates_in([given]) if name not in at]:
+        lacking = [name for name in covariates_in([given]) if name not in at]
+        if lacking:
             raise InputError(
                 f"`at` needs {lacking[0]!r} too: it shares an expression with another."
             )
         touched = [bool(set(term) & set(given)) for term in self.terms]
         mixed = {x for term, own in zip(self.terms, touched, strict=True) if own for x in term}
-        known, options = _factors([given], table), []
+        known = _factors([given], table)
+        options = []
         for name, usual in self.usual.items():
             if name in known:
                 options.append([(known[name][0], 1.0)])
@@ -130,9 +146,21 @@ class Formula:
             for name, column in zip(self.usual, cases[..., 0].T, strict=True)
         }
         row = cases[..., 1].prod(axis=1).astype(float) @ _coded(self.terms, factors, self.levels)[0]
+        row = np.append(1, (row - self.centres) * np.array(touched)[self.owners])
         rest = ", ".join(name for name in names if name not in at)
-        notes = (f"Averaged over the curves, as `at` does not give it: {rest}.",) * bool(rest)
-        return np.append(1, (row - self.centres) * np.array(touched)[self.owners]), notes
+        if not rest:
+            return row, ()
+        return row, (f"Averaged over the curves, as `at` does not give it: {rest}.",)
+
+    def require_near(self, at: Mapping[str, Any]) -> None:
+        """Refuse valid covariates that lie far from all that were fitted."""
+        for name, value in at.items():
+            low, high = self.limits.get(name, (-np.inf, np.inf))
+            if name in self.limits and not low <= float(value) <= high:
+                raise InputError(
+                    f"`at` gives {name!r} as {float(value):.12g}, far outside the range of the "
+                    f"fitted curves. Check its unit: it may be from {low:.12g} to {high:.12g}."
+                )
 
     def compared(self, row: int) -> list[str]:
         """The levels that a coefficient sets against each other, each as "factor[level]"."""
@@ -154,61 +182,41 @@ class Formula:
             f"{unquoted(x)} is {repr(self.levels[x][0]) if x in self.levels else 0}"
             for x in dict.fromkeys(others)
         ]
+        if not held:
+            return ()
         note = (
             f"The formula has an interaction, so this holds only where {' and '.join(held)}. "
             "Compare means with `at` for other values."
         )
-        return (note,) * bool(held)
+        return (note,)
 
     def find(self, name: str) -> list[int]:
         """The rows of the coefficients that belong to a term, or the row of one of its columns."""
-        wanted = _key(str(name))
+        rows = {column: [k + 1] for k, column in enumerate(self.columns)}
         for index, term in enumerate(self.term_names):
-            if wanted == _key(term):
-                return [k + 1 for k, owner in enumerate(self.owners) if owner == index]
-        for k, column in enumerate(self.columns):
-            if wanted == _key(column):
-                return [k + 1]
+            rows[term] = [k + 1 for k, owner in enumerate(self.owners) if owner == index]
+        if unquoted(str(name)) in rows:
+            return rows[unquoted(str(name))]
+        wanted = _key(str(name))
+        with suppress(InputError, ValueError):  # It may be a column, or a name without backticks.
+            (term_as_typed,) = parse(str(name))
+            wanted = _key(":".join(term_as_typed))
+        for spelling in (*self.term_names, *self.columns):
+            if _key(spelling) == wanted:
+                return rows[spelling]
         known = ", ".join(dict.fromkeys([*self.term_names, *self.columns]))
         raise InputError(f"The formula has no term {name!r}. Choose from: {known}.")
 
 
-def parse(formula: str) -> list[list[str]]:
-    """The terms of a formula, without the mean."""
-    from formulaic import Formula as Parsed  # Slow to import.
-    from formulaic import SimpleFormula
-    from formulaic.errors import FormulaicError
-
-    example = 'Write the covariates alone, as in "sex + age + sex:age".'
-    if not isinstance(formula, str):
-        raise InputError(f"The `formula` must be text, not {type(formula).__name__}. {example}")
-    if "|" in formula:
-        raise InputError(
-            f"A `formula` has no random terms: read the curves with `subject`. {example}"
-        )
-    if re.search(r"[\w`]\s*(\^|\*\*)", re.sub(r"\w+\(.*?\)|{.*?}", "(x)", formula)):
-        raise InputError("In a `formula`, a power of one covariate is written I(x**2).")
-    try:
-        parsed = Parsed(formula)
-    except (FormulaicError, SyntaxError) as error:
-        raise InputError(
-            f"Cannot read the `formula`: {str(error).splitlines()[0]} {example}"
-        ) from None
-    if not isinstance(parsed, SimpleFormula) or "1" not in map(str, parsed):
-        raise InputError(f"A `formula` has no left side, and always keeps the mean. {example}")
-    return [
-        [in_backticks(x.expr) if x.eval_method.value == "lookup" else x.expr for x in term.factors]
-        for term in parsed
-        if str(term) != "1"
-    ]
+def first_group(curves: Curves) -> str:
+    """The groups' reference, unless the user names one: the level that a formula takes too."""
+    return _in_order(curves.groups or (), (curves.levels or {}).get(GROUP, ()))[0]
 
 
 def with_groups(terms: list[list[str]], curves: Curves) -> list[list[str]]:
     """The curves' groups as the first term. The formula may know them by their column's name."""
-    group, column = (
-        in_backticks(GROUP),
-        in_backticks(str((curves.reading or {}).get("group", GROUP))),
-    )
+    group = in_backticks(GROUP)
+    column = in_backticks(str((curves.reading or {}).get("group", GROUP)))
     renamed = [[group if x == column else x for x in term] for term in terms]
     return [[group], *(term for term in renamed if term != [group])]
 
@@ -226,7 +234,8 @@ def table_of(curves: Curves, terms: list[list[str]]) -> tuple[Table, Bools]:
     known = dict(curves.covariates or {})
     orders = dict(curves.levels or {})
     if curves.groups:
-        groups, column = np.array(curves.groups, dtype=object), (curves.reading or {}).get("group")
+        groups = np.array(curves.groups, dtype=object)
+        column = (curves.reading or {}).get("group")
         known = {column: groups} | known if isinstance(column, str) else known
         known[GROUP] = groups
         orders.setdefault(str(column), orders.get(GROUP, ()))
@@ -235,7 +244,7 @@ def table_of(curves: Curves, terms: list[list[str]]) -> tuple[Table, Bools]:
     for name in covariates_in(terms):
         alike = [name] if name in known else [x for x in known if x.casefold() == name.casefold()]
         if len(alike) != 1:
-            held = f"They have: {', '.join(known)}. " * bool(known)
+            held = f"They have: {', '.join(known)}. " if known else ""
             raise InputError(
                 f"The formula needs {name!r}, which the curves lack. {held}"
                 "Name its column in `covariates` when you read them."
@@ -252,7 +261,8 @@ def _factors(terms: list[list[str]], table: Table) -> dict[str, NDArray[Any]]:
         factors[expression] = values = evaluate(expression, table.__getitem__)
         if not np.ndim(values):
             raise InputError(f"{expression!r} in the `formula` holds no covariate.")
-        if values.dtype != object and (bad := np.count_nonzero(~np.isfinite(values))):
+        bad = 0 if values.dtype == object else np.count_nonzero(~np.isfinite(values))
+        if bad:
             raise InputError(f"{unquoted(expression)!r} is not a finite number for {bad:,} curves.")
     return factors
 
@@ -265,27 +275,65 @@ def _coded(
     from formulaic import SimpleFormula
     from formulaic.parser.types import Factor, Term
 
+    # formulaic gives some characters a meaning, so it sees only the factors' numbers.
+    keys = {name: f"x{k}" for k, name in enumerate(factors)}
     frame: dict[str, Any] = {}
+    shown: dict[str, str] = {}
     for name, values in factors.items():
+        key = keys[name]
+        shown[key] = unquoted(name)
         if name in levels:
-            labels = [as_label(x) for x in values]
-            if unseen := sorted(set(labels) - set(levels[name])):
-                raise InputError(
-                    f"The fitted curves never had {unseen[0]!r} for {unquoted(name)!r}. "
-                    f"Choose from: {', '.join(levels[name])}."
-                )
-            frame[unquoted(name)] = pd.Categorical(labels, levels[name])
+            frame[key] = pd.Categorical(
+                _codes(name, values, levels[name]), range(len(levels[name]))
+            )
+            for code, level in enumerate(levels[name]):
+                shown[f"{key}[{code}]"] = f"{unquoted(name)}[{level}]"
         elif values.dtype == object:
             raise InputError(f"{unquoted(name)!r} was fitted as a number, but here it is text.")
         else:
-            frame[unquoted(name)] = values
-    coded = [Term([Factor(unquoted(x), eval_method="lookup") for x in term]) for term in terms]
+            frame[key] = values
+    coded = [Term([Factor(keys[x], eval_method="lookup") for x in term]) for term in terms]
     whole = SimpleFormula([Term([Factor("1", eval_method="literal")]), *coded], _ordering="none")
     matrix = whole.get_model_matrix(pd.DataFrame(frame), context={}, output="numpy")
     spec = matrix.model_spec
     owners = [index for index, term in enumerate(coded) for _ in spec.term_indices[term]]
-    names = [name.replace("[T.", "[") for name in spec.column_names[1:]]
+    names = []
+    for column in spec.column_names[1:]:
+        parts = column.replace("[T.", "[").split(":")
+        names.append(":".join(shown[part] for part in parts))
     return np.array(matrix, dtype=float)[:, 1:], names, owners
+
+
+def _codes(factor: str, values: NDArray[Any], levels: list[str]) -> list[int]:
+    """Each value's position among the levels."""
+    labels = [as_label(x) for x in values]
+    unseen = sorted(set(labels) - set(levels))
+    if unseen:
+        raise InputError(
+            f"The fitted curves never had {unseen[0]!r} for {unquoted(factor)!r}. "
+            f"Choose from: {', '.join(levels)}."
+        )
+    return [levels.index(label) for label in labels]
+
+
+def _require_few_cells(terms: list[list[str]], levels: dict[str, list[str]]) -> None:
+    """An interaction needs a column for each combination of levels. Refuse before making them."""
+    for term in terms:
+        cells = math.prod(len(levels[factor]) for factor in term if factor in levels)
+        if cells > MAX_COLUMNS:
+            raise InputError(
+                f"{unquoted(':'.join(term))!r} has {cells:,} combinations of levels, and a "
+                f"formula has at most {MAX_COLUMNS - 1} effects."
+            )
+
+
+def _limits(values: Floats) -> list[float]:
+    """The range, widened by ``REACH``. It is rounded outwards, so as to tell no curve's value."""
+    margin = REACH * np.ptp(values)
+    step = 10 ** np.floor(np.log10(margin))
+    low = np.floor((values.min() - margin) / step) * step
+    high = np.ceil((values.max() + margin) / step) * step
+    return [float(low), float(high)]
 
 
 def _require_rank(matrix: Floats, columns: list[str]) -> None:
@@ -313,14 +361,20 @@ def _own_order(factor: str, table: Table) -> tuple[str, ...]:
     return table.orders[names[0]] if isinstance(table, Covariates) and names else ()
 
 
+def _in_order(labels: Iterable[str], own_order: tuple[str, ...]) -> list[str]:
+    """The distinct labels: in their own order, or else by size, or else by the alphabet."""
+    levels = sorted(set(labels))
+    with suppress(ValueError):
+        levels = sorted(levels, key=float)
+    declared = [level for level in own_order if level in levels]
+    return list(dict.fromkeys([*declared, *levels]))
+
+
 def _levels(labels: NDArray[Any], factor: str, own_order: tuple[str, ...]) -> list[str]:
-    """Any reference that the factor names; then in their own order, by size or by the alphabet."""
-    try:
-        levels = sorted(set(labels), key=float)
-    except ValueError:
-        levels = sorted(set(labels))
-    levels = list(dict.fromkeys([*(x for x in own_order if x in levels), *levels]))
-    if (first := reference_of(factor)) is None:
+    """The levels in order, after any reference that the factor names."""
+    levels = _in_order(labels, own_order)
+    first = reference_of(factor)
+    if first is None:
         return levels
     if first not in levels:
         raise InputError(f"No curve has {first!r} for {unquoted(factor)!r}. Choose from: {levels}.")
@@ -340,4 +394,4 @@ def _like(name: str, value: Any, text: bool) -> NDArray[Any]:
 def _key(name: str) -> list[str]:
     """The same for all spellings of a term or a column."""
     name = re.sub(r"\bC\(([^,()]*)(,[^:\[]*)?\)", r"\1", unquoted(name)).replace("[T.", "[")
-    return sorted(name.replace(" ", "").split(":"))
+    return sorted(name.replace(" ", "").replace("^", "**").split(":"))
