@@ -1,6 +1,6 @@
-# From the voltage data to the paper's figures. docs/architecture.md has the rule graph.
+# From the voltage data to the paper's figures. Read the rules in the order in which they are
+# included. docs/architecture.md has their graph, and shows how to add one.
 from funestim.study.project import ROOT
-from funestim.study.running.launch import Launch, plain_errors, results_folder
 
 
 configfile: ROOT / "config.yaml"
@@ -9,17 +9,13 @@ configfile: ROOT / "config.yaml"
 report: "workflow/report/workflow.rst"
 
 
-with plain_errors():
-    # Checks the settings against workflow/schemas/. A module runs under its own name.
-    launch = Launch(config, __name__ != "snakemake.workflow", results_folder(workflow))
-
-
 include: "workflow/rules/common.smk"
+include: "workflow/rules/data.smk"
 include: "workflow/rules/simulation.smk"
 include: "workflow/rules/estimation.smk"
 include: "workflow/rules/analysis.smk"
 include: "workflow/rules/theory.smk"
-include: "workflow/rules/latest.smk"
+include: "workflow/rules/results.smk"
 
 
 rule all:

@@ -15,6 +15,7 @@ dependencies:
       - numpy==2.4.6
       - openpyxl==3.1.5
       - pandas==3.1.2
+      - psutil==7.2.2
       - pyarrow==26.0.1
       - pygments==2.21.0
       - pyreadstat==1.3.8

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 import funestim as fe
 from funestim.cli import main, reproduce
-from funestim.study import config
+from funestim.study.config import reading
 from funestim.study.analysis.files import read_ise
 from scripts.build_docs import run_tutorial, topics
 from tests.study import small_runs
@@ -44,7 +44,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
 
 def one_cell(args):
     """`reproduce` with its own settings, but for one cell and only as far as the errors."""
-    settings = config.load(*map(config.read, args.config_file), *reproduce._overrides(args))
+    settings = reading.load(*map(reading.read, args.config_file), *reproduce._overrides(args))
     args.out.mkdir(exist_ok=True)
     (args.out / "settings.yaml").write_text(yaml.safe_dump(settings))
     ise = read_ise(small_runs.run(args.out.resolve(), "N=[50]", "m=[20]", "replications=7"))

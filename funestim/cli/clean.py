@@ -5,9 +5,9 @@ import sys
 from pathlib import Path
 
 from funestim.core.errors import InputError
-from funestim.study import manifest, store
 from funestim.study.audit import removal
 from funestim.study.audit.runs import runs
+from funestim.study.store import folders, manifest
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,10 +20,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     results = manifest.locate(args.results)
-    if results.resolve().parent.name == store.RUNS:
+    if results.resolve().parent.name == folders.RUNS:
         raise InputError("Give the whole results folder, and with --keep the runs to spare.")
     found, starts = runs(results), tuple(Path(name).name for name in args.keep)
-    if not (found or store.folders(results)):
+    if not (found or folders.folders(results)):
         raise InputError(f"{results} is no results folder: it holds no run, and no job's files.")
     spared = {each.folder.name for each in found if each.folder.name.startswith(starts)}
     if unknown := [start for start in starts if not any(n.startswith(start) for n in spared)]:
@@ -40,7 +40,7 @@ def run(args: argparse.Namespace) -> int:
         print("There is nothing to remove.")
         return 0
 
-    print(f"This would remove, and free {store.in_words(removal.size(files))}:")
+    print(f"This would remove, and free {folders.in_words(removal.size(files))}:")
     for each in going:
         print(f"  {each.describe()}")
     if left:

@@ -9,13 +9,13 @@ from typing import Any
 import pandas as pd
 
 from funestim.core.errors import InputError
-from funestim.study import manifest
 from funestim.study.analysis import agreement
 from funestim.study.analysis.files import read_ise
 from funestim.study.analysis.summaries import replications
 from funestim.study.audit import runs, shifts
 from funestim.study.audit.differences import differences
-from funestim.study.settings import span
+from funestim.study.config.settings import span
+from funestim.study.store import manifest
 
 _SHOWN = 15
 

@@ -8,7 +8,7 @@ from funestim.core.threads import one_blas_thread
 from funestim.plots import style
 from funestim.study.audit import runs
 from funestim.study.audit.inspection import inspect
-from funestim.study.datasets import Key
+from funestim.study.data.datasets import Key
 from funestim.study.figures import inspection as drawing
 
 

@@ -5,9 +5,9 @@ import sys
 from pathlib import Path
 
 from funestim.core.errors import InputError
-from funestim.study import manifest, store
 from funestim.study.audit import runs
 from funestim.study.audit.packing import pack
+from funestim.study.store import folders, manifest
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,5 +30,5 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"The archive's name must end in .tar.gz or .tar, not {path.name}.")
     for caution in pack(runs.Run(folder, about, latest=False), path):
         print(f"funestim: warning: {caution}", file=sys.stderr)
-    print(f"Wrote {path}, {store.in_words(store.size(path))}. Unpack it with `tar -xf`.")
+    print(f"Wrote {path}, {folders.in_words(folders.size(path))}. Unpack it with `tar -xf`.")
     return 0

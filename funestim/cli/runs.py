@@ -3,10 +3,10 @@
 import argparse
 from pathlib import Path
 
-from funestim.study import manifest, store
 from funestim.study.audit import removal
 from funestim.study.audit.differences import differences
 from funestim.study.audit.runs import Run, runs
+from funestim.study.store import folders, manifest
 
 _SHOWN = 6
 
@@ -31,10 +31,10 @@ def run(args: argparse.Namespace) -> int:
         before[each.part] = each
     earlier, latest = ([r for r in found if r.latest == which] for which in (False, True))
     if earlier:
-        size = store.in_words(removal.size(removal.of_runs(results, earlier, latest)))
+        size = folders.in_words(removal.size(removal.of_runs(results, earlier, latest)))
         print(f"The earlier runs take {size} of their own, which `funestim clean` frees.")
     if left := removal.size(removal.of_unfinished(results, found)):
-        print(f"Runs that have not ended take {store.in_words(left)}. Their commands go on.")
+        print(f"Runs that have not ended take {folders.in_words(left)}. Their commands go on.")
     return 0
 
 

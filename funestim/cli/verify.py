@@ -9,10 +9,10 @@ from pathlib import Path
 from tqdm import tqdm
 
 from funestim.core.errors import FunestimError, InputError
-from funestim.study import manifest, store
 from funestim.study.audit import runs
-from funestim.study.config import PARTS
-from funestim.study.hashing import file_hash
+from funestim.study.config.settings import PARTS
+from funestim.study.store import folders, manifest
+from funestim.study.store.hashing import file_hash
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -55,16 +55,16 @@ def _checks(results: Path, unchecked: list[str]) -> Iterator[tuple[Path, str]]:
     hash_of = cache(file_hash)
     parts = [results / part for part in PARTS if (results / part).is_dir()]
     begun = not parts or any((results / name).exists() for name in ("tables", "processes"))
-    earlier = filter(_is_a_run, sorted((results / store.RUNS).glob("[!.]*")))
+    earlier = filter(_is_a_run, sorted((results / folders.RUNS).glob("[!.]*")))
     for folder in (*[results] * begun, *parts, *earlier):
         try:
             yield from manifest.check(folder, hash_of)
         except InputError as error:
             unchecked.append(str(error))
-    for folder in runs.stored(results):
-        if files := store.files(folder):
+    for folder in folders.folders(results):
+        if files := folders.files(folder):
             try:
-                known = store.record(folder)["sha256"]
+                known = folders.record(folder)["sha256"]
             except InputError as error:
                 unchecked.append(str(error))
                 continue

@@ -95,9 +95,14 @@ class Experiment:
         return self.process in ("calibrated", "integrated")
 
     @property
+    def calibrated_mean(self) -> bool:
+        """Whether the mean is the LASSO's fit to the dense curves."""
+        return self.mean == "calibrated" and not self.resampled
+
+    @property
     def needs_calibration(self) -> bool:
         """Whether the paths or the mean are learnt from dense curves."""
-        return self.multifractional or (self.mean == "calibrated" and not self.resampled)
+        return self.multifractional or self.calibrated_mean
 
     @property
     def resampled(self) -> bool:
@@ -108,6 +113,20 @@ class Experiment:
     def differentiable(self) -> bool:
         """Whether the paths are integrals, as in Experiment 8."""
         return self.process == "integrated"
+
+    def unmet_need(self, setting: str) -> str:
+        """What a setting would need to have an effect here, in words. Empty if it has one."""
+        if self.resampled and setting != "process":
+            return "a `process` other than real"
+        if setting == "hurst" and self.process != "fbm":
+            return "`process: fbm`"
+        if setting in ("fourier_functions", "exponent_points") and not self.multifractional:
+            return "`process: calibrated` or `process: integrated`"
+        if setting == "log_penalty" and not self.calibrated_mean:
+            return "`mean: calibrated`"
+        if setting == "beta_shape" and self.design != "beta":
+            return "`design: beta`"
+        return ""
 
 
 def require_size(experiment: Experiment, n_curves: int, m: int) -> None:

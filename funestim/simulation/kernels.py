@@ -3,7 +3,6 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -63,35 +62,50 @@ class OrnsteinUhlenbeck(CovarianceFunction):
 
 
 @dataclass(frozen=True, eq=False)
+class RegularitySeries:
+    """H and L as Fourier series over [margin, 1 − margin], and constant outside it.
+
+    ``hurst`` and ``holder`` are their coefficients, in the order of ``fourier_basis``.
+    """
+
+    hurst: Floats
+    holder: Floats
+    margin: float
+
+    def hurst_at(self, times: Floats) -> Floats:
+        return fourier_sum(self.hurst, self._phase(times))
+
+    def holder_at(self, times: Floats) -> Floats:
+        return fourier_sum(self.holder, self._phase(times))
+
+    def _phase(self, times: Floats) -> Floats:
+        return ((times - self.margin) / (1 - 2 * self.margin)).clip(0, 1)
+
+    def deformation(self) -> Floats:
+        """A(t), the integral of L^(1/H) from 0 to t, by trapezoids between ``FINE_TIMES``."""
+        speed = self.holder_at(FINE_TIMES) ** (1 / self.hurst_at(FINE_TIMES))
+        return np.append(0, np.cumsum(speed[1:] + speed[:-1]) * FINE_TIMES[1] / 2)
+
+
+@dataclass(frozen=True, eq=False)
 class Multifractional(CovarianceFunction):
     """Multifractional Brownian motion in deformed time: the paper's C_A.
 
-    H and L are Fourier series over [margin, 1 − margin], and constant outside it.
+    ``series`` gives H and L, and ``fine_deformation`` is A at ``FINE_TIMES``.
     """
 
-    hurst_series: Floats
-    holder_series: Floats
-    margin: float
-
-    def series_at(self, series: Floats, times: Floats) -> Floats:
-        """The values of ``hurst_series`` or ``holder_series``."""
-        return fourier_sum(series, ((times - self.margin) / (1 - 2 * self.margin)).clip(0, 1))
+    series: RegularitySeries
+    fine_deformation: Floats
 
     def deformation(self, times: Floats) -> Floats:
-        """A(t), the integral of L^(1/H) from 0 to t."""
-        fine, steps = self._fine_deformation, len(FINE_TIMES) - 1
+        """A(t), by linear interpolation."""
+        fine = self.fine_deformation
+        steps = len(fine) - 1
         cell = (times * steps).astype(np.int64).clip(0, steps - 1)  # np.interp would search for it.
         return fine[cell] + (times * steps - cell) * (fine[cell + 1] - fine[cell])
 
-    @cached_property
-    def _fine_deformation(self) -> Floats:
-        hurst = self.series_at(self.hurst_series, FINE_TIMES)
-        speed = self.series_at(self.holder_series, FINE_TIMES) ** (1 / hurst)
-        return np.append(0, np.cumsum(speed[1:] + speed[:-1]) * FINE_TIMES[1] / 2)
-
     def regularity(self, times: Floats) -> LocalRegularity:
-        hurst, holder = (self.series_at(s, times) for s in (self.hurst_series, self.holder_series))
-        return hurst, holder, self.deformation(times)
+        return self.series.hurst_at(times), self.series.holder_at(times), self.deformation(times)
 
     def features(self, times: Floats) -> Floats:
-        return features_of(self.series_at(self.hurst_series, times), self.deformation(times))
+        return features_of(self.series.hurst_at(times), self.deformation(times))

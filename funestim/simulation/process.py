@@ -24,6 +24,7 @@ from funestim.simulation.kernels import (
     FractionalBrownian,
     Multifractional,
     OrnsteinUhlenbeck,
+    RegularitySeries,
 )
 from funestim.simulation.means import FORMULAS
 from funestim.simulation.paths import GaussianPaths, IntegratedPaths, LowRankPaths, Paths
@@ -119,13 +120,16 @@ class Process:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write as .npz: what defines the process and, for a reader, its truth on the grid."""
-        names = ("grid", "unit", "mean_series", "mean", "covariance", "H", "L", "A")
         stored: dict[str, Any] = {
             "format": FORMAT,
             "experiment": json.dumps(asdict(self.experiment)),
-            **{name: value for name in names if (value := getattr(self, name)) is not None},
-            **(asdict(self.multifractional) if self.multifractional else {}),
+            **self._present("grid", "unit", "mean_series", "mean", "covariance", "H", "L", "A"),
         }
+        if self.multifractional:
+            stored["hurst_series"] = self.multifractional.series.hurst
+            stored["holder_series"] = self.multifractional.series.holder
+            stored["margin"] = self.multifractional.series.margin
+            stored["fine_deformation"] = self.multifractional.fine_deformation
         if self.population:
             stored |= {name: getattr(self.population.curves, name) for name in _CURVES}
         with atomic_path(path) as temporary, temporary.open("wb") as file:
@@ -134,27 +138,39 @@ class Process:
     def save_truth(self, path: str | os.PathLike[str]) -> None:
         """Write as CSV: the mean, the variance and any H, L and A on the grid."""
         truth = {"t": self.grid, "mean": self.mean, "variance": self.covariance.diagonal()}
-        truth |= {name: value for name in "HLA" if (value := getattr(self, name)) is not None}
+        truth |= self._present("H", "L", "A")
         with atomic_path(path) as temporary:
             table = np.column_stack(list(truth.values()))
             np.savetxt(temporary, table, "%.12g", ",", header=",".join(truth), comments="")
+
+    def _present(self, *names: str) -> dict[str, Any]:
+        """Those of these attributes that the process has."""
+        values = {name: getattr(self, name) for name in names}
+        return {name: value for name, value in values.items() if value is not None}
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Process:
         """Read what :meth:`save` wrote."""
         try:
             with open(path, "rb") as file, np.load(file) as stored:
-                if (version := stored["format"]) != FORMAT:
+                version = stored["format"]
+                if version != FORMAT:
                     raise ValueError(f"its format is {version}, and this version reads {FORMAT}")
                 experiment = Experiment.from_settings(json.loads(str(stored["experiment"])))
+                grid = stored["grid"]
                 if experiment.resampled:
-                    curves, grid = Curves(*(stored[name] for name in _CURVES)), stored["grid"]
+                    curves = Curves(*(stored[name] for name in _CURVES))
                     return cls(experiment, grid, population=Population(curves, grid))
-                kernel = None
-                if experiment.multifractional:
-                    series = stored["hurst_series"], stored["holder_series"]
-                    kernel = Multifractional(*series, float(stored["margin"]))
+                kernel = _stored_kernel(stored) if experiment.multifractional else None
                 mean_series = stored.get("mean_series")
-                return cls(experiment, stored["grid"], mean_series, kernel, float(stored["unit"]))
+                return cls(experiment, grid, mean_series, kernel, float(stored["unit"]))
         except (ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
             raise InputError(f"{path} is not a process that can be read: {error}.") from error
+
+
+def _stored_kernel(stored: Any) -> Multifractional:
+    margin = float(stored["margin"])
+    series = RegularitySeries(stored["hurst_series"], stored["holder_series"], margin)
+    if "fine_deformation" not in stored:  # Up to 0.2.0, files held the series alone.
+        return Multifractional(series, series.deformation())
+    return Multifractional(series, stored["fine_deformation"])

@@ -7,9 +7,13 @@ from pathlib import Path
 from types import SimpleNamespace
 from unittest import mock
 
-from funestim.study import config, latest, methods, store, tasks
+from funestim.study.config import reading
+from funestim.study.store import showing
+from funestim.study.scoring import methods
+from funestim.study.store import folders
+from funestim.study.store import recipes
 from funestim.study.project import WORKFLOW
-from funestim.study.provenance import describe
+from funestim.study.store.provenance import describe
 from funestim.study.targets import Target
 
 SETTINGS = """
@@ -42,15 +46,15 @@ def write(folder, files):
 
 def forget():
     """What a new process would not know."""
-    for cached in (tasks._code, methods.load):
+    for cached in (recipes._code, methods.load):
         cached.cache_clear()
     sys.modules.pop("helper", None)
 
 
 def target_of(folder, *assignments):
     forget()
-    changes = [config.read(folder / "settings.yaml"), *map(config.assignment, assignments)]
-    return Target(config.load(*changes), "", store.attempts(folder / "results"))
+    changes = [reading.read(folder / "settings.yaml"), *map(reading.assignment, assignments)]
+    return Target(reading.load(*changes), "", folders.attempts(folder / "results"))
 
 
 def run(folder, *assignments, force=False):
@@ -74,11 +78,11 @@ def run(folder, *assignments, force=False):
     forget()
     files = {name: task.path(name) for name, task in target.files.items()}
     about = {"run": target.run, "part": "", "config": target.config, **target.code}
-    latest.show(results, files, _DESCRIBED | about)
+    showing.show(results, files, _DESCRIBED | about)
     return results / "runs" / target.run
 
 
-_DESCRIBED = describe(config.load())
+_DESCRIBED = describe(reading.load())
 
 
 def _job(task, results):

@@ -5,9 +5,9 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from funestim.study import config
+from funestim.study.config import reading
 from funestim.study.analysis import paper
-from funestim.study.settings import Study
+from funestim.study.config.settings import Study
 
 
 def as_the_paper_says(rows):
@@ -57,7 +57,7 @@ def regularity_table():
 
 def study_of(**settings):
     """The default study with some settings changed."""
-    return Study.from_config(config.load(settings))
+    return Study.from_config(reading.load(settings))
 
 
 def scaled(ise, where, factor):

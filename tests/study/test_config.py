@@ -6,14 +6,14 @@ import pytest
 
 from funestim.core.errors import InputError
 from funestim.simulation.experiment import EXPERIMENTS, Experiment
-from funestim.study import config
-from funestim.study.preflight import check_calls
+from funestim.study.config import reading
+from funestim.study.scoring.trial import check_calls
 from funestim.study.project import ROOT, WORKFLOW
-from funestim.study.settings import Study
+from funestim.study.config.settings import Study
 
 
 def study_of(*assignments):
-    return Study.from_config(config.load(*map(config.assignment, assignments)))
+    return Study.from_config(reading.load(*map(reading.assignment, assignments)))
 
 
 def test_the_defaults_are_the_papers():
@@ -26,7 +26,7 @@ def test_the_defaults_are_the_papers():
 
 
 def test_the_config_and_the_library_have_the_same_experiments():
-    unlike = Study.from_config(config.load(config.read(WORKFLOW / "configs" / "unlike.yaml")))
+    unlike = Study.from_config(reading.load(reading.read(WORKFLOW / "configs" / "unlike.yaml")))
     settings = {**study_of().experiments, **unlike.experiments}
     assert {name: setting.process for name, setting in settings.items()} == EXPERIMENTS
     assert unlike.config["baseline"] == asdict(Experiment())
@@ -102,7 +102,7 @@ def test_a_file_gives_each_value_its_type(tmp_path, encoding):
     lines = ["N: 50", "only_experiments: [1, no]", "source: data/uci.zip", "experiments:"]
     lines += ["  1: {noise_sd: 1e-3, title: 2020}", "  no:", "  é: {ours: True}"]
     path.write_bytes("\r\n".join(lines).encode(encoding))
-    assert config.read(path) == {
+    assert reading.read(path) == {
         "N": [50],
         "only_experiments": ["1", "no"],
         "source": str(tmp_path / "data" / "uci.zip"),
@@ -125,7 +125,7 @@ def test_a_file_gives_each_value_its_type(tmp_path, encoding):
 def test_a_faulty_file_is_refused(tmp_path, content, message):
     (tmp_path / "mine.yaml").write_bytes(content)
     with pytest.raises(InputError, match=message):
-        config.read(tmp_path / "mine.yaml")
+        reading.read(tmp_path / "mine.yaml")
 
 
 def test_the_conda_file_has_the_pinned_version_of_each_dependency():

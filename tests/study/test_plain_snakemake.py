@@ -12,7 +12,7 @@ import pytest
 
 from funestim.cli import main
 from funestim.core.errors import FunestimError
-from funestim.study import manifest
+from funestim.study.store import manifest
 from funestim.study.project import ROOT
 from funestim.study.running.launch import Launch
 

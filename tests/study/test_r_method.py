@@ -12,8 +12,8 @@ from funestim.core.errors import FunestimError, InputError
 from funestim.simulation.experiment import EXPERIMENTS
 from funestim.simulation.presets import voltage_process
 from funestim.simulation.sampling import simulate
-from funestim.study import methods
-from funestim.study.preflight import check_calls
+from funestim.study.scoring import methods
+from funestim.study.scoring.trial import check_calls
 from funestim.study.project import WORKFLOW
 from tests.study import small_runs
 

@@ -9,22 +9,24 @@ from types import SimpleNamespace
 import pytest
 
 from funestim.core.errors import InputError
-from funestim.study import config, store, tasks
-from funestim.study.hashing import meaning
-from funestim.study.jobs import run_job
+from funestim.study.config import reading
+from funestim.study.store import folders
+from funestim.study.store import recipes
+from funestim.study.store.hashing import meaning
+from funestim.study.store.job import run_job
 from funestim.study.plan import Plan
 from funestim.study.project import PACKAGE, WORKFLOW
-from funestim.study.settings import Study
-from funestim.study.sources import closure, module_file
+from funestim.study.config.settings import Study
+from funestim.study.store.code import closure, module_file
 
 
 def plan_of(*assignments):
-    settings = config.load(*map(config.assignment, ("replications=3", *assignments)))
+    settings = reading.load(*map(reading.assignment, ("replications=3", *assignments)))
     return Plan(Study.from_config(settings))
 
 
 def recipes(plan):
-    return {task.names[0]: task.digest for task in tasks.with_inputs(plan.ise_table.inputs)}
+    return {task.names[0]: task.digest for task in recipes.with_inputs(plan.ise_table.inputs)}
 
 
 def changed(before, after):
@@ -77,12 +79,12 @@ def test_a_setting_touches_what_depends_on_it_and_nothing_else(assignment, expec
     ],
 )
 def test_a_module_touches_the_methods_that_depend_on_it(module, methods, monkeypatch):
-    before, edited, hashes = recipes(plan_of()), module_file(module), tasks._hashes
+    before, edited, hashes = recipes(plan_of()), module_file(module), recipes._hashes
     assert edited.is_file()
     monkeypatch.setattr(tasks, "_hashes", lambda p: ("", "new") if p == edited else hashes(p))
-    tasks._code.cache_clear()
+    recipes._code.cache_clear()
     after = recipes(plan_of())
-    tasks._code.cache_clear()
+    recipes._code.cache_clear()
     assert changed(before, after)[2] == methods
 
 
@@ -113,9 +115,9 @@ def test_the_recipes_hold_all_the_code_that_a_fit_loads():
 import sys
 from funestim.simulation.build import build_process
 from funestim.simulation.experiment import Experiment
-from funestim.study.datasets import Key
-from funestim.study.draws import Draws
-from funestim.study.scoring import Contestant
+from funestim.study.data.datasets import Key
+from funestim.study.data.draws import Draws
+from funestim.study.scoring.scorer import Contestant
 process = build_process(Experiment(process="low-rank", mean="smooth"))
 for name in sys.argv[1:]:
     draws = dict(seed=1, seeds_of="x", N=[20], m=[20], first=1, last=1)
@@ -196,7 +198,7 @@ def own_process(monkeypatch):
 
 def test_a_job_stores_nothing_from_other_code_than_its_digest_says(tmp_path):
     (method := tmp_path / "mine.py").write_text("x = 1")
-    snakemake = snakemake_for(tmp_path, tasks.Task("collect", ["a"], {}, files=(method,)))
+    snakemake = snakemake_for(tmp_path, recipes.Task("collect", ["a"], {}, files=(method,)))
     with pytest.raises(SystemExit, match=r"mine\.py is not what this run was planned with"):
         make(snakemake, meanwhile=lambda: method.write_text("x = 2"))
     with pytest.raises(SystemExit, match=r"mine\.py is not what"):
@@ -207,17 +209,17 @@ def test_a_job_stores_nothing_from_other_code_than_its_digest_says(tmp_path):
     snakemake.params.task["recipe"] = snakemake.params.task["recipe"] | {"libraries": {}}
     with pytest.raises(SystemExit, match="same versions"):
         make(snakemake)
-    assert make(snakemake_for(tmp_path, tasks.Task("collect", ["a"], {}, files=(method,)))).exists()
+    assert make(snakemake_for(tmp_path, recipes.Task("collect", ["a"], {}, files=(method,)))).exists()
 
 
 def test_a_stored_file_is_not_written_again_and_nothing_is_built_on_a_changed_one(tmp_path):
-    first = tasks.Task("collect", ["a"], {})
+    first = recipes.Task("collect", ["a"], {})
     path = make(snakemake_for(tmp_path, first))
     make(snakemake_for(tmp_path, first), "again")
     assert (tmp_path / replace(first, attempt=1).path("a")).read_text() == "again"
     assert path.read_text() == "as made"
-    assert set(store.record(path.parent)["sha256"]) == {"a"}
+    assert set(folders.record(path.parent)["sha256"]) == {"a"}
 
     path.write_text("improved")
     with pytest.raises(SystemExit, match="/a was changed after it was made"):
-        make(snakemake_for(tmp_path, tasks.Task("collect", ["b"], {}, [first]), [path]))
+        make(snakemake_for(tmp_path, recipes.Task("collect", ["b"], {}, [first]), [path]))

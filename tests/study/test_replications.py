@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import binom, norm
 
 from funestim.core.errors import InputError
-from funestim.study import config
+from funestim.study.config import reading
 from funestim.study.analysis import claims, display
 from funestim.study.analysis.changes import changes
 from funestim.study.analysis.files import read_csv, read_ise
@@ -13,14 +13,14 @@ from funestim.study.analysis.intervals import _rank
 from funestim.study.analysis.summaries import run_summary
 from funestim.study.plan import Plan
 from funestim.study.project import ROOT, WORKFLOW
-from funestim.study.settings import Study
+from funestim.study.config.settings import Study
 from tests.study import small_runs
 
-QUICK = config.read(WORKFLOW / "configs" / "quick.yaml")
+QUICK = reading.read(WORKFLOW / "configs" / "quick.yaml")
 
 
 def study_of(*assignments, base=()):
-    return Study.from_config(config.load(*base, *map(config.assignment, assignments)))
+    return Study.from_config(reading.load(*base, *map(reading.assignment, assignments)))
 
 
 def test_the_most_specific_number_counts():

@@ -12,14 +12,12 @@ from funestim.core.errors import FunestimError, InputError
 from funestim.simulation.build import build_process
 from funestim.simulation.experiment import Experiment
 from funestim.simulation.sampling import simulate
-from funestim.study import (
-    datasets,
-    storage,
-)
-from funestim.study.datasets import Key
-from funestim.study.draws import Draws
-from funestim.study.ise import integrated_squared_error, trapezoid_weights
-from funestim.study.scoring import Contestant
+from funestim.study.data import datasets
+from funestim.study.data import parquet
+from funestim.study.data.datasets import Key
+from funestim.study.data.draws import Draws
+from funestim.study.scoring.ise import integrated_squared_error, trapezoid_weights
+from funestim.study.scoring.scorer import Contestant
 
 GRID = np.linspace(0, 1, 101)
 DRAWS = {"seed": 1, "seeds_of": "x", "N": [4, 6], "m": [3], "first": 1, "last": 5}
@@ -62,10 +60,10 @@ def test_a_damaged_or_later_file_is_refused(tmp_path):
     path = tmp_path / "table.parquet"
     pq.write_table(pa.table({"x": [1]}, metadata={"funestim_format": "2"}), path)
     with pytest.raises(InputError, match="has format 2"):
-        storage.read_table(path)
+        parquet.read_table(path)
     path.write_bytes(path.read_bytes()[:-9])
     with pytest.raises(InputError, match="is damaged"):
-        storage.read_table(path)
+        parquet.read_table(path)
 
 
 def rows_of(process, estimator, targets=("mean", "covariance")):
@@ -91,16 +89,18 @@ def test_a_job_that_scores_loads_neither_the_simulation_nor_pandas(process, tmp_
     (tmp_path / "mine.py").write_text("def mean(curves, grid): return grid")
     program = f"""
 import sys
-from funestim.study import jobs, scoring, storage
+from funestim.study.store import job
+from funestim.study.scoring import scorer
+from funestim.study.data import parquet
 settings = dict(estimator="mine.py", options=dict(mean={{}}), epsilon=[0], draws={DRAWS})
-scorer = scoring.Contestant.on("process.npz", dict(settings, experiment="é", method="mine"))
+scorer = scorer.Contestant.on("process.npz", dict(settings, experiment="é", method="mine"))
 rows = [scorer.rows(key, scorer.fits(key, data))[0] for key, data in scorer.datasets("data")]
-storage.write_rows(rows, scoring.SCHEMA, "scores")
+parquet.write_rows(rows, scorer.SCHEMA, "scores")
 print(*sys.modules)
 """
     loaded = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, text=True)
     assert not {"pandas", "scipy", "numba", "funestim.simulation"} & set(loaded.split())
-    table = storage.read_table(tmp_path / "scores")
+    table = parquet.read_table(tmp_path / "scores")
     assert table["experiment"].tolist() == ["é"] * 10
     assert table["ise"].tolist() == pytest.approx(
         [np.trapezoid((GRID - process.mean) ** 2, GRID)] * 10

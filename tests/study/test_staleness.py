@@ -9,11 +9,13 @@ import pytest
 
 from funestim.cli import main
 from funestim.core.errors import FunestimError, InputError
-from funestim.study import manifest, methods, store
+from funestim.study.store import manifest
+from funestim.study.scoring import methods
+from funestim.study.store import folders
 from funestim.study.analysis.files import read_ise
 from funestim.study.audit.differences import differences
 from funestim.study.running import progress
-from funestim.study.sources import closure, module_file
+from funestim.study.store.code import closure, module_file
 from tests.study.small_runs import FILES, SETTINGS, forget, run, target_of, write
 
 
@@ -129,7 +131,7 @@ def test_superseded_scores_are_never_shown_again_even_after_a_clean(project):
         last = run(project)
     assert main(["clean", str(project), "--yes"]) == 0
     assert target_of(project).run == last.name
-    assert list(store.attempts(project / "results").values()) == [2]
+    assert list(folders.attempts(project / "results").values()) == [2]
 
 
 def test_forceall_shows_the_new_scores_keeps_the_old_and_says_that_they_differ(project):

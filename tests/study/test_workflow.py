@@ -15,7 +15,7 @@ import pandas as pd
 import pytest
 
 from funestim.cli import main
-from funestim.study import storage
+from funestim.study.data import parquet
 from funestim.study.running import usage
 
 TABLE = "results/tables/ise.parquet"
@@ -124,8 +124,8 @@ def test_inspect_confirms_the_stored_errors_and_sees_a_changed_one(copy, tmp_pat
     assert capsys.readouterr().out.count("identical") == 1 + 2 * 2 * 2
     assert figure.stat().st_size > 10_000
 
-    table = storage.read_table(copy / "tables/ise.parquet")
-    storage.write_table(table.assign(ise=table["ise"] * 1.0001), copy / "tables/ise.parquet")
+    table = parquet.read_table(copy / "tables/ise.parquet")
+    parquet.write_table(table.assign(ise=table["ise"] * 1.0001), copy / "tables/ise.parquet")
     assert inspect(copy, figure, "--methods", "gkp") == 1
     said = capsys.readouterr()
     assert said.out.count("DIFFERENT") == 2 * 2

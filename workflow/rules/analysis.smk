@@ -1,111 +1,164 @@
+# From the errors to the ratios, the verdicts and the figures. FIGURES lists those that the selected
+# experiments and methods give, and docs/figures.md matches them with the paper's.
+
+
 rule summarise:
-    """Decide the paper's claims, and tabulate the errors and their ratios."""
+    """The median ratio of two methods' errors in each cell, and the verdict on each claim."""
     input:
-        recipe_inputs,
+        errors=stored("tables/ise.parquet"),
+        regularity=stored("tables/regularity.parquet"),
     output:
-        [summary_file(name) for name in targets.SUMMARIES],
+        ratios=reported("tables/ratios.csv"),
+        latex=to_store("tables/ratios.tex"),
+        errors=to_store("tables/errors.csv"),
+        claims=reported("tables/claims.csv"),
+        claims_as_printed=to_store("tables/claims-gkp-text.csv"),
+        gls_targets=reported("tables/gls-targets.csv"),
+        fits=to_store("tables/fits.csv"),
+        regularity_errors=to_store("tables/regularity-errors.csv"),
+        run=to_store("tables/run.csv"),
+    params:
+        changes=lambda wildcards: changes(study(wildcards)),
+        recipe=recipe,
     log:
         "results/logs/summarise.{digest}.log",
+    benchmark:
+        "results/logs/summarise.{digest}.tsv"
     conda:
         ENVIRONMENT
-    params:
-        task=task,
     script:
         "../scripts/summarise.py"
 
 
 rule process_figures:
-    """Draw H, L and A, and each experiment's mean, covariance and ten curves."""
+    """The paper's Figures 1 and 2: H, L and A, and a process's mean, covariance and ten curves."""
     input:
-        recipe_inputs,
+        processes=stored(described_processes),
+        measured=stored(described_calibration),
     output:
-        figure_files("process_figures"),
-        stored(targets.PROCESS_TABLE),
+        figures=figure_files("process_figures"),
+        ranges=to_store("tables/processes.csv"),
+    params:
+        figures=figure_entries(figures_of("process_figures")),
+        largest_m=described_experiments,
+        seed=setting("seed"),
+        recipe=recipe,
     log:
         "results/logs/process_figures.{digest}.log",
+    benchmark:
+        "results/logs/process_figures.{digest}.tsv"
     conda:
         ENVIRONMENT
-    params:
-        task=task,
     script:
         "../scripts/process_figures.py"
 
 
-rule paper_figures:
-    """Draw the errors of the paper's estimator against those of its competitors."""
-    input:
-        recipe_inputs,
-    output:
-        figure_files("paper_figures"),
-    log:
-        "results/logs/paper_figures.{digest}.log",
-    conda:
-        ENVIRONMENT
-    params:
-        task=task,
-    script:
-        "../scripts/error_figures.py"
+if figures_of("paper_figures"):
+
+    rule paper_figures:
+        """The paper's Figures 3 and 4, and their like: gkp's errors over its competitors'."""
+        input:
+            errors=stored("tables/ise.parquet"),
+        output:
+            figures=figure_files("paper_figures"),
+        params:
+            figures=figure_entries(figures_of("paper_figures")),
+            recipe=recipe,
+        log:
+            "results/logs/paper_figures.{digest}.log",
+        benchmark:
+            "results/logs/paper_figures.{digest}.tsv"
+        conda:
+            ENVIRONMENT
+        script:
+            "../scripts/error_figures.py"
 
 
-rule method_figures:
-    """Draw the errors of each other method, in figures of its own."""
-    input:
-        recipe_inputs,
-    output:
-        figure_files("method_figures"),
-    log:
-        "results/logs/method_figures.{digest}.log",
-    conda:
-        ENVIRONMENT
-    params:
-        task=task,
-    script:
-        "../scripts/error_figures.py"
+if figures_of("method_figures"):
+
+    rule method_figures:
+        """The same for each other method."""
+        input:
+            errors=stored("tables/ise.parquet"),
+        output:
+            figures=figure_files("method_figures"),
+        params:
+            figures=figure_entries(figures_of("method_figures")),
+            recipe=recipe,
+        log:
+            "results/logs/method_figures.{digest}.log",
+        benchmark:
+            "results/logs/method_figures.{digest}.tsv"
+        conda:
+            ENVIRONMENT
+        script:
+            "../scripts/error_figures.py"
 
 
-rule regularity_figures:
-    """Draw the estimates of H beside the truth."""
-    input:
-        recipe_inputs,
-    output:
-        figure_files("regularity_figures"),
-    log:
-        "results/logs/regularity_figures.{digest}.log",
-    conda:
-        ENVIRONMENT
-    params:
-        task=task,
-    script:
-        "../scripts/regularity_figures.py"
+if figures_of("regularity_figures"):
+
+    rule regularity_figures:
+        """The estimates of H beside the truth."""
+        input:
+            estimates=stored("tables/regularity.parquet"),
+        output:
+            figures=figure_files("regularity_figures"),
+        params:
+            figures=figure_entries(figures_of("regularity_figures")),
+            recipe=recipe,
+        log:
+            "results/logs/regularity_figures.{digest}.log",
+        benchmark:
+            "results/logs/regularity_figures.{digest}.tsv"
+        conda:
+            ENVIRONMENT
+        script:
+            "../scripts/regularity_figures.py"
 
 
 rule html_report:
-    """Write the verdicts, the figures and their numbers as one offline page."""
+    """The verdicts, the figures and their numbers as one offline page."""
     input:
-        recipe_inputs,
+        figures=stored(lambda wildcards: [figure.path("png") for figure in FIGURES]),
+        summaries=stored(lambda wildcards: [f"tables/{name}" for name in catalogue.TABLES]),
+        ranges=stored("tables/processes.csv"),
+        errors=stored("tables/ise.parquet"),
+        regularity=stored("tables/regularity.parquet"),
+        templates=stored(report_templates),
     output:
-        stored(targets.REPORT),
+        page=to_store("report.html"),
+    params:
+        figures=figure_entries(FIGURES),
+        own_curves=own_curves_name,
+        commit=lambda wildcards: provenance.commit(),
+        recipe=recipe,
     log:
         "results/logs/html_report.{digest}.log",
+    benchmark:
+        "results/logs/html_report.{digest}.tsv"
     conda:
         ENVIRONMENT
-    params:
-        task=task,
     script:
         "../scripts/html_report.py"
 
 
 rule sensitivity_summary:
-    """Decide the claims again under each changed convention."""
+    """The claims again, under each changed convention of workflow/configs/sensitivity.yaml."""
     input:
-        recipe_inputs,
+        errors=stored("tables/ise.parquet"),
     output:
-        [stored(name) for name in targets.SENSITIVITY],
+        table=to_store("sensitivity.csv"),
+        markdown=to_store("sensitivity.md"),
+        pdf=to_store("sensitivity.pdf"),
+        png=to_store("sensitivity.png"),
+    params:
+        variants=lambda wildcards: [list(row) for row in variants(study(wildcards))],
+        recipe=recipe,
     log:
         "results/logs/sensitivity_summary.{digest}.log",
+    benchmark:
+        "results/logs/sensitivity_summary.{digest}.tsv"
     conda:
         ENVIRONMENT
-    params:
-        task=task,
     script:
         "../scripts/sensitivity.py"

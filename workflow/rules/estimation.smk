@@ -1,61 +1,105 @@
-rule check:
-    """Try a user's method first of all, so that a lack or a bad option stops the run at once."""
-    output:
-        stored(plan.CHECK),
-    log:
-        "results/logs/check/{method}.{digest}.log",
-    priority: 100
-    conda:
-        method_environment
-    params:
-        task=task,
-    script:
-        "../scripts/check.py"
+# The estimators on the simulated data sets, and their errors: sections 5.2 and 5.3 of the paper.
 
 
 rule score:
-    """One method's errors on a batch of data sets."""
+    """One method's integrated squared errors, for the mean and the covariance, on one batch."""
     input:
-        recipe_inputs,
+        process=stored("processes/{experiment}.npz"),
+        datasets=stored(datasets_of_batch),
+        after=stored(check_of_method),
     output:
-        stored(plan.SCORES),
+        scores=to_store("scores/{experiment}/{method}/{batch}.parquet"),
+    params:
+        estimator=NotInRecipe(lambda wildcards: method(wildcards).estimator),
+        options=lambda wildcards: study(wildcards).options(wildcards.experiment, wildcards.method),
+        draws=draws,
+        epsilon=lambda wildcards: study(wildcards).epsilon,
+        recipe=recipe.with_code(method_code),
     log:
         "results/logs/score/{experiment}/{method}/{batch}.{digest}.log",
+    benchmark:
+        "results/logs/score/{experiment}/{method}/{batch}.{digest}.tsv"
     conda:
         method_environment
-    params:
-        task=task,
     script:
         "../scripts/score.py"
 
 
-rule regularity:
-    """One method's estimates of H on a batch of data sets."""
+rule collect:
+    """The table of every error."""
     input:
-        recipe_inputs,
+        batches=stored(all_scores),
     output:
-        stored(plan.REGULARITY),
+        table=to_store("tables/ise.parquet"),
+    params:
+        recipe=recipe,
     log:
-        "results/logs/regularity/{experiment}/{method}/{batch}.{digest}.log",
+        "results/logs/collect.{digest}.log",
+    benchmark:
+        "results/logs/collect.{digest}.tsv"
     conda:
         ENVIRONMENT
+    script:
+        "../scripts/collect.py"
+
+
+rule regularity:
+    """One method's estimates of H on one batch, beside the truth."""
+    input:
+        process=stored("processes/{experiment}.npz"),
+        datasets=stored(datasets_of_batch),
+    output:
+        estimates=to_store("regularity/{experiment}/{method}/{batch}.parquet"),
     params:
-        task=task,
+        options=regularity_options,
+        last_replicate=lambda wildcards: draws(wildcards)["last"],
+        recipe=recipe.with_code(lambda wildcards: method_files.of_estimator(wildcards.method)),
+    log:
+        "results/logs/regularity/{experiment}/{method}/{batch}.{digest}.log",
+    benchmark:
+        "results/logs/regularity/{experiment}/{method}/{batch}.{digest}.tsv"
+    conda:
+        ENVIRONMENT
     script:
         "../scripts/regularity.py"
 
 
-rule collect:
-    """The table of every error, or of every estimate of H."""
+rule collect_regularity:
+    """The table of every estimate of H."""
     input:
-        recipe_inputs,
+        batches=stored(all_estimates_of_h),
     output:
-        stored(plan.TABLE),
+        table=to_store("tables/regularity.parquet"),
+    params:
+        recipe=recipe,
     log:
-        "results/logs/collect/{table}.{digest}.log",
+        "results/logs/collect_regularity.{digest}.log",
+    benchmark:
+        "results/logs/collect_regularity.{digest}.tsv"
     conda:
         ENVIRONMENT
-    params:
-        task=task,
     script:
-        "../scripts/collect.py"
+        "../scripts/collect_regularity.py"
+
+
+# `snakemake --containerize` refuses a rule without jobs whose environment is a function.
+if launch.has_own_methods():
+
+    rule check:
+        """Try a user's method first of all, so that a lack or a bad option stops the run."""
+        output:
+            note=to_store("checks/{method}.txt"),
+        params:
+            calls=lambda wildcards: study(wildcards).calls(wildcards.method),
+            estimator=NotInRecipe(lambda wildcards: method(wildcards).estimator),
+            targets=NotInRecipe(assumed_targets),
+            recipe=recipe.with_code(method_code),
+        log:
+            "results/logs/check/{method}.{digest}.log",
+        benchmark:
+            "results/logs/check/{method}.{digest}.tsv"
+        priority: 100
+        conda:
+            method_environment
+        script:
+            "../scripts/check.py"

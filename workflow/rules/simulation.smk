@@ -1,63 +1,135 @@
-rule voltage:
-    """The complete days of the voltage data: a row a day, a column a minute."""
-    output:
-        stored(plan.VOLTAGE),
-    log:
-        "results/logs/voltage.{digest}.log",
-    localrule: True  # A cluster's nodes often cannot download.
-    conda:
-        ENVIRONMENT
-    params:
-        task=task,
-    script:
-        "../scripts/voltage.py"
+# From the dense curves to the simulated data sets: section 5.1 of the paper. On a cluster, the
+# quick steps of the group "calibration" are one job.
 
 
-rule calibrate:
-    """H, L and the mean, as measured on the dense curves."""
+rule estimate_h_and_l:
+    """The local regularity H and the Hölder constant L of the dense curves, and their mean."""
     input:
-        recipe_inputs,
+        curves=stored(dense_curves),
     output:
-        stored(plan.CALIBRATION),
+        measured=to_store("calibration/measured.json"),
+        table=to_store("calibration/regularity.csv"),
+    params:
+        points=setting("calibration", "points"),
+        margin=setting("calibration", "margin"),
+        recipe=recipe,
     log:
-        "results/logs/calibrate.{digest}.log",
+        "results/logs/estimate_h_and_l.{digest}.log",
+    benchmark:
+        "results/logs/estimate_h_and_l.{digest}.tsv"
+    group:
+        "calibration"
     conda:
         ENVIRONMENT
-    params:
-        task=task,
     script:
-        "../scripts/calibrate.py"
+        "../scripts/estimate_h_and_l.py"
+
+
+rule smooth_h_and_l:
+    """The coefficients of a Fourier series for H, and of one for L, by least squares."""
+    input:
+        measured=stored("calibration/measured.json"),
+    output:
+        series=to_store("calibration/fourier_{smoothing}.csv"),
+    params:
+        fourier_functions=fourier_functions,
+        exponent_points=exponent_points,
+        recipe=recipe,
+    log:
+        "results/logs/smooth_h_and_l/{smoothing}.{digest}.log",
+    benchmark:
+        "results/logs/smooth_h_and_l/{smoothing}.{digest}.tsv"
+    group:
+        "calibration"
+    conda:
+        ENVIRONMENT
+    script:
+        "../scripts/smooth_h_and_l.py"
+
+
+rule time_deformation:
+    """A(t), the integral of L^(1/H) from 0 to t."""
+    input:
+        series=stored("calibration/fourier_{smoothing}.csv"),
+    output:
+        deformation=to_store("calibration/deformation_{smoothing}.csv"),
+    params:
+        margin=setting("calibration", "margin"),
+        recipe=recipe,
+    log:
+        "results/logs/time_deformation/{smoothing}.{digest}.log",
+    benchmark:
+        "results/logs/time_deformation/{smoothing}.{digest}.tsv"
+    group:
+        "calibration"
+    conda:
+        ENVIRONMENT
+    script:
+        "../scripts/time_deformation.py"
+
+
+rule lasso_mean:
+    """The true mean: a LASSO of the dense curves' mean on t and 50 sines and cosines."""
+    input:
+        measured=stored("calibration/measured.json"),
+    output:
+        coefficients=to_store("calibration/lasso_{log_penalty}.csv"),
+    params:
+        log_penalty=lambda wildcards: float(wildcards.log_penalty),
+        recipe=recipe,
+    log:
+        "results/logs/lasso_mean/{log_penalty}.{digest}.log",
+    benchmark:
+        "results/logs/lasso_mean/{log_penalty}.{digest}.tsv"
+    group:
+        "calibration"
+    conda:
+        ENVIRONMENT
+    script:
+        "../scripts/lasso_mean.py"
 
 
 rule process:
-    """An experiment's smoothed H and L, its A, its mean and its true covariance."""
+    """An experiment's process, with its true mean and covariance. Each takes what it needs."""
     input:
-        recipe_inputs,
+        measured=where_used("needs_calibration", "calibration/measured.json"),
+        series=where_used("multifractional", "calibration/fourier_{smoothing}.csv"),
+        deformation=where_used("multifractional", "calibration/deformation_{smoothing}.csv"),
+        mean=where_used("calibrated_mean", "calibration/lasso_{log_penalty}.csv"),
+        curves=where_used("resampled", dense_curves),
     output:
-        stored(plan.PROCESS),
-        stored(plan.TRUTH),
+        process=to_store("processes/{experiment}.npz"),
+        truth=to_store("processes/{experiment}.csv"),
+    params:
+        experiment=lambda wildcards: asdict(experiment(wildcards)),
+        grid_size=setting("grid_size"),
+        recipe=recipe,
     log:
         "results/logs/process/{experiment}.{digest}.log",
-    localrule: True  # It takes a second, less than a cluster takes to start a job.
+    benchmark:
+        "results/logs/process/{experiment}.{digest}.tsv"
+    group:
+        "calibration"
     conda:
         ENVIRONMENT
-    params:
-        task=task,
     script:
         "../scripts/process.py"
 
 
 rule simulate:
-    """A batch of data sets in each cell of an experiment."""
+    """A batch of data sets at each sample size (N, m) of an experiment."""
     input:
-        recipe_inputs,
+        process=stored("processes/{experiment}.npz"),
     output:
-        stored(plan.DATASETS),
+        datasets=to_store("datasets/{experiment}/{batch}.parquet"),
+    params:
+        draws=draws,
+        recipe=recipe,
     log:
         "results/logs/simulate/{experiment}/{batch}.{digest}.log",
+    benchmark:
+        "results/logs/simulate/{experiment}/{batch}.{digest}.tsv"
     conda:
         ENVIRONMENT
-    params:
-        task=task,
     script:
         "../scripts/simulate.py"

@@ -1,9 +1,13 @@
-from funestim.core.atomic import atomic_path
-from funestim.study.jobs import run_job
-from funestim.study.preflight import check_calls
+from funestim.study.scoring.dependencies import loading_only
+from funestim.study.scoring.trial import check_calls, require_targets
+from funestim.study.store.job import run_job
 
 with run_job(snakemake) as job:
-    label, estimator, calls = (job.settings[key] for key in ("method", "estimator", "calls"))
-    check_calls(label, estimator, calls, trial=True)
-    with atomic_path(job.outputs[0]) as temporary:
-        temporary.write_text(f"{label} loads, and takes its options.\n")
+    label = job.wildcards.method
+    estimator = job.params.estimator
+    with job.printing_to_log(), loading_only(job.code, estimator):
+        if job.params.targets:
+            require_targets(estimator, job.params.targets)
+        check_calls(label, estimator, job.params.calls, trial=True)
+    job.output.note.write_text(f"{label} loads, and takes its options.\n")
+    job.copy_own_files()

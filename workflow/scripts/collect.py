@@ -1,8 +1,7 @@
-from funestim.study import regularity, scoring
-from funestim.study.jobs import run_job
-from funestim.study.storage import write_table
-from funestim.study.tables import collect
+from funestim.study.data.batches import collect
+from funestim.study.data.parquet import write_table
+from funestim.study.scoring.scorer import SCHEMA
+from funestim.study.store.job import run_job
 
 with run_job(snakemake) as job:
-    kind = scoring if job.settings["table"] == "ise" else regularity
-    write_table(collect(list(job.inputs.values()), kind.SCHEMA), job.outputs[0])
+    write_table(collect(job.input.batches, SCHEMA), job.output.table)

@@ -1,7 +1,12 @@
 from funestim.study.analysis.catalogue import FigureEntry
-from funestim.study.jobs import run_job
 from funestim.study.report import page
+from funestim.study.store.job import run_job
 
 with run_job(snakemake) as job:
-    entries = [FigureEntry(**fields) for fields in job.settings["figures"]]
-    page.write(job.outputs[0], entries, job.inputs, job.settings["own_file"])
+    page.write(
+        job.output.page,
+        entries=[FigureEntry(**fields) for fields in job.params.figures],
+        files=job.stored,
+        own_file=job.params.own_curves,
+        commit=job.params.commit,
+    )

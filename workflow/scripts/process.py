@@ -1,15 +1,38 @@
-from funestim.simulation.build import build_process, resample
+import numpy as np
+
+from funestim.simulation.build import resample
 from funestim.simulation.experiment import Experiment
+from funestim.simulation.kernels import Multifractional, RegularitySeries
 from funestim.simulation.measured import Calibration
-from funestim.study.dense import dense_curves
-from funestim.study.jobs import run_job
+from funestim.simulation.process import Process
+from funestim.study.data.columns import read_columns
+from funestim.study.data.dense import read_dense_curves
+from funestim.study.store.job import run_job
+
+
+def model(job, experiment):
+    """The process of an experiment that draws no real curves."""
+    grid = np.linspace(0, 1, job.params.grid_size)
+    if not job.input.measured:
+        return Process(experiment, grid)
+    measured = Calibration.load(job.input.measured)
+    mean = None
+    if job.input.mean:
+        mean = read_columns(job.input.mean)["coefficient"]
+    kernel = None
+    if job.input.series:
+        coefficients = read_columns(job.input.series)
+        series = RegularitySeries(coefficients["H"], coefficients["L"], measured.points[0])
+        kernel = Multifractional(series, read_columns(job.input.deformation)["A"])
+    return Process(experiment, grid, mean, kernel, measured.unit)
+
 
 with run_job(snakemake) as job:
-    experiment, size = Experiment.from_settings(job.settings["process"]), job.settings["grid_size"]
+    experiment = Experiment.from_settings(job.params.experiment)
     if experiment.resampled:
-        process = resample(experiment, dense_curves(job), grid_size=size)
+        curves = read_dense_curves(job.input.curves)
+        process = resample(experiment, curves, grid_size=job.params.grid_size)
     else:
-        measured = next(map(Calibration.load, job.inputs.values()), None)
-        process = build_process(experiment, measured, grid_size=size)
-    process.save(job.outputs[0])
-    process.save_truth(job.outputs[1])
+        process = model(job, experiment)
+    process.save(job.output.process)
+    process.save_truth(job.output.truth)

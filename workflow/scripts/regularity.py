@@ -1,14 +1,14 @@
 from funestim.simulation.process import Process
-from funestim.study.datasets import read_datasets
-from funestim.study.jobs import run_job
-from funestim.study.regularity import SCHEMA, estimates
-from funestim.study.storage import write_rows
+from funestim.study.data.datasets import read_datasets
+from funestim.study.data.parquet import write_rows
+from funestim.study.scoring.regularity import SCHEMA, estimates
+from funestim.study.store.job import run_job
 
 with run_job(snakemake) as job:
-    experiment, method, options = (job.settings[k] for k in ("experiment", "method", "options"))
-    process, rows = Process.load(job.input(".npz")), []
-    for key, curves in read_datasets(job.input(".parquet"), up_to=job.settings["last"]):
-        with job.lap():
-            found = estimates(curves, process, method, options)
-        rows += [(experiment, *key, method, *row) for row in found]
-    write_rows(rows, SCHEMA, job.outputs[0])
+    process = Process.load(job.input.process)
+    method = job.wildcards.method
+    rows = []
+    for key, curves in read_datasets(job.input.datasets, up_to=job.params.last_replicate):
+        for row in estimates(curves, process, method, job.params.options):
+            rows.append((job.wildcards.experiment, *key, method, *row))
+    write_rows(rows, SCHEMA, job.output.estimates)

@@ -1,9 +1,10 @@
 from funestim.study.analysis.catalogue import FigureEntry
+from funestim.study.data.parquet import read_table
 from funestim.study.figures import exhibits, regularity
-from funestim.study.jobs import run_job
-from funestim.study.storage import read_table
+from funestim.study.store.job import run_job
 
 with run_job(snakemake) as job:
-    table = read_table(job.inputs["tables/regularity.parquet"])
-    for entry in [FigureEntry(**fields) for fields in job.settings["figures"]]:
-        exhibits.save(entry, regularity.draw(entry, table), job.folder)
+    estimates = read_table(job.input.estimates)
+    for fields in job.params.figures:
+        entry = FigureEntry(**fields)
+        exhibits.save(entry, regularity.draw(entry, estimates), job.folder)

@@ -1,10 +1,21 @@
-from funestim.study.jobs import run_job
-from funestim.study.scoring import SCHEMA, Contestant
-from funestim.study.storage import write_rows
+from funestim.study.data.parquet import write_rows
+from funestim.study.scoring.dependencies import loading_only
+from funestim.study.scoring.scorer import SCHEMA, Scorer, load_truth
+from funestim.study.store.job import run_job
 
 with run_job(snakemake) as job:
-    scorer, rows = Contestant.on(job.input(".npz"), job.settings), []
-    for key, curves in scorer.datasets(job.input(".parquet")):
-        with job.lap():
+    estimator = job.params.estimator
+    rows = []
+    with job.printing_to_log(), loading_only(job.code, estimator):
+        scorer = Scorer(
+            process=load_truth(job.input.process, estimator),
+            experiment=job.wildcards.experiment,
+            label=job.wildcards.method,
+            estimator=estimator,
+            options=job.params.options,
+            draws=job.params.draws,
+            epsilon=job.params.epsilon,
+        )
+        for key, curves in scorer.datasets(job.input.datasets):
             rows += scorer.rows(key, scorer.fits(key, curves))
-    write_rows(rows, SCHEMA, job.outputs[0])
+    write_rows(rows, SCHEMA, job.output.scores)

@@ -1,10 +1,11 @@
 from pathlib import Path
 
-from funestim.study import latest
-from funestim.study.jobs import logged
-from funestim.study.provenance import describe
+from funestim.study.store import showing
+from funestim.study.store.job import logged
+from funestim.study.store.provenance import describe
 
 with logged(snakemake):
-    about, names = dict(snakemake.params.run), snakemake.wildcards
-    results = Path(snakemake.output[0].removesuffix(names.part + names.name))
-    latest.show(results, about.pop("files"), describe(about["config"]) | about)
+    asked = snakemake.wildcards.part + snakemake.wildcards.name
+    results = Path(snakemake.output.shown.removesuffix(asked))
+    about = snakemake.params.about
+    showing.show(results, snakemake.params.files, describe(about["config"]) | about)

@@ -1,13 +1,9 @@
 from funestim.simulation.process import Process
-from funestim.study.datasets import write_datasets
-from funestim.study.draws import Draws
-from funestim.study.jobs import run_job
+from funestim.study.data.datasets import write_datasets
+from funestim.study.data.draws import Draws
+from funestim.study.store.job import run_job
 
 with run_job(snakemake) as job:
-    process, draws = Process.load(job.input(".npz")), Draws(**job.settings["draws"])
-
-    def draw(key):
-        with job.lap():
-            return key, draws.curves(process, key)
-
-    write_datasets(map(draw, draws), job.outputs[0])
+    process = Process.load(job.input.process)
+    draws = Draws(**job.params.draws)
+    write_datasets(((key, draws.curves(process, key)) for key in draws), job.output.datasets)

@@ -1,15 +1,18 @@
 import pandas as pd
 
-from funestim.study.jobs import run_job
-from funestim.study.storage import read_table
+from funestim.study.data.parquet import read_table
+from funestim.study.store.job import run_job
 from funestim.study.theory.summaries import write_summaries
+
+
+def joined(paths):
+    return pd.concat(map(read_table, paths), ignore_index=True)
+
 
 with run_job(snakemake) as job:
     draws = {
-        check: pd.concat(
-            (read_table(path) for path in job.inputs.values() if path.name.startswith(check)),
-            ignore_index=True,
-        )
-        for check in job.settings["checks"]
+        "concentration": joined(job.input.concentration),
+        "rates": joined(job.input.rates),
+        "normality": joined(job.input.normality),
     }
     write_summaries(draws, job.folder)

@@ -15,10 +15,18 @@ def as_days(days: pd.DatetimeIndex, volts: Floats) -> pd.DataFrame:
     return pd.DataFrame(volts, index=index, columns=pd.RangeIndex(MINUTES, name="minute"))
 
 
+def as_readings(days: pd.DataFrame) -> pd.Series:
+    """Volts by moment, from days by minutes."""
+    minutes = np.arange(MINUTES).astype("timedelta64[m]")
+    moments = np.add.outer(days.index.to_numpy(), minutes)
+    return pd.Series(days.to_numpy().ravel(), pd.DatetimeIndex(moments.ravel()), name="volts")
+
+
 def complete_days(readings: pd.Series) -> pd.DataFrame:
     """The cleaning rule: keep the days with a voltage for each minute, in date order."""
     readings = readings.dropna()
-    if (repeated := readings.index.duplicated()).any():
+    repeated = readings.index.duplicated()
+    if repeated.any():
         moment = readings.index[repeated][0]
         raise InputError(f"The voltage data have two readings for {moment:%Y-%m-%d %H:%M}.")
     rows, days = readings.index.normalize().factorize(sort=True)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from funestim.study.analysis import paper
-from funestim.study.settings import Study
+from funestim.study.config.settings import Study
 
 OURS = "ours, not in the paper"
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from funestim.simulation.experiment import EXPERIMENTS
 from funestim.study.analysis import paper
-from funestim.study.settings import Config, Study, span
+from funestim.study.config.settings import Config, Study, span
 
 # These do not come from config.yaml, since a user may edit that file.
 _GENERAL = {"replications": "500", "grid_size": 101}

@@ -9,8 +9,8 @@ import pandas as pd
 from funestim.core.atomic import atomic_path
 from funestim.core.errors import InputError
 from funestim.study.analysis.ratios import CELL
-from funestim.study.manifest import locate
-from funestim.study.storage import read_table
+from funestim.study.data.parquet import read_table
+from funestim.study.store.manifest import locate
 
 FORMAT = 1
 _TEXT = (

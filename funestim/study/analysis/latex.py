@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from funestim.study.analysis import display, paper
-from funestim.study.settings import span
+from funestim.study.config.settings import span
 
 _ESCAPES = str.maketrans(
     {

@@ -4,13 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import astuple
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from funestim.study.analysis import claims, latex, paper, targets
-from funestim.study.analysis.files import write_csv, write_text
+from funestim.study.analysis import paper
 from funestim.study.analysis.intervals import median_interval
 from funestim.study.analysis.paper import REFERENCES
 from funestim.study.analysis.ratios import CELL, cell_table, errors_of, split
@@ -90,23 +88,3 @@ def run_summary(ise: pd.DataFrame, changes: Sequence[str]) -> pd.DataFrame:
         "fewest_replications": min(replications(ise), default=0),
     }
     return pd.DataFrame([row])
-
-
-def summarise(
-    ise: pd.DataFrame, regularity: pd.DataFrame, changes: Sequence[str], folder: Path
-) -> None:
-    """Write every file of ``catalogue.TABLES``."""
-    ratios = ratio_table(ise)
-    tables = {
-        "run": run_summary(ise, changes),
-        "claims": claims.judge(ise),
-        "claims-gkp-text": claims.judge(ise, paper.AS_PRINTED),
-        "gls-targets": targets.check(ise),
-        "ratios": ratios,
-        "errors": error_table(ise),
-        "fits": fit_table(ise),
-        "regularity-errors": regularity_table(regularity),
-    }
-    for name, table in tables.items():
-        write_csv(table, folder / f"{name}.csv")
-    write_text(latex.ratio_tables(ratios), folder / "ratios.tex")

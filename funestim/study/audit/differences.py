@@ -5,11 +5,11 @@ from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from funestim.study.config import with_paths
-from funestim.study.hashing import LIBRARIES
-from funestim.study.settings import Config, Study, selected
-from funestim.study.store import RECIPE_DIGITS
-from funestim.study.tasks import PRIVATE
+from funestim.study.config.reading import with_paths
+from funestim.study.config.settings import Config, Study, selected
+from funestim.study.store.code import PRIVATE
+from funestim.study.store.folders import RECIPE_DIGITS
+from funestim.study.store.hashing import LIBRARIES
 
 _KINDS = ("experiments", "methods")
 # These choose what runs, or how data are fetched. The replications are listed as they apply.

@@ -2,7 +2,7 @@
 
 import multiprocessing
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -17,21 +17,20 @@ from funestim.core.curves import Curves
 from funestim.core.errors import FunestimError, InputError
 from funestim.core.threads import one_blas_thread
 from funestim.simulation.process import Process
-from funestim.study import config, manifest, plan, scoring
 from funestim.study.audit.differences import changed_libraries, listed, origin
 from funestim.study.audit.runs import results_of
-from funestim.study.datasets import Key, read_datasets
-from funestim.study.draws import Draws
-from funestim.study.hashing import library_versions
-from funestim.study.scoring import Contestant, Outcome
-from funestim.study.settings import Config, Study
-from funestim.study.storage import read_table
-from funestim.study.tasks import Task
+from funestim.study.config import reading
+from funestim.study.config.settings import Config, Method, Study
+from funestim.study.data.datasets import Key, read_datasets
+from funestim.study.data.draws import Draws
+from funestim.study.data.parquet import read_table
+from funestim.study.scoring.scorer import SCHEMA, Outcome, Scorer
+from funestim.study.store import code, manifest
+from funestim.study.store.hashing import library_versions
 
 # One machine gives the same bits again. Another may round its sums differently.
 TOLERANCE = 1e-6
-_SOURCES = (plan.PROCESS, plan.DATASETS, plan.TABLE.format(table="ise"))
-_Scored = tuple[dict[str, Outcome], list[tuple[Any, ...]]]
+_ERRORS = "tables/ise.parquet"
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,85 +54,102 @@ def inspect(
     results: Path, experiment: str, key: Key, labels: list[str] | None = None
 ) -> Inspection:
     """Simulate a data set from its seed, and run the study's methods on it."""
-    if "config" not in (about := manifest.read(results)):
+    about = manifest.read(results)
+    if "config" not in about:
         raise InputError(f"The run in {results} ended before its settings were recorded.")
     beside = results_of(results).parent  # A packed run has its methods' files there.
-    settings = config.with_paths(about["config"], lambda path, _: config.absolute(path, beside))
+    settings = reading.with_paths(about["config"], lambda path, _: reading.absolute(path, beside))
     study = Study.from_config(settings)
-    _require("experiment", experiment, study.experiments)
-    _require("N", key.N, study.experiments[experiment].N)
-    _require("m", key.m, study.experiments[experiment].m)
-    for label in labels or ():
-        _require("method", label, study.labels(experiment))
-    most = max(study.count(experiment, label) for label in labels or study.labels(experiment))
-    if not 1 <= key.replicate <= most:
-        raise InputError(f"The replicates run from 1 to {most}, not {key.replicate}.")
-    for label in labels or ():
-        if (count := study.count(experiment, label)) < key.replicate:
-            raise InputError(
-                f"The replicates of {label} run from 1 to {count}, not {key.replicate}."
-            )
+    labels = _methods_on(study, experiment, key, labels)
 
-    layout = plan.Plan(study)
-    batch = layout.batch_of(key.replicate, experiment)
-    names = [name.format(experiment=experiment, batch=batch) for name in _SOURCES]
-    process = Process.load(results / names[0])
-    curves = Draws(**layout.draws(experiment, batch)).curves(process, key)
+    batch = study.batch_of(experiment, key.replicate)
+    process_file = f"processes/{experiment}.npz"
+    datasets_file = f"datasets/{experiment}/{batch}.parquet"
+    process = Process.load(results / process_file)
+    draws = study.draws(experiment, batch)
+    curves = Draws(**draws).curves(process, key)
 
-    fits, rows = {}, []
-    tasks = {
-        label: layout.scores(experiment, label, layout.batch_of(key.replicate, experiment, label))
-        for label in labels or study.labels(experiment)
-        if key.replicate <= study.count(experiment, label)
-    }
-    for label, task in tasks.items():
-        scorer = Contestant(process, {**task.settings, **task.whereabouts})
-        score = _score_apart if study.methods[label].is_file else _score
-        fits[label], own = score(scorer, key, curves)
-        rows += own
-    rebuilt = pa.table(list(zip(*rows, strict=True)), schema=scoring.SCHEMA).to_pandas()
-    errors = _beside_stored(rebuilt, results / names[2])
-    state = _data_state(curves, results / names[1], key)
-    suspects = [tasks[label] for label in errors.query("state == 'DIFFERENT'")["method"].unique()]
-    if state == "DIFFERENT":
-        suspects = [layout.datasets(experiment, batch)]
-    cause = _cause(results, about, names, suspects) if suspects else ""
+    fits = {}
+    rows = []
+    for label in labels:
+        method = study.methods[label]
+        options = study.options(experiment, label)
+        scorer = Scorer(process, experiment, label, method.estimator, options, draws, study.epsilon)
+        if method.is_file:
+            fits[label], own_rows = _score_apart(scorer, key, curves)
+        else:
+            fits[label] = scorer.fits(key, curves)
+            own_rows = scorer.rows(key, fits[label])
+        rows += own_rows
+    rebuilt = pa.table(list(zip(*rows, strict=True)), schema=SCHEMA).to_pandas()
+    errors = _beside_stored(rebuilt, results / _ERRORS)
+    state = _data_state(curves, results / datasets_file, key)
+
+    differing = errors.query("state == 'DIFFERENT'")["method"].unique()
+    cause = ""
+    if state == "DIFFERENT" or len(differing):
+        suspects = [] if state == "DIFFERENT" else [study.methods[label] for label in differing]
+        cause = _cause(results, about, [process_file, datasets_file, _ERRORS], suspects)
     return Inspection(experiment, key, process, curves, state, fits, errors, cause)
 
 
-def _score(scorer: Contestant, key: Key, curves: Curves) -> _Scored:
-    fits = scorer.fits(key, curves)
-    return fits, scorer.rows(key, fits)
+def _methods_on(study: Study, experiment: str, key: Key, named: list[str] | None) -> list[str]:
+    """The methods that were scored on a data set, or the ``named`` ones, which must have been."""
+    _require("experiment", experiment, study.experiments)
+    _require("N", key.N, study.experiments[experiment].N)
+    _require("m", key.m, study.experiments[experiment].m)
+    for label in named or ():
+        _require("method", label, study.labels(experiment))
+    counts = {label: study.count(experiment, label) for label in named or study.labels(experiment)}
+    most = max(counts.values())
+    if not 1 <= key.replicate <= most:
+        raise InputError(f"The replicates run from 1 to {most}, not {key.replicate}.")
+    for label in named or ():
+        if counts[label] < key.replicate:
+            raise InputError(
+                f"The replicates of {label} run from 1 to {counts[label]}, not {key.replicate}."
+            )
+    return [label for label, count in counts.items() if key.replicate <= count]
 
 
-def _score_apart(scorer: Contestant, key: Key, curves: Curves) -> _Scored:
+_Scored = tuple[dict[str, Outcome], list[tuple[Any, ...]]]
+
+
+def _score_apart(scorer: Scorer, key: Key, curves: Curves) -> _Scored:
     """In a process of its own, as in its job, so that no method meets what another has left."""
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     with ProcessPoolExecutor(1, context) as apart:
         try:
             return apart.submit(_score_plainly, scorer, key, curves).result()
         except BrokenProcessPool as error:
-            raise FunestimError(f"The process of {scorer.settings['method']} died.") from error
+            raise FunestimError(f"The process of {scorer.label} died.") from error
 
 
-def _score_plainly(scorer: Contestant, key: Key, curves: Curves) -> _Scored:
+def _score_plainly(scorer: Scorer, key: Key, curves: Curves) -> _Scored:
     """Without a method's own objects, which may not pickle. The figure needs only our risks."""
-    with one_blas_thread():
-        fits, rows = _score(scorer, key, curves)
+    try:
+        with one_blas_thread():
+            fits = scorer.fits(key, curves)
+    finally:
+        # As it ends, this process would wait for ever on a pool that the method has left open.
+        for worker in multiprocessing.active_children():
+            worker.terminate()
+    rows = scorer.rows(key, fits)
     for target, fit in fits.items():
         if getattr(fit.result, "risk", None) is None:
             fits[target] = replace(fit, result=None)
     return fits, rows
 
 
-def _cause(results: Path, about: Config, names: list[str], tasks: Sequence[Task]) -> str:
-    """Why the ``tasks`` no longer give what they stored. ``names`` are the files that were read."""
+def _cause(results: Path, about: Config, names: Sequence[str], suspects: Collection[Method]) -> str:
+    """Why the data set, or the errors of the ``suspects``, differ. ``names`` were read for it."""
     known = about["artefacts"]
     for name in filter(known.__contains__, names):
         if manifest.state(results / name, known[name]["sha256"]) == "changed":
             return f"{results / name} was changed after it was made."
-    causes = list(_changed_code(about, tasks))
-    if versions := changed_libraries(about.get("packages", {}), library_versions()):
+    causes = list(_changed_code(results_of(results).parent, about, suspects))
+    versions = changed_libraries(about.get("packages", {}), library_versions())
+    if versions:
         causes.append(f"The libraries differ: {', '.join(versions)}.")
     return " ".join(causes) or (
         "The files and the code are the same. Does a method draw unseeded numbers, or read a file "
@@ -141,25 +157,35 @@ def _cause(results: Path, about: Config, names: list[str], tasks: Sequence[Task]
     )
 
 
-def _changed_code(about: Config, tasks: Sequence[Task]) -> Iterator[str]:
-    code = {name: source for task in tasks for name, source in task.code.items()}
-    ours = [name for name in code if name.startswith(("funestim/", "workflow/"))]
+def _changed_code(beside: Path, about: Config, suspects: Collection[Method]) -> Iterator[str]:
     if "code" in about:
-        changed = [name for name in code if about["code"].get(name) != code[name].meaning]
-        theirs = [str(code[name].path) for name in changed if name not in ours]
-        ours = [name for name in changed if name in ours]
+        homes = tuple(f"methods/{method.label}/" for method in suspects)
+        own = {name: beside / at for name, at in about["origins"].items() if name.startswith(homes)}
+        theirs = [str(at) for name, at in own.items() if not code.means(at, about["code"][name])]
+        ours = code.changed_since(about["code"])
+        ours_differs = bool(ours)
         detail = f" in {listed(ours)}"
-    else:  # Earlier releases kept no hash of each file, so only dates and the commit can tell.
-        ended = datetime.fromisoformat(about["date"]).timestamp() + 1 if "date" in about else 0
-        paths = (code[name].path for name in code if name not in ours)
-        theirs, detail = [str(path) for path in paths if 0 < ended < path.stat().st_mtime], ""
+    else:  # The first two releases kept no hash of each file, so only dates can tell.
+        theirs = [str(path) for path in _own_files(suspects) if _is_newer(path, about)]
+        ours_differs = not theirs
+        detail = ""
     if theirs:
         yield f"Changed since the run: {listed(theirs)}."
-    if ours and (detail or not theirs):
+    if ours_differs:
         yield (
             f"The files are as they were made, but the code differs{detail}: they come from "
             f"{origin(about)}. Inspect with that code, or run again."
         )
+
+
+def _own_files(methods: Collection[Method]) -> list[Path]:
+    return [Path(method.estimator) for method in methods if method.is_file]
+
+
+def _is_newer(path: Path, about: Config) -> bool:
+    if "date" not in about:
+        return False
+    return path.stat().st_mtime > datetime.fromisoformat(about["date"]).timestamp() + 1
 
 
 def _require(name: str, value: Any, known: Any) -> None:

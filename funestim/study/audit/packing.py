@@ -4,9 +4,9 @@ import io
 import json
 import os
 import tarfile
+import tempfile
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,15 +14,16 @@ import yaml
 
 from funestim.core.atomic import atomic_path
 from funestim.core.errors import InputError
-from funestim.study import config, manifest, store
 from funestim.study.audit.differences import origin
 from funestim.study.audit.runs import Run
-from funestim.study.hashing import meaning
-from funestim.study.latest import LINKED
+from funestim.study.config import reading
+from funestim.study.config.settings import Config, Study, selected
 from funestim.study.project import PACKAGE, ROOT
-from funestim.study.settings import Config, selected
-from funestim.study.targets import Target
-from funestim.study.tasks import PRIVATE
+from funestim.study.scoring import dependencies, method_files
+from funestim.study.store import code, folders, manifest
+from funestim.study.store.showing import LINKED
+
+_LOGGER = "snakemake_logger_plugin_funestim/__init__.py"
 
 _README = """A run of funestim {version}, made by {origin}.
 
@@ -50,19 +51,19 @@ def pack(run: Run, path: Path) -> list[str]:
     about = run.manifest
     origins = about["origins"] if "origins" in about else _origins_now(run, cautions)
     own = dict(_own_files(run, origins, cautions))
-    if not (ours := dict(_our_code(about))):
+    ours = dict(_our_code(about))
+    if not ours:
         cautions.append(
             f"funestim's own code is not packed: the run comes from other code, {origin(about)}."
         )
-    if private := [name for name in about.get("code", ()) if name.startswith(f"{PRIVATE}/")]:
+    private = [name for name in about.get("code", ()) if name.startswith(f"{code.PRIVATE}/")]
+    if private:
         cautions.append(f"R started with {', '.join(private)}, which may be private: not packed.")
 
     settings = _portable(about["config"], origins)
-    about = (
-        about
-        | {"config": settings}
-        | ({"origins": {n: n for n in origins}} if "code" in about else {})
-    )
+    about = about | {"config": settings}
+    if "code" in about:
+        about["origins"] = {name: name for name in origins}
     view = Path("results", run.part)
     versions = about.get("packages", {}).items()
     texts = {
@@ -93,26 +94,26 @@ def _results(run: Run, view: Path, about: Config) -> Iterator[tuple[str, Member]
         for name, entry in about["artefacts"].items():
             yield str(view / name), _unchanged(run.folder / name, entry["sha256"])
         return
-    folder = Path("results", store.RUNS, about["run"])
+    folder = Path("results", folders.RUNS, about["run"])
     yield str(folder / manifest.MANIFEST), text
     for name, entry in about["artefacts"].items():
-        stored = Path(store.STORE, entry["recipe"], name)
-        yield f"results/{stored}", (file := _unchanged(run.results / stored, entry["sha256"]))
+        stored = Path(folders.STORE, entry["recipe"], name)
+        file = _unchanged(run.results / stored, entry["sha256"])
+        yield f"results/{stored}", file
         yield str(folder / name), f"results/{stored}"
         yield str(view / name), f"results/{stored}" if name.startswith(LINKED) else file
     for digest in sorted(run.digests):
-        home = Path(store.STORE, digest)
-        yield f"results/{home}/{store.RECORD}", run.results / home / store.RECORD
-        copies = store.record(run.results / home)["sha256"].keys() & store.files(run.results / home)
+        home = Path(folders.STORE, digest)
+        yield f"results/{home}/{folders.RECORD}", run.results / home / folders.RECORD
+        copies = folders.record(run.results / home)["sha256"].keys() & folders.files(
+            run.results / home
+        )
         yield from ((f"results/{home}/{n}", run.results / home / n) for n in sorted(copies))
 
 
 def _our_code(about: Config) -> Iterator[tuple[str, Member]]:
     """This funestim, laid out as in a wheel, if it has the code of the run's recipes."""
-    homes = {"funestim": PACKAGE.parent, "workflow": ROOT}
-    code = ((homes.get(n.split("/")[0]), n, known) for n, known in about.get("code", {}).items())
-    ours = {home / name: known for home, name, known in code if home}
-    if not (ours and all(p.is_file() and meaning(p) == known for p, known in ours.items())):
+    if "code" not in about or code.changed_since(about["code"]):
         return
     # workflow/methods/ may also hold other methods of the user's, which are not ours to send.
     project = ["Snakefile", "config.yaml", "LICENSE", "profiles/**/*", "envs/*"]
@@ -123,12 +124,14 @@ def _our_code(about: Config) -> Iterator[tuple[str, Member]]:
     for path, name in sorted(paths.items()):
         if path.is_file() and not any(part.startswith((".", "__pycache__")) for part in name.parts):
             yield f"code/funestim/{name}", path
+    yield f"code/{_LOGGER}", PACKAGE.parent / _LOGGER
     commit = {key: about.get(key) for key in ("commit", "modified")}
     yield "code/funestim/project/commit.json", json.dumps(commit).encode()
 
 
 def _unchanged(path: Path, sha256: str) -> Path:
-    if (state := manifest.state(path, sha256)) != "ok":
+    state = manifest.state(path, sha256)
+    if state != "ok":
         raise InputError(f"{path} is {state}, so the run cannot be packed. See `funestim verify`.")
     return path
 
@@ -140,27 +143,41 @@ def _own_files(
     for name, place in origins.items():
         if not manifest.stays_inside(name):
             raise InputError(f"The manifest of {run.folder} names {name!r}, which is not its own.")
-        copies = (run.results / store.STORE / digest / name for digest in sorted(run.digests))
+        copies = (run.results / folders.STORE / digest / name for digest in sorted(run.digests))
         known = run.manifest.get("code", {}).get(name)
         for path in filter(Path.is_file, (*copies, run.results.parent / place)):
-            with suppress(InputError):  # It has been edited, and is no longer Python.
-                if known in (None, meaning(path)):
-                    yield name, path
-                    break
+            if known is None or code.means(path, known):
+                yield name, path
+                break
         else:
             cautions.append(f"{place} is gone, or has changed since the run, and is not packed.")
 
 
 def _origins_now(run: Run, cautions: list[str]) -> Mapping[str, str]:
-    """Earlier releases did not list the user's files, so they are those of its settings today."""
+    """The first two releases listed none of the user's files, so they are found as for a new run."""
+    found = {}
     try:
-        found = Target({**run.manifest["config"], "sensitivity": {}}, run.part).code["origins"]
+        for files in _files_in(Study.from_config(run.manifest["config"])):
+            own = code.sources((), files).items()
+            found |= {name: str(each.path) for name, each in own if name.startswith(files.home)}
     except (OSError, InputError) as error:
         cautions.append(f"None of your own files is packed: {error}")
         return {}
     if found:
         cautions.append("Your own files are packed as they are now. This run kept no hash of each.")
     return found
+
+
+def _files_in(study: Study) -> Iterator[code.Files]:
+    data = study.config["calibration"]["file"] or study.config["source"]
+    if data not in ("bundled", "uci"):
+        yield code.Files((Path(data),))
+    with tempfile.TemporaryDirectory() as scratch:
+        for label, method in study.methods.items():
+            notes = dependencies.Notes(Path(scratch, label))
+            if method.is_file:
+                dependencies.ask(method.estimator, study.calls(label), notes)
+            yield method_files.of_method(method, notes)
 
 
 def _portable(settings: Config, origins: Mapping[str, str]) -> dict[str, Any]:
@@ -170,10 +187,12 @@ def _portable(settings: Config, origins: Mapping[str, str]) -> dict[str, Any]:
         home = f"methods/{label}/" if label else "data/"
         return next((n for n, at in origins.items() if at == path and n.startswith(home)), path)
 
-    found, labels = config.with_paths(settings, packed), selected(settings, "methods")
+    found = reading.with_paths(settings, packed)
+    labels = selected(settings, "methods")
     idle = {label for label, block in found["methods"].items() if label not in labels and block}
     blocks = [found["methods"], *(e.get("options", {}) for e in found["experiments"].values())]
-    if not isinstance(counts := found["replications"], int):
+    counts = found["replications"]
+    if not isinstance(counts, int):
         blocks += [counts.get("methods"), *counts.get("experiments", {}).values()]
     # The name of one of ours also stands for its variants, as in an experiment's options.
     idle -= {found["methods"][label].get("estimator") for label in labels}
@@ -181,7 +200,8 @@ def _portable(settings: Config, origins: Mapping[str, str]) -> dict[str, Any]:
         for label in idle & block.keys() if isinstance(block, dict) else ():
             del block[label]
     for experiment in found["experiments"].values():
-        if named := experiment.get("methods"):
+        named = experiment.get("methods")
+        if named:
             experiment["methods"] = [label for label in named if label not in idle] or None
     found["download"]["cache"] = None
     if found["calibration"]["file"]:

@@ -7,20 +7,20 @@ from contextlib import suppress
 from pathlib import Path
 
 from funestim.core.errors import InputError
-from funestim.study import manifest, store
-from funestim.study.audit.runs import Run, stored
+from funestim.study.audit.runs import Run
+from funestim.study.store import folders, manifest
 
 # For each folder, its files in the order of removal.
 Removal = dict[Path, list[Path]]
 
-_SCRATCH = re.compile(rf"{re.escape(store.PARTIAL)}[0-9a-f]{{12}}")
+_SCRATCH = re.compile(rf"{re.escape(folders.PARTIAL)}[0-9a-f]{{12}}")
 
 
 def of_runs(results: Path, going: Collection[Run], staying: Iterable[Run]) -> Removal:
     """What goes with some runs, if the others stay."""
     own = {digest for run in going for digest in run.digests}
     own -= {digest for run in staying for digest in run.digests}
-    found = {folder: _in_store(folder) for folder in stored(results) if folder.name in own}
+    found = {folder: _in_store(folder) for folder in folders.folders(results) if folder.name in own}
     for run in going:
         found[run.folder] = [*_listed(run.folder, run.manifest["artefacts"])]
         found[run.folder].append(run.folder / manifest.MANIFEST)  # Last, so that one can go on.
@@ -30,13 +30,13 @@ def of_runs(results: Path, going: Collection[Run], staying: Iterable[Run]) -> Re
 def of_unfinished(results: Path, recorded: Iterable[Run]) -> Removal:
     """What the store holds that none of the runs uses, and what killed jobs have left there."""
     used = {digest for run in recorded for digest in run.digests}
-    found = {f: _scratch(f) if f.name in used else _in_store(f) for f in stored(results)}
+    found = {f: _scratch(f) if f.name in used else _in_store(f) for f in folders.folders(results)}
     # A job that was killed at its start leaves empty folders alone.
     return {f: files for f, files in found.items() if files or _is_empty(f)}
 
 
 def size(removal: Removal) -> int:
-    return store.size(*(path for files in removal.values() for path in files))
+    return folders.size(*(path for files in removal.values() for path in files))
 
 
 def remove(removal: Removal, results: Path) -> list[Path]:
@@ -48,13 +48,13 @@ def remove(removal: Removal, results: Path) -> list[Path]:
     for folder, files in removal.items():
         edited = _edited(folder, files)
         for path in files:
-            if path not in edited and not (edited and path.name == store.RECORD):
+            if path not in edited and not (edited and path.name == folders.RECORD):
                 path.unlink(missing_ok=True)
         for parent, _, _ in os.walk(folder, topdown=False):
             with suppress(OSError):
                 os.rmdir(parent)
-        if folder / store.RECORD in files or folder.parent != results / store.STORE:
-            left += [folder / name for name in sorted(store.files(folder))]
+        if folder / folders.RECORD in files or folder.parent != results / folders.STORE:
+            left += [folder / name for name in sorted(folders.files(folder))]
     return left
 
 
@@ -63,8 +63,8 @@ def _is_empty(folder: Path) -> bool:
 
 
 def _edited(folder: Path, files: Collection[Path]) -> set[Path]:
-    if folder / store.RECORD in files:
-        hashes = store.record(folder)["sha256"]
+    if folder / folders.RECORD in files:
+        hashes = folders.record(folder)["sha256"]
     elif folder / manifest.MANIFEST in files:
         hashes = {name: e["sha256"] for name, e in manifest.read(folder)["artefacts"].items()}
     else:
@@ -78,7 +78,7 @@ def _in_store(folder: Path) -> list[Path]:
     if folder.is_symlink():
         return []
     try:
-        recorded = [*_listed(folder, store.record(folder)["sha256"]), folder / store.RECORD]
+        recorded = [*_listed(folder, folders.record(folder)["sha256"]), folder / folders.RECORD]
     except InputError:
         recorded = []
     return _scratch(folder) + recorded

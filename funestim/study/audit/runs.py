@@ -2,16 +2,14 @@
 
 import os
 import re
-from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from funestim.core.errors import InputError
-from funestim.study import manifest, store
-from funestim.study.config import PARTS
-from funestim.study.settings import Study
+from funestim.study.config.settings import PARTS, Config, Study
+from funestim.study.store import folders, manifest
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,19 +49,28 @@ class Run:
 
     def describe(self) -> str:
         """The run in one line."""
-        about, what = self.manifest, "files that had no manifest"
+        about = self.manifest
+        fields = [str(self.folder), about.get("date")]
+        if about.get("commit"):
+            fields.append(f"commit {about['commit'][:7]}")
+        text = "  ".join(filter(None, [*fields, self._content()]))
+        marks = []
+        if self.latest:
+            marks.append("latest")
+        if not about.get("finished", True):
+            marks.append("in part")
+        return f"{text} ({', '.join(marks)})" if marks else text
+
+    def _content(self) -> str:
         if self.part:
-            what = self.part
-        elif not self.interrupted:
-            study = Study.from_config(about["config"])
-            what = (
-                f"{study.extent} replications, seed {study.seed}, experiments "
-                f"{' '.join(study.experiments)}, methods {' '.join(study.methods)}"
-            )
-        marks = ["latest"] * self.latest + ["in part"] * (not about.get("finished", True))
-        commit = f"commit {about['commit'][:7]}" if about.get("commit") else ""
-        fields = [str(self.folder), about.get("date"), commit, what]
-        return "  ".join(filter(None, fields)) + (f" ({', '.join(marks)})" if marks else "")
+            return self.part
+        if self.interrupted:
+            return "files that had no manifest"
+        study = Study.from_config(self.manifest["config"])
+        return (
+            f"{study.extent} replications, seed {study.seed}, experiments "
+            f"{' '.join(study.experiments)}, methods {' '.join(study.methods)}"
+        )
 
 
 def runs(results: Path) -> list[Run]:
@@ -73,16 +80,21 @@ def runs(results: Path) -> list[Run]:
         with suppress(InputError):
             shown[view] = manifest.read(view)
     latest = {content.get("run") for content in shown.values()}
-    folders = (path.parent for path in (results / store.RUNS).glob(f"[!.]*/{manifest.MANIFEST}"))
-    found = [Run(folder, manifest.read(folder), folder.name in latest) for folder in folders]
+    homes = (path.parent for path in (results / folders.RUNS).glob(f"[!.]*/{manifest.MANIFEST}"))
+    found = [Run(folder, manifest.read(folder), folder.name in latest) for folder in homes]
     found.sort(key=lambda run: (run.manifest.get("date", ""), run.latest))
     return found + [Run(view, about, True) for view, about in shown.items() if "run" not in about]
+
+
+def recorded_configs(results: Path) -> list[Config]:
+    """The settings of every run."""
+    return [run.manifest["config"] for run in runs(results) if not run.interrupted]
 
 
 def results_of(folder: Path) -> Path:
     """The results folder of one that has the documented layout."""
     folder = Path(os.path.abspath(folder))
-    if folder.parent.name == store.RUNS and (folder / manifest.MANIFEST).exists():
+    if folder.parent.name == folders.RUNS and (folder / manifest.MANIFEST).exists():
         return folder.parents[1]
     return folder.parent if folder.name in PARTS else folder
 
@@ -99,8 +111,3 @@ def find(name: Path, *places: Path) -> Path:
         if found:
             return found[0]
     raise InputError(f"There is no folder or run {name}. `funestim runs` lists the runs.")
-
-
-def stored(results: Path, but: Collection[str] = ()) -> list[Path]:
-    """The folders of the store, but for those with these digests."""
-    return [folder for folder in store.folders(results) if folder.name not in but]

@@ -22,7 +22,7 @@ from funestim.plots import style
 from funestim.study.analysis import paper
 from funestim.study.analysis.catalogue import FigureEntry
 from funestim.study.analysis.ratios import Cell, CellRatios, errors_of, samples, split
-from funestim.study.settings import span
+from funestim.study.config.settings import span
 
 Size = tuple[int, int]
 _GAP = 0.6  # between two values of N, in units of one cell's width

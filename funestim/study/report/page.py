@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -13,9 +14,9 @@ from funestim.report import page
 from funestim.study.analysis import claims, display, paper, targets
 from funestim.study.analysis.catalogue import FigureEntry
 from funestim.study.analysis.files import read_csv
+from funestim.study.data.parquet import read_table
 from funestim.study.report import findings
 from funestim.study.report.worst import Worst
-from funestim.study.storage import read_table
 
 HEADLINE = "covariance-1"
 
@@ -35,11 +36,16 @@ class Exhibit:
 
 
 def write(
-    path: Path, entries: Sequence[FigureEntry], files: Mapping[str, Path], own_file: str = ""
+    path: Path,
+    entries: Sequence[FigureEntry],
+    files: Mapping[str, Path],
+    own_file: str,
+    commit: Mapping[str, Any],
 ) -> None:
     """Write the report from the tables and the figures, whose ``files`` are by documented name.
 
-    ``own_file`` names the dense curves, if they are not the voltage data.
+    ``own_file`` names the dense curves, if they are not the voltage data. ``commit`` is
+    that of the code, as the manifest has it.
     """
     tables = {file.stem: read_csv(file) for file in files.values() if file.suffix == ".csv"}
     tables |= {name: read_table(files[f"tables/{name}.parquet"]) for name in ("ise", "regularity")}
@@ -63,6 +69,7 @@ def write(
         title="Adaptive estimation of irregular mean and covariance functions: a reproduction",
         version=__version__,
         own_file=own_file,
+        commit=commit,
         run=display.run_sentence(tables["run"]),
         changes=tables["run"]["changes"].iloc[0],
         headline=min(compared, key=lambda exhibit: exhibit.entry.name != HEADLINE),

@@ -13,10 +13,10 @@ import pandas as pd
 
 from funestim.core.atomic import atomic_path
 from funestim.core.errors import FunestimError, InputError
-from funestim.study import manifest
 from funestim.study.analysis import agreement
 from funestim.study.analysis.files import read_csv, read_ise, write_csv, write_text
 from funestim.study.report import blocks, markdown
+from funestim.study.store import manifest
 
 _TABLES = ("run", "ratios", "fits", "gls-targets")
 _STUDY_TABLES = (*_TABLES, "claims", "claims-gkp-text", "regularity-errors", "processes")

@@ -1,1 +1,1 @@
-"""What surrounds the jobs of one run: their start, their progress, and the terminal."""
+"""What surrounds the jobs of one run: their start, their progress, and their end."""

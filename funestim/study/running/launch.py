@@ -1,4 +1,4 @@
-"""What the Snakefile asks of funestim: the settings, each job's task, and what to show."""
+"""What the rules ask of funestim: a job's settings, and where the store keeps a file."""
 
 import argparse
 import os
@@ -6,22 +6,28 @@ import shlex
 import sys
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from funestim.core.atomic import atomic_path
 from funestim.core.errors import FunestimError, InputError
-from funestim.study import config, latest, store
-from funestim.study.manifest import MANIFEST
-from funestim.study.preflight import check_calls
-from funestim.study.running import progress
-from funestim.study.settings import Config, Method
-from funestim.study.targets import Target
-from funestim.study.tasks import Task, with_inputs
+from funestim.study.audit.runs import recorded_configs
+from funestim.study.config import reading, validation
+from funestim.study.config.settings import Config, Study
+from funestim.study.project import SCRATCH
+from funestim.study.running import reuse, usage
+from funestim.study.running.part import Methods, Part
+from funestim.study.running.requirements import require_local_files, require_posix
+from funestim.study.scoring.trial import check_calls
+from funestim.study.store import older, showing
+from funestim.study.store.causes import ERROR
+from funestim.study.store.manifest import MANIFEST
+from funestim.study.store.recipes import Recipe, RecipeParam, Wildcards, with_inputs
 
-SCRATCH = Path(".snakemake", "funestim")
+# Or glibc would return a fit's arrays to the system, and the next fit would fetch every page again.
+_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(64 << 20)}
 
 
 @contextmanager
@@ -30,112 +36,158 @@ def plain_errors() -> Iterator[None]:
     try:
         yield
     except (FunestimError, OSError) as error:
-        print(f"funestim: error: {error}", file=sys.stderr)
+        print(f"{ERROR}{error}", file=sys.stderr)
         sys.exit(1)
 
 
-def results_folder(workflow: Any) -> Path:
-    """Wherever a workflow that imports ours has put it."""
-    return Path(workflow.modifier.path_modifier.replace_prefix("results/", "output"))
-
-
 class Launch:
-    """One call of Snakemake, with its ``config``. Another workflow may have ``imported`` ours."""
+    """One call of Snakemake.
 
-    def __init__(self, given: Config, imported: bool, results: Path = Path("results")) -> None:
-        self.started, self.results = time.time(), results
-        self.asked: dict[str, Task] = {}
-        files = _config_files()
-        if imported:
-            known = config.load()
-            if others := [str(key) for key in given if key not in known]:
-                print(
-                    f"funestim: not its settings, so ignored: {', '.join(others)}", file=sys.stderr
-                )
-            given = {key: value for key, value in given.items() if key in known}
-        else:
-            for path in files:
-                config.read(path)  # Snakemake keeps the last of a repeated key, in silence.
-        folders = [*(path.parent for path in reversed(files)), Path.cwd()]
-        settings = config.load(config.interpret(given, *folders))
-        attempts = store.attempts(results)
-        self.targets = {part: Target(settings, part, attempts) for part in ("", *config.PARTS)}
-        self.study = self.targets[""].study
-        for label, method in self.study.methods.items():
-            # A user's file is checked by a job, since it may need an environment of its own.
-            if calls := [
-                call for call in self.study.calls(label) if call[1] and not method.is_file
-            ]:
-                check_calls(label, method.estimator, calls, trial=False)
+    Parameters
+    ----------
+    workflow, config
+        Snakemake's objects of these names.
+    imported
+        Whether another workflow has imported ours as a module.
+    last_files
+        For each part, a file of its last rule. The part is all that this file rests on.
+    """
+
+    def __init__(
+        self, workflow: Any, config: Config, *, imported: bool, last_files: Mapping[str, str]
+    ) -> None:
+        require_posix()
+        require_local_files(workflow.storage_settings.default_storage_provider)
+        self.started = time.time()
+        self.results = Path(workflow.modifier.path_modifier.replace_prefix("results/", "output"))
+        self.asked: dict[str, Recipe] = {}
+        self.due: list[Recipe] = []
+        self.recipe = RecipeParam(self._recipe_for_job)
+        self._workflow = workflow
+
+        settings = self.settings = _settings(config, imported)
+        validation.refuse_idle_settings(settings, lambda: recorded_configs(self.results))
+        # A cluster's job reads the Snakefile again, and takes the answers that the main call got.
+        self.methods = Methods(ask=workflow.is_main_process)
+        self.parts = {
+            name: Part(name, settings, self.methods, last_file, self._rules, self.results)
+            for name, last_file in last_files.items()
+        }
+        self._check_options()
         _prepare_jobs()
 
-    def task(self, digest: str) -> Task:
-        """The task of a path. A cluster's job plans anew, and may find that it has none."""
-        for target in self.targets.values():
+    def _rules(self) -> list[Any]:
+        """Ours, out of all that Snakemake has."""
+        params = ((rule, rule.params.get("recipe")) for rule in self._workflow.rules)
+        ours = self._recipe_for_job
+        return [rule for rule, param in params if getattr(param, "function", None) == ours]
+
+    def _check_options(self) -> None:
+        """A user's file is checked by a job instead, since it may need an environment."""
+        study = self.parts[""].study
+        for label, method in study.methods.items():
+            calls = [(target, options) for target, options in study.calls(label) if options]
+            if not method.is_file:
+                check_calls(label, method.estimator, calls, trial=False)
+
+    def has_own_methods(self) -> bool:
+        """Whether the study or its sensitivity runs a user's file."""
+        studies = (Study.from_config(self.settings, part) for part in (None, "sensitivity"))
+        return any(method.is_file for study in studies for method in study.methods.values())
+
+    def part_of(self, wildcards: Wildcards) -> Part:
+        """The part to which a job belongs. On a cluster it may find that there is none."""
+        for part in self.parts.values():
+            if wildcards.digest == part.placeholder:
+                return part
+        for part in sorted(self.parts.values(), key=lambda part: not part.is_planned):
             try:
-                if digest in target.tasks:
-                    return target.tasks[digest]
+                if wildcards.digest in part.recipes:
+                    return part
             except InputError:
-                continue  # That target cannot run with these settings, and says so if asked for.
+                continue  # That part cannot run with these settings, and says so if asked for.
         raise FunestimError(
-            f"The settings and the code do not give the recipe {digest}. If they were edited "
-            "while this job waited, run the same command again."
+            f"The settings and the code do not give the recipe {wildcards.digest}. If they were "
+            "edited while this job waited, run the same command again."
         )
 
-    def method(self, label: str) -> Method:
-        """A method of the study, or of its sensitivity."""
-        return {**self.targets["sensitivity"].study.methods, **self.study.methods}[label]
+    def _recipe_for_job(self, wildcards: Wildcards) -> dict[str, Any]:
+        return self.part_of(wildcards).recipes[wildcards.digest].for_job()
 
-    def request(self, part: str, name: str, forced: bool) -> tuple[list[str], str, bool]:
-        """The stored files behind a documented path, a reminder, and whether they are shown.
+    def path(self, wildcards: Wildcards, name: str) -> str:
+        """Where a job finds the file of a documented name."""
+        return f"results/{self.part_of(wildcards).planner.recipe(name).path(name)}"
 
-        The reminder is newer than the path if that shows something else. Snakemake's own records
-        could tell so too, but they do not travel with the results. A run that is ``forced``
-        reuses nothing.
+    def request(self, wildcards: Wildcards, ancient: Callable[[str], str]) -> list[str]:
+        """The inputs of a documented path: the stored files behind it, and the run's stamp.
+
+        The stamp is newer than the path if that shows something else. Snakemake's own records
+        could tell so too, but they do not travel with the results.
         """
-        target = self.targets[part.rstrip("/")]
+        part = self.parts[wildcards.part.rstrip("/")]
         with plain_errors():
-            files = target.files
-        if name != MANIFEST:
-            if name not in files:
-                raise InputError(f"With these settings, the study has no {name}.")
-            files = {name: files[name]}
-        tasks = with_inputs(files.values())
-        if not (self.asked or forced):
-            print(progress.opening(self.results, tasks, target.tasks), file=sys.stderr)
-        self.asked |= {task.digest: task for task in tasks}
-        paths = {name: task.path(name) for name, task in files.items()}
-        shown = latest.is_shown(self.results, target.part, target.run, paths)
-        reminder = SCRATCH / f"show-{target.run}"
-        if not (shown and reminder.exists()):
-            with atomic_path(reminder) as temporary:
-                temporary.write_text(uuid.uuid4().hex)  # Snakemake compares its content too.
-        return list(paths.values()), os.path.abspath(reminder), shown
+            files = part.files
+        if wildcards.name != MANIFEST:
+            if wildcards.name not in files:
+                raise InputError(f"With these settings, the study has no {wildcards.name}.")
+            files = {wildcards.name: files[wildcards.name]}
+        self.asked |= {recipe.digest: recipe for recipe in with_inputs(files.values())}
+        paths = {name: recipe.path(name) for name, recipe in files.items()}
+        inputs = [ancient(f"results/{path}") for path in paths.values()]
 
-    def showing(self, part: str) -> dict[str, object]:
-        """What the job that shows a run needs."""
-        target = self.targets[part.rstrip("/")]
-        files = {name: task.path(name) for name, task in target.files.items()}
-        about = {"run": target.run, "part": target.part, "config": target.config}
-        return {"files": files, **about, **target.code}
+        stamp = (SCRATCH / f"show-{part.run}").absolute()
+        shown = showing.is_shown(self.results, part.name, part.run, paths)
+        if not (shown and stamp.exists()):
+            with atomic_path(stamp) as temporary:
+                temporary.write_text(uuid.uuid4().hex)  # Snakemake compares its content too.
+        return [*inputs, ancient(str(stamp)) if shown else str(stamp)]
+
+    def begin(self, digests: Collection[str]) -> None:
+        """Note the jobs that are about to run, and say how many are spared."""
+        self.due = [recipe for digest, recipe in self.asked.items() if digest in digests]
+        if self.asked:
+            print(reuse.opening(self.results, self.asked, digests), file=sys.stderr)
+
+    def record_usage(self) -> None:
+        usage.record(self.results, self.due, self.started)
+
+    def say_what_was_repeated(self) -> None:
+        text = reuse.repeated(self.results, self.asked, self.started)
+        if text:
+            print(text, file=sys.stderr)
+
+
+def _settings(given: Config, imported: bool) -> Config:
+    files = _config_files()
+    if imported:
+        known = reading.load()
+        others = [str(key) for key in given if key not in known]
+        if others:
+            print(f"funestim: not its settings, so ignored: {', '.join(others)}", file=sys.stderr)
+        given = {key: value for key, value in given.items() if key in known}
+    else:
+        for path in files:
+            reading.read(path)  # Snakemake keeps the last of a repeated key, in silence.
+    folders = [path.parent for path in reversed(files)]
+    return reading.load(reading.interpret(given, *folders, Path.cwd()))
 
 
 def _config_files() -> list[Path]:
     """Those on Snakemake's command line. A path in a file counts from that file's folder."""
     parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
     parser.add_argument("--configfile", "--configfiles", nargs="*", default=[])
-    names = parser.parse_known_args()[0].configfile
-    # By now, --directory has moved the process away from where it started.
-    places = ([Path(folder, n) for folder in (".", os.environ.get("PWD", "."))] for n in names)
-    return [path.resolve() for both in places for path in [*filter(Path.is_file, both)][:1]]
+    found = []
+    for name in parser.parse_known_args()[0].configfile:
+        # By now, --directory has moved the process away from where it started.
+        places = [Path(name), Path(os.environ.get("PWD", "."), name)]
+        found += [path.resolve() for path in places if path.is_file()][:1]
+    return found
 
 
 def _prepare_jobs() -> None:
+    os.environ.update(_MEMORY | os.environ)
     if shlex.quote(sys.executable) != sys.executable:
         # Snakemake puts this path into shell commands unquoted, where a space would split it.
         folder, sys.executable = os.path.split(sys.executable)
         os.environ["PATH"] = os.pathsep.join([folder, *os.get_exec_path()])
-    # Format 1 left links into results/, which stop Snakemake once that folder is gone.
-    for link in filter(Path.is_symlink, (SCRATCH.parent / n for n in ("metadata", "incomplete"))):
-        link.unlink()
-        link.mkdir()
+    older.unlink_snakemakes_records()

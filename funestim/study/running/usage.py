@@ -1,19 +1,17 @@
-"""The time and memory that each run used, summed from its jobs' records."""
+"""The time and memory that each run used, summed from the files of Snakemake's `benchmark:`."""
 
 import csv
-import resource
-import time
-from collections.abc import Collection
-from contextlib import suppress
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from funestim.core.atomic import atomic_path
-from funestim.core.errors import InputError
-from funestim.study import store
-from funestim.study.jobs import peak_megabytes
+from funestim.study.store import manifest
+from funestim.study.store.recipes import Recipe
+from funestim.study.store.showing import set_aside
 
 TABLE = Path("logs", "usage.csv")
+_HEAD = b"run,rule,method,jobs,"  # Every release's table begins so.
 
 Row = dict[str, Any]
 
@@ -22,49 +20,56 @@ def read(results: Path) -> list[Row]:
     """The rows of every finished run in a results folder, oldest first, as text."""
     if not (results / TABLE).exists():
         return []
-    with (results / TABLE).open(newline="") as file:
-        return list(csv.DictReader(file))
+    with (results / TABLE).open(newline="", encoding="utf-8", errors="surrogateescape") as file:
+        return list(csv.DictReader(file, restkey="more"))
 
 
-def ended_since(results: Path, digests: Collection[str], started: float) -> list[Row]:
-    """The records of those jobs that have ended since a time."""
-    records = []
-    for digest in digests:
-        with suppress(InputError):
-            records.append(store.record(results / store.STORE / digest))
-    return [record for record in records if record["usage"]["ended"] > started]
-
-
-def record(results: Path, digests: Collection[str], started: float) -> None:
-    """Add this run: a row for each rule and method, one for Snakemake itself, and the total."""
-    records = ended_since(results, digests, started)
-    jobs = [{"rule": record["rule"], **record["usage"]} for record in records]
-    # The children include what no job can measure of itself, such as its shell and its exit.
-    children = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    cpu = time.process_time() + max(children - sum(job["cpu"] for job in jobs), 0)
-    own: Row = {"rule": "snakemake", "method": "", "datasets": 0, "cpu": cpu, "work": 0}
-    own |= {"wall": time.time() - started, "memory_mb": peak_megabytes()}
-
+def record(results: Path, recipes: Iterable[Recipe], started: float) -> None:
+    """Add a run that computed ``recipes``: a row for each rule and method, and the total."""
     groups: dict[tuple[str, str], list[Row]] = {}
-    for job in [*sorted(jobs, key=lambda job: (job["rule"], job["method"])), own]:
-        groups.setdefault((job["rule"], job["method"]), []).append(job)
-    groups["total", ""] = [*jobs, own]
-    run = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(started))
-    rows = [{"run": run, "rule": r, "method": m, **_sums(part)} for (r, m), part in groups.items()]
-    with atomic_path(results / TABLE) as temporary, temporary.open("w", newline="") as file:
-        table = csv.DictWriter(file, list(rows[0]), extrasaction="ignore", lineterminator="\n")
-        table.writeheader()
-        table.writerows([*read(results), *rows])
+    for recipe in recipes:
+        wildcards = {**recipe.wildcards, "digest": recipe.digest}
+        with open(recipe.rule.benchmark.apply_wildcards(wildcards), newline="") as file:
+            jobs = groups.setdefault((recipe.rule.name, recipe.wildcards.get("method", "")), [])
+            jobs += csv.DictReader(file, delimiter="\t")
+    if not groups:
+        return
+    groups = {key: groups[key] for key in sorted(groups)}
+    groups["total", ""] = [job for jobs in groups.values() for job in jobs]
+    run = manifest.date(started)
+    _append(
+        results,
+        [
+            {"run": run, "rule": rule, "method": method, **_sums(jobs)}
+            for (rule, method), jobs in groups.items()
+        ],
+    )
 
 
 def _sums(jobs: list[Row]) -> Row:
-    cpu, work = (sum(job[key] for job in jobs) for key in ("cpu", "work"))
+    def measured(column: str) -> list[float]:
+        """A job that ended before Snakemake looked has no number."""
+        return [float(job[column]) for job in jobs if job[column] not in ("NA", "-")] or [0]
+
     return {
-        "jobs": sum(job["rule"] != "snakemake" for job in jobs),
-        "datasets": sum(job["datasets"] for job in jobs),
-        "cpu_s": round(cpu, 2),
-        "work_s": round(work, 2),
-        "overhead": round(1 - work / cpu, 3),
-        "wall_s": round(max(job["wall"] for job in jobs), 1),
-        "memory_mb": round(max(job["memory_mb"] for job in jobs)),
+        "jobs": len(jobs),
+        "total_s": round(sum(measured("s")), 1),
+        "cpu_s": round(sum(measured("cpu_time")), 1),
+        "wall_s": round(max(measured("s")), 1),
+        "memory_mb": round(max(measured("max_rss")) * 2**20 / 1e6),
     }
+
+
+def _append(results: Path, new: list[Row]) -> None:
+    path = results / TABLE
+    if path.exists() and not path.read_bytes().startswith(_HEAD):
+        set_aside(results, [path])
+    rows = read(results) + new
+    columns = list(dict.fromkeys(column for row in rows for column in row))
+    with (
+        atomic_path(path) as temporary,
+        temporary.open("w", newline="", encoding="utf-8", errors="surrogateescape") as file,
+    ):
+        table = csv.DictWriter(file, columns, lineterminator="\n")
+        table.writeheader()
+        table.writerows(rows)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from funestim.core.errors import InputError
 from funestim.estimators import TARGETS
 from funestim.study.analysis import paper
-from funestim.study.settings import Study
+from funestim.study.config.settings import Study
 
 EXPERIMENT = paper.EXPERIMENTS[0]
 DIFFERENTIABLE = paper.EXPERIMENTS[7]

@@ -4,7 +4,7 @@ import pytest
 from funestim.cli import main
 from funestim.study.analysis import agreement
 from funestim.study.analysis.files import write_csv
-from funestim.study.storage import write_table
+from funestim.study.data.parquet import write_table
 from tests.study.synthetic_errors import ise_table, scaled
 
 SIZES = [(50, 20), (100, 30), (200, 50)]

@@ -11,14 +11,14 @@ from unittest import mock
 import numpy as np
 import pytest
 
-from funestim.study import store
+from funestim.study.store import folders
 from funestim.study.analysis.files import read_csv
-from funestim.study.jobs import Job
+from funestim.study.store.job import Job
 from funestim.study.project import PACKAGE, ROOT
 from funestim.study.running import ending, forking
 from funestim.study.running.progress import Progress
 from funestim.study.running.terminal import PROGRESS, STOPPED, Terminal
-from funestim.study.tasks import Task
+from funestim.study.store.recipes import Task
 from tests.study.small_runs import FILES, write
 
 
@@ -108,7 +108,7 @@ def test_copies_of_one_process_draw_their_own_numbers_and_tidy_up(tmp_path):
 def test_the_time_to_compile_is_not_taken_for_the_pace(tmp_path):
     """After 20 s of compiling, 100 data sets have taken 1 s, and 2,900 are left."""
     task = Task("collect", ["a"], {"method": "mine"}, datasets=3000)
-    (folder := tmp_path / task.path(f"{store.PARTIAL}0")).mkdir(parents=True)
+    (folder := tmp_path / task.path(f"{folders.PARTIAL}0")).mkdir(parents=True)
     clock = [0.0]
     with mock.patch("time.monotonic", lambda: clock[0]):
         job = Job({}, {}, folder, [], _began=0)

@@ -7,15 +7,15 @@ import pytest
 from funestim import InputError
 from funestim.estimators.gkp.settings import STEPS
 from funestim.plots.style import to_bytes
-from funestim.study import config
+from funestim.study.config import reading
 from funestim.study.sensitivity import figure, table
 from funestim.study.sensitivity.variants import Variant, variants
-from funestim.study.settings import Study
+from funestim.study.config.settings import Study
 from tests.study.synthetic_errors import ise_table, scaled
 
 
 def study(**block):
-    return Study.from_config(config.load({"sensitivity": block}), "sensitivity")
+    return Study.from_config(reading.load({"sensitivity": block}), "sensitivity")
 
 
 def test_the_default_rows_change_each_convention_and_nothing_else():

@@ -1,0 +1,1 @@
+"""The settings of a study: reading them, checking them, and the objects that hold them."""

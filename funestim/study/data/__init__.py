@@ -1,0 +1,1 @@
+"""The files that pass between the rules: dense curves, data sets and tables."""

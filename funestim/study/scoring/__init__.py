@@ -1,0 +1,1 @@
+"""Running a method on data sets, and measuring its errors."""
