@@ -39,7 +39,10 @@ def run_tutorial(page: Path, shell: Callable[[str], str] = _in_shell) -> str:
     skipped = []
 
     def step(found: re.Match[str]) -> str:
-        verb, name, code, printed = found["verb"], found["name"], found["code"], io.StringIO()
+        verb = found["verb"]
+        name = found["name"]
+        code = found["code"]
+        printed = io.StringIO()
         if verb == "needs" and not shutil.which(name):
             print(f"{page.name}: there is no {name}, so the rest of this page is not run.")
             skipped.append(name)
@@ -80,7 +83,8 @@ def reference(topic: str, names: list[str]) -> str:
     """A topic's page, from the docstrings of its names."""
     lines = [f"# {topic}", "", "```{eval-rst}"]
     for name in names:
-        if isinstance(found := getattr(funestim, name), type):
+        found = getattr(funestim, name)
+        if isinstance(found, type):
             shared = ["   :show-inheritance:"] * issubclass(found, Result)
             lines += [f".. autoclass:: funestim.{name}", "   :members:", *shared, ""]
         else:

@@ -16,7 +16,8 @@ class Hook(BuildHookInterface):
         self._scratch = tempfile.TemporaryDirectory()
         if version == "editable":  # It runs the clone's own files.
             return
-        wheel, included = self.target_name == "wheel", build_data["force_include"]
+        wheel = self.target_name == "wheel"
+        included = build_data["force_include"]
         if wheel:
             included |= {name: f"funestim/project/{name}" for name in WORKFLOW}
         record = Path(self.root, "commit.json")  # A source archive has one.

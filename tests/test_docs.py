@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 
 import funestim as fe
 from funestim.cli import main, reproduce
-from funestim.study.config import reading
 from funestim.study.analysis.files import read_ise
+from funestim.study.config import reading
 from scripts.build_docs import run_tutorial, topics
 from tests.study import small_runs
 

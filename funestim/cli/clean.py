@@ -22,11 +22,13 @@ def run(args: argparse.Namespace) -> int:
     results = manifest.locate(args.results)
     if results.resolve().parent.name == folders.RUNS:
         raise InputError("Give the whole results folder, and with --keep the runs to spare.")
-    found, starts = runs(results), tuple(Path(name).name for name in args.keep)
+    found = runs(results)
+    starts = tuple(Path(name).name for name in args.keep)
     if not (found or folders.folders(results)):
         raise InputError(f"{results} is no results folder: it holds no run, and no job's files.")
     spared = {each.folder.name for each in found if each.folder.name.startswith(starts)}
-    if unknown := [start for start in starts if not any(n.startswith(start) for n in spared)]:
+    unknown = [start for start in starts if not any(n.startswith(start) for n in spared)]
+    if unknown:
         raise InputError(f"There is no run {min(unknown)}. `funestim runs` lists them.")
     # Where the manifest is lost, any run may be the latest.
     shown = {each.part for each in found if each.latest}
@@ -36,7 +38,8 @@ def run(args: argparse.Namespace) -> int:
     staying = [each for each in found if each.folder.name in spared or each.latest]
     going = [each for each in found if each not in staying]
     left = removal.of_unfinished(results, found) if args.unfinished else {}
-    if not (files := left | removal.of_runs(results, going, staying)):
+    files = left | removal.of_runs(results, going, staying)
+    if not files:
         print("There is nothing to remove.")
         return 0
 

@@ -37,21 +37,26 @@ def run(args: argparse.Namespace) -> int:
         _say_what_differs(against, folder)
     ise = read_ise(folder)
     if against:
-        _say_how_numbers_differ(earlier := read_ise(against), ise)
+        earlier = read_ise(against)
+        _say_how_numbers_differ(earlier, ise)
         _section("Verdicts that differ:", list(shifts.changed_verdicts(against, folder)))
-        other, name = agreement.middle_values(earlier), f"the run in {against}"
+        other = agreement.middle_values(earlier)
+        name = f"the run in {against}"
     else:
-        other, name = agreement.read_published(agreement.PUBLISHED), "the published run"
+        other = agreement.read_published(agreement.PUBLISHED)
+        name = "the published run"
     found = agreement.compare(ise, other)
 
-    here, there = span(replications(ise)), span(other["replications"].tolist())
+    here = span(replications(ise))
+    there = span(other["replications"].tolist())
     print(
         f"Compared {found.compared:,} medians of errors and of their ratios with {name} "
         f"(replications: {here} here, {there} there)."
     )
     if found.unpublished:
         print(f"Left out {found.unpublished:,} medians that {name} does not have.")
-    if failed := len(found.disagreements):
+    failed = len(found.disagreements)
+    if failed:
         print(f"DISAGREE: {failed:,} of {len(found.tests):,} tests fail.")
         for test in found.disagreements.head(_SHOWN).itertuples():
             print(" ", _describe(test))
@@ -90,7 +95,8 @@ def _say_how_numbers_differ(old: pd.DataFrame, new: pd.DataFrame) -> None:
         f"change by {_percent(row.factor)} ({_percent(row.least)} to {_percent(row.greatest)})"
         for row in table[table["changed"] > 0].itertuples()
     ]
-    if len(same := table[table["changed"] == 0]):
+    same = table[table["changed"] == 0]
+    if len(same):
         count = f"{'the other' if lines else 'all'} {same['errors'].sum():,}"
         lines.append(f"{count}, of {' '.join(same['method'].unique())}, are identical")
     _section("The errors that both runs have:", lines)

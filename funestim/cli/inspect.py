@@ -33,7 +33,8 @@ def run(args: argparse.Namespace) -> int:
             runs.find(args.results, Path("results")), args.experiment, key, args.methods
         )
 
-    errors, curves = found.errors, found.curves
+    errors = found.errors
+    curves = found.curves
     shown = errors if errors["reason"].ne("").any() else errors.drop(columns="reason")
     print(f"Data set: {len(curves):,} curves, {len(curves.times):,} points: {found.data_state}")
     print(shown.to_string(index=False, float_format="{:.9g}".format, na_rep="none"))

@@ -11,7 +11,8 @@ from funestim.study.store import folders, manifest
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add, results = parser.add_argument, Path("results")
+    add = parser.add_argument
+    results = Path("results")
     add(
         "run",
         type=Path,

@@ -26,14 +26,16 @@ def run(args: argparse.Namespace) -> int:
         print(each.describe())
         if each.interrupted:
             continue
-        if previous := before.get(each.part):
+        previous = before.get(each.part)
+        if previous:
             _say_how_it_differs(previous, each)
         before[each.part] = each
     earlier, latest = ([r for r in found if r.latest == which] for which in (False, True))
     if earlier:
         size = folders.in_words(removal.size(removal.of_runs(results, earlier, latest)))
         print(f"The earlier runs take {size} of their own, which `funestim clean` frees.")
-    if left := removal.size(removal.of_unfinished(results, found)):
+    left = removal.size(removal.of_unfinished(results, found))
+    if left:
         print(f"Runs that have not ended take {folders.in_words(left)}. Their commands go on.")
     return 0
 

@@ -35,7 +35,8 @@ def run(args: argparse.Namespace) -> int:
         if states.get(real, "ok") == "ok":
             states[real] = state
     counts = Counter(states.values())
-    if faults := [f"{counts[s]:,} {s}" for s in ("changed", "lost", "unreadable") if counts[s]]:
+    faults = [f"{counts[s]:,} {s}" for s in ("changed", "lost", "unreadable") if counts[s]]
+    if faults:
         advice = "Delete what was changed, and run the study's command again to remake it."
         unchecked.insert(0, f"Files that differ from the manifest: {', '.join(faults)}. {advice}")
     if unchecked:
@@ -62,7 +63,8 @@ def _checks(results: Path, unchecked: list[str]) -> Iterator[tuple[Path, str]]:
         except InputError as error:
             unchecked.append(str(error))
     for folder in folders.folders(results):
-        if files := folders.files(folder):
+        files = folders.files(folder)
+        if files:
             try:
                 known = folders.record(folder)["sha256"]
             except InputError as error:

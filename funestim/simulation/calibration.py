@@ -41,7 +41,8 @@ def calibrate(curves: Curves, *, points: int = 40, margin: float = 0.1) -> Calib
         raise InputError("Calibration needs curves that differ from one another.")
     where = np.linspace(margin, 1 - margin, points)
     hurst, holder = _regularity(curves, where)
-    if (unknown := ~np.isfinite(hurst + holder)).any():
+    unknown = ~np.isfinite(hurst + holder)
+    if unknown.any():
         raise InputError(
             f"Calibration found too few points near {where[unknown][0]:.0%} of the domain. "
             "It needs curves without long gaps, or a wider margin."
@@ -76,6 +77,7 @@ def _empirical_mean(curves: Curves) -> Floats:
         covered = (t[0] <= MEAN_TIMES) & (t[-1] >= MEAN_TIMES)
         total += covered * np.interp(MEAN_TIMES, t, y)
         count += covered
-    if not (seen := count > 0).any():
+    seen = count > 0
+    if not seen.any():
         raise InputError("Calibration needs curves that each cover a stretch of the domain.")
     return np.interp(MEAN_TIMES, MEAN_TIMES[seen], total[seen] / count[seen])

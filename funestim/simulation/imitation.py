@@ -36,7 +36,8 @@ def imitate(curves: Curves, experiment: Experiment, settings: Mapping[str, Any])
     wanted = Experiment.from_settings(asdict(experiment) | dict(settings))
     if wanted.resampled:
         return Imitation(resample(wanted, curves), ())
-    raw, curves = calibrate(curves), curves.on_unit_interval()
+    raw = calibrate(curves)
+    curves = curves.on_unit_interval()
     # A steep mean would pass for smoothness, and for noise.
     centred = curves.with_values(curves.values - np.interp(curves.times, raw.times, raw.mean))
     calibration = calibrate(centred)
@@ -59,7 +60,8 @@ def imitate(curves: Curves, experiment: Experiment, settings: Mapping[str, Any])
         f"Calibrated on {len(curves):,} curves: noise_sd is {sizes['noise_sd']:.3g}, and "
         f"shift_sd is {sizes['shift_sd']:.3g}."
     ]
-    if (used := process.experiment.fourier_functions) < wanted.fourier_functions:
+    used = process.experiment.fourier_functions
+    if used < wanted.fourier_functions:
         notes.append(
             f"fourier_functions was lowered from {wanted.fourier_functions} to {used}, to keep "
             "0 < H < 1 and L > 0."
@@ -77,7 +79,8 @@ def _with_most_functions(experiment: Experiment, calibration: Calibration) -> Pr
 def _variances(centred: Curves, noise: float) -> tuple[float, float]:
     """The curves' variance, split between their start and their moves away from it."""
     residuals = centred.values
-    starts, least = residuals[centred.offsets[:-1]], LEAST_SHARE * residuals.var()
+    starts = residuals[centred.offsets[:-1]]
+    least = LEAST_SHARE * residuals.var()
     total = max(residuals.var() - noise, least)
     start = max(starts.var() - noise, 0)
     moves = max(np.var(residuals - starts[centred.curve_index]) - 2 * noise, least)

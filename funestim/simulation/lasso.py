@@ -15,7 +15,8 @@ def lasso(columns: Floats, response: Floats, penalty: float) -> tuple[float, Flo
     The intercept is free, and β holds the slopes of the standardised columns (divisor n).
     The solver is proximal gradient descent.
     """
-    centre, spread = columns.mean(axis=0), columns.std(axis=0)
+    centre = columns.mean(axis=0)
+    spread = columns.std(axis=0)
     standard = (columns - centre) / spread
     gram = standard.T @ standard / len(response)
     correlation = standard.T @ (response - response.mean()) / len(response)
@@ -24,7 +25,8 @@ def lasso(columns: Floats, response: Floats, penalty: float) -> tuple[float, Flo
     beta = np.zeros(len(gram))
     for _ in range(MAX_STEPS):
         moved = beta + step * (correlation - gram @ beta)
-        previous, beta = beta, moved - moved.clip(-step * penalty, step * penalty)
+        previous = beta
+        beta = moved - moved.clip(-step * penalty, step * penalty)
         if np.abs(beta - previous).max() <= enough:
             slopes = beta / spread
             return response.mean() - centre @ slopes, slopes

@@ -48,7 +48,8 @@ class Calibration:
         """Read what :meth:`save` wrote."""
         try:
             stored = json.loads(Path(path).read_text())
-            if (version := stored.pop("format")) != FORMAT:
+            version = stored.pop("format")
+            if version != FORMAT:
                 raise ValueError(f"its format is {version}, and this version reads {FORMAT}")
             arrays = {name: np.array(stored[name]) for name in ("points", "H", "L", "mean")}
             return cls(**(stored | arrays))

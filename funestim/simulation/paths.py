@@ -56,7 +56,8 @@ class GaussianPaths(Paths):
         else:
             factor = cholesky(self.kernel.matrix(np.append(self.grid, design.common_times)))
             joint = _transform_rows(factor, rng.standard_normal((len(design), len(factor))))
-            at_times, on_grid = joint[:, len(self.grid) :].ravel(), joint[:, : len(self.grid)]
+            at_times = joint[:, len(self.grid) :].ravel()
+            on_grid = joint[:, : len(self.grid)]
         return at_times + shifts[design.curve_index], on_grid + shifts[:, None]
 
     def draw_on_grid(self, design: Curves, rng: Generator) -> Floats:
@@ -144,7 +145,8 @@ class IntegratedPaths(Paths):
     def _integrals(self, slopes: Floats, rows: Ints, times: Floats) -> Floats:
         cell = np.minimum(times * self.steps, self.steps - 1).astype(np.int64)
         part = times * self.steps - cell
-        left, right = slopes[rows, cell], slopes[rows, cell + 1]
+        left = slopes[rows, cell]
+        right = slopes[rows, cell + 1]
         whole_cells = slopes.cumsum(axis=1)[rows, cell] - (slopes[rows, 0] + left) / 2
         return (whole_cells + part * left + part**2 * (right - left) / 2) / self.steps
 

@@ -40,13 +40,15 @@ class Population:
 
     def unseen_share(self) -> float:
         """The share of the paths' values that lie far from every point of their curve."""
-        low, high = self.grid - NEAR, self.grid + NEAR
+        low = self.grid - NEAR
+        high = self.grid + NEAR
         far = [t.searchsorted(low) == t.searchsorted(high, "right") for t, _ in self._points]
         return float(np.mean(far))
 
     def draw(self, n_curves: int, m: int, rng: Generator) -> tuple[Curves, Floats]:
         """Curves drawn with replacement, ``m`` points of each (or all it has), and their paths."""
-        source, chosen = self.curves, rng.integers(len(self.curves), size=n_curves)
+        source = self.curves
+        chosen = rng.integers(len(self.curves), size=n_curves)
         counts = np.minimum(source.counts[chosen], m)
         points = np.concatenate(
             [

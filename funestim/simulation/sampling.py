@@ -66,7 +66,8 @@ def _draw_layout(process: Process, n_curves: int, m: int, rng: Generator) -> tup
 def _draw_design(experiment: Experiment, n_curves: int, m: int, rng: Generator) -> Curves:
     """The curves' times, with values of 0."""
     if experiment.design == "common":
-        counts, times = np.full(n_curves, m), np.tile(np.linspace(0, 1, m), n_curves)
+        counts = np.full(n_curves, m)
+        times = np.tile(np.linspace(0, 1, m), n_curves)
     else:
         if experiment.point_range is None:
             counts = np.maximum(rng.poisson(m, n_curves), 1)

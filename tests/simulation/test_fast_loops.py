@@ -7,7 +7,7 @@ from funestim.simulation import covariance
 from funestim.simulation.cholesky import conditional_draws
 from funestim.simulation.experiment import Experiment
 from funestim.simulation.fourier import fourier_basis, fourier_sum
-from funestim.simulation.kernels import Multifractional
+from funestim.simulation.kernels import Multifractional, RegularitySeries
 from funestim.simulation.process import Process
 from funestim.simulation.sampling import simulate
 
@@ -57,7 +57,8 @@ RELEASED = {
 
 @pytest.mark.parametrize("kind", RELEASED)
 def test_a_seed_gives_the_data_set_that_it_always_gave(kind):
-    kernel = Multifractional(np.array([0.45, 0.1, -0.05]), np.array([2.0, 0.3, 0.5]), 0.1)
+    series = RegularitySeries(np.array([0.45, 0.1, -0.05]), np.array([2.0, 0.3, 0.5]), 0.1)
+    kernel = Multifractional(series, series.deformation())
     experiment = Experiment(process=kind, mean="zero", hurst=0.4)
     drawn = simulate(Process(experiment, np.linspace(0, 1, 101), None, kernel), 40, 30, seed=7)
     values = [*drawn.curves.values[[0, 600, -1]], drawn.paths[-1, 50]]

@@ -10,7 +10,12 @@ from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.simulation.build import build_process
 from funestim.simulation.experiment import EXPERIMENTS, Experiment
-from funestim.simulation.kernels import FractionalBrownian, Multifractional, OrnsteinUhlenbeck
+from funestim.simulation.kernels import (
+    FractionalBrownian,
+    Multifractional,
+    OrnsteinUhlenbeck,
+    RegularitySeries,
+)
 from funestim.simulation.paths import GaussianPaths
 from funestim.simulation.presets import voltage_process
 from funestim.simulation.process import Process
@@ -45,7 +50,8 @@ def printed_covariance(kernel, times):
 
 def test_covariances_equal_their_formulas(process):
     t = np.append([0, 1], np.random.default_rng(0).random(60))
-    widest = Multifractional(np.array([0.5, 0.48, 0]), np.array([1.0, 0, 0]), 0.1)
+    series = RegularitySeries(np.array([0.5, 0.48, 0]), np.array([1.0, 0, 0]), 0.1)
+    widest = Multifractional(series, series.deformation())
     for kernel in (process.kernel, widest, FractionalBrownian(0.05), FractionalBrownian(0.9)):
         np.testing.assert_allclose(kernel.matrix(t), printed_covariance(kernel, t), 0, 1e-11)
     stationary = np.exp(-4 * np.abs(t[:, None] - t))

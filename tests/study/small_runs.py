@@ -1,21 +1,27 @@
-"""Runs up to the table of errors, with the workflow's scripts but in this process."""
+"""Runs up to the table of errors, with the workflow's rules and scripts but in this process."""
 
 import runpy
 import sys
 import tarfile
+from contextlib import chdir, contextmanager
+from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
 from unittest import mock
 
-from funestim.study.config import reading
-from funestim.study.store import showing
-from funestim.study.scoring import methods
-from funestim.study.store import folders
-from funestim.study.store import recipes
-from funestim.study.project import WORKFLOW
-from funestim.study.store.provenance import describe
-from funestim.study.targets import Target
+from snakemake.api import SnakemakeApi
+from snakemake.iocontainers import Namedlist
+from snakemake.settings.enums import Quietness
+from snakemake.settings.types import ConfigSettings, OutputSettings, ResourceSettings
 
+from funestim.study.config import reading
+from funestim.study.project import ROOT, WORKFLOW
+from funestim.study.running.launch import Launch
+from funestim.study.scoring import dependencies, methods, trial
+from funestim.study.store import showing
+from funestim.study.store.provenance import describe
+
+TABLE = "tables/ise.parquet"
 SETTINGS = """
 replications: 2
 N: [6]
@@ -44,58 +50,111 @@ def write(folder, files):
         (folder / name).write_text(text)
 
 
-def forget():
-    """What a new process would not know."""
-    for cached in (recipes._code, methods.load):
-        cached.cache_clear()
-    sys.modules.pop("helper", None)
-
-
-def target_of(folder, *assignments):
-    forget()
-    changes = [reading.read(folder / "settings.yaml"), *map(reading.assignment, assignments)]
-    return Target(reading.load(*changes), "", folders.attempts(folder / "results"))
-
-
-def run(folder, *assignments, force=False):
-    """Run and show the study in ``folder``, and return the run's own folder."""
-    target, results = target_of(folder, *assignments), folder / "results"
-    done = set()
-
-    def make(task):
-        for earlier in (*task.after, *task.inputs):
-            make(earlier)
-        if task.digest not in done and (force or not task.is_done(results)):
-            done.add(task.digest)
-            _job(task, results)
-
+@contextmanager
+def as_a_new_process():
+    """Afterwards, nothing is left of a user's method."""
+    methods.load.cache_clear()
+    before = set(sys.modules)
     with (
         mock.patch("gc.freeze"),
         mock.patch.dict("os.environ"),
         mock.patch.object(sys, "path", list(sys.path)),
     ):
-        make(target.files["tables/ise.parquet"])
-    forget()
-    files = {name: task.path(name) for name, task in target.files.items()}
-    about = {"run": target.run, "part": "", "config": target.config, **target.code}
-    showing.show(results, files, _DESCRIBED | about)
-    return results / "runs" / target.run
+        try:
+            yield
+        finally:
+            methods.load.cache_clear()
+            for name in set(sys.modules) - before:
+                file = getattr(sys.modules[name], "__file__", None) or "/"
+                if not file.startswith((sys.prefix, sys.base_prefix, str(ROOT))):
+                    del sys.modules[name]
 
 
-_DESCRIBED = describe(reading.load())
+def _ask_here(estimator, calls, notes):
+    """As ``dependencies.ask``, without the start of another Python."""
+    with as_a_new_process(), chdir("."):
+        try:
+            trial.answer(estimator, calls, str(notes.folder))
+        except Exception:
+            return
 
 
-def _job(task, results):
-    (results / task.path("")).mkdir(parents=True, exist_ok=True)
-    (results / "logs").mkdir(exist_ok=True)
-    snakemake = SimpleNamespace(
-        rule=task.script,
-        input=[str(results / t.path(name)) for t in task.inputs for name in t.names],
-        output=[str(results / task.path(name)) for name in task.names],
-        log=[str(results / "logs" / f"{task.script}-{task.settings.get('method', '')}.log")],
-        params=SimpleNamespace(task=task.for_job()),
+@cache
+def _snakefile():
+    """The rules, and the names that they use. To read them takes Snakemake half a second."""
+    with SnakemakeApi(OutputSettings(quiet={Quietness.ALL}, enable_file_logging=False)) as api:
+        settings = ConfigSettings(config={"only_methods": ["gkp"]})
+        with mock.patch.dict("os.environ"), mock.patch.object(Launch, "has_own_methods"):
+            loaded = api.workflow(ResourceSettings(cores=1), settings, snakefile=ROOT / "Snakefile")
+            return loaded._workflow
+
+
+def launch_of(folder, settings):
+    """What the Snakefile would set up in a folder, for all rules up to the table of errors."""
+    with chdir(folder), mock.patch.object(dependencies, "ask", _ask_here), as_a_new_process():
+        workflow = _snakefile()
+        launch = workflow.globals["launch"]  # The rules hold on to this object.
+        with mock.patch.object(sys, "argv", ["snakemake"]):
+            launch.__init__(workflow, settings, imported=False, last_files={"": TABLE})
+        assert launch.parts[""].recipes
+    return launch
+
+
+def plan_of(folder, *assignments):
+    changes = [reading.read(folder / "settings.yaml"), *map(reading.assignment, assignments)]
+    return launch_of(folder, reading.load(*changes)).parts[""]
+
+
+def run(folder, *assignments, force=False):
+    """Run and show the study in ``folder``, and return the run's own folder."""
+    part = plan_of(folder, *assignments)
+    results = folder / "results"
+    done = set()
+
+    def make(recipe):
+        for earlier in (*recipe.after, *recipe.inputs):
+            make(earlier)
+        if recipe.digest not in done and (force or not recipe.is_done(results)):
+            done.add(recipe.digest)
+            run_script(WORKFLOW / "rules" / recipe.rule.script, snakemake_for(recipe))
+
+    with chdir(folder):
+        make(part.files[TABLE])
+    showing.show(results, part.paths, _described() | part.about)
+    return results / "runs" / part.run
+
+
+@cache
+def _described():
+    return describe(reading.load())
+
+
+def snakemake_for(recipe):
+    """The object that Snakemake hands to a rule's script."""
+    rule = recipe.rule
+    wildcards = {**recipe.wildcards, "digest": recipe.digest}
+    given = SimpleNamespace(**wildcards)
+    outputs = {name: str(path.apply_wildcards(wildcards)) for name, path in rule.output.items()}
+    log = Path(rule.log[0].apply_wildcards(wildcards))
+    for path in (log, *outputs.values()):
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
+    return SimpleNamespace(
+        rule=rule.name,
+        wildcards=given,
+        input=Namedlist(fromdict={name: paths(given) for name, paths in rule.input.items()}),
+        output=Namedlist(fromdict=outputs),
+        params=SimpleNamespace(**{name: value(given) for name, value in rule.params.items()}),
+        log=[str(log)],
     )
-    runpy.run_path(str(WORKFLOW / "scripts" / f"{task.script}.py"), {"snakemake": snakemake})
+
+
+def run_script(script, snakemake):
+    """A failure is raised as SystemExit, with its cause."""
+    with as_a_new_process():
+        try:
+            runpy.run_path(str(script), {"snakemake": snakemake})
+        except SystemExit:
+            sys.exit(Path(snakemake.log[0]).read_text().splitlines()[-1])
 
 
 def released(name, folder):

@@ -5,8 +5,8 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from funestim.study.config import reading
 from funestim.study.analysis import paper
+from funestim.study.config import reading
 from funestim.study.config.settings import Study
 
 

@@ -7,9 +7,9 @@ import pytest
 from funestim.core.errors import InputError
 from funestim.simulation.experiment import EXPERIMENTS, Experiment
 from funestim.study.config import reading
-from funestim.study.scoring.trial import check_calls
-from funestim.study.project import ROOT, WORKFLOW
 from funestim.study.config.settings import Study
+from funestim.study.project import ROOT, WORKFLOW
+from funestim.study.scoring.trial import check_calls
 
 
 def study_of(*assignments):

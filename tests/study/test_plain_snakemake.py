@@ -12,9 +12,9 @@ import pytest
 
 from funestim.cli import main
 from funestim.core.errors import FunestimError
-from funestim.study.store import manifest
 from funestim.study.project import ROOT
 from funestim.study.running.launch import Launch
+from funestim.study.store import manifest
 
 TABLE = "results/tables/ise.parquet"
 SETTINGS = {

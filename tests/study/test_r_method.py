@@ -12,9 +12,9 @@ from funestim.core.errors import FunestimError, InputError
 from funestim.simulation.experiment import EXPERIMENTS
 from funestim.simulation.presets import voltage_process
 from funestim.simulation.sampling import simulate
+from funestim.study.project import WORKFLOW
 from funestim.study.scoring import methods
 from funestim.study.scoring.trial import check_calls
-from funestim.study.project import WORKFLOW
 from tests.study import small_runs
 
 needs_r = pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")

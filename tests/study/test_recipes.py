@@ -7,17 +7,16 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+from funestim.study.plan import Plan
 
 from funestim.core.errors import InputError
 from funestim.study.config import reading
-from funestim.study.store import folders
-from funestim.study.store import recipes
+from funestim.study.config.settings import Study
+from funestim.study.project import PACKAGE, WORKFLOW
+from funestim.study.store import folders, recipes
+from funestim.study.store.code import closure, module_file
 from funestim.study.store.hashing import meaning
 from funestim.study.store.job import run_job
-from funestim.study.plan import Plan
-from funestim.study.project import PACKAGE, WORKFLOW
-from funestim.study.config.settings import Study
-from funestim.study.store.code import closure, module_file
 
 
 def plan_of(*assignments):
@@ -209,7 +208,9 @@ def test_a_job_stores_nothing_from_other_code_than_its_digest_says(tmp_path):
     snakemake.params.task["recipe"] = snakemake.params.task["recipe"] | {"libraries": {}}
     with pytest.raises(SystemExit, match="same versions"):
         make(snakemake)
-    assert make(snakemake_for(tmp_path, recipes.Task("collect", ["a"], {}, files=(method,)))).exists()
+    assert make(
+        snakemake_for(tmp_path, recipes.Task("collect", ["a"], {}, files=(method,)))
+    ).exists()
 
 
 def test_a_stored_file_is_not_written_again_and_nothing_is_built_on_a_changed_one(tmp_path):

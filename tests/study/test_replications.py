@@ -2,18 +2,18 @@
 
 import numpy as np
 import pytest
+from funestim.study.plan import Plan
 from scipy.stats import binom, norm
 
 from funestim.core.errors import InputError
-from funestim.study.config import reading
 from funestim.study.analysis import claims, display
 from funestim.study.analysis.changes import changes
 from funestim.study.analysis.files import read_csv, read_ise
 from funestim.study.analysis.intervals import _rank
 from funestim.study.analysis.summaries import run_summary
-from funestim.study.plan import Plan
-from funestim.study.project import ROOT, WORKFLOW
+from funestim.study.config import reading
 from funestim.study.config.settings import Study
+from funestim.study.project import ROOT, WORKFLOW
 from tests.study import small_runs
 
 QUICK = reading.read(WORKFLOW / "configs" / "quick.yaml")

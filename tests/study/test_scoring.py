@@ -12,8 +12,7 @@ from funestim.core.errors import FunestimError, InputError
 from funestim.simulation.build import build_process
 from funestim.simulation.experiment import Experiment
 from funestim.simulation.sampling import simulate
-from funestim.study.data import datasets
-from funestim.study.data import parquet
+from funestim.study.data import datasets, parquet
 from funestim.study.data.datasets import Key
 from funestim.study.data.draws import Draws
 from funestim.study.scoring.ise import integrated_squared_error, trapezoid_weights

@@ -9,12 +9,11 @@ import pytest
 
 from funestim.cli import main
 from funestim.core.errors import FunestimError, InputError
-from funestim.study.store import manifest
-from funestim.study.scoring import methods
-from funestim.study.store import folders
 from funestim.study.analysis.files import read_ise
 from funestim.study.audit.differences import differences
 from funestim.study.running import progress
+from funestim.study.scoring import methods
+from funestim.study.store import folders, manifest
 from funestim.study.store.code import closure, module_file
 from tests.study.small_runs import FILES, SETTINGS, forget, run, target_of, write
 

@@ -63,7 +63,8 @@ def download_readings(
 
 def _authorities() -> str | None:
     """The file of trusted certificates that the user has named, if any."""
-    if not (file := os.environ.get("SSL_CERT_FILE")):
+    file = os.environ.get("SSL_CERT_FILE")
+    if not file:
         return None
     try:
         ssl.create_default_context(cafile=file)

@@ -49,7 +49,8 @@ def require_papers_days(days: pd.DataFrame, source: str) -> None:
     ours, theirs = days.align(paper, join="inner")
     rows, minutes = np.nonzero(np.abs(ours.to_numpy() - theirs.to_numpy()) > 1e-4)
     if len(rows):
-        row, minute = rows[0], minutes[0]
+        row = rows[0]
+        minute = minutes[0]
         faults.append(
             f"values that differ: {len(rows):,} (first on {ours.index[row]:%Y-%m-%d} at "
             f"{minute // 60:02}:{minute % 60:02}, {ours.iat[row, minute]:g} V "

@@ -98,13 +98,15 @@ def compare(ise: pd.DataFrame, published: pd.DataFrame) -> Agreement:
     """Test a run's ISE table against the published middle values, with Bonferroni's allowance."""
     keys = published[KEY].itertuples(index=False, name=None)
     known = dict(zip(keys, published[["replications", "middle"]].to_numpy(), strict=True))
-    rows, unpublished = [], 0
+    rows = []
+    unpublished = 0
     for cell, method, against, x in _series(ise):
         if (*cell, method, against) not in known:
             unpublished += 1
             continue
         size, middle = known[*cell, method, against]
-        below, above = np.sum(x < middle * (1 - _ROUNDING)), np.sum(x > middle * (1 + _ROUNDING))
+        below = np.sum(x < middle * (1 - _ROUNDING))
+        above = np.sum(x > middle * (1 + _ROUNDING))
         with np.errstate(divide="ignore", invalid="ignore"):
             factor = np.median(x) / middle
         rows.append((*cell, method, against, x.size, int(size), below, above, factor))
@@ -127,7 +129,9 @@ def _test(counts: pd.DataFrame, pool: list[str]) -> pd.DataFrame:
     for key, members in groups.items():
         law = _law(tuple(sorted((n, size) for n, size in numbers[members, :2].tolist())))
         n, _, below, above = numbers[members].sum(axis=0)
-        tail, extreme = min(law[below:].sum(), law[: n - above + 1].sum()), min(law[0], law[-1])
-        p, smallest = min(1.0, allowance * tail), allowance * extreme
+        tail = min(law[below:].sum(), law[: n - above + 1].sum())
+        extreme = min(law[0], law[-1])
+        p = min(1.0, allowance * tail)
+        smallest = allowance * extreme
         rows.append((*key, n, above, np.median(factors[members]), p, smallest))
     return pd.DataFrame(rows, columns=[*pool, "n", "above", "factor", "p", "smallest_p"])

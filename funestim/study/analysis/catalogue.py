@@ -140,7 +140,9 @@ def _processes(study: Study) -> Iterator[FigureEntry]:
                 "The local regularity H and the Hölder constant L, as estimated on the dense "
                 "curves (dots) and as smoothed for the simulation (lines), and the time "
                 "deformation A that follows from them."
-            ) + " They describe the curves' derivatives." * process.differentiable
+            )
+            if process.differentiable:
+                caption += " They describe the curves' derivatives."
             yield entry(f"calibration-{name}", "calibration", caption=caption)
         if name not in _LIKE_THE_FIRST or "1" not in study.experiments:
             m = setting.m[(len(setting.m) - 1) // 2]
@@ -163,7 +165,8 @@ def _errors(study: Study, method: str) -> Iterator[FigureEntry]:
     entry = partial(FigureEntry, section=section, method=method, epsilon=min(study.epsilon))
     names = [name for name in study.experiments if method in study.labels(name)]
 
-    if len(names) > 1 and (against := _rivals(study, method, names, paper.TARGETS)):
+    against = _rivals(study, method, names, paper.TARGETS)
+    if len(names) > 1 and against:
         yield entry(
             f"overview-{method}",
             "overview",
@@ -176,7 +179,8 @@ def _errors(study: Study, method: str) -> Iterator[FigureEntry]:
         )
 
     for name in names:
-        title, targets = _experiment_title(study, name), list(study.targets(name, method))
+        title = _experiment_title(study, name)
+        targets = list(study.targets(name, method))
         if method == paper.METHOD:
             drawn = [
                 (f"{target}-{name}" + (f"-eps{epsilon:g}" if epsilon else ""), [target], epsilon)

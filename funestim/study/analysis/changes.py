@@ -36,7 +36,8 @@ def changes(study: Study) -> list[str]:
         for words in dict.fromkeys(_in_experiment(study, name)):
             where.setdefault(words, []).append(name)
     for words, changed in where.items():
-        place = f" in Experiment{'s' * (len(changed) > 1)} {', '.join(changed)}"
+        noun = "Experiments" if len(changed) > 1 else "Experiment"
+        place = f" in {noun} {', '.join(changed)}"
         found.append(words + ("" if changed == names else place))
     return found
 

@@ -109,7 +109,8 @@ def decide(evidence: Evidence, rule: Callable[[Evidence], Sequence[Comparison]])
     lower = np.array([each.estimate(1 - (1 - LEVEL) / count).lower for each in comparisons])
     lower /= bounds
     worst = int(np.argmax(value))
-    held, contradicted = int(np.sum(upper < 1)), int(np.sum(lower > 1))
+    held = int(np.sum(upper < 1))
+    contradicted = int(np.sum(lower > 1))
     return Decision(
         estimate=plain[worst].value,
         lower=float(lower.max() * bounds[worst]),

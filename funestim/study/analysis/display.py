@@ -109,7 +109,8 @@ def run_sentence(run: pd.DataFrame) -> str:
     if row.other_experiments:
         covered.append(counted(row.other_experiments, "added experiment"))
     size = counted(row.replications, "replication")
-    if (fewest := row.get("fewest_replications", row.replications)) < row.replications:
+    fewest = row.get("fewest_replications", row.replications)
+    if fewest < row.replications:
         size = f"{fewest:,} to {size}"
     return (
         f"The run covers {' and '.join(covered)}, with "

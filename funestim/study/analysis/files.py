@@ -31,7 +31,8 @@ def read_ise(results: Path) -> pd.DataFrame:
     if not path.is_file():
         raise InputError(f"There is no {path}. Give the results folder of a finished run.")
     ise = read_table(path)
-    if missing := [name for name in (*CELL, "replicate", "method", "ise") if name not in ise]:
+    missing = [name for name in (*CELL, "replicate", "method", "ise") if name not in ise]
+    if missing:
         raise InputError(f"{path} lacks the columns {', '.join(missing)}.")
     return ise
 
@@ -51,6 +52,7 @@ def write_csv(table: pd.DataFrame, path: str | Path) -> None:
 def read_csv(path: str | Path) -> pd.DataFrame:
     """Read what :func:`write_csv` wrote. Names such as "1" and "NA" stay text."""
     table = pd.read_csv(path, dtype=dict.fromkeys(_TEXT, str), keep_default_na=False, na_values="")
-    if (version := max(table.get("format", ()), default=FORMAT)) > FORMAT:
+    version = max(table.get("format", ()), default=FORMAT)
+    if version > FORMAT:
         raise InputError(f"{path} has format {version}, and this funestim reads {FORMAT}.")
     return table.drop(columns="format", errors="ignore").fillna(dict.fromkeys(_TEXT, ""))

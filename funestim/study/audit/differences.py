@@ -26,7 +26,8 @@ def differences(first: Config, second: Config) -> list[str]:
     if first.get("data", {}).get("sha256") != second.get("data", {}).get("sha256"):
         found.append("data: the file of dense curves differs")
     found += _code(first, second, alike=not found)
-    if "run" in first and "run" in second and (again := _other_attempts(first, second)):
+    again = _other_attempts(first, second) if "run" in first and "run" in second else []
+    if again:
         found.append(f"computed again, with other results: {listed(again)}")
     return found + changed_libraries(first.get("packages", {}), second.get("packages", {}))
 
@@ -39,28 +40,31 @@ def changed_libraries(first: Config, second: Config) -> list[str]:
 
 def listed(names: Collection[str]) -> str:
     """The first few of some names."""
-    more = f" and {len(names) - _NAMED} more" * (len(names) > _NAMED)
+    more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
     return ", ".join(list(names)[:_NAMED]) + more
 
 
 def origin(about: Config) -> str:
     """The code of funestim's that made a run."""
     made_by = f"commit {about['commit'][:7]}" if about.get("commit") else "an unknown commit"
-    return made_by + " with edits" * bool(about.get("modified"))
+    return f"{made_by} with edits" if about.get("modified") else made_by
 
 
 def _settings(first: Config, second: Config) -> Iterator[str]:
     shared = {}
     for kind in _KINDS:
-        old, new = selected(first, kind), selected(second, kind)
+        old = selected(first, kind)
+        new = selected(second, kind)
         shared[kind] = [name for name in old if name in new]
         for word, names in (("dropped", old), ("added", new)):
-            if own := [name for name in names if name not in shared[kind]]:
+            own = [name for name in names if name not in shared[kind]]
+            if own:
                 yield f"{kind} {word}: {' '.join(own)}"
     yield from _replications(Study.from_config(first), Study.from_config(second))
     before, after = (dict(_flat(_in_force(config, shared))) for config in (first, second))
     for key in before | after:
-        if (pair := (before.get(key), after.get(key)))[0] != pair[1]:
+        pair = (before.get(key), after.get(key))
+        if pair[0] != pair[1]:
             words = ("not set" if v is None else json.dumps(v, ensure_ascii=False) for v in pair)
             yield f"{key}: {' → '.join(words)}"
 
@@ -89,7 +93,7 @@ def _replications(first: Study, second: Study) -> Iterator[str]:
     for (old, new), places in where.items():
         names, labels = (" ".join(dict.fromkeys(part)) for part in zip(*places, strict=True))
         if old != new:
-            scope = f" (experiments {names}; methods {labels})" * (len(where) > 1)
+            scope = f" (experiments {names}; methods {labels})" if len(where) > 1 else ""
             yield f"replications: {old} → {new}{scope}"
 
 
@@ -99,10 +103,12 @@ def _code(first: Config, second: Config, alike: bool) -> Iterator[str]:
         # Earlier releases kept one digest for all the code of a job.
         if origin(first) != origin(second):
             yield f"code: {origin(first)} → {origin(second)}"
-        elif alike and (jobs := _other_recipes(first, second)):
-            yield f"the recipes of {listed(jobs)} differ; which file of code did is not recorded"
+        elif alike and _other_recipes(first, second):
+            jobs = listed(_other_recipes(first, second))
+            yield f"the recipes of {jobs} differ; which file of code did is not recorded"
         return
-    old, new = first["code"], second["code"]
+    old = first["code"]
+    new = second["code"]
     labels = {*selected(first["config"], "methods")} & {*selected(second["config"], "methods")}
     changed = [name for name in old if new.get(name, old[name]) != old[name]]
     # A file that only one run has comes with a setting, unless a shared method has taken it up.
@@ -113,10 +119,13 @@ def _code(first: Config, second: Config, alike: bool) -> Iterator[str]:
         or any(name.startswith(f"methods/{each}/") for each in labels)
     ]
     ours = [name for name in changed if name.startswith(("funestim/", "workflow/"))]
-    if theirs := [name for name in changed if name not in ours]:
+    theirs = [name for name in changed if name not in ours]
+    if theirs:
         yield f"your files: {listed(theirs)}"
     if ours:
-        commits = f" ({origin(first)} → {origin(second)})" * (origin(first) != origin(second))
+        commits = (
+            f" ({origin(first)} → {origin(second)})" if origin(first) != origin(second) else ""
+        )
         yield f"code{commits}: {listed(ours)}"
 
 
@@ -129,7 +138,8 @@ def _other_attempts(first: Config, second: Config) -> list[str]:
 
 def _other_recipes(first: Config, second: Config) -> list[str]:
     """The methods whose scores have other recipes."""
-    old, new = first["artefacts"], second["artefacts"]
+    old = first["artefacts"]
+    new = second["artefacts"]
     shared = (name for name in old if name.startswith("scores/") and name in new)
     other = (name for name in shared if old[name].get("recipe") != new[name].get("recipe"))
     return list(dict.fromkeys(name.split("/")[2] for name in other))

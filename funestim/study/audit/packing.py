@@ -105,10 +105,9 @@ def _results(run: Run, view: Path, about: Config) -> Iterator[tuple[str, Member]
     for digest in sorted(run.digests):
         home = Path(folders.STORE, digest)
         yield f"results/{home}/{folders.RECORD}", run.results / home / folders.RECORD
-        copies = folders.record(run.results / home)["sha256"].keys() & folders.files(
-            run.results / home
-        )
-        yield from ((f"results/{home}/{n}", run.results / home / n) for n in sorted(copies))
+        recorded = folders.record(run.results / home)["sha256"]
+        for name in sorted(recorded.keys() & folders.files(run.results / home)):
+            yield f"results/{home}/{name}", run.results / home / name
 
 
 def _our_code(about: Config) -> Iterator[tuple[str, Member]]:
@@ -154,7 +153,7 @@ def _own_files(
 
 
 def _origins_now(run: Run, cautions: list[str]) -> Mapping[str, str]:
-    """The first two releases listed none of the user's files, so they are found as for a new run."""
+    """The first two releases did not list the user's files, so they are found anew."""
     found = {}
     try:
         for files in _files_in(Study.from_config(run.manifest["config"])):

@@ -65,7 +65,8 @@ def read_datasets(
             table = file.read_row_group(index, ["replicate", "curve", "t", "y"], use_threads=False)
             replicate, curve, times, values = map(parquet.numbers, table.columns)
             for start, stop in pairwise(_edges(replicate)):
-                key, rows = Key(n_curves, m, int(replicate[start])), slice(start, stop)
+                key = Key(n_curves, m, int(replicate[start]))
+                rows = slice(start, stop)
                 if only in (None, key) and key.replicate <= up_to:
                     # Copies, so that not even its alignment in memory depends on the batch.
                     yield key, Curves(times[rows].copy(), values[rows].copy(), _edges(curve[rows]))

@@ -30,7 +30,8 @@ def _lay_out(figure: Figure) -> None:
     """
     FigureCanvasAgg(figure)
     figure.set_dpi(_DPI)
-    if engine := figure.get_layout_engine():
+    engine = figure.get_layout_engine()
+    if engine:
         engine.execute(figure)
     figure.set_layout_engine(None)
 

@@ -68,17 +68,20 @@ def _adaptive(found: Inspection, target: str) -> dict[str, Any]:
 def _curves(ax: Axes, found: Inspection) -> None:
     curves = found.curves
     ax.plot(curves.times, curves.values, ".", ms=1.5, mew=0, color="#BBBBBB", rasterized=True)
-    for i in range(shown := min(len(curves), _SHOWN_CURVES)):
+    shown = min(len(curves), _SHOWN_CURVES)
+    for i in range(shown):
         own = slice(*curves.offsets[i : i + 2])
         ax.plot(curves.times[own], curves.values[own], "o-", ms=2, mew=0, linewidth=0.6)
     ax.set(title=f"All the points, and the first {shown} curves", xlabel="$t$", xlim=(0, 1))
 
 
 def _regularity(ax: Axes, found: Inspection, results: dict[str, Any]) -> None:
-    if (truth := found.process.regularity_at(_TIMES)[0]) is not None:
+    truth = found.process.regularity_at(_TIMES)[0]
+    if truth is not None:
         ax.plot(_TIMES, truth, color=style.INK, label="truth")
     for label, result in results.items():
-        if (local := result.regularity) is not None:
+        local = result.regularity
+        if local is not None:
             ax.plot(local.points, local.H, "o-", ms=2.5, **_look(label))
     of = " of the derivatives" if found.process.experiment.differentiable else ""
     ax.set(title=rf"Regularity $\hat H(t)${of}", xlabel="$t$", xlim=(0, 1), ylim=(0, 1.03))
@@ -100,7 +103,8 @@ def _risk(ax: Axes, target: str, results: dict[str, Any]) -> None:
     for point, curve in zip(risk.points, values, strict=True):
         ax.loglog(risk.bandwidths, curve, color=colours.to_rgba(point), linewidth=0.6)
     ax.plot(best, lowest, "o", ms=2.5, color=style.VERMILION)
-    if len(finite := lowest[np.isfinite(lowest) & (lowest > 0)]):
+    finite = lowest[np.isfinite(lowest) & (lowest > 0)]
+    if len(finite):
         ax.set_ylim(0.8 * finite.min(), min(20 * finite.max(), ax.get_ylim()[1]))
     ax.xaxis.set_minor_formatter(NullFormatter())
     ax.figure.colorbar(colours, ax=ax, pad=0.02).ax.set_title("$t$")

@@ -112,6 +112,7 @@ def _ranges(process: Process) -> dict[str, float]:
 
 def _lacks(process: Process, m: int) -> dict[str, float]:
     """For real curves, the share of the truth that is interpolated, and of curves below m."""
-    if (real := process.population) is None:
+    real = process.population
+    if real is None:
         return {"unseen": np.nan, "short": np.nan}
     return {"unseen": real.unseen_share(), "short": float(np.mean(real.curves.counts < m))}

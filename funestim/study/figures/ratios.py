@@ -28,7 +28,8 @@ Size = tuple[int, int]
 _GAP = 0.6  # between two values of N, in units of one cell's width
 _LETTERS = 90  # that fit side by side under a panel
 # The upright font has these italics. As $N$ and $m$, they would be parsed and embed a second font.
-_N, _M = "\N{MATHEMATICAL ITALIC CAPITAL N}", "\N{MATHEMATICAL ITALIC SMALL M}"
+_N = "\N{MATHEMATICAL ITALIC CAPITAL N}"
+_M = "\N{MATHEMATICAL ITALIC SMALL M}"
 
 
 def draw_all(
@@ -94,13 +95,18 @@ def boxes(entry: FigureEntry, series: Mapping[str, Mapping[Cell, CellRatios]]) -
 
 def _set_margins(figure: Figure) -> None:
     """Count lines and digits. A layout that measures each label takes a fifth of the time."""
-    (width, height), (title,), (legend,) = figure.get_size_inches(), figure.texts, figure.legends
+    (width, height) = figure.get_size_inches()
+    (title,) = figure.texts
+    (legend,) = figure.legends
     above, below = (text.get_text().count("\n") + 1 for text in (title, legend.get_title()))
     ticks = [(ax.yaxis.get_majorticklocs(), *ax.get_ylim()) for ax in figure.axes]
     digits = max(
         (len(f"{y:g}") for ys, low, high in ticks for y in ys if low <= y <= high), default=1
     )
-    left, top, bottom = 0.34 + 0.0625 * digits, 0.18 + 0.25 * above, 0.72 + 0.19 * below  # Inches.
+    # The margins, in inches.
+    left = 0.34 + 0.0625 * digits
+    top = 0.18 + 0.25 * above
+    bottom = 0.72 + 0.19 * below
     figure.set_layout_engine(None)
     title.set_y(1 - 0.04 / height)
     figure.subplots_adjust(left / width, bottom / height, 0.993, 1 - top / height, hspace=0.08)
@@ -114,18 +120,16 @@ def overview(entry: FigureEntry, series: Mapping[str, Mapping[Cell, CellRatios]]
     figure, axes = _panels(entry, targets)
     width = 0.8 / len(series)
     for ax, target in zip(axes, targets, strict=True):
-        medians = {
-            (i, j): np.array(found)
-            for i, experiment in enumerate(entry.experiments)
-            for j, cells in enumerate(series.values())
-            if (
-                found := [
+        medians = {}
+        for i, experiment in enumerate(entry.experiments):
+            for j, cells in enumerate(series.values()):
+                found = [
                     np.median(sample.ratios)
                     for cell, sample in cells.items()
                     if (cell.experiment, cell.target) == (experiment, target)
                 ]
-            )
-        }
+                if found:
+                    medians[i, j] = np.array(found)
         _log_axis(ax, entry, list(medians.values()))
         for i in range(1, len(entry.experiments)):
             ax.axvline(i - 0.5, color=style.GREY, alpha=0.3, linewidth=0.5)
@@ -208,7 +212,10 @@ def _on_panel(ax: Axes, values: ArrayLike) -> Floats:
 
 def _draw_boxes(ax: Axes, found: Mapping[float, CellRatios], width: float, colour: str) -> None:
     """Tukey's boxes on the log scale, as a few collections: Axes.bxp is ten times slower."""
-    bodies, whiskers, medians, outliers = [], [], [], []
+    bodies = []
+    whiskers = []
+    medians = []
+    outliers = []
     for x, sample in found.items():
         values = _on_panel(ax, sample.ratios)
         # NumPy cannot interpolate towards infinity, so a huge number stands in for it.
@@ -216,7 +223,8 @@ def _draw_boxes(ax: Axes, found: Mapping[float, CellRatios], width: float, colou
         first, median, third = _on_panel(ax, quartiles)
         reach = (third / first) ** 1.5
         inside = (sample.ratios >= first / reach) & (sample.ratios <= third * reach)
-        left, right = x - width / 2, x + width / 2
+        left = x - width / 2
+        right = x + width / 2
         bodies.append([(left, first), (right, first), (right, third), (left, third)])
         medians.append([(left, median), (right, median)])
         whiskers.append([(x, first), (x, values[inside].min(initial=first))])

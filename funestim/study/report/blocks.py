@@ -73,7 +73,8 @@ def _run(files: Published, name: str) -> str:
 
 
 def _verdicts(files: Published) -> str:
-    headline, printed = files.table("claims.csv"), files.table("claims-gkp-text.csv")
+    headline = files.table("claims.csv")
+    printed = files.table("claims-gkp-text.csv")
     table = {
         "Claim": headline["statement"],
         "Section": headline["section"],
@@ -97,7 +98,7 @@ def _evidence(files: Published, name: str) -> str:
     table = {
         "Claim": "`" + claims["claim"] + "`",
         "Verdict": claims["verdict"],
-        "Worst ratio [95% interval]": display.estimates(claims),
+        "Worst ratio [simultaneous 95% interval]": display.estimates(claims),
         "Bound": claims["bound"],
         "Worst case": claims["worst_case"],
         "Held": claims["held"].astype(str) + " of " + claims["comparisons"].astype(str),

@@ -24,7 +24,8 @@ def _span(low: float, high: float) -> str:
 
 
 def _range(row: pd.Series, name: str) -> str:
-    low, high = row[f"{name}_min"], row[f"{name}_max"]
+    low = row[f"{name}_min"]
+    high = row[f"{name}_max"]
     return f"{'is' if low == high else 'spans'} {_span(low, high)}"
 
 
@@ -87,7 +88,8 @@ def opening(tables: Mapping[str, pd.DataFrame], mark: str = "") -> list[tuple[st
             f"printed ({printed}): {_counts(tables['claims-gkp-text'])}."
         )
     found = [("On simulated curves,", text)]
-    if cells := _cells(ratios, [REAL], paper.METHOD, _RIVAL):
+    cells = _cells(ratios, [REAL], paper.METHOD, _RIVAL)
+    if cells:
         outcomes = (f"the {target} {_outcome(rows)}" for target, rows in cells.items())
         found.append(
             ("On real curves,", f"against {zw}, {gkp} estimates {', and '.join(outcomes)}.")
@@ -113,7 +115,13 @@ def _cells(
     """Each target's rows of the ratios, over the whole domain."""
     rows = ratios[ratios["experiment"].isin(experiments) & (ratios["epsilon"] == 0)]
     rows = rows[(rows["method"] == method) & (rows["against"] == against)]
-    return {t: found for t in paper.TARGETS if len(found := rows[rows["target"] == t])}
+    return _by_target(rows)
+
+
+def _by_target(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """The rows of each target that has some, in the paper's order."""
+    parts = {target: rows[rows["target"] == target] for target in paper.TARGETS}
+    return {target: part for target, part in parts.items() if len(part)}
 
 
 def _undecidable(cells: pd.DataFrame) -> bool:
@@ -171,7 +179,8 @@ def _tally(cells: pd.DataFrame) -> str:
     """In how many cells the ratio's interval is clear of 1, on either side."""
     if _undecidable(cells):
         return "too few replications to tell"
-    better, worse = (cells["upper"] < 1).sum(), (cells["lower"] > 1).sum()
+    better = (cells["upper"] < 1).sum()
+    worse = (cells["lower"] > 1).sum()
     return f"clearly better in {better} of {counted(len(cells), 'cell')}, clearly worse in {worse}"
 
 
@@ -191,8 +200,7 @@ def ratios(rows: pd.DataFrame) -> str:
     return " ".join(
         f"For the {target}, the median ratio is "
         f"{'; '.join(against(*group) for group in of_target.groupby('against', sort=False))}."
-        for target in paper.TARGETS
-        if len(of_target := rows[rows["target"] == target])
+        for target, of_target in _by_target(rows).items()
     )
 
 
@@ -206,8 +214,7 @@ def conventions(tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
         rows = first[(first["method"] == method) & (first["against"] == against)]
         spans = [
             f"{_across(cells['median'])} for the {target}"
-            for target in paper.TARGETS
-            if len(cells := rows[rows["target"] == target])
+            for target, cells in _by_target(rows).items()
         ]
         if spans:
             yield (
@@ -219,7 +226,8 @@ def conventions(tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
     if {paper.METHOD, paper.AS_PRINTED} <= set(fits["method"]):
         differ = tables["claims"]["verdict"] != tables["claims-gkp-text"]["verdict"]
         yield f"The two readings get another verdict on {differ.sum()} of {len(differ)} claims."
-    if len(own := fits[fits["method"] == paper.METHOD]):
+    own = fits[fits["method"] == paper.METHOD]
+    if len(own):
         yield f"gkp widened a window in {own['widened'].sum():,} of {own['fits'].sum():,} fits."
 
     errors = tables["regularity-errors"].query(f"experiment == '1' & method == {paper.METHOD!r}")

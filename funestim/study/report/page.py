@@ -25,7 +25,7 @@ HEADLINE = "covariance-1"
 class Exhibit:
     """A figure, what its numbers come to in a sentence or two, and the table behind it.
 
-    The ``command`` inspects its worst data set, if it shows data sets.
+    The ``command`` inspects its worst data set, or for a process its first.
     """
 
     entry: FigureEntry
@@ -33,6 +33,17 @@ class Exhibit:
     finding: str
     table: pd.DataFrame | None
     command: str
+
+    @property
+    def files(self) -> list[str]:
+        """The files of the run that hold what it shows."""
+        entry = self.entry
+        if entry.kind == "regularity":
+            return ["tables/regularity.parquet", "tables/regularity-errors.csv"]
+        if entry.method:
+            return ["tables/ise.parquet", f"tables/{'ratios' if entry.against else 'errors'}.csv"]
+        truth = [f"processes/{entry.experiments[0]}.csv", "tables/processes.csv"]
+        return ["calibration/regularity.csv", *truth] if entry.kind == "calibration" else truth
 
 
 def write(

@@ -28,21 +28,24 @@ def publish(results: Path, root: Path, unlike: Path | None = None) -> list[str]:
     ``unlike`` is the results folder of a run of the experiments that are off by default. That
     run, the theory and the sensitivity study stay as last published when they are absent.
     """
-    pages, results = _pages(root), manifest.locate(results)
+    pages = _pages(root)
+    results = manifest.locate(results)
     folder = root / "docs" / "results"
     stored = root / "funestim" / "study" / "analysis" / agreement.PUBLISHED.name
     figures = [Path(name) for name, _ in blocks.FIGURES.values()]
     sources = {folder: _files(results, _STUDY_TABLES, [f for f in figures if not f.parent.name])}
     middles = [agreement.middle_values(read_ise(results))]
+    earlier = folder / blocks.UNLIKE / "fits.csv"
     if unlike:
         elsewhere = [figure for figure in figures if figure.parent.name]
         sources[folder / blocks.UNLIKE] = _files(manifest.locate(unlike), _TABLES, elsewhere)
         middles.append(agreement.middle_values(read_ise(unlike)))
-    elif stored.is_file() and (earlier := folder / blocks.UNLIKE / "fits.csv").is_file():
+    elif stored.is_file() and earlier.is_file():
         table = agreement.read_published(stored)
         middles.append(table[table["experiment"].isin(read_csv(earlier)["experiment"])])
     for part in blocks.PARTS:
-        if found := _publishable(results / part):
+        found = _publishable(results / part)
+        if found:
             _verify(results / part)
             sources[folder / part] = found
 
@@ -62,7 +65,8 @@ def _pages(root: Path) -> list[Path]:
             names = markdown.block_names(page.read_text(encoding="utf-8"))
         except InputError as error:
             raise InputError(f"In {page}, {error}.") from error
-        if unknown := [name for name in names if not blocks.exists(name)]:
+        unknown = [name for name in names if not blocks.exists(name)]
+        if unknown:
             raise InputError(f"In {page}, there is no such block as {unknown[0]}.")
         if names:
             pages.append(page)

@@ -15,7 +15,8 @@ class Worst:
     """The largest ratio of a figure, or else its largest error. A failed fit is the worst."""
 
     def __init__(self, ise: pd.DataFrame, regularity: pd.DataFrame) -> None:
-        self._ise, self._regularity = ise, regularity
+        self._ise = ise
+        self._regularity = regularity
         self._paired = cache(partial(paired, ise))
 
     def __call__(self, entry: FigureEntry) -> str:
@@ -31,8 +32,8 @@ class Worst:
             rows = rows[rows["epsilon"] == entry.epsilon]
             rows = rows[rows["target"].isin(entry.targets)] if entry.targets else rows
             rows = rows.assign(size=rows["ratio" if rivals else "ise"])
-        else:
-            return ""
+        else:  # It shows a process, of which no data set is worse than another.
+            rows = self._ise[self._ise["experiment"].isin(entry.experiments)].head(1).assign(size=0)
         if not rows["size"].notna().any():
             return ""
         experiment, n, m, replicate = rows.nlargest(1, "size")[_PLACE].iloc[0]

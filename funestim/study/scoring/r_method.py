@@ -26,7 +26,8 @@ _FAILURES = {"error": EstimationError, "input": InputError, "machine": OSError}
 
 def load(path: Path) -> SimpleNamespace:
     """The file's ``mean`` and ``covariance``, with their R arguments as their signatures."""
-    server, functions = _Server(path), {}
+    server = _Server(path)
+    functions = {}
     for line in server.start().splitlines():
         target, *arguments = line.split("\t")
         functions[target] = function = partial(server.call, target)
@@ -36,7 +37,8 @@ def load(path: Path) -> SimpleNamespace:
 
 def _signature(arguments: list[str]) -> inspect.Signature:
     """Each of R's ``arguments`` ends in "=" if it has a default."""
-    kind, names = inspect.Parameter, [name.rstrip("=") for name in arguments]
+    kind = inspect.Parameter
+    names = [name.rstrip("=") for name in arguments]
     parameters = [kind(name, kind.POSITIONAL_ONLY) for name in ("_curves", "_grid")]
     for name, argument in zip(names[2:], arguments[2:], strict=True):
         default = None if argument.endswith("=") else kind.empty
@@ -56,13 +58,15 @@ class _Server:
 
     def start(self) -> str:
         """A line for each function that the file defines."""
-        if not (rscript := shutil.which("Rscript")):
+        rscript = shutil.which("Rscript")
+        if not rscript:
             raise InputError(
                 f"{self.path} needs R, and there is no Rscript on the PATH. Install R (on Debian, "
                 "`apt install r-base`), or run with `--sdm conda`."
             )
         # Pipes of their own, since the method may print or read as it likes.
-        (r_reads, we_write), (we_read, r_writes) = os.pipe(), os.pipe()
+        (r_reads, we_write) = os.pipe()
+        (we_read, r_writes) = os.pipe()
         ends = (r_reads, r_writes)
         command = [
             os.path.abspath(rscript),
@@ -77,7 +81,8 @@ class _Server:
         )
         for end in ends:
             os.close(end)
-        self._requests, self._replies = os.fdopen(we_write, "wb"), os.fdopen(we_read, "rb")
+        self._requests = os.fdopen(we_write, "wb")
+        self._replies = os.fdopen(we_read, "rb")
         try:
             return self._reply().decode()
         except EstimationError as error:
@@ -86,9 +91,8 @@ class _Server:
     def call(self, target: str, curves: Curves, grid: Floats, /, **options: Any) -> Floats:
         if self.process is None:
             self.start()
-        seed = (
-            zlib.crc32(curves.values.tobytes()) >> 1
-        )  # So that no fit depends on those before it.
+        # From the data, so that no fit depends on those before it.
+        seed = zlib.crc32(curves.values.tobytes()) >> 1
         numbers = (curves.curve_index + 1, curves.times, curves.values, grid)
         head = _literal({"target": target, "seed": seed, "options": options}).encode()
         with suppress(BrokenPipeError):  # The reply then tells how R ended.
@@ -99,17 +103,21 @@ class _Server:
         return np.frombuffer(self._block(), "<f8").reshape(shape, order="F")
 
     def _reply(self) -> bytes:
-        status, content = self._block().decode(), self._block()
+        status = self._block().decode()
+        content = self._block()
         if status in _FAILURES:
             raise _FAILURES[status](content.decode(errors="replace"))
         return content
 
     def _block(self) -> bytes:
-        size = int.from_bytes(head := self._replies.read(4), "little")
-        if len(head) == 4 and len(block := self._replies.read(size)) == size:
+        head = self._replies.read(4)
+        size = int.from_bytes(head, "little")
+        block = self._replies.read(size)
+        if len(head) == 4 and len(block) == size:
             return block
         assert self.process
-        status, self.process = self.process.wait(), None
+        status = self.process.wait()
+        self.process = None
         for pipe in (self._requests, self._replies):
             with suppress(BrokenPipeError):
                 pipe.close()

@@ -49,8 +49,11 @@ def _install_hook() -> None:
 def _hear(event: str, arguments: tuple[Any, ...]) -> None:
     if event == "exec":
         _note(getattr(arguments[0], "co_filename", ""))
-    elif event == "open" and str(arguments[0]).endswith(".py"):  # As for exec(open(…).read()).
-        _note(str(arguments[0]))
+    elif event == "open" and str(arguments[0]).endswith(".py"):
+        # As for exec(open(…).read()). Ours are opened only to check the compiler's cache.
+        path = os.path.abspath(str(arguments[0]))
+        if not is_ours(Path(path)):
+            _note(path)
 
 
 def _note(name: str) -> None:

@@ -56,7 +56,8 @@ def _ratios(ax: Axes, target: str, table: pd.DataFrame, ratios: pd.DataFrame) ->
     finite = cells[np.isfinite(cells) & (cells > 0)]
     limits = np.min([*finite, 0.6]) / 1.15, np.max([*finite, 1.4]) * 1.15
     for against, shift in zip(paper.COMPETITORS, (-0.2, 0.2), strict=True):
-        medians, colour = cells[against].clip(*limits), style.method_colour(against)
+        medians = cells[against].clip(*limits)
+        colour = style.method_colour(against)
         rows = medians.index.get_level_values("row")
         ax.plot(medians, rows + shift, "o", ms=3, mew=0, alpha=0.7, color=colour, clip_on=False)
         overall = table[f"{target}_{against}"].clip(*limits)

@@ -23,7 +23,8 @@ def concentration_figure(summary: pd.DataFrame) -> Figure:
     axes = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
     for ax, (hurst, cells) in zip(axes, panels, strict=True):
         for method, rows in cells.groupby("method"):
-            colour, deciles = method_colour(method), (rows["lower_decile"], rows["upper_decile"])
+            colour = method_colour(method)
+            deciles = (rows["lower_decile"], rows["upper_decile"])
             ax.fill_between(rows["m"], *deciles, color=colour, alpha=0.2, lw=0)
             ax.plot(rows["m"], rows["bias"], "o-", color=colour, ms=3, label=method)
         ax.plot(rows["m"], rows["phi"], "--", color=INK, lw=0.8, label=r"$\varphi(m)$")
@@ -48,7 +49,9 @@ def rates_figure(summary: pd.DataFrame, target: str) -> Figure:
     ):
         series = cells[cells["quantity"] == quantity].groupby("H")
         for colour, (hurst, rows) in zip(cycle(PALETTE), series):
-            size, value, rate = rows["N"] * rows["m"], rows["value"], rows["rate"]
+            size = rows["N"] * rows["m"]
+            value = rows["value"]
+            rate = rows["rate"]
             spread = np.exp(1.96 * rows["log_se"])
             ax.vlines(size, value / spread, value * spread, color=colour, lw=0.8)
             ax.loglog(size, value, "o", color=colour, ms=3, label=f"$H = {hurst}$")
@@ -70,7 +73,8 @@ def rates_figure(summary: pd.DataFrame, target: str) -> Figure:
 @styled()
 def normality_figure(draws: pd.DataFrame) -> Figure:
     """Normal quantile plots of the standardised mean."""
-    kinds, hursts = draws["standardised"].unique(), np.sort(draws["H"].unique())
+    kinds = draws["standardised"].unique()
+    hursts = np.sort(draws["H"].unique())
     figure = new_figure(4.8)
     axes = figure.subplots(len(kinds), len(hursts), sharex=True, sharey=True, squeeze=False)
     for ax, (kind, hurst) in zip(axes.flat, product(kinds, hursts), strict=True):

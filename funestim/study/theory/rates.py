@@ -68,7 +68,8 @@ def _measure(
 
 def oracle_errors(covariance: Floats, n_curves: int) -> tuple[Floats, Floats]:
     """The exact mean squared errors of the empirical mean and covariance of Gaussian paths."""
-    variance, squares = covariance.diagonal(), covariance[PAIRS] ** 2
+    variance = covariance.diagonal()
+    squares = covariance[PAIRS] ** 2
     products = variance[PAIRS[0]] * variance[PAIRS[1]]
     return variance / n_curves, ((n_curves - 1) * (products + squares) + squares) / n_curves**2
 
@@ -117,7 +118,8 @@ def slopes(summary: pd.DataFrame) -> pd.DataFrame:
         fitted, predicted = weights @ np.log(series[["value", "rate"]].to_numpy())
         error = np.linalg.norm(weights * series["log_se"].to_numpy())
         half = stdtrit(series["replications"].min() - 1, 0.975) * error
-        lower, upper = fitted - half, fitted + half
+        lower = fitted - half
+        upper = fitted + half
         findings = {
             "faster": upper < predicted,
             "slower": lower > predicted,

@@ -11,12 +11,12 @@ import numpy as np
 import pytest
 
 from funestim.cli import main
-from funestim.study.store import manifest
 from funestim.study.analysis.files import read_ise
 from funestim.study.audit import shifts
 from funestim.study.audit.differences import differences
 from funestim.study.audit.inspection import inspect
 from funestim.study.data.datasets import Key
+from funestim.study.store import manifest
 from tests.study import small_runs
 from tests.study.small_runs import FILES, contents, released, write
 from tests.study.synthetic_errors import ise_table, scaled

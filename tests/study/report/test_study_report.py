@@ -12,12 +12,12 @@ from funestim.core.errors import InputError
 from funestim.study.analysis import agreement, catalogue
 from funestim.study.analysis.files import write_csv
 from funestim.study.analysis.summaries import summarise
-from funestim.study.store.hashing import file_hash
+from funestim.study.data.parquet import write_table
 from funestim.study.report import blocks, markdown
 from funestim.study.report import page as study
 from funestim.study.report.publish import publish
 from funestim.study.running.ending import failed_fits
-from funestim.study.data.parquet import write_table
+from funestim.study.store.hashing import file_hash
 from tests.study.synthetic_errors import ise_table, regularity_table, scaled, study_of
 
 ROOT = Path(__file__).parents[3]

@@ -10,14 +10,14 @@ from unittest import mock
 
 import numpy as np
 import pytest
+from funestim.study.running.terminal import PROGRESS, STOPPED, Terminal
 
-from funestim.study.store import folders
 from funestim.study.analysis.files import read_csv
-from funestim.study.store.job import Job
 from funestim.study.project import PACKAGE, ROOT
 from funestim.study.running import ending, forking
 from funestim.study.running.progress import Progress
-from funestim.study.running.terminal import PROGRESS, STOPPED, Terminal
+from funestim.study.store import folders
+from funestim.study.store.job import Job
 from funestim.study.store.recipes import Task
 from tests.study.small_runs import FILES, write
 

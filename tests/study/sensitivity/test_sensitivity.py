@@ -8,9 +8,9 @@ from funestim import InputError
 from funestim.estimators.gkp.settings import STEPS
 from funestim.plots.style import to_bytes
 from funestim.study.config import reading
+from funestim.study.config.settings import Study
 from funestim.study.sensitivity import figure, table
 from funestim.study.sensitivity.variants import Variant, variants
-from funestim.study.config.settings import Study
 from tests.study.synthetic_errors import ise_table, scaled
 
 
