@@ -69,5 +69,5 @@ install: .venv/installed-dev
 	$(PYTHON) -m venv --clear $(@D)
 	$(@D)/bin/python $(PIP) $(addprefix -r ,$(filter %.txt,$^))
 	$(@D)/bin/python $(PIP) --no-build-isolation -e .
-	$(@D)/bin/python -m compileall -q funestim
+	$(@D)/bin/python -m compileall -q funestim snakemake_logger_plugin_funestim
 	touch $@

@@ -1,6 +1,7 @@
 """``snakemake --logger funestim``: one line of progress, and at the end why a run failed.
 
-Snakemake finds a plugin by the name of its package, so this one lies beside funestim.
+Snakemake finds a plugin by the name of its package, so this one lies beside funestim. It imports
+nothing from there: every call of Snakemake loads it, also one with the code of an earlier pack.
 """
 
 import json
@@ -17,14 +18,18 @@ from snakemake_interface_logger_plugins.base import LogHandlerBase
 from snakemake_interface_logger_plugins.common import LogEvent
 from snakemake_interface_logger_plugins.settings import LogHandlerSettingsBase
 
-from funestim.study.running.progress import Progress, Timing
-from funestim.study.store.causes import ERROR, PLAN_AGAIN, cause_in
+from snakemake_logger_plugin_funestim.progress import Progress, Timing
+
+# How a job's log gives the cause of its failure. funestim/study/store/causes.py has the same.
+ERROR = "funestim: error: "
+PLAN_AGAIN = "funestim: the plan has changed: "
 
 STOPPED = (
     "funestim: the run stopped. Once the cause is mended, the same command goes on from there."
 )
 
 _CLEAR_LINE = "\x1b[K"
+_TAIL = 20_000  # Bytes of a log. A method may have printed far more before them.
 
 
 @dataclass
@@ -88,7 +93,7 @@ class LogHandler(LogHandlerBase):
         """Of a group's jobs, one has failed and the others may not have run."""
         self.errors.append(self.format(record))
         logs = [log for job in jobs for log in job["log"]]
-        self.causes[jobs[0]["jobid"]] = cause_in(logs)
+        self.causes[jobs[0]["jobid"]] = _cause_in(logs)
 
     def _show_progress(self, progress: Progress) -> None:
         on_terminal = sys.stderr.isatty()
@@ -130,6 +135,19 @@ class LogHandler(LogHandlerBase):
             for text in self.failure():
                 _say(text)
         super().close()
+
+
+def _cause_in(logs: list[str]) -> str:
+    """The cause that a failed job left in one of its logs, or "" if it could leave none."""
+    for log in map(Path, logs):
+        if log.is_file():
+            with log.open("rb") as file:
+                file.seek(max(log.stat().st_size - _TAIL, 0))
+                lines = file.read().decode(errors="replace").splitlines()
+            for line in reversed(lines):
+                if line.startswith((ERROR, PLAN_AGAIN)):
+                    return line
+    return ""
 
 
 def _say(text: str) -> None:

@@ -44,7 +44,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
 
 def one_cell(args):
     """`reproduce` with its own settings, but for one cell and only as far as the errors."""
-    settings = reading.load(*map(reading.read, args.config_file), *reproduce._overrides(args))
+    settings = reading.load(*map(reading.read, args.config_file), *reproduce.overrides(args))
     args.out.mkdir(exist_ok=True)
     (args.out / "settings.yaml").write_text(yaml.safe_dump(settings))
     ise = read_ise(small_runs.run(args.out.resolve(), "N=[50]", "m=[20]", "replications=7"))

@@ -10,7 +10,6 @@ from types import SimpleNamespace
 from unittest import mock
 
 from snakemake.api import SnakemakeApi
-from snakemake.iocontainers import Namedlist
 from snakemake.settings.enums import Quietness
 from snakemake.settings.types import ConfigSettings, OutputSettings, ResourceSettings
 
@@ -80,7 +79,7 @@ def _ask_here(estimator, calls, notes):
 
 
 @cache
-def _snakefile():
+def snakefile():
     """The rules, and the names that they use. To read them takes Snakemake half a second."""
     with SnakemakeApi(OutputSettings(quiet={Quietness.ALL}, enable_file_logging=False)) as api:
         settings = ConfigSettings(config={"only_methods": ["gkp"]})
@@ -92,7 +91,7 @@ def _snakefile():
 def launch_of(folder, settings):
     """What the Snakefile would set up in a folder, for all rules up to the table of errors."""
     with chdir(folder), mock.patch.object(dependencies, "ask", _ask_here), as_a_new_process():
-        workflow = _snakefile()
+        workflow = snakefile()
         launch = workflow.globals["launch"]  # The rules hold on to this object.
         with mock.patch.object(sys, "argv", ["snakemake"]):
             launch.__init__(workflow, settings, imported=False, last_files={"": TABLE})
@@ -129,6 +128,15 @@ def _described():
     return describe(reading.load())
 
 
+class Named(list):
+    """A rule's files, as one list and by their names."""
+
+    def __init__(self, named):
+        lists = ([paths] if isinstance(paths, str) else paths for paths in named.values())
+        super().__init__(path for paths in lists for path in paths)
+        self.items = named.items
+
+
 def snakemake_for(recipe):
     """The object that Snakemake hands to a rule's script."""
     rule = recipe.rule
@@ -141,8 +149,8 @@ def snakemake_for(recipe):
     return SimpleNamespace(
         rule=rule.name,
         wildcards=given,
-        input=Namedlist(fromdict={name: paths(given) for name, paths in rule.input.items()}),
-        output=Namedlist(fromdict=outputs),
+        input=Named({name: paths(given) for name, paths in rule.input.items()}),
+        output=Named(outputs),
         params=SimpleNamespace(**{name: value(given) for name, value in rule.params.items()}),
         log=[str(log)],
     )

@@ -33,8 +33,9 @@ import json, os, sys
 import funestim
 
 def mean(curves, grid):
-    with open(os.environ["WITNESS"], "a") as file:
-        print(json.dumps([sys.prefix, funestim.__file__]), file=file)
+    if len(grid) == 101:  # A job, and not the trial before the run.
+        with open(os.environ["WITNESS"], "a") as file:
+            print(json.dumps([sys.prefix, funestim.__file__]), file=file)
     return 0 * grid
 """
 
@@ -112,11 +113,11 @@ def test_turning_conda_on_or_off_reruns_nothing(runner, first_runs, name):
 
 def test_a_second_clone_shares_the_environment_and_runs_its_own_code(runner, first_runs, tmp_path):
     clone = tmp_path / "clone"
-    for folder in ("funestim", "workflow", "envs", "profiles"):
+    for folder in ("funestim", "snakemake_logger_plugin_funestim", "workflow", "envs", "profiles"):
         shutil.copytree(ROOT / folder, clone / folder, ignore=shutil.ignore_patterns("__pycache__"))
     for file in ("Snakefile", "config.yaml"):
         shutil.copy(ROOT / file, clone)
-    with (clone / "funestim" / "study" / "ise.py").open("a") as file:
+    with (clone / "funestim" / "study" / "scoring" / "ise.py").open("a") as file:
         file.write("\n_ise = integrated_squared_error\n")
         file.write("integrated_squared_error = lambda *arguments: 2 * _ise(*arguments)\n")
 

@@ -1,6 +1,7 @@
 """The workflow under plain Snakemake, as a module, without hooks, and in a folder of format 1."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -11,9 +12,7 @@ import pandas as pd
 import pytest
 
 from funestim.cli import main
-from funestim.core.errors import FunestimError
 from funestim.study.project import ROOT
-from funestim.study.running.launch import Launch
 from funestim.study.store import manifest
 
 TABLE = "results/tables/ise.parquet"
@@ -82,12 +81,24 @@ def test_as_a_module_it_takes_its_settings_and_leaves_the_others(tmp_path):
     assert main(["verify", str(tmp_path / "inner")]) == 0
 
 
-def test_a_job_whose_settings_were_edited_while_it_waited_refuses(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    queued = Launch(SETTINGS, imported=False).targets[""].files["tables/ise.parquet"]
-    with pytest.raises(FunestimError, match="do not give the recipe"):
-        Launch(SETTINGS | {"seed": 2}, imported=False).task(queued.digest)
-    assert Launch(SETTINGS, imported=False).task(queued.digest).recipe == queued.recipe
+def test_the_manuals_own_rule_runs_and_follows_the_study(tmp_path):
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    rule = re.search(r"```text\n(rule .*?)```", page, re.DOTALL)[1]
+    (tmp_path / "Snakefile").write_text(f"include: {str(ROOT / 'Snakefile')!r}\n\n{rule}")
+    (tmp_path / "settings.json").write_text(json.dumps(SETTINGS))
+    target = "results/tables/largest-errors.csv"
+    snakemake(tmp_path, target, "--configfile", "settings.json")
+    assert replicates(tmp_path / TABLE) == set(pd.read_csv(tmp_path / target)["replicate"])
+    again = [target, "--dry-run", "--configfile", "settings.json"]
+    assert "rule largest_errors" in snakemake(tmp_path, *again, "--config", "seed=2")
+
+
+def test_containerize_prints_a_dockerfile(tmp_path):
+    said = snakemake(
+        tmp_path, "-s", ROOT / "Snakefile", "--config", "replications=1", "--containerize"
+    )
+    assert "FROM condaforge/" in said
+    assert "environment.yaml" in said
 
 
 @pytest.fixture

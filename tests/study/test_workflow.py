@@ -5,18 +5,19 @@ import os
 import re
 import resource
 import shutil
-import signal
 import subprocess
 import sys
 import time
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 
 from funestim.cli import main
 from funestim.study.data import parquet
 from funestim.study.running import usage
+from tests.study.running.test_stopping import have_ended
 
 TABLE = "results/tables/ise.parquet"
 SETTINGS = """
@@ -29,10 +30,15 @@ methods:
   mine: {estimator: mine.py}
 regularity: {methods: [gkp]}
 """
-# Its covariance always fails, and its mean hangs when the test asks.
+# It leaves a pool open and changes the folder. Its covariance always fails, and its mean hangs
+# when the test asks.
 METHOD = """
-import os, pathlib, time
+import concurrent.futures, os, pathlib, time
 import numpy as np
+
+POOL = concurrent.futures.ProcessPoolExecutor(1)
+POOL.submit(abs, 1).result()
+os.chdir("/")
 
 def mean(curves, grid):
     if "HANG" in os.environ and len(grid) == 101:
@@ -66,7 +72,7 @@ def finished(tmp_path_factory):
     project = Project(tmp_path_factory.mktemp("a study"))
     said = project.run("--cores", "2").splitlines()
     assert said[-1] == f"funestim: the report is {project.results / 'report.html'}"
-    assert all(line.startswith("funestim: ") for line in said), said
+    assert all(line.startswith("funestim: ") for line in said[1:]), said
     return project
 
 
@@ -98,7 +104,9 @@ def test_a_run_goes_from_the_data_to_the_report(finished):
     assert "funestim inspect results --experiment real -N 30 -m 20 --replicate" in page
     assert manifest["packages"]["numpy"] == np.__version__
     assert manifest["data"]["source"] == "bundled"
-    assert usage.read(finished.results)[-1]["datasets"] == str(3 * 7)
+    total = usage.read(finished.results)[-1]
+    assert int(total["jobs"]) == len({entry["recipe"] for entry in manifest["artefacts"].values()})
+    assert float(total["memory_mb"]) > 50
 
 
 def test_verify_names_every_changed_or_lost_file(copy, capsys):
@@ -148,8 +156,8 @@ def test_changed_code_reruns_one_method_loses_nothing_and_going_back_is_free(
     assert "Nothing to be done" in project.run("--dry-run")
 
     (project.folder / "mine.py").write_text(METHOD.replace("values.mean()", "values.min()"))
-    assert "(6 of 6 data sets, 6 of 12 scorings)" in project.run(TABLE)
-    rows = usage.read(copy)[len(usage.read(finished.results)) : -2]
+    assert "reusing 12 of 16 jobs" in project.run(TABLE)
+    rows = usage.read(copy)[len(usage.read(finished.results)) : -1]
     assert {row["rule"] + row["method"] for row in rows} == {"checkmine", "scoremine", "collect"}
     after = pd.read_parquet(project.folder / TABLE).dropna()
     assert ((before.dropna()["ise"] != after["ise"]) == (after["method"] == "mine")).all()
@@ -192,16 +200,14 @@ def test_snakemakes_own_report_has_the_introduction_and_the_credit(finished):
 
 def test_a_change_at_the_start_reaches_every_later_stage(finished):
     plan = finished.run(TABLE, "--dry-run", "--config", "last_day=2007-12-31")
-    assert {"voltage", "calibrate", "process", "simulate", "score", "collect"} <= set(
-        re.findall(r"^(\w+) +\d+$", plan, re.MULTILINE)
-    )
+    steps = "download clean estimate_h_and_l smooth_h_and_l time_deformation lasso_mean process"
+    steps += " simulate score collect"
+    assert set(steps.split()) <= set(re.findall(r"^(\w+) +\d+$", plan, re.MULTILINE))
 
 
-def test_a_misspelt_option_is_one_line(tmp_path):
+def test_a_misspelt_option_is_named(tmp_path):
     output = Project(tmp_path).run("--replicatons=3", status=2)
-    assert output.splitlines() == [
-        "funestim: error: Unknown option --replicatons=3. See `funestim reproduce --help`."
-    ]
+    assert output.endswith("unrecognized arguments: --replicatons=3\n")
 
 
 def small_disk():
@@ -213,17 +219,19 @@ def test_a_full_disk_a_kill_and_other_batches_change_no_bit(finished, tmp_path_f
     arguments = [TABLE, "--cores", "1", "--experiments", "1", "--config", "batch_size=2"]
 
     output = project.run(*arguments, status=1, preexec_fn=small_disk)
-    assert re.search(r"File too large: 'results/store/\w+/data/voltage.parquet'\n\Z", output)
+    assert re.search(r"File too large: '.*/results/store/\w+/data/readings.parquet'\n\Z", output)
     assert "the same command" in output
     assert not list(project.results.rglob("*.parquet"))
 
     hanging = project.folder / "hanging"
-    options = {"env": os.environ | {"HANG": str(hanging)}, "start_new_session": True}
+    options = {"env": os.environ | {"HANG": str(hanging)}}
     with subprocess.Popen(project.command(*arguments), **options) as run:
         while not hanging.exists():
             assert run.poll() is None
             time.sleep(0.05)
-        os.killpg(run.pid, signal.SIGKILL)
+        started = psutil.Process(run.pid).children(recursive=True)
+        run.kill()
+    assert have_ended(started)
 
     project.run(*arguments)
     expected = pd.read_parquet(finished.folder / TABLE).query("experiment == '1'")

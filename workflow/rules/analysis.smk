@@ -17,15 +17,15 @@ rule summarise:
         fits=to_store("tables/fits.csv"),
         regularity_errors=to_store("tables/regularity-errors.csv"),
         run=to_store("tables/run.csv"),
-    params:
-        changes=lambda wildcards: changes(study(wildcards)),
-        recipe=recipe,
     log:
         "results/logs/summarise.{digest}.log",
     benchmark:
         "results/logs/summarise.{digest}.tsv"
     conda:
         ENVIRONMENT
+    params:
+        changes=lambda wildcards: changes(study(wildcards)),
+        recipe=recipe,
     script:
         "../scripts/summarise.py"
 
@@ -38,17 +38,17 @@ rule process_figures:
     output:
         figures=figure_files("process_figures"),
         ranges=to_store("tables/processes.csv"),
-    params:
-        figures=figure_entries(figures_of("process_figures")),
-        largest_m=described_experiments,
-        seed=setting("seed"),
-        recipe=recipe,
     log:
         "results/logs/process_figures.{digest}.log",
     benchmark:
         "results/logs/process_figures.{digest}.tsv"
     conda:
         ENVIRONMENT
+    params:
+        figures=figure_entries(figures_of("process_figures")),
+        largest_m=described_experiments,
+        seed=setting("seed"),
+        recipe=recipe,
     script:
         "../scripts/process_figures.py"
 
@@ -61,15 +61,15 @@ if figures_of("paper_figures"):
             errors=stored("tables/ise.parquet"),
         output:
             figures=figure_files("paper_figures"),
-        params:
-            figures=figure_entries(figures_of("paper_figures")),
-            recipe=recipe,
         log:
             "results/logs/paper_figures.{digest}.log",
         benchmark:
             "results/logs/paper_figures.{digest}.tsv"
         conda:
             ENVIRONMENT
+        params:
+            figures=figure_entries(figures_of("paper_figures")),
+            recipe=recipe,
         script:
             "../scripts/error_figures.py"
 
@@ -82,15 +82,15 @@ if figures_of("method_figures"):
             errors=stored("tables/ise.parquet"),
         output:
             figures=figure_files("method_figures"),
-        params:
-            figures=figure_entries(figures_of("method_figures")),
-            recipe=recipe,
         log:
             "results/logs/method_figures.{digest}.log",
         benchmark:
             "results/logs/method_figures.{digest}.tsv"
         conda:
             ENVIRONMENT
+        params:
+            figures=figure_entries(figures_of("method_figures")),
+            recipe=recipe,
         script:
             "../scripts/error_figures.py"
 
@@ -103,15 +103,15 @@ if figures_of("regularity_figures"):
             estimates=stored("tables/regularity.parquet"),
         output:
             figures=figure_files("regularity_figures"),
-        params:
-            figures=figure_entries(figures_of("regularity_figures")),
-            recipe=recipe,
         log:
             "results/logs/regularity_figures.{digest}.log",
         benchmark:
             "results/logs/regularity_figures.{digest}.tsv"
         conda:
             ENVIRONMENT
+        params:
+            figures=figure_entries(figures_of("regularity_figures")),
+            recipe=recipe,
         script:
             "../scripts/regularity_figures.py"
 
@@ -127,17 +127,17 @@ rule html_report:
         templates=stored(report_templates),
     output:
         page=to_store("report.html"),
-    params:
-        figures=figure_entries(FIGURES),
-        own_curves=own_curves_name,
-        commit=lambda wildcards: provenance.commit(),
-        recipe=recipe,
     log:
         "results/logs/html_report.{digest}.log",
     benchmark:
         "results/logs/html_report.{digest}.tsv"
     conda:
         ENVIRONMENT
+    params:
+        figures=figure_entries(FIGURES),
+        own_curves=own_curves_name,
+        commit=lambda wildcards: provenance.commit(),
+        recipe=recipe,
     script:
         "../scripts/html_report.py"
 
@@ -151,14 +151,14 @@ rule sensitivity_summary:
         markdown=to_store("sensitivity.md"),
         pdf=to_store("sensitivity.pdf"),
         png=to_store("sensitivity.png"),
-    params:
-        variants=lambda wildcards: [list(row) for row in variants(study(wildcards))],
-        recipe=recipe,
     log:
         "results/logs/sensitivity_summary.{digest}.log",
     benchmark:
         "results/logs/sensitivity_summary.{digest}.tsv"
     conda:
         ENVIRONMENT
+    params:
+        variants=lambda wildcards: [list(row) for row in variants(study(wildcards))],
+        recipe=recipe,
     script:
         "../scripts/sensitivity.py"

@@ -7,12 +7,6 @@ rule download:
         file=stored(source_file),
     output:
         readings=to_store("data/readings.parquet"),
-    params:
-        source=source,
-        first_day=setting("first_day"),
-        last_day=setting("last_day"),
-        download=NotInRecipe(setting("download")),
-        recipe=recipe,
     log:
         "results/logs/download.{digest}.log",
     benchmark:
@@ -20,6 +14,12 @@ rule download:
     localrule: True  # A cluster's nodes often cannot download.
     conda:
         ENVIRONMENT
+    params:
+        source=source,
+        first_day=setting("first_day"),
+        last_day=setting("last_day"),
+        download=NotInRecipe(setting("download")),
+        recipe=recipe,
     script:
         "../scripts/download.py"
 
@@ -30,8 +30,6 @@ rule clean:
         readings=stored("data/readings.parquet"),
     output:
         days=to_store("data/voltage.parquet"),
-    params:
-        recipe=recipe,
     log:
         "results/logs/clean.{digest}.log",
     benchmark:
@@ -40,6 +38,8 @@ rule clean:
         "calibration"
     conda:
         ENVIRONMENT
+    params:
+        recipe=recipe,
     script:
         "../scripts/clean.py"
 
@@ -50,9 +50,6 @@ rule read_own_curves:
         file=stored(setting("calibration", "file")),
     output:
         curves=to_store("data/own-curves.parquet"),
-    params:
-        options=setting("calibration", "read"),
-        recipe=recipe,
     log:
         "results/logs/read_own_curves.{digest}.log",
     benchmark:
@@ -60,5 +57,8 @@ rule read_own_curves:
     localrule: True
     conda:
         ENVIRONMENT
+    params:
+        options=setting("calibration", "read"),
+        recipe=recipe,
     script:
         "../scripts/read_own_curves.py"

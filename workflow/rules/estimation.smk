@@ -9,18 +9,18 @@ rule score:
         after=stored(check_of_method),
     output:
         scores=to_store("scores/{experiment}/{method}/{batch}.parquet"),
-    params:
-        estimator=NotInRecipe(lambda wildcards: method(wildcards).estimator),
-        options=lambda wildcards: study(wildcards).options(wildcards.experiment, wildcards.method),
-        draws=draws,
-        epsilon=lambda wildcards: study(wildcards).epsilon,
-        recipe=recipe.with_code(method_code),
     log:
         "results/logs/score/{experiment}/{method}/{batch}.{digest}.log",
     benchmark:
         "results/logs/score/{experiment}/{method}/{batch}.{digest}.tsv"
     conda:
         method_environment
+    params:
+        estimator=NotInRecipe(lambda wildcards: method(wildcards).estimator),
+        options=lambda wildcards: study(wildcards).options(wildcards.experiment, wildcards.method),
+        draws=draws,
+        epsilon=lambda wildcards: study(wildcards).epsilon,
+        recipe=recipe.with_code(method_code),
     script:
         "../scripts/score.py"
 
@@ -31,14 +31,14 @@ rule collect:
         batches=stored(all_scores),
     output:
         table=to_store("tables/ise.parquet"),
-    params:
-        recipe=recipe,
     log:
         "results/logs/collect.{digest}.log",
     benchmark:
         "results/logs/collect.{digest}.tsv"
     conda:
         ENVIRONMENT
+    params:
+        recipe=recipe,
     script:
         "../scripts/collect.py"
 
@@ -50,16 +50,16 @@ rule regularity:
         datasets=stored(datasets_of_batch),
     output:
         estimates=to_store("regularity/{experiment}/{method}/{batch}.parquet"),
-    params:
-        options=regularity_options,
-        last_replicate=lambda wildcards: draws(wildcards)["last"],
-        recipe=recipe.with_code(lambda wildcards: method_files.of_estimator(wildcards.method)),
     log:
         "results/logs/regularity/{experiment}/{method}/{batch}.{digest}.log",
     benchmark:
         "results/logs/regularity/{experiment}/{method}/{batch}.{digest}.tsv"
     conda:
         ENVIRONMENT
+    params:
+        options=regularity_options,
+        last_replicate=lambda wildcards: draws(wildcards)["last"],
+        recipe=recipe.with_code(lambda wildcards: method_files.of_estimator(wildcards.method)),
     script:
         "../scripts/regularity.py"
 
@@ -70,14 +70,14 @@ rule collect_regularity:
         batches=stored(all_estimates_of_h),
     output:
         table=to_store("tables/regularity.parquet"),
-    params:
-        recipe=recipe,
     log:
         "results/logs/collect_regularity.{digest}.log",
     benchmark:
         "results/logs/collect_regularity.{digest}.tsv"
     conda:
         ENVIRONMENT
+    params:
+        recipe=recipe,
     script:
         "../scripts/collect_regularity.py"
 
@@ -89,11 +89,6 @@ if launch.has_own_methods():
         """Try a user's method first of all, so that a lack or a bad option stops the run."""
         output:
             note=to_store("checks/{method}.txt"),
-        params:
-            calls=lambda wildcards: study(wildcards).calls(wildcards.method),
-            estimator=NotInRecipe(lambda wildcards: method(wildcards).estimator),
-            targets=NotInRecipe(assumed_targets),
-            recipe=recipe.with_code(method_code),
         log:
             "results/logs/check/{method}.{digest}.log",
         benchmark:
@@ -101,5 +96,10 @@ if launch.has_own_methods():
         priority: 100
         conda:
             method_environment
+        params:
+            calls=lambda wildcards: study(wildcards).calls(wildcards.method),
+            estimator=NotInRecipe(lambda wildcards: method(wildcards).estimator),
+            targets=NotInRecipe(assumed_targets),
+            recipe=recipe.with_code(method_code),
         script:
             "../scripts/check.py"

@@ -7,9 +7,6 @@ rule show:
         files=lambda wildcards: launch.request(wildcards, ancient),
     output:
         shown=update("results/{part}{name}"),
-    params:
-        files=NotInRecipe(lambda wildcards: shown_part(wildcards).paths),
-        about=NotInRecipe(lambda wildcards: shown_part(wildcards).about),
     log:
         "results/logs/show/{part}{name}.log",
     wildcard_constraints:
@@ -18,6 +15,9 @@ rule show:
     localrule: True
     conda:
         ENVIRONMENT
+    params:
+        files=NotInRecipe(lambda wildcards: shown_part(wildcards).paths),
+        about=NotInRecipe(lambda wildcards: shown_part(wildcards).about),
     script:
         "../scripts/show.py"
 

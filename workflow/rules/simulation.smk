@@ -9,10 +9,6 @@ rule estimate_h_and_l:
     output:
         measured=to_store("calibration/measured.json"),
         table=to_store("calibration/regularity.csv"),
-    params:
-        points=setting("calibration", "points"),
-        margin=setting("calibration", "margin"),
-        recipe=recipe,
     log:
         "results/logs/estimate_h_and_l.{digest}.log",
     benchmark:
@@ -21,6 +17,10 @@ rule estimate_h_and_l:
         "calibration"
     conda:
         ENVIRONMENT
+    params:
+        points=setting("calibration", "points"),
+        margin=setting("calibration", "margin"),
+        recipe=recipe,
     script:
         "../scripts/estimate_h_and_l.py"
 
@@ -31,10 +31,6 @@ rule smooth_h_and_l:
         measured=stored("calibration/measured.json"),
     output:
         series=to_store("calibration/fourier_{smoothing}.csv"),
-    params:
-        fourier_functions=fourier_functions,
-        exponent_points=exponent_points,
-        recipe=recipe,
     log:
         "results/logs/smooth_h_and_l/{smoothing}.{digest}.log",
     benchmark:
@@ -43,6 +39,10 @@ rule smooth_h_and_l:
         "calibration"
     conda:
         ENVIRONMENT
+    params:
+        fourier_functions=fourier_functions,
+        exponent_points=exponent_points,
+        recipe=recipe,
     script:
         "../scripts/smooth_h_and_l.py"
 
@@ -53,9 +53,6 @@ rule time_deformation:
         series=stored("calibration/fourier_{smoothing}.csv"),
     output:
         deformation=to_store("calibration/deformation_{smoothing}.csv"),
-    params:
-        margin=setting("calibration", "margin"),
-        recipe=recipe,
     log:
         "results/logs/time_deformation/{smoothing}.{digest}.log",
     benchmark:
@@ -64,6 +61,9 @@ rule time_deformation:
         "calibration"
     conda:
         ENVIRONMENT
+    params:
+        margin=setting("calibration", "margin"),
+        recipe=recipe,
     script:
         "../scripts/time_deformation.py"
 
@@ -74,9 +74,6 @@ rule lasso_mean:
         measured=stored("calibration/measured.json"),
     output:
         coefficients=to_store("calibration/lasso_{log_penalty}.csv"),
-    params:
-        log_penalty=lambda wildcards: float(wildcards.log_penalty),
-        recipe=recipe,
     log:
         "results/logs/lasso_mean/{log_penalty}.{digest}.log",
     benchmark:
@@ -85,6 +82,9 @@ rule lasso_mean:
         "calibration"
     conda:
         ENVIRONMENT
+    params:
+        log_penalty=lambda wildcards: float(wildcards.log_penalty),
+        recipe=recipe,
     script:
         "../scripts/lasso_mean.py"
 
@@ -100,10 +100,6 @@ rule process:
     output:
         process=to_store("processes/{experiment}.npz"),
         truth=to_store("processes/{experiment}.csv"),
-    params:
-        experiment=lambda wildcards: asdict(experiment(wildcards)),
-        grid_size=setting("grid_size"),
-        recipe=recipe,
     log:
         "results/logs/process/{experiment}.{digest}.log",
     benchmark:
@@ -112,6 +108,10 @@ rule process:
         "calibration"
     conda:
         ENVIRONMENT
+    params:
+        experiment=lambda wildcards: asdict(experiment(wildcards)),
+        grid_size=setting("grid_size"),
+        recipe=recipe,
     script:
         "../scripts/process.py"
 
@@ -122,14 +122,14 @@ rule simulate:
         process=stored("processes/{experiment}.npz"),
     output:
         datasets=to_store("datasets/{experiment}/{batch}.parquet"),
-    params:
-        draws=draws,
-        recipe=recipe,
     log:
         "results/logs/simulate/{experiment}/{batch}.{digest}.log",
     benchmark:
         "results/logs/simulate/{experiment}/{batch}.{digest}.tsv"
     conda:
         ENVIRONMENT
+    params:
+        draws=draws,
+        recipe=recipe,
     script:
         "../scripts/simulate.py"

@@ -5,11 +5,6 @@ rule theory_draws:
     """Simulate and estimate, for one theorem and one value of H."""
     output:
         draws=to_store("draws/{check}-{hurst}.parquet"),
-    params:
-        hurst=lambda wildcards: float(wildcards.hurst),
-        seed=setting("seed"),
-        replications=setting("theory", "replications"),
-        recipe=recipe,
     log:
         "results/logs/theory/{check}-{hurst}.{digest}.log",
     benchmark:
@@ -18,6 +13,11 @@ rule theory_draws:
         check="concentration|rates|normality",
     conda:
         ENVIRONMENT
+    params:
+        hurst=lambda wildcards: float(wildcards.hurst),
+        seed=setting("seed"),
+        replications=setting("theory", "replications"),
+        recipe=recipe,
     script:
         "../scripts/theory_draws.py"
 
@@ -33,20 +33,21 @@ rule theory_summaries:
             to_store(f"{name}.csv") for name in ("concentration", "rates", "slopes", "normality")
         ],
         markdown=[
-            to_store(f"{name}.md") for name in ("concentration", "slopes-estimated", "slopes-known")
+            to_store(f"{name}.md")
+            for name in ("concentration", "slopes-estimated", "slopes-known")
         ],
         figures=[
             to_store(f"{name}.{kind}")
             for name in ("concentration", "rates-mean", "rates-covariance", "normality")
             for kind in ("pdf", "png")
         ],
-    params:
-        recipe=recipe,
     log:
         "results/logs/theory/summaries.{digest}.log",
     benchmark:
         "results/logs/theory/summaries.{digest}.tsv"
     conda:
         ENVIRONMENT
+    params:
+        recipe=recipe,
     script:
         "../scripts/theory_summaries.py"

@@ -23,7 +23,7 @@ from funestim.study.scoring import dependencies, method_files
 from funestim.study.store import code, folders, manifest
 from funestim.study.store.showing import LINKED
 
-_LOGGER = "snakemake_logger_plugin_funestim/__init__.py"
+_LOGGER = "snakemake_logger_plugin_funestim"
 
 _README = """A run of funestim {version}, made by {origin}.
 
@@ -123,7 +123,8 @@ def _our_code(about: Config) -> Iterator[tuple[str, Member]]:
     for path, name in sorted(paths.items()):
         if path.is_file() and not any(part.startswith((".", "__pycache__")) for part in name.parts):
             yield f"code/funestim/{name}", path
-    yield f"code/{_LOGGER}", PACKAGE.parent / _LOGGER
+    for path in sorted((PACKAGE.parent / _LOGGER).glob("*.py")):
+        yield f"code/{_LOGGER}/{path.name}", path
     commit = {key: about.get(key) for key in ("commit", "modified")}
     yield "code/funestim/project/commit.json", json.dumps(commit).encode()
 

@@ -3,7 +3,7 @@
 import json
 import os
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -14,7 +14,7 @@ from funestim import estimators
 from funestim.core.curves import Curves
 from funestim.core.errors import FunestimError, InputError
 from funestim.study.scoring import methods
-from funestim.study.scoring.dependencies import Call, Notes
+from funestim.study.scoring.dependencies import Call, Notes, loading_only
 from funestim.study.scoring.watching import loaded_files
 from funestim.study.store.causes import PlanAgain
 
@@ -25,12 +25,26 @@ def defined_targets(estimator: str) -> list[str]:
     return [target for target in estimators.TARGETS if callable(getattr(module, target, None))]
 
 
-def require_targets(estimator: str, planned: Sequence[str]) -> None:
-    """Have the run planned again if it took the method to define other targets."""
+def check_method(
+    label: str,
+    estimator: str,
+    calls: Iterable[Call],
+    planned_files: Collection[Path],
+    planned_targets: Sequence[str] | None,
+) -> None:
+    """Try a user's method, and have the run planned again if it is not as the plan took it to be.
+
+    ``planned_targets`` is None if the method's settings name its targets.
+    """
     notes = Notes.on(estimator)
-    defined = defined_targets(estimator)
-    if defined and defined != list(planned):
-        notes.write_answer(defined, notes.files())
+    with loading_only(planned_files, estimator):
+        defined = defined_targets(estimator)
+        as_planned = not (planned_targets and defined) or defined == planned_targets
+        if not as_planned:
+            notes.write_answer(defined, notes.files())
+            calls = [call for call in calls if call[0] in defined]
+        check_calls(label, estimator, calls, trial=True)
+    if not as_planned:
         raise PlanAgain(
             f"{estimator} estimates the {' and the '.join(defined)}. Run the same command again."
         )

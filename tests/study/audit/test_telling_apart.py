@@ -1,6 +1,8 @@
-"""`runs`, `compare`, `inspect` and `pack`, on runs of today and of both releases."""
+"""`runs`, `compare`, `inspect` and `pack`, on runs of today and of every release."""
 
 import json
+import os
+import re
 import shutil
 import subprocess
 import sys
@@ -11,6 +13,7 @@ import numpy as np
 import pytest
 
 from funestim.cli import main
+from funestim.core.errors import InputError
 from funestim.study.analysis.files import read_ise
 from funestim.study.audit import shifts
 from funestim.study.audit.differences import differences
@@ -23,8 +26,8 @@ from tests.study.synthetic_errors import ise_table, scaled
 
 
 def cause(results):
-    small_runs.forget()
-    return inspect(results, "sparse", Key(6, 5, 1)).cause
+    with small_runs.as_a_new_process():
+        return inspect(results, "sparse", Key(6, 5, 1)).cause
 
 
 def unpacked(run, folder):
@@ -73,8 +76,11 @@ def test_settings_methods_code_and_libraries_are_each_listed(runs):
     old = manifest.read(runs[1])
     changes = ["seed=2", "replications.methods.mine=1", "only_methods=[mine, oracle, zw]"]
     changes += ["methods.mine.options.k=3", "experiments.sparse.title=few", "experiments.2.m=[9]"]
-    new = old | {"config": small_runs.target_of(Path(), *changes).config, "commit": "c" * 40}
-    new |= {"code": old["code"] | {"funestim/study/ise.py": ""}, "modified": False}
+    new = old | {
+        "config": small_runs.plan_of(Path.cwd(), *changes).about["config"],
+        "commit": "c" * 40,
+    }
+    new |= {"code": old["code"] | {"funestim/study/scoring/ise.py": ""}, "modified": False}
     new["packages"] = old["packages"] | {"numpy": "9", "ruff": "9"}
     *settings, code, library = differences(old, new)
     assert settings == [
@@ -83,7 +89,7 @@ def test_settings_methods_code_and_libraries_are_each_listed(runs):
         "seed: 1 → 2",
         "methods.mine.options.k: not set → 3",
     ]
-    assert code.endswith("→ commit ccccccc): funestim/study/ise.py")
+    assert code.endswith("→ commit ccccccc): funestim/study/scoring/ise.py")
     assert library == f"numpy: {np.__version__} → 9"
 
 
@@ -109,19 +115,28 @@ def test_an_earlier_run_is_packed_with_the_code_that_it_had_and_opens_elsewhere(
     assert [path.name for path in (sent / "results/runs").iterdir()] == [first.name]
     assert read_ise(sent).equals(table)
     assert cause(sent / "results") == ""
-    again = small_runs.target_of(sent)
+    again = small_runs.plan_of(sent)
     assert again.run == first.name
     assert again.files["tables/ise.parquet"].is_done(sent / "results")
 
-    plan = "from funestim.study import config, targets as t\n"
-    plan += "print(t.PACKAGE, t.Target(config.load(config.read('../settings.yaml'))).run)"
-    said = subprocess.check_output([sys.executable, "-c", plan], cwd=sent / "code", text=True)
-    assert said == f"{sent / 'code/funestim'} {first.name}\n"
+    # With the packed code alone, only the paths need to be shown again.
+    command = [sys.executable, "-m", "funestim", "reproduce", "results/tables/ise.parquet", "-n"]
+    command += ["--config-file", "settings.yaml"]
+    variables = os.environ | {"PYTHONPATH": str(sent / "code")}
+    done = subprocess.run(command, cwd=sent, env=variables, capture_output=True, text=True)
+    assert str(sent / "code/funestim/project") in done.stderr
+    assert set(re.findall(r"^(\w+) +\d+$", done.stdout, re.MULTILINE)) == {"show", "total"}
 
 
-def test_a_method_in_inspect_leaves_nothing_for_the_next(runs):
+def test_a_method_in_inspect_leaves_nothing_for_the_next_and_its_pool_does_not_hang(runs):
     method = Path("code/mine.py")
-    method.write_text(f"{method.read_text()}\nimport numpy\nnumpy.left_behind = 1")
+    lines = [
+        "import concurrent.futures, numpy",
+        "numpy.left_behind = 1",
+        "POOL = concurrent.futures.ProcessPoolExecutor(1)",
+        "POOL.submit(abs, 1).result()",
+    ]
+    method.write_text("\n".join([method.read_text(), *lines]))
     about = manifest.read(runs[1])
     about["config"]["methods"]["mine"]["estimator"] = str(method.absolute())
     (runs[1] / manifest.MANIFEST).write_text(json.dumps(about))
@@ -138,7 +153,7 @@ def test_pack_refuses_a_changed_run_and_overwrites_nothing(runs, capsys):
     assert {path.name: path.read_text() for path in Path().glob("*.tar*")} == {"there.tar": "mine"}
 
 
-@pytest.mark.parametrize("release", ["format-1", "store-1"])
+@pytest.mark.parametrize("release", ["format-1", "store-1", "store-2"])
 def test_a_released_run_is_packed_whole(release, tmp_path):
     results = released(release, tmp_path / "work")
     sent = unpacked(results, tmp_path) / "results"
@@ -160,3 +175,27 @@ def test_the_second_releases_folder_opens_and_a_new_run_leaves_it_whole(tmp_path
     assert all(held.items() <= contents(results / name).items() for name, held in before.items())
     assert main(["verify", str(results)]) == main(["compare", str(earlier[0]), str(new)]) == 0
     assert "code: commit e397fd3 → " in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("archive", ["store-2", "pack-2"])
+def test_the_third_releases_folder_and_pack_open_and_run_again(archive, tmp_path, capsys):
+    """Their experiment has a setting without effect, which a new folder would refuse."""
+    results = released(archive, tmp_path)
+    before = {name: contents(results / name) for name in ("store", "runs")}
+    earlier = results / "runs" / manifest.read(results)["run"]
+    assert main(["verify", str(results)]) == main(["runs", str(results)]) == 0
+    assert inspect(earlier, "1", Key(6, 20, 1), ["oracle", "zw"]).cause == ""
+    assert (unpacked(earlier, tmp_path) / "methods/mine/code/helper.py").is_file()
+
+    new = small_runs.run(tmp_path)
+    assert all(held.items() <= contents(results / name).items() for name, held in before.items())
+    assert not (results / "kept").exists()
+    capsys.readouterr()
+    assert main(["verify", str(results)]) == main(["compare", str(earlier), str(new)]) == 0
+    assert "commit fac7c6e → " in capsys.readouterr().out
+    old_errors, new_errors = (read_ise(run)["ise"] for run in (earlier, new))
+    np.testing.assert_allclose(new_errors, old_errors, rtol=1e-6)
+
+    shutil.rmtree(results)
+    with pytest.raises(InputError, match="hurst has no effect"):
+        small_runs.plan_of(tmp_path)

@@ -1,8 +1,12 @@
 import html
 import json
 import re
+import runpy
 import shutil
+from contextlib import nullcontext
 from pathlib import Path
+from types import SimpleNamespace
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -11,13 +15,13 @@ import pytest
 from funestim.core.errors import InputError
 from funestim.study.analysis import agreement, catalogue
 from funestim.study.analysis.files import write_csv
-from funestim.study.analysis.summaries import summarise
 from funestim.study.data.parquet import write_table
 from funestim.study.report import blocks, markdown
 from funestim.study.report import page as study
 from funestim.study.report.publish import publish
 from funestim.study.running.ending import failed_fits
 from funestim.study.store.hashing import file_hash
+from tests.study import small_runs
 from tests.study.synthetic_errors import ise_table, regularity_table, scaled, study_of
 
 ROOT = Path(__file__).parents[3]
@@ -28,13 +32,32 @@ def write_manifest(folder):
     (folder / "manifest.json").write_text(json.dumps({"format": 1, "artefacts": listed}))
 
 
+COMMIT = {"commit": "0123456789abcdef" * 2, "modified": True}
+
+
+def summarise(results, changes):
+    """The rule's script, on plain files."""
+    rule = small_runs.snakefile().get_rule("summarise")
+    outputs = {name: results / "tables" / Path(path).name for name, path in rule.output.items()}
+    job = SimpleNamespace(
+        input=SimpleNamespace(
+            errors=results / "tables/ise.parquet", regularity=results / "tables/regularity.parquet"
+        ),
+        output=SimpleNamespace(**outputs),
+        params=SimpleNamespace(changes=changes),
+    )
+    with mock.patch("funestim.study.store.job.run_job", nullcontext):
+        runpy.run_path(str(ROOT / "workflow/scripts/summarise.py"), {"snakemake": job})
+
+
 def finished_run(folder, ise, changes=(), **settings):
     """A results folder with real tables, and figures that hold only their names."""
     results = folder / "results"
     selected = {f"only_{key}s": list(ise[key].unique()) for key in ("experiment", "method")}
     entries = catalogue.figures(study_of(**selected, **settings))
     write_table(ise, results / "tables" / "ise.parquet")
-    summarise(ise, regularity_table(), changes, results / "tables")
+    write_table(regularity_table(), results / "tables" / "regularity.parquet")
+    summarise(results, changes)
     ranges = [f"{x}_{end}" for x in ("mean", "variance", *"HLA") for end in ("min", "max")]
     processes = pd.DataFrame({"experiment": ise["experiment"].unique(), **dict.fromkeys(ranges, 1)})
     write_csv(processes, results / "tables" / "processes.csv")
@@ -42,9 +65,10 @@ def finished_run(folder, ise, changes=(), **settings):
     for entry in entries:
         for kind in ("png", "pdf"):
             (results / entry.path(kind)).write_text(entry.name)
-    write_table(regularity_table(), results / "tables" / "regularity.parquet")
+    truths = [f"processes/{name}.csv" for name in ise["experiment"].unique()]
     files = {str(path.relative_to(results)): path for path in results.rglob("*.*")}
-    study.write(results / "report.html", entries, files)
+    study.write(results / "report.html", entries, files, "", COMMIT)
+    small_runs.write(results, dict.fromkeys([*truths, "calibration/regularity.csv"], ""))
     write_manifest(results)
     return results
 
@@ -89,6 +113,18 @@ def test_the_report_gives_verdicts_then_figures_then_departures(results):
     assert "gkp-text / gkp is 2.00 for the mean and 2.00 for the covariance" in page
     assert "of which 4 failed" in page
     assert "a &lt;b&gt;reason" in page
+
+
+def test_the_report_leads_to_its_evidence(results):
+    page = text_of(results / "report.html")
+    assert "at commit <code>0123456789ab</code> with edits" in page
+    assert '<a href="manifest.json">' in page
+    verdicts = re.findall(r"Worst ratio [^\]]*\](.*?), against a bound", page)
+    assert " (simultaneous over 24 ratios)" in verdicts
+    for after_figure in page.split("</figure>")[1:]:
+        beside = after_figure.partition("</p>")[0]
+        assert re.search(r'href="(tables|processes)/', beside)
+        assert "<code>funestim inspect results --experiment" in beside
 
 
 def test_the_report_is_offline_and_its_links_lead_somewhere(results):

@@ -8,6 +8,7 @@ from funestim.core.errors import InputError
 from funestim.simulation.experiment import EXPERIMENTS, Experiment
 from funestim.study.config import reading
 from funestim.study.config.settings import Study
+from funestim.study.config.validation import refuse_idle_settings
 from funestim.study.project import ROOT, WORKFLOW
 from funestim.study.scoring.trial import check_calls
 
@@ -72,7 +73,6 @@ def test_options_go_from_the_method_to_the_target_to_the_experiment():
         ("calibration.read.colour=red", "Unknown name 'colour' in calibration.read"),
         ("sensitivity.replicatons=5", "`sensitivity`: Unknown setting replicatons"),
         ("m=[6000]", "m from 1 to 5,000, not 200 and 6,000"),
-        ("experiments.real.noise_sd=2", "noise_sd has no effect on real curves"),
         ("methods.mine.estimator=absent.R", "there is no file"),
         ("theory.hurst=[1]", "theory.hurst must be strictly between 0 and 1"),
     ],
@@ -94,6 +94,31 @@ def test_a_bad_option_is_named_before_any_job(assignment, message):
     label = assignment.split(".")[1]
     with pytest.raises(InputError, match=message):
         check_calls(label, label, study_of(assignment).calls(label), trial=False)
+
+
+@pytest.mark.parametrize(
+    ("assignment", "need"),
+    [
+        ("experiments.1.hurst=0.5", "`process: fbm`"),
+        ("experiments.2.beta_shape=3", "`design: beta`"),
+        ("experiments.8.log_penalty=-3", "`mean: calibrated`"),
+        ("experiments.new={process: fbm, fourier_functions: 7}", "`process: calibrated`"),
+        ("experiments.real.noise_sd=2", "a `process` other than real"),
+        ("sensitivity.experiments.8-linear.hurst=0.3", "`process: fbm`"),
+    ],
+)
+def test_a_setting_without_effect_is_refused_unless_an_earlier_run_had_it(assignment, need):
+    settings = reading.load(reading.assignment(assignment))
+    with pytest.raises(InputError, match=f"has no effect without {need}"):
+        refuse_idle_settings(settings, lambda: [reading.load()])
+    recorded = Study.from_config(settings, "sensitivity").config
+    refuse_idle_settings(settings, lambda: [recorded])
+
+
+def test_the_baseline_and_our_own_blocks_may_hold_settings_without_effect():
+    assignments = ["baseline.hurst=0.3", "experiments.6.design=uniform", "experiments.4.mean=zero"]
+    settings = reading.load(*map(reading.assignment, assignments))
+    assert refuse_idle_settings(settings, list) is None
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

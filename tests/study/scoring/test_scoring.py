@@ -16,7 +16,7 @@ from funestim.study.data import datasets, parquet
 from funestim.study.data.datasets import Key
 from funestim.study.data.draws import Draws
 from funestim.study.scoring.ise import integrated_squared_error, trapezoid_weights
-from funestim.study.scoring.scorer import Contestant
+from funestim.study.scoring.scorer import Scorer
 
 GRID = np.linspace(0, 1, 101)
 DRAWS = {"seed": 1, "seeds_of": "x", "N": [4, 6], "m": [3], "first": 1, "last": 5}
@@ -67,8 +67,8 @@ def test_a_damaged_or_later_file_is_refused(tmp_path):
 
 def rows_of(process, estimator, targets=("mean", "covariance")):
     options = {target: {} for target in targets}
-    recipe = {"estimator": estimator, "options": options, "epsilon": [0], "draws": DRAWS}
-    scorer, key = Contestant(process, recipe | {"experiment": "x", "method": "mine"}), Key(6, 3, 2)
+    scorer = Scorer(process, "x", "mine", estimator, options, DRAWS, [0])
+    key = Key(6, 3, 2)
     return scorer.rows(key, scorer.fits(key, Draws(**DRAWS).curves(process, key)))
 
 
@@ -88,13 +88,14 @@ def test_a_job_that_scores_loads_neither_the_simulation_nor_pandas(process, tmp_
     (tmp_path / "mine.py").write_text("def mean(curves, grid): return grid")
     program = f"""
 import sys
-from funestim.study.store import job
-from funestim.study.scoring import scorer
 from funestim.study.data import parquet
-settings = dict(estimator="mine.py", options=dict(mean={{}}), epsilon=[0], draws={DRAWS})
-scorer = scorer.Contestant.on("process.npz", dict(settings, experiment="é", method="mine"))
+from funestim.study.scoring import dependencies
+from funestim.study.scoring.scorer import SCHEMA, Scorer, load_truth
+from funestim.study.store import job
+truth = load_truth("process.npz", "mine.py")
+scorer = Scorer(truth, "é", "mine", "mine.py", dict(mean={{}}), {DRAWS}, [0])
 rows = [scorer.rows(key, scorer.fits(key, data))[0] for key, data in scorer.datasets("data")]
-parquet.write_rows(rows, scorer.SCHEMA, "scores")
+parquet.write_rows(rows, SCHEMA, "scores")
 print(*sys.modules)
 """
     loaded = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, text=True)
@@ -116,6 +117,20 @@ def test_a_failed_fit_is_a_row_with_its_reason(process, tmp_path):
         (None, "ZeroDivisionError: division by zero"),
         (None, "10,201 of the 10,201 values are not finite."),
     ]
+
+
+@pytest.mark.parametrize(
+    ("values", "reason"),
+    [
+        ("grid + 1j", "The values are complex numbers."),
+        ("list(grid + 0j)", "The values are complex numbers."),
+        ("grid + 1e200", "The values are so large that the error is infinite."),
+    ],
+)
+def test_a_complex_result_or_an_infinite_error_is_a_failed_fit(process, tmp_path, values, reason):
+    (tmp_path / "mine.py").write_text(f"def mean(curves, grid): return {values}")
+    (row,) = rows_of(process, str(tmp_path / "mine.py"), ["mean"])
+    assert row[7:9] == (None, reason)
 
 
 def test_an_estimate_of_the_wrong_shape_is_not_broadcast(process, tmp_path):

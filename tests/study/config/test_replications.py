@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from funestim.study.plan import Plan
 from scipy.stats import binom, norm
 
 from funestim.core.errors import InputError
@@ -27,10 +26,9 @@ def test_the_most_specific_number_counts():
     study = study_of("replications={methods: {gls: 3}, experiments: {1: 40, 8: {gls: 7, cy: 600}}}")
     found = {(e, m): study.count(e, m) for e in "128" for m in ("gls", "cy")}
     assert list(found.values()) == [3, 40, 3, 500, 7, 600]
-    plan = Plan(study)
-    assert plan.batches("8") == ["0001-0250", "0251-0500", "0501-0600"]
-    assert plan.batches("8", "gls") == ["0001-0007"]
-    assert plan.scores("8", "gls", "0001-0007").inputs[1].names == ["datasets/8/0001-0250.parquet"]
+    assert study.batches("8") == ["0001-0250", "0251-0500", "0501-0600"]
+    assert study.batches("8", "gls") == ["0001-0007"]
+    assert study.batch_of("8", 7) == "0001-0250"
     assert changes(study) == ["replications = 3 to 600 (not 500)"]
 
 

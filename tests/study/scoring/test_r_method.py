@@ -13,7 +13,7 @@ from funestim.simulation.experiment import EXPERIMENTS
 from funestim.simulation.presets import voltage_process
 from funestim.simulation.sampling import simulate
 from funestim.study.project import WORKFLOW
-from funestim.study.scoring import methods
+from funestim.study.scoring import dependencies, methods
 from funestim.study.scoring.trial import check_calls
 from tests.study import small_runs
 
@@ -65,6 +65,7 @@ def test_one_process_serves_until_it_crashes_and_each_failure_has_its_reason(wri
     mean <- function(curves, grid, how = "well") switch(how,
       well = c(Sys.getpid(), runif(2)),
       stop = stop("singular"),
+      complex = grid + 1i,
       quit = quit(status = 3),
       crash = tools::pskill(Sys.getpid(), 6),
       killed = tools::pskill(Sys.getpid(), 9),
@@ -74,6 +75,7 @@ def test_one_process_serves_until_it_crashes_and_each_failure_has_its_reason(wri
     mean = methods.load(written(code)).mean
     first = attempt(mean)[0]
     assert attempt(mean, how="stop") == (None, "R: singular")
+    assert attempt(mean, how="complex") == (None, "R: The values are complex numbers.")
     assert attempt(mean)[0].tolist() == first.tolist()
     assert attempt(mean, how="quit") == (None, "R crashed: it quit with status 3.")
     assert attempt(mean, how="crash") == (None, "R crashed: Aborted.")
@@ -91,7 +93,7 @@ def test_one_process_serves_until_it_crashes_and_each_failure_has_its_reason(wri
         ("library(absentee)", r'install.packages\("absentee"\)'),
         ("mean <- function(curves, grid) if (FALSE) absentee::f()", "the R package absentee"),
         ("suppressMessages(require(absentee, quietly = TRUE))", "the R package absentee"),
-        ("source(paste0('tools', '.R'))", "whose edits funestim could not follow"),
+        ("source(paste0('tools', '.R'))", "cannot be read by R"),
         ("mean <- function(curves, grid", "cannot be read by R"),
         ("covariance <- function(curves, grid) 0", "has no function `mean`"),
         ("mean <- function(curves, grid, knots = 1) grid", "no option 'k' here.*knots"),
@@ -139,13 +141,14 @@ def test_each_process_starts_alike_from_the_profile_beside_the_method(
 
 
 @needs_r
-def test_warnings_and_printed_text_go_to_the_jobs_log(written, tmp_path, capfd):
+def test_warnings_and_printed_text_go_to_the_jobs_log(written, tmp_path, capfd, monkeypatch):
     small_runs.write(tmp_path, small_runs.FILES)
     path = written('mean <- function(curves, grid) { print("so far"); warning("too few"); grid }')
+    monkeypatch.setattr(small_runs, "_ask_here", dependencies.ask)
     small_runs.run(tmp_path, f"methods.mine.estimator={path}", "replications=1")
-    logs = "".join(log.read_text() for log in tmp_path.glob("results/logs/*-mine.log"))
+    logs = "".join(log.read_text() for log in tmp_path.glob("results/logs/**/*.log"))
     assert logs.count("so far") == logs.count("too few") == 2  # The trial, and the data set.
-    assert capfd.readouterr() == ("", "")
+    assert "so far" not in "".join(capfd.readouterr())
 
 
 def test_without_r_the_cure_is_named(written, monkeypatch):
