@@ -1,9 +1,10 @@
 # SLURM, through Snakemake's executor plugin. docs/cluster.md has the measurements behind this.
 executor: slurm
 jobs: 100
+cores: 1 # for a group of jobs, which then run one after another
 local-cores: 2
 retries: 2 # each attempt asks for more memory and time
-slurm-no-requeue: true # after a lost node Snakemake tries again, so SLURM need not
+slurm-requeue: true # the plugin waits for a preempted job to be put back into the queue
 keep-going: true
 latency-wait: 60 # seconds for a file to appear on a shared file system
 
@@ -13,6 +14,13 @@ default-resources:
   runtime: 10 * attempt
 
 set-resources:
+  # A group asks for the sum of its jobs' times.
+  clean: { runtime: 2 * attempt }
+  estimate_h_and_l: { runtime: 5 * attempt }
+  smooth_h_and_l: { runtime: 1 * attempt }
+  time_deformation: { runtime: 1 * attempt }
+  lasso_mean: { runtime: 1 * attempt }
+  process: { runtime: 1 * attempt }
   simulate: { mem_mb: 800 * attempt, runtime: 10 * attempt }
   score: { mem_mb: 800 * attempt, runtime: 20 * attempt }
   regularity: { mem_mb: 800 * attempt, runtime: 10 * attempt }

@@ -21,7 +21,7 @@ ClusterName=funestim
 SlurmctldHost={host}(127.0.0.1)
 SlurmctldPort={port}
 CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
-AuthInfo=socket={folder}/munge.sock
+AuthInfo=socket={folder}/munge.sock,cred_expire=10
 StateSaveLocation={folder}/state
 SlurmdSpoolDir={folder}/spool-%n
 SlurmctldPidFile={folder}/slurmctld.pid
@@ -37,7 +37,10 @@ EnforcePartLimits=ALL
 MinJobAge=3600
 MailProg=/bin/true
 {nodes}
-PartitionName=main Nodes=ALL Default=YES
+PreemptType=preempt/partition_prio
+PreemptMode=REQUEUE
+PartitionName=main Nodes=ALL Default=YES PriorityTier=1
+PartitionName=urgent Nodes=ALL PriorityTier=2 PreemptMode=OFF
 """
 NODE = "NodeName={} NodeHostname={} NodeAddr=127.0.0.1 Port={} CPUs=1 RealMemory=5000"
 
@@ -97,6 +100,14 @@ class Cluster:
                 found |= {c.laddr.ip for c in process.net_connections() if c.status == "LISTEN"}
         return found
 
+    def preempt(self, node):
+        """Have a short job of a higher priority take a node."""
+        urgent = ["--partition=urgent", f"--nodelist={node}", "--mem=100", "--output=/dev/null"]
+        ask("sbatch", *urgent, "--wait", "--wrap=true")
+
+    def restarts(self, job):
+        return int(ask("squeue", "--noheader", "--states=all", f"--jobs={job}", "-O", "RestartCnt"))
+
     def cut_power(self, node):
         """End a node so that none of its processes can tell the controller."""
         doomed = self.processes(node)
@@ -133,7 +144,11 @@ def running():
             subprocess.run(command, check=True)
             cluster.daemons[name] = psutil.Process(_pid(folder / f"{name}.pid"))
             stack.callback(_stop, cluster.daemons[name])
-        until(lambda: ask("sinfo", "--noheader", "--format=%T") == "idle", "idle nodes", 60)
+        until(
+            lambda: set(ask("sinfo", "--noheader", "--format=%T").split()) == {"idle"},
+            "idle nodes",
+            60,
+        )
         stack.callback(_drain)
         yield cluster
 

@@ -1,4 +1,4 @@
-"""`make test-cluster`: a small study on a real SLURM, which loses a node and a job on the way."""
+"""`make test-cluster`: a small study on a real SLURM, which loses a node and jobs on the way."""
 
 import json
 import subprocess
@@ -38,7 +38,7 @@ def possible():
 def command(folder, *arguments):
     settings = folder.parent / "settings.json"
     settings.write_text(json.dumps(SETTINGS))
-    options = ["--out", folder, "--config-file", settings, "--cores", "2"]
+    options = ["--out", folder, "--config-file", settings]
     return [sys.executable, "-m", "funestim", "reproduce", *options, *arguments]
 
 
@@ -72,18 +72,50 @@ def test_the_cluster_survives_a_lost_node_and_gives_the_local_table(tmp_path):
             finally:
                 run.terminate()
         jobs = cluster.jobs("all")
+        assert cluster.restarts(lost_job) == 1
         print(*map(" ".join, jobs), sep="\n")
         assert "down" in slurm.ask("sinfo", "--noheader", f"--nodes={lost_node}", "--format=%T")
         # Inside, since the plugin calls SLURM whenever Snakemake starts.
         subprocess.run(command(local, TABLE, "--config", "batch_size=3"), check=True)
 
     failures = {job: state for job, state, _, _ in jobs if state != "COMPLETED"}
-    assert (failures[lost_job], failures[cancelled_job]) == ("NODE_FAIL", "CANCELLED")
+    assert failures == {cancelled_job: "CANCELLED"}
+    assert sum("calibration" in comment for *_, comment in jobs) == 1  # Its six steps are one job.
     assert {node for _, state, node, _ in jobs if state == "COMPLETED"} >= {*slurm.NODES} - {
         lost_node
     }
     assert (spread / TABLE).read_bytes() == (local / TABLE).read_bytes()
     subprocess.run([sys.executable, "-m", "funestim", "verify", spread], check=True)
+
+
+# It waits for a file that the test writes, so that it is sure to be caught at work.
+WAITING = """
+import pathlib, time
+
+def mean(curves, grid):
+    while len(grid) == 101 and not pathlib.Path(__file__).with_name("go").exists():
+        time.sleep(0.2)
+    return 0 * grid
+"""
+
+
+@pytest.mark.parametrize("mode", ["REQUEUE", "CANCEL"])
+def test_a_preempted_job_runs_again_and_the_run_ends(tmp_path, mode):
+    (tmp_path / "mine.py").write_text(WAITING)
+    own = [f"methods.mine.estimator={tmp_path / 'mine.py'}", "only_methods=[mine]"]
+    arguments = [TABLE, "--experiments", "sparse", "--config", *own, "--profile", "slurm", *POLLING]
+    with slurm.running() as cluster:
+        slurm.ask("scontrol", "update", "PartitionName=main", f"PreemptMode={mode}")
+        with subprocess.Popen(command(tmp_path / "run", *arguments)) as run:
+            try:
+                job, node = at_work(cluster, run)
+                cluster.preempt(node)
+                (tmp_path / "go").touch()
+                assert run.wait(400) == 0
+            finally:
+                run.terminate()
+        assert cluster.restarts(job) == 1
+    assert (tmp_path / "run" / TABLE).exists()
 
 
 @pytest.mark.parametrize("edited", ["settings.json", "mine.py"])
@@ -95,7 +127,7 @@ def test_a_job_refuses_an_edit_made_while_it_waited(tmp_path, edited):
     }
     (settings := tmp_path / "settings.json").write_text(json.dumps(SETTINGS | own))
     snakemake = [sys.executable, "-m", "snakemake", TABLE, "--snakefile", ROOT / "Snakefile"]
-    snakemake += ["--configfile", settings, "--directory", tmp_path, "--cores", "2"]
+    snakemake += ["--configfile", settings, "--directory", tmp_path, "--cores", "1"]
     on_cluster = ["--profile", ROOT / "profiles" / "slurm", "--retries", "0", *POLLING]
 
     def tables():

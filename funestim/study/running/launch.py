@@ -17,7 +17,7 @@ from funestim.study.audit.runs import recorded_configs
 from funestim.study.config import reading, validation
 from funestim.study.config.settings import Config, Study
 from funestim.study.project import SCRATCH
-from funestim.study.running import reuse, usage
+from funestim.study.running import preemption, reuse, usage
 from funestim.study.running.part import Methods, Part
 from funestim.study.running.requirements import require_local_files, require_posix
 from funestim.study.scoring.trial import check_calls
@@ -144,6 +144,9 @@ class Launch:
 
     def begin(self, digests: Collection[str]) -> None:
         """Note the jobs that are about to run, and say how many are spared."""
+        if self._workflow.executor_plugin.name == "slurm":
+            folders = {os.getcwd(), str(self._workflow.workdir_init)}
+            preemption.requeue_in_background(folders, self.started)
         self.due = [recipe for digest, recipe in self.asked.items() if digest in digests]
         if self.asked:
             print(reuse.opening(self.results, self.asked, digests), file=sys.stderr)

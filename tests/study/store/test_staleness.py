@@ -88,7 +88,7 @@ def test_a_helper_counts_and_is_packed_however_it_is_loaded(project, way):
     assert main(["pack", str(first), "-o", str(project / "sent.tar")]) == 0
     with tarfile.open(project / "sent.tar") as archive:
         assert archive.extractfile("sent/methods/mine/lib/far.py").read() == b"LEVEL = 1"
-        assert not any(name.endswith(("other.py", "helper.py")) for name in archive.getnames())
+        assert not any(name.endswith(("/other.py", "/helper.py")) for name in archive.getnames())
 
 
 def test_a_helper_that_the_trial_misses_is_seen_by_the_job_and_stores_nothing_stale(project):
