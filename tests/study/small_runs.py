@@ -56,6 +56,7 @@ def as_a_new_process():
     before = set(sys.modules)
     with (
         mock.patch("gc.freeze"),
+        mock.patch("funestim.study.store.job.atexit"),
         mock.patch.dict("os.environ"),
         mock.patch.object(sys, "path", list(sys.path)),
     ):

@@ -136,3 +136,13 @@ def test_the_method_in_r_runs_in_its_own_environment(runner, first_runs, tmp_pat
     errors = runner.table("r").groupby(["method", "target"])["ise"].agg(["count", "mean"])
     assert errors.loc["mgcv", "count"].equals(errors.loc["gkp", "count"])
     assert (errors.loc["mgcv", "mean"] < 3 * errors.loc["gkp", "mean"]).all()
+
+
+def test_containerize_prints_a_dockerfile_with_the_environment(search_path, tmp_path):
+    command = [sys.executable, "-m", "snakemake", "--snakefile", ROOT / "Snakefile"]
+    command += ["--config", "replications=1", "--containerize"]
+    variables = os.environ | {"PATH": search_path}
+    printed = subprocess.check_output(command, cwd=tmp_path, env=variables, text=True)
+    assert printed.startswith("FROM ")
+    assert "RUN conda env create" in printed
+    assert "numba==" in printed

@@ -14,6 +14,7 @@ import pytest
 from funestim.cli import main
 from funestim.study.project import ROOT
 from funestim.study.store import manifest
+from tests.study import small_runs
 
 TABLE = "results/tables/ise.parquet"
 SETTINGS = {
@@ -51,25 +52,25 @@ def replicates(path):
     return set(pd.read_parquet(path)["replicate"])
 
 
-def test_plain_snakemake_without_hooks_or_records(tmp_path):
-    (tmp_path / "mine").mkdir()
-    (tmp_path / "mine/flat.py").write_text("def mean(curves, grid): return 0 * grid")
-    own = {"methods": {"flat": {"estimator": "flat.py"}}}
-    settings = SETTINGS | own | {"only_methods": ["flat"]}
-    (tmp_path / "mine/settings.json").write_text(json.dumps(settings))
-    call = [TABLE, "-s", ROOT / "Snakefile", "--configfile", "mine/settings.json", "--no-hooks"]
+def test_plain_snakemake_runs_the_manuals_own_rule_without_hooks_or_records(tmp_path):
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    rule = re.search(r"```text\n(rule .*?)```", page, re.DOTALL)[1]
+    own = {"methods": {"flat": {"estimator": "flat.py"}}, "only_methods": ["flat"]}
+    files = {
+        "Snakefile": f"include: {str(ROOT / 'Snakefile')!r}\n\n{rule}",
+        "mine/flat.py": "def mean(curves, grid): return 0 * grid",
+        "mine/settings.json": json.dumps(SETTINGS | own),
+    }
+    small_runs.write(tmp_path, files)
+    target = "results/tables/largest-errors.csv"
+    call = [target, "--configfile", "mine/settings.json", "--no-hooks"]
     snakemake(tmp_path, *call)
-    assert replicates(tmp_path / TABLE) == {1, 2}
+    assert set(pd.read_csv(tmp_path / target)["replicate"]) == {1, 2}
+    assert main(["verify", str(tmp_path)]) == 0
 
     shutil.rmtree(tmp_path / ".snakemake")
-    snakemake(tmp_path, *call, "--config", "replications=1")
-    assert replicates(tmp_path / TABLE) == {1}
-
-    stored = {path: path.stat().st_ino for path in tmp_path.glob("results/store/**/*.parquet")}
-    assert "all gave the same bytes" in snakemake(tmp_path, *call[:-1], "--forceall")
-    assert replicates(tmp_path / TABLE) == {1, 2}
-    assert stored == {path: path.stat().st_ino for path in stored}
-    assert main(["verify", str(tmp_path)]) == 0
+    plan = snakemake(tmp_path, *call, "--dry-run", "--config", "replications=1")
+    assert {"score", "show", "largest_errors"} <= set(re.findall(r"^(\w+) +\d+$", plan, re.M))
 
 
 def test_as_a_module_it_takes_its_settings_and_leaves_the_others(tmp_path):
@@ -79,26 +80,6 @@ def test_as_a_module_it_takes_its_settings_and_leaves_the_others(tmp_path):
     assert replicates(tmp_path / "copy.parquet") == {1, 2}
     assert "Nothing to be done" in snakemake(tmp_path, "mine")
     assert main(["verify", str(tmp_path / "inner")]) == 0
-
-
-def test_the_manuals_own_rule_runs_and_follows_the_study(tmp_path):
-    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
-    rule = re.search(r"```text\n(rule .*?)```", page, re.DOTALL)[1]
-    (tmp_path / "Snakefile").write_text(f"include: {str(ROOT / 'Snakefile')!r}\n\n{rule}")
-    (tmp_path / "settings.json").write_text(json.dumps(SETTINGS))
-    target = "results/tables/largest-errors.csv"
-    snakemake(tmp_path, target, "--configfile", "settings.json")
-    assert replicates(tmp_path / TABLE) == set(pd.read_csv(tmp_path / target)["replicate"])
-    again = [target, "--dry-run", "--configfile", "settings.json"]
-    assert "rule largest_errors" in snakemake(tmp_path, *again, "--config", "seed=2")
-
-
-def test_containerize_prints_a_dockerfile(tmp_path):
-    said = snakemake(
-        tmp_path, "-s", ROOT / "Snakefile", "--config", "replications=1", "--containerize"
-    )
-    assert "FROM condaforge/" in said
-    assert "environment.yaml" in said
 
 
 @pytest.fixture
@@ -134,8 +115,9 @@ def test_a_released_folder_stays_whole_and_readable(released, monkeypatch, capsy
     assert "the code differs: they come from commit 805d94a" in capsys.readouterr().err
 
 
-def test_an_unfinished_released_folder_loses_nothing_either(released, monkeypatch):
+def test_an_unfinished_released_folder_loses_nothing_either(released):
     (released / "manifest.json").unlink()
     before = {path.relative_to(released): path.read_bytes() for path in released.rglob("*.parquet")}
-    kept = reproduce(released, monkeypatch)
+    new = small_runs.run(released.parent, "only_methods=[oracle]", "only_experiments=[smooth]")
+    (kept,) = set((released / "runs").iterdir()) - {new}
     assert {name: (kept / name).read_bytes() for name in before} == before

@@ -216,7 +216,8 @@ def small_disk():
 
 def test_a_full_disk_a_kill_and_other_batches_change_no_bit(finished, tmp_path_factory):
     project = Project(tmp_path_factory.mktemp("hard times"))
-    arguments = [TABLE, "--cores", "1", "--experiments", "1", "--config", "batch_size=2"]
+    arguments = [TABLE, "--cores", "1", "--experiments", "real", "--methods", "mine"]
+    arguments += ["--config", "batch_size=2"]
 
     output = project.run(*arguments, status=1, preexec_fn=small_disk)
     assert re.search(r"File too large: '.*/results/store/\w+/data/readings.parquet'\n\Z", output)
@@ -234,7 +235,8 @@ def test_a_full_disk_a_kill_and_other_batches_change_no_bit(finished, tmp_path_f
     assert have_ended(started)
 
     project.run(*arguments)
-    expected = pd.read_parquet(finished.folder / TABLE).query("experiment == '1'")
+    expected = pd.read_parquet(finished.folder / TABLE)
+    expected = expected.query("experiment == 'real' and method == 'mine'").reset_index(drop=True)
     pd.testing.assert_frame_equal(
         pd.read_parquet(project.folder / TABLE), expected, check_exact=True
     )

@@ -1,5 +1,5 @@
 # `make`: enough replications to give the published verdicts. They follow from the
-# spread in docs/results/ratios.csv, by the calculation in tests/study/test_replications.py.
+# spread in docs/results/ratios.csv, by the calculation in tests/study/config/test_replications.py.
 replications:
   default: 20
   methods: { gls: 8, variogram: 8 } # They take the longest, and no claim of the paper needs them.

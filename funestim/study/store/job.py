@@ -1,5 +1,6 @@
 """What a rule's script does around its work, so that a stored file is what its path says."""
 
+import atexit
 import gc
 import os
 import re
@@ -58,6 +59,8 @@ class Job:
     @contextmanager
     def printing_to_log(self) -> Iterator[None]:
         """Send what this process prints, and any that it starts, to the rule's log."""
+        # Python may also complain as it exits, of a pool that a method has left open.
+        atexit.register(_errors_to, self.log)
         with self.log.open("ab") as file, ExitStack() as undo:
             for stream, descriptor in ((sys.stdout, 1), (sys.stderr, 2)):
                 stream.flush()
@@ -67,6 +70,10 @@ class Job:
                 undo.callback(stream.flush)
                 os.dup2(file.fileno(), descriptor)
             yield
+
+
+def _errors_to(log: Path) -> None:
+    os.dup2(os.open(log, os.O_WRONLY | os.O_APPEND), 2)
 
 
 @contextmanager

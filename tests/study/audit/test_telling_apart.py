@@ -185,7 +185,7 @@ def test_the_third_releases_folder_and_pack_open_and_run_again(archive, tmp_path
     earlier = results / "runs" / manifest.read(results)["run"]
     assert main(["verify", str(results)]) == main(["runs", str(results)]) == 0
     assert inspect(earlier, "1", Key(6, 20, 1), ["oracle", "zw"]).cause == ""
-    assert (unpacked(earlier, tmp_path) / "methods/mine/code/helper.py").is_file()
+    assert (unpacked(earlier, tmp_path) / "methods/mine/helper.py").is_file()
 
     new = small_runs.run(tmp_path)
     assert all(held.items() <= contents(results / name).items() for name, held in before.items())
