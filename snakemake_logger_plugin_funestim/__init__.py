@@ -14,6 +14,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Optional
 
+from snakemake.common import NOTHING_TO_BE_DONE_MSG
 from snakemake_interface_logger_plugins.base import LogHandlerBase
 from snakemake_interface_logger_plugins.common import LogEvent
 from snakemake_interface_logger_plugins.settings import LogHandlerSettingsBase
@@ -28,6 +29,7 @@ STOPPED = (
     "funestim: the run stopped. Once the cause is mended, the same command goes on from there."
 )
 
+_PATIENCE = 20  # Seconds of silence.
 _CLEAR_LINE = "\x1b[K"
 _TAIL = 20_000  # Bytes of a log. A method may have printed far more before them.
 
@@ -51,10 +53,12 @@ class LogHandler(LogHandlerBase):
 
     def __post_init__(self) -> None:
         self.progress: Progress | None = None
-        self.complete = False
+        self.complete = False  # Whether the rule `all` has ended, or no job was due.
         self.causes: dict[int, str] = {}  # By the id of the failed job.
         self.errors: list[str] = []  # Snakemake's own account.
         self._ended = threading.Event()
+        if self.writes_to_stream:
+            threading.Thread(target=self._show_progress, daemon=True).start()
 
     @property
     def writes_to_stream(self) -> bool:
@@ -63,7 +67,10 @@ class LogHandler(LogHandlerBase):
     def emit(self, record: Any) -> None:
         event = getattr(record, "event", None)
         if event == LogEvent.RUN_INFO and hasattr(record, "stats"):
-            self._start(record)
+            due = {rule: count for rule, count in record.stats.items() if rule != "total"}
+            self.progress = Progress(due, record.created)
+        elif record.msg == NOTHING_TO_BE_DONE_MSG:
+            self.complete = True
         elif event == LogEvent.JOB_INFO and self.progress:
             timing = Timing(record.rule_name, record.wildcards, record.created)
             self.progress.jobs[record.jobid] = timing
@@ -78,12 +85,6 @@ class LogHandler(LogHandlerBase):
         elif record.levelno == logging.WARNING and not self.errors and self.writes_to_stream:
             _say(self.format(record))
 
-    def _start(self, record: Any) -> None:
-        due = {rule: count for rule, count in record.stats.items() if rule != "total"}
-        self.progress = Progress(due, record.created)
-        if self.writes_to_stream:
-            threading.Thread(target=self._show_progress, args=[self.progress], daemon=True).start()
-
     def _finish(self, job: Timing, record: Any) -> None:
         job.ended = record.created
         self.complete |= job.rule == "all"
@@ -95,11 +96,17 @@ class LogHandler(LogHandlerBase):
         logs = [log for job in jobs for log in job["log"]]
         self.causes[jobs[0]["jobid"]] = _cause_in(logs)
 
-    def _show_progress(self, progress: Progress) -> None:
+    def _show_progress(self) -> None:
         on_terminal = sys.stderr.isatty()
-        while not self._ended.wait(2 if on_terminal else 20):
-            with self.lock:  # type: ignore[union-attr]
-                line = progress.line(time.time())
+        began = time.time()
+        while not self._ended.wait(2 if on_terminal else _PATIENCE):
+            if self.progress:
+                with self.lock:  # type: ignore[union-attr]
+                    line = self.progress.line(time.time())
+            elif time.time() - began >= _PATIENCE:
+                line = "funestim: preparing the jobs, and any environments that they need"
+            else:
+                continue
             if on_terminal:
                 width = shutil.get_terminal_size().columns - 1  # A wrapped line cannot be redrawn.
                 print(f"{_CLEAR_LINE}{line[:width]}", end="\r", file=sys.stderr, flush=True)
@@ -126,7 +133,6 @@ class LogHandler(LogHandlerBase):
             causes = self.causes.values()
             outcome = {
                 "complete": self.complete,
-                "idle": self.progress is None,
                 "plan_again": bool(causes) and all(c.startswith(PLAN_AGAIN) for c in causes),
                 "failure": self.failure(),
             }

@@ -64,12 +64,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 class Outcome:
     """How a call of Snakemake ended. All but ``status`` comes from our logger plugin.
 
-    ``complete`` says that the rule `all` ended, and ``idle`` that no job was due.
+    ``complete`` says that the rule `all` ended, or that no job was due.
     """
 
     status: int
     complete: bool = False
-    idle: bool = False
     plan_again: bool = False
     failure: list[str] = field(default_factory=list)
 
@@ -93,7 +92,7 @@ def run(args: argparse.Namespace) -> int:
         return 128 - outcome.status if outcome.status < 0 else outcome.status
     # Another target may leave an earlier run's tables in place.
     whole = not extra or extra[0].startswith("-")
-    _say(_ending(folder / "results", whole and (outcome.complete or outcome.idle)))
+    _say(_ending(folder / "results", whole and outcome.complete))
     return 0
 
 

@@ -2,6 +2,7 @@
 
 import importlib
 import importlib.util
+import multiprocessing
 import site
 import sys
 from collections.abc import Callable
@@ -33,6 +34,9 @@ def load(estimator: str) -> Any:
     sys.path.insert(len(sys.path) if _is_installed(path.stem) else 0, str(path.parent))
     # Python would trust its bytecode after an edit that keeps a file's size and date.
     sys.dont_write_bytecode = True
+    if sys.platform == "linux":
+        # The default up to Python 3.13. A new Python could not import this module by its name.
+        multiprocessing.set_start_method("fork", force=True)
     try:
         spec.loader.exec_module(module)
     except (Exception, SystemExit) as error:

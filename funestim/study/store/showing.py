@@ -38,6 +38,14 @@ def is_shown(results: Path, part: str, run: str, files: Mapping[str, str]) -> bo
 
 def show(results: Path, files: Mapping[str, str], about: Mapping[str, Any]) -> None:
     """Record and show those of a run's ``files`` that exist. ``about`` heads its manifest."""
+    with (results / ".lock").open("w") as lock:
+        # Another job may be showing files too. Some network file systems have no locks.
+        with suppress(OSError):
+            os.lockf(lock.fileno(), os.F_LOCK, 0)
+        _show(results, files, about)
+
+
+def _show(results: Path, files: Mapping[str, str], about: Mapping[str, Any]) -> None:
     view = results / about["part"]
     folder = results / folders.RUNS / about["run"]
     made = {name: results / path for name, path in files.items() if (results / path).exists()}
