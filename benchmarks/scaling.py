@@ -7,12 +7,12 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from funestim.study.jobs import peak_megabytes
 
 import funestim as fe
 from benchmarks.steps import brownian, fitted, voltage_days
 from benchmarks.timing import Row, seconds, threads
 from funestim.plots import style
+from funestim.study.jobs import peak_megabytes
 
 BY_CURVES = [(n, 50) for n in (100, 1_000, 10_000, 100_000)]
 BY_POINTS = [(1_000, m) for m in (50, 500, 5_000)]

@@ -135,6 +135,8 @@ def logged(snakemake: Any) -> Iterator[None]:
         yield
         _append(log, "".join(f"Wrote {path}\n" for path in snakemake.output))
         gc.freeze()  # Spares Python a third of a second of tidying up as it exits.
+    except KeyboardInterrupt:
+        sys.exit(130)
     except Exception as error:
         cause = _cause(error, log)
         try:
