@@ -1,8 +1,10 @@
 """One large data set at a time: the voltage curves, and time against size."""
 
 import multiprocessing
+import resource
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -12,7 +14,6 @@ import funestim as fe
 from benchmarks.steps import brownian, fitted, voltage_days
 from benchmarks.timing import Row, seconds, threads
 from funestim.plots import style
-from funestim.study.jobs import peak_megabytes
 
 BY_CURVES = [(n, 50) for n in (100, 1_000, 10_000, 100_000)]
 BY_POINTS = [(1_000, m) for m in (50, 500, 5_000)]
@@ -52,7 +53,7 @@ def _warm_seconds(curves: fe.Curves) -> float:
 
 
 def _measure(n: int, m: int) -> tuple[float, float]:
-    return _warm_seconds(*brownian(n, m)), peak_megabytes()
+    return _warm_seconds(*brownian(n, m)), _peak_megabytes()
 
 
 @style.styled()
@@ -69,3 +70,12 @@ def _draw(times: dict[tuple[int, int], float], path: Path) -> None:
     ax.set(xlabel="Observations", ylabel="Seconds", title="gkp mean and covariance, two threads")
     ax.legend()
     style.save(figure, path, dpi=130)
+
+
+def _peak_megabytes() -> float:
+    """The most memory that this process has held."""
+    with suppress(OSError):
+        # On Linux, ru_maxrss starts from the peak of the parent process.
+        status = Path("/proc/self/status").read_text()
+        return 1024 * int(status.partition("VmHWM:")[2].split()[0]) / 1e6
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6

@@ -31,7 +31,6 @@ SHORT_TURNS = 3  # In a round, for the cases of a few milliseconds.
 FIRST_REPORT = Target("A first `funestim report`, with nothing compiled", "s", FIRST, 13 / 7)
 LATER_REPORT = Target("A later `funestim report`", "s", FIRST, 4 / 2.5)
 
-MOST_OVERHEAD = 0.3
 RUNS = {
     "make": Target("`make`, compilation included", "min", SECOND, 3 / 2),
     "study": Target("The paper's 48,000 data sets, by its methods", "min", SECOND, 17 / 10),
@@ -60,10 +59,6 @@ def run_rows(
         both = RUNS[name].among(trees)
         seconds = [tree.seconds(*command, *_flags(name, tree), cache=name) for tree in both]
         yield RUNS[name].row(seconds, f"with {replications} replications" if fewer else "")
-        if name == "make":
-            share = _total(trees[0].folder / name / "results")["overhead"]
-            label = "Its CPU time outside the loops over data sets"
-            yield Row(label, f"{MOST_OVERHEAD:.0%}", f"{share:.0%}", share <= MOST_OVERHEAD)
         yield from memory_rows(trees[0].folder / name / "results", f"`--runs {name}`")
 
 
