@@ -155,7 +155,7 @@ def _own_files(
 
 def _origins_now(run: Run, cautions: list[str]) -> Mapping[str, str]:
     """The first two releases did not list the user's files, so they are found anew."""
-    found = {}
+    found: dict[str, str] = {}
     try:
         for files in _files_in(Study.from_config(run.manifest["config"])):
             own = code.sources((), files).items()

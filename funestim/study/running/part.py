@@ -126,8 +126,8 @@ class Part:
     def about(self) -> dict[str, Any]:
         """For its manifest: the settings, the hash of each file of code, and the user's places."""
         others = [part for part in PARTS if not part == self.name == "theory"]
-        hashes = {}
-        origins = {}
+        hashes: dict[str, str] = {}
+        origins: dict[str, str] = {}
         for code in {recipe.code for recipe in self.recipes.values()}:
             hashes |= {name: source.meaning for name, source in code.sources.items()}
             origins |= code.own_files
