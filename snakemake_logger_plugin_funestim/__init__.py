@@ -94,6 +94,7 @@ class LogHandler(LogHandlerBase):
         """Of a group's jobs, one has failed and the others may not have run."""
         self.errors.append(self.format(record))
         logs = [log for job in jobs for log in job["log"]]
+        logs += getattr(record, "aux_logs", [])  # The cluster's own.
         self.causes[jobs[0]["jobid"]] = _cause_in(logs)
 
     def _show_progress(self) -> None:

@@ -61,7 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Ending:
     """How a call of Snakemake ended. All but ``status`` comes from our logger plugin.
 
     ``complete`` says that the rule `all` ended, or that no job was due.
@@ -82,17 +82,17 @@ def run(args: argparse.Namespace) -> int:
     if any(argument in _DRY_RUN for argument in extra):
         return subprocess.call([*command, *extra], env=child_environment())
 
-    outcome = _call(command, extra, args.verbose)
+    ending = _call(command, extra, args.verbose)
     unforced = [*(word for word in extra if word not in _FORCING), "--forcerun"]
     for _ in range(_MOST_PLANS - 1):
-        if outcome.plan_again:
-            outcome = _call(command, unforced, args.verbose)
-    if outcome.status:
-        _say(outcome.failure)
-        return 128 - outcome.status if outcome.status < 0 else outcome.status
+        if ending.plan_again:
+            ending = _call(command, unforced, args.verbose)
+    if ending.status:
+        _say(ending.failure)
+        return 128 - ending.status if ending.status < 0 else ending.status
     # Another target may leave an earlier run's tables in place.
     whole = not extra or extra[0].startswith("-")
-    _say(_ending(folder / "results", whole and outcome.complete))
+    _say(_last_words(folder / "results", whole and ending.complete))
     return 0
 
 
@@ -139,16 +139,16 @@ def _command(args: argparse.Namespace, settings: Path, folder: Path) -> list[str
     return [*command, "--snakefile", str(ROOT / "Snakefile"), "--directory", str(folder)]
 
 
-def _call(command: list[str], extra: list[str], verbose: bool) -> Outcome:
+def _call(command: list[str], extra: list[str], verbose: bool) -> Ending:
     with tempfile.NamedTemporaryFile(prefix="funestim-") as file:
         logger = ["--logger", "funestim", "--logger-funestim-outcome", file.name]
         if verbose:
             logger.append("--logger-funestim-each-job")
         status = process_group.call([*command, *logger, *extra], child_environment())
-        return Outcome(status, **json.loads(file.read() or "{}"))
+        return Ending(status, **json.loads(file.read() or "{}"))
 
 
-def _ending(results: Path, complete: bool) -> list[str]:
+def _last_words(results: Path, complete: bool) -> list[str]:
     from funestim.study.running import ending  # pandas would slow every start.
 
     report = results / "report.html"

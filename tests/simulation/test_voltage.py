@@ -16,6 +16,7 @@ import ucimlrepo.fetch
 
 import funestim as fe
 from funestim.simulation.voltage import download, fingerprint, snapshot
+from tests.study import small_runs
 
 HEADER = (
     "Date;Time;Global_active_power;Global_reactive_power;Voltage;Global_intensity;"
@@ -235,6 +236,18 @@ def test_a_download_is_cleaned_and_cached(uci, expected):
         pd.testing.assert_frame_equal(uci.load(), expected, check_exact=True)
     assert uci.downloads == 1
     assert socket.getdefaulttimeout() is None
+
+
+@pytest.mark.parametrize("source", ["uci", "power.txt"])
+def test_the_workflow_downloads_and_cleans_in_two_steps(uci, tmp_path, text, expected, source):
+    settings = {"source": source, "download": {"cache": "cache"}, "replications": 1, **WINDOW}
+    small_runs.write(tmp_path, {"settings.yaml": json.dumps(settings), "power.txt": text})
+    run = small_runs.run(tmp_path, "only_experiments=[real]", target="data/voltage.parquet")
+    readings = pd.read_parquet(run / "data/readings.parquet")
+    assert (len(readings), readings["volts"].isna().sum()) == (4 * 1440, 1)
+    days = pd.read_parquet(run / "data/voltage.parquet").set_index("day")
+    np.testing.assert_array_equal(days, expected)
+    assert uci.downloads == (source == "uci")
 
 
 def test_a_download_is_held_to_the_fingerprint(uci):

@@ -105,8 +105,8 @@ def plan_of(folder, *assignments):
     return launch_of(folder, reading.load(*changes)).parts[""]
 
 
-def run(folder, *assignments, force=False):
-    """Run and show the study in ``folder``, and return the run's own folder."""
+def run(folder, *assignments, force=False, target=TABLE):
+    """Run and show the study in ``folder`` up to a file, and return the run's own folder."""
     part = plan_of(folder, *assignments)
     results = folder / "results"
     done = set()
@@ -119,7 +119,7 @@ def run(folder, *assignments, force=False):
             run_script(WORKFLOW / "rules" / recipe.rule.script, snakemake_for(recipe))
 
     with chdir(folder):
-        make(part.files[TABLE])
+        make(part.files[target])
     showing.show(results, part.paths, _described() | part.about)
     return results / "runs" / part.run
 

@@ -1,13 +1,13 @@
 from funestim.study.data.parquet import write_rows
 from funestim.study.scoring.dependencies import loading_only
-from funestim.study.scoring.scorer import SCHEMA, Scorer, load_truth
+from funestim.study.scoring.scorer import SCHEMA, MethodScorer, load_truth
 from funestim.study.store.job import run_job
 
 with run_job(snakemake) as job:
     estimator = job.params.estimator
     rows = []
     with job.printing_to_log(), loading_only(job.code, estimator):
-        scorer = Scorer(
+        scorer = MethodScorer(
             process=load_truth(job.input.process, estimator),
             experiment=job.wildcards.experiment,
             label=job.wildcards.method,

@@ -24,7 +24,7 @@ from funestim.study.config.settings import Config, Method, Study
 from funestim.study.data.datasets import Key, read_datasets
 from funestim.study.data.draws import Draws
 from funestim.study.data.parquet import read_table
-from funestim.study.scoring.scorer import SCHEMA, Outcome, Scorer
+from funestim.study.scoring.scorer import SCHEMA, MethodScorer, Outcome
 from funestim.study.store import code, manifest
 from funestim.study.store.hashing import library_versions
 
@@ -74,7 +74,9 @@ def inspect(
     for label in labels:
         method = study.methods[label]
         options = study.options(experiment, label)
-        scorer = Scorer(process, experiment, label, method.estimator, options, draws, study.epsilon)
+        scorer = MethodScorer(
+            process, experiment, label, method.estimator, options, draws, study.epsilon
+        )
         if method.is_file:
             fits[label], own_rows = _score_apart(scorer, key, curves)
         else:
@@ -115,7 +117,7 @@ def _methods_on(study: Study, experiment: str, key: Key, named: list[str] | None
 _Scored = tuple[dict[str, Outcome], list[tuple[Any, ...]]]
 
 
-def _score_apart(scorer: Scorer, key: Key, curves: Curves) -> _Scored:
+def _score_apart(scorer: MethodScorer, key: Key, curves: Curves) -> _Scored:
     """In a process of its own, as in its job, so that no method meets what another has left."""
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     with ProcessPoolExecutor(1, context) as apart:
@@ -125,7 +127,7 @@ def _score_apart(scorer: Scorer, key: Key, curves: Curves) -> _Scored:
             raise FunestimError(f"The process of {scorer.label} died.") from error
 
 
-def _score_plainly(scorer: Scorer, key: Key, curves: Curves) -> _Scored:
+def _score_plainly(scorer: MethodScorer, key: Key, curves: Curves) -> _Scored:
     """Without a method's own objects, which may not pickle. The figure needs only our risks."""
     try:
         with one_blas_thread():

@@ -106,9 +106,9 @@ class Launch:
                     return part
             except InputError:
                 continue  # That part cannot run with these settings, and says so if asked for.
-        raise FunestimError(
-            f"The settings and the code do not give the recipe {wildcards.digest}. If they were "
-            "edited while this job waited, run the same command again."
+        sys.exit(
+            f"{ERROR}The settings and the code do not give the recipe {wildcards.digest}. If they "
+            "were edited while this job waited, run the same command again."
         )
 
     def _recipe_for_job(self, wildcards: Wildcards) -> dict[str, Any]:

@@ -61,7 +61,7 @@ def load_truth(path: Location, estimator: str) -> "Process | Truth":
 
 
 @dataclass(frozen=True, eq=False)
-class Scorer:
+class MethodScorer:
     """The method ``label`` on an ``experiment``, whose truth is in ``process``.
 
     ``options`` are the estimator's, by target. ``draws`` are the arguments of the batch's

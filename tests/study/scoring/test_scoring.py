@@ -16,7 +16,7 @@ from funestim.study.data import datasets, parquet
 from funestim.study.data.datasets import Key
 from funestim.study.data.draws import Draws
 from funestim.study.scoring.ise import integrated_squared_error, trapezoid_weights
-from funestim.study.scoring.scorer import Scorer
+from funestim.study.scoring.scorer import MethodScorer
 
 GRID = np.linspace(0, 1, 101)
 DRAWS = {"seed": 1, "seeds_of": "x", "N": [4, 6], "m": [3], "first": 1, "last": 5}
@@ -67,7 +67,7 @@ def test_a_damaged_or_later_file_is_refused(tmp_path):
 
 def rows_of(process, estimator, targets=("mean", "covariance")):
     options = {target: {} for target in targets}
-    scorer = Scorer(process, "x", "mine", estimator, options, DRAWS, [0])
+    scorer = MethodScorer(process, "x", "mine", estimator, options, DRAWS, [0])
     key = Key(6, 3, 2)
     return scorer.rows(key, scorer.fits(key, Draws(**DRAWS).curves(process, key)))
 
@@ -90,10 +90,10 @@ def test_a_job_that_scores_loads_neither_the_simulation_nor_pandas(process, tmp_
 import sys
 from funestim.study.data import parquet
 from funestim.study.scoring import dependencies
-from funestim.study.scoring.scorer import SCHEMA, Scorer, load_truth
+from funestim.study.scoring.scorer import SCHEMA, MethodScorer, load_truth
 from funestim.study.store import job
 truth = load_truth("process.npz", "mine.py")
-scorer = Scorer(truth, "é", "mine", "mine.py", dict(mean={{}}), {DRAWS}, [0])
+scorer = MethodScorer(truth, "é", "mine", "mine.py", dict(mean={{}}), {DRAWS}, [0])
 rows = [scorer.rows(key, scorer.fits(key, data))[0] for key, data in scorer.datasets("data")]
 parquet.write_rows(rows, SCHEMA, "scores")
 print(*sys.modules)

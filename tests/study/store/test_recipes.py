@@ -4,9 +4,16 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
-from funestim.core.errors import FunestimError, InputError
+from funestim.core.errors import InputError
+from funestim.io import read_curves
+from funestim.simulation.build import build_process
+from funestim.simulation.calibration import calibrate
+from funestim.simulation.experiment import Experiment
+from funestim.simulation.process import Process
 from funestim.study.config import reading
 from funestim.study.project import PACKAGE, WORKFLOW
 from funestim.study.scoring import method_files
@@ -134,11 +141,11 @@ from funestim.simulation.build import build_process
 from funestim.simulation.experiment import Experiment
 from funestim.study.data.datasets import Key
 from funestim.study.data.draws import Draws
-from funestim.study.scoring.scorer import Scorer
+from funestim.study.scoring.scorer import MethodScorer
 process = build_process(Experiment(process="low-rank", mean="smooth"))
 for name in sys.argv[1:]:
     draws = dict(seed=1, seeds_of="x", N=[20], m=[20], first=1, last=1)
-    scorer = Scorer(process, "x", name, name, dict(mean={}, covariance={}), draws, [0])
+    scorer = MethodScorer(process, "x", name, name, dict(mean={}, covariance={}), draws, [0])
     scorer.fits(Key(20, 20, 1), Draws(**draws).curves(process, Key(20, 20, 1)))
 print(*(m.__file__ for name, m in sys.modules.items() if name.startswith("funestim.")), sep="\\n")
 """
@@ -233,7 +240,26 @@ def test_a_job_whose_settings_were_edited_while_it_waited_refuses(tmp_path):
     small_runs.write(tmp_path, small_runs.FILES)
     queued = small_runs.plan_of(tmp_path).files["tables/ise.parquet"]
     small_runs.plan_of(tmp_path, "seed=2")
-    with pytest.raises(FunestimError, match="do not give the recipe"):
+    with pytest.raises(SystemExit, match="do not give the recipe"):
         small_runs.snakemake_for(queued)
     small_runs.plan_of(tmp_path)
     assert small_runs.snakemake_for(queued).params.recipe["content"] == queued.content
+
+
+def test_the_rules_build_from_a_users_curves_the_process_that_the_library_does(tmp_path):
+    rng = np.random.default_rng(0)
+    hours = np.linspace(2, 26, 200)
+    values = pd.DataFrame(rng.normal(size=(40, 200)).cumsum(axis=1), columns=hours)
+    long = values.rename_axis(index="id", columns="t").stack().rename("y")
+    long.to_csv(tmp_path / "dense.csv")
+    settings = "{calibration: {file: dense.csv}, only_experiments: [1], only_methods: [oracle]}"
+    small_runs.write(tmp_path, {"settings.yaml": settings})
+    changes = ["baseline.fourier_functions=3", "baseline.exponent_points=25"]
+    built = Process.load(
+        small_runs.run(tmp_path, *changes, target="processes/1.npz") / "processes/1.npz"
+    )
+
+    experiment = Experiment(fourier_functions=3, exponent_points=25)
+    direct = build_process(experiment, calibrate(read_curves(tmp_path / "dense.csv")))
+    np.testing.assert_array_equal(built.mean, direct.mean)
+    np.testing.assert_array_equal(built.covariance, direct.covariance)
