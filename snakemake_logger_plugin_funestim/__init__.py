@@ -121,7 +121,7 @@ class LogHandler(LogHandlerBase):
             return self.errors
         if all(causes):
             return [STOPPED, *causes]
-        silent = f"{ERROR}A job ended without a cause, as when it is killed for lack of memory."
+        silent = f"{ERROR}A job could not start, or was killed, as when memory runs out. See above."
         return [*self.errors, STOPPED, *(cause or silent for cause in causes)]
 
     def close(self) -> None:

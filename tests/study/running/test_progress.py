@@ -81,7 +81,7 @@ def test_without_a_cause_of_ours_snakemakes_account_is_given(tmp_path):
     run.fail(1, "")
     account, _, cause = run.outcome()["failure"]
     assert account == "Error in rule"
-    assert "killed for lack of memory" in cause
+    assert "killed, as when memory runs out" in cause
 
 
 @pytest.mark.parametrize(("other", "again"), [(PLAN_AGAIN, True), (ERROR, False)])
