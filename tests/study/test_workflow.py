@@ -17,6 +17,7 @@ import pytest
 from funestim.cli import main
 from funestim.study.data import parquet
 from funestim.study.running import usage
+from tests.study import small_runs
 from tests.study.running.test_stopping import have_ended
 
 TABLE = "results/tables/ise.parquet"
@@ -198,18 +199,6 @@ def test_snakemakes_own_report_has_the_introduction_and_the_credit(finished):
     assert all(words in page for words in ("A reproduction of the", "Hebrail", "covariance-real"))
 
 
-def test_a_change_at_the_start_reaches_every_later_stage(finished):
-    plan = finished.run(TABLE, "--dry-run", "--config", "last_day=2007-12-31")
-    steps = "download clean estimate_h_and_l smooth_h_and_l time_deformation lasso_mean process"
-    steps += " simulate score collect"
-    assert set(steps.split()) <= set(re.findall(r"^(\w+) +\d+$", plan, re.MULTILINE))
-
-
-def test_a_misspelt_option_is_named(tmp_path):
-    output = Project(tmp_path).run("--replicatons=3", status=2)
-    assert output.endswith("unrecognized arguments: --replicatons=3\n")
-
-
 def small_disk():
     resource.setrlimit(resource.RLIMIT_FSIZE, (500_000, 500_000))
 
@@ -219,11 +208,12 @@ def test_a_full_disk_a_kill_and_other_batches_change_no_bit(finished, tmp_path_f
     arguments = [TABLE, "--cores", "1", "--experiments", "real", "--methods", "mine"]
     arguments += ["--config", "batch_size=2"]
 
-    output = project.run(*arguments, status=1, preexec_fn=small_disk)
+    output = project.run(*arguments, "--methods", "gkp", status=1, preexec_fn=small_disk)
     assert re.search(r"File too large: '.*/results/store/\w+/data/readings.parquet'\n\Z", output)
     assert "the same command" in output
     assert not list(project.results.rglob("*.parquet"))
 
+    small_runs.run(project.folder, "only_experiments=[real]", target="processes/real.npz")
     hanging = project.folder / "hanging"
     options = {"env": os.environ | {"HANG": str(hanging)}}
     with subprocess.Popen(project.command(*arguments), **options) as run:

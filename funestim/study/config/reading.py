@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Callable, Mapping
 from fnmatch import fnmatchcase
-from functools import reduce
+from functools import cache, reduce
 from pathlib import Path
 from typing import Any
 
@@ -46,11 +46,15 @@ _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
 
 def load(*changes: Config) -> dict[str, Any]:
     """The defaults with ``changes`` laid over them in turn, checked."""
-    parts = (WORKFLOW / "configs" / f"{part}.yaml" for part in PARTS)
-    defaults = [read(path) for path in (ROOT / "config.yaml", *parts)]
-    config: dict[str, Any] = reduce(merge, [*defaults, *changes], {})
+    config: dict[str, Any] = reduce(merge, changes, copy.deepcopy(_defaults()))
     validate(config)
     return config
+
+
+@cache
+def _defaults() -> dict[str, Any]:
+    parts = (WORKFLOW / "configs" / f"{part}.yaml" for part in PARTS)
+    return reduce(merge, map(read, (ROOT / "config.yaml", *parts)), {})
 
 
 def with_paths(config: Config, change: Callable[[str, str], str]) -> dict[str, Any]:

@@ -29,7 +29,7 @@ def loaded_files() -> Iterator[set[Path]]:
     Installed packages are left out, and so is what had been loaded before.
     """
     _install_hook()
-    before = _module_files() | {Path(sys.argv[0]).absolute()}
+    before = _module_files() | {os.path.abspath(sys.argv[0])}
     loaded: set[Path] = set()
     with tempfile.NamedTemporaryFile(prefix="funestim-") as notes:
         os.environ[NOTES] = notes.name
@@ -37,8 +37,9 @@ def loaded_files() -> Iterator[set[Path]]:
             yield loaded
         finally:
             del os.environ[NOTES]
-            noted = {Path(os.fsdecode(line)) for line in notes.read().splitlines()}
-            loaded.update(filter(_counts, (noted | _module_files()) - before))
+            noted = set(map(os.fsdecode, notes.read().splitlines()))
+            new = (noted | _module_files()) - before
+            loaded.update(filter(_counts, map(Path, new)))
 
 
 @cache
@@ -63,11 +64,11 @@ def _note(name: str) -> None:
             file.write(os.fsencode(os.path.abspath(name)) + b"\n")
 
 
-def _module_files() -> set[Path]:
+def _module_files() -> set[str]:
     """They include compiled extensions, of which the hook hears nothing."""
     # A module's own __getattr__ may import more, or make up an answer.
     names = (getattr(module, "__dict__", {}).get("__file__") for module in [*sys.modules.values()])
-    return {Path(os.path.abspath(name)) for name in names if isinstance(name, str)}
+    return {os.path.abspath(name) for name in names if isinstance(name, str)}
 
 
 def _counts(path: Path) -> bool:

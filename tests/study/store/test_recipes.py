@@ -60,6 +60,10 @@ SIMULATED = {"processes", "datasets", "scores"}
         ("methods.cy.covariance_options.knots=6", ({"scores"}, EVERY_EXPERIMENT - {"8"}, {"cy"})),
         ("epsilon=[0.1]", ({"scores"}, EVERY_EXPERIMENT, EVERY_METHOD)),
         ("seed=2", ({"datasets", "scores"}, EVERY_EXPERIMENT, EVERY_METHOD)),
+        (
+            "last_day=2007-12-31",
+            ({"data", "calibration", *SIMULATED}, EVERY_EXPERIMENT, EVERY_METHOD),
+        ),
         ("experiments.2.noise_sd=0.3", (SIMULATED, {"2"}, EVERY_METHOD)),
         (
             "calibration.points=30",
