@@ -136,7 +136,7 @@ rule html_report:
     params:
         figures=figure_entries(FIGURES),
         own_curves=own_curves_name,
-        commit=lambda wildcards: provenance.commit(),
+        commit=lambda wildcards: launch.commit,
         recipe=recipe,
     script:
         "../scripts/html_report.py"

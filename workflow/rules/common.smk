@@ -17,7 +17,7 @@ from funestim.study.project import PACKAGE
 from funestim.study.running.launch import Launch, plain_errors
 from funestim.study.scoring import method_files
 from funestim.study.sensitivity.variants import variants
-from funestim.study.store import folders, provenance
+from funestim.study.store import folders
 from funestim.study.store.recipes import NotInRecipe
 
 ENVIRONMENT = str(ROOT / "envs" / "environment.yaml")

@@ -17,7 +17,7 @@ rule show:
         ENVIRONMENT
     params:
         files=NotInRecipe(lambda wildcards: shown_part(wildcards).paths),
-        about=NotInRecipe(lambda wildcards: shown_part(wildcards).about),
+        about=NotInRecipe(lambda wildcards: shown_part(wildcards).about | launch.commit),
     script:
         "../scripts/show.py"
 

@@ -1,6 +1,7 @@
 """What the rules ask of funestim: a job's settings, and where the store keeps a file."""
 
 import argparse
+import json
 import os
 import shlex
 import sys
@@ -21,7 +22,7 @@ from funestim.study.running import preemption, reuse, usage
 from funestim.study.running.part import Methods, Part
 from funestim.study.running.requirements import require_local_files, require_posix
 from funestim.study.scoring.trial import check_calls
-from funestim.study.store import older, showing
+from funestim.study.store import older, provenance, showing
 from funestim.study.store.causes import ERROR
 from funestim.study.store.manifest import MANIFEST
 from funestim.study.store.recipes import Recipe, RecipeParam, Wildcards, with_inputs
@@ -64,6 +65,7 @@ class Launch:
         self.due: list[Recipe] = []
         self.recipe = RecipeParam(self._recipe_for_job)
         self._workflow = workflow
+        self.commit = self._commit()
 
         settings = self.settings = _settings(config, imported)
         validation.refuse_idle_settings(settings, lambda: recorded_configs(self.results))
@@ -89,6 +91,14 @@ class Launch:
             calls = [(target, options) for target, options in study.calls(label) if options]
             if not method.is_file:
                 check_calls(label, method.estimator, calls, trial=False)
+
+    def _commit(self) -> dict[str, Any]:
+        """As the main call found it. A cluster's node may lack git, or see a later commit."""
+        path = SCRATCH / "commit.json"
+        if self._workflow.is_main_process:
+            with atomic_path(path) as temporary:
+                temporary.write_text(json.dumps(provenance.commit()))
+        return json.loads(path.read_bytes())
 
     def has_own_methods(self) -> bool:
         """Whether the study or its sensitivity runs a user's file."""

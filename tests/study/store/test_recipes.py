@@ -17,7 +17,7 @@ from funestim.simulation.process import Process
 from funestim.study.config import reading
 from funestim.study.project import PACKAGE, WORKFLOW
 from funestim.study.scoring import method_files
-from funestim.study.store import code, folders
+from funestim.study.store import code, folders, provenance
 from funestim.study.store.code import module_file, with_imports
 from funestim.study.store.hashing import meaning
 from funestim.study.store.job import run_job
@@ -267,3 +267,12 @@ def test_the_rules_build_from_a_users_curves_the_process_that_the_library_does(t
     direct = build_process(experiment, calibrate(read_curves(tmp_path / "dense.csv")))
     np.testing.assert_array_equal(built.mean, direct.mean)
     np.testing.assert_array_equal(built.covariance, direct.covariance)
+
+
+def test_a_clusters_job_takes_the_commit_that_the_main_call_found(tmp_path, monkeypatch):
+    settings = reading.load(reading.assignment("only_experiments=[sparse]"))
+    monkeypatch.setattr(provenance, "commit", lambda: {"commit": "first"})
+    small_runs.launch_of(tmp_path, settings)
+    monkeypatch.setattr(provenance, "commit", lambda: {"commit": "made while the job waited"})
+    monkeypatch.setattr(type(small_runs.snakefile()), "is_main_process", False)
+    assert small_runs.launch_of(tmp_path, settings).commit == {"commit": "first"}
