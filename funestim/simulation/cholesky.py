@@ -30,14 +30,11 @@ def conditional_draws(
 
     ``packed`` holds the lower triangles of the curves' C, row after row.
     """
-    draws = np.empty(len(normals))
-    known = loadings.shape[1]
+    draws, known = np.empty(len(normals)), loadings.shape[1]
     position = 0
     for curve in range(len(offsets) - 1):
-        start = offsets[curve]
-        size = offsets[curve + 1] - offsets[curve]
-        own = loadings[start : start + size]
-        own_normals = normals[start : start + size]
+        start, size = offsets[curve], offsets[curve + 1] - offsets[curve]
+        own, own_normals = loadings[start : start + size], normals[start : start + size]
         factor = np.zeros((size, (known + size + LANES) // LANES * LANES))
         for row in range(size):
             for k in range(known):
@@ -45,8 +42,7 @@ def conditional_draws(
         _continue_factor(packed[position:], factor, known)
         position += size * (size + 1) // 2
         for row in range(size):
-            total = 0.0
-            rest = factor[row, known:]
+            total, rest = 0.0, factor[row, known:]
             for k in range(known):
                 total += own[row, k] * given[curve, k]
             for k in range(row + 1):
@@ -60,11 +56,9 @@ def _continue_factor(packed: Floats, factor: Floats, known: int) -> None:
     """After the ``known`` columns B of ``factor``, put the factor of C − BBᵀ over its zeros."""
     # Column by column, the entries do not wait for one another.
     for column in range(len(factor)):
-        inverse = 0.0
-        width = (known + column + LANES - 1) // LANES * LANES
+        inverse, width = 0.0, (known + column + LANES - 1) // LANES * LANES
         for row in range(column, len(factor)):
-            covariance = packed[row * (row + 1) // 2 + column]
-            explained = 0.0
+            covariance, explained = packed[row * (row + 1) // 2 + column], 0.0
             for k in range(width):
                 explained += factor[row, k] * factor[column, k]
             rest = covariance - explained

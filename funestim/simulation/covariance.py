@@ -39,8 +39,7 @@ _ATANH = _shortened([2 / math.log(2) / (2 * k + 1) for k in range(12)], (0, 0.03
 _LANES = 8  # A remainder beyond the last full vector would cost several times as much an entry.
 
 # A float64 is a sign, an exponent plus _BIAS, and a fraction of _FRACTION bits.
-_BIAS = 1023
-_FRACTION = 52
+_BIAS, _FRACTION = 1023, 52
 _ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 
@@ -55,8 +54,7 @@ def features_of(hurst: Floats, deformed: Floats, amplitude: Floats | float = 1.0
 
 def cross_covariance(first: Floats, second: Floats) -> Floats:
     """The matrix of covariances between two sets of features."""
-    n_rows = first.shape[1]
-    n_columns = second.shape[1]
+    n_rows, n_columns = first.shape[1], second.shape[1]
     starts = np.zeros(n_rows, dtype=np.int64)
     entries = _rows(np.ascontiguousarray(first), _padded(second), starts, starts + n_columns)
     return entries.reshape(n_rows, n_columns)
@@ -87,12 +85,8 @@ def _rows(first: Floats, second: Floats, starts: Ints, stops: Ints) -> Floats:
     entries = np.empty(size + _LANES)
     position = np.uint64(0)  # An unsigned index needs no test of its sign, which would stop SIMD.
     for i in range(len(starts)):
-        hurst = first[0, i]
-        deformed = first[1, i]
-        logarithm = first[2, i]
-        own = first[3, i]
-        start = np.uint64(starts[i])
-        length = stops[i] - starts[i]
+        hurst, deformed, logarithm, own = first[0, i], first[1, i], first[2, i], first[3, i]
+        start, length = np.uint64(starts[i]), stops[i] - starts[i]
         count = np.uint64((length + _LANES - 1) // _LANES * _LANES)
         for k in range(count):  # In a loop of its own, no power waits for its logarithm.
             entries[position + k] = _log2(abs(deformed - second[1, start + k]))
@@ -109,11 +103,9 @@ def _rows(first: Floats, second: Floats, starts: Ints, stops: Ints) -> Floats:
 @inlined
 def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
     """Horner's rule on the even and the odd powers, which do not wait for each other."""
-    even = coefficients[-2]
-    odd = coefficients[-1]
+    even, odd = coefficients[-2], coefficients[-1]
     for k in range(len(coefficients) - 4, -1, -2):
-        even = even * (x * x) + coefficients[k]
-        odd = odd * (x * x) + coefficients[k + 1]
+        even, odd = even * (x * x) + coefficients[k], odd * (x * x) + coefficients[k + 1]
     return even + odd * x
 
 

@@ -10,8 +10,7 @@ def fourier_basis(times: Floats, size: int) -> Floats:
     """The first ``size`` functions, an odd number, in columns."""
     angles = 2 * np.pi * np.outer(times, np.arange(1, size // 2 + 1))
     basis = np.ones((len(times), size))
-    basis[:, 1::2] = np.cos(angles)
-    basis[:, 2::2] = np.sin(angles)
+    basis[:, 1::2], basis[:, 2::2] = np.cos(angles), np.sin(angles)
     return basis
 
 
@@ -25,16 +24,12 @@ def fourier_sum(coefficients: Floats, times: Floats) -> Floats:
 @vectorised
 def _horner(coefficients: Floats, cos: Floats, sin: Floats) -> Floats:
     """The real part of a₀ + Σ (aₖ − i bₖ) zᵏ, at each z = ``cos`` + i ``sin``."""
-    real = np.zeros(len(cos))
-    imaginary = np.zeros(len(cos))
+    real, imaginary = np.zeros(len(cos)), np.zeros(len(cos))
     for k in range(len(coefficients) // 2, 0, -1):
-        a = coefficients[2 * k - 1]
-        b = coefficients[2 * k]
+        a, b = coefficients[2 * k - 1], coefficients[2 * k]
         for i in range(len(cos)):
-            x = real[i] + a
-            y = imaginary[i] - b
-            real[i] = x * cos[i] - y * sin[i]
-            imaginary[i] = x * sin[i] + y * cos[i]
+            x, y = real[i] + a, imaginary[i] - b
+            real[i], imaginary[i] = x * cos[i] - y * sin[i], x * sin[i] + y * cos[i]
     for i in range(len(cos)):
         real[i] += coefficients[0]
     return real
