@@ -9,7 +9,7 @@ from funestim.core.threads import one_blas_thread
 from funestim.plots import style
 from funestim.study.audit import runs
 from funestim.study.audit.inspection import inspect
-from funestim.study.datasets import Key
+from funestim.study.data.datasets import Key
 from funestim.study.figures import inspection as drawing
 
 
@@ -35,7 +35,8 @@ def run(args: argparse.Namespace) -> int:
             runs.find(args.results, Path("results")), args.experiment, key, args.methods
         )
 
-    errors, curves = found.errors, found.curves
+    errors = found.errors
+    curves = found.curves
     shown = errors if errors["reason"].ne("").any() else errors.drop(columns="reason")
     print(f"Data set: {len(curves):,} curves, {len(curves.times):,} points: {found.data_state}")
     print(shown.to_string(index=False, float_format="{:.9g}".format, na_rep="none"))

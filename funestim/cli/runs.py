@@ -3,10 +3,10 @@
 import argparse
 from pathlib import Path
 
-from funestim.study import manifest, store
 from funestim.study.audit import removal
 from funestim.study.audit.differences import differences
 from funestim.study.audit.runs import Run, runs
+from funestim.study.store import folders, manifest
 
 _SHOWN = 6
 
@@ -26,15 +26,17 @@ def run(args: argparse.Namespace) -> int:
         print(each.describe())
         if each.interrupted:
             continue
-        if previous := before.get(each.part):
+        previous = before.get(each.part)
+        if previous:
             _say_how_it_differs(previous, each)
         before[each.part] = each
     earlier, latest = ([r for r in found if r.latest == which] for which in (False, True))
     if earlier:
-        size = store.in_words(removal.size(removal.of_runs(results, earlier, latest)))
+        size = folders.in_words(removal.size(removal.of_runs(results, earlier, latest)))
         print(f"The earlier runs take {size} of their own, which `funestim clean` frees.")
-    if left := removal.size(removal.of_unfinished(results, found)):
-        print(f"Runs that have not ended take {store.in_words(left)}. Their commands go on.")
+    left = removal.size(removal.of_unfinished(results, found))
+    if left:
+        print(f"Runs that have not ended take {folders.in_words(left)}. Their commands go on.")
     return 0
 
 

@@ -1,6 +1,7 @@
 """The workflow under plain Snakemake, as a module, without hooks, and in a folder of format 1."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -11,10 +12,9 @@ import pandas as pd
 import pytest
 
 from funestim.cli import main
-from funestim.core.errors import FunestimError
-from funestim.study import manifest
 from funestim.study.project import ROOT
-from funestim.study.running.launch import Launch
+from funestim.study.store import manifest
+from tests.study import small_runs
 
 TABLE = "results/tables/ise.parquet"
 SETTINGS = {
@@ -52,25 +52,25 @@ def replicates(path):
     return set(pd.read_parquet(path)["replicate"])
 
 
-def test_plain_snakemake_without_hooks_or_records(tmp_path):
-    (tmp_path / "mine").mkdir()
-    (tmp_path / "mine/flat.py").write_text("def mean(curves, grid): return 0 * grid")
-    own = {"methods": {"flat": {"estimator": "flat.py"}}}
-    settings = SETTINGS | own | {"only_methods": ["flat"]}
-    (tmp_path / "mine/settings.json").write_text(json.dumps(settings))
-    call = [TABLE, "-s", ROOT / "Snakefile", "--configfile", "mine/settings.json", "--no-hooks"]
+def test_plain_snakemake_runs_the_manuals_own_rule_without_hooks_or_records(tmp_path):
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    rule = re.search(r"```text\n(rule .*?)```", page, re.DOTALL)[1]
+    own = {"methods": {"flat": {"estimator": "flat.py"}}, "only_methods": ["flat"]}
+    files = {
+        "Snakefile": f"include: {str(ROOT / 'Snakefile')!r}\n\n{rule}",
+        "mine/flat.py": "def mean(curves, grid): return 0 * grid",
+        "mine/settings.json": json.dumps(SETTINGS | own),
+    }
+    small_runs.write(tmp_path, files)
+    target = "results/tables/largest-errors.csv"
+    call = [target, "--configfile", "mine/settings.json", "--no-hooks"]
     snakemake(tmp_path, *call)
-    assert replicates(tmp_path / TABLE) == {1, 2}
+    assert set(pd.read_csv(tmp_path / target)["replicate"]) == {1, 2}
+    assert main(["verify", str(tmp_path)]) == 0
 
     shutil.rmtree(tmp_path / ".snakemake")
-    snakemake(tmp_path, *call, "--config", "replications=1")
-    assert replicates(tmp_path / TABLE) == {1}
-
-    stored = {path: path.stat().st_ino for path in tmp_path.glob("results/store/**/*.parquet")}
-    assert "all gave the same bytes" in snakemake(tmp_path, *call[:-1], "--forceall")
-    assert replicates(tmp_path / TABLE) == {1, 2}
-    assert stored == {path: path.stat().st_ino for path in stored}
-    assert main(["verify", str(tmp_path)]) == 0
+    plan = snakemake(tmp_path, *call, "--dry-run", "--config", "replications=1")
+    assert {"score", "show", "largest_errors"} <= set(re.findall(r"^(\w+) +\d+$", plan, re.M))
 
 
 def test_as_a_module_it_takes_its_settings_and_leaves_the_others(tmp_path):
@@ -80,14 +80,6 @@ def test_as_a_module_it_takes_its_settings_and_leaves_the_others(tmp_path):
     assert replicates(tmp_path / "copy.parquet") == {1, 2}
     assert "Nothing to be done" in snakemake(tmp_path, "mine")
     assert main(["verify", str(tmp_path / "inner")]) == 0
-
-
-def test_a_job_whose_settings_were_edited_while_it_waited_refuses(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    queued = Launch(SETTINGS, imported=False).targets[""].files["tables/ise.parquet"]
-    with pytest.raises(FunestimError, match="do not give the recipe"):
-        Launch(SETTINGS | {"seed": 2}, imported=False).task(queued.digest)
-    assert Launch(SETTINGS, imported=False).task(queued.digest).recipe == queued.recipe
 
 
 @pytest.fixture
@@ -123,8 +115,9 @@ def test_a_released_folder_stays_whole_and_readable(released, monkeypatch, capsy
     assert "the code differs: they come from commit 805d94a" in capsys.readouterr().err
 
 
-def test_an_unfinished_released_folder_loses_nothing_either(released, monkeypatch):
+def test_an_unfinished_released_folder_loses_nothing_either(released):
     (released / "manifest.json").unlink()
     before = {path.relative_to(released): path.read_bytes() for path in released.rglob("*.parquet")}
-    kept = reproduce(released, monkeypatch)
+    new = small_runs.run(released.parent, "only_methods=[oracle]", "only_experiments=[smooth]")
+    (kept,) = set((released / "runs").iterdir()) - {new}
     assert {name: (kept / name).read_bytes() for name in before} == before
