@@ -37,7 +37,7 @@ def test_every_public_name_loads():
 )
 def test_bad_arguments(arguments, message):
     with pytest.raises(fe.InputError, match=message):
-        fe.estimate_mean(CURVES, **arguments)
+        fe.estimate_mean(CURVES, **{"method": "gkp"} | arguments)
 
 
 @pytest.mark.parametrize(
@@ -54,9 +54,9 @@ def test_bad_curves(estimate):
 
 
 def test_changing_a_result_changes_no_later_one():
-    first = fe.estimate_mean(CURVES)
+    first = fe.estimate_mean(CURVES, method="gkp")
     expected = first.values.copy()
     regularity = first.regularity
     for array in (first.values, first.grid, regularity.H, regularity.L, first.noise_variance):
         array[:] = 0.5
-    np.testing.assert_array_equal(fe.estimate_mean(CURVES).values, expected)
+    np.testing.assert_array_equal(fe.estimate_mean(CURVES, method="gkp").values, expected)

@@ -27,15 +27,12 @@ def test_no_modules_import_one_another_in_a_circle():
     graphlib.TopologicalSorter({module: needs(module) for module in graph.modules}).prepare()
 
 
-def test_nothing_that_fits_imports_the_checks():
+def test_nothing_that_fits_imports_the_checks_of_a_fit():
     graph = grimp.build_graph("funestim", exclude_type_checking_imports=True, cache_dir=None)
-    importers = graph.find_modules_that_directly_import("funestim.model.checks")
-    fitting = {f"funestim.model.{name}" for name in ("fit", "preparing", "robust", "outliers")}
-    assert "funestim.model.fitted" in importers
-    needed = {
-        each for module in fitting for each in graph.find_modules_directly_imported_by(module)
-    }
-    assert not [module for module in needed if module.startswith("funestim.model.checks")]
+    checks = "funestim.model.checks.of_fit"
+    assert graph.chain_exists("funestim.model.fitted", checks)
+    assert not graph.chain_exists("funestim.model.robust", checks)
+    assert not graph.direct_import_exists(importer="funestim.model.fit", imported=checks)
 
 
 def test_a_class_name_means_one_thing():

@@ -38,8 +38,8 @@ class FunestimWarning(UserWarning):
     >>> days = rng.normal(size=(200, 1)).cumsum(axis=0) + rng.normal(size=(200, 10))  # They drift.
     >>> with warnings.catch_warnings(record=True) as caught:
     ...     warnings.simplefilter("always", fe.FunestimWarning)
-    ...     mean = fe.fit(fe.Curves.from_matrix(days)).mean(level=0.95)
-    >>> any("serial=True" in str(warning.message) for warning in caught)
+    ...     mean = fe.estimate_mean(fe.Curves.from_matrix(days), method="gkp", level=0.95)
+    >>> any("are alike" in str(warning.message) for warning in caught)
     True
     """
 

@@ -145,7 +145,7 @@ class RiskCurves:
     >>> times = rng.uniform(0, 10, size=(100, 8))
     >>> values = times + rng.choice([-1, 1], (100, 1)) + rng.normal(0, 0.1, times.shape)
     >>> curves = fe.Curves.from_lists(times, values)
-    >>> risk = fe.estimate_mean(curves).risk
+    >>> risk = fe.estimate_mean(curves, method="gkp").risk
     >>> np.allclose(risk.bandwidths[risk.values.argmin(axis=1)], risk.best)
     True
     """

@@ -66,6 +66,8 @@ def sequence_note(curves: Curves, rows: Floats | None) -> str | None:
     count = len(set(curves.subjects)) if curves.subjects else len(curves)
     if count < FEWEST_IN_SEQUENCE:
         return None
+    if "subject" in curves.declined and _repeating_parts(curves):
+        return None  # A subject's trials are neighbours, and the user has called them independent.
     profiles = Profiles(curves, rows)
     order = preparing.sequence_of(profiles.curves)
     if _is_dated(curves):

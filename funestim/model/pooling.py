@@ -56,8 +56,6 @@ def pool(groups: Mapping[str, Curves]) -> Curves:
     )
     covariates = joined(of_all("covariates"), np.concatenate)
     declined = {name for part in parts for name in part.declined}
-    if not any(part.ids for part in parts):  # Their numbers only count the curves of each set.
-        declined.add("subject")
     return Curves(
         np.concatenate([part.times + shift for part, shift in zip(parts, shifts, strict=True)]),
         np.concatenate([part.values for part in parts]),

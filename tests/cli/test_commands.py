@@ -54,7 +54,7 @@ def table(text):
             "mean --grid 7 --level 0.9 --kernel biweight --degree 1 --noise varying",
             "t,mean,lower,upper,",
             lambda c: fe.estimate_mean(
-                c, 7, level=0.9, kernel="biweight", degree=1, noise="varying"
+                c, 7, level=0.9, kernel="biweight", degree=1, noise="varying", method="gkp"
             ),
         ),
         (
@@ -65,7 +65,7 @@ def table(text):
         (
             "covariance --grid 3,9.5 --bandwidth 2",
             "s,t,covariance,",
-            lambda c: fe.estimate_covariance(c, [3, 9.5], bandwidth=2),
+            lambda c: fe.estimate_covariance(c, [3, 9.5], bandwidth=2, method="gkp"),
         ),
         ("regularity --no-adapt", "t,H,L,", lambda c: fe.estimate_regularity(c, adapt=False)),
         (
@@ -76,7 +76,7 @@ def table(text):
         (
             "components --count 2",
             "t,component,eigenfunction",
-            lambda c: fe.principal_components(fe.estimate_covariance(c), count=2),
+            lambda c: fe.principal_components(fe.estimate_covariance(c, method="gkp"), count=2),
         ),
     ],
 )
@@ -181,7 +181,8 @@ def test_flags_that_would_do_nothing_are_refused(run, line, message):
 
 def test_a_wild_point_is_named_once_and_then_listed(run, frame):
     writing.write_table(frame.assign(y=frame["y"].mask(frame.index == 130, 95)), "wild.csv")
-    assert run("predict wild.csv")[1].count("--robust lists them") == 1
+    assert "95 at 13.3 in '0'" in run("predict wild.csv", status=1)[1]
+    assert "wild" not in run("predict wild.csv --no-robust")[1]
     assert "95 at" in run("fit wild.csv --robust --wild list.csv")[1]
     assert 95 in set(pd.read_csv("list.csv")["y"])
 
@@ -268,7 +269,7 @@ def test_the_report_is_whole_offline_and_escaped(run, frame, tmp_path):
     frame = frame.assign(y=frame["y"].mask(frame["id"] == IDS[1]))
     frame.loc[0, "y"] = -950
     writing.write_table(frame, "<b>.csv")
-    run("report <b>.csv --grid 21")
+    run("report <b>.csv --grid 21 --no-robust")
     page = Page(tmp_path / "<b>-report.html")
     sections = [attributes["id"] for tag, attributes in page.tags if tag in ("h2", "h3")]
     assert " ".join(sections) == (

@@ -75,17 +75,16 @@ def test_a_term_has_a_table_with_each_of_its_levels(run, model):
     assert Path("site.svg").stat().st_size > 5000
 
 
-def test_a_mean_at_covariates_is_by_gls_and_says_so(run, model):
+def test_a_mean_at_covariates_is_the_models(run, model):
     line = f"mean {READ} --formula sex+age+site --grid 3 --at"
-    out, err = run(line, "site=b, c,sex=m", "--at", "age=40")
+    out, _ = run(line, "site=b, c,sex=m", "--at", "age=40")
     expected = model.mean(3, at={"site": "b, c", "sex": "m", "age": 40})
     assert_allclose(table(out)["mean"], expected.values, rtol=1e-6)
-    assert "The method is gls, as gkp cannot take a --formula." in err
 
 
 def test_averages_of_means_effects_and_differences(run, model):
     found = table(run("mean --model model.npz --average 2,6 --average all --level 0.9")[0])
-    assert list(found) == ["low", "high", "mean", "lower", "upper", "standard_error"]
+    assert list(found) == ["low", "high", "mean", "lower", "upper", "standard_error", "freedom"]
     assert found[["low", "high"]].to_numpy().tolist() == [[2, 6], [0, 10]]
     assert found["upper"][0] == pytest.approx(model.mean().average(2, 6, 0.9).interval.upper)
     found = table(run("effect --model model.npz --term age --average 0,4")[0])
@@ -119,11 +118,9 @@ def test_the_parts_of_a_covariance_add_up(run, model):
         ("covariance --subject patient --part between", "give a --part of the covariance"),
     ],
 )
-def test_gls_steps_in_unless_another_method_is_chosen(run, line, cause):
+def test_another_method_is_refused_what_only_gls_can_do(run, line, cause):
     line += " visits.csv --id patient,visit --time day --value mass --grid 2"
-    out, err = run(line)
-    assert f"The method is gls, as gkp cannot {cause}." in err
-    assert out == run(f"{line} --method gls")[0]
+    assert run(line)[0] == run(f"{line} --method gls")[0]
     for choice in ("--method gkp", "--kernel uniform"):
         assert f"The method 'gkp' cannot {cause}." in run(f"{line} {choice}", status=1)[1]
 
@@ -243,7 +240,6 @@ def test_an_interval_of_rare_events_is_by_gls_unless_a_method_is_named(run):
     person, week = (x.ravel() for x in np.mgrid[:150, :20])
     fell = (np.random.default_rng(0).random(len(week)) < 0.01 + week / 400) & (week > 5)
     pd.DataFrame({"id": person, "t": week, "y": fell * 1}).to_csv("falls.csv", index=False)
-    out, err = run("mean falls.csv --level 0.95 --grid 2,")
-    assert "The method is gls" in err
+    out, _ = run("mean falls.csv --level 0.95 --grid 2,")
     assert table(out)["upper"][0] > 0.005
     assert "bandwidth" in run("mean falls.csv --level 0.95 --grid 2, --method gkp")[0]

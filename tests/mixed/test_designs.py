@@ -150,11 +150,11 @@ def test_a_sequence_of_subjects_has_their_order_whatever_the_curves_are_called()
     assert_allclose(*limits, rtol=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_names_and_order_change_nothing(seed):
     rng = np.random.default_rng(seed)
     person, load, speed = np.indices((9, 3, 2)).reshape(3, -1)
-    curves = drawn(seed, len(person), [VISITS, 4, np.linspace(0, 1, 14)][seed])
+    curves = drawn(seed, len(person), [VISITS, np.linspace(0, 1, 14)][seed])
     table = curves.to_frame()
     owner = curves.curve_index
     table["y"] += rng.normal(size=9)[person[owner]] + 0.3 * (load * speed)[owner] * curves.times

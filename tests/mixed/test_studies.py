@@ -202,6 +202,6 @@ def test_curves_of_low_rank_without_noise_give_their_variance(size):
 def test_what_only_gls_or_logs_allow_for_is_a_warning():
     rng = np.random.default_rng(0)
     with pytest.warns(fe.FunestimWarning, match="rare events"):
-        fe.estimate_mean(studies.events(lambda t: 0.02 + 0 * t)(rng)[0], level=0.95)
+        fe.estimate_mean(studies.events(lambda t: 0.02 + 0 * t)(rng)[0], level=0.95, method="gkp")
     with pytest.warns(fe.FunestimWarning, match="without logs the later means are biased"):
         fe.fit(studies.tumours(rng, 40)[0]).mean()

@@ -91,7 +91,9 @@ def test_new_times_far_outside_the_domain_are_refused():
 
 def test_the_figures_name_their_lines():
     curves = brownian.curves(30, 10)
-    components = fe.principal_components(fe.estimate_covariance(curves), curves, count=3)
+    components = fe.principal_components(
+        fe.estimate_covariance(curves, method="gkp"), curves, count=3
+    )
     figures = components_figure(components), prediction_figure(fe.predict_curves(curves))
     assert [len(figure.axes[0].get_legend().get_texts()) for figure in figures] == [3, 5]
 

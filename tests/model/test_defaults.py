@@ -119,7 +119,7 @@ def test_independent_curves_seldom_pass_for_dependent():
     rng = np.random.default_rng(0)
     person, trial = np.divmod(np.arange(60), 6)
     found = []
-    for _ in range(40):
+    for _ in range(100):
         table = table_of(rng.normal(size=60), rng, person=person, trial=trial, day=np.arange(60))
         trials = fe.Curves.from_frame(table, id=["person", "trial"], **POINTS)
         days = fe.Curves.from_frame(table, id="day", **POINTS)

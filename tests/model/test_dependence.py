@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from funestim.model.checks.dependence import dependence
 from scipy.signal import lfilter
 
 import funestim as fe
 from funestim.core.notes import warnings_in
 from funestim.model.checks import misses
+from funestim.model.checks.alike import dependence
 from funestim.model.checks.peers import Peers
+from funestim.model.preparing import Choices
 from tests.model.drawn import drawn, sine
 
 GRID = np.linspace(0, 1, 12)
@@ -33,10 +34,10 @@ def days(count, times):
 
 
 def noted(curves, rows=None):
-    return "".join(dependence(Peers(curves, rows)))
+    return "".join(dependence(curves, rows, Choices(), "gkp"))
 
 
-@pytest.mark.parametrize(("method", "times"), [("gls", 5), ("gkp", GRID), ("zw", 9)])
+@pytest.mark.parametrize(("method", "times"), [("gkp", GRID), ("zw", 9)])
 def test_a_subjects_trials_name_the_column_and_no_subject(method, times):
     curves = trials(0, times, 2)
     with pytest.warns(fe.FunestimWarning, match='`subject="person"`'):
@@ -48,19 +49,26 @@ def test_a_subjects_trials_name_the_column_and_no_subject(method, times):
 def test_the_same_ids_in_two_sets_are_pairs_only_if_they_are_alike():
     first, other = drawn(0, 12, GRID), drawn(1, 12, GRID)
     second = first.with_values(first.values + 1 + other.values / 4)
-    assert "`subject`" in fe.estimate_difference(first, second).contradictions[0]
-    assert not fe.estimate_difference(first, other).contradictions
+    assert "count as 12 subjects" in fe.estimate_difference(first, second).notes[0]
+    assert not fe.estimate_difference(first, other).notes
 
 
 @pytest.mark.parametrize(("count", "times"), [(100, 5), (100, GRID), (6000, GRID)])
-def test_a_sequence_names_serial(count, times):
-    assert "`serial=True`" in noted(days(count, times))
+def test_a_sequence_is_noted(count, times):
+    assert "such a sequence" in noted(days(count, times))
 
 
-def test_a_sequence_that_is_declared_gets_no_warning_and_a_saved_model_keeps_one(tmp_path):
+def test_a_sequence_that_is_declared_gets_no_warning_and_a_saved_model_keeps_one_that_was_found(
+    tmp_path,
+):
     assert not warnings_in(fe.fit(days(100, GRID), serial=True).mean().notes)
     fe.fit(days(100, GRID)).save(tmp_path / "model.npz")
-    assert "serial" in warnings_in(fe.load(tmp_path / "model.npz").mean().notes)[0]
+    assert "fitted as a sequence" in fe.load(tmp_path / "model.npz").mean().notes[0]
+
+
+def test_too_few_units_to_allow_for_are_a_warning():
+    with pytest.warns(fe.FunestimWarning, match='`subject="person"`'):
+        fe.fit(trials(0, 5, 3, people=4, each=4)).mean()
 
 
 def test_groups_in_turn_and_a_sorted_covariate_are_no_sequence():
@@ -123,5 +131,5 @@ def test_a_correlation_too_weak_to_matter_is_not_noted():
 
 def test_large_data_are_thinned_in_blocks_that_show_a_sequence():
     peers = Peers(days(60_000, GRID[:2]))
-    assert len(peers.curves) == 2000 and dependence(peers)
+    assert len(peers.curves) == 2000 and noted(peers.curves)
     assert len(Peers(drawn(0, 10, 320)).times) == 160

@@ -34,7 +34,7 @@ def test_methods_that_average_warn_and_gls_is_not_blamed(times):
     assert "low values" in note and "assumes" in note and not warnings_in(mean.notes)
     assert abs(mean.values[90]) < 0.25 < curves.values[curves.times > 0.7].mean()
     with pytest.warns(fe.FunestimWarning, match="drop-out.*gkp mean averages"):
-        fe.estimate_mean(curves)
+        fe.estimate_mean(curves, method="gkp")
 
 
 def test_leaving_after_a_fall_is_found_whatever_the_level():

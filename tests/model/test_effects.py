@@ -131,7 +131,7 @@ def test_the_average_of_a_difference_is_students_test_of_the_averages():
 
 
 def test_any_mean_has_an_average():
-    average = fe.estimate_mean(PLAIN).average(0, 0.5)
+    average = fe.estimate_mean(PLAIN, method="gkp").average(0, 0.5)
     assert average.interval.lower < 2 / np.pi < average.interval.upper and "by gls" in repr(average)
 
 

@@ -85,7 +85,7 @@ def test_the_derivative_is_per_day_and_has_an_interval():
     plain = lines()
     days = np.datetime64("2020-01-01") + (plain.times * 86400).astype("timedelta64[s]")
     dated = fe.Curves.from_lists(days.reshape(40, -1), plain.values.reshape(40, -1))
-    slope = fe.estimate_mean(dated, 5, derivative=1)
+    slope = fe.estimate_mean(dated, 5, derivative=1, method="gkp")
     assert_allclose(slope.values, fe.fit(plain).mean(5, derivative=1).values, rtol=1e-3)
     assert_allclose(slope.values[1:-1], 2, atol=0.1)
     assert (slope.method, slope.interval.level, slope.grid.dtype.kind) == ("gls", 0.95, "M")
@@ -140,8 +140,8 @@ def test_a_covariance_can_be_pickled_with_its_mean(method):
         (lambda: fe.fit(CURVES, kernel="uniform"), "no option 'kernel'"),
         (lambda: fe.fit(CURVES, robust="no"), "True or False"),
         (lambda: fe.fit(CURVES, "cy").mean(level=0.9), "no option 'level'"),
-        (lambda: fe.estimate_covariance(CURVES, level=0.9), "no option 'level'"),
-        (lambda: fe.estimate_mean(CURVES, derivative=2), "0 or 1"),
+        (lambda: fe.estimate_covariance(CURVES, level=0.9, method="gkp"), "no option 'level'"),
+        (lambda: fe.estimate_mean(CURVES, derivative=2, method="gkp"), "0 or 1"),
         (lambda: fe.fit(CURVES).scores(np.zeros(3)), "must be Curves"),
         (lambda: fe.fit(CURVES).scores(count=0), "positive whole"),
         (lambda: fe.fit(CURVES).predict(level=95), "between 0 and 1"),

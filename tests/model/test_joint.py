@@ -208,8 +208,12 @@ def test_groups_are_compared_with_one_reference():
     assert [len(found[name][0].grid) for name in "ab"] == [7, 101]
 
 
-def test_a_warning_names_its_variable(data):
-    wild = data["b"][:60].with_values(data["b"][:60].values + 90 * (np.arange(360) == 7))
+def test_a_refusal_and_a_warning_name_their_variable(data):
+    curves = data["b"][:60]
+    wild = curves.with_values(curves.values + 90 * (np.arange(360) == 7))
+    with pytest.raises(fe.InputError, match="The variable 'b': 1 of the 360 points"):
+        fe.fit({"a": data["a"][:60], "b": wild})
+    wild = curves.with_values(curves.values + 90 * (np.arange(360) % 25 == 7))
     with warnings.catch_warnings(record=True) as raised:
         warnings.simplefilter("always")
         fe.fit({"a": data["a"][:60], "b": wild}).mean()
@@ -276,8 +280,8 @@ def test_what_cannot_work_is_refused_by_name(model, data):
         "new must be a dict": lambda: model.scores(a),
         "'b': The grid leaves": lambda: model.predict(grid={"b": [2.0]}),
         "names of two variables": lambda: model.covariance(between="ab"),
-        "estimate_mean takes one": lambda: fe.estimate_mean(data),
-        "estimate_covariance takes one": lambda: fe.estimate_covariance(data),
+        "estimate_mean takes one": lambda: fe.estimate_mean(data, method="gkp"),
+        "estimate_covariance takes one": lambda: fe.estimate_covariance(data, method="gkp"),
         "estimate_regularity takes one": lambda: fe.estimate_regularity(data),
         "estimate_difference takes one": lambda: fe.estimate_difference(data, data),
         "predict_curves takes one": lambda: fe.predict_curves(data),

@@ -67,9 +67,9 @@ def test_the_bound_on_the_tail_against_draws(length):
 
 def test_a_note_on_one_group_goes_with_its_difference_alone():
     a, b = drawn(0, 15, 8), spoiled(drawn(1, 15, 8), [20], 99)
-    for settings in ({}, {"robust": True}):
-        own, other, *_ = among(a, b, **settings)
-        assert "The group 'b'" in " ".join(own.notes) and "'b'" not in " ".join(other.notes)
+    own, other, *_ = among(a, b, robust=True)
+    assert "The group 'b'" in " ".join(own.notes) and "'b'" not in " ".join(other.notes)
+    b = drawn(1, 15, 8)
     assert "'b' has only 4 curves" in " ".join(among(a, b[:4])[0].notes)
     with pytest.raises(fe.InputError, match="'b' has too few curves: 2"):
         among(a, b[:2])

@@ -40,9 +40,9 @@ def answers(model, new):
 @pytest.mark.parametrize(
     ("kind", "method", "options"),
     [
-        ("number", "gls", {}),
+        ("number", "gls", {"robust": False}),
         ("date", "gls", {"robust": True}),
-        ("clock", "gls", {}),
+        ("clock", "gls", {"robust": False}),
         ("date", "gkp", {"bandwidth": np.timedelta64(1, "h"), "printed": {"noise"}}),
         ("number", "cy", {"knots": np.int64(4), "robust": True}),
         ("clock", "zw", {}),
@@ -78,8 +78,8 @@ def test_a_gls_file_holds_no_subject(saved):
 
 
 def test_warnings_are_saved_too(tmp_path):
-    fe.fit(draw()).save(tmp_path / "model.npz")
-    with pytest.warns(fe.FunestimWarning, match="wild points"):
+    fe.fit(fe.Curves.from_matrix(np.zeros((5, 6)))).save(tmp_path / "model.npz")
+    with pytest.warns(fe.FunestimWarning, match="no width"):
         fe.load(tmp_path / "model.npz").mean()
 
 
@@ -144,7 +144,7 @@ def test_a_derivative_that_is_unknown_somewhere_is_no_damage(tmp_path, times):
 def test_a_loaded_model_still_says_that_its_times_are_utc(tmp_path):
     frame = draw("date").to_frame()
     zoned = fe.Curves.from_frame(frame.assign(t=frame.t.dt.tz_localize("Asia/Tokyo")))
-    fe.fit(zoned).save(tmp_path / "model.npz")
+    fe.fit(zoned, robust=False).save(tmp_path / "model.npz")
     assert any("UTC" in note for note in fe.load(tmp_path / "model.npz").mean().notes)
 
 

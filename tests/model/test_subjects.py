@@ -90,7 +90,7 @@ def test_each_subject_counts_once_in_the_mean_with_or_without_a_formula():
 def test_what_subjects_rule_out_is_named():
     curves = study(np.repeat(np.arange(4), 3), np.repeat([0, 1], 6))[0]
     for call, message in [
-        (lambda: fe.estimate_mean(curves, level=0.95), "assume independent curves"),
+        (lambda: fe.estimate_mean(curves, level=0.95, method="gkp"), "assume independent curves"),
         (lambda: fe.compare_groups(curves), "too few subjects: 2"),
         (lambda: fe.fit(curves[:3]), "one subject"),
         (lambda: fe.fit(curves, serial=True), "needs 20 subjects"),

@@ -92,7 +92,7 @@ def test_the_printed_noise_level_is_the_largest_local_one():
 
 
 def test_interval_is_students_on_the_curves_smoothed_with_a_smaller_bandwidth():
-    result = fe.estimate_mean(CURVES, [0.25, 0.5], level=0.9)
+    result = fe.estimate_mean(CURVES, [0.25, 0.5], level=0.9, method="gkp")
     interval = result.interval
     assert (interval.bandwidth < result.bandwidth).all()
     for k, t in enumerate(result.grid):
@@ -103,7 +103,7 @@ def test_interval_is_students_on_the_curves_smoothed_with_a_smaller_bandwidth():
 
 def test_an_empty_window_is_widened_to_the_nearest_point_and_no_further():
     nearest = np.abs(CURVES.times - 0.5).argmin()
-    result = fe.estimate_mean(CURVES, [0.5], bandwidth=1e-7)
+    result = fe.estimate_mean(CURVES, [0.5], bandwidth=1e-7, method="gkp")
     assert_allclose(result.bandwidth, abs(CURVES.times[nearest] - 0.5), rtol=1e-6)
     assert_allclose(result.values, CURVES.values[nearest], rtol=1e-12)
     assert result.details["widened"] == 1

@@ -79,7 +79,7 @@ def test_rounding_does_not_decide_which_local_lines_count_on_a_lattice():
     for start, day in ((0, 1), (0.3, 0.7)):
         times, domain = [start + day * t for t in days], (start, start + 200 * day)
         curves = fe.Curves.from_lists(times, values, domain=domain)
-        means.append(fe.estimate_mean(curves, degree=1, bandwidth=7.5 * day).values)
+        means.append(fe.estimate_mean(curves, degree=1, bandwidth=7.5 * day, method="gkp").values)
     assert_allclose(*means, atol=1e-9)
 
 
@@ -97,8 +97,13 @@ def test_threads_change_no_bit(monkeypatch):
 def test_another_grid_gives_the_same_values_at_the_same_times(data):
     curves = fe.Curves.from_lists(*data, domain=(0, 1))
     chosen = [0, 31, 32, 77]
-    mean, covariance = fe.estimate_mean(curves), fe.estimate_covariance(curves)
+    mean, covariance = (
+        fe.estimate_mean(curves, method="gkp"),
+        fe.estimate_covariance(curves, method="gkp"),
+    )
     grid = mean.grid[chosen]
-    assert_allclose(fe.estimate_mean(curves, grid).values, mean.values[chosen], atol=1e-10)
+    assert_allclose(
+        fe.estimate_mean(curves, grid, method="gkp").values, mean.values[chosen], atol=1e-10
+    )
     expected = covariance.values[np.ix_(chosen, chosen)]
-    assert_allclose(fe.estimate_covariance(curves, grid).values, expected, atol=1e-10)
+    assert_allclose(fe.estimate_covariance(curves, grid, method="gkp").values, expected, atol=1e-10)

@@ -20,7 +20,7 @@ def test_regularity(reference):
 
 def test_mean(reference):
     curves, r = reference
-    result = fe.estimate_mean(curves)
+    result = fe.estimate_mean(curves, method="gkp")
     assert_allclose(result.risk.best, r["gkp_mean_bandwidth"], **CLOSE)
     assert_allclose(result.values, r["gkp_mean"], **CLOSE)
     assert result.notes == ()
@@ -28,7 +28,7 @@ def test_mean(reference):
 
 def test_covariance(reference):
     curves, r = reference
-    result = fe.estimate_covariance(curves)
+    result = fe.estimate_covariance(curves, method="gkp")
     assert_allclose(result.bandwidth, r["gkp_cov_bandwidth"], **CLOSE)
     assert_allclose(result.values, r["gkp_cov"], **CLOSE)
 

@@ -49,8 +49,8 @@ def test_a_negative_variance():
 
 def test_the_default_grid_steps_over_crowded_times():
     curves = brownian.curves_at([np.r_[0, np.geomspace(0.002, 1, 11)]] * 20)
-    assert says(fe.estimate_mean(curves), "crowd")
-    assert not says(fe.estimate_mean(curves, [0.01, 0.1]), "crowd")
+    assert says(fe.estimate_mean(curves, method="gkp"), "crowd")
+    assert not says(fe.estimate_mean(curves, [0.01, 0.1], method="gkp"), "crowd")
 
 
 def test_varying_noise_misleads_the_variogram():
