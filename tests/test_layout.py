@@ -31,8 +31,8 @@ def test_nothing_that_fits_imports_the_checks_of_a_fit():
     graph = grimp.build_graph("funestim", exclude_type_checking_imports=True, cache_dir=None)
     checks = "funestim.model.checks.of_fit"
     assert graph.chain_exists("funestim.model.fitted", checks)
-    assert not graph.chain_exists("funestim.model.robust", checks)
-    assert not graph.direct_import_exists(importer="funestim.model.fit", imported=checks)
+    for name in ("fit", "preparing", "dependence", "slips", "robust", "outliers"):
+        assert not graph.direct_import_exists(importer=f"funestim.model.{name}", imported=checks)
 
 
 def test_a_class_name_means_one_thing():

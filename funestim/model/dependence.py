@@ -20,12 +20,13 @@ from funestim.mixed.sandwich import wave_count
 from funestim.model import preparing
 from funestim.model.checks.alike import Profiles
 from funestim.model.checks.peers import FALSE_ALARM
-from funestim.model.preparing import FEWEST_IN_SEQUENCE, Choices
+from funestim.model.preparing import FEWEST_IN_SEQUENCE, FEWEST_UNITS, Choices
 
 NEEDLESS_WIDTH = 0.015  # What each test may add to the limits of independent curves, on average.
 PAIR_RISK = 0.01  # Pairs that are missed only cost power, and arms often number their people anew.
 MOST_RISK = 0.08  # However little it costs, most independent curves stay so.
 FEWEST_FOUND = 5  # A column with fewer values is likelier a condition than a sample of units.
+SUBJECT = re.compile("subj|person|patient|participant|speaker|animal", re.IGNORECASE)  # Never one.
 DATE = re.compile(r"\d{4}-\d\d(-\d\d)?\b.*|\d\d?[./]\d\d?[./](\d\d){1,2}")
 CALENDAR = re.compile(r"(?<![a-z])(date|day|night|week|month|year)s?(?![a-z])", re.IGNORECASE)
 
@@ -115,7 +116,11 @@ def _repeating_parts(curves: Curves) -> list[IdPart]:
     parts = [IdPart(name) for name in curves.id_columns or ()]
     if curves.groups and len(parts) < 2 and curves.labels not in (curves.id_columns or {}).values():
         parts.append(IdPart(None))
-    return [part for part in parts if FEWEST_FOUND <= len(set(part.labels(curves))) < len(curves)]
+
+    def fewest(part: IdPart) -> int:
+        return FEWEST_UNITS if SUBJECT.search(part.column or "") else FEWEST_FOUND
+
+    return [part for part in parts if fewest(part) <= len(set(part.labels(curves))) < len(curves)]
 
 
 def _numbered_anew(profiles: Profiles, part: IdPart) -> bool:

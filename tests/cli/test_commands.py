@@ -76,7 +76,7 @@ def table(text):
         (
             "components --count 2",
             "t,component,eigenfunction",
-            lambda c: fe.principal_components(fe.estimate_covariance(c, method="gkp"), count=2),
+            lambda c: fe.principal_components(fe.estimate_covariance(c), count=2),
         ),
     ],
 )

@@ -42,7 +42,7 @@ def test_the_mean_allows_for_drop_out():
 def test_an_option_of_gkp_selects_it_but_not_under_drop_out():
     assert fe.estimate_mean(drawn(0, 40, 20), bandwidth=0.1).method == "gkp"
     assert fe.estimate_covariance(drawn(0, 40, 20), bandwidth=0.1).method == "gkp"
-    with pytest.raises(fe.InputError, match='drop out.*method="gkp"'):
+    with pytest.raises(fe.InputError, match=r'drop out.*method="gkp"'):
         fe.estimate_mean(leavers()[0], bandwidth=0.3)
     assert fe.estimate_mean(leavers()[0], method="gkp", bandwidth=0.3).method == "gkp"
 

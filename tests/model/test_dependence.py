@@ -66,9 +66,12 @@ def test_a_sequence_that_is_declared_gets_no_warning_and_a_saved_model_keeps_one
     assert "fitted as a sequence" in fe.load(tmp_path / "model.npz").mean().notes[0]
 
 
-def test_too_few_units_to_allow_for_are_a_warning():
-    with pytest.warns(fe.FunestimWarning, match='`subject="person"`'):
-        fe.fit(trials(0, 5, 3, people=4, each=4)).mean()
+def test_a_few_people_are_subjects_and_a_few_sites_are_a_warning():
+    curves = trials(0, GRID, 3, people=4, each=8)
+    assert "count as 4 subjects" in fe.fit(curves).mean().notes[0]
+    sites = replace(curves, id_columns={"site": curves.id_columns["person"]})
+    with pytest.warns(fe.FunestimWarning, match='`subject="site"`'):
+        fe.fit(sites, serial=False).mean()
 
 
 def test_groups_in_turn_and_a_sorted_covariate_are_no_sequence():
