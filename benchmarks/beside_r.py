@@ -24,7 +24,8 @@ def rows(with_r: bool) -> Iterator[Row]:
         ("cy covariance", "gss::ssanova", covariance, 500),
         ("cy mean", "smooth.spline", mean, 1),
     ):
-        measured, met = f"{1e3 * ours:.2f} ms; R's side was not run", None
+        measured = f"{1e3 * ours:.2f} ms; R's side was not run"
+        met = None
         if name in theirs:
             ratio = theirs[name] / ours
             measured = f"{ratio:,.1f} times: {1e3 * ours:.2f} ms, R {1e3 * theirs[name]:,.1f} ms"

@@ -43,6 +43,7 @@ WORDS = {
     "wild": "wild points",
     "drop-out": "drop-out",
     "subject": "`subject",
+    "crossed": "`crossed",
     "serial": "`serial",
     "log": "`log",
 }
@@ -55,7 +56,8 @@ def _pupils(count: int, size: int, rng: Generator) -> Curves:
 
 
 def _seasons(count: int, size: int, rng: Generator) -> Curves:
-    t, (spring, autumn) = np.linspace(0, 1, size), rng.normal(0, 0.02, (2, count, 1))
+    t = np.linspace(0, 1, size)
+    spring, autumn = rng.normal(0, 0.02, (2, count, 1))
     green = expit(35 * (t - 0.33 - spring)) - expit(30 * (t - 0.77 - autumn))
     return Curves.from_matrix(rng.normal(0.2 + rng.normal(0.6, 0.05, (count, 1)) * green, 0.015))
 
@@ -79,7 +81,8 @@ RUNS: list[tuple[str, Function, int, Callable[[Floats, Generator], Floats]]] = [
 def check_rows(replications: int, seed: int) -> Rows:
     """How often each note appears on clean data. Each experiment takes its sizes in turn."""
     for name, experiment in EXPERIMENTS.items():
-        process, records = voltage_process(experiment), []
+        process = voltage_process(experiment)
+        records = []
         for r in range(replications):
             n, m = SIZES[r % len(SIZES)]
             curves = simulate(process, n, m, dataset_seed(seed, f"checks {name}", n, m, r)).curves
@@ -95,7 +98,8 @@ def check_rows(replications: int, seed: int) -> Rows:
         for place, study in enumerate(
             ("leaving", "subjects", "serial", "formula", "log", "errors", "0/1")
         ):
-            rng, records = np.random.default_rng([seed, index, place]), []
+            rng = np.random.default_rng([seed, index, place])
+            records = []
             for _ in range(2 * replications):
                 curves, options = _study(study, _with_ids(design.draw(rng)), rng)
                 records.append(_notes(curves, "gls", options))
@@ -120,7 +124,9 @@ def _with_ids(curves: Curves) -> Curves:
 
 def _study(name: str, curves: Curves, rng: Generator) -> tuple[Curves, dict[str, Any]]:
     """The curves as a kind of study, and the options that are right for it."""
-    count, owners, values = len(curves), curves.curve_index, curves.values
+    count = len(curves)
+    owners = curves.curve_index
+    values = curves.values
     if name == "leaving":  # By chance.
         return without(curves, curves.times > rng.uniform(0.2, 1.5, count)[owners]), {}
     if name == "subjects":
@@ -145,7 +151,8 @@ def _study(name: str, curves: Curves, rng: Generator) -> tuple[Curves, dict[str,
 def run_rows(replications: int, seed: int) -> Rows:
     """With 15% of the points spoilt: the mean's largest shift, in clean standard errors."""
     for index, (name, draw, longest, spoil) in enumerate(RUNS):
-        rng, records = np.random.default_rng([seed, index]), []
+        rng = np.random.default_rng([seed, index])
+        records = []
         for _ in range(replications):
             clean = draw(rng)
             spoilt = np.zeros(len(clean.times), dtype=bool)
@@ -185,7 +192,8 @@ def robust_rows(replications: int, seed: int) -> Rows:
             values[wild] += noise * sizes * rng.choice([-1, 1], len(wild), p=[0.25, 0.75])
             dirty = clean.with_values(values)
             noted.append(bool(dominant_points(dirty)))
-            kept, screened = robust.screen(dirty)[0], robust.screen(clean)[0]
+            kept = robust.screen(dirty)[0]
+            screened = robust.screen(clean)[0]
             found = {"gls, not robust": _errors(dirty, "gls", *truth)}
             for method in ("gls", "gkp", "cy", "zw"):
                 found[f"{method} clean"] = _errors(clean, method, *truth)

@@ -102,7 +102,8 @@ class Drawn:
 
     @cached_property
     def mean(self) -> Floats:
-        rng, times = np.random.default_rng(0), np.tile(GRID, (10_000, 1))
+        rng = np.random.default_rng(0)
+        times = np.tile(GRID, (10_000, 1))
         return np.mean([self.paths(rng, times).mean(axis=0) for _ in range(20)], axis=0)
 
     def curves(self, seed: int) -> fe.Curves:
@@ -155,7 +156,8 @@ class Thinned:
         return np.interp(self.grid, self.times, self.table.mean())
 
     def curves(self, seed: int) -> fe.Curves:
-        rng, (count, size) = np.random.default_rng(seed), self.table.shape
+        rng = np.random.default_rng(seed)
+        count, size = self.table.shape
         points = np.sort(rng.random((self.n, size)).argsort()[:, : self.m])
         values = self.table.to_numpy(float)[rng.integers(count, size=(self.n, 1)), points]
         return fe.Curves(self.times[points].ravel(), values.ravel(), np.arange(self.n + 1) * self.m)
@@ -218,7 +220,8 @@ def row(
     name: str, design: Drawn | Studied | Thinned, seed: int, replications: int
 ) -> dict[str, str]:
     """One design's line of the table."""
-    grid, results = design.grid if isinstance(design, Thinned) else GRID, []
+    grid = design.grid if isinstance(design, Thinned) else GRID
+    results = []
     for replicate in range(replications):
         curves = design.curves(dataset_seed(seed, name, design.n, 0, replicate))
         mean = gls.mean(curves, grid, level=LEVEL)

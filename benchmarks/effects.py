@@ -32,7 +32,9 @@ TRUTHS: dict[str, dict[str, Function]] = {
 def draw(rng: Generator, truth: dict[str, Function]) -> pd.DataFrame:
     """100 curves of 4 to 10 points, with a number x and a 0/1 covariate g."""
     owners = np.repeat(np.arange(100), rng.integers(4, 11, 100))
-    t, x, g = rng.random(len(owners)), rng.normal(size=100)[owners], owners % 2
+    t = rng.random(len(owners))
+    x = rng.normal(size=100)[owners]
+    g = owners % 2
     modes = np.array([t**0, *(np.sqrt(2) * f(2 * np.pi * t) for f in (np.sin, np.cos))]).T
     own = np.vecdot(modes, rng.normal(0, [1, 0.6, 0.4], (100, 3))[owners])
     y = rng.normal(2 * np.sin(3 * t) + x * truth["x"](t) + g * truth["g"](t) + own, 0.4)
@@ -47,7 +49,8 @@ def by_gls(frame: pd.DataFrame) -> pd.DataFrame:
     )
     model = fe.fit(curves, formula="x + g")
     effects = {term: model.effect(term, GRID) for term in model.terms}
-    seconds, rows = time.process_time() - start, []
+    seconds = time.process_time() - start
+    rows = []
     for term, effect in effects.items():
         assert isinstance(effect, fe.Effect) and effect.interval
         error = (effect.interval.upper - effect.values) / 1.96

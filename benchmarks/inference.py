@@ -86,15 +86,14 @@ def difference_rows(replications: int, seed: int, comparisons: Any = COMPARISONS
 def many_groups_rows(replications: int, seed: int) -> Rows:
     """The same for more groups than one model holds; and real days, in groups drawn at random."""
     yield from difference_rows(replications, seed, MANY_GROUPS)
-    rng, days = np.random.default_rng(seed), fe.load_voltage().to_numpy()
+    rng = np.random.default_rng(seed)
+    days = fe.load_voltage().to_numpy()
     for count in (12, 70):
         least = []
         for _ in range(replications):
             minutes = np.array([rng.choice(days.shape[1], 15, replace=False) for _ in days])
-            values, groups = (
-                np.take_along_axis(days, minutes, 1),
-                rng.permutation(len(days)) % count,
-            )
+            values = np.take_along_axis(days, minutes, 1)
+            groups = rng.permutation(len(days)) % count
             curves = fe.Curves.from_lists(minutes / 60, values, group=groups)
             found = fe.compare_groups(curves[rng.permutation(len(days))])
             least.append(min(each.p_value for each in found))
@@ -109,7 +108,8 @@ def _holds(limits: Any, truth: Floats) -> Any:
 def derivative_rows(replications: int, seed: int) -> Rows:
     """The root mean squared error over the slope's own, the coverage, and the notes."""
     for index, design in enumerate(SLOPES):
-        rng, records = np.random.default_rng([seed, index]), []
+        rng = np.random.default_rng([seed, index])
+        records = []
         truth = MEANS[design.mean](GRID + 1e-20j).imag * 1e20
         for _ in range(replications):
             curves = design.draw(rng)

@@ -68,8 +68,10 @@ def paths(design: Design, count: int, rng: np.random.Generator) -> Floats:
 
 def draw(design: Design, seed: int, prefix: str = "") -> tuple[dict[str, fe.Curves], Floats]:
     """Each variable's noisy points, and its true curves."""
-    rng, shape = np.random.default_rng(seed), (design.variables, design.ids, design.points)
-    truth, subjects = paths(design, design.ids, rng), None
+    rng = np.random.default_rng(seed)
+    shape = (design.variables, design.ids, design.points)
+    truth = paths(design, design.ids, rng)
+    subjects = None
     if design.curves_each > 1:
         owners = np.arange(design.ids) // design.curves_each
         truth = (truth + paths(design, owners[-1] + 1, rng)[:, owners]) / np.sqrt(2)
@@ -87,18 +89,22 @@ def draw(design: Design, seed: int, prefix: str = "") -> tuple[dict[str, fe.Curv
 
 def first_visit(curves: fe.Curves) -> fe.Curves:
     """The curves, hidden after their first points."""
-    first, offsets = curves.offsets[:-1], np.arange(len(curves) + 1)
+    first = curves.offsets[:-1]
+    offsets = np.arange(len(curves) + 1)
     return replace(curves, times=curves.times[first], values=curves.values[first], offsets=offsets)
 
 
 def scored(model: fe.JointModel, design: Design, seed: int) -> Floats:
     """The error and the coverage, each joint and separate: of all, and of a hidden variable."""
     new, truth = draw(replace(design, ids=NEW_IDS), seed, "new")
-    found, hidden = [], new | {"y0": first_visit(new["y0"])}
+    found = []
+    hidden = new | {"y0": first_visit(new["y0"])}
     for given, names in ((new, model.variables), (hidden, ["y0"])):
-        joint, each = model.predict(given, TIMES[SCORED]), []
+        joint = model.predict(given, TIMES[SCORED])
+        each = []
         for name, true in zip(names, truth[..., SCORED], strict=False):
-            own, alone = joint[name], model.models[name].predict(given[name], TIMES[SCORED])
+            own = joint[name]
+            alone = model.models[name].predict(given[name], TIMES[SCORED])
             inside = [(p.lower <= true) & (true <= p.upper) for p in (own, alone)]
             each.append([(own.values - true) ** 2, (alone.values - true) ** 2, *inside])
         found.append(np.mean(each, axis=(0, 2, 3)))
@@ -131,7 +137,8 @@ def speed(seed: int) -> Iterator[str]:
     ):
         variables = draw(Design(noise_link=0.5, ids=ids, variables=count, points=points), seed)[0]
         start = time.process_time()
-        model, middle = fe.fit(variables), time.process_time()
+        model = fe.fit(variables)
+        middle = time.process_time()
         model.predict()
         seconds = f"{middle - start:.2f} s | {time.process_time() - middle:.2f} s"
         tracemalloc.start()  # It slows the work, which is therefore done again.
@@ -146,7 +153,8 @@ def hidden_in(path: str, seed: int) -> Iterator[str]:
     table = pd.read_csv(path)
     ids, times, *names = table.columns
     domain = table[times].min(), table[times].max()
-    order, errors = np.random.default_rng(seed).permutation(table[ids].unique()), []
+    order = np.random.default_rng(seed).permutation(table[ids].unique())
+    errors = []
     for fold in range(FOLDS):
         out = table[ids].isin(order[fold::FOLDS])
         old, new = (
@@ -161,8 +169,10 @@ def hidden_in(path: str, seed: int) -> Iterator[str]:
 
 def _later_errors(model: fe.JointModel, new: dict[str, fe.Curves], name: str) -> list[float]:
     """The joint and the separate sum of squares, at one variable's points after the first."""
-    curves, errors = new[name], []
-    first, (grid, columns) = first_visit(curves), np.unique(curves.times, return_inverse=True)
+    curves = new[name]
+    errors = []
+    first = first_visit(curves)
+    grid, columns = np.unique(curves.times, return_inverse=True)
     joint = model.predict(new | {name: first}, {name: grid})[name]
     for found in (joint, model.models[name].predict(first, grid)):
         rows = np.array([found.ids.index(label) for label in curves.labels])[curves.curve_index]

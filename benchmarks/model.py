@@ -43,7 +43,8 @@ def rows() -> Iterator[Row]:
     for points in POINTS:
         new = draw(NEW_CURVES, points, seed=1)
         with threads(1):
-            scoring, predicting = seconds(model.scores, new), seconds(model.predict, new)
+            scoring = seconds(model.scores, new)
+            predicting = seconds(model.predict, new)
         yield Row(
             f"Scores of one new curve of {points} points, by a saved gls model",
             f"{1e3 * TARGET:g} ms",

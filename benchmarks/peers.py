@@ -43,7 +43,8 @@ def by_funestim(seen: pd.DataFrame, new: pd.DataFrame) -> tuple[Floats, Floats]:
     """The predictions, and the standard deviation of an observation about each."""
     model = fe.fit(fe.Curves.from_frame(seen, id="id", time="t", value="y", domain=(0, 1)))
     grid, column = np.unique(new["t"], return_inverse=True)
-    found, noise = model.predict(grid=grid), model.mean(grid).noise_variance
+    found = model.predict(grid=grid)
+    noise = model.mean(grid).noise_variance
     assert noise is not None
     place = pd.Index(found.ids).get_indexer(new["id"]), column
     return found.values[place], np.sqrt(found.standard_error[place] ** 2 + noise[column])
@@ -58,7 +59,8 @@ def by_scikit_fda(seen: pd.DataFrame, new: pd.DataFrame) -> tuple[Floats, Floats
     seen = seen.sort_values(["id", "t"])
     ids, starts = np.unique(seen["id"].to_numpy(str), return_index=True)
     # Its stopping rule and its start are not free of the values' unit.
-    centre, scale = seen["y"].mean(), seen["y"].std()
+    centre = seen["y"].mean()
+    scale = seen["y"].std()
     values = (seen["y"].to_numpy() - centre) / scale
     curves = FDataIrregular(starts, seen["t"].to_numpy(), values, domain_range=(0, 1))
     size = 20 if len(seen) / len(ids) >= DENSE else min(5, seen["t"].nunique())

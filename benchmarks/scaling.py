@@ -23,13 +23,16 @@ def rows(plot: Path) -> Iterator[Row]:
     taken = _warm_seconds(*voltage_days())
     yield Row("gkp on the 708 × 1440 voltage curves", "2 s", f"{taken:.2f} s", taken <= 2)
 
-    times, memory = {}, {}
+    times = {}
+    memory = {}
     for size in dict.fromkeys(BY_CURVES + BY_POINTS):
         # A process of its own, so that the peak of memory is this size's.
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
             times[size], memory[size] = pool.submit(_measure, *size).result()
-    taken, peak = times[BY_CURVES[-1]], memory[BY_CURVES[-1]] / 1e3
-    measured, met = f"{taken:.1f} s, {peak:.2f} GB", taken <= 30 and peak <= 2
+    taken = times[BY_CURVES[-1]]
+    peak = memory[BY_CURVES[-1]] / 1e3
+    measured = f"{taken:.1f} s, {peak:.2f} GB"
+    met = taken <= 30 and peak <= 2
     yield Row("gkp on 100,000 curves of 50 points", "30 s, 2 GB", measured, met)
     for what, sizes in (("curves", BY_CURVES), ("points", BY_POINTS)):
         taken_by_size = np.array([times[size] for size in sizes])

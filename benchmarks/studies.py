@@ -42,7 +42,8 @@ def with_subjects(rng: Generator, layout: str, sparse: bool, shift: float = 0.0)
         subjects = np.repeat(np.arange(20), rng.integers(1, 7, 20))
         groups = subjects % 2
     elif layout == "paired":  # 10 whole pairs, and 4 subjects with one curve.
-        subjects, groups = np.r_[np.repeat(np.arange(10), 2), 10:14], np.tile([0, 1], 12)
+        subjects = np.r_[np.repeat(np.arange(10), 2), 10:14]
+        groups = np.tile([0, 1], 12)
     else:  # 12 subjects with 2 to 5 curves, each in either group.
         subjects = np.repeat(np.arange(12), rng.integers(2, 6, 12))
         groups = rng.permutation(len(subjects)) % 2
@@ -64,7 +65,9 @@ def subject_rows(replications: int, seed: int) -> Rows:
 def power_rows(replications: int, seed: int) -> Rows:
     """How often a constant shift is found, beside Student's test of the curves' averages."""
     for index, (paired, shift) in enumerate([(False, 0.75), (True, 0.4)]):
-        rng, found, students = np.random.default_rng([seed, index]), [], []
+        rng = np.random.default_rng([seed, index])
+        found = []
+        students = []
         groups = np.repeat([0, 1], 15 if paired else 25)
         for _ in range(replications):
             paths = walks(rng, len(groups))
@@ -87,7 +90,8 @@ def power_rows(replications: int, seed: int) -> Rows:
 
 def placebo_rows(replications: int, seed: int) -> Rows:
     """Real curves, with groups drawn at random for whole subjects or weeks."""
-    rng, days = np.random.default_rng(seed), fe.load_voltage()
+    rng = np.random.default_rng(seed)
+    days = fe.load_voltage()
     minutes = rng.random(days.shape).argsort()[:, :15]
     curves = fe.Curves.from_lists(minutes / 60, np.take_along_axis(days.to_numpy(), minutes, 1))
     weeks = np.asarray((days.index - days.index[0]).days // 7)
@@ -146,7 +150,9 @@ MEANS: dict[str, tuple[Callable[[Generator], Any], dict[str, Any]]] = {
 def mean_rows(replications: int, seed: int) -> Rows:
     """How often the mean's 95% limits hold the truth."""
     for index, (name, (draw, options)) in enumerate(MEANS.items()):
-        rng, intervals, bands = np.random.default_rng([seed, index]), [], []
+        rng = np.random.default_rng([seed, index])
+        intervals = []
+        bands = []
         for _ in range(replications):
             curves, grid, truth = draw(rng)
             mean = fe.fit(curves, **options).mean(grid, 0.95)

@@ -43,7 +43,8 @@ def call_rows(trees: list[Tree], cases: Collection[str], rounds: int) -> Iterato
     with ExitStack() as stack:
         clocks = {tree: stack.enter_context(tree.clock()) for tree in trees}
         for case in cases:
-            target, threads = CALLS[case], CASES[case][2]
+            target = CALLS[case]
+            threads = CASES[case][2]
             count = 1 if case in ONCE else rounds * (SHORT_TURNS if threads == 1 else 1)
             turns = [[clocks[tree](case) for tree in target.among(trees)] for _ in range(count)]
             yield target.row([median(own) for own in zip(*turns, strict=True)])

@@ -69,7 +69,8 @@ class Tree:
 def side_by_side(with_earlier: bool) -> Iterator[list[Tree]]:
     """This code, and then the earlier commits if they are wanted and git has them."""
     with tempfile.TemporaryDirectory(prefix="funestim-bench-") as name:
-        scratch, sources = Path(name), {"": ROOT}
+        scratch = Path(name)
+        sources = {"": ROOT}
         for commit in (FIRST, SECOND) * with_earlier:
             if _extract(scratch / commit):
                 sources[commit] = scratch / commit

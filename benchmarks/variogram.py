@@ -12,7 +12,9 @@ from funestim.simulation.presets import voltage_process
 from funestim.simulation.sampling import dataset_seed, simulate
 from funestim.study.report import markdown
 
-N, M, NOISE_SD = 200, 30, 0.1
+N = 200
+M = 30
+NOISE_SD = 0.1
 
 
 def row(hurst: float, replications: int) -> dict[str, str]:

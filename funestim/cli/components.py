@@ -60,7 +60,8 @@ def _one(args: argparse.Namespace, model: Model) -> None:
         covariance = model.covariance(args.grid, part=args.part)
         curves = (new or model.curves) if args.scores or args.plot else None
         if args.part != "total":  # The model's count and scores are those of the total.
-            covariance, curves = replace(covariance, model=None), None
+            covariance = replace(covariance, model=None)
+            curves = None
         result = principal_components(
             covariance, curves, count=args.count, explained=args.explained
         )
@@ -76,11 +77,13 @@ def _several(args: argparse.Namespace, model: JointModel) -> None:
     new = fitting.new_variables(args, model)
     with progress("Finding the components"):
         result = model.components(args.count)
-        first, notes = result[model.variables[0]], result.notes
+        first = result[model.variables[0]]
+        notes = result.notes
         if new is not None:
             found, more = model._scored(new := model._given(new), len(result.eigenvalues))
             first = replace(first, scores=found, ids=tuple(all_ids(new)))
             notes += merged({name: curves.notes for name, curves in new.items()}) + more
-    scores, parts = {args.scores: first.scores_frame()} if args.scores else {}, result.parts
+    scores = {args.scores: first.scores_frame()} if args.scores else {}
+    parts = result.parts
     estimating.deliver(args, result.to_frame(), lambda: panels_figure([*parts.values()]), scores)
     estimating.say_joint(model, notes)

@@ -51,7 +51,8 @@ def models_of(args: argparse.Namespace, target: str, interval: bool = False) -> 
     if (saved := _saved(args, new=False)) is not None:
         return own_models(saved)
     variables, method = _to_fit(args, interval=interval)
-    options, choices = method_options(args), choices_of(args)
+    options = method_options(args)
+    choices = choices_of(args)
     with progress("Fitting"):
         return each(variables, lambda x: api.model_for(target, x, method, options, choices))
 
@@ -66,7 +67,8 @@ def model_of(
     if (saved := _saved(args, new)) is not None:
         return saved
     variables, method = _to_fit(args, together=True)
-    options, curves = method_options(args), next(iter(variables.values()))
+    options = method_options(args)
+    curves = next(iter(variables.values()))
     study = {"formula": args.formula, "serial": args.serial, "log": args.log, "form": args.form}
     with progress("Fitting"):
         if len(variables) > 1:

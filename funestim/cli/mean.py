@@ -33,7 +33,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     estimating.check_outputs(args)
-    at, interval = args.at and _values(args.at), args.level is not None or bool(args.average)
+    at = args.at and _values(args.at)
+    interval = args.level is not None or bool(args.average)
     models = fitting.models_of(args, "mean", interval and not args.derivative)
     with progress("Estimating the mean"):
         means = fitting.each(

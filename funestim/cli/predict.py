@@ -34,7 +34,8 @@ def run(args: argparse.Namespace) -> int:
             found = model.predict(fitting.new_variables(args, model), args.grid, args.level)
         else:
             found = {"": model.predict(fitting.new_curves(args, model), args.grid, args.level)}
-        table, results = stacked({k: x.to_frame() for k, x in found.items()}), list(found.values())
+        table = stacked({k: x.to_frame() for k, x in found.items()})
+        results = list(found.values())
         estimating.deliver(
             args,
             table,

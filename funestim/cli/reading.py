@@ -159,7 +159,8 @@ def read_new_variables(
 def _read_new(
     path: str, args: argparse.Namespace, domain: Any, reading: Mapping[str, Any] | None
 ) -> dict[str, Curves]:
-    options, reading = _given(args) | {"domain": domain}, dict(reading or {})
+    options = _given(args) | {"domain": domain}
+    reading = dict(reading or {})
     if "group" in options:  # New curves need no groups.
         reading["group"] = options.pop("group")
     if options.get("value", reading.get("value")) != reading.get("value"):

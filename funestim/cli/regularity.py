@@ -20,7 +20,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     estimating.check_outputs(args)
-    curves, method = read(args.file, args), args.method or "gkp"
+    curves = read(args.file, args)
+    method = args.method or "gkp"
     with progress("Estimating the regularity"):
         options = method_options(args)
         result = estimate_regularity(curves, args.points, method, robust=args.robust, **options)

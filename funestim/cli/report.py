@@ -46,7 +46,8 @@ def run(args: argparse.Namespace) -> int:
     if automatic:
         args.output = naming.automatic_name(args.file, "-report.html")
     estimating.check_outputs(args)
-    variables, reference = read_variables(args.file, args), args.reference
+    variables = read_variables(args.file, args)
+    reference = args.reference
     first = next(iter(variables.values()))
     if reference is None and first.groups:
         reference = first_group(first)  # The same for every variable.

@@ -61,15 +61,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     check_outputs(args)
-    experiment, settings = EXPERIMENTS[args.experiment], dict(args.set)
+    experiment = EXPERIMENTS[args.experiment]
+    settings = dict(args.set)
     changed = Experiment.from_settings(asdict(experiment) | settings)
     if args.file is None:
-        original, process, notes = None, voltage_process(changed), []
+        original = None
+        process = voltage_process(changed)
+        notes = []
     else:
         original = read(args.file, args)
         with progress("Calibrating"):
             imitation = imitate(original, experiment, settings)
-        process, notes = imitation.process, [*original.notes, *imitation.notes]
+        process = imitation.process
+        notes = [*original.notes, *imitation.notes]
     with progress("Simulating"):
         write_table(_table(process, original, args), args.output)
     say(notes)

@@ -52,10 +52,13 @@ def say(notes: Iterable[str]) -> None:
 @contextmanager
 def progress(task: str) -> Iterator[None]:
     """Show a long task and its running time: in place on a terminal, and rarely in a log."""
-    done, start, terminal = threading.Event(), time.monotonic(), sys.stderr.isatty()
+    done = threading.Event()
+    start = time.monotonic()
+    terminal = sys.stderr.isatty()
 
     def show() -> None:
-        wait, line = PATIENCE if terminal else 5 * PATIENCE, ""
+        wait = PATIENCE if terminal else 5 * PATIENCE
+        line = ""
         while not done.wait(wait):
             line = f"funestim: {task}... {time.monotonic() - start:.0f} s"
             print(line, end="\r" if terminal else "\n", file=sys.stderr, flush=True)

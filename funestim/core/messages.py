@@ -21,7 +21,8 @@ def with_flags(message: str) -> str:
     """
 
     def flag(option: re.Match[str]) -> str:
-        name, value = f"--{option[1].replace('_', '-')}", option[2]
+        name = f"--{option[1].replace('_', '-')}"
+        value = option[2]
         if value in (None, "True"):
             return name
         if value == "False":

@@ -26,7 +26,9 @@ def prefixed(prefix: str, notes: Iterable[str]) -> Notes:
 def warn(notes: Iterable[str]) -> None:
     """Raise each note as a warning, at the line that called the package."""
     for note in notes:
-        frame, level = inspect.currentframe(), 1
+        frame = inspect.currentframe()
+        level = 1
         while frame and frame.f_globals.get("__name__", "").startswith(("funestim.", "functools")):
-            frame, level = frame.f_back, level + 1
+            frame = frame.f_back
+            level = level + 1
         warnings.warn(str(note), FunestimWarning, stacklevel=level)

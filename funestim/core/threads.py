@@ -15,7 +15,8 @@ from funestim.core.errors import InputError
 T = TypeVar("T")
 R = TypeVar("R")
 
-_LOCK, _THREAD = Lock(), local()
+_LOCK = Lock()
+_THREAD = local()
 _LIMITS: list[Any] = []  # The first knows the limits to go back to.
 
 

@@ -172,7 +172,8 @@ class _Function:
     target: str
 
     def __post_init__(self) -> None:
-        self.__name__, self.__doc__ = self.target, getattr(self.estimator, self.target).__doc__
+        self.__name__ = self.target
+        self.__doc__ = getattr(self.estimator, self.target).__doc__
 
     @cached_property
     def __signature__(self) -> inspect.Signature:

@@ -49,7 +49,8 @@ class Option:
 
     def _rule(self, kind: Any) -> tuple[Callable[[Any], bool], str]:
         """The test of one type, and its words."""
-        low, high = self.low, self.high
+        low = self.low
+        high = self.high
         if kind is int:
             words = {
                 (True, True): f" from {low:g} to {high:g}",
@@ -111,10 +112,12 @@ def _declared(function: Callable[..., Any]) -> tuple[dict[str, Option], inspect.
 
 
 def _read(function: Callable[..., Any]) -> tuple[dict[str, Option], inspect.Signature]:
-    found, signature = {}, _signature(function)
+    found = {}
+    signature = _signature(function)
     for parameter in list(signature.parameters.values())[2:]:
         if parameter.kind not in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD):
-            annotation, option = parameter.annotation, Option()
+            annotation = parameter.annotation
+            option = Option()
             for mark in getattr(annotation, "__metadata__", ()):
                 if isinstance(mark, Option):
                     option = replace(mark, type=get_args(annotation)[0])

@@ -46,7 +46,8 @@ def extent(values: NDArray[Any] | list[float], *, lengths: bool = False) -> str:
     known = np.asarray(values)[~np.isnan(values)]
     if not len(known):
         return "unknown"
-    ends, unit = np.array([known.min(), known.max()]), ""
+    ends = np.array([known.min(), known.max()])
+    unit = ""
     if lengths and ends.dtype.kind == "m":
         ends, unit = in_handy_unit(ends)
     return f"{' to '.join(dict.fromkeys(texts(ends)))} {unit}".rstrip()
@@ -64,7 +65,8 @@ def in_handy_unit(spans: NDArray[Any]) -> tuple[NDArray[Any], str]:
 
 def describe_curves(curves: Curves) -> str:
     """How many curves there are, how they were observed, and what was dropped."""
-    fewest, most = curves.counts.min(), curves.counts.max()
+    fewest = curves.counts.min()
+    most = curves.counts.max()
     points = f"{most:,} point{'s' * int(most > 1)}"
     if fewest < most:
         points = f"{fewest:,} to {points} ({curves.mean_count:,.1f} on average)"
@@ -119,7 +121,8 @@ def describe(result: Result) -> str:
 
 def describe_average(average: Average) -> str:
     """An average in a line, and its notes."""
-    limits, span = average.interval, extent(np.array([average.low, average.high]))
+    limits = average.interval
+    span = extent(np.array([average.low, average.high]))
     value, lower, upper = texts(np.array([average.value, limits.lower, limits.upper]))
     title = f"Average over {span}: {value} ({100 * limits.level:g}% interval {lower} to {upper})"
     title += f", p-value {p_text(average.p_value)}, on {limits.freedom:.1f} degrees of freedom"
@@ -215,7 +218,8 @@ def to_frame(result: Result) -> pd.DataFrame:
 
 def average_frame(result: MeanEstimate, average: Average) -> pd.DataFrame:
     """One row, with the columns of the ``result`` that was averaged."""
-    limits, what = average.interval, quantity(result)
+    limits = average.interval
+    what = quantity(result)
     row = {"low": average.low, "high": average.high, what: average.value}
     row |= {name: float(getattr(limits, name)) for name in ("lower", "upper", "standard_error")}
     if what != "mean":  # Nobody asks whether a mean is zero.

@@ -127,11 +127,10 @@ def sandwich(equations: Equations, posterior_covariance: Floats, sequence: Ints 
             of_curves[batch.positions] = own
 
     freedom = units.freedom()
-    terms: Floats = influences
+    terms = influences if sequence is None else slow_waves(influences[sequence])
     if sequence is not None:
-        terms = slow_waves(influences[sequence])
         freedom = freedom.at_most(len(terms))
-    covariance = terms.T @ terms
+    covariance: Floats = terms.T @ terms
     if design.crossed is not None:
         covariance, its_freedom = with_crossed(covariance, of_curves, design, nodes)
         freedom = freedom.and_also(its_freedom)

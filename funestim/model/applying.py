@@ -28,9 +28,12 @@ def place(
     """The curves on [0, 1] and on the fit's scale, less the effects of their covariates."""
     scaled = preparing.on_logs(curves) if fit.log and isinstance(curves, Curves) else curves
     placed = fit.units.place(scaled, span)
-    unit, notes, rows = placed.curves, placed.notes, None
+    unit = placed.curves
+    notes = placed.notes
+    rows = None
     if fit.design is not None:
-        rows, coefficients = preparing.rows_for(curves, fit.design), fit.mixed.coefficients
+        rows = preparing.rows_for(curves, fit.design)
+        coefficients = fit.mixed.coefficients
         effects = coefficients.at_points(unit, rows[placed.rows]) - coefficients.at_points(unit)
         unit = unit.with_values(unit.values - effects)
         count, names = preparing.lacking(curves, fit.design.terms)
@@ -51,7 +54,8 @@ def place(
 def predict(fit: Fit, curves: Curves, grid: Floats, level: float) -> Prediction:
     """The curves' conditional expectations on a grid of [0, 1]."""
     model = fit.predictor[0]
-    placed, every = place(fit, curves, model), _with_earlier(fit, curves)
+    placed = place(fit, curves, model)
+    every = _with_earlier(fit, curves)
     evidence = placed if every is curves else place(fit, every, model)
     values, variances = expected_curves(model, evidence, len(every), grid)
     own = slice(len(curves))
@@ -137,7 +141,8 @@ def _with_earlier(fit: Fit, curves: Curves) -> Curves:
     known = np.isin(np.array(held.subjects, dtype=object), list(set(curves.subjects)))
     if not known.any():
         return curves
-    earlier, given = held.select(known), set(keys(curves))
+    earlier = held.select(known)
+    given = set(keys(curves))
     again = np.add.reduceat(
         [key in given for key in keys(earlier)], earlier.offsets[:-1], dtype=int
     )

@@ -15,7 +15,8 @@ from funestim.core.errors import InputError
 
 FORMAT = "funestim model"
 # Unpacked, a file may take the larger of these. The largest gls model takes 52 MB.
-ALWAYS_BYTES, MOST_PACKING = 64 * 10**6, 200
+ALWAYS_BYTES = 64 * 10**6
+MOST_PACKING = 200
 
 
 def to_bytes(header: dict[str, Any], arrays: dict[str, Any]) -> bytes:

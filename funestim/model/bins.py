@@ -32,7 +32,8 @@ def spaced_times(times: Floats, count: int) -> Floats:
 
 def binned(times: Floats, size: int, order: Ints | None = None) -> Ints:
     """Consecutive bins of about ``size`` points each. Equal times share a bin."""
-    order, bins = np.argsort(times) if order is None else order, np.empty(len(times), np.int64)
+    order = np.argsort(times) if order is None else order
+    bins = np.empty(len(times), np.int64)
     _number(times[order], order, size, bins)
     return bins
 
@@ -53,7 +54,8 @@ class Regression:
     """Least squares on a constant and some ``columns``, within each of the points' ``bins``."""
 
     def __init__(self, bins: Ints, columns: Iterable[Floats]) -> None:
-        self.bins, self.counts = bins, np.bincount(bins)
+        self.bins = bins
+        self.counts = np.bincount(bins)
         self._basis = np.ones((1, len(bins)))  # Orthogonal within each bin, by Gram and Schmidt.
         for column in columns:
             self._basis = np.vstack([self._basis, self.residuals(column)])

@@ -149,7 +149,8 @@ class Spectrum:
             )
         cells = np.diff(axis_of(covariance.grid).encode(covariance.grid)) * (known[1:] | known[:-1])
         weights = (np.r_[cells, 0] + np.r_[0, cells])[known] / 2
-        roots, matrix = np.sqrt(weights), complete(covariance.values[np.ix_(known, known)])
+        roots = np.sqrt(weights)
+        matrix = complete(covariance.values[np.ix_(known, known)])
         eigenvalues, eigenvectors = np.linalg.eigh(matrix * np.outer(roots, roots))
         if not eigenvalues[-1] > 0:
             raise EstimationError(
@@ -160,13 +161,15 @@ class Spectrum:
         peaks = np.take_along_axis(functions, np.abs(functions).argmax(axis=1)[:, None], axis=1)
         functions *= np.sign(peaks)
         notes = (*covariance.notes, *_repairs(covariance.values, known, eigenvalues))
-        method, names = covariance.method, covariance.names
+        method = covariance.method
+        names = covariance.names
         return cls(covariance.grid, known, weights, positive, functions, method, notes, names)
 
     def leading(self, count: int | None, share: float | None = None) -> Components:
         """The first ``count`` components, as far as there are any, or those with a ``share``."""
         count = count or explaining(self.eigenvalues, share)
-        notes, eigenvalues = self.notes, self.eigenvalues[:count].copy()
+        notes = self.notes
+        eigenvalues = self.eigenvalues[:count].copy()
         if count > len(eigenvalues):
             notes += (
                 f"Only {len(eigenvalues)} of the {count} components asked for have any variance.",

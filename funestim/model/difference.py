@@ -30,8 +30,7 @@ class Difference(Effect):
     """The mean of ``group`` less that of ``reference``, with its ``interval`` and ``band``.
 
     ``p_value`` tests that they are equal at every time of ``grid``. It is below 1 − level
-    exactly when the band leaves out zero somewhere. ``contradictions`` are those of the ``notes``
-    that were raised as warnings.
+    exactly when the band leaves out zero somewhere.
 
     Examples
     --------
@@ -47,7 +46,6 @@ class Difference(Effect):
 
     group: str = ""
     reference: str = ""
-    contradictions: tuple[str, ...] = ()
 
 
 @one_blas_thread()
@@ -87,7 +85,7 @@ def compared(checks: Checks, grid: Any, level: float, models: int = 1) -> tuple[
         if not (grid is None or np.isscalar(grid)):
             effect = replace(effect, grid=fit.units.grid(grid, MAX_TESTED_GRID)[0])
         values = {field.name: getattr(effect, field.name) for field in fields(effect)}
-        values |= {"group": list(pair)[1], "reference": first, "contradictions": warnings_in(notes)}
+        values |= {"group": list(pair)[1], "reference": first}
         results.append(Difference(**values))
     return tuple(results)
 

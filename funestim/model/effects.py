@@ -118,7 +118,8 @@ def mean(fit: Fit, row: Floats | None, grid: Floats, level: float | None) -> Mea
 def slope(fit: Fit, row: Floats | None, grid: Floats, level: float) -> MeanEstimate:
     """The mean's first derivative, per unit of the user's time."""
     covered = COVERAGE_GRID[fit.covered(COVERAGE_GRID)]
-    span, notes = (covered[0], covered[-1]), list(fit.slope_notes)
+    span = (covered[0], covered[-1])
+    notes = list(fit.slope_notes)
     function = fit.stored_slope
     if function is None:
         function = inference.slope(fit.mean_at(row), fit.units.width)

@@ -58,7 +58,8 @@ def build(curves: Curves, method: str, options: dict[str, Any], settings: Choice
     require_curves(curves)
     if "level" in options:
         raise InputError("A fit has no `level`. Give it to the model's mean or predict.")
-    module, options = estimators.load(method), Units.of(curves).options(options)
+    module = estimators.load(method)
+    options = Units.of(curves).options(options)
     targets = [target for target in estimators.TARGETS if hasattr(module, target)]
     if not targets:
         estimators.load(method, "mean")  # Refuses it, and names the methods that would do.
@@ -116,9 +117,12 @@ class Fit:
         self.method = method
         self.options = options
         self.settings = settings
-        self.units, self.notes, self.curve_count = Units.of(curves), self.kept.notes, len(self.kept)
+        self.units = Units.of(curves)
+        self.notes = self.kept.notes
+        self.curve_count = len(self.kept)
         self.subject_count = len(set(self.kept.subjects or ()))
-        self.names, self.reading = curves.names, curves.reading
+        self.names = curves.names
+        self.reading = curves.reading
         self.has_errors = curves.errors is not None and method == "gls"
         self.unit = self.kept.on_unit_interval()
         self._estimator: Any = None if method == "gls" else estimators.bind(module, self.unit)
@@ -167,7 +171,8 @@ class Fit:
             checked(self.method, target, options)
         matrix = None if part == "total" else self._part(part)
         if self.method == "gls":
-            model, count = self.mixed, self.time_count
+            model = self.mixed
+            count = self.time_count
             if target == "mean":
                 return gls.mean_of(model, self.mean_at(row), grid, level, self.covered(grid), count)
             gls.require_pairs(self.paired)
@@ -192,10 +197,12 @@ class Fit:
         """By the method if it estimates that, and otherwise by the variogram."""
         if self.curves is None:
             raise InputError("The regularity needs the curves, and a saved gls model holds none.")
-        method, estimator = self.method, self._estimator
+        method = self.method
+        estimator = self._estimator
         if not hasattr(estimator, "regularity"):
             curves = self.unit if self.design is None else self.residuals
-            method, estimator = "variogram", variogram.Estimator(curves, lambda: self.residuals)
+            method = "variogram"
+            estimator = variogram.Estimator(curves, lambda: self.residuals)
         returned = estimator.regularity(points, **checked(method, "regularity", options))
         result = estimators.as_result(returned, "regularity", points, method)
         return replace(_unshared(result), method=method)

@@ -60,7 +60,9 @@ class Model:
     def __init__(self, fit: Fit, checks: Checks | None = None) -> None:
         if not isinstance(fit, Fit):
             raise InputError("Build a Model with funestim.fit or funestim.load.")
-        self._fit, self._units, self._checks = fit, fit.units, checks or Checks(fit)
+        self._fit = fit
+        self._units = fit.units
+        self._checks = checks or Checks(fit)
         self._warned: set[str] = set()
 
     @property
@@ -130,7 +132,8 @@ class Model:
         return self
 
     def __repr__(self) -> str:
-        fit, (first, last) = self._fit, self.domain
+        fit = self._fit
+        first, last = self.domain
         kinds = [name for name in ("robust", "serial", "log") if getattr(fit.settings, name)]
         title = (
             f"Model by {', '.join([self.method, *kinds])}{',' * bool(kinds)} "
@@ -298,7 +301,9 @@ class Model:
         -------
         Regularity
         """
-        units, shown, unit = self._units, None, None
+        units = self._units
+        shown = None
+        unit = None
         if points is not None:
             shown, unit = units.grid(points, MAX_MEAN_GRID, "points")
         result = units.regularity(self._fit.regularity(unit, units.options(options)))
@@ -344,7 +349,8 @@ class Model:
             A row for each curve, and a column for each component.
         """
         require_count(count)
-        curves, scorer = self._subjects(new), self._scorer
+        curves = self._subjects(new)
+        scorer = self._scorer
         placed = applying.place(self._fit, curves, scorer.model, scorer.span)
         self._notes(*self._checks.on("mean"))
         warn(placed.notes)  # An array has no notes.
@@ -372,7 +378,8 @@ class Model:
         Prediction
         """
         require_level(level)
-        curves, (shown, unit) = self._subjects(new), self._units.grid(grid, MAX_MEAN_GRID)
+        curves = self._subjects(new)
+        shown, unit = self._units.grid(grid, MAX_MEAN_GRID)
         return self._predicted(applying.predict(self._fit, curves, unit, level), grid, shown)
 
     def residuals(self, new: Curves | None = None) -> pd.DataFrame:
@@ -435,7 +442,8 @@ class Model:
     def _leading(self, spectrum: Spectrum, count: int | None, share: float | None) -> Components:
         if count or share:
             return spectrum.leading(count, share)
-        wanted, signal = explaining(spectrum.eigenvalues), self._fit.signal_count
+        wanted = explaining(spectrum.eigenvalues)
+        signal = self._fit.signal_count
         result = spectrum.leading(min(wanted, signal))
         if wanted <= signal:
             return result

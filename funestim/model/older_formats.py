@@ -38,7 +38,8 @@ def _from_format_2(header: dict[str, Any], old: dict[str, Any]) -> Contents:
 
 
 def _from_format_1(header: dict[str, Any], old: dict[str, Any]) -> Contents:
-    content, method = header["content"], header["method"]
+    content = header["content"]
+    method = header["method"]
     prefix = "units" if method == "gls" else "curves"
     about = content[prefix]
     new = {"method": method, "settings": {"robust": content["robust"]}, "domain": about["domain"]}
@@ -71,11 +72,9 @@ def _from_format_1(header: dict[str, Any], old: dict[str, Any]) -> Contents:
         },
     }
     arrays |= {name: old[f"mixed.{name}"] for name in ("nodes", "covariance", "noise", "wiggles")}
-    values, slope, error = (
-        old["mixed.mean.values"],
-        old["slope.values"],
-        old["slope.standard_error"],
-    )
+    values = old["mixed.mean.values"]
+    slope = old["slope.values"]
+    error = old["slope.standard_error"]
     require(old["mixed.mean.error_freedom"].shape == values.shape)
     require(
         error.shape == slope.shape == old["mixed.nodes"].shape and len(error) <= len(old["covered"])

@@ -57,8 +57,10 @@ def suspects(curves: Curves, step: float, slack: float = 1.0) -> Bools:
 
     Every standard deviation is taken ``slack`` times.
     """
-    known, wild = known_variances(curves, step), np.zeros(len(curves.times), dtype=bool)
-    chosen, owners = np.arange(len(wild)), curves.curve_index
+    known = known_variances(curves, step)
+    wild = np.zeros(len(curves.times), dtype=bool)
+    chosen = np.arange(len(wild))
+    owners = curves.curve_index
     if len(wild) > ENOUGH_POINTS:
         chosen = np.sort(np.random.default_rng(0).choice(len(wild), ENOUGH_POINTS, replace=False))
     for _ in range(ROUNDS):  # Where many points are wild, even medians are off at first.
@@ -76,11 +78,13 @@ def _variances(
     curves: Curves, residuals: Floats, chosen: Ints, wild: Bools
 ) -> tuple[Floats, Floats]:
     """That of each residual and of the step to it, from the ``chosen`` points that are tame."""
-    chosen, later = chosen[~wild[chosen]], np.diff(curves.curve_index, prepend=-1) == 0
+    chosen = chosen[~wild[chosen]]
+    later = np.diff(curves.curve_index, prepend=-1) == 0
     least = 1e-9 * np.abs(curves.values[chosen]).min() + 1e-12 * np.abs(residuals).max() + 1e-100
     spread = usual = _usual(curves.times, np.abs(residuals), chosen).clip(least)
     if len(chosen := chosen[later[chosen] & ~wild[chosen - 1]]):
-        steps, owners = np.abs(np.diff(residuals, prepend=0)), curves.curve_index
+        steps = np.abs(np.diff(residuals, prepend=0))
+        owners = curves.curve_index
         usual = _usual(curves.times, steps, chosen).clip(least)
         # A curve that is clearly noisier throughout is judged by its own calmer steps.
         own = _quantiles(np.where(later, steps / usual, np.inf), owners, 0.25) / NORMAL_QUARTILE / 2
@@ -94,14 +98,16 @@ def without(curves: Curves, wild: Bools) -> Curves:
     left = curves if counts.all() else curves.select(counts > 0)
     offsets = np.append(0, counts[counts > 0].cumsum())
     errors = None if curves.errors is None else curves.errors[~wild]
-    times, values = curves.times[~wild], curves.values[~wild]
+    times = curves.times[~wild]
+    values = curves.values[~wild]
     return replace(left, times=times, values=values, offsets=offsets, errors=errors)
 
 
 def run_ends(curves: Curves, wild: Bools) -> tuple[Ints, Ints]:
     """The first and the last point of each run."""
     inside = wild[1:] & wild[:-1] & (np.diff(curves.curve_index) == 0)
-    first, last = wild & ~np.r_[False, inside], wild & ~np.r_[inside, False]
+    first = wild & ~np.r_[False, inside]
+    last = wild & ~np.r_[inside, False]
     return np.flatnonzero(first), np.flatnonzero(last)
 
 
@@ -109,7 +115,8 @@ def scattered(curves: Curves, wild: Bools) -> Bools:
     """The wild points, less the runs that begin and end in a crowd, which are a feature."""
     if not wild.any():
         return wild
-    bins, ends = _time_bins(curves.times), run_ends(curves, wild)
+    bins = _time_bins(curves.times)
+    ends = run_ends(curves, wild)
     expected = np.bincount(bins) * len(ends[0]) / len(wild)
     most = np.minimum(expected + CROWD * (1 + np.sqrt(expected)), max(len(curves) / 3, 1))
     first, last = ((np.bincount(bins[x], None, len(most)) > most)[bins[x]] for x in ends)
@@ -118,7 +125,8 @@ def scattered(curves: Curves, wild: Bools) -> Bools:
 
 def jumps(curves: Curves, values: Floats, wild: Bools) -> Floats:
     """How far each wild point lies outside the range of the tame ones on its two sides, or of 0."""
-    (first, last), owners = run_ends(curves, wild), curves.curve_index
+    first, last = run_ends(curves, wild)
+    owners = curves.curve_index
     sides = np.array([first - 1, last + 1]).clip(0, len(wild) - 1)
     near = np.where((owners[sides] == owners[first]) & ~wild[sides], values[sides], np.nan)
     low, high = (np.nan_to_num(f(*near)).repeat(last - first + 1) for f in (np.fmin, np.fmax))
@@ -136,7 +144,8 @@ def _leaping(curves: Curves, residuals: Floats, wild: Bools, usual: Floats) -> B
     first, last = ends = run_ends(curves, wild)
     steps = np.diff(curves.values, prepend=0, append=0)
     steps[curves.offsets] = np.nan
-    sizes, outside = last - first + 1, jumps(curves, curves.values, wild)
+    sizes = last - first + 1
+    outside = jumps(curves, curves.values, wild)
     starts = sizes.cumsum() - sizes
     up, down = (np.fmax.reduceat(np.fmax(x[:-1], x[1:])[wild], starts) for x in (steps, -steps))
     small = 2 * np.maximum.reduceat(usual[wild], starts)
@@ -180,6 +189,7 @@ def _time_bins(times: Floats) -> Ints:
 
 
 def _quantiles(values: Floats, bins: Ints, share: float) -> Floats:
-    counts, order = np.bincount(bins), np.argsort(values)
+    counts = np.bincount(bins)
+    order = np.argsort(values)
     ranks = counts.cumsum() - counts + (share * (counts - 1)).round().astype(int)
     return values[order[np.argsort(bins[order], kind="stable")[ranks]]]

@@ -57,7 +57,8 @@ def prepare(
     if settings.form and method != "gls":
         raise InputError(f'The method {method!r} takes no `form`. Give `method="gls"`.')
     curves = _complete(curves, terms) if terms else curves
-    curves, wild = on_logs(curves) if settings.log else curves, None
+    curves = on_logs(curves) if settings.log else curves
+    wild = None
     require_curves(curves)
     design, rows = _design(curves, terms, settings.reference)
     if settings.robust:
@@ -138,7 +139,8 @@ def rows_for(curves: Curves, design: Formula) -> Floats:
 
 def level_spans(curves: Curves, design: Formula) -> dict[str, list[float]]:
     """The first and last time on [0, 1] of each category's level, to a hundredth."""
-    times, spans = curves.to_unit(curves.times), {}
+    times = curves.to_unit(curves.times)
+    spans = {}
     ends = np.array([times[curves.offsets[:-1]], times[curves.offsets[1:] - 1]]).round(2)
     for factor, labels in design.categories(formula.table_of(curves, design.terms)[0]).items():
         for label in dict.fromkeys(labels):
@@ -159,7 +161,8 @@ def _design(
 ) -> tuple[Formula | None, Floats | None]:
     if not terms:
         return None, None
-    table, units = formula.table_of(curves, terms)[0], units_of(curves)
+    table = formula.table_of(curves, terms)[0]
+    units = units_of(curves)
     # Each subject counts once in the average, as it does in the fit.
     return Formula.of(terms, table, 1 / np.bincount(units)[units], reference)
 
@@ -197,7 +200,8 @@ def _require_crossed_units(curves: Curves, design: Formula | None, rows: Floats 
 def _enough_units(
     curves: Curves, design: Formula | None, rows: Floats | None, serial: bool
 ) -> Notes:
-    units, kind = units_of(curves), "subjects" if curves.subjects else "curves"
+    units = units_of(curves)
+    kind = "subjects" if curves.subjects else "curves"
     count = int(units.max()) + 1
     if serial and count < FEWEST_IN_SEQUENCE:
         raise InputError(f"`serial=True` needs {FEWEST_IN_SEQUENCE} {kind} or more, not {count}.")

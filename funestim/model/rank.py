@@ -25,11 +25,13 @@ def signal_count(residuals: Curves, nodes: Floats, loadings: Floats) -> int:
     blocks = np.split(np.column_stack(columns) / scale, curves.offsets[1:-1])
     products = np.array([block.T @ block for block in blocks])
     penalty = 2 * min(curves.mean_count, MOST_TERMS)
-    best, least = 1, np.inf
+    best = 1
+    least = np.inf
     for count in range(1, len(loadings) + 1):
         deviance, borne_out = _fit(products, count, len(curves.times))
         if (count == 1 or borne_out) and deviance + penalty * count < least:
-            best, least = count, deviance + penalty * count
+            best = count
+            least = deviance + penalty * count
         elif count >= best + PATIENCE:
             break
     return best
@@ -41,14 +43,18 @@ def _fit(products: Floats, count: int, points: int) -> tuple[float, bool]:
     ``products`` holds [F y]ᵀ [F y] for each curve, and z is standard normal.
     """
     strengths, rotations = np.linalg.eigh(products[:, :count, :count])
-    strengths, squares = strengths.clip(0), products[:, -1, -1].sum()
+    strengths = strengths.clip(0)
+    squares = products[:, -1, -1].sum()
     projections = np.einsum("ijk,ij->ik", rotations, products[:, :count, -1])
-    noise, floor = squares / points, 1e-10 * squares / points
+    noise = squares / points
+    floor = 1e-10 * squares / points
     for _ in range(ROUNDS):
-        scores, seen = projections / (strengths + noise), strengths / (strengths + noise)
+        scores = projections / (strengths + noise)
+        seen = strengths / (strengths + noise)
         quadratic = (squares - (scores * projections).sum()) / noise
         deviance = points * np.log(noise) + np.log1p(strengths / noise).sum() + quadratic
         noise = max(floor, noise * (quadratic - (scores**2).sum()) / (points - seen.sum()))
     last = rotations[:, -1]
-    found, expected = ((last * scores).sum(axis=1) ** 2).sum(), (last**2 * seen).sum()
+    found = ((last * scores).sum(axis=1) ** 2).sum()
+    expected = (last**2 * seen).sum()
     return float(deviance), bool(found >= BORNE_OUT * expected)

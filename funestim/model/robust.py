@@ -77,8 +77,10 @@ def screen(
     What the covariates in a design's ``rows`` explain is not wild.
     """
     effects = effects_at_points(curves, rows)
-    wild, expected = np.zeros(len(curves.times), dtype=bool), np.empty(len(curves.times))
-    notes, groups = curves.notes, np.array(curves.groups or (), dtype=object)
+    wild = np.zeros(len(curves.times), dtype=bool)
+    expected = np.empty(len(curves.times))
+    notes = curves.notes
+    groups = np.array(curves.groups or (), dtype=object)
     for name, part in (curves.by_group() if by_group else {None: curves}).items():
         own = slice(None) if name is None else (groups == name)[curves.curve_index]
         wild[own], expected[own] = find(part, effects[own])
@@ -126,7 +128,8 @@ def _find(curves: Curves) -> tuple[Bools, Floats]:
     for _ in range(outliers.ROUNDS):
         rest = without(sample, wild)
         model = mixed.fit(rest if len(rest) > 1 else sample, form="smooth", errors=False)
-        before, (wild, _, scores) = wild, _judge(sample, model, wild, step, costs, doubt)
+        before = wild
+        wild, _, scores = _judge(sample, model, wild, step, costs, doubt)
         # Values that pile up at a bound are skewed, and their long tail would pass for a rate.
         costs = _costs(sample, wild & np.isinf(model.bounds).all(), scores)
         if (wild == before).all() or not wild.any():
@@ -171,7 +174,8 @@ def without_wild(curves: Curves, model: MixedModel, step: float = 0.0) -> tuple[
     -------
     The same curves, and the number of points that they lost.
     """
-    wild, costs = np.zeros(len(curves.times), dtype=bool), np.array([runs.RARE_RUN] * 2 + [0])
+    wild = np.zeros(len(curves.times), dtype=bool)
+    costs = np.array([runs.RARE_RUN] * 2 + [0])
     # At first the model's own scale holds, or wild points would hide each other.
     wild, _, scores = _judge(curves, model, wild, step, costs, belief=1e100)
     wild = _judge(curves, model, wild, step, _costs(curves, wild, scores))[0]
@@ -196,23 +200,30 @@ def _judge(
     # Points with error bars are not rotated into rows, so each V⁻¹ is that of the points.
     errors = np.sqrt(outliers.known_variances(curves, step))[points]
     windows = Curves(curves.times[points], residuals[points], offsets, errors=errors)
-    wild, surprises = start[points], np.empty((2, len(points)))
+    wild = start[points]
+    surprises = np.empty((2, len(points)))
     likelihood = Likelihood(windows, model.nodes)
     for positions, _, inverses, values in likelihood.systems(model.covariance, model.noise):
-        counts, places = windows.counts[positions], np.arange(values.shape[1])
+        counts = windows.counts[positions]
+        places = np.arange(values.shape[1])
         used = places < counts[:, None]
-        own, marks = (offsets[positions, None] + places)[used], np.zeros_like(used)
+        own = (offsets[positions, None] + places)[used]
+        marks = np.zeros_like(used)
         marks[used] = wild[own]
         found = runs.revise(inverses / doubt, values, marks, counts, costs, belief)
-        wild[own], surprises[:, own] = marks[used], found[:, used]
+        wild[own] = marks[used]
+        surprises[:, own] = found[:, used]
     return wild[judged], surprises[0, judged], surprises[1, judged]
 
 
 def _windows(curves: Curves) -> tuple[Ints, Ints, Ints]:
     """Overlapping windows: their points, their offsets, and where in them each point is judged."""
-    half, counts, owners = WINDOW // 2, curves.counts, curves.curve_index
+    half = WINDOW // 2
+    counts = curves.counts
+    owners = curves.curve_index
     numbers = np.maximum(-(-counts // half) - 1, 1)
-    firsts, whose = numbers.cumsum() - numbers, np.repeat(np.arange(len(curves)), numbers)
+    firsts = numbers.cumsum() - numbers
+    whose = np.repeat(np.arange(len(curves)), numbers)
     sizes = np.minimum(counts, WINDOW)[whose]
     starts = np.minimum((np.arange(len(whose)) - firsts[whose]) * half, counts[whose] - sizes)
     offsets = np.append(0, sizes.cumsum())

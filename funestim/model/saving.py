@@ -74,7 +74,8 @@ def from_bytes(content: bytes) -> Checks:
 
 def contents(checks: Checks) -> Contents:
     """A gls fit without its curves. Any other method needs them for each new grid."""
-    fit, axis = checks.fit, checks.fit.units.axis
+    fit = checks.fit
+    axis = checks.fit.units.axis
     header: dict[str, Any] = {
         "method": fit.method,
         "settings": asdict(fit.settings),
@@ -89,7 +90,8 @@ def contents(checks: Checks) -> Contents:
         header["levels"] = curves.levels and dict(curves.levels)
         points = {name: getattr(curves, name) for name in ("times", "values", "offsets", "errors")}
         return header | {"options": fit.options}, _present(arrays | points)
-    mixed, read = fit.mixed, len(fit.curves.notes) if fit.curves else 0
+    mixed = fit.mixed
+    read = len(fit.curves.notes) if fit.curves else 0
     # The reader's other notes may name subjects.
     zone = [note for note in fit.notes[:read] if note.startswith("The times have a time zone")]
     header |= {name: getattr(fit, name) for name in _FACTS} | {
@@ -121,7 +123,8 @@ def restored(header: dict[str, Any], arrays: dict[str, Any]) -> Checks:
     axis = TimeAxis(header["axis"], arrays.get("origin"))
     require(-np.inf < low < high < np.inf and axis.kind in ("number", "date", "clock"))
     require(isinstance(axis.origin, np.datetime64) == (axis.kind == "date"))
-    settings, reading = Choices(**header["settings"]), header["reading"]
+    settings = Choices(**header["settings"])
+    reading = header["reading"]
     names = header["names"] and _texts(header["names"], 2)
     require(reading is None or isinstance(reading, dict))
     if header["method"] != "gls":
@@ -158,7 +161,8 @@ def restored(header: dict[str, Any], arrays: dict[str, Any]) -> Checks:
 
 def _mixed(header: dict[str, Any], arrays: dict[str, Any], count: int) -> MixedModel:
     nodes = _nodes(arrays["nodes"])
-    size, shared = len(nodes), arrays.get("shared")
+    size = len(nodes)
+    shared = arrays.get("shared")
     covariance = _covariance(arrays["covariance"], size)
     noise = _numbers(arrays["noise"], size - 1)
     unresolved = _numbers(arrays["unresolved"], size - 1)
@@ -218,11 +222,13 @@ def _freedom(arrays: dict[str, Any], prefix: str, count: int) -> Freedom:
 def _curves(
     header: dict[str, Any], arrays: dict[str, Any], domain: Any, axis: TimeAxis, names: Any
 ) -> Curves:
-    offsets, errors = arrays["offsets"], arrays.get("errors")
+    offsets = arrays["offsets"]
+    errors = arrays.get("errors")
     require(offsets.dtype.kind == "i" and offsets[0] == 0 and np.diff(offsets).min() > 0)
     times, values = (_numbers(arrays[name], offsets[-1]) for name in ("times", "values"))
     require(errors is None or _numbers(errors, len(times)).min() > 0)
-    count, columns = len(offsets) - 1, header["id_columns"]
+    count = len(offsets) - 1
+    columns = header["id_columns"]
     levels = header.get("levels")
     labels: dict[str, Any] = {
         name: header[name] and _texts(header[name], count) for name in _LABELS

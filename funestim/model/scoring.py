@@ -33,7 +33,8 @@ def as_gaussian(
     curves: Curves, mean: MeanEstimate, covariance: CovarianceEstimate, method: str
 ) -> tuple[MixedModel, tuple[str, ...]]:
     """Another method's estimates from curves on [0, 1], and notes on predictions by them."""
-    nodes, notes = mean.grid, []
+    nodes = mean.grid
+    notes = []
     known = np.isfinite(np.diag(covariance.values))
     if known.sum() < 2:
         raise EstimationError(f"The {method} covariance is unknown here. Try method 'gls'.")
@@ -87,7 +88,8 @@ class Scorer:
         """For the components' own covariance, a ``mean`` on [0, 1], and the noise of ``curves``."""
         times = units.to_unit(spectrum.grid[spectrum.known])
         chosen = np.linspace(0, len(times) - 1, min(len(times), MAX_NODES)).round().astype(int)
-        nodes, functions = times[chosen].clip(0, 1), spectrum.functions[:, chosen]
+        nodes = times[chosen].clip(0, 1)
+        functions = spectrum.functions[:, chosen]
         cross = functions.T * spectrum.eigenvalues
         inside = units.place(curves, _shared_span(nodes, mean.nodes)).curves
         return cls(gaussian_model(inside, mean, nodes, cross @ functions), cross)
@@ -103,7 +105,8 @@ class Scorer:
 
     def scores(self, placed: Placed, curve_count: int, count: int) -> Floats:
         """The first ``count`` scores of each curve. One that is not placed has 0."""
-        model, curves = self.model, placed.curves
+        model = self.model
+        curves = placed.curves
         likelihood = Likelihood(curves.with_values(_residuals(curves, model.mean)), model.nodes)
         gradients = likelihood.scores(model.covariance, model.noise).gradients
         cross = self.cross[:, :count]

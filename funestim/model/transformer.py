@@ -72,8 +72,11 @@ class CurveScores(TransformerMixin, BaseEstimator):
         domain: tuple[Any, Any] | Mapping[str, tuple[Any, Any]] | None = None,
         options: dict[str, Any] | None = None,
     ) -> None:
-        self.count, self.method, self.robust = count, method, robust
-        self.domain, self.options = domain, options
+        self.count = count
+        self.method = method
+        self.robust = robust
+        self.domain = domain
+        self.options = options
 
     @staticmethod
     def rows(variables: Mapping[str, Curves]) -> dict[str, dict[str, Curves]]:
@@ -121,7 +124,8 @@ class CurveScores(TransformerMixin, BaseEstimator):
             Itself.
         """
         self.model_: Model | JointModel
-        X, settings = _listed(X), (self.method, self.options or {}, Choices(self.robust))
+        X = _listed(X)
+        settings = (self.method, self.options or {}, Choices(self.robust))
         if _several(X):
             self.model_ = fit_joint(_as_variables(X, self.domain), *settings)
         else:
@@ -209,7 +213,8 @@ def _as_curves(X: Any, domain: Any) -> Curves:
         curves = replace(pool({str(i): item for i, item in enumerate(items)}), groups=None)
         if domain is None:
             return curves
-        times, cuts = curves.axis.decode(curves.times), curves.offsets[1:-1]
+        times = curves.axis.decode(curves.times)
+        cuts = curves.offsets[1:-1]
         errors = None if curves.errors is None else np.split(curves.errors, cuts)
         values = np.split(curves.values, cuts)
         return Curves.from_lists(np.split(times, cuts), values, domain, error=errors, as_is=True)

@@ -90,7 +90,8 @@ class Units:
         rows, starts = np.unique(curves.curve_index[inside], return_index=True)
         notes: tuple[str, ...] = ()
         if not inside.all():
-            (low, high), first = self.times(np.array(span, dtype=float)), inside.argmin()
+            low, high = self.times(np.array(span, dtype=float))
+            first = inside.argmin()
             where = (
                 f"{(~inside).sum():,} of the {len(unit):,} points, outside the fitted times "
                 f"({low} to {high}), such as the time {times[first]} of the curve "
@@ -111,12 +112,14 @@ class Units:
         offsets = np.append(starts, inside.sum())
         errors = None if curves.errors is None else curves.errors[inside]
         subjects = curves.subjects and tuple(curves.subjects[i] for i in rows)
-        times, values = unit[inside].clip(0, 1), curves.values[inside]
+        times = unit[inside].clip(0, 1)
+        values = curves.values[inside]
         return Placed(Curves(times, values, offsets, subjects=subjects, errors=errors), rows, notes)
 
     def grid(self, grid: ArrayLike | None, limit: int, name: str = "grid") -> tuple[Times, Floats]:
         """A checked grid in the user's units and on [0, 1]. A whole number is the grid's size."""
-        axis, domain = self.axis, self.domain
+        axis = self.axis
+        domain = self.domain
         if grid is None:
             grid = DEFAULT_GRID_SIZE
         if isinstance(grid, int | np.integer):

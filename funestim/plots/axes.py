@@ -81,7 +81,8 @@ def legend_above(ax: Axes, columns: int, *entries: Any) -> None:
 
 def short_label(label: str, most: int = 14) -> str:
     """A user's text as plain text that fits, by default in a legend."""
-    label, half = "".join(letter if letter.isprintable() else " " for letter in label), most // 2
+    label = "".join(letter if letter.isprintable() else " " for letter in label)
+    half = most // 2
     return literal(label if len(label) <= most else f"{label[: half - 1]}…{label[-half:]}")
 
 

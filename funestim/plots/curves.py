@@ -30,7 +30,8 @@ def plot_curves(curves: Curves, ax: Axes | None = None, show_ids: bool = True) -
     few_points = curves.mean_count <= 40
     if dots := [line for line in lines if len(line) == 1 or curves.mean_count < 8]:
         ax.plot(*np.concatenate(dots).T, ".", color=GREY, markersize=2, alpha=0.5)
-    handles, labels = [], []
+    handles = []
+    labels = []
     for colour, i in zip(PALETTE, _spread(len(shown), _HIGHLIGHTED), strict=False):
         style = {"marker": "o", "markersize": 2.5} if few_points else {"linewidth": 0.7}
         handles += ax.plot(*lines[i].T, color=colour, **style)
@@ -58,7 +59,8 @@ def design_figure(curves: Curves) -> Figure:
     label_time(when.xaxis, curves.axis.decode(np.array(curves.domain)), curves.names)
     when.set(yticks=[], ylabel=f"{len(shown):,} curves, by first time")
 
-    fewest, most = curves.counts.min(), curves.counts.max()
+    fewest = curves.counts.min()
+    most = curves.counts.max()
     edges = np.arange(fewest - 0.5, most + 1 + (most - fewest) // 30, 1 + (most - fewest) // 30)
     how_often.hist(curves.counts, edges, color=BLUE, rwidth=0.85)
     how_often.set(xlabel="Points per curve", ylabel="Curves", xlim=(edges[0] - 1, edges[-1] + 1))

@@ -30,10 +30,13 @@ _MOST_POINTS = 5_000
 @styled()
 def plot_function(result: MeanEstimate, ax: Axes | None = None) -> Axes:
     """A mean, its derivative, a difference or an effect, with its interval and band."""
-    ax, colour, title = axes_or_new(ax), method_colour(result.method), None
+    ax = axes_or_new(ax)
+    colour = method_colour(result.method)
+    title = None
     style: dict[str, Any] = {"label": method_label(result.method)}
     if isinstance(result, Effect):
-        style, title = {"label": "Estimate"}, f"{_name(result)} ({p_phrase(result.p_value)})"
+        style = {"label": "Estimate"}
+        title = f"{_name(result)} ({p_phrase(result.p_value)})"
     _frame(result, ax)
     line(ax, result.grid, result.values, result.names, color=colour, zorder=3, **style)
     kinds = {"pointwise interval": (result.interval, 0.3), "simultaneous band": (result.band, 0.15)}
@@ -61,7 +64,8 @@ def mean_figure(result: MeanEstimate, curves: Curves | None) -> Figure:
     if curves is not None and quantity(result) == "mean":
         _observations(curves, axes[0])
     if result.bandwidth is not None:
-        bandwidth, unit = result.bandwidth, ""
+        bandwidth = result.bandwidth
+        unit = ""
         if bandwidth.dtype.kind == "m":
             bandwidth, unit = in_handy_unit(bandwidth)
         line(axes[1], result.grid, bandwidth, result.names, color=INK)
@@ -100,7 +104,9 @@ def _name(effect: Effect) -> str:
 
 def _frame(result: MeanEstimate, ax: Axes) -> None:
     """The name of the vertical axis, and the line that stands for no effect or no change."""
-    what, names, log = quantity(result), result.names, is_on_logs(result)
+    what = quantity(result)
+    names = result.names
+    log = is_on_logs(result)
     if what != "mean":
         ax.axhline(int(what == "ratio"), color=GREY, linewidth=0.6)
     labels = {
@@ -131,10 +137,12 @@ def _shade(ax: Axes, result: MeanEstimate, limits: Interval, **style: Any) -> No
 
 def _observations(curves: Curves, ax: Axes) -> None:
     """The points behind the mean. The view keeps the middle 80% of them, and the whole mean."""
-    (low, high), span = ax.get_ylim(), ax.get_xlim()
+    low, high = ax.get_ylim()
+    span = ax.get_xlim()
     count = min(len(curves.times), _MOST_POINTS)
     shown = np.random.default_rng(0).choice(len(curves.times), count, replace=False)
-    times, values = time_values(curves.axis.decode(curves.times[shown])), curves.values[shown]
+    times = time_values(curves.axis.decode(curves.times[shown]))
+    values = curves.values[shown]
     ax.plot(times, values, ".", color=GREY, markersize=2, alpha=0.3, zorder=1, rasterized=True)
     bottom, top = np.quantile(values, [0.1, 0.9])
     ax.set(ylim=(min(low, bottom), max(high, top)), xlim=span)

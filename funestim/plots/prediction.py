@@ -29,7 +29,8 @@ def plot_prediction(result: Prediction, ax: Axes | None, ids: Sequence[str] | No
         if name not in rows:
             raise InputError(f"No curve has the id {name!r}. The first is {result.ids[0]!r}.")
     ax = axes_or_new(ax)
-    grid, curves = time_values(result.grid), result.curves
+    grid = time_values(result.grid)
+    curves = result.curves
     lines = ax.plot(grid, result.mean, "--", color=INK, linewidth=0.9)
     for name, colour in zip(names, cycle(PALETTE)):
         row = rows[name]

@@ -92,7 +92,8 @@ def _covariance(
     """The last of a ``group`` carries the colour bar for all."""
     group = group or [result]
     known = np.concatenate([each.values[np.isfinite(each.values)] for each in group])
-    low, high = known.min(initial=0), known.max(initial=0)
+    low = known.min(initial=0)
+    high = known.max(initial=0)
     limit = max(-low, high) or 1
     signed = low < -0.05 * limit
     times = time_values(result.grid)
@@ -128,7 +129,8 @@ def _covariance(
 
 def _exponents(results: Sequence[Regularity], ax: Axes) -> Axes:
     for result in results:
-        colour, name = method_colour(result.method), method_label(result.method)
+        colour = method_colour(result.method)
+        name = method_label(result.method)
         line(ax, result.points, result.H, result.names, color=colour, marker=".", label=name)
     ax.set(ylim=(0, 1.05), ylabel="Regularity H" + " of the derivative" * results[0].derivative)
     _legend(ax)

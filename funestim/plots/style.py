@@ -82,7 +82,9 @@ def with_margins(figure: Figure, top: float, right: float = 0.15, gap: float = 0
 
     The left one, and the usual ``gap`` between panels, hold a label and nine digits.
     """
-    (width, height), columns, left = figure.get_size_inches(), len(figure.axes), 0.85
+    width, height = figure.get_size_inches()
+    columns = len(figure.axes)
+    left = 0.85
     panel = (width - left - right - gap * (columns - 1)) / columns
     figure.set_layout_engine(None)
     figure.subplots_adjust(

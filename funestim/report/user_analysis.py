@@ -87,10 +87,12 @@ def analyse(
     times = np.unique(curves.times)
     if request.grid is None and 1 < len(times) <= FEW_TIMES:  # Nothing is known between them.
         request = replace(request, grid=list(curves.axis.decode(times)))
-    grid, level = request.grid, request.level
+    grid = request.grid
+    level = request.level
     require_level(level)
     require_count(request.count)
-    found, names = Analysis(curves, request, curves), list(dict.fromkeys(curves.groups or ()))
+    found = Analysis(curves, request, curves)
+    names = list(dict.fromkeys(curves.groups or ()))
     if (reference := request.choices.reference) not in (None, *names):
         cure = f"Choose from: {', '.join(names)}." if names else "Name their column with `group`."
         raise InputError(f"No group is named {reference!r}. {cure}")
@@ -111,7 +113,8 @@ def analyse(
     with progress("Estimating the mean"):
         models = _models(curves, request, grouped[0] if found.one_model else None)
         found.means = [_mean(models[0], grid, level)]
-    ours, found.wild_points = models[-1], models[0].wild_points
+    ours = models[-1]
+    found.wild_points = models[0].wild_points
     # The fit may have found subjects or a sequence, which the page then speaks of.
     found.used = ours.curves or curves
     found.request = replace(
@@ -151,7 +154,8 @@ def analyse(
 
 def _models(curves: Curves, request: Request, grouped: Model | None) -> list[Model]:
     """The chosen method and gls."""
-    options, choices = request.options, replace(request.choices, reference=None)
+    options = request.options
+    choices = replace(request.choices, reference=None)
     of_gkp = {name: value for name, value in options.items() if name != "noise"}
     method = request.method or default_method(curves, of_gkp, choices)
     taken = _accepted(method, "mean", options) | _accepted(method, "covariance", options)
@@ -172,7 +176,8 @@ def _mean(model: Model, grid: Any, level: float) -> MeanEstimate:
 
 def _differences(models: list[Model], grid: Any, level: float) -> list[Finding]:
     found = group_differences(models, grid, level)
-    least, column = min(x.p_value for x in found), (models[0].reading or {}).get("group", GROUP)
+    least = min(x.p_value for x in found)
+    column = (models[0].reading or {}).get("group", GROUP)
     return [
         Finding(column, least, f"{x.group} against {x.reference} ({column})", x, x.average())
         for x in found
@@ -180,7 +185,8 @@ def _differences(models: list[Model], grid: Any, level: float) -> list[Finding]:
 
 
 def _effects(model: Model, term: str, grid: Any, level: float) -> list[Finding]:
-    found, design = model.effect(term, grid, level), model._design("An effect")
+    found = model.effect(term, grid, level)
+    design = model._design("An effect")
     effects = [found] if isinstance(found, Effect) else found
     factor, *others = design.terms[model.terms.index(term)]
 

@@ -39,7 +39,8 @@ class Together:
 
     def sentence(self) -> str:
         """On the closest pair, if that shares any time."""
-        (first, second), average = self.pairs[0].correlation.variables, self.pairs[0].average
+        first, second = self.pairs[0].correlation.variables
+        average = self.pairs[0].average
         if np.isnan(average):
             return "The variables share no stretch of time."
         closest = ", the closest pair," * (len(self.pairs) > 1)
@@ -53,7 +54,8 @@ class Together:
         """A row for each pair of variables."""
         rows = []
         for pair in self.pairs:
-            found, row = pair.at_once, [" and ".join(pair.correlation.variables), "–", "–"]
+            found = pair.at_once
+            row = [" and ".join(pair.correlation.variables), "–", "–"]
             if len(found):
                 row[1:] = f"{pair.average:.2f}", f"{found.min():.2f} to {found.max():.2f}"
             rows.append([*row, f"{pair.correlation.noise_correlation:.2f}".replace("nan", "–")])
@@ -71,7 +73,8 @@ class Together:
 def analyse_together(analyses: Mapping[str, Analysis]) -> Together:
     """By gls, and of what the groups and covariates leave, as for each variable alone."""
     request = next(iter(analyses.values())).request
-    asked, grouped = request.choices, all(each.one_model for each in analyses.values())
+    asked = request.choices
+    grouped = all(each.one_model for each in analyses.values())
     formula = " + ".join(filter(None, [GROUP * grouped, asked.formula])) or None
     variables = {name: each.curves for name, each in analyses.items()}
     model = fit_joint(variables, "gls", {}, replace(asked, formula=formula, reference=None))

@@ -65,7 +65,8 @@ def _joint_figures(
 ) -> dict[str, bytes]:
     names = {name: each.curves.names for name, each in analyses.items()}
     pairs = [pair.correlation for pair in together.pairs[:MOST_PAIRS]]
-    parts, centres = list(together.components.parts.values()), list(together.centres.values())
+    parts = list(together.components.parts.values())
+    centres = list(together.centres.values())
     return {
         "correlations": to_bytes(correlations_figure(pairs, names), dpi=_DPI),
         "modes": to_bytes(composite.modes_figure(parts, centres, log), dpi=_DPI),
@@ -88,7 +89,8 @@ def _variable(name: str, analysis: Analysis, show_ids: bool) -> dict[str, Any]:
 
 
 def _figures(analysis: Analysis, show_ids: bool) -> Iterator[tuple[str, Figure]]:
-    curves, log = analysis.curves, analysis.request.choices.log
+    curves = analysis.curves
+    log = analysis.request.choices.log
     for mean in analysis.means:
         yield f"mean {mean.method}", functions.mean_figure(mean, analysis.used)
     if analysis.groups:

@@ -70,8 +70,10 @@ def findings_table(findings: Sequence[Finding]) -> pd.DataFrame:
     """A row for each difference or effect."""
     rows = []
     for each in findings:
-        effect, average = each.effect, each.average
-        time, (above, below) = names_of(effect)[0], stretches(effect)
+        effect = each.effect
+        average = each.average
+        time = names_of(effect)[0]
+        above, below = stretches(effect)
         value, lower, upper = rounded(average)
         row = {"Term": each.term, "Term's p-value": views.p_text(each.term_p_value)}
         if len({x.term for x in findings}) == len(findings):  # Each term's test is its effect's.

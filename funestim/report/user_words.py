@@ -29,7 +29,9 @@ def names_of(named: Any) -> tuple[str, str]:
 
 def overview(analysis: Analysis) -> str:
     """The data and their mean."""
-    curves, mean, (time, value) = analysis.curves, analysis.means[0], names_of(analysis.curves)
+    curves = analysis.curves
+    mean = analysis.means[0]
+    time, value = names_of(analysis.curves)
     text = (
         f"There are {len(curves):,} curves of {value} over {time}, "
         f"with {curves.mean_count:,.1f} points each on average"
@@ -49,7 +51,8 @@ def overview(analysis: Analysis) -> str:
     ends = [np.nanargmin(mean.values), np.nanargmax(mean.values)]
     values = mean.values[ends]
     values[np.abs(values) < 1e-12 * np.abs(values).max()] = 0  # Zero, but for rounding.
-    (low, high), (early, late) = views.texts(values), views.texts(mean.grid[ends])
+    low, high = views.texts(values)
+    early, late = views.texts(mean.grid[ends])
     text += f" Their {'geometric ' * analysis.request.choices.log}mean"
     if low == high:
         return f"{text} is {low}."
@@ -58,8 +61,11 @@ def overview(analysis: Analysis) -> str:
 
 def sentence(finding: Finding) -> str:
     """The average of a difference or an effect, and the times at which it is clear."""
-    effect, average, limits = finding.effect, finding.average, finding.average.interval
-    (time, value), (above, below) = names_of(effect), stretches(effect)
+    effect = finding.effect
+    average = finding.average
+    limits = finding.average.interval
+    time, value = names_of(effect)
+    above, below = stretches(effect)
     size, lower, upper = rounded(average)
     change = (
         f"is {size} times as high"

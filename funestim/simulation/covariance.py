@@ -39,7 +39,8 @@ _ATANH = _shortened([2 / math.log(2) / (2 * k + 1) for k in range(12)], (0, 0.03
 _LANES = 8  # A remainder beyond the last full vector would cost several times as much an entry.
 
 # A float64 is a sign, an exponent plus _BIAS, and a fraction of _FRACTION bits.
-_BIAS, _FRACTION = 1023, 52
+_BIAS = 1023
+_FRACTION = 52
 _ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 
@@ -54,7 +55,8 @@ def features_of(hurst: Floats, deformed: Floats, amplitude: Floats | float = 1.0
 
 def cross_covariance(first: Floats, second: Floats) -> Floats:
     """The matrix of covariances between two sets of features."""
-    n_rows, n_columns = first.shape[1], second.shape[1]
+    n_rows = first.shape[1]
+    n_columns = second.shape[1]
     starts = np.zeros(n_rows, dtype=np.int64)
     entries = _rows(np.ascontiguousarray(first), _padded(second), starts, starts + n_columns)
     return entries.reshape(n_rows, n_columns)

@@ -10,7 +10,8 @@ def fourier_basis(times: Floats, size: int) -> Floats:
     """The first ``size`` functions, an odd number, in columns."""
     angles = 2 * np.pi * np.outer(times, np.arange(1, size // 2 + 1))
     basis = np.ones((len(times), size))
-    basis[:, 1::2], basis[:, 2::2] = np.cos(angles), np.sin(angles)
+    basis[:, 1::2] = np.cos(angles)
+    basis[:, 2::2] = np.sin(angles)
     return basis
 
 

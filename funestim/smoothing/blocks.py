@@ -43,7 +43,8 @@ class Blocks:
     """
 
     def __init__(self, curves: Curves) -> None:
-        self.curves, first = curves, curves.values[0]
+        self.curves = curves
+        first = curves.values[0]
         sums = np.add.reduceat(curves.values - first, curves.offsets[:-1])
         self.grand_mean = float(first + np.mean(sums / curves.counts))
         self._blocks = [self._cut(start) for start in range(0, len(curves), BLOCK_SIZE)]

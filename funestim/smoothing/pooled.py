@@ -53,8 +53,10 @@ class Pooled:
 
 def pool(curves: Curves) -> Pooled:
     """Pool the curves."""
-    order, level = curves.time_order, float(curves.values.min() / 2 + curves.values.max() / 2)
-    times, position = curves.times[order], np.empty_like(order)
+    order = curves.time_order
+    level = float(curves.values.min() / 2 + curves.values.max() / 2)
+    times = curves.times[order]
+    position = np.empty_like(order)
     position[order] = np.arange(len(order))
     apart = Pooled(times, np.ones(len(times)), curves.values[order] - level, 0.0, level, position)
     return apart.merged(times)

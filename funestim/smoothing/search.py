@@ -29,7 +29,8 @@ def brent(
     best = second = third = low + GOLDEN * (high - low)
     at_best = at_second = at_third = score(best)
     step = earlier_step = 0.0
-    first, last = low, high
+    first = low
+    last = high
     while True:
         if high < first + margin or low > last - margin:
             return first if high < first + margin else last
@@ -43,7 +44,8 @@ def brent(
         if abs(earlier_step) > least and near != far:
             vertex = ((best - third) * far - (best - second) * near) / (2 * (near - far))
         if abs(vertex) < abs(earlier_step) / 2 and low < best + vertex < high:
-            earlier_step, step = step, vertex
+            earlier_step = step
+            step = vertex
             if min(best + step - low, high - best - step) < 2 * least:
                 step = math.copysign(least, middle - best)
         else:
@@ -53,21 +55,30 @@ def brent(
         at_trial = score(trial)
         if at_trial <= at_best:
             low, high = (best, high) if trial >= best else (low, best)
-            third, second, best = second, best, trial
-            at_third, at_second, at_best = at_second, at_best, at_trial
+            third = second
+            second = best
+            best = trial
+            at_third = at_second
+            at_second = at_best
+            at_best = at_trial
             continue
         low, high = (trial, high) if trial < best else (low, trial)
         if at_trial <= at_second or second == best:
-            third, at_third, second, at_second = second, at_second, trial, at_trial
+            third = second
+            at_third = at_second
+            second = trial
+            at_second = at_trial
         elif at_trial <= at_third or third in (best, second):
-            third, at_third = trial, at_trial
+            third = trial
+            at_third = at_trial
 
 
 def nearest_minimum(score: Callable[[float], float], reach: float) -> float:
     """The local minimiser that lies downhill from 0, at most ``reach`` away."""
     best = 0.0
     for _ in range(round(2 * reach)):
-        low, high = max(best - 1, -reach), min(best + 1, reach)
+        low = max(best - 1, -reach)
+        high = min(best + 1, reach)
         passing = abs(best) + 1 < reach - NEAR_END  # An end is then only the next centre.
         best = brent(score, low, high, tolerance=1e-3, margin=NEAR_END * passing)
         if min(best - low, high - best) >= NEAR_END or abs(best) > reach - NEAR_END:
@@ -103,7 +114,9 @@ def quasi_newton(
                 return point
             step *= max(0.1, descent / (2 * (value + descent - new_value)))
         known = _update(inverse, known, step, new_slope - slope)
-        point, value, slope = trial, new_value, new_slope
+        point = trial
+        value = new_value
+        slope = new_slope
         full_steps = full_steps + 1 if step.dot(step) > 0.98 else 0
         if full_steps == 5:
             known, full_steps = False, 0

@@ -32,7 +32,8 @@ class Windows:
         ordered = bandwidths.ravel()[order]
         new = np.append(True, ordered[1:] != ordered[:-1])
         new[::columns] = True
-        rank, index = np.cumsum(new) - 1, np.empty_like(order)
+        rank = np.cumsum(new) - 1
+        index = np.empty_like(order)
         index[order] = rank
         starts = np.append(rank[::columns], rank[-1] + 1)
         return cls(np.array(points), starts, ordered[new]), index.reshape(rows, columns)

@@ -11,6 +11,7 @@ import funestim as fe
 from funestim import compare_groups as differences
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
+from funestim.core.notes import warnings_in
 from funestim.model.pooling import pool
 from tests.model.drawn import drawn, sine
 
@@ -117,7 +118,7 @@ def test_times_that_one_group_lacks_are_noted():
 def test_a_group_of_zeros_is_not_said_to_miss_its_data(seed):
     active = drawn(seed, 20, VISITS)
     blank = active.with_values(0 * active.values)
-    assert not differences(pool({"blank": blank, "active": active}))[0].contradictions
+    assert not warnings_in(differences(pool({"blank": blank, "active": active}))[0].notes)
 
 
 def test_random_times_reach_the_ends_of_the_domain():

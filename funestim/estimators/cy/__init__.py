@@ -38,7 +38,8 @@ class Estimator:
 
     def mean(self, grid: Floats) -> MeanEstimate:
         """A cubic smoothing spline through the pooled points, with its penalty chosen by GCV."""
-        curves, spline = self.curves, self.spline
+        curves = self.curves
+        spline = self.spline
         values = spline.pooled.level + spline(grid)
         notes = coverage_notes(values, ~covered_points(curves, grid)) + weight_notes(curves)
         if np.abs(values - spline.pooled.level).max() > 2 * np.ptp(curves.values):
@@ -63,10 +64,12 @@ class Estimator:
         Its basis has ``knots`` × ``knots`` functions and 4 more. The paper ran it with 5.
         """
         require_pairs(self.curves)
-        curves, spline = self.curves, self.spline
+        curves = self.curves
+        spline = self.spline
         residuals = spline.pooled.residuals(curves, spline.fitted)
         surface = fit_surface(curves, residuals, knots)
-        values, extrapolated = surface(grid), ~covered_pairs(curves, grid)
+        values = surface(grid)
+        extrapolated = ~covered_pairs(curves, grid)
         return CovarianceEstimate(
             grid,
             values,

@@ -54,7 +54,8 @@ class Basis:
         self.metric = np.kron(*[from_basis.T @ from_basis] * 2)
 
         # For each part: its factor in s, its factor in t. 0 is the constant, 1 the line.
-        left, right = [2, 0, 2, 1, 2], [0, 2, 1, 2, 2]
+        left = [2, 0, 2, 1, 2]
+        right = [0, 2, 1, 2, 2]
         factors = np.zeros((3, count + 2, count))
         factors[[0, 1], [0, 1], [0, 1]] = np.diag(triangle)
         factors[2, 2:] = np.eye(count)
@@ -81,7 +82,8 @@ class Marginal:
     """The functions u, for times from ``first`` to ``last`` and so many knots."""
 
     def __init__(self, first: float, last: float, count: int) -> None:
-        self.centre, self.width = (first + last) / 2, (last - first) * (1 + 2 * MARGIN)
+        self.centre = (first + last) / 2
+        self.width = (last - first) * (1 + 2 * MARGIN)
         self.basis = _basis(count)
 
     def __call__(self, times: Floats) -> Floats:
@@ -142,13 +144,15 @@ def pair_sums(curves: Curves, residuals: Floats, marginal: Marginal) -> PairSums
     Σⱼ≠ₖ aⱼbₖ = (Σa)(Σb) − Σab.
     """
     basis = marginal.basis
-    count, sums = len(basis.knots), basis.knot_sums.copy()
+    count = len(basis.knots)
+    sums = basis.knot_sums.copy()
     for offsets in batches(curves.offsets, most_points=1024, most_curves=1024):
         points = slice(offsets[0], offsets[-1])
         functions = marginal(curves.times[points])
         terms, totals = _products(functions, residuals[points].copy(), offsets - offsets[0])
         sums += totals @ totals.T - terms @ terms.T
-    uu, uz = basis.rows[:-1, :-1], basis.rows[:-1, -1]
+    uu = basis.rows[:-1, :-1]
+    uz = basis.rows[:-1, -1]
     gram = sums[uu[:, None, :, None], uu[None, :, None, :]].reshape(uu.size, -1)
     pairs = int(curves.counts @ (curves.counts - 1)) + count**2
     return PairSums(gram, sums[uz[:, None], uz].ravel(), float(sums[-1, -1]), pairs)
@@ -180,9 +184,13 @@ class Ridge:
     """The fit at given θ, as a ridge regression from which the free part is projected out."""
 
     def __init__(self, sums: PairSums, marginal: Marginal) -> None:
-        basis, count = marginal.basis, len(marginal.basis.knots)
-        self.sums, self.parts, self.penalties = sums, basis.parts, basis.penalties
-        self.traces, self.metric = basis.traces, basis.metric
+        basis = marginal.basis
+        count = len(marginal.basis.knots)
+        self.sums = sums
+        self.parts = basis.parts
+        self.penalties = basis.penalties
+        self.traces = basis.traces
+        self.metric = basis.metric
         self.free = [0, 1, count + 2, count + 3]
         with_free = np.column_stack([sums.gram[self.free], sums.moments[self.free]])
         self.projection = np.linalg.solve(with_free[:, self.free], with_free)

@@ -14,7 +14,8 @@ from funestim.core.compiled import compiled, vectorised
 
 # The α of Kim and Gu's GCV score guards against undersmoothing. It rises to its second value as a
 # weight goes from 10⁵ to 10⁶ times its balanced size.
-EXCESS, FREEDOM_COST = (5.0, 6.0), (1.4, 3.0)
+EXCESS = (5.0, 6.0)
+FREEDOM_COST = (1.4, 3.0)
 ROUNDING = 0.02
 FREE = 4  # The functions that have no penalty.
 LEAST_MISFIT = 1e-12  # As a share of Σz². Less than this is rounding.

@@ -33,7 +33,8 @@ class Spline:
 
     def __call__(self, times: Floats) -> Floats:
         """The spline at increasing times. It goes on as a straight line past the data."""
-        knots, c = self.knots, self.coefficients
+        knots = self.knots
+        c = self.coefficients
         inside = np.clip(times, knots[0], knots[-1])
         values = _combined(*_basis(knots, inside), c)
         left = 3 * (c[1] - c[0]) / (knots[4] - knots[0])
@@ -56,7 +57,8 @@ def knot_ranks(distinct: int) -> Ints:
 def fit_spline(pooled: Pooled) -> Spline:
     """Minimise RSS + λ ∫ f″², where λ = r 256^(3 spar − 1) and spar minimises the GCV score."""
     pooled = _merge_close_times(pooled)
-    times, size = pooled.times, pooled.size
+    times = pooled.times
+    size = pooled.size
     if len(times) < 4:
         raise EstimationError(
             f"cy needs at least 4 distinct times for its spline, and the curves have {len(times)}."

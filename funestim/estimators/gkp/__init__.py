@@ -104,7 +104,8 @@ class Estimator:
             presmoothing_bandwidth=presmoothing_bandwidth,
             adapt=adapt,
         )
-        curves, points = self.blocks.curves, PAPER_POINTS if points is None else points
+        curves = self.blocks.curves
+        points = PAPER_POINTS if points is None else points
         result, _ = local_regularity(self.blocks, points, noise_level(curves, settings), settings)
         unknown = np.isnan(result.H) | np.isnan(result.L) | ~covered_points(curves, points)
         notes = []

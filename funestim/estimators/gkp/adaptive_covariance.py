@@ -48,9 +48,12 @@ def estimate(
     blocks: Blocks, grid: Floats, pilot: Pilot | None, settings: Settings
 ) -> CovarianceEstimate:
     """Γ̂(s, t) = γ̂(s, t) − μ̂(s) μ̂(t), with one bandwidth for each pair."""
-    curves, risk, shared = blocks.curves, None, None
+    curves = blocks.curves
+    risk = None
+    shared = None
     if pilot:
-        risk, shared = covariance_risk(blocks, pilot, settings), pilot.design.shared_times
+        risk = covariance_risk(blocks, pilot, settings)
+        shared = pilot.design.shared_times
     covered = covered_pairs(curves, grid)
 
     def by_way_of(nodes: Floats) -> _Banded:
@@ -157,7 +160,8 @@ def _tile(
         else Windows.distinct(nodes[columns], bandwidth[columns, rows])
     )
     s, t = _pairs(*index_s.shape, square)
-    of_s, of_t = index_s[s, t], index_t[t, s]
+    of_s = index_s[s, t]
+    of_t = index_t[t, s]
 
     def sums(block: Block) -> Floats:
         at_s = smoother.fits(block, around_s)
@@ -170,9 +174,11 @@ def _tile(
     used, products, n_s, sum_s, n_t, sum_t = blocks.reduce(sums)
     with np.errstate(invalid="ignore"):
         values = products / used - sum_s / n_s * sum_t / n_t
-    s, t = s + rows.start, t + columns.start
+    s = s + rows.start
+    t = t + columns.start
     for place in (s * len(nodes) + t, t * len(nodes) + s):
-        out[0].ravel()[place], out[1].ravel()[place] = used, values
+        out[0].ravel()[place] = used
+        out[1].ravel()[place] = values
 
 
 @lru_cache(maxsize=4)

@@ -32,7 +32,9 @@ def estimate(
         nodes = _nodes(pilot.design.shared_times, grid)
         chosen = interpolate(risk.best, risk.points, nodes)
     else:
-        risk, nodes, chosen = None, grid, np.full(len(grid), settings.bandwidth)
+        risk = None
+        nodes = grid
+        chosen = np.full(len(grid), settings.bandwidth)
 
     bandwidth, (used, total, _) = _smoothed(blocks, settings.smoother, nodes, chosen, fewest=1)
     if not used.all():
@@ -87,7 +89,8 @@ def _smoothed(
         return blocks.reduce(lambda b: moment_sums(smoother.fits(b, windows)))
 
     def needed(short: Bools) -> Floats:
-        at, rank = nodes[short], smoother.min_points
+        at = nodes[short]
+        rank = smoother.min_points
         return blocks.reduce(lambda b: distances(b.times, b.offsets, at, rank).min(1), np.minimum)
 
     return widened(bandwidth, sums_at, needed, np.ones(len(nodes), dtype=bool), fewest)

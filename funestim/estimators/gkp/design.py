@@ -37,7 +37,8 @@ class Design:
 
     def mean_bandwidths(self, curves: Curves, exponents: Floats, derivative: int) -> Floats:
         """The 151 candidates for the mean, around the rate (N m)^(−1/(2H + 1))."""
-        most, fewest = len(curves) * curves.counts.max(), len(curves) * curves.counts.min()
+        most = len(curves) * curves.counts.max()
+        fewest = len(curves) * curves.counts.min()
         low = most ** (-1 / (2 * exponents.min() + 1))
         high = 5 * fewest ** (-1 / (2 * (exponents.max() + derivative) + 1))
         if self.adapted:

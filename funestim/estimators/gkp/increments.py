@@ -20,7 +20,8 @@ def spacing(m: float, *, printed: bool = False) -> float:
 def midpoints(points: Floats, delta: float, *, printed: bool = False) -> Floats:
     """t₂ for each t: t itself, except near the ends, where [t₁, t₃] is set against the end."""
     margin = (delta if printed else delta / 2) + 1e-14
-    low, high = delta / 2, 1 - delta / 2
+    low = delta / 2
+    high = 1 - delta / 2
     return np.where(points <= margin, low, np.where(points >= 1 - margin, high, points))
 
 
@@ -48,6 +49,7 @@ def holder_constant(
     x1: Floats, x2: Floats, x3: Floats, delta: float, power: Floats, *, printed: bool = False
 ) -> Floats:
     """L, such that an increment over Δ/2 has the mean square L² (Δ/2)^(2 · power)."""
-    left, right = (x2 - x1) ** 2, (x3 - x2) ** 2
+    left = (x2 - x1) ** 2
+    right = (x3 - x2) ** 2
     both = mean_of_known(left) + mean_of_known(right) if printed else mean_of_known(left + right)
     return np.sqrt(both / 2) / (delta / 2) ** power

@@ -36,10 +36,12 @@ def least_constant(
 
     Each point takes the largest of the two steps on either side of it.
     """
-    owner, size = curves.curve_index, len(shared_times)
+    owner = curves.curve_index
+    size = len(shared_times)
     place = np.searchsorted(shared_times, curves.times)
     adjacent = (owner[1:] == owner[:-1]) & (np.diff(place) == 1)
-    step, change = place[:-1][adjacent], np.diff(curves.values)[adjacent]
+    step = place[:-1][adjacent]
+    change = np.diff(curves.values)[adjacent]
     count = np.bincount(step, minlength=size - 1)
     with np.errstate(divide="ignore", invalid="ignore"):
         mean = np.bincount(step, change, size - 1) / count
@@ -56,13 +58,15 @@ def _differences(curves: Curves) -> tuple[Floats, Floats, Floats]:
     later = [lag + np.flatnonzero(owner[lag:] == owner[:-lag]) for lag in _LAGS]
     j = np.concatenate(later)
     i = np.concatenate([index - lag for index, lag in zip(later, _LAGS, strict=True)])
-    t, y = curves.times, curves.values
+    t = curves.times
+    y = curves.values
     return t[j] - t[i], (y[j] - y[i]) ** 2, (t[i] + t[j]) / 2
 
 
 def _intercept(x: Floats, y: Floats) -> float:
     """That of the line through the means of y in the lowest and in the highest third of x."""
-    low, high = x <= np.quantile(x, 1 / 3), x >= np.quantile(x, 2 / 3)
+    low = x <= np.quantile(x, 1 / 3)
+    high = x >= np.quantile(x, 2 / 3)
     run = x[high].mean() - x[low].mean()
     if run <= 1e-9 * x.mean():
         return 0.0

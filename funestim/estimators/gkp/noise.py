@@ -19,7 +19,8 @@ def constant_variance(curves: Curves) -> float:
 
     Where no neighbours are close, all count. NaN if no curve has two points.
     """
-    starts, follows = curves.offsets[:-1], np.ones(len(curves.times), dtype=bool)
+    starts = curves.offsets[:-1]
+    follows = np.ones(len(curves.times), dtype=bool)
     follows[starts] = False
     if not follows.any():
         return np.nan
@@ -27,7 +28,8 @@ def constant_variance(curves: Curves) -> float:
     close[1:] &= curves.times[1:] - curves.times[:-1] <= NEIGHBOUR_GAP + 1e-14
     close, squares = close if close.any() else follows, np.zeros(len(close))
     squares[1:] = (curves.values[1:] - curves.values[:-1]) ** 2
-    pairs, sums = np.add.reduceat(close, starts), np.add.reduceat(squares * close, starts)
+    pairs = np.add.reduceat(close, starts)
+    sums = np.add.reduceat(squares * close, starts)
     return float(np.mean(sums[pairs > 0] / pairs[pairs > 0]) / 2)
 
 

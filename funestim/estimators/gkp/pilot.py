@@ -57,7 +57,8 @@ def local_regularity(
             "Every curve has a single point, so the regularity cannot be estimated. "
             "For the mean, give a `bandwidth`, or use the method 'zw'."
         )
-    m, printed = curves.mean_count, settings.printed
+    m = curves.mean_count
+    printed = settings.printed
     delta = increments.spacing(m, printed="spacing" in printed)
     middle = increments.midpoints(points, delta, printed="spacing" in printed)
     triples = np.concatenate([middle - delta / 2, middle, middle + delta / 2])
@@ -101,7 +102,8 @@ def local_regularity(
 
 def pilot_of(blocks: Blocks, design: Design, settings: Settings) -> Pilot:
     """The pilot estimates, which serve both the mean and the covariance."""
-    curves, level = blocks.curves, noise_level(blocks.curves, settings)
+    curves = blocks.curves
+    level = noise_level(blocks.curves, settings)
     regularity, presmoothed = local_regularity(
         blocks, design.points, level, settings, less_noise=design.adapted
     )
@@ -111,7 +113,9 @@ def pilot_of(blocks: Blocks, design: Design, settings: Settings) -> Pilot:
 
 def _completed(curves: Curves, regularity: Regularity, design: Design) -> Regularity:
     """Fill in H and L where the presmoothed curves cannot give them."""
-    points, exponent, constant = regularity.points, regularity.H, regularity.L
+    points = regularity.points
+    exponent = regularity.H
+    constant = regularity.L
     known = np.isfinite(exponent) & np.isfinite(constant)
     if regularity.derivative and not known.any():
         raise EstimationError(

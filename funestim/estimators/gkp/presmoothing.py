@@ -47,7 +47,8 @@ def default_bandwidth(blocks: Blocks, spacing: float) -> float:
     """
     curves = blocks.curves
     m = max(curves.mean_count, np.e)  # log(m)/m peaks at e.
-    floor, ceiling = log(m) / m, spacing / 4
+    floor = log(m) / m
+    ceiling = spacing / 4
     if floor >= ceiling:
         return floor
     pilot = presmooth(blocks, np.arange(spacing / 2, 1, spacing), ceiling)

@@ -18,7 +18,9 @@ from funestim.smoothing.smoother import KernelSmoother, Windows
 
 def mean_risk(blocks: Blocks, pilot: Pilot, settings: Settings) -> RiskCurves:
     """ℛ_μ(t; h) = C̄ L² h^(2H) + σ² / 𝒩_μ + Var(Xₜ) (1/𝒲 − 1/N)."""
-    curves, design, regularity = blocks.curves, pilot.design, pilot.regularity
+    curves = blocks.curves
+    design = pilot.design
+    regularity = pilot.regularity
     bandwidths = design.mean_bandwidths(curves, regularity.H, regularity.derivative)
     smoother = settings.smoother
     used, noise, bias = _factors(blocks, pilot, settings, smoother, bandwidths, False)
@@ -38,12 +40,14 @@ def covariance_risk(blocks: Blocks, pilot: Pilot, settings: Settings) -> RiskCur
 
     E(Xₛ²) (2 C̄ Lₜ² h^(2Hₜ) + σ² / 𝒩_Γ(t | s)) + Var(Xₛ Xₜ) (1/𝒲 − 1/N) / 2.
     """
-    curves, design = blocks.curves, pilot.design
+    curves = blocks.curves
+    design = pilot.design
     bandwidths = design.covariance_bandwidths(curves)
     smoother = settings.covariance_risk_smoother
     used, noise, bias = _factors(blocks, pilot, settings, smoother, bandwidths, True)
     unknown = np.isnan(pilot.presmoothed)
-    known, x = 1.0 - unknown, np.where(unknown, 0, pilot.presmoothed)
+    known = 1.0 - unknown
+    x = np.where(unknown, 0, pilot.presmoothed)
     second_moment = _known_or(mean_of_known(pilot.presmoothed**2), curves.values.var)
     product_variance = _variance(known @ known.T, x @ x.T, x**2 @ (x**2).T)
     product_variance = _known_or(product_variance, lambda: np.outer(second_moment, second_moment))
@@ -70,11 +74,13 @@ def _factors(
     pairs: bool,
 ) -> tuple[Floats, Floats, Floats]:
     """What the design contributes: 𝒲, 1/𝒩 and C̄ h^(2H), as [t, h] or, for pairs, [s, t, h]."""
-    curves, design = blocks.curves, pilot.design
+    curves = blocks.curves
+    design = pilot.design
     powers = 2 * (pilot.regularity.H + pilot.regularity.derivative)
     # The integral stands for C̄ only where the times fill the window evenly.
     empirical = "bias" in settings.printed or design.adapted
-    windows, shape = Windows.at(design.points, bandwidths), (len(design.points), len(bandwidths))
+    windows = Windows.at(design.points, bandwidths)
+    shape = (len(design.points), len(bandwidths))
 
     def sums(block: Block) -> Floats:
         factors = [smoother.noise_factors(block, windows)]

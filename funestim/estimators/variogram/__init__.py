@@ -40,7 +40,8 @@ class Estimator:
     """The variogram of curves on [0, 1]. ``residuals`` gives them less their mean by gls."""
 
     def __init__(self, curves: Curves, residuals: Callable[[], Curves] | None = None) -> None:
-        self.curves, self._given = curves, residuals
+        self.curves = curves
+        self._given = residuals
 
     def regularity(
         self,
@@ -54,7 +55,8 @@ class Estimator:
         ``noise`` is "constant", or "varying" for a σ² of its own at each point. Unless
         ``bandwidth`` is given, H is drawn to its average as far as its variation could be chance.
         """
-        curves, points = self.curves, POINTS if points is None else points
+        curves = self.curves
+        points = POINTS if points is None else points
         later = np.flatnonzero(np.diff(curves.curve_index) == 0) + 1
         gaps = curves.times[later] - curves.times[later - 1]
         if not gaps.any():
@@ -90,7 +92,8 @@ class Estimator:
             local = local[known]
             variance[known] = fit_nugget(local)[0] / 2 if noise == "varying" else nugget**2
             law = fit_power_law(local, 2 * variance[known], prior)
-            exponent[known], constant[known] = law.exponent, law.constant
+            exponent[known] = law.exponent
+            constant[known] = law.constant
 
         notes = []
         if not known.all():
@@ -142,7 +145,9 @@ class _Pairs:
 
     @classmethod
     def of(cls, residuals: Curves, max_gap: float) -> "_Pairs":
-        times, values, owners = residuals.times, residuals.values, residuals.curve_index
+        times = residuals.times
+        values = residuals.values
+        owners = residuals.curve_index
         sums = np.zeros((3, TIME_BINS * GAP_BINS))
         lag = 1
         while lag < residuals.counts.max():

@@ -11,7 +11,8 @@ MAX_MOVE = 0.2  # Of H in one step, since Fisher scoring overshoots from afar.
 STEPS = 12  # From H = 1/2: three to cross the range, and the rest to settle.
 # The nugget's search tries so many at once, and zooms in sixfold. Each zoom starts from the best
 # law of the last, and so needs fewer steps.
-CANDIDATES, ZOOM_STEPS = 13, (10, 5, 3, 2)
+CANDIDATES = 13
+ZOOM_STEPS = (10, 5, 3, 2)
 DEPENDENCE = 2.0  # Neighbouring differences share points, and say about half as much.
 PLAUSIBLE = DEPENDENCE * 3.85  # The 95% point of χ²₁.
 
@@ -72,7 +73,8 @@ def fit_power_law(
     """Fisher scoring, from the H and L of ``start``. ``nugget`` broadcasts over the variograms."""
     pull = 2 * DEPENDENCE / prior.variance
     scale = data.average(data.squares)
-    squares, floor = data.squares / scale[:, None], (nugget / scale)[..., None] + 1e-12
+    squares = data.squares / scale[:, None]
+    floor = (nugget / scale)[..., None] + 1e-12
     centre = data.average(np.maximum(data.log_gaps, -12))
     x = 2 * (data.log_gaps - centre[:, None])
     if start is None:
@@ -86,8 +88,10 @@ def fit_power_law(
         fitted = floor + power
         share = power / fitted
         weights = data.weights * share
-        score, information = weights * (squares / fitted - 1), weights * share
-        i0, s0 = information.sum(axis=-1) + 1e-9, score.sum(axis=-1)
+        score = weights * (squares / fitted - 1)
+        information = weights * share
+        i0 = information.sum(axis=-1) + 1e-9
+        s0 = score.sum(axis=-1)
         mean_x = np.vecdot(information, x) / i0
         spread = np.vecdot(information, x * x) - i0 * mean_x**2 + 1e-9
         slope = np.vecdot(score, x) - mean_x * s0 - pull * (exponent - prior.centre)
@@ -108,8 +112,11 @@ def fit_nugget(data: Variograms, *, shared: bool = False) -> Floats:
     """
     ceiling = np.sqrt(data.average(data.squares))
     high = ceiling.max(keepdims=True) if shared else ceiling
-    low, columns = np.zeros_like(high), np.arange(len(high))
-    tried, deviances, start = [], [], None
+    low = np.zeros_like(high)
+    columns = np.arange(len(high))
+    tried = []
+    deviances = []
+    start = None
     for steps in ZOOM_STEPS:
         roots = np.linspace(low, high, CANDIDATES)
         law = fit_power_law(data, roots**2, start=start, steps=steps)
@@ -121,6 +128,7 @@ def fit_nugget(data: Variograms, *, shared: bool = False) -> Floats:
         high = roots[np.minimum(best + 1, CANDIDATES - 1), columns]
         tried.append(roots)
         deviances.append(deviance)
-    candidates, profile = np.concatenate(tried), np.concatenate(deviances)
+    candidates = np.concatenate(tried)
+    profile = np.concatenate(deviances)
     plausible = np.where(profile <= profile.min(axis=0) + PLAUSIBLE, candidates, np.nan)
     return np.array([roots[best, columns], np.nanmin(plausible, 0), np.nanmax(plausible, 0)]) ** 2

@@ -15,7 +15,9 @@ from funestim.smoothing.interpolation import locate
 from funestim.smoothing.search import brent
 
 # Fewer nodes would leave a wiggly mean's corners in the residuals. The cost grows with their cube.
-FEWEST_NODES, MOST_NODES, STEPS_A_NODE = 201, 401, 50
+FEWEST_NODES = 201
+MOST_NODES = 401
+STEPS_A_NODE = 50
 LOG_PENALTIES = -8.0, 14.0  # Beside the weight of the data: from no smoothing to a line.
 
 
@@ -34,12 +36,15 @@ class Steps:
         gaps, steps = (x[later] - x[later - 1] for x in (curves.times, curves.values))
         weights = 1 / (gaps + gaps.mean())  # As for Brownian motion with noise.
         size = min(max(len(later) // STEPS_A_NODE, FEWEST_NODES), MOST_NODES)
-        self.nodes, self.count = np.linspace(0, 1, size), len(later)
-        self.gram, self.moments = np.zeros((size, size)), np.zeros(size)
+        self.nodes = np.linspace(0, 1, size)
+        self.count = len(later)
+        self.gram = np.zeros((size, size))
+        self.moments = np.zeros(size)
         _add(*locate(self.nodes, curves.times), later, steps, weights, self.gram, self.moments)
         self.squares, unit = float(weights @ steps**2), self.gram.trace() / size
         self.gram[0, 0] += unit  # Steps leave the level open, so the mean starts at 0.
-        self.penalty, rows = np.zeros((size, size)), np.arange(size - 2)
+        self.penalty = np.zeros((size, size))
+        rows = np.arange(size - 2)
         for (a, b), term in np.ndenumerate(np.outer((1, -2, 1), (1, -2, 1))):
             self.penalty[rows + a, rows + b] += unit * term
 

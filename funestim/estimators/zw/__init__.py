@@ -37,11 +37,13 @@ class Estimator:
     """
 
     def __init__(self, curves: Curves) -> None:
-        self.curves, self.pooled = curves, pool(curves)
+        self.curves = curves
+        self.pooled = pool(curves)
 
     def mean(self, grid: Floats, *, bandwidth: Bandwidth = None) -> MeanEstimate:
         """A local linear fit to the pooled points. By default, GCV chooses the ``bandwidth``."""
-        curves, pooled = self.curves, self.pooled
+        curves = self.curves
+        pooled = self.pooled
         width = gcv_bandwidth(pooled) if bandwidth is None else float(bandwidth)
         fitted, leverage = fit_line(pooled, grid, width)
         covered = covered_points(curves, grid)
@@ -55,7 +57,8 @@ class Estimator:
         By default the ``bandwidth`` is a tenth of the domain, as the paper ran it. "cv" chooses it
         by cross-validation over curves.
         """
-        curves, pooled = self.curves, self.pooled
+        curves = self.curves
+        pooled = self.pooled
         require_pairs(curves)
         fitted, _ = fit_line(pooled, pooled.times, RESIDUAL_BANDWIDTH * pooled.span)
         residuals = curves.with_values(pooled.residuals(curves, fitted))

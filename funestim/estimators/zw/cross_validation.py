@@ -24,28 +24,35 @@ class HeldOut:
     """
 
     def __init__(self, products: Products, nodes: Floats) -> None:
-        curves, size = products.residuals, len(nodes)
+        curves = products.residuals
+        size = len(nodes)
         cell, share = locate(nodes, curves.times)
 
         def by_curve(left: Floats, right: Floats) -> Floats:
-            index, length = curves.curve_index * size + cell, len(curves) * size
+            index = curves.curve_index * size + cell
+            length = len(curves) * size
             totals = np.bincount(index, left, length) + np.bincount(index + 1, right, length)
             return totals.astype(float).reshape(-1, size)
 
         mixed = by_curve(2 * share * (1 - share), np.zeros_like(share))[:, :-1]
         hats = np.hstack([by_curve((1 - share) ** 2, share**2), mixed])
         values = by_curve((1 - share) * curves.values, share * curves.values)
-        self.quadratic, self.linear = hats.T @ hats, values.T @ values
-        self.a, self.b = np.r_[:size, : size - 1], np.r_[:size, 1:size]
+        self.quadratic = hats.T @ hats
+        self.linear = values.T @ values
+        self.a = np.r_[:size, : size - 1]
+        self.b = np.r_[:size, 1:size]
         self.products = products
         self.cell, self.share = locate(nodes, products.times)
 
     def error(self, surface: Floats) -> float:
         """The error of a symmetric surface given at the nodes."""
-        at_a, at_b = surface[self.a], surface[self.b]
+        at_a = surface[self.a]
+        at_b = surface[self.b]
         squares = at_a[:, self.a] * at_b[:, self.b] + at_a[:, self.b] * at_b[:, self.a]
         every_pair = np.vdot(self.quadratic, squares) / 2 - 2 * np.vdot(self.linear, surface)
-        cell, share, diagonal = self.cell, self.share, surface.diagonal()
+        cell = self.cell
+        share = self.share
+        diagonal = surface.diagonal()
         tied = (1 - share) ** 2 * diagonal[cell] + share**2 * diagonal[cell + 1]
         tied += 2 * share * (1 - share) * surface.diagonal(1)[cell]
         ties = tied @ (self.products.tied_pairs * tied - 2 * self.products.tied_products)
@@ -67,7 +74,8 @@ def cross_validated_bandwidth(residuals: Curves) -> float:
         sums = [fold.products.sums(nodes, bandwidth) for fold in folds]
         total = np.sum(sums, axis=0)
         determined = np.isfinite(local_planes(total)[0])
-        known[k], on_diagonal[k] = determined.sum(), determined.trace()
+        known[k] = determined.sum()
+        on_diagonal[k] = determined.trace()
         for fold, own in zip(folds, sums, strict=True):
             own[GROSS] = 0  # Rounding errors stay as large as the total's.
             surface, _ = local_planes(total - own)

@@ -40,14 +40,16 @@ class Products:
         """The products of residuals whose times are pooled in ``pooled``."""
         new = np.concatenate(([True], pooled.position[1:] != pooled.position[:-1]))
         new[residuals.offsets[:-1]] = True
-        group, position = np.cumsum(new) - 1, pooled.position[new]
+        group = np.cumsum(new) - 1
+        position = pooled.position[new]
         pairs = np.bincount(position, np.bincount(group) ** 2)
         products = np.bincount(position, np.bincount(group, residuals.values) ** 2)
         return cls(residuals, pooled.times, pairs.astype(float), products.astype(float))
 
     def sums(self, grid: Floats, bandwidth: float) -> Floats:
         """The weighted sums at each pair of the grid."""
-        curves, grid = self.residuals, np.array(grid)
+        curves = self.residuals
+        grid = np.array(grid)
         sums = np.zeros((7, len(grid), len(grid)))
         for offsets in batches(curves.offsets, most_points=1 << 20, most_curves=256):
             k, kx, kxx, kr, krx = _curve_sums(curves.times, curves.values, offsets, grid, bandwidth)

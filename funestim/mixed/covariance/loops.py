@@ -17,7 +17,13 @@ LANES = 4
 _signed: Any = np.int64  # Untyped, so that mypy lets plain integers follow.
 # The quads that each row has in the scratch space. The first four are the panel of ``_invert``.
 # For each lane, two weigh the corners. Their count is odd, which spreads them over the cache.
-_SCALE, _NOISE, _Y, _ALPHA, _ACROSS, _DOWN, _QUADS = 4, 5, 6, 7, 8, 12, 17
+_SCALE = 4
+_NOISE = 5
+_Y = 6
+_ALPHA = 7
+_ACROSS = 8
+_DOWN = 12
+_QUADS = 17
 
 
 @vectorised
@@ -48,7 +54,8 @@ def solve(
     deviance = 0.0
     for s in range(len(noise)):
         for t in range(s + 1):
-            a, b = covariance[s, t], covariance[s, t + 1]
+            a = covariance[s, t]
+            b = covariance[s, t + 1]
             store(corners, s, t, quad(a, b, covariance[s + 1, t], covariance[s + 1, t + 1]))
             store(corner_sums, s, t, fourfold(0.0))
 
@@ -59,16 +66,21 @@ def solve(
             if first + lane < len(leaders) - 1:
                 leader = leaders[first + lane]
                 copies[lane] = leaders[first + lane + 1] - leader
-                begins[lane], counts[lane] = starts[leader], starts[leader + 1] - starts[leader]
-            size, most = max(size, counts[lane] + counts[lane] % 2), max(most, copies[lane])
+                begins[lane] = starts[leader]
+                counts[lane] = starts[leader + 1] - starts[leader]
+            size = max(size, counts[lane] + counts[lane] % 2)
+            most = max(most, copies[lane])
         for lane in range(LANES):
             for j in range(size):
                 cell, a, b, variance = len(noise) - 1, 0.0, 0.0, 1.0  # The identity pads V.
                 if j < counts[lane]:
                     row = begins[lane] + j
-                    cell, a, b = cells[row], left[row], right[row]
+                    cell = cells[row]
+                    a = left[row]
+                    b = right[row]
                     variance = noise[cell] + known[row]
-                at[lane, j], rows[j, _NOISE, lane] = cell, variance
+                at[lane, j] = cell
+                rows[j, _NOISE, lane] = variance
                 store(rows, j, _ACROSS + lane, quad(a, b, a, b))
                 store(rows, j, _DOWN + lane, quad(a, a, b, b))
 
@@ -76,11 +88,13 @@ def solve(
         _invert(matrix, size, rows)
 
         for lane in range(LANES):
-            product, count = 1.0, counts[lane]
+            product = 1.0
+            count = counts[lane]
             for j in range(count):
                 product *= rows[j, _SCALE, lane]
                 if j == count - 1 or not 1e-100 < product < 1e100:  # Logarithms are slow.
-                    deviance, product = deviance - 2 * copies[lane] * np.log(product), 1.0
+                    deviance = deviance - 2 * copies[lane] * np.log(product)
+                    product = 1.0
                 diagonal = -matrix[j, j, lane]
                 noise_sums[0, at[lane, j]] -= copies[lane] * diagonal
                 noise_sums[1, at[lane, j]] += copies[lane] * diagonal * diagonal
@@ -101,7 +115,8 @@ def solve(
                 if copy < copies[lane]:
                     curve = leaders[first + lane] + copy
                     for j in range(counts[lane]):
-                        cell, alpha = at[lane, j], rows[j, _ALPHA, lane]
+                        cell = at[lane, j]
+                        alpha = rows[j, _ALPHA, lane]
                         deviance += alpha * rows[j, _Y, lane]
                         gradients[curve, cell] += alpha * rows[j, _ACROSS + lane, 0]
                         gradients[curve, cell + 1] += alpha * rows[j, _ACROSS + lane, 1]
@@ -118,9 +133,14 @@ def solve(
 def _fill(matrix: Floats, size: int, rows: Floats, at: Ints, corners: Floats) -> None:
     """V."""
     for j in range(size):
-        a, b = load(rows, j, _DOWN), load(rows, j, _DOWN + 1)
-        c, d = load(rows, j, _DOWN + 2), load(rows, j, _DOWN + 3)
-        w, x, y, z = at[0, j], at[1, j], at[2, j], at[3, j]
+        a = load(rows, j, _DOWN)
+        b = load(rows, j, _DOWN + 1)
+        c = load(rows, j, _DOWN + 2)
+        d = load(rows, j, _DOWN + 3)
+        w = at[0, j]
+        x = at[1, j]
+        y = at[2, j]
+        z = at[3, j]
         for k in range(j + 1):
             entry = totals(
                 a * load(rows, k, _ACROSS) * load(corners, w, at[0, k]),
@@ -146,10 +166,13 @@ def _invert(matrix: Floats, size: int, panel: Floats) -> None:
             for q in range(4):
                 store(panel, i, q, zero)
         for p in range(max(block, 0), block + 4):
-            a, b, c = load(panel, p, 0), load(panel, p, 1), load(panel, p, 2)
+            a = load(panel, p, 0)
+            b = load(panel, p, 1)
+            c = load(panel, p, 2)
             scale = inverse_root(load(matrix, p, p) - a * a - b * b - c * c)
             for i in range(size):
-                row, column = max(i, p), min(i, p)
+                row = max(i, p)
+                column = min(i, p)
                 x = load(matrix, row, column) - a * load(panel, i, 0) - b * load(panel, i, 1)
                 store(panel, i, p - block, (x - c * load(panel, i, 2)) * scale)
                 store(matrix, row, column, zero)
@@ -158,12 +181,19 @@ def _invert(matrix: Floats, size: int, panel: Floats) -> None:
             store(panel, p, p - block, zero - scale)
             store(panel, p, _SCALE, scale)
         for i in range(0, size, 2):
-            a, b, c, d = load(panel, i, 0), load(panel, i, 1), load(panel, i, 2), load(panel, i, 3)
-            e, f = load(panel, i + 1, 0), load(panel, i + 1, 1)
-            g, h = load(panel, i + 1, 2), load(panel, i + 1, 3)
+            a = load(panel, i, 0)
+            b = load(panel, i, 1)
+            c = load(panel, i, 2)
+            d = load(panel, i, 3)
+            e = load(panel, i + 1, 0)
+            f = load(panel, i + 1, 1)
+            g = load(panel, i + 1, 2)
+            h = load(panel, i + 1, 3)
             for j in range(i + 2):
-                v, w = load(panel, j, 0), load(panel, j, 1)
-                y, z = load(panel, j, 2), load(panel, j, 3)
+                v = load(panel, j, 0)
+                w = load(panel, j, 1)
+                y = load(panel, j, 2)
+                z = load(panel, j, 3)
                 store(matrix, i, j, load(matrix, i, j) - a * v - b * w - c * y - d * z)
                 store(matrix, i + 1, j, load(matrix, i + 1, j) - e * v - f * w - g * y - h * z)
 
@@ -190,10 +220,16 @@ def _scatter(matrix: Floats, size: int, rows: Floats, at: Ints, copies: Ints, su
         b = load(rows, j, _DOWN + 1) * fourfold(float(copies[1]))
         c = load(rows, j, _DOWN + 2) * fourfold(float(copies[2]))
         d = load(rows, j, _DOWN + 3) * fourfold(float(copies[3]))
-        w, x, y, z = at[0, j], at[1, j], at[2, j], at[3, j]
+        w = at[0, j]
+        x = at[1, j]
+        y = at[2, j]
+        z = at[3, j]
         for k in range(j + 1):
             # A place that is read after a store waits for that store.
-            p, q, r, s = at[0, k], at[1, k], at[2, k], at[3, k]
+            p = at[0, k]
+            q = at[1, k]
+            r = at[2, k]
+            s = at[3, k]
             term = a * load(rows, k, _ACROSS) * spread(matrix, j, k, 0)
             store(sums, w, p, load(sums, w, p) - term)
             term = b * load(rows, k, _ACROSS + 1) * spread(matrix, j, k, 1)
@@ -208,7 +244,9 @@ def _scatter(matrix: Floats, size: int, rows: Floats, at: Ints, copies: Ints, su
 def workspace(size: int, cells: int, thread: int) -> tuple[Any, ...]:
     """One ``thread``'s scratch space for ``size`` rows."""
     size += size % 2
-    matrix, rows, tables = _quads(size, size), _quads(size, _QUADS), _quads(2, cells, cells)
+    matrix = _quads(size, size)
+    rows = _quads(size, _QUADS)
+    tables = _quads(2, cells, cells)
     return matrix, rows, np.zeros((LANES, size), int), *tables, tuple(np.zeros((3, LANES), int))
 
 

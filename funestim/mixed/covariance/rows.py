@@ -88,12 +88,16 @@ def _rotate(
     for curve in order:
         size += min(offsets[curve + 1] - offsets[curve], node_count)
     row_cells = np.empty(size, np.int64)
-    left, right, rotated = np.empty(size), np.empty(size), np.empty(size)
+    left = np.empty(size)
+    right = np.empty(size)
+    rotated = np.empty(size)
     sizes = np.zeros(len(order), np.int64)
-    spare_counts, spare_squares = np.zeros(node_count - 1), np.zeros(node_count - 1)
+    spare_counts = np.zeros(node_count - 1)
+    spare_squares = np.zeros(node_count - 1)
     end = 0
     for position in range(len(order)):
-        curve, start = order[position], end
+        curve = order[position]
+        start = end
         current, used = -2, 0  # The cell in hand, and how many of the last rows belong to it.
         for point in range(offsets[curve], offsets[curve + 1]):
             cell = cells[point]
@@ -101,25 +105,37 @@ def _rotate(
                 # A cell's second row touches only its right node, so the next cell can take it.
                 used = 1 if used == 2 and cell == current + 1 else 0
                 if used:
-                    row_cells[end - 1], left[end - 1], right[end - 1] = cell, right[end - 1], 0.0
+                    row_cells[end - 1] = cell
+                    left[end - 1] = right[end - 1]
+                    right[end - 1] = 0.0
                 current = cell
-            a, b, y = 1 - across[point], across[point], values[point]
+            a = 1 - across[point]
+            b = across[point]
+            y = values[point]
             row = end - used
             norm = np.sqrt(left[row] * left[row] + a * a) if used else 0.0
             if norm > 0:
-                cos, sin, left[row], a = left[row] / norm, a / norm, norm, 0.0
+                cos = left[row] / norm
+                sin = a / norm
+                left[row] = norm
+                a = 0.0
                 right[row], b = cos * right[row] + sin * b, cos * b - sin * right[row]
                 rotated[row], y = cos * rotated[row] + sin * y, cos * y - sin * rotated[row]
             row += 1
             norm = np.sqrt(right[row] * right[row] + b * b) if used == 2 else 0.0
             if norm > 0:
-                cos, sin, right[row] = right[row] / norm, b / norm, norm
+                cos = right[row] / norm
+                sin = b / norm
+                right[row] = norm
                 rotated[row], y = cos * rotated[row] + sin * y, cos * y - sin * rotated[row]
             if used == 2:
                 spare_counts[cell] += 1
                 spare_squares[cell] += y * y
             else:
-                row_cells[end], left[end], right[end], rotated[end] = cell, a, b, y
+                row_cells[end] = cell
+                left[end] = a
+                right[end] = b
+                rotated[end] = y
                 end += 1
                 used += 1
         sizes[position] = end - start

@@ -14,7 +14,8 @@ from funestim.model.preparing import FEWEST_IN_SEQUENCE, FEWEST_UNITS, Choices, 
 PARTS = 6  # Of the domain. Curves may be alike in shape alone, so each part has its average.
 LEAST_CORRELATION = 0.1  # Less changes a standard error by under a tenth.
 # A file may list groups in turn without naming them: so many steps along it are no sequence.
-MOST_STEPS, CURVES_A_STEP = 5, 10
+MOST_STEPS = 5
+CURVES_A_STEP = 10
 STEP_COST = 3.0  # A fitted step lowers the correlation of N independent curves by about this / N.
 CONSEQUENCE = "Intervals and tests take them as independent, and may be far off."
 
@@ -91,7 +92,8 @@ def dependence(curves: Curves, rows: Floats | None, settings: Choices, method: s
 def _profiles(peers: Peers, design: Floats) -> Floats:
     """A row for each curve, less what the design explains."""
     parts = (PARTS * peers.curves.to_unit(peers.times)).astype(int).clip(0, PARTS - 1)
-    cells, size = peers.owners * PARTS + parts, len(design) * PARTS
+    cells = peers.owners * PARTS + parts
+    size = len(design) * PARTS
     sums, counts = (np.bincount(cells, x, size).reshape(-1, PARTS) for x in (peers.scores, None))
     # A part without points takes the curve's average, so that sparse curves can be compared.
     profiles = (sums + (sums.sum(axis=1) / counts.sum(axis=1))[:, None]) / (counts + 1)
@@ -122,7 +124,8 @@ def _p_value(profiles: Floats, design: Floats, clusters: Ints) -> float:
     within, rank = _regressed(*(x - _means(x, clusters)[clusters] for x in (profiles, design)))
     left = len(clusters) - count - rank
     taken = count + rank - np.linalg.matrix_rank(design)
-    total, rest = profiles.T @ profiles, np.vdot(within, within)
+    total = profiles.T @ profiles
+    rest = np.vdot(within, within)
     if min(left, taken) < 1 or not total.trace() > rest:
         return 1.0
     shape = total.trace() ** 2 / np.vdot(total, total)
@@ -134,7 +137,8 @@ def _sequence(profiles: Floats) -> float:
     """The correlation of neighbours, if it is clear even without the largest steps. Otherwise 0."""
 
     def alike(rows: Floats, steps: int = 0) -> bool:
-        products, bias = np.vecdot(rows[1:], rows[:-1]), STEP_COST * steps * np.vdot(rows, rows)
+        products = np.vecdot(rows[1:], rows[:-1])
+        bias = STEP_COST * steps * np.vdot(rows, rows)
         error = np.linalg.norm(products)
         return bool(products.sum() + bias / len(rows) > -ndtri(FALSE_ALARM) * error)
 

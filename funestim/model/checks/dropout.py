@@ -14,7 +14,8 @@ def leaving(peers: Peers) -> Floats:
     last = np.append(peers.owners[1:] != peers.owners[:-1], True)
     if np.ptp(peers.times[last]) == 0:
         return np.zeros(2)
-    ending, scores = peers.residuals(last), peers.scores
+    ending = peers.residuals(last)
+    scores = peers.scores
     changes = peers.residuals(scores - scores[np.append(True, last[:-1])][peers.owners])
     return _log_rank(peers, ending, (peers.residuals(scores), changes))
 
@@ -43,7 +44,9 @@ def _log_rank(peers: Peers, ending: Floats, causes: tuple[Floats, ...]) -> Float
 
     The variance is that for a unit's values being independent, or all the same if that is larger.
     """
-    freedom, units, statistics = peers.freedom.clip(1), peers.units[peers.owners], []
+    freedom = peers.freedom.clip(1)
+    units = peers.units[peers.owners]
+    statistics = []
     for cause in causes:
         weights = ending * np.sqrt(peers.sums(cause**2) / freedom)[peers.bins]
         by_unit = np.bincount(units, weights)

@@ -54,12 +54,15 @@ def missed_times(
     compared: bool = False,
 ) -> str:
     """Where and by how much a mean misses the data, in words. Empty if it does not."""
-    recorded, curves = curves.values if recorded is None else recorded, thinned(curves)
+    recorded = curves.values if recorded is None else recorded
+    curves = thinned(curves)
     # Groups that are compared are smoothed alike, so a quiet one is judged on the range of all.
-    event, spread = _event(recorded), np.ptp(recorded) if compared else recorded.std()
+    event = _event(recorded)
+    spread = np.ptp(recorded) if compared else recorded.std()
     if curves.subjects:
         curves = curves.select(np.argsort(units_of(curves), kind="stable"))
-    times, units = curves.to_unit(curves.times).clip(0, 1), units_of(curves)
+    times = curves.to_unit(curves.times).clip(0, 1)
+    units = units_of(curves)
     if serial:  # Long blocks of a sequence are nearly independent.
         units = units * FEWEST_IN_SEQUENCE // (units.max() + 1)
     bins = binned(times, min(len(curves), BIN_POINTS), order := curves.time_order)
@@ -76,7 +79,8 @@ def missed_times(
         misses = _shared_residuals(bins, units[curves.curve_index], residuals, visible, event)
         if not misses.any():
             return ""
-        missed, cells = known & np.isin(bins, np.flatnonzero(misses)), np.searchsorted(nodes, times)
+        missed = known & np.isin(bins, np.flatnonzero(misses))
+        cells = np.searchsorted(nodes, times)
         nodes = np.union1d(nodes, spaced_times(times[np.isin(cells, cells[missed])], 2000))
     return f"at {_stretches(curves, missed)}, by up to {np.abs(misses).max():.3g}"
 
@@ -99,7 +103,8 @@ def _shared_residuals(
     for width in WIDTHS:
         around = np.arange(len(misses)) // width
         counts, means, statistics = _student(around[finest], owners, residuals, event)
-        p_values, tested = np.ones(len(means)), (statistics > 3) & (np.abs(means) > visible)
+        p_values = np.ones(len(means))
+        tested = (statistics > 3) & (np.abs(means) > visible)
         p_values[tested] = 2 * stdtr(counts[tested] - 1, -statistics[tested])  # Less cannot fail.
         if p_values.min() < FALSE_ALARM / len(WIDTHS) / len(means):
             # The miss is certain, so each bin is now judged on its own.

@@ -43,7 +43,8 @@ class Checks:
     """The checks of one fit. Each runs once, and a saved model brings what they ``found``."""
 
     def __init__(self, fit: Fit, found: dict[str, Notes] | None = None) -> None:
-        self.fit, self._found = fit, found or {}
+        self.fit = fit
+        self._found = found or {}
 
     def on(self, topic: str) -> Notes:
         """The notes on one of the ``TOPICS``."""
@@ -53,7 +54,8 @@ class Checks:
 
     def on_result(self, result: Estimate | Regularity) -> Notes:
         """All that the data hold against a result."""
-        fit, notes = self.fit, self.on("data")
+        fit = self.fit
+        notes = self.on("data")
         if not isinstance(result, CovarianceEstimate | Regularity):
             notes += self.on("units") + self.on("mean")
         if fit.method == "gls":  # Its covariance is valid, and its noise is around the mean.
@@ -107,7 +109,8 @@ class Checks:
             until = fit.unit.times[fit.unit.offsets[1:] - 1].min() if dropping else np.inf
             return np.where(times <= until, values, np.nan)
 
-        settings, recorded = fit.settings, fit.kept.values
+        settings = fit.settings
+        recorded = fit.kept.values
         return self._named(
             missed_mean(x, mean_at, fit.method, settings, recorded) for x in self._parts
         )
@@ -122,7 +125,8 @@ class Checks:
     @cached_property
     def _parts(self) -> list[Curves]:
         """The curves less the effects of their covariates: by group, if groups are compared."""
-        fit, curves = self.fit, self.fit.kept
+        fit = self.fit
+        curves = self.fit.kept
         if fit.design is not None:
             curves = curves.with_values(fit.residuals.values + fit.mixed.mean.at_points(fit.unit))
         return [curves] if fit.settings.reference is None else list(curves.by_group().values())
@@ -138,7 +142,8 @@ class Checks:
 
 def _impossible(curves: Curves, covariance: Floats) -> Notes:
     """Smoothers that fit each pair of times alone can give what no covariance has."""
-    variances, spread = np.diag(covariance), float(np.ptp(curves.values)) ** 2
+    variances = np.diag(covariance)
+    spread = float(np.ptp(curves.values)) ** 2
     notes = []
     if count := np.count_nonzero(variances < -1e-12 * spread):
         notes.append(

@@ -28,15 +28,19 @@ class Peers(Regression):
             blocks = np.random.default_rng(0).permutation(-(-len(curves) // BLOCK))
             positions = np.flatnonzero(blocks[positions // BLOCK] < MOST_CURVES // BLOCK)
             curves = curves.select(positions)
-        self.curves, self.units = curves, units_of(curves)
+        self.curves = curves
+        self.units = units_of(curves)
         self.rows = np.ones((len(curves), 1)) if rows is None else rows[positions]
-        self.times, self.values, self.owners = curves.times, curves.values, curves.curve_index
+        self.times = curves.times
+        self.values = curves.values
+        self.owners = curves.curve_index
         if (step := int(curves.mean_count // ENOUGH_EACH)) > 1:
             counts = -(-curves.counts // step)
             self.owners = np.repeat(np.arange(len(curves)), counts)
             places = np.arange(len(self.owners)) - (counts.cumsum() - counts)[self.owners]
             points = curves.offsets[self.owners] + step * places
-            self.times, self.values = self.times[points], self.values[points]
+            self.times = self.times[points]
+            self.values = self.values[points]
         bins, covariates = self._binned()
         super().__init__(bins, (self.times, *(x[self.owners] for x in covariates)))
 

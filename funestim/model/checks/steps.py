@@ -28,11 +28,13 @@ def noise_bound(curves: Curves) -> float:
     if len(nodes) < 2:
         return np.inf
     # The steps are regressed on those of a broken line, whose level is left free.
-    steps, size = curves.values[later] - curves.values[later - 1], len(nodes)
+    steps = curves.values[later] - curves.values[later - 1]
+    size = len(nodes)
     cells, across = locate(nodes, times.ravel())
     columns = np.r_[cells, cells + 1].reshape(4, -1)  # The design has four entries in a row.
     entries = np.r_[1 - across, across].reshape(4, -1) * np.c_[[1, -1, 1, -1]]
-    pairs, products = columns[:, None] * size + columns, entries[:, None] * entries
+    pairs = columns[:, None] * size + columns
+    products = entries[:, None] * entries
     gram = np.bincount(pairs.ravel(), products.ravel(), size**2).reshape(size, size)
     totals = np.bincount(columns.ravel(), (entries * steps).ravel(), size)
     line = np.linalg.solve(gram + 1e-9 * np.eye(size), totals)
@@ -103,7 +105,8 @@ def _from_averages(curves: Curves) -> Floats:
 
 def _steps(curves: Curves, residuals: Floats) -> Floats:
     """From the point before. A curve's first point takes the second's, or else its residual."""
-    steps, first = np.append(0, np.diff(residuals)), curves.offsets[:-1]
+    steps = np.append(0, np.diff(residuals))
+    first = curves.offsets[:-1]
     lone = curves.counts == 1
     steps[first] = np.where(lone, residuals[first] - residuals.mean(), steps[first + ~lone])
     return steps

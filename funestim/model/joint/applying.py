@@ -30,14 +30,17 @@ def expected(
     """What :func:`conditional` gives for each id of ``variables``, and each variable's notes."""
     earlier = _earlier(fits, variables)
     every = {**variables, **{f"\0{name}": curves for name, curves in earlier.items()}}
-    ids, seen, notes = all_ids(every), [], dict.fromkeys(fits, ())
+    ids = all_ids(every)
+    seen = []
+    notes = dict.fromkeys(fits, ())
     for name, fit in fits.items():
         parts = []
         for source in (earlier, variables):
             if name in source:
                 with naming(name):
                     placed = place(fit, source[name], fit.mixed)
-                unit, owners = placed.curves, positions(source[name], ids)[placed.rows]
+                unit = placed.curves
+                owners = positions(source[name], ids)[placed.rows]
                 residuals = unit.with_values(unit.values - fit.mixed.mean.at_points(unit))
                 parts.append(Seen(residuals, owners))
                 if source is variables:
@@ -50,7 +53,8 @@ def expected(
 def prediction(fit: Fit, curves: Curves, found: Floats, grid: Floats, level: float) -> Prediction:
     """One variable on a grid of [0, 1], from its part of :func:`expected`."""
     require_room(len(curves), grid)
-    model, nodes = fit.mixed, fit.mixed.nodes
+    model = fit.mixed
+    nodes = fit.mixed.nodes
     variances = interpolate_variance(found[1], found[2], nodes, grid)
     deviations = interpolate(found[0], nodes, grid)
     rows = None if fit.design is None else rows_for(curves, fit.design)
@@ -72,7 +76,8 @@ def _earlier(fits: Mapping[str, Fit], variables: Mapping[str, Curves]) -> dict[s
         for curves in variables.values()
         for pair in zip(curves.subjects or (), curves.labels, strict=False)
     }
-    subjects, found = {subject for subject, _ in given}, {}
+    subjects = {subject for subject, _ in given}
+    found = {}
     for name, fit in fits.items():
         if (held := fit.curves) is None or fit.mixed.shared is None:
             continue

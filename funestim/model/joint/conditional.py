@@ -28,7 +28,9 @@ def conditional(models: list[MixedModel], links: Links, seen: list[Seen], units:
     errors = [mean_error(model) for model in models]
     curve = _with_errors(links, errors, len(models[0].coefficients.values))
     links = replace(links, curve=curve, subject=_whole(links.subject, models))
-    (numbers, count), rests, rows = visits(seen, links.clocks), [], []
+    numbers, count = visits(seen, links.clocks)
+    rests = []
+    rows = []
     for v, model in enumerate(models):
         rests.append(links.rest(v, model) + errors[v])
         factor = np.hstack([links.curve.factors[v], links.subject.factors[v]])
@@ -37,7 +39,8 @@ def conditional(models: list[MixedModel], links: Links, seen: list[Seen], units:
     solution = system.solve(links)
     found = np.zeros((len(models), 3, len(units), len(models[0].nodes)))
     for v, rest in enumerate(rests):
-        factor, shared = links.curve.factors[v], links.subject.factors[v]
+        factor = links.curve.factors[v]
+        shared = links.subject.factors[v]
         found[v, 1:] = _bands(np.eye(len(rest)), rest + factor @ factor.T)[:, None]
         for part in rows[v]:
             found[v][:, part.owners] += _beyond(part, rest)
@@ -48,10 +51,8 @@ def conditional(models: list[MixedModel], links: Links, seen: list[Seen], units:
         of_scores = links.curve.correlation[:, links.curve.blocks[v]] @ factor.T
         of_subject = np.eye(len(links.subject.correlation))[:, links.subject.blocks[v]] @ shared.T
         for batch, inverse in zip(system.batches, solution.inverses, strict=True):
-            cross, subjects = (
-                batch.curve @ of_scores + of_rest[places[batch.rows]],
-                units[batch.owners],
-            )
+            cross = batch.curve @ of_scores + of_rest[places[batch.rows]]
+            subjects = units[batch.owners]
             weights = inverse @ cross
             left = of_subject - batch.subject.mT @ weights
             mean = np.vecdot(cross.mT, system.weighted(batch, inverse, solution)[:, None])
@@ -76,7 +77,8 @@ def _with_errors(links: Links, errors: list[Floats], coefficients: int) -> Level
             own.append(factor[:, :AVERAGED] * np.sqrt(coefficients) / root)
         kept = [np.arange(block.start, block.stop)[:AVERAGED] for block in level.blocks]
         owners.append(of := np.repeat(np.arange(len(kept)), [len(own) for own in kept]))
-        overlap, scores = common / np.outer(roots, roots), np.concatenate(kept)
+        overlap = common / np.outer(roots, roots)
+        scores = np.concatenate(kept)
         correlations.append(level.correlation[np.ix_(scores, scores)] * overlap[np.ix_(of, of)])
     factors = tuple(
         np.hstack([factor, _within(np.hstack(own), error)])
@@ -114,7 +116,8 @@ def _beyond(rows: Reduced, rest: Floats) -> Floats | float:
     """What long curves say of their rest, beyond the rows that they were reduced to."""
     if (whole := rows.whole) is None:
         return 0.0
-    cross, kept = whole.basis @ rest, rows.basis @ rest
+    cross = whole.basis @ rest
+    kept = rows.basis @ rest
     weights = whole.inverse @ cross
     mean = np.vecdot(weights.mT, whole.values[:, None]) - np.vecdot(kept.mT, rows.values[:, None])
     return np.concatenate([mean[None], _bands(kept, kept) - _bands(cross, weights)])

@@ -23,25 +23,29 @@ class Correlations:
     """For variables with so many scores each. The parameters are all the θ, and then the Δ."""
 
     def __init__(self, sizes: list[int], overlap: Floats) -> None:
-        self._owners, self._overlap = np.repeat(np.arange(len(sizes)), sizes), overlap
+        self._owners = np.repeat(np.arange(len(sizes)), sizes)
+        self._overlap = overlap
         self._blocks = [np.ix_(*2 * [self._owners == v]) for v in range(len(sizes))]
         self.entries = np.nonzero(self._owners[:, None] < self._owners)
         ranks = np.concatenate([np.arange(size) + 1.0 for size in sizes])
         self.ranks = np.outer(ranks, ranks)[self.entries]  # Of each Δ: its two components' product.
         codes = self._owners[self.entries[0]] * len(sizes) + self._owners[self.entries[1]]
         distinct, self.pairs = np.unique(codes, return_inverse=True)
-        self.pair_count, self.size = len(distinct), len(distinct) + len(codes)
+        self.pair_count = len(distinct)
+        self.size = len(distinct) + len(codes)
 
     def at(self, parameters: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
         """C, and the map from a derivative in C to that in the parameters."""
-        logarithm, alike = np.zeros_like(self._overlap), self._overlap[self.entries]
+        logarithm = np.zeros_like(self._overlap)
+        alike = self._overlap[self.entries]
         logarithm[self.entries] = parameters[self.pairs] * alike + parameters[self.pair_count :]
         matrix, through_exponential = _spectral(_exponential, logarithm + logarithm.T)
         roots = [_spectral(_inverse_root, matrix[block]) for block in self._blocks]
         scaling = block_diag(*(root for root, _ in roots))
 
         def back(slope: Floats) -> Floats:
-            inner, outer = scaling @ slope @ scaling, slope @ scaling @ matrix
+            inner = scaling @ slope @ scaling
+            outer = slope @ scaling @ matrix
             for block, (_, through_root) in zip(self._blocks, roots, strict=True):
                 inner[block] += through_root(outer[block] + outer[block].T)
             each = 2 * (1 - APART) * through_exponential(inner)[self.entries]
@@ -77,8 +81,10 @@ def _spectral(
 ) -> tuple[Floats, Callable[[Floats], Floats]]:
     """f of a symmetric matrix and its derivative (Daleckii and Krein), given f and f′."""
     values, vectors = np.linalg.eigh(matrix)
-    (images, slopes), gaps = function(values), values[:, None] - values
-    quotients, apart = (slopes[:, None] + slopes) / 2, np.abs(images[:, None] / images - 1) > 1e-6
+    images, slopes = function(values)
+    gaps = values[:, None] - values
+    quotients = (slopes[:, None] + slopes) / 2
+    apart = np.abs(images[:, None] / images - 1) > 1e-6
     np.divide(images[:, None] - images, gaps, out=quotients, where=apart)
 
     def through(change: Floats) -> Floats:

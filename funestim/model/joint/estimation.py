@@ -37,25 +37,30 @@ class LinkProblem:
         has = np.array([np.isin(np.arange(len(units)), each.owners) for each in seen], float)
         of_subjects = np.sign([np.bincount(units, own) for own in has])
         common = np.array([has @ has.T, of_subjects @ of_subjects.T])
-        links, (numbers, count) = Links.none(models, clocks, common), visits(seen, clocks)
+        links = Links.none(models, clocks, common)
+        numbers, count = visits(seen, clocks)
         rows = []
         for v, model in enumerate(models):
             factor = np.hstack([links.curve.factors[v], links.subject.factors[v]])
             rows.append(list(rows_of(seen[v], numbers[v], model, links.rest(v, model), factor)))
-        self._system, self._start, count = System(rows, links, units, count), links, len(models)
+        self._system = System(rows, links, units, count)
+        self._start = links
+        count = len(models)
         self._families = [
             Correlations([f.shape[1] for f in level.factors], _overlap(level, models, links.clocks))
             for level in (links.curve, links.subject)
         ] + [Correlations([1] * count, np.ones((count, count)))]
         self._cuts = np.cumsum([family.size for family in self._families])[:-1]
         self.simple = np.concatenate([np.arange(f.size) < f.pair_count for f in self._families])
-        self.size, self._last = len(self.simple), np.full(1, np.nan)
+        self.size = len(self.simple)
+        self._last = np.full(1, np.nan)
 
     def links(self, parameters: Floats) -> Links:
         """Those that the parameters stand for."""
         parts = zip(self._families, np.split(parameters, self._cuts), strict=True)
         self._matrices, self._backs = zip(*(family.at(own) for family, own in parts), strict=True)
-        (curve, subject, noise), start = self._matrices, self._start
+        curve, subject, noise = self._matrices
+        start = self._start
         levels = (
             replace(start.curve, correlation=curve),
             replace(start.subject, correlation=subject),
@@ -66,7 +71,8 @@ class LinkProblem:
         """With its gradient."""
         if not np.array_equal(parameters, self._last):
             solution = self._system.solve(self.links(parameters))
-            self._slopes, self._last = self._system.slopes(solution), parameters.copy()
+            self._slopes = self._system.slopes(solution)
+            self._last = parameters.copy()
             parts = zip(self._backs, self._slopes, strict=True)
             gradient = [back(s.precision - s.gradients.T @ s.gradients) for back, s in parts]
             self._found = solution.deviance, np.concatenate(gradient)
@@ -83,7 +89,8 @@ class LinkProblem:
         if not (free := variances > 0).any():
             return 0 * start
         scales = (self.information(start)[free] + 1 / variances[free]) ** -0.5
-        origin, values = self.deviance(start)[0], [np.inf]
+        origin = self.deviance(start)[0]
+        values = [np.inf]
 
         def expanded(steps: Floats) -> Floats:
             parameters = np.zeros(len(start))
@@ -131,7 +138,8 @@ def _overlap(level: Level, models: list[MixedModel], clocks: Floats) -> Floats:
     nodes = [low + width * m.nodes for m, (low, width) in zip(models, clocks, strict=True)]
     edges = np.linspace(clocks[:, 0], clocks.sum(axis=1), 401).ravel()
     edges.sort()
-    times, columns = (edges[1:] + edges[:-1]) / 2, []
+    times = (edges[1:] + edges[:-1]) / 2
+    columns = []
     for factor, own in zip(level.factors, nodes, strict=True):
         weights = np.sqrt(np.diff(edges)) * ((times >= own[0]) & (times <= own[-1]))
         left, _, right = np.linalg.svd((interpolate(factor.T, own, times) * weights).T, False)

@@ -76,7 +76,8 @@ class JointModel:
     def __init__(self, checks: Mapping[str, Checks], links: Links) -> None:
         if not isinstance(links, Links):
             raise InputError("Build a JointModel with funestim.fit or funestim.load.")
-        self._checks, self._links = dict(checks), links
+        self._checks = dict(checks)
+        self._links = links
         self._fits = {name: each.fit for name, each in checks.items()}
         self._models = {name: _Variable(name, each) for name, each in checks.items()}
         self._mixed = [fit.mixed for fit in self._fits.values()]
@@ -242,17 +243,24 @@ class JointModel:
         -------
         JointComponents
         """
-        found, kept = self._spectrum, self._count(count)
-        values, explained = found.eigenvalues[:kept].copy(), found.explained[:kept]
-        scores, ids, notes = None, None, self._covariance_notes(self.variables)
+        found = self._spectrum
+        kept = self._count(count)
+        values = found.eigenvalues[:kept].copy()
+        explained = found.explained[:kept]
+        scores = None
+        ids = None
+        notes = self._covariance_notes(self.variables)
         if kept < (count or 0):
             notes += (f"Only {kept} of the {count} components asked for have any variance.",)
         if (curves := self.curves) is not None:
-            (scores, more), ids = self._scored(curves, kept), tuple(all_ids(curves))
+            scores, more = self._scored(curves, kept)
+            ids = tuple(all_ids(curves))
             notes += more
-        parts, shares = {}, {}
+        parts = {}
+        shares = {}
         for v, (name, fit) in enumerate(self._fits.items()):
-            grid, functions = fit.units.grid(None, MAX_MEAN_GRID)[0], found.functions[:kept, v]
+            grid = fit.units.grid(None, MAX_MEAN_GRID)[0]
+            functions = found.functions[:kept, v]
             shown = np.where(found.weights[v] > 0, found.scales[v] * functions, np.nan)
             parts[name] = Components(
                 grid, values, shown, explained, scores, ids, "gls", notes, names=fit.names
@@ -307,7 +315,8 @@ class JointModel:
         found, notes = applying.expected(self._fits, self._links, given)
         results = {}
         for own, (name, fit) in zip(found, self._fits.items(), strict=True):
-            curves, (shown, unit) = aligned(given, name, fit.units), grids[name]
+            curves = aligned(given, name, fit.units)
+            shown, unit = grids[name]
             with naming(name):
                 result = applying.prediction(fit, curves, own, unit, level)
             result = replace(result, notes=notes[name] + result.notes)
@@ -363,7 +372,8 @@ class JointModel:
         return CrossCovariance((between[0], between[1]), (s, t), values, correlation, noise, notes)
 
     def _deviation(self, variable: int, grid: Floats) -> Floats:
-        matrix, nodes = self._mixed[variable].covariance, self._mixed[variable].nodes
+        matrix = self._mixed[variable].covariance
+        nodes = self._mixed[variable].nodes
         return np.sqrt(interpolate_variance(matrix.diagonal(), matrix.diagonal(1), nodes, grid))
 
     def _covariance_notes(self, names: Any) -> Notes:

@@ -59,7 +59,8 @@ class Links:
     @classmethod
     def none(cls, models: list[MixedModel], clocks: Floats, common: Floats) -> "Links":
         """The leading components of each model, not yet linked."""
-        own, shared = [], []
+        own = []
+        shared = []
         for model in models:
             between = between_subjects(model)
             own.append(leading_factor(model.covariance - between, RANK))

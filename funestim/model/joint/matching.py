@@ -69,7 +69,8 @@ def positions(curves: Curves, ids: Mapping[str, int]) -> Ints:
 
 def aligned(variables: Mapping[str, Curves], name: str, units: Units) -> Curves:
     """One variable with a curve for every id. Those it lacks are empty, but have covariates."""
-    ids, own = all_ids(variables), variables.get(name)
+    ids = all_ids(variables)
+    own = variables.get(name)
     parts = [curves for curves in variables.values() if curves is not own]
     parts = parts if own is None else [own, *parts]
     bare = (replace(part, axis=TimeAxis(), errors=None) for part in parts)
@@ -81,7 +82,8 @@ def aligned(variables: Mapping[str, Curves], name: str, units: Units) -> Curves:
     if own is None:
         own = Curves(np.zeros(0), np.zeros(0), np.zeros(1, int), units.domain, axis=units.axis)
     present = first < len(own)
-    own, counts = own.select(first[present]), np.where(present, every.counts, 0)
+    own = own.select(first[present])
+    counts = np.where(present, every.counts, 0)
     traits = "ids", "groups", "subjects", "covariates", "id_columns"
     known = {trait: getattr(every, trait) for trait in traits}
     return replace(own, offsets=np.append(0, counts.cumsum()), **known)
@@ -98,7 +100,8 @@ def clocks_of(units: Sequence[Units], seen: Sequence[Seen]) -> Floats:
     for v, own in enumerate(units[1:], start=1):
         if own.axis.kind != first.axis.kind:
             continue
-        given, shift = clocks.copy(), first.axis.encode(own.axis.decode(np.zeros(1)))[0]
+        given = clocks.copy()
+        shift = first.axis.encode(own.axis.decode(np.zeros(1)))[0]
         given[v] = own.domain[0] + shift, own.width
         ends = np.array([first.domain, given[v].cumsum()])
         near = ends[:, 1].min() - ends[:, 0].max() > np.ptp(ends) / 2
@@ -115,11 +118,14 @@ def visits(seen: Sequence[Seen], clocks: Floats) -> tuple[list[Ints], int]:
     """
     owners = np.concatenate([each.owners[each.curves.curve_index] for each in seen])
     parts = [low + width * s.curves.times for s, (low, width) in zip(seen, clocks, strict=True)]
-    times, sizes = np.concatenate(parts), [len(part) for part in parts]
-    order, moments = np.lexsort((times, owners)), np.zeros(len(times), np.int64)
+    times = np.concatenate(parts)
+    sizes = [len(part) for part in parts]
+    order = np.lexsort((times, owners))
+    moments = np.zeros(len(times), np.int64)
     later = np.diff(times[order]) > SAME_TIME * clocks[:, 1].max()
     moments[order[1:]] = (later | (np.diff(owners[order]) != 0)).cumsum()
-    variables, points = np.repeat(np.arange(len(seen)), sizes), np.arange(len(times))
+    variables = np.repeat(np.arange(len(seen)), sizes)
+    points = np.arange(len(times))
     fresh = np.r_[True, (np.diff(moments) != 0) | (np.diff(variables) != 0)]
     repeats = points - np.maximum.accumulate(points * fresh)
     distinct, numbers = np.unique(moments * (repeats.max() + 1) + repeats, return_inverse=True)

@@ -42,7 +42,8 @@ class CrossCovariance:
     notes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
-        kind, (first, second) = "Correlation" if self.correlation else "Covariance", self.variables
+        kind = "Correlation" if self.correlation else "Covariance"
+        first, second = self.variables
         lines = [
             f"{kind} of {first} and {second} on {len(self.grids[0]):,} × {len(self.grids[1]):,} "
             f"points, from {np.nanmin(self.values):.3g} to {np.nanmax(self.values):.3g}"
@@ -53,7 +54,8 @@ class CrossCovariance:
         """A long table: the first variable's time ``s``, the second's ``t``, and the value."""
         import pandas as pd
 
-        (s, t), name = self.grids, "correlation" if self.correlation else "covariance"
+        s, t = self.grids
+        name = "correlation" if self.correlation else "covariance"
         return pd.DataFrame(
             {"s": s.repeat(len(t)), "t": np.tile(t, len(s)), name: self.values.ravel()}
         )

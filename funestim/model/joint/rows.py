@@ -42,21 +42,25 @@ def rows_of(
     seen: Seen, visits: Ints, model: MixedModel, rest: Floats, factor: Floats
 ) -> Iterator[Reduced]:
     """A batch at a time, for curves whose covariance is ``rest`` + ``factor`` ``factor``ᵀ."""
-    curves, nodes = seen.curves, model.nodes
+    curves = seen.curves
+    nodes = model.nodes
     deviations = np.sqrt(model.noise)[locate(nodes, curves.times)[0]]
     kinds = np.digitize(curves.counts, [SHORT, len(nodes)], right=True)
     for kind in np.unique(kinds):
         chosen = np.flatnonzero(kinds == kind)
-        some, pointwise = curves.select(chosen), kind < 2
+        some = curves.select(chosen)
+        pointwise = kind < 2
         if pointwise and some.errors is None:  # With errors, a system's rows stay the points.
             some = replace(some, errors=np.zeros(len(some.times)))
         for system in Likelihood(some, nodes).systems(rest, model.noise):
-            own, slots = chosen[system.positions], np.arange(system.values.shape[1])
+            own = chosen[system.positions]
+            slots = np.arange(system.values.shape[1])
             used = slots < curves.counts[own, None]
             points = np.where(used, curves.offsets[own, None] + slots, 0)
             # Over more points than nodes, shared noise averages out.
             noise = (deviations[points] * used * pointwise)[:, None, :]
-            owners, numbers = seen.owners[own], visits[points]
+            owners = seen.owners[own]
+            numbers = visits[points]
             if kind == 0:
                 identity = np.eye(len(slots))
                 covariance: Any = np.linalg.inv(system.inverse + identity * ~used[:, None])

@@ -24,7 +24,8 @@ def write(checks: Mapping[str, Checks], links: Links, path: str | os.PathLike[st
 
 def to_bytes(checks: Mapping[str, Checks], links: Links) -> bytes:
     """The contents of the file."""
-    headers, arrays = [], {name: getattr(links, name) for name in _ARRAYS}
+    headers = []
+    arrays = {name: getattr(links, name) for name in _ARRAYS}
     for v, each in enumerate(checks.values()):
         header, own = saving.contents(each)
         headers.append(header)
@@ -46,7 +47,8 @@ def restored(header: dict[str, Any], arrays: dict[str, Any]) -> tuple[dict[str, 
         part = {key.partition("/")[2]: x for key, x in arrays.items() if key.startswith(f"{v}/")}
         checks[name] = saving.restored(*upgraded(own, part, header["version"]))
     models = [each.fit.mixed for each in checks.values()]
-    size, levels = len(models[0].nodes), []
+    size = len(models[0].nodes)
+    levels = []
     for name in ("curve", "subject"):
         factors = tuple(arrays[f"{name}.{v}"] for v in range(len(names)))
         for factor, model in zip(factors, models, strict=True):

@@ -61,7 +61,8 @@ class System:
     def __init__(
         self, rows: list[list[Reduced]], links: Links, units: Ints, visit_count: int
     ) -> None:
-        self.units, self.variable_count = units, len(rows)
+        self.units = units
+        self.variable_count = len(rows)
         parts = [(v, part) for v, own in enumerate(rows) for part in own]
         owners = np.concatenate([p.owners.repeat(p.used.sum(axis=1)) for _, p in parts])
         self.variables = np.concatenate([np.full(p.used.sum(), v) for v, p in parts])
@@ -69,19 +70,26 @@ class System:
         curve, subject = (_loadings(parts, level) for level in (links.curve, links.subject))
         covariance, self._noise = _sparse(parts, visit_count)
         shared = sparse.csr_array(self._noise @ self._noise.T)
-        sizes, order = np.bincount(owners, minlength=len(units)), np.argsort(owners, kind="stable")
-        starts, slots = sizes.cumsum() - sizes, np.empty_like(order)
+        sizes = np.bincount(owners, minlength=len(units))
+        order = np.argsort(owners, kind="stable")
+        starts = sizes.cumsum() - sizes
+        slots = np.empty_like(order)
         slots[order] = np.arange(len(order)) - starts[owners[order]]
-        self.batches, self.together = [], np.eye(len(rows), dtype=bool)
+        self.batches = []
+        self.together = np.eye(len(rows), dtype=bool)
         for own in np.split(np.argsort(sizes, kind="stable"), range(BATCH, len(units), BATCH)):
             width = max(sizes[own].max(), 1)
-            used, numbers = np.arange(width) < sizes[own, None], np.full((len(own), width), -1)
+            used = np.arange(width) < sizes[own, None]
+            numbers = np.full((len(own), width), -1)
             numbers[used] = order[(starts[own, None] + np.arange(width))[used]]
-            flat, kept = np.flatnonzero(used) * width, numbers[used]
-            matrix, entries = np.eye(width) * ~used[:, None], covariance[kept].tocoo()
+            flat = np.flatnonzero(used) * width
+            kept = numbers[used]
+            matrix = np.eye(width) * ~used[:, None]
+            entries = covariance[kept].tocoo()
             matrix.flat[flat[entries.row] + slots[entries.col]] = entries.data
             entries = shared[kept].tocoo()
-            a, b = self.variables[kept[entries.row]], self.variables[entries.col]
+            a = self.variables[kept[entries.row]]
+            b = self.variables[entries.col]
             self.together[a, b] = True
             noise = flat[entries.row] + slots[entries.col], a * len(rows) + b, entries.data
             dense = values[numbers], curve[numbers], subject[numbers], matrix
@@ -89,9 +97,12 @@ class System:
 
     def solve(self, links: Links) -> Solved:
         """The deviance, which is −2 log-likelihood less a constant, and what it rests on."""
-        between, count = links.subject.correlation, self.units.max() + 1
-        precisions, totals = np.zeros((count, *between.shape)), np.zeros((count, len(between)))
-        deviance, inverses = 0.0, []
+        between = links.subject.correlation
+        count = self.units.max() + 1
+        precisions = np.zeros((count, *between.shape))
+        totals = np.zeros((count, len(between)))
+        deviance = 0.0
+        inverses = []
         for batch in self.batches:
             matrix = batch.curve @ links.curve.correlation @ batch.curve.mT + batch.covariance
             matrix.reshape(-1)[batch.places] += links.noise.ravel()[batch.pairs] * batch.shared
@@ -100,7 +111,8 @@ class System:
             deviance += determinant + np.vdot(weighted, batch.values)
             inverses.append(inverse)
             if between.size:
-                loadings, units = batch.subject, self.units[batch.owners]
+                loadings = batch.subject
+                units = self.units[batch.owners]
                 for unit, precision in zip(units, loadings.mT @ inverse @ loadings, strict=True):
                     precisions[unit] += precision
                 np.add.at(totals, units, np.vecdot(loadings.mT, weighted[:, None]))
@@ -121,9 +133,12 @@ class System:
 
     def slopes(self, solution: Solved) -> tuple[Slope, Slope, Slope]:
         """Those in the correlations of the curve, of the subject and of the noise."""
-        count, size = self.variable_count, self.batches[0].curve.shape[2]
-        precision, gradients = np.zeros((size, size)), np.zeros((len(self.units), size))
-        noise, every = np.zeros(count**2), np.zeros(len(self.variables) + 1)
+        count = self.variable_count
+        size = self.batches[0].curve.shape[2]
+        precision = np.zeros((size, size))
+        gradients = np.zeros((len(self.units), size))
+        noise = np.zeros(count**2)
+        every = np.zeros(len(self.variables) + 1)
         for batch, inverse in zip(self.batches, solution.inverses, strict=True):
             every[batch.rows] = weighted = self.weighted(batch, inverse, solution)
             if solution.means.size:
@@ -141,8 +156,10 @@ class System:
 
 def _loadings(parts: list[tuple[int, Reduced]], level: Level) -> Floats:
     """Z for all rows, and a last row of zeros to pad with."""
-    total, blocks = sum(part.used.sum() for _, part in parts), level.blocks
-    loadings, start = np.zeros((total + 1, len(level.correlation))), 0
+    total = sum(part.used.sum() for _, part in parts)
+    blocks = level.blocks
+    loadings = np.zeros((total + 1, len(level.correlation)))
+    start = 0
     for v, part in parts:
         own = part.basis[part.used] @ level.factors[v]
         loadings[start : start + len(own), blocks[v]] = own
@@ -152,7 +169,9 @@ def _loadings(parts: list[tuple[int, Reduced]], level: Level) -> Floats:
 
 def _sparse(parts: list[tuple[int, Reduced]], visit_count: int) -> tuple[sparse.csr_array, ...]:
     """D for all rows, and their weights on the noise of each visit."""
-    within, noise, count = [], [], 0
+    within = []
+    noise = []
+    count = 0
     for _, part in parts:
         numbers = count + part.used.cumsum().reshape(part.used.shape) - 1
         count += part.used.sum()
