@@ -7,12 +7,14 @@ small on average: a generous one for many units, and a strict one for few.
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 from scipy.special import stdtrit
 
-from funestim.core.arrays import Floats
+from funestim.core.arrays import Floats, Ints
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.mixed.design import numbered
@@ -25,32 +27,38 @@ from funestim.model.preparing import FEWEST_IN_SEQUENCE, FEWEST_UNITS, Choices
 NEEDLESS_WIDTH = 0.015  # What each test may add to the limits of independent curves, on average.
 PAIR_RISK = 0.01  # Pairs that are missed only cost power, and arms often number their people anew.
 MOST_RISK = 0.08  # However little it costs, most independent curves stay so.
-FEWEST_FOUND = 5  # A column with fewer values is likelier a condition than a sample of units.
-SUBJECT = re.compile("subj|person|patient|participant|speaker|animal", re.IGNORECASE)  # Never one.
-DATE = re.compile(r"\d{4}-\d\d(-\d\d)?\b.*|\d\d?[./]\d\d?[./](\d\d){1,2}")
+FEWEST_FOUND = 5  # With fewer values, a column is likelier a condition than a sample of units.
+MOST_JOINED = 3  # Columns that together name a unit, as a site and a number within it do.
+SUBJECT = re.compile(r"subj|person|patient|participant|speaker|animal|mouse|\brat\b", re.IGNORECASE)
+CONDITION = re.compile("dose|condition|treatment|trial|visit|period|phase|level", re.IGNORECASE)
+DATE = re.compile(r"\d{4}-\d\d(-\d\d)?\b.*|\d\d?[./]\d\d?[./](\d\d){1,2}|\d\d?[A-Za-z]{3}\d{4}")
 CALENDAR = re.compile(r"(?<![a-z])(date|day|night|week|month|year)s?(?![a-z])", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class IdPart:
-    """A ``column`` of the ids, or with None the whole id. ``by_group``, each group has its own."""
+    """Some ``columns`` of the ids, or with none the whole id. ``by_group``, with the group too."""
 
-    column: str | None
+    columns: tuple[str, ...]
     by_group: bool = False
 
     def labels(self, curves: Curves) -> tuple[str, ...]:
         """Each curve's unit."""
-        own = curves.labels if self.column is None else (curves.id_columns or {})[self.column]
-        if not self.by_group:
-            return own
-        return tuple(
-            f"{group}/{name}" for group, name in zip(curves.groups or (), own, strict=True)
-        )
+        parts = [(curves.id_columns or {})[name] for name in self.columns] or [curves.labels]
+        if self.by_group:
+            parts.insert(0, curves.groups or ())
+        return tuple(map("/".join, zip(*parts, strict=True)))
+
+    @property
+    def is_joined(self) -> bool:
+        """Whether it takes several columns."""
+        return self.by_group or len(self.columns) > 1
 
     def __str__(self) -> str:
-        if self.column is None:
+        if not self.columns:
             return "an id across groups"
-        return f"a value of {self.column!r}" + (" within a group" if self.by_group else "")
+        names = " and ".join(map(repr, self.columns))
+        return f"a value of {names}" + (" within a group" if self.by_group else "")
 
 
 def with_units(curves: Curves, settings: Choices) -> Curves:
@@ -87,52 +95,76 @@ def sequence_note(curves: Curves, rows: Floats | None) -> str | None:
 def _with_best(curves: Curves, settings: Choices, role: str) -> Curves:
     """Give the ``role`` to the best part of the ids, if the curves that share it are alike."""
     parts = _repeating_parts(curves)
+    if role == "crossed":
+        parts = [part for part in parts if not part.is_joined]
     if not parts:
         return curves
-    kept, rows = preparing.designed(curves, settings)
-    profiles = Profiles(kept, rows)
+    conditions = list(filter(_is_condition, curves.id_columns or ()))
+    profiles = Profiles(*preparing.designed(curves, settings), conditions)
+    units = {part: numbered(part.labels(profiles.curves)) for part in parts}
     p_values = {part: profiles.p_value(part.labels(profiles.curves)) for part in parts}
-    counts = {part: len(set(part.labels(kept))) for part in parts}
-    # A part that is beyond doubt comes before one with more units that may be chance.
-    for part in sorted(parts, key=lambda part: (p_values[part] > FALSE_ALARM, -counts[part])):
-        risk = _affordable_risk(counts[part] - 1, profiles.unit_count)
-        if kept.groups and len(set(replace(part, by_group=True).labels(kept))) == len(kept):
-            risk = min(risk, PAIR_RISK)
-        if not p_values[part] < risk:
+
+    # The clearest first: its likeness may be all that makes another part seem alike.
+    parts.sort(key=lambda part: (p_values[part], -units[part].max(), part.is_joined))
+    curves_alone = np.arange(len(profiles.curves))
+    for part in parts:
+        risk = _risk(profiles, part, curves_alone)
+        if not p_values[part] < (min(risk, FALSE_ALARM) if part.is_joined else risk):
             continue
-        if role == "subject" and _numbered_anew(profiles, part):
-            part = replace(part, by_group=True)
-        found = _in_role(curves, part, role)
-        try:
-            preparing.designed(found, settings)
-        except InputError:  # Too few for this design. The checks will say that they are alike.
-            continue
-        return found
+        nested = _outwards(profiles, part, units) if role == "subject" else [part]
+        for chosen in reversed(nested):
+            found = _in_role(curves, chosen, role)
+            with suppress(InputError):  # Too few for this design. The checks will say so.
+                preparing.designed(found, settings)
+                return found
     return curves
 
 
-def _repeating_parts(curves: Curves) -> list[IdPart]:
-    """The parts of the ids that name a sample of units, each with several curves."""
-    parts = [IdPart(name) for name in curves.id_columns or ()]
-    if curves.groups and len(parts) < 2 and curves.labels not in (curves.id_columns or {}).values():
-        parts.append(IdPart(None))
+def _outwards(profiles: Profiles, part: IdPart, units: dict[IdPart, Ints]) -> list[IdPart]:
+    """The ``part``, and then each wider one in which the units before it are alike."""
+    inner = units[part]
+    for wider in sorted(units, key=lambda each: (-units[each].max(), each.is_joined)):
+        holds_them = len(set(zip(inner, units[wider], strict=True))) == inner.max() + 1
+        if not holds_them or units[wider].max() == inner.max():
+            continue
+        if profiles.p_value(wider.labels(profiles.curves), inner) < _risk(profiles, wider, inner):
+            return [part, *_outwards(profiles, wider, units)]
+    return [part]
 
-    def fewest(part: IdPart) -> int:
-        return FEWEST_UNITS if SUBJECT.search(part.column or "") else FEWEST_FOUND
 
-    return [part for part in parts if fewest(part) <= len(set(part.labels(curves))) < len(curves)]
-
-
-def _numbered_anew(profiles: Profiles, part: IdPart) -> bool:
-    """Whether one number names different subjects in different groups, each with several curves."""
+def _risk(profiles: Profiles, part: IdPart, members: Ints) -> float:
+    """The level of the test that the ``members`` of a part's units are alike."""
     curves = profiles.curves
-    if not curves.groups:
-        return False
-    cells = numbered(replace(part, by_group=True).labels(curves))
-    count = len(set(part.labels(curves)))
-    if not count < cells.max() + 1 < len(curves):
-        return False
-    return not profiles.p_value(part.labels(curves), cells) < PAIR_RISK
+    member_count = int(members.max()) + 1
+    risk = _affordable_risk(len(set(part.labels(curves))) - 1, member_count)
+    if curves.groups and len(set(replace(part, by_group=True).labels(curves))) == member_count:
+        return min(risk, PAIR_RISK)  # Each unit has one member in a group.
+    return risk
+
+
+def _repeating_parts(curves: Curves) -> list[IdPart]:
+    """The parts of the ids that may name a sample of units, each with several curves."""
+    columns = curves.id_columns or {}
+    sizes = range(1, MOST_JOINED + 1)
+    parts = [IdPart(some) for size in sizes for some in combinations(columns, size)]
+    if curves.groups:
+        parts += [replace(part, by_group=True) for part in parts]
+        if len(columns) < 2 and curves.labels not in columns.values():
+            parts.append(IdPart(()))
+
+    def is_sample(part: IdPart) -> bool:
+        of_subjects = any(map(SUBJECT.search, part.columns))
+        if part.columns and all(map(_is_condition, part.columns)):
+            return False
+        fewest = FEWEST_UNITS if of_subjects else FEWEST_FOUND
+        return fewest <= len(set(part.labels(curves))) < len(curves)
+
+    return list(filter(is_sample, parts))
+
+
+def _is_condition(column: str) -> bool:
+    """Whether a column's name says that its values were set, and not sampled."""
+    return bool(CONDITION.search(column) and not SUBJECT.search(column))
 
 
 def _in_role(curves: Curves, part: IdPart, role: str) -> Curves:

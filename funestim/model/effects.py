@@ -207,7 +207,8 @@ def span_of(fit: Fit, levels: Iterable[str], grid: Floats) -> tuple[float, float
 
     Beyond it, only the prior would speak. It must hold some time of the ``grid``.
     """
-    names = [name for name in levels if name in fit.spans]
+    levels = set(levels)
+    names = [name for name in fit.spans if name in levels or set(name.split("&")) <= levels]
     if not names:
         return 0.0, 1.0
     spans = np.array([fit.spans[name] for name in names])

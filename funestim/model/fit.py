@@ -24,7 +24,7 @@ from funestim.model.preparing import Choices
 from funestim.model.rank import signal_count
 from funestim.model.scoring import Scorer, as_gaussian, mean_fit
 from funestim.model.units import DEFAULT_GRID_SIZE, Units, require_curves
-from funestim.smoothing.coverage import covered_pairs, covered_points
+from funestim.smoothing.coverage import MIN_REACH, covered_pairs, covered_points, is_interrupted
 from funestim.smoothing.crowding import crowded_grid
 
 DEFAULT_GRID = np.linspace(0, 1, DEFAULT_GRID_SIZE)
@@ -219,9 +219,13 @@ class Fit:
 
         Planned visits, and times that thin out after a dose, stand for the gaps between them.
         """
-        if self.method != "gls" or self.mixed.form == "visits" or self.crowded:
+        thinning = self.crowded and not self.interrupted
+        if self.method != "gls" or self.mixed.form == "visits" or thinning:
             return np.ones(len(grid), bool)
-        return self.covered(grid)
+        # Coverage reaches a little way into a stretch without points.
+        before = self.covered((grid - MIN_REACH).clip(0))
+        after = self.covered((grid + MIN_REACH).clip(max=1))
+        return self.covered(grid) & before & after
 
     @cached_property
     def coverage(self) -> Bools:
@@ -252,6 +256,11 @@ class Fit:
     def crowded(self) -> bool:
         """Whether the default grid cannot follow the times."""
         return crowded_grid(self.unit) is not None
+
+    @cached_property
+    def interrupted(self) -> bool:
+        """Whether the curves break off for a stretch, and then go on as densely as before."""
+        return is_interrupted(self.unit)
 
     @cached_property
     def slope_notes(self) -> Notes:

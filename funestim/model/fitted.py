@@ -222,7 +222,9 @@ class Model:
         if grid is None or isinstance(grid, int | np.integer):
             unit = effects.tested_grid(self._fit, unit)
             shown = shown if self._fit.mixed.visits is None else self._units.times(unit)
-        spans = [effects.span_of(self._fit, design.compared(row), unit) for row in rows]
+        spans = [
+            effects.span_of(self._fit, design.compared(row, self._fit.spans), unit) for row in rows
+        ]
         found = effects.effects(self._fit, rows, [unit] * len(rows), level, spans)
         found = [self._finished(each, shown, self._grid_notes(grid)) for each in found]
         if len(found) == 1:

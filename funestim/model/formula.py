@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -162,17 +163,46 @@ class Formula:
                     f"fitted curves. Check its unit: it may be from {low:.12g} to {high:.12g}."
                 )
 
-    def compared(self, row: int) -> list[str]:
-        """The levels that a coefficient sets against each other, each as "factor[level]"."""
-        factors = [x for x in self.terms[self.owners[row - 1]] if x in self.levels]
-        named = ([f"{unquoted(x)}[{level}]" for level in self.levels[x]] for x in factors)
-        return [x for own in named for x in own if x == own[0] or x in self.columns[row - 1]]
+    def cells(self, table: Table) -> dict[str, Bools]:
+        """Which curves are in each level, and in each combination of levels that a term crosses.
+
+        A level is named "factor[level]", and a combination joins those by "&". A number with just
+        two values counts as a category here.
+        """
+        levels = {}
+        for factor, values in _factors(self.terms, table).items():
+            if factor in self.levels or len(set(values)) == 2:
+                levels[factor] = {
+                    _level_name(factor, x): values == x for x in dict.fromkeys(values)
+                }
+        found = {name: own for each in levels.values() for name, own in each.items()}
+        for term in self.terms:
+            for cell in product(*(levels[factor] for factor in term if factor in levels)):
+                members = np.all([found[name] for name in cell], axis=0)
+                if len(cell) > 1 and members.any():
+                    found["&".join(cell)] = members
+        return found
+
+    def compared(self, row: int, names: Iterable[str]) -> list[str]:
+        """Those of the levels' ``names`` that a coefficient rests on."""
+        own = self.terms[self.owners[row - 1]]
+        found = []
+        for factor in own:
+            if factor in self.levels:
+                first, *others = (_level_name(factor, level) for level in self.levels[factor])
+                found += [first, *(name for name in others if name in self.columns[row - 1])]
+            else:
+                found += [x for x in names if x.startswith(f"{unquoted(factor)}[") and "&" not in x]
+        # Within an interaction, it holds at the other factors' first levels.
+        beside = {x for term in self.terms if set(own) < set(term) for x in term} - set(own)
+        return found + [_level_name(x, self.levels[x][0]) for x in beside if x in self.levels]
 
     def chosen(self, at: Mapping[str, Any]) -> list[str]:
-        """The levels that valid covariates choose, in the same form."""
+        """The levels that valid covariates choose, by their names."""
         table = {name: _like(name, x, name in self.texts) for name, x in at.items()}
-        given = [x for x in self.levels if set(covariates_in([[x]])) <= set(at)]
-        return [f"{unquoted(name)}[{x[0]}]" for name, x in _factors([given], table).items()]
+        factors = dict.fromkeys(factor for term in self.terms for factor in term)
+        given = [x for x in factors if set(covariates_in([[x]])) <= set(at)]
+        return [_level_name(name, x[0]) for name, x in _factors([given], table).items()]
 
     def conditions(self, row: int) -> Notes:
         """Where a coefficient holds, if its term is part of an interaction."""
@@ -253,6 +283,10 @@ def table_of(curves: Curves, terms: list[list[str]]) -> tuple[Table, Bools]:
         table.orders[name] = orders.get(alike[0], ())
         complete &= np.not_equal(values, None) if values.dtype == object else ~np.isnan(values)  # type: ignore[call-overload]
     return table, complete
+
+
+def _level_name(factor: str, level: Any) -> str:
+    return f"{unquoted(factor)}[{level}]"
 
 
 def _factors(terms: list[list[str]], table: Table) -> dict[str, NDArray[Any]]:

@@ -34,7 +34,8 @@ def _from_format_2(header: dict[str, Any], old: dict[str, Any]) -> Contents:
             require(len(degrees) <= MAX_COLUMNS)
             freedom = Freedom.constant(np.nan_to_num(degrees, nan=np.inf).min(axis=1))
             arrays |= {f"{prefix}.freedom.{name}": x for name, x in vars(freedom).items()}
-    return header | {"form": "smooth", "iterations": None, "log_likelihood": None}, arrays
+    unknown = {"iterations": None, "log_likelihood": None, "interrupted": False}
+    return header | unknown | {"form": "smooth"}, arrays
 
 
 def _from_format_1(header: dict[str, Any], old: dict[str, Any]) -> Contents:

@@ -138,15 +138,14 @@ def rows_for(curves: Curves, design: Formula) -> Floats:
 
 
 def level_spans(curves: Curves, design: Formula) -> dict[str, list[float]]:
-    """The first and last time on [0, 1] of each category's level, to a hundredth."""
-    times = curves.to_unit(curves.times)
-    spans = {}
-    ends = np.array([times[curves.offsets[:-1]], times[curves.offsets[1:] - 1]]).round(2)
-    for factor, labels in design.categories(formula.table_of(curves, design.terms)[0]).items():
-        for label in dict.fromkeys(labels):
-            first, last = ends[:, labels == label]
-            spans[f"{factor}[{label}]"] = [float(first.min()), float(last.max())]
-    return spans
+    """The first and last time on [0, 1] of each of the design's cells, to a hundredth."""
+    times = curves.to_unit(curves.times).round(2)
+    firsts = times[curves.offsets[:-1]]
+    lasts = times[curves.offsets[1:] - 1]
+    cells = design.cells(formula.table_of(curves, design.terms)[0])
+    return {
+        name: [float(firsts[own].min()), float(lasts[own].max())] for name, own in cells.items()
+    }
 
 
 def lacking(curves: Curves, terms: list[list[str]]) -> tuple[int, str]:

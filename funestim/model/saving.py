@@ -36,6 +36,7 @@ _FACTS = {
     "resolution": float,
     "paired": bool,
     "crowded": bool,
+    "interrupted": bool,
     "has_errors": bool,
 }
 _FUNCTIONS = "nodes", "values", "error", "skew"

@@ -10,9 +10,9 @@ from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.mixed.events import bounds_of
 from funestim.model import outliers, robust
-from funestim.model.checks.steps import dominant_points
+from funestim.model.checks.steps import has_leaps
 
-HANDFUL = 10  # Points, or the share below of many.
+HANDFUL = 20  # Points, or the share below of many.
 HANDFUL_SHARE = 0.01
 USUAL = 4.0  # In standard deviations of the noise: as far as ordinary points go.
 GAP = 3.0  # Slips lie so many times as far off as any other point.
@@ -31,17 +31,28 @@ def require_none(curves: Curves, rows: Floats | None, log: bool) -> None:
         Whether the values are the logarithms of the user's.
     """
     # Where values pile up at a bound, rare large ones are what is being measured.
-    if np.isfinite(bounds_of(curves.values)).any() or not dominant_points(curves):
+    if np.isfinite(bounds_of(curves.values)).any():
+        return
+    beyond = _beyond_all_others(curves)
+    if not (beyond.any() or has_leaps(curves)):
         return
     effects = robust.effects_at_points(curves, rows)
-    wild = robust.find(curves, effects)[0]
-    slips = _far_points(curves.with_values(curves.values - effects), wild)
+    wild = robust.find(curves, effects)[0] | beyond
+    slips = _far_points(curves.with_values(curves.values - effects), wild, MULTIPLIED)
+    if slips.any() and outliers.noise_grows(curves, wild):
+        slips &= _far_points(outliers.on_shifted_logs(curves), wild, least_factor=1)
     if slips.any():
         raise InputError(_message(curves, slips, log))
 
 
-def _far_points(curves: Curves, wild: Bools) -> Bools:
-    """The ``wild`` points that lie beyond a gap, if they multiply the noise."""
+def _beyond_all_others(curves: Curves) -> Bools:
+    """The largest value, if it lies far above all the rest. A few curves give no model to tell."""
+    lowest, second, largest = np.sort(curves.values)[[0, -2, -1]]
+    return (curves.values == largest) & (largest - second > GAP * (second - lowest) > 0)
+
+
+def _far_points(curves: Curves, wild: Bools, least_factor: float) -> Bools:
+    """The ``wild`` points that lie beyond a gap, if they multiply the noise by ``least_factor``."""
     far = np.zeros(len(wild), bool)
     if not wild.any():
         return far
@@ -60,7 +71,7 @@ def _far_points(curves: Curves, wild: Bools) -> Bools:
         return far
     far = squares >= largest[gaps[gaps < handful].max()]
     others = noise * len(wild) + squares[~far].sum()
-    return far & (squares[far].sum() > (MULTIPLIED - 1) * others)
+    return far & (squares[far].sum() > (least_factor - 1) * others)
 
 
 def _message(curves: Curves, slips: Bools, log: bool) -> str:

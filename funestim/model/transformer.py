@@ -68,7 +68,7 @@ class CurveScores(TransformerMixin, BaseEstimator):
         count: int | None = None,
         method: str = "gls",
         *,
-        robust: bool = False,
+        robust: bool | None = None,
         domain: tuple[Any, Any] | Mapping[str, tuple[Any, Any]] | None = None,
         options: dict[str, Any] | None = None,
     ) -> None:

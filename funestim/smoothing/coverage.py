@@ -7,6 +7,7 @@ from funestim.core.curves import Curves
 from funestim.smoothing.smoother import distances
 
 MIN_REACH = 0.02
+INTERRUPTION = 10
 _AT_ONCE = 64  # So many curves mostly cover everything, and the rest need not be looked at.
 _SOME_POINTS = 1000  # The same for single times.
 _SLACK = 1 + 1e-9  # So that rounding decides nothing on grids.
@@ -18,6 +19,13 @@ def reach(curves: Curves) -> float:
     gaps[curves.offsets[1:-1] - 1] = 0
     gaps = gaps[gaps > 0]
     return _SLACK * (max(MIN_REACH, float(np.quantile(gaps, 0.75))) if len(gaps) else 0.1)
+
+
+def is_interrupted(curves: Curves) -> bool:
+    """Whether the longest curve has a gap that is many times as wide as those on both its sides."""
+    longest = int(curves.counts.argmax())
+    gaps = np.diff(np.unique(curves.times[curves.offsets[longest] : curves.offsets[longest + 1]]))
+    return bool((gaps[1:-1] > INTERRUPTION * np.maximum(gaps[:-2], gaps[2:])).any())
 
 
 def covered_points(curves: Curves, grid: Floats) -> Bools:

@@ -179,3 +179,58 @@ def test_after_an_arms_last_visit_its_effect_and_its_mean_are_unknown():
     assert np.isfinite(model.summary()["p_value"]).all()
     with pytest.raises(fe.InputError, match="not seen at any time"):
         model.effect("arm[b]", [0.9])
+
+
+def test_an_arm_that_is_coded_by_a_number_or_is_a_cell_ends_too():
+    dose, sex = np.divmod(np.arange(40) % 4, 2)
+    covariates = {"dose": 1.0 * dose, "sex": np.array(["f", "m"], dtype=object)[sex]}
+    for formula, early in (("dose", dose == 1), ("dose * sex", dose * sex == 1)):
+        times = np.linspace(0, 1, 8) * np.where(early, 0.5, 1)[:, None]
+        model = fe.fit(replace(drawn(0, 40, times), covariates=covariates), formula=formula)
+        at = {"dose": 1, "sex": "m"} if "sex" in formula else {"dose": 1}
+        for result in (model.effect(model.terms[-1], [0.2, 0.9]), model.mean([0.2, 0.9], at=at)):
+            assert np.isnan(result.values).tolist() == [False, True]
+        assert np.isfinite(model.mean([0.9], at=at | {"dose": 0}).values).all()
+
+
+def subjects_found(table, **reading):
+    curves = fe.Curves.from_frame(table, **POINTS, **reading)
+    found = dependence.with_units(curves, Choices())
+    return len(set(found.subjects or ())), found.crossed
+
+
+def test_the_outermost_units_that_are_alike_are_the_subjects():
+    rng = np.random.default_rng(0)
+    school, pupil, test = np.indices((8, 10, 2)).reshape(3, -1)
+    of_pupils = rng.normal(size=(8, 10))[school, pupil]
+    for spread, expected in ((2, 8), (0, 80)):
+        levels = of_pupils + rng.normal(0, spread, 8)[school]
+        table = table_of(levels, rng, school=school, pupil=pupil, test=test)
+        assert subjects_found(table, id=["school", "pupil", "test"])[0] == expected
+
+
+def test_doses_are_no_sample_of_units():
+    rng = np.random.default_rng(0)
+    person, dose = np.indices((12, 6)).reshape(2, -1)
+    table = table_of(dose + rng.normal(size=12)[person], rng, person=person, dose=dose)
+    assert subjects_found(table, id=["person", "dose"]) == (12, None)
+
+
+def test_ids_that_are_dates_as_stata_prints_them_follow_the_calendar():
+    days = pd.date_range("2021-01-20", periods=30).strftime("%d%b%Y").str.upper()
+    table = table_of(np.zeros(30), np.random.default_rng(0), when=days)
+    assert fe.Curves.from_frame(table, id="when", **POINTS).labels == tuple(days)
+
+
+def test_one_slip_among_a_few_curves_stops_the_fit():
+    curves = drawn(0, 8, np.linspace(0, 1, 6), lambda t: 50 + 5 * t, spread=3, noise=2)
+    with pytest.raises(fe.InputError, match="1 of the 48 points"):
+        fe.fit(curves.with_values(curves.values * np.where(np.arange(48) == 20, 10, 1)))
+
+
+def test_two_narrow_bands_of_a_spectrum_are_all_that_is_integrated():
+    times = np.r_[400:501:4, 1900:2001:4]
+    levels = np.random.default_rng(0).normal(size=(40, 1))
+    values = np.random.default_rng(1).normal(levels, 0.05, (40, len(times)))
+    (eigenvalue,) = fe.fit(fe.Curves.from_matrix(values, times)).components(1).eigenvalues
+    assert eigenvalue == pytest.approx(200 * levels.var(), rel=0.25)

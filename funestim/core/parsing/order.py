@@ -43,6 +43,9 @@ def _sizes(ids: list[str], dialect: Dialect) -> list[Any]:
         if all(map(is_visit, ids)):
             return [parse_visits(cells, numeric)[0]]
     text = pd.Series(ids, dtype=object)
+    compact = pd.to_datetime(text, format="%d%b%Y", errors="coerce")  # As Stata and SAS print.
+    if compact.notna().all():
+        return [compact.to_numpy().astype(np.int64)]
     if matches(cells.array, dates.CLOCK).all():
         found = [dates.parse_clock(text)]
     elif matches(cells.array, dates.MONTH_YEAR).all():

@@ -23,20 +23,21 @@ CONSEQUENCE = "Intervals and tests take them as independent, and may be far off.
 class Profiles:
     """A few numbers for each of the ``curves``: its averages in parts of the domain.
 
-    What the ``rows`` of a design and the groups explain is taken out. Of very many curves, only
-    some are held.
+    What the ``rows`` of a design, the groups and the ids' columns of ``conditions`` explain is taken
+    out. Of very many curves, only some are held.
     """
 
-    def __init__(self, curves: Curves, rows: Floats | None) -> None:
+    def __init__(self, curves: Curves, rows: Floats | None, conditions: Sequence[str] = ()) -> None:
         peers = Peers(curves, rows)
         self.curves = peers.curves
         self.unit_count = int(peers.units.max()) + 1
         self._units = peers.units
         self._design = peers.rows / np.abs(peers.rows).max(axis=0).clip(1e-300)
-        if self.curves.groups:
-            groups = _numbered(self.curves.groups)
-            if FEWEST_UNITS * (groups.max() + 1) <= len(self.curves):
-                self._design = np.c_[self._design, np.eye(groups.max() + 1)[groups]]
+        factors = [(self.curves.id_columns or {})[name] for name in conditions]
+        for labels in filter(None, [self.curves.groups, *factors]):
+            levels = _numbered(labels)
+            if FEWEST_UNITS * (levels.max() + 1) <= len(self.curves):
+                self._design = np.c_[self._design, np.eye(levels.max() + 1)[levels]]
         self._rows = _profiles(peers, self._design)
 
     def p_value(self, labels: Sequence[str], cells: Ints | None = None) -> float:

@@ -70,12 +70,18 @@ def overstated_errors(curves: Curves) -> Notes:
     )
 
 
-def dominant_points(curves: Curves) -> Notes:
-    """A note if a few points jump away from their neighbours by much of what all others vary."""
+def has_leaps(curves: Curves) -> bool:
+    """Whether a few steps outweigh half of all the others. Most data have no such steps."""
     squares = _steps(curves, _from_averages(curves)) ** 2
     usual = np.partition(squares, len(squares) // 2)[len(squares) // 2] / outliers.NORMAL_MEDIAN**2
-    if not squares[leaps := squares > WILD**2 * usual].sum() > WEIGHT * squares[~leaps].sum():
-        return ()  # Most data are settled here, without a search.
+    leaps = squares > WILD**2 * usual
+    return bool(squares[leaps].sum() > WEIGHT * squares[~leaps].sum())
+
+
+def dominant_points(curves: Curves) -> Notes:
+    """A note if a few points jump away from their neighbours by much of what all others vary."""
+    if not has_leaps(curves):
+        return ()
     wild = outliers.suspects(curves, outliers.resolution(curves), slack=WILD / 2)
     if not 0 < wild.mean() < FEW:
         return ()
