@@ -64,7 +64,7 @@ class Notes:
 def ask(estimator: str, calls: Sequence[Call], notes: Notes) -> None:
     """Have a user's method answer into its ``notes``, if it can be loaded here.
 
-    It may need its conda environment, or be broken. The rule `check_method` then asks again, and
+    It may need its conda environment, or be broken. The rule `check` then asks again, and
     reports any fault.
     """
     request = {"estimator": estimator, "calls": calls, "notes": str(notes.folder)}

@@ -83,7 +83,7 @@ def answer(estimator: str, calls: Iterable[Call], notes: str) -> None:
     with loaded_files() as loaded:
         targets = defined_targets(estimator)
         possible = [call for call in calls if call[0] in targets]
-        with suppress(FunestimError):  # The rule `check_method` reports it.
+        with suppress(FunestimError):  # The rule `check` reports it.
             check_calls(estimator, estimator, possible, trial=True)
     Notes(Path(notes)).write_answer(targets, loaded)
 

@@ -14,7 +14,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from funestim.study.project import PACKAGE, WORKFLOW
+from funestim.study.project import PACKAGE
 from funestim.study.store.code import computes_nothing, is_ours
 
 NOTES = "FUNESTIM_LOADED_FILES"  # The variable that names the list. r_method.R reads it too.
@@ -72,7 +72,7 @@ def _module_files() -> set[str]:
 
 
 def _counts(path: Path) -> bool:
-    if not path.is_file() or path.is_relative_to(WORKFLOW / "scripts"):
+    if not path.is_file():
         return False
     if is_ours(path):
         return not computes_nothing(path)

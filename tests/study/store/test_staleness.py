@@ -12,9 +12,11 @@ from funestim.cli import main
 from funestim.core.errors import FunestimError, InputError
 from funestim.study.analysis.files import read_ise
 from funestim.study.audit.differences import differences
+from funestim.study.project import WORKFLOW
 from funestim.study.running import reuse
 from funestim.study.scoring import dependencies, methods
 from funestim.study.scoring.dependencies import Notes
+from funestim.study.scoring.watching import loaded_files
 from funestim.study.store import folders, manifest
 from funestim.study.store.code import module_file
 from tests.study import small_runs
@@ -89,6 +91,13 @@ def test_a_helper_counts_and_is_packed_however_it_is_loaded(project, way):
     with tarfile.open(project / "sent.tar") as archive:
         assert archive.extractfile("sent/methods/mine/lib/far.py").read() == b"LEVEL = 1"
         assert not any(name.endswith(("/other.py", "/helper.py")) for name in archive.getnames())
+
+
+def test_a_helper_among_the_workflows_scripts_counts():
+    helper = WORKFLOW / "scripts" / "clean.py"
+    with loaded_files() as loaded:
+        helper.read_text()
+    assert helper in loaded
 
 
 def test_a_helper_that_the_trial_misses_is_seen_by_the_job_and_stores_nothing_stale(project):
