@@ -39,6 +39,12 @@ rule mine:
     output: "copy.parquet"
     shell: "cp {{input}} {{output}}"
 """
+BY_BATCH = """
+rule by_batch:
+    input: "results/tables/notes.txt"
+    output: "results/tables/notes-{batch}.txt"
+    shell: "cp {input} {output}"
+"""
 
 
 def snakemake(folder, *arguments):
@@ -57,14 +63,16 @@ def test_plain_snakemake_runs_the_manuals_own_rule_without_hooks_or_records(tmp_
     rule = re.search(r"```text\n(rule .*?)```", page, re.DOTALL)[1]
     own = {"methods": {"flat": {"estimator": "flat.py"}}, "only_methods": ["flat"]}
     files = {
-        "Snakefile": f"include: {str(ROOT / 'Snakefile')!r}\n\n{rule}",
+        "Snakefile": f"include: {str(ROOT / 'Snakefile')!r}\n\n{rule}{BY_BATCH}",
+        "results/tables/notes.txt": "mine",
         "mine/flat.py": "def mean(curves, grid): return 0 * grid",
         "mine/settings.json": json.dumps(SETTINGS | own),
     }
     small_runs.write(tmp_path, files)
     target = "results/tables/largest-errors.csv"
     call = [target, "--configfile", "mine/settings.json", "--no-hooks"]
-    snakemake(tmp_path, *call)
+    assert "Exception" not in snakemake(tmp_path, "results/tables/notes-a.txt", *call)
+    assert (tmp_path / "results/tables/notes-a.txt").read_text() == "mine"
     assert set(pd.read_csv(tmp_path / target)["replicate"]) == {1, 2}
     assert main(["verify", str(tmp_path)]) == 0
 

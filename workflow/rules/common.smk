@@ -42,7 +42,6 @@ FIGURES = catalogue.figures(launch.parts[""].study)
 
 wildcard_constraints:
     digest=folders.DIGEST,
-    batch=r"\d+-\d+",
 
 
 # --- The store

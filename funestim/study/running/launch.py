@@ -39,6 +39,8 @@ def plain_errors() -> Iterator[None]:
     except (FunestimError, OSError) as error:
         print(f"{ERROR}{error}", file=sys.stderr)
         sys.exit(1)
+    except KeyboardInterrupt:
+        sys.exit(130)
 
 
 class Launch:
@@ -139,7 +141,7 @@ class Launch:
             files = part.files
         if wildcards.name != MANIFEST:
             if wildcards.name not in files:
-                raise InputError(f"With these settings, the study has no {wildcards.name}.")
+                return self._not_in_study(part, wildcards.name)
             files = {wildcards.name: files[wildcards.name]}
         self.asked |= {recipe.digest: recipe for recipe in with_inputs(files.values())}
         paths = {name: recipe.path(name) for name, recipe in files.items()}
@@ -151,6 +153,16 @@ class Launch:
             with atomic_path(stamp) as temporary:
                 temporary.write_text(uuid.uuid4().hex)  # Snakemake compares its content too.
         return [*inputs, ancient(str(stamp)) if shown else str(stamp)]
+
+    def _not_in_study(self, part: Part, name: str) -> list[str]:
+        """An input that is never there, so that Snakemake turns to the user's own rule or file.
+
+        What a run with other settings has left must not pass for such a file.
+        """
+        lack = f"With these settings, the study has no {name}."
+        if name in showing.shown_hashes(self.results, part.name):
+            raise InputError(lack)
+        return [lack]
 
     def begin(self, digests: Collection[str]) -> None:
         """Note the jobs that are about to run, and say how many are spared."""

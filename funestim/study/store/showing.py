@@ -56,7 +56,7 @@ def _show(results: Path, files: Mapping[str, str], about: Mapping[str, Any]) -> 
     content = _manifest(folder, about, made, finished=len(made) == len(files))
 
     older.move_to_runs(results, about["part"])
-    earlier = _shown_artefacts(view)
+    earlier = shown_hashes(results, about["part"])
     set_aside(results, _not_ours(results, view, earlier, content["artefacts"]))
 
     for name, path in made.items():
@@ -121,21 +121,38 @@ def _listing(path: Path) -> dict[str, Any]:
     }
 
 
-def _shown_artefacts(view: Path) -> Mapping[str, Any]:
+def shown_hashes(results: Path, part: str) -> dict[str, set[str]]:
+    """The files that funestim may have put under the documented paths, and their hashes."""
     try:
-        return manifest.read(view)["artefacts"]
-    except InputError:
-        return {}
+        candidates = [manifest.read(results / part)]
+    except InputError:  # It is lost, or another program's. Any of the runs may be the one shown.
+        candidates = _recorded_manifests(results, part)
+    hashes: dict[str, set[str]] = {}
+    for content in candidates:
+        for name, entry in content["artefacts"].items():
+            hashes.setdefault(name, set()).add(entry["sha256"])
+    return hashes
+
+
+def _recorded_manifests(results: Path, part: str) -> list[dict[str, Any]]:
+    """Those of a part's runs in the store."""
+    found = []
+    for folder in (results / folders.RUNS).glob("*"):
+        with suppress(InputError):
+            found.append(manifest.read(folder))
+    return [content for content in found if "run" in content and content.get("part", "") == part]
 
 
 def _not_ours(
-    results: Path, view: Path, earlier: Mapping[str, Any], coming: Mapping[str, Any]
+    results: Path, view: Path, earlier: Mapping[str, set[str]], coming: Mapping[str, Any]
 ) -> list[Path]:
     """The files that showing a run would replace or remove, and of which the store has no copy."""
     found = []
     for name in sorted({*earlier, *coming}):
         path = view / name
-        known = [listed[name]["sha256"] for listed in (earlier, coming) if name in listed]
+        known = set(earlier.get(name, ()))
+        if name in coming:
+            known.add(coming[name]["sha256"])
         if path.is_file() and not path.is_symlink() and file_hash(path) not in known:
             found.append(path)
     if (view / MANIFEST).is_file() and not _is_a_copy(results, view / MANIFEST):

@@ -8,6 +8,8 @@ import time
 import psutil
 import pytest
 
+from funestim.study.running.launch import plain_errors
+
 # Stands for Snakemake, which waits for its job. The job is deaf to signals, as a busy method is.
 SNAKEMAKE = "trap '' INT TERM; sleep 600 & echo $$ $!; wait"
 CALLER = f"""
@@ -45,3 +47,8 @@ def test_a_signal_ends_the_run_and_leaves_no_orphan(victim, number, status):
         (caller if victim == "caller" else snakemake).send_signal(number)
         assert caller.wait(30) == status
     assert have_ended([snakemake, job])
+
+
+def test_a_stop_while_a_method_is_tried_gives_no_traceback():
+    with pytest.raises(SystemExit, match="130"), plain_errors():
+        raise KeyboardInterrupt

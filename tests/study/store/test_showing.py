@@ -3,14 +3,17 @@
 import json
 import os
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 from funestim.cli import main
+from funestim.core.errors import InputError
 from funestim.study.analysis.files import read_ise
+from funestim.study.config import reading
 from funestim.study.running import usage
 from funestim.study.store import manifest
-from tests.study.small_runs import FILES, contents, run, write
+from tests.study.small_runs import FILES, contents, launch_of, run, write
 
 
 @pytest.fixture
@@ -43,6 +46,25 @@ def test_other_programs_files_are_kept_and_our_own_are_not(results):
     run(results.parent)
     run(results.parent, "seed=2")
     assert kept(results) == {name: text.encode() for name, text in foreign.items()}
+
+
+def test_a_manifest_that_was_overwritten_does_not_make_our_files_foreign(results):
+    run(results.parent)
+    write(results, {"manifest.json": '{"name": "my app"}'})
+    run(results.parent, "seed=2", "only_methods=[oracle]")
+    assert list(kept(results)) == ["manifest.json"]
+    assert not (results / "scores" / "sparse" / "mine").exists()
+
+
+def test_a_file_that_other_settings_left_does_not_pass_for_the_users_own(results, monkeypatch):
+    run(results.parent)
+    launch = launch_of(
+        results.parent, reading.load({"only_methods": ["oracle"], "only_experiments": ["sparse"]})
+    )
+    monkeypatch.chdir(results.parent)
+    left = SimpleNamespace(part="", name="checks/mine.txt")
+    with pytest.raises(InputError, match="the study has no checks/mine"):
+        launch.request(left, str)
 
 
 def test_a_note_in_the_manifest_is_kept(results):
