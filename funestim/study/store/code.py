@@ -128,7 +128,7 @@ def sources(paths: Collection[Path], files: Files) -> dict[str, Source]:
     names = {path: f"{PRIVATE}/{path.name}" for path in files.private}
     own = []
     for path in {*paths, *files.paths}:
-        if path.is_relative_to(_SCRIPTS):
+        if path.is_relative_to(_SCRIPTS) and path not in files.paths:
             names[path] = str(path.relative_to(WORKFLOW.parent))
         elif is_ours(path):
             names[path] = str(path.relative_to(PACKAGE.parent))

@@ -18,7 +18,7 @@ from funestim.study.scoring import dependencies, methods
 from funestim.study.scoring.dependencies import Notes
 from funestim.study.scoring.watching import loaded_files
 from funestim.study.store import folders, manifest
-from funestim.study.store.code import module_file
+from funestim.study.store.code import Files, module_file, sources
 from tests.study import small_runs
 from tests.study.small_runs import FILES, SETTINGS, as_a_new_process, plan_of, run, write
 
@@ -93,11 +93,12 @@ def test_a_helper_counts_and_is_packed_however_it_is_loaded(project, way):
         assert not any(name.endswith(("/other.py", "/helper.py")) for name in archive.getnames())
 
 
-def test_a_helper_among_the_workflows_scripts_counts():
+def test_a_helper_among_the_workflows_scripts_counts_as_the_users_own():
     helper = WORKFLOW / "scripts" / "clean.py"
     with loaded_files() as loaded:
         helper.read_text()
     assert helper in loaded
+    assert list(sources((), Files((helper,), home="methods/mine"))) == ["methods/mine/clean.py"]
 
 
 def test_a_helper_that_the_trial_misses_is_seen_by_the_job_and_stores_nothing_stale(project):
