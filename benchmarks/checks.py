@@ -21,9 +21,9 @@ from funestim import estimators, mixed
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import EstimationError
-from funestim.model import robust
 from funestim.model.checks.steps import dominant_points
-from funestim.model.outliers import without
+from funestim.model.robust import screening
+from funestim.model.robust.outliers import without
 from funestim.simulation.experiment import EXPERIMENTS
 from funestim.simulation.presets import voltage_process
 from funestim.simulation.sampling import dataset_seed, simulate
@@ -163,7 +163,8 @@ def run_rows(replications: int, seed: int) -> Rows:
             dirty = clean.with_values(np.where(spoilt, spoil(clean.values, rng), clean.values))
             best = mixed.fit(clean).mean
             means = (
-                mixed.fit(x).mean for x in (robust.screen(dirty)[0], dirty, robust.screen(clean)[0])
+                mixed.fit(x).mean
+                for x in (screening.screen(dirty)[0], dirty, screening.screen(clean)[0])
             )
             shifts = np.array([np.interp(GRID, x.nodes, x.values[0]) for x in means])
             shifts = (shifts - np.interp(GRID, best.nodes, best.values[0])) / best.standard_error(
@@ -192,8 +193,8 @@ def robust_rows(replications: int, seed: int) -> Rows:
             values[wild] += noise * sizes * rng.choice([-1, 1], len(wild), p=[0.25, 0.75])
             dirty = clean.with_values(values)
             noted.append(bool(dominant_points(dirty)))
-            kept = robust.screen(dirty)[0]
-            screened = robust.screen(clean)[0]
+            kept = screening.screen(dirty)[0]
+            screened = screening.screen(clean)[0]
             found = {"gls, not robust": _errors(dirty, "gls", *truth)}
             for method in ("gls", "gkp", "cy", "zw"):
                 found[f"{method} clean"] = _errors(clean, method, *truth)

@@ -29,14 +29,14 @@ if TYPE_CHECKING:
         RiskCurves,
     )
     from funestim.io import read_curves
-    from funestim.model.components import Components
-    from funestim.model.difference import Difference
-    from funestim.model.effects import Effects
-    from funestim.model.fitted import Model
-    from funestim.model.joint.fitted import JointModel
+    from funestim.model.answers.components import Components
+    from funestim.model.answers.difference import Difference
+    from funestim.model.answers.effects import Effects
+    from funestim.model.answers.prediction import Prediction
+    from funestim.model.joint.joint_model import JointModel
     from funestim.model.joint.results import CrossCovariance, JointComponents
-    from funestim.model.prediction import Prediction
-    from funestim.model.robust import WildPoints
+    from funestim.model.model import Model
+    from funestim.model.robust.screening import WildPoints
     from funestim.model.transformer import CurveScores as CurveScores
     from funestim.simulation.voltage import load_voltage
 
@@ -103,14 +103,14 @@ _HOMES = {
         "RiskCurves",
     ),
     "io": ("read_curves",),
-    "model.components": ("Components",),
-    "model.difference": ("Difference",),
-    "model.effects": ("Effects",),
-    "model.fitted": ("Model",),
-    "model.joint.fitted": ("JointModel",),
+    "model.answers.components": ("Components",),
+    "model.answers.difference": ("Difference",),
+    "model.answers.effects": ("Effects",),
+    "model.model": ("Model",),
+    "model.joint.joint_model": ("JointModel",),
     "model.joint.results": ("CrossCovariance", "JointComponents"),
-    "model.prediction": ("Prediction",),
-    "model.robust": ("WildPoints",),
+    "model.answers.prediction": ("Prediction",),
+    "model.robust.screening": ("WildPoints",),
     "model.transformer": ("CurveScores",),  # Not in __all__: it needs scikit-learn, an extra.
     "simulation.voltage": ("load_voltage",),
 }

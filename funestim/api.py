@@ -11,20 +11,19 @@ from funestim import estimators
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.core.results import CovarianceEstimate, MeanEstimate, Regularity
-from funestim.model import saving
+from funestim.model.answers.components import Components, require_count
+from funestim.model.answers.difference import Difference, differences
+from funestim.model.answers.prediction import Prediction
 from funestim.model.checks.of_fit import Checks
-from funestim.model.components import Components, require_count
-from funestim.model.difference import Difference, differences
 from funestim.model.fit import Fit, build, default_method
-from funestim.model.fitted import Model, components_of
-from funestim.model.formula import first_group
-from funestim.model.joint import saving as joint_saving
-from funestim.model.joint.fit import naming
-from funestim.model.joint.fitted import JointModel, fit_joint
+from funestim.model.formula.design import first_group
+from funestim.model.joint.joint_model import JointModel, fit_joint
+from funestim.model.joint.linking import naming
 from funestim.model.joint.matching import require_variables
+from funestim.model.model import Model, components_of
 from funestim.model.pooling import pool
-from funestim.model.prediction import Prediction
 from funestim.model.preparing import Choices
+from funestim.model.storage import joint_saving, saving
 from funestim.model.units import Units, require_curves
 
 

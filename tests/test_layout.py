@@ -30,8 +30,15 @@ def test_no_modules_import_one_another_in_a_circle():
 def test_nothing_that_fits_imports_the_checks_of_a_fit():
     graph = grimp.build_graph("funestim", exclude_type_checking_imports=True, cache_dir=None)
     checks = "funestim.model.checks.of_fit"
-    assert graph.chain_exists("funestim.model.fitted", checks)
-    for name in ("fit", "preparing", "dependence", "slips", "robust", "outliers"):
+    assert graph.chain_exists("funestim.model.model", checks)
+    for name in (
+        "fit",
+        "preparing",
+        "dependence",
+        "robust.slips",
+        "robust.screening",
+        "robust.outliers",
+    ):
         assert not graph.direct_import_exists(importer=f"funestim.model.{name}", imported=checks)
 
 

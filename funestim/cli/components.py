@@ -8,9 +8,9 @@ from funestim.cli import UsageError, estimating, fitting
 from funestim.cli.options import add_options
 from funestim.cli.writing import progress
 from funestim.io.views import merged
-from funestim.model.fitted import Model
-from funestim.model.joint.fitted import JointModel
+from funestim.model.joint.joint_model import JointModel
 from funestim.model.joint.matching import all_ids
+from funestim.model.model import Model
 from funestim.plots.composite import components_figure
 from funestim.plots.functions import panels_figure
 

@@ -6,7 +6,7 @@ from funestim.cli import UsageError, estimating, fitting
 from funestim.cli.options import add_options
 from funestim.cli.writing import progress
 from funestim.io.views import stacked
-from funestim.model.joint.fitted import JointModel
+from funestim.model.joint.joint_model import JointModel
 from funestim.plots.joint import correlations_figure
 from funestim.plots.results import covariance_figure, variables_figure
 

@@ -6,7 +6,7 @@ from funestim.cli import UsageError, estimating, fitting, functions
 from funestim.cli.writing import progress
 from funestim.core.results import Effect
 from funestim.io.views import stacked
-from funestim.model.fitted import Model
+from funestim.model.model import Model
 from funestim.plots.functions import panels_figure
 
 

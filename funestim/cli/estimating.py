@@ -16,8 +16,8 @@ from funestim.core.notes import Notes, prefixed
 from funestim.io.export import table_bytes
 from funestim.io.views import merged, texts
 from funestim.mixed import FORMS
-from funestim.model.fitted import Model
-from funestim.model.joint.fitted import JointModel
+from funestim.model.joint.joint_model import JointModel
+from funestim.model.model import Model
 from funestim.plots.style import to_bytes
 
 LISTED = 5  # Wild points that a note names.

@@ -11,10 +11,10 @@ from funestim.core.notes import Notes
 from funestim.estimators import names
 from funestim.io.export import table_bytes
 from funestim.io.views import stacked
-from funestim.model.fitted import Model
-from funestim.model.joint import saving as joint_saving
-from funestim.model.joint.fitted import JointModel
-from funestim.model.saving import to_bytes
+from funestim.model.joint.joint_model import JointModel
+from funestim.model.model import Model
+from funestim.model.storage import joint_saving
+from funestim.model.storage.saving import to_bytes
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

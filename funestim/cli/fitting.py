@@ -13,11 +13,12 @@ from funestim.cli.reading import add_reading_options, read_new, read_new_variabl
 from funestim.cli.writing import progress
 from funestim.core.curves import Curves
 from funestim.core.notes import prefixed
-from funestim.model import formula
 from funestim.model.fit import default_method
-from funestim.model.fitted import Model
-from funestim.model.joint.fit import naming
-from funestim.model.joint.fitted import JointModel
+from funestim.model.formula.design import GROUP, covariates_in
+from funestim.model.formula.terms import parse
+from funestim.model.joint.joint_model import JointModel
+from funestim.model.joint.linking import naming
+from funestim.model.model import Model
 from funestim.model.preparing import Choices
 from funestim.report.choosing import needs_gls, require_able
 
@@ -132,8 +133,8 @@ def _to_fit(
     if together and len(variables) > 1:
         need = "fit several variables together"
     require_able(method, need)
-    named = formula.covariates_in(formula.parse(args.formula)) if args.formula else []
-    if curves.groups and not {formula.GROUP, args.group} & {*named}:
+    named = covariates_in(parse(args.formula)) if args.formula else []
+    if curves.groups and not {GROUP, args.group} & {*named}:
         notes.append(POOLED)
     return {name: replace(x, notes=(*x.notes, *notes)) for name, x in variables.items()}, method
 

@@ -119,8 +119,8 @@ def read_variables(path: str | os.PathLike[str], args: argparse.Namespace) -> di
     options = _given(args)
     if getattr(args, "formula", None) is None:
         return _read(path, {}, options)
-    from funestim.model.formula import GROUP, covariates_in
-    from funestim.model.terms import parse
+    from funestim.model.formula.design import GROUP, covariates_in
+    from funestim.model.formula.terms import parse
 
     groups = (GROUP, args.group) if args.group or getattr(args, "second", None) else ()
     needed = [name for name in covariates_in(parse(args.formula)) if name not in groups]

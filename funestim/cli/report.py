@@ -11,7 +11,7 @@ from funestim.cli.reading import read_variables
 from funestim.cli.writing import progress, say, write_all
 from funestim.core.errors import FunestimError
 from funestim.io.views import merged
-from funestim.model.formula import first_group
+from funestim.model.formula.design import first_group
 from funestim.report.user_analysis import Request, analyse
 from funestim.report.user_joint import analyse_together
 from funestim.report.user_page import render_report

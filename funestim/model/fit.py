@@ -16,13 +16,14 @@ from funestim.core.results import Regularity
 from funestim.estimators import gls, variogram
 from funestim.estimators.gls.notes import FEW_TIMES, time_count
 from funestim.mixed import Coefficients, MixedModel
-from funestim.model import dependence, preparing, robust, slips
+from funestim.model import dependence, preparing
+from funestim.model.answers.components import Spectrum, explaining
+from funestim.model.answers.rank import signal_count
+from funestim.model.answers.scoring import Scorer, as_gaussian, mean_fit
 from funestim.model.checks.dropout import drop_out
 from funestim.model.checks.peers import Peers
-from funestim.model.components import Spectrum, explaining
 from funestim.model.preparing import Choices
-from funestim.model.rank import signal_count
-from funestim.model.scoring import Scorer, as_gaussian, mean_fit
+from funestim.model.robust import screening, slips
 from funestim.model.units import DEFAULT_GRID_SIZE, Units, require_curves
 from funestim.smoothing.coverage import MIN_REACH, covered_pairs, covered_points, is_interrupted
 from funestim.smoothing.crowding import crowded_grid
@@ -92,7 +93,7 @@ class Fit:
     """
 
     curves: Curves | None = None
-    wild_points: robust.WildPoints | None = None
+    wild_points: screening.WildPoints | None = None
     stored_slope: Coefficients | None = None  # Files of format 1 hold the derivative apart.
 
     def __init__(
@@ -250,7 +251,7 @@ class Fit:
     @cached_property
     def resolution(self) -> float:
         """The step of rounded values, within a few of which no new point is wild."""
-        return robust.resolution(self.kept) if self.settings.robust else 0.0
+        return screening.resolution(self.kept) if self.settings.robust else 0.0
 
     @cached_property
     def crowded(self) -> bool:

@@ -13,8 +13,9 @@ from funestim.core.errors import InputError
 from funestim.core.notes import Notes
 from funestim.mixed import FORMS
 from funestim.mixed.design import numbered, residual_freedom, units_of
-from funestim.model import formula, robust
-from funestim.model.formula import Formula
+from funestim.model.formula.design import GROUP, Formula, table_of, with_groups
+from funestim.model.formula.terms import parse
+from funestim.model.robust import screening
 from funestim.model.units import require_curves
 
 FEWEST_UNITS, TESTED_UNITS = 3, 10  # For each level of a category.
@@ -49,7 +50,7 @@ class Choices:
 
 def prepare(
     curves: Curves, method: str, settings: Choices
-) -> tuple[Curves, Formula | None, Floats | None, robust.WildPoints | None]:
+) -> tuple[Curves, Formula | None, Floats | None, screening.WildPoints | None]:
     """The curves to fit, whose notes count what is left out; their design, and the wild points."""
     terms = _terms(curves, settings)
     if terms and method != "gls":
@@ -63,7 +64,7 @@ def prepare(
     design, rows = _design(curves, terms, settings.reference)
     if settings.robust:
         by_group = settings.reference is not None
-        curves, wild = robust.screen(curves, by_group, rows if len(terms) > by_group else None)
+        curves, wild = screening.screen(curves, by_group, rows if len(terms) > by_group else None)
         if settings.log:
             wild = replace(wild, values=np.exp(wild.values), expected=np.exp(wild.expected))
         require_curves(curves)
@@ -88,10 +89,10 @@ def designed(curves: Curves, settings: Choices) -> tuple[Curves, Floats | None]:
 
 
 def _terms(curves: Curves, settings: Choices) -> list[list[str]]:
-    terms = [] if settings.formula is None else formula.parse(settings.formula)
+    terms = [] if settings.formula is None else parse(settings.formula)
     if settings.reference is None:
         return terms
-    return formula.with_groups(terms, curves)
+    return with_groups(terms, curves)
 
 
 def sequence_of(curves: Curves) -> Ints:
@@ -126,7 +127,7 @@ def on_logs(curves: Curves) -> Curves:
 
 def rows_for(curves: Curves, design: Formula) -> Floats:
     """The design of new curves. One that lacks a covariate is taken to be average in that."""
-    table, complete = formula.table_of(curves, design.terms)
+    table, complete = table_of(curves, design.terms)
     rows = np.empty((len(curves), len(design.columns) + 1))
     if complete.any():
         rows[complete] = design.rows({name: x[complete] for name, x in table.items()})
@@ -142,7 +143,7 @@ def level_spans(curves: Curves, design: Formula) -> dict[str, list[float]]:
     times = curves.to_unit(curves.times).round(2)
     firsts = times[curves.offsets[:-1]]
     lasts = times[curves.offsets[1:] - 1]
-    cells = design.cells(formula.table_of(curves, design.terms)[0])
+    cells = design.cells(table_of(curves, design.terms)[0])
     return {
         name: [float(firsts[own].min()), float(lasts[own].max())] for name, own in cells.items()
     }
@@ -150,8 +151,8 @@ def level_spans(curves: Curves, design: Formula) -> dict[str, list[float]]:
 
 def lacking(curves: Curves, terms: list[list[str]]) -> tuple[int, str]:
     """How many curves lack a covariate, and which covariates."""
-    table, complete = formula.table_of(curves, terms)
-    names = [name for name in table if not formula.table_of(curves, [[f"`{name}`"]])[1].all()]
+    table, complete = table_of(curves, terms)
+    names = [name for name in table if not table_of(curves, [[f"`{name}`"]])[1].all()]
     return int((~complete).sum()), " or ".join(map(repr, names))
 
 
@@ -160,7 +161,7 @@ def _design(
 ) -> tuple[Formula | None, Floats | None]:
     if not terms:
         return None, None
-    table = formula.table_of(curves, terms)[0]
+    table = table_of(curves, terms)[0]
     units = units_of(curves)
     # Each subject counts once in the average, as it does in the fit.
     return Formula.of(terms, table, 1 / np.bincount(units)[units], reference)
@@ -173,7 +174,7 @@ def _complete(curves: Curves, terms: list[list[str]]) -> Curves:
     if len(curves) - count < FEWEST_UNITS:
         raise InputError(f"{count:,} of the {len(curves):,} curves lack {names}: too few are left.")
     note = f"Left out {count:,} of the {len(curves):,} curves, which lack {names}."
-    kept = curves.select(formula.table_of(curves, terms)[1])
+    kept = curves.select(table_of(curves, terms)[1])
     return replace(kept, notes=(*curves.notes, note))
 
 
@@ -182,7 +183,7 @@ def _require_crossed_units(curves: Curves, design: Formula | None, rows: Floats 
     units = numbered(curves.crossed or ())
     counts = {"The study": int(units.max()) + 1}
     if design is not None and rows is not None:
-        table = formula.table_of(curves, design.terms)[0]
+        table = table_of(curves, design.terms)[0]
         for factor, labels in design.categories(table).items():
             for label in sorted(set(labels)):
                 counts[f"In {factor!r}, the level {label!r}"] = len(set(units[labels == label]))
@@ -217,10 +218,10 @@ def _enough_units(
             "Take terms out of the `formula`."
         )
     sizes = {"The study": count}
-    table = formula.table_of(curves, design.terms)[0]
+    table = table_of(curves, design.terms)[0]
     for factor, labels in design.categories(table).items():
         seen = Counter(label for label, _ in set(zip(labels, units, strict=True)))
-        what = "The group" if factor == formula.GROUP else f"In {factor!r}, the level"
+        what = "The group" if factor == GROUP else f"In {factor!r}, the level"
         sizes |= {f"{what} {label!r}": seen[label] for label in sorted(seen)}
     name, fewest = min(sizes.items(), key=lambda item: item[1])
     if fewest < FEWEST_UNITS:

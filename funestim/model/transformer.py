@@ -10,10 +10,10 @@ from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.model.fit import build
-from funestim.model.fitted import Model
-from funestim.model.joint.fit import naming
-from funestim.model.joint.fitted import JointModel, fit_joint
+from funestim.model.joint.joint_model import JointModel, fit_joint
+from funestim.model.joint.linking import naming
 from funestim.model.joint.matching import all_ids, require_variables
+from funestim.model.model import Model
 from funestim.model.pooling import pool
 from funestim.model.preparing import Choices
 

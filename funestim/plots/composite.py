@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from funestim.core.arrays import Floats
-from funestim.model.components import Components
-from funestim.model.prediction import Prediction
+from funestim.model.answers.components import Components
+from funestim.model.answers.prediction import Prediction
 from funestim.plots.axes import legend_above, line, log_scale, short_label
 from funestim.plots.components import SHOWN
 from funestim.plots.style import BLUE, INK, VERMILION, new_figure, styled

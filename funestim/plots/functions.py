@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from funestim.core.curves import Curves
 from funestim.core.results import Effect, Interval, MeanEstimate, Result
 from funestim.io.views import in_handy_unit, is_on_logs, p_phrase, quantity
-from funestim.model.difference import Difference
+from funestim.model.answers.difference import Difference
 from funestim.plots.axes import (
     axes_or_new,
     legend_above,

@@ -13,7 +13,7 @@ from funestim.plots.axes import axes_or_new, label_time, legend_above, short_lab
 from funestim.plots.style import INK, PALETTE, styled
 
 if TYPE_CHECKING:
-    from funestim.model.prediction import Prediction
+    from funestim.model.answers.prediction import Prediction
 
 SHOWN = 4
 

@@ -15,13 +15,13 @@ from funestim.core.notes import WarningNote
 from funestim.core.results import Average, CovarianceEstimate, Effect, MeanEstimate, Regularity
 from funestim.estimators.gls.notes import FEW_TIMES
 from funestim.mixed.inference import require_level
-from funestim.model.components import Components, require_count
+from funestim.model.answers.components import Components, require_count
+from funestim.model.answers.prediction import Prediction
 from funestim.model.fit import Fit, build, default_method
-from funestim.model.fitted import Model
-from funestim.model.formula import GROUP, first_group
-from funestim.model.prediction import Prediction
+from funestim.model.formula.design import GROUP, first_group
+from funestim.model.model import Model
 from funestim.model.preparing import Choices
-from funestim.model.robust import WildPoints
+from funestim.model.robust.screening import WildPoints
 from funestim.report.choosing import needs_gls, require_able
 from funestim.report.user_groups import group_differences, group_means, group_models
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from funestim.core.curves import Curves
 from funestim.core.results import MeanEstimate
+from funestim.model.answers.difference import END_SLACK, MOST_AT_ONCE, Difference, compared
 from funestim.model.checks.of_fit import Checks
-from funestim.model.difference import END_SLACK, MOST_AT_ONCE, Difference, compared
 from funestim.model.fit import Fit
-from funestim.model.fitted import Model
-from funestim.model.formula import GROUP
+from funestim.model.formula.design import GROUP
+from funestim.model.model import Model
 from funestim.model.preparing import Choices
 from funestim.model.units import MAX_MEAN_GRID
 

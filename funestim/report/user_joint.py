@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from funestim.core.arrays import Floats
-from funestim.model.formula import GROUP
-from funestim.model.joint.fitted import JointModel, fit_joint
+from funestim.model.formula.design import GROUP
+from funestim.model.joint.joint_model import JointModel, fit_joint
 from funestim.model.joint.results import CrossCovariance, JointComponents
 from funestim.report.user_analysis import Analysis
 

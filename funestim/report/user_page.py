@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from funestim import __version__
 from funestim.core.notes import Notes
-from funestim.model.prediction import Prediction
+from funestim.model.answers.prediction import Prediction
 from funestim.plots import composite, functions, results
 from funestim.plots.curves import design_figure, plot_curves
 from funestim.plots.joint import correlations_figure

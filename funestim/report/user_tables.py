@@ -8,7 +8,7 @@ import pandas as pd
 
 from funestim.core.results import MeanEstimate
 from funestim.io import views
-from funestim.model.components import Components
+from funestim.model.answers.components import Components
 from funestim.report.user_analysis import Analysis, Finding
 from funestim.report.user_words import names_of, rounded, stretches
 

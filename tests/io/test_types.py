@@ -11,7 +11,8 @@ import pyreadstat
 import pytest
 
 import funestim as fe
-from funestim.model import formula
+from funestim.model.formula.design import Formula, table_of
+from funestim.model.formula.terms import parse
 from funestim.model.pooling import pool
 from tests.io.helpers import from_r
 
@@ -23,9 +24,9 @@ def times_of(curves):
 
 
 def columns_of(curves, text):
-    terms = formula.parse(text)
-    table, _ = formula.table_of(curves, terms)
-    return formula.Formula.of(terms, table, np.ones(len(curves)))[0].columns
+    terms = parse(text)
+    table, _ = table_of(curves, terms)
+    return Formula.of(terms, table, np.ones(len(curves)))[0].columns
 
 
 @pytest.mark.parametrize("suffix", ["parquet", "dta"])

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import funestim as fe
-from funestim.model import rank, scoring
+from funestim.model.answers import rank, scoring
 from funestim.plots.composite import components_figure, prediction_figure
 from funestim.simulation.experiment import Experiment
 from funestim.simulation.presets import voltage_process

@@ -9,9 +9,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import funestim as fe
-from funestim.model.expressions import unquoted
-from funestim.model.formula import Formula, covariates_in
-from funestim.model.terms import parse
+from funestim.model.formula.design import Formula, covariates_in
+from funestim.model.formula.expressions import unquoted
+from funestim.model.formula.terms import parse
 from tests.model.drawn import drawn
 
 AGE = np.random.default_rng(0).uniform(20, 70, 30)

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import funestim as fe
-from funestim.model import archive
+from funestim.model.storage import archive
 
 pytestmark = pytest.mark.filterwarnings("ignore::funestim.FunestimWarning")
 

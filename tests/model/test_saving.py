@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import funestim as fe
-from funestim.model import saving
+from funestim.model.storage import saving
 from tests.model import released
 from tests.model.drawn import drawn
 
@@ -223,7 +223,7 @@ def test_a_pickled_model_gives_the_same_notes():
 
 
 def test_a_large_file_that_packs_as_usual_is_read(saved, monkeypatch):
-    monkeypatch.setattr("funestim.model.archive.ALWAYS_BYTES", 0)
+    monkeypatch.setattr("funestim.model.storage.archive.ALWAYS_BYTES", 0)
     assert fe.load(saved).method == "gls"
 
 

@@ -6,8 +6,8 @@ from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.core.notes import Notes
 from funestim.mixed.nodes import COUNT, nearest
-from funestim.model import outliers, robust
 from funestim.model.bins import BIN_POINTS, FEWEST_IN_BIN, spaced_times
+from funestim.model.robust import outliers, screening
 from funestim.smoothing.interpolation import locate
 
 WILD = 5.0  # In standard deviations of the steps: beyond what chance gives a tame point.
@@ -90,7 +90,7 @@ def dominant_points(curves: Curves) -> Notes:
     jumps = outliers.jumps(curves, residuals, wild) ** 2
     far = jumps[jumps > WILD**2 * np.mean(calm**2)]
     # A steep mean of few curves leaps from any broken line, so a robust fit must agree.
-    if not (far.sum() > WEIGHT * np.sum(calm**2) / 2 and robust.screen(curves)[1]):
+    if not (far.sum() > WEIGHT * np.sum(calm**2) / 2 and screening.screen(curves)[1]):
         return ()
     return (
         f"A few wild points ({len(far):,} of {len(wild):,}) vary over half as much as all the "

@@ -9,11 +9,11 @@ from funestim.core.arrays import Floats, Ints
 from funestim.core.threads import one_blas_thread
 from funestim.mixed import MixedModel
 from funestim.mixed.covariance.matrices import leading_factor
+from funestim.model.answers.prediction import mean_error
 from funestim.model.joint.links import Level, Links, between_subjects
 from funestim.model.joint.matching import Seen, visits
 from funestim.model.joint.rows import Reduced, rows_of
 from funestim.model.joint.system import System
-from funestim.model.prediction import mean_error
 
 AVERAGED = 3  # Components whose part in the means' errors is linked. Later ones add little.
 DAMPING = 1e-2  # Of the largest eigenvalue of a mean's error.

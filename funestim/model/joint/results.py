@@ -10,7 +10,7 @@ import numpy as np
 
 from funestim.core.arrays import Floats
 from funestim.core.results import Times
-from funestim.model.components import Components
+from funestim.model.answers.components import Components
 
 if TYPE_CHECKING:
     import pandas as pd

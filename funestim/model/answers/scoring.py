@@ -12,7 +12,7 @@ from funestim.mixed import Coefficients, MixedModel
 from funestim.mixed.covariance.likelihood import Likelihood
 from funestim.mixed.covariance.matrices import complete, positive_part
 from funestim.mixed.covariance.noise import fit_noise
-from funestim.model.components import Spectrum
+from funestim.model.answers.components import Spectrum
 from funestim.model.units import Placed, Units
 from funestim.smoothing.interpolation import interpolate, interpolate_surface
 

@@ -9,14 +9,14 @@ from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.core.notes import Notes
 from funestim.mixed.nodes import interpolate_variance
-from funestim.model.applying import as_prediction, place
+from funestim.model.answers.applying import as_prediction, place
+from funestim.model.answers.prediction import Prediction, require_room
 from funestim.model.fit import Fit
 from funestim.model.joint.conditional import conditional
-from funestim.model.joint.fit import naming, subjects_of
+from funestim.model.joint.linking import naming, subjects_of
 from funestim.model.joint.links import Links
 from funestim.model.joint.matching import Seen, all_ids, positions
 from funestim.model.pooling import pool
-from funestim.model.prediction import Prediction, require_room
 from funestim.model.preparing import rows_for
 from funestim.model.units import Placed
 from funestim.smoothing.interpolation import interpolate

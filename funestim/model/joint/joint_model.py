@@ -18,19 +18,19 @@ from funestim.core.notes import Notes, prefixed, warn
 from funestim.core.results import CovarianceEstimate, Effect, MeanEstimate
 from funestim.mixed.inference import require_level
 from funestim.mixed.nodes import interpolate_variance
-from funestim.model import archive
+from funestim.model.answers.components import Components, explaining, require_count
+from funestim.model.answers.effects import Effects
+from funestim.model.answers.prediction import Prediction
 from funestim.model.checks.of_fit import Checks
-from funestim.model.components import Components, explaining, require_count
-from funestim.model.effects import Effects
 from funestim.model.fit import DEFAULT_GRID
-from funestim.model.fitted import ON_LOGS, Model
-from funestim.model.joint import applying, saving, spectrum
-from funestim.model.joint.fit import build_joint, naming
+from funestim.model.joint import predicting, spectrum
+from funestim.model.joint.linking import build_joint, naming
 from funestim.model.joint.links import Links
 from funestim.model.joint.matching import aligned, all_ids, require_variables
 from funestim.model.joint.results import CrossCovariance, JointComponents, stacked
-from funestim.model.prediction import Prediction
+from funestim.model.model import ON_LOGS, Model
 from funestim.model.preparing import Choices
+from funestim.model.storage import archive, joint_saving
 from funestim.model.units import MAX_COVARIANCE_GRID, MAX_MEAN_GRID
 
 if TYPE_CHECKING:
@@ -121,7 +121,7 @@ class JointModel:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A pickle holds what the saved file does: no subject's id or points."""
-        return _unpickled, (saving.to_bytes(self._checks, self._links),)
+        return _unpickled, (joint_saving.to_bytes(self._checks, self._links),)
 
     def __copy__(self) -> JointModel:
         """A model never changes. A copy by way of a pickle would lose its curves."""
@@ -312,13 +312,13 @@ class JointModel:
         require_level(level)
         given = self._given(new)
         grids = self._each(grid, lambda model, own: model._units.grid(own, MAX_MEAN_GRID))
-        found, notes = applying.expected(self._fits, self._links, given)
+        found, notes = predicting.expected(self._fits, self._links, given)
         results = {}
         for own, (name, fit) in zip(found, self._fits.items(), strict=True):
             curves = aligned(given, name, fit.units)
             shown, unit = grids[name]
             with naming(name):
-                result = applying.prediction(fit, curves, own, unit, level)
+                result = predicting.prediction(fit, curves, own, unit, level)
             result = replace(result, notes=notes[name] + result.notes)
             results[name] = self._models[name]._predicted(result, _grid_of(grid, name), shown)
         return results
@@ -331,7 +331,7 @@ class JointModel:
         path
             The file, such as "model.npz".
         """
-        saving.write(self._checks, self._links, path)
+        joint_saving.write(self._checks, self._links, path)
 
     @property
     def _first(self) -> Model:
@@ -350,7 +350,7 @@ class JointModel:
         return min(explaining(self._spectrum.eigenvalues), signal)
 
     def _scored(self, variables: Mapping[str, Curves], count: int) -> tuple[Floats, Notes]:
-        found, notes = applying.expected(self._fits, self._links, variables)
+        found, notes = predicting.expected(self._fits, self._links, variables)
         for name, model in self._models.items():
             model._notes(*self._checks[name].on("mean"))
         named = tuple(note for name, own in notes.items() for note in prefixed(name, own))
@@ -407,7 +407,7 @@ class JointModel:
 
 
 def _unpickled(content: bytes) -> JointModel:
-    return JointModel(*saving.restored(*archive.from_bytes(content)))
+    return JointModel(*joint_saving.restored(*archive.from_bytes(content)))
 
 
 def _grid_of(grid: Grid, name: str) -> ArrayLike | None:

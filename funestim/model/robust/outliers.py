@@ -6,8 +6,8 @@ import numpy as np
 
 from funestim.core.arrays import Bools, Floats, Ints
 from funestim.core.curves import Curves
-from funestim.model import runs
 from funestim.model.bins import BIN_POINTS, ENOUGH_POINTS, FEWEST_IN_BIN, binned, thinned
+from funestim.model.robust import wild_runs
 
 NORMAL_MEDIAN, NORMAL_QUARTILE = 0.6745, 0.3186  # Of |N(0, 1)|.
 REMOTE, WHOLE = 4.0, 0.8  # So many deviations off is suspect, unless this share of its curve is.
@@ -68,7 +68,9 @@ def suspects(curves: Curves, step: float, slack: float = 1.0) -> Bools:
         spread, steps = _variances(curves, residuals, chosen, wild)
         remote = residuals**2 > (slack * REMOTE) ** 2 * np.maximum(spread, known)
         remote &= (np.bincount(owners, remote) < WHOLE * curves.counts)[owners]
-        wild = runs.likeliest_path(residuals / slack, curves.offsets, spread, steps, known, remote)
+        wild = wild_runs.likeliest_path(
+            residuals / slack, curves.offsets, spread, steps, known, remote
+        )
         if not MANY < wild.mean() < 0.5:
             break
     return scattered(curves, _leaping(curves, residuals, wild, slack * np.sqrt(steps)))

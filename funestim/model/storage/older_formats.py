@@ -7,8 +7,8 @@ import numpy as np
 
 from funestim.estimators.gls.notes import FEW_TIMES
 from funestim.mixed.freedom import Freedom
-from funestim.model.archive import require
-from funestim.model.formula import MAX_COLUMNS
+from funestim.model.formula.design import MAX_COLUMNS
+from funestim.model.storage.archive import require
 
 Contents = tuple[dict[str, Any], dict[str, Any]]  # The header, and the arrays.
 

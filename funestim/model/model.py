@@ -17,15 +17,22 @@ from funestim.core.errors import InputError
 from funestim.core.notes import Notes, warn, warnings_in
 from funestim.core.results import CovarianceEstimate, Effect, MeanEstimate, Regularity, Times
 from funestim.mixed.inference import require_level
-from funestim.model import applying, effects, saving
+from funestim.model.answers import applying, effects
+from funestim.model.answers.components import (
+    Components,
+    Spectrum,
+    axis_of,
+    explaining,
+    require_count,
+)
+from funestim.model.answers.effects import MAX_TESTED_GRID, Effects
+from funestim.model.answers.prediction import Prediction
+from funestim.model.answers.scoring import Scorer, mean_fit
 from funestim.model.checks.of_fit import Checks
-from funestim.model.components import Components, Spectrum, axis_of, explaining, require_count
-from funestim.model.effects import MAX_TESTED_GRID, Effects
 from funestim.model.fit import Fit
-from funestim.model.formula import Formula
-from funestim.model.prediction import Prediction
-from funestim.model.robust import WildPoints
-from funestim.model.scoring import Scorer, mean_fit
+from funestim.model.formula.design import Formula
+from funestim.model.robust.screening import WildPoints
+from funestim.model.storage import saving
 from funestim.model.units import MAX_COVARIANCE_GRID, MAX_MEAN_GRID, Units
 
 if TYPE_CHECKING:

@@ -11,10 +11,10 @@ from funestim.core.curves import Curves
 from funestim.mixed import MixedModel
 from funestim.mixed.nodes import interpolate_variance
 from funestim.model import preparing
+from funestim.model.answers.prediction import Prediction, error_variances, expected_curves
 from funestim.model.fit import Fit
 from funestim.model.pooling import pool
-from funestim.model.prediction import Prediction, error_variances, expected_curves
-from funestim.model.robust import without_wild
+from funestim.model.robust.screening import without_wild
 from funestim.model.units import Placed
 from funestim.smoothing.interpolation import interpolate, locate
 

@@ -16,9 +16,15 @@ from funestim.core.arrays import Bools, Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.core.notes import Notes
-from funestim.model.expressions import as_label, evaluate, in_backticks, reference_of, unquoted
-from funestim.model.terms import MAX_COLUMNS as MAX_COLUMNS
-from funestim.model.terms import parse as parse
+from funestim.model.formula.expressions import (
+    as_label,
+    evaluate,
+    in_backticks,
+    reference_of,
+    unquoted,
+)
+from funestim.model.formula.terms import MAX_COLUMNS as MAX_COLUMNS
+from funestim.model.formula.terms import parse as parse
 
 Table = Mapping[str, NDArray[Any]]
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from funestim.model import archive, saving
-from funestim.model.archive import require
 from funestim.model.checks.of_fit import Checks
-from funestim.model.joint.fit import MOST_VARIABLES
+from funestim.model.joint.linking import MOST_VARIABLES
 from funestim.model.joint.links import Level, Links, between_subjects
-from funestim.model.older_formats import upgraded
-from funestim.model.saving import _covariance, _numbers, _texts
+from funestim.model.storage import archive, saving
+from funestim.model.storage.archive import require
+from funestim.model.storage.older_formats import upgraded
+from funestim.model.storage.saving import _covariance, _numbers, _texts
 
 _ARRAYS = "noise", "clocks", "together", "common"
 

@@ -19,16 +19,16 @@ from funestim.core.notes import prefixed
 from funestim.core.results import Times
 from funestim.mixed import MixedModel
 from funestim.mixed.covariance.likelihood import Likelihood
-from funestim.model import outliers, runs
 from funestim.model.bins import thinned
-from funestim.model.outliers import resolution, suspects, without
+from funestim.model.robust import outliers, wild_runs
+from funestim.model.robust.outliers import resolution, suspects, without
 
 if TYPE_CHECKING:
     import pandas as pd
 
 POINTS_PER_FREEDOM = 4  # A mean and a covariance use up the rest.
 NEAR = 12.0  # In standard deviations. Runs farther off say nothing of how many lie near the limit.
-WINDOW = 2 * runs.LONGEST  # Points of a curve that are judged together, for their middle half.
+WINDOW = 2 * wild_runs.LONGEST  # Points of a curve that are judged together, for their middle half.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -123,7 +123,7 @@ def _find(curves: Curves) -> tuple[Bools, Floats]:
     wild = suspects(sample, step := resolution(sample))
     costs = _costs(sample, wild, np.resize([-1.0, 1.0], len(wild)))  # Either way, as yet.
     # Student's equivalent of the limit, as few points leave the model itself in doubt.
-    ratio = (runs.POINT + runs.RARE_RUN) * POINTS_PER_FREEDOM / len(wild)
+    ratio = (wild_runs.POINT + wild_runs.RARE_RUN) * POINTS_PER_FREEDOM / len(wild)
     doubt = np.expm1(ratio) / ratio
     for _ in range(outliers.ROUNDS):
         rest = without(sample, wild)
@@ -144,7 +144,7 @@ def _costs(curves: Curves, wild: Bools, scores: Floats) -> Floats:
     first = scores[outliers.run_ends(curves, wild)[0]]
     counts = np.bincount(first[np.abs(first) < NEAR] > 0, minlength=2)
     rates = *(counts - 1) / len(wild), (wild.sum() - len(first) - 1) / max(wild.sum(), 1)
-    return -2 * np.log(np.array(rates).clip(np.exp(-runs.RARE_RUN / 2)))
+    return -2 * np.log(np.array(rates).clip(np.exp(-wild_runs.RARE_RUN / 2)))
 
 
 def _counted(curves: Curves, wild: Bools) -> tuple[str, ...]:
@@ -175,7 +175,7 @@ def without_wild(curves: Curves, model: MixedModel, step: float = 0.0) -> tuple[
     The same curves, and the number of points that they lost.
     """
     wild = np.zeros(len(curves.times), dtype=bool)
-    costs = np.array([runs.RARE_RUN] * 2 + [0])
+    costs = np.array([wild_runs.RARE_RUN] * 2 + [0])
     # At first the model's own scale holds, or wild points would hide each other.
     wild, _, scores = _judge(curves, model, wild, step, costs, belief=1e100)
     wild = _judge(curves, model, wild, step, _costs(curves, wild, scores))[0]
@@ -190,12 +190,12 @@ def _judge(
     step: float,
     costs: Floats,
     doubt: float = 1.0,
-    belief: float = runs.BELIEF,
+    belief: float = wild_runs.BELIEF,
 ) -> tuple[Bools, Floats, Floats]:
-    """The wild points, and what :func:`runs.revise` gives, with V taken ``doubt`` times."""
+    """The wild points, and what :func:`wild_runs.revise` gives, with V taken ``doubt`` times."""
     residuals = curves.values - model.mean.at_points(curves)
     if not model.noise.all():  # The other points are all equal.
-        return residuals**2 > (runs.POINT + runs.RARE_RUN) * step**2, residuals, residuals
+        return residuals**2 > (wild_runs.POINT + wild_runs.RARE_RUN) * step**2, residuals, residuals
     points, offsets, judged = _windows(curves)
     # Points with error bars are not rotated into rows, so each V⁻¹ is that of the points.
     errors = np.sqrt(outliers.known_variances(curves, step))[points]
@@ -210,7 +210,7 @@ def _judge(
         own = (offsets[positions, None] + places)[used]
         marks = np.zeros_like(used)
         marks[used] = wild[own]
-        found = runs.revise(inverses / doubt, values, marks, counts, costs, belief)
+        found = wild_runs.revise(inverses / doubt, values, marks, counts, costs, belief)
         wild[own] = marks[used]
         surprises[:, own] = found[:, used]
     return wild[judged], surprises[0, judged], surprises[1, judged]

@@ -8,7 +8,7 @@ import re
 from collections import deque
 
 from funestim.core.errors import InputError
-from funestim.model.expressions import (
+from funestim.model.formula.expressions import (
     NUMBER,
     QUOTED_NAME,
     TEXT,

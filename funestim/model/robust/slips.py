@@ -9,8 +9,8 @@ from funestim.core.arrays import Bools, Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.mixed.events import bounds_of
-from funestim.model import outliers, robust
 from funestim.model.checks.steps import has_leaps
+from funestim.model.robust import outliers, screening
 
 HANDFUL = 20  # Points, or the share below of many.
 HANDFUL_SHARE = 0.01
@@ -36,8 +36,8 @@ def require_none(curves: Curves, rows: Floats | None, log: bool) -> None:
     beyond = _beyond_all_others(curves)
     if not (beyond.any() or has_leaps(curves)):
         return
-    effects = robust.effects_at_points(curves, rows)
-    wild = robust.find(curves, effects)[0] | beyond
+    effects = screening.effects_at_points(curves, rows)
+    wild = screening.find(curves, effects)[0] | beyond
     slips = _far_points(curves.with_values(curves.values - effects), wild, MULTIPLIED)
     if slips.any() and outliers.noise_grows(curves, wild):
         slips &= _far_points(outliers.on_shifted_logs(curves), wild, least_factor=1)

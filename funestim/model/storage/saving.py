@@ -13,13 +13,13 @@ from funestim.core.errors import InputError
 from funestim.core.notes import Notes, WarningNote
 from funestim.mixed import FORMS, Coefficients, MixedModel
 from funestim.mixed.freedom import Freedom
-from funestim.model import archive
-from funestim.model.archive import require
 from funestim.model.checks.of_fit import TOPICS, Checks
 from funestim.model.fit import COVERAGE_GRID, Fit
-from funestim.model.formula import MAX_COLUMNS, Formula
-from funestim.model.older_formats import upgraded
+from funestim.model.formula.design import MAX_COLUMNS, Formula
 from funestim.model.preparing import Choices
+from funestim.model.storage import archive
+from funestim.model.storage.archive import require
+from funestim.model.storage.older_formats import upgraded
 from funestim.model.units import Units
 
 T = TypeVar("T")

@@ -13,8 +13,8 @@ from funestim.core.notes import Notes, warn, warnings_in
 from funestim.core.results import Effect
 from funestim.core.threads import one_blas_thread
 from funestim.mixed.inference import require_level
+from funestim.model.answers.effects import MAX_TESTED_GRID, effects, tested_grid
 from funestim.model.checks.of_fit import Checks
-from funestim.model.effects import MAX_TESTED_GRID, effects, tested_grid
 from funestim.model.fit import Fit
 from funestim.model.preparing import Choices
 from funestim.smoothing.coverage import covered_points

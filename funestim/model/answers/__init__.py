@@ -1,0 +1,1 @@
+"""What is asked of a fit: effects, differences, components, scores and predictions."""

@@ -1,0 +1,1 @@
+"""Wild points: finding them, leaving them out, or refusing to guess."""
