@@ -8,7 +8,9 @@ from funestim.core.arrays import Floats, Ints
 from funestim.core.compiled import compiled
 from funestim.core.curves import Curves
 
-ENOUGH_POINTS, ENOUGH_CURVES = 20_000, 200  # More would cost time and change little.
+# More than these would cost time and change little.
+ENOUGH_POINTS = 20_000
+ENOUGH_CURVES = 200
 BIN_POINTS = 20  # Fewer, from skewed curves, give no usable standard error.
 FEWEST_IN_BIN = 5  # Points that can show their own spread.
 
@@ -25,26 +27,36 @@ def thinned(curves: Curves) -> Curves:
 def spaced_times(times: Floats, count: int) -> Floats:
     """At most ``count`` of the distinct times, evenly spaced by rank."""
     distinct = np.unique(times)
-    return distinct[
-        np.linspace(0, len(distinct) - 1, min(count, len(distinct))).round().astype(int)
-    ]
+    ranks = np.linspace(0, len(distinct) - 1, min(count, len(distinct)))
+    return distinct[ranks.round().astype(int)]
 
 
 def binned(times: Floats, size: int, order: Ints | None = None) -> Ints:
-    """Consecutive bins of about ``size`` points each. Equal times share a bin."""
-    order = np.argsort(times) if order is None else order
+    """Each time's bin, of consecutive ones with about ``size`` points. Equal times share a bin.
+
+    ``order`` sorts the times, if that is already known.
+    """
+    if order is None:
+        order = np.argsort(times)
     bins = np.empty(len(times), np.int64)
-    _number(times[order], order, size, bins)
+    _fill_bins(times[order], order, size, bins)
     return bins
 
 
 @compiled
-def _number(times: Floats, order: Ints, size: int, bins: Ints) -> None:
-    start, number, before, last = 0, -1, -1, max(len(times) // size - 1, 0)
-    for end in range(1, len(times) + 1):
-        if end == len(times) or times[end] > times[start]:
-            place = min((start + end) // (2 * size), last)  # That of the equal times' middle rank.
-            number, before = number + (place > before), place
+def _fill_bins(sorted_times: Floats, order: Ints, size: int, bins: Ints) -> None:
+    """Put each stretch of equal times where its middle rank falls, and skip no bin's number."""
+    count = len(sorted_times)
+    last_place = max(count // size - 1, 0)
+    previous_place = -1
+    number = -1
+    start = 0
+    for end in range(1, count + 1):
+        if end == count or sorted_times[end] > sorted_times[start]:
+            place = min((start + end) // (2 * size), last_place)
+            if place > previous_place:
+                number += 1
+            previous_place = place
             for rank in range(start, end):
                 bins[order[rank]] = number
             start = end
@@ -72,21 +84,29 @@ class Regression:
     def residuals(self, x: Floats) -> Floats:
         """What the regression leaves of any quantity of the points."""
         x = np.array(x, dtype=float)
-        _sweep(x, self.bins, self._basis, np.zeros((2, len(self._basis), len(self.counts))))
+        shape = len(self._basis), len(self.counts)
+        _project_out(x, self.bins, self._basis, np.zeros(shape), np.zeros(shape))
         return x
 
 
 @compiled
-def _sweep(x: Floats, bins: Ints, basis: Floats, sums: Floats) -> None:
+def _project_out(x: Floats, bins: Ints, basis: Floats, slopes: Floats, squares: Floats) -> None:
+    """Subtract from ``x``, in place, its projection within each bin on each row of the ``basis``.
+
+    ``basis`` has the shape (columns, points). ``slopes`` and ``squares`` are zeros to work in, of
+    shape (columns, bins).
+    """
     rounding = 0.0
     for j in range(len(x)):
         rounding = max(rounding, 1e-12 * abs(x[j]))
     for i in range(len(basis)):
         for j in range(len(x)):
-            sums[0, i, bins[j]] += basis[i, j] * x[j]
-            sums[1, i, bins[j]] += basis[i, j] * basis[i, j]
-        for k in range(sums.shape[2]):
-            sums[0, i, k] /= sums[1, i, k] if sums[1, i, k] > 0 else 1.0
+            slopes[i, bins[j]] += basis[i, j] * x[j]
+            squares[i, bins[j]] += basis[i, j] * basis[i, j]
+        for k in range(slopes.shape[1]):
+            if squares[i, k] > 0:
+                slopes[i, k] /= squares[i, k]
         for j in range(len(x)):
-            x[j] -= sums[0, i, bins[j]] * basis[i, j]
-            x[j] *= abs(x[j]) > rounding
+            x[j] -= slopes[i, bins[j]] * basis[i, j]
+            if abs(x[j]) <= rounding:
+                x[j] = 0.0

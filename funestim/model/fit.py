@@ -1,9 +1,9 @@
 """The one object that holds a fit. It works on [0, 1], and each part is found when first needed."""
 
-from copy import copy
-from dataclasses import is_dataclass, replace
+from copy import deepcopy
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,14 @@ COVERAGE_GRID = np.linspace(0, 1, 4 * DEFAULT_GRID_SIZE - 3)  # It holds the def
 PARTS = ("total", "between", "within")
 
 
+class Predictor(NamedTuple):
+    """A Gaussian ``model``, the mean and covariance ``estimates`` behind it, and notes on it."""
+
+    model: MixedModel
+    estimates: list[Any]
+    notes: Notes
+
+
 def checked(method: str, target: str, options: dict[str, Any]) -> dict[str, Any]:
     """The options, if the method takes them for that target."""
     function = getattr(estimators.load(method, target), target)
@@ -45,7 +53,9 @@ def default_method(curves: Curves, options: dict[str, Any], settings: Choices) -
     if not options:
         return "gls"
     require_curves(curves)
-    if drop_out(Peers(preparing.on_logs(curves) if settings.log else curves), "gkp"):
+    if settings.log:
+        curves = preparing.on_logs(curves)
+    if drop_out(Peers(curves), "gkp"):
         raise InputError(
             f"`{next(iter(options))}` is no option of gls, and would select 'gkp'. But curves "
             "drop out for their values, so its estimates would be biased. Leave out the option, or "
@@ -55,46 +65,56 @@ def default_method(curves: Curves, options: dict[str, Any], settings: Choices) -
 
 
 def build(curves: Curves, method: str, options: dict[str, Any], settings: Choices) -> "Fit":
-    """Fit a method, with each of the user's options given to the targets that take it."""
-    require_curves(curves)
+    """Fit a method at once. ``options`` are the user's, with bandwidths in the curves' units."""
+    units = Units.of(curves)
     if "level" in options:
         raise InputError("A fit has no `level`. Give it to the model's mean or predict.")
+    by_target = _options_by_target(method, units.options(options))
+    fit = Fit(curves, method, by_target, settings)
+    first_target = next(iter(by_target))
+    fit.estimate(first_target, DEFAULT_GRID)  # So that the work, and any failure, comes now.
+    return fit
+
+
+def _options_by_target(method: str, options: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """For the method's mean and its covariance, those of the options that each takes."""
     module = estimators.load(method)
-    options = Units.of(curves).options(options)
     targets = [target for target in estimators.TARGETS if hasattr(module, target)]
     if not targets:
         estimators.load(method, "mean")  # Refuses it, and names the methods that would do.
     declared = {target: estimators.options_of(getattr(module, target)) for target in targets}
-    shares: dict[str, dict[str, Any]] = {target: {} for target in targets}
+    by_target: dict[str, dict[str, Any]] = {target: {} for target in targets}
     for name, value in options.items():
         knowing = [target for target in targets if name in declared[target]]
         taking = [target for target in knowing if declared[target][name].accepts(value)]
-        for target in taking or knowing or targets:  # An option that none takes is refused below.
-            shares[target][name] = value
-    fit = Fit(curves, method, shares, settings)
-    fit.estimate(targets[0], DEFAULT_GRID)  # So that the work, and any failure, comes now.
-    return fit
-
-
-def _unshared(result: Any) -> Any:
-    """A result with arrays of its own. It takes a tenth of the time of ``deepcopy``."""
-    own = copy(result)
-    for name, part in vars(result).items():
-        if isinstance(part, np.ndarray | dict) or is_dataclass(part):
-            vars(own)[name] = _unshared(part) if is_dataclass(part) else part.copy()
-    return own
+        for target in taking or knowing or targets:  # The Fit refuses an option that none takes.
+            by_target[target][name] = value
+    return by_target
 
 
 class Fit:
-    """A method on its curves. ``options`` holds each target's own, with bandwidths on [0, 1].
+    """A method on its curves.
 
-    ``kept`` are the curves as they are fitted, and ``rows`` is their design. A gls fit that was
-    saved has neither these nor ``curves``: :meth:`restored` gives it the parts that rest on them.
+    A gls fit that was saved holds no curves: :meth:`restored` gives it the parts that rest on them.
+
+    Parameters
+    ----------
+    curves
+        The user's. They are validated here.
+    options
+        For "mean" and "covariance", the method's options, with bandwidths on [0, 1].
+
+    Attributes
+    ----------
+    kept, unit
+        The curves as they are fitted, in the user's times and on [0, 1].
+    design, rows
+        The formula's coding, and its matrix of shape (curves, coefficients). None without one.
     """
 
     curves: Curves | None = None
     wild_points: screening.WildPoints | None = None
-    stored_slope: Coefficients | None = None  # Files of format 1 hold the derivative apart.
+    stored_slope: Coefficients | None = None  # Some files hold the derivative: see older_formats.
 
     def __init__(
         self, curves: Curves, method: str, options: dict[str, dict[str, Any]], settings: Choices
@@ -106,7 +126,11 @@ class Fit:
         if method == "gls":
             curves = dependence.with_units(curves, settings)
         prepared = preparing.prepare(curves, method, settings)
-        self.kept, self.design, self.rows, self.wild_points = prepared
+        self.kept = prepared.curves
+        self.design = prepared.design
+        self.rows = prepared.rows
+        self.wild_points = prepared.wild_points
+        self._covariates = prepared.covariates
         if method == "gls" and settings.robust is None:
             slips.require_none(self.kept, self.rows, settings.log)
         if method == "gls" and settings.serial is None:
@@ -127,7 +151,7 @@ class Fit:
         self.has_errors = curves.errors is not None and method == "gls"
         self.unit = self.kept.on_unit_interval()
         self._estimator: Any = None if method == "gls" else estimators.bind(module, self.unit)
-        self._defaults: dict[str, Any] = {}
+        self._on_default_grid: dict[str, Any] = {}
 
     @classmethod
     def restored(cls, **parts: Any) -> "Fit":
@@ -165,34 +189,38 @@ class Fit:
         row: Floats | None = None,
         part: str = "total",
     ) -> Any:
-        """The mean or the covariance. Nothing in it is shared with another result."""
-        asked = {} if level is None else {"level": level}
-        options = self.options.get(target, {}) | asked
-        if asked or target not in self.options:  # The rest was checked with the fit.
+        """The mean or the covariance. Nothing in it is shared with another result.
+
+        Parameters
+        ----------
+        target
+            "mean" or "covariance".
+        grid
+            Times in [0, 1].
+        level
+            That of the mean's interval, if one is wanted.
+        row
+            A row of the design, of shape (coefficients,). By default, the average one.
+        part
+            One of ``PARTS`` of the covariance.
+        """
+        options = dict(self.options.get(target, {}))
+        if level is not None:
+            options["level"] = level
+        if level is not None or target not in self.options:  # The rest was checked with the fit.
             checked(self.method, target, options)
         matrix = None if part == "total" else self._part(part)
         if self.method == "gls":
-            model = self.mixed
-            count = self.time_count
             if target == "mean":
-                return gls.mean_of(model, self.mean_at(row), grid, level, self.covered(grid), count)
-            gls.require_pairs(self.paired)
-            matrix = model.covariance if matrix is None else matrix
-            return gls.covariance_of(model, matrix, grid, self.covered(grid, pairs=True), count)
-        if asked and (
-            self.settings.serial or self.kept.crossed or 0 < self.subject_count < self.curve_count
-        ):
-            raise InputError(
-                f"The intervals of {self.method!r} assume independent curves, and these are not. "
-                'Give `method="gls"`.'
-            )
-        usual = not asked and np.array_equal(grid, DEFAULT_GRID)
-        if not (usual and (result := self._defaults.get(target))):
-            returned = getattr(self._estimator, target)(grid.copy(), **options)
-            result = estimators.as_result(returned, target, grid, self.method)
-            if usual:
-                self._defaults[target] = result
-        return _unshared(result)
+                return self._gls_mean(grid, level, row)
+            return self._gls_covariance(grid, matrix)
+        if level is not None:
+            self._require_independent_curves()
+        if level is not None or not np.array_equal(grid, DEFAULT_GRID):
+            return deepcopy(self._by_estimator(target, grid, options))
+        if target not in self._on_default_grid:
+            self._on_default_grid[target] = self._by_estimator(target, grid, options)
+        return deepcopy(self._on_default_grid[target])
 
     def regularity(self, points: Floats | None, options: dict[str, Any]) -> Regularity:
         """By the method if it estimates that, and otherwise by the variogram."""
@@ -206,14 +234,18 @@ class Fit:
             estimator = variogram.Estimator(curves, lambda: self.residuals)
         returned = estimator.regularity(points, **checked(method, "regularity", options))
         result = estimators.as_result(returned, "regularity", points, method)
-        return replace(_unshared(result), method=method)
+        return replace(deepcopy(result), method=method)
 
     def covered(self, grid: Floats, pairs: bool = False) -> Bools:
-        """Which times, or pairs of them, some curve covers."""
+        """Which times of a grid on [0, 1], or which ``pairs`` of them, some curve covers."""
         if self.curves is not None:
-            return (covered_pairs if pairs else covered_points)(self.unit, grid)
+            if pairs:
+                return covered_pairs(self.unit, grid)
+            return covered_points(self.unit, grid)
         nearest = (grid * (len(COVERAGE_GRID) - 1)).round().astype(int)
-        return self.coverage[np.ix_(nearest, nearest) if pairs else (nearest, nearest)]
+        if pairs:
+            return self.coverage[np.ix_(nearest, nearest)]
+        return self.coverage[nearest, nearest]
 
     def measured(self, grid: Floats) -> Bools:
         """The times that components integrate over: all but stretches that gls only bridges.
@@ -236,7 +268,9 @@ class Fit:
     @cached_property
     def spans(self) -> dict[str, list[float]]:
         """The stretch on which each level of a category was seen."""
-        return preparing.level_spans(self.kept, self.design) if self.design else {}
+        if self.design is None:
+            return {}
+        return preparing.level_spans(self.kept, self.design.cells(self._covariates))
 
     @cached_property
     def paired(self) -> bool:
@@ -285,9 +319,8 @@ class Fit:
     def signal_count(self) -> int:
         """How many components stand out from the noise."""
         try:
-            spectrum = Spectrum.of(
-                self.estimate("covariance", DEFAULT_GRID), self.measured(DEFAULT_GRID)
-            )
+            covariance = self.estimate("covariance", DEFAULT_GRID)
+            spectrum = Spectrum.of(covariance, self.measured(DEFAULT_GRID))
         except EstimationError:  # No curve has two points, or none differs from the mean.
             return 1
         unit = self.unit
@@ -303,24 +336,54 @@ class Fit:
         return Scorer.fitted(self.kept, self._centre, spectrum, self.units)
 
     @cached_property
-    def predictor(self) -> tuple[MixedModel, list[Any], Notes]:
-        """The estimates as a Gaussian model, those estimates, and notes on the model."""
+    def predictor(self) -> Predictor:
+        """What predictions rest on, whatever the method."""
         nodes = DEFAULT_GRID if self.method == "gls" else self._nodes
-        found = [self.estimate(target, nodes) for target in estimators.TARGETS]
+        mean = self.estimate("mean", nodes)
+        covariance = self.estimate("covariance", nodes)
         if self.method == "gls":
-            return self.mixed, found, ()
-        model, notes = as_gaussian(self.unit, found[0], found[1], self.method)
-        return model, found, notes
+            return Predictor(self.mixed, [mean, covariance], ())
+        model, notes = as_gaussian(self.unit, mean, covariance, self.method)
+        return Predictor(model, [mean, covariance], notes)
+
+    def _gls_mean(self, grid: Floats, level: float | None, row: Floats | None) -> Any:
+        mean = self.mean_at(row)
+        return gls.mean_of(self.mixed, mean, grid, level, self.covered(grid), self.time_count)
+
+    def _gls_covariance(self, grid: Floats, matrix: Floats | None) -> Any:
+        """From a ``matrix`` at the nodes, by default the whole covariance."""
+        model = self.mixed
+        gls.require_pairs(self.paired)
+        if matrix is None:
+            matrix = model.covariance
+        covered = self.covered(grid, pairs=True)
+        return gls.covariance_of(model, matrix, grid, covered, self.time_count)
+
+    def _by_estimator(self, target: str, grid: Floats, options: dict[str, Any]) -> Any:
+        returned = getattr(self._estimator, target)(grid.copy(), **options)
+        return estimators.as_result(returned, target, grid, self.method)
+
+    def _require_independent_curves(self) -> None:
+        subjects_repeat = 0 < self.subject_count < self.curve_count
+        if self.settings.serial or self.kept.crossed or subjects_repeat:
+            raise InputError(
+                f"The intervals of {self.method!r} assume independent curves, and these are not. "
+                'Give `method="gls"`.'
+            )
 
     def _part(self, part: str) -> Floats:
+        """The covariance between subjects, or within them, at the nodes."""
         if part not in PARTS:
             raise InputError(f"part must be one of {', '.join(map(repr, PARTS))}, not {part!r}.")
-        if self.method != "gls" or (shared := self.mixed.shared) is None:
+        if self.method != "gls" or self.mixed.shared is None:
             raise InputError(
                 "Parts between and within subjects need method 'gls', and curves that were read "
                 "with `subject`, of which some subject has several."
             )
-        return shared @ shared.T if part == "between" else self.mixed.covariance - shared @ shared.T
+        between = self.mixed.shared @ self.mixed.shared.T
+        if part == "between":
+            return between
+        return self.mixed.covariance - between
 
     @cached_property
     def _nodes(self) -> Floats:

@@ -40,6 +40,16 @@ if TYPE_CHECKING:
 
 ON_LOGS = "The fit is on logs, and this describes the values' logarithms."
 
+SUMMARY_COLUMNS = [
+    "term",
+    "p_value",
+    "effects",
+    "average",
+    "lower",
+    "upper",
+    "average_p_value",
+    "freedom",
+]
 FORM_TEXTS = {
     "visits": "visits (MMRM: free at each planned visit, and interpolated between them)",
     "smooth": "smooth (penalised functions of time)",
@@ -140,20 +150,23 @@ class Model:
 
     def __repr__(self) -> str:
         fit = self._fit
-        first, last = self.domain
+        title = f"Model by {self.method}"
         kinds = [name for name in ("robust", "serial", "log") if getattr(fit.settings, name)]
-        title = (
-            f"Model by {', '.join([self.method, *kinds])}{',' * bool(kinds)} "
-            f"of {fit.curve_count:,} curves{' (not held)' * (self.curves is None)}"
-            f"{f' of {fit.subject_count:,} subjects' * bool(fit.subject_count)}, "
-            f"times {first} to {last}"
-        )
-        lines = [title]
+        if kinds:
+            title += f", {', '.join(kinds)},"
+        title += f" of {fit.curve_count:,} curves"
+        if self.curves is None:
+            title += " (not held)"
+        if fit.subject_count:
+            title += f" of {fit.subject_count:,} subjects"
+        first, last = self.domain
+        lines = [f"{title}, times {first} to {last}"]
         if self.form:
             lines.append(f"  Form: {FORM_TEXTS[self.form]}")
         if self.terms:
             lines.append(f"  Terms: {', '.join(self.terms)}")
-        return "\n".join([*lines, *(f"  Note: {note}" for note in fit.notes)])
+        lines += [f"  Note: {note}" for note in fit.notes]
+        return "\n".join(lines)
 
     def mean(
         self,
@@ -185,21 +198,26 @@ class Model:
         if not (np.isscalar(derivative) and derivative in (0, 1)):
             raise InputError(f"derivative must be 0 or 1, not {derivative!r}.")
         shown, unit = self._units.grid(grid, MAX_MEAN_GRID)
-        row, notes = (None, ()) if at is None else self._design("`at`").row_at(at)
+        row = None
+        notes: Notes = ()
         levels: Iterable[str] = ()
         if at is not None:
-            self._design("`at`").require_near(at)
-            levels = self._design("`at`").chosen(at)
+            design = self._design("`at`")
+            row, notes = design.row_at(at)
+            design.require_near(at)
+            levels = design.chosen(at)
         span = effects.span_of(self._fit, levels, unit)
         notes += self._grid_notes(grid)
         if not derivative:
             result = effects.within_span(effects.mean(self._fit, row, unit, level), span)
             return self._finished(self._units.estimate(result), shown, notes)
-        level = 0.95 if level is None else level
+        if level is None:
+            level = 0.95
         require_level(level)
         result = effects.within_span(effects.slope(self._fit, row, unit, level), span)
         found = self._checks.on("units") + self._checks.on("data")
-        found += self._checks.on("mean") if self.method == "gls" else ()
+        if self.method == "gls":
+            found += self._checks.on("mean")
         return replace(result, grid=shown, notes=self._notes(*result.notes, *notes, *found))
 
     def effect(
@@ -228,10 +246,12 @@ class Model:
         shown, unit = self._units.grid(grid, MAX_TESTED_GRID)
         if grid is None or isinstance(grid, int | np.integer):
             unit = effects.tested_grid(self._fit, unit)
-            shown = shown if self._fit.mixed.visits is None else self._units.times(unit)
-        spans = [
-            effects.span_of(self._fit, design.compared(row, self._fit.spans), unit) for row in rows
-        ]
+            if self._fit.mixed.visits is not None:
+                shown = self._units.times(unit)
+        spans = []
+        for row in rows:
+            levels = design.compared(row, self._fit.spans)
+            spans.append(effects.span_of(self._fit, levels, unit))
         found = effects.effects(self._fit, rows, [unit] * len(rows), level, spans)
         found = [self._finished(each, shown, self._grid_notes(grid)) for each in found]
         if len(found) == 1:
@@ -261,21 +281,12 @@ class Model:
         import pandas as pd
 
         self._design("A summary")
-        rows = []
-        for term in self.terms:
-            found = self.effect(term, level=level)
-            names = ", ".join(
-                each.name for each in (found if isinstance(found, Effects) else [found])
-            )
-            rows.append([term, found.p_value, names, *[np.nan] * 5])
-            if isinstance(found, Effect):
-                mean = found.average()
-                limits = mean.interval
-                rows[-1][3:] = mean.value, limits.lower, limits.upper, mean.p_value, limits.freedom
-        columns = "term", "p_value", "effects", "average", "lower", "upper", "average_p_value"
-        table = pd.DataFrame(rows, columns=[*columns, "freedom"])
+        rows = [_summary_row(term, self.effect(term, level=level)) for term in self.terms]
+        table = pd.DataFrame(rows, columns=SUMMARY_COLUMNS)
         left_out = [note for note in self._fit.notes if "Left out" in note]
-        return table.assign(left_out=" ".join(left_out)) if left_out else table
+        if left_out:
+            table["left_out"] = " ".join(left_out)
+        return table
 
     def covariance(
         self, grid: ArrayLike | None = None, *, part: str = "total"
@@ -295,7 +306,9 @@ class Model:
         """
         shown, unit = self._units.grid(grid, MAX_COVARIANCE_GRID)
         result = self._units.estimate(self._fit.estimate("covariance", unit, part=part))
-        notes = self._grid_notes(grid) + (ON_LOGS,) * self._fit.log
+        notes = self._grid_notes(grid)
+        if self._fit.log:
+            notes += (ON_LOGS,)
         return replace(self._finished(result, shown, notes), model=self)
 
     def regularity(self, points: ArrayLike | None = None, **options: Any) -> Regularity:
@@ -317,7 +330,8 @@ class Model:
             shown, unit = units.grid(points, MAX_MEAN_GRID, "points")
         result = units.regularity(self._fit.regularity(unit, units.options(options)))
         notes = self._notes(*result.notes, *self._checks.on_result(result))
-        shown = result.points if shown is None else shown
+        if shown is None:
+            shown = result.points
         return replace(result, points=shown, notes=notes, names=self._fit.names)
 
     def components(self, count: int | None = None, *, part: str = "total") -> Components:
@@ -339,7 +353,9 @@ class Model:
         if part != "total":
             return self._spectrum_of(self.covariance(part=part)).leading(count)
         result = self._leading(self._spectrum, count, None)
-        return result if self.curves is None else self._scored(result, self.curves, self._scorer)
+        if self.curves is None:
+            return result
+        return self._scored(result, self.curves, self._scorer)
 
     def scores(self, new: Curves | None = None, count: int | None = None) -> Floats:
         """Each curve's expected scores on the components, given its points.
@@ -358,7 +374,7 @@ class Model:
             A row for each curve, and a column for each component.
         """
         require_count(count)
-        curves = self._subjects(new)
+        curves = self._new_or_fitted(new)
         scorer = self._scorer
         placed = applying.place(self._fit, curves, scorer.model, scorer.span)
         self._notes(*self._checks.on("mean"))
@@ -387,7 +403,7 @@ class Model:
         Prediction
         """
         require_level(level)
-        curves = self._subjects(new)
+        curves = self._new_or_fitted(new)
         shown, unit = self._units.grid(grid, MAX_MEAN_GRID)
         return self._predicted(applying.predict(self._fit, curves, unit, level), grid, shown)
 
@@ -407,7 +423,7 @@ class Model:
         """
         if self.method != "gls":
             raise InputError('Residuals need a model by `method="gls"`.')
-        return applying.residuals(self._fit, self._subjects(new))
+        return applying.residuals(self._fit, self._new_or_fitted(new))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to a file, whole or not at all, for :func:`load`.
@@ -432,9 +448,12 @@ class Model:
         return replace(result, grid=grid, method=self.method, notes=notes, names=self._fit.names)
 
     def _predicted(self, result: Prediction, grid: ArrayLike | None, shown: Times) -> Prediction:
-        _, estimates, own = self._fit.predictor
-        notes = [note for each in estimates for note in each.notes + self._checks.on_result(each)]
-        notes += [*own, *result.curves.notes, *result.notes, *self._grid_notes(grid)]
+        """A prediction on the user's grid, with the notes of all that it rests on."""
+        predictor = self._fit.predictor
+        notes: Notes = ()
+        for estimate in predictor.estimates:
+            notes += estimate.notes + self._checks.on_result(estimate)
+        notes += predictor.notes + result.curves.notes + result.notes + self._grid_notes(grid)
         return replace(result, grid=shown, notes=self._notes(*notes), names=self._fit.names)
 
     @cached_property
@@ -456,10 +475,10 @@ class Model:
         result = spectrum.leading(min(wanted, signal))
         if wanted <= signal:
             return result
+        first = "first" if signal == 1 else f"first {signal}"
         note = (
             f"95% of the estimated variance would take {wanted} components, but those after the "
-            f"first {f'{signal} ' * (signal > 1)}do not stand out from the noise. "
-            "Give `count` to keep more."
+            f"{first} do not stand out from the noise. Give `count` to keep more."
         )
         return replace(result, notes=(*result.notes, note))
 
@@ -468,13 +487,14 @@ class Model:
     ) -> Components:
         placed = applying.place(self._fit, curves, scorer.model, scorer.span)
         scores = scorer.scores(placed, len(curves), len(result.eigenvalues))
-        notes = self._notes(
-            *result.notes, *placed.notes, *(self._checks.on("mean") if own_mean else ())
-        )
-        return replace(result, scores=scores, ids=curves.labels, notes=notes)
+        notes = result.notes + placed.notes
+        if own_mean:
+            notes += self._checks.on("mean")
+        return replace(result, scores=scores, ids=curves.labels, notes=self._notes(*notes))
 
-    def _subjects(self, new: Curves | None) -> Curves:
-        if (curves := self.curves if new is None else new) is None:
+    def _new_or_fitted(self, new: Curves | None) -> Curves:
+        curves = self.curves if new is None else new
+        if curves is None:
             raise InputError("A saved or pickled gls model holds no curves. Give some as `new`.")
         return curves
 
@@ -491,6 +511,24 @@ class Model:
         warn(note for note in warnings_in(notes) if note not in self._warned)
         self._warned.update(warnings_in(notes))
         return tuple(dict.fromkeys((*self._fit.notes, *notes)))
+
+
+def _summary_row(term: str, found: Effect | Effects) -> list[Any]:
+    """The values of the ``SUMMARY_COLUMNS``. Several effects have no one average."""
+    if isinstance(found, Effects):
+        names = ", ".join(effect.name for effect in found)
+        return [term, found.p_value, names, np.nan, np.nan, np.nan, np.nan, np.nan]
+    average = found.average()
+    return [
+        term,
+        found.p_value,
+        found.name,
+        average.value,
+        average.interval.lower,
+        average.interval.upper,
+        average.p_value,
+        average.interval.freedom,
+    ]
 
 
 def _unpickled(content: bytes) -> Model:
@@ -523,9 +561,9 @@ def components_of(
         centre = mean_fit(replace(mean, grid=units.to_unit(mean.grid), values=values))
     if model is not None:
         scorer = model._fit.scorer(spectrum)
-        return model._scored(
-            result, curves, scorer.around(centre) if centre else scorer, not centre
-        )
+        if centre is None:
+            return model._scored(result, curves, scorer)
+        return model._scored(result, curves, scorer.around(centre), own_mean=False)
     assert centre is not None
     scorer = Scorer.fitted(curves, centre, spectrum, units)
     placed = units.place(curves, scorer.span)

@@ -32,7 +32,9 @@ def pool(groups: Mapping[str, Curves]) -> Curves:
             f"The groups' times are of different kinds: {' and '.join(map(repr, kinds))}. "
             "Give them all as numbers, as dates or as clock times."
         )
+    # Each part counts its dates from an origin of its own.
     shifts = [float(axis.encode(part.axis.decode(np.zeros(1)))[0]) for part in parts]
+    times = [part.times + shift for part, shift in zip(parts, shifts, strict=True)]
     ends = np.array([part.domain for part in parts]) + np.c_[shifts]
 
     def of_all(name: str) -> list[Any]:
@@ -41,7 +43,10 @@ def pool(groups: Mapping[str, Curves]) -> Curves:
         return [] if any(each is None for each in found) else found
 
     def joined(tables: list[Any], join: Callable[[list[Any]], Any]) -> Any:
-        names = [name for name in (tables[0] if tables else ()) if all(name in x for x in tables)]
+        """The columns that all the tables have, each joined end to end; or None."""
+        if not tables:
+            return None
+        names = [name for name in tables[0] if all(name in table for table in tables)]
         return {name: join([table[name] for table in tables]) for name in names} or None
 
     if any(part.errors is not None for part in parts) and not of_all("errors"):
@@ -57,19 +62,19 @@ def pool(groups: Mapping[str, Curves]) -> Curves:
     covariates = joined(of_all("covariates"), np.concatenate)
     declined = {name for part in parts for name in part.declined}
     return Curves(
-        np.concatenate([part.times + shift for part, shift in zip(parts, shifts, strict=True)]),
-        np.concatenate([part.values for part in parts]),
-        np.append(0, np.concatenate([part.counts for part in parts]).cumsum()),
-        (float(ends.min()), float(ends.max())),
-        tuple(label for part in parts for label in part.labels),
-        axis,
-        tuple(dict.fromkeys(note for part in parts for note in part.notes)),
-        tuple(name for name, part in groups.items() for _ in range(len(part))),
-        subjects if any(part.subjects for part in parts) else None,
-        covariates,
-        np.concatenate(of_all("errors")) if of_all("errors") else None,
-        joined(of_all("id_columns"), lambda columns: sum(columns, ())),
-        parts[0].names,
+        times=np.concatenate(times),
+        values=np.concatenate([part.values for part in parts]),
+        offsets=np.append(0, np.concatenate([part.counts for part in parts]).cumsum()),
+        domain=(float(ends.min()), float(ends.max())),
+        ids=tuple(label for part in parts for label in part.labels),
+        axis=axis,
+        notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+        groups=tuple(name for name, part in groups.items() for _ in range(len(part))),
+        subjects=subjects if any(part.subjects for part in parts) else None,
+        covariates=covariates,
+        errors=np.concatenate(of_all("errors")) if of_all("errors") else None,
+        id_columns=joined(of_all("id_columns"), lambda columns: sum(columns, ())),
+        names=parts[0].names,
         crossed=sum(of_all("crossed"), ()) or None,
         levels=_levels(parts, covariates or ()),
         declined=tuple(sorted(declined)),

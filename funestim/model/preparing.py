@@ -4,21 +4,23 @@ import re
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from funestim.core.arrays import Floats, Ints
+from funestim.core.arrays import Bools, Floats, Ints
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.core.notes import Notes
 from funestim.mixed import FORMS
 from funestim.mixed.design import numbered, residual_freedom, units_of
-from funestim.model.formula.design import GROUP, Formula, table_of, with_groups
+from funestim.model.formula.design import GROUP, Covariates, Formula, Table, table_of, with_groups
 from funestim.model.formula.terms import parse
 from funestim.model.robust import screening
 from funestim.model.units import require_curves
 
-FEWEST_UNITS, TESTED_UNITS = 3, 10  # For each level of a category.
+FEWEST_UNITS = 3  # For each level of a category.
+TESTED_UNITS = 10  # From so many, the level of the tests has been checked.
 FEWEST_IN_SEQUENCE = 20  # Fewer show nothing of their dependence.
 
 
@@ -48,44 +50,81 @@ class Choices:
             raise InputError(f"form must be 'visits' or 'smooth', not {self.form!r}.")
 
 
-def prepare(
-    curves: Curves, method: str, settings: Choices
-) -> tuple[Curves, Formula | None, Floats | None, screening.WildPoints | None]:
-    """The curves to fit, whose notes count what is left out; their design, and the wild points."""
+class Prepared(NamedTuple):
+    """The ``curves`` to fit, whose notes count what is left out, and their ``covariates``.
+
+    ``rows`` is the matrix of the ``design``, of shape (curves, coefficients). Both are None without
+    a formula.
+    """
+
+    curves: Curves
+    covariates: Covariates
+    design: Formula | None
+    rows: Floats | None
+    wild_points: screening.WildPoints | None
+
+
+def prepare(curves: Curves, method: str, settings: Choices) -> Prepared:
+    """Take valid curves through the steps before a fit: covariates, logs, design, wild points."""
     terms = _terms(curves, settings)
     if terms and method != "gls":
         raise InputError(f'The method {method!r} takes no `formula`. Give `method="gls"`.')
     if settings.form and method != "gls":
         raise InputError(f'The method {method!r} takes no `form`. Give `method="gls"`.')
-    curves = _complete(curves, terms) if terms else curves
-    curves = on_logs(curves) if settings.log else curves
-    wild = None
-    require_curves(curves)
-    design, rows = _design(curves, terms, settings.reference)
+
+    covariates, complete = table_of(curves, terms)
+    if not complete.all():
+        curves = _only_complete(curves, covariates, complete)
+        covariates = covariates.select(complete)
+    if settings.log:
+        curves = on_logs(curves)
+    design, rows = _design(curves, terms, covariates, settings.reference)
+
+    wild_points = None
     if settings.robust:
-        by_group = settings.reference is not None
-        curves, wild = screening.screen(curves, by_group, rows if len(terms) > by_group else None)
-        if settings.log:
-            wild = replace(wild, values=np.exp(wild.values), expected=np.exp(wild.expected))
-        require_curves(curves)
-        design, rows = _design(curves, terms, settings.reference)  # Whole curves may have gone.
+        curves, wild_points = _without_wild_points(curves, terms, rows, settings)
+        if rows is not None and len(curves) < len(rows):  # Whole curves have gone.
+            covariates, _ = table_of(curves, terms)
+            design, rows = _design(curves, terms, covariates, settings.reference)
+
+    notes = curves.notes + _notes_on_choices(curves, method, settings)
+    notes += _enough_units(curves, design, rows, covariates, bool(settings.serial))
+    return Prepared(replace(curves, notes=notes), covariates, design, rows, wild_points)
+
+
+def _without_wild_points(
+    curves: Curves, terms: list[list[str]], rows: Floats | None, settings: Choices
+) -> tuple[Curves, screening.WildPoints]:
+    """The curves less their wild points, and those points in the user's unit."""
+    by_group = settings.reference is not None
+    if by_group and len(terms) == 1:
+        rows = None  # Each group is screened alone, which leaves no effect to allow for.
+    curves, wild = screening.screen(curves, by_group, rows)
+    require_curves(curves)  # Too few may be left.
+    if settings.log:
+        wild = replace(wild, values=np.exp(wild.values), expected=np.exp(wild.expected))
+    return curves, wild
+
+
+def _notes_on_choices(curves: Curves, method: str, settings: Choices) -> Notes:
     notes = []
     if curves.errors is not None and method != "gls":
         notes.append(f"The method {method!r} does not use the points' errors. Method 'gls' does.")
-    ids = next(iter((curves.id_columns or {}).values()), ())
-    if settings.serial and len({re.sub(r"\d+", "", name) for name in ids}) > 1:
-        notes.append(
-            "A table's curves are sorted by id, and `serial=True` takes that for their order. "
-            "If it is not, give numbers or dates as `id`."
-        )
-    notes += _enough_units(curves, design, rows, bool(settings.serial))
-    return replace(curves, notes=(*curves.notes, *notes)), design, rows, wild
+    if settings.serial and curves.id_columns:
+        ids = next(iter(curves.id_columns.values()))
+        without_digits = {re.sub(r"\d+", "", name) for name in ids}
+        if len(without_digits) > 1:
+            notes.append(
+                "A table's curves are sorted by id, and `serial=True` takes that for their order. "
+                "If it is not, give numbers or dates as `id`."
+            )
+    return tuple(notes)
 
 
 def designed(curves: Curves, settings: Choices) -> tuple[Curves, Floats | None]:
     """The curves as they would be fitted, wild points and all, and the rows of their design."""
-    kept, _, rows, _ = prepare(curves, "gls", replace(settings, robust=False))
-    return kept, rows
+    prepared = prepare(curves, "gls", replace(settings, robust=False))
+    return prepared.curves, prepared.rows
 
 
 def _terms(curves: Curves, settings: Choices) -> list[list[str]]:
@@ -115,7 +154,8 @@ def sequence_of(curves: Curves) -> Ints:
 
 def on_logs(curves: Curves) -> Curves:
     """The values' logarithms. Their known errors become relative ones."""
-    if (bad := curves.values <= 0).any():
+    bad = curves.values <= 0
+    if bad.any():
         raise InputError(
             f"`log=True` needs positive values, but {bad.sum():,} are not, such as "
             f"{curves.values[bad][0]:g} in curve {curves.labels[curves.curve_index[bad][0]]!r}. "
@@ -125,88 +165,104 @@ def on_logs(curves: Curves) -> Curves:
     return replace(curves, values=np.log(curves.values), errors=errors)
 
 
-def rows_for(curves: Curves, design: Formula) -> Floats:
-    """The design of new curves. One that lacks a covariate is taken to be average in that."""
-    table, complete = table_of(curves, design.terms)
+def rows_for(curves: Curves, design: Formula) -> tuple[Floats, Notes]:
+    """The design of new curves, of shape (curves, coefficients), and any note on it.
+
+    A curve that lacks a covariate is taken to be average in that.
+    """
+    covariates, complete = table_of(curves, design.terms)
     rows = np.empty((len(curves), len(design.columns) + 1))
     if complete.any():
-        rows[complete] = design.rows({name: x[complete] for name, x in table.items()})
-    row_at = cache(lambda known: design.row_at(dict(known))[0])
+        rows[complete] = design.rows(covariates.select(complete))
+    if complete.all():
+        return rows, ()
+
+    @cache
+    def row_at(known: tuple[tuple[str, object], ...]) -> Floats:
+        return design.row_at(dict(known))[0]
+
+    present = {name: covariates.present(name) for name in covariates}
     for i in np.flatnonzero(~complete):
-        own = ((name, x[i]) for name, x in table.items())
-        rows[i] = row_at(tuple((name, x) for name, x in own if x is not None and x == x))
-    return rows
+        known = [(name, values[i]) for name, values in covariates.items() if present[name][i]]
+        rows[i] = row_at(tuple(known))
+    note = (
+        f"{np.sum(~complete):,} curves lack {_lacking(covariates)}, taken to be average. "
+        "Intervals ignore that."
+    )
+    return rows, (note,)
 
 
-def level_spans(curves: Curves, design: Formula) -> dict[str, list[float]]:
-    """The first and last time on [0, 1] of each of the design's cells, to a hundredth."""
+def level_spans(curves: Curves, cells: dict[str, Bools]) -> dict[str, list[float]]:
+    """The first and last time on [0, 1], to a hundredth, of the curves in each of the ``cells``."""
     times = curves.to_unit(curves.times).round(2)
     firsts = times[curves.offsets[:-1]]
     lasts = times[curves.offsets[1:] - 1]
-    cells = design.cells(table_of(curves, design.terms)[0])
-    return {
-        name: [float(firsts[own].min()), float(lasts[own].max())] for name, own in cells.items()
-    }
+    spans = {}
+    for name, members in cells.items():
+        spans[name] = [float(firsts[members].min()), float(lasts[members].max())]
+    return spans
 
 
-def lacking(curves: Curves, terms: list[list[str]]) -> tuple[int, str]:
-    """How many curves lack a covariate, and which covariates."""
-    table, complete = table_of(curves, terms)
-    names = [name for name in table if not table_of(curves, [[f"`{name}`"]])[1].all()]
-    return int((~complete).sum()), " or ".join(map(repr, names))
+def _lacking(covariates: Covariates) -> str:
+    """The covariates that some curve lacks, in words."""
+    return " or ".join(repr(name) for name in covariates if not covariates.present(name).all())
 
 
 def _design(
-    curves: Curves, terms: list[list[str]], reference: str | None
+    curves: Curves, terms: list[list[str]], covariates: Covariates, reference: str | None
 ) -> tuple[Formula | None, Floats | None]:
     if not terms:
         return None, None
-    table = table_of(curves, terms)[0]
     units = units_of(curves)
     # Each subject counts once in the average, as it does in the fit.
-    return Formula.of(terms, table, 1 / np.bincount(units)[units], reference)
+    weights = 1 / np.bincount(units)[units]
+    return Formula.of(terms, covariates, weights, reference)
 
 
-def _complete(curves: Curves, terms: list[list[str]]) -> Curves:
-    count, names = lacking(curves, terms)
-    if not count:
-        return curves
-    if len(curves) - count < FEWEST_UNITS:
-        raise InputError(f"{count:,} of the {len(curves):,} curves lack {names}: too few are left.")
-    note = f"Left out {count:,} of the {len(curves):,} curves, which lack {names}."
-    kept = curves.select(table_of(curves, terms)[1])
-    return replace(kept, notes=(*curves.notes, note))
+def _only_complete(curves: Curves, covariates: Covariates, complete: Bools) -> Curves:
+    """The curves that have every covariate, with a note that counts the others."""
+    share = f"{np.sum(~complete):,} of the {len(curves):,} curves"
+    if complete.sum() < FEWEST_UNITS:
+        raise InputError(f"{share} lack {_lacking(covariates)}: too few are left.")
+    note = f"Left out {share}, which lack {_lacking(covariates)}."
+    return replace(curves.select(complete), notes=(*curves.notes, note))
 
 
-def _require_crossed_units(curves: Curves, design: Formula | None, rows: Floats | None) -> None:
+def _require_crossed_units(curves: Curves, categories: Table, rows: Floats | None) -> None:
     """Too few units of the second kind could not show their own scatter."""
     units = numbered(curves.crossed or ())
     counts = {"The study": int(units.max()) + 1}
-    if design is not None and rows is not None:
-        table = table_of(curves, design.terms)[0]
-        for factor, labels in design.categories(table).items():
-            for label in sorted(set(labels)):
-                counts[f"In {factor!r}, the level {label!r}"] = len(set(units[labels == label]))
-        if residual_freedom(rows, units) < 2:
-            counts["Beside its effects, the study"] = residual_freedom(rows, units)
-    name = min(counts, key=counts.__getitem__)
-    if counts[name] < FEWEST_UNITS:
+    for factor, labels in categories.items():
+        for label in sorted(set(labels)):
+            counts[f"In {factor!r}, the level {label!r}"] = len(set(units[labels == label]))
+    if rows is not None:
+        freedom = residual_freedom(rows, units)
+        if freedom < 2:
+            counts["Beside its effects, the study"] = freedom
+    name, fewest = min(counts.items(), key=lambda item: item[1])
+    if fewest < FEWEST_UNITS:
         raise InputError(
-            f"{name} has too few units of `crossed`: {counts[name]}, and at least {FEWEST_UNITS} "
+            f"{name} has too few units of `crossed`: {fewest}, and at least {FEWEST_UNITS} "
             "are needed. To speak of these units alone, leave out `crossed`."
         )
 
 
 def _enough_units(
-    curves: Curves, design: Formula | None, rows: Floats | None, serial: bool
+    curves: Curves,
+    design: Formula | None,
+    rows: Floats | None,
+    covariates: Covariates,
+    serial: bool,
 ) -> Notes:
+    """Refuse a design with too few independent units, and note one that has only just enough."""
     units = units_of(curves)
     kind = "subjects" if curves.subjects else "curves"
     count = int(units.max()) + 1
     if serial and count < FEWEST_IN_SEQUENCE:
         raise InputError(f"`serial=True` needs {FEWEST_IN_SEQUENCE} {kind} or more, not {count}.")
+    categories = {} if design is None else design.categories(covariates)
     if curves.crossed:
-        _require_crossed_units(curves, design, rows)
+        _require_crossed_units(curves, categories, rows)
     if rows is None:
         if count < 2:
             raise InputError("All curves are of one subject. To describe it, leave out `subject`.")
@@ -218,19 +274,21 @@ def _enough_units(
             "Take terms out of the `formula`."
         )
     sizes = {"The study": count}
-    table = table_of(curves, design.terms)[0]
-    for factor, labels in design.categories(table).items():
+    for factor, labels in categories.items():
         seen = Counter(label for label, _ in set(zip(labels, units, strict=True)))
         what = "The group" if factor == GROUP else f"In {factor!r}, the level"
-        sizes |= {f"{what} {label!r}": seen[label] for label in sorted(seen)}
+        for label in sorted(seen):
+            sizes[f"{what} {label!r}"] = seen[label]
     name, fewest = min(sizes.items(), key=lambda item: item[1])
     if fewest < FEWEST_UNITS:
         raise InputError(
             f"{name} has too few {kind}: {fewest}, and at least {FEWEST_UNITS} are needed. "
             "Leave it out, or merge it with another."
         )
+    if fewest >= TESTED_UNITS:
+        return ()
     note = (
         f"{name} has only {fewest} {kind}. The level of the bands and of the tests has been "
         f"checked from {TESTED_UNITS}."
     )
-    return (note,) * (fewest < TESTED_UNITS)
+    return (note,)

@@ -125,11 +125,14 @@ class CurveScores(TransformerMixin, BaseEstimator):
         """
         self.model_: Model | JointModel
         X = _listed(X)
-        settings = (self.method, self.options or {}, Choices(self.robust))
+        options = self.options or {}
+        settings = Choices(self.robust)
         if _several(X):
-            self.model_ = fit_joint(_as_variables(X, self.domain), *settings)
+            variables = _as_variables(X, self.domain)
+            self.model_ = fit_joint(variables, self.method, options, settings)
         else:
-            self.model_ = Model(build(_as_curves(X, self.domain), *settings))
+            curves = _as_curves(X, self.domain)
+            self.model_ = Model(build(curves, self.method, options, settings))
         self.count_ = len(self.model_.components(self.count).eigenvalues)
         return self
 
@@ -149,7 +152,8 @@ class CurveScores(TransformerMixin, BaseEstimator):
         from funestim.io.roles.assembly import LeastDomain  # It loads pandas.
 
         check_is_fitted(self)
-        if _several(X := _listed(X)) != isinstance(self.model_, JointModel):
+        X = _listed(X)
+        if _several(X) != isinstance(self.model_, JointModel):
             raise InputError(
                 "X must have several variables in both fit and transform, or in neither."
             )
@@ -158,7 +162,8 @@ class CurveScores(TransformerMixin, BaseEstimator):
             given = _as_variables(X, domains)
             # The model gives the ids in the order in which its variables first show them.
             ids = all_ids({name: given[name] for name in domains if name in given})
-            return self.model_.scores(given, self.count_)[np.argsort(list(map(int, ids)))]
+            row_numbers = [int(label) for label in ids]
+            return self.model_.scores(given, self.count_)[np.argsort(row_numbers)]
         curves = X if isinstance(X, Curves) else _as_curves(X, LeastDomain(*self.model_.domain))
         return self.model_.scores(curves, self.count_)
 
@@ -208,7 +213,11 @@ def _as_variables(X: list[Mapping[str, Any]], domain: Any) -> dict[str, Curves]:
 
 def _as_curves(X: Any, domain: Any) -> Curves:
     """One set of curves, in the order of ``X``."""
-    items = [X] if isinstance(X, Curves) else list(X) if isinstance(X, Iterable) else []
+    items: list[Any] = []
+    if isinstance(X, Curves):
+        items = [X]
+    elif isinstance(X, Iterable):
+        items = list(X)
     if items and all(isinstance(item, Curves) for item in items):
         curves = replace(pool({str(i): item for i, item in enumerate(items)}), groups=None)
         if domain is None:
@@ -219,12 +228,12 @@ def _as_curves(X: Any, domain: Any) -> Curves:
         values = np.split(curves.values, cuts)
         return Curves.from_lists(np.split(times, cuts), values, domain, error=errors, as_is=True)
     try:
-        times, values = zip(*items, strict=True)
+        all_times, all_values = zip(*items, strict=True)
     except (TypeError, ValueError) as error:
         raise InputError(
             "X must be Curves, a list of them, or a list of one pair (times, values) a curve."
         ) from error
-    curves = Curves.from_lists(times, values, domain)
+    curves = Curves.from_lists(all_times, all_values, domain)
     if len(curves) < len(items):
         raise InputError(f"Each row of X needs a point. {' '.join(curves.notes)}")
     return curves

@@ -27,8 +27,7 @@ E = TypeVar("E", bound=Estimate)
 
 def require_curves(curves: Curves) -> None:
     """Refuse what no estimator can use."""
-    if not isinstance(curves, Curves):
-        raise InputError(f"Expected Curves, got {type(curves).__name__}. {BUILD_CURVES}")
+    _require_type(curves)
     if len(curves) < 2:
         raise InputError(f"Too few curves: got {len(curves)}, and at least 2 are needed.")
     spread = float(curves.values.max()) - float(curves.values.min())
@@ -37,6 +36,11 @@ def require_curves(curves: Curves) -> None:
             f"The values span {spread:.1e}, outside {1 / MAX_SPREAD:.0e} to {MAX_SPREAD:.0e}. "
             "Rescale them."
         )
+
+
+def _require_type(curves: object) -> None:
+    if not isinstance(curves, Curves):
+        raise InputError(f"Expected Curves, got {type(curves).__name__}. {BUILD_CURVES}")
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,7 @@ class Units:
     @classmethod
     def of(cls, curves: Curves) -> "Units":
         """The units of these curves."""
+        _require_type(curves)
         return cls(curves.axis, curves.domain)
 
     @property
@@ -84,8 +89,10 @@ class Units:
             raise InputError(f"new must be Curves, not {type(curves).__name__}. {BUILD_CURVES}")
         self.require_kind(curves.axis.kind, "The curves'")
         times = curves.axis.decode(curves.times)
-        same_axis = curves.axis == self.axis
-        unit = (curves.times - self.domain[0]) / self.width if same_axis else self.to_unit(times)
+        if curves.axis == self.axis:  # Spares dates the rounding of decoding and encoding.
+            unit = (curves.times - self.domain[0]) / self.width
+        else:
+            unit = self.to_unit(times)
         inside = (unit >= span[0] - ROUNDING) & (unit <= span[1] + ROUNDING)
         rows, starts = np.unique(curves.curve_index[inside], return_index=True)
         notes: tuple[str, ...] = ()
@@ -97,7 +104,8 @@ class Units:
                 f"({low} to {high}), such as the time {times[first]} of the curve "
                 f"{curves.labels[curves.curve_index[first]]!r}"
             )
-            if not inside.any() or np.mean(np.abs(unit - 0.5) > 0.5 + FAR) >= 0.5:
+            far_outside = np.abs(unit - 0.5) > 0.5 + FAR
+            if not inside.any() or far_outside.mean() >= 0.5:
                 raise InputError(
                     f"Nothing is known at {where}. Check the unit of time, drop those points, "
                     "or fit on a wider domain, given with `domain`."
@@ -185,9 +193,15 @@ class Units:
         changes: dict[str, Any] = {"bandwidth": self.spans(result.bandwidth)}
         if result.regularity is not None:
             changes["regularity"] = self.regularity(result.regularity)
-        if (risk := result.risk) is not None:
-            spans = self.spans(risk.bandwidths), self.spans(risk.best)
-            changes["risk"] = RiskCurves(self.times(risk.points), spans[0], risk.values, spans[1])
-        if isinstance(result, MeanEstimate) and (interval := result.interval) is not None:
-            changes["interval"] = replace(interval, bandwidth=self.spans(interval.bandwidth))
+        risk = result.risk
+        if risk is not None:
+            changes["risk"] = RiskCurves(
+                self.times(risk.points),
+                self.spans(risk.bandwidths),
+                risk.values,
+                self.spans(risk.best),
+            )
+        if isinstance(result, MeanEstimate) and result.interval is not None:
+            bandwidth = self.spans(result.interval.bandwidth)
+            changes["interval"] = replace(result.interval, bandwidth=bandwidth)
         return replace(result, grid=self.times(result.grid), **changes)

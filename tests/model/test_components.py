@@ -122,7 +122,7 @@ def test_new_curves_are_scored_against_the_fitted_mean_and_noise(method):
 
 def test_scores_are_the_integrals_of_the_conditional_expectation():
     model, new = fe.fit(rank_two(60, 6, 0.3)), rank_two(1, 5, 0.3, seed=1)
-    mixed, components = model._fit.predictor[0], model.components(2)
+    mixed, components = model._fit.predictor.model, model.components(2)
     design = np.array([np.interp(new.times, mixed.nodes, row) for row in np.eye(101)]).T
     noise = np.diag(mixed.noise[np.searchsorted(mixed.nodes, new.times) - 1])
     residuals = new.values - model.mean(new.times).values

@@ -198,6 +198,24 @@ def test_subjects_are_linked_apart_from_their_curves():
     assert error(found, (truth[1] + levels[:, None])[first]) < 0.8 * truth[1].var()
 
 
+def test_a_fitted_curve_is_known_by_its_points_and_not_by_its_id():
+    given = draw(60, subject=np.arange(60) // 3)[0]
+    levels = np.random.default_rng(3).normal(0, 2, 20).repeat(3)
+    given = changed(given, lambda c: c.values + levels[c.curve_index])
+    model = fe.fit(given)
+
+    def upper(variables, label):
+        named = {name: replace(curves, ids=(label,)) for name, curves in variables.items()}
+        return model.predict(named, GRID)["b"].upper[0]
+
+    # Given again under another id, it does not count twice.
+    again = {name: curves[:1] for name, curves in given.items()}
+    np.testing.assert_allclose(upper(again, "other"), model.predict(grid=GRID)["b"].upper[0])
+    # A new curve that has its id does not displace it.
+    new = changed(again, lambda c: c.values + 1)
+    np.testing.assert_allclose(upper(new, given["a"].labels[0]), upper(new, "other"))
+
+
 def test_groups_are_compared_with_one_reference():
     given = draw(40, group=np.arange(40) % 2)[0]
     given = changed(given, lambda c: c.values + 5 * (c.curve_index % 2))

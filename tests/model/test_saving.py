@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import funestim as fe
-from funestim.model.storage import saving
+from funestim.model.storage import validation
 from tests.model import released
 from tests.model.drawn import drawn
 
@@ -229,4 +229,4 @@ def test_a_large_file_that_packs_as_usual_is_read(saved, monkeypatch):
 
 def test_more_nodes_than_any_fit_has_are_damage():
     with pytest.raises(ValueError, match="do not fit"):
-        saving._nodes(np.linspace(0, 1, saving.MAX_NODES + 1))
+        validation.valid_nodes(np.linspace(0, 1, validation.MAX_NODES + 1))

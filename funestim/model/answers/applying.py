@@ -1,12 +1,13 @@
-"""A fit, applied to curves old or new."""
+"""A fit, applied to curves old or new: placed on its domain, predicted, or left as residuals."""
 
+from collections.abc import Collection
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.special import stdtrit
 
-from funestim.core.arrays import Floats
+from funestim.core.arrays import Bools, Floats
 from funestim.core.curves import Curves
 from funestim.mixed import MixedModel
 from funestim.mixed.nodes import interpolate_variance
@@ -25,35 +26,45 @@ if TYPE_CHECKING:
 def place(
     fit: Fit, curves: Curves, model: MixedModel, span: tuple[float, float] = (0, 1)
 ) -> Placed:
-    """The curves on [0, 1] and on the fit's scale, less the effects of their covariates."""
-    scaled = preparing.on_logs(curves) if fit.log and isinstance(curves, Curves) else curves
+    """The curves on [0, 1] and on the fit's scale, less the effects of their covariates.
+
+    Parameters
+    ----------
+    curves
+        In the user's units.
+    model
+        What a robust fit judges their points by.
+    span
+        The part of [0, 1] on which the model is known. Points beyond it are left out.
+    """
+    scaled = curves
+    if fit.log and isinstance(curves, Curves):  # Anything else is refused in the next line.
+        scaled = preparing.on_logs(curves)
     placed = fit.units.place(scaled, span)
     unit = placed.curves
     notes = placed.notes
     rows = None
     if fit.design is not None:
-        rows = preparing.rows_for(curves, fit.design)
+        rows, lacking_notes = preparing.rows_for(curves, fit.design)
+        notes += lacking_notes
         coefficients = fit.mixed.coefficients
         effects = coefficients.at_points(unit, rows[placed.rows]) - coefficients.at_points(unit)
         unit = unit.with_values(unit.values - effects)
-        count, names = preparing.lacking(curves, fit.design.terms)
-        notes += (
-            f"{count:,} curves lack {names}, taken to be average. Intervals ignore that.",
-        ) * bool(count)
     if fit.has_errors and curves.errors is None:
         notes += (
             "The fitted points had known errors, and these are taken to have none: give `error`.",
         )
     if fit.settings.robust:
         unit, count = without_wild(unit, model, fit.resolution)
-        if count and not (curves is fit.curves and count == len(fit.wild_points or ())):
+        noted_by_fit = curves is fit.curves and count == len(fit.wild_points or ())
+        if count and not noted_by_fit:
             notes += (f"Left out {count:,} of the {len(curves.times):,} points as wild.",)
     return Placed(unit, placed.rows, notes, rows)
 
 
 def predict(fit: Fit, curves: Curves, grid: Floats, level: float) -> Prediction:
     """The curves' conditional expectations on a grid of [0, 1]."""
-    model = fit.predictor[0]
+    model = fit.predictor.model
     placed = place(fit, curves, model)
     every = _with_earlier(fit, curves)
     evidence = placed if every is curves else place(fit, every, model)
@@ -72,21 +83,38 @@ def as_prediction(
     variances: Floats,
     level: float,
 ) -> Prediction:
-    """From the curves' expected deviations and their variances, to values with their limits."""
-    model = fit.predictor[0]
+    """Predicted values with their limits.
+
+    Parameters
+    ----------
+    curves, placed
+        The curves as the user gave them, and as :func:`place` left them.
+    grid
+        Times in [0, 1].
+    deviations, variances
+        E(X − μ | y) and Var(X | y), each of shape (curves, grid).
+    """
+    model = fit.predictor.model
     functions = interpolate(model.coefficients.values, model.coefficients.nodes, grid)
     mean = functions[0]
-    error = np.sqrt(error_variances(model, placed, variances, grid, _freedom(fit)))
-    centres = mean if placed.design is None else placed.design @ functions
-    values = centres + deviations
-    margin = stdtrit(_freedom(fit), (1 + level) / 2) * error
-    values, lower, upper = (
-        x.clip(*model.bounds) for x in (values, values - margin, values + margin)
-    )
+    own_means = mean if placed.design is None else placed.design @ functions
+    expected = own_means + deviations
+
+    freedom = _freedom(fit)
+    error = np.sqrt(error_variances(model, placed, variances, grid, freedom))
+    margin = stdtrit(freedom, (1 + level) / 2) * error
+    values = expected.clip(*model.bounds)
+    lower = (expected - margin).clip(*model.bounds)
+    upper = (expected + margin).clip(*model.bounds)
+
+    notes: tuple[str, ...] = ()
     if fit.log:
-        values, lower, upper, mean = map(np.exp, (values, lower, upper, mean))
-        error *= values
-    notes = ("The fit is on logs, so each prediction is a median.",) * fit.log
+        values = np.exp(values)
+        lower = np.exp(lower)
+        upper = np.exp(upper)
+        mean = np.exp(mean)
+        error *= values  # The delta method.
+        notes = ("The fit is on logs, so each prediction is a median.",)
     return Prediction(grid, values, lower, upper, error, level, mean, curves, fit.method, notes)
 
 
@@ -125,36 +153,61 @@ def _freedom(fit: Fit) -> int:
     return (fit.subject_count or fit.curve_count) - 1
 
 
+def fitted_curves_of(fit: Fit, subjects: Collection[str]) -> Curves | None:
+    """The fitted curves of these subjects, if there are any and a subject's curves are alike."""
+    held = fit.curves
+    if held is None or fit.predictor.model.shared is None:
+        return None
+    wanted = set(subjects)
+    chosen = np.array([subject in wanted for subject in held.subjects or ()], dtype=bool)
+    if not chosen.any():
+        return None
+    return held.select(chosen)
+
+
+def given_again(fitted: Curves, new: Curves) -> Bools:
+    """Which ``fitted`` curves are among the ``new``, and so must not count twice.
+
+    An id alone does not tell, since each file may number its curves from 1. A curve is given again
+    if all its points are, or if the new curve with its subject and id is a part of it.
+    """
+    new_points = set(_points(new))
+    is_repeated = [point in new_points for point in _points(fitted)]
+    repeated_counts = np.add.reduceat(is_repeated, fitted.offsets[:-1], dtype=int)
+    new_counts = dict(zip(_subjects_and_ids(new), new.counts, strict=True))
+    namesake_counts = [new_counts.get(key, np.inf) for key in _subjects_and_ids(fitted)]
+    return repeated_counts >= np.minimum(fitted.counts, namesake_counts)
+
+
+def errors_agree(fitted: Curves, new: Curves) -> bool:
+    """Whether both have known errors, or neither. Only then do they count together."""
+    return (fitted.errors is None) == (new.errors is None)
+
+
 def _with_earlier(fit: Fit, curves: Curves) -> Curves:
     """The curves, and after them the other fitted curves of their subjects."""
-    held = fit.curves
-    if held is None or held is curves or fit.predictor[0].shared is None or not curves.subjects:
+    if curves is fit.curves:
         return curves
-    if (held.errors is None) != (curves.errors is None):
+    fitted = fitted_curves_of(fit, curves.subjects or ())
+    if fitted is None or not errors_agree(fitted, curves):
         return curves
+    repeated = given_again(fitted, curves)
+    if repeated.all():
+        return curves
+    earlier = fitted.select(~repeated)
+    groups = None
+    if curves.groups and earlier.groups:
+        groups = curves.groups + earlier.groups
+    both = pool({"new": curves, "earlier": earlier})
+    return replace(both, groups=groups, reading=fit.reading)
 
-    def keys(some: Curves) -> list[tuple[str, float]]:
-        """A fitted curve that is given again, whole or in part, shares a point with itself."""
-        subjects = np.array(some.subjects, dtype=object)[some.curve_index]
-        return list(zip(subjects, some.axis.decode(some.times).tolist(), some.values, strict=True))  # type: ignore[arg-type]
 
-    known = np.isin(np.array(held.subjects, dtype=object), list(set(curves.subjects)))
-    if not known.any():
-        return curves
-    earlier = held.select(known)
-    given = set(keys(curves))
-    again = np.add.reduceat(
-        [key in given for key in keys(earlier)], earlier.offsets[:-1], dtype=int
-    )
-    lengths = dict(
-        zip(zip(curves.subjects, curves.labels, strict=True), curves.counts, strict=True)
-    )
-    shared = [
-        lengths.get(key, np.inf) for key in zip(earlier.subjects or (), earlier.labels, strict=True)
-    ]
-    fresh = again < np.minimum(earlier.counts, shared)
-    if not fresh.any():
-        return curves
-    both = pool({"new": curves, "earlier": earlier.select(fresh)})
-    groups = curves.groups and earlier.groups and curves.groups + earlier.select(fresh).groups  # type: ignore[operator]
-    return replace(both, groups=groups, reading=held.reading)
+def _points(curves: Curves) -> list[tuple[Any, ...]]:
+    """Each point's subject, time and value."""
+    subjects = np.array(curves.subjects, dtype=object)[curves.curve_index]
+    times = curves.axis.decode(curves.times).tolist()
+    return list(zip(subjects, times, curves.values, strict=True))
+
+
+def _subjects_and_ids(curves: Curves) -> list[tuple[str, str]]:
+    return list(zip(curves.subjects or (), curves.labels, strict=True))

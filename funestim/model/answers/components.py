@@ -1,4 +1,8 @@
-"""Principal components of any covariance estimate, and the curves' scores."""
+"""Principal components of any covariance estimate.
+
+They solve ∫ Γ(s, t) φ(t) dt = λ φ(s). With the trapezoidal weights W of a grid, the λ are the
+eigenvalues of the symmetric matrix W^½ Γ W^½, and its eigenvectors are W^½ φ.
+"""
 
 from __future__ import annotations
 
@@ -53,11 +57,12 @@ class Components(Result):
 
     def __repr__(self) -> str:
         shares = ", ".join(f"{share:.1%}" for share in self.explained[:8])
+        if len(self.explained) > 8:
+            shares += ", …"
         lines = [
             f"Principal components of the {self.method} covariance on {len(self.grid):,} points",
             f"  {len(self.explained)} kept, with {self.explained.sum():.1%} of the variance: "
-            + shares
-            + (", …" if len(self.explained) > 8 else ""),
+            + shares,
         ]
         if self.scores is not None:
             lines.append(f"  scores of {len(self.scores):,} curves")
@@ -147,8 +152,9 @@ class Spectrum:
                 "Components need the covariance at two grid points or more, and the variance is "
                 f"known at {known.sum()}. {cure}"
             )
-        cells = np.diff(axis_of(covariance.grid).encode(covariance.grid)) * (known[1:] | known[:-1])
-        weights = (np.r_[cells, 0] + np.r_[0, cells])[known] / 2
+        times = axis_of(covariance.grid).encode(covariance.grid)
+        widths = np.where(known[1:] | known[:-1], np.diff(times), 0)
+        weights = (np.r_[widths, 0] + np.r_[0, widths])[known] / 2
         roots = np.sqrt(weights)
         matrix = complete(covariance.values[np.ix_(known, known)])
         eigenvalues, eigenvectors = np.linalg.eigh(matrix * np.outer(roots, roots))
@@ -157,9 +163,11 @@ class Spectrum:
                 "The curves do not vary around their mean: there is no component."
             )
         positive = eigenvalues[eigenvalues > 1e-12 * eigenvalues[-1]][::-1]
-        functions = (eigenvectors[:, ::-1][:, : len(positive)] / roots[:, None]).T
-        peaks = np.take_along_axis(functions, np.abs(functions).argmax(axis=1)[:, None], axis=1)
-        functions *= np.sign(peaks)
+        leading_vectors = eigenvectors[:, ::-1][:, : len(positive)]
+        functions = (leading_vectors / roots[:, None]).T
+        # Each function is positive where it is largest.
+        peaks = np.abs(functions).argmax(axis=1, keepdims=True)
+        functions *= np.sign(np.take_along_axis(functions, peaks, axis=1))
         notes = (*covariance.notes, *_repairs(covariance.values, known, eigenvalues))
         method = covariance.method
         names = covariance.names
@@ -191,7 +199,9 @@ class Spectrum:
 def explaining(eigenvalues: Floats, share: float | None = None) -> int:
     """The fewest components that have this share of the variance, by default 95%."""
     shares = (eigenvalues / eigenvalues.sum()).cumsum()
-    return min(int(np.searchsorted(shares, (share or DEFAULT_SHARE) - 1e-12)) + 1, len(shares))
+    wanted = share or DEFAULT_SHARE
+    too_few = int(np.searchsorted(shares, wanted - 1e-12))
+    return min(too_few + 1, len(shares))
 
 
 def require_count(count: int | None, explained: float | None = None) -> None:
@@ -213,7 +223,8 @@ def _repairs(values: Floats, known: Bools, eigenvalues: Floats) -> list[str]:
     notes = []
     if not known.all():
         notes.append(f"The eigenfunctions are unknown (NaN) at {(~known).sum():,} grid points.")
-    if missing := np.isnan(values[np.ix_(known, known)]).sum():
+    missing = np.isnan(values[np.ix_(known, known)]).sum()
+    if missing:
         notes.append(
             f"{missing:,} unknown pairs were filled in as for a Markov process. "
             "The components depend on that assumption."

@@ -110,15 +110,17 @@ def _shared_grid(
 def _notes(pair: Mapping[str, Curves], grid: Floats, known: Bools, form: str) -> Notes:
     notes = []
     spans = np.array([(curves.times.min(), curves.times.max()) for curves in pair.values()])
-    both = spans[:, 0].max(), spans[:, 1].min()
-    if (overlap := both[1] - both[0]) < LITTLE * np.ptp(spans):
+    overlap = spans[:, 1].min() - spans[:, 0].max()
+    if overlap < LITTLE * np.ptp(spans):
         notes.append(
             "The groups {!r} and {!r} share only ".format(*pair)
             + f"{overlap / np.ptp(spans):.1%} of their span of time, and are compared there alone. "
             "Check that their times have the same unit and origin."
         )
     tested = grid[known]
-    seen = np.all([_near(x, tested, NEAR) & covered_points(x, tested) for x in pair.values()], 0)
+    seen = np.ones(len(tested), dtype=bool)
+    for curves in pair.values():
+        seen &= _near(curves, tested, NEAR) & covered_points(curves, tested)
     if form == "smooth" and not seen.all():
         notes.append(
             f"A group has no point near {np.sum(~seen):,} of the {len(grid):,} grid points. "

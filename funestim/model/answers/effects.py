@@ -77,7 +77,10 @@ class Effects(tuple[Effect, ...]):
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """Averages one function over any stretch of the ``span`` on which it is known."""
+    """Averages one function over any stretch of the ``span`` on which it is known.
+
+    ``function`` is called only for an average, since another method than gls must fit gls for it.
+    """
 
     function: Callable[[], Coefficients]
     units: Units
@@ -94,7 +97,8 @@ class Window:
         averaged = inference.average(self.function(), *ends)
         found = Inference(averaged, [ends[:1]], bounds=self.bounds)
         limits = found.interval(level)
-        limits = _exp(limits) if self.log else limits
+        if self.log:
+            limits = _exp(limits)
         interval = _changed(limits, lambda x: x[0])
         return Average(
             float(interval.centre), interval, found.p_value(), shown[0], shown[1], self.notes
@@ -105,9 +109,7 @@ def mean(fit: Fit, row: Floats | None, grid: Floats, level: float | None) -> Mea
     """The mean by the fit's method, for a ``row`` of the design or at the average one."""
     result = fit.estimate("mean", grid, level, row)
     if fit.method == "gls":
-        window = Window(
-            partial(_same, fit.mean_at(row)), fit.units, fit.log, (0, 1), fit.mixed.bounds
-        )
+        window = Window(_constant(fit.mean_at(row)), fit.units, fit.log, (0, 1), fit.mixed.bounds)
     else:
         notes = (f"The average is by gls, as {fit.method} has no error for it.",)
         window = Window(partial(fit.mean_at, row), fit.units, fit.log, (0, 1), notes=notes)
@@ -127,11 +129,16 @@ def slope(fit: Fit, row: Floats | None, grid: Floats, level: float) -> MeanEstim
     else:
         unknown = np.isnan(np.interp(grid, function.nodes, function.values[0]))
     found = Inference(function, [grid])
-    interval = _padded(found.interval(level), unknown)
-    band = None if fit.stored_slope else _padded(found.band(level), unknown)
+    interval = _masked(found.interval(level), unknown)
+    band = None
+    window = None
+    if fit.stored_slope is None:  # A stored one lacks the covariance between its times.
+        band = _masked(found.band(level), unknown)
+        window = Window(_constant(function), fit.units, log=False, span=span)
     if unknown.any() and not notes:
         notes.append("The derivative is unknown (NaN) beyond the times that were observed.")
-    if (kind := fit.units.axis.kind) in PER:
+    kind = fit.units.axis.kind
+    if kind in PER:
         notes.append(f"The derivative is per {PER[kind]}.")
     if fit.log:
         notes.append("The fit is on logs, so this is the relative rate of change of the mean.")
@@ -146,9 +153,7 @@ def slope(fit: Fit, row: Floats | None, grid: Floats, level: float) -> MeanEstim
         band=band,
         derivative=1,
         names=fit.names,
-        window=None
-        if fit.stored_slope
-        else Window(partial(_same, function), fit.units, False, span),
+        window=window,
     )
 
 
@@ -160,7 +165,17 @@ def effects(
     spans: Sequence[tuple[float, float]],
     family: int = 1,
 ) -> list[Effect]:
-    """Some coefficients, each on its grid, tested together. Each is unknown beyond its span."""
+    """Some coefficients as functions of time, tested together.
+
+    Parameters
+    ----------
+    rows
+        Which coefficients. Row 0 is the mean.
+    grids, spans
+        For each, its times in [0, 1], and the stretch beyond which it is unknown.
+    family
+        How many such sets of tests share the ``level``.
+    """
     assert fit.design is not None
     coefficients = fit.mixed.coefficients
     weights = np.eye(len(coefficients.values))[list(rows)]
@@ -169,9 +184,9 @@ def effects(
     found = Inference(coefficients.contrast(weights), tested, family=family)
     results = []
     for k, row in enumerate(rows):
-        interval = _spread(found.interval(level, k), known[k])
-        band = _spread(found.band(level, k), known[k])
-        function = partial(_same, coefficients.contrast(weights[k : k + 1]))
+        interval = _on_whole_grid(found.interval(level, k), known[k])
+        band = _on_whole_grid(found.band(level, k), known[k])
+        function = _constant(coefficients.contrast(weights[k : k + 1]))
         effect = Effect(
             fit.units.times(grids[k]),
             interval.centre,
@@ -216,8 +231,10 @@ def span_of(fit: Fit, levels: Iterable[str], grid: Floats) -> tuple[float, float
     high = spans[:, 1].min() + END_SLACK
     # Where no level was seen, all are alike, and the limits widen as they do for the mean.
     every = np.array(list(fit.spans.values()))
-    low = 0.0 if low <= every[:, 0].min() else low
-    high = 1.0 if high >= every[:, 1].max() else high
+    if low <= every[:, 0].min():
+        low = 0.0
+    if high >= every[:, 1].max():
+        high = 1.0
     if not ((low <= grid) & (grid <= high)).any():
         raise InputError(
             f"The curves of {' and '.join(names)} were not seen at any time of the `grid`."
@@ -243,14 +260,19 @@ def within_span(result: MeanEstimate, span: tuple[float, float]) -> MeanEstimate
     return replace(
         result,
         values=np.where(unknown, np.nan, result.values),
-        interval=result.interval and _padded(result.interval, unknown),
-        band=result.band and _padded(result.band, unknown),
+        interval=result.interval and _masked(result.interval, unknown),
+        band=result.band and _masked(result.band, unknown),
         window=replace(result.window, span=span) if isinstance(result.window, Window) else None,
         notes=result.notes + unknown_note(~unknown),
     )
 
 
-def _same(function: Coefficients) -> Coefficients:
+def _constant(function: Coefficients) -> Callable[[], Coefficients]:
+    """A call that returns ``function``. Unlike a lambda, it can be pickled."""
+    return partial(_identity, function)
+
+
+def _identity(function: Coefficients) -> Coefficients:
     return function
 
 
@@ -259,13 +281,13 @@ def _changed(limits: Interval, change: Callable[[Floats], Floats]) -> Interval:
     return replace(limits, **{name: change(getattr(limits, name)) for name in parts})  # type: ignore[arg-type]
 
 
-def _padded(limits: Interval, unknown: Any) -> Interval:
+def _masked(limits: Interval, unknown: Any) -> Interval:
     return _changed(limits, lambda x: np.where(unknown, np.nan, x))
 
 
-def _spread(limits: Interval, known: Any) -> Interval:
+def _on_whole_grid(limits: Interval, known: Any) -> Interval:
     """Limits at the ``known`` times of a grid, on all of it."""
-    return _padded(_changed(limits, lambda x: x[known.cumsum() - 1]), ~known)
+    return _masked(_changed(limits, lambda x: x[known.cumsum() - 1]), ~known)
 
 
 def _exp(limits: Interval) -> Interval:
@@ -279,6 +301,10 @@ def _exp(limits: Interval) -> Interval:
 
 
 def _from_logs(result: M, note: str) -> M:
-    interval, band = (x and _exp(x) for x in (result.interval, result.band))
-    notes = (*result.notes, note)
-    return replace(result, values=np.exp(result.values), interval=interval, band=band, notes=notes)
+    return replace(
+        result,
+        values=np.exp(result.values),
+        interval=result.interval and _exp(result.interval),
+        band=result.band and _exp(result.band),
+        notes=(*result.notes, note),
+    )

@@ -1,4 +1,9 @@
-"""Whole curves, predicted from their few noisy points."""
+"""Whole curves, predicted from their few noisy points y.
+
+The prediction of X(t) is μ(t) + E(X(t) − μ(t) | y) under the fitted Gaussian model. Its error has
+the conditional variance, and three parts more: from the estimate of the mean, from that of the
+covariance, and from what a curve does between the nodes.
+"""
 
 from __future__ import annotations
 
@@ -64,8 +69,9 @@ class Prediction(Result):
         return self.curves.labels
 
     def __repr__(self) -> str:
+        noun = "curves" if len(self.values) > 1 else "curve"
         lines = [
-            f"Prediction of {len(self.values):,} curve{'s' * (len(self.values) > 1)} "
+            f"Prediction of {len(self.values):,} {noun} "
             f"by {self.method} on {len(self.grid):,} points",
             f"  {100 * self.level:g}% intervals, "
             f"of median width {np.median(self.upper - self.lower):.3g}",
@@ -124,9 +130,8 @@ def expected_curves(
     if working.within.any():
         # A curve with no point has the whole variance.
         variances[:] = np.interp(grid, model.nodes, working.total.diagonal())
-        residuals = placed.curves.with_values(
-            placed.curves.values - model.mean.at_points(placed.curves)
-        )
+        curves = placed.curves
+        residuals = curves.with_values(curves.values - model.mean.at_points(curves))
         values[placed.rows], variances[placed.rows] = conditional_curves(residuals, working, grid)
     return values, variances
 

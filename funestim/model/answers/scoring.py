@@ -1,4 +1,8 @@
-"""Any method's estimates as a Gaussian model, and the curves' expected scores under it."""
+"""Any method's estimates as a Gaussian model, and the curves' expected scores under it.
+
+A curve's points are y = μ + B X(nodes) + ε, where B interpolates from the nodes, and V is their
+covariance. The score ξₖ = ∫ (X − μ) φₖ is estimated by its conditional expectation given y.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -22,7 +26,8 @@ MAX_NODES = 201  # A finer covariance is thinned: it would cost time, and move n
 
 def mean_fit(mean: MeanEstimate, error: Floats | None = None) -> Coefficients:
     """Any mean on [0, 1], with its unknown values filled in. Scores need no ``error``."""
-    if not (known := np.isfinite(mean.values)).any():
+    known = np.isfinite(mean.values)
+    if not known.any():
         raise EstimationError("The mean is unknown at every time. Try method 'gls'.")
     values = np.interp(mean.grid, mean.grid[known], mean.values[known])
     exact = Coefficients.exact(mean.grid, values[None])
@@ -50,21 +55,28 @@ def as_gaussian(
         )
     matrix = positive_part(complete(covariance.values[np.ix_(known, known)]))
     matrix = interpolate_surface(matrix, nodes[known], nodes)
-    return gaussian_model(curves, mean_fit(mean, matrix / len(curves)), nodes, matrix), tuple(notes)
+    coefficients = mean_fit(mean, error=matrix / len(curves))
+    return gaussian_model(curves, coefficients, nodes, matrix), tuple(notes)
 
 
 def gaussian_model(
     curves: Curves, mean: Coefficients, nodes: Floats, covariance: Floats
 ) -> MixedModel:
-    """A mean and a valid covariance, with the noise that best suits these curves on [0, 1]."""
+    """A mean and a covariance, with the noise that best suits these curves on [0, 1].
+
+    ``covariance`` is positive semi-definite, of shape (nodes, nodes).
+    """
     noise = np.zeros(len(nodes) - 1)
-    if variance := np.diag(covariance).mean():
+    variance = np.diag(covariance).mean()
+    if variance:
         residuals = _residuals(curves, mean) / np.sqrt(variance)
         # The noise's spline spans [0, 1], so the nodes must.
-        times, own = (np.interp(t, nodes[[0, -1]], (0, 1)) for t in (curves.times, nodes))
-        likelihood = Likelihood(Curves(times, residuals, curves.offsets), own)
+        ends = nodes[[0, -1]]
+        times = np.interp(curves.times, ends, (0, 1))
+        stretched_nodes = np.interp(nodes, ends, (0, 1))
+        likelihood = Likelihood(Curves(times, residuals, curves.offsets), stretched_nodes)
         noise = variance * fit_noise(likelihood, covariance / variance)
-    return MixedModel(mean, nodes, covariance, noise, unresolved=0 * noise)
+    return MixedModel(mean, nodes, covariance, noise, unresolved=np.zeros_like(noise))
 
 
 @dataclass(frozen=True, eq=False)

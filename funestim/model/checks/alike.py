@@ -23,8 +23,8 @@ CONSEQUENCE = "Intervals and tests take them as independent, and may be far off.
 class Profiles:
     """A few numbers for each of the ``curves``: its averages in parts of the domain.
 
-    What the ``rows`` of a design, the groups and the ids' columns of ``conditions`` explain is taken
-    out. Of very many curves, only some are held.
+    What the ``rows`` of a design, the groups and the ids' columns of ``conditions`` explain is
+    taken out. Of very many curves, only some are held.
     """
 
     def __init__(self, curves: Curves, rows: Floats | None, conditions: Sequence[str] = ()) -> None:
@@ -50,8 +50,8 @@ class Profiles:
         design = self._design
         clusters = _numbered(labels)
         if self.curves.subjects:
-            rows = rows - _means(rows, self._units)[self._units]
-            design = design - _means(design, self._units)[self._units]
+            rows = _centred(rows, self._units)
+            design = _centred(design, self._units)
         if cells is not None:
             clusters = clusters[np.unique(cells, return_index=True)[1]]
             design = _means(design, cells)
@@ -95,9 +95,11 @@ def _profiles(peers: Peers, design: Floats) -> Floats:
     parts = (PARTS * peers.curves.to_unit(peers.times)).astype(int).clip(0, PARTS - 1)
     cells = peers.owners * PARTS + parts
     size = len(design) * PARTS
-    sums, counts = (np.bincount(cells, x, size).reshape(-1, PARTS) for x in (peers.scores, None))
+    sums = np.bincount(cells, peers.scores, minlength=size).reshape(-1, PARTS)
+    counts = np.bincount(cells, minlength=size).reshape(-1, PARTS)
     # A part without points takes the curve's average, so that sparse curves can be compared.
-    profiles = (sums + (sums.sum(axis=1) / counts.sum(axis=1))[:, None]) / (counts + 1)
+    averages = sums.sum(axis=1) / counts.sum(axis=1)
+    profiles = (sums + averages[:, None]) / (counts + 1)
     return _regressed(profiles, design)[0]
 
 
@@ -119,42 +121,61 @@ def _shared_id(profiles: Profiles) -> str:
 
 
 def _p_value(profiles: Floats, design: Floats, clusters: Ints) -> float:
-    """The F test of the clusters beside the design, with Box's degrees of freedom."""
-    if not FEWEST_UNITS <= (count := clusters.max() + 1) < len(clusters):
+    """The F test of the clusters beside the design, with Box's degrees of freedom.
+
+    ``profiles`` are residuals from the ``design``. Both have a row for each entry of ``clusters``.
+    """
+    cluster_count = clusters.max() + 1
+    if not FEWEST_UNITS <= cluster_count < len(clusters):
         return 1.0
-    within, rank = _regressed(*(x - _means(x, clusters)[clusters] for x in (profiles, design)))
-    left = len(clusters) - count - rank
-    taken = count + rank - np.linalg.matrix_rank(design)
-    total = profiles.T @ profiles
-    rest = np.vdot(within, within)
-    if min(left, taken) < 1 or not total.trace() > rest:
+    within, rank = _regressed(_centred(profiles, clusters), _centred(design, clusters))
+    freedom_within = len(clusters) - cluster_count - rank
+    freedom_between = cluster_count + rank - np.linalg.matrix_rank(design)
+    products = profiles.T @ profiles
+    total_squares = products.trace()
+    squares_within = np.vdot(within, within)
+    if min(freedom_within, freedom_between) < 1 or not total_squares > squares_within:
         return 1.0
-    shape = total.trace() ** 2 / np.vdot(total, total)
-    ratio = (total.trace() - rest) / taken / max(rest / left, 1e-12 * total.trace())
-    return float(fdtrc(shape * taken, shape * left, ratio))
+    variance_between = (total_squares - squares_within) / freedom_between
+    variance_within = max(squares_within / freedom_within, 1e-12 * total_squares)
+    ratio = variance_between / variance_within
+    # The parts of a profile are correlated, and count for so many independent ones.
+    dimensions = total_squares**2 / np.vdot(products, products)
+    return float(fdtrc(dimensions * freedom_between, dimensions * freedom_within, ratio))
 
 
 def _sequence(profiles: Floats) -> float:
     """The correlation of neighbours, if it is clear even without the largest steps. Otherwise 0."""
-
-    def alike(rows: Floats, steps: int = 0) -> bool:
-        products = np.vecdot(rows[1:], rows[:-1])
-        bias = STEP_COST * steps * np.vdot(rows, rows)
-        error = np.linalg.norm(products)
-        return bool(products.sum() + bias / len(rows) > -ndtri(FALSE_ALARM) * error)
-
-    if len(profiles) < FEWEST_IN_SEQUENCE or not alike(profiles):
+    if len(profiles) < FEWEST_IN_SEQUENCE or not _neighbours_alike(profiles):
         return 0.0
-    found = float(np.vdot(profiles[1:], profiles[:-1]) / np.vdot(profiles, profiles))
+    correlation = float(np.vdot(profiles[1:], profiles[:-1]) / np.vdot(profiles, profiles))
+    if correlation > LEAST_CORRELATION and _neighbours_alike(*_without_steps(profiles)):
+        return correlation
+    return 0.0
+
+
+def _neighbours_alike(rows: Floats, step_count: int = 0) -> bool:
+    """Whether the autocovariance at lag one is clearly positive, after so many fitted steps."""
+    products = np.vecdot(rows[1:], rows[:-1])
+    bias = STEP_COST * step_count * np.vdot(rows, rows) / len(rows)
+    standard_error = np.linalg.norm(products)
+    return bool(products.sum() + bias > -ndtri(FALSE_ALARM) * standard_error)
+
+
+def _without_steps(profiles: Floats) -> tuple[Floats, int]:
+    """The profiles less their largest steps, by binary segmentation; and how many those are."""
     stretches = np.zeros(len(profiles), dtype=int)
-    for _ in range(min(MOST_STEPS, len(profiles) // CURVES_A_STEP)):  # Binary segmentation.
+    for _ in range(min(MOST_STEPS, len(profiles) // CURVES_A_STEP)):
         sizes = np.bincount(stretches)
-        before = np.arange(1, len(profiles) + 1) - (sizes.cumsum() - sizes)[stretches]
-        weights = (before * (1 - before / sizes[stretches])).clip(0.5)
-        stretches[np.argmax((profiles.cumsum(axis=0) ** 2).sum(axis=1) / weights) + 1 :] += 1
+        starts = sizes.cumsum() - sizes
+        ranks = np.arange(1, len(profiles) + 1) - starts[stretches]
+        # What a step after each row would explain: the running sum squared, over its variance.
+        variances = (ranks * (1 - ranks / sizes[stretches])).clip(0.5)
+        gains = (profiles.cumsum(axis=0) ** 2).sum(axis=1) / variances
+        stretches[gains.argmax() + 1 :] += 1
         stretches = np.unique(stretches, return_inverse=True)[1]
-        profiles = profiles - _means(profiles, stretches)[stretches]
-    return found if found > LEAST_CORRELATION and alike(profiles, stretches[-1]) else 0.0
+        profiles = _centred(profiles, stretches)
+    return profiles, stretches[-1]
 
 
 def _regressed(rows: Floats, design: Floats) -> tuple[Floats, int]:
@@ -165,7 +186,14 @@ def _regressed(rows: Floats, design: Floats) -> tuple[Floats, int]:
 
 
 def _means(rows: Floats, clusters: Ints) -> Floats:
-    return np.array([np.bincount(clusters, x) / np.bincount(clusters) for x in rows.T]).T
+    """The average row of each cluster."""
+    sizes = np.bincount(clusters)
+    return np.array([np.bincount(clusters, column) / sizes for column in rows.T]).T
+
+
+def _centred(rows: Floats, clusters: Ints) -> Floats:
+    """Each row less the average of its cluster."""
+    return rows - _means(rows, clusters)[clusters]
 
 
 def _numbered(labels: Sequence[str]) -> Ints:

@@ -1,4 +1,8 @@
-"""Whether curves end early because of their earlier values."""
+"""Whether curves end early because of their earlier values.
+
+The hazard of ending follows Cox's model, with a curve's latest value as one covariate, and its
+change since the first point as another. Each has a score test, within bins of time.
+"""
 
 import numpy as np
 
@@ -6,6 +10,7 @@ from funestim.core.arrays import Floats
 from funestim.core.notes import Notes, WarningNote
 from funestim.model.checks.peers import FALSE_ALARM, Peers
 
+# For each of the two covariates, what a negative and a positive statistic mean.
 WORDS = ("at low values", "at high values"), ("after a fall", "after a rise")
 
 
@@ -16,7 +21,8 @@ def leaving(peers: Peers) -> Floats:
         return np.zeros(2)
     ending = peers.residuals(last)
     scores = peers.scores
-    changes = peers.residuals(scores - scores[np.append(True, last[:-1])][peers.owners])
+    first = np.append(True, last[:-1])
+    changes = peers.residuals(scores - scores[first][peers.owners])
     return _log_rank(peers, ending, (peers.residuals(scores), changes))
 
 
@@ -25,9 +31,12 @@ def drop_out(peers: Peers, method: str) -> Notes:
     from scipy.special import ndtri  # Slow to import.
 
     statistics = leaving(peers)
-    if not (clear := np.abs(statistics) > -ndtri(FALSE_ALARM / 2)).any():
+    clear = np.abs(statistics) > -ndtri(FALSE_ALARM / 2)
+    if not clear.any():
         return ()
-    how = WORDS[clear.argmax()][int(statistics[clear][0] > 0)]
+    cause = clear.argmax()
+    if_negative, if_positive = WORDS[cause]
+    how = if_positive if statistics[cause] > 0 else if_negative
     found = f"There is drop-out: curves tend to end early {how}, so those that stay are unusual."
     if method == "gls":
         return (

@@ -1,4 +1,8 @@
-"""Whether a mean misses curves in the user's units. The note holds no subject's data."""
+"""Whether a mean misses curves in the user's units. The note holds no subject's data.
+
+The residuals are averaged by unit within bins of time, and Student's test asks of each bin whether
+those averages centre on zero. Bonferroni's rule holds the level over all bins and widths.
+"""
 
 from collections.abc import Callable
 
@@ -18,6 +22,7 @@ from funestim.model.preparing import FEWEST_IN_SEQUENCE, Choices
 WIDTHS = (1, 4, 16)  # In bins, to find both narrow and wide misses.
 VISIBLE = 0.005  # Of the mean's range or the values' spread. Without noise, any miss would count.
 NAMED_STRETCHES = 4
+MOST_CONFIRMED = 2000  # Times at which the mean is estimated anew.
 
 
 def missed_mean(
@@ -34,9 +39,11 @@ def missed_mean(
     """
     settings = settings or Choices()
     compared = settings.reference is not None
-    if not (where := missed_times(curves, mean_at, bool(settings.serial), recorded, compared)):
+    where = missed_times(curves, mean_at, bool(settings.serial), recorded, compared)
+    if not where:
         return ()
-    where += " on logs" * settings.log
+    if settings.log:
+        where += " on logs"
     advice = "Use method 'gls'."
     if method == "gls":
         advice = (
@@ -53,11 +60,22 @@ def missed_times(
     recorded: Floats | None = None,
     compared: bool = False,
 ) -> str:
-    """Where and by how much a mean misses the data, in words. Empty if it does not."""
-    recorded = curves.values if recorded is None else recorded
+    """Where and by how much a mean misses the data, in words. Empty if it does not.
+
+    Parameters
+    ----------
+    mean_at, recorded
+        As for :func:`missed_mean`.
+    serial
+        Whether the units form a sequence.
+    compared
+        Whether the curves are one of several groups in a model.
+    """
+    if recorded is None:
+        recorded = curves.values
     curves = thinned(curves)
+    event = _event_size(recorded)
     # Groups that are compared are smoothed alike, so a quiet one is judged on the range of all.
-    event = _event(recorded)
     spread = np.ptp(recorded) if compared else recorded.std()
     if curves.subjects:
         curves = curves.select(np.argsort(units_of(curves), kind="stable"))
@@ -65,14 +83,16 @@ def missed_times(
     units = units_of(curves)
     if serial:  # Long blocks of a sequence are nearly independent.
         units = units * FEWEST_IN_SEQUENCE // (units.max() + 1)
-    bins = binned(times, min(len(curves), BIN_POINTS), order := curves.time_order)
+    order = curves.time_order
+    bins = binned(times, min(len(curves), BIN_POINTS), order)
     nodes = DEFAULT_GRID  # The estimate there is usually at hand.
     # A miss may be the fault of interpolation, so it is confirmed at its own times.
     for _ in range(2):
         mean = mean_at(nodes)
         residuals = curves.values.copy()
         residuals[order] -= np.interp(times[order], nodes, mean)  # In order, none needs a search.
-        if not (known := np.isfinite(residuals)).any():
+        known = np.isfinite(residuals)
+        if not known.any():
             return ""
         mean = mean[np.isfinite(mean)]
         visible = VISIBLE * max(np.ptp(mean), spread) + 1e-9 * np.abs(mean).max()
@@ -81,14 +101,18 @@ def missed_times(
             return ""
         missed = known & np.isin(bins, np.flatnonzero(misses))
         cells = np.searchsorted(nodes, times)
-        nodes = np.union1d(nodes, spaced_times(times[np.isin(cells, cells[missed])], 2000))
+        doubtful_times = times[np.isin(cells, cells[missed])]
+        nodes = np.union1d(nodes, spaced_times(doubtful_times, MOST_CONFIRMED))
     return f"at {_stretches(curves, missed)}, by up to {np.abs(misses).max():.3g}"
 
 
-def _event(values: Floats) -> float:
+def _event_size(values: Floats) -> float:
     """Where values pile up at a bound, how far the others lie from it. Otherwise 0."""
-    piles = [bound for bound in bounds_of(values) if np.isfinite(bound)]
-    if not piles or not (distances := np.abs(values - piles[0])).any():
+    bounds = [bound for bound in bounds_of(values) if np.isfinite(bound)]
+    if not bounds:
+        return 0.0
+    distances = np.abs(values - bounds[0])
+    if not distances.any():
         return 0.0
     return float(distances @ distances / distances.sum())
 
@@ -108,7 +132,8 @@ def _shared_residuals(
         p_values[tested] = 2 * stdtr(counts[tested] - 1, -statistics[tested])  # Less cannot fail.
         if p_values.min() < FALSE_ALARM / len(WIDTHS) / len(means):
             # The miss is certain, so each bin is now judged on its own.
-            failed = (p_values < FALSE_ALARM) & (np.bincount(around, misses != 0) == 0)
+            holds_no_miss = np.bincount(around, misses != 0) == 0
+            failed = (p_values < FALSE_ALARM) & holds_no_miss
             misses = np.where(failed[around], means[around], misses)
     return misses
 
@@ -125,31 +150,44 @@ def _student(bins: Ints, owners: Ints, residuals: Floats, event: float) -> Float
 
 @compiled
 def _accumulate(bins: Ints, owners: Ints, residuals: Floats, event: float, sums: Floats) -> None:
-    counts, means, statistics = sums[0], sums[1], sums[2]
-    totals, sizes, variances = sums[3], sums[4], sums[5]
-    start, size = 0, len(counts)
+    """Fill ``sums``, which are zeros of shape (6, bins). Its last three rows are room to work."""
+    counts = sums[0]
+    means = sums[1]
+    statistics = sums[2]
+    variances = sums[3]
+    unit_totals = sums[4]
+    unit_sizes = sums[5]
+    start = 0
     for end in range(1, len(bins) + 1):
         if not np.isnan(residuals[end - 1]):
-            totals[bins[end - 1]] += residuals[end - 1]
-            sizes[bins[end - 1]] += 1
-        if end == len(bins) or owners[end] != owners[start]:
+            unit_totals[bins[end - 1]] += residuals[end - 1]
+            unit_sizes[bins[end - 1]] += 1
+        if end == len(bins) or owners[end] != owners[start]:  # A unit ends.
             for j in range(start, end):
                 k = bins[j]
-                if sizes[k]:  # Welford's update.
-                    counts[k], change = counts[k] + 1, totals[k] / sizes[k] - means[k]
+                if unit_sizes[k]:  # Welford's update, by the unit's average in this bin.
+                    change = unit_totals[k] / unit_sizes[k] - means[k]
+                    counts[k] += 1
                     means[k] += change / counts[k]
                     variances[k] += change * change * (1 - 1 / counts[k])
-                    totals[k] = sizes[k] = 0
+                    unit_totals[k] = 0
+                    unit_sizes[k] = 0
             start = end
-    for k in range(size):
+
+    bin_count = len(counts)
+    for k in range(bin_count):
         variances[k] /= max(counts[k] - 1, 1.0)
-    for k in range(size):
+    for k in range(bin_count):
+        if counts[k] <= 2:
+            continue
+        # A bin at either end has one neighbour, which counts twice.
+        before = k - 1 if k > 0 else min(1, bin_count - 1)
+        after = k + 1 if k + 1 < bin_count else max(k - 1, 0)
         # A bin of skewed values can lack its large ones, and then has a small variance too. One
         # without any event has none, where Poisson's law expects that of the events that it lacks.
-        before, after = k - 1 if k else min(1, size - 1), k + 1 if k + 1 < size else max(k - 1, 0)
         beside = (variances[before] + variances[after]) / 2
         variance = max(variances[k], beside, event * abs(means[k]))
-        statistics[k] = abs(means[k]) / np.sqrt(variance / counts[k]) if counts[k] > 2 else 0.0
+        statistics[k] = abs(means[k]) / np.sqrt(variance / counts[k])
 
 
 def _stretches(curves: Curves, marked: Bools) -> str:
@@ -161,4 +199,6 @@ def _stretches(curves: Curves, marked: Bools) -> str:
     spans = [curves.axis.decode(times[[start, stop - 1]]) for start, stop in edges]
     words = ", ".join(extent(span) for span in spans[:NAMED_STRETCHES])
     more = len(spans) - NAMED_STRETCHES
-    return f"t = {words}" + (f" and {more:,} more" if more > 0 else "")
+    if more > 0:
+        words += f" and {more:,} more"
+    return f"t = {words}"

@@ -1,4 +1,4 @@
-"""Checks read a finished fit and return notes."""
+"""Checks read a finished fit and return notes. This module says which bear on which results."""
 
 from collections.abc import Iterable
 from functools import cached_property
@@ -30,7 +30,7 @@ ALL_EQUAL = (
     "All the values are equal, so the intervals have no width. They say nothing of rare events "
     "that these curves happened not to show."
 )
-PILED = (
+AT_BOUND = (
     "Many values lie at a bound, as with rare events. The intervals of {!r} are far too narrow "
     "where few do not. Method 'gls' allows for that."
 )
@@ -49,7 +49,8 @@ class Checks:
     def on(self, topic: str) -> Notes:
         """The notes on one of the ``TOPICS``."""
         if topic not in self._found:
-            self._found[topic] = getattr(self, f"_on_{topic}")()
+            checks = {"data": self._on_data, "units": self._on_units, "mean": self._on_mean}
+            self._found[topic] = checks[topic]()
         return self._found[topic]
 
     def on_result(self, result: Estimate | Regularity) -> Notes:
@@ -61,15 +62,22 @@ class Checks:
         if fit.method == "gls":  # Its covariance is valid, and its noise is around the mean.
             return notes
         if getattr(result, "interval", None) and np.isfinite(bounds_of(fit.kept.values)).any():
-            notes += (WarningNote(PILED.format(fit.method)),)
+            notes += (WarningNote(AT_BOUND.format(fit.method)),)
         if isinstance(result, CovarianceEstimate):
             notes += _impossible(fit.kept, result.values)
-        noise = (
-            np.array(result.sigma**2) if isinstance(result, Regularity) else result.noise_variance
-        )
-        if noise is None or not (known := np.isfinite(noise)).any():
-            return notes
-        return notes + _warnings(slope_in_noise(self._noise_bound, float(noise[known].mean())))
+        return notes + self._on_noise(result)
+
+    def _on_noise(self, result: Estimate | Regularity) -> Notes:
+        if isinstance(result, Regularity):
+            variances = np.array(result.sigma**2)
+        elif result.noise_variance is not None:
+            variances = result.noise_variance
+        else:
+            return ()
+        known = np.isfinite(variances)
+        if not known.any():
+            return ()
+        return _warnings(slope_in_noise(self._noise_bound, float(variances[known].mean())))
 
     def _on_data(self) -> Notes:
         fit = self.fit
@@ -92,8 +100,9 @@ class Checks:
             return ()
         dropping = drop_out(self._peers, fit.method)
         notes = dropping + self._misses(bool(dropping))
-        # Wild points would pass for a spread that grows.
-        spread = () if fit.log or self.on("data") else growing_spread(self._peers)
+        if fit.log or self.on("data"):  # Wild points would pass for a spread that grows.
+            return notes
+        spread = growing_spread(self._peers)
         if spread and dropping and fit.method == "gls":
             return (*notes, WarningNote(f"{spread[0]} {SKEWED_DROP_OUT}"))
         return notes + spread
@@ -105,9 +114,11 @@ class Checks:
             if fit.method != "gls":
                 return fit.estimate("mean", times).values
             values = np.interp(times, fit.mixed.mean.nodes, fit.mixed.mean.values[0])
+            if not dropping:
+                return values
             # After drop-out, the mean of all who began is not that of the points.
-            until = fit.unit.times[fit.unit.offsets[1:] - 1].min() if dropping else np.inf
-            return np.where(times <= until, values, np.nan)
+            last_times = fit.unit.times[fit.unit.offsets[1:] - 1]
+            return np.where(times <= last_times.min(), values, np.nan)
 
         settings = fit.settings
         recorded = fit.kept.values
@@ -119,8 +130,11 @@ class Checks:
         """The notes on each of the ``_parts``, as warnings that name any group."""
         if self.fit.settings.reference is None:
             return _warnings(*found)
-        pairs = zip(dict.fromkeys(self.fit.kept.groups or ()), found, strict=True)
-        return sum((prefixed(f"The group {name!r}", _warnings(x)) for name, x in pairs), ())
+        names = dict.fromkeys(self.fit.kept.groups or ())
+        notes: Notes = ()
+        for name, own in zip(names, found, strict=True):
+            notes += prefixed(f"The group {name!r}", _warnings(own))
+        return notes
 
     @cached_property
     def _parts(self) -> list[Curves]:
@@ -129,7 +143,9 @@ class Checks:
         curves = self.fit.kept
         if fit.design is not None:
             curves = curves.with_values(fit.residuals.values + fit.mixed.mean.at_points(fit.unit))
-        return [curves] if fit.settings.reference is None else list(curves.by_group().values())
+        if fit.settings.reference is None:
+            return [curves]
+        return list(curves.by_group().values())
 
     @cached_property
     def _noise_bound(self) -> float:
@@ -145,12 +161,14 @@ def _impossible(curves: Curves, covariance: Floats) -> Notes:
     variances = np.diag(covariance)
     spread = float(np.ptp(curves.values)) ** 2
     notes = []
-    if count := np.count_nonzero(variances < -1e-12 * spread):
+    count = np.count_nonzero(variances < -1e-12 * spread)
+    if count:
         notes.append(
             f"The estimated variance is negative at {count:,} of the {len(variances):,} times. "
             "Method 'gls' always gives a valid covariance."
         )
-    if count := np.count_nonzero(np.abs(covariance) > spread):
+    count = np.count_nonzero(np.abs(covariance) > spread)
+    if count:
         notes.append(
             f"At {count:,} pairs of times the covariance exceeds the square of the values' "
             "whole range, and should not be trusted."

@@ -1,5 +1,6 @@
 """Each point beside the others of its time. No method is fitted, so all methods share this."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -23,26 +24,27 @@ class Peers(Regression):
     """
 
     def __init__(self, curves: Curves, rows: Floats | None = None) -> None:
-        positions = np.arange(len(curves))
+        if rows is None:
+            rows = np.ones((len(curves), 1))
         if len(curves) > MOST_CURVES:
-            blocks = np.random.default_rng(0).permutation(-(-len(curves) // BLOCK))
-            positions = np.flatnonzero(blocks[positions // BLOCK] < MOST_CURVES // BLOCK)
-            curves = curves.select(positions)
+            chosen = _drawn_in_blocks(len(curves))
+            curves = curves.select(chosen)
+            rows = rows[chosen]
         self.curves = curves
+        self.rows = rows
         self.units = units_of(curves)
-        self.rows = np.ones((len(curves), 1)) if rows is None else rows[positions]
         self.times = curves.times
         self.values = curves.values
         self.owners = curves.curve_index
-        if (step := int(curves.mean_count // ENOUGH_EACH)) > 1:
-            counts = -(-curves.counts // step)
-            self.owners = np.repeat(np.arange(len(curves)), counts)
-            places = np.arange(len(self.owners)) - (counts.cumsum() - counts)[self.owners]
-            points = curves.offsets[self.owners] + step * places
+        stride = int(curves.mean_count // ENOUGH_EACH)
+        if stride > 1:
+            points = _strided_points(curves, stride)
             self.times = self.times[points]
             self.values = self.values[points]
+            self.owners = self.owners[points]
         bins, covariates = self._binned()
-        super().__init__(bins, (self.times, *(x[self.owners] for x in covariates)))
+        columns = [covariate[self.owners] for covariate in covariates]
+        super().__init__(bins, [self.times, *columns])
 
     def _binned(self) -> tuple[Ints, Floats]:
         """The bins, and the columns to regress on. A design with few levels splits the bins."""
@@ -70,9 +72,28 @@ class Peers(Regression):
         return scores.clip(-FARTHEST, FARTHEST)
 
 
+def _drawn_in_blocks(count: int) -> Ints:
+    """The positions of about ``MOST_CURVES`` of so many curves, in random blocks of neighbours."""
+    ranks = np.random.default_rng(0).permutation(math.ceil(count / BLOCK))
+    return np.flatnonzero(ranks[np.arange(count) // BLOCK] < MOST_CURVES // BLOCK)
+
+
+def _strided_points(curves: Curves, stride: int) -> Ints:
+    """Each curve's first point, and every ``stride``-th after it."""
+    counts = np.ceil(curves.counts / stride).astype(int)
+    starts = counts.cumsum() - counts
+    ranks = np.arange(counts.sum()) - starts.repeat(counts)
+    return curves.offsets[:-1].repeat(counts) + stride * ranks
+
+
 def _bins(times: Floats, count: int, width: int = 1) -> Ints:
-    """Bins so narrow that the mean is straight in each: one visit, or part of ``count`` curves."""
+    """Bins so narrow that the mean is straight in each: one visit, or part of ``count`` curves.
+
+    A design of ``width`` columns needs so many times the points.
+    """
     order = np.argsort(times)
-    if len(times) >= FEWEST_IN_BIN * width * (np.count_nonzero(np.diff(times[order])) + 1):
+    distinct_count = np.count_nonzero(np.diff(times[order])) + 1
+    if len(times) >= FEWEST_IN_BIN * width * distinct_count:
         return binned(times, 1, order)
-    return binned(times, width * min(max(count // 3, FEWEST_IN_BIN), BIN_POINTS), order)
+    size = min(max(count // 3, FEWEST_IN_BIN), BIN_POINTS)
+    return binned(times, width * size, order)

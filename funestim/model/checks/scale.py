@@ -13,7 +13,8 @@ def growing_spread(peers: Peers) -> Notes:
     if not 0 < BETTER * peers.values.min() < peers.values.max():
         return ()
     logs = np.log(peers.values)
-    on_logs = np.abs(peers.residuals(logs)).mean() * np.exp(logs.mean())
+    geometric_mean = np.exp(logs.mean())  # It brings residuals on logs to the values' unit.
+    on_logs = np.abs(peers.residuals(logs)).mean() * geometric_mean
     if not np.abs(peers.deviations).mean() > BETTER * on_logs:
         return ()
     return (

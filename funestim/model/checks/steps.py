@@ -1,5 +1,7 @@
 """What the steps between neighbouring points say of the noise, of known errors and wild points."""
 
+import math
+
 import numpy as np
 
 from funestim.core.arrays import Floats
@@ -27,22 +29,33 @@ def noise_bound(curves: Curves) -> float:
     nodes = spaced_times(times, min(len(later) // 3, ENOUGH_PAIRS // BIN_POINTS))
     if len(nodes) < 2:
         return np.inf
-    # The steps are regressed on those of a broken line, whose level is left free.
     steps = curves.values[later] - curves.values[later - 1]
+    residuals = steps - _steps_of_broken_line(steps, times, nodes)
+    freedom = len(steps) - len(nodes) + 1
+    bound = np.sum(residuals**2) / freedom / 2  # A step holds the noise of two points.
+    with_mean = np.mean(steps**2) / 2
+    if with_mean > INFLATED * bound:
+        return float(max(bound, 1e-6 * with_mean))  # Less is rounding.
+    return np.inf
+
+
+def _steps_of_broken_line(steps: Floats, times: Floats, nodes: Floats) -> Floats:
+    """The least-squares fit to ``steps`` by those of a line that may bend at the ``nodes``.
+
+    ``times`` has the shape (2, steps): where each step ends, and where it begins.
+    """
     size = len(nodes)
     cells, across = locate(nodes, times.ravel())
-    columns = np.r_[cells, cells + 1].reshape(4, -1)  # The design has four entries in a row.
-    entries = np.r_[1 - across, across].reshape(4, -1) * np.c_[[1, -1, 1, -1]]
+    # A row of the design has four entries: for the two nodes around either end of its step.
+    columns = np.r_[cells, cells + 1].reshape(4, -1)
+    signs = np.array([[1], [-1], [1], [-1]])
+    entries = np.r_[1 - across, across].reshape(4, -1) * signs
     pairs = columns[:, None] * size + columns
     products = entries[:, None] * entries
     gram = np.bincount(pairs.ravel(), products.ravel(), size**2).reshape(size, size)
     totals = np.bincount(columns.ravel(), (entries * steps).ravel(), size)
-    line = np.linalg.solve(gram + 1e-9 * np.eye(size), totals)
-    bound = (
-        np.sum((steps - (entries * line[columns]).sum(axis=0)) ** 2) / (len(steps) - size + 1) / 2
-    )
-    whole = np.mean(steps**2) / 2
-    return float(max(bound, 1e-6 * whole)) if whole > INFLATED * bound else np.inf  # Or rounding.
+    line = np.linalg.solve(gram + 1e-9 * np.eye(size), totals)  # Steps leave the level free.
+    return (entries * line[columns]).sum(axis=0)
 
 
 def slope_in_noise(bound: float, variance: float) -> Notes:
@@ -73,7 +86,8 @@ def overstated_errors(curves: Curves) -> Notes:
 def has_leaps(curves: Curves) -> bool:
     """Whether a few steps outweigh half of all the others. Most data have no such steps."""
     squares = _steps(curves, _from_averages(curves)) ** 2
-    usual = np.partition(squares, len(squares) // 2)[len(squares) // 2] / outliers.NORMAL_MEDIAN**2
+    middle = len(squares) // 2
+    usual = np.partition(squares, middle)[middle] / outliers.NORMAL_MEDIAN**2
     leaps = squares > WILD**2 * usual
     return bool(squares[leaps].sum() > WEIGHT * squares[~leaps].sum())
 
@@ -86,11 +100,15 @@ def dominant_points(curves: Curves) -> Notes:
     if not 0 < wild.mean() < FEW:
         return ()
     residuals = outliers.from_median_curve(curves, outliers.without(curves, wild))
-    calm = _steps(curves, residuals)[~(wild | np.roll(wild, 1))]
+    touches_wild = wild | np.roll(wild, 1)
+    calm = _steps(curves, residuals)[~touches_wild]
     jumps = outliers.jumps(curves, residuals, wild) ** 2
     far = jumps[jumps > WILD**2 * np.mean(calm**2)]
+    if not far.sum() > WEIGHT * np.sum(calm**2) / 2:
+        return ()
     # A steep mean of few curves leaps from any broken line, so a robust fit must agree.
-    if not (far.sum() > WEIGHT * np.sum(calm**2) / 2 and screening.screen(curves)[1]):
+    _, confirmed = screening.screen(curves)
+    if not confirmed:
         return ()
     return (
         f"A few wild points ({len(far):,} of {len(wild):,}) vary over half as much as all the "
@@ -103,9 +121,12 @@ def _from_averages(curves: Curves) -> Floats:
     """The residuals from a broken line through the averages of even bins of time."""
     bins = nearest(curves.to_unit(curves.times).clip(0, 1), COUNT)
     # Visits keep bins of their own. Scattered times share them, or a point would be its own mean.
-    bins //= -(-np.count_nonzero(np.bincount(bins)) * FEWEST_IN_BIN // len(bins))
-    sizes, times, values = (np.bincount(bins, x) for x in (None, curves.times, curves.values))
-    centres, averages = (x[sizes > 0] / sizes[sizes > 0] for x in (times, values))
+    filled_count = np.count_nonzero(np.bincount(bins))
+    bins //= math.ceil(filled_count * FEWEST_IN_BIN / len(bins))
+    sizes = np.bincount(bins)
+    filled = sizes > 0
+    centres = np.bincount(bins, curves.times)[filled] / sizes[filled]
+    averages = np.bincount(bins, curves.values)[filled] / sizes[filled]
     return curves.values - np.interp(curves.times, centres, averages)
 
 
@@ -114,5 +135,6 @@ def _steps(curves: Curves, residuals: Floats) -> Floats:
     steps = np.append(0, np.diff(residuals))
     first = curves.offsets[:-1]
     lone = curves.counts == 1
-    steps[first] = np.where(lone, residuals[first] - residuals.mean(), steps[first + ~lone])
+    steps[first[lone]] = residuals[first[lone]] - residuals.mean()
+    steps[first[~lone]] = steps[first[~lone] + 1]
     return steps

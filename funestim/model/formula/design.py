@@ -23,8 +23,7 @@ from funestim.model.formula.expressions import (
     reference_of,
     unquoted,
 )
-from funestim.model.formula.terms import MAX_COLUMNS as MAX_COLUMNS
-from funestim.model.formula.terms import parse as parse
+from funestim.model.formula.terms import MAX_COLUMNS, parse
 
 Table = Mapping[str, NDArray[Any]]
 
@@ -38,6 +37,21 @@ class Covariates(dict[str, NDArray[Any]]):
     def __init__(self) -> None:
         super().__init__()
         self.orders: dict[str, tuple[str, ...]] = {}
+
+    def present(self, name: str) -> Bools:
+        """Which curves have a value of this covariate."""
+        values = self[name]
+        if values.dtype == object:
+            return np.array([value is not None for value in values], dtype=bool)
+        return ~np.isnan(values)
+
+    def select(self, chosen: Bools) -> "Covariates":
+        """The table of the ``chosen`` curves."""
+        table = Covariates()
+        table.orders = self.orders
+        for name, values in self.items():
+            table[name] = values[chosen]
+        return table
 
 
 @dataclass(frozen=True)
@@ -64,7 +78,17 @@ class Formula:
     def of(
         cls, terms: list[list[str]], table: Table, weights: Floats, first: str | None = None
     ) -> tuple["Formula", Floats]:
-        """With its :meth:`rows`, for complete covariates. ``first`` is the first group."""
+        """The coding of complete covariates, and its :meth:`rows`.
+
+        Parameters
+        ----------
+        table
+            By name, a value for each curve.
+        weights
+            Each curve's weight in the averages, of shape (curves,).
+        first
+            The reference group, if groups are compared.
+        """
         factors = _factors(terms, table)
         levels = {
             name: _levels(x, name, _own_order(name, table))
@@ -88,12 +112,12 @@ class Formula:
         matrix, columns, owners = _coded(terms, factors, levels)
         _require_rank(matrix, columns)
         weights = weights / weights.sum()
-        usual = {
-            name: [float(weights @ (x == level)) for level in levels[name]]
-            if name in levels
-            else [float(weights @ x)]
-            for name, x in factors.items()
-        }
+        usual = {}
+        for name, values in factors.items():
+            if name in levels:
+                usual[name] = [float(weights @ (values == level)) for level in levels[name]]
+            else:
+                usual[name] = [float(weights @ values)]
         texts = [name for name, values in table.items() if values.dtype == object]
         limits = {
             name: _limits(values)
@@ -110,8 +134,9 @@ class Formula:
         return [":".join(map(unquoted, term)) for term in self.terms]
 
     def rows(self, table: Table) -> Floats:
-        """A one, then the centred columns."""
-        return self._centred(_coded(self.terms, _factors(self.terms, table), self.levels)[0])
+        """The design, of shape (curves, coefficients): a one, then the centred columns."""
+        matrix, _, _ = _coded(self.terms, _factors(self.terms, table), self.levels)
+        return self._centred(matrix)
 
     def _centred(self, matrix: Floats) -> Floats:
         return np.column_stack([np.ones(len(matrix)), matrix - self.centres])
@@ -129,35 +154,44 @@ class Formula:
         unknown = [name for name in at if name not in names]
         if unknown:
             raise InputError(f"The formula has no {unknown[0]!r}. It has: {', '.join(names)}.")
-        table = {name: _like(name, x, name in self.texts) for name, x in at.items()}
+        table = {name: _as_column(name, x, name in self.texts) for name, x in at.items()}
         given = [x for x in self.usual if set(covariates_in([[x]])) & set(at)]
         lacking = [name for name in covariates_in([given]) if name not in at]
         if lacking:
             raise InputError(
                 f"`at` needs {lacking[0]!r} too: it shares an expression with another."
             )
-        touched = [bool(set(term) & set(given)) for term in self.terms]
-        mixed = {x for term, own in zip(self.terms, touched, strict=True) if own for x in term}
-        known = _factors([given], table)
-        options = []
-        for name, usual in self.usual.items():
-            if name in known:
-                options.append([(known[name][0], 1.0)])
-            elif name in self.levels and name in mixed:
-                options.append(list(zip(self.levels[name], usual, strict=True)))
-            else:
-                options.append([(self.levels.get(name, usual)[0], 1.0)])
-        cases = np.array(list(itertools.product(*options)), dtype=object)
-        factors = {
-            name: column.astype(object if name in self.levels else float)
-            for name, column in zip(self.usual, cases[..., 0].T, strict=True)
-        }
-        row = cases[..., 1].prod(axis=1).astype(float) @ _coded(self.terms, factors, self.levels)[0]
-        row = np.append(1, (row - self.centres) * np.array(touched)[self.owners])
+        row = self._averaged_row(_factors([given], table))
         rest = ", ".join(name for name in names if name not in at)
         if not rest:
             return row, ()
         return row, (f"Averaged over the curves, as `at` does not give it: {rest}.",)
+
+    def _averaged_row(self, given: Table) -> Floats:
+        """The row for one value of each ``given`` factor, averaged over the others."""
+        is_given = [bool(set(term) & set(given)) for term in self.terms]
+        interacting = set(itertools.chain(*itertools.compress(self.terms, is_given)))
+
+        # For each factor, the values that it takes, each with its share.
+        options = []
+        for name, usual in self.usual.items():
+            if name in given:
+                options.append([(given[name][0], 1.0)])
+            elif name not in self.levels:
+                options.append([(usual[0], 1.0)])
+            elif name in interacting:
+                options.append(list(zip(self.levels[name], usual, strict=True)))
+            else:  # Any level will do, as its columns are set to their averages below.
+                options.append([(self.levels[name][0], 1.0)])
+        cases = np.array(list(product(*options)), dtype=object)  # (cases, factors, 2)
+        shares = cases[..., 1].prod(axis=1).astype(float)
+        factors = {}
+        for name, values in zip(self.usual, cases[..., 0].T, strict=True):
+            factors[name] = values.astype(object if name in self.levels else float)
+
+        matrix, _, _ = _coded(self.terms, factors, self.levels)
+        centred = shares @ matrix - self.centres
+        return np.append(1, np.where(np.array(is_given)[self.owners], centred, 0))
 
     def require_near(self, at: Mapping[str, Any]) -> None:
         """Refuse valid covariates that lie far from all that were fitted."""
@@ -200,12 +234,20 @@ class Formula:
             else:
                 found += [x for x in names if x.startswith(f"{unquoted(factor)}[") and "&" not in x]
         # Within an interaction, it holds at the other factors' first levels.
-        beside = {x for term in self.terms if set(own) < set(term) for x in term} - set(own)
-        return found + [_level_name(x, self.levels[x][0]) for x in beside if x in self.levels]
+        for factor in self._interacting_with(own):
+            if factor in self.levels:
+                found.append(_level_name(factor, self.levels[factor][0]))
+        return found
+
+    def _interacting_with(self, term: list[str]) -> list[str]:
+        """The other factors of the interactions that contain a term."""
+        wider = [other for other in self.terms if set(term) < set(other)]
+        factors = dict.fromkeys(itertools.chain(*wider))
+        return [factor for factor in factors if factor not in term]
 
     def chosen(self, at: Mapping[str, Any]) -> list[str]:
         """The levels that valid covariates choose, by their names."""
-        table = {name: _like(name, x, name in self.texts) for name, x in at.items()}
+        table = {name: _as_column(name, x, name in self.texts) for name, x in at.items()}
         factors = dict.fromkeys(factor for term in self.terms for factor in term)
         given = [x for x in factors if set(covariates_in([[x]])) <= set(at)]
         return [_level_name(name, x[0]) for name, x in _factors([given], table).items()]
@@ -213,11 +255,10 @@ class Formula:
     def conditions(self, row: int) -> Notes:
         """Where a coefficient holds, if its term is part of an interaction."""
         own = self.terms[self.owners[row - 1]]
-        others = [x for term in self.terms if set(own) < set(term) for x in term if x not in own]
-        held = [
-            f"{unquoted(x)} is {repr(self.levels[x][0]) if x in self.levels else 0}"
-            for x in dict.fromkeys(others)
-        ]
+        held = []
+        for factor in self._interacting_with(own):
+            value = repr(self.levels[factor][0]) if factor in self.levels else "0"
+            held.append(f"{unquoted(factor)} is {value}")
         if not held:
             return ()
         note = (
@@ -233,12 +274,12 @@ class Formula:
             rows[term] = [k + 1 for k, owner in enumerate(self.owners) if owner == index]
         if unquoted(str(name)) in rows:
             return rows[unquoted(str(name))]
-        wanted = _key(str(name))
+        wanted = _spelling_key(str(name))
         with suppress(InputError, ValueError):  # It may be a column, or a name without backticks.
             (term_as_typed,) = parse(str(name))
-            wanted = _key(":".join(term_as_typed))
+            wanted = _spelling_key(":".join(term_as_typed))
         for spelling in (*self.term_names, *self.columns):
-            if _key(spelling) == wanted:
+            if _spelling_key(spelling) == wanted:
                 return rows[spelling]
         known = ", ".join(dict.fromkeys([*self.term_names, *self.columns]))
         raise InputError(f"The formula has no term {name!r}. Choose from: {known}.")
@@ -259,20 +300,26 @@ def with_groups(terms: list[list[str]], curves: Curves) -> list[list[str]]:
 
 def covariates_in(terms: list[list[str]]) -> list[str]:
     """The names that the terms need."""
-    names: dict[str, None] = {}
+    names = []
+
+    def record(name: str) -> Floats:
+        names.append(name)
+        return np.ones(1)
+
     for expression in itertools.chain(*terms):
-        evaluate(expression, lambda name: names.setdefault(name) or np.ones(1))
-    return list(names)
+        evaluate(expression, record)
+    return list(dict.fromkeys(names))
 
 
-def table_of(curves: Curves, terms: list[list[str]]) -> tuple[Table, Bools]:
+def table_of(curves: Curves, terms: list[list[str]]) -> tuple[Covariates, Bools]:
     """The covariates that the terms need, and which curves have them all."""
     known = dict(curves.covariates or {})
     orders = dict(curves.levels or {})
     if curves.groups:
         groups = np.array(curves.groups, dtype=object)
         column = (curves.reading or {}).get("group")
-        known = {column: groups} | known if isinstance(column, str) else known
+        if isinstance(column, str):
+            known = {column: groups} | known
         known[GROUP] = groups
         orders.setdefault(str(column), orders.get(GROUP, ()))
     table = Covariates()
@@ -285,9 +332,9 @@ def table_of(curves: Curves, terms: list[list[str]]) -> tuple[Table, Bools]:
                 f"The formula needs {name!r}, which the curves lack. {held}"
                 "Name its column in `covariates` when you read them."
             )
-        table[name] = values = known[alike[0]]
+        table[name] = known[alike[0]]
         table.orders[name] = orders.get(alike[0], ())
-        complete &= np.not_equal(values, None) if values.dtype == object else ~np.isnan(values)  # type: ignore[call-overload]
+        complete &= table.present(name)
     return table, complete
 
 
@@ -296,9 +343,11 @@ def _level_name(factor: str, level: Any) -> str:
 
 
 def _factors(terms: list[list[str]], table: Table) -> dict[str, NDArray[Any]]:
+    """Each factor's value for each curve: a number, or a category's label."""
     factors = {}
     for expression in dict.fromkeys(itertools.chain(*terms)):
-        factors[expression] = values = evaluate(expression, table.__getitem__)
+        values = evaluate(expression, table.__getitem__)
+        factors[expression] = values
         if not np.ndim(values):
             raise InputError(f"{expression!r} in the `formula` holds no covariate.")
         bad = 0 if values.dtype == object else np.count_nonzero(~np.isfinite(values))
@@ -421,7 +470,7 @@ def _levels(labels: NDArray[Any], factor: str, own_order: tuple[str, ...]) -> li
     return list(dict.fromkeys([first, *levels]))
 
 
-def _like(name: str, value: Any, text: bool) -> NDArray[Any]:
+def _as_column(name: str, value: Any, text: bool) -> NDArray[Any]:
     """A value of `at`, as the covariate holds its own."""
     if text:
         return np.array([as_label(value) if isinstance(value, float) else str(value)], dtype=object)
@@ -431,7 +480,7 @@ def _like(name: str, value: Any, text: bool) -> NDArray[Any]:
         raise InputError(f"{name!r} is a number, so `at` cannot give it as {value!r}.") from None
 
 
-def _key(name: str) -> list[str]:
+def _spelling_key(name: str) -> list[str]:
     """The same for all spellings of a term or a column."""
     name = re.sub(r"\bC\(([^,()]*)(,[^:\[]*)?\)", r"\1", unquoted(name)).replace("[T.", "[")
     return sorted(name.replace(" ", "").replace("^", "**").split(":"))

@@ -1,4 +1,9 @@
-"""Each variable of an id, given all its variables and its subject's other curves."""
+"""Each variable of an id, given all its variables and its subject's other curves.
+
+With the rows y and their covariance V from ``system``, and K = Cov(y, X) at a variable's nodes,
+E(X − μ | y) = KᵀV⁻¹y, and the conditional covariance is Var(X) − KᵀV⁻¹K. Only its diagonal and the
+one beside it are found, which is all that interpolation needs.
+"""
 
 from dataclasses import replace
 
@@ -13,7 +18,7 @@ from funestim.model.answers.prediction import mean_error
 from funestim.model.joint.links import Level, Links, between_subjects
 from funestim.model.joint.matching import Seen, visits
 from funestim.model.joint.rows import Reduced, rows_of
-from funestim.model.joint.system import System
+from funestim.model.joint.system import Solved, System
 
 AVERAGED = 3  # Components whose part in the means' errors is linked. Later ones add little.
 DAMPING = 1e-2  # Of the largest eigenvalue of a mean's error.
@@ -23,43 +28,65 @@ DAMPING = 1e-2  # Of the largest eigenvalue of a mean's error.
 def conditional(models: list[MixedModel], links: Links, seen: list[Seen], units: Ints) -> Floats:
     """For each variable: E(X − μ | y), its variance, and its covariance with the next node.
 
-    Each of the three has a row for each id and a column for each node.
+    Parameters
+    ----------
+    models, seen
+        Each variable's fit, and the residuals of its curves.
+    units
+        For each id, the number of its subject.
+
+    Returns
+    -------
+    An array of shape (variables, 3, ids, nodes).
     """
     errors = [mean_error(model) for model in models]
     curve = _with_errors(links, errors, len(models[0].coefficients.values))
-    links = replace(links, curve=curve, subject=_whole(links.subject, models))
-    numbers, count = visits(seen, links.clocks)
+    links = replace(links, curve=curve, subject=_with_unlinked(links.subject, models))
+    visit_numbers, visit_count = visits(seen, links.clocks)
     rests = []
     rows = []
     for v, model in enumerate(models):
-        rests.append(links.rest(v, model) + errors[v])
-        factor = np.hstack([links.curve.factors[v], links.subject.factors[v]])
-        rows.append(list(rows_of(seen[v], numbers[v], model, rests[v], factor)))
-    system = System(rows, links, units, count)
+        rest = links.rest(v, model) + errors[v]
+        rests.append(rest)
+        rows.append(list(rows_of(seen[v], visit_numbers[v], model, rest, links.factor(v))))
+    system = System(rows, links, units, visit_count)
     solution = system.solve(links)
-    found = np.zeros((len(models), 3, len(units), len(models[0].nodes)))
-    for v, rest in enumerate(rests):
-        factor = links.curve.factors[v]
-        shared = links.subject.factors[v]
-        found[v, 1:] = _bands(np.eye(len(rest)), rest + factor @ factor.T)[:, None]
-        for part in rows[v]:
-            found[v][:, part.owners] += _beyond(part, rest)
-        # The covariances of the rest with this variable's rows. The last row serves all others.
-        of_rest = np.vstack([*(part.basis[part.used] @ rest for part in rows[v]), 0 * rest[0]])
-        own = np.append(system.variables == v, False)
-        places = np.where(own, own.cumsum() - 1, -1)
-        of_scores = links.curve.correlation[:, links.curve.blocks[v]] @ factor.T
-        of_subject = np.eye(len(links.subject.correlation))[:, links.subject.blocks[v]] @ shared.T
-        for batch, inverse in zip(system.batches, solution.inverses, strict=True):
-            cross = batch.curve @ of_scores + of_rest[places[batch.rows]]
-            subjects = units[batch.owners]
-            weights = inverse @ cross
-            left = of_subject - batch.subject.mT @ weights
-            mean = np.vecdot(cross.mT, system.weighted(batch, inverse, solution)[:, None])
-            found[v, 0, batch.owners] += mean + solution.means[subjects] @ of_subject
-            unknown = _bands(left, solution.variances[subjects] @ left)
-            found[v][1:, batch.owners] += unknown - _bands(cross, weights)
-    return found
+    return np.array(
+        [_moments(v, rows[v], rest, links, system, solution) for v, rest in enumerate(rests)]
+    )
+
+
+def _moments(
+    variable: int, rows: list[Reduced], rest: Floats, links: Links, system: System, solution: Solved
+) -> Floats:
+    """One variable's part of :func:`conditional`. ``rest`` is its unlinked covariance."""
+    factor = links.curve.factors[variable]
+    moments = np.zeros((3, len(system.units), len(rest)))
+    moments[1:] = _bands(np.eye(len(rest)), rest + factor @ factor.T)[:, None]
+    for part in rows:
+        moments[:, part.owners] += _beyond(part, rest)
+
+    # The covariances of X with the rest in each row, with a curve's scores, and with a subject's.
+    # A last row of zeros serves the other variables' rows, and the padding.
+    of_own_rows = [part.basis[part.used] @ rest for part in rows]
+    of_rest = np.vstack([*of_own_rows, np.zeros(len(rest))])
+    is_own = np.append(system.variables == variable, False)
+    places = np.where(is_own, is_own.cumsum() - 1, -1)
+    of_scores = links.curve.correlation[:, links.curve.blocks[variable]] @ factor.T
+    selection = np.eye(len(links.subject.correlation))[:, links.subject.blocks[variable]]
+    of_subject = selection @ links.subject.factors[variable].T
+
+    for batch, inverse in zip(system.batches, solution.inverses, strict=True):
+        cross = batch.curve @ of_scores + of_rest[places[batch.rows]]  # K
+        weights = inverse @ cross
+        subjects = system.units[batch.owners]
+        own_mean = np.vecdot(cross.mT, system.weighted(batch, inverse, solution)[:, None])
+        moments[0, batch.owners] += own_mean + solution.means[subjects] @ of_subject
+        # An error in the subject's scores passes into the prediction by this matrix.
+        passed_on = of_subject - batch.subject.mT @ weights
+        from_subject = _bands(passed_on, solution.variances[subjects] @ passed_on)
+        moments[1:, batch.owners] += from_subject - _bands(cross, weights)
+    return moments
 
 
 def _with_errors(links: Links, errors: list[Floats], coefficients: int) -> Level:
@@ -68,18 +95,23 @@ def _with_errors(links: Links, errors: list[Floats], coefficients: int) -> Level
     Means of the same ids err together, by the average of their scores. Taken as independent, these
     errors would swamp what one variable says of another that it is close to.
     """
-    parts: list[list[Floats]] = [[] for _ in errors]
-    owners = [np.repeat(np.arange(len(errors)), [f.shape[1] for f in links.curve.factors])]
+    variables = np.arange(len(errors))
+    parts: list[list[Floats]] = [[] for _ in errors]  # Each variable's factors for the new scores.
+    owners = [np.repeat(variables, links.curve.sizes)]  # Each score's variable.
     correlations = [links.curve.correlation]
     for level, common in zip((links.curve, links.subject), links.common, strict=True):
         roots = np.sqrt(common.diagonal())
         for own, factor, root in zip(parts, level.factors, roots, strict=True):
             own.append(factor[:, :AVERAGED] * np.sqrt(coefficients) / root)
         kept = [np.arange(block.start, block.stop)[:AVERAGED] for block in level.blocks]
-        owners.append(of := np.repeat(np.arange(len(kept)), [len(own) for own in kept]))
-        overlap = common / np.outer(roots, roots)
         scores = np.concatenate(kept)
-        correlations.append(level.correlation[np.ix_(scores, scores)] * overlap[np.ix_(of, of)])
+        whose = np.repeat(variables, [len(own) for own in kept])
+        owners.append(whose)
+        # Averages are correlated as their terms are, times the share of terms in common.
+        overlap = common / np.outer(roots, roots)
+        correlations.append(
+            level.correlation[np.ix_(scores, scores)] * overlap[np.ix_(whose, whose)]
+        )
     factors = tuple(
         np.hstack([factor, _within(np.hstack(own), error)])
         for factor, own, error in zip(links.curve.factors, parts, errors, strict=True)
@@ -98,7 +130,7 @@ def _within(factor: Floats, covariance: Floats) -> Floats:
     return root @ (left * sizes.clip(max=1)) @ right
 
 
-def _whole(level: Level, models: list[MixedModel]) -> Level:
+def _with_unlinked(level: Level, models: list[MixedModel]) -> Level:
     """With the components that a subject's curves share, but that no other variable does."""
     factors = []
     for factor, model in zip(level.factors, models, strict=True):
@@ -106,15 +138,16 @@ def _whole(level: Level, models: list[MixedModel]) -> Level:
         later = leading_factor(between_subjects(model) - factor @ factor.T, more)
         factors.append(np.hstack([factor, later]))
     whole = Level.unlinked(factors)
-    pairs = zip(whole.blocks, level.factors, strict=True)
-    linked = np.concatenate([block.start + np.arange(f.shape[1]) for block, f in pairs])
+    pairs = zip(whole.blocks, level.sizes, strict=True)
+    linked = np.concatenate([block.start + np.arange(size) for block, size in pairs])
     whole.correlation[np.ix_(linked, linked)] = level.correlation
     return whole
 
 
 def _beyond(rows: Reduced, rest: Floats) -> Floats | float:
     """What long curves say of their rest, beyond the rows that they were reduced to."""
-    if (whole := rows.whole) is None:
+    whole = rows.whole
+    if whole is None:
         return 0.0
     cross = whole.basis @ rest
     kept = rows.basis @ rest

@@ -207,7 +207,7 @@ class JointModel:
         """
         if between is None:
             return self._each(grid, lambda model, own: model.covariance(own))
-        return self._cross(grid, between, False)
+        return self._cross(grid, between, correlation=False)
 
     @overload
     def correlation(self, grid: Grid = None) -> dict[str, CrossCovariance]: ...
@@ -227,8 +227,10 @@ class JointModel:
             It is NaN at times where a variable does not vary.
         """
         if between is None:
-            return {name: self._cross(grid, (name, name), True) for name in self.variables}
-        return self._cross(grid, between, True)
+            return {
+                name: self._cross(grid, (name, name), correlation=True) for name in self.variables
+            }
+        return self._cross(grid, between, correlation=True)
 
     def components(self, count: int | None = None) -> JointComponents:
         """The joint principal components, with the scores of the curves that the model holds.
@@ -252,7 +254,8 @@ class JointModel:
         notes = self._covariance_notes(self.variables)
         if kept < (count or 0):
             notes += (f"Only {kept} of the {count} components asked for have any variance.",)
-        if (curves := self.curves) is not None:
+        curves = self.curves
+        if curves is not None:
             scores, more = self._scored(curves, kept)
             ids = tuple(all_ids(curves))
             notes += more
@@ -297,8 +300,8 @@ class JointModel:
         ----------
         new
             The curves by variable, if not those that were fitted. Any variable, and any id in it,
-            may be missing. With subjects, the model's curves of the same subjects under other ids
-            count too.
+            may be missing. With subjects, the model's other curves of the same subjects count too,
+            as in :meth:`Model.predict`.
         grid
             By default, 101 times across each variable's domain.
         level
@@ -361,15 +364,20 @@ class JointModel:
             raise InputError(f"between must be the names of two variables, not {between!r}.")
         self._require_known(between)
         grids = self._each(grid, lambda m, own: m._units.grid(own, MAX_COVARIANCE_GRID), between)
-        (s, first), (t, second) = (grids[name] for name in between)
-        a, b = map(self.variables.index, between)
-        values = spectrum.covariance(self._mixed, self._links, (a, b), first, second)
+        first, second = between
+        shown_a, unit_a = grids[first]
+        shown_b, unit_b = grids[second]
+        a = self.variables.index(first)
+        b = self.variables.index(second)
+        values = spectrum.covariance(self._mixed, self._links, (a, b), unit_a, unit_b)
         if correlation:
-            spreads = np.outer(self._deviation(a, first), self._deviation(b, second))
+            spreads = np.outer(self._deviation(a, unit_a), self._deviation(b, unit_b))
             values = (values / np.where(spreads > 0, spreads, np.nan)).clip(-1, 1)
         noise = float(self._links.noise[a, b]) if self._links.together[a, b] else np.nan
         notes = self._covariance_notes(between)
-        return CrossCovariance((between[0], between[1]), (s, t), values, correlation, noise, notes)
+        return CrossCovariance(
+            (first, second), (shown_a, shown_b), values, correlation, noise, notes
+        )
 
     def _deviation(self, variable: int, grid: Floats) -> Floats:
         matrix = self._mixed[variable].covariance
@@ -377,12 +385,17 @@ class JointModel:
         return np.sqrt(interpolate_variance(matrix.diagonal(), matrix.diagonal(1), nodes, grid))
 
     def _covariance_notes(self, names: Any) -> Notes:
-        """What is said of these variables' own covariances."""
-        found = {name: self._models[name]._spectrum.notes for name in names}
-        notes = [prefixed(name, (n for n in own if n != ON_LOGS)) for name, own in found.items()]
-        return sum(notes, ()) + (ON_LOGS,) * self._first._fit.log
+        """What is said of these variables' own covariances. The note on logs comes once."""
+        notes: Notes = ()
+        for name in dict.fromkeys(names):
+            own = self._models[name]._spectrum.notes
+            notes += prefixed(name, [note for note in own if note != ON_LOGS])
+        if self._first._fit.log:
+            notes += (ON_LOGS,)
+        return notes
 
     def _each(self, grid: Grid, ask: Callable[[Model, Any], T], names: Any = None) -> dict[str, T]:
+        """What ``ask`` gives for each variable's model and grid, or for those with ``names``."""
         if isinstance(grid, Mapping):
             self._require_known(grid)
         found = {}
@@ -392,7 +405,8 @@ class JointModel:
         return found
 
     def _given(self, new: Mapping[str, Curves] | None) -> dict[str, Curves]:
-        if (given := self.curves if new is None else new) is None:
+        given = self.curves if new is None else new
+        if given is None:
             raise InputError("A saved or pickled model holds no curves. Give some as `new`.")
         require_variables(given, "new")
         self._require_known(given)

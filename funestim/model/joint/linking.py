@@ -56,10 +56,11 @@ def build_joint(
     fits = {}
     for name, curves in variables.items():
         with naming(name):
-            fits[name] = fit = build(curves, method, options, settings)
+            fit = build(curves, method, options, settings)
             gls.require_pairs(fit.paired)
             if not fit.mixed.covariance.any():
                 raise InputError("Its curves do not vary around their mean. Leave it out.")
+        fits[name] = fit
     single = [name for name, fit in fits.items() if fit.mixed.shared is None]
     if 0 < len(single) < len(fits):
         raise InputError(
@@ -70,7 +71,8 @@ def build_joint(
     ids = all_ids(kept)
     seen = [Seen(fit.residuals, positions(fit.kept, ids)) for fit in fits.values()]
     clocks = clocks_of([fit.units for fit in fits.values()], seen)
-    return fits, fit_links([fit.mixed for fit in fits.values()], seen, subjects_of(kept), clocks)
+    models = [fit.mixed for fit in fits.values()]
+    return fits, fit_links(models, seen, subjects_of(kept), clocks)
 
 
 def _with_same_units(variables: Mapping[str, Curves], settings: Choices) -> dict[str, Curves]:
@@ -85,12 +87,11 @@ def _with_same_units(variables: Mapping[str, Curves], settings: Choices) -> dict
         return found
     first = found[showing[0]]
     subjects = dict(zip(first.labels, first.subjects or (), strict=True))
+    added_notes = first.notes[len(variables[showing[0]].notes) :]
     for name, curves in variables.items():
         if not curves.subjects:
             labels = tuple(subjects.get(label, label) for label in curves.labels)
-            notes = tuple(
-                dict.fromkeys((*curves.notes, *first.notes[len(variables[showing[0]].notes) :]))
-            )
+            notes = tuple(dict.fromkeys(curves.notes + added_notes))
             found[name] = replace(curves, subjects=labels, notes=notes)
     return found
 
@@ -100,4 +101,5 @@ def subjects_of(variables: Mapping[str, Curves]) -> Ints:
     subjects: dict[str, str] = {}
     for curves in variables.values():
         subjects |= zip(curves.labels, curves.subjects or curves.labels, strict=True)
-    return np.unique(np.array(list(subjects.values()), dtype=object), return_inverse=True)[1]
+    labels = np.array(list(subjects.values()), dtype=object)
+    return np.unique(labels, return_inverse=True)[1]

@@ -29,9 +29,14 @@ class Level:
         return cls(tuple(factors), np.eye(sum(factor.shape[1] for factor in factors)))
 
     @property
+    def sizes(self) -> list[int]:
+        """How many scores each variable has."""
+        return [factor.shape[1] for factor in self.factors]
+
+    @property
     def blocks(self) -> list[slice]:
         """Where each variable's scores lie."""
-        ends = np.cumsum([0, *(factor.shape[1] for factor in self.factors)])
+        ends = np.cumsum([0, *self.sizes])
         return [slice(*pair) for pair in pairwise(ends)]
 
     def cross(self, a: int, b: int) -> Floats:
@@ -66,18 +71,25 @@ class Links:
             own.append(leading_factor(model.covariance - between, RANK))
             shared.append(leading_factor(between, RANK))
         noise = np.eye(len(models))
-        return cls(Level.unlinked(own), Level.unlinked(shared), noise, clocks, noise > 0, common)
+        together = np.eye(len(models), dtype=bool)
+        return cls(Level.unlinked(own), Level.unlinked(shared), noise, clocks, together, common)
 
     def cross(self, a: int, b: int) -> Floats:
         """The covariance of two different variables, at their nodes."""
         return self.curve.cross(a, b) + self.subject.cross(a, b)
 
+    def factor(self, variable: int) -> Floats:
+        """The variable's linked components of both levels, of shape (nodes, components)."""
+        return np.hstack([self.curve.factors[variable], self.subject.factors[variable]])
+
     def rest(self, variable: int, model: MixedModel) -> Floats:
         """The covariance of what is not linked."""
-        factor = np.hstack([self.curve.factors[variable], self.subject.factors[variable]])
+        factor = self.factor(variable)
         return model.covariance - factor @ factor.T
 
 
 def between_subjects(model: MixedModel) -> Floats:
     """The covariance of what a subject's curves share, which is 0 without subjects."""
-    return 0 * model.covariance if model.shared is None else model.shared @ model.shared.T
+    if model.shared is None:
+        return np.zeros_like(model.covariance)
+    return model.shared @ model.shared.T

@@ -69,24 +69,36 @@ def positions(curves: Curves, ids: Mapping[str, int]) -> Ints:
 
 def aligned(variables: Mapping[str, Curves], name: str, units: Units) -> Curves:
     """One variable with a curve for every id. Those it lacks are empty, but have covariates."""
-    ids = all_ids(variables)
     own = variables.get(name)
     parts = [curves for curves in variables.values() if curves is not own]
-    parts = parts if own is None else [own, *parts]
-    bare = (replace(part, axis=TimeAxis(), errors=None) for part in parts)
-    every = pool({str(i): part for i, part in enumerate(bare)})
-    groups = [part.groups or () for part in parts]
-    every = replace(every, groups=sum(groups, ()) if all(groups) else None)
-    first = np.unique(positions(every, ids), return_index=True)[1]
-    every = every.select(first)
     if own is None:
         own = Curves(np.zeros(0), np.zeros(0), np.zeros(1, int), units.domain, axis=units.axis)
+    else:
+        parts.insert(0, own)
+
+    # Each id is described by the first variable that has it, and this one comes first.
+    pooled = _descriptions(parts)
+    _, first = np.unique(positions(pooled, all_ids(variables)), return_index=True)
+    every = pooled.select(first)
     present = first < len(own)
-    own = own.select(first[present])
     counts = np.where(present, every.counts, 0)
-    traits = "ids", "groups", "subjects", "covariates", "id_columns"
-    known = {trait: getattr(every, trait) for trait in traits}
-    return replace(own, offsets=np.append(0, counts.cumsum()), **known)
+    return replace(
+        own.select(first[present]),
+        offsets=np.append(0, counts.cumsum()),
+        ids=every.ids,
+        groups=every.groups,
+        subjects=every.subjects,
+        covariates=every.covariates,
+        id_columns=every.id_columns,
+    )
+
+
+def _descriptions(parts: list[Curves]) -> Curves:
+    """Different variables as one set, for their labels and covariates. Its times mean nothing."""
+    bare = [replace(part, axis=TimeAxis(), errors=None) for part in parts]
+    pooled = pool({str(i): part for i, part in enumerate(bare)})
+    groups = [part.groups or () for part in parts]
+    return replace(pooled, groups=sum(groups, ()) if all(groups) else None)
 
 
 def clocks_of(units: Sequence[Units], seen: Sequence[Seen]) -> Floats:
@@ -104,9 +116,12 @@ def clocks_of(units: Sequence[Units], seen: Sequence[Seen]) -> Floats:
         shift = first.axis.encode(own.axis.decode(np.zeros(1)))[0]
         given[v] = own.domain[0] + shift, own.width
         ends = np.array([first.domain, given[v].cumsum()])
-        near = ends[:, 1].min() - ends[:, 0].max() > np.ptp(ends) / 2
-        as_given, stretched = (visits(seen[: v + 1], c[: v + 1])[1] for c in (given, clocks))
-        if as_given < stretched or (as_given == stretched and near):
+        overlap = ends[:, 1].min() - ends[:, 0].max()
+        near = overlap > np.ptp(ends) / 2
+        # The more visits are shared, the fewer there are.
+        _, count_as_given = visits(seen[: v + 1], given[: v + 1])
+        _, count_stretched = visits(seen[: v + 1], clocks[: v + 1])
+        if count_as_given < count_stretched or (count_as_given == count_stretched and near):
             clocks = given
     return clocks
 
@@ -120,13 +135,19 @@ def visits(seen: Sequence[Seen], clocks: Floats) -> tuple[list[Ints], int]:
     parts = [low + width * s.curves.times for s, (low, width) in zip(seen, clocks, strict=True)]
     times = np.concatenate(parts)
     sizes = [len(part) for part in parts]
+
+    # Number the distinct pairs of an id and a time.
     order = np.lexsort((times, owners))
-    moments = np.zeros(len(times), np.int64)
-    later = np.diff(times[order]) > SAME_TIME * clocks[:, 1].max()
-    moments[order[1:]] = (later | (np.diff(owners[order]) != 0)).cumsum()
+    new_time = np.diff(times[order]) > SAME_TIME * clocks[:, 1].max()
+    new_id = np.diff(owners[order]) != 0
+    occasions = np.zeros(len(times), np.int64)
+    occasions[order[1:]] = (new_time | new_id).cumsum()
+
+    # Count how often a point's variable was measured on that occasion before it.
     variables = np.repeat(np.arange(len(seen)), sizes)
     points = np.arange(len(times))
-    fresh = np.r_[True, (np.diff(moments) != 0) | (np.diff(variables) != 0)]
-    repeats = points - np.maximum.accumulate(points * fresh)
-    distinct, numbers = np.unique(moments * (repeats.max() + 1) + repeats, return_inverse=True)
+    is_first = np.r_[True, (np.diff(occasions) != 0) | (np.diff(variables) != 0)]
+    repeats = points - np.maximum.accumulate(np.where(is_first, points, 0))
+
+    distinct, numbers = np.unique(occasions * (repeats.max() + 1) + repeats, return_inverse=True)
     return np.split(numbers, np.cumsum(sizes)[:-1]), len(distinct)

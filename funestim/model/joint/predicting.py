@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -9,7 +10,13 @@ from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.core.notes import Notes
 from funestim.mixed.nodes import interpolate_variance
-from funestim.model.answers.applying import as_prediction, place
+from funestim.model.answers.applying import (
+    as_prediction,
+    errors_agree,
+    fitted_curves_of,
+    given_again,
+    place,
+)
 from funestim.model.answers.prediction import Prediction, require_room
 from funestim.model.fit import Fit
 from funestim.model.joint.conditional import conditional
@@ -22,6 +29,7 @@ from funestim.model.units import Placed
 from funestim.smoothing.interpolation import interpolate
 
 NOTHING = Seen(Curves(np.zeros(0), np.zeros(0), np.zeros(1, int)), np.zeros(0, int))
+EARLIER = "\0"  # Put before the ids of fitted curves, so that no new curve has the same.
 
 
 def expected(
@@ -29,35 +37,46 @@ def expected(
 ) -> tuple[Floats, dict[str, Notes]]:
     """What :func:`conditional` gives for each id of ``variables``, and each variable's notes."""
     earlier = _earlier(fits, variables)
-    every = {**variables, **{f"\0{name}": curves for name, curves in earlier.items()}}
+    every = dict(variables)
+    for name, curves in earlier.items():
+        every[EARLIER + name] = curves
     ids = all_ids(every)
     seen = []
-    notes = dict.fromkeys(fits, ())
+    notes: dict[str, Notes] = dict.fromkeys(fits, ())
     for name, fit in fits.items():
         parts = []
-        for source in (earlier, variables):
-            if name in source:
-                with naming(name):
-                    placed = place(fit, source[name], fit.mixed)
-                unit = placed.curves
-                owners = positions(source[name], ids)[placed.rows]
-                residuals = unit.with_values(unit.values - fit.mixed.mean.at_points(unit))
-                parts.append(Seen(residuals, owners))
-                if source is variables:
-                    notes[name] = tuple(map(_reworded, placed.notes))  # type: ignore[assignment]
+        with naming(name):
+            if name in earlier:
+                part, _ = _residuals(fit, earlier[name], ids)
+                parts.append(part)
+            if name in variables:
+                part, notes[name] = _residuals(fit, variables[name], ids)
+                parts.append(part)
         seen.append(_joined(parts))
-    found = conditional([fit.mixed for fit in fits.values()], links, seen, subjects_of(every))
-    return found[:, :, : len(all_ids(variables))], notes  # type: ignore[return-value]
+    models = [fit.mixed for fit in fits.values()]
+    moments = conditional(models, links, seen, subjects_of(every))
+    new_count = len(all_ids(variables))
+    return moments[:, :, :new_count], notes
 
 
-def prediction(fit: Fit, curves: Curves, found: Floats, grid: Floats, level: float) -> Prediction:
-    """One variable on a grid of [0, 1], from its part of :func:`expected`."""
+def prediction(fit: Fit, curves: Curves, moments: Floats, grid: Floats, level: float) -> Prediction:
+    """One variable on a grid of [0, 1].
+
+    Parameters
+    ----------
+    curves
+        One for each id. It is empty where the id lacks this variable.
+    moments
+        The variable's part of :func:`expected`, of shape (3, ids, nodes).
+    """
     require_room(len(curves), grid)
     model = fit.mixed
-    nodes = fit.mixed.nodes
-    variances = interpolate_variance(found[1], found[2], nodes, grid)
-    deviations = interpolate(found[0], nodes, grid)
-    rows = None if fit.design is None else rows_for(curves, fit.design)
+    node_means, node_variances, next_covariances = moments
+    variances = interpolate_variance(node_variances, next_covariances, model.nodes, grid)
+    deviations = interpolate(node_means, model.nodes, grid)
+    rows = None
+    if fit.design is not None:
+        rows, _ = rows_for(curves, fit.design)
     placed = Placed(NOTHING.curves, NOTHING.owners, (), rows)
     if len(curves.times):
         seen = np.flatnonzero(curves.counts)
@@ -65,38 +84,54 @@ def prediction(fit: Fit, curves: Curves, found: Floats, grid: Floats, level: flo
         placed = Placed(own.curves, seen[own.rows], (), rows)
     result = as_prediction(fit, curves, placed, grid, deviations, variances, level)
     lacking = int((curves.counts == 0).sum())
+    if not lacking:
+        return result
     note = f"{lacking:,} of the {len(curves):,} ids lack this variable."
-    return replace(result, notes=result.notes + (note,) * bool(lacking))
+    return replace(result, notes=(*result.notes, note))
 
 
 def _earlier(fits: Mapping[str, Fit], variables: Mapping[str, Curves]) -> dict[str, Curves]:
-    """The other fitted curves of these subjects, under ids that no new curve has."""
-    given = {
-        pair
-        for curves in variables.values()
-        for pair in zip(curves.subjects or (), curves.labels, strict=False)
-    }
-    subjects = {subject for subject, _ in given}
-    found = {}
+    """By variable, the other fitted curves of these subjects, chosen as for a single variable.
+
+    An id that is given again in one variable is left out in all.
+    """
+    subjects = {subject for curves in variables.values() for subject in curves.subjects or ()}
+    candidates = {}
+    repeated_ids: set[str] = set()
     for name, fit in fits.items():
-        if (held := fit.curves) is None or fit.mixed.shared is None:
+        fitted = fitted_curves_of(fit, subjects)
+        if fitted is None:
             continue
-        pairs = zip(held.subjects or (), held.labels, strict=True)
-        chosen = np.array([pair[0] in subjects and pair not in given for pair in pairs])
+        new = variables.get(name)
+        if new is not None:
+            repeated_ids.update(compress(fitted.labels, given_again(fitted, new)))
+        if new is None or errors_agree(fitted, new):
+            candidates[name] = fitted
+    earlier = {}
+    for name, fitted in candidates.items():
+        chosen = np.array([label not in repeated_ids for label in fitted.labels])
         if chosen.any():
-            some = held.select(chosen)
-            found[name] = replace(some, ids=tuple(f"\0{label}" for label in some.labels))
-    return found
+            ids = tuple(EARLIER + label for label in compress(fitted.labels, chosen))
+            earlier[name] = replace(fitted.select(chosen), ids=ids)
+    return earlier
+
+
+def _residuals(fit: Fit, curves: Curves, ids: Mapping[str, int]) -> tuple[Seen, Notes]:
+    """The curves on [0, 1] less their means, and the notes on placing them there."""
+    placed = place(fit, curves, fit.mixed)
+    unit = placed.curves
+    residuals = unit.with_values(unit.values - fit.mixed.mean.at_points(unit))
+    owners = positions(curves, ids)[placed.rows]
+    return Seen(residuals, owners), tuple(map(_reworded, placed.notes))
 
 
 def _joined(parts: list[Seen]) -> Seen:
-    if len(parts) < 2:
-        return parts[0] if parts else NOTHING
-    curves = [part.curves for part in parts]
-    if any(each.errors is not None for each in curves):
-        curves = [replace(c, errors=0 * c.times) if c.errors is None else c for c in curves]
-    both = pool({str(i): each for i, each in enumerate(curves)})
-    return Seen(both, np.concatenate([part.owners for part in parts]))
+    if not parts:
+        return NOTHING
+    if len(parts) == 1:
+        return parts[0]
+    curves = pool({str(i): part.curves for i, part in enumerate(parts)})
+    return Seen(curves, np.concatenate([part.owners for part in parts]))
 
 
 def _reworded(note: str) -> str:

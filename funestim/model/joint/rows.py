@@ -41,42 +41,77 @@ class Reduced:
 def rows_of(
     seen: Seen, visits: Ints, model: MixedModel, rest: Floats, factor: Floats
 ) -> Iterator[Reduced]:
-    """A batch at a time, for curves whose covariance is ``rest`` + ``factor`` ``factor``ᵀ."""
+    """One variable's rows, a batch of curves at a time.
+
+    Parameters
+    ----------
+    visits
+        The number of each point's visit.
+    rest, factor
+        The curves' covariance at the nodes is ``rest`` + ``factor`` ``factor``ᵀ. ``factor`` has the
+        shape (nodes, linked scores).
+    """
     curves = seen.curves
     nodes = model.nodes
-    deviations = np.sqrt(model.noise)[locate(nodes, curves.times)[0]]
+    cells, _ = locate(nodes, curves.times)
+    deviations = np.sqrt(model.noise)[cells]
     kinds = np.digitize(curves.counts, [SHORT, len(nodes)], right=True)
     for kind in np.unique(kinds):
+        is_short = kind == 0
+        shares_noise = kind < 2  # Over more points than nodes, shared noise averages out.
         chosen = np.flatnonzero(kinds == kind)
         some = curves.select(chosen)
-        pointwise = kind < 2
-        if pointwise and some.errors is None:  # With errors, a system's rows stay the points.
+        if shares_noise and some.errors is None:  # With errors, a system's rows stay the points.
             some = replace(some, errors=np.zeros(len(some.times)))
         for system in Likelihood(some, nodes).systems(rest, model.noise):
             own = chosen[system.positions]
             slots = np.arange(system.values.shape[1])
             used = slots < curves.counts[own, None]
             points = np.where(used, curves.offsets[own, None] + slots, 0)
-            # Over more points than nodes, shared noise averages out.
-            noise = (deviations[points] * used * pointwise)[:, None, :]
-            owners = seen.owners[own]
-            numbers = visits[points]
-            if kind == 0:
-                identity = np.eye(len(slots))
-                covariance: Any = np.linalg.inv(system.inverse + identity * ~used[:, None])
-                parts = system.values, system.basis, covariance, identity * noise
-                yield Reduced(owners, used, *parts, numbers)
+            noise = np.where(used & shares_noise, deviations[points], 0.0)[:, None, :]
+            if is_short:
+                yield _kept_whole(system, used, seen.owners[own], noise, visits[points])
             else:
-                weights = _sufficient(system, factor)
-                values = np.vecdot(weights, system.values[:, None])
-                covariance = np.tile(np.eye(values.shape[1]), (len(own), 1, 1))
-                parts = values, weights @ system.basis, covariance, weights * noise
-                yield Reduced(owners, np.abs(weights).max(axis=2) > 0, *parts, numbers, system)
+                yield _reduced(system, factor, seen.owners[own], noise, visits[points])
+
+
+def _kept_whole(system: Systems, used: Bools, owners: Ints, noise: Floats, visits: Ints) -> Reduced:
+    """A row for each point."""
+    identity = np.eye(used.shape[1])
+    padding = identity * ~used[:, None]
+    covariance: Any = np.linalg.inv(system.inverse + padding)
+    return Reduced(
+        owners=owners,
+        used=used,
+        values=system.values,
+        basis=system.basis,
+        covariance=covariance,
+        noise=identity * noise,
+        visits=visits,
+    )
+
+
+def _reduced(system: Systems, factor: Floats, owners: Ints, noise: Floats, visits: Ints) -> Reduced:
+    """A row for each score."""
+    weights = _sufficient(system, factor)
+    values = np.vecdot(weights, system.values[:, None])
+    return Reduced(
+        owners=owners,
+        used=np.abs(weights).max(axis=2) > 0,
+        values=values,
+        basis=weights @ system.basis,
+        covariance=np.tile(np.eye(values.shape[1]), (len(owners), 1, 1)),
+        noise=weights * noise,
+        visits=visits,
+        whole=system,
+    )
 
 
 def _sufficient(system: Systems, factor: Floats) -> Floats:
-    """A such that A y is sufficient for the scores, and A e is white."""
+    """A, of shape (curves, rows, points): A y is sufficient for the scores, and A e is white."""
     used = system.inverse.diagonal(axis1=1, axis2=2)[:, None] > 0
-    root = np.linalg.cholesky(system.inverse + np.eye(used.shape[2]) * ~used) * used
+    padding = np.eye(used.shape[2]) * ~used
+    root = np.linalg.cholesky(system.inverse + padding) * used
     directions, sizes, _ = np.linalg.svd(root.mT @ (system.basis @ factor), full_matrices=False)
-    return (root @ directions).mT * (sizes > 1e-10 * sizes[:, :1])[..., None]
+    informative = sizes > 1e-10 * sizes[:, :1]
+    return (root @ directions).mT * informative[..., None]

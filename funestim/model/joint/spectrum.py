@@ -14,14 +14,13 @@ WEIGHTS = np.convolve(np.diff(DEFAULT_GRID), [0.5, 0.5])  # Of the trapezoidal r
 
 
 def covariance(
-    models: list[MixedModel], links: Links, pair: tuple[int, int], *grids: Floats
+    models: list[MixedModel], links: Links, pair: tuple[int, int], rows: Floats, columns: Floats
 ) -> Floats:
-    """Of two variables, or of one with itself, on two grids of [0, 1]."""
+    """Of a ``pair`` of variables, or of one with itself, on two grids of [0, 1]."""
     a, b = pair
-    matrix = models[a].covariance if a == b else links.cross(a, b)
-    return interpolate(
-        interpolate(matrix.T, models[a].nodes, grids[0]).T, models[b].nodes, grids[1]
-    )
+    at_nodes = models[a].covariance if a == b else links.cross(a, b)
+    at_rows = interpolate(at_nodes.T, models[a].nodes, rows).T
+    return interpolate(at_rows, models[b].nodes, columns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +53,8 @@ class JointSpectrum:
         functions = vectors.T[kept].reshape(len(kept), *weights.shape) * measured / np.sqrt(WEIGHTS)
         # The first variable sets the sign, so that turning another one over changes no score.
         peaks = np.abs(functions[:, 0]).argmax(axis=1)
-        functions[functions[np.arange(len(kept)), 0, peaks] < 0] *= -1
+        peak_values = functions[np.arange(len(kept)), 0, peaks]
+        functions[peak_values < 0] *= -1
         return cls(values[kept], functions, scales, weights)
 
     @property

@@ -37,7 +37,7 @@ class Batch(NamedTuple):
     shared: Floats
 
 
-class Slope(NamedTuple):
+class Derivative(NamedTuple):
     """The deviance's derivative in a correlation matrix is ``precision`` − Σ g gᵀ."""
 
     precision: Floats
@@ -52,7 +52,7 @@ class Solved:
     inverses: list[Floats]
     means: Floats
     variances: Floats
-    slope: Slope
+    derivative: Derivative
 
 
 class System:
@@ -63,37 +63,56 @@ class System:
     ) -> None:
         self.units = units
         self.variable_count = len(rows)
+
+        # The rows of all variables, end to end. Dense arrays have a last one of zeros, to pad with.
         parts = [(v, part) for v, own in enumerate(rows) for part in own]
-        owners = np.concatenate([p.owners.repeat(p.used.sum(axis=1)) for _, p in parts])
-        self.variables = np.concatenate([np.full(p.used.sum(), v) for v, p in parts])
-        values = np.concatenate([*(p.values[p.used] for _, p in parts), [0.0]])
-        curve, subject = (_loadings(parts, level) for level in (links.curve, links.subject))
+        owners = np.concatenate([part.owners.repeat(part.used.sum(axis=1)) for _, part in parts])
+        self.variables = np.concatenate([np.full(part.used.sum(), v) for v, part in parts])
+        values = np.append(np.concatenate([part.values[part.used] for _, part in parts]), 0.0)
+        curve = _loadings(parts, links.curve)
+        subject = _loadings(parts, links.subject)
         covariance, self._noise = _sparse(parts, visit_count)
         shared = sparse.csr_array(self._noise @ self._noise.T)
+
+        # A row's slot is its rank among those of its id.
         sizes = np.bincount(owners, minlength=len(units))
         order = np.argsort(owners, kind="stable")
         starts = sizes.cumsum() - sizes
         slots = np.empty_like(order)
         slots[order] = np.arange(len(order)) - starts[owners[order]]
+
         self.batches = []
         self.together = np.eye(len(rows), dtype=bool)
-        for own in np.split(np.argsort(sizes, kind="stable"), range(BATCH, len(units), BATCH)):
-            width = max(sizes[own].max(), 1)
-            used = np.arange(width) < sizes[own, None]
-            numbers = np.full((len(own), width), -1)
-            numbers[used] = order[(starts[own, None] + np.arange(width))[used]]
-            flat = np.flatnonzero(used) * width
-            kept = numbers[used]
-            matrix = np.eye(width) * ~used[:, None]
-            entries = covariance[kept].tocoo()
-            matrix.flat[flat[entries.row] + slots[entries.col]] = entries.data
-            entries = shared[kept].tocoo()
-            a = self.variables[kept[entries.row]]
-            b = self.variables[entries.col]
+        for ids in np.split(np.argsort(sizes, kind="stable"), range(BATCH, len(units), BATCH)):
+            width = max(sizes[ids].max(), 1)
+            used = np.arange(width) < sizes[ids, None]
+            kept = order[(starts[ids, None] + np.arange(width))[used]]
+            numbers = np.full((len(ids), width), -1)
+            numbers[used] = kept
+            # Where each kept row begins in a flattened array of shape (ids, width, width).
+            row_starts = np.flatnonzero(used) * width
+
+            matrices = np.eye(width) * ~used[:, None]
+            own = covariance[kept].tocoo()
+            matrices.flat[row_starts[own.row] + slots[own.col]] = own.data
+
+            noise = shared[kept].tocoo()
+            a = self.variables[kept[noise.row]]
+            b = self.variables[noise.col]
             self.together[a, b] = True
-            noise = flat[entries.row] + slots[entries.col], a * len(rows) + b, entries.data
-            dense = values[numbers], curve[numbers], subject[numbers], matrix
-            self.batches.append(Batch(own, numbers, *dense, *(x[a != b] for x in noise)))
+            across = a != b  # D already holds the noise within a variable.
+            batch = Batch(
+                owners=ids,
+                rows=numbers,
+                values=values[numbers],
+                curve=curve[numbers],
+                subject=subject[numbers],
+                covariance=matrices,
+                places=(row_starts[noise.row] + slots[noise.col])[across],
+                pairs=(a * len(rows) + b)[across],
+                shared=noise.data[across],
+            )
+            self.batches.append(batch)
 
     def solve(self, links: Links) -> Solved:
         """The deviance, which is −2 log-likelihood less a constant, and what it rests on."""
@@ -106,9 +125,9 @@ class System:
         for batch in self.batches:
             matrix = batch.curve @ links.curve.correlation @ batch.curve.mT + batch.covariance
             matrix.reshape(-1)[batch.places] += links.noise.ravel()[batch.pairs] * batch.shared
-            inverse, determinant = _inverted(matrix)
+            inverse, log_determinant = _inverted(matrix)
             weighted = np.vecdot(inverse, batch.values[:, None])
-            deviance += determinant + np.vdot(weighted, batch.values)
+            deviance += log_determinant + np.vdot(weighted, batch.values)
             inverses.append(inverse)
             if between.size:
                 loadings = batch.subject
@@ -116,42 +135,51 @@ class System:
                 for unit, precision in zip(units, loadings.mT @ inverse @ loadings, strict=True):
                     precisions[unit] += precision
                 np.add.at(totals, units, np.vecdot(loadings.mT, weighted[:, None]))
+
+        # Woodbury's identity, with each subject's WᵀV⁻¹W in `precisions` and WᵀV⁻¹y in `totals`.
         gain = np.eye(len(between)) + between @ precisions
         variances: Any = np.linalg.solve(gain, between[None])
         means = np.vecdot(variances, totals[:, None])
         deviance += np.linalg.slogdet(gain)[1].sum() - np.vdot(means, totals)
-        slope = Slope(
+        derivative = Derivative(
             (precisions - precisions @ variances @ precisions).sum(axis=0),
             totals - np.vecdot(precisions, means[:, None]),
         )
-        return Solved(float(deviance), inverses, means, variances, slope)
+        return Solved(float(deviance), inverses, means, variances, derivative)
 
     def weighted(self, batch: Batch, inverse: Floats, solution: Solved) -> Floats:
         """V⁻¹ (y − W ŝ), where ŝ are the subject's expected scores."""
         means = solution.means[self.units[batch.owners], None]
-        return np.vecdot(inverse, (batch.values - np.vecdot(batch.subject, means))[:, None])
+        residuals = batch.values - np.vecdot(batch.subject, means)
+        return np.vecdot(inverse, residuals[:, None])
 
-    def slopes(self, solution: Solved) -> tuple[Slope, Slope, Slope]:
-        """Those in the correlations of the curve, of the subject and of the noise."""
+    def derivatives(self, solution: Solved) -> tuple[Derivative, Derivative, Derivative]:
+        """Of the deviance, in the correlations of the curve, of the subject and of the noise."""
         count = self.variable_count
         size = self.batches[0].curve.shape[2]
         precision = np.zeros((size, size))
         gradients = np.zeros((len(self.units), size))
         noise = np.zeros(count**2)
-        every = np.zeros(len(self.variables) + 1)
+        all_weighted = np.zeros(len(self.variables) + 1)  # The last takes the padding.
         for batch, inverse in zip(self.batches, solution.inverses, strict=True):
-            every[batch.rows] = weighted = self.weighted(batch, inverse, solution)
-            if solution.means.size:
+            weighted = self.weighted(batch, inverse, solution)
+            all_weighted[batch.rows] = weighted
+            if solution.means.size:  # The subject's scores are part of the covariance.
                 cross = inverse @ batch.subject
                 inverse = inverse - cross @ solution.variances[self.units[batch.owners]] @ cross.mT
             precision += np.tensordot(batch.curve, inverse @ batch.curve, ((0, 1), (0, 1)))
             gradients[batch.owners] = np.vecdot(batch.curve.mT, weighted[:, None])
             terms = inverse.reshape(-1)[batch.places] * batch.shared
             noise += np.bincount(batch.pairs, terms, count**2)
-        by_visit = self._noise.T @ (np.eye(count)[self.variables] * every[:-1, None])
-        # R's diagonal is fixed, so its slope is made 0.
+        by_variable = np.eye(count)[self.variables] * all_weighted[:-1, None]
+        by_visit = self._noise.T @ by_variable
+        # R's diagonal is fixed, so its derivative is made 0.
         noise_precision = noise.reshape(count, count) + np.diag((by_visit**2).sum(axis=0))
-        return Slope(precision, gradients), solution.slope, Slope(noise_precision, by_visit)
+        return (
+            Derivative(precision, gradients),
+            solution.derivative,
+            Derivative(noise_precision, by_visit),
+        )
 
 
 def _loadings(parts: list[tuple[int, Reduced]], level: Level) -> Floats:
@@ -167,23 +195,31 @@ def _loadings(parts: list[tuple[int, Reduced]], level: Level) -> Floats:
     return loadings
 
 
-def _sparse(parts: list[tuple[int, Reduced]], visit_count: int) -> tuple[sparse.csr_array, ...]:
-    """D for all rows, and their weights on the noise of each visit."""
+def _sparse(
+    parts: list[tuple[int, Reduced]], visit_count: int
+) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """D, of shape (rows, rows), and the rows' weights on the noise, of shape (rows, visits)."""
     within = []
     noise = []
     count = 0
     for _, part in parts:
         numbers = count + part.used.cumsum().reshape(part.used.shape) - 1
         count += part.used.sum()
-        i, j, k = np.nonzero(part.used[..., None] & part.used[:, None])
-        within.append((part.covariance[i, j, k], numbers[i, j], numbers[i, k]))
-        i, j, k = np.nonzero(part.noise)
-        noise.append((part.noise[i, j, k], numbers[i, j], part.visits[i, k]))
-    matrices = []
-    for entries, width in ((within, count), (noise, visit_count)):
-        values, *where = map(np.concatenate, zip(*entries, strict=True))
-        matrices.append(sparse.csr_array((values, tuple(where)), (count, width)))
-    return tuple(matrices)
+        curve, row, column = np.nonzero(part.used[..., None] & part.used[:, None])
+        within.append(
+            (part.covariance[curve, row, column], numbers[curve, row], numbers[curve, column])
+        )
+        curve, row, point = np.nonzero(part.noise)
+        noise.append(
+            (part.noise[curve, row, point], numbers[curve, row], part.visits[curve, point])
+        )
+    return _assembled(within, (count, count)), _assembled(noise, (count, visit_count))
+
+
+def _assembled(entries: list[tuple[Any, Any, Any]], shape: tuple[int, int]) -> sparse.csr_array:
+    """A matrix from several sets of values, each with its rows and its columns."""
+    values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
+    return sparse.csr_array((values, (rows, columns)), shape)
 
 
 def _inverted(matrices: Floats) -> tuple[Floats, float]:
@@ -196,4 +232,6 @@ def _inverted(matrices: Floats) -> tuple[Floats, float]:
                 "others exactly."
             )
         lapack.dtrtri(root, overwrite_c=True)
-    return matrices.mT @ matrices, -2 * np.log(matrices.diagonal(axis1=1, axis2=2)).sum()
+    # Each now holds L⁻¹, where L is its Cholesky factor.
+    log_determinant = -2 * np.log(matrices.diagonal(axis1=1, axis2=2)).sum()
+    return matrices.mT @ matrices, log_determinant

@@ -1,4 +1,8 @@
-"""Points that look wild beside their neighbours, found without a model."""
+"""Points that look wild beside their neighbours, found without a model.
+
+A mask called ``wild`` has an entry for each point of the curves. The other points are tame, and a
+run is a stretch of wild points in one curve.
+"""
 
 from dataclasses import replace
 
@@ -9,8 +13,10 @@ from funestim.core.curves import Curves
 from funestim.model.bins import BIN_POINTS, ENOUGH_POINTS, FEWEST_IN_BIN, binned, thinned
 from funestim.model.robust import wild_runs
 
-NORMAL_MEDIAN, NORMAL_QUARTILE = 0.6745, 0.3186  # Of |N(0, 1)|.
-REMOTE, WHOLE = 4.0, 0.8  # So many deviations off is suspect, unless this share of its curve is.
+NORMAL_MEDIAN = 0.6745  # Of |N(0, 1)|.
+NORMAL_QUARTILE = 0.3186  # The lower one, of the same.
+REMOTE = 4.0  # In standard deviations. A point so far from the other curves is suspect,
+WHOLE = 0.8  # unless this share of its curve is.
 ROUNDS = 3  # Each is misled by the wild points that the one before it missed.
 MANY = 0.05  # Of the points. So many wild ones move a median, and may be a feature of the curves.
 ABRUPT = 0.25  # Of a run's depth: the least that its steepest step covers.
@@ -21,7 +27,9 @@ CROWD = 4.0  # Runs at one time that are so many, and so many deviations, above 
 def resolution(curves: Curves) -> float:
     """The least step between values. A count that is mostly 0 is not wild when it is 1."""
     values, counts = np.unique(curves.values, return_counts=True)
-    return float(np.diff(values).min()) if np.sum(counts > 1) > 1 else 0.0
+    if np.sum(counts > 1) < 2:  # Values that hardly repeat are not rounded.
+        return 0.0
+    return float(np.diff(values).min())
 
 
 def noise_grows(curves: Curves, wild: Bools) -> bool:
@@ -42,20 +50,25 @@ def noise_grows(curves: Curves, wild: Bools) -> bool:
 def on_shifted_logs(curves: Curves) -> Curves:
     """The logarithms of values that are not negative. The least positive one is added for zeros."""
     positive = curves.values[curves.values > 0]
-    values = curves.values + (positive.min() if len(positive) < len(curves.values) else 0)
+    values = curves.values
+    if len(positive) < len(values):
+        values = values + positive.min()
     errors = None if curves.errors is None else curves.errors / values
     return replace(curves, values=np.log(values), errors=errors)
 
 
 def known_variances(curves: Curves, step: float) -> Floats:
     """What each value is unsure by in any case: its error bar, and the ``step`` of rounding."""
-    return np.full(len(curves.times), step**2) + (0 if curves.errors is None else curves.errors**2)
+    rounding = np.full(len(curves.times), step**2)
+    if curves.errors is None:
+        return rounding
+    return rounding + curves.errors**2
 
 
 def suspects(curves: Curves, step: float, slack: float = 1.0) -> Bools:
     """The runs of points that leap away from their neighbours, or from all the other curves.
 
-    Every standard deviation is taken ``slack`` times.
+    ``step`` is the values' :func:`resolution`. Every standard deviation is taken ``slack`` times.
     """
     known = known_variances(curves, step)
     wild = np.zeros(len(curves.times), dtype=bool)
@@ -67,13 +80,15 @@ def suspects(curves: Curves, step: float, slack: float = 1.0) -> Bools:
         residuals = from_median_curve(curves, without(curves, wild))
         spread, steps = _variances(curves, residuals, chosen, wild)
         remote = residuals**2 > (slack * REMOTE) ** 2 * np.maximum(spread, known)
-        remote &= (np.bincount(owners, remote) < WHOLE * curves.counts)[owners]
+        partly_remote = np.bincount(owners, remote) < WHOLE * curves.counts
+        remote &= partly_remote[owners]
         wild = wild_runs.likeliest_path(
             residuals / slack, curves.offsets, spread, steps, known, remote
         )
         if not MANY < wild.mean() < 0.5:
             break
-    return scattered(curves, _leaping(curves, residuals, wild, slack * np.sqrt(steps)))
+    wild = _leaping(curves, residuals, wild, slack * np.sqrt(steps))
+    return scattered(curves, wild)
 
 
 def _variances(
@@ -81,17 +96,22 @@ def _variances(
 ) -> tuple[Floats, Floats]:
     """That of each residual and of the step to it, from the ``chosen`` points that are tame."""
     chosen = chosen[~wild[chosen]]
-    later = np.diff(curves.curve_index, prepend=-1) == 0
-    least = 1e-9 * np.abs(curves.values[chosen]).min() + 1e-12 * np.abs(residuals).max() + 1e-100
-    spread = usual = _usual(curves.times, np.abs(residuals), chosen).clip(least)
-    if len(chosen := chosen[later[chosen] & ~wild[chosen - 1]]):
-        steps = np.abs(np.diff(residuals, prepend=0))
-        owners = curves.curve_index
-        usual = _usual(curves.times, steps, chosen).clip(least)
-        # A curve that is clearly noisier throughout is judged by its own calmer steps.
-        own = _quantiles(np.where(later, steps / usual, np.inf), owners, 0.25) / NORMAL_QUARTILE / 2
-        usual = usual * np.where(curves.counts > FEWEST_IN_BIN, own, 1).clip(1)[owners]
-    return spread**2, usual**2
+    rounding = 1e-9 * np.abs(curves.values[chosen]).min() + 1e-12 * np.abs(residuals).max() + 1e-100
+    spread = _local_scale(curves.times, np.abs(residuals), chosen).clip(rounding)
+
+    owners = curves.curve_index
+    has_previous = np.diff(owners, prepend=-1) == 0
+    chosen = chosen[has_previous[chosen] & ~wild[chosen - 1]]
+    if not len(chosen):
+        return spread**2, spread**2
+    steps = np.abs(np.diff(residuals, prepend=0))
+    usual_step = _local_scale(curves.times, steps, chosen).clip(rounding)
+
+    # A curve that is clearly noisier throughout is judged by its own calmer steps.
+    relative_steps = np.where(has_previous, steps / usual_step, np.inf)
+    own_scale = _quantiles(relative_steps, owners, 0.25) / NORMAL_QUARTILE / 2
+    factors = np.where(curves.counts > FEWEST_IN_BIN, own_scale, 1).clip(1)
+    return spread**2, (usual_step * factors[owners]) ** 2
 
 
 def without(curves: Curves, wild: Bools) -> Curves:
@@ -118,11 +138,16 @@ def scattered(curves: Curves, wild: Bools) -> Bools:
     if not wild.any():
         return wild
     bins = _time_bins(curves.times)
-    ends = run_ends(curves, wild)
-    expected = np.bincount(bins) * len(ends[0]) / len(wild)
-    most = np.minimum(expected + CROWD * (1 + np.sqrt(expected)), max(len(curves) / 3, 1))
-    first, last = ((np.bincount(bins[x], None, len(most)) > most)[bins[x]] for x in ends)
-    return _less(wild, ends, first & last)
+    first, last = run_ends(curves, wild)
+    expected = np.bincount(bins) * len(first) / len(wild)
+    beyond_chance = expected + CROWD * (1 + np.sqrt(expected))
+    most = np.minimum(beyond_chance, max(len(curves) / 3, 1))
+
+    def in_crowd(points: Ints) -> Bools:
+        crowded = np.bincount(bins[points], minlength=len(most)) > most
+        return crowded[bins[points]]
+
+    return _without_runs(wild, last - first + 1, in_crowd(first) & in_crowd(last))
 
 
 def jumps(curves: Curves, values: Floats, wild: Bools) -> Floats:
@@ -130,8 +155,11 @@ def jumps(curves: Curves, values: Floats, wild: Bools) -> Floats:
     first, last = run_ends(curves, wild)
     owners = curves.curve_index
     sides = np.array([first - 1, last + 1]).clip(0, len(wild) - 1)
-    near = np.where((owners[sides] == owners[first]) & ~wild[sides], values[sides], np.nan)
-    low, high = (np.nan_to_num(f(*near)).repeat(last - first + 1) for f in (np.fmin, np.fmax))
+    is_neighbour = (owners[sides] == owners[first]) & ~wild[sides]
+    before, after = np.where(is_neighbour, values[sides], np.nan)
+    lengths = last - first + 1
+    low = np.nan_to_num(np.fmin(before, after)).repeat(lengths)
+    high = np.nan_to_num(np.fmax(before, after)).repeat(lengths)
     return np.abs(values[wild] - values[wild].clip(low, high))
 
 
@@ -143,26 +171,36 @@ def _leaping(curves: Curves, residuals: Floats, wild: Bools, usual: Floats) -> B
     """
     if not wild.any():
         return wild
-    first, last = ends = run_ends(curves, wild)
+    first, last = run_ends(curves, wild)
+    lengths = last - first + 1
+    starts = lengths.cumsum() - lengths  # Of the runs, among the wild points.
+
+    def largest_in_run(of_wild_points: Floats) -> Floats:
+        return np.fmax.reduceat(of_wild_points, starts)
+
     steps = np.diff(curves.values, prepend=0, append=0)
     steps[curves.offsets] = np.nan
-    sizes = last - first + 1
+    step_in = steps[:-1]
+    step_out = steps[1:]
+    steepest_up = largest_in_run(np.fmax(step_in, step_out)[wild])
+    steepest_down = largest_in_run(np.fmax(-step_in, -step_out)[wild])
+    small_step = 2 * largest_in_run(usual[wild])
     outside = jumps(curves, curves.values, wild)
-    starts = sizes.cumsum() - sizes
-    up, down = (np.fmax.reduceat(np.fmax(x[:-1], x[1:])[wild], starts) for x in (steps, -steps))
-    small = 2 * np.maximum.reduceat(usual[wild], starts)
-    rises = np.add.reduceat(outside / usual[wild], starts) < sizes
-    rises &= np.fmin(*np.abs([steps[first], steps[last + 1]])) < small
-    rises &= np.fmin(up, down) < 2 * small
-    depths = np.maximum.reduceat(np.minimum(outside, jumps(curves, residuals, wild)), starts)
-    peaks = np.fmax(up, down) < ABRUPT * depths
-    return _less(wild, ends, rises | peaks)
+
+    stays_between = np.add.reduceat(outside / usual[wild], starts) < lengths
+    joins_neighbour = np.fmin(np.abs(step_in[first]), np.abs(step_out[last])) < small_step
+    never_turns = np.fmin(steepest_up, steepest_down) < 2 * small_step
+    rises = stays_between & joins_neighbour & never_turns
+
+    depths = largest_in_run(np.minimum(outside, jumps(curves, residuals, wild)))
+    peaks = np.fmax(steepest_up, steepest_down) < ABRUPT * depths
+    return _without_runs(wild, lengths, rises | peaks)
 
 
-def _less(wild: Bools, ends: tuple[Ints, Ints], tame: Bools) -> Bools:
-    """Without the ``tame`` runs."""
+def _without_runs(wild: Bools, lengths: Ints, tame: Bools) -> Bools:
+    """The mask less some runs. ``lengths`` and ``tame`` have an entry for each run."""
     kept = wild.copy()
-    kept[wild] = np.repeat(~tame, ends[1] - ends[0] + 1)
+    kept[wild] = np.repeat(~tame, lengths)
     return kept
 
 
@@ -170,20 +208,23 @@ def from_median_curve(curves: Curves, tame: Curves) -> Floats:
     """The residuals from a broken line through the ``tame`` points' medians, by Tukey's polish."""
     sample = thinned(tame)
     bins = binned(sample.times, min(len(sample), BIN_POINTS))
-    centres, medians = (_quantiles(x, bins, 0.5) for x in (sample.times, sample.values))
+    centres = _quantiles(sample.times, bins, 0.5)
+    medians = _quantiles(sample.values, bins, 0.5)
     if sample.counts.min() > 2:  # The curves' own levels would make the medians jitter.
         rest = sample.values - np.interp(sample.times, centres, medians)
         rest -= _quantiles(rest, sample.curve_index, 0.5)[sample.curve_index]
         medians += _quantiles(rest, bins, 0.5)
     residuals = curves.values - np.interp(curves.times, centres, medians)
-    return residuals * (np.abs(residuals) > 1e-9 * np.abs(medians).max())  # Less is rounding.
+    rounding = 1e-9 * np.abs(medians).max()
+    return np.where(np.abs(residuals) > rounding, residuals, 0.0)
 
 
-def _usual(times: Floats, sizes: Floats, chosen: Ints) -> Floats:
+def _local_scale(times: Floats, sizes: Floats, chosen: Ints) -> Floats:
     """At each time, a robust root mean square of the ``chosen`` sizes near it."""
     bins = _time_bins(times[chosen])
-    medians = _quantiles(sizes[chosen], bins, 0.5) / NORMAL_MEDIAN
-    return medians[np.searchsorted(_quantiles(times[chosen], bins, 0)[1:], times, "right")]
+    scales = _quantiles(sizes[chosen], bins, 0.5) / NORMAL_MEDIAN
+    bin_starts = _quantiles(times[chosen], bins, 0)
+    return scales[np.searchsorted(bin_starts[1:], times, "right")]
 
 
 def _time_bins(times: Floats) -> Ints:
@@ -191,7 +232,10 @@ def _time_bins(times: Floats) -> Ints:
 
 
 def _quantiles(values: Floats, bins: Ints, share: float) -> Floats:
+    """For each bin, the value whose rank is nearest to that ``share`` of the way up."""
+    by_value = np.argsort(values)
+    by_bin_and_value = by_value[np.argsort(bins[by_value], kind="stable")]
     counts = np.bincount(bins)
-    order = np.argsort(values)
-    ranks = counts.cumsum() - counts + (share * (counts - 1)).round().astype(int)
-    return values[order[np.argsort(bins[order], kind="stable")[ranks]]]
+    starts = counts.cumsum() - counts
+    ranks = (share * (counts - 1)).round().astype(int)
+    return values[by_bin_and_value[starts + ranks]]

@@ -13,6 +13,8 @@ import numpy as np
 from funestim.core.atomic import atomic_path
 from funestim.core.errors import InputError
 
+Contents = tuple[dict[str, Any], dict[str, Any]]  # The header, and the arrays.
+
 FORMAT = "funestim model"
 # Unpacked, a file may take the larger of these. The largest gls model takes 52 MB.
 ALWAYS_BYTES = 64 * 10**6
@@ -23,13 +25,14 @@ def to_bytes(header: dict[str, Any], arrays: dict[str, Any]) -> bytes:
     """The contents of a file. Data that pack too well to be read again are not packed."""
     text = np.array(json.dumps({"format": FORMAT} | header, default=_plain))
     for save in (np.savez_compressed, np.savez):
-        save(buffer := io.BytesIO(), header=text, **arrays)
-        if _unpacked(buffer) <= _limit(buffer.getbuffer().nbytes):
+        buffer = io.BytesIO()
+        save(buffer, header=text, **arrays)
+        if _unpacked_size(buffer) <= _limit(buffer.getbuffer().nbytes):
             break
     return buffer.getvalue()
 
 
-def from_bytes(content: bytes) -> tuple[dict[str, Any], dict[str, Any]]:
+def from_bytes(content: bytes) -> Contents:
     """The inverse of :func:`to_bytes`, for a pickle, which is trusted by its nature."""
     with np.load(io.BytesIO(content), allow_pickle=False) as stored:
         arrays = {key: stored[key][()] for key in stored if key != "header"}
@@ -46,7 +49,7 @@ def write(content: bytes, path: str | os.PathLike[str]) -> None:
 
 
 @contextmanager
-def opened(path: str | os.PathLike[str]) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
+def opened(path: str | os.PathLike[str]) -> Iterator[Contents]:
     """The header and the arrays. Any failure inside the block is reported as damage."""
     _require_path(path)
     name = os.fspath(path)
@@ -55,7 +58,9 @@ def opened(path: str | os.PathLike[str]) -> Iterator[tuple[dict[str, Any], dict[
         with open(path, "rb") as file:
             if file.read(2) != b"PK":
                 raise InputError(foreign)
-            if (size := _unpacked(file)) > (limit := _limit(os.fstat(file.fileno()).st_size)):
+            size = _unpacked_size(file)
+            limit = _limit(os.fstat(file.fileno()).st_size)
+            if size > limit:
                 raise InputError(
                     f"{name} would unpack to {size / 1e6:,.0f} MB, and a model's file of its size "
                     f"takes at most {limit / 1e6:,.0f} MB. Fit and save the model again."
@@ -64,7 +69,8 @@ def opened(path: str | os.PathLike[str]) -> Iterator[tuple[dict[str, Any], dict[
                 require(archive.testzip() is None)
             file.seek(0)
             with np.load(file, allow_pickle=False) as stored:
-                if "header" not in stored or FORMAT not in (text := str(stored["header"])):
+                text = str(stored.get("header", ""))
+                if FORMAT not in text:
                     raise InputError(foreign)
                 arrays = {key: stored[key][()] for key in stored if key != "header"}
         yield json.loads(text), arrays
@@ -84,7 +90,7 @@ def require(condition: Any) -> None:
         raise ValueError("The contents do not fit together.")
 
 
-def _unpacked(file: Any) -> int:
+def _unpacked_size(file: Any) -> int:
     with zipfile.ZipFile(file) as archive:
         return sum(entry.file_size for entry in archive.infolist())
 

@@ -4,15 +4,19 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
+from funestim.mixed import MixedModel
 from funestim.model.checks.of_fit import Checks
 from funestim.model.joint.linking import MOST_VARIABLES
 from funestim.model.joint.links import Level, Links, between_subjects
 from funestim.model.storage import archive, saving
 from funestim.model.storage.archive import require
 from funestim.model.storage.older_formats import upgraded
-from funestim.model.storage.saving import _covariance, _numbers, _texts
+from funestim.model.storage.validation import (
+    valid_correlation,
+    valid_covariance,
+    valid_numbers,
+    valid_texts,
+)
 
 _ARRAYS = "noise", "clocks", "together", "common"
 
@@ -39,35 +43,46 @@ def to_bytes(checks: Mapping[str, Checks], links: Links) -> bytes:
 
 def restored(header: dict[str, Any], arrays: dict[str, Any]) -> tuple[dict[str, Checks], Links]:
     """The inverse of :func:`write`, with every array checked."""
-    names = _texts(header["variables"], len(header["models"]))
-    require(0 < len(set(names)) == len(names) <= MOST_VARIABLES)
+    names = valid_texts(header["variables"], len(header["models"]))
+    count = len(names)
+    require(0 < len(set(names)) == count <= MOST_VARIABLES)
     checks = {}
-    for v, (name, own) in enumerate(zip(names, header["models"], strict=True)):
-        require(own["method"] == "gls")
-        part = {key.partition("/")[2]: x for key, x in arrays.items() if key.startswith(f"{v}/")}
-        checks[name] = saving.restored(*upgraded(own, part, header["version"]))
+    for v, (name, own_header) in enumerate(zip(names, header["models"], strict=True)):
+        require(own_header["method"] == "gls")
+        prefix = f"{v}/"
+        own_arrays = {
+            key.removeprefix(prefix): array
+            for key, array in arrays.items()
+            if key.startswith(prefix)
+        }
+        checks[name] = saving.restored(*upgraded(own_header, own_arrays, header["version"]))
     models = [each.fit.mixed for each in checks.values()]
+    links = Links(
+        curve=_level("curve", arrays, models),
+        subject=_level("subject", arrays, models),
+        noise=valid_correlation(arrays["noise"], [slice(v, v + 1) for v in range(count)]),
+        clocks=valid_numbers(arrays["clocks"], count, 2),
+        together=arrays["together"],
+        common=valid_numbers(arrays["common"], 2, count, count),
+    )
+    require(links.clocks[:, 1].min() > 0)
+    require(links.together.dtype == bool and links.together.shape == (count, count))
+    for shared_counts in links.common:
+        valid_covariance(shared_counts, count)
+        require(shared_counts.diagonal().min() >= 1)
+    return checks, links
+
+
+def _level(name: str, arrays: dict[str, Any], models: list[MixedModel]) -> Level:
+    """That of the "curve" or the "subject". No linked part may exceed its variable's covariance."""
     size = len(models[0].nodes)
-    levels = []
-    for name in ("curve", "subject"):
-        factors = tuple(arrays[f"{name}.{v}"] for v in range(len(names)))
-        for factor, model in zip(factors, models, strict=True):
-            require(len(model.nodes) == size and model.covariance.any())
-            _numbers(factor, size, min(factor.shape[-1], size))
-            between = between_subjects(model)
-            whole = between if name == "subject" else model.covariance - between
-            _covariance(whole - factor @ factor.T, size, model.covariance.max())
-        levels.append(level := Level(factors, arrays[name]))
-        _correlation(level.correlation, level.blocks)
-    _correlation(arrays["noise"], [slice(v, v + 1) for v in range(len(names))])
-    require(_numbers(arrays["clocks"], len(names), 2)[:, 1].min() > 0)
-    require(arrays["together"].dtype == bool and arrays["together"].shape == arrays["noise"].shape)
-    for counts in _numbers(arrays["common"], 2, len(names), len(names)):
-        require(_covariance(counts, len(names)).diagonal().min() >= 1)
-    return checks, Links(levels[0], levels[1], *(arrays[name] for name in _ARRAYS))
-
-
-def _correlation(matrix: Any, blocks: list[slice]) -> None:
-    if _numbers(matrix, *2 * [blocks[-1].stop]).size:
-        _covariance(matrix, len(matrix))
-    require(all(np.allclose(matrix[b, b], np.eye(b.stop - b.start), atol=1e-6) for b in blocks))
+    factors = tuple(arrays[f"{name}.{v}"] for v in range(len(models)))
+    for factor, model in zip(factors, models, strict=True):
+        require(len(model.nodes) == size and model.covariance.any())
+        valid_numbers(factor, size, min(factor.shape[-1], size))
+        between = between_subjects(model)
+        whole = between if name == "subject" else model.covariance - between
+        valid_covariance(whole - factor @ factor.T, size, model.covariance.max())
+    level = Level(factors, arrays[name])
+    valid_correlation(level.correlation, level.blocks)
+    return level

@@ -1,4 +1,8 @@
-"""Saved models of earlier formats, converted to the present one, a format at a time."""
+"""Saved models of earlier formats, converted to the present one, a format at a time.
+
+The rest of the folder reads only the present format. Format 1 held the mean's derivative apart, in
+a way that its mean cannot give again. So that is carried along, as the fit's ``stored_slope``.
+"""
 
 import re
 from typing import Any
@@ -7,10 +11,8 @@ import numpy as np
 
 from funestim.estimators.gls.notes import FEW_TIMES
 from funestim.mixed.freedom import Freedom
-from funestim.model.formula.design import MAX_COLUMNS
-from funestim.model.storage.archive import require
-
-Contents = tuple[dict[str, Any], dict[str, Any]]  # The header, and the arrays.
+from funestim.model.formula.terms import MAX_COLUMNS
+from funestim.model.storage.archive import Contents, require
 
 
 def upgraded(header: dict[str, Any], arrays: dict[str, Any], version: int) -> Contents:
@@ -25,7 +27,7 @@ def upgraded(header: dict[str, Any], arrays: dict[str, Any], version: int) -> Co
 def _from_format_2(header: dict[str, Any], old: dict[str, Any]) -> Contents:
     """Each coefficient keeps its stored error, and the fewest degrees of freedom that it had."""
     if header["method"] != "gls":
-        return header | {"crossed": None}, old
+        return header | {"crossed": None, "levels": None}, old
     arrays = old | {"unresolved": old["wiggles"]}
     for prefix in ("coefficients", "slope"):
         if f"{prefix}.freedom" in old:
@@ -34,28 +36,44 @@ def _from_format_2(header: dict[str, Any], old: dict[str, Any]) -> Contents:
             require(len(degrees) <= MAX_COLUMNS)
             freedom = Freedom.constant(np.nan_to_num(degrees, nan=np.inf).min(axis=1))
             arrays |= {f"{prefix}.freedom.{name}": x for name, x in vars(freedom).items()}
-    unknown = {"iterations": None, "log_likelihood": None, "interrupted": False}
-    return header | unknown | {"form": "smooth"}, arrays
+    added = {
+        "form": "smooth",
+        "iterations": None,
+        "log_likelihood": None,
+        "interrupted": False,
+        "spans": header.get("spans", {}),
+        "checks": {"data": [], "units": [], "mean": []} | header["checks"],
+    }
+    return header | added, arrays
 
 
 def _from_format_1(header: dict[str, Any], old: dict[str, Any]) -> Contents:
+    """Format 1 had no formulas or subjects in its model, and named arrays by nested attributes."""
     content = header["content"]
     method = header["method"]
     prefix = "units" if method == "gls" else "curves"
     about = content[prefix]
-    new = {"method": method, "settings": {"robust": content["robust"]}, "domain": about["domain"]}
-    new |= {"axis": about["axis"]["kind"], "names": None, "reading": None}
-    arrays = {"origin": old[key]} if (key := f"{prefix}.axis.origin") in old else {}
+    new = {
+        "method": method,
+        "settings": {"robust": content["robust"]},
+        "domain": about["domain"],
+        "axis": about["axis"]["kind"],
+        "names": None,
+        "reading": None,
+    }
+    arrays = {}
+    if f"{prefix}.axis.origin" in old:
+        arrays["origin"] = old[f"{prefix}.axis.origin"]
     if method != "gls":
-        new |= {
-            name: about.get(name) for name in ("ids", "groups", "subjects", "id_columns", "notes")
-        }
+        for name in ("ids", "groups", "subjects", "id_columns", "notes"):
+            new[name] = about.get(name)
         arrays |= {name: old[f"curves.{name}"] for name in ("times", "values", "offsets")}
         return new | {"options": content["options"]}, arrays
 
     def warnings(notes: list[str]) -> list[tuple[str, bool]]:
         return [(note, True) for note in notes]
 
+    # The number of distinct times stood only in a note.
     few = re.search(r"only (\d) distinct", " ".join(content["cautions"]))
     same = "curve_count", "signal_count", "resolution", "paired", "crowded", "notes"
     new |= {name: content[name] for name in same} | {
@@ -77,9 +95,8 @@ def _from_format_1(header: dict[str, Any], old: dict[str, Any]) -> Contents:
     slope = old["slope.values"]
     error = old["slope.standard_error"]
     require(old["mixed.mean.error_freedom"].shape == values.shape)
-    require(
-        error.shape == slope.shape == old["mixed.nodes"].shape and len(error) <= len(old["covered"])
-    )
+    require(error.shape == slope.shape == old["mixed.nodes"].shape)
+    require(len(error) <= len(old["covered"]))
     return new, arrays | {
         "covered": old["covered"],
         "coefficients.nodes": old["mixed.mean.nodes"],

@@ -15,18 +15,23 @@ from funestim.mixed import FORMS, Coefficients, MixedModel
 from funestim.mixed.freedom import Freedom
 from funestim.model.checks.of_fit import TOPICS, Checks
 from funestim.model.fit import COVERAGE_GRID, Fit
-from funestim.model.formula.design import MAX_COLUMNS, Formula
+from funestim.model.formula.design import Formula
+from funestim.model.formula.terms import MAX_COLUMNS
 from funestim.model.preparing import Choices
 from funestim.model.storage import archive
-from funestim.model.storage.archive import require
+from funestim.model.storage.archive import Contents, require
 from funestim.model.storage.older_formats import upgraded
+from funestim.model.storage.validation import (
+    valid_covariance,
+    valid_nodes,
+    valid_numbers,
+    valid_texts,
+)
 from funestim.model.units import Units
 
 T = TypeVar("T")
-Contents = tuple[dict[str, Any], dict[str, Any]]  # The header, and the arrays.
 
-VERSION = 3  # Raise it whenever a saved field changes, and convert older files as they load.
-MAX_NODES = 2000
+VERSION = 3  # Raise it whenever a saved field changes, and add a step to older_formats.
 # What a gls fit keeps of its curves, beside the arrays. None of it names a subject.
 _FACTS = {
     "curve_count": int,
@@ -57,7 +62,8 @@ def to_bytes(checks: Checks) -> bytes:
 def read(path: str | os.PathLike[str], joint: Callable[..., T]) -> Checks | T:
     """A fit with its checks, from any format so far. ``joint`` restores several variables."""
     with archive.opened(path) as (header, arrays):
-        if (version := header["version"]) not in range(1, VERSION + 1):
+        version = header["version"]
+        if version not in range(1, VERSION + 1):
             raise InputError(
                 f"{os.fspath(path)} has the format version {version!r}, and this funestim reads "
                 f"versions up to {VERSION}. Upgrade funestim, or fit the model again."
@@ -76,26 +82,38 @@ def from_bytes(content: bytes) -> Checks:
 def contents(checks: Checks) -> Contents:
     """A gls fit without its curves. Any other method needs them for each new grid."""
     fit = checks.fit
-    axis = checks.fit.units.axis
-    header: dict[str, Any] = {
+    header = {
         "method": fit.method,
         "settings": asdict(fit.settings),
-        "axis": axis.kind,
+        "axis": fit.units.axis.kind,
+        "domain": fit.units.domain,
+        "names": fit.names,
+        "reading": fit.reading,
     }
-    header |= {"domain": fit.units.domain, "names": fit.names, "reading": fit.reading}
-    arrays: dict[str, Any] = {} if axis.origin is None else {"origin": axis.origin}
-    if fit.method != "gls":
-        curves = fit.curves
-        assert curves is not None
-        header |= {name: getattr(curves, name) for name in (*_LABELS, "notes", "id_columns")}
-        header["levels"] = curves.levels and dict(curves.levels)
-        points = {name: getattr(curves, name) for name in ("times", "values", "offsets", "errors")}
-        return header | {"options": fit.options}, _present(arrays | points)
+    arrays = {"origin": fit.units.axis.origin}
+    if fit.method == "gls":
+        return header | _gls_header(checks), _present(arrays | _gls_arrays(fit))
+    assert fit.curves is not None
+    curves_header, curves_arrays = _curves_contents(fit.curves)
+    return header | curves_header | {"options": fit.options}, _present(arrays | curves_arrays)
+
+
+def _curves_contents(curves: Curves) -> Contents:
+    header = {name: getattr(curves, name) for name in (*_LABELS, "notes", "id_columns")}
+    header["levels"] = curves.levels and dict(curves.levels)
+    arrays = {name: getattr(curves, name) for name in ("times", "values", "offsets", "errors")}
+    return header, arrays
+
+
+def _gls_header(checks: Checks) -> dict[str, Any]:
+    fit = checks.fit
     mixed = fit.mixed
-    read = len(fit.curves.notes) if fit.curves else 0
-    # The reader's other notes may name subjects.
-    zone = [note for note in fit.notes[:read] if note.startswith("The times have a time zone")]
-    header |= {name: getattr(fit, name) for name in _FACTS} | {
+    # The reader's notes come first, and all but that on a time zone may name subjects.
+    reader_count = len(fit.curves.notes) if fit.curves else 0
+    reader_notes = fit.notes[:reader_count]
+    zone_notes = [note for note in reader_notes if note.startswith("The times have a time zone")]
+    facts = {name: getattr(fit, name) for name in _FACTS}
+    return facts | {
         "design": fit.design and asdict(fit.design),
         "spans": fit.spans,
         "parameters": mixed.parameters,
@@ -104,45 +122,60 @@ def contents(checks: Checks) -> Contents:
         "iterations": mixed.iterations,
         "log_likelihood": mixed.log_likelihood,
         "bounds": [None if np.isinf(bound) else bound for bound in mixed.bounds],
-        "notes": [*zone, *fit.notes[read:]],
+        "notes": [*zone_notes, *fit.notes[reader_count:]],
         "slope_notes": _marked(fit.slope_notes),
         "checks": {topic: _marked(checks.on(topic)) for topic in TOPICS},
     }
-    for prefix, functions in (("coefficients", mixed.coefficients), ("slope", fit.stored_slope)):
-        if functions is not None:
-            arrays |= {f"{prefix}.{name}": getattr(functions, name) for name in _FUNCTIONS}
-            arrays |= {f"{prefix}.freedom.{name}": x for name, x in vars(functions.freedom).items()}
-    parts = "nodes", "covariance", "noise", "unresolved", "shared"
-    arrays |= {name: getattr(mixed, name) for name in parts} | {"covered": fit.coverage}
-    arrays["visit_times"] = mixed.visits
-    return header, _present(arrays)
+
+
+def _gls_arrays(fit: Fit) -> dict[str, Any]:
+    mixed = fit.mixed
+    arrays = _function_arrays("coefficients", mixed.coefficients)
+    if fit.stored_slope is not None:
+        arrays |= _function_arrays("slope", fit.stored_slope)
+    return arrays | {
+        "nodes": mixed.nodes,
+        "covariance": mixed.covariance,
+        "noise": mixed.noise,
+        "unresolved": mixed.unresolved,
+        "shared": mixed.shared,
+        "covered": fit.coverage,
+        "visit_times": mixed.visits,
+    }
+
+
+def _function_arrays(prefix: str, functions: Coefficients) -> dict[str, Any]:
+    arrays = {f"{prefix}.{name}": getattr(functions, name) for name in _FUNCTIONS}
+    for name, array in vars(functions.freedom).items():
+        arrays[f"{prefix}.freedom.{name}"] = array
+    return arrays
 
 
 def restored(header: dict[str, Any], arrays: dict[str, Any]) -> Checks:
-    """The inverse of :func:`contents`. The compiled loops trust arrays, so all are checked."""
+    """The inverse of :func:`contents`, for the present format. Every part is checked."""
     low, high = map(float, header["domain"])
     axis = TimeAxis(header["axis"], arrays.get("origin"))
     require(-np.inf < low < high < np.inf and axis.kind in ("number", "date", "clock"))
     require(isinstance(axis.origin, np.datetime64) == (axis.kind == "date"))
     settings = Choices(**header["settings"])
     reading = header["reading"]
-    names = header["names"] and _texts(header["names"], 2)
+    names = header["names"] and valid_texts(header["names"], 2)
     require(reading is None or isinstance(reading, dict))
     if header["method"] != "gls":
         curves = _curves(header, arrays, (low, high), axis, names)
         return Checks(Fit(curves, header["method"], header["options"], settings))
     facts = {name: header[name] for name in _FACTS}
-    require(
-        all(isinstance(facts[name], kind) and facts[name] >= 0 for name, kind in _FACTS.items())
-    )
+    for name, kind in _FACTS.items():
+        require(isinstance(facts[name], kind) and facts[name] >= 0)
     require(facts["curve_count"] > 1 and facts["signal_count"] > 0)
     design = header["design"] and Formula(**header["design"])
     count = len(design.columns) + 1 if design else 1
     require(count <= MAX_COLUMNS)
-    require(not design or len(design.owners) == len(design.centres) == count - 1)
-    require(not design or all(low <= high for low, high in design.limits.values()))
+    if design:
+        require(len(design.owners) == len(design.centres) == count - 1)
+        require(all(least <= most for least, most in design.limits.values()))
     covered = arrays["covered"]
-    require(covered.dtype == bool and covered.shape == 2 * COVERAGE_GRID.shape)
+    require(covered.dtype == bool and covered.shape == (len(COVERAGE_GRID), len(COVERAGE_GRID)))
     fit = Fit.restored(
         units=Units(axis, (low, high)),
         settings=settings,
@@ -151,30 +184,35 @@ def restored(header: dict[str, Any], arrays: dict[str, Any]) -> Checks:
         design=design,
         mixed=_mixed(header, arrays, count),
         stored_slope=_functions(arrays, "slope", 1) if "slope.nodes" in arrays else None,
-        spans={name: [float(a), float(b)] for name, (a, b) in header.get("spans", {}).items()},
+        spans={name: [float(a), float(b)] for name, (a, b) in header["spans"].items()},
         coverage=covered,
-        notes=_texts(header["notes"]),
+        notes=valid_texts(header["notes"]),
         slope_notes=_unmarked(header["slope_notes"]),
         **facts,
     )
-    return Checks(fit, {topic: _unmarked(header["checks"].get(topic, ())) for topic in TOPICS})
+    return Checks(fit, {topic: _unmarked(header["checks"][topic]) for topic in TOPICS})
 
 
 def _mixed(header: dict[str, Any], arrays: dict[str, Any], count: int) -> MixedModel:
-    nodes = _nodes(arrays["nodes"])
+    nodes = valid_nodes(arrays["nodes"])
     size = len(nodes)
     shared = arrays.get("shared")
-    covariance = _covariance(arrays["covariance"], size)
-    noise = _numbers(arrays["noise"], size - 1)
-    unresolved = _numbers(arrays["unresolved"], size - 1)
-    require(unresolved.min() >= 0 and (noise.min() > 0 or not (noise.any() or covariance.any())))
+    covariance = valid_covariance(arrays["covariance"], size)
+    noise = valid_numbers(arrays["noise"], size - 1)
+    unresolved = valid_numbers(arrays["unresolved"], size - 1)
+    nothing_varies = not (noise.any() or covariance.any())
+    require(noise.min() > 0 or nothing_varies)
+    require(unresolved.min() >= 0)
     if shared is not None:
-        _numbers(shared, size, min(shared.shape[-1], size))
-        _covariance(covariance - shared @ shared.T, size, covariance.max())
-    visits = arrays.get("visit_times", ())
+        valid_numbers(shared, size, min(shared.shape[-1], size))
+        valid_covariance(covariance - shared @ shared.T, size, covariance.max())
+    visits = None
+    if header["form"] == "visits" and noise.any():
+        visits = valid_numbers(arrays["visit_times"], len(arrays["visit_times"]))
     low, high = header["bounds"]
-    bounds = -np.inf if low is None else float(low), np.inf if high is None else float(high)
-    require(bounds[0] <= bounds[1] and header["form"] in FORMS)
+    low = -np.inf if low is None else float(low)
+    high = np.inf if high is None else float(high)
+    require(low <= high and header["form"] in FORMS)
     require(isinstance(header["iterations"], int | None))
     require(isinstance(header["log_likelihood"], float | None))
     return MixedModel(
@@ -186,11 +224,9 @@ def _mixed(header: dict[str, Any], arrays: dict[str, Any], count: int) -> MixedM
         shared,
         parameters=float(header["parameters"]),
         rough=bool(header["rough"]),
-        bounds=bounds,
+        bounds=(low, high),
         form=header["form"],
-        visits=_numbers(visits, len(visits))
-        if header["form"] == "visits" and noise.any()
-        else None,
+        visits=visits,
         iterations=header["iterations"],
         log_likelihood=header["log_likelihood"],
     )
@@ -199,24 +235,24 @@ def _mixed(header: dict[str, Any], arrays: dict[str, Any], count: int) -> MixedM
 def _functions(arrays: dict[str, Any], prefix: str, count: int) -> Coefficients:
     parts = {name: arrays[f"{prefix}.{name}"] for name in _FUNCTIONS}
     found = Coefficients(freedom=_freedom(arrays, f"{prefix}.freedom", count), **parts)
-    size = len(_nodes(found.nodes))
+    size = len(valid_nodes(found.nodes))
 
     def known(array: Any) -> Any:
         return np.nan_to_num(array, nan=0) if prefix == "slope" else array  # It may be unknown.
 
-    _numbers(known(found.values), count, size)
-    _numbers(known(found.skew), count, size)
-    _covariance(known(found.error), count * size)
+    valid_numbers(known(found.values), count, size)
+    valid_numbers(known(found.skew), count, size)
+    valid_covariance(known(found.error), count * size)
     return found
 
 
 def _freedom(arrays: dict[str, Any], prefix: str, count: int) -> Freedom:
     times = arrays[f"{prefix}.times"]
-    require((np.diff(_numbers(times, max(len(times), 1))) > 0).all())
+    require((np.diff(valid_numbers(times, max(len(times), 1))) > 0).all())
     expected = arrays[f"{prefix}.expected"]
-    _numbers(expected, max(len(expected), 1), len(times), count, count)
+    valid_numbers(expected, max(len(expected), 1), len(times), count, count)
     require(np.einsum("ktaa->kta", expected).min() > 0)
-    scatter = _numbers(arrays[f"{prefix}.scatter"], *expected.shape, count, count)
+    scatter = valid_numbers(arrays[f"{prefix}.scatter"], *expected.shape, count, count)
     return Freedom(times, expected, scatter)
 
 
@@ -226,13 +262,14 @@ def _curves(
     offsets = arrays["offsets"]
     errors = arrays.get("errors")
     require(offsets.dtype.kind == "i" and offsets[0] == 0 and np.diff(offsets).min() > 0)
-    times, values = (_numbers(arrays[name], offsets[-1]) for name in ("times", "values"))
-    require(errors is None or _numbers(errors, len(times)).min() > 0)
+    times = valid_numbers(arrays["times"], offsets[-1])
+    values = valid_numbers(arrays["values"], offsets[-1])
+    require(errors is None or valid_numbers(errors, len(times)).min() > 0)
     count = len(offsets) - 1
     columns = header["id_columns"]
-    levels = header.get("levels")
+    levels = header["levels"]
     labels: dict[str, Any] = {
-        name: header[name] and _texts(header[name], count) for name in _LABELS
+        name: header[name] and valid_texts(header[name], count) for name in _LABELS
     }
     curves = Curves(
         times,
@@ -240,12 +277,12 @@ def _curves(
         offsets,
         domain,
         axis=axis,
-        notes=_texts(header["notes"]),
+        notes=valid_texts(header["notes"]),
         errors=errors,
-        id_columns=columns and {name: _texts(x, count) for name, x in columns.items()},
+        id_columns=columns and {name: valid_texts(x, count) for name, x in columns.items()},
         names=names,
         reading=header["reading"],
-        levels=levels and {name: _texts(order) for name, order in levels.items()},
+        levels=levels and {name: valid_texts(order) for name, order in levels.items()},
         **labels,
     )
     require(domain[0] <= times.min() and times.max() <= domain[1])
@@ -253,36 +290,12 @@ def _curves(
     return curves
 
 
-def _numbers(array: Any, *shape: int) -> Any:
-    require(array.dtype == float and array.shape == shape and np.isfinite(array).all())
-    return array
-
-
-def _nodes(array: Any) -> Any:
-    _numbers(array, min(len(array), MAX_NODES))
-    require(np.diff(array).min() > 0 and np.allclose(array[[0, -1]], (0, 1)))
-    return array
-
-
-def _covariance(array: Any, size: int, scale: float = 0.0) -> Any:
-    """Symmetric, with no negative eigenvalue beyond rounding."""
-    slack = 1e-6 * max(np.abs(_numbers(array, size, size)).max(), scale) + 1e-300
-    require(np.abs(array - array.T).max() <= slack)
-    np.linalg.cholesky(array / slack + size * np.eye(size))
-    return array
-
-
-def _texts(texts: Any, count: int | None = None) -> Any:
-    require(isinstance(texts, list) and all(isinstance(text, str) for text in texts))
-    require(count in (None, len(texts)))
-    return tuple(texts)
-
-
 def _present(arrays: dict[str, Any]) -> dict[str, Any]:
     return {name: array for name, array in arrays.items() if array is not None}
 
 
 def _marked(notes: Notes) -> list[tuple[str, bool]]:
+    """Each note, and whether it is a warning."""
     return [(note, isinstance(note, WarningNote)) for note in notes]
 
 
