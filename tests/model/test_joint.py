@@ -231,7 +231,8 @@ def test_a_refusal_and_a_warning_name_their_variable(data):
     wild = curves.with_values(curves.values + 90 * (np.arange(360) == 7))
     with pytest.raises(fe.InputError, match="The variable 'b': 1 of the 360 points"):
         fe.fit({"a": data["a"][:60], "b": wild})
-    wild = curves.with_values(curves.values + 90 * (np.arange(360) % 25 == 7))
+    # More than a handful are no slips, and get a warning.
+    wild = curves.with_values(curves.values + 90 * (np.arange(360) % 15 == 7))
     with warnings.catch_warnings(record=True) as raised:
         warnings.simplefilter("always")
         fe.fit({"a": data["a"][:60], "b": wild}).mean()
