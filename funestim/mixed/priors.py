@@ -34,7 +34,7 @@ from funestim.mixed.nodes import Nodes
 SIZES = np.exp(np.arange(-14, 10, 0.25))  # The candidates for τ.
 PEAK_WIDTHS = (1, 2, 4)  # In cells, from the top to the foot.
 COMPONENTS = 20  # Of the curves, as features.
-COMPONENT_ODDS = 0.1  # Of each, before the data are seen.
+COMPONENT_ODDS = 0.3  # Of each, before the data are seen.
 MEAN_ODDS = 0.01  # That the mean has a peak, or a step. For an effect, the odds are even.
 FREE_COMPONENTS = 3  # Those that an effect always has.
 EFFECT_SCALE = 0.25  # Of an effect's τ. Two arms have the column ±1, so they differ by twice this.
@@ -112,6 +112,7 @@ class Priors:
             matern(self.nodes.clock, 2.5, length=0.4),
             matern(self.nodes.times, 2.5, length=0.4),
             matern(self.nodes.times, 2.5, length=30),  # Nearly a line or a parabola.
+            matern(np.log(self.nodes.times + 0.05), 2.5, length=2),  # Quick at first, then slow.
         ]
         components = leading_factor(curves, COMPONENTS)
         shapes = np.hstack([self.peaks_and_steps.shapes, components])

@@ -88,6 +88,18 @@ def test_arms_with_their_own_visits_keep_their_difference():
         assert found.values[5] == pytest.approx(3, abs=1)
 
 
+def test_a_steep_start_does_not_excuse_a_zigzag_between_the_arms_own_visits():
+    def response(t):
+        return 15 * (np.exp(-2 * t) - np.exp(-20 * t))
+
+    weeks = np.arange(13) / 12
+    first = drawn(0, 40, weeks[::2], response, spread=2, noise=1)
+    treated = drawn(1, 40, np.r_[0, weeks[1::2], 1], response, spread=2, noise=1)
+    second = treated.with_values(treated.values + 3 * np.sin(np.pi * treated.times))
+    found = fe.estimate_difference(first, second, [0.5])
+    assert holds(found.interval, 3) and found.interval.lower > 0
+
+
 @pytest.mark.parametrize(("points", "width", "height"), [(30, 0.004, 2), (30, 0.01, 50)])
 def test_a_narrow_peak_lies_in_its_band(points, width, height):
     def peak(t):
