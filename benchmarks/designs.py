@@ -77,8 +77,12 @@ class Design:
         return _modes(t) @ rng.standard_normal(4)
 
     def __str__(self) -> str:
-        scale = f" × {self.scale:g}" * (self.scale != 1)
-        return f"{self.count}{scale}" + f" on {list(self.span)}" * (self.span != (0, 1))
+        text = str(self.count)
+        if self.scale != 1:
+            text += f" × {self.scale:g}"
+        if self.span != (0, 1):
+            text += f" on {list(self.span)}"
+        return text
 
 
 def _modes(t: Floats) -> Floats:

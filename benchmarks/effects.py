@@ -61,7 +61,8 @@ def by_gls(frame: pd.DataFrame) -> pd.DataFrame:
 
 def by_r(sets: pd.DataFrame) -> pd.DataFrame:
     with tempfile.TemporaryDirectory() as folder:
-        sets.to_csv(path := Path(folder, "sets.csv"), index=False)
+        path = Path(folder, "sets.csv")
+        sets.to_csv(path, index=False)
         script = Path(__file__).with_suffix(".R")
         text = subprocess.check_output(["Rscript", script, path], text=True)
     return pd.read_csv(io.StringIO(text), names=COLUMNS)

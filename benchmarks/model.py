@@ -38,7 +38,8 @@ def seconds(answer: Callable[[fe.Curves], object], curves: fe.Curves) -> float:
 def rows() -> Iterator[Row]:
     """A row for each size of the new curve."""
     with tempfile.TemporaryDirectory() as folder:
-        fe.fit(draw(200, 30, seed=0)).save(path := Path(folder, "model.npz"))
+        path = Path(folder, "model.npz")
+        fe.fit(draw(200, 30, seed=0)).save(path)
         model = fe.load(path)
     for points in POINTS:
         new = draw(NEW_CURVES, points, seed=1)

@@ -94,16 +94,19 @@ def in_python(name: str, method: Method, tasks: list[pd.DataFrame]) -> Iterator[
 
 def in_r(rscript: str, verb: str, given: pd.DataFrame | None = None) -> pd.DataFrame:
     with tempfile.TemporaryDirectory() as folder:
-        files = [Path(folder, "in.csv")] * (given is not None) + [Path(folder, "out.csv")]
+        command = [rscript, Path(__file__).with_suffix(".R"), verb]
         if given is not None:
-            given.to_csv(files[0], index=False)
-        command = [rscript, Path(__file__).with_suffix(".R"), verb, *files]
+            input_file = Path(folder, "in.csv")
+            given.to_csv(input_file, index=False)
+            command.append(input_file)
+        output_file = Path(folder, "out.csv")
+        command.append(output_file)
         one_thread = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
         try:
             subprocess.run(list(map(str, command)), check=True, env=os.environ | one_thread)
         except (OSError, subprocess.CalledProcessError) as error:
             sys.exit(f"{error}\nThis needs R with the packages of envs/peers.yaml.")
-        return pd.read_csv(files[-1], dtype={"id": str})
+        return pd.read_csv(output_file, dtype={"id": str})
 
 
 def tables(found: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -132,7 +135,8 @@ def main() -> None:
     parser.add_argument("--sets", nargs="+", help="only these data sets")
     args = parser.parse_args()
     sets = dict(list(in_r(args.rscript, "data").groupby("set", sort=False)))
-    if unknown := set(args.sets or ()) - set(sets):
+    unknown = set(args.sets or ()) - set(sets)
+    if unknown:
         parser.error(f"there is no data set {unknown.pop()}. Choose from: {', '.join(sets)}")
     tasks = [task for name in args.sets or sets for task in folds(sets[name], args.seed)]
     with threads(1), warnings.catch_warnings(action="ignore"):

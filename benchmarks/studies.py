@@ -96,7 +96,8 @@ def placebo_rows(replications: int, seed: int) -> Rows:
     curves = fe.Curves.from_lists(minutes / 60, np.take_along_axis(days.to_numpy(), minutes, 1))
     weeks = np.asarray((days.index - days.index[0]).days // 7)
     sets = {"voltage days by week, serial=True": (curves, weeks, True)}
-    if path := os.environ.get("SCANS"):
+    path = os.environ.get("SCANS")
+    if path:
         scans = fe.read_curves(
             path, id=["patient", "visit"], subject="patient", time="t", value="y"
         )

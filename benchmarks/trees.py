@@ -15,7 +15,8 @@ from pathlib import Path
 from benchmarks.timing import Row
 
 ROOT = Path(__file__).resolve().parents[1]
-FIRST, SECOND = "805d94a", "e397fd3"  # The first release, and the first that has `fit`.
+FIRST = "805d94a"  # The first release.
+SECOND = "e397fd3"  # The first release that has `fit`.
 CORES = 2  # The targets are for two.
 
 

@@ -448,9 +448,11 @@ def estimate_difference(
             require_curves(curves)
         except InputError as error:
             raise InputError(f"The group {name!r}: {error}") from error
-    return compare_groups(
-        pool(groups), grid, level, robust=robust, serial=serial, log=log, form=form
-    )[0]
+    pooled = pool(groups)
+    (difference,) = compare_groups(
+        pooled, grid, level, robust=robust, serial=serial, log=log, form=form
+    )
+    return difference
 
 
 @overload
@@ -509,7 +511,8 @@ def compare_groups(  # type: ignore[misc]
     if isinstance(curves, Mapping):
         require_variables(curves, "curves")
         grids = grid if isinstance(grid, Mapping) else dict.fromkeys(curves, grid)
-        if unknown := [name for name in grids if name not in curves]:
+        unknown = [name for name in grids if name not in curves]
+        if unknown:
             raise InputError(f"`grid` names {unknown[0]!r}, which is not among the variables.")
         settings = {
             "robust": robust,

@@ -30,11 +30,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.later and args.against:
         raise InputError("Name two runs, or one with --against, and not three.")
-    own, against = (args.later, args.results) if args.later else (args.results, args.against)
-    folder = runs.find(own, *filter(None, [against]), Path("results"))
-    if against:
+    own = args.later or args.results
+    against = args.results if args.later else args.against
+    if against:  # Either may be the name of a run in the other's folder.
+        folder = runs.find(own, against, Path("results"))
         against = runs.find(against, folder, Path("results"))
         _say_what_differs(against, folder)
+    else:
+        folder = runs.find(own, Path("results"))
     ise = read_ise(folder)
     if against:
         earlier = read_ise(against)

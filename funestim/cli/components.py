@@ -43,9 +43,10 @@ def run(args: argparse.Namespace) -> int:
     if args.part != "total" and (args.scores or args.new or (args.model and args.file)):
         raise UsageError("The components of a --part have no scores. Leave out one or the other.")
     model = fitting.model_of(args, "covariance", new=True)
-    if (given := args.new or (args.model and args.file)) and not (args.scores or args.plot):
+    new_file = fitting.new_file(args)
+    if new_file and not (args.scores or args.plot):
         raise UsageError("New curves change no component. Give --scores PATH for their scores.")
-    if args.scores and not (given or model.curves):
+    if args.scores and not (new_file or model.curves):
         raise UsageError("A saved gls model holds no curves. Give those to score as FILE.")
     if isinstance(model, JointModel):
         _several(args, model)
@@ -58,7 +59,9 @@ def _one(args: argparse.Namespace, model: Model) -> None:
     new = fitting.new_curves(args, model)
     with progress("Finding the components"):
         covariance = model.covariance(args.grid, part=args.part)
-        curves = (new or model.curves) if args.scores or args.plot else None
+        curves = None
+        if args.scores or args.plot:
+            curves = new or model.curves
         if args.part != "total":  # The model's count and scores are those of the total.
             covariance = replace(covariance, model=None)
             curves = None
@@ -80,7 +83,8 @@ def _several(args: argparse.Namespace, model: JointModel) -> None:
         first = result[model.variables[0]]
         notes = result.notes
         if new is not None:
-            found, more = model._scored(new := model._given(new), len(result.eigenvalues))
+            new = model._given(new)
+            found, more = model._scored(new, len(result.eigenvalues))
             first = replace(first, scores=found, ids=tuple(all_ids(new)))
             notes += merged({name: curves.notes for name, curves in new.items()}) + more
     scores = {args.scores: first.scores_frame()} if args.scores else {}

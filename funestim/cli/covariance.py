@@ -43,14 +43,15 @@ def run(args: argparse.Namespace) -> int:
 def _between(args: argparse.Namespace) -> int:
     if args.part != "total":
         raise UsageError("The covariance --between two variables has no --part.")
-    if not isinstance(model := fitting.model_of(args, "covariance"), JointModel):
+    model = fitting.model_of(args, "covariance")
+    if not isinstance(model, JointModel):
         raise UsageError("--between needs several variables, from --value A,B or --variable.")
     pairs = {f"{a},{b}": (a, b) for a in model.variables for b in model.variables}
-    if (pair := pairs.get(args.between)) is None:
+    if args.between not in pairs:
         raise UsageError(f"--between needs two of {','.join(model.variables)}, as in A,B.")
-    result, correlation = (
-        x(args.grid, between=pair) for x in (model.covariance, model.correlation)
-    )
+    pair = pairs[args.between]
+    result = model.covariance(args.grid, between=pair)
+    correlation = model.correlation(args.grid, between=pair)
     table = result.to_frame().assign(correlation=correlation.values.ravel(), other=pair[1])
     table.insert(0, "variable", pair[0])
     names = {name: own._fit.names for name, own in model.models.items()}

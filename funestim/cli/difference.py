@@ -1,7 +1,7 @@
 """``funestim difference``: the means of groups, each set against the first."""
 
 import argparse
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
 
 from funestim.api import compare_groups
 from funestim.cli import UsageError, estimating, fitting, functions
@@ -9,8 +9,8 @@ from funestim.cli.reading import read_variables
 from funestim.cli.writing import progress, say
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
-from funestim.core.notes import prefixed
 from funestim.io.views import merged, p_text
+from funestim.model.difference import Difference
 from funestim.model.pooling import pool
 from funestim.plots.functions import panels_figure
 
@@ -40,20 +40,30 @@ def run(args: argparse.Namespace) -> int:
             results = compare_groups(variables, args.grid, args.level, **study)
         else:
             results = {
-                k: compare_groups(x, args.grid, args.level, **study) for k, x in variables.items()
+                name: compare_groups(curves, args.grid, args.level, **study)
+                for name, curves in variables.items()
             }
         table, notes = functions.table_of(args, results)
     estimating.deliver(args, table, lambda: panels_figure(sum(results.values(), ())))
     say(merged(notes))
-    where = " at all times" * bool(args.average) if args.grid is None else " at the times of --grid"
-    say(
-        f"{name}: " * (len(results) > 1)
-        + f"The p-value for equal means of {each.group!r} and {each.reference!r}"
-        + f"{where}: {p_text(each.p_value)}."
-        for name, differences in results.items()
-        for each in differences
-    )
+    say(_p_value_notes(args, results))
     return 0
+
+
+def _p_value_notes(
+    args: argparse.Namespace, results: Mapping[str, Sequence[Difference]]
+) -> Iterator[str]:
+    when = ""
+    if args.grid is not None:
+        when = " at the times of --grid"
+    elif args.average:
+        when = " at all times"
+    for variable, differences in results.items():
+        prefix = f"{variable}: " if len(results) > 1 else ""
+        for difference in differences:
+            groups = f"{difference.group!r} and {difference.reference!r}"
+            p_value = p_text(difference.p_value)
+            yield f"{prefix}The p-value for equal means of {groups}{when}: {p_value}."
 
 
 def _grouped(args: argparse.Namespace) -> dict[str, Curves]:
@@ -67,10 +77,11 @@ def _grouped(args: argparse.Namespace) -> dict[str, Curves]:
             found = read_variables(path, args)
         except InputError as error:
             raise InputError(f"{path}: {error}") from error
-        files[path] = {name: replace(x, notes=prefixed(path, x.notes)) for name, x in found.items()}
+        files[path] = {name: fitting.naming_file(path, curves) for name, curves in found.items()}
     first, second = files.values()
     if len(first) == len(second) == 1:  # The two columns of values need not have one name.
         second = dict(zip(first, second.values(), strict=True))
-    if lone := sorted(first.keys() ^ second.keys()):
+    lone = sorted(first.keys() ^ second.keys())
+    if lone:
         raise InputError(f"Only one of the files has the variable {lone[0]!r}. See `where`.")
     return {name: pool({args.file: first[name], args.second: second[name]}) for name in first}

@@ -47,5 +47,11 @@ def run(args: argparse.Namespace) -> int:
 def _effects(model: Model, args: argparse.Namespace) -> tuple[Effect, ...]:
     if not model.terms:
         raise UsageError("This model has no effects. Fit one with covariates in --formula.")
-    found = [model.effect(term, args.grid, args.level) for term in args.term or model.terms]
-    return sum(((x,) if isinstance(x, Effect) else x for x in found), ())
+    effects: list[Effect] = []
+    for term in args.term or model.terms:
+        found = model.effect(term, args.grid, args.level)
+        if isinstance(found, Effect):
+            effects.append(found)
+        else:  # A factor has one for each level but the first.
+            effects.extend(found)
+    return tuple(effects)

@@ -134,20 +134,23 @@ def say_joint(model: JointModel, notes: Notes) -> None:
 
 def _wild_notes(model: Model) -> Notes:
     """A note that names the first wild points, if there are any."""
-    if not (wild := model.wild_points):
+    wild = model.wild_points
+    if not wild:
         return ()
     points = zip(wild.ids, texts(wild.times[:LISTED]), wild.values, strict=False)
     listed = "; ".join(f"{y:g} at {t} in {name!r}" for name, t, y in points)
-    more = "; and more, which `funestim fit --robust --wild PATH` lists" * (len(wild) > LISTED)
-    return (f"The wild points: {listed}{more}.",)
+    if len(wild) > LISTED:
+        listed += "; and more, which `funestim fit --robust --wild PATH` lists"
+    return (f"The wild points: {listed}.",)
 
 
 def check_outputs(args: argparse.Namespace, *more: str) -> None:
     """Refuse, before any work, outputs that cannot be written or that would destroy an input."""
-    inputs = "file", "new", "model", "second"
-    taken = [Path(path) for name in inputs if (path := getattr(args, name, None))]
+    inputs = [getattr(args, name, None) for name in ("file", "new", "model", "second")]
+    taken = [Path(path) for path in inputs if path]
     for name in ("output", "plot", *more):
-        if (given := getattr(args, name, None)) is None:
+        given = getattr(args, name, None)
+        if given is None:
             continue
         path = Path(given)
         if name == "plot" and path.suffix.lower() not in (".png", ".pdf", ".svg"):

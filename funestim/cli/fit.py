@@ -51,7 +51,11 @@ def run(args: argparse.Namespace) -> int:
     if automatic:
         contents[args.output] = naming.marked_model(contents[args.output], args.file)
     if args.wild:
-        wild = {k: x.wild_points.to_frame() for k, x in models.items() if x.wild_points is not None}
+        wild = {
+            variable: own.wild_points.to_frame()
+            for variable, own in models.items()
+            if own.wild_points is not None
+        }
         contents[args.wild] = table_bytes(stacked(wild), Path(args.wild).suffix)
     write_all(contents)
     estimating.say_all(models, notes)
@@ -61,5 +65,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _notes(model: Model) -> Notes:
     estimate = model.mean if model.method in names("mean") else model.covariance
-    held = f"A {model.method} model holds all the curves. A gls model holds none."
-    return estimate().notes + (held,) * (model.method != "gls")
+    notes = estimate().notes
+    if model.method == "gls":
+        return notes
+    return (*notes, f"A {model.method} model holds all the curves. A gls model holds none.")

@@ -48,7 +48,8 @@ def own_models(model: Model | JointModel) -> dict[str, Model]:
 
 def models_of(args: argparse.Namespace, target: str, interval: bool = False) -> dict[str, Model]:
     """Each variable's own model, for answers that draw on no other variable."""
-    if (saved := _saved(args, new=False)) is not None:
+    saved = _saved(args, new=False)
+    if saved is not None:
         return own_models(saved)
     variables, method = _to_fit(args, interval=interval)
     options = method_options(args)
@@ -64,7 +65,8 @@ def model_of(
 
     ``new`` tells that the command can apply a saved model to FILE's curves.
     """
-    if (saved := _saved(args, new)) is not None:
+    saved = _saved(args, new)
+    if saved is not None:
         return saved
     variables, method = _to_fit(args, together=True)
     options = method_options(args)
@@ -78,35 +80,47 @@ def model_of(
         return api.model_for(target, curves, method, options, choices_of(args))
 
 
+def new_file(args: argparse.Namespace) -> str | None:
+    """The file of the curves to apply a model to: ``--new``, or FILE beside ``--model``."""
+    if args.new:
+        return args.new
+    return None if args.model is None else args.file
+
+
 def new_curves(args: argparse.Namespace, model: Model) -> Curves | None:
-    """The curves of ``--new``, or of FILE beside ``--model``, whose notes name their file."""
-    if (path := args.new or (args.model and args.file)) is None:
+    """The curves of :func:`new_file`, whose notes name their file."""
+    path = new_file(args)
+    if path is None:
         return None
-    return _from(path, read_new(path, args, model.domain, model.reading))
+    return naming_file(path, read_new(path, args, model.domain, model.reading))
 
 
 def new_variables(args: argparse.Namespace, model: JointModel) -> dict[str, Curves] | None:
     """Like :func:`new_curves`. The file may lack some of the variables."""
-    if (path := args.new or (args.model and args.file)) is None:
+    path = new_file(args)
+    if path is None:
         return None
     if args.model is None:  # The model remembers these, and does not insist on every column.
         args = argparse.Namespace(**vars(args) | {"value": None, "error": None})
     found = read_new_variables(path, args, model.domains, model.reading)
-    return {name: _from(path, curves) for name, curves in found.items()}
+    return {name: naming_file(path, curves) for name, curves in found.items()}
 
 
-def _from(path: str, curves: Curves) -> Curves:
+def naming_file(path: str, curves: Curves) -> Curves:
+    """The curves, with their file's name in front of each note."""
     return replace(curves, notes=prefixed(path, curves.notes))
 
 
 def _saved(args: argparse.Namespace, new: bool) -> Model | JointModel | None:
+    """The model of ``--model``, if there is one. Flags that it would ignore are refused."""
     if getattr(args, "model", None) is None:
         return None
     given = vars(choices_of(args)) | {"log": args.log or None}
     given |= {"method": args.method, **method_options(args)}
     if args.file is None and not (new and args.new):  # No file is read.
         given |= _reading_flags(args)
-    if fixed := [name.replace("_", "-") for name, x in given.items() if x is not None]:
+    fixed = [name.replace("_", "-") for name, value in given.items() if value is not None]
+    if fixed:
         raise UsageError(f"--{fixed[0]} cannot change a saved model. Give it to `funestim fit`.")
     if args.file is not None and (not new or args.new is not None):
         raise UsageError(f"With --model, {args.file!r} would not be used. Leave it out.")
@@ -140,6 +154,7 @@ def _to_fit(
 
 def _reading_flags(args: argparse.Namespace) -> dict[str, bool]:
     """Those that were given."""
-    add_reading_options(parser := argparse.ArgumentParser())
+    parser = argparse.ArgumentParser()
+    add_reading_options(parser)
     defaults = vars(parser.parse_args([]))
     return {name: True for name, default in defaults.items() if getattr(args, name) != default}

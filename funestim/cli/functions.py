@@ -31,18 +31,24 @@ def table_of(
         notes = tuple(note for result in results for note in result.notes)
         if not args.average:
             return pd.concat([result.to_frame() for result in results], ignore_index=True), notes
-        windows = args.average
-        found = [(x, x.average(low, high, args.level)) for x in results for low, high in windows]
-        notes += tuple(note for _, average in found for note in average.notes)
-        return pd.concat([average_frame(*pair) for pair in found], ignore_index=True), notes
+        frames = []
+        for result in results:
+            for low, high in args.average:
+                average = result.average(low, high, args.level)
+                frames.append(average_frame(result, average))
+                notes += average.notes
+        return pd.concat(frames, ignore_index=True), notes
 
     found = each(functions, rows)
-    return stacked({k: x[0] for k, x in found.items()}), {k: x[1] for k, x in found.items()}
+    tables = {variable: table for variable, (table, _) in found.items()}
+    all_notes = {variable: notes for variable, (_, notes) in found.items()}
+    return stacked(tables), all_notes
 
 
 def _window(text: str) -> Sequence[str | None]:
     if text == "all":
         return None, None
-    if len(ends := text.split(",")) != 2 or not all(ends):
+    ends = text.split(",")
+    if len(ends) != 2 or not all(ends):
         raise argparse.ArgumentTypeError(f"{text!r} is neither two times, as in 6,12, nor 'all'")
     return ends

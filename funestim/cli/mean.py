@@ -56,7 +56,8 @@ def run(args: argparse.Namespace) -> int:
 def _values(entries: list[str]) -> dict[str, str]:
     """A comma parts two covariates only in front of a name, so that a level may hold one."""
     values: dict[str, str] = {}
-    for entry in (part for text in entries for part in re.split(",(?=[^,=]+=)", text)):
+    assignments = [part for text in entries for part in re.split(",(?=[^,=]+=)", text)]
+    for entry in assignments:
         name, _, value = map(str.strip, entry.partition("="))
         if not (name and value):
             raise UsageError(f"--at needs names and values, as in sex=f,age=40, not {entry!r}.")

@@ -59,8 +59,11 @@ def method_options(args: argparse.Namespace) -> dict[str, Any]:
     dict
         Keyword arguments for the method.
     """
-    given = {key: value for key, value in vars(args).items() if value is not None}
-    return {k.removeprefix("option "): v for k, v in given.items() if k.startswith("option ")}
+    return {
+        name.removeprefix("option "): value
+        for name, value in vars(args).items()
+        if name.startswith("option ") and value is not None
+    }
 
 
 def _flag(name: str, options: dict[str, Option]) -> dict[str, Any]:

@@ -2,11 +2,14 @@
 
 import argparse
 
+from matplotlib.figure import Figure
+
 from funestim.cli import estimating, fitting
 from funestim.cli.options import add_options
 from funestim.cli.writing import progress
 from funestim.io.views import stacked
 from funestim.model.joint.fitted import JointModel
+from funestim.model.prediction import Prediction
 from funestim.plots.composite import prediction_figure
 from funestim.plots.functions import panels_figure
 
@@ -34,12 +37,14 @@ def run(args: argparse.Namespace) -> int:
             found = model.predict(fitting.new_variables(args, model), args.grid, args.level)
         else:
             found = {"": model.predict(fitting.new_curves(args, model), args.grid, args.level)}
-        table = stacked({k: x.to_frame() for k, x in found.items()})
-        results = list(found.values())
-        estimating.deliver(
-            args,
-            table,
-            lambda: panels_figure(results) if results[1:] else prediction_figure(results[0]),
-        )
-    estimating.say_all(fitting.own_models(model), {name: x.notes for name, x in found.items()})
+        table = stacked({variable: own.to_frame() for variable, own in found.items()})
+        estimating.deliver(args, table, lambda: _figure(list(found.values())))
+    notes = {variable: own.notes for variable, own in found.items()}
+    estimating.say_all(fitting.own_models(model), notes)
     return 0
+
+
+def _figure(predictions: list[Prediction]) -> Figure:
+    if len(predictions) > 1:
+        return panels_figure(predictions)
+    return prediction_figure(predictions[0])

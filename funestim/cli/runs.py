@@ -30,7 +30,8 @@ def run(args: argparse.Namespace) -> int:
         if previous:
             _say_how_it_differs(previous, each)
         before[each.part] = each
-    earlier, latest = ([r for r in found if r.latest == which] for which in (False, True))
+    earlier = [each for each in found if not each.latest]
+    latest = [each for each in found if each.latest]
     if earlier:
         size = folders.in_words(removal.size(removal.of_runs(results, earlier, latest)))
         print(f"The earlier runs take {size} of their own, which `funestim clean` frees.")

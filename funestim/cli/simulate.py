@@ -82,7 +82,8 @@ def run(args: argparse.Namespace) -> int:
 
 def _table(process: Process, original: Curves | None, args: argparse.Namespace) -> pd.DataFrame:
     """What ``--write`` asks for, on the time axis of the ``original`` curves."""
-    domain, axis = (original.domain, original.axis) if original else ((0.0, 1.0), TimeAxis())
+    domain = original.domain if original else (0.0, 1.0)
+    axis = original.axis if original else TimeAxis()
     if args.write == "curves":
         seed = dataset_seed(args.seed, args.experiment, args.N, args.m, args.replicate)
         curves = simulate(process, args.N, args.m, seed).curves

@@ -29,9 +29,8 @@ def run(args: argparse.Namespace) -> int:
     for path, state in checks:
         real = path.resolve()
         if state != "ok" and states.get(real) != state:  # Several runs may share a stored file.
-            tqdm.write(
-                f"{state}: " + (f"{real} (shown as {path})" if path.is_symlink() else str(path))
-            )
+            name = f"{real} (shown as {path})" if path.is_symlink() else str(path)
+            tqdm.write(f"{state}: {name}")
         if states.get(real, "ok") == "ok":
             states[real] = state
     counts = Counter(states.values())
@@ -57,7 +56,8 @@ def _checks(results: Path, unchecked: list[str]) -> Iterator[tuple[Path, str]]:
     parts = [results / part for part in PARTS if (results / part).is_dir()]
     begun = not parts or any((results / name).exists() for name in ("tables", "processes"))
     earlier = filter(_is_a_run, sorted((results / folders.RUNS).glob("[!.]*")))
-    for folder in (*[results] * begun, *parts, *earlier):
+    latest = [results, *parts] if begun else parts
+    for folder in (*latest, *earlier):
         try:
             yield from manifest.check(folder, hash_of)
         except InputError as error:

@@ -75,7 +75,10 @@ class Curves:
 
     def __post_init__(self) -> None:
         # Read-only views keep the cached properties true, and give compiled loops one signature.
-        for name in ("times", "values", "offsets", *["errors"] * (self.errors is not None)):
+        names = ["times", "values", "offsets"]
+        if self.errors is not None:
+            names.append("errors")
+        for name in names:
             dtype = np.int64 if name == "offsets" else float
             view = np.ascontiguousarray(getattr(self, name), dtype=dtype).view()
             view.flags.writeable = False
@@ -463,10 +466,13 @@ class Curves:
         Curves
             With all that is known of them, on the same domain.
         """
-        chosen = np.arange(len(self))[np.asarray(positions) if np.size(positions) else []]
-        offsets = np.append(0, self.counts[chosen].cumsum())
-        starts = np.repeat(self.offsets[chosen] - offsets[:-1], self.counts[chosen])
-        points = starts + np.arange(offsets[-1])
+        index = np.asarray(positions) if np.size(positions) else []  # NumPy takes [] for floats.
+        chosen = np.arange(len(self))[index]
+        counts = self.counts[chosen]
+        offsets = np.append(0, counts.cumsum())
+        # A point's old position is its new one, plus the distance by which its curve has moved.
+        moved_by = self.offsets[chosen] - offsets[:-1]
+        points = np.arange(offsets[-1]) + np.repeat(moved_by, counts)
 
         def some(labels: Sequence[str]) -> tuple[str, ...]:
             return tuple(labels[i] for i in chosen)

@@ -28,8 +28,9 @@ def with_flags(message: str) -> str:
         if value == "False":
             return f"--no-{name[2:]}"
         # A column's name must stay text when the advice is pasted into a shell.
-        safe = value.replace(",", "").isalnum()
-        quoted = value if safe else "'" + value.replace("'", "'\\''") + "'"
+        quoted = value
+        if not value.replace(",", "").isalnum():
+            quoted = "'" + value.replace("'", "'\\''") + "'"
         # After a space, a value such as -1e+20 would be taken for another flag.
         return f"{name}={quoted}" if value.startswith("-") else f"{name} {quoted}"
 

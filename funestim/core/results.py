@@ -223,9 +223,11 @@ class MeanEstimate(Estimate):
             raise InputError("This result has no error for an average. Fit the curves again.")
         if level is None:
             level = 0.95 if self.interval is None else self.interval.level
-        return self.window(
-            known[0] if low is None else low, known[-1] if high is None else high, level
-        )
+        if low is None:
+            low = known[0]
+        if high is None:
+            high = known[-1]
+        return self.window(low, high, level)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

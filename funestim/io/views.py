@@ -22,9 +22,13 @@ from funestim.core.results import (
 
 def clock_text(span: np.timedelta64) -> str:
     """A duration as hours, minutes and seconds."""
-    seconds, micro = divmod(abs(int(span.astype("timedelta64[us]").astype(np.int64))), 10**6)
-    text = f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
-    return "-" * int(span < np.timedelta64(0)) + text + f".{micro:06}".rstrip("0").rstrip(".")
+    total_microseconds = int(span.astype("timedelta64[us]").astype(np.int64))
+    sign = "-" if span < np.timedelta64(0) else ""
+    seconds, microseconds = divmod(abs(total_microseconds), 10**6)
+    minutes, seconds = divmod(seconds, 60)
+    hours, minutes = divmod(minutes, 60)
+    fraction = f".{microseconds:06}".rstrip("0").rstrip(".")
+    return f"{sign}{hours:02}:{minutes:02}:{seconds:02}{fraction}"
 
 
 def texts(values: NDArray[Any]) -> list[str]:
@@ -34,8 +38,11 @@ def texts(values: NDArray[Any]) -> list[str]:
     if values.dtype.kind == "m":
         return [clock_text(value) for value in values]
     known = values[np.isfinite(values)]
-    size, spread = (np.abs(known).max(), np.ptp(known)) if len(known) else (0, 0)
-    digits = 4 + int(np.log10(size / spread)) if spread > 1e-12 * size else 4
+    size = np.abs(known).max(initial=0)
+    spread = np.ptp(known) if len(known) else 0
+    digits = 4
+    if spread > 1e-12 * size:
+        digits += int(np.log10(size / spread))  # The leading digits that all of them share.
     if 1 <= size < 1e12:
         digits = max(digits, int(np.log10(size)) + 1)
     return ["unknown" if np.isnan(value) else f"{value:.{digits}g}" for value in values]
@@ -67,25 +74,31 @@ def describe_curves(curves: Curves) -> str:
     """How many curves there are, how they were observed, and what was dropped."""
     fewest = curves.counts.min()
     most = curves.counts.max()
-    points = f"{most:,} point{'s' * int(most > 1)}"
+    points = _counted(most, "point")
     if fewest < most:
         points = f"{fewest:,} to {points} ({curves.mean_count:,.1f} on average)"
     domain = extent(curves.axis.decode(np.array(curves.domain)))
-    title = f"Curves: {len(curves):,} curve{'s' * (len(curves) > 1)} of {points}, times {domain}"
-    if subjects := len(set(curves.subjects or ())):
-        title += f", of {subjects:,} subject{'s' * (subjects > 1)}"
-    if units := len(set(curves.crossed or ())):
-        title += f" crossed with {units:,} unit{'s' * (units > 1)}"
-    if groups := len(set(curves.groups or ())):
-        title += f", in {groups:,} group{'s' * (groups > 1)}"
+    title = f"Curves: {_counted(len(curves), 'curve')} of {points}, times {domain}"
+    if curves.subjects:
+        title += ", of " + _counted(len(set(curves.subjects)), "subject")
+    if curves.crossed:
+        title += " crossed with " + _counted(len(set(curves.crossed)), "unit")
+    if curves.groups:
+        title += ", in " + _counted(len(set(curves.groups)), "group")
     return _lines(title, {}, curves.notes)
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}s" if count > 1 else f"{count:,} {noun}"
 
 
 def quantity(result: MeanEstimate) -> str:
     """What a function of time is, in one word."""
-    if isinstance(result, Effect):
-        return "ratio" if result.ratio else "difference" if hasattr(result, "group") else "effect"
-    return "derivative" if result.derivative else "mean"
+    if not isinstance(result, Effect):
+        return "derivative" if result.derivative else "mean"
+    if result.ratio:
+        return "ratio"
+    return "difference" if hasattr(result, "group") else "effect"
 
 
 def is_on_logs(result: Estimate) -> bool:
@@ -100,7 +113,9 @@ def p_text(p_value: float) -> str:
 
 def p_phrase(p_value: float) -> str:
     """Such as "p = 0.012" or "p < 0.001"."""
-    return f"p {'= ' * (p_value >= 0.001)}{p_text(p_value)}"
+    if p_value >= 0.001:
+        return f"p = {p_text(p_value)}"
+    return f"p {p_text(p_value)}"
 
 
 def describe(result: Result) -> str:
@@ -129,19 +144,27 @@ def describe_average(average: Average) -> str:
     return _lines(title, {}, average.notes)
 
 
+def regularity_label(name: str, regularity: Regularity) -> str:
+    """``name``, such as "H", with whether it describes the curves' derivative."""
+    return f"{name} of the derivative" if regularity.derivative else name
+
+
 def facts(result: Any) -> dict[str, str]:
     """What a regularity or an estimate holds, as labelled ranges."""
     if isinstance(result, Regularity):
-        of = " of the derivative" * result.derivative
-        found = {f"H{of}": extent(result.H), f"L{of}": extent(result.L)}
-        return found | {"noise s.d.": extent([result.sigma])}
+        return {
+            regularity_label("H", result): extent(result.H),
+            regularity_label("L", result): extent(result.L),
+            "noise s.d.": extent([result.sigma]),
+        }
     found = {"values": extent(result.values)}
     if hasattr(result, "group"):
         compared = f"{result.group!r} {'over' if result.ratio else 'less'} {result.reference!r}"
         found = {"means": compared, "p-value": p_text(result.p_value)} | found
     elif isinstance(result, Effect):
         found = {"of": result.name, "p-value": p_text(result.p_value)} | found
-    if unknown := int(np.isnan(result.values).sum()):
+    unknown = int(np.isnan(result.values).sum())
+    if unknown:
         found["unknown"] = f"{unknown:,} of {result.values.size:,} values"
     if isinstance(result, MeanEstimate):
         for name, limits in (("interval", result.interval), ("band", result.band)):
@@ -155,9 +178,7 @@ def facts(result: Any) -> dict[str, str]:
     if result.curves_used is not None:
         found["curves used"] = extent(result.curves_used)
     if result.regularity is not None:
-        found["H" + " of the derivative" * result.regularity.derivative] = extent(
-            result.regularity.H
-        )
+        found[regularity_label("H", result.regularity)] = extent(result.regularity.H)
     if result.noise_variance is not None:
         found["noise s.d."] = extent(np.sqrt(result.noise_variance))
     if result.regime is not None:
@@ -191,19 +212,15 @@ def to_frame(result: Result) -> pd.DataFrame:
     """A row for each point of the grid, or each pair. What a method lacks has no column."""
     columns: dict[str, Any]
     if isinstance(result, Regularity):
-        columns = {"t": result.points, "H": result.H, "L": result.L, "sigma": result.sigma}
-        columns |= {"noise_variance": result.noise_variance}
+        columns = {
+            "t": result.points,
+            "H": result.H,
+            "L": result.L,
+            "sigma": result.sigma,
+            "noise_variance": result.noise_variance,
+        }
     elif isinstance(result, MeanEstimate):
-        columns = {"t": result.grid, quantity(result): result.values}
-        if (interval := result.interval) is not None:
-            columns |= {"lower": interval.lower, "upper": interval.upper}
-            columns |= {"standard_error": interval.standard_error}
-        if (band := result.band) is not None:
-            columns |= {"band_lower": band.lower, "band_upper": band.upper}
-        columns |= {"bandwidth": result.bandwidth, "curves_used": result.curves_used}
-        columns |= {"noise_variance": result.noise_variance}
-        columns |= {"p_value": getattr(result, "p_value", None)} | _whose(result)
-        columns |= {"freedom": interval and interval.freedom}
+        columns = _function_columns(result)
     elif isinstance(result, CovarianceEstimate):
         s, t = np.meshgrid(result.grid, result.grid, indexing="ij")
         columns = {"s": s, "t": t, "covariance": result.values}
@@ -211,9 +228,32 @@ def to_frame(result: Result) -> pd.DataFrame:
             columns[name] = getattr(result, name)
     else:
         raise TypeError(f"{type(result).__name__} must define its own to_frame.")
-    return pd.DataFrame(
-        {name: np.ravel(x) if np.ndim(x) else x for name, x in columns.items() if x is not None}
-    )
+    flat = {}
+    for name, column in columns.items():
+        if column is not None:
+            flat[name] = np.ravel(column) if np.ndim(column) else column
+    return pd.DataFrame(flat)
+
+
+def _function_columns(result: MeanEstimate) -> dict[str, Any]:
+    """The columns of a mean, a difference or an effect. Those that it lacks may be None."""
+    columns: dict[str, Any] = {"t": result.grid, quantity(result): result.values}
+    if result.interval is not None:
+        columns["lower"] = result.interval.lower
+        columns["upper"] = result.interval.upper
+        columns["standard_error"] = result.interval.standard_error
+    if result.band is not None:
+        columns["band_lower"] = result.band.lower
+        columns["band_upper"] = result.band.upper
+    columns["bandwidth"] = result.bandwidth
+    columns["curves_used"] = result.curves_used
+    columns["noise_variance"] = result.noise_variance
+    if isinstance(result, Effect):
+        columns["p_value"] = result.p_value
+    columns |= _identifying_columns(result)
+    if result.interval is not None:
+        columns["freedom"] = result.interval.freedom
+    return columns
 
 
 def average_frame(result: MeanEstimate, average: Average) -> pd.DataFrame:
@@ -224,7 +264,9 @@ def average_frame(result: MeanEstimate, average: Average) -> pd.DataFrame:
     row |= {name: float(getattr(limits, name)) for name in ("lower", "upper", "standard_error")}
     if what != "mean":  # Nobody asks whether a mean is zero.
         row["p_value"] = average.p_value
-    return pd.DataFrame([row | _whose(result) | {"freedom": limits.freedom}])
+    row |= _identifying_columns(result)
+    row["freedom"] = limits.freedom
+    return pd.DataFrame([row])
 
 
 def stacked(frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
@@ -236,12 +278,15 @@ def stacked(frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
 
 def merged(notes: Mapping[str, Sequence[str]]) -> Notes:
     """The variables' notes as one list. Those that are not common to all name their variable."""
-    common = [x for x in next(iter(notes.values())) if all(x in own for own in notes.values())]
-    rest = (prefixed(name, (x for x in own if x not in common)) for name, own in notes.items())
-    return tuple(dict.fromkeys(sum(rest, tuple(common))))
+    first = next(iter(notes.values()))
+    common = [note for note in first if all(note in own for own in notes.values())]
+    listed = list(common)
+    for variable, own in notes.items():
+        listed += prefixed(variable, [note for note in own if note not in common])
+    return tuple(dict.fromkeys(listed))
 
 
-def _whose(result: Any) -> dict[str, str]:
+def _identifying_columns(result: Any) -> dict[str, str]:
     """The columns that tell one difference or effect from another."""
     if hasattr(result, "group"):
         return {"group": result.group, "reference": result.reference}

@@ -55,9 +55,8 @@ def label_time(axis: Axis, times: NDArray[Any], names: Names, symbol: str = "t")
     elif times.dtype.kind == "m":
         hours = np.ptp(time_values(times))
         if 1 / 3600 < hours <= 36:
-            axis.set_major_locator(
-                ticker.MultipleLocator(_CLOCK_STEPS[hours <= 6 * _CLOCK_STEPS][0])
-            )
+            long_enough = _CLOCK_STEPS[hours <= 6 * _CLOCK_STEPS]  # For at most six steps.
+            axis.set_major_locator(ticker.MultipleLocator(long_enough[0]))
         axis.set_major_formatter(lambda value, _: _clock_tick(value))
 
 
@@ -91,7 +90,8 @@ def of_values(what: str, names: Names, word: str = "of") -> str:
     if not names:
         return what
     name = short_label(names[1], 32)
-    return f"{what} {word}" + ("\n" if len(what + name) > 28 else " ") + name
+    separator = "\n" if len(what + name) > 28 else " "
+    return f"{what} {word}{separator}{name}"
 
 
 def method_label(method: str) -> str:

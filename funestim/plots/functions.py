@@ -108,7 +108,8 @@ def _frame(result: MeanEstimate, ax: Axes) -> None:
     names = result.names
     log = is_on_logs(result)
     if what != "mean":
-        ax.axhline(int(what == "ratio"), color=GREY, linewidth=0.6)
+        no_effect = 1 if what == "ratio" else 0
+        ax.axhline(no_effect, color=GREY, linewidth=0.6)
     labels = {
         "mean": of_values("Geometric mean" if log else "Mean", names),
         "derivative": of_values("Relative change" if log else "Derivative of the mean", names),
@@ -124,9 +125,11 @@ def _overlaid(results: Sequence[MeanEstimate], labels: list[str], ax: Axes) -> A
     lines = []
     for result, colour in zip(results, cycle(PALETTE)):
         lines.append(line(ax, result.grid, result.values, result.names, color=colour))
-        if limits := result.band or result.interval:
+        limits = result.band or result.interval
+        if limits is not None:
             _shade(ax, result, limits, color=colour, alpha=0.18)
-    legend_above(ax, 4 if max(map(len, labels)) <= 16 else 2, lines, labels)
+    columns = 4 if max(map(len, labels)) <= 16 else 2
+    legend_above(ax, columns, lines, labels)
     return ax
 
 

@@ -1,5 +1,6 @@
 """The figure of how several variables go together."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 from matplotlib.figure import Figure
@@ -13,7 +14,7 @@ from funestim.plots.style import new_figure, styled
 def correlations_figure(pairs: Sequence[CrossCovariance], names: Mapping[str, Names]) -> Figure:
     """A panel for each pair of variables, all on the scale from −1 to 1."""
     columns = min(len(pairs), 3)
-    rows = -(-len(pairs) // columns)
+    rows = math.ceil(len(pairs) / columns)
     figure = new_figure(4.2, 5.2) if len(pairs) == 1 else new_figure(0.2 + 5.7 / columns * rows)
     for k, pair in enumerate(pairs):
         ax = figure.add_subplot(rows, columns, k + 1)

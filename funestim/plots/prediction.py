@@ -34,7 +34,7 @@ def plot_prediction(result: Prediction, ax: Axes | None, ids: Sequence[str] | No
     lines = ax.plot(grid, result.mean, "--", color=INK, linewidth=0.9)
     for name, colour in zip(names, cycle(PALETTE)):
         row = rows[name]
-        own = slice(*curves.offsets[row : row + 2])
+        own = slice(curves.offsets[row], curves.offsets[row + 1])
         times = time_values(curves.axis.decode(curves.times[own]))
         ax.fill_between(grid, result.lower[row], result.upper[row], color=colour, alpha=0.15, lw=0)
         ax.plot(times, curves.values[own], "o", color=colour, ms=3 if len(times) < 100 else 0.6)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from funestim.core.results import CovarianceEstimate, MeanEstimate, Regularity, Result
-from funestim.io.views import is_on_logs
+from funestim.io.views import is_on_logs, regularity_label
 from funestim.plots.axes import axes_or_new, label_time, line, method_label, of_values, time_values
 from funestim.plots.functions import plot_function
 from funestim.plots.style import BLUE, GREY, ORANGE, method_colour, new_figure, styled
@@ -132,6 +132,6 @@ def _exponents(results: Sequence[Regularity], ax: Axes) -> Axes:
         colour = method_colour(result.method)
         name = method_label(result.method)
         line(ax, result.points, result.H, result.names, color=colour, marker=".", label=name)
-    ax.set(ylim=(0, 1.05), ylabel="Regularity H" + " of the derivative" * results[0].derivative)
+    ax.set(ylim=(0, 1.05), ylabel=regularity_label("Regularity H", results[0]))
     _legend(ax)
     return ax

@@ -21,8 +21,14 @@ from funestim.core.errors import InputError
 WIDTH = 6.5  # inches: a journal's text block
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
-PURPLE, SKY, GREY, INK = "#CC79A7", "#56B4E9", "#8C8C8C", "#1A1A1A"
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+VERMILION = "#D55E00"
+PURPLE = "#CC79A7"
+SKY = "#56B4E9"
+GREY = "#8C8C8C"
+INK = "#1A1A1A"
 PALETTE = (BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, GREY)
 
 _METHOD_COLOURS = {
@@ -88,7 +94,11 @@ def with_margins(figure: Figure, top: float, right: float = 0.15, gap: float = 0
     panel = (width - left - right - gap * (columns - 1)) / columns
     figure.set_layout_engine(None)
     figure.subplots_adjust(
-        left / width, 0.5 / height, 1 - right / width, 1 - top / height, wspace=gap / panel
+        left=left / width,
+        bottom=0.5 / height,
+        right=1 - right / width,
+        top=1 - top / height,
+        wspace=gap / panel,
     )
     return figure
 

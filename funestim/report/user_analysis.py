@@ -26,6 +26,8 @@ from funestim.report.choosing import needs_gls, require_able
 from funestim.report.user_groups import group_differences, group_means, group_models
 
 T = TypeVar("T")
+# attempt(what, function, *arguments) gives the function's result, or None after noting its failure.
+Attempt = Callable[..., Any]
 
 PREDICTED = 4  # curves
 
@@ -87,69 +89,109 @@ def analyse(
     times = np.unique(curves.times)
     if request.grid is None and 1 < len(times) <= FEW_TIMES:  # Nothing is known between them.
         request = replace(request, grid=list(curves.axis.decode(times)))
-    grid = request.grid
-    level = request.level
-    require_level(level)
+    require_level(request.level)
     require_count(request.count)
+    group_names = list(dict.fromkeys(curves.groups or ()))
+    _require_group(request.choices.reference, group_names)
     found = Analysis(curves, request, curves)
-    names = list(dict.fromkeys(curves.groups or ()))
-    if (reference := request.choices.reference) not in (None, *names):
-        cure = f"Choose from: {', '.join(names)}." if names else "Name their column with `group`."
-        raise InputError(f"No group is named {reference!r}. {cure}")
 
-    def attempt(what: str, compute: Callable[..., T], *args: Any, **kwargs: Any) -> list[T]:
+    def attempt(what: str, compute: Callable[..., T], *args: Any, **kwargs: Any) -> T | None:
         try:
             with progress(f"Estimating {what}"):
-                return [compute(*args, **kwargs)]
+                return compute(*args, **kwargs)
         except FunestimError as error:
             found.failures.append(f"The report lacks {what}. {error}")
-            return []
+            return None
 
     grouped: list[Model] = []
-    if len(names) > 1:
-        choices = replace(request.choices, reference=reference or first_group(curves))
-        for grouped in attempt("the groups", group_models, curves, choices):
-            found.one_model = len(grouped) == 1
+    if len(group_names) > 1:
+        reference = request.choices.reference or first_group(curves)
+        choices = replace(request.choices, reference=reference)
+        grouped = attempt("the groups", group_models, curves, choices) or []
+        found.one_model = len(grouped) == 1
     with progress("Estimating the mean"):
         models = _models(curves, request, grouped[0] if found.one_model else None)
-        found.means = [_mean(models[0], grid, level)]
-    ours = models[-1]
+        found.means = [_mean(models[0], request.grid, request.level)]
     found.wild_points = models[0].wild_points
-    # The fit may have found subjects or a sequence, which the page then speaks of.
-    found.used = ours.curves or curves
-    found.request = replace(
-        request, choices=replace(request.choices, serial=ours._fit.settings.serial)
-    )
-    if len(kept := ours._fit.kept) < len(curves):
-        found.used = found.used.select(np.isin(curves.labels, kept.labels))
-    for model in models[1:]:
-        found.means += attempt(f"the mean by {model.method}", _mean, model, grid, level)
-    if grouped:
-        for each_mean in attempt("the groups' means", group_means, grouped, grid, level):
-            found.groups = each_mean
-        for findings in attempt("the differences", _differences, grouped, grid, level):
-            found.differences = findings
-    for term in ours.terms[found.one_model :]:
-        for findings in attempt(f"the effect of {term}", _effects, ours, term, grid, level):
-            found.effects += findings
+    _record_what_was_fitted(found, models[-1])
+    _add_means_and_effects(found, models, grouped, attempt)
     found.failures = list(map(WarningNote, found.failures))  # Later parts are not the answer.
-    for model in models:
-        found.covariances += attempt(f"the covariance by {model.method}", model.covariance, grid)
-    if 0 < len(set(found.used.subjects or ())) < len(found.used):
-        for part in ("between", "within"):
-            found.parts += attempt(f"the part {part} subjects", ours.covariance, grid, part=part)
-    for name, model in {_regularity_method(model): model for model in models}.items():
-        options = _accepted(name, "regularity", request.options)
-        # Both describe the curves themselves, and the mean's bandwidth is not the variogram's.
-        options = {k: v for k, v in options.items() if k not in ("differentiable", "bandwidth")}
-        found.regularities += attempt(f"H by {name}", model.regularity, None, **options)
+    _add_covariances(found, models, attempt)
+    _add_regularities(found, models, attempt)
     if found.covariances:
-        best = found.covariances[-1].model
-        for found.components in attempt("the components", _components, best, request.count):
-            found.centre = best.mean().values
-        for each in attempt("predictions", best.predict, _few(found.used), grid, level):
-            found.prediction = each
+        _add_components_and_prediction(found, found.covariances[-1].model, attempt)
     return found
+
+
+def _require_group(reference: str | None, names: list[str]) -> None:
+    if reference is None or reference in names:
+        return
+    cure = f"Choose from: {', '.join(names)}." if names else "Name their column with `group`."
+    raise InputError(f"No group is named {reference!r}. {cure}")
+
+
+def _record_what_was_fitted(found: Analysis, gls: Model) -> None:
+    """The fit may have found subjects or a sequence, which the page then speaks of."""
+    choices = replace(found.request.choices, serial=gls._fit.settings.serial)
+    found.request = replace(found.request, choices=choices)
+    found.used = gls.curves or found.curves
+    kept = gls._fit.kept
+    if len(kept) < len(found.curves):
+        found.used = found.used.select(np.isin(found.curves.labels, kept.labels))
+
+
+def _add_means_and_effects(
+    found: Analysis, models: list[Model], grouped: list[Model], attempt: Attempt
+) -> None:
+    grid = found.request.grid
+    level = found.request.level
+    for model in models[1:]:
+        mean = attempt(f"the mean by {model.method}", _mean, model, grid, level)
+        if mean is not None:
+            found.means.append(mean)
+    if grouped:
+        found.groups = attempt("the groups' means", group_means, grouped, grid, level) or {}
+        found.differences = attempt("the differences", _differences, grouped, grid, level) or []
+    gls = models[-1]
+    terms = gls.terms[1:] if found.one_model else gls.terms  # The first is then the group.
+    for term in terms:
+        found.effects += attempt(f"the effect of {term}", _effects, gls, term, grid, level) or []
+
+
+def _add_covariances(found: Analysis, models: list[Model], attempt: Attempt) -> None:
+    grid = found.request.grid
+    for model in models:
+        covariance = attempt(f"the covariance by {model.method}", model.covariance, grid)
+        if covariance is not None:
+            found.covariances.append(covariance)
+    subject_count = len(set(found.used.subjects or ()))
+    if 0 < subject_count < len(found.used):
+        gls = models[-1]
+        for part in ("between", "within"):
+            covariance = attempt(f"the part {part} subjects", gls.covariance, grid, part=part)
+            if covariance is not None:
+                found.parts.append(covariance)
+
+
+def _add_regularities(found: Analysis, models: list[Model], attempt: Attempt) -> None:
+    by_method = {_regularity_method(model): model for model in models}
+    for method, model in by_method.items():
+        options = _accepted(method, "regularity", found.request.options)
+        # Both describe the curves themselves, and the mean's bandwidth is not the variogram's.
+        options.pop("differentiable", None)
+        options.pop("bandwidth", None)
+        regularity = attempt(f"H by {method}", model.regularity, None, **options)
+        if regularity is not None:
+            found.regularities.append(regularity)
+
+
+def _add_components_and_prediction(found: Analysis, model: Model, attempt: Attempt) -> None:
+    request = found.request
+    found.components = attempt("the components", _components, model, request.count)
+    if found.components is not None:
+        found.centre = model.mean().values
+    shown = _few(found.used)
+    found.prediction = attempt("predictions", model.predict, shown, request.grid, request.level)
 
 
 def _models(curves: Curves, request: Request, grouped: Model | None) -> list[Model]:
@@ -159,7 +201,8 @@ def _models(curves: Curves, request: Request, grouped: Model | None) -> list[Mod
     of_gkp = {name: value for name, value in options.items() if name != "noise"}
     method = request.method or default_method(curves, of_gkp, choices)
     taken = _accepted(method, "mean", options) | _accepted(method, "covariance", options)
-    if refused := sorted(options.keys() - taken.keys() - {"noise"}):
+    refused = sorted(options.keys() - taken.keys() - {"noise"})
+    if refused:
         raise InputError(f"The method {method!r} has no option `{refused[0]}`.")
     interval = bool(_accepted(method, "mean", {"level": request.level}))
     require_able(method, needs_gls(curves, choices, interval))
@@ -175,13 +218,14 @@ def _mean(model: Model, grid: Any, level: float) -> MeanEstimate:
 
 
 def _differences(models: list[Model], grid: Any, level: float) -> list[Finding]:
-    found = group_differences(models, grid, level)
-    least = min(x.p_value for x in found)
+    differences = group_differences(models, grid, level)
+    least_p_value = min(difference.p_value for difference in differences)
     column = (models[0].reading or {}).get("group", GROUP)
-    return [
-        Finding(column, least, f"{x.group} against {x.reference} ({column})", x, x.average())
-        for x in found
-    ]
+    findings = []
+    for difference in differences:
+        label = f"{difference.group} against {difference.reference} ({column})"
+        findings.append(Finding(column, least_p_value, label, difference, difference.average()))
+    return findings
 
 
 def _effects(model: Model, term: str, grid: Any, level: float) -> list[Finding]:
@@ -195,7 +239,8 @@ def _effects(model: Model, term: str, grid: Any, level: float) -> list[Finding]:
             return f"The interaction {effect.name}"
         if factor not in design.levels:
             return f"One unit more of {term}"
-        return f"{effect.name[len(term) + 1 : -1]} against {design.levels[factor][0]} ({term})"
+        category = effect.name[len(term) + 1 : -1]  # The name is "term[category]".
+        return f"{category} against {design.levels[factor][0]} ({term})"
 
     return [Finding(term, found.p_value, label(x), x, x.average()) for x in effects]
 
@@ -220,5 +265,6 @@ def _few(curves: Curves) -> Curves:
     levels = np.add.reduceat(curves.values, curves.offsets[:-1]) / curves.counts
     order = np.argsort(levels, kind="stable")
     order = order[curves.counts[order] >= np.median(curves.counts)]
-    ranks = np.unique((np.linspace(0.05, 0.95, PREDICTED) * (len(order) - 1)).round().astype(int))
+    quantiles = np.linspace(0.05, 0.95, PREDICTED)
+    ranks = np.unique((quantiles * (len(order) - 1)).round().astype(int))
     return curves.select(np.sort(order[ranks]))

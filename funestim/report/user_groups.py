@@ -49,7 +49,10 @@ def group_means(models: Sequence[Model], grid: Any, level: float) -> dict[str, M
             low, high = part.to_unit(np.array([part.times.min(), part.times.max()]))
             if grid is None or np.isscalar(grid):
                 times = np.unique(low + (high - low) * times)
-            if len(times := times[(low - END_SLACK <= times) & (times <= high + END_SLACK)]):
+            times = times[(low - END_SLACK <= times) & (times <= high + END_SLACK)]
+            if len(times):
                 mean = model.mean(fit.units.times(times), level, at={GROUP: name})
-                means[name] = replace(mean, notes=tuple(x for x in mean.notes if "`at`" not in x))
+                # The reader of a report gave no `at`, so advice on it would puzzle them.
+                notes = tuple(note for note in mean.notes if "`at`" not in note)
+                means[name] = replace(mean, notes=notes)
     return means

@@ -43,7 +43,7 @@ class Together:
         average = self.pairs[0].average
         if np.isnan(average):
             return "The variables share no stretch of time."
-        closest = ", the closest pair," * (len(self.pairs) > 1)
+        closest = ", the closest pair," if len(self.pairs) > 1 else ""
         return (
             f"At equal times, the curves of {first} and {second}{closest} have a correlation of "
             f"{average:.2f} on average. It would be 1 if one were high just when the other is, −1 "
@@ -54,11 +54,14 @@ class Together:
         """A row for each pair of variables."""
         rows = []
         for pair in self.pairs:
-            found = pair.at_once
-            row = [" and ".join(pair.correlation.variables), "–", "–"]
-            if len(found):
-                row[1:] = f"{pair.average:.2f}", f"{found.min():.2f} to {found.max():.2f}"
-            rows.append([*row, f"{pair.correlation.noise_correlation:.2f}".replace("nan", "–")])
+            variables = " and ".join(pair.correlation.variables)
+            average = "–"
+            extent = "–"
+            if len(pair.at_once):
+                average = f"{pair.average:.2f}"
+                extent = f"{pair.at_once.min():.2f} to {pair.at_once.max():.2f}"
+            of_noise = f"{pair.correlation.noise_correlation:.2f}".replace("nan", "–")
+            rows.append([variables, average, extent, of_noise])
         columns = "Variables", "Correlation at equal times", "Its range", "Of the noise at a visit"
         return pd.DataFrame(rows, columns=columns)
 
@@ -74,8 +77,12 @@ def analyse_together(analyses: Mapping[str, Analysis]) -> Together:
     """By gls, and of what the groups and covariates leave, as for each variable alone."""
     request = next(iter(analyses.values())).request
     asked = request.choices
-    grouped = all(each.one_model for each in analyses.values())
-    formula = " + ".join(filter(None, [GROUP * grouped, asked.formula])) or None
+    terms = []
+    if all(each.one_model for each in analyses.values()):
+        terms.append(GROUP)
+    if asked.formula:
+        terms.append(asked.formula)
+    formula = " + ".join(terms) or None
     variables = {name: each.curves for name, each in analyses.items()}
     model = fit_joint(variables, "gls", {}, replace(asked, formula=formula, reference=None))
     grids = {name: each.request.grid for name, each in analyses.items()}
@@ -89,8 +96,11 @@ def analyse_together(analyses: Mapping[str, Analysis]) -> Together:
 
 
 def _at_once(model: JointModel, names: tuple[str, str]) -> Floats:
+    """Two variables' correlation at equal times, over the times that both have."""
     ends = np.array([model.domains[name] for name in names])
-    if (low := ends[:, 0].max()) >= (high := ends[:, 1].min()):
+    low = ends[:, 0].max()
+    high = ends[:, 1].min()
+    if low >= high:
         return np.zeros(0)
     grid = low + (high - low) * np.linspace(0, 1, SHARED_TIMES)
     found = np.diag(model.correlation(grid, between=names).values)

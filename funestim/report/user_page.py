@@ -95,7 +95,8 @@ def _figures(analysis: Analysis, show_ids: bool) -> Iterator[tuple[str, Figure]]
         yield f"mean {mean.method}", functions.mean_figure(mean, analysis.used)
     if analysis.groups:
         yield "groups", functions.groups_figure(analysis.groups)
-    if shown := [each.effect for each in analysis.differences[:MOST_GROUPS]]:
+    if analysis.differences:
+        shown = [each.effect for each in analysis.differences[:MOST_GROUPS]]
         yield "differences", functions.panels_figure(shown)
     for k, each in enumerate(analysis.effects):
         yield f"effect {k}", functions.panels_figure([each.effect])

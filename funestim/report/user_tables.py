@@ -16,14 +16,16 @@ from funestim.report.user_words import names_of, rounded, stretches
 def data_table(analysis: Analysis) -> pd.DataFrame:
     """What the file holds."""
     curves = analysis.curves
-    common = curves.common_times is not None
+    distinct_times = f"{len(np.unique(curves.times)):,}"
+    if curves.common_times is not None:
+        distinct_times += ", shared by all curves"
     facts = {
         "Curves": f"{len(curves):,}",
         "Points": f"{len(curves.times):,}",
         "Points per curve": f"{views.extent(curves.counts)} ({curves.mean_count:,.1f} on average)",
         "Curves with one point": f"{(curves.counts == 1).sum():,}",
         "Times": views.extent(curves.axis.decode(curves.times)),
-        "Distinct times": f"{len(np.unique(curves.times)):,}" + ", shared by all curves" * common,
+        "Distinct times": distinct_times,
         "Values": views.extent(curves.values),
     }
     if curves.errors is not None:
@@ -56,7 +58,8 @@ def values_table(result: MeanEstimate) -> pd.DataFrame:
     """A function at up to 21 times of its grid."""
     columns = f"^(t|{views.quantity(result)}|(band_)?(lower|upper)|curves_used)$"
     frame = result.to_frame().filter(regex=columns)
-    return as_text(frame.iloc[np.unique(np.linspace(0, len(frame) - 1, 21).round().astype(int))])
+    rows = np.linspace(0, len(frame) - 1, 21).round().astype(int)
+    return as_text(frame.iloc[np.unique(rows)])
 
 
 def variance_table(components: Components) -> pd.DataFrame:
@@ -68,6 +71,8 @@ def variance_table(components: Components) -> pd.DataFrame:
 
 def findings_table(findings: Sequence[Finding]) -> pd.DataFrame:
     """A row for each difference or effect."""
+    # Where each term has one effect, the term's test is that effect's.
+    several_in_a_term = len({each.term for each in findings}) < len(findings)
     rows = []
     for each in findings:
         effect = each.effect
@@ -75,17 +80,25 @@ def findings_table(findings: Sequence[Finding]) -> pd.DataFrame:
         time = names_of(effect)[0]
         above, below = stretches(effect)
         value, lower, upper = rounded(average)
-        row = {"Term": each.term, "Term's p-value": views.p_text(each.term_p_value)}
-        if len({x.term for x in findings}) == len(findings):  # Each term's test is its effect's.
-            row = {}
-        row |= {"Comparison": each.label, "p-value": views.p_text(effect.p_value)}
-        row |= {f"Higher at {time}": above or "–", f"Lower at {time}": below or "–"}
-        row[f"Average{' ratio' * effect.ratio} (interval)"] = f"{value} ({lower} to {upper})"
-        rows.append(row | {"Average's p-value": views.p_text(average.p_value)})
+        average_heading = "Average ratio (interval)" if effect.ratio else "Average (interval)"
+        row = {}
+        if several_in_a_term:
+            row["Term"] = each.term
+            row["Term's p-value"] = views.p_text(each.term_p_value)
+        row["Comparison"] = each.label
+        row["p-value"] = views.p_text(effect.p_value)
+        row[f"Higher at {time}"] = above or "–"
+        row[f"Lower at {time}"] = below or "–"
+        row[average_heading] = f"{value} ({lower} to {upper})"
+        row["Average's p-value"] = views.p_text(average.p_value)
+        rows.append(row)
     return pd.DataFrame(rows)
 
 
 def as_text(frame: pd.DataFrame) -> pd.DataFrame:
     """Numbers with enough digits to tell them apart."""
-    columns = {name.replace("_", " "): frame[name].to_numpy() for name in frame}
-    return pd.DataFrame({k: x if k == "id" else views.texts(x) for k, x in columns.items()})
+    columns = {}
+    for name in frame:
+        cells = frame[name].to_numpy()
+        columns[name.replace("_", " ")] = cells if name == "id" else views.texts(cells)
+    return pd.DataFrame(columns)

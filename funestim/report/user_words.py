@@ -41,22 +41,24 @@ def overview(analysis: Analysis) -> str:
     if analysis.groups:
         sizes = Counter(curves.groups)
         listed = ", ".join(f"{name} ({sizes[name]:,})" for name in analysis.groups)
-        more = ", …" * (len(sizes) > len(analysis.groups))
-        text += f", in {len(sizes):,} groups: {listed}{more}"
+        text += f", in {len(sizes):,} groups: {listed}"
+        if len(sizes) > len(analysis.groups):
+            text += ", …"
     text += "."
-    if len(used := analysis.used) < len(curves):
-        text += f" Only {len(used):,} curves have all that the formula names, and are used."
+    used_count = len(analysis.used)
+    if used_count < len(curves):
+        text += f" Only {used_count:,} curves have all that the formula names, and are used."
     if analysis.groups or np.isnan(mean.values).all():
         return text
     ends = [np.nanargmin(mean.values), np.nanargmax(mean.values)]
     values = mean.values[ends]
     values[np.abs(values) < 1e-12 * np.abs(values).max()] = 0  # Zero, but for rounding.
     low, high = views.texts(values)
-    early, late = views.texts(mean.grid[ends])
-    text += f" Their {'geometric ' * analysis.request.choices.log}mean"
+    at_low, at_high = views.texts(mean.grid[ends])
+    text += " Their geometric mean" if analysis.request.choices.log else " Their mean"
     if low == high:
         return f"{text} is {low}."
-    return f"{text} ranges from {low}, at {time} = {early}, to {high}, at {time} = {late}."
+    return f"{text} ranges from {low}, at {time} = {at_low}, to {high}, at {time} = {at_high}."
 
 
 def sentence(finding: Finding) -> str:
@@ -67,17 +69,22 @@ def sentence(finding: Finding) -> str:
     time, value = names_of(effect)
     above, below = stretches(effect)
     size, lower, upper = rounded(average)
-    change = (
-        f"is {size} times as high"
-        if effect.ratio
-        else f"differs by {'+' * (average.value > 0)}{size}"
-    )
+    if effect.ratio:
+        change = f"is {size} times as high"
+    elif average.value > 0:
+        change = f"differs by +{size}"
+    else:
+        change = f"differs by {size}"
     text = (
         f"{value} {change} on average over {time} ({100 * limits.level:g}% interval {lower} to "
         f"{upper}; {views.p_phrase(average.p_value)})."
     )
     p = views.p_phrase(effect.p_value)
-    clear = [f"{way} at {time} = {x}" for way, x in (("higher", above), ("lower", below)) if x]
+    clear = []
+    if above:
+        clear.append(f"higher at {time} = {above}")
+    if below:
+        clear.append(f"lower at {time} = {below}")
     if clear:
         return f"{text} It is clearly {', and '.join(clear)} ({p})."
     return f"{text} No single stretch shows a clear difference ({p})."
@@ -86,21 +93,26 @@ def sentence(finding: Finding) -> str:
 def rounded(average: Average) -> list[str]:
     """An average and its limits, to the second digit of the distance to the nearer limit."""
     numbers = np.array([average.value, average.interval.lower, average.interval.upper])
-    if not 1e-7 < (reach := np.abs(numbers[1:] - numbers[0]).min()) < 1e9:
+    distance = np.abs(numbers[1:] - numbers[0]).min()
+    if not 1e-7 < distance < 1e9:
         return views.texts(numbers)
-    return [f"{x:.{max(1 - int(np.floor(np.log10(reach))), 0)}f}" for x in numbers]
+    decimals = max(1 - int(np.floor(np.log10(distance))), 0)
+    return [f"{number:.{decimals}f}" for number in numbers]
 
 
 def stretches(effect: Effect) -> tuple[str, str]:
     """Where the band lies above no effect, and where below."""
     assert effect.band is not None
 
-    def runs(marked: np.ndarray) -> str:
+    def in_words(marked: np.ndarray) -> str:
         edges = np.flatnonzero(np.diff(np.r_[False, marked, False])).reshape(-1, 2)
         found = [views.extent(effect.grid[start:stop]) for start, stop in edges]
-        return "; ".join(found[:MOST_STRETCHES]) + "; …" * (len(found) > MOST_STRETCHES)
+        if len(found) > MOST_STRETCHES:
+            found = [*found[:MOST_STRETCHES], "…"]
+        return "; ".join(found)
 
-    return runs(effect.band.lower > int(effect.ratio)), runs(effect.band.upper < int(effect.ratio))
+    no_effect = 1 if effect.ratio else 0
+    return in_words(effect.band.lower > no_effect), in_words(effect.band.upper < no_effect)
 
 
 def warnings_of(analysis: Analysis) -> Notes:
