@@ -36,7 +36,9 @@ def main() -> None:
     with side_by_side(not args.no_release) as trees:
         print("| What | Target | Measured | | Speed |\n|---|---|---|---|---|")
         for row in _rows(trees, args):
-            verdict = "" if row.met is None else "met" if row.met else "**missed**"
+            verdict = ""
+            if row.met is not None:
+                verdict = "met" if row.met else "**missed**"
             cells = row.what, row.target, row.measured, verdict, row.ratio
             print(f"| {' | '.join(cells)} |", flush=True)
     if "scaling" in args.only:

@@ -88,10 +88,10 @@ def check_rows(replications: int, seed: int) -> Rows:
             curves = simulate(process, n, m, dataset_seed(seed, f"checks {name}", n, m, r)).curves
             record: dict[str, bool] = {}
             for method in METHODS:
-                smooth = experiment.differentiable and "gkp" in method
-                record |= _notes(
-                    _with_ids(curves), method, {"differentiable": True} if smooth else {}
-                )
+                options = {}
+                if experiment.differentiable and "gkp" in method:
+                    options["differentiable"] = True
+                record |= _notes(_with_ids(curves), method, options)
             records.append(record)
         yield name, {note: percent(hits) for note, hits in pd.DataFrame(records).items()}
     for index, design in enumerate(STUDIES):
@@ -111,15 +111,15 @@ def _notes(curves: Curves, method: str, options: dict[str, Any]) -> dict[str, bo
     said = " ".join(fe.fit(curves, method, **options).mean().notes)
     notes = {name: words in said for name, words in WORDS.items()}
     notes[f"mean: {method}"] = "misses the data" in said
-    return notes | ({f"σ: {method}": "holds the mean's slope" in said} if "gkp" in method else {})
+    if "gkp" in method:
+        notes[f"σ: {method}"] = "holds the mean's slope" in said
+    return notes
 
 
 def _with_ids(curves: Curves) -> Curves:
     """Ids of two columns, which mean nothing."""
-    numbers = np.divmod(np.arange(len(curves)), 4)
-    return replace(
-        curves, id_columns={k: tuple(map(str, x)) for k, x in zip("ab", numbers, strict=True)}
-    )
+    first, second = np.divmod(np.arange(len(curves)), 4)
+    return replace(curves, id_columns={"a": tuple(map(str, first)), "b": tuple(map(str, second))})
 
 
 def _study(name: str, curves: Curves, rng: Generator) -> tuple[Curves, dict[str, Any]]:
@@ -148,6 +148,14 @@ def _study(name: str, curves: Curves, rng: Generator) -> tuple[Curves, dict[str,
     return curves.with_values((values > np.quantile(values, 0.96)).astype(float)), {}
 
 
+def _shift(curves: Curves, best: Any) -> Floats:
+    """The curves' mean less the mean ``best``, on ``GRID``, in the latter's standard errors."""
+    mean = mixed.fit(curves).mean
+    values = np.interp(GRID, mean.nodes, mean.values[0])
+    best_values = np.interp(GRID, best.nodes, best.values[0])
+    return (values - best_values) / best.standard_error(GRID)
+
+
 def run_rows(replications: int, seed: int) -> Rows:
     """With 15% of the points spoilt: the mean's largest shift, in clean standard errors."""
     for index, (name, draw, longest, spoil) in enumerate(RUNS):
@@ -162,14 +170,12 @@ def run_rows(replications: int, seed: int) -> Rows:
                 spoilt[start : min(start + rng.integers(1, longest + 1), end)] = True
             dirty = clean.with_values(np.where(spoilt, spoil(clean.values, rng), clean.values))
             best = mixed.fit(clean).mean
-            means = (
-                mixed.fit(x).mean for x in (robust.screen(dirty)[0], dirty, robust.screen(clean)[0])
+            robust_shift = _shift(robust.screen(dirty)[0], best)
+            plain_shift = _shift(dirty, best)
+            clean_shift = _shift(robust.screen(clean)[0], best)
+            records.append(
+                [np.abs(robust_shift).max(), np.abs(plain_shift).max(), np.mean(clean_shift**2)]
             )
-            shifts = np.array([np.interp(GRID, x.nodes, x.values[0]) for x in means])
-            shifts = (shifts - np.interp(GRID, best.nodes, best.values[0])) / best.standard_error(
-                GRID
-            )
-            records.append([*np.abs(shifts[:2]).max(axis=1), np.mean(shifts[2] ** 2)])
         found, plain, cost = np.transpose(records)
         cells = {"Within 2": percent(found < 2), "Median": f"{np.median(found):.2f}"}
         cells |= {"Worst": f"{found.max():.2f}", "Median, not robust": f"{np.median(plain):.1f}"}
@@ -198,10 +204,10 @@ def robust_rows(replications: int, seed: int) -> Rows:
             for method in ("gls", "gkp", "cy", "zw"):
                 found[f"{method} clean"] = _errors(clean, method, *truth)
                 found[method] = _errors(kept, method, *truth)
-            unharmed = screened is clean
-            found["gls, none wild"] = (
-                found["gls clean"] if unharmed else _errors(screened, "gls", *truth)
-            )
+            if screened is clean:
+                found["gls, none wild"] = found["gls clean"]
+            else:
+                found["gls, none wild"] = _errors(screened, "gls", *truth)
             for column, error in found.items():
                 errors.setdefault(column, []).append(error)
         means = {column: np.nanmean(error, axis=0) for column, error in errors.items()}

@@ -72,7 +72,8 @@ def difference_rows(replications: int, seed: int, comparisons: Any = COMPARISONS
         rng = np.random.default_rng([seed, index])
         equal = [compare(designs, rng, np.zeros_like) for _ in range(replications)]
         apart = [compare(designs, rng, bump) for _ in range(replications // 4)]
-        level, power = ([min(d.p_value for d in r) < 0.05 for r in x] for x in (equal, apart))
+        level = [_rejects(differences) for differences in equal]
+        power = [_rejects(differences) for differences in apart]
         cells = {
             "Groups": ", ".join(map(str, designs)),
             "Level": percent(level),
@@ -101,6 +102,10 @@ def many_groups_rows(replications: int, seed: int) -> Rows:
         yield "voltage days, 15 minutes of each", cells
 
 
+def _rejects(differences: tuple[fe.Difference, ...]) -> bool:
+    return min(difference.p_value for difference in differences) < 0.05
+
+
 def _holds(limits: Any, truth: Floats) -> Any:
     return (limits.lower <= truth) & (truth <= limits.upper)
 
@@ -110,18 +115,13 @@ def derivative_rows(replications: int, seed: int) -> Rows:
     for index, design in enumerate(SLOPES):
         rng = np.random.default_rng([seed, index])
         records = []
-        truth = MEANS[design.mean](GRID + 1e-20j).imag * 1e20
+        truth = MEANS[design.mean](GRID + 1e-20j).imag * 1e20  # The complex-step derivative.
         for _ in range(replications):
             curves = design.draw(rng)
             slope = fe.fit(curves).mean(GRID, derivative=1)
             error = np.mean((slope.values - truth) ** 2) / np.mean(truth**2)
-            records.append(
-                (
-                    error,
-                    _holds(slope.interval, truth),
-                    any("too rough" in note for note in slope.notes),
-                )
-            )
+            called_rough = any("too rough" in note for note in slope.notes)
+            records.append((error, _holds(slope.interval, truth), called_rough))
         errors, held, noted = zip(*records, strict=True)
         cells = {
             "Relative error": f"{np.sqrt(np.mean(errors)):.2f}",

@@ -59,7 +59,7 @@ def paths(design: Design, count: int, rng: np.random.Generator) -> Floats:
         if design.kind == "crossed":
             scores = np.array([np.roll(own, v, axis=1) for v, own in enumerate(scores)])
         return scores * [1, 0.9, 0.6, 0.3] @ np.cos(np.pi * np.outer(np.arange(4), TIMES))
-    lag = 24 * (design.kind == "lagged")
+    lag = 24 if design.kind == "lagged" else 0
     steps = np.arange(len(TIMES) + lag * design.variables) * TIMES[1]
     root = np.linalg.cholesky(np.exp(-2 * np.abs(steps[:, None] - steps)))
     long = _linked(design.link, (*shape, len(steps)), rng) @ root.T
@@ -78,7 +78,8 @@ def draw(design: Design, seed: int, prefix: str = "") -> tuple[dict[str, fe.Curv
         subjects = [f"{prefix}{owner}" for owner in owners]
     truth += np.sin(4 * TIMES)
     seen = np.sort(rng.random((*shape[:2], len(TIMES))).argsort()[..., : design.points])
-    seen = seen[[0] * len(seen)] if design.same_times else seen
+    if design.same_times:
+        seen[1:] = seen[0]
     values = np.take_along_axis(truth, seen, 2) + 0.4 * _linked(design.noise_link, shape, rng)
     variables = {
         f"y{v}": fe.Curves.from_lists(TIMES[own], values[v], (0, 1), subject=subjects)

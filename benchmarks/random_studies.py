@@ -66,11 +66,11 @@ def populations(folder: Path | None) -> dict[str, Floats]:
         "skewed": 3 * TIMES**2 + rng.gamma(2, 1, (POPULATION_SIZE, 4)) @ shapes,
         "voltage": _at_times(days, np.linspace(0, 1, days.shape[1])),
     }
-    for name in ("growth", "medfly25") if folder else ():
-        assert folder is not None
-        table = pd.read_csv(folder / f"{name}.csv").pivot(index="id", columns="t", values="y")
-        times = table.columns.to_numpy(float)
-        found[name] = _at_times(table.to_numpy(float), (times - times[0]) / np.ptp(times))
+    if folder is not None:
+        for name in ("growth", "medfly25"):
+            table = pd.read_csv(folder / f"{name}.csv").pivot(index="id", columns="t", values="y")
+            times = table.columns.to_numpy(float)
+            found[name] = _at_times(table.to_numpy(float), (times - times[0]) / np.ptp(times))
     return {name: paths / paths.var(axis=0).mean() ** 0.5 for name, paths in found.items()}
 
 

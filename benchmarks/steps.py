@@ -100,8 +100,11 @@ def seconds(name: str) -> float:
 def warm_up(name: str) -> None:
     """Load or compile a case's code, on less data where it is slow."""
     data, call, _ = CASES[name]
-    small = {"many": partial(brownian, 3000, 20), "groups": partial(groups, 12)}
-    for curves in small.get("many" if name == "robust" else name, data)():
+    if name in ("many", "robust"):
+        data = partial(brownian, 3000, 20)
+    elif name == "groups":
+        data = partial(groups, 12)
+    for curves in data():
         call(curves.with_values(curves.values))
 
 
