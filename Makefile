@@ -21,7 +21,7 @@ sensitivity theory: $(READY)
 	$(BIN)/python -m funestim reproduce $@ --cores $(CORES) $(ARGS)
 
 publish: $(READY)
-	$(BIN)/python -m funestim.study.report.publish results $(if $(wildcard results-unlike/results),--unlike results-unlike/results)
+	$(BIN)/python -m scripts.publish results $(if $(wildcard results-unlike/results),--unlike results-unlike/results)
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from funestim.core.errors import InputError
 from funestim.study.audit import removal
-from funestim.study.audit.runs import runs
+from funestim.study.audit.history import runs
 from funestim.study.store import folders, manifest
 
 

@@ -12,7 +12,7 @@ from funestim.core.errors import InputError
 from funestim.study.analysis import agreement
 from funestim.study.analysis.files import read_ise
 from funestim.study.analysis.summaries import replications
-from funestim.study.audit import runs, shifts
+from funestim.study.audit import history, shifts
 from funestim.study.audit.differences import differences
 from funestim.study.config.settings import span
 from funestim.study.store import manifest
@@ -33,11 +33,11 @@ def run(args: argparse.Namespace) -> int:
     own = args.later or args.results
     against = args.results if args.later else args.against
     if against:  # Either may be the name of a run in the other's folder.
-        folder = runs.find(own, against, Path("results"))
-        against = runs.find(against, folder, Path("results"))
+        folder = history.find(own, against, Path("results"))
+        against = history.find(against, folder, Path("results"))
         _say_what_differs(against, folder)
     else:
-        folder = runs.find(own, Path("results"))
+        folder = history.find(own, Path("results"))
     ise = read_ise(folder)
     if against:
         earlier = read_ise(against)

@@ -7,7 +7,7 @@ from funestim.cli.naming import unused_name
 from funestim.core.errors import FunestimError, InputError
 from funestim.core.threads import one_blas_thread
 from funestim.plots import style
-from funestim.study.audit import runs
+from funestim.study.audit import history
 from funestim.study.audit.inspection import inspect
 from funestim.study.data.datasets import Key
 from funestim.study.figures import inspection as drawing
@@ -32,7 +32,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"The figure's name must end in .png, .pdf or .svg, not {path.name}.")
     with one_blas_thread():  # As in a job, so that sums are rounded alike.
         found = inspect(
-            runs.find(args.results, Path("results")), args.experiment, key, args.methods
+            history.find(args.results, Path("results")), args.experiment, key, args.methods
         )
 
     errors = found.errors

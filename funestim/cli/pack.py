@@ -6,7 +6,7 @@ from pathlib import Path
 
 from funestim.cli.naming import unused_name
 from funestim.core.errors import InputError
-from funestim.study.audit import runs
+from funestim.study.audit import history
 from funestim.study.audit.packing import pack
 from funestim.study.store import folders, manifest
 
@@ -25,12 +25,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    folder = runs.find(args.run, Path("results"))
+    folder = history.find(args.run, Path("results"))
     about = manifest.read(folder)
     path = args.output or unused_name(f"funestim-{Path(about.get('run', 'run')).name}", ".tar.gz")
     if not path.name.endswith((".tar.gz", ".tar")):
         raise InputError(f"The archive's name must end in .tar.gz or .tar, not {path.name}.")
-    for caution in pack(runs.Run(folder, about, latest=False), path):
+    for caution in pack(history.Run(folder, about, latest=False), path):
         print(f"funestim: warning: {caution}", file=sys.stderr)
     print(f"Wrote {path}, {folders.in_words(folders.size(path))}. Unpack it with `tar -xf`.")
     return 0

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from funestim.study.audit import removal
 from funestim.study.audit.differences import differences
-from funestim.study.audit.runs import Run, runs
+from funestim.study.audit.history import Run, runs
 from funestim.study.store import folders, manifest
 
 _SHOWN = 6

@@ -9,7 +9,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 from funestim.core.errors import FunestimError, InputError
-from funestim.study.audit import runs
+from funestim.study.audit import history
 from funestim.study.config.settings import PARTS
 from funestim.study.store import folders, manifest
 from funestim.study.store.hashing import file_hash
@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    results = runs.find(args.results, Path("results"))
+    results = history.find(args.results, Path("results"))
     states: dict[Path, str] = {}
     unchecked: list[str] = []
     checks = tqdm(

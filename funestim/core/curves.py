@@ -134,12 +134,12 @@ class Curves:
         >>> Curves.from_lists(times, values, subject=["Ada", "Ada", "Bo"])
         Curves: 3 curves of 2 points, times 0 to 1, of 2 subjects
         """
-        from funestim.io import arrays
+        from funestim.io import containers
 
-        extras = arrays.Extras(
+        extras = containers.Extras(
             group, subject, crossed, covariates, error, missing, local_time, as_is
         )
-        return arrays.from_lists(times, values, domain, ids, extras)
+        return containers.from_lists(times, values, domain, ids, extras)
 
     @staticmethod
     def from_matrix(
@@ -183,12 +183,12 @@ class Curves:
         >>> curves.covariates
         {'age': array([31., 58.])}
         """
-        from funestim.io import arrays
+        from funestim.io import containers
 
-        extras = arrays.Extras(
+        extras = containers.Extras(
             group, subject, crossed, covariates, error, missing, local_time, as_is
         )
-        return arrays.from_matrix(values, times, domain, ids, extras)
+        return containers.from_matrix(values, times, domain, ids, extras)
 
     @overload
     @staticmethod
@@ -294,12 +294,12 @@ class Curves:
         >>> Curves.from_skfda(skfda.FDataGrid([[5, 6, 7], [4, 6, 9]], [0, 7, 14]))
         Curves: 2 curves of 3 points, times 0 to 14
         """
-        from funestim.io import arrays
+        from funestim.io import containers
 
-        extras = arrays.Extras(
+        extras = containers.Extras(
             group, subject, crossed, covariates, error, missing, local_time, as_is
         )
-        return arrays.from_skfda(data, domain, extras)
+        return containers.from_skfda(data, domain, extras)
 
     @staticmethod
     def from_fdapy(
@@ -340,12 +340,12 @@ class Curves:
         >>> Curves.from_fdapy(data)
         Curves: 2 curves of 2 points, times 0 to 7
         """
-        from funestim.io import arrays
+        from funestim.io import containers
 
-        extras = arrays.Extras(
+        extras = containers.Extras(
             group, subject, crossed, covariates, error, missing, local_time, as_is
         )
-        return arrays.from_fdapy(data, domain, extras)
+        return containers.from_fdapy(data, domain, extras)
 
     def __repr__(self) -> str:
         from funestim.io.views import describe_curves

@@ -18,7 +18,7 @@ from funestim.core.errors import FunestimError, InputError
 from funestim.core.threads import one_blas_thread
 from funestim.simulation.process import Process
 from funestim.study.audit.differences import changed_libraries, listed, origin
-from funestim.study.audit.runs import results_of
+from funestim.study.audit.history import results_of
 from funestim.study.config import reading
 from funestim.study.config.settings import Config, Method, Study
 from funestim.study.data.datasets import Key, read_datasets

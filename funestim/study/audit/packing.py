@@ -15,7 +15,7 @@ import yaml
 from funestim.core.atomic import atomic_path
 from funestim.core.errors import InputError
 from funestim.study.audit.differences import origin
-from funestim.study.audit.runs import Run
+from funestim.study.audit.history import Run
 from funestim.study.config import reading
 from funestim.study.config.settings import Config, Study, selected
 from funestim.study.project import PACKAGE, ROOT

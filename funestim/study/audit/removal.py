@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from funestim.core.errors import InputError
-from funestim.study.audit.runs import Run
+from funestim.study.audit.history import Run
 from funestim.study.store import folders, manifest
 
 # For each folder, its files in the order of removal.

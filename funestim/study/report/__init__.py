@@ -1,1 +1,1 @@
-"""The study's report, and its publication in the manual."""
+"""The study's report."""

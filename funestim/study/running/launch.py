@@ -14,7 +14,7 @@ from typing import Any
 
 from funestim.core.atomic import atomic_path
 from funestim.core.errors import FunestimError, InputError
-from funestim.study.audit.runs import recorded_configs
+from funestim.study.audit.history import recorded_configs
 from funestim.study.config import reading, validation
 from funestim.study.config.settings import Config, Study
 from funestim.study.project import SCRATCH

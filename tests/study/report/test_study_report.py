@@ -16,11 +16,11 @@ from funestim.core.errors import InputError
 from funestim.study.analysis import agreement, catalogue
 from funestim.study.analysis.files import write_csv
 from funestim.study.data.parquet import write_table
-from funestim.study.report import blocks, markdown
 from funestim.study.report import page as study
-from funestim.study.report.publish import publish
 from funestim.study.running.ending import failed_fits
 from funestim.study.store.hashing import file_hash
+from scripts import manual_blocks, marked_blocks
+from scripts.publish import publish
 from tests.study import small_runs
 from tests.study.synthetic_errors import ise_table, regularity_table, scaled, study_of
 
@@ -248,6 +248,6 @@ def test_an_edited_table_is_not_published(repository):
 
 def test_every_block_of_the_manual_exists():
     pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
-    names = [name for page in pages for name in markdown.block_names(text_of(page))]
+    names = [name for page in pages for name in marked_blocks.block_names(text_of(page))]
     assert "gkp-evidence" in names
-    assert [name for name in names if not blocks.exists(name)] == []
+    assert [name for name in names if not manual_blocks.exists(name)] == []

@@ -15,8 +15,8 @@ from funestim.core.atomic import atomic_path
 from funestim.core.errors import FunestimError, InputError
 from funestim.study.analysis import agreement
 from funestim.study.analysis.files import read_csv, read_ise, write_csv, write_text
-from funestim.study.report import blocks, markdown
 from funestim.study.store import manifest
+from scripts import manual_blocks, marked_blocks
 
 _TABLES = ("run", "ratios", "fits", "gls-targets")
 _STUDY_TABLES = (*_TABLES, "claims", "claims-gkp-text", "regularity-errors", "processes")
@@ -32,18 +32,18 @@ def publish(results: Path, root: Path, unlike: Path | None = None) -> list[str]:
     results = manifest.locate(results)
     folder = root / "docs" / "results"
     stored = root / "funestim" / "study" / "analysis" / agreement.PUBLISHED.name
-    figures = [Path(name) for name, _ in blocks.FIGURES.values()]
+    figures = [Path(name) for name, _ in manual_blocks.FIGURES.values()]
     sources = {folder: _files(results, _STUDY_TABLES, [f for f in figures if not f.parent.name])}
     middles = [agreement.middle_values(read_ise(results))]
-    earlier = folder / blocks.UNLIKE / "fits.csv"
+    earlier = folder / manual_blocks.UNLIKE / "fits.csv"
     if unlike:
         elsewhere = [figure for figure in figures if figure.parent.name]
-        sources[folder / blocks.UNLIKE] = _files(manifest.locate(unlike), _TABLES, elsewhere)
+        sources[folder / manual_blocks.UNLIKE] = _files(manifest.locate(unlike), _TABLES, elsewhere)
         middles.append(agreement.middle_values(read_ise(unlike)))
     elif stored.is_file() and earlier.is_file():
         table = agreement.read_published(stored)
         middles.append(table[table["experiment"].isin(read_csv(earlier)["experiment"])])
-    for part in blocks.PARTS:
+    for part in manual_blocks.PARTS:
         found = _publishable(results / part)
         if found:
             _verify(results / part)
@@ -62,10 +62,10 @@ def _pages(root: Path) -> list[Path]:
     pages = []
     for page in [*root.glob("README.md"), *sorted(root.glob("docs/*.md"))]:
         try:
-            names = markdown.block_names(page.read_text(encoding="utf-8"))
+            names = marked_blocks.block_names(page.read_text(encoding="utf-8"))
         except InputError as error:
             raise InputError(f"In {page}, {error}.") from error
-        unknown = [name for name in names if not blocks.exists(name)]
+        unknown = [name for name in names if not manual_blocks.exists(name)]
         if unknown:
             raise InputError(f"In {page}, there is no such block as {unknown[0]}.")
         if names:
@@ -91,7 +91,7 @@ def _files(results: Path, tables: Iterable[str], figures: Iterable[Path]) -> lis
 
 
 def _publishable(folder: Path) -> list[Path]:
-    return sorted(path for path in folder.glob("[!.]*") if path.suffix in blocks.SUFFIXES)
+    return sorted(path for path in folder.glob("[!.]*") if path.suffix in manual_blocks.SUFFIXES)
 
 
 def _replace(folder: Path, files: Iterable[Path]) -> None:
@@ -106,17 +106,17 @@ def _replace(folder: Path, files: Iterable[Path]) -> None:
 
 
 def _fill(page: Path, folder: Path) -> list[str]:
-    files = blocks.Published(folder, Path(os.path.relpath(folder, page.parent)).as_posix())
+    files = manual_blocks.Published(folder, Path(os.path.relpath(folder, page.parent)).as_posix())
     empty = []
 
     def content(name: str) -> str:
         try:
-            return blocks.content(files, name)
-        except blocks.NotPublished:
+            return manual_blocks.content(files, name)
+        except manual_blocks.NotPublished:
             empty.append(f"{page.name}: {name}")
             return "*Not part of the published run.*"
 
-    write_text(markdown.fill(page.read_text(encoding="utf-8"), content), page)
+    write_text(marked_blocks.fill(page.read_text(encoding="utf-8"), content), page)
     return empty
 
 
