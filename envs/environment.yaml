@@ -11,6 +11,7 @@ dependencies:
       - formulaic==1.2.2
       - jinja2==3.1.6
       - jsonschema==4.26.0
+      - lazy-loader==0.6
       - llvmlite==0.50.0
       - matplotlib==3.11.2
       - numba==0.68.1

@@ -1,9 +1,8 @@
 """Adaptive mean and covariance estimation for irregular functional data."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from funestim import _aliases
+import lazy_loader
 
 if TYPE_CHECKING:
     from funestim.api import (
@@ -41,7 +40,6 @@ if TYPE_CHECKING:
     from funestim.simulation.voltage import load_voltage
 
 __version__ = "0.2.0"
-_aliases.install()
 
 __all__ = [
     "Average",
@@ -114,13 +112,7 @@ _HOMES = {
     "model.transformer": ("CurveScores",),  # Not in __all__: it needs scikit-learn, an extra.
     "simulation.voltage": ("load_voltage",),
 }
-
-
-def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
-        if name in names:
-            return getattr(importlib.import_module(f"funestim.{module}"), name)
-    raise AttributeError(f"module 'funestim' has no attribute {name!r}")
+__getattr__, _, _ = lazy_loader.attach(__name__, submod_attrs=_HOMES)
 
 
 def __dir__() -> list[str]:

@@ -44,12 +44,6 @@ def test_a_class_name_means_one_thing():
 @pytest.mark.parametrize(
     ("module", "name"),
     [
-        ("curves", "Curves"),
-        ("errors", "InputError"),
-        ("results", "MeanEstimate"),
-        ("components", "principal_components"),
-        ("prediction", "predict_curves"),
-        ("voltage", "load_voltage"),
         ("io", "read_curves"),
         ("api", "estimate_mean"),
     ],

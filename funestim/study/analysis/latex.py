@@ -7,20 +7,7 @@ import pandas as pd
 from funestim.study.analysis import display, paper
 from funestim.study.config.settings import span
 
-_ESCAPES = str.maketrans(
-    {
-        **{sign: "\\" + sign for sign in "&%$#_{}"},
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "∞": r"$\infty$",
-        "–": "--",
-    }
-)
-
-
-def _escape(text: object) -> str:
-    return str(text).translate(_ESCAPES)
+_SIGNS = str.maketrans({"∞": r"$\infty$", "–": "--"})  # pandas escapes only ASCII.
 
 
 def ratio_tables(ratios: pd.DataFrame) -> str:
@@ -30,21 +17,40 @@ def ratio_tables(ratios: pd.DataFrame) -> str:
     ratios = ratios.assign(competitor=ratios["against"].isin(paper.COMPETITORS))
     groups = ratios.groupby(["method", "competitor", "experiment", "epsilon"], sort=False)
     for (method, _, experiment, epsilon), rows in groups:
-        table = display.cells(rows)
-        headings = ["wins" if name.startswith("wins") else name for name in table.columns]
+        caption = (
+            rf"Experiment {_escaped(experiment)}, \texttt{{{_escaped(method)}}}: median "
+            rf"$\mathrm{{ISE}}_{{{epsilon:g}}}$ ratio, its 95\% interval and the share of wins in "
+            rf"{span(rows['replications'].tolist())} replications."
+        )
         lines += [
             "",
             r"\begingroup\footnotesize\setlength{\tabcolsep}{3pt}",
-            rf"\begin{{longtable}}{{l{'r' * (len(headings) - 1)}}}",
-            rf"\caption{{Experiment {_escape(experiment)}, \texttt{{{_escape(method)}}}: median "
-            rf"$\mathrm{{ISE}}_{{{epsilon:g}}}$ ratio, its 95\% interval and the share of wins in "
-            rf"{span(rows['replications'].tolist())} replications.}}\\",
-            r"\toprule",
-            " & ".join(map(_escape, headings)) + r" \\",
-            r"\midrule\endhead",
-            *(" & ".join(map(_escape, row)) + r" \\" for row in table.to_numpy()),
-            r"\bottomrule",
-            r"\end{longtable}",
+            _long_table(display.cells(rows), caption),
             r"\endgroup",
         ]
-    return "\n".join(lines) + "\n"
+    return "\n".join(lines).translate(_SIGNS) + "\n"
+
+
+def _long_table(cells: pd.DataFrame, caption: str) -> str:
+    """A table that may run over several pages. ``caption`` is LaTeX already."""
+    styler = cells.astype(str).style.hide(axis="index")
+    styler.format(escape="latex")
+    styler.format_index(_heading, axis="columns", escape="latex")
+    text: str = styler.to_latex(
+        environment="longtable",
+        column_format="l" + "r" * (len(cells.columns) - 1),
+        caption=caption,
+        hrules=True,
+    )
+    return text.rstrip()
+
+
+def _heading(name: str) -> str:
+    return "wins" if name.startswith("wins") else name
+
+
+def _escaped(text: object) -> str:
+    """pandas escapes only cells, so the text passes through a table of one."""
+    styler = pd.DataFrame([[str(text)]]).style.hide(axis="index").hide(axis="columns")
+    cell: str = styler.format(escape="latex").to_string()
+    return cell.strip()

@@ -159,7 +159,7 @@ print(*(m.__file__ for name, m in sys.modules.items() if name.startswith("funest
     hashed = with_imports(scripts).union(*(method_files.of_estimator(n).paths for n in names))
     assert PACKAGE / "estimators" / "zw" / "local_line.py" in hashed
     unhashed = set(map(Path, loaded.splitlines())) - hashed
-    assert {path.name for path in unhashed} <= {"__init__.py", "_aliases.py"}
+    assert {path.name for path in unhashed} <= {"__init__.py"}
 
 
 @pytest.mark.parametrize(
