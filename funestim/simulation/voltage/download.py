@@ -1,18 +1,21 @@
-"""The download through ucimlrepo, with the time-out, retries and cache that it lacks."""
+"""The download from UCI's repository, with a time-out, retries and a cache.
 
+ucimlrepo gives the address of the repository's API. The two requests are made here, because its
+``fetch_ucirepo`` takes neither a time-out nor the certificates to trust.
+"""
+
+import io
+import json
 import os
-import socket
 import ssl
 import warnings
-from contextlib import ExitStack, suppress
 from pathlib import Path
-from types import SimpleNamespace
-from unittest import mock
 from urllib.error import HTTPError, URLError
+from urllib.request import urlopen
 
 import pandas as pd
 import tenacity
-import ucimlrepo
+import ucimlrepo.fetch
 
 from funestim.core.atomic import atomic_path
 from funestim.core.errors import FunestimError, InputError
@@ -42,7 +45,7 @@ def download_readings(
         return _require_until(pd.read_parquet(cache)["volts"], needed)
     except (OSError, ValueError, KeyError):
         pass  # No cache yet, or a damaged one.
-    authorities = _authorities()
+    context = _tls_context()
     attempts = tenacity.Retrying(
         stop=tenacity.stop_after_attempt(retries + 1),
         wait=tenacity.wait_exponential(FIRST_PAUSE, max=60),
@@ -50,8 +53,8 @@ def download_readings(
         reraise=True,
     )
     try:
-        readings = attempts(lambda: _require_until(_fetch(timeout, authorities), needed))
-    except Exception as error:  # The client lets errors of many kinds escape.
+        readings = attempts(lambda: _require_until(_fetch(timeout, context), needed))
+    except Exception as error:  # The network, the server and the file each fail in their own ways.
         raise FunestimError(_explain(error, attempts.statistics["attempt_number"])) from error
     try:
         with atomic_path(cache) as temporary:
@@ -61,52 +64,44 @@ def download_readings(
     return readings
 
 
-def _authorities() -> str | None:
-    """The file of trusted certificates that the user has named, if any."""
-    file = os.environ.get("SSL_CERT_FILE")
-    if not file:
-        return None
+def _tls_context() -> ssl.SSLContext:
+    """Trust the certificates in SSL_CERT_FILE, or else the system's."""
+    file = os.environ.get("SSL_CERT_FILE") or None
     try:
-        ssl.create_default_context(cafile=file)
+        return ssl.create_default_context(cafile=file)
     except OSError as error:
         raise InputError(
             f"SSL_CERT_FILE is {file!r}, which is not a readable file of PEM certificates "
             f"({error.strerror}). Correct the variable, or unset it."
         ) from error
-    return file
 
 
-def _fetch(timeout: float, authorities: str | None) -> pd.Series:
-    previous = socket.getdefaulttimeout()
-    socket.setdefaulttimeout(timeout)  # The only way to reach the client's sockets.
-    try:
-        # pandas warns of the column of mixed types, and that the option will go.
-        with warnings.catch_warnings(action="ignore"), ExitStack() as options:
-            with suppress(pd.errors.OptionError):  # While it lasts, it saves 450 MB.
-                options.enter_context(pd.option_context("future.infer_string", False))
-            if authorities:  # The client's first request trusts certifi's list alone.
-                named = SimpleNamespace(where=lambda: authorities)
-                options.enter_context(mock.patch("ucimlrepo.fetch.certifi", named, create=True))
-            table = ucimlrepo.fetch_ucirepo(id=DATASET).data.original
-    finally:
-        socket.setdefaulttimeout(previous)
+def _get(url: str, timeout: float, context: ssl.SSLContext) -> bytes:
+    with urlopen(url, timeout=timeout, context=context) as response:
+        body: bytes = response.read()
+    return body
+
+
+def _fetch(timeout: float, context: ssl.SSLContext) -> pd.Series:
+    """Ask the API where the data set's file is, and read that."""
+    answer = json.loads(_get(f"{ucimlrepo.fetch.API_BASE_URL}?id={DATASET}", timeout, context))
+    if answer["status"] != 200 or not answer["data"]["data_url"]:
+        raise ucimlrepo.fetch.DatasetNotFoundError(f"data set {DATASET} was not found")
+    file = io.BytesIO(_get(answer["data"]["data_url"], timeout, context))
+    table = pd.read_csv(file, dtype="category")  # Two million rows hold few distinct cells.
     last_row_is_cut = pd.isna(table.iat[-1, -1])
     return to_readings(table.iloc[:-1] if last_row_is_cut else table, "the download")
 
 
 def _require_until(readings: pd.Series, needed: pd.Timestamp) -> pd.Series:
-    """A body that is cut off looks whole to the client if the server announced no length."""
+    """A body that is cut off looks whole if the server announced no length."""
     if not readings.index.max() >= needed:
         raise ValueError(f"the data were cut off at {readings.index.max()}")
     return readings
 
 
 def _root_cause(error: BaseException) -> BaseException:
-    """The client hides a network fault behind "dataset not found", and urllib wraps it too."""
-    while isinstance(error, ConnectionError | ucimlrepo.fetch.DatasetNotFoundError):
-        if error.__context__ is None:
-            break
-        error = error.__context__
+    """urllib wraps a fault of the network in an error of its own."""
     wrapped = error.reason if isinstance(error, URLError) else None
     return wrapped if isinstance(wrapped, BaseException) else error
 
