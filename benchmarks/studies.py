@@ -78,9 +78,8 @@ def power_rows(replications: int, seed: int) -> Rows:
                 rng, paths + shift * groups[:, None], False, group=groups, subject=subjects
             )
             averages = curves.values.reshape(2, len(groups) // 2, -1).mean(axis=2)
-            students.append(
-                (stats.ttest_rel if paired else stats.ttest_ind)(*averages).pvalue < 0.05
-            )
+            t_test = stats.ttest_rel if paired else stats.ttest_ind
+            students.append(t_test(*averages).pvalue < 0.05)
             found.append(fe.compare_groups(curves)[0])
         yield (
             "15 pairs" if paired else "25 a group",
@@ -124,7 +123,8 @@ def tumours(rng: Generator, count: int = 10) -> tuple[fe.Curves, Floats, Floats]
     """Volumes that grow exponentially, each until it passes 1,500. The truth is on day 21."""
     rates, starts = rng.normal([0.17, np.log(100)], [0.018, 0.15], (count, 2)).T
     volumes = np.exp(rng.normal(starts[:, None] + np.outer(rates, DAYS), 0.09))
-    volumes[:, 1:][(volumes[:, :-1] > 1500).cumsum(axis=1) > 0] = np.nan
+    passed_earlier = (volumes[:, :-1] > 1500).cumsum(axis=1) > 0
+    volumes[:, 1:][passed_earlier] = np.nan
     return fe.Curves.from_matrix(volumes, DAYS, (0, 21)), DAYS[-1:], 100 * np.exp(0.17 * DAYS[-1:])
 
 

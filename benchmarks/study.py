@@ -45,7 +45,12 @@ def call_rows(trees: list[Tree], cases: Collection[str], rounds: int) -> Iterato
         for case in cases:
             target = CALLS[case]
             threads = CASES[case][2]
-            count = 1 if case in ONCE else rounds * (SHORT_TURNS if threads == 1 else 1)
+            if case in ONCE:
+                count = 1
+            elif threads == 1:
+                count = rounds * SHORT_TURNS
+            else:
+                count = rounds
             turns = [[clocks[tree](case) for tree in target.among(trees)] for _ in range(count)]
             yield target.row([median(own) for own in zip(*turns, strict=True)])
 

@@ -45,7 +45,10 @@ class Tree:
             def seconds(case: str) -> float:
                 assert worker.stdin and worker.stdout
                 print(case, file=worker.stdin, flush=True)
-                return float(worker.stdout.readline() or sys.exit(f"{self.source} failed."))
+                answer = worker.stdout.readline()
+                if not answer:
+                    sys.exit(f"{self.source} failed.")
+                return float(answer)
 
             yield seconds
 
@@ -72,7 +75,8 @@ def side_by_side(with_earlier: bool) -> Iterator[list[Tree]]:
     with tempfile.TemporaryDirectory(prefix="funestim-bench-") as name:
         scratch = Path(name)
         sources = {"": ROOT}
-        for commit in (FIRST, SECOND) * with_earlier:
+        earlier = [FIRST, SECOND] if with_earlier else []
+        for commit in earlier:
             if _extract(scratch / commit):
                 sources[commit] = scratch / commit
             else:
@@ -110,11 +114,19 @@ class Target:
 
     def row(self, seconds: Sequence[float], note: str = "") -> Row:
         """The row for this code's time and, if there is one, the commit's."""
-        ours, *earlier = (x / {"ms": 1e-3, "s": 1, "min": 60}[self.unit] for x in seconds)
+        seconds_per_unit = {"ms": 1e-3, "s": 1, "min": 60}[self.unit]
+        ours = seconds[0] / seconds_per_unit
+        met = None
+        ratio = ""
+        if len(seconds) > 1:
+            theirs = seconds[1] / seconds_per_unit
+            ratio = f"{theirs / ours:.2f} times {self.commit}'s {theirs:.3g} {self.unit}"
+            if self.speed:
+                met = theirs / ours >= self.speed
         return Row(
-            f"{self.what} ({note})" if note else self.what,
-            f"{self.speed:.2g} times" if self.speed else "",
-            f"{ours:.3g} {self.unit}",
-            earlier[0] / ours >= self.speed if earlier and self.speed else None,
-            "".join(f"{x / ours:.2f} times {self.commit}'s {x:.3g} {self.unit}" for x in earlier),
+            what=f"{self.what} ({note})" if note else self.what,
+            target=f"{self.speed:.2g} times" if self.speed else "",
+            measured=f"{ours:.3g} {self.unit}",
+            met=met,
+            ratio=ratio,
         )

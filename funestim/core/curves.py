@@ -466,7 +466,9 @@ class Curves:
         Curves
             With all that is known of them, on the same domain.
         """
-        index = np.asarray(positions) if np.size(positions) else []  # NumPy takes [] for floats.
+        index = np.asarray(positions)
+        if index.size == 0:  # NumPy takes an empty list for floats.
+            index = np.zeros(0, dtype=int)
         chosen = np.arange(len(self))[index]
         counts = self.counts[chosen]
         offsets = np.append(0, counts.cumsum())

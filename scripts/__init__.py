@@ -1,0 +1,1 @@
+"""Programs for those who maintain this repository. None is part of the package."""
