@@ -75,7 +75,10 @@ class Curves:
 
     def __post_init__(self) -> None:
         # Read-only views keep the cached properties true, and give compiled loops one signature.
-        for name in ("times", "values", "offsets", *["errors"] * (self.errors is not None)):
+        names = ["times", "values", "offsets"]
+        if self.errors is not None:
+            names.append("errors")
+        for name in names:
             dtype = np.int64 if name == "offsets" else float
             view = np.ascontiguousarray(getattr(self, name), dtype=dtype).view()
             view.flags.writeable = False
@@ -131,12 +134,12 @@ class Curves:
         >>> Curves.from_lists(times, values, subject=["Ada", "Ada", "Bo"])
         Curves: 3 curves of 2 points, times 0 to 1, of 2 subjects
         """
-        from funestim.io import arrays
+        from funestim.io import containers
 
-        extras = arrays.Extras(
+        extras = containers.Extras(
             group, subject, crossed, covariates, error, missing, local_time, as_is
         )
-        return arrays.from_lists(times, values, domain, ids, extras)
+        return containers.from_lists(times, values, domain, ids, extras)
 
     @staticmethod
     def from_matrix(
@@ -180,12 +183,12 @@ class Curves:
         >>> curves.covariates
         {'age': array([31., 58.])}
         """
-        from funestim.io import arrays
+        from funestim.io import containers
 
-        extras = arrays.Extras(
+        extras = containers.Extras(
             group, subject, crossed, covariates, error, missing, local_time, as_is
         )
-        return arrays.from_matrix(values, times, domain, ids, extras)
+        return containers.from_matrix(values, times, domain, ids, extras)
 
     @overload
     @staticmethod
@@ -291,12 +294,12 @@ class Curves:
         >>> Curves.from_skfda(skfda.FDataGrid([[5, 6, 7], [4, 6, 9]], [0, 7, 14]))
         Curves: 2 curves of 3 points, times 0 to 14
         """
-        from funestim.io import arrays
+        from funestim.io import containers
 
-        extras = arrays.Extras(
+        extras = containers.Extras(
             group, subject, crossed, covariates, error, missing, local_time, as_is
         )
-        return arrays.from_skfda(data, domain, extras)
+        return containers.from_skfda(data, domain, extras)
 
     @staticmethod
     def from_fdapy(
@@ -337,12 +340,12 @@ class Curves:
         >>> Curves.from_fdapy(data)
         Curves: 2 curves of 2 points, times 0 to 7
         """
-        from funestim.io import arrays
+        from funestim.io import containers
 
-        extras = arrays.Extras(
+        extras = containers.Extras(
             group, subject, crossed, covariates, error, missing, local_time, as_is
         )
-        return arrays.from_fdapy(data, domain, extras)
+        return containers.from_fdapy(data, domain, extras)
 
     def __repr__(self) -> str:
         from funestim.io.views import describe_curves
@@ -463,10 +466,15 @@ class Curves:
         Curves
             With all that is known of them, on the same domain.
         """
-        chosen = np.arange(len(self))[np.asarray(positions) if np.size(positions) else []]
-        offsets = np.append(0, self.counts[chosen].cumsum())
-        starts = np.repeat(self.offsets[chosen] - offsets[:-1], self.counts[chosen])
-        points = starts + np.arange(offsets[-1])
+        index = np.asarray(positions)
+        if index.size == 0:  # NumPy takes an empty list for floats.
+            index = np.zeros(0, dtype=int)
+        chosen = np.arange(len(self))[index]
+        counts = self.counts[chosen]
+        offsets = np.append(0, counts.cumsum())
+        # A point's old position is its new one, plus the distance by which its curve has moved.
+        moved_by = self.offsets[chosen] - offsets[:-1]
+        points = np.arange(offsets[-1]) + np.repeat(moved_by, counts)
 
         def some(labels: Sequence[str]) -> tuple[str, ...]:
             return tuple(labels[i] for i in chosen)
