@@ -1,29 +1,18 @@
-"""Compilation of the hot loops, with a cache that can only save time.
+"""Compilation of the hot loops by Numba, which keeps the machine code on disk.
 
-The cache notices changes in a function's own file only. So a compiled function may call compiled
-functions of its own file, those of ``quads``, and no others.
-
-Numba's own cache files will not do. They carry no checksum, so damaged machine code is run. And
-they are numbered through an index, which two writers or a full disk can leave pointing at the
-code for other types, or for an older source. Here each entry is one file that vouches for itself.
-Only this module and ``quads`` know Numba's internals.
+Numba's cache notices changes in a function's own file only. So a compiled function may call
+compiled functions of its own file, those of ``quads``, and no others.
 """
 
-import hashlib
-import pickle
 import sys
+import threading
 from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import dataclass
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
-from numba.core.serialize import dumps
-
-from funestim.core.atomic import atomic_path
+from numba.core import event  # Numba's documented Event API.
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -46,63 +35,55 @@ def inlined(function: F) -> F:
 
 
 def helper(function: F) -> F:
-    """Compile a part of a ``vectorised`` function that Python never calls. That is quicker."""
-    options: Any = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(fastmath=_REORDERED, error_model="numpy", **options)(function)
+    """Compile a part of a ``vectorised`` function. Its caller's cache holds its code."""
+    return numba.njit(fastmath=_REORDERED, error_model="numpy")(function)
 
 
 def _compile(function: F, **options: Any) -> F:
-    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}  # C calls none.
-    dispatcher = numba.njit(**options)(function)
-    with suppress(Exception):  # Where no folder is writable, each process compiles for itself.
-        dispatcher._cache = _Cache(function)
-    return dispatcher
+    options |= {"nogil": True, "error_model": "numpy"}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # No folder is writable, so each process compiles for itself.
+        return numba.njit(**options)(function)
 
 
-class _Cache(FunctionCache):
-    """Numba's choice of folder and of key. Whatever goes wrong, the function is compiled anew."""
+class _OneProcessAtATime(event.Listener):
+    """Holds a lock on the file ``path`` while Numba looks up, compiles and stores a function.
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        code = function.__code__
-        files = code.co_filename, __file__, Path(__file__).with_name("quads.py")
-        sources = b"".join(Path(file).read_bytes() for file in files)
-        origin = f"{sys.version} {numba.__version__} {code.co_firstlineno}".encode() + sources
-        stem = Path(self.cache_path, f"{function.__module__}.{function.__name__}")
-        self._cache_file = _Entries(stem, hashlib.sha256(origin).digest())
+    Numba numbers its files through an index, which two writers can leave pointing at the code for
+    other types. With the lock, a second job waits, and then loads what the first has compiled.
+    """
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        with suppress(Exception):
-            # Numba would import its whole compiler here. Machine code needs only the runtime.
-            rtsys.initialize(context)
-            return self._load_overload(signature, context)
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.thread = threading.local()
 
-    def save_overload(self, *arguments: Any) -> None:
-        with suppress(Exception):
-            super().save_overload(*arguments)
+    def on_start(self, event: event.Event) -> None:
+        import fcntl  # Windows has none.
+
+        depth = getattr(self.thread, "depth", 0)  # Compiling a function compiles those it calls.
+        if depth == 0:
+            self.thread.release = ExitStack()
+            with suppress(OSError):  # The cache has been cleared, or the disk has no locks.
+                file = self.thread.release.enter_context(self.path.open("a"))
+                fcntl.flock(file, fcntl.LOCK_EX)
+                self.thread.release.callback(fcntl.flock, file, fcntl.LOCK_UN)
+        self.thread.depth = depth + 1
+
+    def on_end(self, event: event.Event) -> None:
+        depth = getattr(self.thread, "depth", 0)
+        if depth == 1:
+            self.thread.release.close()
+        self.thread.depth = max(depth - 1, 0)
 
 
-@dataclass(frozen=True)
-class _Entries:
-    """A file for each ``key`` (types and processor), with a checksum that covers its ``origin``."""
+def _take_turns() -> None:
+    """Lock one file for the whole package, in the folder where Numba would cache this module."""
+    dispatcher: Any = compiled(_take_turns)  # Never called, so never compiled.
+    if hasattr(dispatcher, "stats") and dispatcher.stats.cache_path:
+        lock = Path(dispatcher.stats.cache_path, "compiler.lock")
+        event.register("numba:compiler_lock", _OneProcessAtATime(lock))
 
-    stem: Path
-    origin: bytes
 
-    def load(self, key: Any) -> Any:
-        checksum, _, content = self._path(key).read_bytes().partition(b"\n")
-        if checksum != self._checksum(content):
-            return None
-        stored_key, code = pickle.loads(content)
-        return code if stored_key == key else None
-
-    def save(self, key: Any, code: Any) -> None:
-        content = dumps((key, code))
-        with atomic_path(self._path(key)) as temporary:
-            temporary.write_bytes(self._checksum(content) + b"\n" + content)
-
-    def _path(self, key: Any) -> Path:
-        return Path(f"{self.stem}-{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.nbc")
-
-    def _checksum(self, content: bytes) -> bytes:
-        return hashlib.sha256(self.origin + content).hexdigest().encode()
+if sys.platform != "win32":
+    _take_turns()

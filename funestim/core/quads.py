@@ -1,19 +1,21 @@
-"""Four numbers in one vector register, for compiled loops. Numba leaves so short an axis in memory.
+"""A *quad*: four numbers in one vector register, for the loop that solves the curves' systems.
 
-Quads have +, − and ×. Each function's Python body says what it does, and runs if the compiler is
-turned off. Above the body stand its instructions.
+Numba would leave so short an axis in memory. Quads have +, − and ×, and the functions below. Each
+function's Python body says what it does, and runs if the compiler is turned off. Above it stands
+the function that emits its LLVM instructions, which ``numba.extending`` registers.
+
+Numba's cache does not notice a change to this file. Clear it after one, as docs/api.md describes.
 """
 
 import operator
 from collections.abc import Callable
+from functools import wraps
 from typing import Any, TypeVar
 
-import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils
-from numba.core.typing.templates import AbstractTemplate, infer, infer_global
-from numba.extending import lower_builtin, models, register_model
+from numba import types
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from funestim.core.arrays import Floats
 
@@ -22,37 +24,45 @@ F = TypeVar("F", bound=Callable[..., Any])
 _VECTOR = ir.VectorType(ir.DoubleType(), 4)
 
 
-class _Quad(numba.types.Type):
-    pass
+class _Quad(types.Type):
+    """The type by which Numba knows a quad."""
+
+
+@register_model(_Quad)
+class _QuadModel(models.PrimitiveModel):
+    """To LLVM, a quad is a vector of four doubles."""
+
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
 
 
 _QUAD = _Quad("quad")
-_PLACE = numba.types.Array, numba.types.Integer, numba.types.Integer
-register_model(_Quad)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+_PLACE = (types.Array, types.Integer, types.Integer)  # The arguments array, i and j.
 
 
 def _compiled_as(result: Any, kinds: tuple[Any, ...], emit: Callable[..., Any]) -> Callable[[F], F]:
-    """Have Numba call ``emit(builder, *arguments)`` where a function is given these ``kinds``."""
+    """Have Numba call ``emit(builder, *arguments)`` where a function is given these ``kinds``.
+
+    ``result`` is the type that it returns. For a ``_PLACE``, ``emit`` gets that quad's address.
+    """
 
     def register(function: F) -> F:
-        @infer
-        class Typing(AbstractTemplate):
-            key = staticmethod(function)
-
-            def generic(self, given: Any, named: Any) -> Any:
-                fits = len(given) == len(kinds) and all(map(isinstance, given, kinds))
-                return result(*given) if fits else None
+        @wraps(function)  # Numba reads the arguments' names.
+        def result_type(*given: Any) -> Any:
+            fits = len(given) == len(kinds) and all(map(isinstance, given, kinds))
+            return result if fits else None
 
         def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             # Loops over quads are short, so unrolling them would cost time, to run and to compile.
             builder.function.attributes.add("optsize")
             if kinds[:3] == _PLACE:
                 array = context.make_array(signature.args[0])(context, builder, values[0])
-                values = _address(builder, array, *values[1:3]), *values[3:]
+                address = _address(builder, array, values[1], values[2])
+                values = (address, *values[3:])
             emitted = emit(builder, *values)
-            return context.get_dummy_value() if result == numba.void else emitted
+            return context.get_dummy_value() if result == types.void else emitted
 
-        infer_global(function, numba.types.Function(Typing))
+        type_callable(function)(lambda context: result_type)
         lower_builtin(function, *kinds)(lower)
         return function
 
@@ -60,85 +70,114 @@ def _compiled_as(result: Any, kinds: tuple[Any, ...], emit: Callable[..., Any]) 
 
 
 def _address(builder: Any, array: Any, i: Any, j: Any) -> Any:
-    row = builder.mul(i, builder.extract_value(array.shape, 1))
-    return builder.gep(builder.bitcast(array.data, _VECTOR.as_pointer()), [builder.add(row, j)])
+    """The address of ``array[i, j]``."""
+    row_length = builder.extract_value(array.shape, 1)
+    position = builder.add(builder.mul(i, row_length), j)
+    first = builder.bitcast(array.data, _VECTOR.as_pointer())
+    return builder.gep(first, [position])
 
 
-def _spread(builder: Any, at: Any, lane: Any) -> Any:
-    first = builder.bitcast(at, ir.DoubleType().as_pointer())
-    return _quad(builder, *[builder.load(builder.gep(first, [lane]))] * 4)
+def _emit_load(builder: Any, address: Any) -> Any:
+    return builder.load(address, align=8)
 
 
-def _shuffled(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(first, second, ir.VectorType(ir.IntType(32), 4)(order))
+@_compiled_as(_QUAD, _PLACE, _emit_load)
+def load(array: Floats, i: int, j: int) -> Floats:
+    """The quad at (i, j) of a contiguous array of shape (rows, columns, 4)."""
+    return array[i, j].copy()
 
 
-def _quad(builder: Any, *numbers: Any) -> Any:
+def _emit_store(builder: Any, address: Any, x: Any) -> Any:
+    return builder.store(x, address, align=8)
+
+
+@_compiled_as(types.void, (*_PLACE, _Quad), _emit_store)
+def store(array: Floats, i: int, j: int, x: Floats) -> None:
+    """Put the quad x at (i, j) of such an array."""
+    array[i, j] = x
+
+
+def _emit_quad(builder: Any, *numbers: Any) -> Any:
     vector = _VECTOR(None)
     for lane, number in enumerate(numbers):
         vector = builder.insert_element(vector, number, ir.IntType(32)(lane))
     return vector
 
 
-def _totals(builder: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
-    def added(x: Any, y: Any, *orders: list[int]) -> Any:
-        return builder.fadd(*(_shuffled(builder, x, y, order) for order in orders))
-
-    pairs = (added(x, y, [0, 4, 2, 6], [1, 5, 3, 7]) for x, y in ((a, b), (c, d)))
-    return added(*pairs, [0, 1, 6, 7], [2, 3, 4, 5])
-
-
-def _inverse_root(builder: Any, x: Any) -> Any:
-    kind = ir.FunctionType(_VECTOR, [_VECTOR])
-    root = cgutils.get_or_insert_function(builder.module, kind, "llvm.sqrt.v4f64")
-    return builder.fdiv(_VECTOR([1.0] * 4), builder.call(root, [x]))
-
-
-@_compiled_as(_QUAD, _PLACE, lambda builder, at: builder.load(at, align=8))
-def load(array: Floats, i: int, j: int) -> Floats:
-    """From a contiguous array whose last axis has four entries."""
-    return array[i, j].copy()
-
-
-@_compiled_as(numba.void, (*_PLACE, _Quad), lambda builder, at, x: builder.store(x, at, align=8))
-def store(array: Floats, i: int, j: int, x: Floats) -> None:
-    """Into such an array."""
-    array[i, j] = x
-
-
-@_compiled_as(_QUAD, (*_PLACE, numba.types.Integer), _spread)
-def spread(array: Floats, i: int, j: int, lane: int) -> Floats:
-    """One of its entries, four times."""
-    return np.full(4, array[i, j, lane])
-
-
-@_compiled_as(_QUAD, (numba.types.Float,) * 4, _quad)
+@_compiled_as(_QUAD, (types.Float,) * 4, _emit_quad)
 def quad(a: float, b: float, c: float, d: float) -> Floats:
-    """Of these numbers."""
+    """The quad of these numbers."""
     return np.array([a, b, c, d])
 
 
-@_compiled_as(_QUAD, (numba.types.Float,), lambda builder, x: _quad(builder, x, x, x, x))
+def _emit_fourfold(builder: Any, x: Any) -> Any:
+    return _emit_quad(builder, x, x, x, x)
+
+
+@_compiled_as(_QUAD, (types.Float,), _emit_fourfold)
 def fourfold(x: float) -> Floats:
-    """Of one number."""
+    """The quad that holds x four times."""
     return np.full(4, x)
 
 
-@_compiled_as(_QUAD, (_Quad,) * 4, _totals)
+def _emit_spread(builder: Any, address: Any, lane: Any) -> Any:
+    first = builder.bitcast(address, ir.DoubleType().as_pointer())
+    number = builder.load(builder.gep(first, [lane]))
+    return _emit_fourfold(builder, number)
+
+
+@_compiled_as(_QUAD, (*_PLACE, types.Integer), _emit_spread)
+def spread(array: Floats, i: int, j: int, lane: int) -> Floats:
+    """The quad that holds ``array[i, j, lane]`` four times."""
+    return np.full(4, array[i, j, lane])
+
+
+def _emit_totals(builder: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    lanes = ir.VectorType(ir.IntType(32), 4)
+
+    def added(x: Any, y: Any, first: list[int], second: list[int]) -> Any:
+        """The sum of two selections from x and y, whose lanes are numbered 0 to 7."""
+        return builder.fadd(
+            builder.shuffle_vector(x, y, lanes(first)),
+            builder.shuffle_vector(x, y, lanes(second)),
+        )
+
+    halves_ab = added(a, b, [0, 4, 2, 6], [1, 5, 3, 7])
+    halves_cd = added(c, d, [0, 4, 2, 6], [1, 5, 3, 7])
+    return added(halves_ab, halves_cd, [0, 1, 6, 7], [2, 3, 4, 5])
+
+
+@_compiled_as(_QUAD, (_Quad,) * 4, _emit_totals)
 def totals(a: Floats, b: Floats, c: Floats, d: Floats) -> Floats:
-    """The sum of each."""
+    """The quad of the four quads' sums."""
     return np.sum([a, b, c, d], axis=1)
 
 
-@_compiled_as(_QUAD, (_Quad,), _inverse_root)
+def _emit_inverse_root(builder: Any, x: Any) -> Any:
+    signature = ir.FunctionType(_VECTOR, [_VECTOR])
+    root = builder.module.declare_intrinsic("llvm.sqrt.v4f64", fnty=signature)
+    return builder.fdiv(_VECTOR([1.0] * 4), builder.call(root, [x]))
+
+
+@_compiled_as(_QUAD, (_Quad,), _emit_inverse_root)
 def inverse_root(x: Floats) -> Floats:
-    """1 / √x."""
+    """1 / √x, in each lane."""
     return 1 / np.sqrt(x)
 
 
-def _arithmetic(name: str) -> Callable[..., Any]:
-    return lambda builder, x, y: getattr(builder, f"f{name}")(x, y, flags=["contract"])
+# The flag lets a product and a sum become one instruction.
+def _emit_add(builder: Any, x: Any, y: Any) -> Any:
+    return builder.fadd(x, y, flags=["contract"])
 
 
-for _name in ("add", "sub", "mul"):
-    _compiled_as(_QUAD, (_Quad, _Quad), _arithmetic(_name))(getattr(operator, _name))
+def _emit_subtract(builder: Any, x: Any, y: Any) -> Any:
+    return builder.fsub(x, y, flags=["contract"])
+
+
+def _emit_multiply(builder: Any, x: Any, y: Any) -> Any:
+    return builder.fmul(x, y, flags=["contract"])
+
+
+_compiled_as(_QUAD, (_Quad, _Quad), _emit_add)(operator.add)
+_compiled_as(_QUAD, (_Quad, _Quad), _emit_subtract)(operator.sub)
+_compiled_as(_QUAD, (_Quad, _Quad), _emit_multiply)(operator.mul)

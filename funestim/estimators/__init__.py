@@ -150,7 +150,7 @@ def as_result(returned: Any, target: str, grid: Floats | None, method: str) -> A
         return returned
     assert grid is not None
     kind = MeanEstimate if target == "mean" else CovarianceEstimate
-    shape = (len(grid),) * (1 if target == "mean" else 2)
+    shape = (len(grid),) if target == "mean" else (len(grid), len(grid))
     try:
         values = np.asanyarray(getattr(returned, "values", returned), dtype=float)
     except (TypeError, ValueError) as error:

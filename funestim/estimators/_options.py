@@ -52,20 +52,25 @@ class Option:
         low = self.low
         high = self.high
         if kind is int:
-            words = {
-                (True, True): f" from {low:g} to {high:g}",
-                (True, False): f" of at least {low:g}",
-                (False, True): f" of at most {high:g}",
-            }.get((low > -math.inf, high < math.inf), "")
+            if low > -math.inf and high < math.inf:
+                words = f" from {low:g} to {high:g}"
+            elif low > -math.inf:
+                words = f" of at least {low:g}"
+            elif high < math.inf:
+                words = f" of at most {high:g}"
+            else:
+                words = ""
             return (
                 lambda x: isinstance(x, Integral) and low <= int(x) <= high,
                 f"a whole number{words}",
             )
         if kind is float:
-            words = {
-                (0, math.inf): "a positive number",
-                (-math.inf, math.inf): "a number",
-            }.get((low, high), f"a number between {low:g} and {high:g}")
+            if low == 0 and high == math.inf:
+                words = "a positive number"
+            elif low == -math.inf and high == math.inf:
+                words = "a number"
+            else:
+                words = f"a number between {low:g} and {high:g}"
             return lambda x: isinstance(x, Real) and low < float(x) < high, words
         if kind is bool or get_origin(kind) is Literal:
             choices = get_args(kind) or (True, False)
@@ -108,7 +113,9 @@ def options_of(function: Callable[..., Any]) -> dict[str, Option]:
 
 def _declared(function: Callable[..., Any]) -> tuple[dict[str, Option], inspect.Signature]:
     """The options and the signature. Reading them takes a tenth of a small fit's time."""
-    return (_remembered if isinstance(function, Hashable) else _read)(function)
+    if isinstance(function, Hashable):
+        return _remembered(function)
+    return _read(function)
 
 
 def _read(function: Callable[..., Any]) -> tuple[dict[str, Option], inspect.Signature]:

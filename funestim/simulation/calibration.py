@@ -1,4 +1,7 @@
-"""Measure H, L and the mean on dense curves."""
+"""Measure H, L and the mean on dense curves: the first step of the paper's section 5.1.
+
+H is the local regularity and L the Hölder constant, as :mod:`funestim.estimators.gkp` defines them.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -59,11 +62,15 @@ def calibrate(curves: Curves, *, points: int = 40, margin: float = 0.1) -> Calib
 
 
 def _regularity(curves: Curves, points: Floats) -> tuple[Floats, Floats]:
-    """gkp's H and L, presmoothed at Δ/4. Its steps are called directly, so that a change to the
-    rest of the estimator does not make the simulated data stale."""
+    """gkp's H and L at each of the ``points``, presmoothed at Δ/4.
+
+    Its steps are called directly, so that a change to the rest of the estimator does not make the
+    simulated data stale.
+    """
     delta = increments.spacing(curves.mean_count)
     triples = increments.midpoints(points, delta) + np.array([[-0.5], [0], [0.5]]) * delta
-    x1, x2, x3 = np.split(presmoothing.presmooth(Blocks(curves), triples.ravel(), delta / 4), 3)
+    presmoothed = presmoothing.presmooth(Blocks(curves), triples.ravel(), delta / 4)
+    x1, x2, x3 = np.split(presmoothed, 3)
     hurst = increments.exponent(x1, x2, x3)
     power = hurst - increments.exponent_shift(curves.mean_count)
     return hurst, increments.holder_constant(x1, x2, x3, delta, power)
@@ -75,7 +82,7 @@ def _empirical_mean(curves: Curves) -> Floats:
     cuts = curves.offsets[1:-1]
     for t, y in zip(np.split(curves.times, cuts), np.split(curves.values, cuts), strict=True):
         covered = (t[0] <= MEAN_TIMES) & (t[-1] >= MEAN_TIMES)
-        total += covered * np.interp(MEAN_TIMES, t, y)
+        total += np.where(covered, np.interp(MEAN_TIMES, t, y), 0)
         count += covered
     seen = count > 0
     if not seen.any():

@@ -29,12 +29,18 @@ def conditional_draws(
     """For each curve, a draw from N(Bz, C − BBᵀ): B is its ``loadings``, z its row of ``given``.
 
     ``packed`` holds the lower triangles of the curves' C, row after row.
+
+    ``loadings`` is (points, k), ``given`` is (curves, k), and curve i has the points from
+    ``offsets[i]`` to the next. ``normals`` and the result have an entry for each point.
     """
-    draws, known = np.empty(len(normals)), loadings.shape[1]
+    draws = np.empty(len(normals))
+    known = loadings.shape[1]
     position = 0
     for curve in range(len(offsets) - 1):
-        start, size = offsets[curve], offsets[curve + 1] - offsets[curve]
-        own, own_normals = loadings[start : start + size], normals[start : start + size]
+        start = offsets[curve]
+        size = offsets[curve + 1] - offsets[curve]
+        own = loadings[start : start + size]
+        own_normals = normals[start : start + size]
         factor = np.zeros((size, (known + size + LANES) // LANES * LANES))
         for row in range(size):
             for k in range(known):
@@ -42,7 +48,8 @@ def conditional_draws(
         _continue_factor(packed[position:], factor, known)
         position += size * (size + 1) // 2
         for row in range(size):
-            total, rest = 0.0, factor[row, known:]
+            total = 0.0
+            rest = factor[row, known:]
             for k in range(known):
                 total += own[row, k] * given[curve, k]
             for k in range(row + 1):
@@ -53,12 +60,17 @@ def conditional_draws(
 
 @vectorised
 def _continue_factor(packed: Floats, factor: Floats, known: int) -> None:
-    """After the ``known`` columns B of ``factor``, put the factor of C − BBᵀ over its zeros."""
+    """After the ``known`` columns B of ``factor``, put the factor of C − BBᵀ over its zeros.
+
+    ``packed`` is the lower triangle of C, row after row. ``factor`` has a row for each of C's.
+    """
     # Column by column, the entries do not wait for one another.
     for column in range(len(factor)):
-        inverse, width = 0.0, (known + column + LANES - 1) // LANES * LANES
+        inverse = 0.0
+        width = (known + column + LANES - 1) // LANES * LANES
         for row in range(column, len(factor)):
-            covariance, explained = packed[row * (row + 1) // 2 + column], 0.0
+            covariance = packed[row * (row + 1) // 2 + column]
+            explained = 0.0
             for k in range(width):
                 explained += factor[row, k] * factor[column, k]
             rest = covariance - explained

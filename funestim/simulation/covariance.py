@@ -2,7 +2,8 @@
 
     C(s, t) = c(s) c(t) g(x) [A(s)ˣ + A(t)ˣ − |A(s) − A(t)|ˣ],  with x = H(s) + H(t),
 
-where the paper's D(H(s), H(t)) is c(s) c(t) g(x), and g(x) = 1 / (2 Γ(x + 1) sin(πx/2)).
+which is the paper's equation (13). H is the Hurst function, and A the deformation of time. The
+paper's D(H(s), H(t)) is c(s) c(t) g(x), with g(x) = 1 / (2 Γ(x + 1) sin(πx/2)).
 
 A data set needs half a million entries. Γ, the logarithm and the powers are written as
 polynomials, exact to rounding error, because a call to the C library would rule out SIMD.
@@ -70,6 +71,7 @@ def packed_covariances(features: Floats, offsets: Ints) -> Floats:
 
 
 def _padded(features: Floats) -> Floats:
+    """The features with ``_LANES`` harmless times after them, for a row's surplus to read."""
     padded = np.full((len(features), features.shape[1] + _LANES), 0.5)
     padded[:, :-_LANES] = features
     return padded
@@ -80,6 +82,9 @@ def _rows(first: Floats, second: Floats, starts: Ints, stops: Ints) -> Floats:
     """Each time of ``first`` against its range of ``second``, end to end.
 
     Each row runs on to a multiple of ``_LANES``, and the next one overwrites its surplus.
+
+    Both hold features, of shape (4, times): see :func:`features_of`. Time i of ``first`` meets
+    those of ``second`` from ``starts[i]`` up to ``stops[i]``.
     """
     size = 0
     for i in range(len(starts)):
@@ -87,17 +92,21 @@ def _rows(first: Floats, second: Floats, starts: Ints, stops: Ints) -> Floats:
     entries = np.empty(size + _LANES)
     position = np.uint64(0)  # An unsigned index needs no test of its sign, which would stop SIMD.
     for i in range(len(starts)):
-        hurst, deformed, logarithm, own = first[0, i], first[1, i], first[2, i], first[3, i]
-        start, length = np.uint64(starts[i]), stops[i] - starts[i]
+        hurst = first[0, i]
+        deformed = first[1, i]
+        log_deformed = first[2, i]
+        own_factor = first[3, i]
+        start = np.uint64(starts[i])
+        length = stops[i] - starts[i]
         count = np.uint64((length + _LANES - 1) // _LANES * _LANES)
         for k in range(count):  # In a loop of its own, no power waits for its logarithm.
             entries[position + k] = _log2(abs(deformed - second[1, start + k]))
         for k in range(count):
             x = hurst + second[0, start + k]
             g = _polynomial(_G, x - 1) / (x * (2 - x))
-            ends = _exp2(x * logarithm) + _exp2(x * second[2, start + k])
+            ends = _exp2(x * log_deformed) + _exp2(x * second[2, start + k])
             gap = _exp2(x * entries[position + k])
-            entries[position + k] = own * second[3, start + k] * g * (ends - gap)
+            entries[position + k] = own_factor * second[3, start + k] * g * (ends - gap)
         position += np.uint64(length)
     return entries[:size]
 
@@ -105,9 +114,11 @@ def _rows(first: Floats, second: Floats, starts: Ints, stops: Ints) -> Floats:
 @inlined
 def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
     """Horner's rule on the even and the odd powers, which do not wait for each other."""
-    even, odd = coefficients[-2], coefficients[-1]
+    even = coefficients[-2]
+    odd = coefficients[-1]
     for k in range(len(coefficients) - 4, -1, -2):
-        even, odd = even * (x * x) + coefficients[k], odd * (x * x) + coefficients[k + 1]
+        even = even * (x * x) + coefficients[k]
+        odd = odd * (x * x) + coefficients[k + 1]
     return even + odd * x
 
 

@@ -25,12 +25,16 @@ def fourier_sum(coefficients: Floats, times: Floats) -> Floats:
 @vectorised
 def _horner(coefficients: Floats, cos: Floats, sin: Floats) -> Floats:
     """The real part of a₀ + Σ (aₖ − i bₖ) zᵏ, at each z = ``cos`` + i ``sin``."""
-    real, imaginary = np.zeros(len(cos)), np.zeros(len(cos))
+    real = np.zeros(len(cos))
+    imaginary = np.zeros(len(cos))
     for k in range(len(coefficients) // 2, 0, -1):
-        a, b = coefficients[2 * k - 1], coefficients[2 * k]
+        a = coefficients[2 * k - 1]
+        b = coefficients[2 * k]
         for i in range(len(cos)):
-            x, y = real[i] + a, imaginary[i] - b
-            real[i], imaginary[i] = x * cos[i] - y * sin[i], x * sin[i] + y * cos[i]
+            next_real = real[i] + a
+            next_imaginary = imaginary[i] - b
+            real[i] = next_real * cos[i] - next_imaginary * sin[i]
+            imaginary[i] = next_real * sin[i] + next_imaginary * cos[i]
     for i in range(len(cos)):
         real[i] += coefficients[0]
     return real

@@ -49,10 +49,10 @@ def imitate(curves: Curves, experiment: Experiment, settings: Mapping[str, Any])
     shift_variance, path_variance = _variances(centred, calibration.sigma**2)
     unit = process.unit * float(np.sqrt(path_variance / process.covariance.diagonal().mean()))
     measured = {"shift_sd": np.sqrt(shift_variance), "noise_sd": calibration.sigma}
-    sizes = {
-        name: settings.get(name, size * getattr(experiment, name) / getattr(Experiment, name))
-        for name, size in measured.items()
-    }
+    sizes = {}
+    for name, size in measured.items():
+        in_proportion = size * getattr(experiment, name) / getattr(Experiment, name)
+        sizes[name] = settings.get(name, in_proportion)
     in_units = {name: size / unit for name, size in sizes.items()}
     process = replace(process, experiment=replace(process.experiment, **in_units), unit=unit)
 

@@ -1,4 +1,8 @@
-"""The centred Gaussian processes. Each is a multifractional Brownian motion in deformed time."""
+"""The centred Gaussian processes. Each is a multifractional Brownian motion in deformed time.
+
+X(t) = W(A(t)), the paper's equation (12), where W has the Hurst function H. Near t, an increment
+over δ has the mean square L² δ^(2H). :mod:`covariance` computes the covariance.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -20,7 +24,7 @@ class CovarianceFunction(ABC):
 
     @abstractmethod
     def features(self, times: Floats) -> Floats:
-        """What the covariance needs to know of each time."""
+        """What the covariance needs to know of each time, of shape (4, times)."""
 
     @abstractmethod
     def regularity(self, times: Floats) -> LocalRegularity:

@@ -14,6 +14,8 @@ def lasso(columns: Floats, response: Floats, penalty: float) -> tuple[float, Flo
 
     The intercept is free, and β holds the slopes of the standardised columns (divisor n).
     The solver is proximal gradient descent.
+
+    ``columns`` has the shape (n, slopes), and ``response`` has n entries.
     """
     centre = columns.mean(axis=0)
     spread = columns.std(axis=0)
@@ -21,13 +23,13 @@ def lasso(columns: Floats, response: Floats, penalty: float) -> tuple[float, Flo
     gram = standard.T @ standard / len(response)
     correlation = standard.T @ (response - response.mean()) / len(response)
     step = 1 / np.linalg.eigvalsh(gram)[-1]
-    enough = TOLERANCE * np.abs(correlation).max()
+    tolerance = TOLERANCE * np.abs(correlation).max()
     beta = np.zeros(len(gram))
     for _ in range(MAX_STEPS):
         moved = beta + step * (correlation - gram @ beta)
         previous = beta
-        beta = moved - moved.clip(-step * penalty, step * penalty)
-        if np.abs(beta - previous).max() <= enough:
+        beta = moved - moved.clip(-step * penalty, step * penalty)  # Soft thresholding.
+        if np.abs(beta - previous).max() <= tolerance:
             slopes = beta / spread
             return response.mean() - centre @ slopes, slopes
     raise EstimationError("The LASSO for the mean did not converge. Raise log_penalty.")

@@ -1,4 +1,8 @@
-"""Centred random paths, drawn at each curve's own times and on a common grid at once."""
+"""Centred random paths, drawn at each curve's own times and on a common grid at once.
+
+A Gaussian path is Fz, where FFᵀ is its covariance and z is standard normal. ``design`` holds the
+curves' times; its values are not used.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -76,6 +80,7 @@ class GaussianPaths(Paths):
         return factor[:, free], inverse, self.kernel.features(self.grid[free])
 
     def _draw_apart(self, design: Curves, rng: Generator) -> tuple[Floats, Floats]:
+        """Draw on the grid, and then at each curve's own times given its values on the grid."""
         factor, inverse, grid_features = self._grid_factor
         grid_normals = rng.standard_normal((len(design), len(inverse)))
         normals = rng.standard_normal(len(design.times))
@@ -143,6 +148,10 @@ class IntegratedPaths(Paths):
         return rng.standard_normal((len(design), self.steps + 1)) @ self._grid_loadings
 
     def _integrals(self, slopes: Floats, rows: Ints, times: Floats) -> Floats:
+        """The integral from 0 to each of the ``times``, of the path that ``rows`` names for it.
+
+        ``slopes`` holds the paths, of shape (paths, steps + 1).
+        """
         cell = np.minimum(times * self.steps, self.steps - 1).astype(np.int64)
         part = times * self.steps - cell
         left = slopes[rows, cell]

@@ -26,8 +26,9 @@ class Population:
     @cached_property
     def _points(self) -> list[tuple[Floats, Floats]]:
         cuts = self.curves.offsets[1:-1]
-        parts = (np.split(x, cuts) for x in (self.curves.times, self.curves.values))
-        return list(zip(*parts, strict=True))
+        times = np.split(self.curves.times, cuts)
+        values = np.split(self.curves.values, cuts)
+        return list(zip(times, values, strict=True))
 
     @cached_property
     def paths(self) -> Floats:

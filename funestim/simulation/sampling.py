@@ -1,4 +1,8 @@
-"""Data sets drawn from a process."""
+"""Data sets drawn from a process.
+
+An observation is Y = μ(T) + X(T) + σ(T) e, the paper's equation (1), with the mean μ, a centred
+path X, and noise e of variance 1.
+"""
 
 import hashlib
 import json
@@ -16,7 +20,10 @@ from funestim.simulation.process import Process
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Noisy ``curves``, their noise-free ``signal``, and the true ``paths`` on the grid."""
+    """Noisy ``curves``, their noise-free ``signal``, and the true ``paths`` on the grid.
+
+    ``signal`` has an entry for each point, and ``paths`` has the shape (curves, grid).
+    """
 
     curves: Curves
     signal: Floats

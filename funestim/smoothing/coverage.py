@@ -17,7 +17,9 @@ def reach(curves: Curves) -> float:
     gaps = np.diff(curves.times)
     gaps[curves.offsets[1:-1] - 1] = 0
     gaps = gaps[gaps > 0]
-    return _SLACK * (max(MIN_REACH, float(np.quantile(gaps, 0.75))) if len(gaps) else 0.1)
+    if not len(gaps):
+        return _SLACK * 0.1
+    return _SLACK * max(MIN_REACH, float(np.quantile(gaps, 0.75)))
 
 
 def covered_points(curves: Curves, grid: Floats) -> Bools:
@@ -28,19 +30,24 @@ def covered_points(curves: Curves, grid: Floats) -> Bools:
         return times.searchsorted(grid + radius, "right") > times.searchsorted(grid - radius)
 
     # What is covered at the least reach is covered at the true one, which costs more to find.
-    covered = within(_SLACK * MIN_REACH, curves.times[:: len(curves.times) // _SOME_POINTS | 1])
+    stride = (len(curves.times) // _SOME_POINTS) | 1  # Odd, and so never 0.
+    covered = within(_SLACK * MIN_REACH, curves.times[::stride])
     return covered if covered.all() else within(reach(curves), curves.times)
 
 
 def covered_pairs(curves: Curves, grid: Floats) -> Bools:
-    """Whether one and the same curve has points within reach of both times."""
+    """Whether one and the same curve has points within reach of both times.
+
+    The result has the shape (grid, grid).
+    """
 
     def within(radius: float, start: int) -> Bools:
         away = distances(curves.times, curves.offsets[start : start + _AT_ONCE + 1], grid)
         near = (away <= radius).astype(np.float32)
         return near @ near.T > 0
 
-    if not (covered := within(_SLACK * MIN_REACH, 0)).all():
+    covered = within(_SLACK * MIN_REACH, 0)
+    if not covered.all():
         radius = reach(curves)
         for start in range(0, len(curves), _AT_ONCE):
             covered |= within(radius, start)

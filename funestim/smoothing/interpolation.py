@@ -18,8 +18,11 @@ def locate(nodes: Floats, times: Floats) -> tuple[Ints, Floats]:
 def interpolate(values: Floats, nodes: Floats, times: Floats) -> Floats:
     """Interpolate along the last axis. A NaN spreads only where it has weight."""
     cells, across = locate(nodes, times)
-    low = values.take(cells + (across > 1 - _ROUNDING), axis=-1)
-    return low + across * (values.take(cells + (across >= _ROUNDING), axis=-1) - low)
+    below = np.where(across > 1 - _ROUNDING, cells + 1, cells)
+    above = np.where(across >= _ROUNDING, cells + 1, cells)
+    low = values.take(below, axis=-1)
+    high = values.take(above, axis=-1)
+    return low + across * (high - low)
 
 
 def interpolate_surface(values: Floats, nodes: Floats, times: Floats) -> Floats:

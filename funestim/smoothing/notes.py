@@ -11,7 +11,9 @@ MIN_EFFECTIVE_SHARE = 0.2
 
 def require_pairs(curves: Curves) -> None:
     """Refuse curves that say nothing about a covariance between two times."""
-    if not (curves.times[curves.offsets[1:] - 1] > curves.times[curves.offsets[:-1]]).any():
+    first_times = curves.times[curves.offsets[:-1]]
+    last_times = curves.times[curves.offsets[1:] - 1]
+    if not (last_times > first_times).any():
         raise EstimationError("A covariance needs a curve that is observed at two different times.")
 
 
@@ -30,16 +32,20 @@ def weight_notes(curves: Curves, *, pairs: bool = False) -> tuple[str, ...]:
 def coverage_notes(values: Floats, extrapolated: Bools) -> tuple[str, ...]:
     """Count the values of a mean or a covariance that are unknown, or far from the data."""
     if values.ndim == 1:
-        places, cause = "times", "Few or no curves are observed near"
+        places = "times"
+        cause = "Few or no curves are observed near"
     else:
-        places, cause = "pairs of times", "Few or no curves are observed near both times for"
+        places = "pairs of times"
+        cause = "Few or no curves are observed near both times for"
     notes = []
-    if count := np.count_nonzero(np.isnan(values)):
+    count = np.count_nonzero(np.isnan(values))
+    if count:
         notes.append(
             f"The estimate is unknown (NaN) at {count:,} of the {values.size:,} {places}, where "
             "the window holds too few observations. A larger `bandwidth` reaches further."
         )
-    if count := np.count_nonzero(extrapolated):
+    count = np.count_nonzero(extrapolated)
+    if count:
         notes.append(
             f"{cause} {count:,} of the {values.size:,} {places}. "
             "The values there are extrapolated, and may be far off."

@@ -32,29 +32,35 @@ def brent(
     first = low
     last = high
     while True:
-        if high < first + margin or low > last - margin:
-            return first if high < first + margin else last
+        if high < first + margin:
+            return first
+        if low > last - margin:
+            return last
         middle = (low + high) / 2
-        least = 2e-8 * abs(best) + tolerance / 3
-        if abs(best - middle) <= 2 * least - (high - low) / 2:
+        least_step = 2e-8 * abs(best) + tolerance / 3
+        if abs(best - middle) <= 2 * least_step - (high - low) / 2:
             return best
+        # The step to the vertex of the parabola through the three best points.
         near = (best - second) * (at_best - at_third)
         far = (best - third) * (at_best - at_second)
         vertex = math.inf
-        if abs(earlier_step) > least and near != far:
+        if abs(earlier_step) > least_step and near != far:
             vertex = ((best - third) * far - (best - second) * near) / (2 * (near - far))
         if abs(vertex) < abs(earlier_step) / 2 and low < best + vertex < high:
             earlier_step = step
             step = vertex
-            if min(best + step - low, high - best - step) < 2 * least:
-                step = math.copysign(least, middle - best)
+            if min(best + step - low, high - best - step) < 2 * least_step:
+                step = math.copysign(least_step, middle - best)
         else:
             earlier_step = (low if best >= middle else high) - best
             step = GOLDEN * earlier_step
-        trial = best + math.copysign(max(abs(step), least), step)
+        trial = best + math.copysign(max(abs(step), least_step), step)
         at_trial = score(trial)
         if at_trial <= at_best:
-            low, high = (best, high) if trial >= best else (low, best)
+            if trial >= best:
+                low = best
+            else:
+                high = best
             third = second
             second = best
             best = trial
@@ -62,7 +68,10 @@ def brent(
             at_second = at_best
             at_best = at_trial
             continue
-        low, high = (trial, high) if trial < best else (low, trial)
+        if trial < best:
+            low = trial
+        else:
+            high = trial
         if at_trial <= at_second or second == best:
             third = second
             at_third = at_second
@@ -80,7 +89,7 @@ def nearest_minimum(score: Callable[[float], float], reach: float) -> float:
         low = max(best - 1, -reach)
         high = min(best + 1, reach)
         passing = abs(best) + 1 < reach - NEAR_END  # An end is then only the next centre.
-        best = brent(score, low, high, tolerance=1e-3, margin=NEAR_END * passing)
+        best = brent(score, low, high, tolerance=1e-3, margin=NEAR_END if passing else 0.0)
         if min(best - low, high - best) >= NEAR_END or abs(best) > reach - NEAR_END:
             break
     return best
@@ -97,7 +106,9 @@ def quasi_newton(
     """
     point = start
     value, slope = score(point)
-    inverse, known, full_steps = np.zeros((len(start),) * 2), False, 0  # Of the Hessian.
+    inverse = np.zeros((len(start), len(start)))  # Of the Hessian.
+    known = False  # Whether the inverse has been estimated.
+    full_steps = 0
     for _ in range(200):
         if max(map(abs, slope.tolist())) <= tolerance:
             break
@@ -106,7 +117,8 @@ def quasi_newton(
         if not known or length > 1:
             step /= length
         while True:
-            new_value, new_slope = score(trial := point + step)
+            trial = point + step
+            new_value, new_slope = score(trial)
             descent = float(slope.dot(step))
             if new_value <= value + 1e-4 * descent:
                 break
@@ -119,30 +131,32 @@ def quasi_newton(
         slope = new_slope
         full_steps = full_steps + 1 if step.dot(step) > 0.98 else 0
         if full_steps == 5:
-            known, full_steps = False, 0
+            known = False
+            full_steps = 0
     return point
 
 
 @compiled
 def _update(inverse: Floats, known: bool, step: Floats, change: Floats) -> bool:
     """BFGS's update of the ``inverse`` for a ``change`` of slope. Says whether it is now known."""
-    size, pulled = len(step), np.empty(len(step))
-    square = curvature = changed = stretch = 0.0
+    size = len(step)
+    mapped_change = np.empty(len(step))
+    step_square = curvature = change_square = stretch = 0.0
     for i in range(size):
-        square += step[i] * step[i]
+        step_square += step[i] * step[i]
         curvature += step[i] * change[i]
-        changed += change[i] * change[i]
-    if not curvature > 1e-8 * math.sqrt(changed * square):
+        change_square += change[i] * change[i]
+    if not curvature > 1e-8 * math.sqrt(change_square * step_square):
         return known
     for i in range(size):
-        pulled[i] = 0.0
+        mapped_change[i] = 0.0
         for j in range(size):
             if not known:
-                inverse[i, j] = square / curvature if i == j else 0.0
-            pulled[i] += inverse[i, j] * change[j]
-        stretch += change[i] * pulled[i] / curvature
+                inverse[i, j] = step_square / curvature if i == j else 0.0
+            mapped_change[i] += inverse[i, j] * change[j]
+        stretch += change[i] * mapped_change[i] / curvature
     for i in range(size):
         for j in range(size):
-            mixed = pulled[i] * step[j] + step[i] * pulled[j]
+            mixed = mapped_change[i] * step[j] + step[i] * mapped_change[j]
             inverse[i, j] += ((1 + stretch) * step[i] * step[j] - mixed) / curvature
     return True

@@ -1,4 +1,7 @@
-"""A linear smoother, applied to each curve of a block."""
+"""A linear smoother, applied to each curve of a block.
+
+A curve's fit at t is Σ W Y over its points, the paper's equation (5). :mod:`loops` computes it.
+"""
 
 from dataclasses import dataclass
 
@@ -65,14 +68,39 @@ class KernelSmoother:
 
     def _run(self, block: Block, windows: Windows, quantity: int, powers: Floats) -> Floats:
         out = np.empty((len(windows.bandwidths), len(block.levels)))
-        where = block.levels, windows.points, windows.starts, windows.bandwidths, self.kernel.inner
-        what = self.min_points, quantity, powers, out
         if self.degree == 0:
-            pooled = (*block.pooled, *where, self.kernel.coefficients, *what)
-            loops.local_constant(*pooled)
+            times, values, owners = block.pooled
+            loops.local_constant(
+                times,
+                values,
+                owners,
+                block.levels,
+                windows.points,
+                windows.starts,
+                windows.bandwidths,
+                self.kernel.inner,
+                self.kernel.coefficients,
+                self.min_points,
+                quantity,
+                powers,
+                out,
+            )
         else:
-            by_curve = (block.times, block.values, block.offsets, *where, self.kernel.outer, *what)
-            loops.local_linear(*by_curve)
+            loops.local_linear(
+                block.times,
+                block.values,
+                block.offsets,
+                block.levels,
+                windows.points,
+                windows.starts,
+                windows.bandwidths,
+                self.kernel.inner,
+                self.kernel.outer,
+                self.min_points,
+                quantity,
+                powers,
+                out,
+            )
         return out
 
 

@@ -51,9 +51,11 @@ class Basis:
         turn, triangle = np.linalg.qr(whitening @ free, mode="complete")
         self._to_basis = turn.T @ whitening
         from_basis = np.linalg.inv(self._to_basis)
-        self.metric = np.kron(*[from_basis.T @ from_basis] * 2)
+        marginal_metric = from_basis.T @ from_basis
+        self.metric = np.kron(marginal_metric, marginal_metric)
 
-        # For each part: its factor in s, its factor in t. 0 is the constant, 1 the line.
+        # For each part: its factor in s, its factor in t. 0 is the constant, 1 the line,
+        # and 2 the kernels.
         left = [2, 0, 2, 1, 2]
         right = [0, 2, 1, 2, 2]
         factors = np.zeros((3, count + 2, count))
@@ -99,7 +101,8 @@ def _functions(x: Floats, knots: Floats, mixing: Floats) -> Floats:
     """
     out = np.zeros((2 + len(knots), len(x)))
     for j in range(len(x)):
-        out[0, j], out[1, j] = 1.0, x[j]
+        out[0, j] = 1.0
+        out[1, j] = x[j]
     kernel = np.empty(len(x))
     for k in range(len(knots)):
         for j in range(len(x)):
@@ -160,7 +163,11 @@ def pair_sums(curves: Curves, residuals: Floats, marginal: Marginal) -> PairSums
 
 @vectorised
 def _products(functions: Floats, values: Floats, offsets: Ints) -> tuple[Floats, Floats]:
-    """The product of each of (u, z) with itself and each later one: by point, and by curve."""
+    """The product of each of (u, z) with itself and each later one: by point, and by curve.
+
+    ``functions`` is u, of shape (functions, points), and ``values`` is z. The results have the
+    shapes (products, points) and (products, curves).
+    """
     count = len(functions) + 1
     terms = np.empty((count * (count + 1) // 2, len(values)))
     totals = np.empty((len(terms), len(offsets) - 1))
@@ -181,11 +188,15 @@ def _products(functions: Floats, values: Floats, offsets: Ints) -> tuple[Floats,
 
 
 class Ridge:
-    """The fit at given θ, as a ridge regression from which the free part is projected out."""
+    """The fit at given θ, as a ridge regression from which the free part is projected out.
+
+    ``cross``, ``moments`` and ``penalties`` are those of :mod:`gcv`. Every argument named
+    ``weights``, ``balanced`` or ``excess`` has an entry for each of the five parts.
+    """
 
     def __init__(self, sums: PairSums, marginal: Marginal) -> None:
         basis = marginal.basis
-        count = len(marginal.basis.knots)
+        count = len(basis.knots)
         self.sums = sums
         self.parts = basis.parts
         self.penalties = basis.penalties
@@ -230,7 +241,8 @@ class Ridge:
     def score(self, excess: Floats, balanced: Floats) -> tuple[float, Floats]:
         """The logarithm of the GCV score at θ = 10^excess × balanced, and its gradient."""
         weights = 10.0**excess * balanced
-        return score_of(*self.fit(weights)[1:], excess, weights, self.totals)
+        _, explained, freedom, slopes = self.fit(weights)
+        return score_of(explained, freedom, slopes, excess, weights, self.totals)
 
     def starting_weights(self) -> Floats:
         """Gu and Wahba's (1991) algorithm 3.2: weigh each part by its norm in a first fit."""
@@ -258,7 +270,10 @@ class Ridge:
 
 
 def fit_surface(curves: Curves, residuals: Floats, knots: int) -> Surface:
-    """Fit the products of the residuals within curves, on ``knots`` × ``knots`` knots."""
+    """Fit the products of the residuals within curves, on ``knots`` × ``knots`` knots.
+
+    ``residuals`` has an entry for each point of the ``curves``.
+    """
     marginal = Marginal(float(curves.times.min()), float(curves.times.max()), knots)
     scale = float(np.abs(residuals).max()) or 1.0
     sums = pair_sums(curves, residuals / scale, marginal)
@@ -266,5 +281,6 @@ def fit_surface(curves: Curves, residuals: Floats, knots: int) -> Surface:
         return Surface(marginal, np.zeros((knots + 2, knots + 2)), float(FREE))
     ridge = Ridge(sums, marginal)
     balanced = ridge.starting_weights()
-    coefficients, freedom = ridge.coefficients(10 ** ridge.search(balanced) * balanced)
+    excess = ridge.search(balanced)
+    coefficients, freedom = ridge.coefficients(10**excess * balanced)
     return Surface(marginal, scale**2 * coefficients.reshape(knots + 2, -1), freedom)

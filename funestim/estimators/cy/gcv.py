@@ -3,6 +3,9 @@
 With the weights θ, the Gram matrix is A = Σ θₖθₗ ``cross[k, l]``, the right-hand side is
 b = Σ θₖ ``moments[k]``, and the penalty is the diagonal D = Σ θₖ ``penalties[k]``. The search asks
 for a hundred scores of 25 × 25 matrices, so they are compiled.
+
+The score is RSS / (n − α · degrees of freedom)², of Kim and Gu (2004). A weight's *excess* is log₁₀
+of its ratio to its balanced size, which :mod:`anova` defines.
 """
 
 import math
@@ -47,16 +50,21 @@ def _share(excess: float, top: float) -> float:
 
 
 @compiled
-def _log_score(misfit: float, left: float) -> float:
+def _log_score(misfit: float, share_left: float) -> float:
     """The logarithm of the score up to a constant, where α leaves this share of the freedom."""
-    return math.log(misfit / (left * left)) if left > 0 else math.inf
+    return math.log(misfit / (share_left * share_left)) if share_left > 0 else math.inf
 
 
 @compiled
 def along_spectrum(spectrum: Floats, signal: Floats, excess: float, totals: Totals) -> float:
-    """The logarithm of the score, where A is diagonal and D is I / 10^excess."""
+    """The logarithm of the score, where A is diagonal and D is I / 10^excess.
+
+    ``spectrum`` is the diagonal of A, and ``signal`` holds the squares of b.
+    """
     squares, least, size = totals
-    explained, freedom, penalty = 0.0, float(FREE), 10.0**-excess
+    explained = 0.0
+    freedom = float(FREE)
+    penalty = 10.0**-excess
     for i in range(len(spectrum)):
         inverse = 1 / (spectrum[i] + penalty)
         explained += signal[i] * inverse * (1 + penalty * inverse)
@@ -74,20 +82,27 @@ def score_of(
     weights: Floats,
     totals: Totals,
 ) -> tuple[float, Floats]:
-    """The logarithm of the score of a :func:`ridge_fit`, and its gradient in the ``excess``."""
+    """The logarithm of the score of a :func:`ridge_fit`, and its gradient in the ``excess``.
+
+    The first three arguments are results of that fit. ``excess`` and ``weights`` have an entry for
+    each part.
+    """
     squares, least, size = totals
-    top, shares, gradient = -math.inf, 0.0, np.empty(len(excess))
+    largest = -math.inf
+    shares = 0.0
+    gradient = np.empty(len(excess))
     for each in excess:
-        top = max(top, each)
+        largest = max(largest, each)
     for each in excess:
-        shares += _share(each, top)
-    cost, rise = _freedom_cost(top, shares)
-    misfit, room = max(squares - explained, least), size - cost * freedom
+        shares += _share(each, largest)
+    cost, rise = _freedom_cost(largest, shares)
+    misfit = max(squares - explained, least)
+    residual_freedom = size - cost * freedom
     for k in range(len(excess)):
-        by_weight = 2 * cost / room * slopes[1, k] - slopes[0, k] / misfit
-        by_cost = 2 * freedom / room * rise * _share(excess[k], top)
+        by_weight = 2 * cost / residual_freedom * slopes[1, k] - slopes[0, k] / misfit
+        by_cost = 2 * freedom / residual_freedom * rise * _share(excess[k], largest)
         gradient[k] = math.log(10) * weights[k] * by_weight + by_cost
-    return _log_score(misfit, room / size), gradient
+    return _log_score(misfit, residual_freedom / size), gradient
 
 
 @vectorised
@@ -98,11 +113,19 @@ def ridge_fit(
 
     With M = A + D and u = M⁻¹Dc, the explained sum is b·(c + u), and the freedom is that of all
     the functions less tr(M⁻¹D). Hₖ = Σₗ θₗ ``cross[k, l]`` gives ∂A/∂θₖ = Hₖ + Hₖᵀ.
+
+    For n functions, ``cross`` is (parts, parts, n²), ``moments`` and ``penalties`` are (parts, n),
+    and ``weights`` is θ. The slopes are (2, parts): of the explained sum, and of the freedom.
     """
     parts, n = moments.shape
-    wide = -(-n // 16) * 16  # Rows padded with zeros leave SIMD no remainder.
-    halves, inverse, square = np.zeros((parts, n * n)), np.zeros((n, wide)), np.zeros((n, wide))
-    b, d, c, u = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n)
+    wide = (n + 15) // 16 * 16  # Rows padded with zeros leave SIMD no remainder.
+    halves = np.zeros((parts, n * n))  # The Hₖ.
+    inverse = np.zeros((n, wide))  # M, and then M⁻¹.
+    square = np.zeros((n, wide))
+    b = np.zeros(n)
+    d = np.zeros(n)  # The diagonal of D.
+    c = np.zeros(n)
+    u = np.zeros(n)
     for k in range(parts):
         for other in range(parts):
             for entry in range(n * n):
@@ -121,7 +144,8 @@ def ridge_fit(
         for j in range(wide):
             row[j] = inverse[pivot, j] * scale
         for i in range(n):
-            factor, inverse[i, pivot] = inverse[i, pivot], 0.0
+            factor = inverse[i, pivot]
+            inverse[i, pivot] = 0.0
             for j in range(wide):
                 inverse[i, j] -= factor * row[j]
         for j in range(wide):
@@ -130,7 +154,8 @@ def ridge_fit(
     for i in range(n):
         for j in range(n):
             c[i] += inverse[i, j] * b[j]
-    explained, freedom = 0.0, float(FREE + n)
+    explained = 0.0
+    freedom = float(FREE + n)
     for i in range(n):
         for j in range(n):
             shrinkage = inverse[i, j] * d[j]
@@ -150,5 +175,6 @@ def ridge_fit(
                 half = halves[k, np.uint64(i * n + j)]
                 of_explained -= half * (c[i] * (c[j] + u[j]) + u[i] * c[j])
                 of_freedom += half * square[i, j]
-        slopes[0, k], slopes[1, k] = 2 * of_explained, 2 * of_freedom
+        slopes[0, k] = 2 * of_explained
+        slopes[1, k] = 2 * of_freedom
     return c, explained, freedom, slopes

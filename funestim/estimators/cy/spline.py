@@ -1,6 +1,8 @@
 """A cubic smoothing spline chosen by GCV, with the defaults of R's ``smooth.spline``.
 
-Symmetric band matrices are held by rows: ``band[i, d]`` is the entry (i, i + d).
+The spline f minimises Σ (Y − f(T))² + λ ∫ f″² over the pooled points (T, Y). This is the mean of
+Cai and Yuan (2011). In a basis of B-splines, both terms are quadratic forms with band matrices.
+These are held by rows: ``band[i, d]`` is the entry (i, i + d), for d from 0 to 3.
 """
 
 from dataclasses import dataclass
@@ -37,9 +39,9 @@ class Spline:
         c = self.coefficients
         inside = np.clip(times, knots[0], knots[-1])
         values = _combined(*_basis(knots, inside), c)
-        left = 3 * (c[1] - c[0]) / (knots[4] - knots[0])
-        right = 3 * (c[-1] - c[-2]) / (knots[-1] - knots[-5])
-        return values + (times - inside) * np.where(times < inside, left, right)
+        left_slope = 3 * (c[1] - c[0]) / (knots[4] - knots[0])
+        right_slope = 3 * (c[-1] - c[-2]) / (knots[-1] - knots[-5])
+        return values + (times - inside) * np.where(times < inside, left_slope, right_slope)
 
 
 def knot_ranks(distinct: int) -> Ints:
@@ -68,7 +70,7 @@ def fit_spline(pooled: Pooled) -> Spline:
     first, basis = _basis(knots, times)
     gram, moments = _normal_equations(first, basis, pooled.counts, pooled.means, len(ranks) + 2)
     penalty = _penalty(knots)
-    penalty *= gram[2:-3, 0].sum() / penalty[2:-3, 0].sum()
+    penalty *= gram[2:-3, 0].sum() / penalty[2:-3, 0].sum()  # The ratio r.
 
     def solve(spar: float) -> tuple[Floats, float]:
         return _solve(gram + 256 ** (3 * spar - 1) * penalty, gram, moments)
@@ -103,6 +105,8 @@ def _basis(knots: Floats, times: Floats) -> tuple[Ints, Floats]:
     """For each of the increasing times, the first of its four B-splines and their values.
 
     SciPy's ``BSpline.design_matrix`` takes six times as long, which is as much as the whole fit.
+
+    The results have the shapes (times) and (times, 4).
     """
     first = np.empty(len(times), np.int64)
     basis = np.empty((len(times), 4))
@@ -116,7 +120,8 @@ def _basis(knots: Floats, times: Floats) -> tuple[Ints, Floats]:
         for degree in range(1, 4):  # The Cox–de Boor recurrence.
             carried = 0.0
             for j in range(degree):
-                left, right = knots[k + 1 + j - degree], knots[k + 1 + j]
+                left = knots[k + 1 + j - degree]
+                right = knots[k + 1 + j]
                 share = basis[i, j] / (right - left)
                 basis[i, j] = carried + (right - t) * share
                 carried = (t - left) * share
@@ -128,7 +133,13 @@ def _basis(knots: Floats, times: Floats) -> tuple[Ints, Floats]:
 def _normal_equations(
     first: Ints, basis: Floats, counts: Floats, means: Floats, size: int
 ) -> tuple[Floats, Floats]:
-    gram, moments = np.zeros((size, 4)), np.zeros(size)
+    """The band of BᵀWB, (size, 4), and BᵀWy, (size).
+
+    ``first`` and ``basis`` give B, as :func:`_basis` does. W holds the ``counts`` at the distinct
+    times, and y the ``means``.
+    """
+    gram = np.zeros((size, 4))
+    moments = np.zeros(size)
     for i in range(len(first)):
         for a in range(4):
             weight = counts[i] * basis[i, a]
@@ -140,20 +151,28 @@ def _normal_equations(
 
 @compiled
 def _penalty(knots: Floats) -> Floats:
-    """The band of ∫ Bᵢ″ Bⱼ″. Each B″ is a broken line, and three are not zero at a knot."""
+    """The band of ∫ Bᵢ″ Bⱼ″. Each B″ is a broken line, and three are not zero at a knot.
+
+    ``start`` and ``end`` hold the four B″ of an interval between knots, at its two ends.
+    """
     band = np.zeros((len(knots) - 4, 4))
     start = (0.0, 0.0, 0.0, 0.0)
     for k in range(len(knots) - 6):
         outer = 6 / (knots[k + 4] - knots[k + 2])
-        left, right = outer / (knots[k + 4] - knots[k + 1]), outer / (knots[k + 5] - knots[k + 2])
-        end, width = (0.0, left, -left - right, right), knots[k + 3] - knots[k + 2]
-        for a in range(4 if k else 0):
+        left = outer / (knots[k + 4] - knots[k + 1])
+        right = outer / (knots[k + 5] - knots[k + 2])
+        end = (0.0, left, -left - right, right)
+        width = knots[k + 3] - knots[k + 2]
+        if k == 0:  # No interval ends at the first knot.
+            start = (left, -left - right, right, 0.0)
+            continue
+        for a in range(4):
             for b in range(a, 4):
-                rise_a, rise_b = end[a] - start[a], end[b] - start[b]
-                product = (start[a] + rise_a / 2) * start[b]
-                band[k - 1 + a, b - a] += width * (
-                    product + (start[a] / 2 + THIRD * rise_a) * rise_b
-                )
+                rise_a = end[a] - start[a]
+                rise_b = end[b] - start[b]
+                with_start = (start[a] + rise_a / 2) * start[b]
+                with_rise = (start[a] / 2 + THIRD * rise_a) * rise_b
+                band[k - 1 + a, b - a] += width * (with_start + with_rise)
         start = (left, -left - right, right, 0.0)
     return band
 

@@ -1,6 +1,13 @@
 """The estimator of Golovkine, Klutchnikoff and Patilea, as their R package computes it.
 
-Its options are declared in ``settings.py``, and docs/method.md gives its formulas.
+Each of N curves X is seen with noise at its own times, m of them on average: Y = X(T) + ε, the
+paper's equation (1). The noise has the variance σ². Near t, E(Xᵤ − Xᵥ)² ≈ L² |u − v|^(2H), equation
+(9). Each curve is smoothed with weights W of bandwidth h, equation (5), and the smoothed curves are
+averaged. 𝒲 is the number of curves that have enough points in the window.
+
+:mod:`pilot` estimates H, L and σ. :mod:`risk` chooses h from them. :mod:`adaptive_mean` and
+:mod:`adaptive_covariance` give the estimates. The options are declared in :mod:`settings`, and
+docs/method.md gives the formulas.
 """
 
 from dataclasses import replace
@@ -58,9 +65,17 @@ class Estimator:
         printed: Printed = (),
     ) -> MeanEstimate:
         """The adaptive mean. With ``level``, also its pointwise interval."""
-        smoother = kernel, degree, min_points
-        bandwidths = bandwidth, presmoothing_bandwidth
-        settings = Settings(printed, *smoother, noise, differentiable, *bandwidths, adapt)
+        settings = Settings(
+            printed,
+            kernel=kernel,
+            degree=degree,
+            min_points=min_points,
+            noise=noise,
+            differentiable=differentiable,
+            bandwidth=bandwidth,
+            presmoothing_bandwidth=presmoothing_bandwidth,
+            adapt=adapt,
+        )
         return adaptive_mean.estimate(self.blocks, grid, self._pilot(settings), settings, level)
 
     def covariance(
@@ -81,9 +96,16 @@ class Estimator:
             raise EstimationError(
                 "Every curve has a single point, so no covariance can be estimated."
             )
-        smoother = kernel, degree, min_points
-        bandwidths = bandwidth, presmoothing_bandwidth
-        settings = Settings(printed, *smoother, noise, False, *bandwidths, adapt)
+        settings = Settings(
+            printed,
+            kernel=kernel,
+            degree=degree,
+            min_points=min_points,
+            noise=noise,
+            bandwidth=bandwidth,
+            presmoothing_bandwidth=presmoothing_bandwidth,
+            adapt=adapt,
+        )
         return adaptive_covariance.estimate(self.blocks, grid, self._pilot(settings), settings)
 
     def regularity(

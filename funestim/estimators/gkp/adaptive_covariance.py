@@ -1,4 +1,9 @@
-"""The adaptive covariance (section 4.2) and its diagonal band (section 4.3)."""
+"""The adaptive covariance (section 4.2) and its diagonal band (section 4.3).
+
+Γ̂(s, t) = γ̂(s, t) − μ̂(s) μ̂(t), the paper's equation (29). γ̂ is the average of X̂ᵢ(s) X̂ᵢ(t)
+over the 𝒲(s, t) smoothed curves that count at both times: equation (30). Near the diagonal, the two
+windows share points and so noise. There, in the *band*, the values come from the band's edge.
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -28,7 +33,10 @@ _MAX_SHARED_NODES = 256
 
 @dataclass(frozen=True, eq=False)
 class _Banded:
-    """An estimate whose diagonal band is filled in."""
+    """An estimate whose diagonal band is filled in.
+
+    The arrays are (nodes, nodes). ``used`` is 𝒲, and ``widened`` counts the widened pairs.
+    """
 
     values: Floats
     bandwidth: Floats
@@ -37,17 +45,21 @@ class _Banded:
     widened: int
 
     def moved(self, nodes: Floats, grid: Floats) -> "_Banded":
-        values, bandwidth, used, band = (
-            interpolate_surface(surface, nodes, grid)
-            for surface in (self.values, self.bandwidth, self.used, self.band.astype(float))
-        )
+        """The estimate on ``grid``, interpolated from the ``nodes`` that it is on."""
+        values = interpolate_surface(self.values, nodes, grid)
+        bandwidth = interpolate_surface(self.bandwidth, nodes, grid)
+        used = interpolate_surface(self.used, nodes, grid)
+        band = interpolate_surface(self.band.astype(float), nodes, grid)
         return _Banded(values, bandwidth, used.round(), band > 0, self.widened)
 
 
 def estimate(
     blocks: Blocks, grid: Floats, pilot: Pilot | None, settings: Settings
 ) -> CovarianceEstimate:
-    """Γ̂(s, t) = γ̂(s, t) − μ̂(s) μ̂(t), with one bandwidth for each pair."""
+    """Γ̂(s, t) = γ̂(s, t) − μ̂(s) μ̂(t), with one bandwidth for each pair.
+
+    ``pilot`` is None if the user gave a bandwidth.
+    """
     curves = blocks.curves
     risk = None
     shared = None
@@ -151,14 +163,17 @@ def _tile(
     columns: slice,
     out: Floats,
 ) -> None:
-    """Fill one tile and its mirror image. Pairs that share a window share its smoothing."""
+    """Fill one tile and its mirror image. Pairs that share a window share its smoothing.
+
+    ``bandwidth`` is (nodes, nodes), and ``out`` is (2, nodes, nodes), for 𝒲 and the estimate.
+    """
     square = rows == columns
     around_s, index_s = Windows.distinct(nodes[rows], bandwidth[rows, columns])
-    around_t, index_t = (
-        (around_s, index_s)
-        if square
-        else Windows.distinct(nodes[columns], bandwidth[columns, rows])
-    )
+    if square:
+        around_t = around_s
+        index_t = index_s
+    else:
+        around_t, index_t = Windows.distinct(nodes[columns], bandwidth[columns, rows])
     s, t = _pairs(*index_s.shape, square)
     of_s = index_s[s, t]
     of_t = index_t[t, s]

@@ -1,4 +1,9 @@
-"""The adaptive mean (section 4.1) and its confidence interval (the supplement's limit theorem)."""
+"""The adaptive mean (section 4.1) and its confidence interval (the supplement's limit theorem).
+
+μ̂(t) = Σᵢ wᵢ X̂ᵢ(t) / 𝒲, the paper's equation (18). X̂ᵢ is curve i smoothed at the bandwidth that
+minimises the risk. wᵢ is 1 if the curve *counts*, that is, has enough points in the window, and
+otherwise 0: equation (17). 𝒲 is the sum of the wᵢ.
+"""
 
 from math import log
 
@@ -25,7 +30,10 @@ _INTERVAL_CURVES = 5
 def estimate(
     blocks: Blocks, grid: Floats, pilot: Pilot | None, settings: Settings, level: float | None
 ) -> MeanEstimate:
-    """μ̂(t): the average of the smoothed curves that count at t."""
+    """μ̂(t): the average of the smoothed curves that count at t.
+
+    ``pilot`` is None if the user gave a bandwidth. ``level`` is that of the interval, if any.
+    """
     curves = blocks.curves
     if pilot:
         risk = mean_risk(blocks, pilot, settings)
@@ -43,7 +51,8 @@ def estimate(
             "Use degree=0 and min_points=1."
         )
     notes = []
-    if count := int(np.sum(bandwidth > chosen)):
+    count = int(np.sum(bandwidth > chosen))
+    if count:
         notes.append(f"The window held no curve at {count} of {len(nodes)} times, and was widened.")
     covered = covered_points(curves, grid)
     if not covered.all():
@@ -82,7 +91,11 @@ def _nodes(shared_times: Floats | None, grid: Floats) -> Floats:
 def _smoothed(
     blocks: Blocks, smoother: KernelSmoother, nodes: Floats, bandwidth: Floats, fewest: int
 ) -> tuple[Floats, Floats]:
-    """The bandwidths, widened where needed; and the count, sum and sum of squares of the fits."""
+    """The bandwidths, widened where needed; and the count, sum and sum of squares of the fits.
+
+    ``bandwidth`` has an entry for each node, and the sums are (3, nodes). A window is widened until
+    ``fewest`` curves count in it.
+    """
 
     def sums_at(h: Floats) -> Floats:
         windows = Windows.at(nodes, h[:, None])
@@ -118,10 +131,13 @@ def _interval(
     smaller, (used, total, squares) = _smoothed(blocks, smoother, nodes, smaller, fewest)
     used = np.where(used > 1, used, np.nan)
     error = np.sqrt(np.maximum(squares - total**2 / used, 0) / (used - 1) / used)
-    centre, error, half = (
-        np.where(covered, interpolate(values, nodes, grid), np.nan)
-        for values in (total / used, error, error * stdtrit(used - 1, (1 + level) / 2))
-    )
-    centre = centre + blocks.grand_mean
+
+    def on_grid(values: Floats) -> Floats:
+        return np.where(covered, interpolate(values, nodes, grid), np.nan)
+
+    centre = on_grid(total / used) + blocks.grand_mean
+    half_width = on_grid(error * stdtrit(used - 1, (1 + level) / 2))
     smaller = interpolate(smaller, nodes, grid)
-    return Interval(centre - half, centre + half, level, centre, error, smaller)
+    return Interval(
+        centre - half_width, centre + half_width, level, centre, on_grid(error), smaller
+    )

@@ -1,6 +1,9 @@
 """H and L without the noise that the presmoothing lets through.
 
 That noise passes for roughness, and would make the risks interpolate where they should smooth.
+
+The mean squared increment θ̂(u, v) of curves smoothed with weights W holds σ² Σ(W(u) − W(v))² of
+noise. The paper does not subtract it. We do, on designs unlike the paper's.
 """
 
 import numpy as np
@@ -47,19 +50,27 @@ def less_noise(
 def _add_noise_kept(
     times: Floats, offsets: Ints, us: Floats, vs: Floats, h: float, sums: Floats, counts: Floats
 ) -> None:
-    """Σ(W(u) − W(v))² for triangular weights and u < v, over the curves that have both."""
+    """Σ(W(u) − W(v))² for triangular weights and u < v, over the curves that have both.
+
+    ``us`` and ``vs`` increase, and h is the bandwidth. ``sums`` and ``counts``, which have an entry
+    for each pair (u, v), are added to.
+    """
     for i in range(len(offsets) - 1):
         first = offsets[i]
         for p in range(len(us)):
-            at_u = at_v = uu = uv = vv = 0.0
+            total_u = total_v = uu = uv = vv = 0.0
             for j in range(first, offsets[i + 1]):
                 if times[j] >= vs[p] + h:
                     break
                 if p + 1 < len(us) and times[j] < us[p + 1] - h:
                     first = j
-                a, b = max(h - abs(times[j] - us[p]), 0.0), max(h - abs(times[j] - vs[p]), 0.0)
-                at_u, at_v = at_u + a, at_v + b
-                uu, uv, vv = uu + a * a, uv + a * b, vv + b * b
-            if min(at_u, at_v) > 1e-14:
-                sums[p] += uu / at_u**2 - 2 * uv / (at_u * at_v) + vv / at_v**2
+                weight_u = max(h - abs(times[j] - us[p]), 0.0)
+                weight_v = max(h - abs(times[j] - vs[p]), 0.0)
+                total_u += weight_u
+                total_v += weight_v
+                uu += weight_u * weight_u
+                uv += weight_u * weight_v
+                vv += weight_v * weight_v
+            if min(total_u, total_v) > 1e-14:
+                sums[p] += uu / total_u**2 - 2 * uv / (total_u * total_v) + vv / total_v**2
                 counts[p] += 1

@@ -1,4 +1,11 @@
-"""H and L from the mean squared increments θ of presmoothed curves (sections 3.2 and 4.4)."""
+"""H and L from the mean squared increments θ of presmoothed curves (sections 3.2 and 4.4).
+
+θ(u, v) = E(Xᵤ − Xᵥ)² ≈ L² |u − v|^(2H). Take three equally spaced times t₁ < t₂ < t₃ around t, with
+Δ = t₃ − t₁. Then H = log(θ(t₁, t₃) / θ(t₁, t₂)) / log 4, the paper's equation (15), and L follows
+from θ over Δ/2, equation (38).
+
+With ``printed``, a function follows the paper's text, and otherwise the authors' R package.
+"""
 
 from math import exp, log
 
@@ -14,7 +21,8 @@ MIN_EXPONENT = 0.1
 def spacing(m: float, *, printed: bool = False) -> float:
     """Δ = t₃ − t₁, for curves of m points."""
     log_m = log(max(m, 2))
-    return min(exp(-(log_m ** (1 / 3))) if printed else log_m**-1.1, MAX_SPACING)
+    delta = exp(-(log_m ** (1 / 3))) if printed else log_m**-1.1
+    return min(delta, MAX_SPACING)
 
 
 def midpoints(points: Floats, delta: float, *, printed: bool = False) -> Floats:
@@ -33,7 +41,9 @@ def mean_of_known(values: Floats) -> Floats:
 
 def exponent(x1: Floats, x2: Floats, x3: Floats, *, printed: bool = False) -> Floats:
     """H from the curves' values [point, curve] at t₁, t₂ and t₃. Flat curves get H = 1."""
-    wide, left, right = (mean_of_known((a - b) ** 2) for a, b in ((x3, x1), (x2, x1), (x3, x2)))
+    wide = mean_of_known((x3 - x1) ** 2)
+    left = mean_of_known((x2 - x1) ** 2)
+    right = mean_of_known((x3 - x2) ** 2)
     narrow = left if printed else np.sqrt(left) * np.sqrt(right)
     with np.errstate(divide="ignore", invalid="ignore"):
         estimate = np.log(wide / narrow) / log(4)
@@ -48,7 +58,10 @@ def exponent_shift(m: float) -> float:
 def holder_constant(
     x1: Floats, x2: Floats, x3: Floats, delta: float, power: Floats, *, printed: bool = False
 ) -> Floats:
-    """L, such that an increment over Δ/2 has the mean square L² (Δ/2)^(2 · power)."""
+    """L, such that an increment over Δ/2 has the mean square L² (Δ/2)^(2 · power).
+
+    ``x1``, ``x2`` and ``x3`` are as for :func:`exponent`. ``power`` has an entry for each point.
+    """
     left = (x2 - x1) ** 2
     right = (x3 - x2) ** 2
     both = mean_of_known(left) + mean_of_known(right) if printed else mean_of_known(left + right)

@@ -1,4 +1,8 @@
-"""L from differences of the observations themselves, where presmoothing flattens the curves."""
+"""L from differences of the observations themselves, where presmoothing flattens the curves.
+
+Two observations of one curve, ΔT apart, have E(ΔY)² = 2σ² + L² |ΔT|^(2H). This is not in the paper.
+``exponent`` is H at each of the ``points``, and each L has that shape too.
+"""
 
 import numpy as np
 
@@ -19,12 +23,12 @@ def holder_constant(curves: Curves, points: Floats, exponent: Floats) -> Floats:
             "No curve is seen at two different times, so the regularity cannot be estimated. "
             "For the mean, give a `bandwidth`, or use the method 'zw'."
         )
-    floor = _intercept(gaps ** (2 * np.median(exponent)), squares)
+    nugget = _intercept(gaps ** (2 * np.median(exponent)), squares)
     constant = np.empty(len(points))
     for k, (t, power) in enumerate(zip(points, 2 * exponent, strict=True)):
         weights = np.exp(-0.5 * ((centres - t) / _WIDTH) ** 2)
         total = weights @ squares
-        signal = max(total - floor * weights.sum(), LEAST_SIGNAL * total)
+        signal = max(total - nugget * weights.sum(), LEAST_SIGNAL * total)
         constant[k] = np.sqrt(signal / (weights @ gaps**power))
     return constant
 

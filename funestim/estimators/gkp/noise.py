@@ -1,5 +1,6 @@
 """The noise's variance, from the differences of neighbouring observations (section 4.4).
 
+Two close observations of one curve have E(Yⱼ − Yⱼ₋₁)² ≈ 2σ².
 These estimates include the curves' own increments, so they are upper bounds.
 """
 
@@ -26,7 +27,9 @@ def constant_variance(curves: Curves) -> float:
         return np.nan
     close = follows.copy()
     close[1:] &= curves.times[1:] - curves.times[:-1] <= NEIGHBOUR_GAP + 1e-14
-    close, squares = close if close.any() else follows, np.zeros(len(close))
+    if not close.any():
+        close = follows
+    squares = np.zeros(len(close))
     squares[1:] = (curves.values[1:] - curves.values[:-1]) ** 2
     pairs = np.add.reduceat(close, starts)
     sums = np.add.reduceat(squares * close, starts)
@@ -41,8 +44,16 @@ def local_variance(curves: Curves, points: Floats, reach: float = NEIGHBOUR_GAP)
     m = max(curves.mean_count, np.e)
     neighbours = max(1, int(m * exp(-(log(log(m)) ** 2))))
     sums, counts = np.zeros((2, len(points)))
-    data = curves.times, curves.values, curves.offsets
-    _add_nearest_differences(*data, np.array(points), neighbours, reach, sums, counts)
+    _add_nearest_differences(
+        curves.times,
+        curves.values,
+        curves.offsets,
+        np.array(points),
+        neighbours,
+        reach,
+        sums,
+        counts,
+    )
     stand_in = np.nan if counts.all() else constant_variance(curves)
     return np.where(counts > 0, sums / np.maximum(counts, 1), stand_in)
 
@@ -58,14 +69,21 @@ def _add_nearest_differences(
     sums: Floats,
     counts: Floats,
 ) -> None:
+    """Add each curve's half mean squared difference near each point to ``sums``, and count it.
+
+    ``sums`` and ``counts`` have the shape of ``points``. A run of so many ``neighbours`` slides
+    along the curve, to stay the nearest to the point.
+    """
     for i in range(len(offsets) - 1):
-        low, end = offsets[i] + 1, offsets[i + 1]
+        low = offsets[i] + 1
+        end = offsets[i + 1]
         size = min(neighbours, end - low)
         for p in range(len(points)):
             t = points[p]
             while low + size < end and times[low + size] - t < t - times[low] - 1e-14:
                 low += 1
-            total, used = 0.0, 0
+            total = 0.0
+            used = 0
             for j in range(low, low + size):
                 if abs(times[j] - t) <= reach + 1e-14:
                     total += (values[j] - values[j - 1]) ** 2

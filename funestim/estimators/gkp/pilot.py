@@ -81,18 +81,26 @@ def local_regularity(
     notes = []
     # Wider windows blur the increments themselves, and σ̂² then holds much of the curves' changes.
     if less_noise and not settings.differentiable and bandwidth <= delta / 2:
-        pilot = triples.reshape(3, -1), np.array([x1, x2, x3]), bandwidth
         variance = noise_variance(curves, middle, level, settings)
-        exponent, constant = correction.less_noise(curves, *pilot, variance, exponent, constant)
+        exponent, constant = correction.less_noise(
+            curves,
+            triples.reshape(3, -1),
+            np.array([x1, x2, x3]),
+            bandwidth,
+            variance,
+            exponent,
+            constant,
+        )
         notes.append("For the bandwidths, H and L were cleared of the noise left by presmoothing.")
+    varying = None
+    if settings.noise == "varying":
+        varying = noise.local_variance(curves, points)
     result = Regularity(
         points.copy(),
         exponent,
         constant,
         float(np.sqrt(level)),
-        noise_variance=noise.local_variance(curves, points)
-        if settings.noise == "varying"
-        else None,
+        noise_variance=varying,
         bandwidth=np.full(len(points), bandwidth),
         derivative=int(settings.differentiable),
         notes=tuple(notes),
@@ -126,9 +134,8 @@ def _completed(curves: Curves, regularity: Regularity, design: Design) -> Regula
         exponent = np.full(len(points), 0.5)
         notes.append("No curve is seen over a long enough stretch to estimate H, so H = ½ is used.")
     elif not known.all():
-        exponent, constant = (
-            np.interp(points, points[known], values[known]) for values in (exponent, constant)
-        )
+        exponent = np.interp(points, points[known], exponent[known])
+        constant = np.interp(points, points[known], constant[known])
         notes.append(
             f"H and L could not be estimated at {np.sum(~known)} of {len(points)} points, "
             "and were taken from the neighbouring ones."

@@ -1,4 +1,10 @@
-"""The risk bounds that choose the bandwidths: ℛ_μ (section 4.1) and ℛ_Γ (section 4.2)."""
+"""The risk bounds that choose the bandwidths: ℛ_μ (section 4.1) and ℛ_Γ (section 4.2).
+
+They are the paper's equations (23) and (32). Each adds three terms: the smoothing's squared bias,
+the noise's variance, and the cost of the curves that do not count. Of the N curves, 𝒲 count. 𝒩 is
+the effective number of points in the windows, equation (21). C̄ is the weights' moment of order 2H,
+for which the kernel's may stand: equation (20).
+"""
 
 from collections.abc import Callable
 
@@ -23,7 +29,7 @@ def mean_risk(blocks: Blocks, pilot: Pilot, settings: Settings) -> RiskCurves:
     regularity = pilot.regularity
     bandwidths = design.mean_bandwidths(curves, regularity.H, regularity.derivative)
     smoother = settings.smoother
-    used, noise, bias = _factors(blocks, pilot, settings, smoother, bandwidths, False)
+    used, noise, bias = _factors(blocks, pilot, settings, smoother, bandwidths, pairs=False)
     variance = _known_or(_variance(*moment_sums(pilot.presmoothed)), curves.values.var)
 
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -44,7 +50,7 @@ def covariance_risk(blocks: Blocks, pilot: Pilot, settings: Settings) -> RiskCur
     design = pilot.design
     bandwidths = design.covariance_bandwidths(curves)
     smoother = settings.covariance_risk_smoother
-    used, noise, bias = _factors(blocks, pilot, settings, smoother, bandwidths, True)
+    used, noise, bias = _factors(blocks, pilot, settings, smoother, bandwidths, pairs=True)
     unknown = np.isnan(pilot.presmoothed)
     known = 1.0 - unknown
     x = np.where(unknown, 0, pilot.presmoothed)
@@ -90,13 +96,15 @@ def _factors(
             moments = [moment_sums(factor) for factor in factors]
             rows = [moments[0][0], *(moment[1] for moment in moments)]
             return np.reshape(rows, (-1, *shape))
+        # A pair's sum is over the curves that count at s, of their factor at t: a matrix product.
         terms = np.empty((1 + len(factors), *factors[0].shape))
         for term, factor in zip(terms[1:], factors, strict=True):
             split_known(factor, terms[0], term)
         by_bandwidth = terms.reshape(-1, len(bandwidths), terms.shape[-1]).transpose(1, 0, 2)
         return by_bandwidth @ by_bandwidth[:, : shape[0]].transpose(0, 2, 1)
 
-    if (times := curves.common_times) is None:
+    times = curves.common_times
+    if times is None:
         totals = blocks.reduce(sums)
     else:  # One curve's weights are everyone's.
         one = Curves(times, np.zeros(len(times)), np.array([0, len(times)]))
@@ -118,6 +126,7 @@ def _variance(count: Floats, total: Floats, squares: Floats) -> Floats:
 
 
 def _known_or(values: Floats, stand_in: Callable[[], Floats | float]) -> Floats:
+    """The ``values``, with what ``stand_in`` gives in place of each NaN."""
     unknown = np.isnan(values)
     return np.where(unknown, stand_in(), values) if unknown.any() else values
 

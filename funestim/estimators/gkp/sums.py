@@ -19,7 +19,9 @@ def moment_sums(x: Floats) -> Floats:
             count += 1.0 if known else 0.0
             total += value
             squares += value * value
-        out[0, window], out[1, window], out[2, window] = count, total, squares
+        out[0, window] = count
+        out[1, window] = total
+        out[2, window] = squares
     return out
 
 
@@ -38,7 +40,8 @@ def product_sums(at_s: Floats, at_t: Floats, of_s: Ints, of_t: Ints) -> Floats:
     """From two of [window, curve]: the count and Σ XₛXₜ for each pair (``of_s``, ``of_t``)."""
     out = np.empty((2, len(of_s)))
     for pair in range(len(of_s)):
-        s, t = np.uint64(of_s[pair]), np.uint64(of_t[pair])
+        s = np.uint64(of_s[pair])
+        t = np.uint64(of_t[pair])
         count = total = 0.0
         for i in range(at_s.shape[1]):
             product = at_s[s, i] * at_t[t, i]
@@ -46,5 +49,6 @@ def product_sums(at_s: Floats, at_t: Floats, of_s: Ints, of_t: Ints) -> Floats:
             product = product if known else 0.0
             count += 1.0 if known else 0.0
             total += product
-        out[0, pair], out[1, pair] = count, total
+        out[0, pair] = count
+        out[1, pair] = total
     return out

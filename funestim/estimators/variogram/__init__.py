@@ -29,7 +29,8 @@ from funestim.smoothing.crowding import crowded_grid
 POINTS = np.linspace(0.2, 0.8, 20)  # The paper's.
 MAX_GAP = 0.2  # Of the domain, as in the paper's σ̂. The power law is a local one.
 TIME_BINS = 200  # Far narrower than any bandwidth.
-GAP_BINS, BINS_PER_LOG = 40, 3.0  # Gaps within 40% of each other, down to a millionth.
+BINS_PER_LOG = 3.0  # A bin's gaps are within 40% of each other.
+GAP_BINS = 40  # They reach down to a millionth.
 TIE = -600.0  # Stands for log 0.
 NOISE_POINTS = np.linspace(0.05, 0.95, 10)  # Their windows cover the domain.
 MIN_PAIRS = 10  # About three for each parameter.
@@ -61,7 +62,7 @@ class Estimator:
         gaps = curves.times[later] - curves.times[later - 1]
         if not gaps.any():
             raise EstimationError("No curve has two distinct times, so there is no variogram.")
-        pooled = bandwidth is None
+        shrink = bandwidth is None
         if bandwidth is None:
             bandwidth = min(0.5, 0.9 * len(gaps) ** -0.2)
         # On a coarse grid, reach far enough for three different gaps.
@@ -70,7 +71,9 @@ class Estimator:
         residuals = np.zeros_like(curves.values) if flat else self._residuals(later)
         if not (residuals[later] != residuals[later - 1]).any():
             note = "The curves differ by constants alone, so L is 0 and H is unknown (NaN)."
-            return Regularity(points, np.full(len(points), np.nan), 0 * points, 0.0, notes=(note,))
+            return Regularity(
+                points, np.full(len(points), np.nan), np.zeros(len(points)), 0.0, notes=(note,)
+            )
 
         pairs = _Pairs.of(curves.with_values(residuals), max_gap)
         everywhere = pairs.near(NOISE_POINTS, max(bandwidth, 0.1))
@@ -81,16 +84,19 @@ class Estimator:
                 "different distances, and these curves have too few."
             )
         everywhere = everywhere[usable]
-        nugget, low, high = np.sqrt(fit_nugget(everywhere, shared=True) / 2)[:, 0]
+        sigma, low, high = np.sqrt(fit_nugget(everywhere, shared=True) / 2)[:, 0]
         own_nuggets = fit_nugget(everywhere)[0]
-        own, shared = (fit_power_law(everywhere, each) for each in (own_nuggets, 2 * nugget**2))
-        prior = ExponentPrior.of(own if noise == "varying" else shared) if pooled else FLAT
+        own = fit_power_law(everywhere, own_nuggets)
+        shared = fit_power_law(everywhere, 2 * sigma**2)
+        prior = FLAT
+        if shrink:
+            prior = ExponentPrior.of(own if noise == "varying" else shared)
         local = pairs.near(points, bandwidth)
         known = _usable(local) & covered_points(curves, points)
         exponent, constant, variance = np.full((3, len(points)), np.nan)
         if known.any():
             local = local[known]
-            variance[known] = fit_nugget(local)[0] / 2 if noise == "varying" else nugget**2
+            variance[known] = fit_nugget(local)[0] / 2 if noise == "varying" else sigma**2
             law = fit_power_law(local, 2 * variance[known], prior)
             exponent[known] = law.exponent
             constant[known] = law.constant
@@ -102,14 +108,15 @@ class Estimator:
                 "because too few pairs of points vary around them."
             )
         if noise == "varying":
-            nugget = np.sqrt(own_nuggets.mean() / 2)
+            sigma = np.sqrt(own_nuggets.mean() / 2)
         elif (shared.deviance - own.deviance).sum() > UNEVEN_NOISE:
             notes.append(
                 "The noise seems to vary with time. Taken as constant, its excess passes for "
                 'roughness, and H comes out too low. Give `noise="varying"`.'
             )
-        elif not 0.7 * nugget <= low <= high <= 1.3 * nugget:
-            low, high = (float(f"{end:.2g}") for end in (low, high))  # 160, and not 1.6e+02.
+        elif not 0.7 * sigma <= low <= high <= 1.3 * sigma:
+            low = float(f"{low:.2g}")  # 160, and not 1.6e+02.
+            high = float(f"{high:.2g}")
             notes.append(
                 "These data hardly tell the noise from the curves' roughness: "
                 f"any σ from {low:g} to {high:g} fits about as well. H is unclear too, and "
@@ -117,13 +124,14 @@ class Estimator:
             )
         varying = variance if noise == "varying" else None
         return Regularity(
-            points, exponent, constant, float(nugget), noise_variance=varying, notes=tuple(notes)
+            points, exponent, constant, float(sigma), noise_variance=varying, notes=tuple(notes)
         )
 
     def _residuals(self, later: Ints) -> Floats:
         """The values less their mean. What is left of a rough mean would pass for the curves'."""
         curves = self.curves
-        if (shared := curves.common_times) is not None:
+        shared = curves.common_times
+        if shared is not None:
             table = curves.values.reshape(len(curves), len(shared))
             table = table - table[0]
             return (table - table.mean(axis=0)).ravel() * np.sqrt(len(curves) / (len(curves) - 1))
@@ -131,7 +139,7 @@ class Estimator:
             return curves.values - trend(curves, later)
         if self._given is not None:  # Only gls follows crowded times, and weighs known errors.
             return self._given().values
-        return self.curves.values - mixed.fit(self.curves, errors=False).mean.at_points(self.curves)
+        return curves.values - mixed.fit(curves, errors=False).mean.at_points(curves)
 
 
 (regularity,) = as_functions(Estimator)
@@ -139,7 +147,10 @@ class Estimator:
 
 @dataclass(frozen=True, eq=False)
 class _Pairs:
-    """Sums of weights, squared differences and log gaps, in bins of midpoint and of gap."""
+    """Sums of weights, squared differences and log gaps, in bins of midpoint and of gap.
+
+    ``sums`` has the shape (3, TIME_BINS, GAP_BINS).
+    """
 
     sums: Floats
 
@@ -179,6 +190,7 @@ class _Pairs:
 
 
 def _usable(variograms: Variograms) -> Bools:
+    """Which variograms have enough pairs, at three gaps or more, and are not all zero."""
     return (
         (variograms.weights.sum(axis=1) >= MIN_PAIRS)
         & (np.count_nonzero(variograms.weights, axis=1) >= 3)

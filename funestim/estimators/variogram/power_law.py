@@ -1,4 +1,9 @@
-"""Fitting nugget + L² h^(2H) to many empirical variograms at once."""
+"""Fitting nugget + L² h^(2H) to many empirical variograms at once.
+
+The *nugget* is 2σ², the variogram's value at the gap h = 0. Each bin's mean squared difference is
+taken as a Gamma variable with that law as its mean. At a given nugget, Fisher scoring finds H and
+L. The nugget is then chosen by its profile deviance.
+"""
 
 from dataclasses import dataclass
 
@@ -70,39 +75,44 @@ def fit_power_law(
     start: tuple[Floats, Floats] | None = None,
     steps: int = STEPS,
 ) -> PowerLaw:
-    """Fisher scoring, from the H and L of ``start``. ``nugget`` broadcasts over the variograms."""
-    pull = 2 * DEPENDENCE / prior.variance
+    """Fisher scoring, from the H and L of ``start``. ``nugget`` broadcasts over the variograms.
+
+    The law is written exp(level + H x), where x is twice the centred log gap.
+    """
+    prior_precision = 2 * DEPENDENCE / prior.variance
     scale = data.average(data.squares)
     squares = data.squares / scale[:, None]
-    floor = (nugget / scale)[..., None] + 1e-12
+    scaled_nugget = (nugget / scale)[..., None] + 1e-12
     centre = data.average(np.maximum(data.log_gaps, -12))
     x = 2 * (data.log_gaps - centre[:, None])
     if start is None:
-        exponent = np.full(floor.shape[:-1], 0.5)
-        height = np.log(np.maximum(1 - floor[..., 0], 0.01) / data.average(np.exp(x / 2)))
+        exponent = np.full(scaled_nugget.shape[:-1], 0.5)
+        level = np.log(np.maximum(1 - scaled_nugget[..., 0], 0.01) / data.average(np.exp(x / 2)))
     else:
         exponent = start[0]
-        height = 2 * (np.log(start[1]) + exponent * centre) - np.log(scale)
+        level = 2 * (np.log(start[1]) + exponent * centre) - np.log(scale)
     for _ in range(steps):
-        power = np.exp(np.maximum(height[..., None] + exponent[..., None] * x, -100))
-        fitted = floor + power
+        power = np.exp(np.maximum(level[..., None] + exponent[..., None] * x, -100))
+        fitted = scaled_nugget + power
         share = power / fitted
         weights = data.weights * share
         score = weights * (squares / fitted - 1)
         information = weights * share
-        i0 = information.sum(axis=-1) + 1e-9
-        s0 = score.sum(axis=-1)
-        mean_x = np.vecdot(information, x) / i0
-        spread = np.vecdot(information, x * x) - i0 * mean_x**2 + 1e-9
-        slope = np.vecdot(score, x) - mean_x * s0 - pull * (exponent - prior.centre)
-        move = (slope / (spread + pull)).clip(-MAX_MOVE, MAX_MOVE)
+        level_information = information.sum(axis=-1) + 1e-9
+        level_score = score.sum(axis=-1)
+        mean_x = np.vecdot(information, x) / level_information
+        slope_information = np.vecdot(information, x * x) - level_information * mean_x**2 + 1e-9
+        slope_score = (
+            np.vecdot(score, x) - mean_x * level_score - prior_precision * (exponent - prior.centre)
+        )
+        move = (slope_score / (slope_information + prior_precision)).clip(-MAX_MOVE, MAX_MOVE)
         move = (exponent + move).clip(LOWEST_H, 1) - exponent
         exponent = exponent + move
-        height = height + (s0 / i0).clip(-1, 1) - mean_x * move
-    fitted = floor + np.exp(np.maximum(height[..., None] + exponent[..., None] * x, -100))
+        level = level + (level_score / level_information).clip(-1, 1) - mean_x * move
+    fitted = scaled_nugget + np.exp(np.maximum(level[..., None] + exponent[..., None] * x, -100))
     deviance = np.vecdot(data.weights, squares / fitted + np.log(fitted))
-    constant = np.sqrt(scale) * np.exp(height / 2 - exponent * centre)
-    return PowerLaw(exponent, 2 * DEPENDENCE / spread, constant, deviance)
+    constant = np.sqrt(scale) * np.exp(level / 2 - exponent * centre)
+    return PowerLaw(exponent, 2 * DEPENDENCE / slope_information, constant, deviance)
 
 
 def fit_nugget(data: Variograms, *, shared: bool = False) -> Floats:

@@ -39,13 +39,14 @@ class HeldOut:
         values = by_curve((1 - share) * curves.values, share * curves.values)
         self.quadratic = hats.T @ hats
         self.linear = values.T @ values
+        # The pairs of nodes (a, a), and then (a, a + 1).
         self.a = np.r_[:size, : size - 1]
         self.b = np.r_[:size, 1:size]
         self.products = products
         self.cell, self.share = locate(nodes, products.times)
 
     def error(self, surface: Floats) -> float:
-        """The error of a symmetric surface given at the nodes."""
+        """The error of a symmetric ``surface`` of shape (nodes, nodes)."""
         at_a = surface[self.a]
         at_b = surface[self.b]
         squares = at_a[:, self.a] * at_b[:, self.b] + at_a[:, self.b] * at_b[:, self.a]
@@ -69,7 +70,9 @@ def cross_validated_bandwidth(residuals: Curves) -> float:
     fold_of = _folds(residuals)
     parts = [residuals.select(fold_of == fold) for fold in range(fold_of.max() + 1)]
     folds = [HeldOut(Products.of(part, pool(part)), nodes) for part in parts]
-    errors, known, on_diagonal = np.zeros((3, len(CANDIDATES)))
+    errors = np.zeros(len(CANDIDATES))
+    known = np.zeros(len(CANDIDATES))
+    on_diagonal = np.zeros(len(CANDIDATES))
     for k, bandwidth in enumerate(CANDIDATES):
         sums = [fold.products.sums(nodes, bandwidth) for fold in folds]
         total = np.sum(sums, axis=0)
@@ -80,8 +83,10 @@ def cross_validated_bandwidth(residuals: Curves) -> float:
             own[GROSS] = 0  # Rounding errors stay as large as the total's.
             surface, _ = local_planes(total - own)
             errors[k] += fold.error(np.where(np.isnan(surface), 0, surface))
-    errors[(known < known[CANDIDATES == 0.1]) | (on_diagonal < on_diagonal.max())] = np.inf
-    return float(CANDIDATES[::-1][np.argmin(errors[::-1])])
+    errors[known < known[CANDIDATES == 0.1]] = np.inf
+    errors[on_diagonal < on_diagonal.max()] = np.inf
+    widest_first = CANDIDATES[::-1]  # The widest wins a tie.
+    return float(widest_first[np.argmin(errors[::-1])])
 
 
 def _folds(residuals: Curves) -> Ints:

@@ -2,6 +2,10 @@
 
 A curve is a few *rows*. A row observes ``left · x[cell] + right · x[cell + 1]`` plus noise, where
 x holds the curve's values at the nodes.
+
+A cell is the interval between two neighbouring nodes. Each point starts as a row. A long curve's
+rows are reduced by Givens rotations, as in a QR decomposition of its design, so that it costs no
+more than a curve with a point at each node.
 """
 
 from functools import partial
@@ -67,10 +71,17 @@ def _average(rows: Rows, starts: Ints) -> tuple[Rows, Ints]:
     first[starts[:-1]] = True
     heads = np.flatnonzero(first)
     weights = 1 / (rows.known + np.quantile(rows.known, 0.1))
-    weights /= np.sqrt(np.add.reduceat(weights**2, heads))[first.cumsum() - 1]  # White stays so.
+    # With weights of unit length, white noise keeps its variance.
+    weights /= np.sqrt(np.add.reduceat(weights**2, heads))[first.cumsum() - 1]
     terms = rows.left, rows.right, weights * rows.known, rows.values
     sums = (np.add.reduceat(weights * term, heads) for term in terms)
     return Rows(rows.cells[heads], *sums), np.searchsorted(heads, starts)
+
+
+@compiled
+def _turned(x: float, y: float, cos: float, sin: float) -> tuple[float, float]:
+    """The pair (x, y) after a Givens rotation."""
+    return cos * x + sin * y, cos * y - sin * x
 
 
 @compiled
@@ -83,6 +94,9 @@ def _rotate(
     as a count and a sum of squares for each cell. Curves come out in the given ``order``, with
     their counts of rows. A row that passes to the next cell takes that cell's noise variance, which
     is all but the same.
+
+    ``cells``, ``across`` and ``values`` have an entry for each point: its cell, its place in the
+    cell from 0 to 1, and its value. Curve i has the points from ``offsets[i]`` to the next offset.
     """
     size = 0
     for curve in order:
@@ -92,13 +106,14 @@ def _rotate(
     right = np.empty(size)
     rotated = np.empty(size)
     sizes = np.zeros(len(order), np.int64)
-    spare_counts = np.zeros(node_count - 1)
-    spare_squares = np.zeros(node_count - 1)
+    noise_counts = np.zeros(node_count - 1)
+    noise_squares = np.zeros(node_count - 1)
     end = 0
     for position in range(len(order)):
         curve = order[position]
         start = end
-        current, used = -2, 0  # The cell in hand, and how many of the last rows belong to it.
+        current = -2  # The cell in hand: none, and no cell's neighbour.
+        used = 0  # How many of the last rows belong to it.
         for point in range(offsets[curve], offsets[curve + 1]):
             cell = cells[point]
             if cell != current:
@@ -109,32 +124,34 @@ def _rotate(
                     left[end - 1] = right[end - 1]
                     right[end - 1] = 0.0
                 current = cell
-            a = 1 - across[point]
-            b = across[point]
+            on_left = 1 - across[point]
+            on_right = across[point]
             y = values[point]
+            # The cell's first row takes the point's weight on the left node.
             row = end - used
-            norm = np.sqrt(left[row] * left[row] + a * a) if used else 0.0
+            norm = np.sqrt(left[row] * left[row] + on_left * on_left) if used else 0.0
             if norm > 0:
                 cos = left[row] / norm
-                sin = a / norm
+                sin = on_left / norm
                 left[row] = norm
-                a = 0.0
-                right[row], b = cos * right[row] + sin * b, cos * b - sin * right[row]
-                rotated[row], y = cos * rotated[row] + sin * y, cos * y - sin * rotated[row]
+                on_left = 0.0
+                right[row], on_right = _turned(right[row], on_right, cos, sin)
+                rotated[row], y = _turned(rotated[row], y, cos, sin)
+            # Its second row takes the weight on the right node.
             row += 1
-            norm = np.sqrt(right[row] * right[row] + b * b) if used == 2 else 0.0
+            norm = np.sqrt(right[row] * right[row] + on_right * on_right) if used == 2 else 0.0
             if norm > 0:
                 cos = right[row] / norm
-                sin = b / norm
+                sin = on_right / norm
                 right[row] = norm
-                rotated[row], y = cos * rotated[row] + sin * y, cos * y - sin * rotated[row]
+                rotated[row], y = _turned(rotated[row], y, cos, sin)
             if used == 2:
-                spare_counts[cell] += 1
-                spare_squares[cell] += y * y
+                noise_counts[cell] += 1
+                noise_squares[cell] += y * y
             else:
                 row_cells[end] = cell
-                left[end] = a
-                right[end] = b
+                left[end] = on_left
+                right[end] = on_right
                 rotated[end] = y
                 end += 1
                 used += 1
@@ -145,13 +162,16 @@ def _rotate(
         right[:end],
         rotated[:end],
         sizes,
-        spare_counts,
-        spare_squares,
+        noise_counts,
+        noise_squares,
     )
 
 
 def repeats(starts: Ints, *columns: NDArray[Any]) -> Bools:
-    """For each curve, whether these columns of its rows equal those of the curve before."""
+    """For each curve, whether these columns of its rows equal those of the curve before.
+
+    ``starts`` is (curves + 1), and each column has an entry for each row.
+    """
     sizes = np.diff(starts)
     same = np.r_[False, sizes[1:] == sizes[:-1]]
     earlier = np.arange(starts[-1]) - np.repeat(sizes, sizes)
