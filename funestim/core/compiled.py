@@ -36,7 +36,8 @@ def inlined(function: F) -> F:
 
 def helper(function: F) -> F:
     """Compile a part of a ``vectorised`` function. Its caller's cache holds its code."""
-    return numba.njit(fastmath=_REORDERED, error_model="numpy")(function)
+    options: Any = {"fastmath": _REORDERED, "error_model": "numpy"}
+    return numba.njit(**options)(function)
 
 
 def _compile(function: F, **options: Any) -> F:

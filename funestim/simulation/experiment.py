@@ -21,6 +21,7 @@ CHOICES = {
     "design": ("uniform", "beta", "common"),
 }
 
+# For each numeric setting: what it must be in words, and the test of that.
 _NUMBERS: dict[str, tuple[str, Callable[[float], bool]]] = {
     "log_penalty": ("a number from -100 to 100", lambda x: abs(x) <= 100),
     "fourier_functions": ("an odd positive whole number", lambda x: x > 0 and x % 2 == 1),

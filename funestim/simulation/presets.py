@@ -21,6 +21,6 @@ def voltage_process(experiment: Experiment) -> Process:
     """The experiment's process, calibrated as in the paper."""
     if experiment.resampled:
         return resample(experiment, as_curves(load_voltage().to_numpy()))
-    return build_process(
-        experiment, voltage_calibration() if experiment.needs_calibration else None
-    )
+    if not experiment.needs_calibration:
+        return build_process(experiment)
+    return build_process(experiment, voltage_calibration())

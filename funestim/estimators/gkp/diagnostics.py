@@ -19,8 +19,9 @@ def explanation(
         return fields | {"notes": tuple(notes)}
     regularity = pilot.regularity
     smoothness = median(regularity.H.tolist()) + regularity.derivative
+    dense = curves.mean_count ** (2 * smoothness) >= len(curves)  # m^(2H) ≥ N.
     return fields | {
         "regularity": regularity,
-        "regime": "dense" if curves.mean_count ** (2 * smoothness) >= len(curves) else "sparse",
+        "regime": "dense" if dense else "sparse",
         "notes": (*pilot.design.notes, *regularity.notes, *notes),
     }

@@ -44,7 +44,9 @@ def require_papers_days(days: pd.DataFrame, source: str) -> None:
         ("complete here but not at UCI", days.index.difference(paper.index)),
     ):
         if len(which):
-            listed = ", ".join(which[:3].strftime("%Y-%m-%d")) + (", …" if len(which) > 3 else "")
+            listed = ", ".join(which[:3].strftime("%Y-%m-%d"))
+            if len(which) > 3:
+                listed += ", …"
             faults.append(f"days {kind}: {len(which)} ({listed})")
     ours, theirs = days.align(paper, join="inner")
     rows, minutes = np.nonzero(np.abs(ours.to_numpy() - theirs.to_numpy()) > 1e-4)
