@@ -10,7 +10,7 @@ from funestim.cli.writing import progress, say
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.io.views import merged, p_text
-from funestim.model.difference import Difference
+from funestim.model.answers.difference import Difference
 from funestim.model.pooling import pool
 from funestim.plots.functions import panels_figure
 
