@@ -118,7 +118,10 @@ def interpolation_error(visits: Floats, values: Floats, error: Floats, nodes: Fl
     for gap, (start, end) in enumerate(pairwise(visits)):
         rate = np.mean(rates[max(gap - 1, 0) : gap + 1], axis=0)
         bridge = np.sqrt(((nodes - start) * (end - nodes)).clip(0) / (end - start))
-        covariance += np.kron(rate, np.outer(bridge, bridge))
+        # The correlation falls a little across the gap, or the slope at its middle would be sure.
+        across = (nodes - start) / (end - start)
+        correlation = np.cos(np.subtract.outer(across, across))
+        covariance += np.kron(rate, np.outer(bridge, bridge) * correlation)
     for slope, beyond in ((slopes[0], visits[0] - nodes), (slopes[-1], nodes - visits[-1])):
         covariance += np.kron(expected_square(slope), np.outer(beyond.clip(0), beyond.clip(0)))
     return covariance

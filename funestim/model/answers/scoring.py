@@ -1,7 +1,8 @@
 """Any method's estimates as a Gaussian model, and the curves' expected scores under it.
 
 A curve's points are y = μ + B X(nodes) + ε, where B interpolates from the nodes, and V is their
-covariance. The score ξₖ = ∫ (X − μ) φₖ is estimated by its conditional expectation given y.
+covariance. The score ξₖ = ∫ (X − μ) φₖ is estimated by its conditional expectation given y
+(Yao, Müller and Wang, 2005).
 """
 
 from dataclasses import dataclass, replace
@@ -25,7 +26,10 @@ MAX_NODES = 201  # A finer covariance is thinned: it would cost time, and move n
 
 
 def mean_fit(mean: MeanEstimate, error: Floats | None = None) -> Coefficients:
-    """Any mean on [0, 1], with its unknown values filled in. Scores need no ``error``."""
+    """Any mean on [0, 1], with its unknown values filled in.
+
+    ``error`` is the covariance of its errors on its grid. Scores need none.
+    """
     known = np.isfinite(mean.values)
     if not known.any():
         raise EstimationError("The mean is unknown at every time. Try method 'gls'.")
@@ -50,7 +54,7 @@ def as_gaussian(
         )
     if method in SMOOTHERS:
         notes.append(
-            f"The {method} covariance is smooth, so it takes the curves' own wiggles for noise. "
+            f"The {method} covariance is smooth, so it takes the curves' roughness for noise. "
             "For rough curves the intervals are far too narrow. Method 'gls' allows for them."
         )
     matrix = positive_part(complete(covariance.values[np.ix_(known, known)]))
@@ -66,7 +70,7 @@ def gaussian_model(
 
     ``covariance`` is positive semi-definite, of shape (nodes, nodes).
     """
-    noise = np.zeros(len(nodes) - 1)
+    noise = np.zeros(len(nodes) - 1)  # A variance for each cell between two nodes.
     variance = np.diag(covariance).mean()
     if variance:
         residuals = _residuals(curves, mean) / np.sqrt(variance)
@@ -76,6 +80,7 @@ def gaussian_model(
         stretched_nodes = np.interp(nodes, ends, (0, 1))
         likelihood = Likelihood(Curves(times, residuals, curves.offsets), stretched_nodes)
         noise = variance * fit_noise(likelihood, covariance / variance)
+    # None of that noise is put down to the curves' own variation between the nodes.
     return MixedModel(mean, nodes, covariance, noise, unresolved=np.zeros_like(noise))
 
 
@@ -116,10 +121,14 @@ class Scorer:
         return replace(self, model=replace(self.model, coefficients=mean))
 
     def scores(self, placed: Placed, curve_count: int, count: int) -> Floats:
-        """The first ``count`` scores of each curve. One that is not placed has 0."""
+        """The first ``count`` scores of each of ``curve_count`` curves.
+
+        ``placed`` holds those that have points within the model's times. The others get 0.
+        """
         model = self.model
         curves = placed.curves
         likelihood = Likelihood(curves.with_values(_residuals(curves, model.mean)), model.nodes)
+        # Bᵀ V⁻¹ (y − μ) for each curve. "Scores" are here the likelihood's derivatives.
         gradients = likelihood.scores(model.covariance, model.noise).gradients
         cross = self.cross[:, :count]
         scores = np.zeros((curve_count, cross.shape[1]))
