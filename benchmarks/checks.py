@@ -39,6 +39,10 @@ CONTAMINATED = [
     Design(40, "visits", "rough", "dose"),
 ]
 STUDIES = [Design(100, "sparse", "smooth"), Design(40, "visits", "rough", "dose")]
+STUDY_KINDS = ("leaving", "subjects", "serial", "formula", "log", "errors", "0/1")
+SPOILT_SHARE = 0.15  # Of the points, when they are spoilt in runs.
+WILD_SHARE = 0.02  # Of the points, when they are spoilt singly.
+COARSE = slice(None, None, 4)  # The times of GRID at which covariances are scored.
 WORDS = {
     "wild": "wild points",
     "drop-out": "drop-out",
@@ -52,14 +56,16 @@ WORDS = {
 def _pupils(count: int, size: int, rng: Generator) -> Curves:
     t = np.linspace(0, 1, size)
     response = rng.normal(0.45, 0.1, (count, 1)) * np.exp(-(((t - 0.45) / 0.15) ** 2))
-    return Curves.from_matrix(rng.normal(rng.normal(4, 0.4, (count, 1)) + response, 0.02))
+    baseline = rng.normal(4, 0.4, (count, 1))
+    return Curves.from_matrix(rng.normal(baseline + response, 0.02))
 
 
 def _seasons(count: int, size: int, rng: Generator) -> Curves:
     t = np.linspace(0, 1, size)
     spring, autumn = rng.normal(0, 0.02, (2, count, 1))
     green = expit(35 * (t - 0.33 - spring)) - expit(30 * (t - 0.77 - autumn))
-    return Curves.from_matrix(rng.normal(0.2 + rng.normal(0.6, 0.05, (count, 1)) * green, 0.015))
+    amplitude = rng.normal(0.6, 0.05, (count, 1))
+    return Curves.from_matrix(rng.normal(0.2 + amplitude * green, 0.015))
 
 
 def _shaded(values: Floats, rng: Generator) -> Floats:
@@ -95,9 +101,7 @@ def check_rows(replications: int, seed: int) -> Rows:
             records.append(record)
         yield name, {note: percent(hits) for note, hits in pd.DataFrame(records).items()}
     for index, design in enumerate(STUDIES):
-        for place, study in enumerate(
-            ("leaving", "subjects", "serial", "formula", "log", "errors", "0/1")
-        ):
+        for place, study in enumerate(STUDY_KINDS):
             rng = np.random.default_rng([seed, index, place])
             records = []
             for _ in range(2 * replications):
@@ -128,11 +132,13 @@ def _study(name: str, curves: Curves, rng: Generator) -> tuple[Curves, dict[str,
     owners = curves.curve_index
     values = curves.values
     if name == "leaving":  # By chance.
-        return without(curves, curves.times > rng.uniform(0.2, 1.5, count)[owners]), {}
+        leaving_times = rng.uniform(0.2, 1.5, count)
+        return without(curves, curves.times > leaving_times[owners]), {}
     if name == "subjects":
         people = np.sort(rng.integers(count // 4, size=count))
         curves = replace(curves, subjects=tuple(map(str, people)))
-        return curves.with_values(values + rng.normal(0, 2, count)[people][owners]), {}
+        subject_levels = rng.normal(0, 2, count)
+        return curves.with_values(values + subject_levels[people][owners]), {}
     if name == "serial":
         levels = lfilter([1], [1, -0.7], rng.normal(size=count))
         return curves.with_values(values + levels[owners]), {"serial": True}
@@ -164,10 +170,11 @@ def run_rows(replications: int, seed: int) -> Rows:
         for _ in range(replications):
             clean = draw(rng)
             spoilt = np.zeros(len(clean.times), dtype=bool)
-            while spoilt.mean() < 0.15:
+            while spoilt.mean() < SPOILT_SHARE:
                 start = rng.integers(len(spoilt))
-                end = clean.offsets[clean.curve_index[start] + 1]
-                spoilt[start : min(start + rng.integers(1, longest + 1), end)] = True
+                curve_end = clean.offsets[clean.curve_index[start] + 1]
+                length = rng.integers(1, longest + 1)
+                spoilt[start : min(start + length, curve_end)] = True
             dirty = clean.with_values(np.where(spoilt, spoil(clean.values, rng), clean.values))
             best = mixed.fit(clean).mean
             robust_shift = _shift(screening.screen(dirty)[0], best)
@@ -176,10 +183,15 @@ def run_rows(replications: int, seed: int) -> Rows:
             records.append(
                 [np.abs(robust_shift).max(), np.abs(plain_shift).max(), np.mean(clean_shift**2)]
             )
-        found, plain, cost = np.transpose(records)
-        cells = {"Within 2": percent(found < 2), "Median": f"{np.median(found):.2f}"}
-        cells |= {"Worst": f"{found.max():.2f}", "Median, not robust": f"{np.median(plain):.1f}"}
-        yield name, cells | {"Cost when clean": percent(cost)}
+        robust, plain, cost = np.transpose(records)
+        cells = {
+            "Within 2": percent(robust < 2),
+            "Median": f"{np.median(robust):.2f}",
+            "Worst": f"{robust.max():.2f}",
+            "Median, not robust": f"{np.median(plain):.1f}",
+            "Cost when clean": percent(cost),
+        }
+        yield name, cells
 
 
 def robust_rows(replications: int, seed: int) -> Rows:
@@ -191,31 +203,37 @@ def robust_rows(replications: int, seed: int) -> Rows:
             rng = np.random.default_rng([seed, index, r])
             clean = draw(rng)
             size = len(clean.times)
-            wild = rng.choice(size, round(0.02 * size), replace=False)
+            wild = rng.choice(size, round(WILD_SHARE * size), replace=False)
             values = clean.values.copy()
             # Off by exactly 20 deviations in every other data set, and by up to 200 in the rest.
-            sizes = 20 * 10 ** (r % 2 * rng.random(len(wild)))
-            values[wild] += noise * sizes * rng.choice([-1, 1], len(wild), p=[0.25, 0.75])
+            exponents = rng.random(len(wild))  # Drawn for every data set, used or not.
+            if r % 2 == 0:
+                exponents = np.zeros(len(wild))
+            sizes = 20 * 10**exponents
+            signs = rng.choice([-1, 1], len(wild), p=[0.25, 0.75])
+            values[wild] += noise * sizes * signs
             dirty = clean.with_values(values)
             noted.append(bool(dominant_points(dirty)))
             kept = screening.screen(dirty)[0]
             screened = screening.screen(clean)[0]
-            found = {"gls, not robust": _errors(dirty, "gls", *truth)}
+            by_column = {"gls, not robust": _errors(dirty, "gls", *truth)}
             for method in ("gls", "gkp", "cy", "zw"):
-                found[f"{method} clean"] = _errors(clean, method, *truth)
-                found[method] = _errors(kept, method, *truth)
+                by_column[f"{method} clean"] = _errors(clean, method, *truth)
+                by_column[method] = _errors(kept, method, *truth)
             if screened is clean:
-                found["gls, none wild"] = found["gls clean"]
+                by_column["gls, none wild"] = by_column["gls clean"]
             else:
-                found["gls, none wild"] = _errors(screened, "gls", *truth)
-            for column, error in found.items():
+                by_column["gls, none wild"] = _errors(screened, "gls", *truth)
+            for column, error in by_column.items():
                 errors.setdefault(column, []).append(error)
         means = {column: np.nanmean(error, axis=0) for column, error in errors.items()}
-        cells = {
-            column: "{:.2f} / {:.2f}".format(*error / means[column.split(",")[0] + " clean"])
-            for column, error in means.items()
-            if not column.endswith("clean")
-        }
+        cells = {}
+        for column, error in means.items():
+            if column.endswith("clean"):
+                continue
+            method = column.split(",")[0]
+            mean_ratio, covariance_ratio = error / means[f"{method} clean"]
+            cells[column] = f"{mean_ratio:.2f} / {covariance_ratio:.2f}"
         yield name, {"Noted": percent(noted), **cells}
 
 
@@ -235,11 +253,12 @@ def _to_contaminate() -> Iterator[tuple[str, Function, float, tuple[Floats, Floa
 
 
 def _errors(curves: Curves, method: str, mean: Floats, covariance: Floats) -> Floats:
+    """The mean squared errors of the mean and of the covariance, whose truths are on ``GRID``."""
     fitted = estimators.bind(estimators.load(method), curves)
     try:
         misses = (
             fitted.mean(GRID).values - mean,
-            fitted.covariance(GRID[::4]).values - covariance[::4, ::4],
+            fitted.covariance(GRID[COARSE]).values - covariance[COARSE, COARSE],
         )
     except EstimationError:
         return np.full(2, np.nan)

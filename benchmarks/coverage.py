@@ -24,28 +24,35 @@ from funestim.simulation.sampling import dataset_seed, simulate
 
 GRID = np.linspace(0, 1, 101)
 LEVEL = 0.95
-Paths = Callable[[Generator, Floats], Floats]  # Their values at times that have a row a curve.
+Paths = Callable[[Generator, Floats], Floats]  # Values at times, both of shape (curves, points).
 Schedule = Callable[[Generator, int], Floats]  # Such times, for so many curves.
 
 
+def _per_curve(parameters: Floats) -> Floats:
+    """From (curves, parameters) to (parameters, curves, 1), to broadcast against the times."""
+    return parameters.T[:, :, None]
+
+
 def growers_and_blanks(rng: Generator, t: Floats) -> Floats:
-    size, middle, rate = rng.normal([1.3, 0.4, 16], [0.1, 0.03, 1.5], (len(t), 1, 3)).T.mT
-    return 0.09 + (rng.random((len(t), 1)) < 0.5) * size * expit(rate * (t - middle))
+    size, middle, rate = _per_curve(rng.normal([1.3, 0.4, 16], [0.1, 0.03, 1.5], (len(t), 3)))
+    grows = rng.random((len(t), 1)) < 0.5
+    return 0.09 + grows * size * expit(rate * (t - middle))
 
 
 def shifted_steps(rng: Generator, t: Floats) -> Floats:
-    rise, fall = rng.normal([0.3, 0.7], 0.04, (len(t), 1, 2)).T.mT
+    rise, fall = _per_curve(rng.normal([0.3, 0.7], 0.04, (len(t), 2)))
     return 2 * (expit((t - rise) / 0.01) - expit((t - fall) / 0.01))
 
 
 def shifted_peaks(rng: Generator, t: Floats) -> Floats:
-    level, height, place = rng.normal([0, 2, 0.5], [0.2, 0.3, 0.08], (len(t), 1, 3)).T.mT
+    level, height, place = _per_curve(rng.normal([0, 2, 0.5], [0.2, 0.3, 0.08], (len(t), 3)))
     return level + height * np.exp(-(((t - place) / 0.1) ** 2))
 
 
 def wander(rng: Generator, t: Floats) -> Floats:
     """Brownian motion from a random start, of variance (1 + t) / 2."""
-    return (rng.normal(size=t.shape) * np.diff(t, prepend=-1) ** 0.5).cumsum(axis=1) / 2**0.5
+    steps = rng.normal(size=t.shape) * np.diff(t, prepend=-1) ** 0.5
+    return steps.cumsum(axis=1) / 2**0.5
 
 
 def brownian(rng: Generator, t: Floats) -> Floats:
@@ -61,12 +68,13 @@ def heavy_tailed(rng: Generator, t: Floats) -> Floats:
 
 
 def decay(rng: Generator, t: Floats) -> Floats:
-    a, b, fast, slow = rng.lognormal(np.log([1.6, 0.55, 18, 2.3]), 0.15, (len(t), 1, 4)).T.mT
-    return a * np.exp(-fast * t) + b * np.exp(-slow * t)
+    parameters = rng.lognormal(np.log([1.6, 0.55, 18, 2.3]), 0.15, (len(t), 4))
+    fast_size, slow_size, fast_rate, slow_rate = _per_curve(parameters)
+    return fast_size * np.exp(-fast_rate * t) + slow_size * np.exp(-slow_rate * t)
 
 
 def growth(rng: Generator, t: Floats) -> Floats:
-    level, slope, spurt = rng.normal([0, 3, 0.6], [0.5, 0.5, 0.05], (len(t), 1, 3)).T.mT
+    level, slope, spurt = _per_curve(rng.normal([0, 3, 0.6], [0.5, 0.5, 0.05], (len(t), 3)))
     return level + slope * t + expit((t - spurt) / 0.06)
 
 
@@ -157,24 +165,27 @@ class Thinned:
 
     def curves(self, seed: int) -> fe.Curves:
         rng = np.random.default_rng(seed)
-        count, size = self.table.shape
-        points = np.sort(rng.random((self.n, size)).argsort()[:, : self.m])
-        values = self.table.to_numpy(float)[rng.integers(count, size=(self.n, 1)), points]
+        curve_count, time_count = self.table.shape
+        # Sorting random keys shuffles each curve's times: the first m have no repeats.
+        shuffled = rng.random((self.n, time_count)).argsort()
+        points = np.sort(shuffled[:, : self.m])
+        rows = rng.integers(curve_count, size=(self.n, 1))
+        values = self.table.to_numpy(float)[rows, points]
         return fe.Curves(self.times[points].ravel(), values.ravel(), np.arange(self.n + 1) * self.m)
 
 
 def populations(folder: Path | None) -> dict[str, Thinned]:
     """The voltage days, and any long tables ``id,t,y`` named growth.csv and medfly25.csv."""
     days = pd.DataFrame(fe.load_voltage().to_numpy())
-    found = {"Real: voltage days, 8 random times": Thinned(100, 8, days)}
+    designs = {"Real: voltage days, 8 random times": Thinned(100, 8, days)}
     if folder is not None:
         growth, eggs = (
             pd.read_csv(folder / name).pivot(index="id", columns="t", values="y")
             for name in ("growth.csv", "medfly25.csv")
         )
-        found["Real: heights, 4 random ages"] = Thinned(50, 4, growth)
-        found["Real: whether a fly laid eggs, 8 random days"] = Thinned(100, 8, eggs > 0)
-    return found
+        designs["Real: heights, 4 random ages"] = Thinned(50, 4, growth)
+        designs["Real: whether a fly laid eggs, 8 random days"] = Thinned(100, 8, eggs > 0)
+    return designs
 
 
 VISITS = np.array([0, 1, 2, 3, 4, 7, 11, 15, 19, 23, 31]) / 31
@@ -202,11 +213,16 @@ DESIGNS: dict[str, Drawn | Studied] = {
 
 
 def summary(errors: Floats, *limits: Floats) -> dict[str, str]:
-    """Coverage and relative width. ``limits`` are the interval's and the band's, less the truth."""
+    """Coverage and relative width.
+
+    ``limits`` are the interval's lower and upper ones and then the band's, less the truth.
+    Each of them, like ``errors``, has the shape (replications, times).
+    """
     errors = np.abs(errors)
     spread = np.sqrt((errors**2).mean(axis=0)).clip(1e-300)
     needed_interval = 2 * np.quantile(errors, LEVEL, axis=0).mean()
-    needed_band = 2 * np.quantile((errors / spread).max(axis=1), LEVEL) * spread.mean()
+    largest_errors = (errors / spread).max(axis=1)
+    needed_band = 2 * np.quantile(largest_errors, LEVEL) * spread.mean()
     low, high, band_low, band_high = limits
     return {
         "Interval covers": f"{((low <= 0) & (high >= 0)).mean():.1%}",
@@ -228,7 +244,8 @@ def row(
         assert mean.interval and mean.band
         limits = mean.interval.lower, mean.interval.upper, mean.band.lower, mean.band.upper
         results.append(np.array([mean.values, *limits]) - design.mean)
-    return {"Design": name, "N": str(design.n), **summary(*np.stack(results, axis=1))}
+    errors, *centred_limits = np.stack(results, axis=1)  # Each is (replications, times).
+    return {"Design": name, "N": str(design.n), **summary(errors, *centred_limits)}
 
 
 def main() -> None:

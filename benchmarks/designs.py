@@ -14,6 +14,8 @@ from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 
 GRID = np.linspace(0, 1, 101)
+COSINE_COUNT = 4  # Smooth curves are sums of so many cosines.
+START_VARIANCE = 0.25  # Of rough curves, which are Brownian, at time 0.
 Function = Callable[[Any], Any]  # Means take complex times too, which gives their exact slopes.
 Rows = Iterator[tuple[str, dict[str, str]]]
 
@@ -44,15 +46,17 @@ class Design:
         low, high = self.span
         times = [low + (high - low) * np.sort(self._times(rng)) for _ in range(self.count)]
         paths = [self._path(t, rng) + rng.normal(0, self.noise, len(t)) for t in times]
-        flat = np.concatenate(times)
-        values = MEANS[self.mean](flat) + shift(flat) + self.scale * np.concatenate(paths)
-        return Curves(flat, values, np.cumsum([0, *map(len, times)]))
+        all_times = np.concatenate(times)
+        mean = MEANS[self.mean](all_times) + shift(all_times)
+        values = mean + self.scale * np.concatenate(paths)
+        offsets = np.cumsum([0, *map(len, times)])
+        return Curves(all_times, values, offsets)
 
     def covariance(self) -> Floats:
-        """The covariance on the grid, of smooth or rough curves."""
+        """The covariance of smooth or rough curves on ``GRID``, of shape (times, times)."""
         if self.process == "rough":
-            return self.scale**2 * (0.25 + np.minimum.outer(GRID, GRID))
-        return self.scale**2 * _modes(GRID) @ _modes(GRID).T
+            return self.scale**2 * (START_VARIANCE + np.minimum.outer(GRID, GRID))
+        return self.scale**2 * _cosines(GRID) @ _cosines(GRID).T
 
     def _times(self, rng: Generator) -> Floats:
         if self.times == "snippets":
@@ -61,20 +65,25 @@ class Design:
             return np.array([0, 0.05, 0.1, 0.2, 0.35, 0.5, 0.75, 1])
         if self.times == "grid":
             return np.linspace(0, 1, 60)
-        return rng.random(rng.integers(3, 9) if self.times == "sparse" else 30)
+        if self.times == "sparse":
+            return rng.random(rng.integers(3, 9))
+        return rng.random(30)
 
     def _path(self, t: Floats, rng: Generator) -> Floats:
         if self.process == "rough":
-            return rng.normal(0, np.sqrt(np.diff(t, prepend=-0.25))).cumsum()
+            step_variances = np.diff(t, prepend=-START_VARIANCE)
+            return rng.normal(0, np.sqrt(step_variances)).cumsum()
         if self.process == "shifted":  # The mean of these curves is not zero.
             return 2 * np.tanh(20 * (t - rng.uniform(0.3, 0.7)))
         if self.process == "amplitude":
             return 0.3 * rng.normal() * MEANS[self.mean](t)
         if self.process == "skewed":
-            return _modes(t) @ (rng.gamma(4, 0.5, 4) - 2)
-        if self.process == "heavy-tailed":
-            return _modes(t) @ rng.standard_normal(4) * np.sqrt(2 / rng.chisquare(4))
-        return _modes(t) @ rng.standard_normal(4)
+            centred_scores = rng.gamma(4, 0.5, COSINE_COUNT) - 2
+            return _cosines(t) @ centred_scores
+        gaussian = _cosines(t) @ rng.standard_normal(COSINE_COUNT)
+        if self.process == "heavy-tailed":  # Student's t of 4 degrees, with the same variance.
+            return gaussian * np.sqrt(2 / rng.chisquare(4))
+        return gaussian
 
     def __str__(self) -> str:
         text = str(self.count)
@@ -85,8 +94,10 @@ class Design:
         return text
 
 
-def _modes(t: Floats) -> Floats:
-    return np.cos(np.pi * np.outer(t, range(4))) / np.arange(1, 5)
+def _cosines(t: Floats) -> Floats:
+    """cos(πkt) / (k + 1) for k from 0, of shape (times, cosines)."""
+    frequencies = np.arange(COSINE_COUNT)
+    return np.cos(np.pi * np.outer(t, frequencies)) / (frequencies + 1)
 
 
 def percent(hits: Any) -> str:
@@ -106,7 +117,7 @@ def main(
     parser.add_argument("--replications", type=int)
     parser.add_argument("--seed", type=int, default=1, help="the methods were developed on 0")
     args = parser.parse_args()
-    rows, replications = parts[args.part]
-    found = rows(args.replications or replications, args.seed)
-    records = [{"Design": name, **cells} for name, cells in tqdm(found, disable=None)]
+    make_rows, default_replications = parts[args.part]
+    rows = make_rows(args.replications or default_replications, args.seed)
+    records = [{"Design": name, **cells} for name, cells in tqdm(rows, disable=None)]
     print(pd.DataFrame(records).to_csv(index=False), end="")

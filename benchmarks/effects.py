@@ -19,6 +19,10 @@ from benchmarks.designs import Function, Rows, main, percent
 from benchmarks.timing import threads
 
 GRID = np.linspace(0, 1, 51)
+CURVE_COUNT = 100
+SCORE_SDS = (1, 0.6, 0.4)  # Of a curve's level, sine and cosine.
+NOISE_SD = 0.4
+NORMAL_QUANTILE = 1.96  # For 95% intervals.
 COLUMNS = ["set", "method", "seconds", "term", "t", "estimate", "error"]
 TRUTHS: dict[str, dict[str, Function]] = {
     "a wave and a bump": {
@@ -30,14 +34,19 @@ TRUTHS: dict[str, dict[str, Function]] = {
 
 
 def draw(rng: Generator, truth: dict[str, Function]) -> pd.DataFrame:
-    """100 curves of 4 to 10 points, with a number x and a 0/1 covariate g."""
-    owners = np.repeat(np.arange(100), rng.integers(4, 11, 100))
+    """Curves of 4 to 10 points, with a number x and a 0/1 covariate g. A row is a point."""
+    point_counts = rng.integers(4, 11, CURVE_COUNT)
+    owners = np.repeat(np.arange(CURVE_COUNT), point_counts)
     t = rng.random(len(owners))
-    x = rng.normal(size=100)[owners]
+    x = rng.normal(size=CURVE_COUNT)[owners]
     g = owners % 2
-    modes = np.array([t**0, *(np.sqrt(2) * f(2 * np.pi * t) for f in (np.sin, np.cos))]).T
-    own = np.vecdot(modes, rng.normal(0, [1, 0.6, 0.4], (100, 3))[owners])
-    y = rng.normal(2 * np.sin(3 * t) + x * truth["x"](t) + g * truth["g"](t) + own, 0.4)
+    sine = np.sqrt(2) * np.sin(2 * np.pi * t)
+    cosine = np.sqrt(2) * np.cos(2 * np.pi * t)
+    components = np.array([np.ones_like(t), sine, cosine]).T  # (points, components)
+    scores = rng.normal(0, SCORE_SDS, (CURVE_COUNT, len(SCORE_SDS)))
+    deviations = np.vecdot(components, scores[owners])
+    mean = 2 * np.sin(3 * t) + x * truth["x"](t) + g * truth["g"](t)
+    y = rng.normal(mean + deviations, NOISE_SD)
     return pd.DataFrame({"id": owners + 1, "t": t, "y": y, "x": x, "g": g})
 
 
@@ -53,7 +62,7 @@ def by_gls(frame: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for term, effect in effects.items():
         assert isinstance(effect, fe.Effect) and effect.interval
-        error = (effect.interval.upper - effect.values) / 1.96
+        error = (effect.interval.upper - effect.values) / NORMAL_QUANTILE
         values = frame["set"].iloc[0], "gls", seconds, term, GRID, effect.values, error
         rows.append(pd.DataFrame(dict(zip(COLUMNS, values, strict=True))))
     return pd.concat(rows)
@@ -74,15 +83,17 @@ def rows(replications: int, seed: int) -> Rows:
         rng = np.random.default_rng([seed, index])
         sets = [draw(rng, truth).assign(set=r) for r in range(replications)]
         with threads(1):
-            found = pd.concat([*map(by_gls, sets), by_r(pd.concat(sets))])
-        true = np.where(found["term"] == "x", truth["x"](found["t"]), truth["g"](found["t"]))
-        for method, own in found.assign(miss=found["estimate"] - true).groupby("method"):
+            estimates = pd.concat([*map(by_gls, sets), by_r(pd.concat(sets))])
+        times = estimates["t"]
+        true_effects = np.where(estimates["term"] == "x", truth["x"](times), truth["g"](times))
+        estimates["miss"] = estimates["estimate"] - true_effects
+        for method, of_method in estimates.groupby("method"):
             errors = {
-                f"ISE of {term}": f"{(x['miss'] ** 2).mean():.4f}"
-                for term, x in own.groupby("term")
+                f"ISE of {term}": f"{(of_term['miss'] ** 2).mean():.4f}"
+                for term, of_term in of_method.groupby("term")
             }
-            covered = percent(own["miss"].abs() <= 1.96 * own["error"])
-            seconds = f"{own['seconds'].median():.2f}"
+            covered = percent(of_method["miss"].abs() <= NORMAL_QUANTILE * of_method["error"])
+            seconds = f"{of_method['seconds'].median():.2f}"
             yield name, {"Method": str(method), **errors, "Coverage": covered, "Seconds": seconds}
 
 

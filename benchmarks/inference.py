@@ -14,9 +14,13 @@ from benchmarks.designs import GRID, MEANS, Design, Function, Rows, main, name_o
 from funestim.core.arrays import Floats
 from funestim.model.pooling import pool
 
+TEST_LEVEL = 0.05
+MINUTES_A_DAY = 15  # That are kept of each voltage day.
+
 
 def _groups(times: str, process: str, *groups: Any, mean: str = "sine") -> list[Design]:
-    return [Design(n, times, process, mean, scale) for n, scale in groups]
+    """A design for each group, which is a pair: the number of curves, and their scale."""
+    return [Design(count, times, process, mean, scale) for count, scale in groups]
 
 
 COMPARISONS = [
@@ -66,7 +70,7 @@ def difference_rows(replications: int, seed: int, comparisons: Any = COMPARISONS
 
     def compare(designs: list[Design], rng: Generator, shift: Function) -> Any:
         parts = [designs[0].draw(rng), *(design.draw(rng, shift) for design in designs[1:])]
-        return fe.compare_groups(pool({str(i): p for i, p in enumerate(parts)}))
+        return fe.compare_groups(pool({str(group): part for group, part in enumerate(parts)}))
 
     for index, designs in enumerate(comparisons):
         rng = np.random.default_rng([seed, index])
@@ -74,11 +78,16 @@ def difference_rows(replications: int, seed: int, comparisons: Any = COMPARISONS
         apart = [compare(designs, rng, bump) for _ in range(replications // 4)]
         level = [_rejects(differences) for differences in equal]
         power = [_rejects(differences) for differences in apart]
+        intervals = []  # Its axes are (differences of all data sets, times).
+        bands = []  # For each data set, whether all its bands hold the truth.
+        for differences in apart:
+            intervals += [_holds(each.interval, bump(each.grid)) for each in differences]
+            bands.append(all(_holds(each.band, bump(each.grid)).all() for each in differences))
         cells = {
             "Groups": ", ".join(map(str, designs)),
             "Level": percent(level),
-            "Interval": percent([_holds(d.interval, bump(d.grid)) for r in apart for d in r]),
-            "Band": percent([all(_holds(d.band, bump(d.grid)).all() for d in r) for r in apart]),
+            "Interval": percent(intervals),
+            "Band": percent(bands),
             "Power": percent(power),
         }
         yield name_of(designs[0]), cells
@@ -90,20 +99,22 @@ def many_groups_rows(replications: int, seed: int) -> Rows:
     rng = np.random.default_rng(seed)
     days = fe.load_voltage().to_numpy()
     for count in (12, 70):
-        least = []
+        rejected = []
         for _ in range(replications):
-            minutes = np.array([rng.choice(days.shape[1], 15, replace=False) for _ in days])
+            minutes = np.array(
+                [rng.choice(days.shape[1], MINUTES_A_DAY, replace=False) for _ in days]
+            )
             values = np.take_along_axis(days, minutes, 1)
             groups = rng.permutation(len(days)) % count
             curves = fe.Curves.from_lists(minutes / 60, values, group=groups)
-            found = fe.compare_groups(curves[rng.permutation(len(days))])
-            least.append(min(each.p_value for each in found))
-        cells = {"Groups": f"{count} at random", "Level": percent(np.array(least) < 0.05)}
-        yield "voltage days, 15 minutes of each", cells
+            shuffled = curves[rng.permutation(len(days))]
+            rejected.append(_rejects(fe.compare_groups(shuffled)))
+        cells = {"Groups": f"{count} at random", "Level": percent(rejected)}
+        yield f"voltage days, {MINUTES_A_DAY} minutes of each", cells
 
 
 def _rejects(differences: tuple[fe.Difference, ...]) -> bool:
-    return min(difference.p_value for difference in differences) < 0.05
+    return min(difference.p_value for difference in differences) < TEST_LEVEL
 
 
 def _holds(limits: Any, truth: Floats) -> Any:
@@ -122,7 +133,7 @@ def derivative_rows(replications: int, seed: int) -> Rows:
             error = np.mean((slope.values - truth) ** 2) / np.mean(truth**2)
             called_rough = any("too rough" in note for note in slope.notes)
             records.append((error, _holds(slope.interval, truth), called_rough))
-        errors, held, noted = zip(*records, strict=True)
+        errors, held, noted = zip(*records, strict=True)  # held is (replications, times).
         cells = {
             "Relative error": f"{np.sqrt(np.mean(errors)):.2f}",
             "Coverage": percent(held),

@@ -13,17 +13,30 @@ import pandas as pd
 
 import funestim as fe
 from benchmarks.timing import threads
-from funestim.core.arrays import Floats
+from funestim.core.arrays import Floats, Ints
 
 TIMES = np.linspace(0, 1, 121)
 SCORED = slice(None, None, 4)
 NEW_IDS = 300
 FOLDS = 3
+COSINE_SDS = (1, 0.9, 0.6, 0.3)  # Of the scores of smooth curves.
+LAG_STEPS = 24  # A fifth of the domain, in steps of TIMES.
+NOISE_SD = 0.4
+HIDDEN = "y0"  # The variable that is predicted from its first visit and the other variables.
 
 
 @dataclass(frozen=True)
 class Design:
-    """``link`` correlates the variables' curves, and ``noise_link`` their noise at one visit."""
+    """A way to simulate several variables.
+
+    ``link`` correlates the variables' curves, and ``noise_link`` their noise at one visit.
+    ``curves_each`` is the number of ids of a subject. ``kind`` is one of:
+
+    - "smooth": sums of cosines, where the scores of the same cosine are linked;
+    - "crossed": the same, but a cosine is linked to the next cosine of the next variable;
+    - "rough": Ornstein–Uhlenbeck paths;
+    - "lagged": the same, but each variable runs ``LAG_STEPS`` ahead of the one before.
+    """
 
     kind: str = "rough"
     link: float = 0.6
@@ -52,39 +65,67 @@ DESIGNS = {
 
 
 def paths(design: Design, count: int, rng: np.random.Generator) -> Floats:
-    """Centred curves at ``TIMES``, with an axis for the variables and one for the ids."""
-    shape = design.variables, count
+    """Centred curves at ``TIMES``, of shape (variables, count, times)."""
     if design.kind in ("smooth", "crossed"):
-        scores = _linked(design.link, (*shape, 4), rng)
-        if design.kind == "crossed":
-            scores = np.array([np.roll(own, v, axis=1) for v, own in enumerate(scores)])
-        return scores * [1, 0.9, 0.6, 0.3] @ np.cos(np.pi * np.outer(np.arange(4), TIMES))
-    lag = 24 if design.kind == "lagged" else 0
-    steps = np.arange(len(TIMES) + lag * design.variables) * TIMES[1]
-    root = np.linalg.cholesky(np.exp(-2 * np.abs(steps[:, None] - steps)))
-    long = _linked(design.link, (*shape, len(steps)), rng) @ root.T
-    return np.array([own[:, v * lag :][:, : len(TIMES)] for v, own in enumerate(long)])
+        return _smooth_paths(design, count, rng)
+    return _rough_paths(design, count, rng)
+
+
+def _smooth_paths(design: Design, count: int, rng: np.random.Generator) -> Floats:
+    frequencies = np.arange(len(COSINE_SDS))
+    cosines = np.cos(np.pi * np.outer(frequencies, TIMES))
+    scores = _linked(design.link, (design.variables, count, len(cosines)), rng)
+    if design.kind == "crossed":
+        for variable in range(design.variables):
+            scores[variable] = np.roll(scores[variable], shift=variable, axis=-1)
+    return (scores * COSINE_SDS) @ cosines
+
+
+def _rough_paths(design: Design, count: int, rng: np.random.Generator) -> Floats:
+    lag = LAG_STEPS if design.kind == "lagged" else 0
+    # The paths run past the domain, so that each variable can take a later window.
+    time_step = TIMES[1]
+    extended_times = np.arange(len(TIMES) + lag * design.variables) * time_step
+    covariance = np.exp(-2 * np.abs(extended_times[:, None] - extended_times))
+    normals = _linked(design.link, (design.variables, count, len(extended_times)), rng)
+    extended_paths = normals @ np.linalg.cholesky(covariance).T
+    windows = []
+    for variable in range(design.variables):
+        start = variable * lag
+        windows.append(extended_paths[variable, :, start : start + len(TIMES)])
+    return np.array(windows)
+
+
+def _visits(design: Design, rng: np.random.Generator) -> Ints:
+    """Increasing indices into ``TIMES``, of shape (variables, ids, points)."""
+    # Sorting random keys shuffles each curve's times: the first few are a sample without repeats.
+    keys = rng.random((design.variables, design.ids, len(TIMES)))
+    shuffled = keys.argsort()
+    visits = np.sort(shuffled[..., : design.points])
+    if design.same_times:
+        visits[1:] = visits[0]
+    return visits
 
 
 def draw(design: Design, seed: int, prefix: str = "") -> tuple[dict[str, fe.Curves], Floats]:
-    """Each variable's noisy points, and its true curves."""
+    """Each variable's noisy points, and the true curves, of shape (variables, ids, times)."""
     rng = np.random.default_rng(seed)
-    shape = (design.variables, design.ids, design.points)
     truth = paths(design, design.ids, rng)
     subjects = None
     if design.curves_each > 1:
         owners = np.arange(design.ids) // design.curves_each
-        truth = (truth + paths(design, owners[-1] + 1, rng)[:, owners]) / np.sqrt(2)
+        subject_paths = paths(design, owners[-1] + 1, rng)
+        truth = (truth + subject_paths[:, owners]) / np.sqrt(2)
         subjects = [f"{prefix}{owner}" for owner in owners]
     truth += np.sin(4 * TIMES)
-    seen = np.sort(rng.random((*shape[:2], len(TIMES))).argsort()[..., : design.points])
-    if design.same_times:
-        seen[1:] = seen[0]
-    values = np.take_along_axis(truth, seen, 2) + 0.4 * _linked(design.noise_link, shape, rng)
-    variables = {
-        f"y{v}": fe.Curves.from_lists(TIMES[own], values[v], (0, 1), subject=subjects)
-        for v, own in enumerate(seen)
-    }
+    visits = _visits(design, rng)
+    noise = NOISE_SD * _linked(design.noise_link, visits.shape, rng)
+    values = np.take_along_axis(truth, visits, axis=-1) + noise
+    variables = {}
+    for variable in range(design.variables):
+        times = TIMES[visits[variable]]
+        curves = fe.Curves.from_lists(times, values[variable], (0, 1), subject=subjects)
+        variables[f"y{variable}"] = curves
     return variables, truth
 
 
@@ -96,20 +137,36 @@ def first_visit(curves: fe.Curves) -> fe.Curves:
 
 
 def scored(model: fe.JointModel, design: Design, seed: int) -> Floats:
-    """The error and the coverage, each joint and separate: of all, and of a hidden variable."""
+    """The scores on new ids, of shape (2, 4).
+
+    The rows are for all variables, and for the hidden one. The columns are those of ``_scores``.
+    """
     new, truth = draw(replace(design, ids=NEW_IDS), seed, "new")
-    found = []
-    hidden = new | {"y0": first_visit(new["y0"])}
-    for given, names in ((new, model.variables), (hidden, ["y0"])):
-        joint = model.predict(given, TIMES[SCORED])
-        each = []
-        for name, true in zip(names, truth[..., SCORED], strict=False):
-            own = joint[name]
-            alone = model.models[name].predict(given[name], TIMES[SCORED])
-            inside = [(p.lower <= true) & (true <= p.upper) for p in (own, alone)]
-            each.append([(own.values - true) ** 2, (alone.values - true) ** 2, *inside])
-        found.append(np.mean(each, axis=(0, 2, 3)))
-    return np.array(found)
+    true_curves = dict(zip(new, truth[..., SCORED], strict=True))
+    with_hidden = new | {HIDDEN: first_visit(new[HIDDEN])}
+    of_all = _scores(model, new, true_curves)
+    of_hidden = _scores(model, with_hidden, {HIDDEN: true_curves[HIDDEN]})
+    return np.array([of_all, of_hidden])
+
+
+def _scores(model: fe.JointModel, given: dict[str, fe.Curves], truths: dict[str, Floats]) -> Floats:
+    """The joint and the separate mean squared error, then the joint and the separate coverage.
+
+    ``truths`` holds the variables to score, each of shape (ids, scored times).
+    """
+    joint_predictions = model.predict(given, TIMES[SCORED])
+    pointwise = []  # Its axes are (variables, scores, ids, times).
+    for name, truth in truths.items():
+        joint = joint_predictions[name]
+        separate = model.models[name].predict(given[name], TIMES[SCORED])
+        predictions = (joint, separate)
+        squared_errors = [(each.values - truth) ** 2 for each in predictions]
+        covered = [(each.lower <= truth) & (truth <= each.upper) for each in predictions]
+        pointwise.append([*squared_errors, *covered])
+    variable_axis = 0
+    id_axis = 2
+    time_axis = 3
+    return np.mean(pointwise, axis=(variable_axis, id_axis, time_axis))
 
 
 def accuracy(replications: int, seed: int) -> Iterator[str]:
@@ -117,9 +174,16 @@ def accuracy(replications: int, seed: int) -> Iterator[str]:
     yield "| Design | Error ratio | Coverage (separate) | Hidden: error ratio | Hidden: coverage |"
     yield "|---|---|---|---|---|"
     for name, design in DESIGNS.items():
-        seeds = range(seed, seed + 2 * replications, 2)
-        found = np.mean([scored(fe.fit(draw(design, s)[0]), design, s + 1) for s in seeds], axis=0)
-        cells = [f"{joint / alone:.3f} | {a:.1%} ({b:.1%})" for joint, alone, a, b in found]
+        scores = []
+        for replication in range(replications):
+            fit_seed = seed + 2 * replication  # The next seed draws the new ids.
+            variables, _ = draw(design, fit_seed)
+            scores.append(scored(fe.fit(variables), design, fit_seed + 1))
+        mean_scores = np.mean(scores, axis=0)
+        cells = []
+        for joint_error, separate_error, joint_coverage, separate_coverage in mean_scores:
+            cells.append(f"{joint_error / separate_error:.3f}")
+            cells.append(f"{joint_coverage:.1%} ({separate_coverage:.1%})")
         yield f"| {name} | {' | '.join(cells)} |"
 
 
@@ -155,16 +219,17 @@ def hidden_in(path: str, seed: int) -> Iterator[str]:
     ids, times, *names = table.columns
     domain = table[times].min(), table[times].max()
     order = np.random.default_rng(seed).permutation(table[ids].unique())
-    errors = []
+    errors = []  # Its axes are (folds, variables, joint or separate).
     for fold in range(FOLDS):
-        out = table[ids].isin(order[fold::FOLDS])
-        old, new = (
+        left_out = table[ids].isin(order[fold::FOLDS])
+        training, new = (
             fe.Curves.from_frame(table[rows], id=ids, time=times, value=names, domain=domain)
-            for rows in (~out, out)
+            for rows in (~left_out, left_out)
         )
-        model = fe.fit(old)
+        model = fe.fit(training)
         errors.append([_later_errors(model, new, name) for name in names])
-    ratios = np.divide(*np.sum(errors, axis=0).T)
+    joint_errors, separate_errors = np.sum(errors, axis=0).T
+    ratios = joint_errors / separate_errors
     yield ", ".join(f"{name} {ratio:.2f}" for name, ratio in zip(names, ratios, strict=True))
 
 
@@ -175,16 +240,21 @@ def _later_errors(model: fe.JointModel, new: dict[str, fe.Curves], name: str) ->
     first = first_visit(curves)
     grid, columns = np.unique(curves.times, return_inverse=True)
     joint = model.predict(new | {name: first}, {name: grid})[name]
-    for found in (joint, model.models[name].predict(first, grid)):
-        rows = np.array([found.ids.index(label) for label in curves.labels])[curves.curve_index]
-        squares = (found.values[rows, columns] - curves.values) ** 2
-        errors.append(np.delete(squares, curves.offsets[:-1]).sum())
+    separate = model.models[name].predict(first, grid)
+    first_points = curves.offsets[:-1]
+    for prediction in (joint, separate):
+        row_of_curve = np.array([prediction.ids.index(label) for label in curves.labels])
+        rows = row_of_curve[curves.curve_index]
+        squares = (prediction.values[rows, columns] - curves.values) ** 2
+        errors.append(np.delete(squares, first_points).sum())
     return errors
 
 
 def _linked(link: float, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
     """Standard normals, with the correlation ``link`` along the first axis."""
-    return np.sqrt(link) * rng.normal(size=shape[1:]) + np.sqrt(1 - link) * rng.normal(size=shape)
+    shared = rng.normal(size=shape[1:])
+    independent = rng.normal(size=shape)
+    return np.sqrt(link) * shared + np.sqrt(1 - link) * independent
 
 
 def main() -> None:
@@ -197,8 +267,10 @@ def main() -> None:
     warnings.simplefilter("ignore", fe.FunestimWarning)
     tables = {"accuracy": accuracy(args.replications, args.seed), "speed": speed(args.seed)}
     chosen = [table for name, table in tables.items() if args.only in (None, name)]
+    if args.table:
+        chosen = [hidden_in(args.table, args.seed)]
     with threads(1):
-        for table in [hidden_in(args.table, args.seed)] if args.table else chosen:
+        for table in chosen:
             for line in chain(table, [""]):
                 print(line, flush=True)
 

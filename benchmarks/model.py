@@ -12,6 +12,7 @@ import funestim as fe
 from benchmarks.timing import Row, threads
 
 NEW_CURVES = 200
+NOISE_SD = 0.2
 POINTS = (5, 30, 300)
 TARGET = 1e-3  # seconds
 
@@ -20,15 +21,17 @@ def draw(count: int, points: int, seed: int) -> fe.Curves:
     """Brownian curves around a sine, with noise, at random times."""
     rng = np.random.default_rng(seed)
     times = np.sort(rng.random((count, points)))
-    paths = rng.normal(0, np.sqrt(np.diff(times, prepend=0))).cumsum(axis=1)
-    return fe.Curves.from_lists(times, rng.normal(np.sin(6 * times) + paths, 0.2), (0, 1))
+    steps = rng.normal(0, np.sqrt(np.diff(times, prepend=0)))  # (curves, points)
+    values = rng.normal(np.sin(6 * times) + steps.cumsum(axis=1), NOISE_SD)
+    return fe.Curves.from_lists(times, values, (0, 1))
 
 
 def seconds(answer: Callable[[fe.Curves], object], curves: fe.Curves) -> float:
     """The median time for one curve. The first call, which finds the components, is left out."""
     answer(curves[0])
     times = []
-    for curve in (curves[i] for i in range(len(curves))):
+    for index in range(len(curves)):
+        curve = curves[index]
         start = time.perf_counter()
         answer(curve)
         times.append(time.perf_counter() - start)
@@ -39,7 +42,7 @@ def rows() -> Iterator[Row]:
     """A row for each size of the new curve."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "model.npz")
-        fe.fit(draw(200, 30, seed=0)).save(path)
+        fe.fit(draw(count=200, points=30, seed=0)).save(path)
         model = fe.load(path)
     for points in POINTS:
         new = draw(NEW_CURVES, points, seed=1)

@@ -18,12 +18,13 @@ import pandas as pd
 
 import funestim as fe
 from benchmarks.timing import threads
-from funestim.core.arrays import Floats
+from funestim.core.arrays import Floats, Ints
 from funestim.study.report import markdown
 
 FOLDS = 5
 LARGE = 1000  # Points, from which one fold leaves out enough, and five would take mgcv minutes.
 DENSE = 30  # Points a curve, from which each is given a larger basis.
+NORMAL_QUANTILE = 1.96  # For 95% intervals.
 METHODS = ["funestim", "nlme", "mgcv", "refund", "scikit-fda"]
 Method = Callable[[pd.DataFrame, pd.DataFrame], tuple[Floats, Floats]]
 
@@ -33,7 +34,13 @@ def folds(points: pd.DataFrame, seed: int) -> Iterator[pd.DataFrame]:
     rng = np.random.default_rng(seed)
     points = points.assign(t=(points["t"] - points["t"].min()) / np.ptp(points["t"]))
     curves = points.groupby("id")["t"]
-    fold = curves.transform(lambda t: rng.permutation(np.resize(rng.permutation(FOLDS), len(t))))
+
+    def deal(times: pd.Series) -> Ints:
+        """A fold for each of a curve's points, as evenly as their number allows."""
+        in_turn = np.resize(rng.permutation(FOLDS), len(times))
+        return rng.permutation(in_turn)
+
+    fold = curves.transform(deal)
     for k in range(1 if len(points) > LARGE else FOLDS):
         left_out = (fold == k) & (curves.transform("size") > 1)
         yield points.assign(fold=k, left_out=left_out.astype(int))
@@ -43,11 +50,12 @@ def by_funestim(seen: pd.DataFrame, new: pd.DataFrame) -> tuple[Floats, Floats]:
     """The predictions, and the standard deviation of an observation about each."""
     model = fe.fit(fe.Curves.from_frame(seen, id="id", time="t", value="y", domain=(0, 1)))
     grid, column = np.unique(new["t"], return_inverse=True)
-    found = model.predict(grid=grid)
+    prediction = model.predict(grid=grid)
     noise = model.mean(grid).noise_variance
     assert noise is not None
-    place = pd.Index(found.ids).get_indexer(new["id"]), column
-    return found.values[place], np.sqrt(found.standard_error[place] ** 2 + noise[column])
+    row = pd.Index(prediction.ids).get_indexer(new["id"])
+    variance = prediction.standard_error[row, column] ** 2 + noise[column]
+    return prediction.values[row, column], np.sqrt(variance)
 
 
 def by_scikit_fda(seen: pd.DataFrame, new: pd.DataFrame) -> tuple[Floats, Floats]:
@@ -69,17 +77,19 @@ def by_scikit_fda(seen: pd.DataFrame, new: pd.DataFrame) -> tuple[Floats, Floats
     converter = EMMixedEffectsConverter(basis)
     result = converter.fit(curves, convergence_criterion="loglikelihood", rtol=1e-4).result_
     # Its `transform` would do this, but fails with the scikit-learn that is pinned here.
-    own = result.model.random_effects_estimate(result.fitted_params)
-    fitted = FDataBasis(basis, result.fitted_params.mean + own)
+    random_effects = result.model.random_effects_estimate(result.fitted_params)
+    fitted = FDataBasis(basis, result.fitted_params.mean + random_effects)
     grid, column = np.unique(new["t"], return_inverse=True)
-    found = fitted(grid)[np.searchsorted(ids, new["id"].to_numpy(str)), column, 0]
-    return centre + scale * found, np.full(len(new), np.nan)
+    row = np.searchsorted(ids, new["id"].to_numpy(str))
+    on_grid = fitted(grid)[:, :, 0]  # (curves, times), of the only variable.
+    return centre + scale * on_grid[row, column], np.full(len(new), np.nan)
 
 
 def in_python(name: str, method: Method, tasks: list[pd.DataFrame]) -> Iterator[pd.DataFrame]:
     """A method's predictions. Each data set's first fit is made twice, so no compiling is timed."""
     for task in tasks:
-        seen, new = (task[task["left_out"] == flag] for flag in (0, 1))
+        seen = task[task["left_out"] == 0]
+        new = task[task["left_out"] == 1]
         if task["fold"].iloc[0] == 0 and (name == "funestim" or task is tasks[0]):
             method(seen, new)
         start = time.process_time()
@@ -109,15 +119,17 @@ def in_r(rscript: str, verb: str, given: pd.DataFrame | None = None) -> pd.DataF
         return pd.read_csv(output_file, dtype={"id": str})
 
 
-def tables(found: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+def tables(predictions: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
     """The error, the coverage and the time, with a row for each data set."""
-    miss = (found["prediction"] - found["y"]).abs()
-    covered = (miss <= 1.96 * found["sd"]).where(found["sd"].notna()).astype(float)
-    groups = found.assign(square=miss**2, covered=covered).groupby(["set", "method"], sort=False)
+    miss = (predictions["prediction"] - predictions["y"]).abs()
+    sd = predictions["sd"]
+    covered = (miss <= NORMAL_QUANTILE * sd).where(sd.notna()).astype(float)
+    scored = predictions.assign(square=miss**2, covered=covered)
+    groups = scored.groupby(["set", "method"], sort=False)
 
     def table(column: str) -> pd.DataFrame:
         means = groups[column].agg(lambda values: values.mean(skipna=False))
-        return means.unstack().loc[found["set"].unique(), METHODS]
+        return means.unstack().loc[predictions["set"].unique(), METHODS]
 
     errors = np.sqrt(table("square"))
     ratios = errors.div(errors["funestim"], axis=0).map("{:.2f}".format).replace("nan", "fails")
@@ -140,17 +152,20 @@ def main() -> None:
         parser.error(f"there is no data set {unknown.pop()}. Choose from: {', '.join(sets)}")
     tasks = [task for name in args.sets or sets for task in folds(sets[name], args.seed)]
     with threads(1), warnings.catch_warnings(action="ignore"):
-        found = [
+        from_python = [
             *in_python("funestim", by_funestim, tasks),
             *in_python("scikit-fda", by_scikit_fda, tasks),
         ]
-    everything = pd.concat([*found, in_r(args.rscript, "fit", pd.concat(tasks))], ignore_index=True)
+    from_r = in_r(args.rscript, "fit", pd.concat(tasks))
+    everything = pd.concat([*from_python, from_r], ignore_index=True)
     left_out = everything.query("method == 'funestim'")["set"].value_counts()
-    sizes = {
-        name: {"Curves": sets[name]["id"].nunique(), "Points": len(sets[name]), "Left out": count}
-        for name in args.sets or sets
-        for count in [left_out[name]]
-    }
+    sizes = {}
+    for name in args.sets or sets:
+        sizes[name] = {
+            "Curves": sets[name]["id"].nunique(),
+            "Points": len(sets[name]),
+            "Left out": left_out[name],
+        }
     for title, table in [("The data", pd.DataFrame(sizes).T), *tables(everything)]:
         print(f"{title}\n\n{markdown.table(table.rename_axis('Data').reset_index())}\n")
 

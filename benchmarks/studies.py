@@ -17,13 +17,18 @@ import funestim as fe
 from benchmarks.designs import GRID, Rows, main, percent
 from funestim.core.arrays import Floats
 
+TEST_LEVEL = 0.05
+LARGEST_VOLUME = 1500  # A tumour is not measured again once it has passed this.
+BURN_IN = 50  # The curves that are dropped from a sequence's start, to make it stationary.
 VISITS = np.linspace(0, 1, 21)
 DAYS = np.array([0, 3, 7, 10, 14, 17, 21.0])
 
 
 def walks(rng: Generator, count: int) -> Floats:
-    """Brownian paths on the grid, from a random start."""
-    return rng.normal(0, 0.7, (count, 1)) + rng.normal(0, 0.1, (count, len(GRID))).cumsum(axis=1)
+    """Brownian paths on ``GRID`` from a random start, of shape (count, times)."""
+    starts = rng.normal(0, 0.7, (count, 1))
+    steps = rng.normal(0, 0.1, (count, len(GRID)))
+    return starts + steps.cumsum(axis=1)
 
 
 def observed(rng: Generator, paths: Floats, sparse: bool, **labels: Any) -> fe.Curves:
@@ -47,26 +52,29 @@ def with_subjects(rng: Generator, layout: str, sparse: bool, shift: float = 0.0)
     else:  # 12 subjects with 2 to 5 curves, each in either group.
         subjects = np.repeat(np.arange(12), rng.integers(2, 6, 12))
         groups = rng.permutation(len(subjects)) % 2
-    paths = walks(rng, subjects.max() + 1)[subjects] + 0.4 * walks(rng, len(subjects))
+    subject_paths = walks(rng, subjects.max() + 1)
+    paths = subject_paths[subjects] + 0.4 * walks(rng, len(subjects))
     return observed(rng, paths + shift * groups[:, None], sparse, subject=subjects, group=groups)
 
 
 def subject_rows(replications: int, seed: int) -> Rows:
     """The levels of the band's test and of the average's."""
-    layouts = [(x, sparse) for x in ("nested", "paired", "crossed") for sparse in (False, True)]
+    layouts = [
+        (layout, sparse) for layout in ("nested", "paired", "crossed") for sparse in (False, True)
+    ]
     for index, (layout, sparse) in enumerate(layouts):
         rng = np.random.default_rng([seed, index])
-        found = [
+        differences = [
             fe.compare_groups(with_subjects(rng, layout, sparse))[0] for _ in range(replications)
         ]
-        yield f"{layout}, {'sparse' if sparse else 'shared visits'}", _levels(found)
+        yield f"{layout}, {'sparse' if sparse else 'shared visits'}", _levels(differences)
 
 
 def power_rows(replications: int, seed: int) -> Rows:
     """How often a constant shift is found, beside Student's test of the curves' averages."""
     for index, (paired, shift) in enumerate([(False, 0.75), (True, 0.4)]):
         rng = np.random.default_rng([seed, index])
-        found = []
+        differences = []
         students = []
         groups = np.repeat([0, 1], 15 if paired else 25)
         for _ in range(replications):
@@ -77,13 +85,14 @@ def power_rows(replications: int, seed: int) -> Rows:
             curves = observed(
                 rng, paths + shift * groups[:, None], False, group=groups, subject=subjects
             )
-            averages = curves.values.reshape(2, len(groups) // 2, -1).mean(axis=2)
+            by_group = curves.values.reshape(2, -1, len(VISITS))  # (groups, curves, visits)
+            averages = by_group.mean(axis=-1)
             t_test = stats.ttest_rel if paired else stats.ttest_ind
-            students.append(t_test(*averages).pvalue < 0.05)
-            found.append(fe.compare_groups(curves)[0])
+            students.append(t_test(*averages).pvalue < TEST_LEVEL)
+            differences.append(fe.compare_groups(curves)[0])
         yield (
             "15 pairs" if paired else "25 a group",
-            _levels(found) | {"Student": percent(students)},
+            _levels(differences) | {"Student": percent(students)},
         )
 
 
@@ -91,7 +100,9 @@ def placebo_rows(replications: int, seed: int) -> Rows:
     """Real curves, with groups drawn at random for whole subjects or weeks."""
     rng = np.random.default_rng(seed)
     days = fe.load_voltage()
-    minutes = rng.random(days.shape).argsort()[:, :15]
+    # Sorting random keys shuffles each day's minutes: the first few have no repeats.
+    shuffled = rng.random(days.shape).argsort()
+    minutes = shuffled[:, :15]
     curves = fe.Curves.from_lists(minutes / 60, np.take_along_axis(days.to_numpy(), minutes, 1))
     weeks = np.asarray((days.index - days.index[0]).days // 7)
     sets = {"voltage days by week, serial=True": (curves, weeks, True)}
@@ -108,14 +119,18 @@ def placebo_rows(replications: int, seed: int) -> Rows:
         yield name, _levels([fe.compare_groups(each, serial=serial)[0] for each in grouped])
 
 
-def _levels(found: list[fe.Difference]) -> dict[str, str]:
-    averages = [each.average().p_value < 0.05 for each in found]
-    return {"Band": percent([each.p_value < 0.05 for each in found]), "Average": percent(averages)}
+def _levels(differences: list[fe.Difference]) -> dict[str, str]:
+    """How often the band's test rejects, and how often the average's does."""
+    bands = [each.p_value < TEST_LEVEL for each in differences]
+    averages = [each.average().p_value < TEST_LEVEL for each in differences]
+    return {"Band": percent(bands), "Average": percent(averages)}
 
 
 def sequence(rng: Generator) -> tuple[fe.Curves, Floats, Floats]:
     """400 curves with a lag-one correlation of 0.7."""
-    paths = signal.lfilter([0.51**0.5], [1, -0.7], walks(rng, 450), axis=0)[50:]
+    innovations = walks(rng, BURN_IN + 400)
+    # The innovations' share of the variance is 1 − 0.7².
+    paths = signal.lfilter([0.51**0.5], [1, -0.7], innovations, axis=0)[BURN_IN:]
     return observed(rng, paths, True), GRID, 2 * np.sin(6 * GRID)
 
 
@@ -123,7 +138,7 @@ def tumours(rng: Generator, count: int = 10) -> tuple[fe.Curves, Floats, Floats]
     """Volumes that grow exponentially, each until it passes 1,500. The truth is on day 21."""
     rates, starts = rng.normal([0.17, np.log(100)], [0.018, 0.15], (count, 2)).T
     volumes = np.exp(rng.normal(starts[:, None] + np.outer(rates, DAYS), 0.09))
-    passed_earlier = (volumes[:, :-1] > 1500).cumsum(axis=1) > 0
+    passed_earlier = (volumes[:, :-1] > LARGEST_VOLUME).cumsum(axis=1) > 0
     volumes[:, 1:][passed_earlier] = np.nan
     return fe.Curves.from_matrix(volumes, DAYS, (0, 21)), DAYS[-1:], 100 * np.exp(0.17 * DAYS[-1:])
 

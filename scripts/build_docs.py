@@ -58,7 +58,9 @@ def run_tutorial(page: Path, shell: Callable[[str], str] = _in_shell) -> str:
                 exec(compile(code, page.name, "exec"), names)
         elif found["language"] == "sh":
             printed.write(shell(code))
-        return found[0] + f"\n\n```text\n{printed.getvalue()}```" * bool(printed.getvalue())
+        if not printed.getvalue():
+            return found[0]
+        return found[0] + f"\n\n```text\n{printed.getvalue()}```"
 
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         return _STEP.sub(step, page.read_text(encoding="utf-8"))
@@ -85,8 +87,10 @@ def reference(topic: str, names: list[str]) -> str:
     for name in names:
         found = getattr(funestim, name)
         if isinstance(found, type):
-            shared = ["   :show-inheritance:"] * issubclass(found, Result)
-            lines += [f".. autoclass:: funestim.{name}", "   :members:", *shared, ""]
+            lines += [f".. autoclass:: funestim.{name}", "   :members:"]
+            if issubclass(found, Result):
+                lines.append("   :show-inheritance:")
+            lines.append("")
         else:
             lines += [f".. autofunction:: funestim.{name}", ""]
     for base in ("Estimate", "Result") * ("MeanEstimate" in names):
