@@ -10,6 +10,7 @@ from itertools import chain
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 import funestim as fe
 from benchmarks.timing import threads
@@ -155,7 +156,7 @@ def _scores(model: fe.JointModel, given: dict[str, fe.Curves], truths: dict[str,
     ``truths`` holds the variables to score, each of shape (ids, scored times).
     """
     joint_predictions = model.predict(given, TIMES[SCORED])
-    pointwise = []  # Its axes are (variables, scores, ids, times).
+    pointwise: list[list[ArrayLike]] = []  # Its axes are (variables, scores, ids, times).
     for name, truth in truths.items():
         joint = joint_predictions[name]
         separate = model.models[name].predict(given[name], TIMES[SCORED])
@@ -166,7 +167,7 @@ def _scores(model: fe.JointModel, given: dict[str, fe.Curves], truths: dict[str,
     variable_axis = 0
     id_axis = 2
     time_axis = 3
-    return np.mean(pointwise, axis=(variable_axis, id_axis, time_axis))
+    return np.mean(np.array(pointwise), axis=(variable_axis, id_axis, time_axis))
 
 
 def accuracy(replications: int, seed: int) -> Iterator[str]:

@@ -87,14 +87,13 @@ def reference(topic: str, names: list[str]) -> str:
     for name in names:
         found = getattr(funestim, name)
         if isinstance(found, type):
-            lines += [f".. autoclass:: funestim.{name}", "   :members:"]
-            if issubclass(found, Result):
-                lines.append("   :show-inheritance:")
-            lines.append("")
+            shared = ["   :show-inheritance:"] * issubclass(found, Result)
+            lines += [f".. autoclass:: funestim.{name}", "   :members:", *shared, ""]
         else:
             lines += [f".. autofunction:: funestim.{name}", ""]
-    for base in ("Estimate", "Result") * ("MeanEstimate" in names):
-        lines += [f".. autoclass:: funestim.core.results.{base}", "   :members:", ""]
+    if "MeanEstimate" in names:
+        for base in ("Estimate", "Result"):
+            lines += [f".. autoclass:: funestim.core.results.{base}", "   :members:", ""]
     return "\n".join([*lines, "```", ""])
 
 
