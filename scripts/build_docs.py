@@ -58,7 +58,9 @@ def run_tutorial(page: Path, shell: Callable[[str], str] = _in_shell) -> str:
                 exec(compile(code, page.name, "exec"), names)
         elif found["language"] == "sh":
             printed.write(shell(code))
-        return found[0] + f"\n\n```text\n{printed.getvalue()}```" * bool(printed.getvalue())
+        if not printed.getvalue():
+            return found[0]
+        return found[0] + f"\n\n```text\n{printed.getvalue()}```"
 
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         return _STEP.sub(step, page.read_text(encoding="utf-8"))
@@ -89,8 +91,9 @@ def reference(topic: str, names: list[str]) -> str:
             lines += [f".. autoclass:: funestim.{name}", "   :members:", *shared, ""]
         else:
             lines += [f".. autofunction:: funestim.{name}", ""]
-    for base in ("Estimate", "Result") * ("MeanEstimate" in names):
-        lines += [f".. autoclass:: funestim.core.results.{base}", "   :members:", ""]
+    if "MeanEstimate" in names:
+        for base in ("Estimate", "Result"):
+            lines += [f".. autoclass:: funestim.core.results.{base}", "   :members:", ""]
     return "\n".join([*lines, "```", ""])
 
 
