@@ -42,7 +42,11 @@ class Dialect:
 
 @dataclass(frozen=True)
 class Cells:
-    """A run of cells. ``place(i)`` names the i-th in a message."""
+    """A run of cells.
+
+    ``place(i)`` names the i-th in a message, such as by its row and column. Where no message will
+    reach the user, ``place=str`` gives the bare number.
+    """
 
     array: pa.Array
     place: Callable[[int], str]

@@ -53,7 +53,7 @@ def with_visits(names: Sequence[str], unit: str | None = None) -> list[Headings]
     columns = [i for i, name in enumerate(names) if is_visit(name) or name.casefold() in BASELINE]
     if len(columns) < 2:
         return groups
-    cells = Cells(pa.array([names[i] for i in columns], pa.large_string()), str)
+    cells = Cells(pa.array([names[i] for i in columns], pa.large_string()), place=str)
     try:
         times, unit, _ = parse_visits(cells, Dialect(), unit)
     except InputError:

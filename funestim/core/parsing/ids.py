@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,14 @@ from funestim.core.parsing.order import in_sequence, natural
 
 _FORMULA = re.compile(r"'*[-=+@\t\r]")
 _WHOLE = re.compile(r"(-?\d+)(\.0+)?")
+# At the start of an id, or of a part of a joined one such as treated/007.
+_LEADING_ZEROS = re.compile(r"(?P<start>^|/)0+")
+_MISSING_MARKS = ("na", "n/a", "nan", "null", "?")
+
+# An id with one row is suspect only where such ids are rare, and the usual curve is long.
+# In a sparse design, curves of one point are to be expected.
+_IDS_PER_SLIP = 50
+_LONG_CURVE_ROWS = 8
 
 
 def guard(text: str) -> str:
@@ -53,7 +62,7 @@ def group(cells: Cells, dialect: Dialect | None = None) -> tuple[Ints, list[str]
     labels may be a sequence of numbers or dates.
     """
     encoded = cells.array.dictionary_encode(null_encoding="encode")
-    spellings = texts(Cells(encoded.dictionary, cells.place))
+    spellings = texts(replace(cells, array=encoded.dictionary))
     ids = [name for name in dict.fromkeys(spellings) if name]
     ids = sorted(ids, key=natural) if dialect is None else in_sequence(ids, dialect)
     positions = pd.Index(ids, dtype=object).get_indexer(pd.Index(spellings, dtype=object))
@@ -61,15 +70,21 @@ def group(cells: Cells, dialect: Dialect | None = None) -> tuple[Ints, list[str]
 
 
 def join(parts: Sequence[tuple[Ints, list[str]]]) -> tuple[Ints, list[str]]:
-    """Like :func:`group`, for ids made of several columns, such as treated/7."""
-    curve, ids = parts[0]
-    for part, names in parts[1:]:
-        known = (curve >= 0) & (part >= 0)
-        pairs, positions = np.unique((curve * len(names) + part)[known], return_inverse=True)
-        ids = [f"{ids[pair // len(names)]}/{names[pair % len(names)]}" for pair in pairs]
-        curve = np.full(len(known), -1)
-        curve[known] = positions
-    return curve, ids
+    """Like :func:`group`, for ids made of several columns, such as treated/7.
+
+    ``parts`` holds what :func:`group` gave for each column. A row that lacks any part has no id.
+    """
+    id_codes, ids = parts[0]
+    for label_codes, labels in parts[1:]:
+        complete = (id_codes >= 0) & (label_codes >= 0)
+        # Number the cells of a table of ids by labels, row after row, and keep those that occur.
+        pair_codes = id_codes * len(labels) + label_codes
+        pairs, pair_of_row = np.unique(pair_codes[complete], return_inverse=True)
+        id_of_pair, label_of_pair = np.divmod(pairs, len(labels))
+        ids = [f"{ids[i]}/{labels[j]}" for i, j in zip(id_of_pair, label_of_pair, strict=True)]
+        id_codes = np.full(len(complete), -1)
+        id_codes[complete] = pair_of_row
+    return id_codes, ids
 
 
 def distinct(ids: list[str]) -> tuple[list[str], list[str]]:
@@ -84,8 +99,11 @@ def distinct(ids: list[str]) -> tuple[list[str], list[str]]:
 
 
 def slip_notes(curve: Ints, ids: list[str]) -> list[str]:
-    """A warning for ids that may be slips of the pen, or marks of a missing id."""
-    keys = [re.sub(r"(^|/)0+", r"\1", name.casefold()) for name in ids]
+    """A warning for ids that may be slips of the pen, or marks of a missing id.
+
+    ``curve`` holds each row's position in ``ids``, or −1 where it has no id.
+    """
+    keys = [_LEADING_ZEROS.sub(r"\g<start>", name.casefold()) for name in ids]
     counts = Counter(keys)
     notes = []
     alike = [name for name, key in zip(ids, keys, strict=True) if counts[key] > 1]
@@ -93,12 +111,14 @@ def slip_notes(curve: Ints, ids: list[str]) -> list[str]:
         notes.append(
             f"Ids that differ only in case or leading zeros are separate curves: {listed(alike)}."
         )
-    marks = [name for name in ids if name.lower() in ("na", "n/a", "nan", "null", "?")]
+    marks = [name for name in ids if name.lower() in _MISSING_MARKS]
     if marks:
         notes.append(f"The id {listed(marks)} was read as a curve's name, not as a missing id.")
     rows = np.bincount(curve[curve >= 0], minlength=len(ids))
-    if 0 < (rows == 1).sum() <= max(1, len(ids) / 50) and np.median(rows) >= 8:
-        lone = listed([ids[i] for i in np.flatnonzero(rows == 1)])
+    single_row = np.flatnonzero(rows == 1)
+    are_rare = 0 < len(single_row) <= max(1, len(ids) / _IDS_PER_SLIP)
+    if are_rare and np.median(rows) >= _LONG_CURVE_ROWS:
+        lone = listed([ids[i] for i in single_row])
         notes.append(
             f"An id with a single row, where the others have many, may be mistyped: {lone}."
         )

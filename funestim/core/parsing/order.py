@@ -33,7 +33,7 @@ def in_sequence(ids: list[str], dialect: Dialect) -> list[str]:
 
 
 def _sizes(ids: list[str], dialect: Dialect) -> list[Any]:
-    cells = Cells(pa.array(ids, pa.large_string()), str)
+    cells = Cells(pa.array(ids, pa.large_string()), place=str)
     if not ids or matches(cells.array, r"\d+").all():
         return []
     numeric = Dialect(dialect.decimal, usual_decimal=dialect.usual_decimal)

@@ -13,17 +13,22 @@ DAYS_IN_YEAR = 365
 MONTHS_IN_YEAR = 12
 
 _NAMES = "|".join(name.lower() for name in calendar.month_name[1:])
-MONTH = rf"({'|'.join(MONTHS)}|sept|{_NAMES})\.?"
-_DAY = r"(\d\d?)(?:st|nd|rd|th)?"
-DAY_OF_YEAR = rf"{MONTH}[-/_ ]?{_DAY}|{_DAY}[-/_. ]{{0,2}}{MONTH}"
+_MONTH_NAME = f"{'|'.join(MONTHS)}|sept|{_NAMES}"
+_ORDINAL = "(?:st|nd|rd|th)?"
+MONTH = rf"(?P<month>{_MONTH_NAME})\.?"
+_MONTH_THEN_DAY = rf"(?P<month_first>{_MONTH_NAME})\.?[-/_ ]?(?P<day_last>\d\d?){_ORDINAL}"
+_DAY_THEN_MONTH = rf"(?P<day_first>\d\d?){_ORDINAL}[-/_. ]{{0,2}}(?P<month_last>{_MONTH_NAME})\.?"
+DAY_OF_YEAR = f"{_MONTH_THEN_DAY}|{_DAY_THEN_MONTH}"
 
-_LEAP_DAY = 60
+_LEAP_DAY = 60  # 29 February
+# Months that fill no more than this share of their span are too scattered to suggest years.
+_MIN_MONTHLY_DENSITY = 0.25
 
 
 def parse_months(cells: Cells, dialect: Dialect) -> Floats:
     """January is 1."""
     text = cells.blanked(dialect).to_pandas().str.lower()
-    months = _month_numbers(text.str.extract(f"^{MONTH}$")[0])
+    months = _month_numbers(text.str.extract(f"^{MONTH}$")["month"])
     faulty = (months.isna() & text.notna()).to_numpy()
     if faulty.any():
         raise cells.error(faulty, "is not a month, as the others are.")
@@ -36,8 +41,8 @@ def parse_days_of_year(cells: Cells, dialect: Dialect) -> Floats:
     codes = np.asarray(encoded.indices)
     text = encoded.dictionary.to_pandas().str.lower()
     parts = text.str.extract(f"^(?:{DAY_OF_YEAR})$")
-    months = _month_numbers(parts[0].fillna(parts[3]))
-    numbers = parts[1].fillna(parts[2]).astype(float)
+    months = _month_numbers(parts["month_first"].fillna(parts["month_last"]))
+    numbers = parts["day_last"].fillna(parts["day_first"]).astype(float)
     in_leap_year = pd.DataFrame({"year": 2000, "month": months, "day": numbers})
     days = pd.to_datetime(in_leap_year, errors="coerce").dt.day_of_year.to_numpy(float)
 
@@ -45,9 +50,8 @@ def parse_days_of_year(cells: Cells, dialect: Dialect) -> Floats:
     faulty = np.isnan(days) & given
     if faulty.any():
         raise cells.error(faulty[codes], "is not a day of the year, such as jan01 or 14 July.")
-    # Spreadsheets show January 2020 as Jan-20.
-    as_months = (MONTHS_IN_YEAR * numbers + months).to_numpy()
-    if dialect.date_order is None and _density(as_months[given]) > max(_density(days[given]), 0.25):
+    as_months = (MONTHS_IN_YEAR * numbers + months).to_numpy()  # if the numbers were years
+    if dialect.date_order is None and _may_be_months(as_months[given], days[given]):
         raise cells.error(
             given[codes],
             "is ambiguous: its number may be a day or a year. Write months as 2020-01, "
@@ -55,6 +59,15 @@ def parse_days_of_year(cells: Cells, dialect: Dialect) -> Floats:
         )
     shift = np.select([days == _LEAP_DAY, days > _LEAP_DAY], [0.5, 1])
     return (days - shift)[codes]
+
+
+def _may_be_months(as_months: Floats, as_days: Floats) -> bool:
+    """Whether the cells leave fewer gaps when read as months of several years than as days.
+
+    Spreadsheets show January 2020 as Jan-20. Then Jan-20, Feb-20 and Mar-20 are three months in a
+    row, but only three days out of sixty.
+    """
+    return _density(as_months) > max(_density(as_days), _MIN_MONTHLY_DENSITY)
 
 
 def _month_numbers(names: pd.Series) -> pd.Series:

@@ -118,7 +118,9 @@ def label_doubts(points: Points) -> Iterator[Doubt]:
         labels = source.table.type_of(name).labels
         if not labels:
             continue
-        held = pd.Series(ids.texts(Cells(source.table.take([column]).filter(rows).unique(), str)))
+        held = pd.Series(
+            ids.texts(Cells(source.table.take([column]).filter(rows).unique(), place=str))
+        )
         no_answer = NO_ANSWER
         if not source.table.type_of(name).levels:
             no_answer += f"|{NO_NUMBER}"

@@ -47,7 +47,7 @@ def unit_doubts(points: Points) -> Iterator[Doubt]:
         cells = table.take([column])
         if not pa.types.is_large_string(cells.type):
             continue
-        said = Cells(cells.filter(rows).unique(), str).blanked(source.dialect).drop_null()
+        said = Cells(cells.filter(rows).unique(), place=str).blanked(source.dialect).drop_null()
         joined = "".join(words(name))
         if re.fullmatch(_SURE_NAME, joined) or _is_named_after(joined, table, points.columns):
             several = len(_spellings(said)) > 1

@@ -91,7 +91,7 @@ def flag_doubts(
 def _raised(table: Table, column: int) -> Bools:
     """Where a column says yes, if it only says yes or no."""
     encoded = table.take([column]).dictionary_encode(null_encoding="encode")
-    said = pa.array(ids.texts(Cells(encoded.dictionary, str)), pa.large_string())
+    said = pa.array(ids.texts(Cells(encoded.dictionary, place=str)), pa.large_string())
     raised = matches(said, f"{_RAISED}|{BEYOND_LIMIT}")
     if not (raised | matches(said, _LOWERED)).all():
         return np.zeros(len(table.rows), dtype=bool)

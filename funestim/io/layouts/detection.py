@@ -120,7 +120,7 @@ def _first_holds_times(table: Table, series: Headings) -> bool:
     """Whether the rows are labelled with times, and the columns perhaps with curves' numbers."""
     if series.columns[0] == 0 or not _counts(series):
         return False
-    cells = Cells(table.take([0]), str)
+    cells = Cells(table.take([0]), place=str)
     if not cells.is_text:
         return not pa.types.is_integer(cells.array.type)
     return bool(matches(cells.array, TIME).all() and not matches(cells.array, r"\d+").all())

@@ -1,4 +1,8 @@
-"""Columns and rows that lie among the curves but are none, such as a temperature among wells."""
+"""Columns and rows that lie among the curves but are none, such as a temperature among wells.
+
+Each candidate is a series: one row of ``values`` or ``frame``, of shape (series, times), with a
+label. A *sure* stray is left out, with a note. A *doubtful* one is only pointed out.
+"""
 
 import re
 from collections import Counter
@@ -21,6 +25,12 @@ _LOGGED = re.compile(
 )
 # Curves that are expected to stay flat beside the others.
 _CONTROL = re.compile(r"bla?nk|control|ctrl|neg|medi(um|a)|buffer|water|empty|vehicle|ntc", re.I)
+
+_NUMBERED_SHARE = 0.7  # So many labels must share a form, such as A1, for the others to look odd.
+_FEW_POINTS = 4  # So few are level, or evenly spaced, by chance.
+_MAX_LEVEL_STRAYS = 3  # More level series than this are a kind of curve.
+_MAX_STEADY_SHARE = 1 / 3  # If more series rise evenly, that is what the curves do.
+_SAMPLED_POINTS = 50
 
 
 def strays(labels: list[str], values: Floats, kind: str) -> tuple[Bools, list[str], list[Doubt]]:
@@ -77,47 +87,93 @@ def _summary(values: Floats) -> int | None:
 
 
 def _stand_out(labels: list[str], frame: pd.DataFrame, kind: str) -> tuple[Bools, Bools]:
-    """The sure rows have a name such as "Temp" and two more signs. The doubtful ones have less."""
-    logged = np.array([bool(_LOGGED.search(label)) for label in labels])
-    if (~logged).sum() < max(2, logged.sum()):
-        logged[:] = False  # Then such things are what the curves measure.
-    named = logged & [bool(_LOGGED.match(label)) for label in labels]
-    forms = np.array([re.sub(r"[^\W\d_]+", "a", re.sub(r"\d+", "0", label)) for label in labels])
-    usual, count = Counter(forms[~logged]).most_common(1)[0]
-    numbered = "0" in usual and count >= max(2, 0.7 * (~logged).sum())
-    odd = numbered & (forms != usual)
-    low, high, middle = (getattr(frame, each)(axis=1) for each in ("min", "max", "median"))
-    # Among rat1, rat2, …, the largest is one more rat.
-    mixed = kind == "column" and len({re.sub(r"\d+", "", label) for label in labels}) > 1
-    if mixed and not (logged | odd).any() and len(labels) > 3:
-        odd = np.arange(len(labels)) == (middle - middle.median()).abs().fillna(0).argmax()
-    rest = ~logged & ~odd
-    bottom = low[rest].min()
-    top = high[rest].max()
-    span = (high - low)[rest].median()
-    far = (np.maximum(low - top, bottom - high) > top - bottom).to_numpy()
-    flat = (high - low < span / 10).to_numpy()
-    signs = np.sum([odd, far, flat, (middle < bottom) | (middle > top)], axis=0)
+    """The sure strays, and the doubtful ones.
+
+    A sure one has a name such as "Temp", and either two more signs or the even steps of a clock.
+    Or it counts 1, 2, 3 under an odd label. A doubtful one has less against it.
+    """
+    low = frame.min(axis=1)
+    high = frame.max(axis=1)
+    middle = frame.median(axis=1)
+    has_many_points = frame.count(axis=1).to_numpy() > _FEW_POINTS
+
+    # What the labels show.
+    mentions_logged = _mention_logged(labels)
+    starts_as_logged = mentions_logged & [bool(_LOGGED.match(label)) for label in labels]
+    is_control = np.array([bool(_CONTROL.search(label)) for label in labels])
+    numbered, odd = _odd_labels(labels, mentions_logged)
+    stems = {re.sub(r"\d+", "", label) for label in labels}
+    mixed_names = kind == "column" and len(stems) > 1
+    # If no label is odd, suspect the most distant series. But among rat1, rat2, … it is a rat too.
+    if mixed_names and not (mentions_logged | odd).any() and len(labels) > 3:
+        most_distant = (middle - middle.median()).abs().fillna(0).argmax()
+        odd = np.arange(len(labels)) == most_distant
+
+    # What the values show, beside those of the ordinary series.
+    ordinary = ~mentions_logged & ~odd
+    bottom = low[ordinary].min()
+    top = high[ordinary].max()
+    usual_range = (high - low)[ordinary].median()
+    gap = np.maximum(low - top, bottom - high)
+    far = (gap > top - bottom).to_numpy()
+    flat = (high - low < usual_range / 10).to_numpy()
+    outside = (middle < bottom) | (middle > top)
+    sign_count = np.sum([odd, far, flat, outside], axis=0)
 
     # A blank well keeps its level too, but stays where the others start.
     level = flat | (high - low < middle.abs() / 20).to_numpy()
-    starts = frame.iloc[:, 0][~logged & ~level].dropna()
-    slack = max(starts.max() - starts.min(), span / 50)
-    aloof = level & ~middle.between(starts.min() - slack, starts.max() + slack).to_numpy()
-    aloof &= frame.count(axis=1).to_numpy() > 4  # A few points are level by chance.
-    aloof &= (aloof.sum() <= 3 <= len(starts)) & (odd | mixed)
+    starts = frame.iloc[:, 0][~mentions_logged & ~level].dropna()
+    slack = max(starts.max() - starts.min(), usual_range / 50)
+    near_starts = middle.between(starts.min() - slack, starts.max() + slack).to_numpy()
+    level_elsewhere = level & ~near_starts & has_many_points
+    few_among_curves = level_elsewhere.sum() <= _MAX_LEVEL_STRAYS <= len(starts)
+    level_elsewhere &= few_among_curves & (odd | mixed_names)
 
-    # A counter or a second clock rises in equal steps.
+    steady, counter = _clocks_and_counters(frame)
+    breaks_numbering = numbered & odd
+    sure = starts_as_logged & ((sign_count > 1) | steady)
+    sure |= breaks_numbering & counter
+
+    doubtful = mentions_logged & ((sign_count > 0) | steady)
+    doubtful |= odd & far
+    doubtful |= breaks_numbering & steady
+    doubtful |= breaks_numbering & flat & has_many_points & ~is_control
+    doubtful |= level_elsewhere
+    doubtful |= counter & mixed_names
+    return sure, doubtful & ~sure
+
+
+def _mention_logged(labels: list[str]) -> Bools:
+    """Which labels mention something that instruments log, if only a minority do."""
+    logged = np.array([bool(_LOGGED.search(label)) for label in labels])
+    if (~logged).sum() < max(2, logged.sum()):
+        logged[:] = False  # Then such things are what the curves measure.
+    return logged
+
+
+def _odd_labels(labels: list[str], logged: Bools) -> tuple[bool, Bools]:
+    """Whether the curves are numbered in one form, and which labels then break that form."""
+    forms = np.array([_form(label) for label in labels])
+    usual, count = Counter(forms[~logged]).most_common(1)[0]
+    numbered = "0" in usual and count >= max(2, _NUMBERED_SHARE * (~logged).sum())
+    return numbered, numbered & (forms != usual)
+
+
+def _form(label: str) -> str:
+    """A label with 0 for each number and "a" for each word, so that B12 and rat3 are both a0."""
+    without_numbers = re.sub(r"\d+", "0", label)
+    return re.sub(r"[^\W\d_]+", "a", without_numbers)
+
+
+def _clocks_and_counters(frame: pd.DataFrame) -> tuple[Bools, Bools]:
+    """Which series rise in nearly equal steps, as a clock does, and which of them count by ones."""
     steps = frame.diff(axis=1)
-    steady = ((steps.count(axis=1) > 4) & (steps.std(axis=1) < steps.mean(axis=1) / 10)).to_numpy()
-    steady = steady & (steady.mean() <= 1 / 3)
-    counter = steady & ((steps.min(axis=1) == 1) & (steps.max(axis=1) == 1) & (low <= 1)).to_numpy()
-
-    sure = (named & ((signs > 1) | steady)) | (numbered & odd & counter)
-    doubtful = (logged & ((signs > 0) | steady)) | (odd & (far | (numbered & steady)))
-    is_control = np.array([bool(_CONTROL.search(label)) for label in labels])
-    doubtful |= numbered & odd & flat & ~is_control & (frame.count(axis=1).to_numpy() > 4)
-    return sure, ~sure & (doubtful | aloof | (counter & mixed))
+    even = steps.std(axis=1) < steps.mean(axis=1) / 10
+    steady = (even & (steps.count(axis=1) > _FEW_POINTS)).to_numpy()
+    steady = steady & (steady.mean() <= _MAX_STEADY_SHARE)
+    by_ones = (steps.min(axis=1) == 1) & (steps.max(axis=1) == 1)
+    from_the_start = frame.min(axis=1) <= 1
+    return steady, steady & (by_ones & from_the_start).to_numpy()
 
 
 def stray_ids(curves: Curves) -> list[Doubt]:
@@ -125,5 +181,8 @@ def stray_ids(curves: Curves) -> list[Doubt]:
     if not 0 < sum(bool(_LOGGED.search(label)) for label in curves.labels) <= len(curves) / 2:
         return []
     # The same few points of each curve show its level and its spread.
-    picks = np.linspace(curves.offsets[:-1], curves.offsets[1:] - 1, 50, axis=1).astype(int)
-    return strays(list(curves.labels), curves.values[picks], "id")[2]
+    first = curves.offsets[:-1]
+    last = curves.offsets[1:] - 1
+    picks = np.linspace(first, last, _SAMPLED_POINTS, axis=1).astype(int)
+    _, _, doubts = strays(list(curves.labels), curves.values[picks], "id")
+    return doubts

@@ -225,7 +225,7 @@ def _time_headings(table: Table, names: list[str], request: TableRequest) -> Hea
         )
     others = {i for group in groups for i in group.columns}
     others |= {i for i, name in enumerate(names) if name != table.names[i]}
-    first = Cells(table.take([0]), str)
+    first = Cells(table.take([0]), place=str)
     if first.is_text and not matches(first.array, TIME).any():
         others.add(0)  # Names of curves, whatever stands above them.
     require_unbroken(chosen[0], table.names, others)
