@@ -10,14 +10,17 @@ from funestim.core.parsing.cells import DATE_ORDERS
 
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?:{'|'.join(MONTHS)})[a-z]*"
-_FIELD = rf"(\d{{4}}|\d\d?|{_MONTH})"
+_FIELD = rf"\d{{4}}|\d\d?|{_MONTH}"  # a year, a month or a day: their order is settled later
 
 CLOCK = (
-    r"(?:(-?\d+) days?,? \+?)?(-?)(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)?"
+    r"(?:(?P<days>-?\d+) days?,? \+?)?"
+    r"(?P<sign>-?)(?P<hours>\d+):(?P<minutes>[0-5]\d)"
+    r"(?::(?P<seconds>[0-5]\d(?:[.,]\d+)?))?"
+    r" ?(?:(?P<am_pm>[ap])\.?m\.?)?"
 )
-_ZONE = r" ?(z|utc|gmt|[-+]\d\d(?::?\d\d)?)"
-_DAY = rf"{_FIELD}[-/., ]+{_FIELD}[-/., ]+{_FIELD}"
-DATE = rf"{_DAY}(?:[t, ]+(\d\d?:[\d:.,]+(?: ?[ap]m)?)(?:{_ZONE})?)?"
+_ZONE = r" ?(?P<zone>z|utc|gmt|[-+]\d\d(?::?\d\d)?)"
+_DAY = rf"(?P<first>{_FIELD})[-/., ]+(?P<second>{_FIELD})[-/., ]+(?P<third>{_FIELD})"
+DATE = rf"{_DAY}(?:[t, ]+(?P<clock>\d\d?:[\d:.,]+(?: ?[ap]m)?)(?:{_ZONE})?)?"
 MONTH_YEAR = rf"(?:{_MONTH}|\d\d?)[-/ ](?:19|20)\d\d"
 YEAR_MONTH = r"(\d{4})-(\d\d)"
 
@@ -33,11 +36,15 @@ class AmbiguousDatesError(InputError):
 def parse_clock(text: pd.Series) -> pd.Series:
     """Hours, minutes and perhaps seconds as durations, with NaT for any other text."""
     parts = text.str.lower().str.extract(f"^{CLOCK}$")
-    days, hours, minutes = (parts[i].astype(float) for i in (0, 2, 3))
-    seconds = parts[4].str.replace(",", ".").astype(float).fillna(0)
-    on_dial = (hours % 12 + 12 * (parts[5] == "p")).where(hours <= 12)
-    seconds += 3600 * hours.where(parts[5].isna(), on_dial) + 60 * minutes
-    seconds = 86_400 * days.fillna(0) + seconds.where(parts[1] != "-", -seconds)
+    days = parts["days"].astype(float).fillna(0)
+    hours = parts["hours"].astype(float)
+    minutes = parts["minutes"].astype(float)
+    seconds = parts["seconds"].str.replace(",", ".").astype(float).fillna(0)
+    # 12 am is 0:00, 12 pm is noon, and 13 pm is no time.
+    from_am_pm = (hours % 12 + 12 * (parts["am_pm"] == "p")).where(hours <= 12)
+    hours = hours.where(parts["am_pm"].isna(), from_am_pm)
+    seconds += 3600 * hours + 60 * minutes
+    seconds = 86_400 * days + seconds.where(parts["sign"] != "-", -seconds)
     return pd.Series((seconds.to_numpy() * 1e6).round().astype("timedelta64[us]"), text.index)
 
 
@@ -45,10 +52,11 @@ def parse_dates(text: pd.Series, order: str | None) -> tuple[pd.Series, pd.Serie
     """The moments on their own clocks, and how far each is ahead of UTC. Either may be NaT."""
     text = text.str.lower().str.replace(f"^{YEAR_MONTH}$", r"\1-\2-01", regex=True)
     parts = text.str.extract(f"^{DATE}$")
-    spelling = parts[0] + " " + parts[1] + " " + parts[2]
+    spelling = parts["first"] + " " + parts["second"] + " " + parts["third"]
     codes, spellings = pd.factorize(spelling.fillna("0 0 0"))
     fields = pd.Series(spellings, dtype=object).str.replace(r"([a-z]{3})[a-z]+", r"\1", regex=True)
 
+    # The order that makes the most cells valid dates wins. Orders that tie must agree.
     readings = {each: _days(fields, each) for each in ([order] if order else DATE_ORDERS)}
     best = max(readings.values(), key=lambda days: days.count())
     rivals = {each: days for each, days in readings.items() if days.count() == best.count()}
@@ -56,10 +64,10 @@ def parse_dates(text: pd.Series, order: str | None) -> tuple[pd.Series, pd.Serie
     if differing.any() and best.notna().all():
         raise AmbiguousDatesError(list(rivals), differing.iloc[codes])
 
-    clock = parse_clock(parts[3].fillna("0:00"))
+    clock = parse_clock(parts["clock"].fillna("0:00"))
     clock = clock.where(clock <= pd.Timedelta(days=1))
-    zone = parts[4].fillna("").str.replace(r"^([-+]\d\d):?(\d\d)?$", _as_clock, regex=True)
-    offsets = parse_clock(zone).fillna(pd.Timedelta(0)).where(parts[4].notna())
+    zone = parts["zone"].fillna("").str.replace(r"^([-+]\d\d):?(\d\d)?$", _as_clock, regex=True)
+    offsets = parse_clock(zone).fillna(pd.Timedelta(0)).where(parts["zone"].notna())
     return best.iloc[codes].set_axis(text.index) + clock, offsets
 
 

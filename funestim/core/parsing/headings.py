@@ -14,13 +14,16 @@ from funestim.core.parsing.seasons import DAY_OF_YEAR
 from funestim.core.parsing.times import TIME
 from funestim.core.parsing.visits import BASELINE, is_visit, parse_visits
 
-_AFFIXED = re.compile(r"(\D*?|.*_)(-?\d+(?:[.,]\d+)?(?:e-?\d+)?)(\D*)")
+_AFFIXED = re.compile(r"(?P<prefix>\D*?|.*_)(?P<time>-?\d+(?:[.,]\d+)?(?:e-?\d+)?)(?P<suffix>\D*)")
 _MISTYPED = re.compile(r"(?<!\w)\d|^#.*[!?]$|^-?inf(inity)?$")
 
 
 @dataclass(frozen=True)
 class Headings:
-    """Columns whose names are ``times`` between one ``prefix`` and one suffix."""
+    """Columns whose names are ``times`` between one ``prefix`` and one suffix.
+
+    ``plain`` says that the names are bare times, with neither.
+    """
 
     columns: list[int]
     times: list[str]
@@ -38,7 +41,7 @@ def find_headings(names: Sequence[str]) -> list[Headings]:
         if plain[column]:
             groups["", ""][column] = name
         elif match:
-            groups[match[1].casefold(), match[3].casefold()][column] = match[2]
+            groups[match["prefix"].casefold(), match["suffix"].casefold()][column] = match["time"]
     found = [
         Headings(list(group), _signed(list(group.values()), prefix), prefix, not prefix + suffix)
         for (prefix, suffix), group in groups.items()

@@ -68,7 +68,9 @@ def evident_decimal(text: pa.Array) -> str | None:
     comma = matches(text, _pattern(","))
     only_point = (point & ~comma).any()
     only_comma = (comma & ~point).any()
-    return None if only_point == only_comma else "." if only_point else ","
+    if only_point == only_comma:
+        return None
+    return "." if only_point else ","
 
 
 def _floats(array: pa.Array) -> Floats:

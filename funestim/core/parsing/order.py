@@ -17,8 +17,10 @@ from funestim.core.parsing.visits import is_visit, parse_visits
 
 def natural(name: str) -> tuple[list[tuple[int, str]], str]:
     """Sorts boy2 before boy10."""
-    pieces = re.split(r"0*(\d+)", name)
-    return [(i % 2 * len(piece), piece) for i, piece in enumerate(pieces)], name
+    pieces = re.split(r"0*(\d+)", name)  # text and numbers in turn
+    # Of two numbers, the one with fewer digits is the smaller. Text goes by its letters alone.
+    keys = [(len(piece) if i % 2 else 0, piece) for i, piece in enumerate(pieces)]
+    return keys, name
 
 
 def in_sequence(ids: list[str], dialect: Dialect) -> list[str]:
@@ -33,6 +35,7 @@ def in_sequence(ids: list[str], dialect: Dialect) -> list[str]:
 
 
 def _sizes(ids: list[str], dialect: Dialect) -> list[Any]:
+    """For each way to read the ids as numbers or times, an array with the size of each id."""
     cells = Cells(pa.array(ids, pa.large_string()), place=str)
     if not ids or matches(cells.array, r"\d+").all():
         return []

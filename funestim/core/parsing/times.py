@@ -19,6 +19,7 @@ from funestim.core.parsing.numbers import NUMBER, parse_numbers
 _DATE = f"{dates.DATE}|{dates.YEAR_MONTH}"
 _COMPACT_DATE = r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])"
 TIME = f"{NUMBER}|{dates.CLOCK}|{_DATE}"
+_SAMPLE_SIZE = 1000  # About so many cells, evenly spread, decide the kind of all.
 
 KINDS: dict[str, Any] = {"f": "number", "M": "date", "m": "clock"}
 _WORDS = {"number": "numbers", "date": "dates", "clock": "clock times or durations"}
@@ -50,19 +51,22 @@ def parse_times(cells: Cells, dialect: Dialect) -> ParsedTimes:
         return ParsedTimes(parse_numbers(cells, dialect))
     text = cells.blanked(dialect)
     present = text.drop_null()
-    sample = present[:: max(1, len(present) // 1000)]
+    sample = present[:: max(1, len(present) // _SAMPLE_SIZE)]
     if len(sample) and all(matches(part, _COMPACT_DATE).all() for part in (sample, present)):
         return _compact_dates(cells, text)
-    forms = [int(matches(sample, form).sum()) for form in (NUMBER, dates.CLOCK, _DATE)]
-    if forms[0] == max(forms) and (forms[0] or not len(sample)):
-        return ParsedTimes(parse_numbers(cells, dialect))
-    if not any(forms):
+    number_count = int(matches(sample, NUMBER).sum())
+    clock_count = int(matches(sample, dates.CLOCK).sum())
+    date_count = int(matches(sample, _DATE).sum())
+    most = max(number_count, clock_count, date_count)
+    if len(sample) and not most:
         return _times_of_year(cells, sample, dialect)
+    if number_count == most:
+        return ParsedTimes(parse_numbers(cells, dialect))
     with contextlib.suppress(pa.ArrowInvalid):  # ISO 8601 without a zone, at Arrow's speed
         return ParsedTimes(text.cast(pa.timestamp("us")).to_numpy(zero_copy_only=False))
     codes, distinct = pd.factorize(text.to_numpy(zero_copy_only=False))
     spellings = pd.Series(distinct, dtype=object)
-    if forms[1] > forms[2]:
+    if clock_count > date_count:
         parsed = dates.parse_clock(spellings)
         notes = ()
         problem = "is not a clock time like the others."

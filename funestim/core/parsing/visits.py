@@ -24,8 +24,13 @@ UNITS = {
 }
 _WORD = r"[^\W\d_]+(?: [^\W\d_]+)?"
 _NUMBER = r"\d+(?:[.,]\d+)?"
-_VISIT = re.compile(rf"(?:({_WORD})\.?[ _]*)?([-−+]?) *({_NUMBER})(?:[ _-]*({_WORD})\.?)?")
-_LENGTH = re.compile(r"(-?\d+(?:\.\d+)?) ?([^\W\d_]{2,}|(?<= )[^\W\d_])")
+_VISIT = re.compile(
+    rf"(?:(?P<before>{_WORD})\.?[ _]*)?"
+    rf"(?P<sign>[-−+]?) *(?P<number>{_NUMBER})"
+    rf"(?:[ _-]*(?P<after>{_WORD})\.?)?"
+)
+# A unit of one letter needs a space before it.
+_LENGTH = re.compile(r"(?P<number>-?\d+(?:\.\d+)?) ?(?P<unit>[^\W\d_]{2,}|(?<= )[^\W\d_])")
 BASELINE = ("baseline", "base line", "bl")
 
 
@@ -75,8 +80,9 @@ def parse_visits(
     refuse([i in odd for i in range(len(parts))], f"is not a time like {quoted(spellings[usual])}")
 
     digits = pa.array([number for _, _, number in parts], pa.large_string())
-    place = Cells(digits, lambda i: cells.place(int((codes == i).argmax())))
-    numbers = parse_numbers(place, Dialect(dialect.decimal, usual_decimal=dialect.usual_decimal))
+    digit_cells = Cells(digits, lambda i: cells.place(int((codes == i).argmax())))
+    numeric = Dialect(dialect.decimal, usual_decimal=dialect.usual_decimal)
+    numbers = parse_numbers(digit_cells, numeric)
     # In day-1, day-2, … the hyphen only joins.
     if not all(re.search(r"\w-| - ", spellings[i]) and parts[i][1] == "-" for i in said):
         numbers = np.where([sign in ("-", "−") for _, sign, _ in parts], -numbers, numbers) + 0.0
@@ -95,12 +101,13 @@ def lengths_of_time(texts: Sequence[str]) -> tuple[list[float], str] | None:
     """Texts such as 14 days or 3 weeks as numbers in the least of their units, and that unit."""
     found = [_LENGTH.fullmatch(text.casefold()) for text in texts]
     lengths = [match for match in found if match]
-    units = [_unit(match[2]) for match in lengths]
+    units = [_unit(match["unit"]) for match in lengths]
     if len(lengths) < len(texts) or not {*units} <= {*UNITS}:
         return None
     least = min(units, key=lambda unit: UNITS[unit][0])
     factors = [UNITS[unit][0] / UNITS[least][0] for unit in units]
-    return [float(match[1]) * factor for match, factor in zip(lengths, factors, strict=True)], least
+    numbers = [float(match["number"]) for match in lengths]
+    return [number * factor for number, factor in zip(numbers, factors, strict=True)], least
 
 
 def require_unit(unit: str | None) -> None:
@@ -112,9 +119,12 @@ def require_unit(unit: str | None) -> None:
 def _parts(text: str) -> tuple[str | None, str, str]:
     """The word, the sign and the number. The word is None if the text is of another form."""
     match = _VISIT.fullmatch(" ".join(text.casefold().split()))
-    if not match or (match[1] and match[4] and match[1] not in ("t", "time")):
+    if not match:
         return None, "", ""
-    return match[4] or match[1] or "", match[2], match[3]
+    # Words on both sides make a time only as in "time 4 h".
+    if match["before"] and match["after"] and match["before"] not in ("t", "time"):
+        return None, "", ""
+    return match["after"] or match["before"] or "", match["sign"], match["number"]
 
 
 def _unit(word: str) -> str:

@@ -23,7 +23,8 @@ def without_copies(
         return everything, [], []
     if always:
         return first, [f"Dropped {counted(copies, 'duplicate point')}."], []
-    fold = int(np.gcd.reduce(np.diff(np.flatnonzero(first), append=len(curve))))
+    appearances = np.diff(np.flatnonzero(first), append=len(curve))  # of each distinct point
+    fold = int(np.gcd.reduce(appearances))
     if fold > 1:
         note = f'Every point appears {fold} times, and was read once. See `duplicates="keep"`.'
         return np.arange(len(curve)) % fold == 0, [note], []
@@ -31,7 +32,9 @@ def without_copies(
     # Counts and rounded values agree by chance, but then they also do from one time to the next.
     successive = same_value[same_curve & ~tied]
     chance = (successive.sum() + 1) / (len(successive) + 2)
-    if chance**copies > _CHANCE or copies / tied.sum() < min(0.99, 0.5 + 2 * chance):
+    # Most replicates must be copies, and the more of them the more often values agree by chance.
+    needed_share = min(0.99, 0.5 + 2 * chance)
+    if chance**copies > _CHANCE or copies / tied.sum() < needed_share:
         return everything, [], []
     cause = (
         f"{counted(copies, 'point')} repeat{'s' if copies == 1 else ''} another's id, time and "

@@ -8,7 +8,8 @@ from funestim.core.notes import WarningNote
 
 # The share of the axis below which a typical curve is brief. On numbers, such as ages, snippets are
 # a known design, so it is two steps of the default grid. On dates, they suggest staggered entry.
-_BRIEF = {False: 0.02, True: 1 / 3}
+_BRIEF_ON_NUMBERS = 0.02
+_BRIEF_ON_DATES = 1 / 3
 
 
 def standing_still(curves: Curves) -> list[str]:
@@ -32,11 +33,14 @@ def apart_in_time(curves: Curves) -> list[str]:
     # A few scattered points are apart by chance.
     if len(curves) < 2 or np.median(curves.counts) < 3:
         return []
+    # A curve meets those that begin before its end, but for those that end before its start.
     begun = np.searchsorted(np.sort(first), last, "left")
-    met = begun - np.searchsorted(np.sort(last), first, "right") - 1
-    alone = np.mean(met <= 0) > 1 / 2
+    ended = np.searchsorted(np.sort(last), first, "right")
+    others_met = begun - ended - 1
+    alone = np.mean(others_met <= 0) > 1 / 2
     dated = curves.axis.kind == "date"
-    if not alone and np.median(last - first) >= _BRIEF[dated] * np.ptp(curves.times):
+    brief = _BRIEF_ON_DATES if dated else _BRIEF_ON_NUMBERS
+    if not alone and np.median(last - first) >= brief * np.ptp(curves.times):
         return []
     message = (
         f"The curves share {'no' if alone else 'only a short'} stretch of time: each covers its "

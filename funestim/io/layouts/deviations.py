@@ -25,7 +25,12 @@ def parse_errors(cells: Cells, dialect: Dialect, observed: Bools) -> Floats:
         first = int(faulty.argmax())
         others = int(faulty.sum()) - 1
         more = f" (and {counted(others, 'more cell')})" if others else ""
-        fault = "negative" if errors[first] < 0 else "zero" if errors[first] >= 0 else "missing"
+        if errors[first] < 0:
+            fault = "negative"
+        elif errors[first] >= 0:
+            fault = "zero"
+        else:
+            fault = "missing"
         raise InputError(
             f"{cells.place(first)}{more}: the error is {fault}. Each value needs a positive "
             "standard deviation. Correct it, leave the point out, or do without `error`."
