@@ -70,7 +70,9 @@ def difference_rows(replications: int, seed: int, comparisons: Any = COMPARISONS
 
     def compare(designs: list[Design], rng: Generator, shift: Function) -> Any:
         parts = [designs[0].draw(rng), *(design.draw(rng, shift) for design in designs[1:])]
-        return fe.compare_groups(pool({str(group): part for group, part in enumerate(parts)}))
+        return fe.compare_groups(
+            pool({str(group): part for group, part in enumerate(parts)}), robust=False
+        )
 
     for index, designs in enumerate(comparisons):
         rng = np.random.default_rng([seed, index])
