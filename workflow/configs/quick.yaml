@@ -2,7 +2,7 @@
 # spread in docs/results/ratios.csv, by the calculation in tests/study/config/test_replications.py.
 replications:
   default: 20
-  methods: { gls: 8, variogram: 8 } # They take the longest, and no claim of the paper needs them.
+  methods: { gls: 2, variogram: 8 } # They take the longest, and no claim of the paper needs them.
   experiments:
     "1": { gkp: 150, gkp-text: 150, cy: 150, zw: 150 }
     "4": { gkp: 60, cy: 60, zw: 60 } # Its lead is compared with that of Experiment 1.
