@@ -16,7 +16,7 @@ from funestim.core.arrays import Floats
 from funestim.core.errors import InputError
 from funestim.core.results import Interval
 from funestim.core.threads import one_blas_thread
-from funestim.mixed.covariance.matrices import inverse_root
+from funestim.mixed.covariance.matrices import at_each_node, inverse_root
 from funestim.mixed.freedom import Freedom
 from funestim.mixed.results import Coefficients
 from funestim.smoothing.interpolation import interpolate
@@ -204,8 +204,7 @@ def joint_p_value(contrast: Coefficients, grid: Floats) -> float:
 
 def _canonical(contrast: Coefficients) -> Coefficients:
     """The same span of functions, in a basis that no recoding changes. So nor do the draws."""
-    count, size = contrast.values.shape
-    errors = np.einsum("atbt->ab", contrast.error.reshape(count, size, count, size))
+    errors = at_each_node(contrast.error, len(contrast.nodes)).sum(axis=0)
     scales = np.diag(errors.diagonal().clip(TINY) ** -0.5)
     whitener = inverse_root(scales @ errors @ scales) @ scales
     directions, _, shapes = np.linalg.svd(whitener @ contrast.values, full_matrices=False)

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from funestim.core.arrays import Floats, Ints
-from funestim.mixed.covariance.matrices import inverse_root
+from funestim.mixed.covariance.matrices import at_each_node, inverse_root
 from funestim.mixed.design import StudyDesign, sum_by
 from funestim.mixed.equations import Equations, UnitBatch
 from funestim.mixed.freedom import Freedom
@@ -47,7 +47,7 @@ class Clusters:
 
     def __init__(self, nodes: Floats, posterior_covariance: Floats) -> None:
         width = len(posterior_covariance) // len(nodes)
-        self._whitener = inverse_root(_at_each_node(posterior_covariance, len(nodes)))
+        self._whitener = inverse_root(at_each_node(posterior_covariance, len(nodes)))
         self._chosen = np.unique(np.linspace(0, len(nodes) - 1, FREEDOM_TIMES).round().astype(int))
         self._times = nodes[self._chosen]
         self._expected = np.zeros((len(self._chosen), width, width))
@@ -127,8 +127,11 @@ def sandwich(equations: Equations, posterior_covariance: Floats, sequence: Ints 
             of_curves[batch.positions] = own
 
     freedom = units.freedom()
-    terms = influences if sequence is None else slow_waves(influences[sequence])
-    if sequence is not None:
+    terms: Floats
+    if sequence is None:
+        terms = influences
+    else:
+        terms = slow_waves(influences[sequence])
         freedom = freedom.at_most(len(terms))
     covariance: Floats = terms.T @ terms
     if design.crossed is not None:
@@ -198,19 +201,13 @@ def with_crossed(
     # Satterthwaite's rule again: few units of this kind matter as far as their variance does.
     freedom = clusters.freedom()
     chosen = np.searchsorted(nodes, freedom.times)
-    variances = _at_each_node(own, len(nodes))[chosen]
+    variances = at_each_node(own, len(nodes))[chosen]
     roots = variances @ inverse_root(variances)
     scatter = np.einsum(
         "ktabcd,taw,tbx,tcy,tdz->ktwxyz", freedom.scatter, *4 * [roots], optimize=True
     )
-    expected = _at_each_node(covariance, len(nodes))[chosen] + 1e-30 * np.eye(design.width)
+    expected = at_each_node(covariance, len(nodes))[chosen] + 1e-30 * np.eye(design.width)
     return covariance, Freedom(freedom.times, expected[None], scatter)
-
-
-def _at_each_node(covariance: Floats, node_count: int) -> Floats:
-    """The covariances between the functions at one time, of shape (nodes, columns, columns)."""
-    width = len(covariance) // node_count
-    return np.einsum("atbt->tab", covariance.reshape(width, node_count, width, node_count))
 
 
 def _curve_terms(

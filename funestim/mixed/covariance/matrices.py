@@ -40,6 +40,12 @@ def combined(covariance: Floats, weights: Floats) -> Floats:
     return (weights @ blocks).reshape(len(weights) * size, -1)
 
 
+def at_each_node(covariance: Floats, node_count: int) -> Floats:
+    """The covariances between the functions at one time, of shape (nodes, columns, columns)."""
+    width = len(covariance) // node_count
+    return np.einsum("atbt->tab", covariance.reshape(width, node_count, width, node_count))
+
+
 def complete(covariance: Floats) -> Floats:
     """Fill the NaN pairs as for a Markov process: ρ(s, t) = ρ(s, u) ρ(u, t), with u half-way.
 

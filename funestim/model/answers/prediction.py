@@ -19,7 +19,7 @@ from funestim.core.errors import InputError
 from funestim.core.results import Result, Times
 from funestim.mixed import MixedModel
 from funestim.mixed.conditional import conditional_curves, sensitivity
-from funestim.mixed.covariance.matrices import unresolved_variance
+from funestim.mixed.covariance.matrices import at_each_node, unresolved_variance
 from funestim.mixed.equations import WorkingCovariance
 from funestim.mixed.nodes import midpoints
 from funestim.model.units import Placed
@@ -180,7 +180,7 @@ def _around_estimated_mean(model: MixedModel) -> WorkingCovariance:
 
 def _error_ratios(model: MixedModel, rows: Floats, average_error: Floats) -> Floats:
     """For each row of a design, the variance of its mean's error over that of the average row."""
-    width, size = model.coefficients.values.shape
-    blocks = model.coefficients.error.reshape(width, size, width, size)
-    variances = np.vecdot(rows @ np.einsum("atbt->ab", blocks), rows) / size
+    coefficients = model.coefficients
+    covariance = at_each_node(coefficients.error, len(coefficients.nodes)).mean(axis=0)
+    variances = np.vecdot(rows @ covariance, rows)
     return variances / max(average_error.diagonal().mean(), np.finfo(float).tiny)

@@ -8,6 +8,7 @@ from scipy.special import fdtrc, ndtr, ndtri
 from funestim.core.arrays import Floats, Ints
 from funestim.core.curves import Curves
 from funestim.core.notes import Notes
+from funestim.mixed.design import numbered
 from funestim.model.checks.peers import FALSE_ALARM, Peers
 from funestim.model.preparing import FEWEST_IN_SEQUENCE, FEWEST_UNITS, Choices, sequence_of
 
@@ -35,7 +36,7 @@ class Profiles:
         self._design = peers.rows / np.abs(peers.rows).max(axis=0).clip(1e-300)
         factors = [(self.curves.id_columns or {})[name] for name in conditions]
         for labels in filter(None, [self.curves.groups, *factors]):
-            levels = _numbered(labels)
+            levels = numbered(labels)
             if FEWEST_UNITS * (levels.max() + 1) <= len(self.curves):
                 self._design = np.c_[self._design, np.eye(levels.max() + 1)[levels]]
         self._rows = _profiles(peers, self._design)
@@ -48,7 +49,7 @@ class Profiles:
         """
         rows = self._rows
         design = self._design
-        clusters = _numbered(labels)
+        clusters = numbered(labels)
         if self.curves.subjects:
             rows = _centred(rows, self._units)
             design = _centred(design, self._units)
@@ -194,7 +195,3 @@ def _means(rows: Floats, clusters: Ints) -> Floats:
 def _centred(rows: Floats, clusters: Ints) -> Floats:
     """Each row less the average of its cluster."""
     return rows - _means(rows, clusters)[clusters]
-
-
-def _numbered(labels: Sequence[str]) -> Ints:
-    return np.unique(labels, return_inverse=True)[1]
