@@ -16,7 +16,7 @@ from funestim.core.results import Regularity
 from funestim.estimators import gls, variogram
 from funestim.estimators.gls.notes import FEW_TIMES, time_count
 from funestim.mixed import Coefficients, MixedModel
-from funestim.model import dependence, preparing
+from funestim.model import dependence, preparing, scales
 from funestim.model.answers.components import Spectrum, explaining
 from funestim.model.answers.rank import signal_count
 from funestim.model.answers.scoring import Scorer, as_gaussian, mean_fit
@@ -164,6 +164,11 @@ class Fit:
     def log(self) -> bool:
         """Whether the fit is to the values' logarithms."""
         return self.settings.log
+
+    @property
+    def scale(self) -> scales.Scale:
+        """The way from the coefficients back to the user's scale."""
+        return scales.LOGS if self.log else scales.IDENTITY
 
     @cached_property
     def mixed(self) -> MixedModel:

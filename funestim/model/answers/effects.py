@@ -16,6 +16,7 @@ from funestim.mixed import Coefficients, inference
 from funestim.mixed.inference import Inference
 from funestim.mixed.nodes import through
 from funestim.model.fit import COVERAGE_GRID, Fit
+from funestim.model.scales import Change, unchanged
 from funestim.model.units import Units
 
 M = TypeVar("M", bound=MeanEstimate)
@@ -23,11 +24,6 @@ M = TypeVar("M", bound=MeanEstimate)
 MAX_TESTED_GRID = 2_000  # Each time holds all the draws.
 END_SLACK = 0.05  # Of the domain: the random times of one level stop a little short of its ends.
 PER = {"date": "day", "clock": "hour"}
-GEOMETRIC = (
-    "The fit is on logs, so this is the geometric mean: a typical value, which lies below the "
-    "arithmetic mean."
-)
-RATIO = "The fit is on logs, so this is a ratio of geometric means, and 1 means no effect."
 
 
 class Effects(tuple[Effect, ...]):
@@ -80,41 +76,39 @@ class Window:
     """Averages one function over any stretch of the ``span`` on which it is known.
 
     ``function`` is called only for an average, since another method than gls must fit gls for it.
+    ``shown`` brings the average's limits to the user's scale.
     """
 
     function: Callable[[], Coefficients]
     units: Units
-    log: bool
+    shown: Change
     span: tuple[float, float]
     bounds: tuple[float, float] = (-np.inf, np.inf)
     notes: Notes = ()
 
     def __call__(self, low: Any, high: Any, level: float) -> Average:
-        shown, ends = self.units.grid([low, high], 2, "window")
+        times, ends = self.units.grid([low, high], 2, "window")
         if ends[0] < self.span[0] - 1e-9 or ends[1] > self.span[1] + 1e-9:
             first, last = self.units.times(np.array(self.span))
             raise InputError(f"Nothing is known outside {first} to {last}. Narrow the window.")
         averaged = inference.average(self.function(), *ends)
         found = Inference(averaged, [ends[:1]], bounds=self.bounds)
-        limits = found.interval(level)
-        if self.log:
-            limits = _exp(limits)
-        interval = _changed(limits, lambda x: x[0])
+        interval = _changed(self.shown(found.interval(level)), lambda x: x[0])
         return Average(
-            float(interval.centre), interval, found.p_value(), shown[0], shown[1], self.notes
+            float(interval.centre), interval, found.p_value(), times[0], times[1], self.notes
         )
 
 
 def mean(fit: Fit, row: Floats | None, grid: Floats, level: float | None) -> MeanEstimate:
     """The mean by the fit's method, for a ``row`` of the design or at the average one."""
     result = fit.estimate("mean", grid, level, row)
+    shown = fit.scale.of_mean
     if fit.method == "gls":
-        window = Window(_constant(fit.mean_at(row)), fit.units, fit.log, (0, 1), fit.mixed.bounds)
+        window = Window(_constant(fit.mean_at(row)), fit.units, shown, (0, 1), fit.mixed.bounds)
     else:
         notes = (f"The average is by gls, as {fit.method} has no error for it.",)
-        window = Window(partial(fit.mean_at, row), fit.units, fit.log, (0, 1), notes=notes)
-    result = replace(result, window=window)
-    return _from_logs(result, GEOMETRIC) if fit.log else result
+        window = Window(partial(fit.mean_at, row), fit.units, shown, (0, 1), notes=notes)
+    return rescaled(replace(result, window=window), shown, fit.scale.mean_notes)
 
 
 def slope(fit: Fit, row: Floats | None, grid: Floats, level: float) -> MeanEstimate:
@@ -134,14 +128,13 @@ def slope(fit: Fit, row: Floats | None, grid: Floats, level: float) -> MeanEstim
     window = None
     if fit.stored_slope is None:  # A stored one lacks the covariance between its times.
         band = _masked(found.band(level), unknown)
-        window = Window(_constant(function), fit.units, log=False, span=span)
+        window = Window(_constant(function), fit.units, unchanged, span)
     if unknown.any() and not notes:
         notes.append("The derivative is unknown (NaN) beyond the times that were observed.")
     kind = fit.units.axis.kind
     if kind in PER:
         notes.append(f"The derivative is per {PER[kind]}.")
-    if fit.log:
-        notes.append("The fit is on logs, so this is the relative rate of change of the mean.")
+    notes += fit.scale.slope_notes
     if fit.method != "gls":
         notes.append(f"The derivative is by gls, as {fit.method} has none.")
     return MeanEstimate(
@@ -196,11 +189,11 @@ def effects(
             band=band,
             p_value=found.p_value(k),
             name=fit.design.columns[row - 1],
-            ratio=fit.log,
+            ratio=fit.scale.ratio,
             names=fit.names,
-            window=Window(function, fit.units, fit.log, spans[k]),
+            window=Window(function, fit.units, fit.scale.of_effect, spans[k]),
         )
-        results.append(_from_logs(effect, RATIO) if fit.log else effect)
+        results.append(rescaled(effect, fit.scale.of_effect, fit.scale.effect_notes))
     return results
 
 
@@ -290,21 +283,14 @@ def _on_whole_grid(limits: Interval, known: Any) -> Interval:
     return _masked(_changed(limits, lambda x: x[known.cumsum() - 1]), ~known)
 
 
-def _exp(limits: Interval) -> Interval:
-    return replace(
-        limits,
-        lower=np.exp(limits.lower),
-        upper=np.exp(limits.upper),
-        centre=np.exp(limits.centre),
-        standard_error=np.exp(limits.centre) * limits.standard_error,
-    )
-
-
-def _from_logs(result: M, note: str) -> M:
+def rescaled(result: M, shown: Change, notes: Notes) -> M:
+    """A result with its values and limits on the user's scale, and the ``notes`` that say so."""
+    values = result.values
+    without_width = Interval(values, values, np.nan, values, np.zeros_like(values))
     return replace(
         result,
-        values=np.exp(result.values),
-        interval=result.interval and _exp(result.interval),
-        band=result.band and _exp(result.band),
-        notes=(*result.notes, note),
+        values=shown(without_width).centre,
+        interval=result.interval and shown(result.interval),
+        band=result.band and shown(result.band),
+        notes=result.notes + notes,
     )
