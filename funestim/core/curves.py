@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from funestim.core.arrays import Floats, Ints
+from funestim.core.arrays import Bools, Floats, Ints
 from funestim.core.axis import TimeAxis
 
 if TYPE_CHECKING:
@@ -34,6 +34,9 @@ class Curves:
         By name, a value for each curve: floats with NaN, or text with None, where it is missing.
     errors
         Each point's known standard deviation.
+    limits
+        Each point's lower limit of measurement, or −inf. A value under it is :attr:`censored`: all
+        that counts is that it lies under the limit.
     id_columns
         By name, what each of a table's id columns holds for each curve.
     names
@@ -72,13 +75,13 @@ class Curves:
     crossed: tuple[str, ...] | None = None
     levels: Mapping[str, tuple[str, ...]] | None = None
     declined: tuple[str, ...] = ()
+    limits: Floats | None = None
 
     def __post_init__(self) -> None:
         # Read-only views keep the cached properties true, and give compiled loops one signature.
-        names = ["times", "values", "offsets"]
-        if self.errors is not None:
-            names.append("errors")
-        for name in names:
+        for name in ("times", "values", "offsets", "errors", "limits"):
+            if getattr(self, name) is None:
+                continue
             dtype = np.int64 if name == "offsets" else float
             view = np.ascontiguousarray(getattr(self, name), dtype=dtype).view()
             view.flags.writeable = False
@@ -418,6 +421,13 @@ class Curves:
         return np.repeat(np.arange(len(self)), self.counts)
 
     @cached_property
+    def censored(self) -> Bools:
+        """Which points are only known to lie under their limit."""
+        if self.limits is None:
+            return np.zeros(len(self.values), bool)
+        return self.values < self.limits
+
+    @cached_property
     def time_order(self) -> Ints:
         """The positions of all the points, in order of time."""
         return self.times.argsort()
@@ -447,6 +457,7 @@ class Curves:
             subjects=self.subjects,
             errors=self.errors,
             crossed=self.crossed,
+            limits=self.limits,
         )
 
     def with_values(self, values: Floats) -> Curves:
@@ -490,6 +501,7 @@ class Curves:
             crossed=self.crossed and some(self.crossed),
             covariates=self.covariates and {k: x[chosen] for k, x in self.covariates.items()},
             errors=None if self.errors is None else self.errors[points],
+            limits=None if self.limits is None else self.limits[points],
             id_columns=self.id_columns and {k: some(x) for k, x in self.id_columns.items()},
         )
 

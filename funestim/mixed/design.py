@@ -24,12 +24,15 @@ class StudyDesign:
         The number of each curve's unit.
     crossed
         The number of each curve's unit of a second kind, if there is one.
+    weights
+        For each curve and node, a factor on xᵢ. Only a linearised model has them: see `marginal/`.
     """
 
     rows: Floats
     to_given: Floats
     units: Ints
     crossed: Ints | None = None
+    weights: Floats | None = None
 
     @classmethod
     def of(cls, curves: Curves, rows: Floats | None = None) -> "StudyDesign":

@@ -106,13 +106,16 @@ class UnitBatch:
         scores = self.score_covariance @ (_stacked(self.loadings).mT @ _stacked(weighted))
         return weighted - (self.inverse @ self.loadings) @ scores[:, None]
 
-    def design(self, rows: Floats) -> sparse.csr_array:
-        """The Dᵤ of all units, one below the other, for the ``rows`` xᵢ of all the curves."""
+    def design(self, study: StudyDesign) -> sparse.csr_array:
+        """The Dᵤ of all units, one below the other."""
+        rows = study.rows
         node_count = self.basis.shape[-1]
         basis = self.basis.reshape(-1, node_count)
         row, node = np.nonzero(basis)
-        covariates = rows[self.positions.ravel()[row // self.basis.shape[2]]]
-        entries = basis[row, node, None] * covariates
+        curve = self.positions.ravel()[row // self.basis.shape[2]]
+        entries = basis[row, node, None] * rows[curve]
+        if study.weights is not None:
+            entries *= study.weights[curve, node, None]
         columns = node[:, None] + node_count * np.arange(rows.shape[1])
         starts = np.searchsorted(row, np.arange(len(basis) + 1)) * rows.shape[1]
         shape = len(basis), node_count * rows.shape[1]
@@ -178,12 +181,15 @@ class Equations:
         rows = self.design.rows[self._order[curves]].reshape(most, -1)
         patterns = self._likelihood.patterns[curves].reshape(most, size)
         alike = (rows == rows[0]).all(axis=1) & (patterns == patterns[0, 0]).all(axis=1)
+        if self.design.weights is not None:
+            weights = self.design.weights[self._order[curves]].reshape(most, -1)
+            alike &= (weights == weights[0]).all(axis=1)
         return int(np.append(alike, False).argmin())
 
     def sums(self) -> tuple[Floats, Floats]:
         """P and b."""
-        rows = self.design.rows
-        if self.design.width == 1 and not self.working.subject.size:
+        only_a_mean = self.design.width == 1 and self.design.weights is None
+        if only_a_mean and not self.working.subject.size:
             # The likelihood's compiled loop gives these same sums, in a fraction of the time.
             scores = self._likelihood.scores(self.working.within, self.working.noise)
             return scores.precision, scores.gradients.sum(axis=0)
@@ -192,7 +198,7 @@ class Equations:
         precision = np.zeros((size, size))
         total = np.zeros(size)
         for batch in self.batches(share=True):
-            design = batch.design(rows)
+            design = batch.design(self.design)
             weighted = batch.solve(design.toarray().reshape(*batch.basis.shape[:3], size))
             weighted = weighted.reshape(-1, size)
             values = batch.values.reshape(-1, len(weighted))  # A row for each copy of the system.

@@ -19,6 +19,7 @@ from funestim.core.threads import one_blas_thread
 from funestim.mixed.covariance.matrices import at_each_node, inverse_root
 from funestim.mixed.freedom import Freedom
 from funestim.mixed.results import Coefficients
+from funestim.mixed.unbounded import at_infinity
 from funestim.smoothing.interpolation import interpolate
 
 DRAWS = 4000  # They give the band's level to 0.35%.
@@ -59,9 +60,14 @@ class Inference:
         self.grids = grids
         self._bounds = bounds
         self._family = family
-        self.values = [
+        self._finite = [
             interpolate(values, contrast.nodes, grid).clip(*bounds)
             for values, grid in zip(contrast.values, grids, strict=True)
+        ]
+        self._open_sides = [contrast.open_sides(grid, row) for row, grid in enumerate(grids)]
+        self.values = [
+            at_infinity(values, *sides)
+            for values, sides in zip(self._finite, self._open_sides, strict=True)
         ]
 
     def standard_error(self, row: int = 0) -> Floats:
@@ -88,15 +94,19 @@ class Inference:
 
     def p_value(self, row: int = 0) -> float:
         """For the function being zero. It is below 1 − level just if that band leaves out zero."""
-        values = np.abs(self.values[row])
+        no_lower, no_upper = self._open_sides[row]
+        if (no_lower & no_upper).all():
+            return np.nan
+        values = np.abs(self._finite[row])
         statistics = values / np.maximum(self.standard_error(row), 1e-100 * values + TINY)
+        statistics[np.where(self._finite[row] > 0, no_lower, no_upper)] = 0
         return self._overall_risk(float(np.min(2 * stdtr(self.freedom(row), -statistics))))
 
     def _limits(
         self, row: int, risk: float, level: float, skewed: bool, reach: float = 0.0
     ) -> Interval:
         """Student's limits, each time with this ``risk`` of missing the truth."""
-        centre = self.values[row]
+        centre = self._finite[row]
         error = self.standard_error(row)
         freedom = self.freedom(row)
         quantile = -stdtrit(freedom, risk / 2)
@@ -111,9 +121,11 @@ class Inference:
             factor = (2 * ndtri(risk / 2) ** 2 + 1) / 6
             lower += factor * interpolate(skews.min(axis=1).clip(max=0), nodes, self.grids[row])
             upper += factor * interpolate(skews.max(axis=1).clip(min=0), nodes, self.grids[row])
-        lower = lower.clip(*self._bounds)
-        upper = upper.clip(*self._bounds)
-        return Interval(lower, upper, level, centre, error, freedom=freedom)
+        no_lower, no_upper = self._open_sides[row]
+        lower = np.where(no_lower, self.values[row], lower.clip(*self._bounds))
+        upper = np.where(no_upper, self.values[row], upper.clip(*self._bounds))
+        error = np.where(no_lower | no_upper, np.nan, error)
+        return Interval(lower, upper, level, self.values[row], error, freedom=freedom)
 
     @property
     def _time_count(self) -> int:

@@ -5,11 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from funestim.core.arrays import Floats
+from funestim.core.arrays import Bools, Floats
 from funestim.core.curves import Curves
 from funestim.mixed.covariance.matrices import combined
 from funestim.mixed.freedom import Freedom
 from funestim.mixed.nodes import interpolate_variance
+from funestim.mixed.unbounded import Unbounded
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,8 @@ class Coefficients:
         What the degrees of freedom of any contrast rest on.
     skew
         Each error's third cumulant over its variance, in the shape of ``values``.
+    unbounded
+        Any directions in which the data set no bound. There, ``values`` are only stand-ins.
     """
 
     nodes: Floats
@@ -33,6 +36,7 @@ class Coefficients:
     error: Floats
     freedom: Freedom
     skew: Floats
+    unbounded: Unbounded | None = None
 
     @classmethod
     def exact(cls, nodes: Floats, values: Floats) -> "Coefficients":
@@ -48,13 +52,25 @@ class Coefficients:
             combined(self.error, weights),
             self.freedom.contrast(weights),
             weights @ self.skew,
+            self.unbounded and self.unbounded.contrast(weights),
         )
 
     def along_time(self, operator: Floats) -> "Coefficients":
         """A linear ``operator`` on a function's values at the nodes, applied to every function."""
         whole = np.kron(np.eye(len(self.values)), operator)
-        values = self.values @ operator.T
-        return replace(self, values=values, error=whole @ self.error @ whole.T, skew=0 * self.skew)
+        return replace(
+            self,
+            values=self.values @ operator.T,
+            error=whole @ self.error @ whole.T,
+            skew=0 * self.skew,
+            unbounded=self.unbounded and self.unbounded.along_time(operator),
+        )
+
+    def open_sides(self, times: Floats, row: int = 0) -> tuple[Bools, Bools]:
+        """At which times one function has no lower limit, and at which it has no upper one."""
+        if self.unbounded is None:
+            return np.zeros(len(times), bool), np.zeros(len(times), bool)
+        return self.unbounded.open_sides(row, self.nodes, times)
 
     def standard_error(self, times: Floats, row: int = 0) -> Floats:
         """That of one function, at any times."""
@@ -104,6 +120,11 @@ class MixedModel:
     iterations, log_likelihood
         How often the covariance was fitted anew, and the Gaussian log likelihood at the end.
         Models that were saved before these were kept have None.
+    outcome
+        "normal", or one of those of `marginal/`. These have no ``covariance``, so it is 0, and
+        their ``noise`` is the dispersion of a value.
+    overall
+        The mean of all the curves, where that is not the mean at the average of the covariates.
     """
 
     coefficients: Coefficients
@@ -119,10 +140,14 @@ class MixedModel:
     visits: Floats | None = None
     iterations: int | None = None
     log_likelihood: float | None = None
+    outcome: str = "normal"
+    overall: Coefficients | None = None
 
     @cached_property
     def mean(self) -> Coefficients:
-        """The mean at the average of the covariates."""
+        """The mean of all the curves."""
+        if self.overall is not None:
+            return self.overall
         count = len(self.coefficients.values)
         if count == 1:
             return self.coefficients

@@ -120,7 +120,7 @@ def sandwich(equations: Equations, posterior_covariance: Floats, sequence: Ints 
     influences = np.empty((design.unit_count, len(posterior_covariance)))
     of_curves = np.empty((len(design.rows), 0 if design.crossed is None else influences.shape[1]))
     for batch in equations.batches(share=True):
-        own, shares = _curve_terms(batch, design.rows, posterior_covariance)
+        own, shares = _curve_terms(batch, design, posterior_covariance)
         corrected = units.corrected(own.sum(axis=1), shares.sum(axis=1))
         influences[design.units[batch.positions[:, 0]]] = corrected
         if design.crossed is not None:
@@ -211,15 +211,15 @@ def with_crossed(
 
 
 def _curve_terms(
-    batch: UnitBatch, rows: Floats, posterior_covariance: Floats
+    batch: UnitBatch, design: StudyDesign, posterior_covariance: Floats
 ) -> tuple[Floats, Floats]:
     """Each curve's part of its unit's influence, and of its unit's shares of the variance."""
-    response = (batch.design(rows) @ posterior_covariance).reshape(*batch.basis.shape[:3], -1)
+    response = (batch.design(design) @ posterior_covariance).reshape(*batch.basis.shape[:3], -1)
     weighted = batch.solve(response)
     influences = (batch.values[..., None, :] @ weighted)[..., 0, :]
 
     def by_node(array: Floats) -> Floats:
-        return np.moveaxis(array.reshape(*array.shape[:3], rows.shape[1], -1), -1, 2)
+        return np.moveaxis(array.reshape(*array.shape[:3], design.width, -1), -1, 2)
 
     shares = by_node(response).mT @ by_node(weighted)
     return influences, np.broadcast_to(shares, (len(influences), *shares.shape[1:]))

@@ -74,12 +74,14 @@ def at_visits(working: WorkingCovariance, visits: Floats) -> WorkingCovariance:
 def interpolated(at_visits: Coefficients, nodes: Floats) -> Coefficients:
     """The coefficients at all the ``nodes``, which include the visits."""
     visits = at_visits.nodes
-    chords = np.kron(np.eye(len(at_visits.values)), interpolate(np.eye(len(visits)), visits, nodes))
+    chord = interpolate(np.eye(len(visits)), visits, nodes)
+    chords = np.kron(np.eye(len(at_visits.values)), chord)
     error = chords.T @ at_visits.error @ chords
     error += interpolation_error(visits, at_visits.values, at_visits.error, nodes)
     values = interpolate(at_visits.values, visits, nodes)
     skew = interpolate(at_visits.skew, visits, nodes)
-    return Coefficients(nodes, values, error, at_visits.freedom, skew)
+    unbounded = at_visits.unbounded and at_visits.unbounded.along_time(chord.T)
+    return Coefficients(nodes, values, error, at_visits.freedom, skew, unbounded)
 
 
 def interpolation_error(visits: Floats, values: Floats, error: Floats, nodes: Floats) -> Floats:
