@@ -42,6 +42,7 @@ def fit(
     serial: bool | None = None,
     log: bool = False,
     form: str | None = None,
+    baseline: bool = False,
     **options: Any,
 ) -> Model | JointModel:
     """Fit a model once, to ask it many questions.
@@ -70,6 +71,9 @@ def fit(
         "visits" leaves the mean and the effects free at each planned visit, as MMRM does. "smooth"
         penalises them. By default, "visits" if there are at most 12 times, and each arm has two
         subjects or curves at each.
+    baseline
+        Adjust for each curve's value at the first time, and describe the later times. That value is
+        then a covariate named "baseline".
     **options
         The method's own. Each goes to the mean, the covariance or both, whichever takes it.
 
@@ -86,7 +90,7 @@ def fit(
     >>> model.scores(fe.Curves.from_lists([[0.2, 0.7]], [[3.0, 3.0]])).round()
     array([[3.]])
     """
-    settings = Choices(robust, formula, serial, log, form=form)
+    settings = Choices(robust, formula, serial, log, form=form, baseline=baseline)
     if isinstance(curves, Mapping):
         return fit_joint(curves, method, options, settings)
     return Model(build(curves, method, options, settings))
@@ -473,6 +477,7 @@ def compare_groups(  # type: ignore[misc]
     serial: bool | None = None,
     log: bool = False,
     form: str | None = None,
+    baseline: bool = False,
 ) -> tuple[Difference, ...] | dict[str, tuple[Difference, ...]]:
     """Set each group's mean against the first group's, with the level held over all.
 
@@ -487,7 +492,7 @@ def compare_groups(  # type: ignore[misc]
     reference
         The group to subtract, if not the first: a factor's own first level, or else the first in
         sorted order, as in a formula.
-    formula, serial, log, form
+    formula, serial, log, form, baseline
         As for :func:`fit`. The differences are adjusted for the formula's covariates.
 
     Returns
@@ -519,6 +524,7 @@ def compare_groups(  # type: ignore[misc]
             "serial": serial,
             "log": log,
             "form": form,
+            "baseline": baseline,
         }
         found = {}
         for variable, own in curves.items():
@@ -539,7 +545,8 @@ def compare_groups(  # type: ignore[misc]
     name = first_group(curves) if reference is None else str(reference)
     if name not in groups:
         raise InputError(f"No group is named {name!r}. Choose from: {', '.join(groups)}.")
-    return differences(curves, grid, level, Choices(robust, formula, serial, log, name, form))
+    choices = Choices(robust, formula, serial, log, name, form, baseline=baseline)
+    return differences(curves, grid, level, choices)
 
 
 def model_for(

@@ -17,7 +17,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--term",
         action="append",
         help="a term of the formula, such as age or 'arm[placebo]', whose effect to give at each "
-        "time; may be repeated (default: a summary, with a row for each term)",
+        "time; may be repeated (default: a summary, with a row for each effect)",
+    )
+    parser.add_argument(
+        "--derivative", action="store_true", help="the effect's slope: a difference of slopes"
     )
     estimating.add_grid(parser)
     estimating.add_level(parser)
@@ -33,6 +36,8 @@ def run(args: argparse.Namespace) -> int:
     summary = not (args.term or args.average)
     if summary and args.grid is not None:
         raise UsageError("The summary is over all times. With --grid, name a --term.")
+    if summary and args.derivative:
+        raise UsageError("The summary has no slopes. With --derivative, name a --term.")
     models = fitting.models_of(args, "mean")
     with progress("Estimating the effects"):
         effects = fitting.each(models, lambda model: _effects(model, args))
@@ -49,7 +54,7 @@ def _effects(model: Model, args: argparse.Namespace) -> tuple[Effect, ...]:
         raise UsageError("This model has no effects. Fit one with covariates in --formula.")
     effects: list[Effect] = []
     for term in args.term or model.terms:
-        found = model.effect(term, args.grid, args.level)
+        found = model.effect(term, args.grid, args.level, int(args.derivative))
         if isinstance(found, Effect):
             effects.append(found)
         else:  # A factor has one for each level but the first.

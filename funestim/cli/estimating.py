@@ -1,6 +1,7 @@
 """What the commands that estimate from a file share: their flags, and their outputs."""
 
 import argparse
+import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from funestim import estimators
+from funestim.cli import UsageError
 from funestim.cli.reading import add_reading_options
 from funestim.cli.writing import say, write_all
 from funestim.core.errors import InputError
@@ -61,6 +63,37 @@ def add_study(parser: argparse.ArgumentParser) -> None:
         choices=FORMS,
         help="free at each planned visit (MMRM), or smooth; by default, visits if at most 12",
     )
+    parser.add_argument(
+        "--baseline",
+        action="store_true",
+        help="adjust for each curve's value at the first time, and describe the later times",
+    )
+
+
+def add_at(parser: argparse.ArgumentParser, text: str) -> None:
+    """Values of covariates, which :func:`at_of` reads."""
+    parser.add_argument(
+        "--at",
+        action="append",
+        metavar="NAME=VALUE,...",
+        help=f"{text}, such as sex=female,age=40",
+    )
+
+
+def at_of(args: argparse.Namespace) -> dict[str, str] | None:
+    """A comma parts two covariates only in front of a name, so that a level may hold one."""
+    if not args.at:
+        return None
+    values: dict[str, str] = {}
+    assignments = [part for text in args.at for part in re.split(",(?=[^,=]+=)", text)]
+    for entry in assignments:
+        name, _, value = map(str.strip, entry.partition("="))
+        if not (name and value):
+            raise UsageError(f"--at needs names and values, as in sex=f,age=40, not {entry!r}.")
+        if name in values:
+            raise UsageError(f"--at gives {name!r} twice. One table holds one mean.")
+        values[name] = value
+    return values
 
 
 def add_reference(parser: argparse.ArgumentParser) -> None:
@@ -97,13 +130,18 @@ def add_grid(parser: argparse.ArgumentParser, flag: str = "--grid") -> None:
 
 def add_outputs(parser: argparse.ArgumentParser) -> None:
     """Where a table and its plot go."""
+    add_table_output(parser)
+    parser.add_argument("--plot", metavar="PATH", help="draw it too, as .png, .pdf or .svg")
+
+
+def add_table_output(parser: argparse.ArgumentParser) -> None:
+    """Where a table goes."""
     parser.add_argument(
         "-o",
         "--output",
         metavar="PATH",
         help="write the table there, as .csv, .tsv, .xlsx or .parquet (default: CSV on stdout)",
     )
-    parser.add_argument("--plot", metavar="PATH", help="draw it too, as .png, .pdf or .svg")
 
 
 def add_level(parser: argparse.ArgumentParser, default: float | None = 0.95) -> None:

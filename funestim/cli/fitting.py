@@ -30,7 +30,15 @@ POOLED = "The groups are pooled here. `funestim difference` compares them; --whe
 
 def choices_of(args: argparse.Namespace) -> Choices:
     """What the flags say of the study."""
-    return Choices(args.robust, args.formula, args.serial, args.log, form=args.form)
+    return Choices(
+        args.robust, args.formula, args.serial, args.log, form=args.form, baseline=args.baseline
+    )
+
+
+def names_groups(args: argparse.Namespace) -> bool:
+    """Whether the formula has the groups, by that word or by their column's name."""
+    named = covariates_in(parse(args.formula)) if args.formula else []
+    return bool({GROUP, args.group} & {*named})
 
 
 def each(variables: Mapping[str, S], compute: Callable[[S], T]) -> dict[str, T]:
@@ -72,12 +80,13 @@ def model_of(
     variables, method = _to_fit(args, together=True)
     options = method_options(args)
     curves = next(iter(variables.values()))
-    study = {"formula": args.formula, "serial": args.serial, "log": args.log, "form": args.form}
+    study = vars(choices_of(args)).copy()
+    del study["reference"]
     with progress("Fitting"):
         if len(variables) > 1:
-            return api.fit(variables, method, args.robust, **study, **options)
+            return api.fit(variables, method, **study, **options)
         if target is None:
-            return api.fit(curves, method, args.robust, **study, **options)
+            return api.fit(curves, method, **study, **options)
         return api.model_for(target, curves, method, options, choices_of(args))
 
 
@@ -116,7 +125,7 @@ def _saved(args: argparse.Namespace, new: bool) -> Model | JointModel | None:
     """The model of ``--model``, if there is one. Flags that it would ignore are refused."""
     if getattr(args, "model", None) is None:
         return None
-    given = vars(choices_of(args)) | {"log": args.log or None}
+    given = vars(choices_of(args)) | {"log": args.log or None, "baseline": args.baseline or None}
     given |= {"method": args.method, **method_options(args)}
     if args.file is None and not (new and args.new):  # No file is read.
         given |= _reading_flags(args)
@@ -147,8 +156,7 @@ def _to_fit(
     if together and len(variables) > 1:
         need = "fit several variables together"
     require_able(method, need)
-    named = covariates_in(parse(args.formula)) if args.formula else []
-    if curves.groups and not {GROUP, args.group} & {*named}:
+    if curves.groups and not names_groups(args):
         notes.append(POOLED)
     return {name: replace(x, notes=(*x.notes, *notes)) for name, x in variables.items()}, method
 

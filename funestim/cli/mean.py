@@ -1,11 +1,10 @@
 """``funestim mean``: the mean function of a file's curves."""
 
 import argparse
-import re
 
 from matplotlib.figure import Figure
 
-from funestim.cli import UsageError, estimating, fitting, functions
+from funestim.cli import estimating, fitting, functions
 from funestim.cli.options import add_options
 from funestim.cli.writing import progress
 from funestim.plots.functions import mean_figure, panels_figure
@@ -20,12 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--derivative", action="store_true", help="the mean's slope, with its interval, by gls"
     )
-    parser.add_argument(
-        "--at",
-        action="append",
-        metavar="NAME=VALUE,...",
-        help="the mean at these values of the formula's covariates, such as sex=female,age=40",
-    )
+    estimating.add_at(parser, "the mean at these values of the formula's covariates")
     functions.add_average(parser)
     estimating.add_outputs(parser)
     add_options(parser, "mean")
@@ -33,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     estimating.check_outputs(args)
-    at = args.at and _values(args.at)
+    at = estimating.at_of(args)
     interval = args.level is not None or bool(args.average)
     models = fitting.models_of(args, "mean", interval and not args.derivative)
     with progress("Estimating the mean"):
@@ -51,17 +45,3 @@ def run(args: argparse.Namespace) -> int:
     estimating.deliver(args, table, figure)
     estimating.say_all(models, notes)
     return 0
-
-
-def _values(entries: list[str]) -> dict[str, str]:
-    """A comma parts two covariates only in front of a name, so that a level may hold one."""
-    values: dict[str, str] = {}
-    assignments = [part for text in entries for part in re.split(",(?=[^,=]+=)", text)]
-    for entry in assignments:
-        name, _, value = map(str.strip, entry.partition("="))
-        if not (name and value):
-            raise UsageError(f"--at needs names and values, as in sex=f,age=40, not {entry!r}.")
-        if name in values:
-            raise UsageError(f"--at gives {name!r} twice. One table holds one mean.")
-        values[name] = value
-    return values

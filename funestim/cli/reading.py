@@ -119,11 +119,13 @@ def read_variables(path: str | os.PathLike[str], args: argparse.Namespace) -> di
     options = _given(args)
     if getattr(args, "formula", None) is None:
         return _read(path, {}, options)
-    from funestim.model.formula.design import GROUP, covariates_in
+    from funestim.model.formula.design import BASELINE, GROUP, covariates_in
     from funestim.model.formula.terms import parse
 
-    groups = (GROUP, args.group) if args.group or getattr(args, "second", None) else ()
-    needed = [name for name in covariates_in(parse(args.formula)) if name not in groups]
+    no_columns = [GROUP, args.group] if args.group or getattr(args, "second", None) else []
+    if args.baseline:
+        no_columns.append(BASELINE)
+    needed = [name for name in covariates_in(parse(args.formula)) if name not in no_columns]
     try:
         return _read(path, {}, options | {"covariates": [*(args.covariates or ()), *needed]})
     except InputError as error:

@@ -8,7 +8,7 @@ _FLAGS = (
     "presmoothing_bandwidth|knots|count|explained|new|model|group|derivative|robust|"
     "columns|ignore|where|from_start|percent|visit_unit|duplicates|subject|covariates|error|"
     "local_time|as_is|form|"
-    "variable|formula|serial|log|at|part|term|average|reference|crossed"
+    "variable|formula|serial|log|at|part|term|average|reference|crossed|baseline|pairs"
 )
 _OPTION = re.compile(rf'`({_FLAGS})(?:="?([^"`]*)"?)?`')
 

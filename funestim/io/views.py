@@ -94,20 +94,24 @@ def _counted(count: int, noun: str) -> str:
 
 def quantity(result: MeanEstimate) -> str:
     """What a function of time is, in one word."""
+    if result.derivative:
+        return "derivative"
     if not isinstance(result, Effect):
-        return "derivative" if result.derivative else "mean"
+        return "mean"
     if result.ratio:
         return "ratio"
     return "difference" if hasattr(result, "group") else "effect"
 
 
-def is_on_logs(result: Estimate) -> bool:
+def is_on_logs(result: Any) -> bool:
     """Whether a result comes from a fit on logs, which its notes always tell."""
     return any(note.startswith("The fit is on logs") for note in result.notes)
 
 
 def p_text(p_value: float) -> str:
     """A simulated p-value, with no more digits than the draws bear."""
+    if np.isnan(p_value):
+        return "unknown"
     return "< 0.001" if p_value < 0.001 else f"{p_value:.3f}"
 
 

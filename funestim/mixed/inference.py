@@ -94,13 +94,18 @@ class Inference:
 
     def p_value(self, row: int = 0) -> float:
         """For the function being zero. It is below 1 − level just if that band leaves out zero."""
-        no_lower, no_upper = self._open_sides[row]
-        if (no_lower & no_upper).all():
+        p_values = self.pointwise_p_values(row)
+        if np.isnan(p_values).all():
             return np.nan
+        return self._overall_risk(float(np.nanmin(p_values)))
+
+    def pointwise_p_values(self, row: int = 0) -> Floats:
+        """For the function being zero at each time alone. NaN where it has neither limit."""
+        no_lower, no_upper = self._open_sides[row]
         values = np.abs(self._finite[row])
         statistics = values / np.maximum(self.standard_error(row), 1e-100 * values + TINY)
         statistics[np.where(self._finite[row] > 0, no_lower, no_upper)] = 0
-        return self._overall_risk(float(np.min(2 * stdtr(self.freedom(row), -statistics))))
+        return np.where(no_lower & no_upper, np.nan, 2 * stdtr(self.freedom(row), -statistics))
 
     def _limits(
         self, row: int, risk: float, level: float, skewed: bool, reach: float = 0.0
@@ -171,9 +176,10 @@ class Inference:
     @one_blas_thread()
     def _least_risks(self) -> Floats:
         """For each draw of the errors, the least pointwise p-value that it gives."""
-        # In an order of their own, so that the levels' names cannot change the draws.
-        order = np.argsort(self.contrast.values.mean(axis=1))
-        ordered = self.contrast.contrast(np.eye(len(order))[order])
+        # With an order and signs of their own, so that the levels' names cannot change the draws.
+        averages = self.contrast.values.mean(axis=1)
+        order = np.argsort(np.abs(averages))
+        ordered = self.contrast.contrast(np.diag(np.where(averages < 0, -1.0, 1.0))[order])
         largest = np.zeros(DRAWS)
         for row, root in zip(order, _error_roots(ordered), strict=True):
             root = interpolate(root, ordered.nodes, self.grids[row])

@@ -16,7 +16,7 @@ from funestim.core.results import Regularity
 from funestim.estimators import gls, variogram
 from funestim.estimators.gls.notes import FEW_TIMES, time_count
 from funestim.mixed import Coefficients, MixedModel
-from funestim.model import dependence, preparing, scales
+from funestim.model import baseline, dependence, preparing, scales
 from funestim.model.answers.components import Spectrum, explaining
 from funestim.model.answers.rank import signal_count
 from funestim.model.answers.scoring import Scorer, as_gaussian, mean_fit
@@ -24,6 +24,7 @@ from funestim.model.checks.dropout import drop_out
 from funestim.model.checks.peers import Peers
 from funestim.model.preparing import Choices
 from funestim.model.robust import screening, slips
+from funestim.model.schedule import Schedule
 from funestim.model.units import DEFAULT_GRID_SIZE, Units, require_curves
 from funestim.smoothing.coverage import MIN_REACH, covered_pairs, covered_points, is_interrupted
 from funestim.smoothing.crowding import crowded_grid
@@ -110,10 +111,13 @@ class Fit:
         The curves as they are fitted, in the user's times and on [0, 1].
     design, rows
         The formula's coding, and its matrix of shape (curves, coefficients). None without one.
+    baseline_time
+        With a baseline, its time as ``Curves`` hold theirs. ``curves`` are then the later points.
     """
 
     curves: Curves | None = None
     wild_points: screening.WildPoints | None = None
+    baseline_time: float | None = None
     stored_slope: Coefficients | None = None  # Some files hold the derivative: see older_formats.
 
     def __init__(
@@ -123,10 +127,13 @@ class Fit:
         module = estimators.load(method)
         for target, given in options.items():
             checked(method, target, given)
+        baseline_notes: Notes = ()
         if method == "gls":
+            if settings.baseline:
+                curves, self.baseline_time, baseline_notes = baseline.split(curves, settings)
             curves = dependence.with_units(curves, settings)
         prepared = preparing.prepare(curves, method, settings)
-        self.kept = prepared.curves
+        self.kept = replace(prepared.curves, notes=prepared.curves.notes + baseline_notes)
         self.design = prepared.design
         self.rows = prepared.rows
         self.wild_points = prepared.wild_points
@@ -276,6 +283,19 @@ class Fit:
         if self.design is None:
             return {}
         return preparing.level_spans(self.kept, self.design.cells(self._covariates))
+
+    @cached_property
+    def schedule(self) -> Schedule | None:
+        """Who was seen at the planned times. A model that was saved without that has None."""
+        cells = {} if self.design is None else self.design.cells(self._covariates)
+        return Schedule.of(self.unit, cells)
+
+    @property
+    def planned_times(self) -> Floats:
+        """The times on [0, 1] that the curves share, if any."""
+        if self.mixed.visits is not None:
+            return self.mixed.visits
+        return np.array(self.schedule.times if self.schedule else [])
 
     @cached_property
     def paired(self) -> bool:

@@ -17,7 +17,7 @@ from funestim.core.errors import InputError
 from funestim.core.notes import Notes, warn, warnings_in
 from funestim.core.results import CovarianceEstimate, Effect, MeanEstimate, Regularity, Times
 from funestim.mixed.inference import require_level
-from funestim.model.answers import applying, effects
+from funestim.model.answers import anova, applying, by_visit, effects, summary
 from funestim.model.answers.components import (
     Components,
     Spectrum,
@@ -25,7 +25,10 @@ from funestim.model.answers.components import (
     explaining,
     require_count,
 )
-from funestim.model.answers.effects import MAX_TESTED_GRID, Effects
+from funestim.model.answers.difference import Difference
+from funestim.model.answers.effects import Effects
+from funestim.model.answers.levels import Category
+from funestim.model.answers.pairs import differences
 from funestim.model.answers.prediction import Prediction
 from funestim.model.answers.scoring import Scorer, mean_fit
 from funestim.model.checks.of_fit import Checks
@@ -40,16 +43,6 @@ if TYPE_CHECKING:
 
 ON_LOGS = "The fit is on logs, and this describes the values' logarithms."
 
-SUMMARY_COLUMNS = [
-    "term",
-    "p_value",
-    "effects",
-    "average",
-    "lower",
-    "upper",
-    "average_p_value",
-    "freedom",
-]
 FORM_TEXTS = {
     "visits": "visits (MMRM: free at each planned visit, and interpolated between them)",
     "smooth": "smooth (penalised functions of time)",
@@ -195,8 +188,7 @@ class Model:
         -------
         MeanEstimate
         """
-        if not (np.isscalar(derivative) and derivative in (0, 1)):
-            raise InputError(f"derivative must be 0 or 1, not {derivative!r}.")
+        _require_derivative(derivative)
         shown, unit = self._units.grid(grid, MAX_MEAN_GRID)
         row = None
         notes: Notes = ()
@@ -221,7 +213,7 @@ class Model:
         return replace(result, grid=shown, notes=self._notes(*result.notes, *notes, *found))
 
     def effect(
-        self, term: str, grid: ArrayLike | None = None, level: float = 0.95
+        self, term: str, grid: ArrayLike | None = None, level: float = 0.95, derivative: int = 0
     ) -> Effect | Effects:
         """A term's effect on the mean, as a function of time, with its interval, band and p-value.
 
@@ -233,6 +225,8 @@ class Model:
             Increasing times in the curves' units, or how many. By default, 101 across the domain.
         level
             That of the interval and of the band.
+        derivative
+            1 for the effect's slope. For a category, that is the difference of the levels' slopes.
 
         Returns
         -------
@@ -241,29 +235,15 @@ class Model:
             first level. A term with several effects gives them all, with one test.
         """
         require_level(level)
-        design = self._design("An effect")
-        rows = design.find(term)
-        shown, unit = self._units.grid(grid, MAX_TESTED_GRID)
-        if grid is None or isinstance(grid, int | np.integer):
-            unit = effects.tested_grid(self._fit, unit)
-            if self._fit.mixed.visits is not None:
-                shown = self._units.times(unit)
-        spans = []
-        for row in rows:
-            levels = design.compared(row, self._fit.spans)
-            spans.append(effects.span_of(self._fit, levels, unit))
-        found = effects.effects(self._fit, rows, [unit] * len(rows), level, spans)
+        _require_derivative(derivative)
+        self._design("An effect")
+        shown, unit = effects.grid_of_tests(self._fit, grid)
+        found, p_value = effects.of_term(self._fit, term, unit, level, int(derivative))
         found = [self._finished(each, shown, self._grid_notes(grid)) for each in found]
-        if len(found) == 1:
-            return found[0]
-        known = np.isfinite([each.values for each in found])
-        if known.all():
-            return Effects(found, effects.joint_p_value(self._fit, rows, unit))
-        # Levels that end at different times have no one test, but their bands hold all at once.
-        return Effects(found, min(each.p_value for each in found))
+        return found[0] if len(found) == 1 else Effects(found, p_value)
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """A table with a row for each term of the formula.
+        """A table with a row for each effect: one for a number, and one for each later level.
 
         Parameters
         ----------
@@ -273,20 +253,108 @@ class Model:
         Returns
         -------
         pandas.DataFrame
-            ``term``; the ``p_value`` for its having no effect at any time; and the names of its
-            ``effects``. A term with one effect also has that effect's ``average`` over time, with
+            The ``term``, and the ``p_value`` for that whole term having no effect at any time. Then
+            which of its ``effects`` the row is about, and that one's ``average`` over time, with
             its ``lower`` and ``upper`` limit, ``average_p_value`` and degrees of ``freedom``.
             If points or curves were ``left_out``, a last column says how many.
         """
-        import pandas as pd
-
         self._design("A summary")
-        rows = [_summary_row(term, self.effect(term, level=level)) for term in self.terms]
-        table = pd.DataFrame(rows, columns=SUMMARY_COLUMNS)
-        left_out = [note for note in self._fit.notes if "Left out" in note]
-        if left_out:
-            table["left_out"] = " ".join(left_out)
-        return table
+        found = {term: self.effect(term, level=level) for term in self.terms}
+        return summary.table(found, self._fit.notes)
+
+    def by_visit(
+        self,
+        term: str | None = None,
+        grid: ArrayLike | None = None,
+        level: float = 0.95,
+        *,
+        reference: Any = None,
+        at: Mapping[str, Any] | None = None,
+    ) -> pd.DataFrame:
+        """Each level's adjusted mean at each visit, and its difference from the first level.
+
+        Parameters
+        ----------
+        term
+            A category of the formula, or a number with two values. By default, the first such.
+        grid
+            Increasing times in the curves' units. By default, the planned ones.
+        level
+            That of the intervals. Each interval and p-value holds alone.
+        reference
+            The level to subtract, if not the first.
+        at
+            Values of other covariates. By default, a number is at its average over the subjects,
+            and a category's levels count equally.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each time ``t`` and ``level``: the number ``n`` of subjects seen; the ``mean``
+            with ``mean_lower``, ``mean_upper`` and ``mean_standard_error``; and the ``difference``,
+            or the ``ratio``, with ``lower``, ``upper``, ``standard_error``, ``freedom`` and
+            ``p_value``. Its notes are in ``attrs["notes"]``.
+        """
+        require_level(level)
+        self._design("A table by visit")
+        category = Category(self._fit, term, reference, at)
+        return self._noted(*by_visit.table(self._fit, category, grid, level))
+
+    def anova(self, grid: ArrayLike | None = None) -> pd.DataFrame:
+        """Tests of each term, of time, and of each term by time.
+
+        A term is averaged over the factors that it interacts with, as in :meth:`by_visit`.
+
+        Parameters
+        ----------
+        grid
+            The times, which count equally. By default the planned ones, or else 101 even ones.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``term`` and ``p_value``. The row "arm" tests that the arms are alike on average over
+            the times, "arm:time" that their differences stay the same, and "time" that the mean
+            does. Its notes are in ``attrs["notes"]``.
+        """
+        if self.method != "gls":
+            raise InputError('An analysis of variance needs a model by `method="gls"`.')
+        return self._noted(*anova.table(self._fit, grid))
+
+    def compare(
+        self,
+        term: str | None = None,
+        grid: ArrayLike | None = None,
+        level: float = 0.95,
+        *,
+        pairs: str = "reference",
+        reference: Any = None,
+        at: Mapping[str, Any] | None = None,
+    ) -> tuple[Difference, ...]:
+        """The differences between a category's adjusted means, as functions of time.
+
+        Parameters
+        ----------
+        term, reference, at
+            As for :meth:`by_visit`.
+        grid
+            Increasing times in the curves' units, or how many. By default, 101 across the domain.
+        level
+            That of the intervals and of the bands.
+        pairs
+            "reference" sets each level against the first, and "all" against every earlier one.
+
+        Returns
+        -------
+        tuple of Difference
+            Their bands and p-values hold their level over all the pairs and all the times.
+        """
+        require_level(level)
+        self._design("A comparison")
+        category = Category(self._fit, term, reference, at)
+        shown, unit = effects.grid_of_tests(self._fit, grid)
+        found = differences(self._fit, category, pairs, unit, level)
+        return tuple(self._finished(each, shown, self._grid_notes(grid)) for each in found)
 
     def covariance(
         self, grid: ArrayLike | None = None, *, part: str = "total"
@@ -447,6 +515,11 @@ class Model:
         notes = self._notes(*result.notes, *notes, *self._checks.on_result(result))
         return replace(result, grid=grid, method=self.method, notes=notes, names=self._fit.names)
 
+    def _noted(self, table: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+        found = self._checks.on("data") + self._checks.on("units") + self._checks.on("mean")
+        table.attrs["notes"] = self._notes(*notes, *found)
+        return table
+
     def _predicted(self, result: Prediction, grid: ArrayLike | None, shown: Times) -> Prediction:
         """A prediction on the user's grid, with the notes of all that it rests on."""
         predictor = self._fit.predictor
@@ -513,22 +586,9 @@ class Model:
         return tuple(dict.fromkeys((*self._fit.notes, *notes)))
 
 
-def _summary_row(term: str, found: Effect | Effects) -> list[Any]:
-    """The values of the ``SUMMARY_COLUMNS``. Several effects have no one average."""
-    if isinstance(found, Effects):
-        names = ", ".join(effect.name for effect in found)
-        return [term, found.p_value, names, np.nan, np.nan, np.nan, np.nan, np.nan]
-    average = found.average()
-    return [
-        term,
-        found.p_value,
-        found.name,
-        average.value,
-        average.interval.lower,
-        average.interval.upper,
-        average.p_value,
-        average.interval.freedom,
-    ]
+def _require_derivative(derivative: int) -> None:
+    if not (np.isscalar(derivative) and derivative in (0, 1)):
+        raise InputError(f"derivative must be 0 or 1, not {derivative!r}.")
 
 
 def _unpickled(content: bytes) -> Model:

@@ -14,7 +14,16 @@ from funestim.core.errors import InputError
 from funestim.core.notes import Notes
 from funestim.mixed import FORMS
 from funestim.mixed.design import numbered, residual_freedom, units_of
-from funestim.model.formula.design import GROUP, Covariates, Formula, Table, table_of, with_groups
+from funestim.model.formula.design import (
+    BASELINE,
+    GROUP,
+    Covariates,
+    Formula,
+    Table,
+    covariates_in,
+    table_of,
+    with_groups,
+)
 from funestim.model.formula.terms import parse
 from funestim.model.robust import screening
 from funestim.model.units import require_curves
@@ -37,11 +46,12 @@ class Choices:
     log: bool = False
     reference: str | None = None
     form: str | None = None
+    baseline: bool = False
 
     def __post_init__(self) -> None:
-        for name in ("robust", "serial", "log"):
+        for name in ("robust", "serial", "log", "baseline"):
             value = getattr(self, name)
-            if value is None and name != "log":
+            if value is None and name in ("robust", "serial"):
                 continue
             if value not in (True, False):
                 raise InputError(f"{name} must be True or False, not {value!r}.")
@@ -67,6 +77,8 @@ class Prepared(NamedTuple):
 def prepare(curves: Curves, method: str, settings: Choices) -> Prepared:
     """Take valid curves through the steps before a fit: covariates, logs, design, wild points."""
     terms = _terms(curves, settings)
+    if settings.baseline and method != "gls":
+        raise InputError(f'The method {method!r} takes no `baseline`. Give `method="gls"`.')
     if terms and method != "gls":
         raise InputError(f'The method {method!r} takes no `formula`. Give `method="gls"`.')
     if settings.form and method != "gls":
@@ -129,9 +141,16 @@ def designed(curves: Curves, settings: Choices) -> tuple[Curves, Floats | None]:
 
 def _terms(curves: Curves, settings: Choices) -> list[list[str]]:
     terms = [] if settings.formula is None else parse(settings.formula)
+    if settings.baseline and BASELINE not in covariates_in(terms):
+        terms = sorted(terms + parse(_baseline_term(settings)), key=len)
     if settings.reference is None:
         return terms
     return with_groups(terms, curves)
+
+
+def _baseline_term(settings: Choices) -> str:
+    """The baseline on the scale of the fit."""
+    return f"log({BASELINE})" if settings.log else BASELINE
 
 
 def sequence_of(curves: Curves) -> Ints:

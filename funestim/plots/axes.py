@@ -1,6 +1,6 @@
 """Axes in the user's own names, for times that are numbers, dates or clock times."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib import dates, ticker
@@ -60,16 +60,18 @@ def label_time(axis: Axis, times: NDArray[Any], names: Names, symbol: str = "t")
         axis.set_major_formatter(lambda value, _: _clock_tick(value))
 
 
-def log_scale(ax: Axes) -> None:
-    """Make the vertical axis logarithmic, with plain ticks, if it spans a factor of ten."""
-    low, high = ax.dataLim.intervaly
-    if not high > 10 * low:
-        return
-    ax.set_yscale("log")
-    if high < 100 * low:  # Powers of ten would be too few.
-        ax.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
-    ax.yaxis.set_major_formatter("{x:g}")
-    ax.yaxis.set_minor_locator(ticker.NullLocator())
+def log_scale(ax: Axes, which: Literal["x", "y"] = "y") -> None:
+    """Make an axis logarithmic, with plain ticks. Call it once all is drawn."""
+    ax.set(**{f"{which}scale": "log"})
+    ax.autoscale_view()
+    axis = ax.xaxis if which == "x" else ax.yaxis
+    low, high = axis.get_view_interval()
+    if high < 5 * low:
+        axis.set_major_locator(ticker.MaxNLocator(5, steps=(1, 2, 5, 10)))
+    elif high < 300 * low:  # Powers of ten would be too few.
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if which == "y" else (1, 3)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_locator(ticker.NullLocator())
 
 
 def legend_above(ax: Axes, columns: int, *entries: Any) -> None:

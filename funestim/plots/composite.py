@@ -40,10 +40,10 @@ def modes_figure(parts: Sequence[Components], means: Sequence[Floats], log: bool
     for row, part, mean in zip(axes, parts, means, strict=True):
         for k, ax in enumerate(row):
             _mode(ax, part, k, mean, log)
-            if log:
-                log_scale(ax)
             if count > 2 and part.grid.dtype.kind in "mM":
                 ax.tick_params("x", labelrotation=90)
+        if log:
+            log_scale(row[0])  # The others share its axis.
         row[0].set_ylabel(short_label(part.names[1], 24) if part.names else "")
     for k, ax in enumerate(axes[0]):
         ax.set_title(f"Component {k + 1}: {parts[0].explained[k]:.1%}")

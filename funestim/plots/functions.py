@@ -16,6 +16,7 @@ from funestim.plots.axes import (
     axes_or_new,
     legend_above,
     line,
+    log_scale,
     method_label,
     of_values,
     short_label,
@@ -45,6 +46,7 @@ def plot_function(result: MeanEstimate, ax: Axes | None = None) -> Axes:
             label = f"{100 * limits.level:g}% {kind}"
             _shade(ax, result, limits, color=colour, alpha=alpha, label=label)
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, title=title)
+    _any_log_scale(result, ax)
     return ax
 
 
@@ -63,6 +65,7 @@ def mean_figure(result: MeanEstimate, curves: Curves | None) -> Figure:
     plot_function(result, axes[0])
     if curves is not None and quantity(result) == "mean":
         _observations(curves, axes[0])
+        _any_log_scale(result, axes[0])  # For the wider view's ticks.
     if result.bandwidth is not None:
         bandwidth = result.bandwidth
         unit = ""
@@ -117,7 +120,15 @@ def _frame(result: MeanEstimate, ax: Axes) -> None:
         "effect": of_values("Effect", names, "on"),
         "ratio": of_values("Ratio", names),
     }
+    if isinstance(result, Effect):
+        labels["derivative"] = of_values("Slope of the effect", names, "on")
     ax.set_ylabel(labels[what])
+
+
+def _any_log_scale(result: MeanEstimate, ax: Axes) -> None:
+    """Ratios and geometric means are drawn on the scale on which they were fitted."""
+    if quantity(result) == "ratio" or (quantity(result) == "mean" and is_on_logs(result)):
+        log_scale(ax)
 
 
 def _overlaid(results: Sequence[MeanEstimate], labels: list[str], ax: Axes) -> Axes:
@@ -130,6 +141,7 @@ def _overlaid(results: Sequence[MeanEstimate], labels: list[str], ax: Axes) -> A
             _shade(ax, result, limits, color=colour, alpha=0.18)
     columns = 4 if max(map(len, labels)) <= 16 else 2
     legend_above(ax, columns, lines, labels)
+    _any_log_scale(results[0], ax)
     return ax
 
 

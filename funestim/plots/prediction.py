@@ -9,7 +9,15 @@ from typing import TYPE_CHECKING
 from matplotlib.axes import Axes
 
 from funestim.core.errors import InputError
-from funestim.plots.axes import axes_or_new, label_time, legend_above, short_label, time_values
+from funestim.io.views import is_on_logs
+from funestim.plots.axes import (
+    axes_or_new,
+    label_time,
+    legend_above,
+    log_scale,
+    short_label,
+    time_values,
+)
 from funestim.plots.style import INK, PALETTE, styled
 
 if TYPE_CHECKING:
@@ -39,6 +47,8 @@ def plot_prediction(result: Prediction, ax: Axes | None, ids: Sequence[str] | No
         ax.fill_between(grid, result.lower[row], result.upper[row], color=colour, alpha=0.15, lw=0)
         ax.plot(times, curves.values[own], "o", color=colour, ms=3 if len(times) < 100 else 0.6)
         lines += ax.plot(grid, result.values[row], color=colour)
+    if is_on_logs(result):
+        log_scale(ax)
     label_time(ax.xaxis, result.grid, result.names)
     what = f"Predicted {short_label(result.names[1], 32)}" if result.names else "Prediction"
     ax.set_ylabel(f"{what},\nwith its {100 * result.level:g}% interval")

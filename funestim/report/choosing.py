@@ -11,6 +11,7 @@ def needs_gls(curves: Curves, choices: Choices, interval: bool, part: str = "tot
     asked = {
         "take a `formula`": choices.formula is not None,
         "take a `form`": choices.form is not None,
+        "take a `baseline`": choices.baseline,
         "allow for `crossed` in an interval": interval and curves.crossed is not None,
         "use the known errors of `error`": curves.errors is not None,
         "allow for `subject` in an interval": interval and repeated,

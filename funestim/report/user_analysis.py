@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from funestim import api, estimators
 from funestim.core.arrays import Floats
@@ -23,7 +24,8 @@ from funestim.model.model import Model
 from funestim.model.preparing import Choices
 from funestim.model.robust.screening import WildPoints
 from funestim.report.choosing import needs_gls, require_able
-from funestim.report.user_groups import group_differences, group_means, group_models
+from funestim.report.user_groups import MOST_GROUPS, group_differences, group_means, group_models
+from funestim.report.user_trial import Trial, trial_of
 
 T = TypeVar("T")
 # attempt(what, function, *arguments) gives the function's result, or None after noting its failure.
@@ -61,7 +63,8 @@ class Analysis:
 
     ``used`` are the curves that lack no covariate. ``parts`` are the covariances between and
     within subjects. ``centre`` is the mean on the components' grid. ``failures`` says why a part
-    is missing. With ``one_model``, all that is by gls allows for the groups.
+    is missing. With ``one_model``, all that is by gls allows for the groups. ``pairs``
+    compare all the arms of a ``trial``, if it has more than two.
     """
 
     curves: Curves
@@ -73,6 +76,10 @@ class Analysis:
     groups: dict[str, MeanEstimate] = field(default_factory=dict)
     differences: list[Finding] = field(default_factory=list)
     effects: list[Finding] = field(default_factory=list)
+    trial: Trial | None = None
+    pairs: list[Finding] = field(default_factory=list)
+    anova: pd.DataFrame | None = None
+    residuals: pd.DataFrame | None = None
     covariances: list[CovarianceEstimate] = field(default_factory=list)
     parts: list[CovarianceEstimate] = field(default_factory=list)
     regularities: list[Regularity] = field(default_factory=list)
@@ -87,7 +94,10 @@ def analyse(
 ) -> Analysis:
     """The leading mean must succeed. Any other part may fail, and is then explained."""
     times = np.unique(curves.times)
-    if request.grid is None and 1 < len(times) <= FEW_TIMES:  # Nothing is known between them.
+    few = 1 < len(times) <= FEW_TIMES + request.choices.baseline
+    if request.choices.baseline:
+        times = times[1:]
+    if request.grid is None and few:  # Nothing is known between them.
         request = replace(request, grid=list(curves.axis.decode(times)))
     require_level(request.level)
     require_count(request.count)
@@ -115,7 +125,9 @@ def analyse(
     found.wild_points = models[0].wild_points
     _record_what_was_fitted(found, models[-1])
     _add_means_and_effects(found, models, grouped, attempt)
+    _add_trial_and_tests(found, models[-1], attempt)
     found.failures = list(map(WarningNote, found.failures))  # Later parts are not the answer.
+    found.residuals = attempt("the residuals", models[-1].residuals, found.used)
     _add_covariances(found, models, attempt)
     _add_regularities(found, models, attempt)
     if found.covariances:
@@ -136,8 +148,8 @@ def _record_what_was_fitted(found: Analysis, gls: Model) -> None:
     found.request = replace(found.request, choices=choices)
     found.used = gls.curves or found.curves
     kept = gls._fit.kept
-    if len(kept) < len(found.curves):
-        found.used = found.used.select(np.isin(found.curves.labels, kept.labels))
+    if len(kept) < len(found.used):
+        found.used = found.used.select(np.isin(found.used.labels, kept.labels))
 
 
 def _add_means_and_effects(
@@ -156,6 +168,17 @@ def _add_means_and_effects(
     terms = gls.terms[1:] if found.one_model else gls.terms  # The first is then the group.
     for term in terms:
         found.effects += attempt(f"the effect of {term}", _effects, gls, term, grid, level) or []
+
+
+def _add_trial_and_tests(found: Analysis, gls: Model, attempt: Attempt) -> None:
+    groups_are_pooled = bool(found.groups) and not found.one_model
+    if not gls.terms or groups_are_pooled:
+        return
+    level = found.request.level
+    found.anova = attempt("the tests of the terms", gls.anova)
+    found.trial = attempt("the table by visit", trial_of, gls, level)
+    if found.trial and 2 < len(found.trial.arms) <= MOST_GROUPS:
+        found.pairs = attempt("the pairs of arms", _pairs, gls, found.trial, level) or []
 
 
 def _add_covariances(found: Analysis, models: list[Model], attempt: Attempt) -> None:
@@ -226,6 +249,14 @@ def _differences(models: list[Model], grid: Any, level: float) -> list[Finding]:
         label = f"{difference.group} against {difference.reference} ({column})"
         findings.append(Finding(column, least_p_value, label, difference, difference.average()))
     return findings
+
+
+def _pairs(model: Model, trial: Trial, level: float) -> list[Finding]:
+    pairs = model.compare(None, trial.grid, level, pairs="all")
+    return [
+        Finding(x.name, x.p_value, f"{x.group} against {x.reference}", x, x.average())
+        for x in pairs
+    ]
 
 
 def _effects(model: Model, term: str, grid: Any, level: float) -> list[Finding]:

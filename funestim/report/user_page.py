@@ -10,9 +10,12 @@ from funestim import __version__
 from funestim.core.notes import Notes
 from funestim.model.answers.prediction import Prediction
 from funestim.plots import composite, functions, results
+from funestim.plots.axes import log_scale
 from funestim.plots.curves import design_figure, plot_curves
 from funestim.plots.joint import correlations_figure
+from funestim.plots.residuals import residuals_figure
 from funestim.plots.style import new_figure, styled, to_bytes, with_margins
+from funestim.plots.trial import visits_figure
 from funestim.report import page, user_tables, user_words
 from funestim.report.user_analysis import Analysis
 from funestim.report.user_groups import MOST_GROUPS
@@ -28,6 +31,7 @@ _MARGINS = {
     "prediction": (0.7,),
     "data": (0.35,),
     "design": (0.1,),
+    "residuals": (0.1, 0.15, 0.25),
     "covariance": (0.3, 1.1),
     "regularity": (0.35,),
 }
@@ -91,6 +95,9 @@ def _variable(name: str, analysis: Analysis, show_ids: bool) -> dict[str, Any]:
 def _figures(analysis: Analysis, show_ids: bool) -> Iterator[tuple[str, Figure]]:
     curves = analysis.curves
     log = analysis.request.choices.log
+    trial = analysis.trial
+    if trial:
+        yield "visits", visits_figure([(trial.table, trial.fit)], analysis.request.level)
     for mean in analysis.means:
         yield f"mean {mean.method}", functions.mean_figure(mean, analysis.used)
     if analysis.groups:
@@ -109,8 +116,12 @@ def _figures(analysis: Analysis, show_ids: bool) -> Iterator[tuple[str, Figure]]
         yield "prediction", composite.prediction_figure(prediction)
     data = new_figure(3.4)
     plot_curves(curves, data.add_subplot(), show_ids)
+    if log:
+        log_scale(data.axes[0])
     yield "data", data
     yield "design", design_figure(curves)
+    if analysis.residuals is not None:
+        yield "residuals", residuals_figure(analysis.residuals, curves.names, log, normal=True)
     if analysis.covariances:
         yield "covariance", results.covariance_figure(analysis.covariances)
     if analysis.regularities:

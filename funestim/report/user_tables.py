@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from funestim.core.arrays import Floats
 from funestim.core.results import MeanEstimate
 from funestim.io import views
 from funestim.model.answers.components import Components
+from funestim.model.formula.design import GROUP
 from funestim.report.user_analysis import Analysis, Finding
-from funestim.report.user_words import names_of, rounded, stretches
+from funestim.report.user_trial import Trial
+from funestim.report.user_words import names_of, rounded, stretches, with_limits
 
 
 def data_table(analysis: Analysis) -> pd.DataFrame:
@@ -79,7 +82,7 @@ def findings_table(findings: Sequence[Finding]) -> pd.DataFrame:
         average = each.average
         time = names_of(effect)[0]
         above, below = stretches(effect)
-        value, lower, upper = rounded(average)
+        value, lower, upper = rounded(with_limits(average))
         average_heading = "Average ratio (interval)" if effect.ratio else "Average (interval)"
         row = {}
         if several_in_a_term:
@@ -93,6 +96,51 @@ def findings_table(findings: Sequence[Finding]) -> pd.DataFrame:
         row["Average's p-value"] = views.p_text(average.p_value)
         rows.append(row)
     return pd.DataFrame(rows)
+
+
+def visits_table(trial: Trial, level: str) -> pd.DataFrame:
+    """The table by visit, as a paper would print it. ``level`` is such as "95%"."""
+    table = trial.table
+    effect = "ratio" if "ratio" in table else "difference"
+    times = np.array(views.texts(table["t"].to_numpy()))
+    is_reference = (table["level"] == trial.arms[0]).to_numpy()
+    effects = _estimates(table[[effect, "lower", "upper"]].to_numpy())
+    mean_name = "Adjusted geometric mean" if trial.fit.log else "Adjusted mean"
+    effect_name = f"{trial.fit.scale.effect_name.capitalize()} against {trial.arms[0]}"
+    columns = [
+        (names_of(trial.fit)[0], np.where(is_reference, times, "")),
+        (trial.name, table["level"]),
+        ("n", table["n"].astype("string").fillna("–")),
+        (
+            f"{mean_name} ({level} interval)",
+            _estimates(table[["mean", "mean_lower", "mean_upper"]].to_numpy()),
+        ),
+        (effect_name, np.where(is_reference, "", effects)),
+        ("p-value", np.where(is_reference, "", table["p_value"].map(views.p_text))),
+    ]
+    # The user's names may be any, and even the same as ours.
+    headings, cells = zip(*columns, strict=True)
+    return pd.DataFrame(np.column_stack(cells), columns=headings)
+
+
+def _estimates(rows: Floats) -> list[str]:
+    """Each row's estimate and limits, as in "2.1 (0.4 to 3.8)"."""
+    cells = []
+    for numbers in rows:
+        value, lower, upper = rounded(numbers)
+        cells.append("unknown" if np.isnan(numbers).all() else f"{value} ({lower} to {upper})")
+    return cells
+
+
+def anova_table(analysis: Analysis) -> pd.DataFrame:
+    """A row for each test, with the groups under their column's name."""
+    assert analysis.anova is not None
+    column = str((analysis.curves.reading or {}).get("group", GROUP))
+    terms = [
+        " × ".join(column if factor == GROUP else factor for factor in term.split(":"))
+        for term in analysis.anova["term"]
+    ]
+    return pd.DataFrame({"Term": terms, "p-value": analysis.anova["p_value"].map(views.p_text)})
 
 
 def as_text(frame: pd.DataFrame) -> pd.DataFrame:

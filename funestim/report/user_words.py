@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.core.notes import Notes, warnings_in
 from funestim.core.results import Average, Effect
@@ -47,8 +48,11 @@ def overview(analysis: Analysis) -> str:
     text += "."
     used_count = len(analysis.used)
     if used_count < len(curves):
-        text += f" Only {used_count:,} curves have all that the formula names, and are used."
-    if analysis.groups or np.isnan(mean.values).all():
+        text += f" Only {used_count:,} curves have all that the model needs, and are used."
+    if analysis.request.choices.baseline:
+        (start,) = views.texts(curves.axis.decode(curves.times.min(keepdims=True)))
+        text += f" All that follows is adjusted for the baseline, the value at {time} = {start}."
+    if analysis.groups or analysis.trial or np.isnan(mean.values).all():
         return text
     ends = [np.nanargmin(mean.values), np.nanargmax(mean.values)]
     values = mean.values[ends]
@@ -68,7 +72,7 @@ def sentence(finding: Finding) -> str:
     limits = finding.average.interval
     time, value = names_of(effect)
     above, below = stretches(effect)
-    size, lower, upper = rounded(average)
+    size, lower, upper = rounded(with_limits(average))
     if effect.ratio:
         change = f"is {size} times as high"
     elif average.value > 0:
@@ -90,10 +94,15 @@ def sentence(finding: Finding) -> str:
     return f"{text} No single stretch shows a clear difference ({p})."
 
 
-def rounded(average: Average) -> list[str]:
-    """An average and its limits, to the second digit of the distance to the nearer limit."""
-    numbers = np.array([average.value, average.interval.lower, average.interval.upper])
-    distance = np.abs(numbers[1:] - numbers[0]).min()
+def with_limits(average: Average) -> Floats:
+    """An average, its lower limit and its upper one."""
+    return np.array([average.value, average.interval.lower, average.interval.upper])
+
+
+def rounded(numbers: Floats) -> list[str]:
+    """An estimate and its limits, to the second digit of the distance to the nearer limit."""
+    with np.errstate(invalid="ignore"):
+        distance = np.abs(numbers[1:] - numbers[0]).min()
     if not 1e-7 < distance < 1e9:
         return views.texts(numbers)
     decimals = max(1 - int(np.floor(np.log10(distance))), 0)
@@ -121,6 +130,8 @@ def warnings_of(analysis: Analysis) -> Notes:
     results: list[Any] = [analysis.curves, analysis.means[0], *analysis.groups.values(), *effects]
     found = warnings_in(note for each in results for note in each.notes)
     found += warnings_in(analysis.failures)
+    if analysis.trial and analysis.trial.influence:
+        found += (analysis.trial.influence,)
     return (*found, *_data_warnings(analysis.used, analysis.request.choices.robust))
 
 
@@ -130,21 +141,24 @@ def placed_notes(analysis: Analysis) -> dict[str, list[str]]:
     def of(results: Iterable[Any]) -> list[str]:
         return [note for each in results if each is not None for note in each.notes]
 
+    anova_notes = () if analysis.anova is None else analysis.anova.attrs["notes"]
     parts: dict[str, Iterable[str]] = {
         "warnings": warnings_of(analysis),
         "data": analysis.curves.notes,
         "failures": analysis.failures,
+        "visits": analysis.trial.table.attrs["notes"] if analysis.trial else (),
         "groups": of(analysis.groups.values()),
         **{f"mean {each.method}": each.notes for each in analysis.means},
         "differences": of(each.effect for each in analysis.differences),
         "effects": of(each.effect for each in analysis.effects),
+        "tests": [*of(each.effect for each in analysis.pairs), *anova_notes],
         "components": of([analysis.components]),
         "prediction": of([analysis.prediction]),
         "covariance": of(analysis.covariances),
         "regularity": of(analysis.regularities),
     }
     if isinstance(analysis.request.grid, list):  # The advice to give a grid has been taken.
-        for advice in few_times(time_count(analysis.curves)):
+        for advice in few_times(time_count(analysis.used)):
             parts = {k: [n.replace(advice, JOINED) for n in notes] for k, notes in parts.items()}
     first: dict[str, str] = {}
     for part, notes in parts.items():
@@ -156,7 +170,8 @@ def placed_notes(analysis: Analysis) -> dict[str, list[str]]:
 def leading_notes(analysis: Analysis) -> list[str]:
     """Those on the data and on the leading mean, without the warnings."""
     notes = placed_notes(analysis)
-    return [*notes["data"], *notes["groups"], *notes[f"mean {analysis.means[0].method}"]]
+    leading = "data", "visits", "groups", f"mean {analysis.means[0].method}"
+    return [note for part in leading for note in notes[part]]
 
 
 def _data_warnings(curves: Curves, robust: bool | None) -> list[str]:

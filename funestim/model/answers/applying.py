@@ -11,7 +11,7 @@ from funestim.core.arrays import Bools, Floats
 from funestim.core.curves import Curves
 from funestim.mixed import MixedModel
 from funestim.mixed.nodes import interpolate_variance
-from funestim.model import preparing
+from funestim.model import baseline, preparing
 from funestim.model.answers.prediction import Prediction, error_variances, expected_curves
 from funestim.model.fit import Fit
 from funestim.model.pooling import pool
@@ -37,10 +37,11 @@ def place(
     span
         The part of [0, 1] on which the model is known. Points beyond it are left out.
     """
+    curves = _with_any_baseline(fit, curves)
     scaled = curves
     if fit.log and isinstance(curves, Curves):  # Anything else is refused in the next line.
         scaled = preparing.on_logs(curves)
-    placed = fit.units.place(scaled, span)
+    placed = _on_domain(fit, scaled, span)
     unit = placed.curves
     notes = placed.notes
     rows = None
@@ -62,9 +63,25 @@ def place(
     return Placed(unit, placed.rows, notes, rows)
 
 
+def _with_any_baseline(fit: Fit, curves: Curves) -> Curves:
+    if fit.baseline_time is None or not isinstance(curves, Curves):
+        return curves
+    return baseline.with_baseline(curves, fit.units, fit.baseline_time)
+
+
+def _on_domain(fit: Fit, curves: Curves, span: tuple[float, float]) -> Placed:
+    """The points that the model describes. A baseline is none of them."""
+    if fit.baseline_time is None or not isinstance(curves, Curves):
+        return fit.units.place(curves, span)
+    later, positions = baseline.after_baseline(curves, fit.units, fit.baseline_time)
+    placed = fit.units.place(later, span)
+    return replace(placed, rows=positions[placed.rows])
+
+
 def predict(fit: Fit, curves: Curves, grid: Floats, level: float) -> Prediction:
     """The curves' conditional expectations on a grid of [0, 1]."""
     model = fit.predictor.model
+    curves = _with_any_baseline(fit, curves)
     placed = place(fit, curves, model)
     every = _with_earlier(fit, curves)
     evidence = placed if every is curves else place(fit, every, model)

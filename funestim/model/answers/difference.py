@@ -13,7 +13,7 @@ from funestim.core.notes import Notes, warn, warnings_in
 from funestim.core.results import Effect
 from funestim.core.threads import one_blas_thread
 from funestim.mixed.inference import require_level
-from funestim.model.answers.effects import MAX_TESTED_GRID, effects, tested_grid
+from funestim.model.answers.effects import MAX_TESTED_GRID, Contrast, effects, tested_grid
 from funestim.model.checks.of_fit import Checks
 from funestim.model.fit import Fit
 from funestim.model.preparing import Choices
@@ -47,6 +47,12 @@ class Difference(Effect):
     group: str = ""
     reference: str = ""
 
+    @classmethod
+    def of(cls, effect: Effect, group: str, reference: str) -> "Difference":
+        """An effect, with the names of the two levels that it compares."""
+        values = {field.name: getattr(effect, field.name) for field in fields(effect)}
+        return cls(**values, group=group, reference=reference)
+
 
 @one_blas_thread()
 def differences(
@@ -75,8 +81,8 @@ def compared(checks: Checks, grid: Any, level: float, models: int = 1) -> tuple[
     first = fit.settings.reference
     pairs = [{first: parts[first], name: part} for name, part in parts.items() if name != first]
     grids, spans = zip(*(_shared_grid(fit, pair, grid) for pair in pairs), strict=True)
-    rows = range(1, len(pairs) + 1)
-    found = effects(fit, rows, grids, level, spans, models)
+    contrasts = [Contrast.of_column(fit, row, span) for row, span in enumerate(spans, start=1)]
+    found = effects(fit, contrasts, grids, level, models)
     results = []
     for effect, pair, times in zip(found, pairs, grids, strict=True):
         own = _notes(pair, times, ~np.isnan(effect.values), fit.mixed.form)
@@ -84,9 +90,7 @@ def compared(checks: Checks, grid: Any, level: float, models: int = 1) -> tuple[
         effect = replace(effect, notes=notes)
         if not (grid is None or np.isscalar(grid)):
             effect = replace(effect, grid=fit.units.grid(grid, MAX_TESTED_GRID)[0])
-        values = {field.name: getattr(effect, field.name) for field in fields(effect)}
-        values |= {"group": list(pair)[1], "reference": first}
-        results.append(Difference(**values))
+        results.append(Difference.of(effect, list(pair)[1], first))
     return tuple(results)
 
 

@@ -3,27 +3,50 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from funestim.core.arrays import Bools, Floats
 from funestim.core.errors import InputError
 from funestim.core.notes import Notes
-from funestim.core.results import Average, Effect, Interval, MeanEstimate
+from funestim.core.results import Average, Effect, Interval, MeanEstimate, Times
 from funestim.estimators.gls.notes import FEW_TIMES
 from funestim.mixed import Coefficients, inference
 from funestim.mixed.inference import Inference
 from funestim.mixed.nodes import through
 from funestim.model.fit import COVERAGE_GRID, Fit
-from funestim.model.scales import Change, unchanged
+from funestim.model.scales import Change, Scale, unchanged
 from funestim.model.units import Units
+from funestim.smoothing.interpolation import interpolate
 
 M = TypeVar("M", bound=MeanEstimate)
 
 MAX_TESTED_GRID = 2_000  # Each time holds all the draws.
 END_SLACK = 0.05  # Of the domain: the random times of one level stop a little short of its ends.
 PER = {"date": "day", "clock": "hour"}
+
+
+class Contrast(NamedTuple):
+    """The function ``weights`` @ β, which is unknown beyond its ``span`` of [0, 1]."""
+
+    weights: Floats
+    name: str
+    span: tuple[float, float]
+    notes: Notes = ()
+
+    @classmethod
+    def of_column(cls, fit: Fit, row: int, span: tuple[float, float]) -> "Contrast":
+        """One coefficient itself. Row 0 would be the mean."""
+        design = fit.design
+        assert design is not None
+        weights = np.eye(len(design.columns) + 1)[row]
+        return cls(weights, design.columns[row - 1], span, design.conditions(row))
+
+    def known(self, times: Floats) -> Bools:
+        """Which of the times lie in the span."""
+        low, high = self.span
+        return (low <= times) & (times <= high)
 
 
 class Effects(tuple[Effect, ...]):
@@ -87,15 +110,15 @@ class Window:
     notes: Notes = ()
 
     def __call__(self, low: Any, high: Any, level: float) -> Average:
-        times, ends = self.units.grid([low, high], 2, "window")
-        if ends[0] < self.span[0] - 1e-9 or ends[1] > self.span[1] + 1e-9:
+        times, ends = self.units.grid([low] if low == high else [low, high], 2, "window")
+        if ends[0] < self.span[0] - 1e-9 or ends[-1] > self.span[1] + 1e-9:
             first, last = self.units.times(np.array(self.span))
             raise InputError(f"Nothing is known outside {first} to {last}. Narrow the window.")
-        averaged = inference.average(self.function(), *ends)
+        averaged = inference.average(self.function(), ends[0], ends[-1])
         found = Inference(averaged, [ends[:1]], bounds=self.bounds)
         interval = _changed(self.shown(found.interval(level)), lambda x: x[0])
         return Average(
-            float(interval.centre), interval, found.p_value(), times[0], times[1], self.notes
+            float(interval.centre), interval, found.p_value(), times[0], times[-1], self.notes
         )
 
 
@@ -131,10 +154,7 @@ def slope(fit: Fit, row: Floats | None, grid: Floats, level: float) -> MeanEstim
         window = Window(_constant(function), fit.units, unchanged, span)
     if unknown.any() and not notes:
         notes.append("The derivative is unknown (NaN) beyond the times that were observed.")
-    kind = fit.units.axis.kind
-    if kind in PER:
-        notes.append(f"The derivative is per {PER[kind]}.")
-    notes += fit.scale.slope_notes
+    notes += _per_unit_of_time(fit) + fit.scale.slope_notes
     if fit.method != "gls":
         notes.append(f"The derivative is by gls, as {fit.method} has none.")
     return MeanEstimate(
@@ -150,73 +170,145 @@ def slope(fit: Fit, row: Floats | None, grid: Floats, level: float) -> MeanEstim
     )
 
 
+def of_term(
+    fit: Fit, term: str, grid: Floats, level: float, derivative: int
+) -> tuple[list[Effect], float]:
+    """A term's effects or their slopes, and the p-value for all of them being zero."""
+    design = fit.design
+    assert design is not None
+    contrasts = []
+    for row in design.find(term):
+        low, high = span_of(fit, design.compared(row, fit.spans), grid)
+        if derivative and fit.mixed.visits is not None:  # Beyond them, nothing shows a slope.
+            low = max(low, fit.mixed.visits[0])
+            high = min(high, fit.mixed.visits[-1])
+        contrasts.append(Contrast.of_column(fit, row, (low, high)))
+    found = effects(fit, contrasts, [grid] * len(contrasts), level, derivative=derivative)
+    if len(found) > 1 and np.isfinite([each.values for each in found]).all():
+        return found, inference.joint_p_value(_functions(fit, contrasts, derivative), grid)
+    # Levels that end at different times have no one test, but their bands hold all at once.
+    return found, float(np.fmin.reduce([each.p_value for each in found]))
+
+
 def effects(
     fit: Fit,
-    rows: Sequence[int],
+    contrasts: Sequence[Contrast],
     grids: Sequence[Floats],
     level: float,
-    spans: Sequence[tuple[float, float]],
     family: int = 1,
+    derivative: int = 0,
 ) -> list[Effect]:
-    """Some coefficients as functions of time, tested together.
+    """Some contrasts as functions of time, tested together.
 
     Parameters
     ----------
-    rows
-        Which coefficients. Row 0 is the mean.
-    grids, spans
-        For each, its times in [0, 1], and the stretch beyond which it is unknown.
+    grids
+        For each, its times in [0, 1].
     family
         How many such sets of tests share the ``level``.
+    derivative
+        1 for their slopes, which stay on the scale of the fit.
     """
-    assert fit.design is not None
-    coefficients = fit.mixed.coefficients
-    weights = np.eye(len(coefficients.values))[list(rows)]
-    known = [(low <= grid) & (grid <= high) for grid, (low, high) in zip(grids, spans, strict=True)]
+    scale = _scale_of_slopes(fit) if derivative else fit.scale
+    known = [contrast.known(grid) for contrast, grid in zip(contrasts, grids, strict=True)]
+    for contrast, inside in zip(contrasts, known, strict=True):
+        if not inside.any():
+            raise InputError(f"The curves of {contrast.name} share no time of the `grid`.")
     tested = [grid[inside] for grid, inside in zip(grids, known, strict=True)]
-    found = Inference(coefficients.contrast(weights), tested, family=family)
+    found = Inference(_functions(fit, contrasts, derivative), tested, family=family)
     results = []
-    for k, row in enumerate(rows):
+    for k, contrast in enumerate(contrasts):
         interval = _on_whole_grid(found.interval(level, k), known[k])
         band = _on_whole_grid(found.band(level, k), known[k])
-        function = _constant(coefficients.contrast(weights[k : k + 1]))
+        function = _constant(_functions(fit, [contrast], derivative))
         effect = Effect(
             fit.units.times(grids[k]),
             interval.centre,
             method="gls",
-            notes=fit.design.conditions(row) + unknown_note(known[k]),
+            notes=contrast.notes + unknown_note(known[k]),
             interval=interval,
             band=band,
             p_value=found.p_value(k),
-            name=fit.design.columns[row - 1],
-            ratio=fit.scale.ratio,
+            name=contrast.name,
+            ratio=scale.ratio,
+            derivative=derivative,
             names=fit.names,
-            window=Window(function, fit.units, fit.scale.of_effect, spans[k]),
+            window=Window(function, fit.units, scale.of_effect, contrast.span),
         )
-        results.append(rescaled(effect, fit.scale.of_effect, fit.scale.effect_notes))
+        results.append(rescaled(effect, scale.of_effect, scale.effect_notes))
     return results
 
 
-def joint_p_value(fit: Fit, rows: Sequence[int], grid: Floats) -> float:
-    """For these coefficients all being zero at every time of the grid."""
-    coefficients = fit.mixed.coefficients
-    weights = np.eye(len(coefficients.values))[list(rows)]
-    return inference.joint_p_value(coefficients.contrast(weights), grid)
+def _functions(fit: Fit, contrasts: Sequence[Contrast], derivative: int) -> Coefficients:
+    functions = fit.mixed.coefficients.contrast(np.array([each.weights for each in contrasts]))
+    if not derivative:
+        return functions
+    visits = fit.mixed.visits
+    if visits is not None:  # The data tell the change from one to the next, and nothing finer.
+        nodes = functions.nodes
+        at_visits = interpolate(np.eye(len(nodes)), nodes, visits)
+        chords = interpolate(at_visits, visits, nodes)
+        functions = functions.along_time(chords.T)
+    return inference.slope(functions, fit.units.width)
+
+
+def _scale_of_slopes(fit: Fit) -> Scale:
+    """An effect's slope is never a ratio."""
+    if fit.time_count <= FEW_TIMES:
+        raise InputError(
+            f"A `derivative` needs {FEW_TIMES + 1} distinct times, and the model has "
+            f"{fit.time_count}. Compare the effects at those times instead."
+        )
+    notes = _per_unit_of_time(fit)
+    if fit.mixed.visits is not None:
+        notes += ("Between two visits, this is the average slope from the one to the other.",)
+    if fit.scale.ratio:
+        notes += (
+            f"This is the slope of the logarithm of the {fit.scale.effect_name}: a difference of "
+            "relative rates of change, with 0 for none.",
+        )
+    return Scale(effect_notes=notes)
+
+
+def _per_unit_of_time(fit: Fit) -> Notes:
+    kind = fit.units.axis.kind
+    return (f"The derivative is per {PER[kind]}.",) if kind in PER else ()
+
+
+def grid_of_tests(fit: Fit, grid: Any) -> tuple[Times, Floats]:
+    """The times of an effect, in the user's units and on [0, 1]."""
+    shown, even = fit.units.grid(grid, MAX_TESTED_GRID)
+    if not (grid is None or isinstance(grid, int | np.integer)):
+        return shown, even
+    moved = tested_grid(fit, even)
+    return (shown, even) if moved is even else (fit.units.times(moved), moved)
 
 
 def tested_grid(fit: Fit, even: Floats) -> Floats:
     """An ``even`` grid that the user left to us. A test must not step over a planned visit."""
+    if fit.time_count == 1 and len(fit.planned_times):  # As after a baseline. No other is known.
+        return fit.planned_times
     visits = fit.mixed.visits
     return even if visits is None else through(even, visits)
 
 
 def span_of(fit: Fit, levels: Iterable[str], grid: Floats) -> tuple[float, float]:
+    """The :func:`seen_span` of some levels, which must hold some time of the ``grid``."""
+    names = cells_among(fit.spans, levels)
+    low, high = seen_span(fit, names)
+    if not ((low <= grid) & (grid <= high)).any():
+        raise InputError(
+            f"The curves of {' and '.join(names)} were not seen at any time of the `grid`."
+        )
+    return low, high
+
+
+def seen_span(fit: Fit, levels: Iterable[str]) -> tuple[float, float]:
     """The stretch on which all these levels were seen, each as "factor[level]".
 
-    Beyond it, only the prior would speak. It must hold some time of the ``grid``.
+    Beyond it, only the prior would speak.
     """
-    levels = set(levels)
-    names = [name for name in fit.spans if name in levels or set(name.split("&")) <= levels]
+    names = cells_among(fit.spans, levels)
     if not names:
         return 0.0, 1.0
     spans = np.array([fit.spans[name] for name in names])
@@ -228,11 +320,13 @@ def span_of(fit: Fit, levels: Iterable[str], grid: Floats) -> tuple[float, float
         low = 0.0
     if high >= every[:, 1].max():
         high = 1.0
-    if not ((low <= grid) & (grid <= high)).any():
-        raise InputError(
-            f"The curves of {' and '.join(names)} were not seen at any time of the `grid`."
-        )
     return float(low), float(high)
+
+
+def cells_among(cells: Iterable[str], levels: Iterable[str]) -> list[str]:
+    """Those of the ``cells`` that are one of the ``levels``, or a combination of them."""
+    levels = set(levels)
+    return [name for name in cells if name in levels or set(name.split("&")) <= levels]
 
 
 def unknown_note(known: Bools) -> Notes:

@@ -28,6 +28,7 @@ from funestim.model.formula.terms import MAX_COLUMNS, parse
 Table = Mapping[str, NDArray[Any]]
 
 GROUP = "group"  # The curves' groups are a covariate of this name.
+BASELINE = "baseline"  # And with `baseline=True`, their first values are one of this.
 REACH = 0.5  # How far `at` may pass a covariate's observed range, as a share of that range.
 
 
@@ -135,8 +136,12 @@ class Formula:
 
     def rows(self, table: Table) -> Floats:
         """The design, of shape (curves, coefficients): a one, then the centred columns."""
-        matrix, _, _ = _coded(self.terms, _factors(self.terms, table), self.levels)
-        return self._centred(matrix)
+        return self._centred(self.coded(_factors(self.terms, table)))
+
+    def coded(self, factors: Table) -> Floats:
+        """The columns after the mean's, before they are centred, for values of every factor."""
+        matrix, _, _ = _coded(self.terms, factors, self.levels)
+        return matrix
 
     def _centred(self, matrix: Floats) -> Floats:
         return np.column_stack([np.ones(len(matrix)), matrix - self.centres])
@@ -189,8 +194,7 @@ class Formula:
         for name, values in zip(self.usual, cases[..., 0].T, strict=True):
             factors[name] = values.astype(object if name in self.levels else float)
 
-        matrix, _, _ = _coded(self.terms, factors, self.levels)
-        centred = shares @ matrix - self.centres
+        centred = shares @ self.coded(factors) - self.centres
         return np.append(1, np.where(np.array(is_given)[self.owners], centred, 0))
 
     def require_near(self, at: Mapping[str, Any]) -> None:
@@ -212,9 +216,7 @@ class Formula:
         levels = {}
         for factor, values in _factors(self.terms, table).items():
             if factor in self.levels or len(set(values)) == 2:
-                levels[factor] = {
-                    _level_name(factor, x): values == x for x in dict.fromkeys(values)
-                }
+                levels[factor] = {level_name(factor, x): values == x for x in dict.fromkeys(values)}
         found = {name: own for each in levels.values() for name, own in each.items()}
         for term in self.terms:
             for cell in product(*(levels[factor] for factor in term if factor in levels)):
@@ -229,17 +231,17 @@ class Formula:
         found = []
         for factor in own:
             if factor in self.levels:
-                first, *others = (_level_name(factor, level) for level in self.levels[factor])
+                first, *others = (level_name(factor, level) for level in self.levels[factor])
                 found += [first, *(name for name in others if name in self.columns[row - 1])]
             else:
                 found += [x for x in names if x.startswith(f"{unquoted(factor)}[") and "&" not in x]
         # Within an interaction, it holds at the other factors' first levels.
-        for factor in self._interacting_with(own):
+        for factor in self.interacting_with(own):
             if factor in self.levels:
-                found.append(_level_name(factor, self.levels[factor][0]))
+                found.append(level_name(factor, self.levels[factor][0]))
         return found
 
-    def _interacting_with(self, term: list[str]) -> list[str]:
+    def interacting_with(self, term: list[str]) -> list[str]:
         """The other factors of the interactions that contain a term."""
         wider = [other for other in self.terms if set(term) < set(other)]
         factors = dict.fromkeys(itertools.chain(*wider))
@@ -247,16 +249,20 @@ class Formula:
 
     def chosen(self, at: Mapping[str, Any]) -> list[str]:
         """The levels that valid covariates choose, by their names."""
+        return [level_name(name, x[0]) for name, x in self.factors_at(at).items()]
+
+    def factors_at(self, at: Mapping[str, Any]) -> Table:
+        """The one value of each factor that valid covariates give."""
         table = {name: _as_column(name, x, name in self.texts) for name, x in at.items()}
         factors = dict.fromkeys(factor for term in self.terms for factor in term)
         given = [x for x in factors if set(covariates_in([[x]])) <= set(at)]
-        return [_level_name(name, x[0]) for name, x in _factors([given], table).items()]
+        return _factors([given], table)
 
     def conditions(self, row: int) -> Notes:
         """Where a coefficient holds, if its term is part of an interaction."""
         own = self.terms[self.owners[row - 1]]
         held = []
-        for factor in self._interacting_with(own):
+        for factor in self.interacting_with(own):
             value = repr(self.levels[factor][0]) if factor in self.levels else "0"
             held.append(f"{unquoted(factor)} is {value}")
         if not held:
@@ -266,6 +272,10 @@ class Formula:
             "Compare means with `at` for other values."
         )
         return (note,)
+
+    def term_of(self, name: str) -> list[str]:
+        """The factors of the term that has this name, or a column of this name."""
+        return self.terms[self.owners[self.find(name)[0] - 1]]
 
     def find(self, name: str) -> list[int]:
         """The rows of the coefficients that belong to a term, or the row of one of its columns."""
@@ -338,7 +348,8 @@ def table_of(curves: Curves, terms: list[list[str]]) -> tuple[Covariates, Bools]
     return table, complete
 
 
-def _level_name(factor: str, level: Any) -> str:
+def level_name(factor: str, level: Any) -> str:
+    """As in ``Formula.cells``."""
     return f"{unquoted(factor)}[{level}]"
 
 

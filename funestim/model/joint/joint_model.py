@@ -172,7 +172,7 @@ class JointModel:
         return self._each(grid, lambda model, own: model.effect(term, own, level))
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """A table with a row for each variable and term.
+        """A table with a row for each variable and effect.
 
         Parameters
         ----------

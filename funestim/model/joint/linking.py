@@ -40,6 +40,8 @@ def build_joint(
         raise InputError(
             f'The method {method!r} takes one variable at a time. Give `method="gls"` for several.'
         )
+    if settings.baseline:
+        raise InputError("A joint model takes no `baseline`. Fit each variable alone.")
     if len(variables) > MOST_VARIABLES:
         raise InputError(
             f"{len(variables):,} variables are past the limit of {MOST_VARIABLES} for a joint "

@@ -18,6 +18,7 @@ from funestim.model.fit import COVERAGE_GRID, Fit
 from funestim.model.formula.design import Formula
 from funestim.model.formula.terms import MAX_COLUMNS
 from funestim.model.preparing import Choices
+from funestim.model.schedule import Schedule
 from funestim.model.storage import archive
 from funestim.model.storage.archive import Contents, require
 from funestim.model.storage.older_formats import upgraded
@@ -31,7 +32,7 @@ from funestim.model.units import Units
 
 T = TypeVar("T")
 
-VERSION = 3  # Raise it whenever a saved field changes, and add a step to older_formats.
+VERSION = 4  # Raise it whenever a saved field changes, and add a step to older_formats.
 # What a gls fit keeps of its curves, beside the arrays. None of it names a subject.
 _FACTS = {
     "curve_count": int,
@@ -116,6 +117,8 @@ def _gls_header(checks: Checks) -> dict[str, Any]:
     return facts | {
         "design": fit.design and asdict(fit.design),
         "spans": fit.spans,
+        "schedule": fit.schedule and asdict(fit.schedule),
+        "baseline_time": fit.baseline_time,
         "parameters": mixed.parameters,
         "rough": mixed.rough,
         "form": mixed.form,
@@ -185,12 +188,26 @@ def restored(header: dict[str, Any], arrays: dict[str, Any]) -> Checks:
         mixed=_mixed(header, arrays, count),
         stored_slope=_functions(arrays, "slope", 1) if "slope.nodes" in arrays else None,
         spans={name: [float(a), float(b)] for name, (a, b) in header["spans"].items()},
+        schedule=_schedule(header),
+        baseline_time=float(header["baseline_time"]) if settings.baseline else None,
         coverage=covered,
         notes=valid_texts(header["notes"]),
         slope_notes=_unmarked(header["slope_notes"]),
         **facts,
     )
     return Checks(fit, {topic: _unmarked(header["checks"][topic]) for topic in TOPICS})
+
+
+def _schedule(header: dict[str, Any]) -> Schedule | None:
+    if header["schedule"] is None:
+        return None
+    schedule = Schedule(**header["schedule"])
+    require(all(0 <= time <= 1 for time in schedule.times))
+    require(schedule.counts.keys() == header["spans"].keys())
+    for counts in schedule.counts.values():
+        require(len(counts) == len(schedule.times))
+        require(all(isinstance(count, int) and count >= 0 for count in counts))
+    return schedule
 
 
 def _mixed(header: dict[str, Any], arrays: dict[str, Any], count: int) -> MixedModel:

@@ -1,0 +1,49 @@
+"""What the report adds for a trial: a study with a category and a few planned visits."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from funestim.mixed.visits import USUAL_VISITS
+from funestim.model.answers.levels import Category
+from funestim.model.fit import Fit
+from funestim.model.formula.design import GROUP
+from funestim.model.formula.margins import Margins
+from funestim.model.model import Model
+from funestim.report.user_influence import undue_influence
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The ``table`` by visit of the category that the user calls ``name``.
+
+    ``grid`` has the visits. ``influence`` names any subject on whom the table rests too much.
+    """
+
+    fit: Fit
+    name: str
+    grid: Any
+    table: pd.DataFrame
+    influence: str | None
+
+    @property
+    def arms(self) -> list[str]:
+        """The levels, the reference first."""
+        return list(self.table["level"].unique())
+
+
+def trial_of(model: Model, level: float) -> Trial | None:
+    """That of the model's first category. None if the study is no trial."""
+    fit = model._fit
+    if fit.design is None or not 0 < len(fit.planned_times) <= USUAL_VISITS:
+        return None
+    if not Margins(fit.design, fit.spans).categories():
+        return None
+    category = Category(fit)
+    name = category.name
+    if name == GROUP:
+        name = (model.reading or {}).get("group", GROUP)
+    table = model.by_visit(level=level)
+    grid = table["t"].drop_duplicates().to_numpy()
+    return Trial(fit, name, grid, table, undue_influence(model, category, table))
