@@ -42,6 +42,7 @@ def fit(
     serial: bool | None = None,
     log: bool = False,
     form: str | None = None,
+    family: str | None = None,
     **options: Any,
 ) -> Model | JointModel:
     """Fit a model once, to ask it many questions.
@@ -70,6 +71,9 @@ def fit(
         "visits" leaves the mean and the effects free at each planned visit, as MMRM does. "smooth"
         penalises them. By default, "visits" if there are at most 12 times, and each arm has two
         subjects or curves at each.
+    family
+        "poisson" for counts, or "binomial" for values that are 0 or 1. Effects are then rate ratios
+        or odds ratios of the population's average, and their limits allow for overdispersion.
     **options
         The method's own. Each goes to the mean, the covariance or both, whichever takes it.
 
@@ -86,7 +90,7 @@ def fit(
     >>> model.scores(fe.Curves.from_lists([[0.2, 0.7]], [[3.0, 3.0]])).round()
     array([[3.]])
     """
-    settings = Choices(robust, formula, serial, log, form=form)
+    settings = Choices(robust, formula, serial, log, form=form, family=family)
     if isinstance(curves, Mapping):
         return fit_joint(curves, method, options, settings)
     return Model(build(curves, method, options, settings))
@@ -183,6 +187,7 @@ def estimate_mean(
     serial: bool | None = None,
     log: bool = False,
     form: str | None = None,
+    family: str | None = None,
     **options: Any,
 ) -> MeanEstimate:
     """Estimate the mean function.
@@ -203,7 +208,7 @@ def estimate_mean(
         1 for the mean's slope, as in :meth:`Model.mean`.
     robust
         Leave out wild points first. :func:`fit` lists them.
-    serial, log, form
+    serial, log, form, family
         As for :func:`fit`.
     **options
         The method's own, such as ``kernel``, ``degree=1`` for local linear weights,
@@ -233,7 +238,7 @@ def estimate_mean(
     array([1., 2., 3.])
     """
     _require_one(curves, "estimate_mean")
-    settings = Choices(robust, serial=serial, log=log, form=form)
+    settings = Choices(robust, serial=serial, log=log, form=form, family=family)
     return model_for("mean", curves, method, options, settings).mean(grid, level, derivative)
 
 
@@ -405,6 +410,7 @@ def estimate_difference(
     serial: bool | None = None,
     log: bool = False,
     form: str | None = None,
+    family: str | None = None,
 ) -> Difference:
     """Estimate the mean of ``second`` less the mean of ``first``, and test whether it is zero.
 
@@ -420,7 +426,7 @@ def estimate_difference(
         That of the pointwise interval and of the simultaneous band.
     robust
         Leave out each set's wild points first.
-    serial, log, form
+    serial, log, form, family
         As for :func:`fit`.
 
     Returns
@@ -449,7 +455,7 @@ def estimate_difference(
             raise InputError(f"The group {name!r}: {error}") from error
     pooled = pool(groups)
     (difference,) = compare_groups(
-        pooled, grid, level, robust=robust, serial=serial, log=log, form=form
+        pooled, grid, level, robust=robust, serial=serial, log=log, form=form, family=family
     )
     return difference
 
@@ -473,6 +479,7 @@ def compare_groups(  # type: ignore[misc]
     serial: bool | None = None,
     log: bool = False,
     form: str | None = None,
+    family: str | None = None,
 ) -> tuple[Difference, ...] | dict[str, tuple[Difference, ...]]:
     """Set each group's mean against the first group's, with the level held over all.
 
@@ -487,7 +494,7 @@ def compare_groups(  # type: ignore[misc]
     reference
         The group to subtract, if not the first: a factor's own first level, or else the first in
         sorted order, as in a formula.
-    formula, serial, log, form
+    formula, serial, log, form, family
         As for :func:`fit`. The differences are adjusted for the formula's covariates.
 
     Returns
@@ -519,6 +526,7 @@ def compare_groups(  # type: ignore[misc]
             "serial": serial,
             "log": log,
             "form": form,
+            "family": family,
         }
         found = {}
         for variable, own in curves.items():
@@ -539,7 +547,8 @@ def compare_groups(  # type: ignore[misc]
     name = first_group(curves) if reference is None else str(reference)
     if name not in groups:
         raise InputError(f"No group is named {name!r}. Choose from: {', '.join(groups)}.")
-    return differences(curves, grid, level, Choices(robust, formula, serial, log, name, form))
+    choices = Choices(robust, formula, serial, log, name, form, family=family)
+    return differences(curves, grid, level, choices)
 
 
 def model_for(

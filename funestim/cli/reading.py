@@ -46,6 +46,10 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "metavar": "COLUMN",
         "help": "the column of each value's standard deviation",
     },
+    "below": {
+        "metavar": "LIMIT",
+        "help": "the lower limit of measurement, or its column; BLQ and <0.5 are values under it",
+    },
     "variable": {"metavar": "COLUMN", "help": "the column that says which variable a row holds"},
     "columns": {
         "action": "append",

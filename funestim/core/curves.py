@@ -99,6 +99,7 @@ class Curves:
         crossed: Iterable[Any] | None = None,
         covariates: Mapping[str, Any] | pd.DataFrame | None = None,
         error: Any = None,
+        below: Any = None,
         missing: str | float | Iterable[str | float] = (),
         local_time: bool = False,
         as_is: bool = False,
@@ -121,6 +122,8 @@ class Curves:
             entries that are labelled with the ids are matched by id.
         error
             Each value's standard deviation: shaped as ``values``, or one number for all.
+        below
+            Each value's lower limit of measurement, likewise. Values under it are censored.
         missing, local_time, as_is
             As in :func:`read_curves`.
 
@@ -140,7 +143,7 @@ class Curves:
         from funestim.io import containers
 
         extras = containers.Extras(
-            group, subject, crossed, covariates, error, missing, local_time, as_is
+            group, subject, crossed, covariates, error, missing, local_time, as_is, below
         )
         return containers.from_lists(times, values, domain, ids, extras)
 
@@ -156,6 +159,7 @@ class Curves:
         crossed: Iterable[Any] | None = None,
         covariates: Mapping[str, Any] | pd.DataFrame | None = None,
         error: Any = None,
+        below: Any = None,
         missing: str | float | Iterable[str | float] = (),
         local_time: bool = False,
         as_is: bool = False,
@@ -172,7 +176,7 @@ class Curves:
             The first and the last time. By default, the observed range.
         ids
             By default, a DataFrame's index, or else the rows' numbers from 1.
-        group, subject, crossed, covariates, error, missing, local_time, as_is
+        group, subject, crossed, covariates, error, below, missing, local_time, as_is
             As in :meth:`from_lists`.
 
         Returns
@@ -189,7 +193,7 @@ class Curves:
         from funestim.io import containers
 
         extras = containers.Extras(
-            group, subject, crossed, covariates, error, missing, local_time, as_is
+            group, subject, crossed, covariates, error, missing, local_time, as_is, below
         )
         return containers.from_matrix(values, times, domain, ids, extras)
 
@@ -216,6 +220,7 @@ class Curves:
         crossed: Hashable | Sequence[Hashable] = None,
         covariates: Hashable | Sequence[Hashable] = None,
         error: Hashable | Sequence[Hashable] = None,
+        below: float | Hashable = None,
         variable: Hashable = None,
         columns: Hashable | Sequence[Hashable] = None,
         ignore: Hashable | Sequence[Hashable] = None,
@@ -236,7 +241,7 @@ class Curves:
         ----------
         frame
             The table. A named index counts among its columns.
-        id, time, value, group, subject, crossed, covariates, error, variable
+        id, time, value, group, subject, crossed, covariates, error, below, variable
             The columns, as in :func:`read_curves`, which also says what is worked out without them.
         columns, ignore, where, from_start, percent, visit_unit, duplicates, domain, date_order
             As in :func:`read_curves`.
@@ -362,7 +367,7 @@ class Curves:
         -------
         pandas.DataFrame
             A row for each point: ``id, t, y``, then any ``group, subject, crossed, error`` and
-            covariates.
+            covariates. A censored ``y`` stands at its ``limit``, and is ``below_limit``.
         """
         from funestim.io.views import curves_frame
 
@@ -426,6 +431,16 @@ class Curves:
         if self.limits is None:
             return np.zeros(len(self.values), bool)
         return self.values < self.limits
+
+    @property
+    def at_least_limits(self) -> Floats:
+        """The values, with each censored one at its limit."""
+        return self.values if self.limits is None else np.maximum(self.values, self.limits)
+
+    def with_limits(self, values: Floats, limits: Floats) -> Curves:
+        """The same points with other values and limits. Those that were censored stay so."""
+        just_under = np.nextafter(limits, -np.inf)
+        return replace(self, values=np.where(self.censored, just_under, values), limits=limits)
 
     @cached_property
     def time_order(self) -> Ints:

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from funestim.core.arrays import Ints
+from funestim.core.arrays import Floats, Ints
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.core.notes import warn, warnings_in
 from funestim.core.parsing import ids as names
-from funestim.core.parsing.cells import Cells, quoted, to_arrow, to_text
+from funestim.core.parsing.cells import Cells, Dialect, quoted, to_arrow, to_text
+from funestim.core.parsing.numbers import parse_numbers
 from funestim.core.parsing.times import parse_times
 from funestim.core.parsing.visits import is_visit
 from funestim.io.formats.frame import frame_table
@@ -40,6 +41,7 @@ class Extras:
     missing: Any
     local_time: bool
     as_is: bool
+    below: Any = None
 
     def __post_init__(self) -> None:
         if _is_given(self.crossed) and not _is_given(self.subject):
@@ -81,12 +83,14 @@ def from_lists(
     dialect = extras.request.dialect
     parsed, _ = read_times(Cells(to_arrow(_joined(times)), place("time")), dialect)
     cells = Cells(to_arrow(_joined(values)), place("value"))
-    numbers, censored = read_values(cells, dialect, extras.as_is)
+    limits = _limits(extras.below, counts, tuple(labels), place("limit"))
+    numbers, censored = read_values(cells, dialect, extras.as_is, limits)
     points = Points(
         curve,
         parsed.values,
         numbers,
         tuple(labels),
+        limits=limits,
         cycle=parsed.cycle,
         notes=(*notes, *parsed.notes, *censored),
     )
@@ -126,12 +130,14 @@ def from_matrix(
         to_arrow(_joined(rows)),
         lambda i: f"Curve {quoted(labels[i // width])}, column {i % width + 1}",
     )
-    numbers, censored = read_values(cells, dialect, extras.as_is)
+    limits = _limits(extras.below, np.full(len(rows), width), tuple(labels), cells.place)
+    numbers, censored = read_values(cells, dialect, extras.as_is, limits)
     points = Points(
         np.repeat(np.arange(len(rows)), width),
         np.tile(parsed.values, len(rows)),
         numbers,
         tuple(labels),
+        limits=limits,
         cycle=parsed.cycle,
         notes=(*notes, *parsed.notes, *censored),
     )
@@ -200,7 +206,8 @@ def _with_extras(
     observed = points.seen
     dialect = extras.request.dialect
     if extras.error is not None:
-        errors = _errors(extras.error, np.bincount(points.curve, minlength=len(labels)), labels)
+        counts = np.bincount(points.curve, minlength=len(labels))
+        errors = _for_each_point(extras.error, "errors", counts, labels)
         points = replace(
             points, errors=parse_errors(Cells(to_arrow(errors), place), dialect, observed)
         )
@@ -234,16 +241,25 @@ def _is_given(labels: Any) -> bool:
     return labels is not None and labels is not False
 
 
-def _errors(error: Any, counts: Ints, labels: tuple[str, ...]) -> NDArray[Any]:
-    """The errors of all points in a row, from one number or from arrays shaped as the values."""
-    if isinstance(error, int | float | np.number):
-        return np.full(counts.sum(), error)
-    rows = _vectors(error.to_numpy() if isinstance(error, pd.DataFrame) else error, "errors")
+def _limits(
+    below: Any, counts: Ints, labels: tuple[str, ...], place: Callable[[int], str]
+) -> Floats | None:
+    if below is None:
+        return None
+    limits = _for_each_point(below, "limits", counts, labels)
+    return parse_numbers(Cells(to_arrow(limits), place), Dialect())
+
+
+def _for_each_point(given: Any, what: str, counts: Ints, labels: tuple[str, ...]) -> NDArray[Any]:
+    """One entry for each point in a row, from one number or from arrays shaped as the values."""
+    if isinstance(given, int | float | np.number):
+        return np.full(counts.sum(), given)
+    rows = _vectors(given.to_numpy() if isinstance(given, pd.DataFrame) else given, what)
     if len(rows) != len(counts):
-        raise InputError(f"Got errors for {len(rows):,} curves, but values for {len(counts):,}.")
+        raise InputError(f"Got {what} for {len(rows):,} curves, but values for {len(counts):,}.")
     for label, row, count in zip(labels, rows, counts, strict=True):
         if len(row) != count:
-            raise InputError(f"Curve {quoted(label)} has {count:,} values but {len(row):,} errors.")
+            raise InputError(f"Curve {quoted(label)} has {count:,} values but {len(row):,} {what}.")
     return _joined(rows)
 
 

@@ -104,11 +104,12 @@ def candidates(names: Sequence[str], request: TableRequest) -> dict[str, list[in
     found = {role: matching(names, getattr(request, role), role) for role in _UNITS}
     for role in ("time", "value", "group", "error", "variable"):
         found[role] = [named(names, name, role) for name in as_texts(getattr(request, role))]
+    found["below"] = [named(names, name, "below") for name in as_texts(request.limit_column)]
     listing = matching(names, request.covariates, "covariates")
     found["covariates"] = [named(names, names[i], "covariates") for i in listing]
     # The columns that describe a curve may serve twice, and the variables may share their errors.
     used: dict[int, str] = {}
-    for role in (*_OF_CURVES, "time", "value", "error", "variable"):
+    for role in (*_OF_CURVES, "time", "value", "error", "below", "variable"):
         for i in dict.fromkeys(found[role]) if role == "error" else found[role]:
             if i in used and role not in _OF_CURVES:
                 both = f"`{role}`" if used[i] == role else f"`{used[i]}` and `{role}`"

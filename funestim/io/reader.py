@@ -44,6 +44,7 @@ def read_curves(  # type: ignore[misc]
     crossed: str | Sequence[str] | Literal[False] | None = None,
     covariates: str | Sequence[str] | None = None,
     error: str | Sequence[str] | None = None,
+    below: float | str | None = None,
     variable: str | None = None,
     columns: str | Sequence[str] | None = None,
     ignore: str | Sequence[str] | None = None,
@@ -93,6 +94,10 @@ def read_curves(  # type: ignore[misc]
     error
         The column of each value's standard deviation, or one for each of several ``value``.
         In a wide table, it may be the text in front of the times.
+    below
+        The lower limit of measurement, or the column of each row's limit. Marks such as "BLQ" and
+        "<0.5", rows that a column such as BLQ flags, and numbers under the limit are then censored:
+        a fit uses only that they lie under it.
     variable
         The column that says which variable a row holds.
     columns, ignore

@@ -31,7 +31,7 @@ def record(table: Table, request: TableRequest, form: FileForm) -> dict[str, Any
     return {
         name: list(x) if isinstance(x, tuple | list) else bool(x) if x is np.True_ else x
         for name, x in options.items()
-        if x or (name == "header_row" and x == 0)
+        if x or (name == "header_row" and x == 0) or _is_limit(name, x)
     } | dict.fromkeys(request.declined, False)
 
 
@@ -49,13 +49,20 @@ def applicable(reading: Mapping[str, Any], names: Sequence[str]) -> dict[str, An
             del kept[option]
         elif not isinstance(kept[option], str):
             kept[option] = entries
+    if isinstance(kept.get("below"), str) and not alike(names, kept["below"]):
+        del kept["below"]
     if "subject" not in kept:
         kept["crossed"] = None
     if len(as_texts(kept.get("error"))) != max(1, len(as_texts(kept.get("value")))):
         kept["error"] = None
     asked = conditions(TableRequest(where=kept.get("where")))
     kept["where"] = [f"{name}{sign}{','.join(x)}" for name, sign, x in asked if alike(names, name)]
-    return {name: x for name, x in kept.items() if x}
+    return {name: x for name, x in kept.items() if x or _is_limit(name, x)}
+
+
+def _is_limit(name: str, given: Any) -> bool:
+    """A limit of 0 is no option left unset."""
+    return name == "below" and given is not None
 
 
 def _within_curves(table: Table, request: TableRequest) -> list[str]:

@@ -1,7 +1,9 @@
 """What the user asks of a table, whatever it was read from."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
+from numbers import Real
 from typing import Any, Self
 
 from funestim.core.errors import InputError
@@ -29,6 +31,7 @@ class TableRequest:
     crossed: Any = ()
     covariates: Any = ()
     error: Any = ()
+    below: Any = None
     variable: Any = None
     columns: Any = ()
     ignore: Any = ()
@@ -65,6 +68,9 @@ class TableRequest:
             raise InputError("`value` lists no column.")
         if self.variable is not None and isinstance(self.value, tuple):
             raise InputError("Give several columns as `value`, or a `variable`, but not both.")
+        self.below = _limit_or_name(self.below)
+        if self.below is not None and isinstance(self.value, tuple) and len(self.value) > 1:
+            raise InputError("`below` is for one column of values. Read each variable alone.")
         if self.duplicates not in (None, "drop", "keep"):
             raise InputError(f"`duplicates` must be drop or keep, not {self.duplicates!r}.")
         for name in ("from_start", "percent", "local_time", "as_is"):
@@ -100,6 +106,11 @@ class TableRequest:
         return [*self.id, *as_texts(self.time), *as_texts(self.value)]
 
     @property
+    def limit_column(self) -> str | None:
+        """The name of the column of limits, if ``below`` is no number."""
+        return self.below if isinstance(self.below, str) else None
+
+    @property
     def several(self) -> bool:
         """Whether the answer is a mapping of variables."""
         return self.variable is not None or isinstance(self.value, tuple)
@@ -110,6 +121,21 @@ def as_texts(given: Any) -> tuple[str, ...]:
     if given is None:
         return ()
     return tuple(map(str, given)) if _is_list(given) else (str(given),)
+
+
+def _limit_or_name(below: Any) -> float | str | None:
+    """A number, also if it is written as text, or else a column's name."""
+    if below is None:
+        return None
+    if isinstance(below, bool) or not isinstance(below, Real | str):
+        raise InputError(f"`below` must be a number or a column's name, not {below!r}.")
+    try:
+        limit = float(below)
+    except ValueError:
+        return str(below)
+    if not math.isfinite(limit):
+        raise InputError(f"`below` must be a finite number, not {below!r}.")
+    return limit
 
 
 def _is_list(given: Any) -> bool:

@@ -194,13 +194,16 @@ def facts(result: Any) -> dict[str, str]:
 def curves_frame(curves: Curves) -> pd.DataFrame:
     """A row for each point."""
     ids = np.array(curves.labels, dtype=object)[curves.curve_index]
-    columns = {"id": ids, "t": curves.axis.decode(curves.times), "y": curves.values}
+    columns = {"id": ids, "t": curves.axis.decode(curves.times), "y": curves.at_least_limits}
     of_curves = {"group": curves.groups, "subject": curves.subjects, "crossed": curves.crossed}
     for name, labels in of_curves.items():
         if labels:
             columns[name] = np.array(labels, dtype=object)[curves.curve_index]
     if curves.errors is not None:
         columns["error"] = curves.errors
+    if curves.limits is not None:
+        columns["limit"] = curves.limits
+        columns["below_limit"] = curves.censored
     for name, covariate in (curves.covariates or {}).items():
         while name in columns:
             name += "_"

@@ -125,6 +125,7 @@ class Inference:
         lower = np.where(no_lower, self.values[row], lower.clip(*self._bounds))
         upper = np.where(no_upper, self.values[row], upper.clip(*self._bounds))
         error = np.where(no_lower | no_upper, np.nan, error)
+        freedom = np.where(no_lower | no_upper, np.nan, freedom)
         return Interval(lower, upper, level, self.values[row], error, freedom=freedom)
 
     @property

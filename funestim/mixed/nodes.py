@@ -34,8 +34,8 @@ class Nodes:
         nodes = np.interp(positions / (count - 1), clock, dial)
 
         anchors = np.union1d(distinct, [0.0, 1.0])
-        shared = len(times) >= 2 * len(distinct)  # A saved model must not hold one curve's times.
-        if shared and len(anchors) <= count:
+        # A saved model must not hold one curve's times.
+        if are_shared(times, distinct) and len(anchors) <= count:
             places = _own_positions(np.interp(anchors, dial, clock), count)
             nodes = np.interp(positions, places, anchors)
         return cls(nodes, np.interp(nodes, dial, clock))
@@ -47,6 +47,11 @@ class Nodes:
         """These nodes, and others at ``times``."""
         every = np.union1d(self.times, times)
         return Nodes(every, np.interp(every, self.times, self.clock))
+
+
+def are_shared(times: Floats, distinct: Floats) -> bool:
+    """Whether the ``distinct`` ones among the ``times`` are each seen twice or more, on average."""
+    return len(times) >= 2 * len(distinct)
 
 
 def through(grid: Floats, visits: Floats) -> Floats:

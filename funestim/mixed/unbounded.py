@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from funestim.core.arrays import Bools, Floats
+from funestim.core.arrays import Bools, Floats, Ints
 from funestim.smoothing.interpolation import interpolate
 
 ROUNDING = 1e-9
@@ -44,11 +44,14 @@ class Unbounded:
         directions = np.vstack([self.directions, -self.directions])
         return Unbounded(directions, np.vstack([added, subtracted]).astype(float))
 
-    def open_sides(self, row: int, nodes: Floats, times: Floats) -> tuple[Bools, Bools]:
-        """At which ``times`` one function has no lower limit, and at which it has no upper one."""
+    def open_sides(self, row: int | Ints, nodes: Floats, times: Floats) -> tuple[Bools, Bools]:
+        """At which ``times`` one function has no lower limit, and at which it has no upper one.
+
+        ``row`` may also name another function for each time.
+        """
         holds = interpolate(self.where, nodes, times) > ROUNDING
-        signs = self.directions[:, row]
-        return holds[signs < 0].any(axis=0), holds[signs > 0].any(axis=0)
+        drifts = holds * self.directions[:, np.atleast_1d(row)]
+        return np.count_nonzero(drifts < 0, axis=0) > 0, np.count_nonzero(drifts > 0, axis=0) > 0
 
 
 def at_infinity(values: Floats, no_lower: Bools, no_upper: Bools) -> Floats:

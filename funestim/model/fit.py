@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from funestim import estimators, mixed
-from funestim.core.arrays import Bools, Floats
+from funestim.core.arrays import Bools, Floats, Ints
 from funestim.core.curves import Curves
 from funestim.core.errors import EstimationError, InputError
 from funestim.core.notes import Notes, WarningNote
 from funestim.core.results import Regularity
 from funestim.estimators import gls, variogram
 from funestim.estimators.gls.notes import FEW_TIMES, time_count
-from funestim.mixed import Coefficients, MixedModel
-from funestim.model import dependence, preparing, scales
+from funestim.mixed import Coefficients, MixedModel, marginal
+from funestim.model import dependence, outcomes, preparing, scales
 from funestim.model.answers.components import Spectrum, explaining
 from funestim.model.answers.rank import signal_count
 from funestim.model.answers.scoring import Scorer, as_gaussian, mean_fit
@@ -110,6 +110,8 @@ class Fit:
         The curves as they are fitted, in the user's times and on [0, 1].
     design, rows
         The formula's coding, and its matrix of shape (curves, coefficients). None without one.
+    outcome
+        "normal", "censored", or the family.
     """
 
     curves: Curves | None = None
@@ -131,7 +133,8 @@ class Fit:
         self.rows = prepared.rows
         self.wild_points = prepared.wild_points
         self._covariates = prepared.covariates
-        if method == "gls" and settings.robust is None:
+        self.outcome = outcomes.outcome_of(self.kept, settings.family)
+        if method == "gls" and settings.robust is None and settings.family is None:
             slips.require_none(self.kept, self.rows, settings.log)
         if method == "gls" and settings.serial is None:
             note = dependence.sequence_note(self.kept, self.rows)
@@ -152,6 +155,8 @@ class Fit:
         self.unit = self.kept.on_unit_interval()
         self._estimator: Any = None if method == "gls" else estimators.bind(module, self.unit)
         self._on_default_grid: dict[str, Any] = {}
+        if self.outcome != outcomes.NORMAL:
+            self.notes += outcomes.silence_notes(self._marginal, self.units)
 
     @classmethod
     def restored(cls, **parts: Any) -> "Fit":
@@ -168,13 +173,29 @@ class Fit:
     @property
     def scale(self) -> scales.Scale:
         """The way from the coefficients back to the user's scale."""
+        if self.settings.family is not None:
+            return scales.OF_FAMILY[self.settings.family]
         return scales.LOGS if self.log else scales.IDENTITY
 
     @cached_property
     def mixed(self) -> MixedModel:
         """The model of gls, on which slopes and averages rest whatever the method."""
-        sequence = preparing.sequence_of(self.kept) if self.settings.serial else None
-        return mixed.fit(self.unit, self.rows, form=self.settings.form, sequence=sequence)
+        if self.outcome != outcomes.NORMAL:
+            return self._marginal.model
+        return mixed.fit(self.unit, self.rows, form=self.settings.form, sequence=self._sequence)
+
+    @cached_property
+    def _marginal(self) -> marginal.MarginalFit:
+        cells = {} if self.design is None else self.design.cells(self._covariates)
+        family = self.settings.family
+        form = self.settings.form
+        return marginal.fit(
+            self.unit, self.rows, cells, family=family, form=form, sequence=self._sequence
+        )
+
+    @property
+    def _sequence(self) -> Ints | None:
+        return preparing.sequence_of(self.kept) if self.settings.serial else None
 
     @cached_property
     def residuals(self) -> Curves:
@@ -209,6 +230,8 @@ class Fit:
         part
             One of ``PARTS`` of the covariance.
         """
+        if target == "covariance":
+            outcomes.require_normal(self.outcome, "The covariance, with all that rests on it,")
         options = dict(self.options.get(target, {}))
         if level is not None:
             options["level"] = level
@@ -229,6 +252,7 @@ class Fit:
 
     def regularity(self, points: Floats | None, options: dict[str, Any]) -> Regularity:
         """By the method if it estimates that, and otherwise by the variogram."""
+        outcomes.require_normal(self.outcome, "The regularity")
         if self.curves is None:
             raise InputError("The regularity needs the curves, and a saved gls model holds none.")
         method = self.method
@@ -323,6 +347,8 @@ class Fit:
     @cached_property
     def signal_count(self) -> int:
         """How many components stand out from the noise."""
+        if self.outcome != outcomes.NORMAL:
+            return 1
         try:
             covariance = self.estimate("covariance", DEFAULT_GRID)
             spectrum = Spectrum.of(covariance, self.measured(DEFAULT_GRID))
@@ -343,6 +369,7 @@ class Fit:
     @cached_property
     def predictor(self) -> Predictor:
         """What predictions rest on, whatever the method."""
+        outcomes.require_normal(self.outcome, "A prediction")
         nodes = DEFAULT_GRID if self.method == "gls" else self._nodes
         mean = self.estimate("mean", nodes)
         covariance = self.estimate("covariance", nodes)

@@ -17,7 +17,7 @@ from funestim.core.errors import InputError
 from funestim.core.notes import Notes, warn, warnings_in
 from funestim.core.results import CovarianceEstimate, Effect, MeanEstimate, Regularity, Times
 from funestim.mixed.inference import require_level
-from funestim.model.answers import applying, effects
+from funestim.model.answers import applying, effects, pearson
 from funestim.model.answers.components import (
     Components,
     Spectrum,
@@ -31,6 +31,7 @@ from funestim.model.answers.scoring import Scorer, mean_fit
 from funestim.model.checks.of_fit import Checks
 from funestim.model.fit import Fit
 from funestim.model.formula.design import Formula
+from funestim.model.outcomes import NORMAL
 from funestim.model.robust.screening import WildPoints
 from funestim.model.storage import saving
 from funestim.model.units import MAX_COVARIANCE_GRID, MAX_MEAN_GRID, Units
@@ -152,6 +153,8 @@ class Model:
         fit = self._fit
         title = f"Model by {self.method}"
         kinds = [name for name in ("robust", "serial", "log") if getattr(fit.settings, name)]
+        if fit.outcome != NORMAL:
+            kinds.append(fit.outcome)
         if kinds:
             title += f", {', '.join(kinds)},"
         title += f" of {fit.curve_count:,} curves"
@@ -420,9 +423,12 @@ class Model:
         pandas.DataFrame
             ``id``, ``t`` and ``y``; the ``fitted`` mean; the ``residual``; and that over its
             standard deviation, ``standardised``. In a fit on logs, the last two are of logarithms.
+            With a ``family``, they are Pearson's. A censored value has neither.
         """
         if self.method != "gls":
             raise InputError('Residuals need a model by `method="gls"`.')
+        if self._fit.outcome != NORMAL:
+            return pearson.residuals(self._fit, self._new_or_fitted(new))
         return applying.residuals(self._fit, self._new_or_fitted(new))
 
     def save(self, path: str | os.PathLike[str]) -> None:

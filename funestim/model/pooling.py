@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 
@@ -60,6 +61,9 @@ def pool(groups: Mapping[str, Curves]) -> Curves:
         for subject in part.subjects or (f"{name}\0{i}" for i in range(len(part)))
     )
     covariates = joined(of_all("covariates"), np.concatenate)
+    limits = None
+    if any(part.limits is not None for part in parts):
+        limits = np.concatenate([_limits(part) for part in parts])
     declined = {name for part in parts for name in part.declined}
     return Curves(
         times=np.concatenate(times),
@@ -78,7 +82,12 @@ def pool(groups: Mapping[str, Curves]) -> Curves:
         crossed=sum(of_all("crossed"), ()) or None,
         levels=_levels(parts, covariates or ()),
         declined=tuple(sorted(declined)),
+        limits=limits,
     )
+
+
+def _limits(curves: Curves) -> Floats:
+    return np.full(len(curves.values), -np.inf) if curves.limits is None else curves.limits
 
 
 def _levels(parts: list[Curves], names: Iterable[str]) -> dict[str, tuple[str, ...]] | None:

@@ -14,6 +14,8 @@ from funestim.core.errors import InputError
 from funestim.core.notes import Notes
 from funestim.mixed import FORMS
 from funestim.mixed.design import numbered, residual_freedom, units_of
+from funestim.mixed.marginal import FAMILIES
+from funestim.model import outcomes
 from funestim.model.formula.design import GROUP, Covariates, Formula, Table, table_of, with_groups
 from funestim.model.formula.terms import parse
 from funestim.model.robust import screening
@@ -37,6 +39,7 @@ class Choices:
     log: bool = False
     reference: str | None = None
     form: str | None = None
+    family: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("robust", "serial", "log"):
@@ -48,6 +51,11 @@ class Choices:
             object.__setattr__(self, name, bool(value))
         if self.form not in (None, *FORMS):
             raise InputError(f"form must be 'visits' or 'smooth', not {self.form!r}.")
+        if self.family not in (None, *FAMILIES):
+            raise InputError(
+                f"family must be 'poisson' or 'binomial', not {self.family!r}. "
+                "Leave it out for measurements."
+            )
 
 
 class Prepared(NamedTuple):
@@ -76,6 +84,7 @@ def prepare(curves: Curves, method: str, settings: Choices) -> Prepared:
     if not complete.all():
         curves = _only_complete(curves, covariates, complete)
         covariates = covariates.select(complete)
+    curves = outcomes.checked(curves, method, settings)
     if settings.log:
         curves = on_logs(curves)
     design, rows = _design(curves, terms, covariates, settings.reference)
@@ -154,15 +163,20 @@ def sequence_of(curves: Curves) -> Ints:
 
 def on_logs(curves: Curves) -> Curves:
     """The values' logarithms. Their known errors become relative ones."""
-    bad = curves.values <= 0
+    values = curves.at_least_limits
+    bad = values <= 0
     if bad.any():
         raise InputError(
             f"`log=True` needs positive values, but {bad.sum():,} are not, such as "
-            f"{curves.values[bad][0]:g} in curve {curves.labels[curves.curve_index[bad][0]]!r}. "
+            f"{values[bad][0]:g} in curve {curves.labels[curves.curve_index[bad][0]]!r}. "
             "Leave them out, or add a constant."
         )
-    errors = None if curves.errors is None else curves.errors / curves.values
-    return replace(curves, values=np.log(curves.values), errors=errors)
+    errors = None if curves.errors is None else curves.errors / values
+    if curves.limits is None:
+        return replace(curves, values=np.log(values), errors=errors)
+    with np.errstate(divide="ignore"):  # A limit of 0 or less is none.
+        limits = np.log(curves.limits.clip(0))
+    return replace(curves.with_limits(np.log(values), limits), errors=errors)
 
 
 def rows_for(curves: Curves, design: Formula) -> tuple[Floats, Notes]:

@@ -91,7 +91,7 @@ OF_FAMILY = {
         from_logs,
         "rate ratio",
         mean_notes=(
-            "This is the population's mean count. Any average over covariates or over time is "
+            "This is the population's mean count. An adjusted mean, or an average over time, is "
             "taken on the scale of logarithms.",
         ),
         effect_notes=(f"This is a rate ratio. {_POPULATION}",),
@@ -102,8 +102,8 @@ OF_FAMILY = {
         from_logs,
         "odds ratio",
         mean_notes=(
-            "This is the share of the population that has the outcome. Any average over "
-            "covariates or over time is taken on the scale of log odds.",
+            "This is the share of the population that has the outcome. An adjusted mean, or "
+            "an average over time, is taken on the scale of log odds.",
         ),
         effect_notes=(f"This is an odds ratio. {_POPULATION}",),
         slope_notes=("This is the rate of change of the log odds.",),

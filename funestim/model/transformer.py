@@ -14,6 +14,7 @@ from funestim.model.joint.joint_model import JointModel, fit_joint
 from funestim.model.joint.linking import naming
 from funestim.model.joint.matching import all_ids, require_variables
 from funestim.model.model import Model
+from funestim.model.outcomes import outcome_of, require_normal
 from funestim.model.pooling import pool
 from funestim.model.preparing import Choices
 
@@ -220,6 +221,7 @@ def _as_curves(X: Any, domain: Any) -> Curves:
         items = list(X)
     if items and all(isinstance(item, Curves) for item in items):
         curves = replace(pool({str(i): item for i, item in enumerate(items)}), groups=None)
+        require_normal(outcome_of(curves, None), "A score")
         if domain is None:
             return curves
         times = curves.axis.decode(curves.times)

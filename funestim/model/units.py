@@ -118,11 +118,13 @@ class Units:
                 f"{curves.labels[empty[0]]!r}. Each is taken for the mean, with scores of 0.",
             )
         offsets = np.append(starts, inside.sum())
+        limits = None if curves.limits is None else curves.limits[inside]
         errors = None if curves.errors is None else curves.errors[inside]
         subjects = curves.subjects and tuple(curves.subjects[i] for i in rows)
         times = unit[inside].clip(0, 1)
         values = curves.values[inside]
-        return Placed(Curves(times, values, offsets, subjects=subjects, errors=errors), rows, notes)
+        placed = Curves(times, values, offsets, subjects=subjects, errors=errors, limits=limits)
+        return Placed(placed, rows, notes)
 
     def grid(self, grid: ArrayLike | None, limit: int, name: str = "grid") -> tuple[Times, Floats]:
         """A checked grid in the user's units and on [0, 1]. A whole number is the grid's size."""

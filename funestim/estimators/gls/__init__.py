@@ -67,7 +67,7 @@ def mean_of(
     return MeanEstimate(
         grid,
         found.values[0],
-        noise_variance=noise_of(model, grid),
+        noise_variance=noise_of(model, grid) if model.outcome == "normal" else None,
         details={"degrees_of_freedom": model.parameters},
         notes=notes.few_times(time_count) + notes.extrapolated(~covered),
         interval=None if level is None else found.interval(level),

@@ -19,9 +19,12 @@ from funestim.core.parsing.numbers import (
 )
 from funestim.io.doubts import Doubt, settle
 from funestim.io.formats.table import Table
+from funestim.io.layouts.below import just_under, require_limits
 from funestim.io.names import words
 
 _NOT_DETECTED = r"n[./]?d\.?"  # It may also mean "not done".
+_OVER = r"([>≥]|gt |greater|ulo[dq]|alo?q|aql|ovr|over|above).*|right|-1(\.0*)?"
+_OVER_NAME = r"(is)?(alo?q|above).*"
 _FLAG_NAME = (
     r"(is)?(b(lo?q|ql|dl|lo?d)|alo?q|nondetect|(below|under|above)(l?lo[dq]|dl|limit))(flag|fl|fn)?"
 )
@@ -33,17 +36,52 @@ _LOWERED = r"0(\.0*)?|false|f|no|n|none|na|nan|\.|"
 def limit_doubt(cause: str, more_cure: str = "") -> Doubt:
     """The doubt for any sign of such values."""
     return Doubt(
-        f"{cause} funestim cannot fit such values, and dropping or replacing them biases the "
-        "estimates.",
-        f"Keep to the times at which all values are measured, with `where` or `ignore`.{more_cure}",
+        f"{cause} Dropping or replacing such values biases the estimates.",
+        "If they lie under a limit, give that as `below`. Otherwise keep to the times at which all "
+        f"values are measured, with `where` or `ignore`.{more_cure}",
         biases=True,
     )
 
 
 def read_values(
-    cells: Cells, dialect: Dialect, as_is: bool, skipped: Bools | None = None
+    cells: Cells,
+    dialect: Dialect,
+    as_is: bool,
+    limits: Floats | None,
+    skipped: Bools | None = None,
 ) -> tuple[Floats, list[str]]:
-    """The numbers outside the ``skipped`` cells. With ``as_is``, <0.5 is 0.5 and BLQ is missing."""
+    """The numbers outside the ``skipped`` cells, and notes.
+
+    With the cells' ``limits``, BLQ and <0.5 become numbers just under them. With ``as_is``, any
+    other such mark passes: >9 is 9, and a word is missing.
+    """
+    if limits is None:
+        return _plain_values(cells, dialect, as_is, skipped)
+    under = marked_under(cells, dialect)
+    others = Cells(pc.if_else(under, None, cells.array), cells.place)
+    values, notes = _plain_values(others, dialect, as_is, skipped)
+    if skipped is not None:
+        under &= ~skipped
+    require_limits(cells, dialect, limits, under, under | ~np.isnan(values))
+    return np.where(under, just_under(limits), values), notes
+
+
+def marked_under(cells: Cells, dialect: Dialect) -> Bools:
+    """Which cells say that their value lies under a limit.
+
+    ND does if no other mark does. Beside BLQ, it may well mean "not done".
+    """
+    if not cells.is_text:
+        return np.zeros(len(cells.array), dtype=bool)
+    under = matches(cells.array, BEYOND_LIMIT) & ~matches(cells.array, _OVER)
+    if under.any():
+        return under
+    return matches(cells.array, _NOT_DETECTED) & np.asarray(cells.blanked(dialect).is_valid())
+
+
+def _plain_values(
+    cells: Cells, dialect: Dialect, as_is: bool, skipped: Bools | None
+) -> tuple[Floats, list[str]]:
     array = cells.array
     notes = []
     if cells.is_text:
@@ -65,10 +103,33 @@ def read_values(
     return parse_numbers(Cells(array, cells.place), dialect), notes
 
 
-def flag_doubts(
+def flag_doubts(table: Table, flags: dict[int, Bools]) -> Iterator[Doubt]:
+    """A doubt for each column whose ``flags`` mark some rows."""
+    for column, marked in flags.items():
+        if marked.any():
+            shown = table.names[column]
+            yield limit_doubt(
+                f"The column {quoted(shown)} marks {counted(int(marked.sum()), 'value')} as beyond "
+                "a limit of measurement.",
+                f' If it means something else, give `ignore="{shown}"`.',
+            )
+
+
+def flagged_under(table: Table, flags: dict[int, Bools]) -> Bools:
+    """Which rows the ``flags`` put under a limit, and not over one."""
+    under = np.zeros(len(table.rows), dtype=bool)
+    for column, marked in flags.items():
+        if not re.fullmatch(_OVER_NAME, "".join(words(table.names[column]))):
+            said = pa.array(ids.texts(table.cells([column])), pa.large_string())
+            under |= marked & ~matches(said, _OVER)
+    return under
+
+
+def flags_in(
     table: Table, others: list[int], values: Floats, rows: Bools, pharmacometric: bool
-) -> Iterator[Doubt]:
-    """Other columns of a long table that mark some of the ``rows`` as beyond a limit."""
+) -> dict[int, Bools]:
+    """Other columns of a long table, with the ``rows`` that each marks as beyond a limit."""
+    flags = {}
     for column in others:
         name = "".join(words(table.names[column]))
         if re.fullmatch(_FLAG_NAME, name):
@@ -80,12 +141,8 @@ def flag_doubts(
         else:
             marked = _remarked(table.take([column]), values) & rows
         if marked.any():
-            shown = table.names[column]
-            yield limit_doubt(
-                f"The column {quoted(shown)} marks {counted(int(marked.sum()), 'value')} as beyond "
-                "a limit of measurement.",
-                f' If it means something else, give `ignore="{shown}"`.',
-            )
+            flags[column] = marked
+    return flags
 
 
 def _raised(table: Table, column: int) -> Bools:

@@ -11,6 +11,7 @@ from funestim.core.parsing.headings import find_headings
 from funestim.core.parsing.numbers import BEYOND_LIMIT, NUMBER
 from funestim.io.doubts import Doubt
 from funestim.io.formats.table import Table
+from funestim.io.layouts.below import for_each, shaped_as
 from funestim.io.layouts.censoring import read_values
 from funestim.io.layouts.contents import several
 from funestim.io.layouts.grid import on_grid
@@ -31,6 +32,8 @@ def from_columns(
                 f"With a column for each curve, `{option}` has no meaning. It needs a table with "
                 "a row for each point or each curve."
             )
+    if request.limit_column is not None:
+        raise InputError("With a column for each curve, `below` must be a number.")
     names = table.names
     found = candidates(names, request)["time"] or [0]
     if len(found) > 1:
@@ -39,8 +42,9 @@ def from_columns(
     chosen, ignored = _curve_columns(table, found[0], bool(request.columns))
     times, unit = read_times(table.cells(found), dialect, request.visit_unit)
     cells = table.cells(chosen)
+    limits = for_each(len(cells.array), request.below)
     try:
-        numbers, censored = read_values(cells, dialect, request.as_is)
+        numbers, censored = read_values(cells, dialect, request.as_is, limits)
     except InputError as error:
         raise InputError(f"{error} If the column is no curve, name it in `ignore`.") from None
     values = numbers.reshape(-1, len(chosen)).T
@@ -59,7 +63,7 @@ def from_columns(
     observed = np.count_nonzero(~np.isnan(values), axis=0) > 0
     no_curve = np.full(len(table.rows), -1)
     points = replace(
-        on_grid(times, values, None, labels, kept),
+        on_grid(times, values, None, shaped_as(values, limits), labels, kept),
         source=SourceTable(table, dialect, {"time": found}, no_curve, observed),
         columns=[chosen[i] for i in np.flatnonzero(kept)],
         names=(time_name, "value") if time_name else None,

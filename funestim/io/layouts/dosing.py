@@ -1,7 +1,7 @@
 """Pharmacometric tables, as for NONMEM and Monolix, in which not every row is an observation."""
 
 import contextlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from funestim.core.parsing import ids
 from funestim.core.parsing.cells import Dialect, counted
 from funestim.core.parsing.numbers import parse_numbers
 from funestim.io.formats.table import Table, levels
-from funestim.io.layouts.censoring import read_values
+from funestim.io.layouts.below import just_under, require_limits
+from funestim.io.layouts.censoring import flagged_under, flags_in, marked_under, read_values
 
 # NONMEM's codes, of which 0 marks an observation.
 _EVENTS = {"evid": (0, 1, 2, 3, 4), "mdv": (0, 1, 100, 101)}
@@ -20,12 +21,16 @@ _AMOUNTS = ("amt", "amount", "dose")
 
 @dataclass(frozen=True)
 class Observations:
-    """A long table's column of values, the rows that are ``events``, and the doses among them."""
+    """A long table's column of values, the rows that are ``events``, and the doses among them.
+
+    ``flags`` has the other columns that mark rows as beyond a limit, unless `below` settles that.
+    """
 
     values: Floats
     events: Bools
     doses: Bools
     notes: list[str]
+    flags: dict[int, Bools]
 
 
 def is_pharmacometric(table: Table) -> bool:
@@ -34,9 +39,49 @@ def is_pharmacometric(table: Table) -> bool:
 
 
 def observations(
-    table: Table, found: dict[str, list[int]], value: int, dialect: Dialect, as_is: bool
+    table: Table,
+    found: dict[str, list[int]],
+    rest: list[int],
+    value: int,
+    dialect: Dialect,
+    as_is: bool,
+    limits: Floats | None,
 ) -> Observations:
-    """The values in a column, and which of its rows are no observation."""
+    """The values in a column, and which of its rows are no observation.
+
+    ``rest`` are the columns without a role, and ``limits`` the rows' lower limits, if any.
+    """
+    read = _values_and_events(table, found, value, dialect, as_is, limits)
+    flags = flags_in(table, rest, read.values, ~read.doses, is_pharmacometric(table))
+    if limits is None:
+        return replace(read, flags=flags)
+
+    # NONMEM's tables often mark such a row as missing too. It is an observation all the same.
+    cells = table.cells([value])
+    under = flagged_under(table, flags) | marked_under(cells, dialect)
+    under &= ~read.doses & ~_commented(table)
+    read = _values_and_events(table, found, value, dialect, as_is, limits, kept=under)
+    require_limits(cells, dialect, limits, under, under)
+    over_limit = under & (read.values > limits)
+    if over_limit.any():
+        raise cells.error(over_limit, "is flagged as under its limit, but lies above `below`.")
+    return replace(
+        read,
+        values=np.where(under, just_under(limits), read.values),
+        flags={column: marked & ~under for column, marked in flags.items()},
+    )
+
+
+def _values_and_events(
+    table: Table,
+    found: dict[str, list[int]],
+    value: int,
+    dialect: Dialect,
+    as_is: bool,
+    limits: Floats | None,
+    kept: Bools | None = None,
+) -> Observations:
+    """The rows that are ``kept`` are observations, whatever NONMEM's columns say."""
     columns = _dosing_columns(table, found, dialect)
     marks = {
         name: columns[name] != 0
@@ -45,9 +90,11 @@ def observations(
     }
     if table.names[value].lower() in (*_EVENTS, "amt"):
         marks = {}
+    if kept is not None:
+        marks = {name: marked & ~kept for name, marked in marks.items()}
     commented = _commented(table)
     skipped = np.any([commented, *marks.values()], axis=0)  # Such rows may hold anything.
-    values, notes = read_values(table.cells([value]), dialect, as_is, skipped)
+    values, notes = read_values(table.cells([value]), dialect, as_is, limits, skipped)
 
     none = np.zeros(len(table.rows), dtype=bool)
     amount = next((name for name in _AMOUNTS if name in columns), "amt")
@@ -64,7 +111,7 @@ def observations(
         )
     if commented.any():
         notes.append(f"Left out {counted(int(commented.sum()), 'row')} marked C, as comments.")
-    return Observations(values, events | commented, doses & events & ~commented, notes)
+    return Observations(values, events | commented, doses & events & ~commented, notes, {})
 
 
 def _dosing_columns(

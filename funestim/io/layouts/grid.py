@@ -8,7 +8,12 @@ from funestim.io.layouts.points import Points
 
 
 def on_grid(
-    times: ParsedTimes, values: Floats, errors: Floats | None, labels: list[str], kept: Bools
+    times: ParsedTimes,
+    values: Floats,
+    errors: Floats | None,
+    limits: Floats | None,
+    labels: list[str],
+    kept: Bools,
 ) -> Points:
     """The points in the ``kept`` rows of ``values``, which has a column for each time."""
     count = int(kept.sum())
@@ -18,5 +23,6 @@ def on_grid(
         values[kept].ravel(),
         tuple(labels[i] for i in np.flatnonzero(kept)),
         errors=None if errors is None else errors[kept].ravel(),
+        limits=None if limits is None else limits[kept].ravel(),
         cycle=times.cycle,
     )

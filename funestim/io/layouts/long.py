@@ -12,10 +12,11 @@ from funestim.core.parsing import ids
 from funestim.core.parsing.cells import Dialect, quoted
 from funestim.io.doubts import Doubt
 from funestim.io.formats.table import Table, crossed, levels
+from funestim.io.layouts.below import limits_of_rows
 from funestim.io.layouts.censoring import flag_doubts
 from funestim.io.layouts.contents import choice_notes, long_columns
 from funestim.io.layouts.deviations import error_notes, parse_errors
-from funestim.io.layouts.dosing import is_pharmacometric, observations
+from funestim.io.layouts.dosing import observations
 from funestim.io.layouts.labelling import labels_of
 from funestim.io.layouts.points import Points, SourceTable
 from funestim.io.layouts.restarts import find_restart
@@ -49,7 +50,11 @@ def from_long(
     time_name = names[found["time"][0]]
     times, unit = read_times(table.cells(found["time"]), dialect, request.visit_unit)
 
-    read = {i: observations(table, found, i, dialect, request.as_is) for i in found["value"]}
+    limits = limits_of_rows(table, found["below"], request.below, dialect)
+    read = {
+        i: observations(table, found, rest, i, dialect, request.as_is, limits)
+        for i in found["value"]
+    }
     seen = {i: ~x.events & ~np.isnan(x.values) & ~np.isnan(times.values) for i, x in read.items()}
     observed = np.any(list(seen.values()), axis=0)
     dosing = read[found["value"][-1]]
@@ -91,13 +96,14 @@ def from_long(
     for name, (column, rows) in variables.items():
         values = read[column].values
         unused = [] if errors else error_notes(table, rest, names[column], seen[column], dialect)
-        flags = flag_doubts(table, rest, values, rows & ~dosing.doses, is_pharmacometric(table))
+        flags = flag_doubts(table, {i: marked & rows for i, marked in read[column].flags.items()})
         points[name] = Points(
             whose.curve,
             times.values,
             values,
             tuple(whose.labels),
             errors=errors.get(column),
+            limits=limits,
             source=source,
             columns=[column],
             rows=rows & seen[column],

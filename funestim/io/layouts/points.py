@@ -42,6 +42,8 @@ class Points:
     ----------
     curve
         Each point's position in ``ids``.
+    limits
+        Each point's lower limit of measurement. A value under it is censored.
     columns, rows
         Where the values stand in the source's table. By default, they are in any row.
     id_columns
@@ -61,6 +63,7 @@ class Points:
     values: Floats
     ids: tuple[str, ...]
     errors: Floats | None = None
+    limits: Floats | None = None
     source: SourceTable | None = None
     columns: Sequence[int] = ()
     rows: Bools | None = None

@@ -42,7 +42,7 @@ def narrowed(table: Table, request: TableRequest) -> Table:
     found = candidates(table.names, replace(request, value=None, error=()))
     needed = found["id"] + found["time"] or [0]
     needed += found["group"] + found["subject"] + found["crossed"]
-    needed += found["covariates"] + found["variable"]
+    needed += found["covariates"] + found["variable"] + found["below"]
     needed += [
         i for name in (*as_texts(request.value), *request.error) for i in alike(table.names, name)
     ]

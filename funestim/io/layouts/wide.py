@@ -23,6 +23,7 @@ from funestim.core.parsing.headings import (
 from funestim.core.parsing.times import TIME, ParsedTimes, parse_times
 from funestim.io.doubts import Doubt
 from funestim.io.formats.table import Table
+from funestim.io.layouts.below import limits_of_rows, shaped_as
 from funestim.io.layouts.censoring import read_values
 from funestim.io.layouts.deviations import is_error_of, parse_errors
 from funestim.io.layouts.grid import on_grid
@@ -74,7 +75,7 @@ def _wide_points(
     found = candidates(names, replace(request, value=None, error=()))
     found |= {"time": [], "value": []}  # Such names mean nothing beside times in the header.
     traits_at = found["group"] + found["subject"] + found["crossed"]
-    traits_at += found["covariates"] + found["variable"]
+    traits_at += found["covariates"] + found["variable"] + found["below"]
     traits_at += [i for name in request.error for i in alike(names, name)]
     header = ["" if i in found["id"] + traits_at else name for i, name in enumerate(names)]
     headings = _time_headings(table, header, request)
@@ -95,7 +96,10 @@ def _wide_points(
         lambda i: f"The header, column {headings.columns[i] + 1}",
     )
     times = parse_times(cells, replace(dialect, missing=()))
-    numbers, censored = read_values(table.cells(headings.columns), dialect, request.as_is)
+    limits = limits_of_rows(table, found["below"], request.below, dialect)
+    if limits is not None:
+        limits = limits.repeat(len(headings.columns))
+    numbers, censored = read_values(table.cells(headings.columns), dialect, request.as_is, limits)
     values = numbers.reshape(len(labels), -1)
     # A word above numbered curves is a header's: in a row of data, it would be numbered too.
     titled = bool(own) and not re.search(r"\d", names[own[0]])
@@ -117,7 +121,7 @@ def _wide_points(
     curve = np.where(kept, kept.cumsum() - 1, -1)
     held = {names[i]: tuple(compress(parts[i], kept)) for i in own if i not in found["group"]}
     points = replace(
-        on_grid(times, values, errors, labels, kept),
+        on_grid(times, values, errors, shaped_as(values, limits), labels, kept),
         source=SourceTable(
             table, dialect, found | {"id": id_columns}, curve, kept & seen.any(axis=1)
         ),

@@ -36,10 +36,8 @@ def assemble(
     notes = [*points.notes, *traits.notes]
     own = np.ones(len(curve), dtype=bool) if points.own is None else points.own
     kept = points.seen
-    # A row of values, and one of errors if they are known.
-    measured = (
-        points.values[None] if points.errors is None else np.array([points.values, points.errors])
-    )
+    # A row of values, and one each of errors and of limits if they are known.
+    measured = np.array([x for x in (points.values, points.errors, points.limits) if x is not None])
     if not kept.any():
         raise InputError("There are no observations: no point has both a time and a value.")
     dropped = own.sum() - kept.sum()
@@ -98,6 +96,7 @@ def assemble(
         names=points.names,
         crossed=traits.crossed,
         levels=traits.levels,
+        limits=None if points.limits is None else measured[-1],
     )
     return curves if counts.all() else curves.select(counts > 0), doubts
 

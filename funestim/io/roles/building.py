@@ -15,6 +15,7 @@ from funestim.io.checks.codes import code_doubts, heap_doubts, label_doubts, tim
 from funestim.io.checks.overlap import apart_in_time, standing_still
 from funestim.io.checks.units import unit_doubts
 from funestim.io.doubts import Doubt, settle
+from funestim.io.layouts.below import limit_doubts, limit_notes
 from funestim.io.layouts.points import Points, SourceTable
 from funestim.io.layouts.restarts import unmarked_restart
 from funestim.io.layouts.strays import stray_ids
@@ -69,7 +70,8 @@ def _doubts(points: Points, what: str) -> Iterator[Doubt]:
     yield from time_code_doubts(points.times[seen])
     yield from points.doubts
     if not (coded or points.doubts):  # A flat stray is a heap too.
-        yield from heap_doubts(points.values[seen], what)
+        measured = seen if points.limits is None else seen & (points.values >= points.limits)
+        yield from heap_doubts(points.values[measured], what)
     yield from angle_doubts(points)
 
 
@@ -125,6 +127,8 @@ def _curves(points: Points, traits: Traits, request: TableRequest, domain: Any) 
 
     curves, doubts = assemble(points, traits, domain, request.duplicates)
     curves = replace(curves, declined=request.declined)
+    doubts += limit_doubts(curves)
+    notes += limit_notes(curves)
     if request.layout == "long":
         doubts += stray_ids(curves)
         notes += standing_still(curves)

@@ -14,6 +14,7 @@ from funestim.mixed.nodes import interpolate_variance
 from funestim.model import preparing
 from funestim.model.answers.prediction import Prediction, error_variances, expected_curves
 from funestim.model.fit import Fit
+from funestim.model.outcomes import outcome_of, require_normal
 from funestim.model.pooling import pool
 from funestim.model.robust.screening import without_wild
 from funestim.model.units import Placed
@@ -37,16 +38,12 @@ def place(
     span
         The part of [0, 1] on which the model is known. Points beyond it are left out.
     """
-    scaled = curves
-    if fit.log and isinstance(curves, Curves):  # Anything else is refused in the next line.
-        scaled = preparing.on_logs(curves)
-    placed = fit.units.place(scaled, span)
+    placed = with_design(fit, curves, span)
+    require_normal(outcome_of(curves, None), "A score or a prediction")
     unit = placed.curves
     notes = placed.notes
-    rows = None
-    if fit.design is not None:
-        rows, lacking_notes = preparing.rows_for(curves, fit.design)
-        notes += lacking_notes
+    rows = placed.design
+    if rows is not None:
         coefficients = fit.mixed.coefficients
         effects = coefficients.at_points(unit, rows[placed.rows]) - coefficients.at_points(unit)
         unit = unit.with_values(unit.values - effects)
@@ -60,6 +57,18 @@ def place(
         if count and not noted_by_fit:
             notes += (f"Left out {count:,} of the {len(curves.times):,} points as wild.",)
     return Placed(unit, placed.rows, notes, rows)
+
+
+def with_design(fit: Fit, curves: Curves, span: tuple[float, float] = (0, 1)) -> Placed:
+    """The curves on [0, 1] and on the fit's scale, with their rows of its design."""
+    scaled = curves
+    if fit.log and isinstance(curves, Curves):  # Anything else is refused in the next line.
+        scaled = preparing.on_logs(curves)
+    placed = fit.units.place(scaled, span)
+    if fit.design is None:
+        return placed
+    rows, notes = preparing.rows_for(curves, fit.design)
+    return replace(placed, notes=placed.notes + notes, design=rows)
 
 
 def predict(fit: Fit, curves: Curves, grid: Floats, level: float) -> Prediction:

@@ -23,6 +23,7 @@ from funestim.model.checks.steps import (
     slope_in_noise,
 )
 from funestim.model.fit import Fit
+from funestim.model.outcomes import NORMAL
 
 # What bears on every result; on intervals and tests; and on the mean and all that rests on it.
 TOPICS = ("data", "units", "mean")
@@ -34,6 +35,7 @@ AT_BOUND = (
     "Many values lie at a bound, as with rare events. The intervals of {!r} are far too narrow "
     "where few do not. Method 'gls' allows for that."
 )
+ROUGHLY = "For this kind of outcome, that allowance for drop-out is only approximate."
 SKEWED_DROP_OUT = (
     "Curves also seem to end for their values, so without logs the later means are biased."
 )
@@ -81,15 +83,17 @@ class Checks:
 
     def _on_data(self) -> Notes:
         fit = self.fit
+        if fit.settings.family is not None:
+            return ()
         notes = _warnings(overstated_errors(fit.kept)) if fit.has_errors else ()
         if fit.settings.robust is not None or np.isfinite(bounds_of(fit.kept.values)).all():
             return notes  # Between two bounds, as with events, no point is wild.
         return notes + self._named(map(dominant_points, self._parts))
 
     def _on_units(self) -> Notes:
-        if np.ptp(self.fit.kept.values) == 0:
-            return (WarningNote(ALL_EQUAL),)
         fit = self.fit
+        if np.ptp(fit.kept.values) == 0:
+            return () if fit.settings.family else (WarningNote(ALL_EQUAL),)
         if fit.settings.serial:
             return ()
         return _warnings(dependence(fit.kept, fit.rows, fit.settings, fit.method))
@@ -99,6 +103,8 @@ class Checks:
         if not hasattr(estimators.load(fit.method), "mean"):
             return ()
         dropping = drop_out(self._peers, fit.method)
+        if fit.outcome != NORMAL:  # The other checks take the points to scatter around the mean.
+            return dropping and (*dropping, ROUGHLY)
         notes = dropping + self._misses(bool(dropping))
         if fit.log or self.on("data"):  # Wild points would pass for a spread that grows.
             return notes

@@ -29,6 +29,7 @@ from funestim.model.joint.links import Links
 from funestim.model.joint.matching import aligned, all_ids, require_variables
 from funestim.model.joint.results import CrossCovariance, JointComponents, stacked
 from funestim.model.model import ON_LOGS, Model
+from funestim.model.outcomes import outcome_of, require_normal
 from funestim.model.preparing import Choices
 from funestim.model.storage import archive, joint_saving
 from funestim.model.units import MAX_COVARIANCE_GRID, MAX_MEAN_GRID
@@ -432,5 +433,8 @@ def fit_joint(
     variables: Mapping[str, Curves], method: str, options: dict[str, Any], settings: Choices
 ) -> JointModel:
     """Fit the variables together."""
+    for curves in variables.values():
+        if isinstance(curves, Curves):  # Anything else is refused in the next step.
+            require_normal(outcome_of(curves, settings.family), "A fit of several variables")
     fits, links = build_joint(variables, method, options, settings)
     return JointModel({name: Checks(fit) for name, fit in fits.items()}, links)

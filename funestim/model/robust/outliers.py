@@ -122,7 +122,8 @@ def without(curves: Curves, wild: Bools) -> Curves:
     errors = None if curves.errors is None else curves.errors[~wild]
     times = curves.times[~wild]
     values = curves.values[~wild]
-    return replace(left, times=times, values=values, offsets=offsets, errors=errors)
+    limits = None if curves.limits is None else curves.limits[~wild]
+    return replace(left, times=times, values=values, offsets=offsets, errors=errors, limits=limits)
 
 
 def run_ends(curves: Curves, wild: Bools) -> tuple[Ints, Ints]:

@@ -21,6 +21,8 @@ def upgraded(header: dict[str, Any], arrays: dict[str, Any], version: int) -> Co
         header, arrays = _from_format_1(header, arrays)
     if version <= 2:
         header, arrays = _from_format_2(header, arrays)
+    if version <= 3:
+        header = header | {"outcome": "normal"}
     return header, arrays
 
 

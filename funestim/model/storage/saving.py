@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,10 +13,12 @@ from funestim.core.errors import InputError
 from funestim.core.notes import Notes, WarningNote
 from funestim.mixed import FORMS, Coefficients, MixedModel
 from funestim.mixed.freedom import Freedom
+from funestim.mixed.unbounded import Unbounded
 from funestim.model.checks.of_fit import TOPICS, Checks
 from funestim.model.fit import COVERAGE_GRID, Fit
 from funestim.model.formula.design import Formula
 from funestim.model.formula.terms import MAX_COLUMNS
+from funestim.model.outcomes import CENSORED, NORMAL
 from funestim.model.preparing import Choices
 from funestim.model.storage import archive
 from funestim.model.storage.archive import Contents, require
@@ -31,7 +33,7 @@ from funestim.model.units import Units
 
 T = TypeVar("T")
 
-VERSION = 3  # Raise it whenever a saved field changes, and add a step to older_formats.
+VERSION = 4  # Raise it whenever a saved field changes, and add a step to older_formats.
 # What a gls fit keeps of its curves, beside the arrays. None of it names a subject.
 _FACTS = {
     "curve_count": int,
@@ -119,6 +121,7 @@ def _gls_header(checks: Checks) -> dict[str, Any]:
         "parameters": mixed.parameters,
         "rough": mixed.rough,
         "form": mixed.form,
+        "outcome": mixed.outcome,
         "iterations": mixed.iterations,
         "log_likelihood": mixed.log_likelihood,
         "bounds": [None if np.isinf(bound) else bound for bound in mixed.bounds],
@@ -131,6 +134,8 @@ def _gls_header(checks: Checks) -> dict[str, Any]:
 def _gls_arrays(fit: Fit) -> dict[str, Any]:
     mixed = fit.mixed
     arrays = _function_arrays("coefficients", mixed.coefficients)
+    if mixed.overall is not None:
+        arrays |= _function_arrays("overall", mixed.overall)
     if fit.stored_slope is not None:
         arrays |= _function_arrays("slope", fit.stored_slope)
     return arrays | {
@@ -148,6 +153,9 @@ def _function_arrays(prefix: str, functions: Coefficients) -> dict[str, Any]:
     arrays = {f"{prefix}.{name}": getattr(functions, name) for name in _FUNCTIONS}
     for name, array in vars(functions.freedom).items():
         arrays[f"{prefix}.freedom.{name}"] = array
+    if functions.unbounded is not None:
+        arrays[f"{prefix}.unbounded.directions"] = functions.unbounded.directions
+        arrays[f"{prefix}.unbounded.where"] = functions.unbounded.where
     return arrays
 
 
@@ -174,6 +182,7 @@ def restored(header: dict[str, Any], arrays: dict[str, Any]) -> Checks:
     if design:
         require(len(design.owners) == len(design.centres) == count - 1)
         require(all(least <= most for least, most in design.limits.values()))
+    require(header["outcome"] in ([settings.family] if settings.family else [NORMAL, CENSORED]))
     covered = arrays["covered"]
     require(covered.dtype == bool and covered.shape == (len(COVERAGE_GRID), len(COVERAGE_GRID)))
     fit = Fit.restored(
@@ -182,6 +191,7 @@ def restored(header: dict[str, Any], arrays: dict[str, Any]) -> Checks:
         names=names,
         reading=reading,
         design=design,
+        outcome=header["outcome"],
         mixed=_mixed(header, arrays, count),
         stored_slope=_functions(arrays, "slope", 1) if "slope.nodes" in arrays else None,
         spans={name: [float(a), float(b)] for name, (a, b) in header["spans"].items()},
@@ -229,6 +239,8 @@ def _mixed(header: dict[str, Any], arrays: dict[str, Any], count: int) -> MixedM
         visits=visits,
         iterations=header["iterations"],
         log_likelihood=header["log_likelihood"],
+        outcome=header["outcome"],
+        overall=_functions(arrays, "overall", 1) if "overall.nodes" in arrays else None,
     )
 
 
@@ -243,7 +255,11 @@ def _functions(arrays: dict[str, Any], prefix: str, count: int) -> Coefficients:
     valid_numbers(known(found.values), count, size)
     valid_numbers(known(found.skew), count, size)
     valid_covariance(known(found.error), count * size)
-    return found
+    if f"{prefix}.unbounded.where" not in arrays:
+        return found
+    where = arrays[f"{prefix}.unbounded.where"]
+    directions = valid_numbers(arrays[f"{prefix}.unbounded.directions"], len(where), count)
+    return replace(found, unbounded=Unbounded(directions, valid_numbers(where, len(where), size)))
 
 
 def _freedom(arrays: dict[str, Any], prefix: str, count: int) -> Freedom:
