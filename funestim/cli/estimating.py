@@ -18,6 +18,7 @@ from funestim.core.notes import Notes, prefixed
 from funestim.io.export import table_bytes
 from funestim.io.views import merged, texts
 from funestim.mixed import FORMS
+from funestim.mixed.marginal import FAMILIES
 from funestim.model.joint.joint_model import JointModel
 from funestim.model.model import Model
 from funestim.plots.style import to_bytes
@@ -62,6 +63,11 @@ def add_study(parser: argparse.ArgumentParser) -> None:
         "--form",
         choices=FORMS,
         help="free at each planned visit (MMRM), or smooth; by default, visits if at most 12",
+    )
+    parser.add_argument(
+        "--family",
+        choices=list(FAMILIES),
+        help="for counts, or values that are 0 or 1: effects are then rate ratios or odds ratios",
     )
     parser.add_argument(
         "--baseline",

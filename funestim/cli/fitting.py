@@ -31,7 +31,13 @@ POOLED = "The groups are pooled here. `funestim difference` compares them; --whe
 def choices_of(args: argparse.Namespace) -> Choices:
     """What the flags say of the study."""
     return Choices(
-        args.robust, args.formula, args.serial, args.log, form=args.form, baseline=args.baseline
+        args.robust,
+        args.formula,
+        args.serial,
+        args.log,
+        form=args.form,
+        family=args.family,
+        baseline=args.baseline,
     )
 
 

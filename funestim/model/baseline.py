@@ -13,6 +13,7 @@ from funestim.core.arrays import Bools, Floats, Ints
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.core.notes import Notes
+from funestim.model import outcomes
 from funestim.model.formula.design import BASELINE
 from funestim.model.preparing import Choices, prepare
 from funestim.model.robust import slips
@@ -34,11 +35,17 @@ def split(curves: Curves, settings: Choices) -> Split:
             f"The curves have a covariate named {BASELINE!r}, and `baseline=True` would make "
             "another. To adjust for theirs, name it in the `formula` and leave out `baseline`."
         )
+    curves = outcomes.checked(curves, "gls", settings)
     time = float(curves.times.min())
     first = curves.times == time
     _require_shared_start(curves, first)
     wild = _wild_baselines(curves, time, settings)
     values = np.where(wild, np.nan, _baselines(curves, first))
+    if len(set(values[~np.isnan(values)])) == 1:
+        raise InputError(
+            f"Every curve has the same value at {_text(curves, time)}, so there is nothing to "
+            "adjust for. Leave out `baseline`."
+        )
     later, followed = _without_points(_with_covariate(curves, values), first)
     require_curves(later)
 
@@ -46,10 +53,14 @@ def split(curves: Curves, settings: Choices) -> Split:
     high = curves.domain[1]
     if low < high:  # A single later time cannot be a domain.
         later = replace(later, domain=(low, high))
+    entering = ", as the logarithm of the count plus 1/2" if settings.family == "poisson" else ""
     notes = [
         f"Each curve's value at {_text(curves, time)} is its baseline. The model describes the "
-        "later times, and adjusts for it."
+        f"later times, and adjusts for it{entering}."
     ]
+    censored_count = np.count_nonzero(curves.censored[first])
+    if censored_count:
+        notes.append(f"{censored_count:,} baselines lie under their limit, and are taken as that.")
     if len(followed) < len(curves):
         notes.append(
             f"Left out {len(curves) - len(followed):,} of the {len(curves):,} curves, which have "
@@ -97,7 +108,7 @@ def _baselines(curves: Curves, first: Bools) -> Floats:
     """The average of each curve's ``first`` points, or NaN if it has none."""
     owners = curves.curve_index[first]
     counts = np.bincount(owners, minlength=len(curves))
-    totals = np.bincount(owners, curves.values[first], minlength=len(curves))
+    totals = np.bincount(owners, curves.at_least_limits[first], minlength=len(curves))
     return np.where(counts > 0, totals / counts.clip(1), np.nan)
 
 
@@ -112,6 +123,7 @@ def _without_points(curves: Curves, dropped: Bools) -> tuple[Curves, Ints]:
         values=curves.values[kept],
         offsets=np.append(0, counts.cumsum()),
         errors=None if curves.errors is None else curves.errors[kept],
+        limits=None if curves.limits is None else curves.limits[kept],
     )
     return thinned.select(remaining), remaining
 
@@ -133,7 +145,7 @@ def _wild_baselines(curves: Curves, time: float, settings: Choices) -> Bools:
     """Which curves begin with a wild point. Once it is a covariate, no screening would see it."""
     choices = Choices(settings.robust, log=settings.log)
     found = np.zeros(len(curves), bool)
-    if settings.robust is None:
+    if settings.robust is None and settings.family is None:
         slips.require_none(prepare(curves, "gls", choices).curves, None, settings.log)
     if settings.robust:
         # Ids may repeat across groups. Without any, a curve's label is its position from 1.

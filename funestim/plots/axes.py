@@ -68,16 +68,18 @@ def log_scale(ax: Axes, which: Literal["x", "y"] = "y") -> None:
     low, high = axis.get_view_interval()
     if high < 5 * low:
         axis.set_major_locator(ticker.MaxNLocator(5, steps=(1, 2, 5, 10)))
-    elif high < 300 * low:  # Powers of ten would be too few.
-        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if which == "y" else (1, 3)))
+    elif high < (300 if which == "y" else 50) * low:  # Powers of ten would be too few.
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
     axis.set_major_formatter("{x:g}")
     axis.set_minor_locator(ticker.NullLocator())
 
 
-def legend_above(ax: Axes, columns: int, *entries: Any) -> None:
+def legend_above(ax: Axes, columns: int, *entries: Any, title: str = "") -> None:
     """A tight legend above the axes, where it hides no curve."""
     spacing: dict[str, Any] = {"borderaxespad": 0, "columnspacing": 1, "handlelength": 1.4}
-    ax.legend(*entries, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, **spacing)
+    ax.legend(
+        *entries, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, title=title, **spacing
+    )
 
 
 def short_label(label: str, most: int = 14) -> str:

@@ -31,18 +31,22 @@ SPACING = 0.012  # Of the times' range, between two arms at a visit.
 
 
 @styled()
-def visits_figure(panels: Sequence[tuple[pd.DataFrame, Fit]], level: float) -> Figure:
-    """A panel for each table by visit, with the fit that gave it."""
+def visits_figure(
+    panels: Sequence[tuple[pd.DataFrame, Fit]], level: float, name: str = ""
+) -> Figure:
+    """A panel for each table by visit, with the fit that gave it. ``name`` is the category's."""
     figure = new_figure(0.6 + 2.8 * len(panels))
     axes = figure.subplots(len(panels), squeeze=False)[:, 0]
     for (table, fit), ax in zip(panels, axes, strict=True):
-        _adjusted_means(table, fit, ax)
-        what = "Adjusted geometric mean" if fit.log else "Adjusted mean"
-        ax.set_ylabel(f"{of_values(what, fit.names)},\nwith its {100 * level:g}% interval")
+        _adjusted_means(table, fit, name, ax)
+        what = "Geometric mean" if fit.log else "Mean"
+        ax.set_ylabel(
+            f"{of_values(what, fit.names)},\nadjusted, with its {100 * level:g}% interval"
+        )
     return figure
 
 
-def _adjusted_means(table: pd.DataFrame, fit: Fit, ax: Axes) -> None:
+def _adjusted_means(table: pd.DataFrame, fit: Fit, name: str, ax: Axes) -> None:
     arms = dict(list(table.groupby("level", sort=False)))
     visits = table["t"].drop_duplicates().to_numpy()
     times = time_values(visits)
@@ -59,7 +63,7 @@ def _adjusted_means(table: pd.DataFrame, fit: Fit, ax: Axes) -> None:
         ax.set_xticks(times, [f"{time:g}" for time in times])
     if len(times) == 1:
         ax.set_xlim(times[0] - 0.5, times[0] + 0.5)
-    legend_above(ax, 4, lines, [short_label(name, 20) for name in arms])
+    legend_above(ax, 4, lines, [short_label(arm, 20) for arm in arms], title=short_label(name, 40))
 
 
 def _shifts(times: Floats, count: int) -> Floats:

@@ -21,6 +21,7 @@ from funestim.model.answers.prediction import Prediction
 from funestim.model.fit import Fit, build, default_method
 from funestim.model.formula.design import GROUP, first_group
 from funestim.model.model import Model
+from funestim.model.outcomes import NORMAL
 from funestim.model.preparing import Choices
 from funestim.model.robust.screening import WildPoints
 from funestim.report.choosing import needs_gls, require_able
@@ -70,6 +71,7 @@ class Analysis:
     curves: Curves
     request: Request
     used: Curves
+    outcome: str = NORMAL
     wild_points: WildPoints | None = None
     means: list[MeanEstimate] = field(default_factory=list)
     one_model: bool = False
@@ -128,6 +130,8 @@ def analyse(
     _add_trial_and_tests(found, models[-1], attempt)
     found.failures = list(map(WarningNote, found.failures))  # Later parts are not the answer.
     found.residuals = attempt("the residuals", models[-1].residuals, found.used)
+    if found.outcome != NORMAL:  # Such a fit has no model of single curves.
+        return found
     _add_covariances(found, models, attempt)
     _add_regularities(found, models, attempt)
     if found.covariances:
@@ -146,6 +150,7 @@ def _record_what_was_fitted(found: Analysis, gls: Model) -> None:
     """The fit may have found subjects or a sequence, which the page then speaks of."""
     choices = replace(found.request.choices, serial=gls._fit.settings.serial)
     found.request = replace(found.request, choices=choices)
+    found.outcome = gls._fit.outcome
     found.used = gls.curves or found.curves
     kept = gls._fit.kept
     if len(kept) < len(found.used):

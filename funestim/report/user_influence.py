@@ -15,7 +15,7 @@ from funestim.core.errors import FunestimError
 from funestim.io.views import texts
 from funestim.mixed.design import units_of
 from funestim.mixed.sandwich import MOST_LEVERAGE
-from funestim.model.answers import applying, by_visit
+from funestim.model.answers import by_visit
 from funestim.model.answers.levels import Category
 from funestim.model.fit import Fit
 from funestim.model.model import Model
@@ -27,7 +27,7 @@ UNDUE = 1.0  # In standard errors: the usual limit for DFBETAS.
 def undue_influence(model: Model, category: Category, table: pd.DataFrame) -> str | None:
     """A sentence on the subject who moves a difference of the ``table`` most, if that is undue."""
     fit = model._fit
-    scores = _approximate_influences(fit, category)
+    scores = _approximate_influences(fit, category, model.residuals())
     if not scores.max() > UNDUE / 2:  # The approximation ignores the other visits.
         return None
     suspect = units_of(fit.kept) == scores.argmax()
@@ -62,10 +62,9 @@ def undue_influence(model: Model, category: Category, table: pd.DataFrame) -> st
     )
 
 
-def _approximate_influences(fit: Fit, category: Category) -> Floats:
+def _approximate_influences(fit: Fit, category: Category, residuals: pd.DataFrame) -> Floats:
     """For each unit, its largest DFBETAS by least squares, over the visits and the arms."""
-    assert fit.rows is not None and fit.curves is not None
-    residuals = applying.residuals(fit, fit.curves)
+    assert fit.rows is not None
     owners = pd.Index(fit.kept.labels).get_indexer(residuals["id"])
     times = fit.units.to_unit(residuals["t"].to_numpy())
     values = np.nan_to_num(residuals["standardised"].to_numpy(), posinf=0, neginf=0)

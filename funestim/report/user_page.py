@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from funestim import __version__
 from funestim.core.notes import Notes
 from funestim.model.answers.prediction import Prediction
+from funestim.model.outcomes import NORMAL
 from funestim.plots import composite, functions, results
 from funestim.plots.axes import log_scale
 from funestim.plots.curves import design_figure, plot_curves
@@ -97,7 +98,10 @@ def _figures(analysis: Analysis, show_ids: bool) -> Iterator[tuple[str, Figure]]
     log = analysis.request.choices.log
     trial = analysis.trial
     if trial:
-        yield "visits", visits_figure([(trial.table, trial.fit)], analysis.request.level)
+        yield (
+            "visits",
+            visits_figure([(trial.table, trial.fit)], analysis.request.level, trial.name),
+        )
     for mean in analysis.means:
         yield f"mean {mean.method}", functions.mean_figure(mean, analysis.used)
     if analysis.groups:
@@ -121,7 +125,8 @@ def _figures(analysis: Analysis, show_ids: bool) -> Iterator[tuple[str, Figure]]
     yield "data", data
     yield "design", design_figure(curves)
     if analysis.residuals is not None:
-        yield "residuals", residuals_figure(analysis.residuals, curves.names, log, normal=True)
+        normal = analysis.outcome == NORMAL
+        yield "residuals", residuals_figure(analysis.residuals, curves.names, log, normal)
     if analysis.covariances:
         yield "covariance", results.covariance_figure(analysis.covariances)
     if analysis.regularities:

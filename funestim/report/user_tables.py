@@ -13,7 +13,7 @@ from funestim.model.answers.components import Components
 from funestim.model.formula.design import GROUP
 from funestim.report.user_analysis import Analysis, Finding
 from funestim.report.user_trial import Trial
-from funestim.report.user_words import names_of, rounded, stretches, with_limits
+from funestim.report.user_words import names_of, rounded, rounded_alike, stretches
 
 
 def data_table(analysis: Analysis) -> pd.DataFrame:
@@ -82,7 +82,7 @@ def findings_table(findings: Sequence[Finding]) -> pd.DataFrame:
         average = each.average
         time = names_of(effect)[0]
         above, below = stretches(effect)
-        value, lower, upper = rounded(with_limits(average))
+        value, lower, upper = rounded(average)
         average_heading = "Average ratio (interval)" if effect.ratio else "Average (interval)"
         row = {}
         if several_in_a_term:
@@ -126,9 +126,10 @@ def visits_table(trial: Trial, level: str) -> pd.DataFrame:
 def _estimates(rows: Floats) -> list[str]:
     """Each row's estimate and limits, as in "2.1 (0.4 to 3.8)"."""
     cells = []
-    for numbers in rows:
-        value, lower, upper = rounded(numbers)
-        cells.append("unknown" if np.isnan(numbers).all() else f"{value} ({lower} to {upper})")
+    for value, lower, upper in rounded_alike(rows):
+        cells.append(
+            value if value == lower == upper == "unknown" else f"{value} ({lower} to {upper})"
+        )
     return cells
 
 

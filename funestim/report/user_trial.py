@@ -8,7 +8,7 @@ import pandas as pd
 from funestim.mixed.visits import USUAL_VISITS
 from funestim.model.answers.levels import Category
 from funestim.model.fit import Fit
-from funestim.model.formula.design import GROUP
+from funestim.model.formula.design import GROUP, covariates_in
 from funestim.model.formula.margins import Margins
 from funestim.model.model import Model
 from funestim.report.user_influence import undue_influence
@@ -41,7 +41,7 @@ def trial_of(model: Model, level: float) -> Trial | None:
     if not Margins(fit.design, fit.spans).categories():
         return None
     category = Category(fit)
-    name = category.name
+    name = " and ".join(covariates_in([[category.factor]]))
     if name == GROUP:
         name = (model.reading or {}).get("group", GROUP)
     table = model.by_visit(level=level)

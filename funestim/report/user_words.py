@@ -12,6 +12,7 @@ from funestim.core.notes import Notes, warnings_in
 from funestim.core.results import Average, Effect
 from funestim.estimators.gls.notes import few_times, time_count
 from funestim.io import views
+from funestim.model.preparing import Choices
 from funestim.report.user_analysis import Analysis, Finding
 
 FEW_CURVES = 20
@@ -65,15 +66,19 @@ def overview(analysis: Analysis) -> str:
     return f"{text} ranges from {low}, at {time} = {at_low}, to {high}, at {time} = {at_high}."
 
 
-def sentence(finding: Finding) -> str:
+def sentence(finding: Finding, outcome: str) -> str:
     """The average of a difference or an effect, and the times at which it is clear."""
     effect = finding.effect
     average = finding.average
     limits = finding.average.interval
     time, value = names_of(effect)
     above, below = stretches(effect)
-    size, lower, upper = rounded(with_limits(average))
-    if effect.ratio:
+    size, lower, upper = rounded(average)
+    if np.isnan(average.value):
+        return f"The data cannot tell the average over {time}, as some times are unknown."
+    if outcome == "binomial":
+        change = f"has {size} times the odds"
+    elif effect.ratio:
         change = f"is {size} times as high"
     elif average.value > 0:
         change = f"differs by +{size}"
@@ -94,19 +99,27 @@ def sentence(finding: Finding) -> str:
     return f"{text} No single stretch shows a clear difference ({p})."
 
 
-def with_limits(average: Average) -> Floats:
-    """An average, its lower limit and its upper one."""
-    return np.array([average.value, average.interval.lower, average.interval.upper])
+def rounded(average: Average) -> list[str]:
+    """An average and its limits."""
+    return rounded_alike(
+        np.array([[average.value, average.interval.lower, average.interval.upper]])
+    )[0]
 
 
-def rounded(numbers: Floats) -> list[str]:
-    """An estimate and its limits, to the second digit of the distance to the nearer limit."""
+def rounded_alike(rows: Floats) -> list[list[str]]:
+    """Rows of an estimate and its limits, to the second digit of the distance to the nearer limit.
+
+    The median row decides, unless that would leave a row with no digit of its own distance.
+    """
     with np.errstate(invalid="ignore"):
-        distance = np.abs(numbers[1:] - numbers[0]).min()
-    if not 1e-7 < distance < 1e9:
-        return views.texts(numbers)
-    decimals = max(1 - int(np.floor(np.log10(distance))), 0)
-    return [f"{number:.{decimals}f}" for number in numbers]
+        distances = np.abs(rows[:, 1:] - rows[:, :1])
+    distances = np.where(distances > 1e-7, distances, np.inf).min(axis=1)
+    distances = distances[distances < 1e9]
+    if not len(distances):
+        return [views.texts(row) for row in rows]
+    step = min(np.median(distances) / 10, distances.min())
+    decimals = max(-int(np.floor(np.log10(step))), 0)
+    return [[f"{x:z.{decimals}f}".replace("nan", "unknown") for x in row] for row in rows]
 
 
 def stretches(effect: Effect) -> tuple[str, str]:
@@ -132,7 +145,7 @@ def warnings_of(analysis: Analysis) -> Notes:
     found += warnings_in(analysis.failures)
     if analysis.trial and analysis.trial.influence:
         found += (analysis.trial.influence,)
-    return (*found, *_data_warnings(analysis.used, analysis.request.choices.robust))
+    return (*found, *_data_warnings(analysis.used, analysis.request.choices))
 
 
 def placed_notes(analysis: Analysis) -> dict[str, list[str]]:
@@ -174,7 +187,7 @@ def leading_notes(analysis: Analysis) -> list[str]:
     return [note for part in leading for note in notes[part]]
 
 
-def _data_warnings(curves: Curves, robust: bool | None) -> list[str]:
+def _data_warnings(curves: Curves, choices: Choices) -> list[str]:
     found = []
     if len(curves) < FEW_CURVES:
         found.append(
@@ -184,7 +197,7 @@ def _data_warnings(curves: Curves, robust: bool | None) -> list[str]:
     low, high = np.quantile(curves.values, [0.05, 0.95])
     margin = FAR_OUT * (high - low)
     far = (curves.values < low - margin) | (curves.values > high + margin)
-    if margin and far.any() and not robust:
+    if margin and far.any() and not (choices.robust or choices.family):
         first = int(far.argmax())
         found.append(
             f"Some values lie very far from the rest ({far.sum():,} in all), such as "

@@ -22,7 +22,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 TIME = "time"
-SHORTENED = "A test leaves out the times that lie outside those of a level which it rests on."
+SHORTENED = (
+    "A test leaves out the times at which a mean that it rests on is unknown or has an open limit. "
+    "If too few are left, its p-value is unknown (NaN)."
+)
 
 
 def table(fit: Fit, grid: ArrayLike | None) -> tuple[pd.DataFrame, Notes]:
@@ -36,11 +39,10 @@ def table(fit: Fit, grid: ArrayLike | None) -> tuple[pd.DataFrame, Notes]:
     changing = []
     notes: Notes = ()
     for term, weights, cells in _hypotheses(fit):
-        low, high = seen_span(fit, cells)
-        known = times[(low <= times) & (times <= high)]
+        contrast = fit.mixed.coefficients.contrast(weights)
+        known = _known_times(contrast, times, seen_span(fit, cells))
         if len(known) < len(times):
             notes = (SHORTENED,)
-        contrast = fit.mixed.coefficients.contrast(weights)
         if term:
             averaged.append((term, _average_p_value(contrast, known)))
         if len(times) > 1:
@@ -59,6 +61,13 @@ def _hypotheses(fit: Fit) -> list[tuple[str, Floats, list[str]]]:
         factors = [*term, *design.interacting_with(term)]
         found.append((name, margins.hypothesis(index), margins.cells(factors)))
     return found
+
+
+def _known_times(contrast: Coefficients, times: Floats, span: tuple[float, float]) -> Floats:
+    """Those in the ``span`` at which all the functions have both their limits."""
+    sides = [contrast.open_sides(times, row) for row in range(len(contrast.values))]
+    low, high = span
+    return times[(low <= times) & (times <= high) & ~np.any(sides, axis=(0, 1))]
 
 
 def _average_p_value(contrast: Coefficients, times: Floats) -> float:

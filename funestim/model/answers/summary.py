@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from funestim.core.notes import Notes
 from funestim.core.results import Effect
@@ -22,12 +24,18 @@ def table(terms: Mapping[str, Effect | Effects], notes: Notes) -> pd.DataFrame:
     rows = []
     for term, found in terms.items():
         for effect in found if isinstance(found, Effects) else [found]:
-            average = effect.average()
-            limits = average.interval
-            estimate = [average.value, limits.lower, limits.upper, average.p_value, limits.freedom]
-            rows.append([term, found.p_value, effect.name, *estimate])
+            rows.append([term, found.p_value, effect.name, *_average(effect)])
     frame = pd.DataFrame(rows, columns=COLUMNS)
     left_out = [note for note in notes if "Left out" in note]
     if left_out:
         frame["left_out"] = " ".join(left_out)
     return frame
+
+
+def _average(effect: Effect) -> list[Any]:
+    """The last five of the ``COLUMNS``."""
+    if np.isnan(effect.values).all():
+        return [np.nan] * 5
+    average = effect.average()
+    limits = average.interval
+    return [average.value, limits.lower, limits.upper, average.p_value, limits.freedom]

@@ -22,7 +22,7 @@ def upgraded(header: dict[str, Any], arrays: dict[str, Any], version: int) -> Co
     if version <= 2:
         header, arrays = _from_format_2(header, arrays)
     if version <= 3:
-        header = header | {"schedule": None}
+        header = header | {"outcome": "normal", "schedule": None}
     return header, arrays
 
 
