@@ -24,6 +24,7 @@ PROGRAMS = (
     "effects",
     "joint",
     "random_studies",
+    "trials",
 )
 
 

@@ -38,7 +38,7 @@ def trial_of(model: Model, level: float) -> Trial | None:
     fit = model._fit
     if fit.design is None or not 0 < len(fit.planned_times) <= USUAL_VISITS:
         return None
-    if not Margins(fit.design, fit.spans).categories():
+    if not Margins(fit.design, fit.spans).levels:
         return None
     category = Category(fit)
     name = " and ".join(covariates_in([[category.factor]]))

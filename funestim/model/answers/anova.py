@@ -16,6 +16,7 @@ from funestim.mixed.inference import joint_p_value
 from funestim.model.answers.effects import MAX_TESTED_GRID, seen_span
 from funestim.model.fit import Fit
 from funestim.model.formula.margins import Margins
+from funestim.model.outcomes import CENSORED
 from funestim.smoothing.interpolation import interpolate
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 
 TIME = "time"
 SHORTENED = (
-    "A test leaves out the times at which a mean that it rests on is unknown or has an open limit. "
+    "A test leaves out the times at which a mean that it rests on is unknown. "
     "If too few are left, its p-value is unknown (NaN)."
 )
 
@@ -40,7 +41,7 @@ def table(fit: Fit, grid: ArrayLike | None) -> tuple[pd.DataFrame, Notes]:
     notes: Notes = ()
     for term, weights, cells in _hypotheses(fit):
         contrast = fit.mixed.coefficients.contrast(weights)
-        known = _known_times(contrast, times, seen_span(fit, cells))
+        known = _known_times(fit, contrast, cells, times)
         if len(known) < len(times):
             notes = (SHORTENED,)
         if term:
@@ -63,11 +64,17 @@ def _hypotheses(fit: Fit) -> list[tuple[str, Floats, list[str]]]:
     return found
 
 
-def _known_times(contrast: Coefficients, times: Floats, span: tuple[float, float]) -> Floats:
-    """Those in the ``span`` at which all the functions have both their limits."""
-    sides = [contrast.open_sides(times, row) for row in range(len(contrast.values))]
-    low, high = span
-    return times[(low <= times) & (times <= high) & ~np.any(sides, axis=(0, 1))]
+def _known_times(fit: Fit, contrast: Coefficients, cells: list[str], times: Floats) -> Floats:
+    """Those in the span of the levels, less any at which too many values are censored.
+
+    A time without events stays, with its stand-in. It may be the clearest sign of an effect.
+    """
+    low, high = seen_span(fit, cells)
+    known = (low <= times) & (times <= high)
+    if fit.outcome == CENSORED:
+        for row in range(len(contrast.values)):
+            known &= ~np.any(contrast.open_sides(times, row), axis=0)
+    return times[known]
 
 
 def _average_p_value(contrast: Coefficients, times: Floats) -> float:

@@ -65,7 +65,7 @@ class Category:
 
 def _factor_of(fit: Fit, margins: Margins, term: str | None) -> str:
     """The factor that the user means."""
-    categories = margins.categories()
+    categories = list(margins.levels)
     if not categories:
         raise InputError(
             "The `formula` has no category whose levels could be compared. Name one, such as "

@@ -42,7 +42,7 @@ class Margins:
     Attributes
     ----------
     levels
-        Those of each category, and of each number with two values.
+        Those of each category, and of each number with two values, in the formula's order.
     """
 
     def __init__(
@@ -56,7 +56,7 @@ class Margins:
             self._given = {name: values[0] for name, values in design.factors_at(at).items()}
         self.levels = {}
         for factor in design.usual:
-            values = design.levels.get(factor) or _two_values(factor, cells)
+            values: list[Any] = design.levels.get(factor) or _two_values(factor, cells)
             if values:
                 self.levels[factor] = [self._level(factor, value) for value in values]
         self._held = {factor: self._held_weights(factor) for factor in design.usual}
@@ -90,10 +90,6 @@ class Margins:
             for contrasts in product(*map(self._contrasts, margin)):
                 rows.append(self.row(dict(zip(margin, contrasts, strict=True))))
         return np.array(rows)
-
-    def categories(self) -> list[str]:
-        """The factors whose levels can be compared, in the formula's order."""
-        return [factor for factor in self.levels if covariates_in([[factor]]) != [BASELINE]]
 
     def require_free(self, factor: str) -> None:
         """Refuse a factor that cannot change while all the others are held."""
@@ -183,7 +179,9 @@ class Margins:
 
 
 def _two_values(factor: str, cells: Iterable[str]) -> list[float]:
-    """Those of a number that has just two, from their names. Otherwise none."""
+    """Those of a number that has just two, from their names. A baseline is never a category."""
+    if covariates_in([[factor]]) == [BASELINE]:
+        return []
     start = f"{unquoted(factor)}["
     own = [name for name in cells if name.startswith(start) and "]&" not in name]
     return sorted(float(name[len(start) : -1]) for name in own)
