@@ -273,7 +273,7 @@ def test_the_report_is_whole_offline_and_escaped(run, frame, tmp_path):
     page = Page(tmp_path / "<b>-report.html")
     sections = [attributes["id"] for tag, attributes in page.tags if tag in ("h2", "h3")]
     assert " ".join(sections) == (
-        "mean components prediction diagnostics data design fit covariance regularity"
+        "mean components prediction diagnostics data design fit residuals covariance regularity"
     )
     addresses = [a[key] for _, a in page.tags for key in ("src", "href") if key in a]
     assert all(address.startswith(("data:", "#")) for address in addresses)

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 NOT_STORED = "The model was saved without the numbers at each visit, so n is empty. Fit it again."
 NOT_PLANNED = "At a time that the curves do not share, n is empty and the model interpolates."
+NOBODY = "Where n is 0, the model interpolates from that level's other times."
 UNSEEN = "A row is empty at a time that lies outside those of a level which it rests on."
 
 
@@ -51,6 +52,8 @@ def table(
     frame = pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
     if frame["n"].isna().any():
         notes += (NOT_STORED if fit.schedule is None else NOT_PLANNED,)
+    if (frame["n"].eq(0) & frame["mean"].notna()).any():
+        notes += (NOBODY,)
     return frame, notes
 
 

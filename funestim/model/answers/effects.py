@@ -262,6 +262,11 @@ def _scale_of_slopes(fit: Fit) -> Scale:
     notes = _per_unit_of_time(fit)
     if fit.mixed.visits is not None:
         notes += ("Between two visits, this is the average slope from the one to the other.",)
+    else:
+        notes += (
+            "An effect is not assumed to be smooth, so its slope at one time is very uncertain. "
+            "The slope's `average` over a stretch of time is much surer.",
+        )
     if fit.scale.ratio:
         notes += (
             f"This is the slope of the logarithm of the {fit.scale.effect_name}: a difference of "
