@@ -1,0 +1,158 @@
+"""Fisher's scoring: linearise the equations at the present β, solve them, and repeat."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from funestim.core.arrays import Bools, Floats
+from funestim.core.curves import Curves
+from funestim.core.errors import EstimationError
+from funestim.mixed.design import StudyDesign
+from funestim.mixed.equations import Equations, WorkingCovariance
+from funestim.mixed.marginal import penalties
+from funestim.mixed.marginal.censoring import Censored
+from funestim.mixed.marginal.outcomes import FAMILIES, Response
+from funestim.mixed.marginal.penalties import Penalty
+from funestim.mixed.marginal.silence import Silences
+from funestim.mixed.marginal.working import Stationary
+from funestim.mixed.nodes import Nodes
+from funestim.mixed.priors import NormalEquations, Posterior
+from funestim.mixed.results import means_at_points
+from funestim.smoothing.interpolation import locate
+
+TOLERANCE = 0.003  # In standard errors: the last step of any coefficient.
+LOOSE_TOLERANCE = 0.3  # The same before the priors are weighed.
+MAX_ITERATIONS = 200  # About ten are the rule.
+LONGEST_STEP = 2.0  # On the link's scale, where a full step may overshoot by far.
+IGNORED = 1e4  # As a point's known error, this takes it out of its curve's weights.
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """The equations as linearised at some β, and their solution ``values``.
+
+    Attributes
+    ----------
+    equations, precision
+        Those of the standardised scores r, and their P.
+    with_stand_ins
+        P and b, with what stands in for silent cells, and the ridge.
+    dispersion
+        The variance of r in the working covariance.
+    """
+
+    equations: Equations
+    precision: Floats
+    with_stand_ins: NormalEquations
+    posterior: Posterior
+    dispersion: float
+    values: Floats
+
+
+class Scoring:
+    """The estimating equations of some curves. ``at_visits``, β is free at each of their times."""
+
+    def __init__(
+        self,
+        curves: Curves,
+        design: StudyDesign,
+        nodes: Nodes,
+        cells: Mapping[str, Bools],
+        family: str | None,
+        at_visits: bool,
+    ) -> None:
+        if at_visits:
+            times = np.unique(curves.times)
+            nodes = Nodes(times, np.interp(times, nodes.times, nodes.clock))
+        self.design = design
+        self.nodes = nodes
+        self.outcome: Response
+        if family is None:
+            self.outcome = Censored(curves, nodes.times)
+        else:
+            self.outcome = FAMILIES[family](curves.values)
+        self.silences = Silences.of(curves, design, nodes.times, self.outcome, cells, at_visits)
+        self.iterations = 0
+        self._at_visits = at_visits
+        self._used = ~self.silences.points
+        self._stand_ins = self.silences.stand_ins()
+        self._ridge = penalties.ridge(design.width, len(nodes), at_visits)
+        self._curves = curves
+        if not self._used.all():
+            self._curves = replace(curves, errors=IGNORED * ~self._used)
+        self._working = Stationary(nodes, design)
+
+    def solve(self) -> Step:
+        """The last step."""
+        if self._at_visits:
+            return self._converge(self._start(penalties.free), penalties.free, TOLERANCE)
+        penalty = penalties.loose(self.nodes)
+        pilot = self._converge(self._start(penalty), penalty, LOOSE_TOLERANCE)
+        curves = pilot.equations.working.total / pilot.dispersion
+        penalty = penalties.weighed(self.nodes, pilot.with_stand_ins, curves)
+        return self._converge(pilot.values, penalty, TOLERANCE)
+
+    def _converge(self, values: Floats, penalty: Penalty, tolerance: float) -> Step:
+        damping = 1.0
+        last_change = np.zeros_like(values)
+        for _ in range(MAX_ITERATIONS):
+            self.iterations += 1
+            step = self._step_from(values, penalty)
+            errors = np.sqrt(step.posterior.covariance.diagonal()).reshape(values.shape)
+            change = step.values - values
+            if np.max(np.abs(change) / errors) < tolerance:
+                return step
+            # A step that turns back has overshot.
+            turned = np.vdot(change / errors, last_change / errors) < 0
+            damping = damping / 2 if turned else min(1.2 * damping, 1)
+            values = values + change * min(damping, LONGEST_STEP / np.abs(change).max())
+            last_change = change
+        raise EstimationError(
+            f"The fit did not converge in {MAX_ITERATIONS} iterations. The events or the measured "
+            "values may be too few for the model: take terms out of the `formula`."
+        )
+
+    def _start(self, penalty: Penalty) -> Floats:
+        """Least squares on the points' own rough η, with the points as nearly independent."""
+        nodes = self.nodes.times
+        white = WorkingCovariance.independent(nodes, np.eye(len(nodes)), np.ones(len(nodes) - 1))
+        guesses = self._curves.with_values(self.outcome.first_guess())
+        precision, total = self._with_stand_ins(*Equations(guesses, self.design, white).sums())
+        return (penalty(precision).covariance @ total).reshape(self.design.width, -1)
+
+    def _step_from(self, values: Floats, penalty: Penalty) -> Step:
+        curves = self._curves
+        used = self._used
+        predictor = means_at_points(curves, self.design.rows, self.nodes.times, values)
+        linearised = self.outcome.linearised(predictor, used)
+        residuals = curves.with_values(np.where(used, linearised.residuals, 0))
+        weights = _at_nodes(np.where(used, linearised.weights, 0), curves, self.nodes.times)
+
+        dispersion = max(float(np.sum(residuals.values**2) / max(used.sum(), 1)), 1.0)
+        working = self._working.fit(residuals, used, dispersion)
+        equations = Equations(residuals, replace(self.design, weights=weights), working)
+        precision, score = equations.sums()
+        whole = self._with_stand_ins(precision, score + precision @ values.ravel())
+        posterior = penalty(whole.precision)
+        solved = (posterior.covariance @ whole.total).reshape(values.shape)
+        return Step(equations, precision, whole, posterior, dispersion, solved)
+
+    def _with_stand_ins(self, precision: Floats, total: Floats) -> NormalEquations:
+        precision = precision + self._stand_ins.precision + self._ridge
+        return NormalEquations(precision, total + self._stand_ins.total)
+
+
+def _at_nodes(weights: Floats, curves: Curves, nodes: Floats) -> Floats:
+    """For each curve and node, the average of the ``weights`` of its points next to that node."""
+    cells, across = locate(nodes, curves.times)
+    left = curves.curve_index * len(nodes) + cells
+    size = len(curves) * len(nodes)
+
+    def summed(terms: Floats) -> Floats:
+        at_left = np.bincount(left, (1 - across) * terms, size)
+        at_right = np.bincount(left + 1, across * terms, size)
+        return np.add(at_left, at_right, dtype=float)
+
+    averages = summed(weights) / summed(np.ones(len(weights))).clip(1e-100)
+    return averages.reshape(len(curves), len(nodes))
