@@ -12,6 +12,7 @@ from numpy.random import Generator
 
 import funestim as fe
 from benchmarks.designs import Rows, main, percent
+from funestim.core.arrays import Floats
 
 WEEKS = np.array([0.0, 1, 2, 4, 8])
 CORRELATION = 0.3 + 0.7 * 0.6 ** np.abs(np.subtract.outer(range(len(WEEKS)), range(len(WEEKS))))
@@ -75,18 +76,27 @@ TRIALS = {
 }
 
 
-def _deviations(rng: Generator, count: int) -> np.ndarray:
+def _deviations(rng: Generator, count: int) -> Floats:
     return SPREADS * rng.multivariate_normal(np.zeros(len(WEEKS)), CORRELATION, count)
 
 
 def levels(replications: int, seed: int) -> Rows:
     """How often each test rejects at 5%."""
-    warnings.simplefilter("ignore", fe.FunestimWarning)
     for index, (name, trial) in enumerate(TRIALS.items()):
-        rng = np.random.default_rng([seed, index])
-        found = [trial.p_values(rng) for _ in range(replications)]
-        yield name, {test: percent([each[test] < RISK for each in found]) for test in found[0]}
+        yield name, _rejections(trial, replications, np.random.default_rng([seed, index]))
+
+
+def smallest(replications: int, seed: int) -> Rows:
+    """The same for the design with the fewest subjects, in other data sets."""
+    name = min(TRIALS, key=lambda name: TRIALS[name].subjects)
+    yield name, _rejections(TRIALS[name], replications, np.random.default_rng([seed, len(TRIALS)]))
+
+
+def _rejections(trial: Trial, replications: int, rng: Generator) -> dict[str, str]:
+    found = [trial.p_values(rng) for _ in range(replications)]
+    return {test: percent([each[test] < RISK for each in found]) for test in found[0]}
 
 
 if __name__ == "__main__":
-    main({"levels": (levels, 400)}, __doc__)
+    warnings.simplefilter("ignore", fe.FunestimWarning)
+    main({"levels": (levels, 400), "smallest": (smallest, 1600)}, __doc__)

@@ -415,6 +415,7 @@ def estimate_difference(
     log: bool = False,
     form: str | None = None,
     family: str | None = None,
+    baseline: bool = False,
 ) -> Difference:
     """Estimate the mean of ``second`` less the mean of ``first``, and test whether it is zero.
 
@@ -430,7 +431,7 @@ def estimate_difference(
         That of the pointwise interval and of the simultaneous band.
     robust
         Leave out each set's wild points first.
-    serial, log, form, family
+    serial, log, form, family, baseline
         As for :func:`fit`.
 
     Returns
@@ -459,7 +460,15 @@ def estimate_difference(
             raise InputError(f"The group {name!r}: {error}") from error
     pooled = pool(groups)
     (difference,) = compare_groups(
-        pooled, grid, level, robust=robust, serial=serial, log=log, form=form, family=family
+        pooled,
+        grid,
+        level,
+        robust=robust,
+        serial=serial,
+        log=log,
+        form=form,
+        family=family,
+        baseline=baseline,
     )
     return difference
 

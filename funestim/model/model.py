@@ -279,7 +279,8 @@ class Model:
         Parameters
         ----------
         term
-            A category of the formula, or a number with two values. By default, the first such.
+            A category of the formula, or a number with two values. By default the curves' groups,
+            or else the first such.
         grid
             Increasing times in the curves' units. By default, the planned ones.
         level

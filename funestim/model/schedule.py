@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from funestim.core.arrays import Bools, Floats
+from funestim.core.arrays import Bools, Floats, Ints
 from funestim.core.curves import Curves
 from funestim.mixed import nodes
 from funestim.mixed.design import units_of
@@ -40,7 +40,7 @@ def _planned_times(curves: Curves) -> Floats:
     return distinct[shared]
 
 
-def _units_at(curves: Curves, times: Floats) -> np.ndarray:
+def _units_at(curves: Curves, times: Floats) -> Ints:
     """How many units have a point at each of the increasing ``times``."""
     seen = np.isin(curves.times, times)
     units = units_of(curves)[curves.curve_index[seen]]

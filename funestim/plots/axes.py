@@ -37,7 +37,7 @@ def time_values(times: NDArray[Any]) -> Floats:
 
 def line(ax: Axes, times: NDArray[Any], values: Floats, names: Names, **style: Any) -> Line2D:
     """Draw a function of time, and label the axis of time."""
-    style.setdefault("marker", "o" if len(times) == 1 else "")
+    style.setdefault("marker", "o" if np.isfinite(values).sum() == 1 else "")
     (drawn,) = ax.plot(time_values(times), values, **style)
     label_time(ax.xaxis, times, names)
     return drawn

@@ -147,7 +147,20 @@ def _overlaid(results: Sequence[MeanEstimate], labels: list[str], ax: Axes) -> A
 
 def _shade(ax: Axes, result: MeanEstimate, limits: Interval, **style: Any) -> None:
     times = time_values(result.grid)
-    ax.fill_between(times, limits.lower, limits.upper, linewidth=0, zorder=2, **style)
+    upper = np.minimum(limits.upper, _top(result))
+    if len(times) == 1:
+        ax.vlines(times, limits.lower, upper, linewidth=8, zorder=2, **style)
+        return
+    shade = ax.fill_between(times, limits.lower, upper, linewidth=0, zorder=2, **style)
+    if np.isposinf(limits.upper).any():
+        shade.sticky_edges.y.append(_top(result))  # No margin, so that the shade looks open.
+
+
+def _top(result: MeanEstimate) -> float:
+    """Where a shade without an upper limit ends: well above all that is finite."""
+    limits = [each for each in (result.interval, result.band) if each is not None]
+    ends = np.concatenate([[1], *(np.r_[each.lower, each.upper] for each in limits)])
+    return 3 * ends[np.isfinite(ends)].max()
 
 
 def _observations(curves: Curves, ax: Axes) -> None:

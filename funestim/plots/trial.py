@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from funestim.core.arrays import Floats
+from funestim.io.views import texts
 from funestim.mixed.visits import USUAL_VISITS
 from funestim.model.fit import Fit
 from funestim.plots.axes import (
@@ -59,8 +60,9 @@ def _adjusted_means(table: pd.DataFrame, fit: Fit, name: str, ax: Axes) -> None:
         log_scale(ax)
     label_time(ax.xaxis, visits, fit.names)
     apart = np.diff(times).min(initial=np.inf) > np.ptp(times) / 30
-    if visits.dtype.kind == "f" and len(visits) <= USUAL_VISITS and apart:
-        ax.set_xticks(times, [f"{time:g}" for time in times])
+    fit_as_ticks = visits.dtype.kind == "f" and len(visits) <= USUAL_VISITS and apart
+    if fit_as_ticks or len(times) == 1:
+        ax.set_xticks(times, texts(visits))
     if len(times) == 1:
         ax.set_xlim(times[0] - 0.5, times[0] + 0.5)
     legend_above(ax, 4, lines, [short_label(arm, 20) for arm in arms], title=short_label(name, 40))
@@ -71,5 +73,6 @@ def _shifts(times: Floats, count: int) -> Floats:
     if len(times) == 1:
         step = 0.5 / count
     else:
-        step = min(SPACING * np.ptp(times), np.diff(times).min() / (count + 1))
+        gaps = np.diff(times)
+        step = min(SPACING * gaps.sum(), gaps.min() / (count + 1))
     return step * (np.arange(count) - (count - 1) / 2)

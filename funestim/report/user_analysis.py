@@ -181,7 +181,7 @@ def _add_trial_and_tests(found: Analysis, gls: Model, attempt: Attempt) -> None:
         return
     level = found.request.level
     found.anova = attempt("the tests of the terms", gls.anova)
-    found.trial = attempt("the table by visit", trial_of, gls, level)
+    found.trial = attempt("the table by visit", trial_of, gls, found.request.grid, level)
     if found.trial and 2 < len(found.trial.arms) <= MOST_GROUPS:
         found.pairs = attempt("the pairs of arms", _pairs, gls, found.trial, level) or []
 
@@ -252,6 +252,7 @@ def _differences(models: list[Model], grid: Any, level: float) -> list[Finding]:
     findings = []
     for difference in differences:
         label = f"{difference.group} against {difference.reference} ({column})"
+        label += _where(models[0], GROUP)
         findings.append(Finding(column, least_p_value, label, difference, difference.average()))
     return findings
 
@@ -278,7 +279,17 @@ def _effects(model: Model, term: str, grid: Any, level: float) -> list[Finding]:
         category = effect.name[len(term) + 1 : -1]  # The name is "term[category]".
         return f"{category} against {design.levels[factor][0]} ({term})"
 
-    return [Finding(term, found.p_value, label(x), x, x.average()) for x in effects]
+    return [
+        Finding(term, found.p_value, label(x) + _where(model, term), x, x.average())
+        for x in effects
+    ]
+
+
+def _where(model: Model, term: str) -> str:
+    """Under an interaction, an effect is not that of the table by visit, so its label says so."""
+    design = model._design("An effect")
+    held = design.held_by(design.term_of(term))
+    return f", where {held}" if held else ""
 
 
 def _components(model: Model, count: int | None) -> Components:

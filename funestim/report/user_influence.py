@@ -33,7 +33,7 @@ def undue_influence(model: Model, category: Category, table: pd.DataFrame) -> st
     suspect = units_of(fit.kept) == scores.argmax()
     grid = table["t"].drop_duplicates().to_numpy()
     try:
-        refit = _without(fit, np.array(fit.kept.labels)[suspect])
+        refit = _without(fit, list(fit.kept.select(suspect).labels))
         same = Category(refit, category.name, category.levels[0].label)
         without, _ = by_visit.table(refit, same, grid, 0.95)
     except FunestimError:  # Too few are left, which the fit's own notes say.
@@ -85,7 +85,7 @@ def _approximate_influences(fit: Fit, category: Category, residuals: pd.DataFram
     return largest
 
 
-def _without(fit: Fit, ids: np.ndarray) -> Fit:
+def _without(fit: Fit, ids: list[str]) -> Fit:
     """The same model of the other curves. Any baseline is one of their covariates by now."""
     assert fit.design is not None and fit.curves is not None
     formula = " + ".join(":".join(term) for term in fit.design.terms)

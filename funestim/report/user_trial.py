@@ -33,10 +33,12 @@ class Trial:
         return list(self.table["level"].unique())
 
 
-def trial_of(model: Model, level: float) -> Trial | None:
-    """That of the model's first category. None if the study is no trial."""
+def trial_of(model: Model, grid: Any, level: float) -> Trial | None:
+    """None if the study is no trial. Without a few planned times, those of a ``grid`` will do."""
     fit = model._fit
-    if fit.design is None or not 0 < len(fit.planned_times) <= USUAL_VISITS:
+    planned = 0 < len(fit.planned_times) <= USUAL_VISITS
+    chosen = isinstance(grid, list) and len(grid) <= USUAL_VISITS
+    if fit.design is None or not (planned or chosen):
         return None
     if not Margins(fit.design, fit.spans).levels:
         return None
@@ -44,6 +46,6 @@ def trial_of(model: Model, level: float) -> Trial | None:
     name = " and ".join(covariates_in([[category.factor]]))
     if name == GROUP:
         name = (model.reading or {}).get("group", GROUP)
-    table = model.by_visit(level=level)
-    grid = table["t"].drop_duplicates().to_numpy()
-    return Trial(fit, name, grid, table, undue_influence(model, category, table))
+    table = model.by_visit(None, None if planned else grid, level)
+    visits = table["t"].drop_duplicates().to_numpy()
+    return Trial(fit, name, visits, table, undue_influence(model, category, table))

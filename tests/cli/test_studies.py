@@ -169,7 +169,7 @@ def test_a_saved_model_reads_the_covariates_of_new_curves(run):
 def test_the_report_has_a_panel_for_each_effect(run):
     run(f"report {READ} --formula sex+age+site --grid 11 -o page.html")
     page = Page(Path("page.html"))
-    panels = [attributes["alt"] for tag, attributes in page.tags if tag == "img"][1:5]
+    panels = [attributes["alt"] for tag, attributes in page.tags if tag == "img"][2:6]
     sites = [f"{name} against =a (site)" for name in SITES[1:]]
     assert panels == ["m against f (sex)", "One unit more of age", *sites]
     assert "60 curves of mass over day" in page.text and "from 30 subjects" in page.text
@@ -187,7 +187,7 @@ def test_the_groups_means_agree_with_their_differences(frame):
     for mean, difference in zip(others, found.differences, strict=True):
         assert_allclose(mean.values[1:] / first.values, difference.effect.values[1:], rtol=1e-9)
     assert [each.term for each in found.effects] == ["age"]
-    assert "clearly higher at day = 0 to 10" in user_words.sentence(found.effects[0])
+    assert "clearly higher at day = 0 to 10" in user_words.sentence(found.effects[0], found.outcome)
     assert "No single stretch" in user_words.sentence(found.differences[0])
     assert first.plot(Figure().add_subplot()).get_ylabel() == "Geometric mean of mass"
     mean, above, below = modes_figure([found.components], [found.centre], True).axes[0].lines

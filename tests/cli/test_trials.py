@@ -95,9 +95,9 @@ def test_undue_influence_is_named_without_the_id():
     def model_of(frame):
         return fe.fit(curves_of(frame), formula="arm", baseline=True, robust=False)
 
-    assert trial_of(model_of(frame), 0.95).influence is None
+    assert trial_of(model_of(frame), None, 0.95).influence is None
     spoilt = frame.assign(y=frame["y"] + np.where(frame["id"] == "P-7", frame["week"], 0))
-    note = trial_of(model_of(spoilt), 0.95).influence
+    note = trial_of(model_of(spoilt), None, 0.95).influence
     without = model_of(frame.query("id != 'P-7'")).by_visit().set_index(["t", "level"])
     assert f"b against a at week = 10 would be {without['difference'][10, 'b']:.4g}" in note
     assert "P-7" not in note

@@ -112,7 +112,8 @@ def test_the_report_shows_the_variables_together_and_then_each(run, monkeypatch)
     run(f"report {READ} --group arm --grid 5")
     page = Page(Path("gait-report.html"))
     sections = [attributes["id"] for tag, attributes in page.tags if tag == "h2"]
-    assert sections[:3] == ["together", "mean-1", "differences-1"] and "differences-2" in sections
+    assert sections[:4] == ["together", "mean-1", "tests-1", "differences-1"]
+    assert "differences-2" in sections
     # With the arms pooled, it would be about −0.8.
     found = re.search(f"hip and {KNEE} have a correlation of (\\S+)", page.text)
     assert float(found[1]) < -0.95

@@ -15,7 +15,7 @@ from funestim.mixed.inference import Inference
 from funestim.model.answers.effects import MAX_TESTED_GRID, Contrast, cells_among
 from funestim.model.answers.levels import Category
 from funestim.model.fit import Fit
-from funestim.model.formula.margins import Level
+from funestim.model.formula.margins import FactorLevel
 from funestim.model.units import ROUNDING
 
 if TYPE_CHECKING:
@@ -77,7 +77,7 @@ def _without_rounding_error(times: Times, width: float) -> Times:
     return times.round(12 - int(np.log10(max(width, np.abs(times).max())))) + 0.0
 
 
-def _counts(fit: Fit, category: Category, level: Level, times: Floats) -> list[int | None]:
+def _counts(fit: Fit, category: Category, level: FactorLevel, times: Floats) -> list[int | None]:
     """The units of a level that were seen at each time, where that is known."""
     schedule = fit.schedule
     if schedule is None or not schedule.times:

@@ -9,7 +9,7 @@ from funestim.model.answers.effects import Contrast, seen_span
 from funestim.model.fit import Fit
 from funestim.model.formula.design import GROUP
 from funestim.model.formula.expressions import as_label, unquoted
-from funestim.model.formula.margins import Level, Margins
+from funestim.model.formula.margins import FactorLevel, Margins
 
 
 class Category:
@@ -18,7 +18,7 @@ class Category:
     Parameters
     ----------
     term
-        Its name. By default, it is the formula's first category.
+        Its name. By default the curves' groups, or else the formula's first category.
     reference
         The level to put first, if not the formula's.
     at
@@ -48,13 +48,13 @@ class Category:
         """How the other factors are held."""
         return self.margins.notes(self._others, "The adjusted means")
 
-    def mean(self, level: Level) -> Contrast:
+    def mean(self, level: FactorLevel) -> Contrast:
         """The adjusted mean of one level."""
         weights = self.margins.row({self.factor: level.weights})
         span = seen_span(self._fit, [level.cell, *self.margins.cells(self._others)])
         return Contrast(weights, level.cell, span)
 
-    def difference(self, level: Level, reference: Level) -> Contrast:
+    def difference(self, level: FactorLevel, reference: FactorLevel) -> Contrast:
         """One adjusted mean less another. Only the factors that interact with this one matter."""
         weights = self.margins.row({self.factor: level.weights - reference.weights})
         cells = [level.cell, reference.cell, *self.margins.cells(self._crossed)]
@@ -71,11 +71,13 @@ def _factor_of(fit: Fit, margins: Margins, term: str | None) -> str:
             "The `formula` has no category whose levels could be compared. Name one, such as "
             f"{GROUP!r} for the curves' groups, or C(dose) for numbers that stand for levels."
         )
-    if term is None:
-        return categories[0]
     names = {unquoted(factor): factor for factor in margins.design.usual}
-    if GROUP in names:  # It is known by its column's name too.
-        names.setdefault(str((fit.reading or {}).get("group")), names[GROUP])
+    column = str((fit.reading or {}).get("group", GROUP))
+    groups = names.get(GROUP) or names.get(column)
+    if term is None:
+        return groups if groups and groups in categories else categories[0]
+    if groups:  # They are known by that word, and by their column's name.
+        names = {GROUP: groups, column: groups} | names
     factors = [names[str(term)]] if str(term) in names else margins.design.term_of(term)
     if len(factors) == 1 and factors[0] in categories:
         return factors[0]
@@ -86,7 +88,7 @@ def _factor_of(fit: Fit, margins: Margins, term: str | None) -> str:
     raise InputError(f"{term!r} is no category. Choose from: {choices}. {cure}")
 
 
-def _reference_first(levels: list[Level], reference: Any, name: str) -> list[Level]:
+def _reference_first(levels: list[FactorLevel], reference: Any, name: str) -> list[FactorLevel]:
     if reference is None:
         return levels
     labels = [level.label for level in levels]

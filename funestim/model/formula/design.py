@@ -258,17 +258,21 @@ class Formula:
         given = [x for x in factors if set(covariates_in([[x]])) <= set(at)]
         return _factors([given], table)
 
-    def conditions(self, row: int) -> Notes:
-        """Where a coefficient holds, if its term is part of an interaction."""
-        own = self.terms[self.owners[row - 1]]
+    def held_by(self, term: list[str]) -> str:
+        """Where a term's own effect holds, such as "sex is 'f'". Empty without an interaction."""
         held = []
-        for factor in self.interacting_with(own):
+        for factor in self.interacting_with(term):
             value = repr(self.levels[factor][0]) if factor in self.levels else "0"
             held.append(f"{unquoted(factor)} is {value}")
+        return " and ".join(held)
+
+    def conditions(self, row: int) -> Notes:
+        """Where a coefficient holds, if its term is part of an interaction."""
+        held = self.held_by(self.terms[self.owners[row - 1]])
         if not held:
             return ()
         note = (
-            f"The formula has an interaction, so this holds only where {' and '.join(held)}. "
+            f"The formula has an interaction, so this holds only where {held}. "
             "Compare means with `at` for other values."
         )
         return (note,)

@@ -20,7 +20,7 @@ from funestim.model.formula.design import BASELINE, Formula, covariates_in, leve
 from funestim.model.formula.expressions import as_label, unquoted
 
 
-class Level(NamedTuple):
+class FactorLevel(NamedTuple):
     """One value of a factor: its ``label``, its name as a ``cell``, and its ``weights``."""
 
     label: str
@@ -138,12 +138,12 @@ class Margins:
             return ()
         return (f"{what} {', and '.join(clauses)}.",)
 
-    def _level(self, factor: str, value: Any) -> Level:
+    def _level(self, factor: str, value: Any) -> FactorLevel:
         if factor in self.design.levels:
             weights = np.equal(self.design.levels[factor], value).astype(float)
         else:
             weights = np.array([1 - value, value])
-        return Level(as_label(value), level_name(factor, value), weights)
+        return FactorLevel(as_label(value), level_name(factor, value), weights)
 
     def _held_weights(self, factor: str) -> Floats:
         if factor in self._given:
