@@ -219,7 +219,9 @@ class MeanEstimate(Estimate):
         Average
         """
         known = self.grid[~np.isnan(self.values)]
-        if self.window is None or not len(known):
+        if not len(known):
+            known = self.grid
+        if self.window is None:
             raise InputError("This result has no error for an average. Fit the curves again.")
         if level is None:
             level = 0.95 if self.interval is None else self.interval.level

@@ -7,9 +7,10 @@ A value has the mean η and the standard deviation σ(t). With z = (y − η) / 
     measured      z                   z² − 1
     censored      −λ                  −a λ
 
-The equations use the *efficient* score: that for η, less its regression on that for log σ. A small
-error in σ does not move it. So the limits allow for σ being estimated, and groups whose σ differ a
-little bias nothing. Far above the limit, it is the ordinary residual.
+The fit solves the equations of both in turn. Then it takes one more step with the *efficient* score:
+that for η, less its regression on that for log σ (van der Vaart, 1998, section 5.7). A small error
+in σ does not move that score. So the limits allow for σ being estimated, and groups whose σ differ
+a little bias nothing. Far above the limit, both scores for η are the ordinary residual.
 """
 
 from typing import NamedTuple
@@ -50,6 +51,7 @@ class Censored(Response):
 
     name = "censored"
     least_dispersion = 0.0
+    least_noise = 0.05
 
     def __init__(self, curves: Curves, nodes: Floats) -> None:
         assert curves.limits is not None
@@ -70,6 +72,11 @@ class Censored(Response):
     def linearised(self, predictor: Floats, used: Bools) -> Linearised:
         for _ in range(SCORING_STEPS):
             self._improve_deviations(self._scores(predictor), used)
+        scores = self._scores(predictor)
+        spread = np.sqrt(scores.location_information)
+        return Linearised(scores.location / spread, spread / self._deviations)
+
+    def efficient(self, predictor: Floats, used: Bools) -> Linearised:
         scores = self._scores(predictor)
         slope = scores.joint_information / scores.scale_information
         efficient = scores.location - slope * scores.scale

@@ -49,10 +49,15 @@ class Response(ABC):
         The user's η is ``level`` + ``scale`` times the one that is fitted.
     least_dispersion
         The variance that r is taken to have at least, however little it scatters.
+    least_noise
+        The share of that variance which the working covariance takes for uncorrelated, at least.
+        Events of different rates cannot be closely correlated (Prentice, 1988), and equations
+        that take them to be may have no solution.
     """
 
     name: ClassVar[str]
-    least_dispersion: ClassVar[float]
+    least_dispersion: ClassVar[float] = 1.0
+    least_noise: ClassVar[float] = 0.3
     level = 0.0
     scale = 1.0
 
@@ -63,6 +68,10 @@ class Response(ABC):
     @abstractmethod
     def linearised(self, predictor: Floats, used: Bools) -> Linearised:
         """r and w at the ``predictor`` η. Only the ``used`` points may tell of any spread."""
+
+    def efficient(self, predictor: Floats, used: Bools) -> Linearised:
+        """r and w for the last step. They allow for any spread having been estimated."""
+        return self.linearised(predictor, used)
 
     @abstractmethod
     def silence(self, points: Bools) -> Silence | None:
@@ -77,7 +86,6 @@ class Poisson(Response):
     """Counts with the mean exp(η), and a variance in proportion to that."""
 
     name = "poisson"
-    least_dispersion = 1.0
 
     def __init__(self, values: Floats) -> None:
         self.values = values
@@ -106,7 +114,6 @@ class Binomial(Response):
     """Values that are 1 with the log odds η, and otherwise 0."""
 
     name = "binomial"
-    least_dispersion = 1.0
 
     def __init__(self, values: Floats) -> None:
         self.values = values

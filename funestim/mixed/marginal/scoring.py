@@ -12,7 +12,7 @@ from funestim.mixed.design import StudyDesign
 from funestim.mixed.equations import Equations, WorkingCovariance
 from funestim.mixed.marginal import penalties
 from funestim.mixed.marginal.censoring import Censored
-from funestim.mixed.marginal.outcomes import FAMILIES, Response
+from funestim.mixed.marginal.outcomes import FAMILIES, Linearised, Response
 from funestim.mixed.marginal.penalties import Penalty
 from funestim.mixed.marginal.silence import Silences
 from funestim.mixed.marginal.working import Stationary
@@ -76,29 +76,46 @@ class Scoring:
         self.iterations = 0
         self._at_visits = at_visits
         self._used = ~self.silences.points
+        if family is None and not self._used.any():
+            raise EstimationError(
+                "Nearly all the values lie under their limit, so the data cannot tell their mean."
+            )
         self._stand_ins = self.silences.stand_ins()
         self._ridge = penalties.ridge(design.width, len(nodes), at_visits)
         self._curves = curves
         if not self._used.all():
             self._curves = replace(curves, errors=IGNORED * ~self._used)
-        self._working = Stationary(nodes, design)
+        self._working = Stationary(nodes, design, self.outcome.least_noise)
 
     def solve(self) -> Step:
         """The last step."""
         if self._at_visits:
-            return self._converge(self._start(penalties.free), penalties.free, TOLERANCE)
-        penalty = penalties.loose(self.nodes)
-        pilot = self._converge(self._start(penalty), penalty, LOOSE_TOLERANCE)
-        curves = pilot.equations.working.total / pilot.dispersion
-        penalty = penalties.weighed(self.nodes, pilot.with_stand_ins, curves)
-        return self._converge(pilot.values, penalty, TOLERANCE)
+            penalty: Penalty = penalties.free
+            values = self._start(penalty)
+        else:
+            loose = penalties.loose(self.nodes)
+            pilot = self._converge(self._start(loose), loose, LOOSE_TOLERANCE)
+            curves = pilot.equations.working.total / pilot.dispersion
+            penalty = penalties.weighed(self.nodes, pilot.with_stand_ins, curves)
+            values = pilot.values
+        values = self._converge(values, penalty, TOLERANCE).values
+
+        # The sandwich needs the residuals that the last step leaves.
+        linearised = self.outcome.efficient(self._at_points(values), self._used)
+        last = self._step(values, linearised, penalty)
+        explained = linearised.weights * self._at_points(last.values - values)
+        left = self._on_used_points(linearised.residuals - explained)
+        return replace(
+            last, equations=Equations(left, last.equations.design, last.equations.working)
+        )
 
     def _converge(self, values: Floats, penalty: Penalty, tolerance: float) -> Step:
         damping = 1.0
         last_change = np.zeros_like(values)
         for _ in range(MAX_ITERATIONS):
             self.iterations += 1
-            step = self._step_from(values, penalty)
+            linearised = self.outcome.linearised(self._at_points(values), self._used)
+            step = self._step(values, linearised, penalty)
             errors = np.sqrt(step.posterior.covariance.diagonal()).reshape(values.shape)
             change = step.values - values
             if np.max(np.abs(change) / errors) < tolerance:
@@ -121,13 +138,17 @@ class Scoring:
         precision, total = self._with_stand_ins(*Equations(guesses, self.design, white).sums())
         return (penalty(precision).covariance @ total).reshape(self.design.width, -1)
 
-    def _step_from(self, values: Floats, penalty: Penalty) -> Step:
-        curves = self._curves
+    def _at_points(self, values: Floats) -> Floats:
+        return means_at_points(self._curves, self.design.rows, self.nodes.times, values)
+
+    def _on_used_points(self, terms: Floats) -> Curves:
+        return self._curves.with_values(np.where(self._used, terms, 0))
+
+    def _step(self, values: Floats, linearised: Linearised, penalty: Penalty) -> Step:
+        """From the ``values`` of β at which the equations were ``linearised``."""
         used = self._used
-        predictor = means_at_points(curves, self.design.rows, self.nodes.times, values)
-        linearised = self.outcome.linearised(predictor, used)
-        residuals = curves.with_values(np.where(used, linearised.residuals, 0))
-        weights = _at_nodes(np.where(used, linearised.weights, 0), curves, self.nodes.times)
+        residuals = self._on_used_points(linearised.residuals)
+        weights = _at_nodes(self._on_used_points(linearised.weights), self.nodes.times)
 
         dispersion = max(float(np.sum(residuals.values**2) / max(used.sum(), 1)), 1.0)
         working = self._working.fit(residuals, used, dispersion)
@@ -143,8 +164,8 @@ class Scoring:
         return NormalEquations(precision, total + self._stand_ins.total)
 
 
-def _at_nodes(weights: Floats, curves: Curves, nodes: Floats) -> Floats:
-    """For each curve and node, the average of the ``weights`` of its points next to that node."""
+def _at_nodes(curves: Curves, nodes: Floats) -> Floats:
+    """For each curve and node, the average of its values next to that node."""
     cells, across = locate(nodes, curves.times)
     left = curves.curve_index * len(nodes) + cells
     size = len(curves) * len(nodes)
@@ -154,5 +175,5 @@ def _at_nodes(weights: Floats, curves: Curves, nodes: Floats) -> Floats:
         at_right = np.bincount(left + 1, across * terms, size)
         return np.add(at_left, at_right, dtype=float)
 
-    averages = summed(weights) / summed(np.ones(len(weights))).clip(1e-100)
+    averages = summed(curves.values) / summed(np.ones(len(left))).clip(1e-100)
     return averages.reshape(len(curves), len(nodes))

@@ -7,7 +7,7 @@ one only has to be roughly right: the sandwich does not rest on it. Times are on
 """
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import Bounds, minimize
 
 from funestim.core.arrays import Bools, Floats
 from funestim.core.curves import Curves
@@ -20,14 +20,18 @@ from funestim.mixed.steps import SHARED_RANK
 
 # Of c, a, σ² and ℓ. The variances are shares of the residuals' mean square.
 FIRST_GUESS = (0.2, 0.2, 0.6, 0.3)
-BOUNDS = ((1e-4, 2), (1e-4, 2), (0.02, 2), (0.02, 3))
+UPPER_BOUNDS = (1, 1, 1, 3)
+LEAST_VARIANCE = 1e-4
+SHORTEST_LENGTH = 0.02
 MOST_SHARED = 0.95  # Of c and a, between a subject's curves.
 
 
 class Stationary:
     """The family at some ``nodes``. Each fit starts from the parameters of the last."""
 
-    def __init__(self, nodes: Nodes, design: StudyDesign) -> None:
+    def __init__(self, nodes: Nodes, design: StudyDesign, least_noise: float) -> None:
+        lower_bounds = LEAST_VARIANCE, LEAST_VARIANCE, least_noise, SHORTEST_LENGTH
+        self._bounds = Bounds(np.log(lower_bounds), np.log(UPPER_BOUNDS))
         self._nodes = nodes.times
         self._lags = np.abs(np.subtract.outer(nodes.clock, nodes.clock))
         self._design = design
@@ -40,7 +44,7 @@ class Stationary:
         if spread:
             likelihood = Likelihood(scaled, self._nodes)
             found = minimize(
-                self._deviance, self._logs, (likelihood,), jac=True, bounds=np.log(BOUNDS)
+                self._deviance, self._logs, (likelihood,), jac=True, bounds=self._bounds
             )
             self._logs = found.x
 
