@@ -7,10 +7,10 @@ A value has the mean η and the standard deviation σ(t). With z = (y − η) / 
     measured      z                   z² − 1
     censored      −λ                  −a λ
 
-The fit solves the equations of both in turn. Then it takes one more step with the *efficient* score:
-that for η, less its regression on that for log σ (van der Vaart, 1998, section 5.7). A small error
-in σ does not move that score. So the limits allow for σ being estimated, and groups whose σ differ
-a little bias nothing. Far above the limit, both scores for η are the ordinary residual.
+The fit solves the equations of both in turn. Then it takes one more step with the *efficient*
+score: that for η, less its regression on that for log σ (Le Cam's one-step estimator). A small
+error in σ does not move that score. So the limits allow for σ being estimated, and groups whose σ
+differ a little bias nothing. Far above the limit, both scores for η are the ordinary residual.
 """
 
 from typing import NamedTuple
@@ -50,7 +50,6 @@ class Censored(Response):
     """
 
     name = "censored"
-    least_dispersion = 0.0
     least_noise = 0.05
 
     def __init__(self, curves: Curves, nodes: Floats) -> None:
@@ -89,6 +88,10 @@ class Censored(Response):
         if not where.any():
             return None
         return Silence(where, (-1, 1), float(self._values[where].mean()), error=1.0)
+
+    def least_dispersion(self, dispersion: float) -> float:
+        """The sandwich needs no floor, as the times without measured values are silent."""
+        return 0.0
 
     def dispersion_at(self, times: Floats, of_residuals: float) -> Floats:
         """σ², in the user's units."""

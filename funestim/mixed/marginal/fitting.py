@@ -90,9 +90,9 @@ def _with_errors(step: Step, scoring: Scoring, sequence: Ints | None) -> Coeffic
     posterior_covariance = step.posterior.covariance
     scatter = sandwich(step.equations, posterior_covariance, sequence)
     unknown = smoothing_bias(step.precision, posterior_covariance)
-    # A few events may scatter very little by chance, and a stretch without events does not at all.
-    least = (posterior_covariance - unknown) * scoring.outcome.least_dispersion / step.dispersion
-    error = floored(scatter.covariance, least) + unknown
+    modelled = posterior_covariance - unknown
+    least_share = scoring.outcome.least_dispersion(step.dispersion) / step.dispersion
+    error = floored(scatter.covariance, least_share * modelled) + unknown
 
     # That part is not estimated from the units, so it adds to the degrees of freedom.
     freedom = scatter.freedom

@@ -47,8 +47,6 @@ class Response(ABC):
     ----------
     level, scale
         The user's η is ``level`` + ``scale`` times the one that is fitted.
-    least_dispersion
-        The variance that r is taken to have at least, however little it scatters.
     least_noise
         The share of that variance which the working covariance takes for uncorrelated, at least.
         Events of different rates cannot be closely correlated (Prentice, 1988), and equations
@@ -56,7 +54,6 @@ class Response(ABC):
     """
 
     name: ClassVar[str]
-    least_dispersion: ClassVar[float] = 1.0
     least_noise: ClassVar[float] = 0.3
     level = 0.0
     scale = 1.0
@@ -76,6 +73,17 @@ class Response(ABC):
     @abstractmethod
     def silence(self, points: Bools) -> Silence | None:
         """Any silence among these ``points``, which have no coefficient in common with others."""
+
+    def least_dispersion(self, dispersion: float) -> float:
+        """The variance that r has at least at any time, if on average it has this ``dispersion``.
+
+        A few events may scatter very little by chance, and a stretch without any does not at all.
+        """
+        return max(1.0, dispersion / 2)
+
+    def stand_in(self, silence: Silence, dispersion: float) -> float:
+        """The finite η for a ``silence``, if r has this variance elsewhere."""
+        return silence.stand_in
 
     def dispersion_at(self, times: Floats, of_residuals: float) -> Floats:
         """A value's variance, over that which its mean implies."""
@@ -108,6 +116,10 @@ class Poisson(Response):
         if self.values[points].any():
             return None
         return Silence(points, (-1,), -np.log(points.sum()), NO_EVENTS_ERROR)
+
+    def stand_in(self, silence: Silence, dispersion: float) -> float:
+        """Overdispersed events come in clumps, of ``dispersion`` events each on average."""
+        return silence.stand_in + np.log(dispersion)
 
 
 class Binomial(Response):

@@ -80,7 +80,6 @@ class Scoring:
             raise EstimationError(
                 "Nearly all the values lie under their limit, so the data cannot tell their mean."
             )
-        self._stand_ins = self.silences.stand_ins()
         self._ridge = penalties.ridge(design.width, len(nodes), at_visits)
         self._curves = curves
         if not self._used.all():
@@ -135,7 +134,8 @@ class Scoring:
         nodes = self.nodes.times
         white = WorkingCovariance.independent(nodes, np.eye(len(nodes)), np.ones(len(nodes) - 1))
         guesses = self._curves.with_values(self.outcome.first_guess())
-        precision, total = self._with_stand_ins(*Equations(guesses, self.design, white).sums())
+        precision, total = Equations(guesses, self.design, white).sums()
+        precision, total = self._with_stand_ins(precision, total, dispersion=1.0)
         return (penalty(precision).covariance @ total).reshape(self.design.width, -1)
 
     def _at_points(self, values: Floats) -> Floats:
@@ -154,14 +154,17 @@ class Scoring:
         working = self._working.fit(residuals, used, dispersion)
         equations = Equations(residuals, replace(self.design, weights=weights), working)
         precision, score = equations.sums()
-        whole = self._with_stand_ins(precision, score + precision @ values.ravel())
+        whole = self._with_stand_ins(precision, score + precision @ values.ravel(), dispersion)
         posterior = penalty(whole.precision)
         solved = (posterior.covariance @ whole.total).reshape(values.shape)
         return Step(equations, precision, whole, posterior, dispersion, solved)
 
-    def _with_stand_ins(self, precision: Floats, total: Floats) -> NormalEquations:
-        precision = precision + self._stand_ins.precision + self._ridge
-        return NormalEquations(precision, total + self._stand_ins.total)
+    def _with_stand_ins(
+        self, precision: Floats, total: Floats, dispersion: float
+    ) -> NormalEquations:
+        stand_ins = self.silences.stand_ins(dispersion)
+        precision = precision + stand_ins.precision + self._ridge
+        return NormalEquations(precision, total + stand_ins.total)
 
 
 def _at_nodes(curves: Curves, nodes: Floats) -> Floats:

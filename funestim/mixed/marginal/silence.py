@@ -38,6 +38,7 @@ class Silences:
     curves: Curves
     design: StudyDesign
     nodes: Floats
+    outcome: Response
     cells: list[SilentCell]
 
     @classmethod
@@ -63,7 +64,7 @@ class Silences:
                 silence = outcome.silence(members[curves.curve_index] & stretch)
                 if silence is not None:
                     found.append(SilentCell(name, direction, silence))
-        return cls(curves, design, nodes, found)
+        return cls(curves, design, nodes, outcome, found)
 
     @property
     def points(self) -> Bools:
@@ -78,20 +79,21 @@ class Silences:
             found[name] = np.union1d(found.get(name, []), self.curves.times[silence.where])
         return found
 
-    def stand_ins(self) -> NormalEquations:
+    def stand_ins(self, dispersion: float) -> NormalEquations:
         """What the stand-ins add to P and b. A cell that smaller ones cover needs none."""
         size = self.design.width * len(self.nodes)
         precision = np.zeros((size, size))
         total = np.zeros(size)
         covered = np.zeros(len(self.curves.times), bool)
-        for _, _, (where, _, stand_in, error) in self.cells:
+        for _, _, silence in self.cells:
+            where = silence.where
             if covered[where].all():
                 continue
             covered |= where
             row = self.design.rows[self.curves.curve_index[where]].mean(axis=0)
-            weights = shares_of_points(self.nodes, self.curves.times[where]) / error**2
+            weights = shares_of_points(self.nodes, self.curves.times[where]) / silence.error**2
             precision += np.kron(np.outer(row, row), np.diag(weights))
-            total += stand_in * np.kron(row, weights)
+            total += self.outcome.stand_in(silence, dispersion) * np.kron(row, weights)
         return NormalEquations(precision, total)
 
     def unbounded(self) -> Unbounded | None:
