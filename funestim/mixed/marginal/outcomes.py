@@ -47,12 +47,14 @@ class Response(ABC):
     ----------
     level, scale
         The user's η is ``level`` + ``scale`` times the one that is fitted.
-    least_dispersion
-        The variance that r is taken to have at least, however little it scatters.
+    least_noise
+        The share of that variance which the working covariance takes for uncorrelated, at least.
+        Events of different rates cannot be closely correlated (Prentice, 1988), and equations
+        that take them to be may have no solution.
     """
 
     name: ClassVar[str]
-    least_dispersion: ClassVar[float]
+    least_noise: ClassVar[float] = 0.3
     level = 0.0
     scale = 1.0
 
@@ -64,9 +66,24 @@ class Response(ABC):
     def linearised(self, predictor: Floats, used: Bools) -> Linearised:
         """r and w at the ``predictor`` η. Only the ``used`` points may tell of any spread."""
 
+    def efficient(self, predictor: Floats, used: Bools) -> Linearised:
+        """r and w for the last step. They allow for any spread having been estimated."""
+        return self.linearised(predictor, used)
+
     @abstractmethod
     def silence(self, points: Bools) -> Silence | None:
         """Any silence among these ``points``, which have no coefficient in common with others."""
+
+    def least_dispersion(self, dispersion: float) -> float:
+        """The variance that r has at least at any time, if on average it has this ``dispersion``.
+
+        A few events may scatter very little by chance, and a stretch without any does not at all.
+        """
+        return max(1.0, dispersion / 2)
+
+    def stand_in(self, silence: Silence, dispersion: float) -> float:
+        """The finite η for a ``silence``, if r has this variance elsewhere."""
+        return silence.stand_in
 
     def dispersion_at(self, times: Floats, of_residuals: float) -> Floats:
         """A value's variance, over that which its mean implies."""
@@ -77,7 +94,6 @@ class Poisson(Response):
     """Counts with the mean exp(η), and a variance in proportion to that."""
 
     name = "poisson"
-    least_dispersion = 1.0
 
     def __init__(self, values: Floats) -> None:
         self.values = values
@@ -101,12 +117,15 @@ class Poisson(Response):
             return None
         return Silence(points, (-1,), -np.log(points.sum()), NO_EVENTS_ERROR)
 
+    def stand_in(self, silence: Silence, dispersion: float) -> float:
+        """Overdispersed events come in clumps, of ``dispersion`` events each on average."""
+        return silence.stand_in + np.log(dispersion)
+
 
 class Binomial(Response):
     """Values that are 1 with the log odds η, and otherwise 0."""
 
     name = "binomial"
-    least_dispersion = 1.0
 
     def __init__(self, values: Floats) -> None:
         self.values = values
