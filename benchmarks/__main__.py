@@ -23,6 +23,7 @@ PROGRAMS = (
     "studies",
     "effects",
     "joint",
+    "outcomes",
     "random_studies",
 )
 

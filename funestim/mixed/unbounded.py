@@ -12,7 +12,7 @@ import numpy as np
 from funestim.core.arrays import Bools, Floats, Ints
 from funestim.smoothing.interpolation import interpolate
 
-ROUNDING = 1e-9
+ROUNDING = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class Unbounded:
     def contrast(self, weights: Floats) -> "Unbounded":
         """For the functions ``weights`` @ β."""
         directions = self.directions @ weights.T
-        sizes = np.abs(self.directions) @ np.abs(weights).T
+        sizes = np.outer(np.abs(self.directions).max(axis=1), np.abs(weights).max(axis=1))
         return Unbounded(directions * (np.abs(directions) > ROUNDING * sizes), self.where)
 
     def along_time(self, operator: Floats) -> "Unbounded":

@@ -49,8 +49,8 @@ class Response(ABC):
         The user's η is ``level`` + ``scale`` times the one that is fitted.
     least_noise
         The share of that variance which the working covariance takes for uncorrelated, at least.
-        Events of different rates cannot be closely correlated (Prentice, 1988), and equations
-        that take them to be may have no solution.
+        Events of different rates cannot be closely correlated, and equations that take
+        them to be may have no solution.
     """
 
     name: ClassVar[str]
