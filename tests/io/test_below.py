@@ -1,4 +1,4 @@
-"""Values under a limit of measurement, as laboratories write them."""
+"""Values under a limit of measurement as laboratories write them, and yes-or-no values."""
 
 import numpy as np
 import pandas as pd
@@ -88,3 +88,9 @@ def test_a_column_of_limits_follows_its_rows_and_the_curves_frame_reads_back(tmp
 def test_what_is_unclear_is_refused(tmp_path, table, below, cause):
     with pytest.raises(fe.InputError, match=cause):
         read(tmp_path, table, below=below)
+
+
+@pytest.mark.parametrize(("no", "yes"), [("no", "Yes"), ("FALSE", "TRUE"), ("N", "Y")])
+def test_yes_and_no_are_one_and_zero(tmp_path, no, yes):
+    table = long_table(0).assign(y=[*np.where(CENSORED, yes, no)[:-1], None])
+    np.testing.assert_array_equal(read(tmp_path, table).values, CENSORED[:-1])

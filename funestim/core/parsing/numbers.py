@@ -14,6 +14,8 @@ MAX_MAGNITUDE = 1e60  # The estimators take fourth powers, which must stay finit
 
 _SPACERS = " \u00a0\u202f\u2009'’"
 _OTHER = {".": ",", ",": "."}
+_YES = "yes|y|true|present"
+_NO = "no|n|false|absent"
 _INFINITE = "[-+]?inf(inity)?"
 
 
@@ -51,6 +53,17 @@ def parse_numbers(cells: Cells, dialect: Dialect) -> Floats:
     if huge.any():
         raise cells.error(huge, f"is past the limit of ±{MAX_MAGNITUDE:g}. Change its unit.")
     return numbers
+
+
+def yes_or_no(cells: Cells, dialect: Dialect) -> Floats | None:
+    """1 for yes, 0 for no and NaN for the missing ones, if the cells say nothing else."""
+    if not cells.is_text:
+        return None
+    text = cells.blanked(dialect)
+    distinct = text.unique().drop_null()
+    if not len(distinct) or not matches(distinct, f"{_YES}|{_NO}").all():
+        return None
+    return np.where(text.is_valid(), matches(text, _YES), np.nan)
 
 
 def numeric_marks(dialect: Dialect) -> dict[str, float]:

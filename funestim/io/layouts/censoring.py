@@ -16,6 +16,7 @@ from funestim.core.parsing.numbers import (
     LIMIT_WORDS,
     NUMBER,
     parse_numbers,
+    yes_or_no,
 )
 from funestim.io.doubts import Doubt, settle
 from funestim.io.formats.table import Table
@@ -55,6 +56,9 @@ def read_values(
     With the cells' ``limits``, BLQ and <0.5 become numbers just under them. With ``as_is``, any
     other such mark passes: >9 is 9, and a word is missing.
     """
+    answers = yes_or_no(cells, dialect)
+    if answers is not None:
+        return answers, ["The values are yes or no, and were read as 1 and 0."]
     if limits is None:
         return _plain_values(cells, dialect, as_is, skipped)
     under = marked_under(cells, dialect)
