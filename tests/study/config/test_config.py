@@ -157,6 +157,6 @@ def test_the_conda_file_has_the_pinned_version_of_each_dependency():
     dependencies = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
     names = tuple(re.match(r"[\w-]+", line)[0] + "==" for line in dependencies)
     pins = (ROOT / "envs" / "requirements.txt").read_text().splitlines()
-    conda = re.findall(r"- (\S+==\S+)", (ROOT / "envs" / "environment.yaml").read_text())
+    conda = re.findall(r"- (\S+==.+)", (ROOT / "envs" / "environment.yaml").read_text())
     assert conda == [pin for pin in pins if pin.startswith(names)]
-    assert len(conda) == len(names)
+    assert {pin.split("==")[0] + "==" for pin in conda} == set(names)
