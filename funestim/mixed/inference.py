@@ -200,25 +200,42 @@ def overall_risk(risk: float, least_risks: Floats, time_count: int) -> float:
 def joint_p_value(contrast: Coefficients, grid: Floats) -> float:
     """For all the functions being zero at all times. It does not depend on how they are coded.
 
-    At each time it is Hotelling's test of Wald's statistic (Tipton and Pustejovsky, 2015). The
-    least of those p-values is then judged by draws of the errors, as a band is.
+    The least of the :func:`hotelling_p_values` is judged by draws of the errors, as a band is.
     """
     contrast = _canonical(contrast)
     count = len(contrast.values)
-    roots = interpolate(np.array(_error_roots(contrast)), contrast.nodes, grid).transpose(2, 0, 1)
+    roots = _error_roots_at(contrast, grid)
     whiteners = inverse_root(roots @ roots.mT)
-
-    values = interpolate(contrast.values, contrast.nodes, grid).T
-    wald = np.square(whiteners @ values[..., None]).sum(axis=(1, 2))
-    freedom = np.maximum(contrast.freedom.of_all(grid), count)
-    denominator = freedom - count + 1
-    risk = np.min(fdtrc(count, denominator, wald * denominator / (freedom * count)))
+    risk = _hotelling(contrast, grid, whiteners).min()
 
     normals = _standard_normal_draws(roots.shape[-1])
     largest = np.zeros(DRAWS)
     for whitened in whiteners @ roots:
         largest = np.maximum(largest, np.square(normals @ whitened.T).sum(axis=1))
     return overall_risk(float(risk), chdtrc(count, largest), len(grid))
+
+
+@one_blas_thread()
+def hotelling_p_values(contrast: Coefficients, grid: Floats) -> Floats:
+    """For all the functions being zero, at each time alone. No coding of them changes it."""
+    contrast = _canonical(contrast)
+    roots = _error_roots_at(contrast, grid)
+    return _hotelling(contrast, grid, inverse_root(roots @ roots.mT))
+
+
+def _hotelling(contrast: Coefficients, grid: Floats, whiteners: Floats) -> Floats:
+    """Hotelling's test of Wald's statistic at each time (Tipton and Pustejovsky, 2015)."""
+    count = len(contrast.values)
+    values = interpolate(contrast.values, contrast.nodes, grid).T
+    wald = np.square(whiteners @ values[..., None]).sum(axis=(1, 2))
+    freedom = np.maximum(contrast.freedom.of_all(grid), count)
+    denominator = freedom - count + 1
+    return fdtrc(count, denominator, wald * denominator / (freedom * count))
+
+
+def _error_roots_at(contrast: Coefficients, grid: Floats) -> Floats:
+    """The :func:`_error_roots` on a grid, of shape (times, functions, draws)."""
+    return interpolate(np.array(_error_roots(contrast)), contrast.nodes, grid).transpose(2, 0, 1)
 
 
 def _canonical(contrast: Coefficients) -> Coefficients:

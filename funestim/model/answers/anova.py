@@ -12,7 +12,7 @@ from funestim.core.arrays import Floats
 from funestim.core.notes import Notes
 from funestim.mixed import Coefficients
 from funestim.mixed.freedom import Freedom
-from funestim.mixed.inference import joint_p_value
+from funestim.mixed.inference import hotelling_p_values
 from funestim.model.answers.effects import MAX_TESTED_GRID, seen_span
 from funestim.model.fit import Fit
 from funestim.model.formula.margins import Margins
@@ -84,20 +84,21 @@ def _average_p_value(contrast: Coefficients, times: Floats) -> float:
     averaged = contrast.along_time(_averaging(contrast.nodes, times))
     degrees = 1 / np.mean(1 / contrast.freedom.of_all(times))
     freedom = Freedom.constant(np.full(len(contrast.values), degrees))
-    return joint_p_value(replace(averaged, freedom=freedom), times[:1])
+    return float(hotelling_p_values(replace(averaged, freedom=freedom), times[:1])[0])
 
 
 def _change_p_value(contrast: Coefficients, times: Floats) -> float:
-    """For the functions all being constant, by their largest departure from their averages.
+    """For the functions all being constant.
 
-    One Wald statistic for all the times would need more units than there are times and functions.
+    Each time has Hotelling's test of the departure from the average, and the rule of Simes (1986)
+    joins them. One Wald statistic would need more units than there are times and functions.
     """
     if len(times) < 2:
         return np.nan
     departure = np.eye(len(contrast.nodes)) - _averaging(contrast.nodes, times)
-    if len(times) == 2:  # Each departure is the other's negative.
-        times = times[:1]
-    return joint_p_value(contrast.along_time(departure), times)
+    p_values = np.sort(hotelling_p_values(contrast.along_time(departure), times))
+    ranks = np.arange(1, len(times) + 1)
+    return float(np.min(p_values * len(times) / ranks))
 
 
 def _averaging(nodes: Floats, times: Floats) -> Floats:
