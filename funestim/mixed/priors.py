@@ -24,11 +24,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dtrtri
 from scipy.special import softmax
 
 from funestim.core.arrays import Floats
 from funestim.mixed.covariance.matrices import combined, leading_factor
+from funestim.mixed.factorisation import Factorisation, log_bayes_factors, prior_root
 from funestim.mixed.nodes import Nodes
 
 SIZES = np.exp(np.arange(-14, 10, 0.25))  # The candidates for τ.
@@ -155,13 +155,16 @@ class Priors:
         effects = slice(len(self.nodes), None)
         prior = fixed + (size * self.spread) ** 2 * self.rough_kernel
         priors = [prior] * (len(total) // len(self.nodes) - 1)
-        root, log_determinant = _posterior_root(precision[effects, effects], priors)
-        coupling = root @ precision[effects, mean]
-        scores = root @ total[effects]
+        factorisation = Factorisation(precision[effects, effects], priors)
+        whitened = factorisation.root_times(
+            np.column_stack([precision[effects, mean], total[effects]])
+        )
+        coupling = whitened[:, :-1]
+        scores = whitened[:, -1]
         of_mean = NormalEquations(
             precision[mean, mean] - coupling.T @ coupling, total[mean] - scores @ coupling
         )
-        return Account(of_mean, float(scores @ scores - log_determinant) / 2)
+        return Account(of_mean, float(scores @ scores - factorisation.log_determinant) / 2)
 
     def _with_effects(
         self, equations: NormalEquations, of_mean: Floats, effects: EffectPrior
@@ -170,24 +173,23 @@ class Priors:
         size = len(self.nodes)
         effect_count = len(equations.total) // size - 1
         wide = effects.fixed + self.spread**2 * self.rough_kernel
-        covariance = posterior_covariance(equations.precision, [of_mean] + [wide] * effect_count)
+        root = Factorisation(equations.precision, [of_mean] + [wide] * effect_count).root()
         if not effect_count:
-            return covariance
+            return root.T @ root
 
-        estimates = (covariance @ equations.total).reshape(-1, size)
+        estimates = (root @ equations.total @ root).reshape(-1, size)
         rotation = _principal_directions(estimates)
         estimates = rotation @ estimates
-        covariance = combined(covariance, rotation)
+        roots = rotation @ root.reshape(len(root), -1, size)
         wide_precision = _prior_precision(wide)
         priors = [of_mean]
         for effect in range(1, effect_count + 1):
             # Its posterior, less its own wide prior, is its likelihood with all else taken out.
-            own = slice(effect * size, (effect + 1) * size)
-            precision = np.linalg.inv(covariance[own, own])
+            precision = np.linalg.inv(roots[:, effect].T @ roots[:, effect])
             of_effect = NormalEquations(precision - wide_precision, precision @ estimates[effect])
             priors.append(self._weigh_rough(of_effect, effects, EFFECT_SCALE))
-        covariance = posterior_covariance(combined(equations.precision, rotation), priors)
-        return combined(covariance, rotation.T)
+        root = Factorisation(combined(equations.precision, rotation), priors).root()
+        return combined(root.T @ root, rotation.T)
 
 
 def weigh(accounts: list[Account], kernels: list[Floats], size: float, features: Features) -> Prior:
@@ -215,8 +217,8 @@ def weigh(accounts: list[Account], kernels: list[Floats], size: float, features:
     process = np.tensordot(weights.sum(axis=0) @ SIZES**2, kernels, 1)
     likeliest = accounts[weights.sum(axis=(1, 2)).argmax()]
     heights = expected_squared_heights(likeliest.equations, process, features)
-    covariance = process + (features.shapes * heights) @ features.shapes.T
-    return Prior(covariance, float(weights[:, 0].sum()))
+    scaled_shapes = features.shapes * np.sqrt(heights)
+    return Prior(process + scaled_shapes @ scaled_shapes.T, float(weights[:, 0].sum()))
 
 
 def expected_squared_heights(
@@ -224,16 +226,17 @@ def expected_squared_heights(
 ) -> Floats:
     """E(θⱼ² | data) for each feature, beside a free level and a ``process`` of this covariance."""
     precision, total = equations
-    covariance = posterior_covariance(precision, [process])
-    weighted = precision @ features.shapes
-    information = np.vecdot(weighted.T, (features.shapes - covariance @ weighted).T).clip(0)
-    scores = (total - precision @ (covariance @ total)) @ features.shapes
+    whitened = Factorisation(precision, [process]).root_times(np.column_stack([precision, total]))
+    coupling = whitened[:, :-1]
+    unexplained = precision - coupling.T @ coupling  # P − PGP.
+    information = np.einsum("tj,tj->j", features.shapes, unexplained @ features.shapes).clip(0)
+    scores = (total - whitened[:, -1] @ coupling) @ features.shapes
 
     slabs = HEIGHTS[:, None] ** 2
     slab_chances = (1 / slabs) / np.sum(1 / slabs)
     variances = slabs / (1 + slabs * information)
-    log_bayes_factors = (variances * scores**2 + np.log(variances / slabs)) / 2
-    log_odds = log_bayes_factors + np.log(slab_chances * features.odds)
+    log_factors = (variances * scores**2 + np.log(variances / slabs)) / 2
+    log_odds = log_factors + np.log(slab_chances * features.odds)
     of_spike = np.zeros(len(scores))
     chances = softmax(np.vstack([log_odds, of_spike]), axis=0)[:-1]
     return np.sum(chances * (variances + (variances * scores) ** 2), axis=0)
@@ -253,37 +256,10 @@ def log_likelihoods(equations: NormalEquations, kernel: Floats) -> Floats:
     level_information = level_weights.sum()
     of_level = total.sum() ** 2 / level_information - np.log(level_information)
 
-    root = _root(kernel)
+    root = prior_root(kernel)
     centred = root - level_weights @ root / level_information  # The level is integrated out.
-    information, rotation = np.linalg.eigh(centred.T @ precision @ centred)
-    seen = information > 1e-14 * max(information[-1], level_information)
-    scores = total @ centred @ rotation[:, seen]
-    inflation = 1 + np.outer(SIZES**2, information[seen])
-    explained = SIZES**2 * (scores**2 / inflation).sum(axis=1)
-    return (of_level + explained - np.log(inflation).sum(axis=1)) / 2
-
-
-def posterior_covariance(precision: Floats, priors: list[Floats]) -> Floats:
-    """G = (P + R⁻¹)⁻¹, where each function has a free level and one of the ``priors``."""
-    root = _posterior_root(precision, priors)[0]
-    return root.T @ root
-
-
-def _posterior_root(precision: Floats, priors: list[Floats]) -> tuple[Floats, float]:
-    """A matrix A such that AᵀA is G, and log det(I + RP) less a constant.
-
-    They are found through the priors' roots, since a smooth R is too nearly singular to invert.
-    """
-    size = len(priors[0])
-    bases = [np.column_stack([_root(prior), np.ones(size)]) for prior in priors]
-    system = _times_blocks(_times_blocks(precision, bases).T, bases)
-    penalties = np.tile(np.append(np.ones(size), 0), len(priors))
-    # A touch more on the diagonal, as rounding could else make a huge P look indefinite.
-    system[np.diag_indices_from(system)] += penalties + 1e-13 * system.diagonal()
-    lower = np.linalg.cholesky(system)
-    inverse = dtrtri(lower.T)[0].T
-    root = _times_blocks(inverse, [basis.T for basis in bases])
-    return root, float(2 * np.log(lower.diagonal()).sum())
+    information = centred.T @ precision @ centred
+    return of_level / 2 + log_bayes_factors(information, total @ centred, SIZES**2)
 
 
 def _beyond(equations: NormalEquations, covariance: Floats) -> NormalEquations:
@@ -311,15 +287,3 @@ def _prior_precision(covariance: Floats) -> Floats:
     inverse = np.linalg.inv(covariance)
     level_weights = inverse.sum(axis=0)
     return inverse - np.outer(level_weights, level_weights) / level_weights.sum()
-
-
-def _times_blocks(matrix: Floats, blocks: list[Floats]) -> Floats:
-    """The product of ``matrix`` and the block-diagonal matrix of these equally large ``blocks``."""
-    parts = np.split(matrix, len(blocks), axis=1)
-    return np.hstack([part @ block for part, block in zip(parts, blocks, strict=True)])
-
-
-def _root(covariance: Floats) -> Floats:
-    """Cholesky's factor, of a matrix that may be singular to rounding."""
-    jitter = 1e-12 * covariance.diagonal()
-    return np.linalg.cholesky(covariance + np.diag(jitter))

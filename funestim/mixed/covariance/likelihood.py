@@ -6,6 +6,7 @@ cell. The deviance, −2 log likelihood less a constant, is Σᵢ (log det Vᵢ 
 """
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass
 from threading import get_ident
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from funestim.core.arrays import Floats, Ints
 from funestim.core.curves import Curves
 from funestim.core.threads import map_in_order
 from funestim.mixed.covariance import loops, rows
+from funestim.smoothing.interpolation import locate
 
 CHUNK = 1024  # Curves solved at a time. Fixed, so that sums do not depend on the threads.
 BATCH = 64  # Curves whose Bᵢ are held at a time.
@@ -31,7 +33,7 @@ class Scores:
     deviance
         NaN if some Vᵢ is singular.
     gradients
-        The gᵢ, of shape (curves, nodes).
+        The gᵢ, of shape (curves, nodes). They have no columns if only the sums were wanted.
     outer, precision
         Σ gᵢgᵢᵀ and Σ BᵢᵀVᵢ⁻¹Bᵢ, of shape (nodes, nodes).
     noise_gradient, noise_curvature
@@ -91,24 +93,33 @@ class Likelihood:
     """
 
     def __init__(self, curves: Curves, nodes: Floats, order: Ints | None = None) -> None:
+        self.curves = curves
         self.nodes = nodes
         self.curve_count = len(curves)
         self._order = alike_together(curves) if order is None else order
-        self._rows, self._starts, self._pure_noise = rows.compress(curves, nodes, self._order)
+        self._places = locate(nodes, curves.times)
+        self._rows, self._starts, self._pure_noise = self._compressed(curves)
         self._new_times = ~rows.repeats(self._starts, *self._rows[:4])
         self.patterns = self._new_times.cumsum()  # The same for neighbours with the same times.
         self.row_counts = np.diff(self._starts)
         self._chunks = [self._chunk(first, CHUNK) for first in range(0, len(curves), CHUNK)]
 
-    def scores(self, covariance: Floats, noise: Floats) -> Scores:
-        """The deviance and its derivatives."""
+    def with_values(self, values: Floats) -> "Likelihood":
+        """That of other values at the same points. It shares all that rests on the times alone."""
+        other = copy(self)
+        other.curves = self.curves.with_values(values)
+        other._rows, _, other._pure_noise = self._compressed(other.curves)
+        return other
+
+    def scores(self, covariance: Floats, noise: Floats, sums_only: bool = False) -> Scores:
+        """The deviance and its derivatives. With ``sums_only``, no curve's own are kept."""
 
         def solved(chunk: _Chunk) -> tuple[_Sums, Floats]:
             sums = self._solve(chunk, covariance, noise, _NO_INVERSES)
             return sums, sums.gradients.T @ sums.gradients
 
         size = len(self.nodes)
-        gradients = np.empty((self.curve_count, size))
+        gradients = np.empty((self.curve_count, 0 if sums_only else size))
         outer = np.zeros((size, size))
         precision = np.zeros((size, size))
         counts = self._pure_noise.counts
@@ -119,7 +130,8 @@ class Likelihood:
         results = map_in_order(solved, self._chunks)
         for chunk, (sums, chunk_outer) in zip(self._chunks, results, strict=True):
             deviance += sums.deviance
-            gradients[chunk.curves] = sums.gradients
+            if not sums_only:
+                gradients[chunk.curves] = sums.gradients
             outer += chunk_outer
             precision += sums.half_precision + sums.half_precision.T
             noise_gradient -= sums.noise_sums[0]
@@ -152,6 +164,9 @@ class Likelihood:
         """The positions of the same curves, and all their rows' values end to end."""
         own = slice(self._starts[first], self._starts[first + count])
         return self._order[first : first + count], self._rows.values[own]
+
+    def _compressed(self, curves: Curves) -> tuple[rows.Rows, Ints, rows.PureNoise]:
+        return rows.compress(curves, self._places, len(self.nodes), self._order)
 
     def _solve(self, chunk: _Chunk, covariance: Floats, noise: Floats, inverses: Floats) -> _Sums:
         # One layout, so that the loop is compiled once.

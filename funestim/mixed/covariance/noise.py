@@ -52,7 +52,7 @@ class NoiseModel:
         """The deviance plus the noise's penalty, as a function of the spline's ``terms``."""
         varying = np.exp(self.basis @ terms)
         noise = self.floor + varying
-        scores = likelihood.scores(covariance, noise)
+        scores = likelihood.scores(covariance, noise, sums_only=True)
 
         prior = PRIOR.at(terms)
         level = np.exp(terms[0])

@@ -18,7 +18,6 @@ from funestim.core.arrays import Bools, Floats, Ints
 from funestim.core.compiled import compiled
 from funestim.core.curves import Curves
 from funestim.core.threads import map_in_order
-from funestim.smoothing.interpolation import locate
 
 FEW_POINTS = 20  # Curves of no more points are not worth the time to compile their rotations.
 THREAD_POINTS = 200_000  # Rotated at a time. Fixed, so that sums do not depend on the threads.
@@ -41,13 +40,18 @@ class PureNoise(NamedTuple):
     squares: Floats
 
 
-def compress(curves: Curves, nodes: Floats, order: Ints) -> tuple[Rows, Ints, PureNoise]:
-    """The rows, curve by curve in ``order``; where each curve's start; and what is left over."""
-    cells, across = locate(nodes, curves.times)
+def compress(
+    curves: Curves, places: tuple[Ints, Floats], node_count: int, order: Ints
+) -> tuple[Rows, Ints, PureNoise]:
+    """The rows, curve by curve in ``order``; where each curve's start; and what is left over.
+
+    ``places`` has each point's cell, and how far across that cell it lies.
+    """
+    cells, across = places
     counts = curves.counts[order]
     if curves.errors is None and counts.max() > FEW_POINTS:
         values = np.array(curves.values)
-        rotate = partial(_rotate, cells, across, values, curves.offsets, len(nodes))
+        rotate = partial(_rotate, cells, across, values, curves.offsets, node_count)
         parts = map_in_order(rotate, np.array_split(order, 1 + len(cells) // THREAD_POINTS))
         *columns, noise_counts, noise_squares = zip(*parts, strict=True)
         cells, left, right, values, sizes = map(np.concatenate, columns)
@@ -59,9 +63,9 @@ def compress(curves: Curves, nodes: Floats, order: Ints) -> tuple[Rows, Ints, Pu
     points = np.repeat(curves.offsets[order] - starts[:-1], counts) + np.arange(len(cells))
     known = np.zeros(len(cells)) if curves.errors is None else curves.errors[points] ** 2
     rows = Rows(cells[points], 1 - across[points], across[points], known, curves.values[points])
-    if curves.errors is not None and counts.max() > len(nodes):
+    if curves.errors is not None and counts.max() > node_count:
         rows, starts = _average(rows, starts)
-    nothing = np.zeros(len(nodes) - 1)
+    nothing = np.zeros(node_count - 1)
     return rows, starts, PureNoise(nothing, nothing)
 
 
