@@ -22,7 +22,7 @@ def conditional_curves(
     """
     values = np.empty((len(residuals), len(grid)))
     variances = np.empty_like(values)
-    for batch in Equations(residuals, StudyDesign.of(residuals), model).batches():
+    for batch in Equations.of(residuals, StudyDesign.of(residuals), model).batches():
         weighted = batch.solve(batch.values[..., None])
         cross = batch.basis @ model.within
         subject_scores = (batch.loadings.mT @ weighted).sum(axis=1, keepdims=True)

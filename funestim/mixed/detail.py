@@ -9,7 +9,6 @@ from scipy.special import chdtri
 
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
-from funestim.mixed.covariance.likelihood import Likelihood
 from funestim.mixed.equations import WorkingCovariance
 from funestim.mixed.nodes import Nodes, at_own_times, nearest_nodes
 from funestim.mixed.solving import Solution
@@ -55,7 +54,7 @@ def with_detail(nodes: Nodes, solution: Solution, smooth: WorkingCovariance) -> 
 def _misses(solution: Solution, smooth: WorkingCovariance) -> Curves:
     """What the mean and each curve's own prediction leave, in standard deviations of the noise."""
     residuals = solution.residuals
-    scores = Likelihood(residuals, smooth.nodes).scores(smooth.within, smooth.noise)
+    scores = solution.residual_scores(solution.curves, smooth)
     predicted = at_own_times(scores.gradients @ smooth.within, smooth.nodes, residuals)
     variances: Floats = smooth.noise[locate(smooth.nodes, residuals.times)[0]]
     if residuals.errors is not None:

@@ -18,12 +18,13 @@ from scipy import sparse
 
 from funestim.core.arrays import Floats, Ints
 from funestim.core.curves import Curves
-from funestim.mixed.covariance.likelihood import Likelihood, alike_together
+from funestim.mixed.covariance.likelihood import Scores
 from funestim.mixed.design import StudyDesign
+from funestim.mixed.layout import Arm, Layout
 from funestim.mixed.nodes import midpoints
 from funestim.smoothing.interpolation import interpolate, interpolate_surface, locate
 
-BATCH_NUMBERS = 500_000  # In the largest array of a batch, unless one unit alone needs more.
+BATCH_NUMBERS = 100_000  # In the largest array of a batch, so that it stays in the cache.
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,17 +81,29 @@ class UnitBatch:
     ----------
     positions
         Of each curve among all the curves.
-    basis, inverse, values
-        Bᵢ, the block of W and yᵢ. Short curves are padded with rows of 0.
+    sparse_basis
+        The Bᵢ one below the other, with two entries in every row.
+    inverse, values
+        The block of W, and yᵢ. Short curves are padded with rows of 0.
     loadings
         L, with a last axis for the subject's scores.
     """
 
     positions: Ints
-    basis: Floats
+    sparse_basis: sparse.csr_array
     inverse: Floats
     values: Floats
     loadings: Floats
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The numbers of units with a system of their own, of their curves, and of rows."""
+        return self.inverse.shape[:3]
+
+    @cached_property
+    def basis(self) -> Floats:
+        """Bᵢ."""
+        return self.sparse_basis.toarray().reshape(*self.shape, -1)
 
     @cached_property
     def score_covariance(self) -> Floats:
@@ -108,17 +121,15 @@ class UnitBatch:
 
     def design(self, study: StudyDesign) -> sparse.csr_array:
         """The Dᵤ of all units, one below the other."""
-        rows = study.rows
-        node_count = self.basis.shape[-1]
-        basis = self.basis.reshape(-1, node_count)
-        row, node = np.nonzero(basis)
-        curve = self.positions.ravel()[row // self.basis.shape[2]]
-        entries = basis[row, node, None] * rows[curve]
+        row_count, node_count = self.sparse_basis.shape
+        curves = self.positions[: self.shape[0]].ravel().repeat(2 * self.shape[2])
+        nodes = self.sparse_basis.indices
+        entries = self.sparse_basis.data[:, None] * study.rows[curves]
         if study.weights is not None:
-            entries *= study.weights[curve, node, None]
-        columns = node[:, None] + node_count * np.arange(rows.shape[1])
-        starts = np.searchsorted(row, np.arange(len(basis) + 1)) * rows.shape[1]
-        shape = len(basis), node_count * rows.shape[1]
+            entries *= study.weights[curves, nodes, None]
+        columns = nodes[:, None] + node_count * np.arange(study.width)
+        starts = self.sparse_basis.indptr * study.width
+        shape = row_count, node_count * study.width
         return sparse.csr_array((entries.ravel(), columns.ravel(), starts), shape)
 
 
@@ -129,29 +140,40 @@ def _stacked(array: Floats) -> Floats:
 
 
 class Equations:
-    """For the ``curves``, in their ``design``, under a ``working`` covariance.
+    """For the curves of a ``layout``, under a ``working`` covariance.
 
     β is laid out function by function, so P has the shape (columns × nodes) squared.
     """
 
-    def __init__(self, curves: Curves, design: StudyDesign, working: WorkingCovariance) -> None:
-        self.design = design
+    def __init__(self, layout: Layout, working: WorkingCovariance) -> None:
+        self.layout = layout
+        self.design = layout.design
         self.working = working
-        self._order = _by_unit(curves, design)
-        self._unit_sizes = np.bincount(design.units)[design.units[self._order]]
-        self._likelihood = Likelihood(curves, working.nodes, self._order)
+        self._likelihood = layout.likelihood
+
+    @classmethod
+    def of(cls, curves: Curves, design: StudyDesign, working: WorkingCovariance) -> "Equations":
+        """For curves that are not laid out yet."""
+        return cls(Layout(curves, design, working.nodes), working)
+
+    @cached_property
+    def scores(self) -> Scores:
+        """Those of the curves, were their subjects' scores 0."""
+        return self._likelihood.scores(self.working.within, self.working.noise)
 
     def batches(self, share: bool = False) -> Iterator[UnitBatch]:
         """All the units. With ``share``, many of the same design may have one system for all."""
         widest = self.design.width * len(self.working.nodes)
+        numbers = max(BATCH_NUMBERS, widest**2 // 2)  # Each batch adds to arrays as large as P.
         row_counts = self._likelihood.row_counts
+        unit_sizes = self.layout.unit_sizes
         first = 0
         while first < len(row_counts):
-            size = self._unit_sizes[first]
-            left = (np.searchsorted(self._unit_sizes, size, side="right") - first) // size
-            most = int(np.clip(BATCH_NUMBERS // (size * self.design.width * widest), 1, left))
+            size = unit_sizes[first]
+            left = (np.searchsorted(unit_sizes, size, side="right") - first) // size
+            most = int(np.clip(numbers // (size * self.design.width * widest), 1, left))
             rows = row_counts[first : first + most * size].max()
-            units = int(np.clip(BATCH_NUMBERS // (size * rows * widest), 1, most))
+            units = int(np.clip(numbers // (size * rows * widest), 1, most))
             alike = self._alike_units(first, size, most) if share else 0
             if alike > units:
                 batch = self._batch(first, 1, size)
@@ -170,45 +192,51 @@ class Equations:
         working = self.working
         found = self._likelihood.systems_from(first, units * size, working.within, working.noise)
         positions = found.positions.reshape(units, size)
-        basis = found.basis.reshape(units, size, -1, len(working.nodes))
-        inverse = found.inverse.reshape(*basis.shape[:3], -1)
-        values = found.values.reshape(basis.shape[:3])
-        return UnitBatch(positions, basis, inverse, values, self._loadings(positions, basis))
+        values = found.values.reshape(units, size, -1)
+        inverse = found.inverse.reshape(*values.shape, -1)
+        loadings = self._loadings(positions, found.sparse_basis)
+        return UnitBatch(positions, found.sparse_basis, inverse, values, loadings)
 
     def _alike_units(self, first: int, size: int, most: int) -> int:
         """How many units from the place ``first`` on have its covariates, and one set of times."""
         curves = slice(first, first + most * size)
-        rows = self.design.rows[self._order[curves]].reshape(most, -1)
+        rows = self.design.rows[self.layout.order[curves]].reshape(most, -1)
         patterns = self._likelihood.patterns[curves].reshape(most, size)
         alike = (rows == rows[0]).all(axis=1) & (patterns == patterns[0, 0]).all(axis=1)
         if self.design.weights is not None:
-            weights = self.design.weights[self._order[curves]].reshape(most, -1)
+            weights = self.design.weights[self.layout.order[curves]].reshape(most, -1)
             alike &= (weights == weights[0]).all(axis=1)
         return int(np.append(alike, False).argmin())
 
     def sums(self) -> tuple[Floats, Floats]:
         """P and b."""
-        only_a_mean = self.design.width == 1 and self.design.weights is None
-        if only_a_mean and not self.working.subject.size:
-            # The likelihood's compiled loop gives these same sums, in a fraction of the time.
-            scores = self._likelihood.scores(self.working.within, self.working.noise)
-            return scores.precision, scores.gradients.sum(axis=0)
+        if not self.working.subject.size and self.layout.arms:
+            return self._sums_by_arm(self.layout.arms)
 
         size = self.design.width * len(self.working.nodes)
         precision = np.zeros((size, size))
         total = np.zeros(size)
         for batch in self.batches(share=True):
             design = batch.design(self.design)
-            weighted = batch.solve(design.toarray().reshape(*batch.basis.shape[:3], size))
+            weighted = batch.solve(design.toarray().reshape(*batch.shape, size))
             weighted = weighted.reshape(-1, size)
             values = batch.values.reshape(-1, len(weighted))  # A row for each copy of the system.
             precision += len(values) * (design.T @ weighted)
             total += values.sum(axis=0) @ weighted
         return (precision + precision.T) / 2, total
 
+    def _sums_by_arm(self, arms: list[Arm]) -> tuple[Floats, Floats]:
+        """The same for independent curves, which the likelihood's compiled loop sums far faster."""
+        rows = np.array([arm.row for arm in arms])
+        scores = [arm.likelihood.scores(self.working.within, self.working.noise) for arm in arms]
+        total = (rows.T @ [each.gradients.sum(axis=0) for each in scores]).ravel()
+        products = rows[:, :, None] * rows[:, None, :]
+        blocks = np.tensordot(products, [each.precision for each in scores], (0, 0))
+        return blocks.swapaxes(1, 2).reshape(len(total), -1), total
+
     def deviance(self) -> float:
         """Σᵤ (log det Vᵤ + yᵤᵀVᵤ⁻¹yᵤ)."""
-        deviance = self._likelihood.scores(self.working.within, self.working.noise).deviance
+        deviance = self.scores.deviance
         if not self.working.subject.size:
             return deviance
         for batch in self.batches():
@@ -218,18 +246,11 @@ class Equations:
             deviance -= np.linalg.slogdet(batch.score_covariance)[1].sum()
         return float(deviance)
 
-    def _loadings(self, positions: Ints, basis: Floats) -> Floats:
-        parts = [basis @ self.working.subject]
+    def _loadings(self, positions: Ints, basis: sparse.csr_array) -> Floats:
+        shape = *positions.shape, basis.shape[0] // positions.size
+        subject = self.working.subject
+        parts = [(basis @ subject).reshape(*shape, subject.shape[1])]
         if self.working.slope.size:
-            slope = basis @ self.working.slope
+            slope = (basis @ self.working.slope).reshape(*shape, -1)
             parts += [column[positions, None, None] * slope for column in self.design.slopes.T]
         return np.concatenate(parts, axis=-1)
-
-
-def _by_unit(curves: Curves, design: StudyDesign) -> Ints:
-    """An order of the curves: unit by unit, with units of the same size and design together."""
-    units = design.units
-    ranks = np.argsort(alike_together(curves, *design.rows.T))
-    last_ranks = np.zeros(units.max() + 1, int)
-    np.maximum.at(last_ranks, units, ranks)
-    return np.lexsort((ranks, last_ranks[units], np.bincount(units)[units]))

@@ -3,7 +3,6 @@
 import numpy as np
 
 from funestim.core.arrays import Ints
-from funestim.mixed.equations import Equations
 from funestim.mixed.events import floored
 from funestim.mixed.results import Coefficients
 from funestim.mixed.sandwich import sandwich, smoothing_bias
@@ -23,8 +22,7 @@ def with_errors(solution: Solution, sequence: Ints | None, bounded: bool) -> Coe
         Whether the values pile up at a bound.
     """
     posterior_covariance = solution.posterior.covariance
-    equations = Equations(solution.residuals, solution.design, solution.working)
-    scatter = sandwich(equations, posterior_covariance, sequence)
+    scatter = sandwich(solution.of_residuals, posterior_covariance, sequence)
     bias = smoothing_bias(solution.precision, posterior_covariance)
     sampling = scatter.covariance
     if bounded:
@@ -33,6 +31,7 @@ def with_errors(solution: Solution, sequence: Ints | None, bounded: bool) -> Coe
     # Only the mean has a skew. In a difference of two arms it cancels, or nearly so.
     of_mean = scatter.influences[:, : len(solution.nodes)]
     skew = np.zeros_like(solution.values)
-    skew[0] = np.sum(of_mean**3, axis=0) / np.sum(of_mean**2, axis=0).clip(1e-100)
+    squares = of_mean**2
+    skew[0] = np.sum(squares * of_mean, axis=0) / squares.sum(axis=0).clip(1e-100)
     error = sampling + bias + ROUNDING**2 * np.eye(len(bias))
     return Coefficients(solution.nodes, solution.values, error, scatter.freedom, skew)

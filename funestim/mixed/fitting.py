@@ -12,7 +12,6 @@ from funestim.mixed import visits
 from funestim.mixed.covariance.matrices import unresolved_variance
 from funestim.mixed.covariance.reported import reported_covariance
 from funestim.mixed.design import StudyDesign
-from funestim.mixed.equations import Equations
 from funestim.mixed.errors import with_errors
 from funestim.mixed.events import Pile, bounds_beside_baseline
 from funestim.mixed.nodes import Nodes
@@ -65,8 +64,7 @@ def fit(
     else:
         coefficients = Coefficients.exact(solution.nodes, _given_values(solution.values, start))
 
-    residuals = solution.residuals_of(start.curves)
-    covariance = start.scale**2 * reported_covariance(residuals, design, smooth)
+    covariance = start.scale**2 * reported_covariance(start.curves, solution, smooth)
     # A point at a node sees none of what lies between nodes, and one half-way sees the most.
     across = locate(nodes.times, curves.times)[1]
     seen_between = 6 * np.mean(across * (1 - across))
@@ -112,7 +110,7 @@ def choose_form(curves: Curves, design: StudyDesign, wanted: str | None) -> str:
 
 def log_likelihood(solution: Solution, scale: float) -> float:
     """The Gaussian one at the estimates, of values that are ``scale`` times the solution's."""
-    deviance = Equations(solution.residuals, solution.design, solution.working).deviance()
+    deviance = solution.of_residuals.deviance()
     count = len(solution.curves.values)
     return float(-(deviance + count * np.log(2 * np.pi)) / 2 - count * np.log(scale))
 

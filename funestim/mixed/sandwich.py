@@ -121,7 +121,7 @@ def sandwich(equations: Equations, posterior_covariance: Floats, sequence: Ints 
     of_curves = np.empty((len(design.rows), 0 if design.crossed is None else influences.shape[1]))
     for batch in equations.batches(share=True):
         own, shares = _curve_terms(batch, design, posterior_covariance)
-        corrected = units.corrected(own.sum(axis=1), shares.sum(axis=1))
+        corrected = units.corrected(own.sum(axis=1), shares)
         influences[design.units[batch.positions[:, 0]]] = corrected
         if design.crossed is not None:
             of_curves[batch.positions] = own
@@ -213,13 +213,10 @@ def with_crossed(
 def _curve_terms(
     batch: UnitBatch, design: StudyDesign, posterior_covariance: Floats
 ) -> tuple[Floats, Floats]:
-    """Each curve's part of its unit's influence, and of its unit's shares of the variance."""
-    response = (batch.design(design) @ posterior_covariance).reshape(*batch.basis.shape[:3], -1)
+    """Each curve's part of its unit's influence, and each unit's shares of the variance."""
+    response = (batch.design(design) @ posterior_covariance).reshape(*batch.shape, -1)
     weighted = batch.solve(response)
     influences = (batch.values[..., None, :] @ weighted)[..., 0, :]
-
-    def by_node(array: Floats) -> Floats:
-        return np.moveaxis(array.reshape(*array.shape[:3], design.width, -1), -1, 2)
-
-    shares = by_node(response).mT @ by_node(weighted)
+    by_column = len(response), -1, design.width, batch.sparse_basis.shape[1]
+    shares = np.einsum("urat,urbt->utab", response.reshape(by_column), weighted.reshape(by_column))
     return influences, np.broadcast_to(shares, (len(influences), *shares.shape[1:]))

@@ -1,7 +1,7 @@
 """The coefficients for a given covariance, and the alternation between the two."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,12 +10,15 @@ from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import EstimationError
 from funestim.mixed.covariance.descent import Minimum
-from funestim.mixed.covariance.likelihood import CHUNK, Likelihood
+from funestim.mixed.covariance.likelihood import CHUNK, Likelihood, Scores
 from funestim.mixed.design import StudyDesign
 from funestim.mixed.equations import Equations, WorkingCovariance
+from funestim.mixed.layout import Layout
 from funestim.mixed.nodes import at_own_times
 from funestim.mixed.priors import NormalEquations, Posterior
 from funestim.mixed.results import means_at_points
+
+PosteriorOf = Callable[[NormalEquations, Floats], Posterior]
 
 TOLERANCE = 0.5  # In deviance: what a new covariance must gain for the alternation to go on.
 MAX_ITERATIONS = 60  # Two are the rule, and drop-out takes about five.
@@ -23,14 +26,28 @@ MAX_ITERATIONS = 60  # Two are the rule, and drop-out takes about five.
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """β = G b under a ``working`` covariance. Its ``values`` have the shape (columns, nodes)."""
+    """β = G b under a ``working`` covariance. P is the ``precision``, and b the ``total``."""
 
-    curves: Curves
-    design: StudyDesign
+    layout: Layout
     working: WorkingCovariance
     precision: Floats
+    total: Floats
     posterior: Posterior
-    values: Floats
+
+    @cached_property
+    def values(self) -> Floats:
+        """β, of shape (columns, nodes)."""
+        return (self.posterior.covariance @ self.total).reshape(self.design.width, -1)
+
+    @property
+    def curves(self) -> Curves:
+        """Those that were fitted."""
+        return self.layout.curves
+
+    @property
+    def design(self) -> StudyDesign:
+        """That of the curves."""
+        return self.layout.design
 
     @property
     def nodes(self) -> Floats:
@@ -42,33 +59,50 @@ class Solution:
         """How many the coefficients in effect have: the trace of GP."""
         return float(np.vdot(self.posterior.covariance, self.precision))
 
+    def under_priors(self, posterior_of: PosteriorOf) -> "Solution":
+        """The solution of the same equations with another G."""
+        posterior = posterior_of(NormalEquations(self.precision, self.total), self.working.total)
+        return replace(self, posterior=posterior)
+
     def residuals_of(self, curves: Curves) -> Curves:
         """These curves of the same design, less their means."""
         means = means_at_points(curves, self.design.rows, self.nodes, self.values)
         return curves.with_values(curves.values - means)
 
     @cached_property
+    def of_residuals(self) -> Equations:
+        """The equations of the fitted curves, less their means."""
+        residuals = self.residuals_of(self.curves)
+        return Equations(self.layout.with_values(residuals.values), self.working)
+
+    @property
     def residuals(self) -> Curves:
         """The fitted curves, less their means."""
-        return self.residuals_of(self.curves)
+        return self.of_residuals.layout.curves
 
-    def left_out_residuals(self, curves: Curves) -> Curves:
-        """Each of the independent ``curves``, less the mean that the other curves give it.
+    def residual_scores(self, curves: Curves, covariance: WorkingCovariance) -> Scores:
+        """Those of the independent ``curves`` less their means, under any ``covariance``."""
+        if curves is self.curves and covariance is self.working:
+            return self.of_residuals.scores
+        likelihood = Likelihood(self.residuals_of(curves), covariance.nodes)
+        return likelihood.scores(covariance.within, covariance.noise)
+
+    def left_out_residuals(self, curves: Curves) -> Floats:
+        """The values of the independent ``curves``, less the means that the other curves give them.
 
         A curve pulls β towards itself by its influence G DᵢᵀVᵢ⁻¹rᵢ, and that is given back here.
         Otherwise a flexible mean would leave too little noise, which would loosen it further.
         """
-        likelihood = Likelihood(self.residuals, self.nodes)
-        gradients = likelihood.scores(self.working.within, self.working.noise).gradients
-        pulls = np.empty_like(gradients)
+        gradients = self.of_residuals.scores.gradients
+        means = np.empty_like(gradients)
         for first in range(0, len(curves), CHUNK):
             some = slice(first, first + CHUNK)
             rows = self.design.rows[some]
             scores = rows[:, :, None] * gradients[some, None, :]
             influences = scores.reshape(len(rows), -1) @ self.posterior.covariance
-            pulls[some] = np.einsum("ik,ikt->it", rows, influences.reshape(scores.shape))
-        residuals = self.residuals_of(curves)
-        return residuals.with_values(residuals.values + at_own_times(pulls, self.nodes, curves))
+            left_out = self.values - influences.reshape(scores.shape)
+            means[some] = np.einsum("ik,ikt->it", rows, left_out)
+        return curves.values - at_own_times(means, self.nodes, curves)
 
 
 def no_prior(equations: NormalEquations, curves: Floats) -> Posterior:
@@ -77,16 +111,12 @@ def no_prior(equations: NormalEquations, curves: Floats) -> Posterior:
 
 
 def solve(
-    curves: Curves,
-    design: StudyDesign,
-    working: WorkingCovariance,
-    posterior_of: Callable[[NormalEquations, Floats], Posterior] = no_prior,
+    layout: Layout, working: WorkingCovariance, posterior_of: PosteriorOf = no_prior
 ) -> Solution:
     """Generalised least squares at the nodes of ``working``, with G from P, b and Σ."""
-    precision, total = Equations(curves, design, working).sums()
+    precision, total = Equations(layout, working).sums()
     posterior = posterior_of(NormalEquations(precision, total), working.total)
-    values = (posterior.covariance @ total).reshape(design.width, -1)
-    return Solution(curves, design, working, precision, posterior, values)
+    return Solution(layout, working, precision, total, posterior)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,12 +1,14 @@
 """Where the fit starts: values whose residuals have variance one, and a rough covariance."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from funestim.core.arrays import Bools, Floats
 from funestim.core.curves import Curves
 from funestim.mixed.covariance.family import NOISE, Family, first_guess
+from funestim.mixed.covariance.likelihood import Likelihood
 from funestim.mixed.covariance.noise import FLOOR, NoiseModel
 from funestim.mixed.design import StudyDesign
 from funestim.mixed.equations import WorkingCovariance
@@ -77,6 +79,11 @@ class Start:
         parameters = first_guess(variance=1 - ceiling / 4, noise_variance=ceiling / 2)
         spread = max(values.std() / scale, 1)
         return cls(scaled, design, nodes, pile, level, scale, spread, family, parameters)
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        """That of the ``curves`` at the ``nodes``. Their residuals' ones are made from it."""
+        return Likelihood(self.curves, self.nodes.times)
 
     def first_guess(self) -> WorkingCovariance:
         """The covariance that the ``parameters`` stand for."""

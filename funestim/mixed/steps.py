@@ -24,6 +24,7 @@ from funestim.mixed.covariance.matrices import leading_factor
 from funestim.mixed.design import StudyDesign
 from funestim.mixed.detail import with_detail
 from funestim.mixed.equations import WorkingCovariance
+from funestim.mixed.layout import Layout
 from funestim.mixed.nodes import shares_of_points
 from funestim.mixed.priors import Priors
 from funestim.mixed.solving import Converged, Solution, alternate, solve
@@ -51,7 +52,8 @@ def fit_smooth(start: Start) -> Fitted:
     iterations = 0
     while True:
         priors = Priors(nodes, shares_of_points(nodes.times, start.curves.times), start.spread)
-        solver = partial(_solve_loosely, start, priors)
+        layout = Layout(start.curves, start.design, nodes.times)
+        solver = partial(_solve_loosely, layout, priors)
         pilot = solver(start.evened(smooth))
         in_family = _converge_smooth(start, start.family, solver, pilot, parameters)
         iterations += in_family.iterations
@@ -67,21 +69,21 @@ def fit_smooth(start: Start) -> Fitted:
     solution = free.solution
     smooth = free.minimum.result
     if start.design.has_subjects:
-        split = _converge_levels(_levels_of(start.evened(smooth), start.design), solver, solution)
+        levels = _levels_of(start.evened(smooth), start.design)
+        split = _converge_levels(levels, solver, solution)
         iterations += split.iterations
         solution = split.solution
         smooth = _split(smooth, solution) if start.pile else split.minimum.result
-    solution = solve(start.curves, start.design, solution.working, priors.posterior)
-    return Fitted(solution, smooth, iterations)
+    return Fitted(solution.under_priors(priors.posterior), smooth, iterations)
 
 
 def fit_at_visits(start: Start) -> Fitted:
     """MMRM. Its unstructured covariance starts from the smooth one, and is held near it weakly."""
     curves = visits.one_value_a_visit(start.curves)
-    times = np.unique(curves.times)
+    layout = Layout(curves, start.design, np.unique(curves.times))
 
     def solver(smooth: WorkingCovariance) -> Solution:
-        return solve(curves, start.design, visits.at_visits(smooth, times))
+        return solve(layout, visits.at_visits(smooth, layout.nodes))
 
     pilot = solver(start.evened(start.first_guess()))
     in_family = _converge_smooth(start, start.family, solver, pilot, start.parameters)
@@ -95,7 +97,7 @@ def fit_at_visits(start: Start) -> Fitted:
         within = solution.working.within
         rest = replace(solution.working, within=0 * within)
         levels = Levels(rest, np.linalg.cholesky(within), start.design)
-        unstructured = _converge_levels(levels, partial(solve, curves, start.design), solution)
+        unstructured = _converge_levels(levels, partial(solve, layout), solution)
         iterations += unstructured.iterations
         solution = unstructured.solution
     if start.design.has_subjects:
@@ -103,9 +105,13 @@ def fit_at_visits(start: Start) -> Fitted:
     return Fitted(solution, smooth, iterations)
 
 
-def _solve_loosely(start: Start, priors: Priors, working: WorkingCovariance) -> Solution:
-    at_nodes = working.at(priors.nodes.times)
-    return solve(start.curves, start.design, at_nodes, priors.loose_posterior)
+def _solve_loosely(layout: Layout, priors: Priors, working: WorkingCovariance) -> Solution:
+    return solve(layout, working.at(layout.nodes), priors.loose_posterior)
+
+
+def _left_out(start: Start, solution: Solution) -> Likelihood:
+    """What steps 1 and 2 fit the covariance to."""
+    return start.likelihood.with_values(solution.left_out_residuals(start.curves))
 
 
 def _converge_smooth(
@@ -119,8 +125,7 @@ def _converge_smooth(
     nodes = start.nodes.times
 
     def fit_covariance(solution: Solution, parameters: Floats) -> Minimum[WorkingCovariance]:
-        likelihood = Likelihood(solution.left_out_residuals(start.curves), nodes)
-        found = minimise(partial(model.evaluate, likelihood), parameters)
+        found = minimise(partial(model.evaluate, _left_out(start, solution)), parameters)
         smooth = WorkingCovariance.independent(nodes, found.result.covariance, found.result.noise)
         return Minimum(found.parameters, smooth, found.gain)
 
@@ -133,8 +138,7 @@ def _converge_smooth(
 def _depart(start: Start, solver: Solver, in_family: Converged) -> Converged:
     """Step 2."""
     best = in_family.minimum.result
-    likelihood = Likelihood(in_family.solution.left_out_residuals(start.curves), best.nodes)
-    scores = likelihood.scores(best.within, best.noise)
+    scores = _left_out(start, in_family.solution).scores(best.within, best.noise)
     departure = Departure(best.within, scores, start.family.noise_model)
     parameters = departure.start(in_family.minimum.parameters[family.NOISE])
     return _converge_smooth(start, departure, solver, in_family.solution, parameters)

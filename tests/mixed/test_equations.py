@@ -60,7 +60,7 @@ def test_the_equations_and_the_deviance(curves, batch, monkeypatch):
     assert design.slopes.shape == (9, 1)
     _, to_points, system = dense(curves, WORKING)
     matrix = to_points @ np.kron(design.rows, np.eye(len(NODES)))
-    equations = Equations(curves, design, WORKING)
+    equations = Equations.of(curves, design, WORKING)
     precision, total = equations.sums()
     assert_allclose(precision, matrix.T @ np.linalg.solve(system, matrix), atol=1e-8)
     assert_allclose(total, matrix.T @ np.linalg.solve(system, curves.values), atol=1e-8)
@@ -128,7 +128,7 @@ def test_units_of_one_design_share_a_system_and_change_nothing(size, monkeypatch
     curves = brownian.curves_at([NODES] * 24)
     curves = replace(curves, subjects=tuple(str(i // size) for i in range(24)))
     design = StudyDesign.of(curves, np.column_stack([np.ones(24), np.arange(24) // 2 % 2]))
-    equations = Equations(curves, design, replace(WORKING, slope=np.zeros((21, 0))))
+    equations = Equations.of(curves, design, replace(WORKING, slope=np.zeros((21, 0))))
     found = []
     for numbers in (10**6, 1000):
         monkeypatch.setattr("funestim.mixed.equations.BATCH_NUMBERS", numbers)

@@ -82,7 +82,7 @@ class Levels:
 
     def reduce(self, residuals: Curves) -> list[ScoreRows]:
         """All that the ``residuals`` say of the scores."""
-        batches = Equations(residuals, self.design, self.rest).batches()
+        batches = Equations.of(residuals, self.design, self.rest).batches()
         return [self._reduce(batch) for batch in batches]
 
     def evaluate(self, data: list[ScoreRows], parameters: Floats) -> Evaluation[WorkingCovariance]:
@@ -119,7 +119,8 @@ class Levels:
         padding = batch.inverse.diagonal(axis1=-2, axis2=-1) == 0
         identity = np.eye(padding.shape[-1])
         whitener = np.linalg.cholesky(batch.inverse + identity * padding[..., None]).mT
-        rotation, loadings = np.linalg.qr(whitener @ (batch.basis @ self.factor))
+        at_points = (batch.sparse_basis @ self.factor).reshape(*batch.shape, self.rank)
+        rotation, loadings = np.linalg.qr(whitener @ at_points)
         values = rotation.mT @ (whitener @ batch.values[..., None])
         weights = np.column_stack([np.ones(len(self.design.rows)), self.design.slopes])
         if not self.design.has_subjects:

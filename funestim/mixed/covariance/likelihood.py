@@ -8,10 +8,13 @@ cell. The deviance, −2 log likelihood less a constant, is Σᵢ (log det Vᵢ 
 from collections.abc import Iterator
 from copy import copy
 from dataclasses import dataclass
+from functools import cached_property
 from threading import get_ident
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
 
 from funestim.core.arrays import Floats, Ints
 from funestim.core.curves import Curves
@@ -53,13 +56,22 @@ class Scores:
         return self.precision - self.outer
 
 
-class Systems(NamedTuple):
-    """Some curves' ``positions``, with Bᵢ, Vᵢ⁻¹ and yᵢ for each. Short ones are padded with 0."""
+@dataclass(frozen=True, eq=False)
+class Systems:
+    """Some curves' ``positions``, with Bᵢ, Vᵢ⁻¹ and yᵢ for each. Short ones are padded with 0.
+
+    ``sparse_basis`` holds the Bᵢ one below the other, with two entries in every row.
+    """
 
     positions: Ints
-    basis: Floats
+    sparse_basis: sparse.csr_array
     inverse: Floats
     values: Floats
+
+    @cached_property
+    def basis(self) -> Floats:
+        """The Bᵢ, of shape (curves, rows, nodes)."""
+        return self.sparse_basis.toarray().reshape(*self.values.shape, -1)
 
 
 class _Chunk(NamedTuple):
@@ -150,15 +162,20 @@ class Likelihood:
         self._solve(chunk, covariance, noise, inverses)
 
         used = np.arange(chunk.longest) < np.diff(chunk.starts)[:, None]
-        curve, row = np.nonzero(used)
         own = slice(chunk.starts[0], chunk.starts[-1])
-        cells = self._rows.cells[own]
-        basis = np.zeros((*used.shape, len(self.nodes)))
-        basis[curve, row, cells] = self._rows.left[own]
-        basis[curve, row, cells + 1] = self._rows.right[own]
-        values = np.zeros(used.shape)
-        values[curve, row] = self._rows.values[own]
-        return Systems(chunk.curves, basis, inverses.repeat(np.diff(chunk.leaders), 0), values)
+
+        def padded(column: NDArray[Any]) -> NDArray[Any]:
+            rectangle = np.zeros(used.shape, column.dtype)
+            rectangle[used] = column[own]
+            return rectangle
+
+        entries = np.stack([padded(self._rows.left), padded(self._rows.right)], axis=-1)
+        nodes = padded(self._rows.cells)[..., None] + [0, 1]
+        starts = np.arange(0, entries.size + 1, 2)
+        shape = used.size, len(self.nodes)
+        basis = sparse.csr_array((entries.ravel(), nodes.ravel(), starts), shape)
+        inverses = inverses.repeat(np.diff(chunk.leaders), 0)
+        return Systems(chunk.curves, basis, inverses, padded(self._rows.values))
 
     def values_from(self, first: int, count: int) -> tuple[Ints, Floats]:
         """The positions of the same curves, and all their rows' values end to end."""
