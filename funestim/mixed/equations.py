@@ -18,6 +18,7 @@ from scipy import sparse
 
 from funestim.core.arrays import Floats, Ints
 from funestim.core.curves import Curves
+from funestim.core.progress import count_step
 from funestim.mixed.covariance.likelihood import Scores
 from funestim.mixed.design import StudyDesign
 from funestim.mixed.layout import Arm, Layout
@@ -184,6 +185,7 @@ class Equations:
                 )
             else:
                 batch = self._batch(first, units, size)
+            count_step()
             yield batch
             first += batch.positions.size
 

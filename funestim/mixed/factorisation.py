@@ -11,6 +11,7 @@ from scipy.linalg.lapack import dsytrd, dtrtri
 
 from funestim.core.arrays import Floats
 from funestim.core.compiled import compiled
+from funestim.core.progress import count_step
 
 
 class Factorisation:
@@ -20,6 +21,7 @@ class Factorisation:
     """
 
     def __init__(self, precision: Floats, priors: list[Floats]) -> None:
+        count_step()
         size = len(priors[0])
         self._bases = np.ones((len(priors), size, size + 1))
         self._bases[..., :-1] = [prior_root(prior) for prior in priors]

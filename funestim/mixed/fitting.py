@@ -7,6 +7,7 @@ import numpy as np
 from funestim.core.arrays import Floats, Ints
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
+from funestim.core.progress import counting_steps
 from funestim.core.threads import one_blas_thread
 from funestim.mixed import visits
 from funestim.mixed.covariance.matrices import unresolved_variance
@@ -14,6 +15,7 @@ from funestim.mixed.covariance.reported import reported_covariance
 from funestim.mixed.design import StudyDesign
 from funestim.mixed.errors import with_errors
 from funestim.mixed.events import Pile, bounds_beside_baseline
+from funestim.mixed.memory import require_memory
 from funestim.mixed.nodes import Nodes
 from funestim.mixed.results import Coefficients, MixedModel
 from funestim.mixed.solving import Solution
@@ -26,6 +28,7 @@ CLEARLY_ROUGH = 0.95  # The chance of the roughest prior, from which a derivativ
 
 
 @one_blas_thread()
+@counting_steps("Fitting")
 def fit(
     curves: Curves,
     rows: Floats | None = None,
@@ -48,6 +51,7 @@ def fit(
         False saves the time for the coefficients' errors, and gives them as exact.
     """
     design = StudyDesign.of(curves, rows)
+    require_memory(curves, design)
     form = choose_form(curves, design, form)
     nodes = Nodes.following(curves.times)
     if np.ptp(curves.values) == 0:

@@ -53,7 +53,8 @@ class Freedom:
         """For the functions ``weights`` @ β."""
         scatter = self.scatter
         for _ in range(4):
-            scatter = np.tensordot(scatter, weights, ([2], [1]))
+            # The last axis first, as that needs no copy of the largest array.
+            scatter = np.moveaxis(np.tensordot(scatter, weights.T, 1), -1, 2)
         return Freedom(self.times, weights @ self.expected @ weights.T, scatter)
 
     def of_row(self, row: int, times: Floats) -> Floats:

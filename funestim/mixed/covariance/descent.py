@@ -11,6 +11,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from funestim.core.arrays import Floats
+from funestim.core.progress import count_step
 
 Preconditioner = Callable[[Floats], Floats]
 T = TypeVar("T")
@@ -59,6 +60,7 @@ def minimise(
     current = first
     history: list[_Step] = []
     for step in range(MAX_STEPS):
+        count_step()
         if step % REFRESH == 0:
             precondition = current.preconditioner()
         scale = _overshoot(history[-1], precondition) if history else 1.0

@@ -19,6 +19,7 @@ from scipy.linalg import block_diag
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.mixed.covariance.descent import Evaluation, Preconditioner
+from funestim.mixed.covariance.matrices import whiteners
 from funestim.mixed.design import StudyDesign
 from funestim.mixed.equations import Equations, UnitBatch, WorkingCovariance
 
@@ -32,7 +33,8 @@ SHAPES = (1.0, 1.0, 0.0)
 class ScoreRows:
     """Some units' curves as y = Z ξ + white noise, with no more rows than there are scores.
 
-    The axes begin with (unit, curve). ``weights`` is (1, zᵢ), and is empty without subjects.
+    The axes begin with (unit, curve). ``weights`` is (1, zᵢ), and is empty without subjects. If
+    the units all have the same design, only ``values`` holds more than the first.
     """
 
     loadings: Floats
@@ -82,16 +84,18 @@ class Levels:
 
     def reduce(self, residuals: Curves) -> list[ScoreRows]:
         """All that the ``residuals`` say of the scores."""
-        batches = Equations.of(residuals, self.design, self.rest).batches()
+        batches = Equations.of(residuals, self.design, self.rest).batches(share=True)
         return [self._reduce(batch) for batch in batches]
 
     def evaluate(self, data: list[ScoreRows], parameters: Floats) -> Evaluation[WorkingCovariance]:
         """The penalised deviance."""
         triangles = parameters.reshape(self.count, self.rank, self.rank)
         roots = [_root(triangle) for triangle in triangles]
-        deviance, sums = _unit_sums(data[0], roots)
+        width = data[0].weights.shape[-1]
+        shared_root = block_diag(*roots[1:2], *[roots[-1]] * (width - 1))
+        deviance, sums = _unit_sums(data[0], roots, shared_root)
         for units in data[1:]:
-            more_deviance, more_sums = _unit_sums(units, roots)
+            more_deviance, more_sums = _unit_sums(units, roots, shared_root)
             deviance += more_deviance
             sums = [total + more for total, more in zip(sums, more_sums, strict=True)]
 
@@ -125,23 +129,31 @@ class Levels:
         weights = np.column_stack([np.ones(len(self.design.rows)), self.design.slopes])
         if not self.design.has_subjects:
             weights = weights[:, :0]
-        return ScoreRows(loadings, values, weights[batch.positions])
+        return ScoreRows(loadings, values, weights[batch.positions[: len(loadings)]])
 
 
-def _unit_sums(units: ScoreRows, roots: list[Floats]) -> tuple[float, list[LevelSums]]:
-    """These units' deviance, and the sums of each level."""
+def _unit_sums(
+    units: ScoreRows, roots: list[Floats], shared_root: Floats
+) -> tuple[float, list[LevelSums]]:
+    """These units' deviance, and the sums of each level.
+
+    ``roots`` are those of the levels' covariances, and ``shared_root`` is that of all a subject's
+    scores laid end to end.
+    """
+    copies = len(units.values) // len(units.loadings)
+
     # Each curve alone, were its subject's scores known.
     own = units.loadings @ roots[0]
-    covariance = np.eye(own.shape[-2]) + own @ own.mT
-    columns = np.concatenate([units.loadings, units.values], axis=-1)
-    products = columns.mT @ np.linalg.solve(covariance, columns)
-    information = products[..., :-1, :-1]
-    scores = products[..., :-1, -1]
-    deviance = np.linalg.slogdet(covariance)[1].sum() + products[..., -1, -1].sum()
+    whitener, log_determinant = whiteners(np.eye(own.shape[-2]) + own @ own.mT)
+    loadings = whitener @ units.loadings
+    values = whitener @ units.values
+    scores = (loadings.mT @ values)[..., 0]
+    deviance = copies * log_determinant + np.vdot(values, values)
     if len(roots) == 1:
-        return float(deviance), [_summed(information, scores)]
+        return float(deviance), [_summed(copies * _gram(loadings), scores)]
 
-    # Each subject's scores, of all its levels laid end to end, given its curves.
+    # Each subject's scores, given its curves.
+    information = loadings.mT @ loadings.copy()  # With itself, NumPy would take a slower path.
     weights = units.weights
     count, size, width = weights.shape
     rank = scores.shape[-1]
@@ -149,33 +161,36 @@ def _unit_sums(units: ScoreRows, roots: list[Floats]) -> tuple[float, list[Level
     blocks = pairs.mT @ information.reshape(count, size, rank**2)
     blocks = blocks.reshape(count, width, width, rank, rank).swapaxes(2, 3)
     subject_information = blocks.reshape(count, width * rank, width * rank)
-    subject_scores = (weights.mT @ scores).reshape(count, width * rank, 1)
-    root = block_diag(roots[1], *[roots[-1]] * (width - 1))
-    system = np.eye(len(root)) + root.T @ subject_information @ root
-    variance = root @ np.linalg.inv(system) @ root.T
-    mean = variance @ subject_scores
-    deviance += np.linalg.slogdet(system)[1].sum() - np.vdot(subject_scores, mean)
+    subject_scores = (weights.mT @ scores).reshape(-1, width * rank, 1)
+    system = np.eye(width * rank) + shared_root.T @ subject_information @ shared_root
+    whitener, log_determinant = whiteners(system)
+    spread = whitener @ shared_root.T  # The scores' variance is spreadᵀ spread.
+    mean = spread.mT @ (spread @ subject_scores)
+    deviance += copies * log_determinant - np.vdot(subject_scores, mean)
 
-    # What is left to the curves, once the subject's scores have had their share.
-    blocks = variance.reshape(count, width, rank, width, rank).swapaxes(2, 3)
-    shared_variance = (pairs @ blocks.reshape(count, width**2, rank**2)).reshape(information.shape)
-    shared_mean = weights @ mean.reshape(count, width, rank)
-    of_curves = _summed(
-        information - information @ shared_variance @ information,
-        scores - np.vecdot(information, shared_mean[..., None, :]),
-    )
+    # What is left to each level, once the subject's scores have had their share.
+    by_level = spread.reshape(count, -1, width, rank).swapaxes(1, 2).reshape(count, width, -1)
+    taken = (weights @ by_level).reshape(count, size, -1, rank) @ information
+    shared_mean = weights @ mean.reshape(-1, width, rank)
+    curve_scores = scores - (information @ shared_mean[..., None])[..., 0]
+    of_curves = _summed(copies * (_gram(loadings) - _gram(taken)), curve_scores)
 
-    left_scores = (subject_scores - subject_information @ mean).reshape(count, width, rank)
-    left = subject_information - subject_information @ variance @ subject_information
-    left = np.einsum("ukakb->ukab", left.reshape(count, width, rank, width, rank))
-    of_subjects = _summed(left[:, :1], left_scores[:, :1])
-    of_slopes = _summed(left[:, 1:], left_scores[:, 1:])
+    left = subject_information.sum(axis=0) - _gram(spread @ subject_information)
+    left = copies * np.einsum("kakb->kab", left.reshape(width, rank, width, rank))
+    left_scores = weights.mT @ curve_scores
+    of_subjects = _summed(left[0], left_scores[:, :1])
+    of_slopes = _summed(left[1:].sum(axis=0), left_scores[:, 1:])
     return float(deviance), [of_curves, of_subjects, of_slopes][: len(roots)]
 
 
+def _gram(matrices: Floats) -> Floats:
+    """The sum of AᵀA over the ``matrices`` A."""
+    rows = matrices.reshape(-1, matrices.shape[-1])
+    return rows.T @ rows
+
+
 def _summed(information: Floats, scores: Floats) -> LevelSums:
-    scores = scores.reshape(-1, scores.shape[-1])
-    return LevelSums(len(scores), information.sum(axis=(0, 1)), scores.T @ scores)
+    return LevelSums(scores.size // len(information), information, _gram(scores))
 
 
 def _unit_rows(triangle: Floats) -> tuple[Floats, Floats]:

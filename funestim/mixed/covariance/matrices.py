@@ -5,6 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from funestim.core.arrays import Floats
+from funestim.core.compiled import vectorised
 
 
 def leading_factor(covariance: Floats, rank: int) -> Floats:
@@ -30,6 +31,39 @@ def inverse_root(covariance: Floats) -> Floats:
     kept = eigenvalues > 1e-12 * eigenvalues[..., -1:]
     scales = np.where(kept, eigenvalues, np.inf) ** -0.5
     return (eigenvectors * scales[..., None, :]) @ eigenvectors.mT
+
+
+def whiteners(covariances: Floats) -> tuple[Floats, float]:
+    """The inverse of each matrix's Cholesky factor, and the sum of the matrices' log determinants.
+
+    The matrices are small and many, so LAPACK would spend most of its time on being called.
+    """
+    size = covariances.shape[-1]
+    inverses = _inverse_factors(np.ascontiguousarray(covariances).reshape(-1, size, size))
+    log_determinant = -2 * np.log(inverses.diagonal(axis1=1, axis2=2)).sum()
+    return inverses.reshape(covariances.shape), float(log_determinant)
+
+
+@vectorised
+def _inverse_factors(covariances: Floats) -> Floats:
+    """By Gram and Schmidt: row j is variable j less its regression on those before, at size one."""
+    count, size, _ = covariances.shape
+    inverses = np.zeros((count, size, size))
+    for i in range(count):
+        for j in range(size):
+            variance = covariances[i, j, j]
+            for k in range(j):
+                slope = 0.0
+                for column in range(k + 1):
+                    slope += inverses[i, k, column] * covariances[i, j, column]
+                for column in range(k + 1):
+                    inverses[i, j, column] -= slope * inverses[i, k, column]
+                variance -= slope * slope
+            inverses[i, j, j] = 1.0
+            scale = 1 / np.sqrt(variance)
+            for column in range(j + 1):
+                inverses[i, j, column] *= scale
+    return inverses
 
 
 def combined(covariance: Floats, weights: Floats) -> Floats:

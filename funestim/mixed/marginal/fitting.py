@@ -9,6 +9,7 @@ import numpy as np
 from funestim.core.arrays import Bools, Floats, Ints
 from funestim.core.curves import Curves
 from funestim.core.errors import EstimationError
+from funestim.core.progress import counting_steps
 from funestim.core.threads import one_blas_thread
 from funestim.mixed import visits
 from funestim.mixed.covariance.matrices import at_each_node
@@ -20,6 +21,7 @@ from funestim.mixed.marginal.censoring import Censored
 from funestim.mixed.marginal.outcomes import FAMILIES, Response
 from funestim.mixed.marginal.silence import Silences
 from funestim.mixed.marginal.working import Stationary
+from funestim.mixed.memory import require_memory
 from funestim.mixed.nodes import Nodes, midpoints, shares_of_points
 from funestim.mixed.priors import NormalEquations, Posterior, Priors
 from funestim.mixed.results import Coefficients, MixedModel, means_at_points
@@ -43,6 +45,7 @@ class MarginalFit(NamedTuple):
 
 
 @one_blas_thread()
+@counting_steps("Fitting")
 def fit(
     curves: Curves,
     rows: Floats | None,
@@ -64,6 +67,7 @@ def fit(
         One of the ``FAMILIES``, or None for normal values of which some are censored.
     """
     design = StudyDesign.of(curves, rows)
+    require_memory(curves, design)
     form = choose_form(curves, design, form)
     nodes = Nodes.following(curves.times)
     scoring = Scoring(curves, design, nodes, cells, family, at_visits=form == "visits")
@@ -177,7 +181,7 @@ class Scoring:
         nodes = self.nodes.times
         white = WorkingCovariance.independent(nodes, np.eye(len(nodes)), np.ones(len(nodes) - 1))
         guesses = self._curves.with_values(self.outcome.first_guess())
-        precision, total = Equations(guesses, self.design, white).sums()
+        precision, total = Equations.of(guesses, self.design, white).sums()
         return self._solve(NormalEquations(precision, total), white.total)[1]
 
     def _step_from(self, values: Floats) -> Step:
@@ -190,7 +194,7 @@ class Scoring:
 
         dispersion = max(float(np.sum(residuals.values**2) / max(used.sum(), 1)), 1.0)
         working = self._working.fit(residuals, used, dispersion)
-        equations = Equations(residuals, replace(self.design, weights=weights), working)
+        equations = Equations.of(residuals, replace(self.design, weights=weights), working)
         precision, score = equations.sums()
         total = score + precision @ values.ravel()
         posterior, solved = self._solve(

@@ -10,6 +10,7 @@ from funestim.core.arrays import Bools, Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.core.notes import Notes, warn, warnings_in
+from funestim.core.progress import with_progress
 from funestim.core.results import Effect
 from funestim.core.threads import one_blas_thread
 from funestim.mixed.inference import require_level
@@ -60,7 +61,7 @@ def differences(
         found = compared(Checks(Fit(curves, "gls", {}, settings)), grid, level)
     else:  # Each gets a model with the reference alone, and Šidák's rule holds the level.
         found = ()
-        for name in others:
+        for name in with_progress(others, "Comparing groups"):
             pair = curves.select((groups == name) | (groups == settings.reference))
             found += compared(Checks(Fit(pair, "gls", {}, settings)), grid, level, len(others))
     warn(warnings_in(note for each in found for note in each.notes))
