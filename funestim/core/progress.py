@@ -1,52 +1,57 @@
-"""Signs of life from work that takes over a few seconds. Only a terminal shows them."""
+"""Signs of life from work that takes over a few seconds."""
 
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
-from typing import Any, TypeVar
 
-T = TypeVar("T")
+PATIENCE = 2.0  # In seconds. Quicker work shows nothing.
 
-DELAY = 3.0  # In seconds. Quicker work shows nothing.
-
-_counter: ContextVar[Any] = ContextVar("counter", default=None)
-
-
-def with_progress(items: Sequence[T], what: str) -> Iterator[T]:
-    """The ``items``, with a bar that shows how many are done."""
-    with _bar(desc=what, total=len(items), unit="") as bar:
-        for item in items:
-            yield item
-            if bar is not None:
-                bar.update()
+_tasks: ContextVar[list[str]] = ContextVar("tasks")
 
 
 @contextmanager
-def counting_steps(what: str) -> Iterator[None]:
-    """For work of unknown length: show its time so far, and the calls of :func:`count_step`."""
-    with _bar(desc=what, bar_format="{desc}: step {n}, {elapsed}", miniters=1) as bar:
-        token = _counter.set(bar)
-        try:
+def progress(task: str, in_logs: bool = False) -> Iterator[None]:
+    """Show a long task and its running time in place on a terminal, and ``in_logs`` rarely.
+
+    A task within another joins that one's line.
+    """
+    tasks = _tasks.get([])
+    terminal = bool(sys.stderr and sys.stderr.isatty())
+    is_shown = not tasks and (terminal or in_logs)
+    tasks.append(task)
+    token = _tasks.set(tasks)
+    try:
+        with _showing(tasks, terminal) if is_shown else nullcontext():
             yield
-        finally:
-            _counter.reset(token)
-
-
-def count_step() -> None:
-    """Tell any :func:`counting_steps` around this call of one more."""
-    bar = _counter.get()
-    if bar is not None:
-        bar.update()
+    finally:
+        _tasks.reset(token)
+        tasks.pop()
 
 
 @contextmanager
-def _bar(**options: Any) -> Iterator[Any]:
-    # Even a bar that is turned off would start a thread in the user's program.
-    if not (sys.stderr and sys.stderr.isatty()):
-        yield None
-        return
-    from tqdm import tqdm  # Slow to import.
+def _showing(tasks: list[str], terminal: bool) -> Iterator[None]:
+    """A thread writes the line, so that it moves during one long product of matrices too."""
+    done = threading.Event()
+    start = time.monotonic()
 
-    with tqdm(delay=DELAY, leave=False, **options) as bar:
-        yield bar
+    def show() -> None:
+        wait = PATIENCE if terminal else 5 * PATIENCE
+        line = ""
+        while not done.wait(wait):
+            names = ": ".join(dict.fromkeys(tasks))
+            line = f"funestim: {names}... {time.monotonic() - start:.0f} s".ljust(len(line))
+            print(line, end="\r" if terminal else "\n", file=sys.stderr, flush=True)
+            wait = 1 if terminal else 30
+        if terminal and line:
+            print(" " * len(line), end="\r", file=sys.stderr, flush=True)
+
+    thread = threading.Thread(target=show, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()

@@ -7,7 +7,7 @@ import numpy as np
 from funestim.core.arrays import Floats, Ints
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
-from funestim.core.progress import counting_steps
+from funestim.core.progress import progress
 from funestim.core.threads import one_blas_thread
 from funestim.mixed import visits
 from funestim.mixed.covariance.matrices import unresolved_variance
@@ -28,7 +28,7 @@ CLEARLY_ROUGH = 0.95  # The chance of the roughest prior, from which a derivativ
 
 
 @one_blas_thread()
-@counting_steps("Fitting")
+@progress("Fitting")
 def fit(
     curves: Curves,
     rows: Floats | None = None,

@@ -172,11 +172,11 @@ class Priors:
         """G for the mean's prior ``of_mean``. Each effect is weighed while the others are wide."""
         size = len(self.nodes)
         effect_count = len(equations.total) // size - 1
+        if not effect_count:
+            return posterior_covariance(equations.precision, [of_mean])
+
         wide = effects.fixed + self.spread**2 * self.rough_kernel
         root = Factorisation(equations.precision, [of_mean] + [wide] * effect_count).root()
-        if not effect_count:
-            return root.T @ root
-
         estimates = (root @ equations.total @ root).reshape(-1, size)
         rotation = _principal_directions(estimates)
         estimates = rotation @ estimates
@@ -188,8 +188,8 @@ class Priors:
             precision = np.linalg.inv(roots[:, effect].T @ roots[:, effect])
             of_effect = NormalEquations(precision - wide_precision, precision @ estimates[effect])
             priors.append(self._weigh_rough(of_effect, effects, EFFECT_SCALE))
-        root = Factorisation(combined(equations.precision, rotation), priors).root()
-        return combined(root.T @ root, rotation.T)
+        covariance = posterior_covariance(combined(equations.precision, rotation), priors)
+        return combined(covariance, rotation.T)
 
 
 def weigh(accounts: list[Account], kernels: list[Floats], size: float, features: Features) -> Prior:
@@ -260,6 +260,12 @@ def log_likelihoods(equations: NormalEquations, kernel: Floats) -> Floats:
     centred = root - level_weights @ root / level_information  # The level is integrated out.
     information = centred.T @ precision @ centred
     return of_level / 2 + log_bayes_factors(information, total @ centred, SIZES**2)
+
+
+def posterior_covariance(precision: Floats, priors: list[Floats]) -> Floats:
+    """G = (P + R⁻¹)⁻¹, where each function has a free level and one of the ``priors``."""
+    root = Factorisation(precision, priors).root()
+    return root.T @ root
 
 
 def _beyond(equations: NormalEquations, covariance: Floats) -> NormalEquations:

@@ -245,7 +245,7 @@ def test_progress_shows_on_long_work_only(capsys, monkeypatch):
     with writing.progress("Quick"):
         pass
     assert capsys.readouterr().err == ""
-    monkeypatch.setattr(writing, "PATIENCE", 0)
+    monkeypatch.setattr("funestim.core.progress.PATIENCE", 0)
     with writing.progress("Slow"):
         while not (shown := capsys.readouterr().err):
             time.sleep(0.01)

@@ -10,7 +10,7 @@ from funestim.core.arrays import Bools, Floats
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.core.notes import Notes, warn, warnings_in
-from funestim.core.progress import with_progress
+from funestim.core.progress import progress
 from funestim.core.results import Effect
 from funestim.core.threads import one_blas_thread
 from funestim.mixed.inference import require_level
@@ -55,16 +55,26 @@ def differences(
 ) -> tuple[Difference, ...]:
     """Each group's mean less that of ``settings.reference``, with the level held over all."""
     require_level(level)
-    groups = np.array(curves.groups, dtype=object)
-    others = [name for name in dict.fromkeys(groups) if name != settings.reference]
+    others = [name for name in dict.fromkeys(curves.groups or ()) if name != settings.reference]
     if len(others) < MOST_AT_ONCE:
         found = compared(Checks(Fit(curves, "gls", {}, settings)), grid, level)
-    else:  # Each gets a model with the reference alone, and Šidák's rule holds the level.
-        found = ()
-        for name in with_progress(others, "Comparing groups"):
+    else:
+        found = _pair_by_pair(curves, others, grid, level, settings)
+    warn(warnings_in(note for each in found for note in each.notes))
+    return found
+
+
+@progress("Comparing groups")
+def _pair_by_pair(
+    curves: Curves, others: list[str], grid: Any, level: float, settings: Choices
+) -> tuple[Difference, ...]:
+    """Each group gets a model with the reference alone, and Šidák's rule holds the level."""
+    groups = np.array(curves.groups, dtype=object)
+    found: tuple[Difference, ...] = ()
+    for number, name in enumerate(others, start=1):
+        with progress(f"{number:,} of {len(others):,}"):
             pair = curves.select((groups == name) | (groups == settings.reference))
             found += compared(Checks(Fit(pair, "gls", {}, settings)), grid, level, len(others))
-    warn(warnings_in(note for each in found for note in each.notes))
     return found
 
 
