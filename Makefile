@@ -26,12 +26,14 @@ publish: $(READY)
 bench: $(READY)
 	$(BIN)/python -m benchmarks $(ARGS)
 
-# RSCRIPT=Rscript takes your own R, in place of one from conda-forge.
+# RSCRIPT=Rscript takes your own R, in place of two from conda-forge.
 peers: RSCRIPT = .venv-r/bin/Rscript
+peers: RSCRIPT_MMRM = $(subst .venv-r/,.venv-mmrm/,$(RSCRIPT))
 peers: CONDA = $(firstword $(shell which micromamba mamba conda) conda)
 peers: install
 	@command -v $(RSCRIPT) >/dev/null || $(CONDA) env create --yes --quiet --prefix ./.venv-r --file envs/peers.yaml
-	$(BIN)/python -m benchmarks.peers --rscript $(RSCRIPT) $(ARGS)
+	@command -v $(RSCRIPT_MMRM) >/dev/null || $(CONDA) env create --yes --quiet --prefix ./.venv-mmrm --file envs/mmrm.yaml
+	$(BIN)/python -m benchmarks peers --rscript $(RSCRIPT) --rscript-mmrm $(RSCRIPT_MMRM) $(ARGS)
 
 docs: install
 	$(BIN)/python scripts/build_docs.py $(ARGS)

@@ -1,42 +1,41 @@
-"""The cy estimators on one data set, beside R's."""
+"""The cy estimators on one data set, beside R's. The covariance needs R's package gss."""
 
-import shutil
+import argparse
 import subprocess
-from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 
+import pandas as pd
+
 import funestim as fe
-from benchmarks.timing import Row, seconds, threads
+from benchmarks.timing import cpu_seconds, duration
+from funestim.study.report import markdown
 
 HERE = Path(__file__).parent
 DATA = HERE.parent / "tests" / "reference" / "n100_m30.csv"
 
 
-def rows(with_r: bool) -> Iterator[Row]:
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rscript", default="Rscript", help="R, with gss")
+    args = parser.parse_args()
+    lines = subprocess.check_output([args.rscript, HERE / "r_side.R", DATA], text=True)
     curves = fe.read_curves(DATA, domain=(0, 1))
-    with threads(1):
-        mean = seconds(partial(fe.estimate_mean, method="cy"), curves, 101)
-        covariance = seconds(partial(fe.estimate_covariance, method="cy"), curves, 31)
 
-    theirs = _r_seconds() if with_r else {}
-    for name, rival, ours, factor in (
-        ("cy covariance", "gss::ssanova", covariance, 500),
-        ("cy mean", "smooth.spline", mean, 1),
-    ):
-        measured = f"{1e3 * ours:.2f} ms; R's side was not run"
-        met = None
-        if name in theirs:
-            ratio = theirs[name] / ours
-            measured = f"{ratio:,.1f} times: {1e3 * ours:.2f} ms, R {1e3 * theirs[name]:,.1f} ms"
-            met = ratio >= factor
-        target = "no slower" if factor == 1 else f"{factor} times faster"
-        yield Row(f"{name} beside {rival}", target, measured, met)
+    def fresh() -> fe.Curves:
+        return curves.with_values(curves.values)
+
+    calls = {
+        "cy mean": lambda: fe.estimate_mean(fresh(), method="cy"),
+        "cy covariance": lambda: fe.estimate_covariance(fresh(), method="cy"),
+    }
+    rows = []
+    for line in lines.splitlines():
+        name, seconds = line.split(",")
+        calls[name]()  # So that no compiling is timed.
+        ours = cpu_seconds(calls[name])
+        rows.append({"What": name, "funestim": duration(ours), "R": duration(float(seconds))})
+    print(markdown.table(pd.DataFrame(rows)))
 
 
-def _r_seconds() -> dict[str, float]:
-    if not shutil.which("Rscript"):
-        return {}
-    command = ["Rscript", str(HERE / "r_side.R"), str(DATA)]
-    lines = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
-    return {name: float(value) for name, value in (x.split(",") for x in lines.splitlines())}
+if __name__ == "__main__":
+    main()

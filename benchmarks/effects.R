@@ -1,5 +1,5 @@
 # Fits the effects of two covariates to each data set of a file, by mgcv and by refund.
-# Prints: data set, method, seconds, term, t, estimate, standard error.
+#   Rscript effects.R IN OUT
 suppressMessages(library(mgcv))
 sets <- read.csv(commandArgs(TRUE)[1])
 grid <- seq(0, 1, length.out = 51)
@@ -26,14 +26,18 @@ by_pffr <- function(d) {
   })
 }
 
-methods <- list(mgcv = by_mgcv)
-if (requireNamespace("refund", quietly = TRUE)) methods$pffr <- by_pffr
+invisible(loadNamespace("refund")) # So that loading it is not timed.
+methods <- list(mgcv = by_mgcv, refund = by_pffr)
+rows <- list()
 for (d in split(sets, sets$set)) {
   for (name in names(methods)) {
     seconds <- system.time(found <- suppressWarnings(methods[[name]](d)))[["user.self"]]
     for (term in names(found)) {
-      rows <- data.frame(d$set[1], name, seconds, term, grid, found[[term]])
-      write.table(rows, sep = ",", row.names = FALSE, col.names = FALSE)
+      rows[[length(rows) + 1]] <- data.frame(
+        set = d$set[1], method = name, seconds, term, t = grid,
+        estimate = found[[term]][, 1], error = found[[term]][, 2]
+      )
     }
   }
 }
+write.csv(do.call(rbind, rows), commandArgs(TRUE)[2], row.names = FALSE)

@@ -1,13 +1,10 @@
 """Effects of two covariates on sparse curves, beside mgcv and refund's pffr.
 
-`python -m benchmarks effects effects` prints docs/benchmarks/effects.csv. It needs Rscript with
-mgcv, and leaves out pffr if refund is not installed.
+It is a part of `make peers`.
 """
 
-import io
-import subprocess
-import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +12,8 @@ import pandas as pd
 from numpy.random import Generator
 
 import funestim as fe
-from benchmarks.designs import Function, Rows, main, percent
+from benchmarks.designs import Function
+from benchmarks.in_r import run_r
 from benchmarks.timing import threads
 
 GRID = np.linspace(0, 1, 51)
@@ -63,27 +61,20 @@ def by_gls(frame: pd.DataFrame) -> pd.DataFrame:
     for term, effect in effects.items():
         assert isinstance(effect, fe.Effect) and effect.interval
         error = (effect.interval.upper - effect.values) / NORMAL_QUANTILE
-        values = frame["set"].iloc[0], "gls", seconds, term, GRID, effect.values, error
+        values = frame["set"].iloc[0], "funestim", seconds, term, GRID, effect.values, error
         rows.append(pd.DataFrame(dict(zip(COLUMNS, values, strict=True))))
     return pd.concat(rows)
 
 
-def by_r(sets: pd.DataFrame) -> pd.DataFrame:
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "sets.csv")
-        sets.to_csv(path, index=False)
-        script = Path(__file__).with_suffix(".R")
-        text = subprocess.check_output(["Rscript", script, path], text=True)
-    return pd.read_csv(io.StringIO(text), names=COLUMNS)
-
-
-def rows(replications: int, seed: int) -> Rows:
+def rows(rscript: str, replications: int, seed: int) -> Iterator[dict[str, str]]:
     """Each method's integrated squared errors, its intervals' coverage, and its CPU time."""
     for index, (name, truth) in enumerate(TRUTHS.items()):
         rng = np.random.default_rng([seed, index])
         sets = [draw(rng, truth).assign(set=r) for r in range(replications)]
         with threads(1):
-            estimates = pd.concat([*map(by_gls, sets), by_r(pd.concat(sets))])
+            ours = [by_gls(frame) for frame in sets]
+        theirs = run_r(rscript, Path(__file__).with_suffix(".R"), given=pd.concat(sets))
+        estimates = pd.concat([*ours, theirs])
         times = estimates["t"]
         true_effects = np.where(estimates["term"] == "x", truth["x"](times), truth["g"](times))
         estimates["miss"] = estimates["estimate"] - true_effects
@@ -92,10 +83,12 @@ def rows(replications: int, seed: int) -> Rows:
                 f"ISE of {term}": f"{(of_term['miss'] ** 2).mean():.4f}"
                 for term, of_term in of_method.groupby("term")
             }
-            covered = percent(of_method["miss"].abs() <= NORMAL_QUANTILE * of_method["error"])
-            seconds = f"{of_method['seconds'].median():.2f}"
-            yield name, {"Method": str(method), **errors, "Coverage": covered, "Seconds": seconds}
-
-
-if __name__ == "__main__":
-    main({"effects": (rows, 30)}, __doc__)
+            covered = of_method["miss"].abs() <= NORMAL_QUANTILE * of_method["error"]
+            yield {
+                "Effects": name,
+                "Data sets": str(replications),
+                "Package": str(method),
+                **errors,
+                "Coverage": f"{covered.mean():.0%}",
+                "CPU seconds": f"{of_method['seconds'].median():.2f}",
+            }

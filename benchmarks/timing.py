@@ -1,27 +1,17 @@
-"""Clocks, and the rows of the benchmark's table."""
+"""Clocks and gauges."""
 
 import os
+import resource
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from statistics import median
 from unittest import mock
 
 from threadpoolctl import threadpool_limits
 
-import funestim as fe
-
-
-@dataclass(frozen=True)
-class Row:
-    """A measurement beside its target. ``met`` is None where there is no verdict."""
-
-    what: str
-    target: str
-    measured: str
-    met: bool | None
-    ratio: str = ""
+ENOUGH = 1.0  # Seconds. Quicker work is repeated for so long.
 
 
 @contextmanager
@@ -31,12 +21,24 @@ def threads(count: int) -> Iterator[None]:
         yield
 
 
-def seconds(work: Callable[[fe.Curves], object], curves: fe.Curves, runs: int) -> float:
-    """The median wall time. Each run gets a new object, so that nothing is remembered."""
-    times = []
-    for _ in range(runs):
-        fresh = curves.with_values(curves.values)
-        start = time.perf_counter()
-        work(fresh)
-        times.append(time.perf_counter() - start)
+def cpu_seconds(work: Callable[[], object]) -> float:
+    """The median CPU time on one thread, which other programs on the machine change little."""
+    times: list[float] = []
+    with threads(1):
+        while sum(times) < ENOUGH:
+            start = time.process_time()
+            work()
+            times.append(time.process_time() - start)
     return median(times)
+
+
+def peak_bytes() -> int:
+    """The most memory that this process has held."""
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak if sys.platform == "darwin" else 1024 * peak
+
+
+def duration(seconds: float) -> str:
+    """To two digits, which is all that a second run would repeat."""
+    rounded = float(f"{seconds:.2g}")
+    return f"{1e3 * rounded:g} ms" if rounded < 1 else f"{rounded:g} s"

@@ -30,3 +30,12 @@ def fill(text: str, content: Callable[[str], str]) -> str:
         return f"<!-- published: {match[1]} -->\n\n{content(match[1]).strip()}\n\n<!-- end -->"
 
     return _BLOCK.sub(replace, text)
+
+
+def with_measured(text: str, name: str, content: str) -> str:
+    """The page with new contents in a benchmark's block: ``<!-- measured: NAME -->``."""
+    before, start, rest = text.partition(f"<!-- measured: {name} -->")
+    _, end, after = rest.partition("<!-- end -->")
+    if not end:
+        raise InputError(f"the page has no closed block {name}")
+    return f"{before}{start}\n\n{content.strip()}\n\n{end}{after}"

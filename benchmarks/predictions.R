@@ -1,4 +1,4 @@
-# The R side of benchmarks/peers.py.
+# The R side of benchmarks/predictions.py.
 #   data OUT     writes the public curves, as set, id, t, y.
 #   fit IN OUT   predicts each left-out point of IN, by each package.
 suppressMessages({
