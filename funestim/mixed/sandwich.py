@@ -48,6 +48,7 @@ class Clusters:
     def __init__(self, nodes: Floats, posterior_covariance: Floats) -> None:
         width = len(posterior_covariance) // len(nodes)
         self._whitener = inverse_root(at_each_node(posterior_covariance, len(nodes)))
+        self._precision = self._whitener @ self._whitener
         self._chosen = np.unique(np.linspace(0, len(nodes) - 1, FREEDOM_TIMES).round().astype(int))
         self._times = nodes[self._chosen]
         self._expected = np.zeros((len(self._chosen), width, width))
@@ -65,18 +66,23 @@ class Clusters:
             G DᵤᵀVᵤ⁻¹Dᵤ G at each node: the unit's share of the model's variance there. The shape is
             (units, nodes, columns, columns).
         """
+        unit_count, node_count, width, _ = shares.shape
         shares = (shares + shares.mT) / 2
-        pulls = self._whitener @ shares
-        leverages = pulls @ self._whitener
+        # Hᵤ at each node. With the nodes first, all the units take one product of matrices.
+        stacked = shares.swapaxes(0, 1).reshape(node_count, -1, width) @ self._precision
+        leverages = stacked.reshape(node_count, unit_count, width, width)
         # In a balanced design, all the eigenvalues of Hᵤ that are not 0 are this one.
-        traces = np.trace(leverages, axis1=-2, axis2=-1).clip(1e-100)
-        leverage = (np.square(leverages).sum(axis=(-2, -1)) / traces).clip(0, MOST_LEVERAGE)
-        root = np.sqrt(1 - leverage)[..., None, None]
-        self._add_to_freedom(shares[:, self._chosen], (pulls / root)[:, self._chosen])
+        traces = np.einsum("tuaa->ut", leverages).clip(1e-100)
+        squares = np.einsum("tuab,tuba->ut", leverages, leverages)
+        root = np.sqrt(1 - (squares / traces).clip(0, MOST_LEVERAGE))
 
-        by_node = influences.reshape(len(shares), -1, shares.shape[1]).mT[..., None]
-        by_node = by_node + pulls.mT @ (self._whitener @ by_node) / (root * (1 + root))
-        return by_node[..., 0].mT.reshape(influences.shape)
+        chosen = self._chosen
+        pulls = self._whitener[chosen] @ shares[:, chosen] / root[:, chosen, None, None]
+        self._add_to_freedom(shares[:, chosen], pulls)
+
+        by_column = influences.reshape(unit_count, width, node_count)
+        pulled = np.einsum("tuab,ubt->uat", leverages, by_column)
+        return (by_column + pulled / (root * (1 + root))[:, None]).reshape(influences.shape)
 
     def freedom(self) -> Freedom:
         """For the units so far."""
