@@ -105,7 +105,7 @@ class Scoring:
         explained = linearised.weights * self._at_points(last.values - values)
         left = self._on_used_points(linearised.residuals - explained)
         return replace(
-            last, equations=Equations(left, last.equations.design, last.equations.working)
+            last, equations=Equations.of(left, last.equations.design, last.equations.working)
         )
 
     def _converge(self, values: Floats, penalty: Penalty, tolerance: float) -> Step:
