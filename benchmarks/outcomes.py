@@ -33,7 +33,7 @@ class Study:
     subjects: int = 40
     design: str = "parallel"
 
-    def location(self, times: Floats, treated: Floats) -> Floats:
+    def location(self, times: Floats, treated: Bools) -> Floats:
         """The true η."""
         effect = LOG_RATIO * treated * times
         if self.outcome == "censored":
@@ -94,7 +94,7 @@ STUDIES = (
 )
 
 
-def _tied_normals(rng: np.random.Generator, times: Floats, subjects: Floats) -> Floats:
+def _tied_normals(rng: np.random.Generator, times: Floats, subjects: Ints) -> Floats:
     """Standard normal values: a subject's level, a wave of each curve, and noise."""
     levels = rng.normal(size=len(times))[subjects, None]
     cosines, sines = rng.normal(size=(2, len(times), 1))
