@@ -15,7 +15,7 @@ from scipy import stats
 from scipy.special import expit, logit, ndtr
 
 import funestim as fe
-from funestim.core.arrays import Bools, Floats
+from funestim.core.arrays import Bools, Floats, Ints
 
 VISITS = np.linspace(0, 1, 5)
 OWN_TIMES = 8
@@ -33,7 +33,7 @@ class Study:
     subjects: int = 40
     design: str = "parallel"
 
-    def location(self, times: Floats, treated: Bools) -> Floats:
+    def location(self, times: Floats, treated: Bools | Floats) -> Floats:
         """The true η."""
         effect = LOG_RATIO * treated * times
         if self.outcome == "censored":

@@ -6,7 +6,7 @@ from functools import partial
 
 import pandas as pd
 
-from benchmarks import effects, manual, predictions, trials
+from benchmarks import effects, manual, predictions, beside_mmrm
 
 PARTS = ("trials", "effects", "predictions")
 TRIALS = 200  # Of each design.
@@ -30,7 +30,7 @@ def main() -> None:
 
     show = partial(manual.show, page="peers.md", publish=args.publish)
     if "trials" in args.only:
-        rows = trials.rows(args.rscript_mmrm, args.replications or TRIALS, args.seed)
+        rows = beside_mmrm.rows(args.rscript_mmrm, args.replications or TRIALS, args.seed)
         show(pd.DataFrame(rows), block="trials")
     if "effects" in args.only:
         rows = effects.rows(args.rscript, args.replications or STUDIES, args.seed)

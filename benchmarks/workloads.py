@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 import funestim as fe
-from benchmarks import trials
+from benchmarks import beside_mmrm
 
 Work = Callable[[], object]
 
@@ -87,7 +87,8 @@ def groups(count: int) -> Work:
 
 
 def trial(people: int) -> Work:
-    return partial(trials.differences, trials.Trial(people).draw(np.random.default_rng(0)))
+    visits = beside_mmrm.Trial(people).draw(np.random.default_rng(0))
+    return partial(beside_mmrm.differences, visits)
 
 
 def one_prediction(points: int) -> Work:

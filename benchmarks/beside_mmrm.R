@@ -1,5 +1,5 @@
 # The arms' difference at each visit of each trial in a file, by mmrm and emmeans.
-#   Rscript trials.R IN OUT
+#   Rscript beside_mmrm.R IN OUT
 suppressMessages({
   library(emmeans)
   library(mmrm)
