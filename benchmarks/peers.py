@@ -6,7 +6,7 @@ from functools import partial
 
 import pandas as pd
 
-from benchmarks import effects, manual, predictions, beside_mmrm
+from benchmarks import beside_mmrm, effects, manual, predictions
 
 PARTS = ("trials", "effects", "predictions")
 TRIALS = 200  # Of each design.
