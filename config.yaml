@@ -134,6 +134,10 @@ methods:
     estimator: workflow/methods/mgcv.R
     enabled: false
 
+# What is measured of each fit, out of ise, sup, coverage, width, seconds and your own .py files.
+metrics: [ise]
+against: null # the rivals of an added method; null is gkp, cy, zw, oracle and gls
+
 # Estimates of H, stored beside the truth.
 regularity:
   experiments: ["1"]

@@ -8,7 +8,7 @@ from pathlib import Path, PurePosixPath
 
 import pandas as pd
 
-from funestim.study.analysis import display
+from funestim.study.analysis import display, ranking_display
 from funestim.study.analysis.files import read_csv
 from funestim.study.report import findings, markdown
 
@@ -114,8 +114,12 @@ def _rules(files: Published) -> str:
     )
 
 
-def _goals(files: Published) -> str:
-    return markdown.table(display.goals(files.table("gls-targets.csv", "experiments == '1 to 7'")))
+def _ranking(files: Published, name: str) -> str:
+    ranking = files.table(name)
+    titles = {label: f"`{label}`" for label in ranking["method"]}
+    table = markdown.table(ranking_display.in_short(ranking, titles))
+    link = f"[The whole ranking]({files.link}/{name})"
+    return f"{table}\n\n{link} has the Monte Carlo errors and the paired comparisons."
 
 
 _TEXTS: dict[str, Callable[[Published], str]] = {
@@ -124,7 +128,8 @@ _TEXTS: dict[str, Callable[[Published], str]] = {
     "verdicts": _verdicts,
     "rules": _rules,
     "gkp-evidence": lambda files: _evidence(files, "claims.csv"),
-    "gls-targets": _goals,
+    "ranking": lambda files: _ranking(files, "ranking.csv"),
+    "unlike-ranking": lambda files: _ranking(files, f"{UNLIKE}/ranking.csv"),
     "real": _real,
     "findings": _findings,
 }

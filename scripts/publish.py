@@ -18,7 +18,7 @@ from funestim.study.analysis.files import read_csv, read_ise, write_csv, write_t
 from funestim.study.store import manifest
 from scripts import manual_blocks, marked_blocks
 
-_TABLES = ("run", "ratios", "fits", "gls-targets")
+_TABLES = ("run", "ratios", "fits", "ranking")
 _STUDY_TABLES = (*_TABLES, "claims", "claims-gkp-text", "regularity-errors", "processes")
 
 

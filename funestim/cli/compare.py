@@ -42,6 +42,7 @@ def run(args: argparse.Namespace) -> int:
     if against:
         earlier = read_ise(against)
         _say_how_numbers_differ(earlier, ise)
+        _section("The other metrics that both have:", list(shifts.metric_shifts(against, folder)))
         _section("Verdicts that differ:", list(shifts.changed_verdicts(against, folder)))
         other = agreement.middle_values(earlier)
         name = f"the run in {against}"

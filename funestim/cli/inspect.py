@@ -3,6 +3,8 @@
 import argparse
 from pathlib import Path
 
+import pandas as pd
+
 from funestim.cli.naming import unused_name
 from funestim.core.errors import FunestimError, InputError
 from funestim.core.threads import one_blas_thread
@@ -37,12 +39,21 @@ def run(args: argparse.Namespace) -> int:
 
     errors = found.errors
     curves = found.curves
-    shown = errors if errors["reason"].ne("").any() else errors.drop(columns="reason")
     print(f"Data set: {len(curves):,} curves, {len(curves.times):,} points: {found.data_state}")
-    print(shown.to_string(index=False, float_format="{:.9g}".format, na_rep="none"))
+    _print(errors)
+    metrics = found.metrics.dropna(subset=["stored", "rebuilt"], how="all")
+    if len(metrics):
+        print()
+        _print(metrics)
     style.save(drawing.sheet(found), path, dpi=150)
     print(f"Figure: {path}")
     if found.cause:
         raise FunestimError(f"What was rebuilt differs from what is stored. {found.cause}")
-    print(f"Confirmed: all {len(errors)} stored ISEs match.")
+    others = f" and {len(metrics)} other values" if len(metrics) else ""
+    print(f"Confirmed: all {len(errors)} stored ISEs{others} match.")
     return 0
+
+
+def _print(rows: pd.DataFrame) -> None:
+    shown = rows if rows["reason"].ne("").any() else rows.drop(columns="reason")
+    print(shown.to_string(index=False, float_format="{:.9g}".format, na_rep="none"))

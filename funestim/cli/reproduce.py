@@ -157,6 +157,7 @@ def _last_words(results: Path, complete: bool) -> list[str]:
     return [
         *ending.failed_fits(results),
         *ending.verdicts(results),
+        *ending.ranking(results),
         f"funestim: the report is {report}",
     ]
 

@@ -119,12 +119,12 @@ def heading(figure: Figure, text: str) -> None:
     figure.suptitle(literal(textwrap.fill(text, len(text) // lines + 10)))
 
 
-def footer(figure: Figure, handles: Sequence[Artist], note: str) -> None:
-    """Put a line of small print and a legend under the figure."""
+def footer(figure: Figure, handles: Sequence[Artist], note: str, columns: int = 0) -> None:
+    """Put a line of small print and a legend under the figure, in one row or in ``columns``."""
     figure.legend(
         handles=handles,
         loc="outside lower center",
-        ncols=len(handles),
+        ncols=columns or len(handles),
         title=textwrap.fill(literal(note), 110),
         title_fontsize=8.5,
         borderpad=0.1,

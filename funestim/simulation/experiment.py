@@ -21,6 +21,9 @@ CHOICES = {
     "design": ("uniform", "beta", "common"),
 }
 
+OWN = "own"  # The `process` of an experiment whose functions are in a user's file,
+POPULATION = "population"  # and of one that draws from a user's file of curves.
+
 # For each numeric setting: what it must be in words, and the test of that.
 _NUMBERS: dict[str, tuple[str, Callable[[float], bool]]] = {
     "log_penalty": ("a number from -100 to 100", lambda x: abs(x) <= 100),
@@ -58,7 +61,8 @@ class Experiment:
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
-            if getattr(self, name) not in choices:
+            more = (OWN, POPULATION) if name == "process" else ()
+            if getattr(self, name) not in choices + more:
                 raise self._refusal(name, f"one of {', '.join(choices)}")
         for name, (wanted, holds) in _NUMBERS.items():
             value = getattr(self, name)
@@ -98,7 +102,7 @@ class Experiment:
     @property
     def calibrated_mean(self) -> bool:
         """Whether the mean is the LASSO's fit to the dense curves."""
-        return self.mean == "calibrated" and not self.resampled
+        return self.mean == "calibrated" and not self.resampled and self.process != OWN
 
     @property
     def needs_calibration(self) -> bool:
@@ -107,8 +111,8 @@ class Experiment:
 
     @property
     def resampled(self) -> bool:
-        """Whether the curves are real ones, drawn as they are. No other setting then applies."""
-        return self.process == "real"
+        """Whether the curves are real ones, drawn as they are."""
+        return self.process in ("real", POPULATION)
 
     @property
     def differentiable(self) -> bool:
@@ -117,8 +121,12 @@ class Experiment:
 
     def unmet_need(self, setting: str) -> str:
         """What a setting would need to have an effect here, in words. Empty if it has one."""
-        if self.resampled and setting != "process":
+        if self.process == "real" and setting != "process":
             return "a `process` other than real"
+        if self.process == POPULATION and setting not in ("noise_sd", "noise_profile"):
+            return "a `process` in place of the `file`"
+        if self.process == OWN and setting in ("mean", "shift_sd", "log_penalty"):
+            return "one of funestim's processes in place of your own"
         if setting == "hurst" and self.process != "fbm":
             return "`process: fbm`"
         if setting in ("fourier_functions", "exponent_points") and not self.multifractional:

@@ -17,7 +17,7 @@ from funestim.core.atomic import atomic_path
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
 from funestim.core.threads import one_blas_thread
-from funestim.simulation.experiment import Experiment
+from funestim.simulation.experiment import OWN, Experiment
 from funestim.simulation.fourier import fourier_sum
 from funestim.simulation.kernels import (
     CovarianceFunction,
@@ -27,6 +27,7 @@ from funestim.simulation.kernels import (
     RegularitySeries,
 )
 from funestim.simulation.means import FORMULAS
+from funestim.simulation.own import OwnPaths, OwnProcess
 from funestim.simulation.paths import GaussianPaths, IntegratedPaths, LowRankPaths, Paths
 from funestim.simulation.population import Population
 
@@ -41,6 +42,7 @@ class Process:
     ``mean_series`` holds the calibrated mean's slope in t, then its Fourier coefficients. The
     paths and the noise are drawn in multiples of ``unit``, which is 1 for the voltage data.
     With a ``population`` of real curves, the data sets and the truth come from those alone.
+    With a user's ``own`` process, they come from its functions.
     """
 
     experiment: Experiment
@@ -49,6 +51,7 @@ class Process:
     multifractional: Multifractional | None = None
     unit: float = 1.0
     population: Population | None = None
+    own: OwnProcess | None = None
 
     @cached_property
     def kernel(self) -> CovarianceFunction | None:
@@ -62,6 +65,9 @@ class Process:
     @cached_property
     def paths(self) -> Paths:
         """The law of the centred paths, in multiples of ``unit``."""
+        if self.experiment.process == OWN:
+            assert self.own, "The process was loaded without the file that defines it."
+            return OwnPaths(self.own, self.grid)
         if self.kernel is None:
             return LowRankPaths(self.experiment.shift_sd, self.grid)
         law = IntegratedPaths if self.experiment.differentiable else GaussianPaths
@@ -72,6 +78,8 @@ class Process:
         t = np.array(times, dtype=float, ndmin=1)
         if self.population:
             return self.population.paths_at(t).mean(axis=0)
+        if self.own:
+            return self.own.mean(t)
         if self.mean_series is None:
             return self.unit * FORMULAS[self.experiment.mean](t)
         return self.mean_series[0] * t + fourier_sum(self.mean_series[1:], t)
@@ -149,8 +157,8 @@ class Process:
         return {name: value for name, value in values.items() if value is not None}
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> Process:
-        """Read what :meth:`save` wrote."""
+    def load(cls, path: str | os.PathLike[str], own: OwnProcess | None = None) -> Process:
+        """Read what :meth:`save` wrote. That holds no code, so a user's ``own`` comes beside it."""
         try:
             with open(path, "rb") as file, np.load(file) as stored:
                 version = stored["format"]
@@ -163,7 +171,7 @@ class Process:
                     return cls(experiment, grid, population=Population(curves, grid))
                 kernel = _stored_kernel(stored) if experiment.multifractional else None
                 mean_series = stored.get("mean_series")
-                return cls(experiment, grid, mean_series, kernel, float(stored["unit"]))
+                return cls(experiment, grid, mean_series, kernel, float(stored["unit"]), own=own)
         except (ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
             raise InputError(f"{path} is not a process that can be read: {error}.") from error
 

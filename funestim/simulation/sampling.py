@@ -14,7 +14,7 @@ from numpy.random import Generator
 from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.core.threads import one_blas_thread
-from funestim.simulation.experiment import Experiment, require_size
+from funestim.simulation.experiment import POPULATION, Experiment, require_size
 from funestim.simulation.process import Process
 
 
@@ -42,7 +42,11 @@ def simulate(process: Process, n_curves: int, m: int, seed: int) -> Sample:
     rng = np.random.default_rng(seed)
     if process.population:
         curves, paths = process.population.draw(n_curves, m, rng)
-        return Sample(curves, curves.values, paths)
+        signal = curves.values
+        if process.experiment.process == POPULATION:
+            noise = process.noise_sd_at(curves.times) * rng.standard_normal(len(signal))
+            curves = curves.with_values(signal + noise)
+        return Sample(curves, signal, paths)
     design, scales = _draw_layout(process, n_curves, m, rng)
     with one_blas_thread():
         at_times, on_grid = process.paths.draw(design, rng)
@@ -66,7 +70,10 @@ def true_paths(process: Process, n_curves: int, m: int, seed: int) -> Floats:
 
 def _draw_layout(process: Process, n_curves: int, m: int, rng: Generator) -> tuple[Curves, Floats]:
     """What is drawn before the paths: their times, and the factor that scales each."""
-    design = _draw_design(process.experiment, n_curves, m, rng)
+    if process.own and process.own.defines("times"):
+        design = process.own.design(n_curves, m, rng)
+    else:
+        design = _draw_design(process.experiment, n_curves, m, rng)
     return design, process.unit * _tail_scales(process.experiment.tail_df, n_curves, rng)
 
 

@@ -23,8 +23,11 @@ set-resources:
   process: { runtime: 1 * attempt }
   simulate: { mem_mb: 800 * attempt, runtime: 10 * attempt }
   score: { mem_mb: 800 * attempt, runtime: 20 * attempt }
+  measure: { mem_mb: 800 * attempt, runtime: 40 * attempt }
   regularity: { mem_mb: 800 * attempt, runtime: 10 * attempt }
   collect: { mem_mb: 1500 * attempt }
+  collect_metrics: { mem_mb: 1500 * attempt }
+  rank: { mem_mb: 1500 * attempt }
   summarise: { mem_mb: 1500 * attempt }
   paper_figures: { mem_mb: 1500 * attempt }
   method_figures: { mem_mb: 1500 * attempt }

@@ -79,12 +79,17 @@ def _ask_here(estimator, calls, notes):
             return
 
 
+def _always(launch):
+    return True
+
+
 @cache
 def snakefile():
     """The rules, and the names that they use. To read them takes Snakemake half a second."""
     with SnakemakeApi(OutputSettings(quiet={Quietness.ALL}, enable_file_logging=False)) as api:
         settings = ConfigSettings(config={"only_methods": ["gkp"]})
-        with mock.patch.dict("os.environ"), mock.patch.object(Launch, "has_own_methods"):
+        every_rule = mock.patch.multiple(Launch, has_own_methods=_always, has_more_metrics=_always)
+        with mock.patch.dict("os.environ"), every_rule:
             loaded = api.workflow(ResourceSettings(cores=1), settings, snakefile=ROOT / "Snakefile")
             return loaded._workflow
 

@@ -7,6 +7,8 @@ sensitivity:
   only_experiments: ["1", calibration-25, "8", 8-linear, 8-printed, 8-printed-linear]
   only_methods: null
   epsilon: [0, 0.05]
+  metrics: [ise]
+  against: null
   regularity:
     experiments: []
   experiments:

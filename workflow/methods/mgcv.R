@@ -6,8 +6,11 @@ pooled_spline <- function(curves, knots) {
   mgcv::bam(y ~ s(t, bs = "cr", k = knots), data = curves)
 }
 
+# Its 95% limits take all points as independent, as the pooled spline does.
 mean <- function(curves, grid, knots = 40) {
-  predict(pooled_spline(curves, knots), data.frame(t = grid))
+  found <- predict(pooled_spline(curves, knots), data.frame(t = grid), se.fit = TRUE)
+  margin <- qnorm(0.975) * found$se.fit
+  list(values = found$fit, lower = found$fit - margin, upper = found$fit + margin)
 }
 
 # A tensor-product spline through the products of residuals within curves, averaged in bins.

@@ -13,7 +13,6 @@ rule summarise:
         errors=to_store("tables/errors.csv"),
         claims=reported("tables/claims.csv"),
         claims_as_printed=to_store("tables/claims-gkp-text.csv"),
-        gls_targets=reported("tables/gls-targets.csv"),
         fits=to_store("tables/fits.csv"),
         regularity_errors=to_store("tables/regularity-errors.csv"),
         run=to_store("tables/run.csv"),
@@ -25,9 +24,55 @@ rule summarise:
         ENVIRONMENT
     params:
         changes=lambda wildcards: changes(study(wildcards)),
+        against=lambda wildcards: study(wildcards).against,
         recipe=recipe,
     script:
         "../scripts/summarise.py"
+
+
+rule rank:
+    """All methods side by side on each metric, with their paired comparisons."""
+    input:
+        metrics=stored("tables/metrics.parquet"),
+    output:
+        ranking=reported("tables/ranking.csv"),
+        by_cell=to_store("tables/ranking-cells.csv"),
+        latex=to_store("tables/ranking.tex"),
+    log:
+        "results/logs/rank.{digest}.log",
+    benchmark:
+        "results/logs/rank.{digest}.tsv"
+    conda:
+        ENVIRONMENT
+    params:
+        families=method_families,
+        titles=method_titles,
+        experiments=experiment_titles,
+        recipe=recipe,
+    script:
+        "../scripts/rank.py"
+
+
+if figures_of("bench_figures"):
+
+    rule bench_figures:
+        """All methods together: the ranking, each sweep, the coverage, and error against time."""
+        input:
+            ranking=stored("tables/ranking.csv"),
+            coverage=stored("tables/coverage.csv"),
+        output:
+            figures=figure_files("bench_figures"),
+        log:
+            "results/logs/bench_figures.{digest}.log",
+        benchmark:
+            "results/logs/bench_figures.{digest}.tsv"
+        conda:
+            ENVIRONMENT
+        params:
+            figures=figure_entries(figures_of("bench_figures")),
+            recipe=recipe,
+        script:
+            "../scripts/bench_figures.py"
 
 
 rule process_figures:
@@ -48,7 +93,8 @@ rule process_figures:
         figures=figure_entries(figures_of("process_figures")),
         largest_m=described_experiments,
         seed=setting("seed"),
-        recipe=recipe,
+        process_files=NotInRecipe(described_files),
+        recipe=recipe.with_code(described_code),
     script:
         "../scripts/process_figures.py"
 
@@ -135,6 +181,8 @@ rule html_report:
         ENVIRONMENT
     params:
         figures=figure_entries(FIGURES),
+        titles=method_titles,
+        experiments=experiment_titles,
         own_curves=own_curves_name,
         commit=lambda wildcards: launch.commit,
         recipe=recipe,

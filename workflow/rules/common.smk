@@ -8,23 +8,25 @@
 # The digest covers the rule's params, its code and its inputs' digests. So a stored file is never
 # stale, and a job runs only if its file is missing. results.smk then copies it to results/<name>.
 import os
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from funestim.study.analysis import catalogue
+from funestim.study.analysis.bench_figures import experiment_title
 from funestim.study.analysis.changes import changes
 from funestim.study.project import PACKAGE
 from funestim.study.running.launch import Launch, plain_errors
 from funestim.study.scoring import method_files
 from funestim.study.sensitivity.variants import variants
 from funestim.study.store import folders
+from funestim.study.store.code import Files
 from funestim.study.store.recipes import NotInRecipe
 
 ENVIRONMENT = str(ROOT / "envs" / "environment.yaml")
 # Those under results/, or under one of its two parts.
 DOCUMENTED_NAMES = (
-    r"(data|calibration|processes|datasets|checks|scores|regularity|tables|figures|draws)/.+"
-    r"|manifest\.json|report\.html|(?<=theory/)[^/]+|(?<=sensitivity/)[^/]+"
+    r"(data|calibration|processes|datasets|checks|scores|measures|regularity|tables|figures)/.+"
+    r"|draws/.+|manifest\.json|report\.html|(?<=theory/)[^/]+|(?<=sensitivity/)[^/]+"
 )
 
 with plain_errors():
@@ -122,6 +124,22 @@ def dense_curves(wildcards):
     return "data/own-curves.parquet" if own else "data/voltage.parquet"
 
 
+def curves_of_experiment(wildcards):
+    if study(wildcards).experiments[wildcards.experiment].curves_file:
+        return f"data/populations/{population_name(wildcards)}.parquet"
+    return dense_curves(wildcards)
+
+
+def population_name(wildcards):
+    """The variants of a sweep share their curves."""
+    return study(wildcards).experiments[wildcards.experiment].family
+
+
+def population(wildcards):
+    settings = study(wildcards).experiments.values()
+    return next(each for each in settings if each.family == wildcards.family)
+
+
 # --- For simulation.smk. Experiments with the same settings for a step share its file.
 
 
@@ -139,6 +157,15 @@ def fourier_functions(wildcards):
 def exponent_points(wildcards):
     given = wildcards.smoothing.partition("-m")[2]
     return float(given) if given else None
+
+
+def process_file(wildcards):
+    """The user's file that defines an experiment's process, or None."""
+    return study(wildcards).experiments[wildcards.experiment].process_file
+
+
+def process_code(wildcards):
+    return method_files.of_process(study(wildcards).experiments[wildcards.experiment])
 
 
 def where_used(kind, name):
@@ -164,6 +191,10 @@ def datasets_of_batch(wildcards):
     return f"datasets/{wildcards.experiment}/{batch}.parquet"
 
 
+def options(wildcards):
+    return study(wildcards).options(wildcards.experiment, wildcards.method)
+
+
 def check_of_method(wildcards):
     return f"checks/{wildcards.method}.txt" if method(wildcards).is_file else []
 
@@ -174,6 +205,23 @@ def assumed_targets(wildcards):
 
 def method_code(wildcards):
     return launch.methods.files(method(wildcards))
+
+
+def scoring_code(wildcards):
+    """The oracle draws the paths again, and so runs a user's process."""
+    redraws = method(wildcards).estimator == "oracle" and process_file(wildcards)
+    others = (process_code(wildcards),) if redraws else ()
+    return replace(method_code(wildcards), others=others)
+
+
+def metric_code(wildcards):
+    metrics = study(wildcards).metrics.items()
+    return Files(others=tuple(method_files.of_metric(*each) for each in metrics if each[1]))
+
+
+def measuring_code(wildcards):
+    files = scoring_code(wildcards)
+    return replace(files, others=files.others + metric_code(wildcards).others)
 
 
 def method_environment(wildcards):
@@ -187,14 +235,29 @@ def regularity_options(wildcards):
     return {}
 
 
-def all_scores(wildcards):
+def all_batches(wildcards):
     settings = study(wildcards)
     return [
-        f"scores/{name}/{label}/{batch}.parquet"
+        f"{name}/{label}/{batch}"
         for name in settings.experiments
         for label in settings.labels(name)
         for batch in settings.batches(name, label)
     ]
+
+
+def all_scores(wildcards):
+    """With more metrics than the ISE, `measure` takes the place of `score`."""
+    if study(wildcards).has_more_metrics:
+        return all_measures("ise")(wildcards)
+    return [f"scores/{batch}.parquet" for batch in all_batches(wildcards)]
+
+
+def all_measures(*kinds):
+    def names(wildcards):
+        batches = all_batches(wildcards) if study(wildcards).has_more_metrics else []
+        return [f"measures/{batch}/{kind}.parquet" for batch in batches for kind in kinds]
+
+    return names
 
 
 def all_estimates_of_h(wildcards):
@@ -208,6 +271,20 @@ def all_estimates_of_h(wildcards):
 
 
 # --- For analysis.smk
+
+
+def method_families(wildcards):
+    return {label: each.family for label, each in study(wildcards).methods.items()}
+
+
+def method_titles(wildcards):
+    """Those of the methods, and of the families of their sweeps."""
+    methods = study(wildcards).methods.values()
+    return {each.family: each.title or each.family for each in methods} | study(wildcards).titles
+
+
+def experiment_titles(wildcards):
+    return {name: experiment_title(each) for name, each in study(wildcards).experiments.items()}
 
 
 def figures_of(rule_name):
@@ -242,6 +319,16 @@ def described_experiments(wildcards):
 
 def described_processes(wildcards):
     return [f"processes/{name}.npz" for name in described_experiments(wildcards)]
+
+
+def described_files(wildcards):
+    experiments = study(wildcards).experiments
+    return {name: experiments[name].process_file for name in described_experiments(wildcards)}
+
+
+def described_code(wildcards):
+    settings = (study(wildcards).experiments[name] for name in described_experiments(wildcards))
+    return Files(others=tuple(map(method_files.of_process, settings)))
 
 
 def described_calibration(wildcards):

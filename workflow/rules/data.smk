@@ -62,3 +62,23 @@ rule read_own_curves:
         recipe=recipe,
     script:
         "../scripts/read_own_curves.py"
+
+
+rule read_population:
+    """The real curves in an experiment's `file`, from which it draws its data sets."""
+    input:
+        file=stored(lambda wildcards: population(wildcards).curves_file),
+    output:
+        curves=to_store("data/populations/{family}.parquet"),
+    log:
+        "results/logs/read_population/{family}.{digest}.log",
+    benchmark:
+        "results/logs/read_population/{family}.{digest}.tsv"
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        options=lambda wildcards: population(wildcards).read,
+        recipe=recipe.with_code(lambda wildcards: Files(home=f"experiments/{wildcards.family}")),
+    script:
+        "../scripts/read_own_curves.py"

@@ -17,12 +17,46 @@ rule score:
         method_environment
     params:
         estimator=NotInRecipe(lambda wildcards: method(wildcards).estimator),
-        options=lambda wildcards: study(wildcards).options(wildcards.experiment, wildcards.method),
+        options=options,
         draws=draws,
         epsilon=lambda wildcards: study(wildcards).epsilon,
-        recipe=recipe.with_code(method_code),
+        process_file=NotInRecipe(process_file),
+        recipe=recipe.with_code(scoring_code),
     script:
         "../scripts/score.py"
+
+
+# `snakemake --containerize` refuses a rule without jobs whose environment is a function.
+if launch.has_more_metrics():
+
+    rule measure:
+        """In place of `score`: the same errors, and the other `metrics` of the same fits."""
+        input:
+            process=stored("processes/{experiment}.npz"),
+            datasets=stored(datasets_of_batch),
+            after=stored(check_of_method),
+        output:
+            scores=to_store("measures/{experiment}/{method}/{batch}/ise.parquet"),
+            metrics=to_store("measures/{experiment}/{method}/{batch}/metrics.parquet"),
+            seconds=to_store("measures/{experiment}/{method}/{batch}/seconds.parquet"),
+            coverage=to_store("measures/{experiment}/{method}/{batch}/coverage.parquet"),
+        log:
+            "results/logs/measure/{experiment}/{method}/{batch}.{digest}.log",
+        benchmark:
+            "results/logs/measure/{experiment}/{method}/{batch}.{digest}.tsv"
+        conda:
+            method_environment
+        params:
+            estimator=NotInRecipe(lambda wildcards: method(wildcards).estimator),
+            options=options,
+            draws=draws,
+            epsilon=lambda wildcards: study(wildcards).epsilon,
+            metric_names=lambda wildcards: sorted(study(wildcards).metrics),
+            metrics=NotInRecipe(lambda wildcards: study(wildcards).metrics),
+            process_file=NotInRecipe(process_file),
+            recipe=recipe.with_code(measuring_code),
+        script:
+            "../scripts/measure.py"
 
 
 rule collect:
@@ -41,6 +75,27 @@ rule collect:
         recipe=recipe,
     script:
         "../scripts/collect.py"
+
+
+rule collect_metrics:
+    """The table of every metric, and that of the coverage at each time."""
+    input:
+        errors=stored("tables/ise.parquet"),
+        batches=stored(all_measures("metrics", "seconds")),
+        coverage=stored(all_measures("coverage")),
+    output:
+        table=to_store("tables/metrics.parquet"),
+        coverage=to_store("tables/coverage.csv"),
+    log:
+        "results/logs/collect_metrics.{digest}.log",
+    benchmark:
+        "results/logs/collect_metrics.{digest}.tsv"
+    conda:
+        ENVIRONMENT
+    params:
+        recipe=recipe.with_code(metric_code),
+    script:
+        "../scripts/collect_metrics.py"
 
 
 rule regularity:
@@ -82,7 +137,6 @@ rule collect_regularity:
         "../scripts/collect_regularity.py"
 
 
-# `snakemake --containerize` refuses a rule without jobs whose environment is a function.
 if launch.has_own_methods():
 
     rule check:

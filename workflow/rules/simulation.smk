@@ -96,7 +96,7 @@ rule process:
         series=where_used("multifractional", "calibration/fourier_{smoothing}.csv"),
         deformation=where_used("multifractional", "calibration/deformation_{smoothing}.csv"),
         mean=where_used("calibrated_mean", "calibration/lasso_{log_penalty}.csv"),
-        curves=where_used("resampled", dense_curves),
+        curves=where_used("resampled", curves_of_experiment),
     output:
         process=to_store("processes/{experiment}.npz"),
         truth=to_store("processes/{experiment}.csv"),
@@ -111,7 +111,8 @@ rule process:
     params:
         experiment=lambda wildcards: asdict(experiment(wildcards)),
         grid_size=setting("grid_size"),
-        recipe=recipe,
+        process_file=NotInRecipe(process_file),
+        recipe=recipe.with_code(process_code),
     script:
         "../scripts/process.py"
 
@@ -130,6 +131,7 @@ rule simulate:
         ENVIRONMENT
     params:
         draws=draws,
-        recipe=recipe,
+        process_file=NotInRecipe(process_file),
+        recipe=recipe.with_code(process_code),
     script:
         "../scripts/simulate.py"

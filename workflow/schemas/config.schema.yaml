@@ -4,7 +4,7 @@ type: object
 additionalProperties: false
 required:
   [seed, replications, N, m, epsilon, grid_size, batch_size, source, first_day, last_day,
-   download, calibration, baseline, experiments, methods, regularity]
+   download, calibration, baseline, experiments, methods, metrics, against, regularity]
 properties:
   seed: { type: integer, minimum: 0, description: "a whole number, at least 0" }
   replications:
@@ -73,6 +73,12 @@ properties:
     type: object
     propertyNames: { $ref: "#/$defs/name" }
     additionalProperties: { $ref: "#/$defs/method" }
+  metrics:
+    type: array
+    uniqueItems: true
+    description: a list of distinct names and files
+    items: { type: string, description: a list of names and files }
+  against: { $ref: "#/$defs/selection" }
   regularity:
     type: object
     additionalProperties: false
@@ -149,6 +155,13 @@ $defs:
     uniqueItems: true
     description: "[mean], [covariance] or [mean, covariance]"
     items: { enum: [mean, covariance], description: mean or covariance }
+  sweep:
+    type: object
+    description: "a block of up to three lists, such as { h: [0.1, 0.2] }"
+    maxProperties: 3
+    propertyNames: { $ref: "#/$defs/name" }
+    additionalProperties:
+      { type: array, minItems: 1, uniqueItems: true, description: a list of distinct values }
   experiment:
     type: object
     additionalProperties: false
@@ -162,6 +175,11 @@ $defs:
       methods: { $ref: "#/$defs/selection" }
       options: { type: object, additionalProperties: { type: object } }
       seeds_of: { $ref: "#/$defs/name" }
+      file: { type: string, minLength: 1, description: a path }
+      read: { type: object }
+      sweep:
+        $ref: "#/$defs/sweep"
+        properties: { N: { $ref: "#/$defs/N" }, m: { $ref: "#/$defs/m" } }
   method:
     type: object
     additionalProperties: false
@@ -176,3 +194,4 @@ $defs:
       options: { type: object }
       mean_options: { type: object }
       covariance_options: { type: object }
+      sweep: { $ref: "#/$defs/sweep" }

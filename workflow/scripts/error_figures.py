@@ -1,4 +1,4 @@
-from funestim.study.analysis.catalogue import FigureEntry
+from funestim.study.analysis.entries import FigureEntry
 from funestim.study.data.parquet import read_table
 from funestim.study.figures import exhibits, ratios
 from funestim.study.store.job import run_job

@@ -1,4 +1,4 @@
-from funestim.study.analysis.catalogue import FigureEntry
+from funestim.study.analysis.entries import FigureEntry
 from funestim.study.report import page
 from funestim.study.store.job import run_job
 
@@ -7,6 +7,8 @@ with run_job(snakemake) as job:
         job.output.page,
         entries=[FigureEntry(**fields) for fields in job.params.figures],
         files=job.stored,
+        titles=job.params.titles,
+        experiments=job.params.experiments,
         own_file=job.params.own_curves,
         commit=job.params.commit,
     )

@@ -1,12 +1,13 @@
 from funestim.simulation.measured import Calibration
-from funestim.simulation.process import Process
-from funestim.study.analysis.catalogue import FigureEntry
+from funestim.study.analysis.entries import FigureEntry
 from funestim.study.analysis.files import write_csv
+from funestim.study.data.processes import load_process
 from funestim.study.figures import exhibits, process
 from funestim.study.store.job import run_job
 
 with run_job(snakemake) as job:
-    processes = {path.stem: Process.load(path) for path in job.input.processes}
+    files = job.params.process_files
+    processes = {path.stem: load_process(path, files[path.stem]) for path in job.input.processes}
     measured = Calibration.load(job.input.measured) if job.input.measured else None
     for fields in job.params.figures:
         entry = FigureEntry(**fields)

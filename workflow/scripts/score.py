@@ -8,7 +8,7 @@ with run_job(snakemake) as job:
     rows = []
     with job.printing_to_log(), loading_only(job.code, estimator):
         scorer = MethodScorer(
-            process=load_truth(job.input.process, estimator),
+            process=load_truth(job.input.process, estimator, job.params.process_file),
             experiment=job.wildcards.experiment,
             label=job.wildcards.method,
             estimator=estimator,

@@ -24,7 +24,7 @@ from funestim.core.arrays import Floats
 from funestim.core.errors import InputError
 from funestim.study.analysis.files import read_csv
 from funestim.study.analysis.ratios import CELL, Cell, errors_of, paired, split
-from funestim.study.analysis.summaries import method_pairs
+from funestim.study.analysis.rivals import method_pairs
 
 PUBLISHED = Path(__file__).with_name("published.csv")
 FALSE_ALARMS = 0.01  # the chance that a faithful run fails any test at all
@@ -59,7 +59,7 @@ def _series(ise: pd.DataFrame) -> Iterator[tuple[Cell, str, str, Floats]]:
     for method in sorted(ise["method"].unique()):
         for cell, (errors,) in split(errors_of(ise, method), "ise").items():
             yield cell, method, "", errors
-    for method, against in method_pairs(ise):
+    for method, against in method_pairs(set(ise["method"].unique())):
         for cell, (ratios,) in split(paired(ise, method, against), "ratio").items():
             yield cell, method, against, ratios
 
@@ -111,12 +111,24 @@ def compare(ise: pd.DataFrame, published: pd.DataFrame) -> Agreement:
             factor = np.median(x) / middle
         rows.append((*cell, method, against, x.size, int(size), below, above, factor))
     if not rows:
-        raise InputError("The two runs have no experiment, cell and method in common.")
+        raise InputError(
+            f"The two runs have no experiment, cell and method in common{_gap(ise, published)}."
+        )
 
     names = [*KEY, "n", "published", "below", "above", "factor"]
     counts = pd.DataFrame(rows, columns=names)
     tests = pd.concat([_test(counts, pool) for pool in _POOLS], ignore_index=True)
     return Agreement(tests.sort_values("p", kind="stable"), len(rows), unpublished)
+
+
+def _gap(ise: pd.DataFrame, published: pd.DataFrame) -> str:
+    """The first thing in which two runs do not meet at all."""
+    for column in ("experiment", "method", "target", "N", "m", "epsilon"):
+        here, there = (sorted(table[column].unique()) for table in (ise, published))
+        if not set(here) & set(there):
+            own, other = (", ".join(map(str, values)) for values in (here, there))
+            return f": {column} is {own} in one, and {other} in the other"
+    return ""
 
 
 def _test(counts: pd.DataFrame, pool: list[str]) -> pd.DataFrame:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import partial
 
-from funestim.study.analysis import paper
+from funestim.study.analysis import bench_figures, paper
+from funestim.study.analysis.entries import FigureEntry
+from funestim.study.analysis.rivals import rivals_of
 from funestim.study.config.settings import Study
+from funestim.study.config.sweeps import with_values
 
 OURS = "ours, not in the paper"
 
@@ -15,7 +17,10 @@ TABLES = (
     "run.csv",
     "claims.csv",
     "claims-gkp-text.csv",
-    "gls-targets.csv",
+    "ranking.csv",
+    "ranking-cells.csv",
+    "ranking.tex",
+    "coverage.csv",
     "ratios.csv",
     "ratios.tex",
     "errors.csv",
@@ -23,66 +28,12 @@ TABLES = (
     "regularity-errors.csv",
 )
 
-# The supplement's figures are numbered S1 to S17 in their order there.
-IN_PAPER = {
-    "calibration-1": "1",
-    "process-1": "2",
-    "mean-1": "3",
-    "covariance-1": "4",
-    "process-4": "S1a",
-    "process-5": "S1b",
-    "mean-1-eps0.05": "S2",
-    **{f"mean-{number}": f"S{number + 1}" for number in range(2, 8)},
-    "covariance-1-eps0.05": "S9",
-    **{f"covariance-{number}": f"S{number + 8}" for number in range(2, 8)},
-    "process-8": "S16",
-    "mean-8": "S17",
-}
 _LIKE_THE_FIRST = ("2", "3", "6", "7")  # their descriptions would look like Experiment 1's
-
-
-@dataclass(frozen=True)
-class FigureEntry:
-    """A figure. ``kind`` says which function draws it, and the later fields what it shows."""
-
-    name: str
-    kind: str
-    section: str
-    title: str
-    caption: str
-    experiments: Sequence[str]
-    method: str = ""
-    against: Sequence[str] = ()
-    targets: Sequence[str] = ()
-    epsilon: float = 0.0
-    m: int = 0
-
-    @property
-    def in_paper(self) -> str:
-        """The number of the paper's figure that this one stands for, if any."""
-        return IN_PAPER.get(self.name, "")
-
-    @property
-    def label(self) -> str:
-        """The words that open the caption."""
-        after = f" (after the paper's Figure {self.in_paper})" if self.in_paper else ""
-        return f"{self.title}{after}."
-
-    @property
-    def rule(self) -> str:
-        """The workflow's rule that draws the figure."""
-        if self.method:
-            return "paper_figures" if self.method == paper.METHOD else "method_figures"
-        return "regularity_figures" if self.kind == "regularity" else "process_figures"
-
-    def path(self, suffix: str) -> str:
-        """The figure's "png" or "pdf" file or its "rst" caption, from the results folder."""
-        return f"figures/{'captions/' if suffix == 'rst' else ''}{self.name}.{suffix}"
 
 
 def figures(study: Study) -> list[FigureEntry]:
     """Every figure of the selected experiments and methods, in the report's order."""
-    entries = list(_processes(study))
+    entries = [*bench_figures.entries(study), *_processes(study)]
     for method in _subjects(list(study.methods)):
         entries += _errors(study, method)
     return entries + list(_regularities(study))
@@ -99,9 +50,8 @@ def _rivals(study: Study, method: str, names: Sequence[str], targets: Sequence[s
     """The methods that one is drawn against: the paper's pair for the paper's estimator."""
     others = [
         label
-        for label in paper.REFERENCES
-        if label != method
-        and any(
+        for label in rivals_of(method, study.methods, study.against)
+        if any(
             set(targets).intersection(study.targets(name, label), study.targets(name, method))
             for name in names
             if label in study.labels(name)
@@ -117,10 +67,12 @@ def _mark(ours: bool, in_paper: bool) -> str:
 
 def _experiment_title(study: Study, name: str) -> str:
     experiment = study.experiments[name]
-    title = f"Experiment {name}" if name in paper.EXPERIMENTS else f"Experiment “{name}”"
-    if experiment.title and experiment.title != name:
+    title = (
+        f"Experiment {name}" if name in paper.EXPERIMENTS else f"Experiment “{experiment.family}”"
+    )
+    if experiment.title and experiment.title != experiment.family:
         title += f": {experiment.title}"
-    return title + _mark(experiment.ours, name in paper.EXPERIMENTS)
+    return with_values(title, experiment.swept) + _mark(experiment.ours, name in paper.EXPERIMENTS)
 
 
 def _processes(study: Study) -> Iterator[FigureEntry]:
@@ -155,14 +107,18 @@ def _processes(study: Study) -> Iterator[FigureEntry]:
 
 
 def _errors(study: Study, method: str) -> Iterator[FigureEntry]:
-    label = method + _mark(
+    titles = study.titles
+    called = titles[method]
+    label = called + _mark(
         study.methods[method].ours, method in (*paper.REFERENCES, paper.AS_PRINTED)
     )
     section = {
         paper.METHOD: "The paper’s estimator",
         paper.AS_PRINTED: "The estimator as printed",
     }.get(method, label)
-    entry = partial(FigureEntry, section=section, method=method, epsilon=min(study.epsilon))
+    entry = partial(
+        FigureEntry, section=section, method=method, epsilon=min(study.epsilon), titles=titles
+    )
     names = [name for name in study.experiments if method in study.labels(name)]
 
     against = _rivals(study, method, names, paper.TARGETS)
@@ -171,9 +127,9 @@ def _errors(study: Study, method: str) -> Iterator[FigureEntry]:
             f"overview-{method}",
             "overview",
             title=f"{label}: all experiments",
-            caption=f"The median ratio of the integrated squared error of {method} to that of "
-            f"{_listed(against)}, on a log scale. A dot is one cell (N, m), and a bar is the "
-            f"median of the dots. Below 1, {method} is better.",
+            caption=f"The median ratio of the integrated squared error of {called} to that of "
+            f"{_listed([titles[rival] for rival in against])}, on a log scale. A dot is one cell "
+            f"(N, m), and a bar is the median of the dots. Below 1, {called} is better.",
             experiments=names,
             against=against,
         )
@@ -196,7 +152,7 @@ def _errors(study: Study, method: str) -> Iterator[FigureEntry]:
                 stem,
                 "boxes",
                 title=title,
-                caption=_box_caption(method, against, shown, epsilon),
+                caption=_box_caption(called, [titles[rival] for rival in against], shown, epsilon),
                 experiments=[name],
                 against=against,
                 targets=shown,

@@ -75,15 +75,6 @@ def spans(ratios: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame([{"target": t, "experiment": e, **rows[e, t]} for e, t in keys]).fillna("–")
 
 
-def goals(targets: pd.DataFrame) -> pd.DataFrame:
-    """The table of the goals for gls."""
-    table = targets[["experiments", "target", "against", "scope"]].copy()
-    table["goal"] = ["–" if np.isnan(bound) else f"≤ {bound:g}" for bound in targets["bound"]]
-    table["median ratio [95% interval]"] = estimates(targets)
-    table["verdict"] = targets["verdict"].where(targets["comparisons"] > 0, "not run")
-    return table
-
-
 def regularity(fits: pd.DataFrame) -> pd.DataFrame:
     """The errors of the estimates of H in one experiment, with a row per cell."""
     rows: dict[tuple[int, int], dict[str, str]] = {}

@@ -22,6 +22,13 @@ _TEXT = (
     "reason",
     "changes",
     "section",
+    "metric",
+    "family",
+    "verdict",
+    "better_than",
+    "worse_than",
+    "tied_with",
+    "note",
 )
 
 

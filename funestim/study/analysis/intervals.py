@@ -29,11 +29,12 @@ def _rank(n: int, level: float) -> int:
     return int(np.count_nonzero(bdtr(np.arange(n), n, 0.5) <= (1 - level) / 2))
 
 
-def median_interval(values: Floats, level: float = LEVEL) -> Measured:
+def median_interval(values: Floats, level: float = LEVEL, least: float = 0.0) -> Measured:
     """The median of ratios, with the interval between two order statistics.
 
     The interval assumes no distribution, and so takes ratios of 0 and infinity. NaN stands for a
-    ratio that could be anything: it widens the interval on both sides.
+    ratio that could be anything: it widens the interval on both sides. Values other than ratios
+    give the ``least`` that they can be.
 
     >>> median_interval(np.arange(1.0, 21.0))
     Measured(value=10.5, lower=6.0, upper=15.0)
@@ -43,7 +44,7 @@ def median_interval(values: Floats, level: float = LEVEL) -> Measured:
     median = float(np.median(known)) if known.size else np.nan
     rank = _rank(values.size, level) - (values.size - known.size)
     if rank < 1:
-        return Measured(median, 0.0, np.inf)
+        return Measured(median, least, np.inf)
     return Measured(median, float(known[rank - 1]), float(known[-rank]))
 
 

@@ -1,21 +1,40 @@
-"""The table of ratios as LaTeX."""
+"""The ratios and the ranking as LaTeX."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import pandas as pd
 
-from funestim.study.analysis import display, paper
+from funestim.study.analysis import display, paper, ranking_display
+from funestim.study.analysis.ranking import CONTEST, HINDSIGHT
 from funestim.study.config.settings import span
 
-_SIGNS = str.maketrans({"∞": r"$\infty$", "–": "--"})  # pandas escapes only ASCII.
+_NEEDS = r"% Needs \usepackage{booktabs,longtable}, and two runs of LaTeX."
+# pandas leaves these as they are, and LaTeX would refuse them or print other signs.
+_SIGNS = str.maketrans(
+    {
+        "∞": r"$\infty$",
+        "−": "$-$",
+        "–": "--",
+        "†": r"\dag{}",
+        "“": "``",
+        "”": "''",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+    }
+)
 
 
 def ratio_tables(ratios: pd.DataFrame) -> str:
     """Tables for each method, experiment and ε, ready for \\input."""
-    lines = [r"% Needs \usepackage{booktabs,longtable}, and two runs of LaTeX."]
-    # A page has room for two rivals, so the competitors get tables of their own.
-    ratios = ratios.assign(competitor=ratios["against"].isin(paper.COMPETITORS))
-    groups = ratios.groupby(["method", "competitor", "experiment", "epsilon"], sort=False)
+    lines = [_NEEDS]
+    # A page has room for two rivals. The competitors get a table of their own.
+    others = [label for label in ratios["against"].unique() if label not in paper.COMPETITORS]
+    pages = {label: place // 2 for place, label in enumerate(others)}
+    ratios = ratios.assign(page=[pages.get(label, -1) for label in ratios["against"]])
+    groups = ratios.groupby(["method", "page", "experiment", "epsilon"], sort=False)
     for (method, _, experiment, epsilon), rows in groups:
         caption = (
             rf"Experiment {_escaped(experiment)}, \texttt{{{_escaped(method)}}}: median "
@@ -31,14 +50,40 @@ def ratio_tables(ratios: pd.DataFrame) -> str:
     return "\n".join(lines).translate(_SIGNS) + "\n"
 
 
-def _long_table(cells: pd.DataFrame, caption: str) -> str:
-    """A table that may run over several pages. ``caption`` is LaTeX already."""
+def ranking_tables(
+    ranking: pd.DataFrame, titles: Mapping[str, str], experiments: Mapping[str, str]
+) -> str:
+    """A table for each experiment, target and metric, under the titles of the methods."""
+    lines = [_NEEDS]
+    contests = ranking_display.ranked(ranking).groupby(CONTEST, sort=False)
+    for (experiment, target, metric), rows in contests:
+        caption = (
+            f"{_escaped(experiments[experiment])}. "
+            f"{_escaped(ranking_display.metric_title(metric))} for the {target}: the "
+            rf"{ranking_display.statistic(metric)} over all sample sizes, with its 95\% Monte "
+            "Carlo interval. Two methods are tied if a paired test cannot tell them apart."
+        )
+        if (rows["note"] == HINDSIGHT).any():
+            caption += f" {ranking_display.DAGGER} The {HINDSIGHT}."
+        table = ranking_display.one_ranking(rows, titles)
+        columns = r"rp{0.32\linewidth}rrl"
+        lines += [
+            "",
+            r"\begingroup\footnotesize",
+            _long_table(table, caption, columns),
+            r"\endgroup",
+        ]
+    return "\n".join(lines).translate(_SIGNS) + "\n"
+
+
+def _long_table(cells: pd.DataFrame, caption: str, columns: str = "") -> str:
+    """A table that may run over several pages. ``caption`` and ``columns`` are LaTeX already."""
     styler = cells.astype(str).style.hide(axis="index")
     styler.format(escape="latex")
     styler.format_index(_heading, axis="columns", escape="latex")
     text: str = styler.to_latex(
         environment="longtable",
-        column_format="l" + "r" * (len(cells.columns) - 1),
+        column_format=columns or "l" + "r" * (len(cells.columns) - 1),
         caption=caption,
         hrules=True,
     )
@@ -51,6 +96,8 @@ def _heading(name: str) -> str:
 
 def _escaped(text: object) -> str:
     """pandas escapes only cells, so the text passes through a table of one."""
-    styler = pd.DataFrame([[str(text)]]).style.hide(axis="index").hide(axis="columns")
+    styler = (
+        pd.DataFrame([[" ".join(str(text).split())]]).style.hide(axis="index").hide(axis="columns")
+    )
     cell: str = styler.format(escape="latex").to_string()
     return cell.strip()

@@ -7,6 +7,8 @@ AS_PRINTED = "gkp-text"
 COMPETITORS = ("cy", "zw")
 ORACLE = "oracle"
 REFERENCES = (METHOD, *COMPETITORS, ORACLE)  # what any other method is measured against
+GLS = "gls"  # ours, and no part of the paper
+SHIPPED = (*REFERENCES, AS_PRINTED, GLS)  # any other method counts as added
 
 EXPERIMENTS = ("1", "2", "3", "4", "5", "6", "7", "8")
 SAMPLE_SIZES = (50, 100, 200)  # N

@@ -10,21 +10,13 @@ import pandas as pd
 
 from funestim.study.analysis import paper
 from funestim.study.analysis.intervals import median_interval
-from funestim.study.analysis.paper import REFERENCES
 from funestim.study.analysis.ratios import CELL, cell_table, errors_of, split
+from funestim.study.analysis.rivals import method_pairs
 
 
-def method_pairs(ise: pd.DataFrame) -> list[tuple[str, str]]:
-    """Each method that was run, against each of gkp, cy, zw and the oracle that comes after it."""
-    present = set(ise["method"].unique())
-    references = [label for label in REFERENCES if label in present]
-    among = [(a, b) for i, a in enumerate(references) for b in references[i + 1 :]]
-    return among + [(a, b) for a in sorted(present - set(references)) for b in references]
-
-
-def ratio_table(ise: pd.DataFrame) -> pd.DataFrame:
+def ratio_table(ise: pd.DataFrame, against: Sequence[str] = ()) -> pd.DataFrame:
     """The median ratio, its interval and the win rate, for every cell and pair of methods."""
-    return cell_table(ise, method_pairs(ise))
+    return cell_table(ise, method_pairs(set(ise["method"].unique()), against))
 
 
 def error_table(ise: pd.DataFrame) -> pd.DataFrame:

@@ -71,6 +71,7 @@ def _settings(first: Config, second: Config) -> Iterator[str]:
 
 def _in_force(config: Config, shared: Mapping[str, list[str]]) -> Config:
     kept = {key: value for key, value in config.items() if key not in _IDLE}
+    kept.setdefault("metrics", ["ise"])  # Earlier releases measured nothing else.
     for kind, names in shared.items():
         kept[kind] = {name: {**config[kind][name], "enabled": None} for name in names}
     return kept
@@ -110,13 +111,12 @@ def _code(first: Config, second: Config, alike: bool) -> Iterator[str]:
     old = first["code"]
     new = second["code"]
     labels = {*selected(first["config"], "methods")} & {*selected(second["config"], "methods")}
+    homes = [f"methods/{label}/" for label in labels]
+    homes += [f"{home}/" for home in _homes(old) & _homes(new)]
     changed = [name for name in old if new.get(name, old[name]) != old[name]]
-    # A file that only one run has comes with a setting, unless a shared method has taken it up.
+    # A file that only one run has comes with a setting, unless shared code has taken it up.
     changed += [
-        name
-        for name in sorted(old.keys() ^ new.keys())
-        if name.startswith(f"{PRIVATE}/")
-        or any(name.startswith(f"methods/{each}/") for each in labels)
+        name for name in sorted(old.keys() ^ new.keys()) if name.startswith((f"{PRIVATE}/", *homes))
     ]
     ours = [name for name in changed if name.startswith(("funestim/", "workflow/"))]
     theirs = [name for name in changed if name not in ours]
@@ -127,6 +127,12 @@ def _code(first: Config, second: Config, alike: bool) -> Iterator[str]:
             f" ({origin(first)} → {origin(second)})" if origin(first) != origin(second) else ""
         )
         yield f"code{commits}: {listed(ours)}"
+
+
+def _homes(names: Collection[str]) -> set[str]:
+    """The folders of the user's processes and metrics, among the names of a run's code."""
+    own = (name for name in names if name.startswith(("experiments/", "metrics/")))
+    return {"/".join(name.split("/")[:2]) for name in own}
 
 
 def _other_attempts(first: Config, second: Config) -> list[str]:

@@ -24,20 +24,26 @@ from funestim.study.config.settings import Config, Method, Study
 from funestim.study.data.datasets import Key, read_datasets
 from funestim.study.data.draws import Draws
 from funestim.study.data.parquet import read_table
-from funestim.study.scoring.scorer import SCHEMA, MethodScorer, Outcome
+from funestim.study.data.processes import load_process
+from funestim.study.scoring import measuring
+from funestim.study.scoring.measuring import Measurer, Row
+from funestim.study.scoring.metrics import load_metric
+from funestim.study.scoring.scorer import SCHEMA, MethodScorer, Outcome, Truth
 from funestim.study.store import code, manifest
 from funestim.study.store.hashing import library_versions
 
 # One machine gives the same bits again. Another may round its sums differently.
 TOLERANCE = 1e-6
 _ERRORS = "tables/ise.parquet"
+_METRICS = "tables/metrics.parquet"
 
 
 @dataclass(frozen=True, eq=False)
 class Inspection:
     """``fits`` is by method and then by target. ``errors`` has each ISE, stored and rebuilt.
 
-    If anything differs, ``cause`` says why.
+    ``metrics`` has the other metrics likewise, apart from the time. ``titles`` has what each of
+    the run's methods is called. If anything differs, ``cause`` says why.
     """
 
     experiment: str
@@ -47,6 +53,8 @@ class Inspection:
     data_state: str
     fits: dict[str, dict[str, Outcome]]
     errors: pd.DataFrame
+    metrics: pd.DataFrame
+    titles: dict[str, str]
     cause: str
 
 
@@ -65,34 +73,42 @@ def inspect(
     batch = study.batch_of(experiment, key.replicate)
     process_file = f"processes/{experiment}.npz"
     datasets_file = f"datasets/{experiment}/{batch}.parquet"
-    process = Process.load(results / process_file)
+    process = load_process(results / process_file, study.experiments[experiment].process_file)
     draws = study.draws(experiment, batch)
     curves = Draws(**draws).curves(process, key)
 
+    measured = [load_metric(name, file) for name, file in study.metrics.items()]
     fits = {}
-    rows = []
+    error_rows = []
+    metric_rows = []
     for label in labels:
         method = study.methods[label]
         options = study.options(experiment, label)
         scorer = MethodScorer(
             process, experiment, label, method.estimator, options, draws, study.epsilon
         )
+        measurer = Measurer(scorer, measured)
         if method.is_file:
-            fits[label], own_rows = _score_apart(scorer, key, curves)
+            # The truth alone goes along, since a user's process would not pickle.
+            truth = Truth(process.grid, process.mean, process.covariance)
+            fits[label], own_rows = _score_apart(replace(scorer, process=truth), key, curves)
         else:
-            fits[label] = scorer.fits(key, curves)
+            fits[label] = measurer.fits(key, curves)
             own_rows = scorer.rows(key, fits[label])
-        rows += own_rows
-    rebuilt = pa.table(list(zip(*rows, strict=True)), schema=SCHEMA).to_pandas()
-    errors = _beside_stored(rebuilt, results / _ERRORS)
+        error_rows += own_rows
+        metric_rows += measurer.metric_rows(key, fits[label])
+    errors = _beside_stored(error_rows, SCHEMA, results / _ERRORS, "epsilon", "ise")
+    metrics = _beside_stored(metric_rows, measuring.SCHEMA, results / _METRICS, "metric", "value")
     state = _data_state(curves, results / datasets_file, key)
 
-    differing = errors.query("state == 'DIFFERENT'")["method"].unique()
+    differing = pd.concat([errors, metrics]).query("state == 'DIFFERENT'")["method"].unique()
     cause = ""
     if state == "DIFFERENT" or len(differing):
         suspects = [] if state == "DIFFERENT" else [study.methods[label] for label in differing]
-        cause = _cause(results, about, [process_file, datasets_file, _ERRORS], suspects)
-    return Inspection(experiment, key, process, curves, state, fits, errors, cause)
+        cause = _cause(results, about, [process_file, datasets_file, _ERRORS, _METRICS], suspects)
+    return Inspection(
+        experiment, key, process, curves, state, fits, errors, metrics, study.titles, cause
+    )
 
 
 def _methods_on(study: Study, experiment: str, key: Key, named: list[str] | None) -> list[str]:
@@ -100,6 +116,8 @@ def _methods_on(study: Study, experiment: str, key: Key, named: list[str] | None
     _require("experiment", experiment, study.experiments)
     _require("N", key.N, study.experiments[experiment].N)
     _require("m", key.m, study.experiments[experiment].m)
+    if named:
+        named = [label for name in named for label in _variants(study, name) or [name]]
     for label in named or ():
         _require("method", label, study.labels(experiment))
     counts = {label: study.count(experiment, label) for label in named or study.labels(experiment)}
@@ -114,7 +132,11 @@ def _methods_on(study: Study, experiment: str, key: Key, named: list[str] | None
     return [label for label, count in counts.items() if key.replicate <= count]
 
 
-_Scored = tuple[dict[str, Outcome], list[tuple[Any, ...]]]
+def _variants(study: Study, family: str) -> list[str]:
+    return [label for label, method in study.methods.items() if method.family == family]
+
+
+_Scored = tuple[dict[str, Outcome], list[Row]]
 
 
 def _score_apart(scorer: MethodScorer, key: Key, curves: Curves) -> _Scored:
@@ -161,7 +183,7 @@ def _cause(results: Path, about: Config, names: Sequence[str], suspects: Collect
 
 def _changed_code(beside: Path, about: Config, suspects: Collection[Method]) -> Iterator[str]:
     if "code" in about:
-        homes = tuple(f"methods/{method.label}/" for method in suspects)
+        homes = ("experiments/", "metrics/", *(f"methods/{each.family}/" for each in suspects))
         own = {name: beside / at for name, at in about["origins"].items() if name.startswith(homes)}
         theirs = [str(at) for name, at in own.items() if not code.means(at, about["code"][name])]
         ours = code.changed_since(about["code"])
@@ -214,11 +236,18 @@ def _data_state(curves: Curves, path: Path, key: Key) -> str:
     return "DIFFERENT"
 
 
-def _beside_stored(rebuilt: pd.DataFrame, path: Path) -> pd.DataFrame:
-    place = ["experiment", *Key._fields, "target", "method", "epsilon"]
-    stored = read_table(path)[[*place, "ise"]].rename(columns={"ise": "stored"})
-    rows = rebuilt.rename(columns={"ise": "rebuilt"}).merge(stored, "left", place, indicator=True)
+def _beside_stored(
+    found: Sequence[Row], schema: pa.Schema, path: Path, kind: str, value: str
+) -> pd.DataFrame:
+    """The column ``kind`` tells apart the rows of one fit, and ``value`` is the one compared."""
+    shown = ["target", "method", kind, "stored", "rebuilt", "state", "reason"]
+    if not found:
+        return pd.DataFrame(columns=shown)
+    rebuilt = pa.table(list(zip(*found, strict=True)), schema=schema).to_pandas()
+    place = ["experiment", *Key._fields, "target", "method", kind]
+    stored = read_table(path)[[*place, value]].rename(columns={value: "stored"})
+    rows = rebuilt.rename(columns={value: "rebuilt"}).merge(stored, "left", place, indicator=True)
     pairs = zip(*(rows[column].to_numpy() for column in ("stored", "rebuilt")), strict=True)
     rows["state"] = np.where(rows["_merge"] == "both", [_state(*p) for p in pairs], "DIFFERENT")
     rows = rows.sort_values("target", ascending=False, kind="stable")
-    return rows[["target", "method", "epsilon", "stored", "rebuilt", "state", "reason"]]
+    return rows[shown]

@@ -27,9 +27,9 @@ _LOGGER = "snakemake_logger_plugin_funestim"
 
 _README = """A run of funestim {version}, made by {origin}.
 
-{view}/ has the results, and settings.yaml the settings. Any methods/ and data/ hold the files
-that its author added, and any code/ the funestim that made it. requirements.txt names the
-versions that it ran with, for `pip install -r`. In this folder:
+{view}/ has the results, and settings.yaml the settings. Any methods/, experiments/, metrics/
+and data/ hold the files that its author added, and any code/ the funestim that made it.
+requirements.txt names the versions that it ran with, for `pip install -r`. In this folder:
 
     {command} verify results
     {command} reproduce {part}--config-file settings.yaml
@@ -183,9 +183,10 @@ def _files_in(study: Study) -> Iterator[code.Files]:
 def _portable(settings: Config, origins: Mapping[str, str]) -> dict[str, Any]:
     """The settings with the archive's paths, and without the methods that did not run."""
 
-    def packed(path: str, label: str) -> str:
-        home = f"methods/{label}/" if label else "data/"
-        return next((n for n, at in origins.items() if at == path and n.startswith(home)), path)
+    def packed(path: str, home: str) -> str:
+        names = (name for name, at in origins.items() if at == path and name.startswith(home))
+        # An experiment that did not run keeps only the name of its file.
+        return next(names, Path(path).name if home.startswith("experiments/") else path)
 
     found = reading.with_paths(settings, packed)
     labels = selected(settings, "methods")

@@ -8,6 +8,7 @@ import pandas as pd
 
 from funestim.study.analysis.files import read_csv
 from funestim.study.analysis.ratios import CELL
+from funestim.study.data.parquet import read_table
 
 _PLACE = [*CELL, "method", "replicate"]
 
@@ -49,3 +50,21 @@ def changed_verdicts(old: Path, new: Path) -> Iterator[str]:
             for row in before.merge(after, on=["claim", "method"]).itertuples():
                 if row.verdict_x != row.verdict_y:
                     yield f"{row.claim}, for {row.method}: {row.verdict_x} → {row.verdict_y}"
+
+
+def metric_shifts(old: Path, new: Path) -> Iterator[str]:
+    """A line for each further metric that both runs have. Times always differ, and are left out."""
+    paths = [folder / "tables" / "metrics.parquet" for folder in (old, new)]
+    if not all(path.is_file() for path in paths):
+        return
+    before, after = (read_table(path).query("metric not in ('ise', 'seconds')") for path in paths)
+    place = ["experiment", "N", "m", "replicate", "target", "method", "metric"]
+    rows = before.merge(after, on=place, suffixes=("_old", "_new"))
+    rows = rows.dropna(subset=["value_old", "value_new"], how="all")
+    for metric, own in rows.groupby("metric"):
+        changed = own[own["value_old"] != own["value_new"]]
+        if changed.empty:
+            yield f"{metric}: all {len(own):,} are identical"
+        else:
+            methods = " ".join(changed["method"].unique())
+            yield f"{metric}: {len(changed):,} of {len(own):,} differ, for {methods}"

@@ -13,7 +13,14 @@ from typing import Any
 import yaml
 
 from funestim.core.errors import InputError
-from funestim.study.config.settings import PARTS, Config, merge, names_a_file
+from funestim.study.config.settings import (
+    PARTS,
+    Config,
+    is_python_file,
+    merge,
+    metric_name,
+    names_a_file,
+)
 from funestim.study.config.validation import validate
 from funestim.study.project import ROOT, WORKFLOW
 
@@ -22,24 +29,31 @@ MAX_VALUES = 100_000
 
 # Where a setting sits, with "/" between its keys.
 _METHOD_PATHS = ("estimator", "conda", "files")
+_TEXTS_OF_READER = ("id", "time", "value", "group", "missing", "encoding")
 _PATHS = (
     "source",
     "download/cache",
     "calibration/file",
+    "baseline/process",
+    "experiments/*/process",
+    "experiments/*/file",
+    "metrics",
     *(f"methods/*/{k}" for k in _METHOD_PATHS),
 )
 _TEXT = (
     *_PATHS,
     "*/title",
     "only_*",
+    "against",
     "regularity/experiments",
     "experiments/*/methods",
     "experiments/*/seeds_of",
-    *(f"calibration/read/{key}" for key in ("id", "time", "value", "group", "missing", "encoding")),
+    *(f"calibration/read/{key}" for key in _TEXTS_OF_READER),
+    *(f"experiments/*/read/{key}" for key in _TEXTS_OF_READER),
 )
 _LISTS = (
     *("N", "m", "epsilon", "only_*", "experiments/*/[Nm]"),
-    *("*/targets", "regularity/*", "methods/*/files"),
+    *("*/targets", "regularity/*", "methods/*/files", "metrics", "against"),
 )
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
 
@@ -58,16 +72,29 @@ def _defaults() -> dict[str, Any]:
 
 
 def with_paths(config: Config, change: Callable[[str, str], str]) -> dict[str, Any]:
-    """The settings with ``change(path, label)`` for each file. The dense curves have no label."""
+    """The settings with ``change(path, home)`` for each file.
+
+    ``home`` is the folder under which a recipe names the file, such as "methods/mine/".
+    """
     changed = copy.deepcopy(dict(config))
-    places = [(changed, "source", ""), (changed["calibration"], "file", "")]
-    places += [(b, k, label) for label, b in changed["methods"].items() for k in _METHOD_PATHS]
-    for block, key, label in places:
+    places = [
+        (changed, "source", "data/"),
+        (changed["calibration"], "file", "data/"),
+        (changed["baseline"], "process", "experiments/"),
+    ]
+    for name, block in changed["experiments"].items():
+        places += [(block, key, f"experiments/{name}/") for key in ("process", "file")]
+    for label, block in changed["methods"].items():
+        places += [(block, key, f"methods/{label}/") for key in _METHOD_PATHS]
+    for block, key, home in places:
         value = block.get(key)
         if isinstance(value, list):
-            block[key] = [change(path, label) for path in value]
+            block[key] = [change(path, home) for path in value]
         elif value and _is_path(key, value):
-            block[key] = change(value, label)
+            block[key] = change(value, home)
+    for place, given in enumerate(changed.get("metrics", ())):
+        if is_python_file(given):
+            changed["metrics"][place] = change(given, f"metrics/{metric_name(given)}/")
     return changed
 
 
@@ -132,12 +159,18 @@ def _matches(place: str, patterns: tuple[str, ...]) -> bool:
     """A method's option may have the name of a setting, such as `files`, and is none."""
     if re.match(r"methods/[^/]+/(\w+_)?options/(.+/)?files$", place):
         return False
+    if re.match(r"experiments/[^/]+/(options|sweep)/(.+/)?(file|process)$", place):
+        return False
+    if re.match(r"methods/[^/]+/sweep/", place):
+        return False
     return any(fnmatchcase(place, pattern) for pattern in patterns)
 
 
 def _is_path(place: str, value: str) -> bool:
     if place.endswith("estimator"):
         return names_a_file(value)
+    if place.endswith(("process", "metrics")):
+        return is_python_file(value)
     return place != "source" or value not in ("bundled", "uci")
 
 

@@ -4,23 +4,35 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, fields
+from pathlib import Path
 from typing import Any
 
 from funestim.estimators import TARGETS
-from funestim.simulation.experiment import Experiment
+from funestim.simulation.experiment import OWN, POPULATION, Experiment
+from funestim.study.config import sweeps
+from funestim.study.config.sweeps import Swept
 
 Config = Mapping[str, Any]
 
 ORACLE = "oracle"
 PARTS = ("sensitivity", "theory")  # What the workflow can make besides the study.
 PROCESS_KEYS = tuple(field.name for field in fields(Experiment))
+SIZE_KEYS = ("N", "m")
+METRICS = ("ise", "sup", "coverage", "width", "seconds")
 
 
 @dataclass(frozen=True)
 class Setting:
-    """An experiment of the study: a process, its sizes, and what is estimated on it."""
+    """An experiment of the study: a process, its sizes, and what is estimated on it.
+
+    ``family`` names its block in the config, and ``swept`` holds its values of that block's sweep.
+    A user's process is defined in ``process_file``. A user's real curves are in ``curves_file``,
+    which is read with the options ``read``.
+    """
 
     name: str
+    family: str
+    swept: Swept
     title: str
     ours: bool
     process: Experiment
@@ -30,13 +42,32 @@ class Setting:
     methods: Sequence[str] | None
     options: Mapping[str, Config]
     seeds_of: str
+    process_file: str | None
+    curves_file: str | None
+    read: Config
 
     @classmethod
-    def from_config(cls, config: Config, name: str) -> Setting:
-        block = config["experiments"][name]
+    def variants(cls, config: Config, family: str) -> list[Setting]:
+        """One for each value of the block's sweep, or else the experiment alone."""
+        block = config["experiments"][family]
+        return [cls._variant(config, family, swept) for swept in sweeps.combinations(block)]
+
+    @classmethod
+    def _variant(cls, config: Config, family: str, swept: Swept) -> Setting:
+        chosen = {key: [value] if key in SIZE_KEYS else value for key, value in swept.items()}
+        block = config["experiments"][family] | chosen
         process = config["baseline"] | {key: block[key] for key in PROCESS_KEYS if key in block}
+        process_file = None
+        if "file" in block:
+            # Real curves have their own noise, so the baseline's is not added to them.
+            process |= {"process": POPULATION, "noise_sd": block.get("noise_sd", 0)}
+        elif is_python_file(process["process"]):
+            process_file = process["process"]
+            process["process"] = OWN
         return cls(
-            name=name,
+            name=sweeps.variant_name(family, swept),
+            family=family,
+            swept=swept,
             title=block.get("title", ""),
             ours=block.get("ours", False),
             process=Experiment.from_settings(process),
@@ -45,15 +76,23 @@ class Setting:
             targets=_targets(block),
             methods=block.get("methods"),
             options=block.get("options", {}),
-            seeds_of=block.get("seeds_of", name),
+            seeds_of=block.get("seeds_of", family),
+            process_file=process_file,
+            curves_file=block.get("file"),
+            read=block.get("read", {}),
         )
 
 
 @dataclass(frozen=True)
 class Method:
-    """An estimator under a label, with its ``options`` for each target."""
+    """An estimator under a label, with its ``options`` for each target.
+
+    ``family`` names its block in the config, and ``swept`` holds its values of that block's sweep.
+    """
 
     label: str
+    family: str
+    swept: Swept
     title: str
     ours: bool
     estimator: str
@@ -71,17 +110,28 @@ class Method:
     def in_r(self) -> bool:
         return self.estimator.lower().endswith(".r")
 
+    @property
+    def shown(self) -> str:
+        """What figures and tables call it."""
+        return " ".join(sweeps.with_values(self.title or self.family, self.swept).split())
+
     @classmethod
-    def from_config(cls, config: Config, label: str) -> Method:
-        block = config["methods"][label]
-        shared = block.get("options", {})
+    def variants(cls, config: Config, family: str) -> list[Method]:
+        """One for each value of the block's sweep, or else the method alone."""
+        block = config["methods"][family]
+        return [cls._variant(block, family, swept) for swept in sweeps.combinations(block)]
+
+    @classmethod
+    def _variant(cls, block: Config, family: str, swept: Swept) -> Method:
         return cls(
-            label=label,
+            label=sweeps.variant_name(family, swept),
+            family=family,
+            swept=swept,
             title=block.get("title", ""),
             ours=block.get("ours", False),
-            estimator=block.get("estimator", label),
+            estimator=block.get("estimator", family),
             targets=_targets(block),
-            options={target: shared | block.get(f"{target}_options", {}) for target in TARGETS},
+            options=_options_by_target(block, swept),
             conda=block.get("conda"),
             files=tuple(block.get("files", ())),
         )
@@ -89,7 +139,12 @@ class Method:
 
 @dataclass(frozen=True)
 class Study:
-    """What a run computes."""
+    """What a run computes.
+
+    ``experiments`` and ``methods`` hold each variant of a sweep under its own name. ``metrics``
+    has the file of each of the user's, and None for ours. ``against`` holds the methods that the
+    config names as rivals.
+    """
 
     config: Config
     seed: int
@@ -99,6 +154,8 @@ class Study:
     grid_size: int
     experiments: Mapping[str, Setting]
     methods: Mapping[str, Method]
+    metrics: Mapping[str, str | None]
+    against: tuple[str, ...]
     regularity_experiments: tuple[str, ...]
     regularity_methods: tuple[str, ...]
 
@@ -107,8 +164,17 @@ class Study:
         """The study of a checked config, or of its block ``part`` laid over it."""
         if part is not None:
             config = merge(config, config[part])
-        names = selected(config, "experiments")
-        labels = selected(config, "methods")
+        settings = [
+            setting
+            for family in selected(config, "experiments")
+            for setting in Setting.variants(config, family)
+        ]
+        methods = [
+            method
+            for family in selected(config, "methods")
+            for method in Method.variants(config, family)
+        ]
+        rivals = config.get("against") or ()
         regularity = config["regularity"]
         measured = regularity["experiments"] if regularity["methods"] else ()
         return cls(
@@ -118,9 +184,11 @@ class Study:
             batch_size=config["batch_size"],
             epsilon=tuple(sorted(map(float, config["epsilon"]))),
             grid_size=config["grid_size"],
-            experiments={name: Setting.from_config(config, name) for name in names},
-            methods={label: Method.from_config(config, label) for label in labels},
-            regularity_experiments=tuple(name for name in names if name in measured),
+            experiments={setting.name: setting for setting in settings},
+            methods={method.label: method for method in methods},
+            metrics=_metrics(config),
+            against=tuple(each.label for name in rivals for each in methods if each.family == name),
+            regularity_experiments=tuple(each.name for each in settings if each.family in measured),
             regularity_methods=tuple(regularity["methods"]),
         )
 
@@ -133,10 +201,11 @@ class Study:
         given = self.replications
         if isinstance(given, int):
             return given
-        own = given.get("experiments", {}).get(name, {})
-        of_method = given.get("methods", {}).get(label)
+        family = self.methods[label].family if label in self.methods else label
+        own = given.get("experiments", {}).get(self.experiments[name].family, {})
+        of_method = given.get("methods", {}).get(family)
         if isinstance(own, Mapping):
-            return own.get(label) or of_method or given["default"]
+            return own.get(family) or of_method or given["default"]
         return of_method or own
 
     def counts(self, name: str) -> list[int]:
@@ -175,15 +244,33 @@ class Study:
     def targets(self, name: str, label: str) -> list[str]:
         """What a method estimates on an experiment."""
         setting = self.experiments[name]
-        if setting.methods is not None and label not in setting.methods:
+        method = self.methods[label]
+        if setting.methods is not None and method.family not in setting.methods:
             return []
-        return [target for target in setting.targets if target in self.methods[label].targets]
+        return [target for target in setting.targets if target in method.targets]
+
+    def meet(self, label: str, other: str) -> bool:
+        """Whether two methods estimate the same target on some experiment."""
+        return any(
+            set(self.targets(name, label)) & set(self.targets(name, other))
+            for name in self.experiments
+        )
+
+    @property
+    def titles(self) -> dict[str, str]:
+        """What figures and tables call each method."""
+        return {label: method.shown for label, method in self.methods.items()}
+
+    @property
+    def has_more_metrics(self) -> bool:
+        """Whether any is asked for besides the ISE."""
+        return len(self.metrics) > 1
 
     def options(self, name: str, label: str) -> dict[str, dict[str, Any]]:
         """A method's options on an experiment, by target. The experiment's have the last word."""
         method = self.methods[label]
         own = self.experiments[name].options
-        extra = {**own.get(method.estimator, {}), **own.get(label, {})}
+        extra = {**own.get(method.estimator, {}), **own.get(method.family, {})}
         return {target: {**method.options[target], **extra} for target in self.targets(name, label)}
 
     def calls(self, label: str) -> list[tuple[str, dict[str, Any]]]:
@@ -204,6 +291,33 @@ def span(counts: Collection[int]) -> str:
 def names_a_file(estimator: str) -> bool:
     """Whether an estimator is a Python or R file, and not the name of one of ours."""
     return estimator.endswith((".py", ".R", ".r"))
+
+
+def is_python_file(value: Any) -> bool:
+    """Whether a process or a metric is a user's file, and not the name of one of ours."""
+    return isinstance(value, str) and value.endswith(".py")
+
+
+def metric_name(given: str) -> str:
+    """A user's metric is called after its file."""
+    return Path(given).stem if is_python_file(given) else given
+
+
+def _metrics(config: Config) -> dict[str, str | None]:
+    """The ISE is always among them, and comes first."""
+    listed = ["ise", *config.get("metrics", ())]
+    return {metric_name(given): given if is_python_file(given) else None for given in listed}
+
+
+def _options_by_target(block: Config, swept: Swept) -> dict[str, Config]:
+    """A swept option is for both targets, unless the options of only one name it."""
+    own = {target: block.get(f"{target}_options", {}) for target in TARGETS}
+    options = {target: block.get("options", {}) | own[target] for target in TARGETS}
+    for key, value in swept.items():
+        naming = [target for target in TARGETS if key in own[target]]
+        for target in naming or TARGETS:
+            options[target][key] = value
+    return options
 
 
 def merge(base: Config, changes: Config) -> dict[str, Any]:

@@ -84,6 +84,9 @@ def numbers(column: pa.ChunkedArray) -> np.ndarray:
 
 def write_rows(rows: Sequence[Sequence[Any]], schema: pa.Schema, path: Location) -> None:
     """Write rows whose cells are in the order of ``schema``. None is a missing number."""
+    if not rows:
+        write_table(schema.empty_table(), path)
+        return
     columns = zip(zip(*rows, strict=True), schema.types, strict=True)
     write_table(pa.Table.from_arrays([_array(*each) for each in columns], schema=schema), path)
 

@@ -9,7 +9,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from funestim.plots import style
-from funestim.study.analysis.catalogue import FigureEntry
+from funestim.study.analysis.entries import FigureEntry
 from funestim.study.analysis.files import write_text
 
 _DPI = 200

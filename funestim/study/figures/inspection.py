@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from typing import TYPE_CHECKING, Any
 
 import matplotlib as mpl
@@ -14,6 +15,7 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import NullFormatter
 
 from funestim.plots import style
+from funestim.study.figures.looks import colours
 
 if TYPE_CHECKING:
     from funestim.study.audit.inspection import Inspection
@@ -46,7 +48,7 @@ def sheet(found: Inspection) -> Figure:
         axes = next(rows).subplots(1, 2 * len(steps))
         for target, risk, bandwidth in zip(steps, axes[::2], axes[1::2], strict=True):
             _risk(risk, target, adaptive[target])
-            _bandwidths(bandwidth, target, adaptive[target])
+            _bandwidths(bandwidth, found, target, adaptive[target])
     if means:
         _means(next(rows), found, means)
     if surfaces:
@@ -82,15 +84,16 @@ def _regularity(ax: Axes, found: Inspection, results: dict[str, Any]) -> None:
     for label, result in results.items():
         local = result.regularity
         if local is not None:
-            ax.plot(local.points, local.H, "o-", ms=2.5, **_look(label))
+            ax.plot(local.points, local.H, "o-", ms=2.5, **_look(found, label))
     of = " of the derivatives" if found.process.experiment.differentiable else ""
     ax.set(title=rf"Regularity $\hat H(t)${of}", xlabel="$t$", xlim=(0, 1), ylim=(0, 1.03))
     if ax.lines:
         ax.legend(ncols=3, loc="lower center", columnspacing=1)
 
 
-def _look(label: str) -> dict[str, Any]:
-    return {"color": style.method_colour(label), "label": style.literal(label), "linewidth": 1}
+def _look(found: Inspection, label: str) -> dict[str, Any]:
+    title = style.literal(found.titles[label])
+    return {"color": colours(found.titles)[label], "label": title, "linewidth": 1}
 
 
 def _risk(ax: Axes, target: str, results: dict[str, Any]) -> None:
@@ -112,10 +115,10 @@ def _risk(ax: Axes, target: str, results: dict[str, Any]) -> None:
     ax.set(title=f"{style.literal(label)}: {target}'s risk{where}", xlabel="bandwidth $h$")
 
 
-def _bandwidths(ax: Axes, target: str, results: dict[str, Any]) -> None:
+def _bandwidths(ax: Axes, found: Inspection, target: str, results: dict[str, Any]) -> None:
     if target == "mean":
         for label, result in results.items():
-            ax.plot(result.grid, result.bandwidth, **_look(label))
+            ax.plot(result.grid, result.bandwidth, **_look(found, label))
         ax.set(title="The mean's bandwidths", xlabel="$t$", xlim=(0, 1), ylim=(0, None))
         ax.legend()
     else:
@@ -127,7 +130,8 @@ def _bandwidths(ax: Axes, target: str, results: dict[str, Any]) -> None:
 def _title(found: Inspection, target: str, label: str) -> str:
     rows = found.errors[(found.errors["target"] == target) & (found.errors["method"] == label)]
     ise = rows["rebuilt"].iloc[0]
-    return f"{style.literal(label)}: " + ("failed" if np.isnan(ise) else f"ISE {ise:.3g}")
+    outcome = "failed" if np.isnan(ise) else f"ISE {ise:.3g}"
+    return style.literal(textwrap.fill(f"{found.titles[label]}: {outcome}", 38))
 
 
 def _means(row: SubFigure, found: Inspection, means: dict[str, Any]) -> None:
@@ -137,11 +141,15 @@ def _means(row: SubFigure, found: Inspection, means: dict[str, Any]) -> None:
     errors.axhline(0, color=style.INK, linewidth=0.6)
     for label, values in means.items():
         values = np.full(len(process.grid), np.nan) if values is None else values
-        look = _look(label) | {"label": _title(found, "mean", label)}
+        look = _look(found, label) | {"label": _title(found, "mean", label)}
         estimates.plot(process.grid, values, **look)
         errors.plot(process.grid, values - process.mean, **look)
+        for limit in found.fits[label]["mean"].limits or ():
+            errors.plot(process.grid, limit - process.mean, ":", color=look["color"], linewidth=0.7)
     estimates.set(title="The mean", xlabel="$t$", xlim=(0, 1))
-    errors.set(title="Estimate minus truth", xlabel="$t$", xlim=(0, 1))
+    with_limits = any(found.fits[label]["mean"].limits for label in means)
+    dotted = " (dotted: the limits)" if with_limits else ""
+    errors.set(title=f"Estimate minus truth{dotted}", xlabel="$t$", xlim=(0, 1))
     row.legend(handles=estimates.lines, loc="outside right center")
 
 

@@ -13,7 +13,7 @@ from funestim.plots import style
 from funestim.simulation.measured import Calibration
 from funestim.simulation.process import Process
 from funestim.simulation.sampling import dataset_seed, simulate
-from funestim.study.analysis.catalogue import FigureEntry
+from funestim.study.analysis.entries import FigureEntry
 
 _TIMES = np.linspace(0, 1, 721)  # the calibrated mean has up to 50 waves
 _CURVES = 10

@@ -20,9 +20,10 @@ from numpy.typing import ArrayLike
 from funestim.core.arrays import Floats
 from funestim.plots import style
 from funestim.study.analysis import paper
-from funestim.study.analysis.catalogue import FigureEntry
+from funestim.study.analysis.entries import FigureEntry
 from funestim.study.analysis.ratios import Cell, CellRatios, errors_of, samples, split
 from funestim.study.config.settings import span
+from funestim.study.figures.looks import colours
 
 Size = tuple[int, int]
 _GAP = 0.6  # between two values of N, in units of one cell's width
@@ -77,16 +78,16 @@ def boxes(entry: FigureEntry, series: Mapping[str, Mapping[Cell, CellRatios]]) -
                 for cell, sample in cells.items()
                 if cell.target == target
             }
-            drawn.append((style.method_colour(against or entry.method), found))
+            drawn.append((_colour(entry, against), found))
         _log_axis(ax, entry, [s.ratios for _, found in drawn for s in found.values()])
         for colour, found in drawn:
             _draw_boxes(ax, found, 0.82 * width, colour)
         _cell_axis(ax, places, headings=ax is axes[0])
     axes[-1].set_xlabel(f"Mean number of points per curve, {_M}")
-    colours = {against: style.method_colour(against or entry.method) for against in series}
+    colour_of = {against: _colour(entry, against) for against in series}
     handles = [
         Patch(facecolor=to_rgba(colour, 0.45), edgecolor=colour, label=_name(entry, against))
-        for against, colour in colours.items()
+        for against, colour in colour_of.items()
     ]
     _footer(figure, handles, entry, series)
     _set_margins(figure)
@@ -136,14 +137,14 @@ def overview(entry: FigureEntry, series: Mapping[str, Mapping[Cell, CellRatios]]
         for (i, j), values in medians.items():
             centre = i + (j - (len(series) - 1) / 2) * width
             spread = (np.arange(values.size) - (values.size - 1) / 2) / values.size
-            colour = style.method_colour(entry.against[j])
+            colour = _colour(entry, entry.against[j])
             dots = centre + 0.7 * width * spread, _on_panel(ax, values)
             ax.plot(*dots, "o", ms=2.4, mew=0, color=colour, clip_on=False)
             bar = centre + 0.42 * width * np.array([-1, 1])
             ax.plot(bar, _on_panel(ax, [np.median(values)] * 2), color=style.INK, linewidth=0.9)
     _experiment_axis(axes[-1], entry.experiments)
     handles = [
-        Line2D([], [], ls="", marker="o", ms=4, color=style.method_colour(a), label=_name(entry, a))
+        Line2D([], [], ls="", marker="o", ms=4, color=_colour(entry, a), label=_name(entry, a))
         for a in series
     ]
     _footer(figure, handles, entry, series)
@@ -151,7 +152,17 @@ def overview(entry: FigureEntry, series: Mapping[str, Mapping[Cell, CellRatios]]
 
 
 def _name(entry: FigureEntry, against: str) -> str:
-    return style.literal(f"{entry.method} / {against}" if against else entry.method)
+    """An added method's title may be long, and stands in the heading already."""
+    titles = entry.titles
+    if not against:
+        return style.literal(titles[entry.method])
+    if entry.method in paper.SHIPPED:
+        return style.literal(f"{titles[entry.method]} / {titles[against]}")
+    return style.literal(f"against {titles[against]}")
+
+
+def _colour(entry: FigureEntry, against: str) -> str:
+    return colours(entry.titles)[against or entry.method]
 
 
 def _panels(entry: FigureEntry, targets: Sequence[str]) -> tuple[Figure, list[Axes]]:
@@ -263,7 +274,7 @@ def _footer(
     failures = {entry.method: sum(sample.failures for sample in own.values())}
     for against, cells in series.items():
         failures[against] = sum(sample.failures_against for sample in cells.values())
-    failed = ", ".join(f"{name} {count}" for name, count in failures.items() if count)
+    failed = ", ".join(f"{entry.titles[name]} {count}" for name, count in failures.items() if count)
     sizes = [sample.ratios.size for cells in series.values() for sample in cells.values()]
     replications = span(sizes or [0])
     mark = " (×)" if failed and entry.kind == "boxes" else ""

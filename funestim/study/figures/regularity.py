@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MultipleLocator
 
 from funestim.plots import style
-from funestim.study.analysis.catalogue import FigureEntry
+from funestim.study.analysis.entries import FigureEntry
 
 _NAMES = {"gkp": "gkp (the paper's)", "variogram": "variogram (ours)"}
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from funestim.study.analysis import paper, targets
+from funestim.study.analysis import paper
 from funestim.study.analysis.claims import OURS
 from funestim.study.analysis.display import counted, number
 
@@ -79,7 +79,7 @@ def opening(tables: Mapping[str, pd.DataFrame], mark: str = "") -> list[tuple[st
     """What the run found, as leads and their sentences. ``mark`` goes around a method's name."""
     ratios = tables["ratios"]
     gkp, printed, gls, zw = (
-        mark + name + mark for name in (paper.METHOD, paper.AS_PRINTED, targets.METHOD, _RIVAL)
+        mark + name + mark for name in (paper.METHOD, paper.AS_PRINTED, paper.GLS, _RIVAL)
     )
     text = f"{verdicts(tables['claims'])}."
     if (ratios["method"] == paper.AS_PRINTED).any():
@@ -96,7 +96,7 @@ def opening(tables: Mapping[str, pd.DataFrame], mark: str = "") -> list[tuple[st
         )
     shares: list[str] = []
     for where, experiments in _GROUNDS.items():
-        cells = _cells(ratios, experiments, targets.METHOD, paper.METHOD)
+        cells = _cells(ratios, experiments, paper.GLS, paper.METHOD)
         typical = {target: rows["median"].median() for target, rows in cells.items()}
         if typical and np.isfinite(list(typical.values())).all():
             parts = [f"{share:.0%} for the {target}" for target, share in typical.items()]

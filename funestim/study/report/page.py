@@ -11,14 +11,17 @@ import pandas as pd
 
 from funestim import __version__
 from funestim.report import page
-from funestim.study.analysis import claims, display, paper, targets
-from funestim.study.analysis.catalogue import FigureEntry
+from funestim.study.analysis import claims, display, paper, ranking_display
+from funestim.study.analysis.entries import FigureEntry
 from funestim.study.analysis.files import read_csv
 from funestim.study.data.parquet import read_table
-from funestim.study.report import findings
+from funestim.study.report import faring, findings
 from funestim.study.report.worst import Worst
 
 HEADLINE = "covariance-1"
+
+_TITLE = "Adaptive estimation of irregular mean and covariance functions: a reproduction"
+_TITLE_OF_BENCH = "A comparison of estimators of mean and covariance functions"
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,9 @@ class Exhibit:
     def files(self) -> list[str]:
         """The files of the run that hold what it shows."""
         entry = self.entry
+        if entry.rule == "bench_figures":
+            table = "coverage" if entry.kind == "coverage" else "ranking"
+            return ["tables/metrics.parquet", f"tables/{table}.csv"]
         if entry.kind == "regularity":
             return ["tables/regularity.parquet", "tables/regularity-errors.csv"]
         if entry.method:
@@ -50,11 +56,14 @@ def write(
     path: Path,
     entries: Sequence[FigureEntry],
     files: Mapping[str, Path],
+    titles: Mapping[str, str],
+    experiments: Mapping[str, str],
     own_file: str,
     commit: Mapping[str, Any],
 ) -> None:
     """Write the report from the tables and the figures, whose ``files`` are by documented name.
 
+    ``titles`` has what the methods and their families are called, and ``experiments`` likewise.
     ``own_file`` names the dense curves, if they are not the voltage data. ``commit`` is
     that of the code, as the manifest has it.
     """
@@ -74,15 +83,21 @@ def write(
     fits = tables["fits"]
     ran = set(fits["method"])
     failures = fits[fits["failures"] > 0].drop(columns="widened")
+    rankings = [exhibit for exhibit in exhibits if exhibit.entry.kind == "ranking"]
+    # A run of the user's own experiments or methods alone has nothing to say on the paper.
+    of_paper = not rankings or bool(tables["claims"]["comparisons"].any())
     page.write(
         path,
         "study/report.html",
-        title="Adaptive estimation of irregular mean and covariance functions: a reproduction",
+        title=_TITLE if of_paper else _TITLE_OF_BENCH,
+        of_paper=of_paper,
         version=__version__,
         own_file=own_file,
         commit=commit,
         run=display.run_sentence(tables["run"]),
         changes=tables["run"]["changes"].iloc[0],
+        farings=list(faring.of_added_methods(tables, titles, experiments)),
+        first_ranking=rankings[0] if rankings else None,
         headline=min(compared, key=lambda exhibit: exhibit.entry.name != HEADLINE),
         opening=findings.opening(tables),
         real=findings.real(tables["ratios"], tables["processes"]),
@@ -90,7 +105,8 @@ def write(
         printed=_claims(tables["claims-gkp-text"]) if paper.AS_PRINTED in ran else None,
         similar=claims.SIMILAR,
         large=claims.LARGE,
-        goals=display.goals(tables["gls-targets"]) if targets.METHOD in ran else None,
+        ran=ran,
+        ranking=ranking_display.in_short(tables["ranking"], titles),
         failures=failures.rename(columns={"reason": "commonest reason"}),
         sections=sections,
         findings=list(findings.conventions(tables)),
@@ -107,6 +123,10 @@ def _numbers(
     def rows_of(name: str) -> pd.DataFrame:
         return tables[name][tables[name]["experiment"].isin(entry.experiments)]
 
+    if entry.kind == "ranking":
+        return "", ranking_display.of_experiment(rows_of("ranking"), entry.titles)
+    if entry.rule == "bench_figures":
+        return "", None
     if entry.kind == "calibration":
         return findings.calibration(rows_of("processes").iloc[0]), None
     if entry.kind == "process":

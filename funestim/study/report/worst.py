@@ -5,7 +5,7 @@ from functools import cache, partial
 
 import pandas as pd
 
-from funestim.study.analysis.catalogue import FigureEntry
+from funestim.study.analysis.entries import FigureEntry
 from funestim.study.analysis.ratios import errors_of, paired
 
 _PLACE = ["experiment", "N", "m", "replicate"]
@@ -20,6 +20,8 @@ class Worst:
         self._paired = cache(partial(paired, ise))
 
     def __call__(self, entry: FigureEntry) -> str:
+        if entry.rule == "bench_figures":
+            return ""
         if entry.kind == "regularity":
             rows = self._regularity[self._regularity["experiment"].isin(entry.experiments)]
             rows = rows[rows["N"] == rows["N"].max()]

@@ -1,13 +1,17 @@
-"""What a finished study says last: its failed fits, its verdicts, and where its report is."""
+"""What a finished study says last: its failed fits, its verdicts, and its ranking."""
 
 import shutil
 import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 
-from funestim.study.analysis import paper
+from funestim.study.analysis import paper, ranking_display
+from funestim.study.analysis.bench_figures import experiment_title, is_bench
 from funestim.study.analysis.claims import OURS
 from funestim.study.analysis.files import read_csv
+from funestim.study.analysis.ranking import HINDSIGHT
+from funestim.study.config.settings import Study
+from funestim.study.store import manifest
 
 
 def failed_fits(results: Path) -> Iterator[str]:
@@ -42,3 +46,21 @@ def verdicts(results: Path) -> Iterator[str]:
     if changes:
         yield f"It differs from the paper's setup: {changes}."
     yield ""
+
+
+def ranking(results: Path) -> Iterator[str]:
+    """The first ranking by ISE, in a run that adds something of the user's."""
+    study = Study.from_config(manifest.read(results)["config"])
+    if not is_bench(study):
+        return
+    path = results / "tables" / "ranking.csv"
+    setting = next(iter(study.experiments.values()))
+    rows = read_csv(path).query("metric == 'ise'")
+    rows = rows[rows["experiment"] == setting.name]
+    target = rows["target"].iloc[0]
+    rows = rows[rows["target"] == target]
+    yield f"\n{experiment_title(setting)}. The median ISE of the {target}:"
+    yield ranking_display.one_ranking(rows, study.titles).to_string(index=False)
+    if (rows["note"] == HINDSIGHT).any():
+        yield f"{ranking_display.DAGGER} The {HINDSIGHT}."
+    yield f"\nfunestim: every ranking is in {path}"

@@ -92,7 +92,7 @@ class Launch:
         for label, method in study.methods.items():
             calls = [(target, options) for target, options in study.calls(label) if options]
             if not method.is_file:
-                check_calls(label, method.estimator, calls, trial=False)
+                check_calls(method.family, method.estimator, calls, trial=False)
 
     def _commit(self) -> dict[str, Any]:
         """As the main call found it. A cluster's node may lack git, or see a later commit."""
@@ -104,8 +104,14 @@ class Launch:
 
     def has_own_methods(self) -> bool:
         """Whether the study or its sensitivity runs a user's file."""
-        studies = (Study.from_config(self.settings, part) for part in (None, "sensitivity"))
-        return any(method.is_file for study in studies for method in study.methods.values())
+        return any(each.is_file for study in self._studies() for each in study.methods.values())
+
+    def has_more_metrics(self) -> bool:
+        """Whether either measures more than the ISE."""
+        return any(study.has_more_metrics for study in self._studies())
+
+    def _studies(self) -> list[Study]:
+        return [Study.from_config(self.settings, part) for part in (None, "sensitivity")]
 
     def part_of(self, wildcards: Wildcards) -> Part:
         """The part to which a job belongs. On a cluster it may find that there is none."""

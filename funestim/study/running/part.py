@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,7 @@ class Methods:
 
     ask: bool
     _asked: set[str] = field(default_factory=set)
+    _tried: set[str] = field(default_factory=set)
     _files: dict[str, Files] = field(default_factory=dict)
 
     def ask_all(self, study: Study) -> None:
@@ -35,6 +36,24 @@ class Methods:
             print(f"funestim: trying {estimator}", file=sys.stderr)
             dependencies.ask(estimator, own, Notes.on(estimator))
             self._asked.add(estimator)
+
+    def try_processes_and_metrics(self, study: Study) -> None:
+        """So that a fault in one of the user's stops the run before its first job."""
+        designs: dict[str, list[dict[str, Any]]] = {}
+        for setting in study.experiments.values():
+            if setting.process_file:
+                design = {"settings": asdict(setting.process), "m": setting.m}
+                designs.setdefault(setting.process_file, []).append(design)
+        for file, own in designs.items():
+            self._try("process", file, {"designs": own, "grid_size": study.grid_size})
+        for file in filter(None, study.metrics.values()):
+            self._try("metric", file, {"grid_size": study.grid_size})
+
+    def _try(self, kind: str, file: str, arguments: Mapping[str, Any]) -> None:
+        if self.ask and file not in self._tried:
+            print(f"funestim: trying {file}", file=sys.stderr)
+            dependencies.try_file(kind, file, arguments)
+            self._tried.add(file)
 
     def targets(self, method: Method) -> list[str]:
         """Those that a user's method defines. Until it has answered, both."""
@@ -68,15 +87,16 @@ class Part:
     @cached_property
     def study(self) -> Study:
         """Its settings, in which a user's method has the `targets` that it defines."""
+        self.methods.try_processes_and_metrics(self._as_given)
         self.methods.ask_all(self._as_given)
         config = self._as_given.config
-        for label in self._as_given.methods:
-            block = config["methods"][label]
+        for label, method in self._as_given.methods.items():
+            block = config["methods"][method.family]
             defined = self.assumed_targets(label) or TARGETS
             # Options for a target that the file lacks are a mistake, which its check then names.
             targets = [each for each in TARGETS if each in defined or f"{each}_options" in block]
             if len(targets) == 1:
-                config = merge(config, {"methods": {label: {"targets": targets}}})
+                config = merge(config, {"methods": {method.family: {"targets": targets}}})
         study = Study.from_config(config)
         validation.require_work(study)
         return study
@@ -84,7 +104,7 @@ class Part:
     def assumed_targets(self, label: str) -> list[str] | None:
         """What a user's method is taken to define, or None where its settings tell."""
         method = self._as_given.methods[label]
-        if not method.is_file or "targets" in self._as_given.config["methods"][label]:
+        if not method.is_file or "targets" in self._as_given.config["methods"][method.family]:
             return None
         return self.methods.targets(method)
 

@@ -9,13 +9,15 @@ import json
 import os
 import subprocess
 import sys
-from collections.abc import Collection, Iterator, Sequence
+import tempfile
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from funestim.core.atomic import atomic_path
+from funestim.core.errors import InputError
 from funestim.study.project import SCRATCH, child_environment
 from funestim.study.scoring.watching import loaded_files
 from funestim.study.store.causes import PlanAgain
@@ -77,9 +79,34 @@ def ask(estimator: str, calls: Sequence[Call], notes: Notes) -> None:
     )
 
 
+def try_file(kind: str, file: str, arguments: Mapping[str, Any]) -> None:
+    """Try a user's "process" or "metric" in a Python of its own, and raise its fault.
+
+    What it loads goes into its notes. ``arguments`` are those of its check in ``own_files``.
+    """
+    with tempfile.NamedTemporaryFile("r", prefix="funestim-", encoding="utf-8") as fault:
+        request = {"kind": kind, "file": file, "arguments": arguments, "fault": fault.name}
+        ended = subprocess.run(
+            [sys.executable, "-P", "-m", "funestim.study.scoring.own_files", json.dumps(request)],
+            env=child_environment(),
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        )
+        if ended.returncode:
+            crash = f"Python crashed in {file}, with the status {ended.returncode}."
+            raise InputError(fault.read() or crash)
+
+
 @contextmanager
-def loading_only(planned: Collection[Path], estimator: str) -> Iterator[None]:
-    """Refuse what a method computes in this block if it loads code besides the ``planned``."""
+def loading_only(planned: Collection[Path], estimator: str | None) -> Iterator[None]:
+    """Refuse what a method computes in this block if it loads code besides the ``planned``.
+
+    The file of a process or a metric may stand for the ``estimator``. None watches nothing.
+    """
+    if estimator is None:
+        yield
+        return
     notes = Notes.on(estimator)
     with loaded_files() as loaded:
         yield

@@ -1,9 +1,9 @@
-"""The files in the recipe of a method's jobs."""
+"""The files in the recipe of a method's jobs, and those of a user's process or metric."""
 
 import os
 from pathlib import Path
 
-from funestim.study.config.settings import ORACLE, Method
+from funestim.study.config.settings import ORACLE, Method, Setting
 from funestim.study.scoring.dependencies import Notes
 from funestim.study.store.code import Files, is_ours, module_file, with_imports
 from funestim.study.store.hashing import r_tokens
@@ -34,7 +34,25 @@ def of_method(method: Method, notes: Notes) -> Files:
     loaded |= with_imports(modules, packages=True)
     listed = {path.resolve() for path in paths}
     paths += sorted(path for path in loaded if path.resolve() not in listed)
-    return Files(tuple(paths), tuple(private), home=f"methods/{method.label}")
+    return Files(tuple(paths), tuple(private), home=f"methods/{method.family}")
+
+
+def of_process(setting: Setting) -> Files:
+    """None, unless the process is a user's."""
+    if not setting.process_file:
+        return Files()
+    return _with_loaded(setting.process_file, f"experiments/{setting.family}")
+
+
+def of_metric(name: str, file: str) -> Files:
+    return _with_loaded(file, f"metrics/{name}")
+
+
+def _with_loaded(file: str, home: str) -> Files:
+    loaded = Notes.on(file).files()
+    loaded |= with_imports(filter(is_ours, loaded), packages=True)
+    others = sorted(path for path in loaded if path.resolve() != Path(file).resolve())
+    return Files((Path(file), *others), home=home)
 
 
 def _r_startup(folder: Path) -> list[Path]:

@@ -26,6 +26,32 @@ def load(estimator: str) -> Any:
         return importlib.import_module("funestim.study.scoring.r_method").load(path)
     if path.suffix != ".py":
         return estimators.load(estimator)
+    return _run_file(path)
+
+
+@cache
+def load_apart(file: str) -> Any:
+    """The module of a process or a metric, which shares its Python with a method.
+
+    Each may have its own helper.py, so the modules beside this one are forgotten afterwards.
+    """
+    folder = Path(file).parent
+    before = set(sys.modules)
+    module = _run_file(Path(file))
+    sys.path.remove(str(folder))
+    sys.path.append(str(folder))
+    for name in set(sys.modules) - before:
+        top = name.partition(".")[0]
+        if (
+            top != "funestim"
+            and not _is_installed(top)
+            and PathFinder.find_spec(top, [str(folder)])
+        ):
+            del sys.modules[name]
+    return module
+
+
+def _run_file(path: Path) -> Any:
     spec = importlib.util.spec_from_file_location(f"funestim_method_{path.stem}", path)
     assert spec and spec.loader
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)

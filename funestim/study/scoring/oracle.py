@@ -11,6 +11,7 @@ from funestim.simulation.process import Process
 from funestim.simulation.sampling import true_paths
 from funestim.study.data.datasets import Key
 from funestim.study.data.draws import Draws
+from funestim.study.data.processes import load_process as load_process
 
 
 def observe(process: Process, key: Key, draws: Mapping[str, Any]) -> Floats:

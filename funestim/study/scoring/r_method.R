@@ -80,6 +80,32 @@ local({
     do.call(target, c(data, options), envir = list2env(defined[target], parent = environment()))
   }
 
+  # The blocks of one array: its shape and its numbers.
+  array_blocks <- function(values, target) {
+    if (is.complex(values)) stop("The values are complex numbers.")
+    if (!is.numeric(values) && !(is.logical(values) && all(is.na(values)))) {
+      refuse("The ", target, " in ", path, " must return numbers, not ", class(values)[1])
+    }
+    if (target == "mean") values <- drop(values)
+    list(if (is.null(dim(values))) length(values) else dim(values), values)
+  }
+
+  # A list's names come first, a line for each. Plain values have none.
+  reply_blocks <- function(returned, target) {
+    if (!is.list(returned) || is.null(names(returned))) {
+      return(c(list("ok", ""), array_blocks(returned, target)))
+    }
+    if (!identical(sort(names(returned)), c("lower", "upper", "values")) &&
+      !identical(names(returned), "values")) {
+      refuse(
+        "The ", target, " in ", path, " must return `values`, `lower` and `upper`, or the values ",
+        "alone, not: ", paste(names(returned), collapse = ", "), "."
+      )
+    }
+    arrays <- lapply(returned, array_blocks, target)
+    c(list("ok", paste(names(returned), collapse = "\n")), unlist(arrays, recursive = FALSE))
+  }
+
   # Each file of code that the method reads goes on the list of watching.py.
   note <- function(file) {
     notes <- Sys.getenv("FUNESTIM_LOADED_FILES")
@@ -152,13 +178,7 @@ local({
     send(tryCatch(
       {
         set.seed(call$seed)
-        values <- call_exactly(call$target, curves, grid, call$options)
-        if (is.complex(values)) stop("The values are complex numbers.")
-        if (!is.numeric(values) && !(is.logical(values) && all(is.na(values)))) {
-          refuse("The ", call$target, " in ", path, " must return numbers, not ", class(values)[1])
-        }
-        if (call$target == "mean") values <- drop(values)
-        list("ok", if (is.null(dim(values))) length(values) else dim(values), values)
+        reply_blocks(call_exactly(call$target, curves, grid, call$options), call$target)
       },
       error = failure
     ))

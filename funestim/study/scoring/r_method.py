@@ -88,7 +88,8 @@ class _Server:
         except EstimationError as error:
             raise InputError(f"{self.path} cannot be read by R: {error}") from error
 
-    def call(self, target: str, curves: Curves, grid: Floats, /, **options: Any) -> Floats:
+    def call(self, target: str, curves: Curves, grid: Floats, /, **options: Any) -> Any:
+        """The values, or a dict of them and their limits where R returns such a list."""
         if self.process is None:
             self.start()
         # From the data, so that no fit depends on those before it.
@@ -99,7 +100,13 @@ class _Server:
             for block in (head, *(np.asarray(x, "<f8").tobytes() for x in numbers)):
                 self._requests.write(len(block).to_bytes(4, "little") + block)
             self._requests.flush()
-        shape = np.frombuffer(self._reply(), "<f8").astype(int)
+        names = self._reply().decode().splitlines()
+        if not names:
+            return self._array()
+        return {name: self._array() for name in names}
+
+    def _array(self) -> Floats:
+        shape = np.frombuffer(self._block(), "<f8").astype(int)
         return np.frombuffer(self._block(), "<f8").reshape(shape, order="F")
 
     def _reply(self) -> bytes:

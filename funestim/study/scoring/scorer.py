@@ -1,5 +1,6 @@
 """One method's errors on simulated data sets."""
 
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -15,6 +16,7 @@ from funestim.study.data.datasets import Key, read_datasets
 from funestim.study.data.parquet import Location
 from funestim.study.scoring import methods
 from funestim.study.scoring.ise import integrated_squared_error, trapezoid_weights
+from funestim.study.scoring.limits import Limits, limits_of, values_of
 
 if TYPE_CHECKING:
     from funestim.simulation.process import Process
@@ -35,12 +37,17 @@ SCHEMA = pa.schema(
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """What a method returned, its ``values`` and their ISE by ε, or the ``reason`` of a failure."""
+    """What a method returned, its ``values`` and their ISE by ε, or the ``reason`` of a failure.
+
+    ``seconds`` is the time that its call took.
+    """
 
     result: Any = None
     values: Floats | None = None
     reason: str = ""
     errors: Mapping[float, float] = field(default_factory=dict)
+    limits: Limits | None = None
+    seconds: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +59,10 @@ class Truth:
     covariance: Floats
 
 
-def load_truth(path: Location, estimator: str) -> "Process | Truth":
+def load_truth(path: Location, estimator: str, own_file: str | None = None) -> "Process | Truth":
     """From a process's file. Only the oracle, which draws its paths, needs all of it."""
     if estimator == "oracle":
-        return methods.load("oracle").Process.load(path)
+        return methods.load("oracle").load_process(path, own_file)
     with np.load(path) as stored:
         return Truth(stored["grid"], stored["mean"], stored["covariance"])
 
@@ -99,18 +106,25 @@ class MethodScorer:
     def _fit(self, target: str, bound: Any) -> Outcome:
         grid = self.process.grid
         fit = partial(getattr(bound, target), grid.copy(), **self.options[target])
+        started = time.perf_counter()
         returned, reason = methods.attempt(fit)
+        seconds = time.perf_counter() - started
         if reason:
             return Outcome(reason=reason)
-        if _is_complex(getattr(returned, "values", returned)):
+        estimate = values_of(returned, target, self.label)
+        if _is_complex(getattr(estimate, "values", estimate)):
             return Outcome(reason="The values are complex numbers.")
-        result = estimators.as_result(returned, target, grid, self.label)
+        result = estimators.as_result(estimate, target, grid, self.label)
         values = np.ma.filled(result.values, np.nan)
         unknown = np.count_nonzero(~np.isfinite(values))
         if unknown:
             reason = f"{unknown:,} of the {values.size:,} values are not finite."
             return Outcome(result, reason=reason)
-        return self._with_errors(Outcome(result, values), getattr(self.process, target))
+        limits = limits_of(returned, target, grid, self.label)
+        if limits and (limits.lower > limits.upper).any():
+            return Outcome(result, reason="The lower limit lies above the upper one.")
+        outcome = Outcome(result, values, limits=limits, seconds=seconds)
+        return self._with_errors(outcome, getattr(self.process, target))
 
     def _with_errors(self, fit: Outcome, truth: Floats) -> Outcome:
         assert fit.values is not None

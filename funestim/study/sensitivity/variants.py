@@ -6,6 +6,7 @@ from funestim.core.errors import InputError
 from funestim.estimators import TARGETS
 from funestim.study.analysis import paper
 from funestim.study.config.settings import Study
+from funestim.study.config.sweeps import with_values
 
 EXPERIMENT = paper.EXPERIMENTS[0]
 DIFFERENTIABLE = paper.EXPERIMENTS[7]
@@ -45,9 +46,10 @@ def variants(study: Study) -> list[Variant]:
         if label not in COMPARED:
             method = study.methods[label]
             replaces = method.estimator if method.estimator in COMPARED else paper.METHOD
-            rows.append(Variant(label, method.title or label, method=label, replaces=replaces))
+            rows.append(Variant(label, method.shown, method=label, replaces=replaces))
     for name, setting in study.experiments.items():
         if name != EXPERIMENT:
+            title = with_values(setting.title or setting.family, setting.swept)
             original = DIFFERENTIABLE if setting.seeds_of == DIFFERENTIABLE else EXPERIMENT
-            rows.append(Variant(name, setting.title or name, name, stands_for=original))
+            rows.append(Variant(name, title, name, stands_for=original))
     return sorted(rows, key=lambda row: row.stands_for)

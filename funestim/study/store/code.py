@@ -36,11 +36,18 @@ class Files:
     """What a job runs or reads besides its script. Of a method's ``paths``, its own is first.
 
     A user's files are named from ``home``. The ``private`` ones belong to the user's set-up.
+    ``others`` have homes of their own, as a metric has beside a method.
     """
 
     paths: tuple[Path, ...] = ()
     private: tuple[Path, ...] = ()
     home: str = "data"
+    others: tuple["Files", ...] = ()
+
+    @property
+    def homes(self) -> tuple[str, ...]:
+        """How the names of the user's files begin."""
+        return tuple(f"{each.home}/" for each in (self, *self.others))
 
 
 def module_file(name: str) -> Path:
@@ -137,7 +144,10 @@ def sources(paths: Collection[Path], files: Files) -> dict[str, Source]:
     if own:
         root = os.path.commonpath([path.parent for path in own])
         names |= {path: f"{files.home}/{path.relative_to(root)}" for path in own}
-    return {names[path]: _source(path) for path in sorted(names, key=names.__getitem__)}
+    found = {name: _source(path) for path, name in names.items()}
+    for other in files.others:
+        found |= sources((), other)
+    return dict(sorted(found.items()))
 
 
 def _source(path: Path) -> Source:

@@ -32,6 +32,7 @@ class Job:
 
     The paths are absolute, since a method may change the working folder. The outputs lie in the
     hidden ``folder`` until all are whole. ``stored`` has the inputs by their documented names.
+    ``timings`` lists the outputs that no second run can repeat. The store keeps the first of each.
     """
 
     input: SimpleNamespace
@@ -42,6 +43,7 @@ class Job:
     folder: Path
     log: Path
     copies: list[str] = field(default_factory=list)
+    timings: list[Path] = field(default_factory=list)
 
     @property
     def code(self) -> set[Path]:
@@ -102,7 +104,8 @@ def run_job(snakemake: Any) -> Iterator[Job]:
             "sha256": {name: file_hash(scratch / name) for name in (*names, *job.copies)},
             "ended": time.time(),
         }
-        folders.add(scratch, home, names, record)
+        repeatable = [name for name in names if scratch / name not in job.timings]
+        folders.add(scratch, home, repeatable, record)
         if not all(map(os.path.exists, snakemake.output)):
             raise PlanAgain(SUPERSEDED)
 

@@ -48,11 +48,11 @@ class RecipeParam(NotInRecipe):
 
 @dataclass(frozen=True, eq=False)
 class Code:
-    """A job's files by name. ``entry`` is the method's own, and ``home`` heads the user's."""
+    """A job's files by name. ``entry`` is the method's own, and ``homes`` head the user's."""
 
     sources: Mapping[str, Source]
     entry: str
-    home: str
+    homes: tuple[str, ...]
 
     @cached_property
     def digest(self) -> str:
@@ -62,7 +62,7 @@ class Code:
     @cached_property
     def own_files(self) -> dict[str, str]:
         """Where the user's files lie."""
-        own = (name for name in self.sources if name.startswith(f"{self.home}/"))
+        own = (name for name in self.sources if name.startswith(self.homes))
         return {name: str(self.sources[name].path) for name in own}
 
     @cached_property
@@ -171,7 +171,7 @@ class Planner:
         if (script, files) not in self._code:
             sources = code.sources(code.with_imports([script]), files)
             first = (name for name, each in sources.items() if each.path in files.paths[:1])
-            self._code[script, files] = Code(sources, next(first, ""), files.home)
+            self._code[script, files] = Code(sources, next(first, ""), files.homes)
         return self._code[script, files]
 
 
