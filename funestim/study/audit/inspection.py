@@ -80,7 +80,7 @@ def inspect(
     measured = [load_metric(name, file) for name, file in study.metrics.items()]
     fits = {}
     error_rows = []
-    metric_rows = []
+    metric_rows: list[Row] = []
     for label in labels:
         method = study.methods[label]
         options = study.options(experiment, label)

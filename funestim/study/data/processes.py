@@ -3,7 +3,7 @@
 from funestim.simulation.own import OwnProcess
 from funestim.simulation.process import Process
 from funestim.study.data.parquet import Location
-from funestim.study.scoring.methods import load_apart
+from funestim.study.scoring.user_code import load_apart
 
 
 def own_process(file: str) -> OwnProcess:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-import textwrap
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.transforms import ScaledTranslation
 from numpy.typing import ArrayLike
 from scipy.stats import binom
 
@@ -26,12 +27,13 @@ from funestim.study.analysis.ranking import HINDSIGHT
 from funestim.study.analysis.ranking_display import DAGGER, metric_title, ranked
 from funestim.study.config.settings import span
 from funestim.study.config.sweeps import value_in_words
-from funestim.study.figures.looks import colours
+from funestim.study.figures.looks import colours, legend_shape, wrapped
 from funestim.study.scoring.limits import LEVEL
 
 _PER_ROW = 3
 _LOG_METRICS = ("ise", "sup", "width", "seconds")
 _IN_HINDSIGHT = "the best value of a sweep, chosen in hindsight"
+_RING: dict[str, Any] = {"marker": "o", "ms": 9, "mfc": "none", "mew": 0.8}
 
 
 @style.styled()
@@ -75,7 +77,7 @@ def _names(entry: FigureEntry, rows: pd.DataFrame) -> dict[str, str]:
     names = {}
     for row in rows[rows["metric"] == "ise"].itertuples():
         failed = f", {row.failures:,} failed" if row.failures else ""
-        names[row.method] = _text(entry.titles[row.method] + failed, 34)
+        names[row.method] = wrapped(entry.titles[row.method] + failed, 34)
     return names
 
 
@@ -90,7 +92,7 @@ def _ranking_panels(
     for ax, (metric, own) in zip(axes, metrics, strict=False):
         nominal = [LEVEL] if metric == "coverage" else []
         _fit_axis(ax.xaxis, own, log=metric in _LOG_METRICS, including=nominal, ticks=4)
-        ax.set_xlabel(_text(metric_title(metric), 24))
+        ax.set_xlabel(wrapped(metric_title(metric), 24))
         ax.grid(axis="y")
         if nominal:
             ax.axvline(LEVEL, color=style.INK, linewidth=0.7, linestyle=(0, (4, 2)))
@@ -128,25 +130,23 @@ def _sweep(entry: FigureEntry, rows: pd.DataFrame) -> Figure:
     handles += [_key(title, colour_of[line[0][1]], ls="--") for title, line in entry.flat_lines]
     if (rows["note"] == HINDSIGHT).any():
         handles.append(_key("best of its sweep, in hindsight", style.INK, ls="", **_RING))
-    figure, axes = _panels(entry, targets, len(handles))
+    figure, axes = _panels(entry, targets, handles)
     for ax, target in zip(axes, targets, strict=True):
         own = rows[rows["target"] == target]
         positions = _swept_axis(ax, entry)
         _error_axis(ax, entry, own)
         by_place = {(row.experiment, row.method): row for row in own.itertuples()}
-        for _, line in entry.lines:
-            found = [by_place.get(tuple(place)) for place in line]
+        for number, (_, line) in enumerate(entry.lines):
+            found = [by_place.get((experiment, label)) for experiment, label in line]
+            aside = (number - (len(entry.lines) - 1) / 2) * min(3, 20 / len(entry.lines))
             if all(found):
-                _sweep_line(ax, positions, found, colour_of[line[0][1]])
-        for _, (place,) in entry.flat_lines:
-            if tuple(place) in by_place:
-                level = _on_axis(ax.yaxis, by_place[tuple(place)].value)
-                ax.axhline(float(level), color=colour_of[place[1]], linewidth=1, linestyle="--")
+                _sweep_line(ax, positions, found, colour_of[line[0][1]], aside)
+        for _, [(experiment, label)] in entry.flat_lines:
+            if (experiment, label) in by_place:
+                level = _on_axis(ax.yaxis, by_place[experiment, label].value)
+                ax.axhline(float(level), color=colour_of[label], linewidth=1, linestyle="--")
     _footer(figure, handles, _extent(rows) + _failures(entry, rows))
     return figure
-
-
-_RING: dict[str, Any] = {"marker": "o", "ms": 9, "mfc": "none", "mew": 0.8}
 
 
 def _swept_axis(ax: Axes, entry: FigureEntry) -> Floats:
@@ -156,24 +156,30 @@ def _swept_axis(ax: Axes, entry: FigureEntry) -> Floats:
     if numbers and 0 < 5 * positions.min() <= positions.max():
         ax.set_xscale("log")
         ax.xaxis.set_minor_locator(ticker.NullLocator())
-    labels = [_text(value_in_words(value), 14) for value in entry.values]
+    labels = [wrapped(value_in_words(value), 14) for value in entry.values]
     crowded = sum(map(len, labels)) > 30
     ax.set_xticks(positions, labels, rotation=90 if crowded else 0)
     ax.set_xlabel(style.literal(entry.swept))
-    ax.margins(x=0.08)
+    ax.update_datalim([(position, 1) for position in positions], updatey=False)
+    ax.margins(x=0.1)
     return positions
 
 
-def _sweep_line(ax: Axes, positions: Floats, rows: Sequence[Any], colour: str) -> None:
+def _sweep_line(
+    ax: Axes, positions: Floats, rows: Sequence[Any], colour: str, aside: float
+) -> None:
+    """It is moved ``aside`` by so many points, so that the lines' bars do not hide one another."""
+    moved = ax.transData + ScaledTranslation(aside / 72, 0, ax.figure.dpi_scale_trans)
+    plot = partial(ax.plot, transform=moved, color=colour)
     values = _on_axis(ax.yaxis, [row.value for row in rows])
     order = np.argsort(positions)
-    ax.plot(positions[order], values[order], color=colour, linewidth=1)
+    plot(positions[order], values[order], linewidth=1)
     for position, value, row in zip(positions, values, rows, strict=True):
         ends = _on_axis(ax.yaxis, [row.lower, row.upper])
-        ax.plot([position, position], ends, color=colour, linewidth=0.8)
-        ax.plot(position, value, _marker(row, "^"), ms=3.5, color=colour, clip_on=False)
+        plot([position, position], ends, linewidth=0.8)
+        plot(position, value, _marker(row, "^"), ms=3.5, clip_on=False)
         if row.note == HINDSIGHT:
-            ax.plot(position, value, color=style.INK, **_RING)
+            plot(position, value, color=style.INK, **_RING)
 
 
 # --- Error against time
@@ -189,7 +195,7 @@ def _time(entry: FigureEntry, rows: pd.DataFrame) -> Figure:
     shown = [label for label in entry.titles if label in set(errors["method"])]
     handles = [_key(entry.titles[label], colour_of[label], marker="o", ls="") for label in shown]
     targets = list(errors["target"].unique())
-    figure, axes = _panels(entry, targets, len(handles))
+    figure, axes = _panels(entry, targets, handles)
     for ax, target in zip(axes, targets, strict=True):
         times = seconds[seconds["target"] == target].set_index("method")
         own = errors[errors["target"] == target]
@@ -217,7 +223,7 @@ def _coverage(entry: FigureEntry, rows: pd.DataFrame, coverage: pd.DataFrame) ->
     shown = [label for label in entry.titles if label in set(coverage["method"])]
     handles: list[Artist] = [_key(entry.titles[label], colour_of[label]) for label in shown]
     handles.append(Patch(color="#E6E6E6", label=f"95% range of a true {LEVEL:.0%}"))
-    figure, (ax,) = _panels(entry, ["mean"], len(handles))
+    figure, (ax,) = _panels(entry, ["mean"], handles)
     fewest = counts["datasets"].min()
     ax.axhspan(*np.divide(binom.interval(0.95, fewest, LEVEL), fewest), color="#E6E6E6", lw=0)
     ax.axhline(LEVEL, color=style.INK, linewidth=0.7, linestyle=(0, (4, 2)))
@@ -226,9 +232,10 @@ def _coverage(entry: FigureEntry, rows: pd.DataFrame, coverage: pd.DataFrame) ->
         share = own["covered"] / own["datasets"]
         ax.plot(own.index, share, color=colour_of[label], linewidth=1.1, clip_on=False)
     ax.set(xlabel="$t$", ylabel="Coverage", xlim=(0, 1))
-    ax.set_ylim(max(ax.get_ylim()[0], 0), 1)
-    ax.yaxis.set_major_formatter(ticker.PercentFormatter(1))
-    fits = rows[(rows["metric"] == "ise") & (rows["target"] == "mean") & rows["method"].isin(shown)]
+    ax.set_ylim(np.clip(ax.get_ylim()[0], 0, 0.8), 1)
+    ax.yaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
+    ax.yaxis.set_major_formatter(ticker.PercentFormatter(1, decimals=0))
+    fits = rows[(rows["metric"] == "ise") & (rows["target"] == "mean")]
     _footer(figure, handles, _extent(counts) + _failures(entry, fits))
     return figure
 
@@ -243,9 +250,12 @@ def _without_values(entry: FigureEntry, reason: str) -> Figure:
     return figure
 
 
-def _panels(entry: FigureEntry, targets: Sequence[str], keys: int) -> tuple[Figure, list[Axes]]:
-    """Side by side, with room below for a legend of so many ``keys``."""
-    figure = style.new_figure(3.4 + 0.2 * math.ceil(keys / _PER_ROW))
+def _panels(
+    entry: FigureEntry, targets: Sequence[str], handles: Sequence[Artist]
+) -> tuple[Figure, list[Axes]]:
+    """Side by side, with room below for the legend."""
+    lines, _ = legend_shape(handles)
+    figure = style.new_figure(3.4 + 0.2 * lines)
     style.heading(figure, entry.title)
     axes = list(figure.subplots(1, len(targets), squeeze=False)[0])
     for ax, target in zip(axes, targets, strict=True):
@@ -289,12 +299,8 @@ def _marker(row: Any, beyond: str) -> str:
     return "o" if np.isfinite(row.value) else beyond
 
 
-def _text(text: str, width: int) -> str:
-    return style.literal(textwrap.fill(text, width))
-
-
 def _key(title: str, colour: str, **look: Any) -> Line2D:
-    return Line2D([], [], color=colour, label=_text(title, 36), **{"ms": 4.5, **look})
+    return Line2D([], [], color=colour, label=wrapped(title, 46), **{"ms": 4.5, **look})
 
 
 def _extent(rows: pd.DataFrame) -> str:
@@ -303,9 +309,10 @@ def _extent(rows: pd.DataFrame) -> str:
 
 def _failures(entry: FigureEntry, rows: pd.DataFrame) -> str:
     counts = rows.groupby("method", sort=False)["failures"].sum()
-    failed = [f"{entry.titles[label]} {count:,}" for label, count in counts.items() if count]
+    failed = [f"{count:,} of {entry.titles[label]}" for label, count in counts.items() if count]
     return f" Failed fits: {'; '.join(failed) or 'none'}."
 
 
 def _footer(figure: Figure, handles: Sequence[Artist], note: str) -> None:
-    style.footer(figure, handles, note, columns=_PER_ROW)
+    _, columns = legend_shape(handles)
+    style.footer(figure, handles, note, columns)

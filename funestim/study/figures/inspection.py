@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import textwrap
 from typing import TYPE_CHECKING, Any
 
 import matplotlib as mpl
@@ -15,7 +14,7 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import NullFormatter
 
 from funestim.plots import style
-from funestim.study.figures.looks import colours
+from funestim.study.figures.looks import colours, wrapped
 
 if TYPE_CHECKING:
     from funestim.study.audit.inspection import Inspection
@@ -131,7 +130,7 @@ def _title(found: Inspection, target: str, label: str) -> str:
     rows = found.errors[(found.errors["target"] == target) & (found.errors["method"] == label)]
     ise = rows["rebuilt"].iloc[0]
     outcome = "failed" if np.isnan(ise) else f"ISE {ise:.3g}"
-    return style.literal(textwrap.fill(f"{found.titles[label]}: {outcome}", 38))
+    return wrapped(f"{found.titles[label]}: {outcome}", 38)
 
 
 def _means(row: SubFigure, found: Inspection, means: dict[str, Any]) -> None:

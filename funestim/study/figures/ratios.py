@@ -23,7 +23,7 @@ from funestim.study.analysis import paper
 from funestim.study.analysis.entries import FigureEntry
 from funestim.study.analysis.ratios import Cell, CellRatios, errors_of, samples, split
 from funestim.study.config.settings import span
-from funestim.study.figures.looks import colours
+from funestim.study.figures.looks import colours, legend_shape
 
 Size = tuple[int, int]
 _GAP = 0.6  # between two values of N, in units of one cell's width
@@ -90,11 +90,11 @@ def boxes(entry: FigureEntry, series: Mapping[str, Mapping[Cell, CellRatios]]) -
         for against, colour in colour_of.items()
     ]
     _footer(figure, handles, entry, series)
-    _set_margins(figure)
+    _set_margins(figure, legend_shape(handles)[0])
     return figure
 
 
-def _set_margins(figure: Figure) -> None:
+def _set_margins(figure: Figure, legend_lines: int) -> None:
     """Count lines and digits. A layout that measures each label takes a fifth of the time."""
     (width, height) = figure.get_size_inches()
     (title,) = figure.texts
@@ -107,7 +107,7 @@ def _set_margins(figure: Figure) -> None:
     # The margins, in inches.
     left = 0.34 + 0.0625 * digits
     top = 0.18 + 0.25 * above
-    bottom = 0.72 + 0.19 * below
+    bottom = 0.53 + 0.19 * (below + legend_lines)
     figure.set_layout_engine(None)
     title.set_y(1 - 0.04 / height)
     figure.subplots_adjust(left / width, bottom / height, 0.993, 1 - top / height, hspace=0.08)
@@ -279,4 +279,7 @@ def _footer(
     replications = span(sizes or [0])
     mark = " (×)" if failed and entry.kind == "boxes" else ""
     count = f"{failed}; each counts as an infinite error" if failed else "none"
-    style.footer(figure, handles, f"Replications: {replications}. Failed fits{mark}: {count}.")
+    note = f"Replications: {replications}. Failed fits{mark}: {count}."
+    lines, columns = legend_shape(handles)
+    figure.set_figheight(figure.get_figheight() + 0.19 * (lines - 1))
+    style.footer(figure, handles, note, columns)

@@ -96,7 +96,7 @@ class Measurer:
         parts = [options]
         if self._asks_for("seconds"):
             parts = [{target: options[target]} for target in options]
-        fits = {}
+        fits: dict[str, Outcome] = {}
         for part in parts:
             fits |= replace(self.scorer, options=part).fits(key, data)
         return fits

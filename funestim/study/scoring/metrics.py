@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,8 @@ import numpy as np
 from funestim.core.arrays import Bools, Floats
 from funestim.core.errors import InputError
 from funestim.estimators import TARGETS
-from funestim.study.scoring import methods
 from funestim.study.scoring.limits import Limits
+from funestim.study.scoring.user_code import load_apart
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +89,7 @@ def load_metric(name: str, file: str | None) -> Metric:
     """One of ours, or the functions ``mean`` and ``covariance`` in a user's ``file``."""
     if file is None:
         return _OURS[name]
-    module = methods.load_apart(file)
+    module = load_apart(file)
     functions = {}
     with_limits = []
     for target in TARGETS:
@@ -120,11 +121,9 @@ def _call(function: Any, takes_limits: bool, where: str, fit: FitAndTruth) -> fl
         raise InputError(f"{call} fails with {type(error).__name__}: {error}") from error
     if value is None:
         return None
-    if not (np.isscalar(value) or getattr(value, "shape", None) == ()) or not _is_real(value):
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if not isinstance(value, Real | np.bool_):
         found = f"the shape {value.shape}" if getattr(value, "shape", ()) else repr(value)[:40]
         raise InputError(f"{where} must return one real number or None, not {found}.")
     return float(value)
-
-
-def _is_real(value: Any) -> bool:
-    return np.asarray(value).dtype.kind in "biuf"
