@@ -14,6 +14,7 @@ import funestim as fe
 from funestim.cli import main, reproduce
 from funestim.study.analysis.files import read_ise
 from funestim.study.config import reading
+from funestim.study.config.settings import Study
 from scripts.build_docs import run_tutorial, topics
 from tests.study import small_runs
 
@@ -43,12 +44,13 @@ def test_examples_run(page, tmp_path, monkeypatch):
 
 
 def one_cell(args):
-    """`reproduce` with its own settings, but for one cell and only as far as the errors."""
+    """`reproduce` with its own settings, but for one cell and only as far as the ranking."""
     settings = reading.load(*map(reading.read, args.config_file), *reproduce.overrides(args))
     args.out.mkdir(exist_ok=True)
     (args.out / "settings.yaml").write_text(yaml.safe_dump(settings))
-    ise = read_ise(small_runs.run(args.out.resolve(), "N=[50]", "m=[20]", "replications=7"))
-    assert set(ise["method"]) == set(args.methods)
+    sizes = ("N=[50]", "m=[20]", "replications=7")
+    ise = read_ise(small_runs.run(args.out.resolve(), *sizes, target=small_runs.RANKING))
+    assert set(ise["method"]) == set(Study.from_config(settings).methods)
     assert ise["ise"].notna().all()
     return 0
 

@@ -16,11 +16,12 @@ from snakemake.settings.types import ConfigSettings, OutputSettings, ResourceSet
 from funestim.study.config import reading
 from funestim.study.project import ROOT, WORKFLOW
 from funestim.study.running.launch import Launch
-from funestim.study.scoring import dependencies, methods, trial
+from funestim.study.scoring import dependencies, methods, own_files, trial, user_code
 from funestim.study.store import showing
 from funestim.study.store.provenance import describe
 
 TABLE = "tables/ise.parquet"
+RANKING = "tables/ranking.csv"
 SETTINGS = """
 replications: 2
 N: [6]
@@ -53,6 +54,7 @@ def write(folder, files):
 def as_a_new_process():
     """Afterwards, nothing is left of a user's method."""
     methods.load.cache_clear()
+    user_code.load_apart.cache_clear()
     before = set(sys.modules)
     with (
         mock.patch("gc.freeze"),
@@ -64,6 +66,7 @@ def as_a_new_process():
             yield
         finally:
             methods.load.cache_clear()
+            user_code.load_apart.cache_clear()
             for name in set(sys.modules) - before:
                 file = getattr(sys.modules[name], "__file__", None) or "/"
                 if not file.startswith((sys.prefix, sys.base_prefix, str(ROOT))):
@@ -77,6 +80,12 @@ def _ask_here(estimator, calls, notes):
             trial.answer(estimator, calls, str(notes.folder))
         except Exception:
             return
+
+
+def _try_here(kind, file, arguments):
+    """As ``dependencies.try_file``, without the start of another Python."""
+    with as_a_new_process():
+        own_files.check(kind, file, arguments)
 
 
 def _always(launch):
@@ -94,25 +103,26 @@ def snakefile():
             return loaded._workflow
 
 
-def launch_of(folder, settings):
-    """What the Snakefile would set up in a folder, for all rules up to the table of errors."""
-    with chdir(folder), mock.patch.object(dependencies, "ask", _ask_here), as_a_new_process():
+def launch_of(folder, settings, last=TABLE):
+    """What the Snakefile would set up in a folder, for all rules up to the file ``last``."""
+    here = mock.patch.multiple(dependencies, ask=_ask_here, try_file=_try_here)
+    with chdir(folder), here, as_a_new_process():
         workflow = snakefile()
         launch = workflow.globals["launch"]  # The rules hold on to this object.
         with mock.patch.object(sys, "argv", ["snakemake"]):
-            launch.__init__(workflow, settings, imported=False, last_files={"": TABLE})
+            launch.__init__(workflow, settings, imported=False, last_files={"": last})
         assert launch.parts[""].recipes
     return launch
 
 
-def plan_of(folder, *assignments):
+def plan_of(folder, *assignments, last=TABLE):
     changes = [reading.read(folder / "settings.yaml"), *map(reading.assignment, assignments)]
-    return launch_of(folder, reading.load(*changes)).parts[""]
+    return launch_of(folder, reading.load(*changes), last).parts[""]
 
 
 def run(folder, *assignments, force=False, target=TABLE):
     """Run and show the study in ``folder`` up to a file, and return the run's own folder."""
-    part = plan_of(folder, *assignments)
+    part = plan_of(folder, *assignments, last=RANKING if target == RANKING else TABLE)
     results = folder / "results"
     done = set()
 

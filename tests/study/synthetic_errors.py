@@ -47,6 +47,12 @@ def ise_table(
     return pd.concat(parts, ignore_index=True).assign(reason="", widened=0)
 
 
+def as_metrics(ise):
+    """The table of metrics that goes with a table of errors."""
+    rows = ise[ise["epsilon"] == 0].rename(columns={"ise": "value"})
+    return rows.assign(metric="ise", reason=np.where(rows["value"].isna(), "failed", ""))
+
+
 def regularity_table():
     """Experiment 1, where gkp is 0.2 too high and the variogram is off by 0.05 either way."""
     keys = product([50, 100], [20, 30], [1, 2], ["gkp", "variogram"], [0.2, 0.5, 0.8])

@@ -51,16 +51,21 @@ def check_metric(file: str, grid_size: int) -> None:
 _CHECKS: dict[str, Callable[..., None]] = {"process": check_process, "metric": check_metric}
 
 
-def main(kind: str, file: str, arguments: Mapping[str, Any], fault: str) -> int:
-    """Note what the file loads, or write what is wrong with it to the file ``fault``."""
+def check(kind: str, file: str, arguments: Mapping[str, Any]) -> None:
+    """Try a "process" or a "metric", and note what it loads."""
     notes = Notes.on(file)
+    with loaded_files() as loaded:
+        _CHECKS[kind](file, **arguments)
+    notes.write_answer([], loaded)
+
+
+def main(kind: str, file: str, arguments: Mapping[str, Any], fault: str) -> int:
+    """Write what is wrong, if anything, to the file ``fault``."""
     try:
-        with loaded_files() as loaded:
-            _CHECKS[kind](file, **arguments)
+        check(kind, file, arguments)
     except InputError as error:
         Path(fault).write_text(" ".join(str(error).split()), encoding="utf-8")
         return 1
-    notes.write_answer([], loaded)
     return 0
 
 

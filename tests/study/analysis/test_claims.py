@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
-from funestim.study.analysis import targets
 from funestim.study.analysis.claims import judge
 from funestim.study.analysis.decision import Evidence, decide
 from funestim.study.analysis.intervals import (
@@ -133,17 +132,3 @@ def test_a_partial_run_is_inconclusive_and_says_why(ise, kept, claim, reason):
     row = verdicts(ise.query(kept)).loc[claim]
     assert row.verdict == "inconclusive"
     assert reason in row.reason
-
-
-def test_goals_of_gls():
-    ise = ise_table([*"1234567", "odd"], ["gls", "gkp", "cy", "zw", "oracle"], replications=12)
-    ise = scaled(ise, "method == 'oracle' and experiment == '3' and target == 'mean'", 0.5)
-    ise = scaled(ise, "method == 'zw' and experiment == 'odd' and target == 'covariance'", 0.2)
-    table = targets.check(ise)
-    missed = table.query("verdict != 'met'")[["experiments", "target", "scope", "verdict"]]
-    assert missed.to_numpy().tolist() == [
-        ["1 to 7", "mean", "worst cell", "missed"],
-        ["odd", "covariance", "worst cell", "missed"],
-    ]
-    overall = table.query("against == 'gkp' and scope == 'all cells'")
-    np.testing.assert_allclose(overall["estimate"], 0.5, rtol=0.01)

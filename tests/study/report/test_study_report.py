@@ -22,7 +22,7 @@ from funestim.study.store.hashing import file_hash
 from scripts import manual_blocks, marked_blocks
 from scripts.publish import publish
 from tests.study import small_runs
-from tests.study.synthetic_errors import ise_table, regularity_table, scaled, study_of
+from tests.study.synthetic_errors import as_metrics, ise_table, regularity_table, scaled, study_of
 
 ROOT = Path(__file__).parents[3]
 
@@ -35,29 +35,36 @@ def write_manifest(folder):
 COMMIT = {"commit": "0123456789abcdef" * 2, "modified": True}
 
 
-def summarise(results, changes):
+def run_rule(name, results, inputs, **params):
     """The rule's script, on plain files."""
-    rule = small_runs.snakefile().get_rule("summarise")
-    outputs = {name: results / "tables" / Path(path).name for name, path in rule.output.items()}
+    rule = small_runs.snakefile().get_rule(name)
+    tables = results / "tables"
     job = SimpleNamespace(
-        input=SimpleNamespace(
-            errors=results / "tables/ise.parquet", regularity=results / "tables/regularity.parquet"
-        ),
-        output=SimpleNamespace(**outputs),
-        params=SimpleNamespace(changes=changes),
+        input=SimpleNamespace(**{key: tables / file for key, file in inputs.items()}),
+        output=SimpleNamespace(**{key: tables / Path(p).name for key, p in rule.output.items()}),
+        params=SimpleNamespace(**params),
     )
     with mock.patch("funestim.study.store.job.run_job", nullcontext):
-        runpy.run_path(str(ROOT / "workflow/scripts/summarise.py"), {"snakemake": job})
+        runpy.run_path(str(ROOT / f"workflow/scripts/{name}.py"), {"snakemake": job})
 
 
 def finished_run(folder, ise, changes=(), **settings):
     """A results folder with real tables, and figures that hold only their names."""
     results = folder / "results"
     selected = {f"only_{key}s": list(ise[key].unique()) for key in ("experiment", "method")}
-    entries = catalogue.figures(study_of(**selected, **settings))
+    planned = study_of(**selected | settings)
+    entries = catalogue.figures(planned)
+    families = {label: method.family for label, method in planned.methods.items()}
+    titles = {each.family: each.title or each.family for each in planned.methods.values()}
+    titles |= planned.titles
+    experiments = {name: name for name in planned.experiments}
     write_table(ise, results / "tables" / "ise.parquet")
     write_table(regularity_table(), results / "tables" / "regularity.parquet")
-    summarise(results, changes)
+    write_table(as_metrics(ise), results / "tables" / "metrics.parquet")
+    inputs = {"errors": "ise.parquet", "regularity": "regularity.parquet"}
+    run_rule("summarise", results, inputs, changes=changes, against=planned.against)
+    inputs = {"metrics": "metrics.parquet"}
+    run_rule("rank", results, inputs, families=families, titles=titles, experiments=experiments)
     ranges = [f"{x}_{end}" for x in ("mean", "variance", *"HLA") for end in ("min", "max")]
     processes = pd.DataFrame({"experiment": ise["experiment"].unique(), **dict.fromkeys(ranges, 1)})
     write_csv(processes, results / "tables" / "processes.csv")
@@ -67,7 +74,7 @@ def finished_run(folder, ise, changes=(), **settings):
             (results / entry.path(kind)).write_text(entry.name)
     truths = [f"processes/{name}.csv" for name in ise["experiment"].unique()]
     files = {str(path.relative_to(results)): path for path in results.rglob("*.*")}
-    study.write(results / "report.html", entries, files, "", COMMIT)
+    study.write(results / "report.html", entries, files, titles, experiments, "", COMMIT)
     small_runs.write(results, dict.fromkeys([*truths, "calibration/regularity.csv"], ""))
     write_manifest(results)
     return results
