@@ -46,6 +46,8 @@ def test_examples_run(page, tmp_path, monkeypatch):
 def one_cell(args):
     """`reproduce` with its own settings, but for one cell and only as far as the ranking."""
     settings = reading.load(*map(reading.read, args.config_file), *reproduce.overrides(args))
+    # mgcv is slow to load, and has a test of its own.
+    settings["only_methods"] = [label for label in settings["only_methods"] if label != "mgcv"]
     args.out.mkdir(exist_ok=True)
     (args.out / "settings.yaml").write_text(yaml.safe_dump(settings))
     sizes = ("N=[50]", "m=[20]", "replications=7")

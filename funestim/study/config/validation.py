@@ -37,6 +37,7 @@ from funestim.study.project import WORKFLOW
 def validate(config: Config) -> None:
     """Raise an InputError unless the config describes a study that can run."""
     _validate(config)
+    _require_sweeps_in_force(Study.from_config(config))
     try:
         _validate(merge(config, config.get("sensitivity", {})))
     except InputError as error:
@@ -258,7 +259,6 @@ def _check_experiments(config: Config) -> None:
             _require_known("seeds_of", [block.get("seeds_of", name)], names)
             _require_known("methods", block.get("methods"), labels)
             _require_known("options", block.get("options"), {*labels, *estimators.names()})
-            _require_sweeps_in_force(block.get("options", {}), labels)
     except InputError as error:
         raise InputError(f"In {where}: {error}") from error
 
@@ -302,9 +302,14 @@ def _require_files_of(setting: Setting) -> None:
         _require_file("file", setting.curves_file)
 
 
-def _require_sweeps_in_force(options: Config, methods: Config) -> None:
+def _require_sweeps_in_force(study: Study) -> None:
     """An experiment's options have the last word, and would make a sweep's variants alike."""
-    for label, block in methods.items():
-        fixed = {*options.get(label, ()), *options.get(block.get("estimator"), ())}
-        for key in filter(fixed.__contains__, block.get("sweep", ())):
-            raise InputError(f"options fixes {key}, which methods.{label} sweeps. Remove one.")
+    for name, setting in study.experiments.items():
+        for method in (study.methods[label] for label in study.labels(name)):
+            own = setting.options
+            fixed = {*own.get(method.family, ()), *own.get(method.estimator, ())}
+            for key in filter(fixed.__contains__, method.swept):
+                raise InputError(
+                    f"In experiments.{setting.family}: options fixes {key}, which "
+                    f"methods.{method.family} sweeps. Leave out the experiment, or that option."
+                )

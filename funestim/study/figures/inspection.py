@@ -88,6 +88,8 @@ def _regularity(ax: Axes, found: Inspection, results: dict[str, Any]) -> None:
     ax.set(title=rf"Regularity $\hat H(t)${of}", xlabel="$t$", xlim=(0, 1), ylim=(0, 1.03))
     if ax.lines:
         ax.legend(ncols=3, loc="lower center", columnspacing=1)
+    else:  # Neither the process nor a method has one.
+        ax.remove()
 
 
 def _look(found: Inspection, label: str) -> dict[str, Any]:

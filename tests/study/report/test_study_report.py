@@ -258,3 +258,31 @@ def test_every_block_of_the_manual_exists():
     names = [name for page in pages for name in marked_blocks.block_names(text_of(page))]
     assert "gkp-evidence" in names
     assert [name for name in names if not manual_blocks.exists(name)] == []
+
+
+def test_the_report_opens_with_how_an_added_method_fared_under_its_title(tmp_path):
+    ise = ise_table(["1"], ["zw", "gls", "mine-h-1", "mine-h-2"], sizes=[(50, 20)], spread=0)
+    ise = scaled(ise, "method == 'mine-h-2'", 0.8)
+    ise = scaled(ise, "method == 'mine-h-1' and replicate <= 3", np.nan)
+    mine = {"estimator": "zw", "title": "<b>Mine & 5%", "sweep": {"h": [1, 2]}}
+    results = finished_run(
+        tmp_path, ise, only_methods=["zw", "gls", "mine"], methods={"mine": mine}
+    )
+    page = text_of(results / "report.html")
+    assert "<b>Mine" not in page
+    opening = html.unescape(page[page.index("</h1>") : page.index("<figure>")])
+    assert "How <b>Mine & 5% fared" in opening
+    assert "Against zw it is better in 2. Against gls it is worse in 2." in opening
+    assert "Of its 80 fits, 6 failed." in opening
+    assert opening.count("<b>Mine & 5% (h = 2) †</td><td>2 of 4") == 2
+    latex = text_of(results / "tables" / "ranking.tex")
+    assert r"2 & \textless{}b\textgreater{}Mine \& 5\% (h = 2) \dag{} &" in latex
+
+
+def test_the_manual_gets_a_short_ranking(results, repository):
+    (repository / "README.md").write_text(block("ranking"))
+    publish(results, repository)
+    line = next(x for x in text_of(repository / "README.md").splitlines() if "| mean | 8 |" in x)
+    assert re.sub(r" \([^)]*\)", "", line).startswith("| mean | 8 | `gls` < `gkp` < `cy` ≈ `zw` <")
+    assert "4 of 144 failed" in line
+    assert (repository / "docs" / "results" / "ranking.csv").is_file()

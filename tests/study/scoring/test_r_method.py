@@ -14,6 +14,7 @@ from funestim.simulation.presets import voltage_process
 from funestim.simulation.sampling import simulate
 from funestim.study.project import WORKFLOW
 from funestim.study.scoring import dependencies, methods
+from funestim.study.scoring.limits import values_of
 from funestim.study.scoring.trial import check_calls
 from tests.study import small_runs
 
@@ -55,6 +56,22 @@ def test_curves_options_and_estimates_cross_over_exactly(written, tmp_path):
     options = {"text": '"); quit(); ("é', "sizes": [1, 2.5], "nested": {"a": None, "b": -3}}
     surface = method.covariance(CURVES, GRID, **options, **{"my.flag": True})
     np.testing.assert_allclose(surface, np.outer(GRID, [3, 1.6, 0]), rtol=1e-15)
+
+
+@needs_r
+def test_a_list_of_values_and_limits_crosses_over_by_name(written):
+    code = """
+    mean <- function(curves, grid, how = "list") switch(how,
+      list = list(upper = grid + 2, values = grid, lower = grid - 1),
+      frame = data.frame(values = grid, lower = grid - 1, upper = grid + 2),
+      predict = list(fit = grid, se.fit = grid))
+    """
+    mean = methods.load(written(code)).mean
+    for how in ("list", "frame"):
+        returned = {name: x.tolist() for name, x in mean(CURVES, GRID, how=how).items()}
+        assert returned == {"values": [0, 0.25, 1], "lower": [-1, -0.75, 0], "upper": [2, 2.25, 3]}
+    with pytest.raises(InputError, match=r"`values`, `lower` and `upper`.*not: fit, se\.fit"):
+        mean(CURVES, GRID, how="predict")
 
 
 @needs_r
@@ -170,5 +187,6 @@ def test_the_shipped_example_finds_the_moments_of_the_true_paths():
     method = methods.load(str(WORKFLOW / "methods" / "mgcv.R"))
     for target, options in (("mean", {}), ("covariance", {"surface_knots": 7})):
         truth = drawn[target]
-        error = getattr(method, target)(curves, process.grid, **options) - truth
+        returned = getattr(method, target)(curves, process.grid, **options)
+        error = values_of(returned, target, "mgcv") - truth
         assert np.sqrt(np.mean(error**2)) < 0.25 * truth.std()
