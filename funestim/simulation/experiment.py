@@ -123,7 +123,7 @@ class Experiment:
         """What a setting would need to have an effect here, in words. Empty if it has one."""
         if self.process == "real" and setting != "process":
             return "a `process` other than real"
-        if self.process == POPULATION and setting not in ("noise_sd", "noise_profile"):
+        if self.process == POPULATION and setting not in ("process", "noise_sd", "noise_profile"):
             return "a `process` in place of the `file`"
         if self.process == OWN and setting in ("mean", "shift_sd", "log_penalty"):
             return "one of funestim's processes in place of your own"

@@ -4,6 +4,7 @@
 ``draw(rng, times)``, and the design is the experiment's unless there is ``times(rng, m)``.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -163,8 +164,18 @@ class OwnPaths(Paths):
             raise self.process.refusal("covariance", "is not symmetric in s and t")
         eigenvalues = np.linalg.eigvalsh(matrix)
         self._require_not_negative(eigenvalues, largest=eigenvalues.max())
+        if self.process.defines("times"):
+            self._require_repeatable("times", lambda rng: self.process.design(5, 20, rng).times)
         if self.process.defines("draw"):
+            self._require_repeatable("draw", lambda rng: self.process.path(self.grid, rng))
             self._require_true_moments(rng)
+
+    def _require_repeatable(self, name: str, draw: Callable[[Generator], Floats]) -> None:
+        """The oracle draws a data set again from its seed, and must find the same paths."""
+        first = draw(np.random.default_rng(0))
+        second = draw(np.random.default_rng(0))
+        if not np.array_equal(first, second):
+            raise self.process.refusal(name, "must take all its random numbers from rng")
 
     def _require_true_moments(self, rng: Generator) -> None:
         """Every error is measured from the mean and the covariance, so the paths must have them."""

@@ -58,6 +58,8 @@ def test_the_points_and_the_paths_on_the_grid_have_the_moments_that_the_file_giv
         ({"mean": lambda t: np.where(t > 0, t, np.nan)}, "not finite"),
         ({"mean": lambda t: None}, "real numbers"),
         ({"draw": lambda rng, t: rng.normal() * t, "covariance": np.multiply}, "the mean of"),
+        ({"draw": lambda rng, t: skewed_line(np.random.default_rng(), t)}, "numbers from rng"),
+        ({"times": lambda rng, m: np.random.default_rng().random(m)}, "numbers from rng"),
         ({"draw": skewed_line}, "the covariance of"),
     ],
 )

@@ -5,7 +5,7 @@ from funestim.study.data.processes import load_process
 from funestim.study.figures import exhibits, process
 from funestim.study.store.job import run_job
 
-with run_job(snakemake) as job:
+with run_job(snakemake) as job, job.printing_to_log():
     files = job.params.process_files
     processes = {path.stem: load_process(path, files[path.stem]) for path in job.input.processes}
     measured = Calibration.load(job.input.measured) if job.input.measured else None

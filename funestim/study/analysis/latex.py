@@ -11,6 +11,7 @@ from funestim.study.analysis.ranking import CONTEST, HINDSIGHT
 from funestim.study.config.settings import span
 
 _NEEDS = r"% Needs \usepackage{booktabs,longtable}, and two runs of LaTeX."
+_SMALL = r"\begingroup\footnotesize\setlength{\tabcolsep}{3pt}"
 # pandas leaves these as they are, and LaTeX would refuse them or print other signs.
 _SIGNS = str.maketrans(
     {
@@ -43,7 +44,7 @@ def ratio_tables(ratios: pd.DataFrame) -> str:
         )
         lines += [
             "",
-            r"\begingroup\footnotesize\setlength{\tabcolsep}{3pt}",
+            _SMALL,
             _long_table(display.cells(rows), caption),
             r"\endgroup",
         ]
@@ -66,10 +67,10 @@ def ranking_tables(
         if (rows["note"] == HINDSIGHT).any():
             caption += f" {ranking_display.DAGGER} The {HINDSIGHT}."
         table = ranking_display.one_ranking(rows, titles)
-        columns = r"rp{0.32\linewidth}rrl"
+        columns = r"rp{0.38\linewidth}rrl"
         lines += [
             "",
-            r"\begingroup\footnotesize",
+            _SMALL,
             _long_table(table, caption, columns),
             r"\endgroup",
         ]

@@ -12,7 +12,7 @@ import pandas as pd
 
 from funestim.core.arrays import Floats
 from funestim.study.analysis import paper
-from funestim.study.analysis.standing import CoverageStanding, Standing
+from funestim.study.analysis.standing import CoverageStanding, ErrorStanding, Standing
 from funestim.study.config.settings import METRICS
 
 FALSE_ALARMS = 0.05  # The chance that any two equal methods of one ranking are told apart.
@@ -23,7 +23,9 @@ WORSE = "worse"
 TIED = "cannot be told apart"
 HINDSIGHT = "best of its sweep, chosen in hindsight"
 NO_VALUE = "the method cannot have this metric"
+ALL_FAILED = "every fit failed"
 
+_KINDS: dict[str, type[Standing]] = {"ise": ErrorStanding, "coverage": CoverageStanding}
 _COLUMNS = [
     *("rank", "method", "family", "value", "lower", "upper", "mean", "standard_error"),
     *("datasets", "failures", "against", "difference", "difference_lower", "difference_upper"),
@@ -54,7 +56,7 @@ def rankings(
     metrics = metrics.assign(failed=metrics["reason"] != "")
     for key, rows in sorted(metrics.groupby(CONTEST), key=lambda group: _place(*group[0])):
         contest = dict(zip(CONTEST, key, strict=True))
-        kind = CoverageStanding if contest["metric"] == "coverage" else Standing
+        kind = _KINDS.get(contest["metric"], Standing)
         wide = _side_by_side(rows)
         overall += [contest | row for row in _ranking(_standings(wide, kind), families)]
         for (n_curves, m), cell in wide.groupby(level=["N", "m"]):
@@ -112,7 +114,8 @@ def _ranking(
     for label, own in standings.items():
         if label not in having:
             counts = {"datasets": len(own.failed), "failures": own.failed.sum()}
-            yield {"method": label, "family": families[label], "note": NO_VALUE, **counts}
+            note = ALL_FAILED if own.failed.all() else NO_VALUE
+            yield {"method": label, "family": families[label], "note": note, **counts}
 
 
 def _figures(own: Standing) -> dict[str, Any]:

@@ -30,8 +30,7 @@ class Standing:
 
     @property
     def has_metric(self) -> bool:
-        """A method whose every fit failed still takes its place, as the last."""
-        return bool(self.failed.all() or not np.isnan(self.values).all())
+        return not np.isnan(self.values).all()
 
     @property
     def counted(self) -> Bools:
@@ -74,6 +73,14 @@ class Standing:
         theirs = other.losses[both]
         # Two failures are a draw, where infinity less infinity would be undefined.
         return np.subtract(own, theirs, out=np.zeros(len(own)), where=own != theirs)
+
+
+class ErrorStanding(Standing):
+    """Every method has an ISE, so one whose every fit failed still takes its place, as the last."""
+
+    @property
+    def has_metric(self) -> bool:
+        return True
 
 
 class CoverageStanding(Standing):

@@ -270,7 +270,8 @@ def _check_baseline(baseline: Config) -> None:
 
 
 def _check_process(block: Config) -> None:
-    if "file" in block and "process" in block:
+    processes = [block.get("process", "real"), *block.get("sweep", {}).get("process", ())]
+    if "file" in block and any(process != "real" for process in processes):
         raise InputError("Give either a `file` of real curves or a `process`, and not both.")
     if "read" in block and "file" not in block:
         raise InputError("read has no effect without a `file`. Remove it, or set that too.")

@@ -55,7 +55,7 @@ def _ranking(entry: FigureEntry, rows: pd.DataFrame) -> Figure:
     heights = []
     for target, own in targets.items():
         text_lines = max(name.count("\n") + 1 for name in names[target].values())
-        panel = 0.6 + len(names[target]) * (0.07 + 0.14 * text_lines)
+        panel = 0.6 + len(names[target]) * (0.04 + 0.19 * text_lines)
         heights.append(0.25 + panel * math.ceil(own["metric"].nunique() / _PER_ROW))
     figure = style.new_figure(sum(heights) + 0.9)
     style.heading(figure, entry.title)
@@ -64,8 +64,8 @@ def _ranking(entry: FigureEntry, rows: pd.DataFrame) -> Figure:
         part.suptitle(f"The {target}", fontsize=10, fontweight="bold")
         _ranking_panels(part, entry, own, names[target])
     handles = [
-        _key("the best, or not told from it", style.INK, marker="o", ls=""),
-        _key("told from the best", style.INK, marker="o", ls="", mfc="white"),
+        _key("the best, or tied with it", style.INK, marker="o", ls=""),
+        _key("told apart from the best", style.INK, marker="o", ls="", mfc="white"),
     ]
     hindsight = f" {DAGGER}: {_IN_HINDSIGHT}." if (rows["note"] == HINDSIGHT).any() else ""
     _footer(figure, handles, _extent(rows) + hindsight)
@@ -142,9 +142,9 @@ def _sweep(entry: FigureEntry, rows: pd.DataFrame) -> Figure:
             if all(found):
                 _sweep_line(ax, positions, found, colour_of[line[0][1]], aside)
         for _, [(experiment, label)] in entry.flat_lines:
-            if (experiment, label) in by_place:
-                level = _on_axis(ax.yaxis, by_place[experiment, label].value)
-                ax.axhline(float(level), color=colour_of[label], linewidth=1, linestyle="--")
+            rival = by_place.get((experiment, label))
+            if rival and np.isfinite(rival.value):
+                ax.axhline(rival.value, color=colour_of[label], linewidth=1, linestyle="--")
     _footer(figure, handles, _extent(rows) + _failures(entry, rows))
     return figure
 
@@ -188,9 +188,10 @@ def _sweep_line(
 def _time(entry: FigureEntry, rows: pd.DataFrame) -> Figure:
     """A panel for each target, with a cross for each method."""
     seconds = rows[rows["metric"] == "seconds"]
-    errors = rows[(rows["metric"] == "ise") & rows["method"].isin(seconds["method"])]
+    all_errors = rows[rows["metric"] == "ise"]
+    errors = all_errors.merge(seconds[["target", "method"]])
     if errors.empty:
-        return _without_values(entry, "No method was timed: the oracle is no estimator.")
+        return _without_values(entry, "No estimator had a fit that could be timed.")
     colour_of = colours(entry.titles)
     shown = [label for label in entry.titles if label in set(errors["method"])]
     handles = [_key(entry.titles[label], colour_of[label], marker="o", ls="") for label in shown]
@@ -208,7 +209,7 @@ def _time(entry: FigureEntry, rows: pd.DataFrame) -> Figure:
             colour = colour_of[row.method]
             ax.plot(x_ends, [y, y], [x, x], y_ends, color=colour, linewidth=0.8)
             ax.plot(x, y, _marker(row, "^"), ms=4.5, color=colour, clip_on=False)
-    _footer(figure, handles, _extent(errors) + _failures(entry, errors))
+    _footer(figure, handles, _extent(errors) + _failures(entry, all_errors))
     return figure
 
 

@@ -12,7 +12,7 @@ from funestim.study.analysis.display import counted, with_interval
 from funestim.study.analysis.ranking import HINDSIGHT
 from funestim.study.analysis.ranking_display import name_of, ranked
 
-_OUTCOMES = {"better_than": "better", "worse_than": "worse", "tied_with": "not told apart"}
+_OUTCOMES = {"better_than": "better", "worse_than": "worse", "tied_with": "tied"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,7 @@ class Faring:
 def of_added_methods(
     tables: Mapping[str, pd.DataFrame], titles: Mapping[str, str], experiments: Mapping[str, str]
 ) -> Iterator[Faring]:
-    """One for each family. A sweep is stood for by its best variant in each ranking.
+    """One for each family. A sweep is stood for by its variant with the least ISE.
 
     ``titles`` has those of the methods and their families, and ``experiments`` theirs.
     """
@@ -37,16 +37,16 @@ def of_added_methods(
     added = ranking[~ranking["method"].isin(paper.SHIPPED)]
     for family in filter(set(added["family"]).__contains__, titles):
         own = added[added["family"] == family]
-        best = own.drop_duplicates(["experiment", "target", "metric"])
-        errors = best[best["metric"] == "ise"]
+        errors = own[own["metric"] == "ise"].drop_duplicates(["experiment", "target"])
+        best = own.merge(errors[["experiment", "target", "method"]])
         ratios = tables["ratios"]
         rivals = ratios.loc[ratios["method"].isin(own["method"]), "against"].unique()
         sentences = [
             _ranks(errors),
             *(_against(errors, rival, titles[rival]) for rival in rivals),
             _coverage(best[best["metric"] == "coverage"]),
-            _failures(tables["fits"], own["method"].unique()),
             _hindsight(errors),
+            _failures(tables["fits"], own["method"].unique()),
         ]
         table = _table(errors, titles, experiments)
         yield Faring(titles[family], list(filter(None, sentences)), table)
@@ -80,7 +80,6 @@ def _against(errors: pd.DataFrame, rival: str, title: str) -> str:
 
 
 def _coverage(rows: pd.DataFrame) -> str:
-    rows = rows[rows["failures"] < rows["datasets"]]
     if rows.empty:
         return ""
     shares = dict.fromkeys(f"{share:.0%}" for share in (rows["value"].min(), rows["value"].max()))
@@ -90,7 +89,7 @@ def _coverage(rows: pd.DataFrame) -> str:
 def _failures(fits: pd.DataFrame, labels: Sequence[str]) -> str:
     own = fits[fits["method"].isin(labels)]
     failures = own["failures"].sum()
-    return f"Of its {counted(own['fits'].sum(), 'fit')}, {failures or 'none'} failed."
+    return f"Of all its {counted(own['fits'].sum(), 'fit')}, {failures or 'none'} failed."
 
 
 def _hindsight(errors: pd.DataFrame) -> str:
@@ -117,7 +116,7 @@ def _table(
             "Median ISE [95% interval]": with_interval(row.value, row.lower, row.upper),
             "Failed fits": f"{row.failures:,} of {row.datasets:,}",
             "Worse than": named(row.worse_than),
-            "Not told from": named(row.tied_with),
+            "Tied with": named(row.tied_with),
         }
         for row in errors.itertuples()
     )

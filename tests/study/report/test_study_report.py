@@ -273,7 +273,7 @@ def test_the_report_opens_with_how_an_added_method_fared_under_its_title(tmp_pat
     opening = html.unescape(page[page.index("</h1>") : page.index("<figure>")])
     assert "How <b>Mine & 5% fared" in opening
     assert "Against zw it is better in 2. Against gls it is worse in 2." in opening
-    assert "Of its 80 fits, 6 failed." in opening
+    assert "Of all its 80 fits, 6 failed." in opening
     assert opening.count("<b>Mine & 5% (h = 2) †</td><td>2 of 4") == 2
     latex = text_of(results / "tables" / "ranking.tex")
     assert r"2 & \textless{}b\textgreater{}Mine \& 5\% (h = 2) \dag{} &" in latex
