@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from funestim.core.arrays import Floats, Ints
+from funestim.core.arrays import Bools, Floats, Ints
 from funestim.core.axis import TimeAxis
 
 if TYPE_CHECKING:
@@ -34,6 +34,9 @@ class Curves:
         By name, a value for each curve: floats with NaN, or text with None, where it is missing.
     errors
         Each point's known standard deviation.
+    limits
+        Each point's lower limit of measurement, or −inf. A value under it is :attr:`censored`: all
+        that counts is that it lies under the limit.
     id_columns
         By name, what each of a table's id columns holds for each curve.
     names
@@ -72,13 +75,13 @@ class Curves:
     crossed: tuple[str, ...] | None = None
     levels: Mapping[str, tuple[str, ...]] | None = None
     declined: tuple[str, ...] = ()
+    limits: Floats | None = None
 
     def __post_init__(self) -> None:
         # Read-only views keep the cached properties true, and give compiled loops one signature.
-        names = ["times", "values", "offsets"]
-        if self.errors is not None:
-            names.append("errors")
-        for name in names:
+        for name in ("times", "values", "offsets", "errors", "limits"):
+            if getattr(self, name) is None:
+                continue
             dtype = np.int64 if name == "offsets" else float
             view = np.ascontiguousarray(getattr(self, name), dtype=dtype).view()
             view.flags.writeable = False
@@ -96,6 +99,7 @@ class Curves:
         crossed: Iterable[Any] | None = None,
         covariates: Mapping[str, Any] | pd.DataFrame | None = None,
         error: Any = None,
+        below: Any = None,
         missing: str | float | Iterable[str | float] = (),
         local_time: bool = False,
         as_is: bool = False,
@@ -118,6 +122,8 @@ class Curves:
             entries that are labelled with the ids are matched by id.
         error
             Each value's standard deviation: shaped as ``values``, or one number for all.
+        below
+            Each value's lower limit of measurement, likewise. Values under it are censored.
         missing, local_time, as_is
             As in :func:`read_curves`.
 
@@ -137,7 +143,7 @@ class Curves:
         from funestim.io import containers
 
         extras = containers.Extras(
-            group, subject, crossed, covariates, error, missing, local_time, as_is
+            group, subject, crossed, covariates, error, missing, local_time, as_is, below
         )
         return containers.from_lists(times, values, domain, ids, extras)
 
@@ -153,6 +159,7 @@ class Curves:
         crossed: Iterable[Any] | None = None,
         covariates: Mapping[str, Any] | pd.DataFrame | None = None,
         error: Any = None,
+        below: Any = None,
         missing: str | float | Iterable[str | float] = (),
         local_time: bool = False,
         as_is: bool = False,
@@ -169,7 +176,7 @@ class Curves:
             The first and the last time. By default, the observed range.
         ids
             By default, a DataFrame's index, or else the rows' numbers from 1.
-        group, subject, crossed, covariates, error, missing, local_time, as_is
+        group, subject, crossed, covariates, error, below, missing, local_time, as_is
             As in :meth:`from_lists`.
 
         Returns
@@ -186,7 +193,7 @@ class Curves:
         from funestim.io import containers
 
         extras = containers.Extras(
-            group, subject, crossed, covariates, error, missing, local_time, as_is
+            group, subject, crossed, covariates, error, missing, local_time, as_is, below
         )
         return containers.from_matrix(values, times, domain, ids, extras)
 
@@ -213,6 +220,7 @@ class Curves:
         crossed: Hashable | Sequence[Hashable] = None,
         covariates: Hashable | Sequence[Hashable] = None,
         error: Hashable | Sequence[Hashable] = None,
+        below: float | Hashable = None,
         variable: Hashable = None,
         columns: Hashable | Sequence[Hashable] = None,
         ignore: Hashable | Sequence[Hashable] = None,
@@ -233,7 +241,7 @@ class Curves:
         ----------
         frame
             The table. A named index counts among its columns.
-        id, time, value, group, subject, crossed, covariates, error, variable
+        id, time, value, group, subject, crossed, covariates, error, below, variable
             The columns, as in :func:`read_curves`, which also says what is worked out without them.
         columns, ignore, where, from_start, percent, visit_unit, duplicates, domain, date_order
             As in :func:`read_curves`.
@@ -359,7 +367,7 @@ class Curves:
         -------
         pandas.DataFrame
             A row for each point: ``id, t, y``, then any ``group, subject, crossed, error`` and
-            covariates.
+            covariates. A censored ``y`` stands at its ``limit``, and is ``below_limit``.
         """
         from funestim.io.views import curves_frame
 
@@ -418,6 +426,23 @@ class Curves:
         return np.repeat(np.arange(len(self)), self.counts)
 
     @cached_property
+    def censored(self) -> Bools:
+        """Which points are only known to lie under their limit."""
+        if self.limits is None:
+            return np.zeros(len(self.values), bool)
+        return self.values < self.limits
+
+    @property
+    def at_least_limits(self) -> Floats:
+        """The values, with each censored one at its limit."""
+        return self.values if self.limits is None else np.maximum(self.values, self.limits)
+
+    def with_limits(self, values: Floats, limits: Floats) -> Curves:
+        """The same points with other values and limits. Those that were censored stay so."""
+        just_under = np.nextafter(limits, -np.inf)
+        return replace(self, values=np.where(self.censored, just_under, values), limits=limits)
+
+    @cached_property
     def time_order(self) -> Ints:
         """The positions of all the points, in order of time."""
         return self.times.argsort()
@@ -447,6 +472,7 @@ class Curves:
             subjects=self.subjects,
             errors=self.errors,
             crossed=self.crossed,
+            limits=self.limits,
         )
 
     def with_values(self, values: Floats) -> Curves:
@@ -490,6 +516,7 @@ class Curves:
             crossed=self.crossed and some(self.crossed),
             covariates=self.covariates and {k: x[chosen] for k, x in self.covariates.items()},
             errors=None if self.errors is None else self.errors[points],
+            limits=None if self.limits is None else self.limits[points],
             id_columns=self.id_columns and {k: some(x) for k, x in self.id_columns.items()},
         )
 
