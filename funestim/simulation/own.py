@@ -158,6 +158,8 @@ class OwnPaths(Paths):
         """Refuse a covariance that no process has, and paths that belie the mean or covariance."""
         rng = np.random.default_rng(0)
         self.process.mean(self.grid)
+        # A few times first: an outer product of the whole arrays would fill the memory.
+        self.process.covariance(self.grid[:2], self.grid[:3])
         times = np.append(self.grid, rng.random(100))  # A fault may lie between the grid's times.
         matrix = self.process.covariance(times, times)
         if np.abs(matrix - matrix.T).max() > TOLERANCE * np.abs(matrix).max():

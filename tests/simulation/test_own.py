@@ -53,6 +53,7 @@ def test_the_points_and_the_paths_on_the_grid_have_the_moments_that_the_file_giv
         ({"covariance": lambda s, t: 1.0 * (np.abs(s - t) < 0.04)}, "not positive semi-definite"),
         ({"covariance": lambda s, t: s}, "not symmetric"),
         ({"covariance": min}, "use NumPy's functions"),
+        ({"covariance": np.minimum.outer}, r"shape \(2, 3\), not \(2, 3, 2, 3\)"),
         ({"covariance": None}, r"needs a function covariance\(s, t\)"),
         ({"mean": lambda t: t[1:]}, r"in the shape \(21,\), not \(20,\)"),
         ({"mean": lambda t: np.where(t > 0, t, np.nan)}, "not finite"),
