@@ -73,7 +73,13 @@ def finished(tmp_path_factory):
     project = Project(tmp_path_factory.mktemp("a study"))
     said = project.run("--cores", "2").splitlines()
     assert said[-1] == f"funestim: the report is {project.results / 'report.html'}"
-    assert all(line.startswith("funestim: ") for line in said[1:]), said
+    ranking = said.index("Experiment 1: the baseline. The median ISE of the mean:")
+    assert [line.split()[:2] for line in said[ranking + 2 : ranking + 4]] == [
+        ["1", "gkp"],
+        ["2", "mine"],
+    ]
+    others = [*said[1 : ranking - 1], *said[ranking + 5 :]]
+    assert all(line.startswith("funestim: ") for line in others), said
     return project
 
 

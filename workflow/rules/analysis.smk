@@ -25,6 +25,7 @@ rule summarise:
     params:
         changes=lambda wildcards: changes(study(wildcards)),
         against=lambda wildcards: study(wildcards).against,
+        titles=method_titles,
         recipe=recipe,
     script:
         "../scripts/summarise.py"

@@ -8,7 +8,7 @@ with run_job(snakemake) as job:
     regularity = read_table(job.input.regularity)
     ratios = summaries.ratio_table(errors, job.params.against)
     write_csv(ratios, job.output.ratios)
-    write_text(latex.ratio_tables(ratios), job.output.latex)
+    write_text(latex.ratio_tables(ratios, job.params.titles), job.output.latex)
     write_csv(summaries.error_table(errors), job.output.errors)
     write_csv(claims.judge(errors), job.output.claims)
     write_csv(claims.judge(errors, paper.AS_PRINTED), job.output.claims_as_printed)

@@ -28,7 +28,7 @@ _SIGNS = str.maketrans(
 )
 
 
-def ratio_tables(ratios: pd.DataFrame) -> str:
+def ratio_tables(ratios: pd.DataFrame, titles: Mapping[str, str]) -> str:
     """Tables for each method, experiment and ε, ready for \\input."""
     lines = [_NEEDS]
     # A page has room for two rivals. The competitors get a table of their own.
@@ -38,7 +38,7 @@ def ratio_tables(ratios: pd.DataFrame) -> str:
     groups = ratios.groupby(["method", "page", "experiment", "epsilon"], sort=False)
     for (method, _, experiment, epsilon), rows in groups:
         caption = (
-            rf"Experiment {_escaped(experiment)}, \texttt{{{_escaped(method)}}}: median "
+            f"Experiment {_escaped(experiment)}, {_called(method, titles)}: median "
             rf"$\mathrm{{ISE}}_{{{epsilon:g}}}$ ratio, its 95\% interval and the share of wins in "
             rf"{span(rows['replications'].tolist())} replications."
         )
@@ -49,6 +49,12 @@ def ratio_tables(ratios: pd.DataFrame) -> str:
             r"\endgroup",
         ]
     return "\n".join(lines).translate(_SIGNS) + "\n"
+
+
+def _called(method: str, titles: Mapping[str, str]) -> str:
+    name = rf"\texttt{{{_escaped(method)}}}"
+    title = titles.get(method, method)
+    return name if title == method else f"{_escaped(title)} ({name})"
 
 
 def ranking_tables(

@@ -12,6 +12,7 @@ from funestim.study.analysis.display import counted, with_interval
 from funestim.study.analysis.ranking import HINDSIGHT
 from funestim.study.analysis.ranking_display import name_of, ranked
 
+_EXAMPLE = "mgcv"  # The added method that comes with funestim. The user's own go before it.
 _OUTCOMES = {"better_than": "better", "worse_than": "worse", "tied_with": "tied"}
 
 
@@ -35,7 +36,8 @@ def of_added_methods(
     entrants = ranking.groupby(["experiment", "target", "metric"])["method"].transform("size")
     ranking = ranking.assign(entrants=entrants)
     added = ranking[~ranking["method"].isin(paper.SHIPPED)]
-    for family in filter(set(added["family"]).__contains__, titles):
+    families = [family for family in titles if family in set(added["family"])]
+    for family in sorted(families, key=lambda family: family == _EXAMPLE):
         own = added[added["family"] == family]
         errors = own[own["metric"] == "ise"].drop_duplicates(["experiment", "target"])
         best = own.merge(errors[["experiment", "target", "method"]])

@@ -36,9 +36,9 @@ def test_errors_of_h():
 
 def test_latex_has_a_row_for_each_cell_and_escapes_names():
     ise = ise_table(["my_own"], ["gkp", "cy"], replications=6, sizes=[(50, 20)], spread=0)
-    text = latex.ratio_tables(summaries.ratio_table(ise.query("epsilon == 0")))
+    text = latex.ratio_tables(summaries.ratio_table(ise.query("epsilon == 0")), {"gkp": "A & B"})
     assert r"mean & 50 & 20 & 0.700 [0.700, 0.700] & 100\% \\" in text
-    assert r"Experiment my\_own" in text
+    assert r"Experiment my\_own, A \& B (\texttt{gkp})" in text
     assert text.isascii()
 
 

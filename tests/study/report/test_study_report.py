@@ -62,7 +62,7 @@ def finished_run(folder, ise, changes=(), **settings):
     write_table(regularity_table(), results / "tables" / "regularity.parquet")
     write_table(as_metrics(ise), results / "tables" / "metrics.parquet")
     inputs = {"errors": "ise.parquet", "regularity": "regularity.parquet"}
-    run_rule("summarise", results, inputs, changes=changes, against=planned.against)
+    run_rule("summarise", results, inputs, changes=changes, against=planned.against, titles=titles)
     inputs = {"metrics": "metrics.parquet"}
     run_rule("rank", results, inputs, families=families, titles=titles, experiments=experiments)
     ranges = [f"{x}_{end}" for x in ("mean", "variance", *"HLA") for end in ("min", "max")]
