@@ -22,7 +22,7 @@ from funestim.study.store.hashing import file_hash
 from scripts import manual_blocks, marked_blocks
 from scripts.publish import publish
 from tests.study import small_runs
-from tests.study.synthetic_errors import ise_table, regularity_table, scaled, study_of
+from tests.study.synthetic_errors import as_metrics, ise_table, regularity_table, scaled, study_of
 
 ROOT = Path(__file__).parents[3]
 
@@ -35,29 +35,36 @@ def write_manifest(folder):
 COMMIT = {"commit": "0123456789abcdef" * 2, "modified": True}
 
 
-def summarise(results, changes):
+def run_rule(name, results, inputs, **params):
     """The rule's script, on plain files."""
-    rule = small_runs.snakefile().get_rule("summarise")
-    outputs = {name: results / "tables" / Path(path).name for name, path in rule.output.items()}
+    rule = small_runs.snakefile().get_rule(name)
+    tables = results / "tables"
     job = SimpleNamespace(
-        input=SimpleNamespace(
-            errors=results / "tables/ise.parquet", regularity=results / "tables/regularity.parquet"
-        ),
-        output=SimpleNamespace(**outputs),
-        params=SimpleNamespace(changes=changes),
+        input=SimpleNamespace(**{key: tables / file for key, file in inputs.items()}),
+        output=SimpleNamespace(**{key: tables / Path(p).name for key, p in rule.output.items()}),
+        params=SimpleNamespace(**params),
     )
     with mock.patch("funestim.study.store.job.run_job", nullcontext):
-        runpy.run_path(str(ROOT / "workflow/scripts/summarise.py"), {"snakemake": job})
+        runpy.run_path(str(ROOT / f"workflow/scripts/{name}.py"), {"snakemake": job})
 
 
 def finished_run(folder, ise, changes=(), **settings):
     """A results folder with real tables, and figures that hold only their names."""
     results = folder / "results"
     selected = {f"only_{key}s": list(ise[key].unique()) for key in ("experiment", "method")}
-    entries = catalogue.figures(study_of(**selected, **settings))
+    planned = study_of(**selected | settings)
+    entries = catalogue.figures(planned)
+    families = {label: method.family for label, method in planned.methods.items()}
+    titles = {each.family: each.title or each.family for each in planned.methods.values()}
+    titles |= planned.titles
+    experiments = {name: name for name in planned.experiments}
     write_table(ise, results / "tables" / "ise.parquet")
     write_table(regularity_table(), results / "tables" / "regularity.parquet")
-    summarise(results, changes)
+    write_table(as_metrics(ise), results / "tables" / "metrics.parquet")
+    inputs = {"errors": "ise.parquet", "regularity": "regularity.parquet"}
+    run_rule("summarise", results, inputs, changes=changes, against=planned.against, titles=titles)
+    inputs = {"metrics": "metrics.parquet"}
+    run_rule("rank", results, inputs, families=families, titles=titles, experiments=experiments)
     ranges = [f"{x}_{end}" for x in ("mean", "variance", *"HLA") for end in ("min", "max")]
     processes = pd.DataFrame({"experiment": ise["experiment"].unique(), **dict.fromkeys(ranges, 1)})
     write_csv(processes, results / "tables" / "processes.csv")
@@ -67,7 +74,7 @@ def finished_run(folder, ise, changes=(), **settings):
             (results / entry.path(kind)).write_text(entry.name)
     truths = [f"processes/{name}.csv" for name in ise["experiment"].unique()]
     files = {str(path.relative_to(results)): path for path in results.rglob("*.*")}
-    study.write(results / "report.html", entries, files, "", COMMIT)
+    study.write(results / "report.html", entries, files, titles, experiments, "", COMMIT)
     small_runs.write(results, dict.fromkeys([*truths, "calibration/regularity.csv"], ""))
     write_manifest(results)
     return results
@@ -251,3 +258,31 @@ def test_every_block_of_the_manual_exists():
     names = [name for page in pages for name in marked_blocks.block_names(text_of(page))]
     assert "gkp-evidence" in names
     assert [name for name in names if not manual_blocks.exists(name)] == []
+
+
+def test_the_report_opens_with_how_an_added_method_fared_under_its_title(tmp_path):
+    ise = ise_table(["1"], ["zw", "gls", "mine-h-1", "mine-h-2"], sizes=[(50, 20)], spread=0)
+    ise = scaled(ise, "method == 'mine-h-2'", 0.8)
+    ise = scaled(ise, "method == 'mine-h-1' and replicate <= 3", np.nan)
+    mine = {"estimator": "zw", "title": "<b>Mine & 5%", "sweep": {"h": [1, 2]}}
+    results = finished_run(
+        tmp_path, ise, only_methods=["zw", "gls", "mine"], methods={"mine": mine}
+    )
+    page = text_of(results / "report.html")
+    assert "<b>Mine" not in page
+    opening = html.unescape(page[page.index("</h1>") : page.index("<figure>")])
+    assert "How <b>Mine & 5% fared" in opening
+    assert "Against zw it is better in 2. Against gls it is worse in 2." in opening
+    assert "Of all its 80 fits, 6 failed." in opening
+    assert opening.count("<b>Mine & 5% (h = 2) †</td><td>2 of 4") == 2
+    latex = text_of(results / "tables" / "ranking.tex")
+    assert r"2 & \textless{}b\textgreater{}Mine \& 5\% (h = 2) \dag{} &" in latex
+
+
+def test_the_manual_gets_a_short_ranking(results, repository):
+    (repository / "README.md").write_text(block("ranking"))
+    publish(results, repository)
+    line = next(x for x in text_of(repository / "README.md").splitlines() if "| mean | 8 |" in x)
+    assert re.sub(r" \([^)]*\)", "", line).startswith("| mean | 8 | `gls` < `gkp` < `cy` ≈ `zw` <")
+    assert "4 of 144 failed" in line
+    assert (repository / "docs" / "results" / "ranking.csv").is_file()
