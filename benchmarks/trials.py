@@ -1,7 +1,8 @@
 """False rejections of a trial's tests, between subjects and within them.
 
-`python -m benchmarks trials levels` prints docs/benchmarks/trials.csv. The arms do not differ on
-average. In the factorial designs they do differ within each sex, in opposite directions.
+`python -m benchmarks trials levels` prints docs/benchmarks/trials.csv, and `trials smallest` prints
+trials-smallest.csv. The arms do not differ on average. In the factorial designs they do differ
+within each sex, in opposite directions.
 """
 
 import warnings

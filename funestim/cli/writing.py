@@ -4,20 +4,17 @@ from __future__ import annotations
 
 import os
 import sys
-import threading
-import time
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable, Mapping
+from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from funestim.core import progress as shown
 from funestim.core.atomic import atomic_path
 from funestim.core.messages import with_flags
 
 if TYPE_CHECKING:
     import pandas as pd
-
-PATIENCE = 2.0  # seconds of work before progress shows
 
 
 def write_table(frame: pd.DataFrame, path: str | os.PathLike[str] | None) -> None:
@@ -49,27 +46,6 @@ def say(notes: Iterable[str]) -> None:
         print("funestim: note:", with_flags(note), file=sys.stderr)
 
 
-@contextmanager
-def progress(task: str) -> Iterator[None]:
-    """Show a long task and its running time: in place on a terminal, and rarely in a log."""
-    done = threading.Event()
-    start = time.monotonic()
-    terminal = sys.stderr.isatty()
-
-    def show() -> None:
-        wait = PATIENCE if terminal else 5 * PATIENCE
-        line = ""
-        while not done.wait(wait):
-            line = f"funestim: {task}... {time.monotonic() - start:.0f} s"
-            print(line, end="\r" if terminal else "\n", file=sys.stderr, flush=True)
-            wait = 1 if terminal else 30
-        if terminal and line:
-            print(" " * len(line), end="\r", file=sys.stderr, flush=True)
-
-    thread = threading.Thread(target=show, daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        done.set()
-        thread.join()
+def progress(task: str) -> AbstractContextManager[None]:
+    """Show a long task and its running time. A command does so in a log too."""
+    return shown.progress(task, in_logs=True)

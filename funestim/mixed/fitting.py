@@ -7,14 +7,15 @@ import numpy as np
 from funestim.core.arrays import Floats, Ints
 from funestim.core.curves import Curves
 from funestim.core.errors import InputError
+from funestim.core.progress import progress
 from funestim.core.threads import one_blas_thread
 from funestim.mixed import visits
 from funestim.mixed.covariance.matrices import unresolved_variance
 from funestim.mixed.covariance.reported import reported_covariance
 from funestim.mixed.design import StudyDesign
-from funestim.mixed.equations import Equations
 from funestim.mixed.errors import with_errors
 from funestim.mixed.events import Pile, bounds_beside_baseline
+from funestim.mixed.memory import require_memory
 from funestim.mixed.nodes import Nodes
 from funestim.mixed.results import Coefficients, MixedModel
 from funestim.mixed.solving import Solution
@@ -27,6 +28,7 @@ CLEARLY_ROUGH = 0.95  # The chance of the roughest prior, from which a derivativ
 
 
 @one_blas_thread()
+@progress("Fitting")
 def fit(
     curves: Curves,
     rows: Floats | None = None,
@@ -49,6 +51,7 @@ def fit(
         False saves the time for the coefficients' errors, and gives them as exact.
     """
     design = StudyDesign.of(curves, rows)
+    require_memory(curves, design)
     form = choose_form(curves, design, form)
     nodes = Nodes.following(curves.times)
     if np.ptp(curves.values) == 0:
@@ -65,8 +68,7 @@ def fit(
     else:
         coefficients = Coefficients.exact(solution.nodes, _given_values(solution.values, start))
 
-    residuals = solution.residuals_of(start.curves)
-    covariance = start.scale**2 * reported_covariance(residuals, design, smooth)
+    covariance = start.scale**2 * reported_covariance(start.curves, solution, smooth)
     # A point at a node sees none of what lies between nodes, and one half-way sees the most.
     across = locate(nodes.times, curves.times)[1]
     seen_between = 6 * np.mean(across * (1 - across))
@@ -112,7 +114,7 @@ def choose_form(curves: Curves, design: StudyDesign, wanted: str | None) -> str:
 
 def log_likelihood(solution: Solution, scale: float) -> float:
     """The Gaussian one at the estimates, of values that are ``scale`` times the solution's."""
-    deviance = Equations(solution.residuals, solution.design, solution.working).deviance()
+    deviance = solution.of_residuals.deviance()
     count = len(solution.curves.values)
     return float(-(deviance + count * np.log(2 * np.pi)) / 2 - count * np.log(scale))
 

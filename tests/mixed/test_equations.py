@@ -12,6 +12,7 @@ from funestim.mixed.covariance.levels import Levels
 from funestim.mixed.covariance.likelihood import Likelihood
 from funestim.mixed.design import StudyDesign
 from funestim.mixed.equations import Equations, WorkingCovariance
+from funestim.mixed.layout import Layout
 from funestim.mixed.sandwich import sandwich
 from funestim.smoothing.interpolation import interpolate
 from tests import brownian
@@ -60,11 +61,25 @@ def test_the_equations_and_the_deviance(curves, batch, monkeypatch):
     assert design.slopes.shape == (9, 1)
     _, to_points, system = dense(curves, WORKING)
     matrix = to_points @ np.kron(design.rows, np.eye(len(NODES)))
-    equations = Equations(curves, design, WORKING)
+    equations = Equations.of(curves, design, WORKING)
     precision, total = equations.sums()
     assert_allclose(precision, matrix.T @ np.linalg.solve(system, matrix), atol=1e-8)
     assert_allclose(total, matrix.T @ np.linalg.solve(system, curves.values), atol=1e-8)
     assert equations.deviance() == pytest.approx(dense_deviance(curves, WORKING))
+
+
+@pytest.mark.parametrize("columns", [1, 2, 3])
+def test_independent_curves_are_summed_arm_by_arm(curves, columns):
+    design = StudyDesign.of(curves, ROWS[:, :columns])
+    working = WorkingCovariance.independent(NODES, WORKING.within, WORKING.noise)
+    _, to_points, system = dense(curves, working)
+    matrix = to_points @ np.kron(design.rows, np.eye(len(NODES)))
+    layout = Layout(curves, design, NODES)
+    assert len(layout.arms) == len(np.unique(ROWS[:, :columns], axis=0))
+    values = np.cos(9 * curves.times)
+    precision, total = Equations(layout.with_values(values), working).sums()
+    assert_allclose(precision, matrix.T @ np.linalg.solve(system, matrix), atol=1e-8)
+    assert_allclose(total, matrix.T @ np.linalg.solve(system, values), atol=1e-8)
 
 
 def test_a_curve_given_all_of_its_subjects(curves):
@@ -128,12 +143,15 @@ def test_units_of_one_design_share_a_system_and_change_nothing(size, monkeypatch
     curves = brownian.curves_at([NODES] * 24)
     curves = replace(curves, subjects=tuple(str(i // size) for i in range(24)))
     design = StudyDesign.of(curves, np.column_stack([np.ones(24), np.arange(24) // 2 % 2]))
-    equations = Equations(curves, design, replace(WORKING, slope=np.zeros((21, 0))))
+    equations = Equations.of(curves, design, replace(WORKING, slope=np.zeros((21, 0))))
+    rest = WorkingCovariance.independent(NODES, WORKING.within, WORKING.noise)
+    levels = Levels(rest, WORKING.subject, design)
     found = []
     for numbers in (10**6, 1000):
         monkeypatch.setattr("funestim.mixed.equations.BATCH_NUMBERS", numbers)
         precision, total = equations.sums()
         scatter = sandwich(equations, np.linalg.inv(precision), None).covariance
-        found.append(np.r_[precision.ravel(), total, scatter.ravel()])
+        start = levels.evaluate(levels.reduce(curves), levels.start())
+        found.append(np.r_[precision.ravel(), total, scatter.ravel(), start.value, start.gradient])
     assert any(len(x.basis) < len(x.values) for x in equations.batches(share=True))
     assert_allclose(*found, atol=1e-9)

@@ -1,7 +1,5 @@
 """Ours: generalised least squares in the mixed model of `funestim.mixed`. See docs/gls.md."""
 
-from functools import cached_property
-
 import numpy as np
 
 from funestim import mixed
@@ -23,25 +21,26 @@ class Estimator:
 
     def __init__(self, curves: Curves) -> None:
         self.curves = curves
+        self._model: MixedModel | None = None
+        self._has_errors = False
 
-    @cached_property
-    def _model(self) -> MixedModel:
-        return mixed.fit(self.curves, errors=False)
-
-    @cached_property
-    def _model_with_errors(self) -> MixedModel:
-        return mixed.fit(self.curves)
+    def _fitted(self, errors: bool) -> MixedModel:
+        """The last fit, unless ``errors`` are wanted and it saved their time."""
+        if self._model is None or (errors and not self._has_errors):
+            self._model = mixed.fit(self.curves, errors=errors)
+            self._has_errors = errors
+        return self._model
 
     def mean(self, grid: Floats, *, level: Level = None) -> MeanEstimate:
         """The mean. With ``level``, also its pointwise interval and its simultaneous band."""
-        model = self._model if level is None else self._model_with_errors
+        model = self._fitted(errors=level is not None)
         covered = covered_points(self.curves, grid)
         return mean_of(model, model.mean, grid, level, covered, notes.time_count(self.curves))
 
     def covariance(self, grid: Floats) -> CovarianceEstimate:
         """The covariance, which is positive semi-definite on any grid."""
         require_pairs(self.curves.counts.max() > 1)
-        model = self._model
+        model = self._fitted(errors=False)
         covered = covered_pairs(self.curves, grid)
         return covariance_of(model, model.covariance, grid, covered, notes.time_count(self.curves))
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from funestim.core.arrays import Bools, Floats, Ints
 from funestim.core.curves import Curves
+from funestim.core.progress import progress
 from funestim.core.threads import one_blas_thread
 from funestim.mixed import visits
 from funestim.mixed.covariance.matrices import at_each_node
@@ -15,6 +16,7 @@ from funestim.mixed.design import StudyDesign
 from funestim.mixed.events import floored
 from funestim.mixed.fitting import CLEARLY_ROUGH, choose_form
 from funestim.mixed.marginal.scoring import Scoring, Step
+from funestim.mixed.memory import require_memory
 from funestim.mixed.nodes import Nodes, midpoints
 from funestim.mixed.results import Coefficients, MixedModel
 from funestim.mixed.sandwich import sandwich, smoothing_bias
@@ -28,6 +30,7 @@ class MarginalFit(NamedTuple):
 
 
 @one_blas_thread()
+@progress("Fitting")
 def fit(
     curves: Curves,
     rows: Floats | None,
@@ -49,6 +52,7 @@ def fit(
         One of the ``FAMILIES``, or None for normal values of which some are censored.
     """
     design = StudyDesign.of(curves, rows)
+    require_memory(curves, design)
     form = choose_form(curves, design, form)
     nodes = Nodes.following(curves.times)
     scoring = Scoring(curves, design, nodes, cells, family, at_visits=form == "visits")

@@ -105,7 +105,7 @@ class Scoring:
         explained = linearised.weights * self._at_points(last.values - values)
         left = self._on_used_points(linearised.residuals - explained)
         return replace(
-            last, equations=Equations(left, last.equations.design, last.equations.working)
+            last, equations=Equations.of(left, last.equations.design, last.equations.working)
         )
 
     def _converge(self, values: Floats, penalty: Penalty, tolerance: float) -> Step:
@@ -134,7 +134,7 @@ class Scoring:
         nodes = self.nodes.times
         white = WorkingCovariance.independent(nodes, np.eye(len(nodes)), np.ones(len(nodes) - 1))
         guesses = self._curves.with_values(self.outcome.first_guess())
-        precision, total = Equations(guesses, self.design, white).sums()
+        precision, total = Equations.of(guesses, self.design, white).sums()
         precision, total = self._with_stand_ins(precision, total, dispersion=1.0)
         return (penalty(precision).covariance @ total).reshape(self.design.width, -1)
 
@@ -152,7 +152,7 @@ class Scoring:
 
         dispersion = max(float(np.sum(residuals.values**2) / max(used.sum(), 1)), 1.0)
         working = self._working.fit(residuals, used, dispersion)
-        equations = Equations(residuals, replace(self.design, weights=weights), working)
+        equations = Equations.of(residuals, replace(self.design, weights=weights), working)
         precision, score = equations.sums()
         whole = self._with_stand_ins(precision, score + precision @ values.ravel(), dispersion)
         posterior = penalty(whole.precision)
