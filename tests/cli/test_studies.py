@@ -188,7 +188,7 @@ def test_the_groups_means_agree_with_their_differences(frame):
         assert_allclose(mean.values[1:] / first.values, difference.effect.values[1:], rtol=1e-9)
     assert [each.term for each in found.effects] == ["age"]
     assert "clearly higher at day = 0 to 10" in user_words.sentence(found.effects[0], found.outcome)
-    assert "No single stretch" in user_words.sentence(found.differences[0])
+    assert "No single stretch" in user_words.sentence(found.differences[0], found.outcome)
     assert first.plot(Figure().add_subplot()).get_ylabel() == "Geometric mean of mass"
     mean, above, below = modes_figure([found.components], [found.centre], True).axes[0].lines
     assert_allclose(above.get_ydata() * below.get_ydata(), mean.get_ydata() ** 2)
