@@ -55,7 +55,7 @@ def _ranking(entry: FigureEntry, rows: pd.DataFrame) -> Figure:
     heights = []
     for target, own in targets.items():
         text_lines = max(name.count("\n") + 1 for name in names[target].values())
-        panel = 0.6 + len(names[target]) * (0.04 + 0.19 * text_lines)
+        panel = 0.7 + max(len(names[target]), 3) * (0.04 + 0.19 * text_lines)
         heights.append(0.25 + panel * math.ceil(own["metric"].nunique() / _PER_ROW))
     figure = style.new_figure(sum(heights) + 0.9)
     style.heading(figure, entry.title)
@@ -247,7 +247,9 @@ def _coverage(entry: FigureEntry, rows: pd.DataFrame, coverage: pd.DataFrame) ->
 def _without_values(entry: FigureEntry, reason: str) -> Figure:
     figure = style.new_figure(1.0)
     style.heading(figure, entry.title)
-    figure.text(0.5, 0.35, reason, ha="center")
+    ax = figure.subplots()
+    ax.set_axis_off()
+    ax.text(0.5, 0.5, reason, ha="center", va="center")
     return figure
 
 

@@ -49,17 +49,16 @@ def verdicts(results: Path) -> Iterator[str]:
 
 
 def ranking(results: Path) -> Iterator[str]:
-    """The first ranking by ISE, in a run that adds something of the user's."""
+    """In a run that adds something of the user's, the first ranking by ISE that has it."""
     study = Study.from_config(manifest.read(results)["config"])
     if not is_bench(study):
         return
     path = results / "tables" / "ranking.csv"
-    setting = next(iter(study.experiments.values()))
-    rows = read_csv(path).query("metric == 'ise'")
-    rows = rows[rows["experiment"] == setting.name]
-    target = rows["target"].iloc[0]
-    rows = rows[rows["target"] == target]
-    yield f"\n{experiment_title(setting)}. The median ISE of the {target}:"
+    errors = read_csv(path).query("metric == 'ise'")
+    added = errors[~errors["method"].isin(paper.SHIPPED)]
+    name, target = (added if len(added) else errors)[["experiment", "target"]].iloc[0]
+    rows = errors[(errors["experiment"] == name) & (errors["target"] == target)]
+    yield f"\n{experiment_title(study.experiments[name])}. The median ISE of the {target}:"
     yield ranking_display.one_ranking(rows, study.titles).to_string(index=False)
     if (rows["note"] == HINDSIGHT).any():
         yield f"{ranking_display.DAGGER} The {HINDSIGHT}."
