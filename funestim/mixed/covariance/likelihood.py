@@ -6,16 +6,21 @@ cell. The deviance, −2 log likelihood less a constant, is Σᵢ (log det Vᵢ 
 """
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass
+from functools import cached_property
 from threading import get_ident
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
 
 from funestim.core.arrays import Floats, Ints
 from funestim.core.curves import Curves
 from funestim.core.threads import map_in_order
 from funestim.mixed.covariance import loops, rows
+from funestim.smoothing.interpolation import locate
 
 CHUNK = 1024  # Curves solved at a time. Fixed, so that sums do not depend on the threads.
 BATCH = 64  # Curves whose Bᵢ are held at a time.
@@ -31,7 +36,7 @@ class Scores:
     deviance
         NaN if some Vᵢ is singular.
     gradients
-        The gᵢ, of shape (curves, nodes).
+        The gᵢ, of shape (curves, nodes). They have no columns if only the sums were wanted.
     outer, precision
         Σ gᵢgᵢᵀ and Σ BᵢᵀVᵢ⁻¹Bᵢ, of shape (nodes, nodes).
     noise_gradient, noise_curvature
@@ -51,13 +56,22 @@ class Scores:
         return self.precision - self.outer
 
 
-class Systems(NamedTuple):
-    """Some curves' ``positions``, with Bᵢ, Vᵢ⁻¹ and yᵢ for each. Short ones are padded with 0."""
+@dataclass(frozen=True, eq=False)
+class Systems:
+    """Some curves' ``positions``, with Bᵢ, Vᵢ⁻¹ and yᵢ for each. Short ones are padded with 0.
+
+    ``sparse_basis`` holds the Bᵢ one below the other, with two entries in every row.
+    """
 
     positions: Ints
-    basis: Floats
+    sparse_basis: sparse.csr_array
     inverse: Floats
     values: Floats
+
+    @cached_property
+    def basis(self) -> Floats:
+        """The Bᵢ, of shape (curves, rows, nodes)."""
+        return self.sparse_basis.toarray().reshape(*self.values.shape, -1)
 
 
 class _Chunk(NamedTuple):
@@ -91,24 +105,33 @@ class Likelihood:
     """
 
     def __init__(self, curves: Curves, nodes: Floats, order: Ints | None = None) -> None:
+        self.curves = curves
         self.nodes = nodes
         self.curve_count = len(curves)
         self._order = alike_together(curves) if order is None else order
-        self._rows, self._starts, self._pure_noise = rows.compress(curves, nodes, self._order)
+        self._places = locate(nodes, curves.times)
+        self._rows, self._starts, self._pure_noise = self._compressed(curves)
         self._new_times = ~rows.repeats(self._starts, *self._rows[:4])
         self.patterns = self._new_times.cumsum()  # The same for neighbours with the same times.
         self.row_counts = np.diff(self._starts)
         self._chunks = [self._chunk(first, CHUNK) for first in range(0, len(curves), CHUNK)]
 
-    def scores(self, covariance: Floats, noise: Floats) -> Scores:
-        """The deviance and its derivatives."""
+    def with_values(self, values: Floats) -> "Likelihood":
+        """That of other values at the same points. It shares all that rests on the times alone."""
+        other = copy(self)
+        other.curves = self.curves.with_values(values)
+        other._rows, _, other._pure_noise = self._compressed(other.curves)
+        return other
+
+    def scores(self, covariance: Floats, noise: Floats, sums_only: bool = False) -> Scores:
+        """The deviance and its derivatives. With ``sums_only``, no curve's own are kept."""
 
         def solved(chunk: _Chunk) -> tuple[_Sums, Floats]:
             sums = self._solve(chunk, covariance, noise, _NO_INVERSES)
             return sums, sums.gradients.T @ sums.gradients
 
         size = len(self.nodes)
-        gradients = np.empty((self.curve_count, size))
+        gradients = np.empty((self.curve_count, 0 if sums_only else size))
         outer = np.zeros((size, size))
         precision = np.zeros((size, size))
         counts = self._pure_noise.counts
@@ -119,7 +142,8 @@ class Likelihood:
         results = map_in_order(solved, self._chunks)
         for chunk, (sums, chunk_outer) in zip(self._chunks, results, strict=True):
             deviance += sums.deviance
-            gradients[chunk.curves] = sums.gradients
+            if not sums_only:
+                gradients[chunk.curves] = sums.gradients
             outer += chunk_outer
             precision += sums.half_precision + sums.half_precision.T
             noise_gradient -= sums.noise_sums[0]
@@ -138,20 +162,28 @@ class Likelihood:
         self._solve(chunk, covariance, noise, inverses)
 
         used = np.arange(chunk.longest) < np.diff(chunk.starts)[:, None]
-        curve, row = np.nonzero(used)
         own = slice(chunk.starts[0], chunk.starts[-1])
-        cells = self._rows.cells[own]
-        basis = np.zeros((*used.shape, len(self.nodes)))
-        basis[curve, row, cells] = self._rows.left[own]
-        basis[curve, row, cells + 1] = self._rows.right[own]
-        values = np.zeros(used.shape)
-        values[curve, row] = self._rows.values[own]
-        return Systems(chunk.curves, basis, inverses.repeat(np.diff(chunk.leaders), 0), values)
+
+        def padded(column: NDArray[Any]) -> NDArray[Any]:
+            rectangle = np.zeros(used.shape, column.dtype)
+            rectangle[used] = column[own]
+            return rectangle
+
+        entries = np.stack([padded(self._rows.left), padded(self._rows.right)], axis=-1)
+        nodes = padded(self._rows.cells)[..., None] + [0, 1]
+        starts = np.arange(0, entries.size + 1, 2)
+        shape = used.size, len(self.nodes)
+        basis = sparse.csr_array((entries.ravel(), nodes.ravel(), starts), shape)
+        inverses = inverses.repeat(np.diff(chunk.leaders), 0)
+        return Systems(chunk.curves, basis, inverses, padded(self._rows.values))
 
     def values_from(self, first: int, count: int) -> tuple[Ints, Floats]:
         """The positions of the same curves, and all their rows' values end to end."""
         own = slice(self._starts[first], self._starts[first + count])
         return self._order[first : first + count], self._rows.values[own]
+
+    def _compressed(self, curves: Curves) -> tuple[rows.Rows, Ints, rows.PureNoise]:
+        return rows.compress(curves, self._places, len(self.nodes), self._order)
 
     def _solve(self, chunk: _Chunk, covariance: Floats, noise: Floats, inverses: Floats) -> _Sums:
         # One layout, so that the loop is compiled once.
