@@ -246,3 +246,44 @@ def test_an_ordinary_model_does_not_take_a_limit_for_a_value():
     model = fe.fit(read("poisson", TRIALS["censored"]()), log=True)
     with pytest.raises(fe.InputError, match="under a limit"):
         model.predict(read("censored"))
+
+
+def p_values_of(counts, formula, **covariates):
+    curves = fe.Curves.from_matrix(counts, covariates=covariates)
+    table = fe.fit(curves, formula=formula, family="poisson").anova()
+    return table.set_index("term")["p_value"]
+
+
+def test_a_visit_without_any_events_does_not_count_in_the_p_values_of_the_arms():
+    """The stand-ins of a small and a large arm differ, but the data do not."""
+    arm = np.repeat(["a", "b"], [20, 400])
+    counts = np.random.default_rng(2).poisson(5, (420, 4))
+    later = p_values_of(counts, "arm", arm=arm)
+    whole = p_values_of(np.c_[np.zeros(420), counts], "arm", arm=arm)
+    np.testing.assert_allclose(whole[["arm", "arm:time"]], later[["arm", "arm:time"]], atol=0.03)
+    assert whole["time"] < 1e-6
+
+
+def test_an_arm_without_events_differs_but_shows_no_interaction():
+    sex = np.tile(["f", "m"], 40)
+    rates = np.outer(np.where(sex == "f", 1, 30) * (ARMS["arm"] == "a"), [1, 4, 16, 64])
+    found = p_values_of(np.random.default_rng(0).poisson(rates), "arm * sex", sex=sex, **ARMS)
+    assert found["arm"] < 1e-6
+    assert found.drop("arm").isna().all()
+
+
+def test_the_other_arms_are_tested_beside_one_without_events():
+    arm = np.repeat(["a", "b", "c"], 30)
+    rising = np.array([1, 2, 4, 8])
+    for of_c, changes in ((rising, False), (rising[::-1], True)):
+        counts = np.random.default_rng(0).poisson(np.repeat([rising, 0 * rising, of_c], 30, axis=0))
+        assert (p_values_of(counts, "arm", arm=arm)["arm:time"] < 0.01) == changes
+
+
+def test_the_test_at_one_visit_is_that_of_its_one_sided_limit():
+    counts = np.random.default_rng(0).poisson(0.3, (80, 4))
+    counts[40:, 2] = 0
+    curves = fe.Curves.from_matrix(counts, [0, 1, 2, 3], covariates=ARMS)
+    model = fe.fit(curves, formula="arm", family="poisson")
+    expected = model.by_visit(grid=[2])["p_value"][1]
+    assert model.anova([2])["p_value"][0] == pytest.approx(expected, rel=1e-6)

@@ -14,6 +14,7 @@ from funestim.mixed import Coefficients
 from funestim.mixed.freedom import Freedom
 from funestim.mixed.inference import hotelling_p_values
 from funestim.model.answers.effects import MAX_TESTED_GRID, seen_span
+from funestim.model.answers.one_sided import is_bounded, nearest_to_zero
 from funestim.model.fit import Fit
 from funestim.model.formula.margins import Margins
 from funestim.model.outcomes import CENSORED
@@ -26,6 +27,10 @@ TIME = "time"
 SHORTENED = (
     "A test leaves out the times at which a mean that it rests on is unknown. "
     "If too few are left, its p-value is unknown (NaN)."
+)
+ONE_SIDED = (
+    "A level without events sets only a one-sided limit, so one such time may leave a term's "
+    "average over time open, and its p-value near 1. The table by visit tests each time alone."
 )
 
 
@@ -48,6 +53,8 @@ def table(fit: Fit, grid: ArrayLike | None) -> tuple[pd.DataFrame, Notes]:
             averaged.append((term, _average_p_value(contrast, known)))
         if len(times) > 1:
             changing.append((f"{term}:{TIME}" if term else TIME, _change_p_value(contrast, known)))
+    if fit.outcome != CENSORED and fit.mixed.coefficients.unbounded is not None:
+        notes = (ONE_SIDED, *notes)
     return pd.DataFrame(averaged + changing, columns=["term", "p_value"]), notes
 
 
@@ -67,10 +74,10 @@ def _hypotheses(fit: Fit) -> list[tuple[str, Floats, list[str]]]:
 def _known_times(fit: Fit, contrast: Coefficients, cells: list[str], times: Floats) -> Floats:
     """Those in the span of the levels, less any at which too many values are censored.
 
-    A time without events stays, with its stand-in. It may be the clearest sign of an effect.
+    A time without events stays if it sets any limit. It may be the clearest sign of an effect.
     """
     low, high = seen_span(fit, cells)
-    known = (low <= times) & (times <= high)
+    known = (low <= times) & (times <= high) & is_bounded(contrast, times)
     if fit.outcome == CENSORED:
         for row in range(len(contrast.values)):
             known &= ~np.any(contrast.open_sides(times, row), axis=0)
@@ -84,7 +91,7 @@ def _average_p_value(contrast: Coefficients, times: Floats) -> float:
     averaged = contrast.along_time(_averaging(contrast.nodes, times))
     degrees = 1 / np.mean(1 / contrast.freedom.of_all(times))
     freedom = Freedom.constant(np.full(len(contrast.values), degrees))
-    return float(hotelling_p_values(replace(averaged, freedom=freedom), times[:1])[0])
+    return _joined_p_value(replace(averaged, freedom=freedom), times[:1])
 
 
 def _change_p_value(contrast: Coefficients, times: Floats) -> float:
@@ -96,7 +103,15 @@ def _change_p_value(contrast: Coefficients, times: Floats) -> float:
     if len(times) < 2:
         return np.nan
     departure = np.eye(len(contrast.nodes)) - _averaging(contrast.nodes, times)
-    p_values = np.sort(hotelling_p_values(contrast.along_time(departure), times))
+    return _joined_p_value(contrast.along_time(departure), times)
+
+
+def _joined_p_value(contrast: Coefficients, times: Floats) -> float:
+    """Hotelling's tests by Simes's rule, at those ``times`` at which the data set any limit."""
+    times = times[is_bounded(contrast, times)]
+    if not len(times):
+        return np.nan
+    p_values = np.sort(hotelling_p_values(nearest_to_zero(contrast), times))
     ranks = np.arange(1, len(times) + 1)
     return float(np.min(p_values * len(times) / ranks))
 
