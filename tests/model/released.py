@@ -1,4 +1,4 @@
-"""The studies whose models tests/reference/models-format-2 holds, and what they were asked."""
+"""The studies whose models tests/reference/models-format-2 and -3 hold, and their answers."""
 
 import numpy as np
 
@@ -20,6 +20,7 @@ def studies():
     return {
         "trial": (trial, {"formula": "arm"}),
         "joint": ({"hip": hip, "knee": knee}, {}),
+        "smooth": (sparse, {}),
         "zw": (sparse, {"method": "zw"}),
     }
 

@@ -173,9 +173,12 @@ def test_a_model_of_format_1_gives_the_numbers_of_its_release(name, tmp_path):
             assert_allclose(values, expected[key], rtol=1e-6, err_msg=key)
 
 
-@pytest.mark.parametrize("name", ["trial", "joint", "zw"])
-def test_a_model_of_format_2_gives_the_numbers_of_its_release(name, tmp_path):
-    folder = RELEASED.with_name("models-format-2")
+@pytest.mark.parametrize(
+    ("version", "name"),
+    [(2, "trial"), (2, "joint"), (2, "zw"), (3, "trial"), (3, "joint"), (3, "smooth")],
+)
+def test_a_model_of_an_earlier_format_gives_the_numbers_of_its_release(version, name, tmp_path):
+    folder = RELEASED.with_name(f"models-format-{version}")
     fe.load(folder / f"{name}.npz").save(tmp_path / "again.npz")
     expected = np.load(folder / f"{name}-answers.npz")
     for path in (folder / f"{name}.npz", tmp_path / "again.npz"):
