@@ -33,6 +33,11 @@ def imitate(curves: Curves, experiment: Experiment, settings: Mapping[str, Any])
     The curves' noise and shift stand for Experiment 1's, and another experiment changes them in
     proportion. ``settings`` have the last word, and are in the curves' units.
     """
+    if curves.censored.any():
+        raise InputError(
+            "Simulated curves cannot follow values under a limit (`below`). Keep to the times at "
+            "which all values are measured, with `where` or `ignore`."
+        )
     wanted = Experiment.from_settings(asdict(experiment) | dict(settings))
     if wanted.resampled:
         return Imitation(resample(wanted, curves), ())

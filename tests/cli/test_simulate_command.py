@@ -106,3 +106,11 @@ def test_a_refusal_is_one_line_and_keeps_the_output(
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
     assert output.read_text() == "precious"
+
+
+@pytest.mark.parametrize("experiment", ["1", "real"])
+def test_censored_curves_are_not_imitated(dense, tmp_path, capsys, experiment):
+    dense[:20].to_frame().to_csv(tmp_path / "mine.csv", index=False)
+    flags = ["--experiment", experiment, "--below", "0", "--calibrate", str(tmp_path / "mine.csv")]
+    assert main(["simulate", *flags]) == 1
+    assert "cannot follow values under a limit (--below)" in capsys.readouterr().err

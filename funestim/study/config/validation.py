@@ -179,6 +179,11 @@ def _check_reader_options(setting: str, given: Config) -> None:
         from funestim.io import read_curves  # It is slow to import, and seldom needed.
 
         _require_known(setting, given, list(inspect.signature(read_curves).parameters)[1:])
+    if given.get("below") is not None:
+        raise InputError(
+            f"The setting {setting}.below does not work, as a study needs every value measured. "
+            "Keep to the times at which they are, with `where` or `ignore`."
+        )
 
 
 def _require_few_variants(config: Config, kind: str) -> None:

@@ -71,6 +71,8 @@ def test_options_go_from_the_method_to_the_target_to_the_experiment():
         ("methods.mine.estimator=absent.py", "there is no file"),
         ("experiments.1.options.gpk={}", "In experiments.1: Unknown name 'gpk' in options"),
         ("calibration.read.colour=red", "Unknown name 'colour' in calibration.read"),
+        ("calibration.read.below=0.5", "calibration.read.below does not work"),
+        ("experiments.real={file: config.yaml, read: {below: 0}}", "read.below does not work"),
         ("sensitivity.replicatons=5", "`sensitivity`: Unknown setting replicatons"),
         ("m=[6000]", "m from 1 to 5,000, not 200 and 6,000"),
         ("methods.mine.estimator=absent.R", "there is no file"),
