@@ -14,6 +14,7 @@ from funestim.core.results import (
     CovarianceEstimate,
     Effect,
     Estimate,
+    Interval,
     MeanEstimate,
     Regularity,
     Result,
@@ -144,8 +145,18 @@ def describe_average(average: Average) -> str:
     span = extent(np.array([average.low, average.high]))
     value, lower, upper = texts(np.array([average.value, limits.lower, limits.upper]))
     title = f"Average over {span}: {value} ({100 * limits.level:g}% interval {lower} to {upper})"
-    title += f", p-value {p_text(average.p_value)}, on {limits.freedom:.1f} degrees of freedom"
+    title += f", p-value {p_text(average.p_value)}"
+    if limits.freedom is not None and np.isfinite(limits.freedom):
+        title += f", on {limits.freedom:.1f} degrees of freedom"
     return _lines(title, {}, average.notes)
+
+
+def shortened_stretch(result: MeanEstimate) -> str:
+    """The stretch of a result's `average`, if it is unknown at an end of its grid. Else empty."""
+    known = ~np.isnan(result.values)
+    if not known.any() or (known[0] and known[-1]):
+        return ""
+    return extent(result.grid[known])
 
 
 def regularity_label(name: str, regularity: Regularity) -> str:
@@ -173,8 +184,7 @@ def facts(result: Any) -> dict[str, str]:
     if isinstance(result, MeanEstimate):
         for name, limits in (("interval", result.interval), ("band", result.band)):
             if limits is not None:
-                width = extent((limits.upper - limits.lower) / 2)
-                found[f"{100 * limits.level:g}% {name}"] = f"± {width}"
+                found[f"{100 * limits.level:g}% {name}"] = _width(result, limits)
         if result.interval is not None and result.interval.freedom is not None:
             found["degrees of freedom"] = extent(result.interval.freedom.round(1))
     if result.bandwidth is not None:
@@ -193,6 +203,14 @@ def facts(result: Any) -> dict[str, str]:
         if number:
             found[label] = f"{number:.4g}"
     return found
+
+
+def _width(result: MeanEstimate, limits: Interval) -> str:
+    """A ratio's limits lie a factor away from it, and not a distance."""
+    if quantity(result) != "ratio":
+        return f"± {extent((limits.upper - limits.lower) / 2)}"
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return f"×/÷ {extent(np.sqrt(limits.upper / limits.lower))}"
 
 
 def curves_frame(curves: Curves) -> pd.DataFrame:

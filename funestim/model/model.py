@@ -259,6 +259,7 @@ class Model:
             The ``term``, and the ``p_value`` for that whole term having no effect at any time. Then
             which of its ``effects`` the row is about, and that one's ``average`` over time, with
             its ``lower`` and ``upper`` limit, ``average_p_value`` and degrees of ``freedom``.
+            If an effect is unknown at the first or last times, ``averaged_over`` has its stretch.
             If points or curves were ``left_out``, a last column says how many.
         """
         self._design("A summary")

@@ -93,6 +93,9 @@ def findings_table(findings: Sequence[Finding]) -> pd.DataFrame:
         row[f"Higher at {time}"] = above or "–"
         row[f"Lower at {time}"] = below or "–"
         row[average_heading] = f"{value} ({lower} to {upper})"
+        stretch = views.shortened_stretch(effect)
+        if stretch:
+            row[average_heading] += f", over {stretch}"
         row["Average's p-value"] = views.p_text(average.p_value)
         rows.append(row)
     return pd.DataFrame(rows)

@@ -84,8 +84,10 @@ def sentence(finding: Finding, outcome: str) -> str:
         change = f"differs by +{size}"
     else:
         change = f"differs by {size}"
+    stretch = views.shortened_stretch(effect)
+    over = f"{time} = {stretch}" if stretch else time
     text = (
-        f"{value} {change} on average over {time} ({100 * limits.level:g}% interval {lower} to "
+        f"{value} {change} on average over {over} ({100 * limits.level:g}% interval {lower} to "
         f"{upper}; {views.p_phrase(average.p_value)})."
     )
     p = views.p_phrase(effect.p_value)

@@ -101,3 +101,16 @@ def test_undue_influence_is_named_without_the_id():
     without = model_of(frame.query("id != 'P-7'")).by_visit().set_index(["t", "level"])
     assert f"b against a at week = 10 would be {without['difference'][10, 'b']:.4g}" in note
     assert "P-7" not in note
+
+
+def test_an_average_over_fewer_times_names_them(unrendered):
+    frame = factorial(missed=0)
+    weeks = np.unique(frame["week"])
+    frame["y"] = frame["y"].mask((frame["arm"] == "c") & (frame["week"] == weeks[-1]), 0)
+    frame.to_csv("trial.csv", index=False)
+    stretch = f"{weeks[0]:g} to {weeks[-2]:g}"
+    summary = printed(f"effect {READ} --below 1 --formula arm")
+    assert summary["averaged_over"].tolist() == ["all times", stretch]
+    assert main(f"report {READ} --below 1 --reference a -o page.html".split()) == 0
+    page = Path("page.html").read_text(encoding="utf-8")
+    assert page.count(f"on average over week = {stretch} (") == 1

@@ -287,3 +287,9 @@ def test_the_test_at_one_visit_is_that_of_its_one_sided_limit():
     model = fe.fit(curves, formula="arm", family="poisson")
     expected = model.by_visit(grid=[2])["p_value"][1]
     assert model.anova([2])["p_value"][0] == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_ratio_prints_its_limits_as_a_factor():
+    effect = fe.fit(read("poisson"), formula="arm", family="poisson").effect("arm", WEEKS[:1])
+    factor = effect.interval.upper[0] / effect.values[0]
+    assert f"×/÷ {factor:.4g}" in repr(effect)

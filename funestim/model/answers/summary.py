@@ -21,11 +21,17 @@ def table(terms: Mapping[str, Effect | Effects], notes: Notes) -> pd.DataFrame:
     """That of :meth:`Model.summary`, from each term's effects and the fit's ``notes``."""
     import pandas as pd
 
+    from funestim.io.views import shortened_stretch
+
     rows = []
+    stretches = []
     for term, found in terms.items():
         for effect in found if isinstance(found, Effects) else [found]:
             rows.append([term, found.p_value, effect.name, *_average(effect)])
+            stretches.append(shortened_stretch(effect))
     frame = pd.DataFrame(rows, columns=COLUMNS)
+    if any(stretches):
+        frame["averaged_over"] = [stretch or "all times" for stretch in stretches]
     left_out = [note for note in notes if "Left out" in note]
     if left_out:
         frame["left_out"] = " ".join(left_out)
