@@ -148,7 +148,7 @@ def _overlaid(results: Sequence[MeanEstimate], labels: list[str], ax: Axes) -> A
 def _shade(ax: Axes, result: MeanEstimate, limits: Interval, **style: Any) -> None:
     times = time_values(result.grid)
     upper = np.minimum(limits.upper, _top(result))
-    if len(times) == 1:
+    if np.count_nonzero(~np.isnan(result.values)) == 1:
         ax.vlines(times, limits.lower, upper, linewidth=8, zorder=2, **style)
         return
     shade = ax.fill_between(times, limits.lower, upper, linewidth=0, zorder=2, **style)

@@ -293,3 +293,13 @@ def test_a_ratio_prints_its_limits_as_a_factor():
     effect = fe.fit(read("poisson"), formula="arm", family="poisson").effect("arm", WEEKS[:1])
     factor = effect.interval.upper[0] / effect.values[0]
     assert f"×/÷ {factor:.4g}" in repr(effect)
+
+
+def test_the_limits_are_drawn_where_only_one_time_is_known():
+    from matplotlib.figure import Figure
+
+    values = np.random.default_rng(0).normal([3, -9, -9], 1, (80, 3))
+    mean = fe.fit(fe.Curves.from_matrix(values, [0, 1, 2], below=0)).mean([0, 1, 2], level=0.95)
+    drawn = mean.plot(Figure().add_subplot()).collections
+    heights = [np.ptp(each.get_segments()[0][:, 1]) for each in drawn]
+    assert min(heights) == pytest.approx(mean.interval.upper[0] - mean.interval.lower[0])
