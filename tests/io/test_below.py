@@ -78,6 +78,9 @@ def test_a_column_of_limits_follows_its_rows_and_the_curves_frame_reads_back(tmp
         (long_table(0.5, ALQ=CENSORED * 1), 0.5, "beyond a limit"),
         (long_table("BLQ").replace({0.8: "ND"}), 0.5, "not done"),
         (long_table("<1"), 0.5, "higher limit"),
+        (long_table("BLQ<(0.900)"), 0.5, "higher limit"),
+        (long_table("<LOQ (0.9)"), 0.5, "higher limit"),
+        (long_table("<0.9 mg/m3"), 0.5, "higher limit"),
         (long_table(0.7, BLQ=CENSORED * 1), 0.5, "lies above"),
         (long_table(0.5), 0.5, "equal their limit"),
         (long_table("BLQ", lloq=np.where(CENSORED, 0.5, np.nan)), "lloq", "has no limit"),
@@ -94,3 +97,8 @@ def test_what_is_unclear_is_refused(tmp_path, table, below, cause):
 def test_yes_and_no_are_one_and_zero(tmp_path, no, yes):
     table = long_table(0).assign(y=[*np.where(CENSORED, yes, no)[:-1], None])
     np.testing.assert_array_equal(read(tmp_path, table).values, CENSORED[:-1])
+
+
+@pytest.mark.parametrize("mark", ["BLQ<(0.500)", "<LOQ (5E-1)", "<0.5 mg/m3", "B.L.Q. (ng/ml)"])
+def test_a_mark_may_state_its_limit_among_other_words(tmp_path, mark):
+    assert_censored(read(tmp_path, long_table(mark), below=0.5))

@@ -6,11 +6,13 @@ import pyarrow.compute as pc
 from funestim.core.arrays import Bools, Floats
 from funestim.core.curves import Curves
 from funestim.core.parsing.cells import Cells, Dialect, matches
-from funestim.core.parsing.numbers import LIMIT_SIGN, NUMBER, parse_numbers
+from funestim.core.parsing.numbers import NUMBER, parse_numbers
 from funestim.io.doubts import Doubt
 from funestim.io.formats.table import Table
 
 ROUNDING = 1e-6  # Relative. A limit that was stored in 32 bits still equals its text.
+# A mark with its limit as the first group, and then any bracket or unit: BLQ (<0.5 ng/ml).
+STATED_LIMIT = rf"(?i)^\D*?({NUMBER})(?:\D*| ?[\pL)%].*)$"
 
 
 def for_each(count: int, limit: float | None) -> Floats | None:
@@ -49,8 +51,8 @@ def require_limits(
         raise cells.error(lacking, "has no limit in `below`. Measured values need theirs too.")
     if not cells.is_text:
         return
-    stating = under & matches(cells.array, f"{LIMIT_SIGN}({NUMBER})")
-    numbers = pc.replace_substring_regex(cells.array, f"^{LIMIT_SIGN}", "")
+    stating = under & matches(cells.array, STATED_LIMIT)
+    numbers = pc.replace_substring_regex(cells.array, STATED_LIMIT, r"\1")
     stated = parse_numbers(Cells(pc.if_else(stating, numbers, None), cells.place), dialect)
     higher = stated > limits + ROUNDING * np.abs(limits)
     if higher.any():
