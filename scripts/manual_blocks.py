@@ -90,7 +90,7 @@ def _findings(files: Published) -> str:
 
 
 def _real(files: Published) -> str:
-    return findings.real(files.table("ratios.csv"), files.table("processes.csv"), "`")
+    return findings.real(files.table("ratios.csv"), files.table("processes.csv"), {}, "`")
 
 
 def _evidence(files: Published, name: str) -> str:
@@ -117,7 +117,8 @@ def _rules(files: Published) -> str:
 def _ranking(files: Published, name: str) -> str:
     ranking = files.table(name)
     titles = {label: f"`{label}`" for label in ranking["method"]}
-    table = markdown.table(ranking_display.in_short(ranking, titles))
+    experiments = {name: name for name in ranking["experiment"]}
+    table = markdown.table(ranking_display.in_short(ranking, titles, experiments))
     link = f"[The whole ranking]({files.link}/{name})"
     return f"{table}\n\n{link} has the Monte Carlo errors and the paired comparisons."
 

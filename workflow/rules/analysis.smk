@@ -26,6 +26,7 @@ rule summarise:
         changes=lambda wildcards: changes(study(wildcards)),
         against=lambda wildcards: study(wildcards).against,
         titles=method_titles,
+        experiments=experiment_titles,
         recipe=recipe,
     script:
         "../scripts/summarise.py"
@@ -183,7 +184,7 @@ rule html_report:
     params:
         figures=figure_entries(FIGURES),
         titles=method_titles,
-        experiments=experiment_titles,
+        experiments=lambda wildcards: study(wildcards).short_titles,
         own_curves=own_curves_name,
         commit=lambda wildcards: launch.commit,
         recipe=recipe,

@@ -79,6 +79,8 @@ def _side_by_side(study: Study, name: str, entry: _Entry) -> Iterator[FigureEntr
 def _sweeps_of_methods(study: Study, name: str, entry: _Entry) -> Iterator[FigureEntry]:
     """A line for each value of the family's other options, and a flat one for each other method."""
     methods = [study.methods[label] for label in study.labels(name)]
+    titles = study.titles
+    rivals = [(titles[each.label], [(name, each.label)]) for each in methods if not each.swept]
     for family, variants in _families(methods).items():
         title = variants[0].title or family
         for key, values in study.config["methods"][family]["sweep"].items():
@@ -86,12 +88,11 @@ def _sweeps_of_methods(study: Study, name: str, entry: _Entry) -> Iterator[Figur
                 (f"{title} ({fixed})" if fixed else title, [(name, each.label) for each in run])
                 for fixed, run in _runs(variants, key).items()
             ]
-            rivals = [(each.shown, [(name, each.label)]) for each in methods if not each.swept]
             yield entry(
                 f"sweep-{family}-{key}-{name}",
                 "sweep",
                 caption=f"The median ISE of {title} against its option {key}, beside that of the "
-                f"other methods. {_INTERVALS}",
+                f"methods without a sweep. {_INTERVALS}",
                 swept=key,
                 values=values,
                 lines=lines,
@@ -101,6 +102,7 @@ def _sweeps_of_methods(study: Study, name: str, entry: _Entry) -> Iterator[Figur
 
 def _sweeps_of_experiments(study: Study, entry: _Entry) -> Iterator[FigureEntry]:
     """A figure for each value of the family's other settings, with a line for each method."""
+    titles = study.titles
     for family, variants in _families(list(study.experiments.values())).items():
         title = _family_title(variants[0])
         for key, values in study.config["experiments"][family]["sweep"].items():
@@ -116,7 +118,7 @@ def _sweeps_of_experiments(study: Study, entry: _Entry) -> Iterator[FigureEntry]
                     swept=key,
                     values=values,
                     lines=[
-                        (study.methods[label].shown, [(name, label) for name in names])
+                        (titles[label], [(name, label) for name in names])
                         for label in study.labels(names[0])
                     ],
                 )

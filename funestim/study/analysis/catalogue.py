@@ -9,7 +9,6 @@ from funestim.study.analysis import bench_figures, paper
 from funestim.study.analysis.entries import FigureEntry
 from funestim.study.analysis.rivals import rivals_of
 from funestim.study.config.settings import Study
-from funestim.study.config.sweeps import with_values
 
 OURS = "ours, not in the paper"
 
@@ -61,18 +60,19 @@ def _rivals(study: Study, method: str, names: Sequence[str], targets: Sequence[s
     return competitors if competitors and method in (paper.METHOD, paper.AS_PRINTED) else others
 
 
-def _mark(ours: bool, in_paper: bool) -> str:
-    return f" ({OURS})" if ours else "" if in_paper else " (not in the paper)"
+def _mark(study: Study, ours: bool, in_paper: bool) -> str:
+    """None in a user's comparison without the paper's experiments, which is for another paper."""
+    if bench_figures.is_bench(study) and not study.experiments.keys() & paper.EXPERIMENTS:
+        return ""
+    if ours:
+        return f" ({OURS})"
+    return "" if in_paper else " (not in the paper)"
 
 
 def _experiment_title(study: Study, name: str) -> str:
     experiment = study.experiments[name]
-    title = (
-        f"Experiment {name}" if name in paper.EXPERIMENTS else f"Experiment “{experiment.family}”"
-    )
-    if experiment.title and experiment.title != experiment.family:
-        title += f": {experiment.title}"
-    return with_values(title, experiment.swept) + _mark(experiment.ours, name in paper.EXPERIMENTS)
+    mark = _mark(study, experiment.ours, name in paper.EXPERIMENTS)
+    return bench_figures.experiment_title(experiment) + mark
 
 
 def _processes(study: Study) -> Iterator[FigureEntry]:
@@ -109,9 +109,8 @@ def _processes(study: Study) -> Iterator[FigureEntry]:
 def _errors(study: Study, method: str) -> Iterator[FigureEntry]:
     titles = study.titles
     called = titles[method]
-    label = called + _mark(
-        study.methods[method].ours, method in (*paper.REFERENCES, paper.AS_PRINTED)
-    )
+    in_paper = method in (*paper.REFERENCES, paper.AS_PRINTED)
+    label = called + _mark(study, study.methods[method].ours, in_paper)
     section = {
         paper.METHOD: "The paper’s estimator",
         paper.AS_PRINTED: "The estimator as printed",
@@ -132,6 +131,7 @@ def _errors(study: Study, method: str) -> Iterator[FigureEntry]:
             f"(N, m), and a bar is the median of the dots. Below 1, {called} is better.",
             experiments=names,
             against=against,
+            short_titles=study.short_titles,
         )
 
     for name in names:

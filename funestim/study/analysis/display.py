@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -40,16 +42,17 @@ def estimates(decisions: pd.DataFrame) -> list[str]:
     return [with_interval(*row) for row in decisions[["estimate", "lower", "upper"]].to_numpy()]
 
 
-def cells(ratios: pd.DataFrame) -> pd.DataFrame:
+def cells(ratios: pd.DataFrame, titles: Mapping[str, str]) -> pd.DataFrame:
     """One method's rows of the ratio table for one experiment and ε, with a row per cell."""
     rows: dict[tuple[str, int, int], dict[str, str]] = {}
     for row in ratios.itertuples():
         shown = rows.setdefault((row.target, row.N, row.m), {})
-        shown[f"vs {row.against}"] = with_interval(row.median, row.lower, row.upper)
+        rival = titles[row.against]
+        shown[f"vs {rival}"] = with_interval(row.median, row.lower, row.upper)
         wins = f"{100 * row.win_rate:.0f}%"
         if row.failures or row.failures_against:
             wins += f" ({row.failures} vs {row.failures_against} failed)"
-        shown[f"wins vs {row.against}"] = wins
+        shown[f"wins vs {rival}"] = wins
     keys = sorted(rows, key=lambda key: (_ORDER[key[0]], *key[1:]))
     table = pd.DataFrame([{"target": t, "N": n, "m": m, **rows[t, n, m]} for t, n, m in keys])
     return table.fillna("–")
@@ -62,7 +65,9 @@ def errors(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[["target", "N", "m"]].assign(**{"median ISE": shown}, failed=rows["failures"])
 
 
-def spans(ratios: pd.DataFrame) -> pd.DataFrame:
+def spans(
+    ratios: pd.DataFrame, titles: Mapping[str, str], experiments: Mapping[str, str]
+) -> pd.DataFrame:
     """Per experiment and target: the median, least and greatest of the cells' median ratios."""
     rows: dict[tuple[str, str], dict[str, str]] = {}
     groups = ratios.groupby(["experiment", "target", "against"], sort=False)["median"]
@@ -70,9 +75,13 @@ def spans(ratios: pd.DataFrame) -> pd.DataFrame:
         span = number(medians.median())
         if len(medians) > 1:
             span += f" ({number(medians.min())} to {number(medians.max())})"
-        rows.setdefault((experiment, target), {})[f"vs {against}"] = span
+        rows.setdefault((experiment, target), {})[f"vs {titles[against]}"] = span
     keys = sorted(rows, key=lambda key: (_ORDER[key[1]], key[0]))
-    return pd.DataFrame([{"target": t, "experiment": e, **rows[e, t]} for e, t in keys]).fillna("–")
+    table = pd.DataFrame(
+        {"target": target, "experiment": experiments[name], **rows[name, target]}
+        for name, target in keys
+    )
+    return table.fillna("–")
 
 
 def regularity(fits: pd.DataFrame) -> pd.DataFrame:

@@ -25,17 +25,17 @@ IN_PAPER = {
 }
 BENCH_KINDS = ("ranking", "sweep", "coverage", "time")
 
-Line = tuple[
-    str, Sequence[tuple[str, str]]
-]  # A title, and an experiment and a method for each dot.
+# A title, and an experiment and a method for each dot.
+Line = tuple[str, Sequence[tuple[str, str]]]
 
 
 @dataclass(frozen=True)
 class FigureEntry:
     """A figure. ``kind`` says which function draws it, and the later fields what it shows.
 
-    ``titles`` has what each of the run's methods is called. A sweep has ``lines`` over the
-    ``values`` of the key ``swept``, and ``flat_lines`` for the methods that do not depend on it.
+    ``titles`` has what each of the run's methods is called, and in an overview ``short_titles``
+    has that for the experiments. A sweep has ``lines`` over the ``values`` of the key ``swept``,
+    and ``flat_lines`` for the methods that do not depend on it.
     """
 
     name: str
@@ -50,6 +50,7 @@ class FigureEntry:
     epsilon: float = 0.0
     m: int = 0
     titles: Mapping[str, str] = field(default_factory=dict)
+    short_titles: Mapping[str, str] = field(default_factory=dict)
     swept: str = ""
     values: Sequence[Any] = ()
     lines: Sequence[Line] = ()

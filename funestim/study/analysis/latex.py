@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Mapping
 
 import pandas as pd
@@ -11,6 +12,7 @@ from funestim.study.analysis.ranking import CONTEST, HINDSIGHT
 from funestim.study.config.settings import span
 
 _NEEDS = r"% Needs \usepackage{booktabs,longtable}, and two runs of LaTeX."
+_HEADING_LETTERS = 24  # About as wide as a value with its interval.
 _SMALL = r"\begingroup\footnotesize\setlength{\tabcolsep}{3pt}"
 # pandas leaves these as they are, and LaTeX would refuse them or print other signs.
 _SIGNS = str.maketrans(
@@ -28,7 +30,9 @@ _SIGNS = str.maketrans(
 )
 
 
-def ratio_tables(ratios: pd.DataFrame, titles: Mapping[str, str]) -> str:
+def ratio_tables(
+    ratios: pd.DataFrame, titles: Mapping[str, str], experiments: Mapping[str, str]
+) -> str:
     """Tables for each method, experiment and ε, ready for \\input."""
     lines = [_NEEDS]
     # A page has room for two rivals. The competitors get a table of their own.
@@ -38,23 +42,17 @@ def ratio_tables(ratios: pd.DataFrame, titles: Mapping[str, str]) -> str:
     groups = ratios.groupby(["method", "page", "experiment", "epsilon"], sort=False)
     for (method, _, experiment, epsilon), rows in groups:
         caption = (
-            f"Experiment {_escaped(experiment)}, {_called(method, titles)}: median "
+            f"{_escaped(experiments[experiment])}. {_escaped(titles[method])}: median "
             rf"$\mathrm{{ISE}}_{{{epsilon:g}}}$ ratio, its 95\% interval and the share of wins in "
             rf"{span(rows['replications'].tolist())} replications."
         )
         lines += [
             "",
             _SMALL,
-            _long_table(display.cells(rows), caption),
+            _long_table(display.cells(rows, titles), caption),
             r"\endgroup",
         ]
     return "\n".join(lines).translate(_SIGNS) + "\n"
-
-
-def _called(method: str, titles: Mapping[str, str]) -> str:
-    name = rf"\texttt{{{_escaped(method)}}}"
-    title = titles.get(method, method)
-    return name if title == method else f"{_escaped(title)} ({name})"
 
 
 def ranking_tables(
@@ -87,7 +85,7 @@ def _long_table(cells: pd.DataFrame, caption: str, columns: str = "") -> str:
     """A table that may run over several pages. ``caption`` and ``columns`` are LaTeX already."""
     styler = cells.astype(str).style.hide(axis="index")
     styler.format(escape="latex")
-    styler.format_index(_heading, axis="columns", escape="latex")
+    styler.format_index(_heading, axis="columns")
     text: str = styler.to_latex(
         environment="longtable",
         column_format=columns or "l" + "r" * (len(cells.columns) - 1),
@@ -98,7 +96,13 @@ def _long_table(cells: pd.DataFrame, caption: str, columns: str = "") -> str:
 
 
 def _heading(name: str) -> str:
-    return "wins" if name.startswith("wins") else name
+    """A long title takes several lines. The brace keeps a bracket from passing for an option."""
+    if name.startswith("wins"):
+        return "wins"
+    lines = [_escaped(line) for line in textwrap.wrap(name, _HEADING_LETTERS)]
+    if len(lines) == 1:
+        return lines[0]
+    return r"\shortstack[r]{" + r"\\{}".join(lines) + "}"
 
 
 def _escaped(text: object) -> str:

@@ -81,13 +81,15 @@ def of_experiment(rows: pd.DataFrame, titles: Mapping[str, str]) -> pd.DataFrame
     return pd.concat(parts)
 
 
-def in_short(ranking: pd.DataFrame, titles: Mapping[str, str]) -> pd.DataFrame:
+def in_short(
+    ranking: pd.DataFrame, titles: Mapping[str, str], experiments: Mapping[str, str]
+) -> pd.DataFrame:
     """A line for each target and experiment, with the methods in the order of their median ISE."""
     errors = ranking[ranking["metric"] == "ise"]
     lines = []
     for target in paper.TARGETS:
         for experiment, rows in errors[errors["target"] == target].groupby("experiment"):
-            lines.append((target, experiment, _order(rows, titles)))
+            lines.append((target, experiments[experiment], _order(rows, titles)))
     return pd.DataFrame(lines, columns=["Target", "Experiment", "Methods, with their median ISE"])
 
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
 from funestim.estimators import TARGETS
-from funestim.simulation.experiment import OWN, POPULATION, Experiment
+from funestim.simulation.experiment import EXPERIMENTS, OWN, POPULATION, Experiment
 from funestim.study.config import sweeps
 from funestim.study.config.sweeps import Swept
 
@@ -45,6 +46,12 @@ class Setting:
     process_file: str | None
     curves_file: str | None
     read: Config
+
+    @property
+    def short_title(self) -> str:
+        """Ours go by their names, since their titles are descriptions."""
+        title = "" if self.family in EXPERIMENTS else self.title
+        return " ".join(sweeps.with_values(title or self.family, self.swept).split())
 
     @classmethod
     def variants(cls, config: Config, family: str) -> list[Setting]:
@@ -259,7 +266,12 @@ class Study:
     @property
     def titles(self) -> dict[str, str]:
         """What figures and tables call each method."""
-        return {label: method.shown for label, method in self.methods.items()}
+        return distinct({label: method.shown for label, method in self.methods.items()})
+
+    @property
+    def short_titles(self) -> dict[str, str]:
+        """What an axis or a column calls each experiment."""
+        return distinct({name: setting.short_title for name, setting in self.experiments.items()})
 
     @property
     def has_more_metrics(self) -> bool:
@@ -277,6 +289,18 @@ class Study:
         """Each distinct target and options with which a method is called."""
         calls = [call for name in self.experiments for call in self.options(name, label).items()]
         return [call for place, call in enumerate(calls) if call not in calls[:place]]
+
+
+def distinct(titles: Mapping[str, str]) -> dict[str, str]:
+    """The titles, with the name after any that several share.
+
+    >>> distinct({"a": "Spline", "b": "Spline", "c": "Kernel"})
+    {'a': 'Spline (a)', 'b': 'Spline (b)', 'c': 'Kernel'}
+    """
+    uses = Counter(titles.values())
+    return {
+        name: f"{title} ({name})" if uses[title] > 1 else title for name, title in titles.items()
+    }
 
 
 def span(counts: Collection[int]) -> str:

@@ -23,11 +23,12 @@ from funestim.study.analysis import paper
 from funestim.study.analysis.entries import FigureEntry
 from funestim.study.analysis.ratios import Cell, CellRatios, errors_of, samples, split
 from funestim.study.config.settings import span
-from funestim.study.figures.looks import colours, legend_shape
+from funestim.study.figures.looks import colours, legend_shape, wrapped
 
 Size = tuple[int, int]
 _GAP = 0.6  # between two values of N, in units of one cell's width
 _LETTERS = 90  # that fit side by side under a panel
+_TICK_LETTERS = 22  # in one line of an experiment's title
 # The upright font has these italics. As $N$ and $m$, they would be parsed and embed a second font.
 _N = "\N{MATHEMATICAL ITALIC CAPITAL N}"
 _M = "\N{MATHEMATICAL ITALIC SMALL M}"
@@ -139,10 +140,11 @@ def overview(entry: FigureEntry, series: Mapping[str, Mapping[Cell, CellRatios]]
             spread = (np.arange(values.size) - (values.size - 1) / 2) / values.size
             colour = _colour(entry, entry.against[j])
             dots = centre + 0.7 * width * spread, _on_panel(ax, values)
-            ax.plot(*dots, "o", ms=2.4, mew=0, color=colour, clip_on=False)
+            size = max(2.4, 6 / np.sqrt(values.size))  # A lone dot must show beside its bar.
+            ax.plot(*dots, "o", ms=size, mew=0, color=colour, clip_on=False)
             bar = centre + 0.42 * width * np.array([-1, 1])
             ax.plot(bar, _on_panel(ax, [np.median(values)] * 2), color=style.INK, linewidth=0.9)
-    _experiment_axis(axes[-1], entry.experiments)
+    _experiment_axis(axes[-1], entry)
     handles = [
         Line2D([], [], ls="", marker="o", ms=4, color=_colour(entry, a), label=_name(entry, a))
         for a in series
@@ -205,14 +207,20 @@ def _cell_axis(ax: Axes, places: Mapping[Size, float], *, headings: bool) -> Non
             ax.text(float(np.mean(xs)), 1.02, f"{_N} = {n}", transform=where, ha="center")
 
 
-def _experiment_axis(ax: Axes, experiments: Sequence[str]) -> None:
-    names = [name if name in paper.EXPERIMENTS else f"{name}*" for name in experiments]
-    ax.set_xticks(range(len(names)), names)
-    ax.set_xlim(-0.6, len(names) - 0.4)
-    if any(len(a + b) * len(names) > 2 * _LETTERS for a, b in pairwise(names)):
+def _experiment_axis(ax: Axes, entry: FigureEntry) -> None:
+    """Where the paper's experiments stand beside others, those have a star."""
+    others = set(entry.experiments) - set(paper.EXPERIMENTS)
+    starred = others if len(others) < len(entry.experiments) else set()
+    labels = [
+        wrapped(entry.short_titles[name] + ("*" if name in starred else ""), _TICK_LETTERS)
+        for name in entry.experiments
+    ]
+    ax.set_xticks(range(len(labels)), labels)
+    ax.set_xlim(-0.6, len(labels) - 0.4)
+    widths = [max(map(len, label.splitlines())) for label in labels]
+    if any((a + b) * len(labels) > 2 * _LETTERS for a, b in pairwise(widths)):
         for label in ax.get_xticklabels():
             label.set(rotation=35, ha="right", rotation_mode="anchor")
-    starred = names != list(experiments)
     ax.set_xlabel("Experiment (* not in the paper)" if starred else "Experiment")
 
 

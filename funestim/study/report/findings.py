@@ -142,14 +142,16 @@ def _outcome(cells: pd.DataFrame) -> str:
     return f"{word} at {sizes}" + "".join(f" and {word} at {count}" for word, count in others)
 
 
-def real(ratios: pd.DataFrame, processes: pd.DataFrame, mark: str = "") -> str:
+def real(
+    ratios: pd.DataFrame, processes: pd.DataFrame, titles: Mapping[str, str], mark: str = ""
+) -> str:
     """What the experiment on real curves shows, and why Experiment 1 may differ. Or nothing."""
     gkp, zw = (mark + name + mark for name in (paper.METHOD, _RIVAL))
     sentences = []
     for method in dict.fromkeys(ratios["method"]):
         cells = {} if method in _YARDSTICKS else _cells(ratios, [REAL], method, _RIVAL)
         for place, (target, rows) in enumerate(cells.items()):
-            start = "It" if place else f"Against {zw}, {mark}{method}{mark}"
+            start = "It" if place else f"Against {zw}, {mark}{titles.get(method, method)}{mark}"
             sentences.append(
                 f"{start} estimates the {target} {_outcome(rows)}, "
                 f"with {_across(rows['median'])} times the error."
@@ -191,11 +193,11 @@ def regularity(errors: pd.DataFrame) -> str:
     return f"Over all cells, the mean absolute error is {listed}." if listed else ""
 
 
-def ratios(rows: pd.DataFrame) -> str:
+def ratios(rows: pd.DataFrame, titles: Mapping[str, str]) -> str:
     """The range of the cells' median ratios, and how many of them are clear of 1."""
 
-    def against(rival: object, cells: pd.DataFrame) -> str:
-        return f"{_across(cells['median'])} against {rival} ({_tally(cells)})"
+    def against(rival: str, cells: pd.DataFrame) -> str:
+        return f"{_across(cells['median'])} against {titles[rival]} ({_tally(cells)})"
 
     return " ".join(
         f"For the {target}, the median ratio is "

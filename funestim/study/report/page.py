@@ -83,6 +83,9 @@ def write(
     fits = tables["fits"]
     ran = set(fits["method"])
     failures = fits[fits["failures"] > 0].drop(columns="widened")
+    failures = failures.assign(
+        experiment=failures["experiment"].map(experiments), method=failures["method"].map(titles)
+    )
     rankings = [exhibit for exhibit in exhibits if exhibit.entry.kind == "ranking"]
     # A run of the user's own experiments or methods alone has nothing to say on the paper.
     of_paper = not rankings or bool(tables["claims"]["comparisons"].any())
@@ -100,13 +103,13 @@ def write(
         first_ranking=rankings[0] if rankings else None,
         headline=min(compared, key=lambda exhibit: exhibit.entry.name != HEADLINE),
         opening=findings.opening(tables),
-        real=findings.real(tables["ratios"], tables["processes"]),
+        real=findings.real(tables["ratios"], tables["processes"], titles),
         claims=_claims(tables["claims"]),
         printed=_claims(tables["claims-gkp-text"]) if paper.AS_PRINTED in ran else None,
         similar=claims.SIMILAR,
         large=claims.LARGE,
         ran=ran,
-        ranking=ranking_display.in_short(tables["ranking"], titles),
+        ranking=ranking_display.in_short(tables["ranking"], titles, experiments),
         failures=failures.rename(columns={"reason": "commonest reason"}),
         sections=sections,
         findings=list(findings.conventions(tables)),
@@ -144,6 +147,7 @@ def _numbers(
     if not entry.against:
         return "", display.errors(rows)
     rows = rows[rows["against"].isin(entry.against)]
-    return findings.ratios(rows), (display.spans if entry.kind == "overview" else display.cells)(
-        rows
-    )
+    finding = findings.ratios(rows, entry.titles)
+    if entry.kind == "overview":
+        return finding, display.spans(rows, entry.titles, entry.short_titles)
+    return finding, display.cells(rows, entry.titles)

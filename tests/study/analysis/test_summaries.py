@@ -36,9 +36,12 @@ def test_errors_of_h():
 
 def test_latex_has_a_row_for_each_cell_and_escapes_names():
     ise = ise_table(["my_own"], ["gkp", "cy"], replications=6, sizes=[(50, 20)], spread=0)
-    text = latex.ratio_tables(summaries.ratio_table(ise.query("epsilon == 0")), {"gkp": "A & B"})
+    titles = {"gkp": "A & B", "cy": "Splines with 5% fewer [knots]"}
+    table = summaries.ratio_table(ise.query("epsilon == 0"))
+    text = latex.ratio_tables(table, titles, {"my_own": "My_own"})
     assert r"mean & 50 & 20 & 0.700 [0.700, 0.700] & 100\% \\" in text
-    assert r"Experiment my\_own, A \& B (\texttt{gkp})" in text
+    assert r"My\_own. A \& B: median" in text
+    assert r"& \shortstack[r]{vs Splines with 5\% fewer\\{}[knots]} & wins" in text
     assert text.isascii()
 
 

@@ -110,6 +110,19 @@ def test_the_overview_has_a_dot_at_each_cells_median():
     np.testing.assert_allclose(np.sort(dots), [[0.7] * 8 + [1.05] * 4, [0.6] * 12])
 
 
+@pytest.mark.parametrize(("first", "star"), [("1", "*"), ("real", "")])
+def test_the_overview_calls_a_users_experiment_by_its_title(first, star):
+    entry = entries(
+        only_experiments=[first, "mine"],
+        only_methods=["gkp", "cy"],
+        experiments={"mine": {"title": "$5$", "sweep": {"noise_sd": [1]}}},
+    )["overview-gkp"]
+    ise = ise_table([first, "mine-noise_sd-1"], ["gkp", "cy"], replications=1, sizes=[(50, 20)])
+    ticks = drawn(ise, entry).axes[-1].get_xticklabels()
+    labels = [" ".join(tick.get_text().split()) for tick in ticks]
+    assert labels == [first, r"\$5\$ (noise_sd = 1)" + star]
+
+
 def test_estimates_of_h_stand_beside_the_truth():
     table = regularity_table()
     table.loc[table.eval("N == 100 and m == 20 and replicate == 1 and method == 'gkp'"), "H"] = None

@@ -57,14 +57,15 @@ def finished_run(folder, ise, changes=(), **settings):
     families = {label: method.family for label, method in planned.methods.items()}
     titles = {each.family: each.title or each.family for each in planned.methods.values()}
     titles |= planned.titles
-    experiments = {name: name for name in planned.experiments}
+    experiments = planned.short_titles
     write_table(ise, results / "tables" / "ise.parquet")
     write_table(regularity_table(), results / "tables" / "regularity.parquet")
     write_table(as_metrics(ise), results / "tables" / "metrics.parquet")
     inputs = {"errors": "ise.parquet", "regularity": "regularity.parquet"}
-    run_rule("summarise", results, inputs, changes=changes, against=planned.against, titles=titles)
+    called = {"titles": titles, "experiments": experiments}
+    run_rule("summarise", results, inputs, changes=changes, against=planned.against, **called)
     inputs = {"metrics": "metrics.parquet"}
-    run_rule("rank", results, inputs, families=families, titles=titles, experiments=experiments)
+    run_rule("rank", results, inputs, families=families, **called)
     ranges = [f"{x}_{end}" for x in ("mean", "variance", *"HLA") for end in ("min", "max")]
     processes = pd.DataFrame({"experiment": ise["experiment"].unique(), **dict.fromkeys(ranges, 1)})
     write_csv(processes, results / "tables" / "processes.csv")
@@ -277,6 +278,27 @@ def test_the_report_opens_with_how_an_added_method_fared_under_its_title(tmp_pat
     assert opening.count("<b>Mine & 5% (h = 2) †</td><td>2 of 4") == 2
     latex = text_of(results / "tables" / "ranking.tex")
     assert r"2 & \textless{}b\textgreater{}Mine \& 5\% (h = 2) \dag{} &" in latex
+
+
+def test_rivals_and_experiments_go_by_their_titles_even_if_two_share_one(tmp_path):
+    ise = ise_table(["own"], ["mine", "other-a", "other-b"], sizes=[(50, 20)], spread=0)
+    ise = scaled(ise, "method == 'other-a' and replicate == 1", np.nan)
+    rival = {"estimator": "zw", "title": "Spline"}
+    results = finished_run(
+        tmp_path,
+        ise,
+        experiments={"own": {"title": "Rough paths"}},
+        methods={"mine": {"estimator": "zw"}, "other-a": rival, "other-b": rival},
+        against=["other-a", "other-b"],
+    )
+    page = text_of(results / "report.html")
+    for text in (page, text_of(results / "tables" / "ratios.tex")):
+        assert "vs Spline (other-a)" in text
+        assert "vs Spline (other-b)" in text
+    assert "Some fits of Spline (other-a) failed" in page
+    assert "against other-a" not in page
+    assert "<td>own</td>" not in page
+    assert "not in the paper" not in page
 
 
 def test_the_manual_gets_a_short_ranking(results, repository):
