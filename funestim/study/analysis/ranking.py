@@ -58,10 +58,10 @@ def rankings(
         contest = dict(zip(CONTEST, key, strict=True))
         kind = _KINDS.get(contest["metric"], Standing)
         wide = _side_by_side(rows)
-        overall += [contest | row for row in _ranking(_standings(wide, kind), families)]
+        overall += [contest | row for row in _ranking(wide, kind, families)]
         for (n_curves, m), cell in wide.groupby(level=["N", "m"]):
             head = contest | {"N": n_curves, "m": m}
-            by_cell += [head | row for row in _ranking(_standings(cell, kind), families)]
+            by_cell += [head | row for row in _ranking(cell, kind, families)]
     return _table(overall, CONTEST), _table(by_cell, [*CONTEST, "N", "m"])
 
 
@@ -82,16 +82,11 @@ def _side_by_side(rows: pd.DataFrame) -> pd.DataFrame:
     return wide[wide["failed"].notna().all(axis="columns")]
 
 
-def _standings(wide: pd.DataFrame, kind: type[Standing]) -> dict[str, Standing]:
-    values = wide["value"]
-    failed = wide["failed"]
-    return {label: kind(values[label].to_numpy(), failed[label].to_numpy() > 0) for label in values}
-
-
 def _ranking(
-    standings: Mapping[str, Standing], families: Mapping[str, str]
+    wide: pd.DataFrame, kind: type[Standing], families: Mapping[str, str]
 ) -> Iterator[dict[str, Any]]:
     """The rows of one ranking, with those who cannot have the metric at its end."""
+    standings = {label: kind(values.to_numpy()) for label, values in wide["value"].items()}
     having = [label for label, standing in standings.items() if standing.has_metric]
     order = sorted(having, key=lambda label: standings[label].loss)
     tests = _paired_tests({label: standings[label] for label in order})
@@ -111,10 +106,10 @@ def _ranking(
             rival = others[0]
             row |= {"against": rival} | _comparison(own, standings[rival], tests[label, rival])
         yield row
-    for label, own in standings.items():
+    for label, failed in wide["failed"].items():
         if label not in having:
-            counts = {"datasets": len(own.failed), "failures": own.failed.sum()}
-            note = ALL_FAILED if own.failed.all() else NO_VALUE
+            counts = {"datasets": len(failed), "failures": int(failed.sum())}
+            note = ALL_FAILED if failed.all() else NO_VALUE
             yield {"method": label, "family": families[label], "note": note, **counts}
 
 
@@ -126,7 +121,7 @@ def _figures(own: Standing) -> dict[str, Any]:
         "upper": own.summary.upper,
         "mean": mean,
         "standard_error": standard_error,
-        "datasets": own.counted.sum(),
+        "datasets": len(own.values),
         "failures": own.failed.sum(),
     }
 

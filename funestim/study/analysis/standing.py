@@ -1,10 +1,13 @@
 """One method's standing on a metric, and the paired comparison of two.
 
 A metric is summed up by its median, and the smaller one wins. Two methods are compared by the sign
-test, on the data sets that both have. A failed fit counts as an infinite value.
+test. A failed fit counts as an infinite value.
 
 The coverage is summed up by its mean, and the one nearer to the level wins. Two methods are
 compared by the paired t-test. A failed fit covers nothing.
+
+If a method has a metric at all, a fit without a value counts as failed. Otherwise it could gain by
+withholding its limits on hard data sets.
 """
 
 from __future__ import annotations
@@ -23,18 +26,17 @@ from funestim.study.scoring import limits
 
 @dataclass(frozen=True, eq=False)
 class Standing:
-    """A metric's value on each data set. It is NaN if the fit ``failed``, or cannot have one."""
+    """A metric's value on each data set. It is NaN if the fit failed, or gave none."""
 
     values: Floats
-    failed: Bools
 
     @property
     def has_metric(self) -> bool:
-        return not np.isnan(self.values).all()
+        return not self.failed.all()
 
     @property
-    def counted(self) -> Bools:
-        return self.failed | ~np.isnan(self.values)
+    def failed(self) -> Bools:
+        return np.isnan(self.values)
 
     @cached_property
     def losses(self) -> Floats:
@@ -43,7 +45,7 @@ class Standing:
 
     @cached_property
     def summary(self) -> Measured:
-        return median_interval(self.losses[self.counted], least=-np.inf)
+        return median_interval(self.losses, least=-np.inf)
 
     @property
     def loss(self) -> float:
@@ -52,7 +54,7 @@ class Standing:
 
     def mean_and_error(self) -> tuple[float, float]:
         """The mean over the fits that worked, and its Monte Carlo standard error."""
-        return _mean_and_error(self.values[~np.isnan(self.values)])
+        return _mean_and_error(self.values[~self.failed])
 
     def difference(self, other: Standing) -> Measured:
         """By how much its loss typically exceeds the other's on the same data set."""
@@ -68,9 +70,8 @@ class Standing:
         return min(1.0, 2 * bdtr(min(wins, defeats), wins + defeats, 0.5)), bool(wins > defeats)
 
     def _differences(self, other: Standing) -> Floats:
-        both = self.counted & other.counted
-        own = self.losses[both]
-        theirs = other.losses[both]
+        own = self.losses
+        theirs = other.losses
         # Two failures are a draw, where infinity less infinity would be undefined.
         return np.subtract(own, theirs, out=np.zeros(len(own)), where=own != theirs)
 
@@ -92,7 +93,7 @@ class CoverageStanding(Standing):
 
     @cached_property
     def summary(self) -> Measured:
-        mean = _mean_interval(self._shares[self.counted])
+        mean = _mean_interval(self._shares)
         return Measured(mean.value, max(mean.lower, 0.0), min(mean.upper, 1.0))
 
     @property

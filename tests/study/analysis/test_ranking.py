@@ -47,6 +47,16 @@ def test_a_method_gains_nothing_by_failing_on_hard_data_sets(hardness):
     assert table.loc["shirking", ["value", "failures", "datasets"]].tolist() == [np.inf, 24, 40]
 
 
+@pytest.mark.parametrize(
+    ("metric", "good", "fair", "expected"), [("coverage", 0.95, 0.8, 0.38), ("width", 1, 2, np.inf)]
+)
+def test_a_method_gains_nothing_by_withholding_its_limits(metric, good, fair, expected):
+    table = ranking_of(metric, shy=[good] * 4 + [np.nan] * 6, steady=[fair] * 10)
+    assert table.index.tolist() == ["steady", "shy"]
+    row = table.loc["shy"]
+    assert (row.value, row.failures, row.datasets) == pytest.approx((expected, 6, 10))
+
+
 def test_only_the_data_sets_that_all_methods_have_count():
     table = ranking_of(many=[1, 1, 1, 9, 9, 9, 9], few=[2, 2, 2])
     assert table["value"].to_dict() == {"many": 1, "few": 2}
@@ -79,8 +89,7 @@ def test_the_best_of_a_sweep_is_marked_unless_it_had_no_choice(hardness):
 def test_equal_methods_are_seldom_told_apart(kind):
     rng = np.random.default_rng(2)
     pairs = rng.beta(4, 1, size=(600, 2, 25))
-    worked = np.zeros(25, dtype=bool)
-    p_values = np.array([kind(a, worked).test(kind(b, worked))[0] for a, b in pairs])
+    p_values = np.array([kind(a).test(kind(b))[0] for a, b in pairs])
     assert 0.02 < np.mean(p_values < 0.05) < 0.07
 
 
