@@ -15,6 +15,7 @@ PROGRAMS = (
     "joint",
     "outcomes",
     "random_studies",
+    "trials",
 )
 
 

@@ -43,6 +43,7 @@ def fit(
     log: bool = False,
     form: str | None = None,
     family: str | None = None,
+    baseline: bool = False,
     **options: Any,
 ) -> Model | JointModel:
     """Fit a model once, to ask it many questions.
@@ -74,6 +75,9 @@ def fit(
     family
         "poisson" for counts, or "binomial" for values that are 0 or 1. Effects are then rate ratios
         or odds ratios of the population's average, and their limits allow for overdispersion.
+    baseline
+        Adjust for each curve's value at the first time, and describe the later times. That value is
+        then a covariate named "baseline".
     **options
         The method's own. Each goes to the mean, the covariance or both, whichever takes it.
 
@@ -90,7 +94,7 @@ def fit(
     >>> model.scores(fe.Curves.from_lists([[0.2, 0.7]], [[3.0, 3.0]])).round()
     array([[3.]])
     """
-    settings = Choices(robust, formula, serial, log, form=form, family=family)
+    settings = Choices(robust, formula, serial, log, form=form, family=family, baseline=baseline)
     if isinstance(curves, Mapping):
         return fit_joint(curves, method, options, settings)
     return Model(build(curves, method, options, settings))
@@ -411,6 +415,7 @@ def estimate_difference(
     log: bool = False,
     form: str | None = None,
     family: str | None = None,
+    baseline: bool = False,
 ) -> Difference:
     """Estimate the mean of ``second`` less the mean of ``first``, and test whether it is zero.
 
@@ -426,7 +431,7 @@ def estimate_difference(
         That of the pointwise interval and of the simultaneous band.
     robust
         Leave out each set's wild points first.
-    serial, log, form, family
+    serial, log, form, family, baseline
         As for :func:`fit`.
 
     Returns
@@ -455,7 +460,15 @@ def estimate_difference(
             raise InputError(f"The group {name!r}: {error}") from error
     pooled = pool(groups)
     (difference,) = compare_groups(
-        pooled, grid, level, robust=robust, serial=serial, log=log, form=form, family=family
+        pooled,
+        grid,
+        level,
+        robust=robust,
+        serial=serial,
+        log=log,
+        form=form,
+        family=family,
+        baseline=baseline,
     )
     return difference
 
@@ -480,6 +493,7 @@ def compare_groups(  # type: ignore[misc]
     log: bool = False,
     form: str | None = None,
     family: str | None = None,
+    baseline: bool = False,
 ) -> tuple[Difference, ...] | dict[str, tuple[Difference, ...]]:
     """Set each group's mean against the first group's, with the level held over all.
 
@@ -494,7 +508,7 @@ def compare_groups(  # type: ignore[misc]
     reference
         The group to subtract, if not the first: a factor's own first level, or else the first in
         sorted order, as in a formula.
-    formula, serial, log, form, family
+    formula, serial, log, form, family, baseline
         As for :func:`fit`. The differences are adjusted for the formula's covariates.
 
     Returns
@@ -527,6 +541,7 @@ def compare_groups(  # type: ignore[misc]
             "log": log,
             "form": form,
             "family": family,
+            "baseline": baseline,
         }
         found = {}
         for variable, own in curves.items():
@@ -547,7 +562,7 @@ def compare_groups(  # type: ignore[misc]
     name = first_group(curves) if reference is None else str(reference)
     if name not in groups:
         raise InputError(f"No group is named {name!r}. Choose from: {', '.join(groups)}.")
-    choices = Choices(robust, formula, serial, log, name, form, family=family)
+    choices = Choices(robust, formula, serial, log, name, form, family, baseline)
     return differences(curves, grid, level, choices)
 
 

@@ -1,6 +1,6 @@
 """Axes in the user's own names, for times that are numbers, dates or clock times."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib import dates, ticker
@@ -37,7 +37,7 @@ def time_values(times: NDArray[Any]) -> Floats:
 
 def line(ax: Axes, times: NDArray[Any], values: Floats, names: Names, **style: Any) -> Line2D:
     """Draw a function of time, and label the axis of time."""
-    style.setdefault("marker", "o" if len(times) == 1 else "")
+    style.setdefault("marker", "o" if np.isfinite(values).sum() == 1 else "")
     (drawn,) = ax.plot(time_values(times), values, **style)
     label_time(ax.xaxis, times, names)
     return drawn
@@ -60,22 +60,26 @@ def label_time(axis: Axis, times: NDArray[Any], names: Names, symbol: str = "t")
         axis.set_major_formatter(lambda value, _: _clock_tick(value))
 
 
-def log_scale(ax: Axes) -> None:
-    """Make the vertical axis logarithmic, with plain ticks, if it spans a factor of ten."""
-    low, high = ax.dataLim.intervaly
-    if not high > 10 * low:
-        return
-    ax.set_yscale("log")
-    if high < 100 * low:  # Powers of ten would be too few.
-        ax.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
-    ax.yaxis.set_major_formatter("{x:g}")
-    ax.yaxis.set_minor_locator(ticker.NullLocator())
+def log_scale(ax: Axes, which: Literal["x", "y"] = "y") -> None:
+    """Make an axis logarithmic, with plain ticks. Call it once all is drawn."""
+    ax.set(**{f"{which}scale": "log"})
+    ax.autoscale_view()
+    axis = ax.xaxis if which == "x" else ax.yaxis
+    low, high = axis.get_view_interval()
+    if high < 5 * low:
+        axis.set_major_locator(ticker.MaxNLocator(5, steps=(1, 2, 5, 10)))
+    elif high < (300 if which == "y" else 50) * low:  # Powers of ten would be too few.
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_locator(ticker.NullLocator())
 
 
-def legend_above(ax: Axes, columns: int, *entries: Any) -> None:
+def legend_above(ax: Axes, columns: int, *entries: Any, title: str = "") -> None:
     """A tight legend above the axes, where it hides no curve."""
     spacing: dict[str, Any] = {"borderaxespad": 0, "columnspacing": 1, "handlelength": 1.4}
-    ax.legend(*entries, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, **spacing)
+    ax.legend(
+        *entries, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, title=title, **spacing
+    )
 
 
 def short_label(label: str, most: int = 14) -> str:

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from funestim.core.arrays import Floats
 from funestim.core.curves import Curves
 from funestim.core.notes import Notes, warnings_in
 from funestim.core.results import Average, Effect
 from funestim.estimators.gls.notes import few_times, time_count
 from funestim.io import views
+from funestim.model.preparing import Choices
 from funestim.report.user_analysis import Analysis, Finding
 
 FEW_CURVES = 20
@@ -47,8 +49,11 @@ def overview(analysis: Analysis) -> str:
     text += "."
     used_count = len(analysis.used)
     if used_count < len(curves):
-        text += f" Only {used_count:,} curves have all that the formula names, and are used."
-    if analysis.groups or np.isnan(mean.values).all():
+        text += f" Only {used_count:,} curves have all that the model needs, and are used."
+    if analysis.request.choices.baseline:
+        (start,) = views.texts(curves.axis.decode(curves.times.min(keepdims=True)))
+        text += f" All that follows is adjusted for the baseline, the value at {time} = {start}."
+    if analysis.groups or analysis.trial or np.isnan(mean.values).all():
         return text
     ends = [np.nanargmin(mean.values), np.nanargmax(mean.values)]
     values = mean.values[ends]
@@ -61,7 +66,7 @@ def overview(analysis: Analysis) -> str:
     return f"{text} ranges from {low}, at {time} = {at_low}, to {high}, at {time} = {at_high}."
 
 
-def sentence(finding: Finding) -> str:
+def sentence(finding: Finding, outcome: str) -> str:
     """The average of a difference or an effect, and the times at which it is clear."""
     effect = finding.effect
     average = finding.average
@@ -69,7 +74,11 @@ def sentence(finding: Finding) -> str:
     time, value = names_of(effect)
     above, below = stretches(effect)
     size, lower, upper = rounded(average)
-    if effect.ratio:
+    if np.isnan(average.value):
+        return f"The data cannot tell the average over {time}, as some times are unknown."
+    if outcome == "binomial":
+        change = f"has {size} times the odds"
+    elif effect.ratio:
         change = f"is {size} times as high"
     elif average.value > 0:
         change = f"differs by +{size}"
@@ -91,13 +100,26 @@ def sentence(finding: Finding) -> str:
 
 
 def rounded(average: Average) -> list[str]:
-    """An average and its limits, to the second digit of the distance to the nearer limit."""
-    numbers = np.array([average.value, average.interval.lower, average.interval.upper])
-    distance = np.abs(numbers[1:] - numbers[0]).min()
-    if not 1e-7 < distance < 1e9:
-        return views.texts(numbers)
-    decimals = max(1 - int(np.floor(np.log10(distance))), 0)
-    return [f"{number:.{decimals}f}" for number in numbers]
+    """An average and its limits."""
+    return rounded_alike(
+        np.array([[average.value, average.interval.lower, average.interval.upper]])
+    )[0]
+
+
+def rounded_alike(rows: Floats) -> list[list[str]]:
+    """Rows of an estimate and its limits, to the second digit of the distance to the nearer limit.
+
+    The median row decides, unless that would leave a row with no digit of its own distance.
+    """
+    with np.errstate(invalid="ignore"):
+        distances = np.abs(rows[:, 1:] - rows[:, :1])
+    distances = np.where(distances > 1e-7, distances, np.inf).min(axis=1)
+    distances = distances[distances < 1e9]
+    if not len(distances):
+        return [views.texts(row) for row in rows]
+    step = min(np.median(distances) / 10, distances.min())
+    decimals = max(-int(np.floor(np.log10(step))), 0)
+    return [[f"{x:z.{decimals}f}".replace("nan", "unknown") for x in row] for row in rows]
 
 
 def stretches(effect: Effect) -> tuple[str, str]:
@@ -121,7 +143,9 @@ def warnings_of(analysis: Analysis) -> Notes:
     results: list[Any] = [analysis.curves, analysis.means[0], *analysis.groups.values(), *effects]
     found = warnings_in(note for each in results for note in each.notes)
     found += warnings_in(analysis.failures)
-    return (*found, *_data_warnings(analysis.used, analysis.request.choices.robust))
+    if analysis.trial and analysis.trial.influence:
+        found += (analysis.trial.influence,)
+    return (*found, *_data_warnings(analysis.used, analysis.request.choices))
 
 
 def placed_notes(analysis: Analysis) -> dict[str, list[str]]:
@@ -130,21 +154,24 @@ def placed_notes(analysis: Analysis) -> dict[str, list[str]]:
     def of(results: Iterable[Any]) -> list[str]:
         return [note for each in results if each is not None for note in each.notes]
 
+    anova_notes = () if analysis.anova is None else analysis.anova.attrs["notes"]
     parts: dict[str, Iterable[str]] = {
         "warnings": warnings_of(analysis),
         "data": analysis.curves.notes,
         "failures": analysis.failures,
+        "visits": analysis.trial.table.attrs["notes"] if analysis.trial else (),
         "groups": of(analysis.groups.values()),
         **{f"mean {each.method}": each.notes for each in analysis.means},
         "differences": of(each.effect for each in analysis.differences),
         "effects": of(each.effect for each in analysis.effects),
+        "tests": [*of(each.effect for each in analysis.pairs), *anova_notes],
         "components": of([analysis.components]),
         "prediction": of([analysis.prediction]),
         "covariance": of(analysis.covariances),
         "regularity": of(analysis.regularities),
     }
     if isinstance(analysis.request.grid, list):  # The advice to give a grid has been taken.
-        for advice in few_times(time_count(analysis.curves)):
+        for advice in few_times(time_count(analysis.used)):
             parts = {k: [n.replace(advice, JOINED) for n in notes] for k, notes in parts.items()}
     first: dict[str, str] = {}
     for part, notes in parts.items():
@@ -156,10 +183,11 @@ def placed_notes(analysis: Analysis) -> dict[str, list[str]]:
 def leading_notes(analysis: Analysis) -> list[str]:
     """Those on the data and on the leading mean, without the warnings."""
     notes = placed_notes(analysis)
-    return [*notes["data"], *notes["groups"], *notes[f"mean {analysis.means[0].method}"]]
+    leading = "data", "visits", "groups", f"mean {analysis.means[0].method}"
+    return [note for part in leading for note in notes[part]]
 
 
-def _data_warnings(curves: Curves, robust: bool | None) -> list[str]:
+def _data_warnings(curves: Curves, choices: Choices) -> list[str]:
     found = []
     if len(curves) < FEW_CURVES:
         found.append(
@@ -169,7 +197,7 @@ def _data_warnings(curves: Curves, robust: bool | None) -> list[str]:
     low, high = np.quantile(curves.values, [0.05, 0.95])
     margin = FAR_OUT * (high - low)
     far = (curves.values < low - margin) | (curves.values > high + margin)
-    if margin and far.any() and not robust:
+    if margin and far.any() and not (choices.robust or choices.family):
         first = int(far.argmax())
         found.append(
             f"Some values lie very far from the rest ({far.sum():,} in all), such as "
