@@ -9,6 +9,7 @@ import pytest
 from funestim.cli import main
 from funestim.study.analysis import catalogue
 from funestim.study.analysis.files import read_csv
+from funestim.study.analysis.ranking import rankings
 from funestim.study.audit.inspection import inspect
 from funestim.study.data.datasets import Key, read_datasets
 from funestim.study.data.parquet import read_table
@@ -145,6 +146,21 @@ def test_the_figures_show_the_ranking_under_the_users_title(finished):
         texts = [*figure.legends[0].get_texts(), *figure.axes[0].get_yticklabels()]
         assert any(text.get_text().startswith(r"\$\oops\$") for text in texts)
     np.testing.assert_allclose(figure.axes[0].lines[0].get_xydata(), [[0.25, 0.75**2], [2, 1]])
+
+
+def test_the_figures_count_the_fits_that_withheld_their_limits(finished):
+    study = small_runs.plan_of(finished).study
+    entries = {entry.name: entry for entry in catalogue.figures(study)}
+    metrics = read_table(finished / "results/tables/metrics.parquet")
+    withheld = metrics.eval("method == 'flat-height-2' and metric == 'coverage' and replicate == 1")
+    metrics["value"] = metrics["value"].mask(withheld)
+    ranking, _ = rankings(metrics, dict.fromkeys(study.methods, "flat"))
+    coverage = read_csv(finished / "results/tables/coverage.csv")
+    figure = bench.draw(entries["ranking-stations"], ranking, coverage)
+    last = figure.axes[0].get_yticklabels()[-1].get_text()
+    assert " ".join(last.split()).endswith("(height = 2), 1 without a metric")
+    figure = bench.draw(entries["coverage-stations"], ranking, coverage)
+    assert "Failed fits: 1 of" in figure.legends[0].get_title().get_text()
 
 
 def test_every_method_has_a_colour_of_its_own():

@@ -75,9 +75,15 @@ def _ranking(entry: FigureEntry, rows: pd.DataFrame) -> Figure:
 def _names(entry: FigureEntry, rows: pd.DataFrame) -> dict[str, str]:
     """What stands beside each method's line, in the order of the ISE."""
     names = {}
+    most_failures = rows.groupby("method")["failures"].max()
     for row in rows[rows["metric"] == "ise"].itertuples():
-        failed = f", {row.failures:,} failed" if row.failures else ""
-        names[row.method] = wrapped(entry.titles[row.method] + failed, 34)
+        name = entry.titles[row.method]
+        if row.failures:
+            name += f", {row.failures:,} failed"
+        lacking = most_failures[row.method] - row.failures
+        if lacking:
+            name += f", {lacking:,} without a metric"
+        names[row.method] = wrapped(name, 34)
     return names
 
 
@@ -236,7 +242,8 @@ def _coverage(entry: FigureEntry, rows: pd.DataFrame, coverage: pd.DataFrame) ->
     ax.set_ylim(np.clip(ax.get_ylim()[0], 0, 0.8), 1)
     ax.yaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
     ax.yaxis.set_major_formatter(ticker.PercentFormatter(1, decimals=0))
-    fits = rows[(rows["metric"] == "ise") & (rows["target"] == "mean")]
+    means = rows[rows["metric"].isin(["ise", "coverage"]) & (rows["target"] == "mean")]
+    fits = means.drop_duplicates("method", keep="last")  # Missing limits fail only the coverage.
     _footer(figure, handles, _extent(counts) + _failures(entry, fits))
     return figure
 

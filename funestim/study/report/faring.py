@@ -42,7 +42,8 @@ def of_added_methods(
         errors = own[own["metric"] == "ise"].drop_duplicates(["experiment", "target"])
         best = own.merge(errors[["experiment", "target", "method"]])
         ratios = tables["ratios"]
-        rivals = ratios.loc[ratios["method"].isin(own["method"]), "against"].unique()
+        with_others = ratios["method"].isin(own["method"]) & ~ratios["against"].isin(own["method"])
+        rivals = ratios.loc[with_others, "against"].unique()
         sentences = [
             _ranks(errors),
             *(_against(errors, rival, titles[rival]) for rival in rivals),

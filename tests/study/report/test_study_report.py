@@ -267,13 +267,18 @@ def test_the_report_opens_with_how_an_added_method_fared_under_its_title(tmp_pat
     ise = scaled(ise, "method == 'mine-h-1' and replicate <= 3", np.nan)
     mine = {"estimator": "zw", "title": "<b>Mine & 5%", "sweep": {"h": [1, 2]}}
     results = finished_run(
-        tmp_path, ise, only_methods=["zw", "gls", "mine"], methods={"mine": mine}
+        tmp_path,
+        ise,
+        only_methods=["zw", "gls", "mine"],
+        methods={"mine": mine},
+        against=["zw", "gls", "mine"],
     )
     page = text_of(results / "report.html")
     assert "<b>Mine" not in page
     opening = html.unescape(page[page.index("</h1>") : page.index("<figure>")])
     assert "How <b>Mine & 5% fared" in opening
     assert "Against zw it is better in 2. Against gls it is worse in 2." in opening
+    assert "Against <b>Mine" not in opening
     assert "Of all its 80 fits, 6 failed." in opening
     assert opening.count("<b>Mine & 5% (h = 2) †</td><td>2 of 4") == 2
     latex = text_of(results / "tables" / "ranking.tex")
