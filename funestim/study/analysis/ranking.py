@@ -12,7 +12,7 @@ import pandas as pd
 
 from funestim.core.arrays import Floats
 from funestim.study.analysis import paper
-from funestim.study.analysis.standing import CoverageStanding, ErrorStanding, Standing
+from funestim.study.analysis.standing import CoverageStanding, ErrorStanding, SizeStanding, Standing
 from funestim.study.config.settings import METRICS
 
 FALSE_ALARMS = 0.05  # The chance that any two equal methods of one ranking are told apart.
@@ -25,7 +25,11 @@ HINDSIGHT = "best of its sweep, chosen in hindsight"
 NO_VALUE = "the method cannot have this metric"
 ALL_FAILED = "every fit failed"
 
-_KINDS: dict[str, type[Standing]] = {"ise": ErrorStanding, "coverage": CoverageStanding}
+_KINDS: dict[str, type[Standing]] = {
+    "ise": ErrorStanding,
+    "coverage": CoverageStanding,
+    **dict.fromkeys(("sup", "width", "seconds"), SizeStanding),
+}
 _COLUMNS = [
     *("rank", "method", "family", "value", "lower", "upper", "mean", "standard_error"),
     *("datasets", "failures", "against", "difference", "difference_lower", "difference_upper"),

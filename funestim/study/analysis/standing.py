@@ -14,6 +14,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import bdtr, stdtr, stdtrit
@@ -29,6 +30,7 @@ class Standing:
     """A metric's value on each data set. It is NaN if the fit failed, or gave none."""
 
     values: Floats
+    least: ClassVar[float] = -np.inf  # The lower limit, where the data sets are too few for one.
 
     @property
     def has_metric(self) -> bool:
@@ -45,7 +47,7 @@ class Standing:
 
     @cached_property
     def summary(self) -> Measured:
-        return median_interval(self.losses, least=-np.inf)
+        return median_interval(self.losses, least=self.least)
 
     @property
     def loss(self) -> float:
@@ -76,7 +78,13 @@ class Standing:
         return np.subtract(own, theirs, out=np.zeros(len(own)), where=own != theirs)
 
 
-class ErrorStanding(Standing):
+class SizeStanding(Standing):
+    """On a metric that cannot be negative."""
+
+    least = 0.0
+
+
+class ErrorStanding(SizeStanding):
     """Every method has an ISE, so one whose every fit failed still takes its place, as the last."""
 
     @property

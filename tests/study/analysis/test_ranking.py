@@ -61,6 +61,7 @@ def test_only_the_data_sets_that_all_methods_have_count():
     table = ranking_of(many=[1, 1, 1, 9, 9, 9, 9], few=[2, 2, 2])
     assert table["value"].to_dict() == {"many": 1, "few": 2}
     assert table["datasets"].tolist() == [3, 3]
+    assert table.loc["few", ["lower", "upper"]].tolist() == [0, np.inf]
     assert table["verdict"].tolist() == ["cannot be told apart"] * 2
 
 
