@@ -39,7 +39,7 @@ if TYPE_CHECKING:
     from funestim.model.transformer import CurveScores as CurveScores
     from funestim.simulation.voltage import load_voltage
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Average",
