@@ -6,6 +6,7 @@ import tracemalloc
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -219,14 +220,13 @@ def hidden_in(path: str, seed: int) -> Iterator[str]:
     table = pd.read_csv(path)
     ids, times, *names = table.columns
     domain = table[times].min(), table[times].max()
+    read = partial(fe.Curves.from_frame, id=ids, time=times, value=names, domain=domain, as_is=True)
     order = np.random.default_rng(seed).permutation(table[ids].unique())
     errors = []  # Its axes are (folds, variables, joint or separate).
     for fold in range(FOLDS):
         left_out = table[ids].isin(order[fold::FOLDS])
-        training, new = (
-            fe.Curves.from_frame(table[rows], id=ids, time=times, value=names, domain=domain)
-            for rows in (~left_out, left_out)
-        )
+        training = read(table[~left_out])
+        new = read(table[left_out])
         model = fe.fit(training)
         errors.append([_later_errors(model, new, name) for name in names])
     joint_errors, separate_errors = np.sum(errors, axis=0).T
