@@ -12,7 +12,7 @@ import pandas as pd
 
 from funestim.core.arrays import Floats
 from funestim.study.analysis import paper
-from funestim.study.analysis.standing import CoverageStanding, ErrorStanding, Standing
+from funestim.study.analysis.standing import CoverageStanding, ErrorStanding, SizeStanding, Standing
 from funestim.study.config.settings import METRICS
 
 FALSE_ALARMS = 0.05  # The chance that any two equal methods of one ranking are told apart.
@@ -25,7 +25,11 @@ HINDSIGHT = "best of its sweep, chosen in hindsight"
 NO_VALUE = "the method cannot have this metric"
 ALL_FAILED = "every fit failed"
 
-_KINDS: dict[str, type[Standing]] = {"ise": ErrorStanding, "coverage": CoverageStanding}
+_KINDS: dict[str, type[Standing]] = {
+    "ise": ErrorStanding,
+    "coverage": CoverageStanding,
+    **dict.fromkeys(("sup", "width", "seconds"), SizeStanding),
+}
 _COLUMNS = [
     *("rank", "method", "family", "value", "lower", "upper", "mean", "standard_error"),
     *("datasets", "failures", "against", "difference", "difference_lower", "difference_upper"),
@@ -58,10 +62,10 @@ def rankings(
         contest = dict(zip(CONTEST, key, strict=True))
         kind = _KINDS.get(contest["metric"], Standing)
         wide = _side_by_side(rows)
-        overall += [contest | row for row in _ranking(_standings(wide, kind), families)]
+        overall += [contest | row for row in _ranking(wide, kind, families)]
         for (n_curves, m), cell in wide.groupby(level=["N", "m"]):
             head = contest | {"N": n_curves, "m": m}
-            by_cell += [head | row for row in _ranking(_standings(cell, kind), families)]
+            by_cell += [head | row for row in _ranking(cell, kind, families)]
     return _table(overall, CONTEST), _table(by_cell, [*CONTEST, "N", "m"])
 
 
@@ -82,16 +86,11 @@ def _side_by_side(rows: pd.DataFrame) -> pd.DataFrame:
     return wide[wide["failed"].notna().all(axis="columns")]
 
 
-def _standings(wide: pd.DataFrame, kind: type[Standing]) -> dict[str, Standing]:
-    values = wide["value"]
-    failed = wide["failed"]
-    return {label: kind(values[label].to_numpy(), failed[label].to_numpy() > 0) for label in values}
-
-
 def _ranking(
-    standings: Mapping[str, Standing], families: Mapping[str, str]
+    wide: pd.DataFrame, kind: type[Standing], families: Mapping[str, str]
 ) -> Iterator[dict[str, Any]]:
     """The rows of one ranking, with those who cannot have the metric at its end."""
+    standings = {label: kind(values.to_numpy()) for label, values in wide["value"].items()}
     having = [label for label, standing in standings.items() if standing.has_metric]
     order = sorted(having, key=lambda label: standings[label].loss)
     tests = _paired_tests({label: standings[label] for label in order})
@@ -111,10 +110,10 @@ def _ranking(
             rival = others[0]
             row |= {"against": rival} | _comparison(own, standings[rival], tests[label, rival])
         yield row
-    for label, own in standings.items():
+    for label, failed in wide["failed"].items():
         if label not in having:
-            counts = {"datasets": len(own.failed), "failures": own.failed.sum()}
-            note = ALL_FAILED if own.failed.all() else NO_VALUE
+            counts = {"datasets": len(failed), "failures": int(failed.sum())}
+            note = ALL_FAILED if failed.all() else NO_VALUE
             yield {"method": label, "family": families[label], "note": note, **counts}
 
 
@@ -126,7 +125,7 @@ def _figures(own: Standing) -> dict[str, Any]:
         "upper": own.summary.upper,
         "mean": mean,
         "standard_error": standard_error,
-        "datasets": own.counted.sum(),
+        "datasets": len(own.values),
         "failures": own.failed.sum(),
     }
 
