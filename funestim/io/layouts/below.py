@@ -12,7 +12,7 @@ from funestim.io.formats.table import Table
 
 ROUNDING = 1e-6  # Relative. A limit that was stored in 32 bits still equals its text.
 # A mark with its limit as the first group, and then any bracket or unit: BLQ (<0.5 ng/ml).
-STATED_LIMIT = rf"(?i)^\D*?({NUMBER})(?:\D*| ?[\pL)%].*)$"
+STATED_LIMIT = rf"(?i)^[<≤\pL]\D*?({NUMBER})(?:\D*| ?[\pL)%].*)$"
 
 
 def for_each(count: int, limit: float | None) -> Floats | None:
