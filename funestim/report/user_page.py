@@ -21,6 +21,7 @@ from funestim.report import page, user_tables, user_words
 from funestim.report.user_analysis import Analysis
 from funestim.report.user_groups import MOST_GROUPS
 from funestim.report.user_joint import Together
+from funestim.report.user_trial import Trial
 
 MOST_PAIRS = 12  # of variables, in the figure
 LISTED = 100  # wild points
@@ -93,6 +94,14 @@ def _variable(name: str, analysis: Analysis, show_ids: bool) -> dict[str, Any]:
     }
 
 
+def _keep_visits_in_view(figure: Figure, trial: Trial) -> None:
+    """Between visits, a count's band may be hundreds of times as high, and flatten the means."""
+    (ax,) = figure.axes
+    top = 2 * trial.table["mean_upper"].max()
+    if top < ax.get_ylim()[1]:
+        ax.set_ylim(-top / 20, top)
+
+
 def _figures(analysis: Analysis, show_ids: bool) -> Iterator[tuple[str, Figure]]:
     curves = analysis.curves
     log = analysis.request.choices.log
@@ -105,7 +114,10 @@ def _figures(analysis: Analysis, show_ids: bool) -> Iterator[tuple[str, Figure]]
     for mean in analysis.means:
         yield f"mean {mean.method}", functions.mean_figure(mean, analysis.used)
     if analysis.groups:
-        yield "groups", functions.groups_figure(analysis.groups)
+        groups = functions.groups_figure(analysis.groups)
+        if trial and analysis.outcome == "poisson":
+            _keep_visits_in_view(groups, trial)
+        yield "groups", groups
     if analysis.differences:
         shown = [each.effect for each in analysis.differences[:MOST_GROUPS]]
         yield "differences", functions.panels_figure(shown)

@@ -114,3 +114,13 @@ def test_an_average_over_fewer_times_names_them(unrendered):
     assert main(f"report {READ} --below 1 --reference a -o page.html".split()) == 0
     page = Path("page.html").read_text(encoding="utf-8")
     assert page.count(f"on average over week = {stretch} (") == 1
+
+
+def test_a_band_between_visits_does_not_flatten_the_mean_counts():
+    counts = np.random.default_rng(0).poisson(3, (40, 4))
+    counts[20:, 2] = 0
+    curves = fe.Curves.from_matrix(counts, group=np.repeat(["a", "b"], 20))
+    analysis = analyse(curves, Request(choices=Choices(family="poisson")), nullcontext)
+    figures = dict(user_page._figures(analysis, show_ids=False))
+    assert np.nanmax(analysis.groups["b"].band.upper) > 50
+    assert figures["groups"].axes[0].get_ylim()[1] < 10
