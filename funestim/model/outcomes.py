@@ -118,6 +118,7 @@ def _times_in_words(times: Floats, units: Units) -> str:
     from funestim.io.views import texts  # It loads pandas.
 
     if len(times) <= LISTED:
-        return f"at the time{'s' * (len(times) > 1)} {', '.join(texts(units.times(times)))}"
+        noun = "time" if len(times) == 1 else "times"
+        return f"at the {noun} {', '.join(texts(units.times(times)))}"
     first, last = texts(units.times(times[[0, -1]].round(2)))
     return f"at {len(times):,} times from about {first} to {last}"
