@@ -16,7 +16,7 @@ from funestim.core.notes import Notes
 from funestim.model import outcomes
 from funestim.model.formula.design import BASELINE
 from funestim.model.preparing import Choices, prepare
-from funestim.model.robust import slips
+from funestim.model.robust import outliers, slips
 from funestim.model.units import ROUNDING, Units, require_curves
 
 
@@ -114,18 +114,7 @@ def _baselines(curves: Curves, first: Bools) -> Floats:
 
 def _without_points(curves: Curves, dropped: Bools) -> tuple[Curves, Ints]:
     """The curves that have other points, with those alone, and their positions."""
-    kept = ~dropped
-    counts = np.bincount(curves.curve_index[kept], minlength=len(curves))
-    remaining = np.flatnonzero(counts)
-    thinned = replace(
-        curves,
-        times=curves.times[kept],
-        values=curves.values[kept],
-        offsets=np.append(0, counts.cumsum()),
-        errors=None if curves.errors is None else curves.errors[kept],
-        limits=None if curves.limits is None else curves.limits[kept],
-    )
-    return thinned.select(remaining), remaining
+    return outliers.without(curves, dropped), np.unique(curves.curve_index[~dropped])
 
 
 def _require_shared_start(curves: Curves, first: Bools) -> None:

@@ -193,12 +193,16 @@ class Fit:
 
     @cached_property
     def _marginal(self) -> marginal.MarginalFit:
-        cells = {} if self.design is None else self.design.cells(self._covariates)
         family = self.settings.family
         form = self.settings.form
         return marginal.fit(
-            self.unit, self.rows, cells, family=family, form=form, sequence=self._sequence
+            self.unit, self.rows, self._cells, family=family, form=form, sequence=self._sequence
         )
+
+    @cached_property
+    def _cells(self) -> dict[str, Bools]:
+        """The curves of each level, and of each combination of levels."""
+        return {} if self.design is None else self.design.cells(self._covariates)
 
     @property
     def _sequence(self) -> Ints | None:
@@ -306,13 +310,12 @@ class Fit:
         """The stretch on which each level of a category was seen."""
         if self.design is None:
             return {}
-        return preparing.level_spans(self.kept, self.design.cells(self._covariates))
+        return preparing.level_spans(self.kept, self._cells)
 
     @cached_property
     def schedule(self) -> Schedule | None:
         """Who was seen at the planned times. A model that was saved without that has None."""
-        cells = {} if self.design is None else self.design.cells(self._covariates)
-        return Schedule.of(self.unit, cells)
+        return Schedule.of(self.unit, self._cells)
 
     @property
     def planned_times(self) -> Floats:
